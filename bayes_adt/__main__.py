@@ -1,0 +1,5 @@
+"""`python -m bayes_adt` is `bayes-adt`."""
+
+from bayes_adt.cli.app import app
+
+app(prog_name="bayes-adt")

@@ -1,0 +1,1 @@
+"""Classical estimates: maximum likelihood, the two-stage method and the bootstrap."""

@@ -1,0 +1,106 @@
+"""Maximum likelihood, with the unit effects integrated out."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayes_adt.backend import Array
+from bayes_adt.classical.bootstrap import resampled
+from bayes_adt.errors import NOT_CONVERGED, InputError, some
+from bayes_adt.inference.fit import Fit
+from bayes_adt.inference.marginal import Marginal
+from bayes_adt.inference.mode import Mode, find_mode
+from bayes_adt.inference.start import starting_point
+from bayes_adt.life.intervals import Delta
+from bayes_adt.models.parameters import Space
+from bayes_adt.models.problem import Problem
+from bayes_adt.models.simulation import simulated
+from bayes_adt.numerics import map_eigenvalues
+from bayes_adt.priors import Correlation, HalfNormal
+
+
+def _climb(problem: Problem, start: Array) -> tuple[Marginal, Mode]:
+    """Maximise, with more nodes until more would not move the peak."""
+    marginal = Marginal.of(problem)
+    mode = find_mode(marginal, start, bayesian=False, tolerance=1e-4 if marginal.size else 1e-10)
+    while finer := marginal.finer():
+        root = mode.root(widest=1.0)
+        probes = mode.coordinates[:, None] + np.hstack([root, -root])
+        change = finer.total(probes, mode.sites) - marginal.total(probes, mode.sites)
+        if np.ptp(np.nan_to_num(change, posinf=1, neginf=-1)) < 0.1 and mode.converged:
+            break
+        marginal = finer
+        mode = find_mode(marginal, mode.coordinates, bayesian=False, tolerance=1e-4, sites=mode.sites)
+    return marginal, mode
+
+
+def _refit(problem: Problem, estimate: Array, seed: int) -> Array | None:
+    """The estimate from one test simulated at `estimate`, or None if its fit fails."""
+    rng = np.random.default_rng(seed)
+    data = simulated(problem.model, problem.space.values(estimate), problem.data, rng)
+    try:
+        again = Problem.of(problem.model, data, bayesian=False)
+        mode = _climb(again, starting_point(again))[1]
+    except InputError:
+        return None
+    return problem.space.coordinates(again.space.values(mode.coordinates)) if mode.converged else None
+
+
+def covariance(space: Space, curvature: Array) -> tuple[Array, list[str], bool]:
+    """The inverse information; the parameters held at their edge; whether the peak is one.
+
+    A spread estimated as zero, or a correlation as ±1, lies infinitely far out on its coordinate,
+    where the likelihood is flat. It is held there, as mixed-model programs do.
+    """
+    at_edge = [
+        isinstance(each.prior, HalfNormal | Correlation) and information < 0.05
+        for each, information in zip(space.free, np.diag(curvature), strict=True)
+    ]
+    inner = np.ix_(*[np.flatnonzero(np.logical_not(at_edge))] * 2)
+    found = np.zeros_like(curvature)
+    found[inner] = map_eigenvalues(curvature[inner], lambda v: 1 / np.maximum(np.abs(v), 1e-6))
+    held = [name for name, edge in zip(space.names, at_edge, strict=True) if edge]
+    return found, held, bool(np.all(np.linalg.eigvalsh(curvature[inner]) > 1e-3))
+
+
+def maximum_likelihood(
+    problem: Problem,
+    seed: int,
+    progressbar: bool,
+    *,
+    bootstrap: int | None = None,
+    cores: int | None = None,
+    client: Any = None,
+) -> Fit:
+    space = problem.space
+    marginal, mode = _climb(problem, starting_point(problem))
+    spread, held, peaked = covariance(space, mode.curvature)
+    messages = []
+    if not (mode.converged and peaked):
+        messages.append(
+            f"{NOT_CONVERGED}: the likelihood has no clear peak, so the data cannot pin down every "
+            "parameter. Fix one, try a simpler shape, or use the Bayesian fit."
+        )
+    if held:
+        messages.append(
+            f"Maximum likelihood puts {some(held)} at the edge of the possible values. The "
+            "intervals treat that as known, and may be too narrow."
+        )
+    exact = replace(marginal.finer() or marginal, obs=problem.observations)
+    log_likelihood = exact.total(mode.coordinates[:, None], exact.locate(mode.coordinates, mode.sites))
+    fit = Fit(
+        method="mle",
+        random_seed=seed,
+        diagnostics={},
+        log_likelihood=float(log_likelihood[0]),
+        _problem=problem,
+        _points=space.values(Delta.points(mode.coordinates)),
+        _intervals=Delta(spread),
+        _messages=tuple(messages),
+    )
+    if bootstrap is None:
+        return fit
+    refit = partial(_refit, problem, mode.coordinates)
+    return resampled(fit, refit, bootstrap, progressbar=progressbar, cores=cores, client=client)

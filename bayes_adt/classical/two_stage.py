@@ -1,0 +1,166 @@
+"""The two-stage method of Yu and Tseng: a curve for each unit, then a life-stress model."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_adt.backend import Array, Values
+from bayes_adt.classical.bootstrap import LEAST_RESAMPLES, resampled
+from bayes_adt.classical.life_regression import regress, regress_by_cell
+from bayes_adt.classical.unit_curves import UnitCurves, unit_curves
+from bayes_adt.errors import InputError, one_of, some, whole
+from bayes_adt.inference.fit import Fit
+from bayes_adt.life.answers import Life
+from bayes_adt.life.distributions import ScaleMixture
+from bayes_adt.life.failure import Threshold, Use
+from bayes_adt.life.intervals import Delta
+from bayes_adt.models.parameters import Parameter, Space
+from bayes_adt.models.path import refuse_options
+from bayes_adt.models.problem import Problem
+from bayes_adt.priors import HalfNormal, LogNormal
+
+_FARTHEST = np.log(1e15)
+"""A curve that needs this many times the longest test to cross is taken as never crossing."""
+
+
+@dataclass(frozen=True, eq=False)
+class _StageTwo:
+    """The life-stress regression of one log time for each unit."""
+
+    problem: Problem
+    curves: UnitCurves
+    weibull: bool
+    bootstrap: int | None
+    seed: int
+
+    def fit(self, log_times: Array, scale_name: str, messages: list[str]) -> Fit:
+        problem, keep = self.problem, self.curves.fitted
+        model, obs, data = problem.model, problem.observations, problem.data
+        coefficients = [each for each in problem.space.free if each.name in model._law.coefficients]
+        columns = dict(zip(model._law.coefficients, obs.design[:, keep], strict=True))
+        known = obs.offset[keep] + sum(c * model.fixed.get(name, 0) for name, c in columns.items())
+        design = np.column_stack(
+            [np.ones(keep.sum()), *(columns[each.name] * each.step for each in coefficients)]
+        )
+        log_times, cell = log_times[keep], data.cell[keep]
+        censored = log_times > np.log(problem.scales.duration) + _FARTHEST
+        crossing = design[~censored]
+        if len(crossing) <= design.shape[1] or np.linalg.matrix_rank(crossing) < design.shape[1]:
+            raise InputError(
+                f"Only {len(crossing)} units have a curve that reaches the threshold, which is too "
+                "few, or at too few stress levels, for two_stage. Use 'mle' or 'bayes'."
+            )
+        # Such a unit outlasts its own test, and every unit of its cell that does cross.
+        limit = np.log(np.maximum(data.time[data.last_row][keep], 1e-300))
+        longest = np.full(cell.max() + 1, -np.inf)
+        np.maximum.at(longest, cell[~censored], log_times[~censored])
+        limit = np.where(censored, np.maximum(limit, longest[cell]), np.inf) - known
+        if censored.any():
+            messages = [
+                *messages,
+                f"two_stage: the curves of units {some(data.labels[keep][censored])} never reach "
+                "the threshold. They are censored at the longest life in their cell.",
+            ]
+        by_cell = model._population.weibull and self.weibull and np.bincount(cell)[cell].min() > 1
+
+        def estimate(y: Array) -> tuple[Array, Array]:
+            beyond = y > limit
+            if by_cell and not beyond.any():
+                return regress_by_cell(design, y, cell)
+            return regress(design, np.minimum(y, limit), beyond, self.weibull)
+
+        point, covariance = estimate(np.where(censored, np.inf, log_times - known))
+        spread = Parameter("log_spread", HalfNormal(1.0), 1.0)
+        free = (Parameter(scale_name, LogNormal(1, 1), 1.0), *coefficients, spread)
+        space = Space(free, problem.space.fixed)
+        fit = Fit(
+            method="two_stage",
+            random_seed=self.seed,
+            diagnostics={"censored_units": int(censored.sum())},
+            _problem=replace(problem, own_space=space),
+            _points=space.values(Delta.points(point)),
+            _intervals=Delta(covariance),
+            _messages=tuple(messages),
+        )
+
+        def refit(seed: int) -> Array:
+            rng = np.random.default_rng(seed)
+            z = -rng.gumbel(size=len(cell)) if self.weibull else rng.normal(size=len(cell))
+            return estimate(design @ point[:-1] + np.exp(point[-1]) * z)[0]
+
+        return fit if self.bootstrap is None else resampled(fit, refit, self.bootstrap)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TwoStageFit(Fit):
+    """Its own parameters are stage two on the time scales; `life` does it on the crossing times."""
+
+    _stage: _StageTwo
+
+    def _life(self, threshold: Threshold, at: Use, **options: Any) -> Life:
+        refuse_options(self.model, options)
+        fit = self._stage.fit(self._log_crossings(threshold), "life_scale", list(self._messages))
+        p = fit._points
+        location = np.log(p["life_scale"])[:, None]
+        reference = ScaleMixture(location, p["log_spread"], np.ones(1), self._stage.weibull)
+        return fit._life_from(reference, threshold, at)
+
+    def _log_crossings(self, threshold: Threshold) -> Array:
+        curves = self._stage.curves
+        own = {**curves.common, **curves.own}
+        log_age = self.model._shape.log_age_at(threshold.level(own["initial"]), own)
+        log_times = own["log_time_scale"] + log_age
+        if (early := curves.fitted & (log_times < np.log(self.data.inspection_times[0]) - _FARTHEST)).any():
+            raise InputError(
+                f"two_stage: the curves of units {some(self.data.labels[early])} start beyond the "
+                "threshold, so they have no life to fit. Use 'mle' or 'bayes'."
+            )
+        return log_times
+
+    def unit_effects(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
+        curves = self._stage.curves
+        own = {"time_scale": np.exp(np.minimum(curves.own["log_time_scale"], 700)), **curves.own}
+        del own["log_time_scale"]
+        frame = pd.DataFrame(own, index=self.data.labels)[curves.fitted].unstack()
+        frame.index.names = ["parameter", "unit"]
+        return frame.to_frame("estimate").assign(lower=np.nan, upper=np.nan)
+
+    def derived(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
+        if set(self._stage.curves.own) - {"log_time_scale", "initial"}:
+            raise InputError("two_stage has no common shape parameters to derive from. Use 'mle'.")
+        common = {**self._stage.curves.common, **self._points}
+        return Fit.derived(replace(self, _points=common), ci_prob=ci_prob)
+
+    def _parameter_draws(self, rng: np.random.Generator, size: int) -> Values:
+        raise InputError(
+            "two_stage gives lives, but no model of the readings to predict from. Use another method."
+        )
+
+
+def two_stage(
+    problem: Problem,
+    seed: int,
+    progressbar: bool,
+    *,
+    distribution: str | None = None,
+    bootstrap: int | None = None,
+) -> Fit:
+    usual = "weibull" if problem.model._population.weibull else "lognormal"
+    one_of("life distribution", distribution or usual, ("lognormal", "weibull"))
+    if bootstrap is not None:
+        whole("bootstrap", bootstrap, LEAST_RESAMPLES)
+    curves, messages = unit_curves(problem), []
+    if not curves.fitted.all():
+        messages.append(
+            f"two_stage leaves out units {some(problem.data.labels[~curves.fitted])}: they have "
+            f"fewer inspections than the {len(curves.own)} parameters of a curve."
+        )
+    stage = _StageTwo(problem, curves, (distribution or usual) == "weibull", bootstrap, seed)
+    fit = stage.fit(curves.own["log_time_scale"], "time_scale", messages)
+    # Which units are censored depends on the threshold, so `life` reports that.
+    fields = {name: getattr(fit, name) for name in Fit.__dataclass_fields__}
+    fields["_messages"] = tuple(messages)
+    diagnostics = {"distribution": distribution or usual, "noise": curves.noise}
+    return TwoStageFit(**fields | {"diagnostics": diagnostics | {"resamples": bootstrap} if bootstrap else diagnostics}, _stage=stage)

@@ -1,0 +1,88 @@
+"""The commands and their flags. Nothing heavy is imported until a command runs."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bayes_adt.errors import InputError
+from bayes_adt.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+StudyPath = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")]
+DataFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Readings to use in place of the study's.")
+]
+Methods = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="M",
+        help="bayes, laplace, auto, mle or two_stage; may be repeated. "
+        "Default: bayes, mle and two_stage.",
+    ),
+]
+Until = Annotated[float | None, typer.Option(metavar="TIME", help="Leave out later readings.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Makes the run repeatable.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Write the tables, the fit and a report here.")
+]
+
+
+def _run(command: str, **options: Any) -> None:
+    """Exit with 0; with 2 and one message for bad input; with 3 if a fit did not converge."""
+    from bayes_adt.cli import commands
+
+    try:
+        status = commands.run(command, **options)
+    except (InputError, OSError) as error:
+        typer.echo(f"Error: {error}", err=True)
+        status = 2
+    raise typer.Exit(status)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"bayes-adt {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Life at use conditions from accelerated degradation tests."""
+
+
+@app.command()
+def fit(
+    study: StudyPath,
+    data: DataFile = None,
+    method: Methods = None,
+    until: Until = None,
+    seed: Seed = None,
+    json: Json = False,
+    out: Out = None,
+) -> None:
+    """Estimate life in use, Bayesian beside classical."""
+    _run("fit", study=study, data=data, methods=method, until=until, seed=seed, json=json, out=out)
+
+
+@app.command()
+def example(
+    name: Annotated[str, typer.Argument(help="An unknown name lists them all.")] = "led",
+    method: Methods = None,
+    seed: Seed = 1,
+    json: Json = False,
+    out: Out = None,
+) -> None:
+    """Copy a bundled study and its data here, and run it."""
+    _run("example", name=name, methods=method, seed=seed, json=json, out=out)

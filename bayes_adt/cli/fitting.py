@@ -1,0 +1,103 @@
+"""`bayes-adt fit`: one model by several methods, side by side."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from bayes_adt.cli.outcome import Outcome, estimates, merged
+from bayes_adt.data.dataset import Data
+from bayes_adt.display import Block, exact, intervals, percent
+from bayes_adt.errors import NOT_CONVERGED, InputError, one_of
+from bayes_adt.files.schema import Requirement
+from bayes_adt.files.study import Study
+from bayes_adt.inference.compat import mixing
+from bayes_adt.inference.fit import Fit
+from bayes_adt.inference.methods import METHODS, fit_quietly, options_of
+from bayes_adt.life.answers import Life
+from bayes_adt.models.problem import Problem
+
+DEFAULT_METHODS = ("bayes", "mle", "two_stage")
+
+
+def fit_study(study: Study, data: Data, methods: Sequence[str] | None, seed: int) -> Outcome:
+    for method in methods or ():
+        one_of("method", method, METHODS)
+    problem = Problem.of(study.model, data)
+    threshold = problem.threshold(study.threshold)
+    problem.check_life_options(threshold, study._life_options)
+    settings = study._file.fit.given("ci_prob")
+    fits, lives, skipped = {}, {}, []
+    for method in dict.fromkeys(methods or DEFAULT_METHODS):
+        if not methods and method == "two_stage" and not study.model._has_paths:
+            continue
+        options = {name: value for name, value in settings.items() if name in options_of(method)}
+        life_options = {} if method == "two_stage" else study._life_options
+        try:
+            fit = fit_quietly(study.model, data, method, seed, progressbar=True, **options)
+            lives[method], fits[method] = fit._life(threshold, study.at, **life_options), fit
+        except InputError as error:
+            # A classical method that was not asked for must not cost the user the Bayesian answer.
+            if methods or method == "bayes":
+                raise
+            skipped.append(f"{method} is not shown: {error}")
+    return describe(fits, lives, study._file.fit.ci_prob, study._file.requirement, skipped)
+
+
+def describe(
+    fits: dict[str, Fit],
+    lives: dict[str, Life],
+    ci_prob: float,
+    requirement: Requirement | None = None,
+    skipped: Sequence[str] = (),
+) -> Outcome:
+    first, life = next(iter(fits.values())), next(iter(lives.values()))
+    results = {name: _result(fits[name], lives[name], ci_prob) for name in fits}
+    parameters = {
+        fit.method if fit.converged else f"{fit.method}: {NOT_CONVERGED}": intervals(
+            lives[name].parameters(ci_prob=ci_prob)
+        )
+        for name, fit in fits.items()
+    }
+    kinds = ", ".join(f"{each._intervals.name} for {each.method}" for each in lives.values())
+    blocks: list[Block] = [
+        *first.model.blocks(),
+        *first.notes,
+        "",
+        "Parameters",
+        pd.concat(parameters, axis=1).fillna(""),
+        *(fit._status() for fit in fits.values()),
+        "",
+        life._heading,
+        f"Estimate [{percent(ci_prob)} interval: {kinds}]",
+        pd.concat([each._shown(ci_prob) for each in lives.values()], axis=1),
+    ]
+    if requirement:
+        for name, each in lives.items():
+            chance = each.probability_met(requirement.at_least, target=requirement.target)
+            results[name]["probability_met"] = chance
+        chances = ", ".join(f"{results[name]['probability_met']:.3f} ({name})" for name in lives)
+        blocks.append(
+            f"Probability that {requirement.target} is at least {exact(requirement.at_least)}: "
+            + chances
+        )
+    content = {"ci_prob": ci_prob, "seed": first.random_seed, "results": results}
+    warnings = [*merged({name: each.warnings for name, each in lives.items()}), *skipped]
+    return Outcome(blocks, content, warnings, all(each.converged for each in lives.values()))
+
+
+def _result(fit: Fit, life: Life, ci_prob: float) -> dict[str, Any]:
+    diagnostics = dict(fit.diagnostics)
+    if fit.method == "bayes":
+        diagnostics["ess_b50"] = mixing(fit._intervals.draws(life._values("B50")))[1]
+    result = {
+        "method": fit.method,
+        "converged": life.converged,
+        "intervals": life._intervals.name,
+        "life": estimates(life.summary(ci_prob=ci_prob)),
+        "never_fails": life._never.estimate,
+        "parameters": estimates(life.parameters(ci_prob=ci_prob)),
+        "diagnostics": diagnostics,
+        "notes": list(fit.notes),
+    }
+    return result if fit.log_likelihood is None else result | {"log_likelihood": fit.log_likelihood}

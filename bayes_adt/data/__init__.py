@@ -1,0 +1,1 @@
+"""Reading, checking and holding the readings of a test."""

@@ -1,0 +1,131 @@
+"""From parsed columns to `Data`: order the rows and check that they describe a test."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_adt.backend import Array
+from bayes_adt.data.dataset import Columns, Data
+from bayes_adt.display import condition, exact
+from bayes_adt.errors import InputError, some
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Parsed columns in the order of the source. NaN, or an empty label, marks an empty cell."""
+
+    time: Array
+    value: Array
+    censored: Array
+    stress: Mapping[str, Array]
+    unit: Array | None
+    batch: Array | None
+    place: Callable[[int], str]
+    """Where a row stands in the source, in words for a message."""
+
+
+def assemble(rows: Rows, columns: Columns, notes: Sequence[str] = ()) -> Data:
+    """Check the rows, and sort them so that their order in the source has no effect."""
+    notes = list(notes)
+    _check_complete(rows, columns)
+    measured = ~np.isnan(rows.value)
+    if not measured.any():
+        raise InputError(f"Column {columns.value!r} holds no readings.")
+    if (missing := np.flatnonzero(~measured)).size:
+        places = some((rows.place(row) for row in missing[:3]), 3) + ", …" * (missing.size > 3)
+        notes.append(f"{missing.size:,} rows have no reading and are left out ({places}).")
+
+    if rows.unit is None:
+        order = np.lexsort([rows.value, rows.time, *rows.stress.values()])
+        unit, labels = np.argsort(order), np.arange(1, len(order) + 1).astype(str).astype(object)
+    else:
+        unit, labels = _codes(_separate_ovens(rows, rows.unit, notes))
+        order = np.lexsort([rows.value, rows.time, unit])
+    order = order[~np.isnan(rows.time[order])]
+    # Rows after a unit's last reading hold nothing, not even exposure that matters.
+    last = np.full(len(labels), -np.inf)
+    np.maximum.at(last, unit[measured], rows.time[measured])
+    order = order[rows.time[order] <= last[unit[order]]]
+    if rows.unit is not None and (unread := [label for label in labels[last < 0] if label]):
+        notes.append(f"Units with no reading at all are left out: {some(unread)}.")
+
+    units, unit = np.unique(unit[order], return_inverse=True)
+    data = Data(
+        columns=columns,
+        labels=labels[units],
+        unit=unit,
+        time=rows.time[order],
+        value=rows.value[order],
+        stress={name: levels[order] for name, levels in rows.stress.items()},
+        censored=rows.censored[order],
+        batch=None if rows.batch is None else rows.batch[order],
+    )
+    if data.stepped.any():
+        notes.append(
+            f"Stress changes during the test for units {some(data.labels[data.stepped])}. This is "
+            "read as step stress: a row's stress applies since the unit's previous row."
+        )
+    return replace(data, notes=tuple(notes))
+
+
+def _check_complete(rows: Rows, columns: Columns) -> None:
+    def refuse(bad: Array, problem: str) -> None:
+        if bad.any():
+            others = f" ({int(bad.sum()):,} rows are like this.)" if bad.sum() > 1 else ""
+            place = rows.place(int(bad.argmax()))
+            raise InputError(f"{place[0].upper()}{place[1:]} {problem}{others}")
+
+    measured = ~np.isnan(rows.value)
+    refuse(
+        measured & np.isnan(rows.time),
+        f"has a reading but no time in column {columns.time!r}. Fill it in or remove the row.",
+    )
+    refuse(
+        rows.time < 0,
+        f"has a negative time in column {columns.time!r}. Times count from the start of the test.",
+    )
+    for name, labels in ((columns.unit, rows.unit), (columns.batch, rows.batch)):
+        if labels is not None:
+            refuse(measured & (labels == ""), f"has no label in column {name!r}. Fill it in.")
+    for name, levels in rows.stress.items():
+        refuse(
+            (rows.time > 0) & np.isnan(levels),
+            f"has no level in stress column {name!r}. Only rows at time zero may leave it out.",
+        )
+
+
+def _codes(labels: Array) -> tuple[Array, Array]:
+    """Number the labels in natural order, in which unit 2 comes before unit 10."""
+    codes, distinct = pd.factorize(labels)
+    keys = [(re.sub(r"\d+", lambda m: m[0].zfill(20), label), label) for label in distinct]
+    order = np.array(sorted(range(len(keys)), key=keys.__getitem__))
+    return np.argsort(order)[codes], np.asarray(distinct, object)[order]
+
+
+def _separate_ovens(rows: Rows, labels: Array, notes: list[str]) -> Array:
+    """Tell apart units that share a label because the labels restart at each stress."""
+    names = list(rows.stress)
+    if not names:
+        return labels
+    table = pd.DataFrame(dict(enumerate(rows.stress.values())))
+    oven = table.groupby(list(table), dropna=False).ngroup().to_numpy()
+    aged = pd.DataFrame({"unit": pd.factorize(labels)[0], "oven": oven, "time": rows.time})
+    aged = aged[(rows.time > 0) & (labels != "")].drop_duplicates()
+    if not aged.duplicated(["unit", "time"]).any():
+        return labels
+    if (unplaced := table.isna().any(axis=1).to_numpy() & ~np.isnan(rows.value)).any():
+        raise InputError(
+            f"Unit labels restart at each stress, so {rows.place(int(unplaced.argmax()))} needs "
+            "its stress level to tell which unit it belongs to."
+        )
+    clash = aged.index[aged.duplicated(["unit", "time"])][0]
+    notes.append(
+        f"Unit labels restart at each stress (unit {labels[clash]} is at two stresses at time "
+        f"{exact(rows.time[clash])}), so each label at each stress is a unit of its own."
+    )
+    firsts = np.unique(oven, return_index=True)[1]
+    suffix = [f" ({condition({n: rows.stress[n][row] for n in names})})" for row in firsts]
+    return np.where(labels == "", "", labels + np.array(suffix, object)[oven])

@@ -1,0 +1,196 @@
+"""The readings of a test, checked and in order."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayes_adt.backend import Array
+from bayes_adt.display import Block, Shown, condition, exact
+from bayes_adt.errors import InputError, number, one_of
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The user's names for the columns."""
+
+    time: str
+    value: str
+    unit: str | None = None
+    batch: str | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Data(Shown):
+    """The readings of a degradation test. Make one with `bayes_adt.read` or a model's `simulate`.
+
+    Rows are sorted by unit and time. A row's stress is the one in force since the unit's previous
+    row, so a row whose reading is missing (NaN) still counts as exposure.
+    """
+
+    columns: Columns
+    labels: Array
+    """The label of each unit."""
+    unit: Array
+    """For each row, its unit's place in `labels`."""
+    time: Array
+    value: Array
+    stress: Mapping[str, Array]
+    censored: Array
+    """−1 where the true reading is below `value`, 1 where it is above, and otherwise 0."""
+    batch: Array | None = None
+    notes: tuple[str, ...] = ()
+    """What was left out or interpreted on the way here."""
+
+    def __post_init__(self) -> None:
+        for array in (self.unit, self.time, self.value, self.censored, *self.stress.values()):
+            array.flags.writeable = False
+
+    @property
+    def n_units(self) -> int:
+        return len(self.labels)
+
+    @property
+    def n_readings(self) -> int:
+        return int(self.measured.sum())
+
+    @cached_property
+    def measured(self) -> Array:
+        """Which rows have a reading."""
+        return ~np.isnan(self.value)
+
+    @cached_property
+    def first_row(self) -> Array:
+        return np.searchsorted(self.unit, np.arange(self.n_units))
+
+    @cached_property
+    def last_row(self) -> Array:
+        return np.append(self.first_row[1:], len(self.unit)) - 1
+
+    @cached_property
+    def elapsed(self) -> Array:
+        """The time from the unit's previous row, or from zero, to each row."""
+        elapsed = np.diff(self.time, prepend=0.0)
+        elapsed[self.first_row] = self.time[self.first_row]
+        return elapsed
+
+    @cached_property
+    def inspection_times(self) -> Array:
+        """The distinct times after zero at which anything was read."""
+        return np.unique(self.time[self.measured & (self.time > 0)])
+
+    @cached_property
+    def stepped(self) -> Array:
+        """Which units change stress during the test."""
+        changed = np.zeros(len(self.time), bool)
+        for levels in self.stress.values():
+            changed |= (levels != levels[self.last_row][self.unit]) & (self.elapsed > 0)
+        return np.bincount(self.unit, changed, self.n_units) > 0
+
+    @cached_property
+    def _cells(self) -> tuple[Array, list[str]]:
+        names = list(self.stress)
+        if not names:
+            return np.zeros(self.n_units, int), ["all units"]
+        final = [self.stress[name][self.last_row] for name in names]
+        aged = self.time[self.last_row] > 0
+        keys = np.column_stack([aged, self.stepped, *(np.where(aged, f, 0) for f in final)])
+        distinct, cell = np.unique(keys, axis=0, return_inverse=True)
+        return cell.ravel(), [
+            ("steps to " if stepped else "") + condition(dict(zip(names, levels, strict=True)))
+            if exposed
+            else "baseline"
+            for exposed, stepped, *levels in distinct
+        ]
+
+    @property
+    def cell(self) -> Array:
+        """For each unit, its place in `cell_names`. A cell is the units at one condition."""
+        return self._cells[0]
+
+    @property
+    def cell_names(self) -> list[str]:
+        return self._cells[1]
+
+    def cells(self) -> pd.DataFrame:
+        """The units, readings and test length of each cell."""
+        row_cell, count = self.cell[self.unit], len(self.cell_names)
+        end = np.zeros(count)
+        np.maximum.at(end, row_cell[self.measured], self.time[self.measured])
+        return pd.DataFrame(
+            {
+                "units": np.bincount(self.cell),
+                "readings": np.bincount(row_cell[self.measured], minlength=count),
+                "last reading": end,
+            },
+            index=self.cell_names,
+        )
+
+    def select(self, keep: Array, note: str | None = None) -> "Data":
+        """The rows where `keep` is true."""
+        if not keep.any():
+            raise InputError(f"No readings remain. {note or ''}".strip())
+        units, unit = np.unique(self.unit[keep], return_inverse=True)
+        return replace(
+            self,
+            labels=self.labels[units],
+            unit=unit,
+            time=self.time[keep],
+            value=self.value[keep],
+            stress={name: levels[keep] for name, levels in self.stress.items()},
+            censored=self.censored[keep],
+            batch=None if self.batch is None else self.batch[keep],
+            notes=self.notes + ((note,) if note else ()),
+        )
+
+    def until(self, time: float) -> "Data":
+        """The test as it stood at `time`."""
+        return self.exclude(after=number("until", time, above=0))
+
+    def exclude(self, *, where: Mapping[str, float] | None = None, after: float | None = None) -> "Data":
+        """Leave out the readings at the stress levels `where`, or only those `after` a time."""
+        where = dict(where or {})
+        drop = np.ones(len(self.time), bool)
+        for name, level in where.items():
+            one_of("stress", name, self.stress)
+            drop &= np.isclose(self.stress[name], number(f"The level of {name!r}", level))
+        if not drop.any():
+            raise InputError(f"No readings are at {condition(where)}, so none can be left out.")
+        scope = f" at {condition(where)}" if where else ""
+        if after is not None:
+            drop &= self.time > number("after", after)
+            scope += f" after {self.columns.time} = {exact(after)}"
+        if not drop.any():
+            return self
+        # A row that a kept reading follows stays, without its reading, as exposure.
+        last_kept = np.full(self.n_units, -1)
+        np.maximum.at(last_kept, self.unit[~drop], np.flatnonzero(~drop))
+        note = f"{int((drop & self.measured).sum()):,} readings{scope} are left out, as asked."
+        blanked = replace(self, value=np.where(drop, np.nan, self.value))
+        return blanked.select(np.arange(len(drop)) <= last_kept[self.unit], note)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The rows in long layout, under the user's column names."""
+        names = self.columns
+        table: dict[str, Array] = {names.unit: self.labels[self.unit]} if names.unit else {}
+        if names.batch and self.batch is not None:
+            table[names.batch] = self.batch
+        table |= {**self.stress, names.time: self.time, names.value: self.value}
+        if self.censored.any():
+            marks = np.array(["", ">", "<"])[self.censored]
+            table[names.value] = np.array(
+                [f"{m}{v}" if m else v for m, v in zip(marks, self.value, strict=True)], object
+            )
+        return pd.DataFrame(table)
+
+    def blocks(self) -> list[Block]:
+        cells = self.cells()
+        head = (
+            f"{self.n_readings:,} readings of {self.columns.value} on {self.n_units:,} "
+            f"{'units' if self.columns.unit else 'specimens'} in {len(cells)} "
+            f"{'cell' if len(cells) == 1 else 'cells'}; time in {self.columns.time}"
+        )
+        more = [f"… and {len(cells) - 12} more cells"] if len(cells) > 12 else []
+        return [head, cells.head(12), *more, *self.notes]

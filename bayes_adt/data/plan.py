@@ -1,0 +1,168 @@
+"""A test plan: which units run at which stress, and when they are read."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_adt.data.dataset import Columns, Data
+from bayes_adt.display import Block, Shown, condition, exact
+from bayes_adt.errors import InputError, number, whole
+
+Levels = Mapping[str, float | Sequence[float]]
+
+
+@dataclass(frozen=True)
+class Cell:
+    """Units that are stressed and inspected alike.
+
+    Parameters
+    ----------
+    stress
+        The level of each stress. For step stress, one level for each inspection: the level in
+        force since the inspection before.
+    units
+        The number of units; in a destructive test, of specimens at each inspection.
+    inspection_times
+        Times from the start of the test, rising.
+    """
+
+    stress: Levels
+    _: KW_ONLY
+    units: int
+    inspection_times: Sequence[float]
+
+    def __post_init__(self) -> None:
+        whole("A cell's units", self.units)
+        times = tuple(number("An inspection time", time) for time in self.inspection_times)
+        if not times or times[0] < 0 or np.any(np.diff(times) <= 0):
+            raise InputError("A cell's inspection_times must rise, from zero or later.")
+        for name, level in self.stress.items():
+            if np.ndim(level) and np.size(level) != len(times):
+                raise InputError(f"Stress {name!r} needs one level, or one for each inspection.")
+            for each in np.ravel(level):
+                number(f"The level of {name!r}", each)
+        object.__setattr__(self, "inspection_times", times)
+        object.__setattr__(self, "stress", dict(self.stress))
+
+    @property
+    def name(self) -> str:
+        final = condition({name: float(np.ravel(lv)[-1]) for name, lv in self.stress.items()})
+        stepped = any(np.ptp(level) for level in self.stress.values())
+        return f"steps to {final}" if stepped else final or "all units"
+
+
+@dataclass(frozen=True, repr=False)
+class Plan(Shown):
+    """A degradation test on paper, for any kind of model.
+
+    Parameters
+    ----------
+    cells
+        The cells of the test.
+    destructive
+        Whether each reading uses up a specimen.
+    time, value
+        Names for the time and reading columns of its data.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> plan = adt.Plan.grid({"celsius": [60, 90]}, units=5, inspection_times=[100, 200, 400])
+    >>> plan.n_units, plan.n_readings
+    (10, 30)
+    """
+
+    cells: Sequence[Cell]
+    _: KW_ONLY
+    destructive: bool = False
+    time: str = "time"
+    value: str = "value"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cells", tuple(self.cells))
+        if not self.cells:
+            raise InputError("A plan needs at least one cell.")
+        if any(set(cell.stress) != set(self.cells[0].stress) for cell in self.cells):
+            raise InputError("Every cell of a plan must give the same stresses.")
+
+    @classmethod
+    def grid(
+        cls,
+        stress: Mapping[str, Sequence[float]],
+        *,
+        units: int,
+        inspection_times: Sequence[float],
+        destructive: bool = False,
+        time: str = "time",
+        value: str = "value",
+    ) -> "Plan":
+        """Equal cells. The k-th cell takes the k-th level of each stress."""
+        if len({len(levels) for levels in stress.values()}) > 1:
+            raise InputError("Each stress needs one level for each cell.")
+        conditions = [dict(zip(stress, row, strict=True)) for row in zip(*stress.values(), strict=True)]
+        cells = [Cell(at, units=units, inspection_times=inspection_times) for at in conditions or [{}]]
+        return cls(cells, destructive=destructive, time=time, value=value)
+
+    @property
+    def n_readings(self) -> int:
+        return sum(cell.units * len(cell.inspection_times) for cell in self.cells)
+
+    @property
+    def n_units(self) -> int:
+        return self.n_readings if self.destructive else sum(cell.units for cell in self.cells)
+
+    def to_data(self) -> Data:
+        """The plan's rows, with every reading missing."""
+        lengths = [len(cell.inspection_times) for cell in self.cells]
+        rows_of_unit = np.repeat(lengths, [cell.units for cell in self.cells])
+
+        def spread(values: Sequence[float | Sequence[float]]) -> np.ndarray:
+            parts = zip(values, lengths, self.cells, strict=True)
+            tiled = [np.tile(np.broadcast_to(each, n), cell.units) for each, n, cell in parts]
+            return np.concatenate(tiled).astype(float)
+
+        data = Data(
+            columns=Columns(self.time, self.value, "unit"),
+            labels=np.arange(1, len(rows_of_unit) + 1).astype(str).astype(object),
+            unit=np.repeat(np.arange(len(rows_of_unit)), rows_of_unit),
+            time=spread([cell.inspection_times for cell in self.cells]),
+            value=np.full(self.n_readings, np.nan),
+            stress={
+                name: spread([cell.stress[name] for cell in self.cells])
+                for name in self.cells[0].stress
+            },
+            censored=np.zeros(self.n_readings, int),
+        )
+        if not self.destructive:
+            return data
+        if data.stepped.any():
+            raise InputError("A destructive plan cannot have step stress.")
+        return replace(
+            data,
+            columns=Columns(self.time, self.value),
+            labels=np.arange(1, self.n_readings + 1).astype(str).astype(object),
+            unit=np.arange(self.n_readings),
+        )
+
+    def table(self) -> pd.DataFrame:
+        """One row a cell."""
+        rows = []
+        for cell in self.cells:
+            times = np.array(cell.inspection_times)
+            gaps = np.diff(times[times > 0], prepend=0.0)
+            even = gaps.size > 1 and np.allclose(gaps, gaps[0])
+            rows.append(
+                {
+                    "specimens each time" if self.destructive else "units": cell.units,
+                    "inspections": len(times),
+                    "every": exact(gaps[0]) if even else "",
+                    "until": exact(times[-1]),
+                }
+            )
+        return pd.DataFrame(rows, index=[cell.name for cell in self.cells])
+
+    def blocks(self) -> list[Block]:
+        head = f"Plan: {self.n_units:,} units, {self.n_readings:,} readings; time in {self.time}"
+        return [head, self.table()]

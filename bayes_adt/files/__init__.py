@@ -1,0 +1,1 @@
+"""Files: study files, saved fits, and the bundled examples."""

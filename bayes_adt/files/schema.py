@@ -1,0 +1,122 @@
+"""The keys of a study file."""
+
+import typing
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from bayes_adt.errors import InputError, unknown
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+    def given(self, *left_out: str) -> dict[str, Any]:
+        """The keys that the user wrote."""
+        return self.model_dump(exclude_unset=True, exclude=set(left_out))
+
+
+class Exclusion(Table):
+    where: dict[str, float] = {}
+    after: float | None = None
+
+
+class DataTable(Table):
+    file: str
+    time: str
+    value: str
+    unit: str | None = None
+    batch: str | None = None
+    exclude: list[Exclusion] = []
+
+
+class StressTable(Table):
+    link: str
+    scale: str = "C"
+    use: float | None = None
+    reference: float | None = None
+
+
+class ModelTable(Table):
+    kind: str = "path"
+    shape: str
+    noise: str | None = None
+    initial: float | str | None = None
+    direction: str | None = None
+    unit_effects: bool | list[str] = True
+    interactions: list[list[str]] = []
+    fixed: dict[str, float] = {}
+    rates: str | None = None
+
+
+class FailureTable(Table):
+    threshold: float | str
+    min_exponent: float | None = None
+    approximation: str | None = None
+
+
+class Spell(Table):
+    duration: float
+    at: dict[str, float]
+
+
+class Requirement(Table):
+    target: str = "B10"
+    at_least: float
+
+
+class FitTable(Table):
+    ci_prob: float = 0.95
+    draws: int | None = None
+    tune: int | None = None
+    chains: int | None = None
+    cores: int | None = None
+    target_accept: float | None = None
+    bootstrap: int | None = None
+    distribution: str | None = None
+
+
+class StudyFile(Table):
+    title: str | None = None
+    data: DataTable | None = None
+    stress: dict[str, StressTable] = {}
+    model: ModelTable
+    failure: FailureTable
+    use_profile: list[Spell] = []
+    requirement: Requirement | None = None
+    priors: dict[str, dict[str, float | list[float]]] = {}
+    fit: FitTable = FitTable()
+
+
+def _table_in(annotation: Any) -> type[Table] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Table):
+        return annotation
+    return next(filter(None, map(_table_in, typing.get_args(annotation))), None)
+
+
+def validated(content: Mapping[str, Any]) -> StudyFile:
+    """Check a parsed study file, and put the first thing wrong in plain words."""
+    try:
+        return StudyFile.model_validate(content)
+    except ValidationError as error:
+        # A misspelt key is also a missing one, and the misspelling is the cause.
+        first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    table: type[Table] = StudyFile
+    path, value = [], content
+    for key in first["loc"][:-1]:
+        if key in table.model_fields:
+            table = _table_in(table.model_fields[str(key)].annotation) or table
+    for key in first["loc"]:
+        # Pydantic appends the names of a union's members, which are no keys.
+        if isinstance(value, dict | list) and (isinstance(key, int) or key in value):
+            path, value = [*path, str(key)], value[key]  # type: ignore[index]
+    where = ".".join(path)
+    if first["type"] == "extra_forbidden":
+        inside = f" in [{'.'.join(path[:-1])}]" if path[:-1] else ""
+        raise unknown(f"key{inside}", path[-1], table.model_fields)
+    if first["type"] == "missing":
+        lacks = f"[{where}] lacks the key" if where else "It lacks the table"
+        raise InputError(f"{lacks} {first['loc'][-1]!r}.")
+    wanted = "it should be a table" if first["type"] == "model_type" else first["msg"].lower()
+    raise InputError(f"{where} is {value!r}, but {wanted.replace('input', 'it')}.")

@@ -1,0 +1,1 @@
+"""Fitting: the marginal likelihood, the fast posterior, NUTS, and the fit that they return."""

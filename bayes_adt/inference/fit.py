@@ -1,0 +1,265 @@
+"""`Fit`: a model, its data, and what a method learnt from them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_adt.backend import NUMPY, Array, Values
+from bayes_adt.data.dataset import Data
+from bayes_adt.display import Block, Shown, figure, intervals, warning_lines
+from bayes_adt.errors import NOT_CONVERGED, warn, whole
+from bayes_adt.inference.compat import inference_data
+from bayes_adt.inference.influence import decisive_priors
+from bayes_adt.inference.marginal import Marginal
+from bayes_adt.life.answers import Life, table
+from bayes_adt.life.distributions import InUse, LifeDistribution, pick
+from bayes_adt.life.failure import Threshold, Use
+from bayes_adt.life.intervals import Bootstrap, Delta, Intervals, Posterior, quantiles, tails
+from bayes_adt.models.base import Model, draw_count
+from bayes_adt.models.problem import Problem, clock
+from bayes_adt.models.simulation import labelled_readings, new_readings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit(Shown):
+    """The result of a model's `fit`. Every method's fit answers the same calls.
+
+    Attributes
+    ----------
+    method
+        "bayes", "laplace", "mle" or "two_stage".
+    random_seed
+        The seed that was used, whether or not you chose it.
+    diagnostics
+        The method's own checks, such as `max_rhat`, `min_ess` and `divergences`.
+    log_likelihood
+        For "mle": on the scale of the readings, with the unit effects integrated out.
+    """
+
+    method: str
+    random_seed: int
+    diagnostics: Mapping[str, Any]
+    log_likelihood: float | None = None
+    _problem: Problem
+    _points: Values
+    _intervals: Intervals
+    _messages: tuple[str, ...] = ()
+    _sampled_effects: Array | None = None
+    _sample_stats: Mapping[str, Array] = field(default_factory=dict)
+
+    @property
+    def model(self) -> Model:
+        """The model, with every choice that followed from the data filled in."""
+        return self._problem.model
+
+    @property
+    def data(self) -> Data:
+        return self._problem.data
+
+    @property
+    def converged(self) -> bool:
+        return not any(message.startswith(NOT_CONVERGED) for message in self._messages)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Everything that qualifies this fit."""
+        slowed = [
+            f"Stress seems to slow the degradation: {name} is {figure(self.estimates[name])}. "
+            "Check the stress column and its link before extrapolating."
+            for name in self.model._law.coefficients[: len(self.model.stress)]
+            if self.estimates.get(name, 0) < 0
+        ]
+        return (*self._messages, *self._problem.warnings, *slowed)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The choices that were taken from the data."""
+        return (*self._problem.notes, *self._problem.usable[1])
+
+    @property
+    def priors(self) -> pd.DataFrame:
+        """Each prior, and whether it is a default. Classical fits have none."""
+        return self._problem.space.priors()[: None if self._bayesian else 0]
+
+    @property
+    def _bayesian(self) -> bool:
+        return isinstance(self._intervals, Posterior)
+
+    @cached_property
+    def estimates(self) -> dict[str, float]:
+        """The estimate of each free parameter, as `simulate` takes them."""
+        values = {name: self._points[name] for name in self._problem.space.names}
+        return {n: float(np.median(v) if self._bayesian else v[0]) for n, v in values.items()}
+
+    def summary(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
+        """The population parameters: estimate, lower and upper."""
+        estimates = {
+            each.name: self._intervals.estimate(self._points[each.name], ci_prob, each.scale)
+            for each in self._problem.space.free
+        }
+        return table(estimates, self.converged)
+
+    def derived(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
+        """The same fit in the coefficients that the papers use."""
+        estimates = {
+            name: self._intervals.estimate(
+                np.broadcast_to(values, draw_count(self._points)),
+                ci_prob,
+                "identity" if name.startswith("log_") else "log",
+            )
+            for name, values in self.model._derived(self._points).items()
+        }
+        return table(estimates, self.converged)
+
+    def life(self, *, threshold: float | str, at: Use = None, **options: Any) -> Life:
+        """The life of units in use.
+
+        Parameters
+        ----------
+        threshold
+            The reading at which a unit fails, or a share of its initial value such as "70%".
+        at
+            The use condition, as in `{"celsius": 20}`; or a profile that repeats, as in
+            `[(8, {"celsius": 60}), (16, {"celsius": 20})]`, with durations in the data's time unit.
+        **options
+            `min_exponent`: leave units with a smaller exponent out of the population.
+            `approximation` (diffusion only): "4.4", "5.4" or "5.5", from Tseng and Peng.
+        """
+        life = self._life(self._problem.threshold(threshold), at, **options)
+        warn(life.warnings)
+        return life
+
+    def _life(self, threshold: Threshold, at: Use, **options: Any) -> Life:
+        return self._life_from(self.model._life(self._points, threshold, **options), threshold, at)
+
+    def _life_from(self, reference: LifeDistribution, threshold: Threshold, at: Use) -> Life:
+        use = clock(self.model, self._points, at)
+
+        def cautions(life: Life) -> list[str]:
+            found = [*self.warnings, *self._problem.doubts(threshold, at)]
+            if self._bayesian:
+                answers = {name: life._values(name) for name in ("B50", "B10")}
+                found += decisive_priors(self._problem.space, self._points, answers)
+            return found
+
+        return Life(
+            method=self.method,
+            threshold=threshold,
+            at=at,
+            converged=self.converged,
+            _distribution=InUse(reference, use),
+            _intervals=self._intervals,
+            _columns=self.data.columns,
+            _log_acceleration=lambda test: (
+                clock(self.model, self._points, test).log_speed - use.log_speed
+            ),
+            _parameters=lambda ci_prob: self.summary(ci_prob=ci_prob),
+            _cautions=cautions,
+        )
+
+    def _parameter_draws(self, rng: np.random.Generator, size: int) -> Values:
+        """Draws that carry the fit's uncertainty, whatever its method."""
+        space, count = self._problem.space, draw_count(self._points)
+        if isinstance(self._intervals, Delta):
+            estimate = space.coordinates(self._points)[:, 0]
+            draws = rng.multivariate_normal(estimate, self._intervals.covariance, size, method="eigh")
+            return space.values(draws.T)
+        first = int(isinstance(self._intervals, Bootstrap))
+        return pick(self._points, rng.choice(np.arange(first, count), size, size >= count))
+
+    def _effects_given(self, rng: np.random.Generator, p: Values) -> Array:
+        """Draws of the units' effects, with the axes (effect, unit, draw)."""
+        return Marginal.of(self._problem).draw_effects(rng, self._problem.space.coordinates(p))
+
+    @cached_property
+    def _effects(self) -> Array:
+        if self._sampled_effects is not None:
+            return self._sampled_effects
+        rng = np.random.default_rng(self.random_seed)
+        return self._effects_given(rng, self._points if self._bayesian else self._parameter_draws(rng, 500))
+
+    def unit_effects(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
+        """Each unit's own parameters, at its own stress."""
+        labels = self.model._unit_labels(self.data)
+        named = self.model._population.natural(NUMPY, list(self._effects))
+        rows = [quantiles(values, tails(ci_prob)).T for values in named.values()]
+        frame = pd.DataFrame(
+            np.vstack(rows) if rows else np.empty((0, 3)),
+            index=pd.MultiIndex.from_product([named, labels], names=["parameter", "unit"]),
+            columns=["estimate", "lower", "upper"],
+        )
+        return self._flagged(frame)
+
+    def _flagged(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return frame if self.converged else frame.assign(warning=NOT_CONVERGED)
+
+    def posterior_predictive(
+        self, *, draws: int = 500, new_units: bool = False, random_seed: int | None = None
+    ) -> "xr.DataArray":
+        """Simulate the test's readings again: of the same units, or of new ones like them."""
+        rng, problem = np.random.default_rng(random_seed), self._problem
+        p = self._parameter_draws(rng, whole("draws", draws))
+        effects = None if new_units else list(self._effects_given(rng, p)[:, :, None])
+        readings = labelled_readings(new_readings(self.model, p, problem.data, rng, effects), self.data)
+        return readings if self.converged else readings.assign_attrs(warning=NOT_CONVERGED)
+
+    def _groups(self) -> dict[str, "xr.Dataset"]:
+        """The fit as ArviZ's groups."""
+        import xarray as xr
+
+        label = self._intervals.labelled
+        posterior = {name: label(self._points[name], name) for name in self._problem.space.names}
+        if self._bayesian:
+            units = self.model._unit_labels(self.data).astype(str)
+            for name, values in self.model._population.natural(NUMPY, list(self._effects)).items():
+                posterior[f"unit_{name}"] = label(values.T, name, unit=units)
+        observed = labelled_readings(self.data.value[:, None], self.data)[0, 0]
+        groups = {
+            "posterior": xr.Dataset(posterior, attrs={} if self.converged else {"warning": NOT_CONVERGED}),
+            "observed_data": observed.to_dataset(),
+        }
+        if self._sample_stats:
+            stats = {name: label(values.ravel(), name) for name, values in self._sample_stats.items()}
+            groups["sample_stats"] = xr.Dataset(stats)
+        return groups
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws in the container that the installed ArviZ works on."""
+        return inference_data(self._groups())
+
+    def _status(self) -> str:
+        shown = {k: v for k, v in self.diagnostics.items() if k in _SHOWN_DIAGNOSTICS}
+        if self.log_likelihood is not None:
+            shown["log_likelihood"] = self.log_likelihood
+        details = ", ".join(_SHOWN_DIAGNOSTICS[key].format(value) for key, value in shown.items())
+        state = "converged" if self.converged else NOT_CONVERGED
+        return f"{self.method}: {state}" + (f" ({details})" if details else "")
+
+    def blocks(self) -> list[Block]:
+        parameters = intervals(self.summary()).to_frame(f"estimate [95 % {self._intervals.name}]")
+        return [
+            self._status(),
+            *self.model.blocks(),
+            self.data.blocks()[0],
+            *self.notes,
+            parameters.join(self.priors) if self._bayesian else parameters,
+            *warning_lines(self.warnings),
+        ]
+
+
+_SHOWN_DIAGNOSTICS = {
+    "max_rhat": "R-hat {:.3f}",
+    "pareto_k": "Pareto k {:.2f}",
+    "min_ess": "{:,.0f} effective draws",
+    "divergences": "{} divergences",
+    "resamples": "{} resamples",
+    "log_likelihood": "log likelihood {:,.2f}",
+}

@@ -1,0 +1,209 @@
+"""Write a PyTensor graph of scalars and vectors as one Python function of plain loops.
+
+PyTensor's own Numba backend compiles each operation apart, which takes over a minute for our
+models, and allocates an array for each. As loops, the same graph compiles in seconds and runs
+several times faster. A graph with an operation that is not known here raises `Unsupported`.
+"""
+
+import sys
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+_INFIX = {"Add": "+", "Sub": "-", "Mul": "*", "TrueDiv": "/", "Pow": "**", "AND": "&", "OR": "|"}
+_INFIX |= {"LT": "<", "GT": ">", "LE": "<=", "GE": ">=", "EQ": "==", "NEQ": "!="}
+_CALLS = {
+    **{name: f"math.{name.lower()}({{}})" for name in ("Exp", "Log", "Log1p", "Expm1", "Sqrt")},
+    **{name: f"math.{name.lower()}({{}})" for name in ("Erf", "Erfc", "Tanh", "IsNan", "IsInf")},
+    **{name: "max({}, {})" for name in ("Maximum", "ScalarMaximum")},
+    **{name: "min({}, {})" for name in ("Minimum", "ScalarMinimum")},
+    "Abs": "abs({})",
+    "Sign": "np.sign({})",
+    "Neg": "-{}",
+    "Invert": "not {}",
+    "Sqr": "{0} * {0}",
+    "Reciprocal": "1.0 / {}",
+    "Switch": "{1} if {0} else {2}",
+    "Sigmoid": "1.0 / (1.0 + math.exp(-{}))",
+    "Softplus": "max({0}, 0.0) + math.log1p(math.exp(-abs({0})))",
+    "Log1mexp": "math.log(-math.expm1({}))",
+    "GammaLn": "math.lgamma({})",
+    "Psi": "digamma({})",
+    "Erfcx": "erfcx({})",
+}
+_UNCHANGED = {"DimShuffle", "Alloc", "SpecifyShape", "CheckParameterValue", "Assert", "Identity"}
+_UNCHANGED |= {"TensorFromScalar", "ScalarFromTensor", "ViewOp", "CheckAndRaise"}
+_GATHER = {"AdvancedSubtensor", "AdvancedSubtensor1"}
+_SCATTER = {"AdvancedIncSubtensor", "AdvancedIncSubtensor1"}
+
+_SPECIAL = '''
+@register_jitable
+def digamma(x):
+    total = 0.0
+    while 0.0 < x < 10.0:
+        total, x = total - 1.0 / x, x + 1.0
+    r = 1.0 / (x * x)
+    return total + math.log(x) - 0.5 / x - r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r / 240)))
+
+
+@register_jitable
+def erfcx(x):
+    if x < 25.0:
+        return math.exp(x * x) * math.erfc(x)
+    r = 0.5 / (x * x)
+    return (1.0 - r * (1.0 - 3.0 * r * (1.0 - 5.0 * r))) / (x * math.sqrt(math.pi))
+
+'''
+
+
+class Unsupported(Exception):
+    """The graph needs PyTensor's own backend."""
+
+
+@dataclass(frozen=True)
+class _Value:
+    """A name in the code. It is ready in `stage`, and varies along `axis` unless that is None."""
+
+    name: str
+    stage: int = 0
+    axis: str | None = None
+    stored: bool = False
+    """Whether it is an array. If not, it lives within one pass of its loop."""
+
+
+class _Writer:
+    """Each stage computes its scalars, and then runs one loop for each axis."""
+
+    def __init__(self, inputs: Mapping[Any, str | None]) -> None:
+        self.known = {v: _Value(f"a{k}", 0, axis, True) for k, (v, axis) in enumerate(inputs.items())}
+        self.lengths = {v.axis: f"len({v.name})" for v in self.known.values() if v.axis}
+        self.setup: list[str] = []
+        self.blocks: dict[tuple[int, str], list[str]] = defaultdict(list)
+        self.written: dict[object, _Value] = {}
+        self.length_of = cache(self._length_of)
+        self.value_of = cache(self._value_of)
+
+    def _length_of(self, variable: Any) -> str | None:
+        """The axis that a variable spans, though its value may be the same all along it."""
+        if variable.owner is None:
+            return self.known[variable].axis if variable in self.known else None
+        name, inputs = type(variable.owner.op).__name__, variable.owner.inputs
+        if name == "Sum":
+            return None
+        return next(filter(None, map(self.length_of, inputs[1:] if name in _GATHER else inputs)), None)
+
+    def new(self, key: object, stage: int, axis: str | None, stored: bool = False) -> _Value:
+        self.written[key] = value = _Value(f"v{len(self.written)}", stage, axis, stored)
+        if stored:
+            self.setup.append(f"{value.name} = np.zeros({self.lengths[axis]})")
+        return value
+
+    def array(self, value: _Value, axis: str | None = None) -> _Value:
+        if value.stored and value.axis:
+            return value
+        key = ("array", value, axis := value.axis or axis)
+        if key not in self.written:
+            kept = self.new(key, value.stage, axis, stored=True)
+            self.emit(value.stage, axis, f"{kept.name}[i] = {value.name}")
+        return self.written[key]
+
+    def read(self, value: _Value, stage: int) -> str:
+        if value.axis is None or (value.stage == stage and not value.stored):
+            return value.name
+        return f"{self.array(value).name}[i]"
+
+    def emit(self, stage: int, axis: str | None, line: str) -> None:
+        self.blocks[stage, axis or ""].append(line)
+
+    def compute(self, template: str, operands: Sequence[_Value]) -> _Value:
+        key = (template, *operands)
+        if key not in self.written:
+            stage = max(each.stage for each in operands)
+            axis = next((each.axis for each in operands if each.axis), None)
+            text = template.format(*(self.read(each, stage) for each in operands))
+            self.emit(stage, axis, f"{self.new(key, stage, axis).name} = {text}")
+        return self.written[key]
+
+    def _value_of(self, variable: Any) -> _Value:
+        if variable in self.known:
+            return self.known[variable]
+        if variable.owner is None and np.size(getattr(variable, "data", ())) == 1:
+            number = np.asarray(variable.data).item()
+            return _Value(f"({number!r})".replace("inf", "np.inf").replace("nan", "np.nan"))
+        if variable.owner is None or variable.ndim > 1:
+            raise Unsupported(str(variable))
+        op, inputs = variable.owner.op, variable.owner.inputs
+        name = type(getattr(op, "scalar_op", op) if type(op).__name__ == "Elemwise" else op).__name__
+        if name in _UNCHANGED or (name == "Cast" and variable.dtype.startswith("float")):
+            return self.value_of(inputs[0])
+        if name == "Second":
+            return self.value_of(inputs[1])
+        if name == "Pow" and getattr(inputs[1], "owner", None) is not None:
+            power = self.value_of(inputs[1]).name
+            if power in ("(2)", "(2.0)"):
+                name, inputs = "Sqr", inputs[:1]
+        if name in _INFIX or name in _CALLS:
+            template = _CALLS.get(name) or f" {_INFIX[name]} ".join(["{}"] * len(inputs))
+            return self.compute(template, [self.value_of(each) for each in inputs])
+        return self._across(variable, name)
+
+    def _across(self, variable: Any, name: str) -> _Value:
+        """An operation that must wait for a loop to finish."""
+        op, inputs, axis = variable.owner.op, variable.owner.inputs, self.length_of(variable)
+        reversal = name == "Subtensor" and str(op).endswith("{::step}")
+        if not (reversal or name in {"Sum", "CumOp", *_GATHER, *_SCATTER}):
+            raise Unsupported(name)
+        first, along = self.value_of(inputs[0]), self.length_of(inputs[0])
+        if name == "Sum":
+            if first.axis is None:
+                return self.compute(f"{{}} * {self.lengths[along]}", [first]) if along else first
+            total = self.new(variable, first.stage + 1, None)
+            self.setup.append(f"{total.name} = 0.0")
+            self.emit(first.stage, along, f"{total.name} += {self.read(first, first.stage)}")
+            return total
+        if name in _SCATTER:
+            if op.set_instead_of_inc:
+                raise Unsupported(name)
+            added, index = self.value_of(inputs[1]), self.value_of(inputs[2])
+            sums = self.new(variable, added.stage + 1, axis, stored=True)
+            line = f"{sums.name}[{index.name}[i]] += {self.read(added, added.stage)}"
+            self.emit(added.stage, index.axis, line)
+            return self.compute("{} + {}", [first, sums])
+        source = self.array(first, along)
+        stage = source.stage + (source not in self.known.values())
+        if name in _GATHER:
+            index = self.value_of(inputs[1])
+            return self.compute(f"{source.name}[{{}}]", [_Value(index.name, stage, axis, True)])
+        result = self.new(variable, stage, axis, stored=True)
+        if reversal:
+            self.emit(stage, axis, f"{result.name}[i] = {source.name}[-1 - i]")
+        else:
+            self.emit(stage, axis, f"{result.name}[i] = {result.name}[max(i - 1, 0)] + {source.name}[i]")
+        return result
+
+
+def as_loops(inputs: Mapping[Any, str | None], outputs: Sequence[Any]) -> str:
+    """Source code of `density(*inputs)`. `inputs` gives each vector's axis, and None for scalars."""
+    writer, limit = _Writer(inputs), sys.getrecursionlimit()
+    sys.setrecursionlimit(max(limit, 5000))
+    try:
+        results = [writer.value_of(output) for output in outputs]
+        returned = [
+            writer.array(value, writer.length_of(output)).name if output.ndim else f"float({value.name})"
+            for value, output in zip(results, outputs, strict=True)
+        ]
+    finally:
+        sys.setrecursionlimit(limit)
+    lines = list(writer.setup)
+    for (_, axis), block in sorted(writer.blocks.items()):
+        lines += [f"for i in range({writer.lengths[axis]}):"] if axis else []
+        lines += ["    " * bool(axis) + line for line in block]
+    lines.append(f"return ({', '.join(returned)},)")
+    head = f"def density({', '.join(value.name for value in writer.known.values())}):"
+    fast = '{"arcp", "contract", "reassoc", "nsz"}'
+    body = "".join(f"\n    {line}" for line in lines)
+    return f'{_SPECIAL}\n@register_jitable(error_model="numpy", fastmath={fast})\n{head}{body}\n'

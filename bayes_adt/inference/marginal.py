@@ -1,0 +1,165 @@
+"""The likelihood of the population parameters, with the unit effects integrated out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from bayes_adt.backend import NUMPY, Array
+from bayes_adt.inference.sites import Sites, frame, join, locate
+from bayes_adt.models.base import Model
+from bayes_adt.models.observations import Observations
+from bayes_adt.models.parameters import Space
+from bayes_adt.models.population import Vector, affine, solve_upper
+from bayes_adt.models.problem import Problem
+from bayes_adt.numerics import log_sum_exp, product_grid
+
+_BLOCK_READINGS = 3000
+_CHUNK_SIZE = 60_000
+"""Arrays of about this many numbers stay in the processor's cache."""
+_ORDERS = {1: (5, 9, 17, 31), 2: (3, 5, 9, 15)}
+_ORDERS_BEYOND = (3, 5, 7)
+
+
+@cache
+def _hermite(order: int, size: int) -> tuple[Array, Array]:
+    """Gauss-Hermite nodes, and log weights for an integrand that includes its own density."""
+    nodes, weights = product_grid(*np.polynomial.hermite_e.hermegauss(order), size)
+    keep = weights > 1e-9 * weights.max()
+    return nodes[:, keep], (np.log(weights) + (nodes**2).sum(axis=0) / 2)[keep]
+
+
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    """Adaptive Gauss-Hermite quadrature, for all units and many parameter values at once.
+
+    Coordinates have one row a parameter and one column a draw.
+    """
+
+    model: Model
+    space: Space
+    obs: Observations
+    level: int = 0
+    """Each level has more quadrature nodes than the one before."""
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Marginal":
+        return cls(problem.model, problem.space, problem.observations)
+
+    @property
+    def size(self) -> int:
+        """The number of effects of a unit."""
+        return len(self.model._population.effects)
+
+    @property
+    def _orders(self) -> tuple[int, ...]:
+        return _ORDERS.get(self.size, _ORDERS_BEYOND)
+
+    def finer(self) -> "Marginal | None":
+        """The same integral with more nodes, if there are more to be had."""
+        more = self.size and self.level + 1 < len(self._orders)
+        return replace(self, level=self.level + 1) if more else None
+
+    @cached_property
+    def _blocks(self) -> list[tuple[slice, Observations]]:
+        count = len(self.obs.unit)
+        if count <= _BLOCK_READINGS:
+            return [(slice(0, self.obs.n_units), self.obs)]
+        cuts = np.unique([0, *self.obs.unit[_BLOCK_READINGS::_BLOCK_READINGS], self.obs.n_units])
+        return [(slice(a, b), self.obs.block(slice(a, b))) for a, b in pairwise(cuts)]
+
+    def locate(self, coordinates: Array, earlier: Sites | None = None) -> Sites | None:
+        """Sketch the units' likelihoods at one parameter value."""
+        if not self.size:
+            return None
+        found: list[Sites] = []
+        with np.errstate(all="ignore"):
+            for units, obs in self._blocks:
+                guess = earlier.block(units) if earlier else None
+                stiffening = found[0].stiffening if found else None
+                found.append(locate(self.model, self.space, obs, coordinates, guess, stiffening))
+        return join(found)
+
+    def _pieces(self, draws: int, nodes: int) -> Iterator[tuple[slice, slice, Observations]]:
+        for units, obs in self._blocks:
+            width = max(_CHUNK_SIZE // (max(len(obs.unit), obs.n_units) * nodes), 16)
+            for start in range(0, draws, width):
+                yield units, slice(start, start + width), obs
+
+    def _placed(
+        self, obs: Observations, coordinates: Array, sites: Sites, nodes: Vector
+    ) -> tuple[Vector, Vector, Array]:
+        """Standard nodes as each unit's z and effects, with the log of the change in volume."""
+        centres, factor = frame(self.model, NUMPY, obs, self.space.values(coordinates))
+        mean, root = sites.conditional(NUMPY, coordinates, centres, factor)
+        z = [middle + spread for middle, spread in zip(mean, solve_upper(root, nodes), strict=True)]
+        return z, affine(centres, factor, z), -np.log(np.prod([row[-1] for row in root], axis=0))
+
+    def _log_joint(self, obs: Observations, coordinates: Array, z: Vector, effects: Vector) -> Array:
+        total = self.model._log_likelihood(obs, self.space.values(coordinates), effects)
+        total = total + self.model._population.log_density(z)
+        return np.fmax(total, -np.inf)
+
+    def by_unit(self, coordinates: Array, sites: Sites | None) -> Array:
+        """Each unit's log likelihood: one row a unit, one column a draw."""
+        found = np.empty((self.obs.n_units, coordinates.shape[1]))
+        for units, draws, values in self._integrals(coordinates, sites):
+            found[units, draws] = values
+        return found
+
+    def total(self, coordinates: Array, sites: Sites | None) -> Array:
+        """The log likelihood of each draw."""
+        found = np.zeros(coordinates.shape[1])
+        for _, draws, values in self._integrals(coordinates, sites):
+            found[draws] += values.sum(axis=0)
+        return found
+
+    def _integrals(self, coordinates: Array, sites: Sites | None) -> Iterator[tuple[slice, slice, Array]]:
+        nodes, log_weights = _hermite(self._orders[self.level], self.size)
+        for units, draws, obs in self._pieces(coordinates.shape[1], len(log_weights)):
+            these = coordinates[:, draws]
+            with np.errstate(all="ignore"):
+                if sites is None:
+                    values = self._log_joint(obs, these, [], [])[:, 0]
+                else:
+                    standard = list(nodes[..., None])
+                    z, effects, volume = self._placed(obs, these, sites.block(units), standard)
+                    terms = self._log_joint(obs, these, z, effects) + log_weights[:, None]
+                    values = np.fmax(log_sum_exp(terms, axis=1) + volume[:, 0], -np.inf)
+            yield units, draws, values
+
+    def unwhiten(self, coordinates: Array, sites: Sites, white: Array) -> Array:
+        """Effects from the sampler's coordinates. Both have the axes (effect, unit, draw)."""
+        found = np.empty(white.shape)
+        for units, draws, obs in self._pieces(coordinates.shape[1], 1):
+            nodes = list(white[:, units, None, draws])
+            effects = self._placed(obs, coordinates[:, draws], sites.block(units), nodes)[1]
+            found[:, units, draws] = np.array(effects)[:, :, 0]
+        return found
+
+    def draw_effects(self, rng: np.random.Generator, coordinates: Array) -> Array:
+        """Draw every unit's effects given its readings, with the axes (effect, unit, draw).
+
+        Each is picked, by its exact density, from proposals out of the Gaussian sketch.
+        """
+        found = np.empty((self.size, self.obs.n_units, coordinates.shape[1]))
+        if (sites := self.locate(np.median(coordinates, axis=1))) is None:
+            return found
+        proposals, widening = 16, 1.1
+        for units, draws, obs in self._pieces(coordinates.shape[1], proposals):
+            these = coordinates[:, draws]
+            normal = rng.standard_normal((self.size, obs.n_units, proposals, these.shape[1]))
+            with np.errstate(all="ignore"):
+                z, effects, _ = self._placed(obs, these, sites.block(units), list(widening * normal))
+                log_weights = self._log_joint(obs, these, z, effects) + (normal**2).sum(axis=0) / 2
+            chosen = (log_weights + rng.gumbel(size=log_weights.shape)).argmax(axis=1)[None, :, None]
+            found[:, units, draws] = np.take_along_axis(np.array(effects), chosen, axis=2)[:, :, 0]
+        # A unit with no readings is simply a new one.
+        unread = np.diff(self.obs.bounds) == 0
+        if unread.any():
+            z = self.model._population.draw(rng, (self.obs.n_units, 1, coordinates.shape[1]))
+            new = self.model._effects(NUMPY, self.obs, self.space.values(coordinates), z)
+            found[:, unread] = np.array(new)[:, unread, 0]
+        return found

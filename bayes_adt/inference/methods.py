@@ -1,0 +1,70 @@
+"""The methods by name, behind a model's `fit` and `to_pymc`."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_adt.backend import NUMPY
+from bayes_adt.classical.mle import maximum_likelihood
+from bayes_adt.classical.two_stage import two_stage
+from bayes_adt.data.dataset import Data
+from bayes_adt.errors import one_of, warn
+from bayes_adt.inference.fit import Fit
+from bayes_adt.inference.laplace import approach
+from bayes_adt.inference.nuts import sample
+from bayes_adt.inference.sites import frame
+from bayes_adt.models.base import Model
+from bayes_adt.models.problem import Problem
+from bayes_adt.parallel import seed_of
+
+METHODS: dict[str, Callable[..., Fit]] = {
+    "bayes": sample,
+    "mle": maximum_likelihood,
+    "two_stage": two_stage,
+}
+CLASSICAL = ("mle", "two_stage")
+
+
+def options_of(method: str) -> list[str]:
+    parameters = inspect.signature(METHODS[method]).parameters.values()
+    return [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
+
+
+def fit_quietly(
+    model: Model, data: Data, method: str, seed: int, progressbar: bool = False, **options: Any
+) -> Fit:
+    """Fit, and leave the warnings in the fit."""
+    one_of("method", method, METHODS)
+    for name in options:
+        one_of(f"option of method {method}", name, options_of(method))
+    problem = Problem.of(model, data, bayesian=method not in CLASSICAL)
+    return METHODS[method](problem, seed, progressbar, **options)
+
+
+def fit(
+    model: Model,
+    data: Data,
+    method: str,
+    random_seed: int | None,
+    progressbar: bool,
+    options: Mapping[str, Any],
+) -> Fit:
+    result = fit_quietly(model, data, method, seed_of(random_seed), progressbar, **options)
+    warn(result.warnings, depth=2)
+    return result
+
+
+def to_pymc(model: Model, data: Data) -> Any:
+    """Centre the effects if the readings say more about them than the population does."""
+    problem = Problem.of(model, data)
+    mode = approach(problem)[1]
+    centred, p = False, problem.space.values(mode.coordinates)
+    if mode.sites:
+        placing = frame(problem.model, NUMPY, problem.observations, p)
+        root = mode.sites.conditional(NUMPY, mode.coordinates, *placing)[1]
+        centred = min(np.median(row[-1]) for row in root) > np.sqrt(2)
+    from bayes_adt.inference.pymc_model import plain_model
+
+    return plain_model(problem, centred)

@@ -1,0 +1,92 @@
+"""A model and its data as a PyMC model. Importing this module imports PyMC, which takes seconds."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayes_adt.backend import Array, Backend, Tensor
+from bayes_adt.inference.compat import quietly
+from bayes_adt.inference.graph_inputs import SIDES, data_inputs, fixed_from, observations_from, parameter_inputs
+from bayes_adt.inference.sites import frame
+from bayes_adt.models.population import Vector, affine
+from bayes_adt.models.problem import Problem
+
+with quietly():
+    import pymc as pm
+    import pytensor
+    import pytensor.tensor as pt
+
+
+class TensorBackend(Backend):
+    module = pt
+
+    def rows(self, vector: Tensor) -> Tensor:
+        return vector
+
+    def take(self, values: Tensor, index: Tensor) -> Tensor:
+        return values[index] if getattr(values, "ndim", 0) else values
+
+    def scan(
+        self, step: Callable[..., Sequence[Tensor]], inputs: Sequence[Tensor], start: Tensor
+    ) -> Sequence[Tensor]:
+        zeros = pt.zeros_like(inputs[0][0])
+        states = [zeros, zeros + start]
+        return pytensor.scan(step, list(inputs), states, return_updates=False)
+
+
+TENSORS = TensorBackend()
+
+
+def build(problem: Problem, inputs: Mapping[str, Tensor], *, centred: bool, units: str | None) -> Vector:
+    """Add the variables to the current PyMC model: the parameters, the effects, the readings.
+
+    Returns the effects. `units` names their dimension, if they are to have one.
+    """
+    model, space, population = problem.model, problem.space, problem.model._population
+    obs, p = observations_from(inputs), fixed_from(inputs, problem)
+    for k, each in enumerate(space.free):
+        numbers = inputs[f"prior_{k}_first"], inputs[f"prior_{k}_second"]
+        p[each.name] = each.prior.to_pymc(pm, each.name, *numbers)
+
+    centres, factor = frame(model, TENSORS, obs, p)
+    layout = {"dims": units} if units else {"shape": obs.offset.shape[0]}
+    z: Vector = []
+    for k, name in enumerate(population.effects):
+        middle, scale = affine(centres, factor, [*z, *[0.0] * (len(centres) - k)])[k], factor[k][k]
+        # PyMC's Gumbel is the law of a largest value, and ours of a smallest.
+        law, sign = (pm.Gumbel, -1) if population.weibull else (pm.Normal, 1)
+        if centred:
+            label = f"unit_{name}" if name in population.additive else f"unit_log_{name}"
+            label = "unit_log_rate" if population.weibull else label
+            z.append((sign * law(label, sign * middle, scale, **layout) - middle) / scale)
+        else:
+            z.append(sign * law(f"unit_{name}_z", 0.0, 1.0, **layout))
+    effects = affine(centres, factor, z)
+
+    law, arguments = model._family(TENSORS, obs, p, effects).to_pymc(pm)
+    for name, side in SIDES.items():
+        if (observed := inputs.get(f"observed_{name}")) is None:
+            continue
+        rows = inputs.get(f"rows_{name}")
+        these = {k: v if rows is None else TENSORS.take(v, rows) for k, v in arguments.items()}
+        if side == 0:
+            law(name, **these, observed=observed, shape=observed.shape)
+        else:
+            limits = {"lower": observed if side < 0 else None, "upper": observed if side > 0 else None}
+            pm.Censored(name, law.dist(**these), **limits, observed=observed)
+    return effects
+
+
+def plain_model(problem: Problem, centred: bool) -> Any:
+    """The model for users: named units, and each unit's parameters as deterministics."""
+    population = problem.model._population
+    arrays, numbers = data_inputs(problem, problem.observations), parameter_inputs(problem)
+    labels = problem.model._unit_labels(problem.data)
+    with pm.Model(coords={"unit": list(labels)}) as pymc_model:
+        inputs = {name: pm.Data(f"data_{name}", array) for name, array in arrays.items()}
+        effects = build(problem, inputs | numbers, centred=centred, units="unit")
+        for name, value in population.natural(TENSORS, effects).items():
+            if f"unit_{name}" not in pymc_model.named_vars:
+                pm.Deterministic(f"unit_{name}", value, dims="unit")
+    return pymc_model

@@ -1,0 +1,81 @@
+"""The PyMC model's log density, with each unit's effects whitened.
+
+The effects are whitened by their Gaussian sketch given the population parameters. That moves
+smoothly between the centred form, best with many readings, and the non-centred one, best with few.
+"""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from bayes_adt.backend import Array, Tensor
+from bayes_adt.inference.graph_inputs import axis_of, fixed_from, observations_from, sites_from
+from bayes_adt.inference.pymc_model import TENSORS, build, pm, pt, pytensor
+from bayes_adt.inference.sites import Sites, frame
+from bayes_adt.models.population import solve_upper
+from bayes_adt.models.problem import Problem
+from bayes_adt.priors import REAL
+
+
+@dataclass(frozen=True)
+class Graph:
+    """The inputs are each coordinate, each effect's whitened values, and the numbers.
+
+    The outputs are the log density, and its derivative by each input of the first two sorts.
+    """
+
+    inputs: dict[Tensor, str | None]
+    """With the axis that each runs along."""
+    outputs: list[Tensor]
+
+    def by_pytensor(self) -> Any:
+        """The graph as a Python function that Numba can compile, by PyTensor's own backend."""
+        mode = pytensor.compile.get_mode("NUMBA")
+        mode = mode.including("local_remove_all_assert", "local_remove_check_parameter")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+            compiled = pytensor.function(
+                list(self.inputs), self.outputs, mode=mode, on_unused_input="ignore"
+            )
+        return compiled.vm.jit_fn.py_func
+
+
+def density_graph(problem: Problem, arrays: Mapping[str, Array], sites: Sites | None) -> Graph:
+    model, space = problem.model, problem.space
+    count = len(space.free)
+    # PyMC wants shared variables as data; they become plain inputs below.
+    with pm.Model(check_bounds=False) as pymc_model:
+        shared = {name: pytensor.shared(array.copy(), name=name) for name, array in arrays.items()}
+        build(problem, shared, centred=False, units=None)
+    named = pymc_model.replace_rvs_by_values([pymc_model[name] for name in space.names])
+    p = dict(zip(space.names, named, strict=True)) | fixed_from(shared, problem)
+
+    coordinates = [pt.dscalar() for _ in space.free]
+    white = [pt.dvector() for _ in model._population.effects]
+    values = [
+        coordinate * shared[f"step_{k}"] if each.support == REAL else coordinate
+        for k, (each, coordinate) in enumerate(zip(space.free, coordinates, strict=True))
+    ]
+    terms: list[Tensor] = pymc_model.logp(sum=False)
+    if "weight" in shared:
+        terms[-1] = shared["weight"] * (terms[-1] - shared["scatter"] / (2 * p["noise"] ** 2))
+    if sites is not None:
+        placing = frame(model, TENSORS, observations_from(shared), p)
+        mean, root = sites_from(shared, sites).conditional(TENSORS, coordinates, *placing)
+        sign = -1 if model._population.weibull else 1
+        values += [sign * (m + s) for m, s in zip(mean, solve_upper(root, white), strict=True)]
+        terms[count] = terms[count] - sum(pt.log(row[-1]) for row in root)
+
+    total = sum(term.sum() for term in terms)
+    inputs = [pt.tensor(dtype=array.dtype, shape=[None] * array.ndim) for array in arrays.values()]
+    # The effects depend on the parameters, and both on the data: substitute in that order.
+    for pairs in (
+        zip(pymc_model.value_vars[count:], values[count:], strict=True),
+        zip(pymc_model.value_vars[:count], values[:count], strict=True),
+        zip(shared.values(), inputs, strict=True),
+    ):
+        total = pytensor.graph.graph_replace(total, dict(pairs), strict=False)
+    axes = dict.fromkeys(coordinates) | dict.fromkeys(white, "units")
+    axes |= {v: axis_of(name) if v.ndim else None for name, v in zip(arrays, inputs, strict=True)}
+    return Graph(axes, [total, *pt.grad(total, [*coordinates, *white])])

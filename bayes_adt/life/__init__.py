@@ -1,0 +1,1 @@
+"""Life distributions, and the answers drawn from them."""

@@ -1,0 +1,96 @@
+"""Distributions of one reading, or of one increment, given everything else."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
+
+_LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
+
+
+class Family:
+    """A distribution with a NumPy density and sampler, and the matching PyMC distribution."""
+
+    def log_density(self, y: Array) -> Array:
+        raise NotImplementedError
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
+        raise NotImplementedError
+
+    def to_pymc(self, pm: Any) -> tuple[Any, dict[str, Tensor]]:
+        """The PyMC distribution's class and arguments."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Normal(Family):
+    location: Tensor
+    scale: Tensor
+
+    @staticmethod
+    def link(xp: Backend, y: Tensor) -> Tensor:
+        """The scale on which the noise is added."""
+        return y
+
+    def standardise(self, y: Tensor) -> Array:
+        return (self.link(NUMPY, y) - self.location) / self.scale
+
+    def log_tail(self, y: Tensor, side: Tensor) -> Array:
+        """The log probability of a reading above `y` (side 1) or below it (side −1)."""
+        return special.log_ndtr(-side * self.standardise(y))
+
+    def log_density(self, y: Array) -> Array:
+        return -0.5 * self.standardise(y) ** 2 - (np.log(self.scale) + _LOG_ROOT_TWO_PI)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
+        return rng.normal(self.location, self.scale, size)
+
+    def to_pymc(self, pm: Any) -> tuple[Any, dict[str, Tensor]]:
+        return pm.Normal, {"mu": self.location, "sigma": self.scale}
+
+
+@dataclass(frozen=True)
+class LogNormal(Normal):
+    @staticmethod
+    def link(xp: Backend, y: Tensor) -> Tensor:
+        return xp.log(xp.maximum(y, 1e-300))
+
+    def log_density(self, y: Array) -> Array:
+        return super().log_density(y) - np.log(y)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
+        return np.exp(super().draw(rng, size))
+
+    def to_pymc(self, pm: Any) -> tuple[Any, dict[str, Tensor]]:
+        return pm.LogNormal, super().to_pymc(pm)[1]
+
+
+@dataclass(frozen=True)
+class StudentT(Normal):
+    df: Tensor
+
+    def log_tail(self, y: Tensor, side: Tensor) -> Array:
+        return np.log(special.stdtr(self.df, -side * self.standardise(y)))
+
+    def log_density(self, y: Array) -> Array:
+        constant = np.log(self.scale * np.sqrt(self.df)) + special.betaln(0.5, self.df / 2)
+        return -(self.df + 1) / 2 * np.log1p(self.standardise(y) ** 2 / self.df) - constant
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
+        return self.location + self.scale * rng.standard_t(self.df, size)
+
+    def to_pymc(self, pm: Any) -> tuple[Any, dict[str, Tensor]]:
+        return pm.StudentT, {"nu": self.df, **super().to_pymc(pm)[1]}
+
+
+NOISES: dict[str, type[Normal]] = {"normal": Normal, "lognormal": LogNormal, "student_t": StudentT}
+
+
+def reading_noise(xp: Backend, noise: str, mean: Tensor, p: Values) -> Normal:
+    """The distribution of a reading about the path's value `mean`."""
+    if noise == "student_t":
+        return StudentT(mean, p["noise"], p["noise_df"])
+    return NOISES[noise](NOISES[noise].link(xp, mean), p["noise"])

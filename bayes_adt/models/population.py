@@ -1,0 +1,117 @@
+"""How units differ: correlated effects on the logarithms of the path's parameters.
+
+An effect vector is centre + L·z, for independent standard z. Matrices here are lists of rows, so
+that their entries can be arrays or PyTensor variables alike.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from bayes_adt.backend import Array, Backend, Tensor, Values
+
+Vector = list[Tensor]
+Matrix = list[list[Tensor]]
+
+
+@dataclass(frozen=True)
+class Population:
+    effects: tuple[str, ...]
+    additive: frozenset[str] = frozenset()
+    """Effects that are normal on their own scale; the others are lognormal."""
+    weibull: bool = False
+    """Whether the one effect, the time scale, is Weibull instead."""
+
+    @property
+    def spreads(self) -> list[str]:
+        return ["weibull_shape"] if self.weibull else [f"{name}_sd" for name in self.effects]
+
+    @property
+    def correlations(self) -> dict[tuple[int, int], str]:
+        """Names of the correlations. Past the first effect they are partial, and say so."""
+        names = self.effects
+        return {
+            (j, i): f"correlation[{names[i]},{names[j]}{''.join(f';{n}' for n in names[:i])}]"
+            for i, j in combinations(range(len(names)), 2)
+        }
+
+    def factor(self, xp: Backend, p: Values) -> Matrix:
+        """L, the Cholesky factor of the effects' covariance."""
+        if self.weibull:
+            return [[1 / p["weibull_shape"]]]
+        factor = []
+        for row, spread in enumerate(self.spreads):
+            left, entries = p[spread], []
+            for column in range(row):
+                correlation = p[self.correlations[row, column]]
+                entries.append(left * correlation)
+                left = left * xp.sqrt(1 - correlation**2)
+            factor.append([*entries, left])
+        return factor
+
+    def centres(self, xp: Backend, p: Values, log_slowing: Tensor) -> Vector:
+        centres = [p[name] if name in self.additive else xp.log(p[name]) for name in self.effects]
+        pairs = zip(self.effects, centres, strict=True)
+        return [centre + log_slowing if name == "time_scale" else centre for name, centre in pairs]
+
+    def natural(self, xp: Backend, effects: Vector) -> dict[str, Tensor]:
+        """The effects as parameter values."""
+        pairs = zip(self.effects, effects, strict=True)
+        return {name: value if name in self.additive else xp.exp(value) for name, value in pairs}
+
+    def log_density(self, z: Vector) -> Array:
+        if self.weibull:
+            return z[0] - np.exp(z[0])
+        return -0.5 * sum(each**2 for each in z) - 0.5 * len(z) * np.log(2 * np.pi)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Vector:
+        """Standard effects z."""
+        if self.weibull:
+            return [-rng.gumbel(size=size)]
+        return list(rng.standard_normal((len(self.effects), *size)))
+
+
+def affine(centres: Vector, factor: Matrix, z: Vector) -> Vector:
+    """centres + factor·z, for a lower triangular factor."""
+    return [
+        sum((entry * each for entry, each in zip(row, z, strict=False)), centre)
+        for centre, row in zip(centres, factor, strict=True)
+    ]
+
+
+def cholesky(xp: Backend, matrix: Matrix) -> Matrix:
+    """The lower factor of a symmetric matrix, of which only the lower triangle is read."""
+    factor: Matrix = []
+    for i, row in enumerate(matrix):
+        factor.append([])
+        for j in range(i + 1):
+            rest = row[j] - sum(factor[i][k] * factor[j][k] for k in range(j))
+            factor[i].append(xp.sqrt(rest) if i == j else rest / factor[j][j])
+    return factor
+
+
+def solve_lower(factor: Matrix, vector: Vector) -> Vector:
+    """factor⁻¹·vector."""
+    found: Vector = []
+    for row, value in zip(factor, vector, strict=True):
+        found.append((value - sum(a * b for a, b in zip(row, found, strict=False))) / row[-1])
+    return found
+
+
+def solve_upper(factor: Matrix, vector: Vector) -> Vector:
+    """factor⁻ᵀ·vector."""
+    found = list(vector)
+    for i in reversed(range(len(found))):
+        later = sum(factor[k][i] * found[k] for k in range(i + 1, len(found)))
+        found[i] = (vector[i] - later) / factor[i][i]
+    return found
+
+
+def dense(matrix: Matrix, shape: tuple[int, ...] = ()) -> Array:
+    """A lower triangular matrix as an array with the axes (*shape, row, column)."""
+    full = np.zeros((*shape, len(matrix), len(matrix)))
+    for i, row in enumerate(matrix):
+        for j, entry in enumerate(row):
+            full[..., i, j] = entry
+    return full

@@ -1,0 +1,99 @@
+"""Numerical routines that work on many small problems at once."""
+
+from collections.abc import Callable
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+from scipy.optimize import elementwise
+
+from bayes_adt.backend import Array
+
+
+@cache
+def stencil(size: int) -> Array:
+    """Offsets, one a column, at which values give a gradient and a Hessian."""
+    axes = np.eye(size)
+    pairs = [axes[i] + axes[j] for i, j in combinations(range(size), 2)]
+    forward = np.array([*axes, *pairs]).T
+    return np.hstack([np.zeros((size, 1)), forward, -forward])
+
+
+def derivatives(values: Array, size: int, step: float) -> tuple[Array, Array]:
+    """The gradient and Hessian from `values`, whose last axis follows `step * stencil(size)`."""
+    forward, backward = np.split(values[..., 1:], 2, axis=-1)
+    gradient = (forward - backward)[..., :size] / (2 * step)
+    second = (forward + backward - 2 * values[..., :1]) / step**2
+    hessian = second[..., :size, None] * np.eye(size)
+    for k, (i, j) in enumerate(combinations(range(size), 2)):
+        mixed = (second[..., size + k] - second[..., i] - second[..., j]) / 2
+        hessian[..., i, j] = hessian[..., j, i] = mixed
+    return gradient, hessian
+
+
+def map_eigenvalues(matrix: Array, function: Callable[[Array], Array]) -> Array:
+    """Apply `function` to the eigenvalues of each symmetric matrix."""
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+
+def ascent(gradient: Array, hessian: Array, floor: float, longest: float) -> Array:
+    """Newton's step uphill, turned round where the surface is convex and cut to `longest`."""
+    inverse = map_eigenvalues(-hessian, lambda values: 1 / np.maximum(np.abs(values), floor))
+    step = (inverse @ gradient[..., None])[..., 0]
+    return step * longest / np.maximum(np.abs(step).max(axis=-1, keepdims=True), longest)
+
+
+def solve_rising(
+    function: Callable[[Array, Array], Array], guess: Array, width: float = 1.0, reach: float = 250
+) -> Array:
+    """The roots of rising functions, as a vector like `guess`.
+
+    `function(x, which)` evaluates the problems numbered `which`. A problem with no root within
+    `reach` of its guess gives plus infinity if it stays negative, and minus infinity if not.
+    """
+    index = np.arange(guess.size)
+    low, high = guess - width, guess + width
+    root = np.full(guess.size, np.nan)
+    for sign, near, far in ((1.0, low, high), (-1.0, high, low)):
+        short, stride = index, width
+        while (short := short[sign * function(far[short], short) < 0]).size and stride < reach:
+            stride *= 4
+            near[short] = far[short]
+            far[short] += sign * stride
+        root[short] = sign * np.inf
+    open_ = index[np.isnan(root)]
+    if open_.size:
+        found = elementwise.find_root(
+            lambda x, which: function(x, which.astype(int)),
+            (low[open_], high[open_]),
+            args=(open_,),
+            tolerances={"xatol": 1e-9, "xrtol": 0.0},
+        )
+        root[open_] = found.x
+    return root
+
+
+def log_sum_exp(values: Array, axis: int) -> Array:
+    """Like SciPy's `logsumexp`, which takes several times as long on our small arrays."""
+    peak = np.maximum(values.max(axis=axis, keepdims=True), -1e300)
+    with np.errstate(divide="ignore"):
+        return np.log(np.exp(values - peak).sum(axis=axis)) + peak.squeeze(axis)
+
+
+def product_grid(nodes: Array, weights: Array, size: int) -> tuple[Array, Array]:
+    """The product of a quadrature rule with itself: nodes (size, count) and their weights."""
+    index = np.indices([len(nodes)] * size).reshape(size, len(nodes) ** size)
+    return nodes[index], weights[index].prod(axis=0)
+
+
+def normal_grid(spacing: float, size: int) -> tuple[Array, Array]:
+    """Evenly spaced nodes and weights for a standard normal vector.
+
+    Unlike Gauss-Hermite nodes, these resolve a step as narrow as their spacing anywhere.
+    """
+    count = int(np.ceil(6.4 / spacing))
+    axis = np.arange(-count, count + 1) * spacing
+    nodes, weights = product_grid(axis, np.exp(-(axis**2) / 2), size)
+    keep = weights > 1e-11
+    return nodes[:, keep], weights[keep] / weights[keep].sum()

@@ -1,0 +1,74 @@
+"""Long jobs: say that they are running, and spread them over cores or a Dask cluster."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bayes_adt.errors import whole
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def seed_of(random_seed: int | None) -> int:
+    """The seed to use and to record: the user's, or a fresh one."""
+    if random_seed is None:
+        return int(np.random.default_rng().integers(2**31))
+    return whole("random_seed", random_seed, least=0)
+
+
+def seeds(seed: int, count: int) -> list[int]:
+    """A seed for each task, so that results do not depend on which worker runs it."""
+    return np.random.SeedSequence(seed).generate_state(count).tolist()
+
+
+@contextmanager
+def announce(message: str, shown: bool) -> Iterator[None]:
+    """Show `message` on standard error while something slow and silent runs."""
+    if not shown:
+        yield
+        return
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    if not (console.is_terminal or console.is_jupyter):
+        console.print(message, markup=False, highlight=False, soft_wrap=True)
+    with console.status(message):
+        yield
+
+
+def tracked(items: Iterable[Item], total: int, label: str | None) -> Iterable[Item]:
+    """`items`, with a progress bar on standard error unless `label` is None."""
+    if label is None:
+        return items
+    from rich.console import Console
+    from rich.progress import track
+
+    console = Console(stderr=True)
+    hidden = not (console.is_terminal or console.is_jupyter)
+    return track(items, label, total, console=console, transient=True, disable=hidden)
+
+
+def run_all(
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    *,
+    label: str | None,
+    cores: int | None = None,
+    client: Any = None,
+) -> list[Result]:
+    """`function` of each item, in order: on a Dask `client` if given, or else on local cores."""
+    results: Iterable[Result]
+    if client is not None:
+        futures = client.map(lambda item: function(item), list(items), pure=False)
+        results = (future.result() for future in futures)
+    elif cores is not None and whole("cores", cores) == 1:
+        results = map(function, items)
+    else:
+        from joblib import Parallel, delayed
+
+        workers = Parallel(n_jobs=cores or -1, return_as="generator")
+        results = workers(delayed(function)(item) for item in items)
+    return list(tracked(results, len(items), label))

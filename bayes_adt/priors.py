@@ -1,0 +1,262 @@
+"""Prior distributions, stated on a parameter's own scale."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayes_adt.backend import Array, Tensor
+from bayes_adt.display import figure, percent
+from bayes_adt.errors import InputError, number
+
+Support = tuple[float, float]
+REAL: Support = (-math.inf, math.inf)
+POSITIVE: Support = (0.0, math.inf)
+CORRELATION: Support = (-1.0, 1.0)
+
+
+class Prior:
+    """A prior. `on` fits it to a parameter; the result has a density, quantiles and a PyMC twin."""
+
+    support: Support = REAL
+
+    def on(self, name: str, support: Support) -> "Prior":
+        """This prior for the parameter `name`, which can take the values in `support`."""
+        if self.support[0] < support[0] or self.support[1] > support[1]:
+            raise InputError(
+                f"The prior {self} allows values that {name!r} cannot take: it lies between "
+                f"{support[0]:g} and {support[1]:g}."
+            )
+        return self
+
+    @property
+    def numbers(self) -> tuple[float, float]:
+        """The two numbers that `to_pymc` takes."""
+        raise NotImplementedError
+
+    def log_density(self, value: Array) -> Array:
+        """The log density, up to a constant."""
+        raise NotImplementedError
+
+    def quantile(self, probability: Tensor) -> Array:
+        raise NotImplementedError
+
+    def to_pymc(self, pm: Any, name: str, first: Tensor, second: Tensor) -> Tensor:
+        """Add one free variable to the current PyMC model, and return the parameter."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Normal(Prior):
+    """A normal prior, cut off where the parameter cannot go.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> print(adt.priors.Normal(0.7, 0.05))
+    Normal(mean 0.700, sd 0.0500)
+    """
+
+    mean: float
+    sd: float
+    support: Support = field(default=REAL, kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        number("A normal prior's mean", self.mean)
+        number("A normal prior's sd", self.sd, above=0)
+
+    def on(self, name: str, support: Support) -> Prior:
+        prior = Normal(self.mean, self.sd, support=support)
+        if np.diff(prior._ends)[0] < 0.01:
+            return Prior.on(Normal(self.mean, self.sd), name, support)
+        return prior
+
+    @property
+    def _ends(self) -> Array:
+        return special.ndtr((np.array(self.support) - self.mean) / self.sd)
+
+    @property
+    def numbers(self) -> tuple[float, float]:
+        return self.mean, self.sd
+
+    def log_density(self, value: Array) -> Array:
+        return -(((value - self.mean) / self.sd) ** 2) / 2
+
+    def quantile(self, probability: Tensor) -> Array:
+        low, high = self._ends
+        return self.mean + self.sd * special.ndtri(low + probability * (high - low))
+
+    def to_pymc(self, pm: Any, name: str, first: Tensor, second: Tensor) -> Tensor:
+        if self.support == REAL:
+            return pm.Normal(name, first, second)
+        lower, upper = self.support
+        return pm.TruncatedNormal(
+            name, first, second, lower=lower, upper=upper if math.isfinite(upper) else None
+        )
+
+    def __str__(self) -> str:
+        return f"Normal(mean {figure(self.mean)}, sd {figure(self.sd)})"
+
+
+@dataclass(frozen=True)
+class HalfNormal(Prior):
+    """The positive half of a normal prior about zero, for a standard deviation."""
+
+    scale: float
+    support = POSITIVE
+
+    def __post_init__(self) -> None:
+        number("A half-normal prior's scale", self.scale, above=0)
+
+    @property
+    def numbers(self) -> tuple[float, float]:
+        return 0.0, self.scale
+
+    def log_density(self, value: Array) -> Array:
+        return Normal(0, self.scale).log_density(value)
+
+    def quantile(self, probability: Tensor) -> Array:
+        return Normal(0, self.scale, support=POSITIVE).quantile(probability)
+
+    def to_pymc(self, pm: Any, name: str, first: Tensor, second: Tensor) -> Tensor:
+        return pm.HalfNormal(name, second)
+
+    def __str__(self) -> str:
+        return f"HalfNormal(scale {figure(self.scale)})"
+
+
+@dataclass(frozen=True)
+class LogNormal(Prior):
+    """A lognormal prior, by its median and the standard deviation of its logarithm."""
+
+    median: float
+    log_sd: float
+    support = POSITIVE
+
+    def __post_init__(self) -> None:
+        number("A lognormal prior's median", self.median, above=0)
+        number("A lognormal prior's log_sd", self.log_sd, above=0)
+
+    @property
+    def numbers(self) -> tuple[float, float]:
+        return math.log(self.median), self.log_sd
+
+    def log_density(self, value: Array) -> Array:
+        return Normal(*self.numbers).log_density(np.log(value)) - np.log(value)
+
+    def quantile(self, probability: Tensor) -> Array:
+        return np.exp(Normal(*self.numbers).quantile(probability))
+
+    def to_pymc(self, pm: Any, name: str, first: Tensor, second: Tensor) -> Tensor:
+        return pm.LogNormal(name, first, second)
+
+    def __str__(self) -> str:
+        return f"LogNormal(median {figure(self.median)}, log sd {figure(self.log_sd)})"
+
+
+@dataclass(frozen=True)
+class Uniform(Prior):
+    """A flat prior with hard limits. The data cannot move the answer past them."""
+
+    lower: float
+    upper: float
+
+    def __post_init__(self) -> None:
+        number("A uniform prior's upper end", self.upper, number("Its lower end", self.lower))
+        object.__setattr__(self, "support", (self.lower, self.upper))
+
+    @property
+    def numbers(self) -> tuple[float, float]:
+        return self.lower, self.upper
+
+    def log_density(self, value: Array) -> Array:
+        return np.zeros_like(value)
+
+    def quantile(self, probability: Tensor) -> Array:
+        return self.lower + np.asarray(probability) * (self.upper - self.lower)
+
+    def to_pymc(self, pm: Any, name: str, first: Tensor, second: Tensor) -> Tensor:
+        return pm.Uniform(name, first, second)
+
+    def __str__(self) -> str:
+        return f"Uniform({figure(self.lower)} to {figure(self.upper)})"
+
+
+@dataclass(frozen=True)
+class Correlation(Prior):
+    """A symmetric beta prior on (−1, 1). For two unit effects it is LKJ(`concentration`)."""
+
+    concentration: float = 2.0
+    support = CORRELATION
+
+    def __post_init__(self) -> None:
+        number("A correlation prior's concentration", self.concentration, above=0)
+
+    @property
+    def numbers(self) -> tuple[float, float]:
+        return self.concentration, self.concentration
+
+    def log_density(self, value: Array) -> Array:
+        return (self.concentration - 1) * np.log1p(-(value**2))
+
+    def quantile(self, probability: Tensor) -> Array:
+        return 2 * special.betaincinv(*self.numbers, probability) - 1
+
+    def to_pymc(self, pm: Any, name: str, first: Tensor, second: Tensor) -> Tensor:
+        return pm.Deterministic(name, 2 * pm.Beta(f"{name}_01", first, second) - 1)
+
+    def __str__(self) -> str:
+        return f"Correlation(concentration {self.concentration:g})"
+
+
+@dataclass(frozen=True)
+class Between(Prior):
+    """The belief that a parameter lies between two values, with a given probability.
+
+    It becomes a lognormal prior for a positive parameter and a normal one for any other.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> model = adt.PathModel(
+    ...     "power",
+    ...     stress={"celsius": "arrhenius"},
+    ...     priors={"activation_energy": adt.priors.Between(0.6, 0.8)},
+    ... )
+    """
+
+    lower: float
+    upper: float
+    probability: float = field(default=0.95, kw_only=True)
+
+    def __post_init__(self) -> None:
+        number("A prior's upper end", self.upper, number("A prior's lower end", self.lower))
+        number("A prior's probability", self.probability, 0, 1)
+
+    def on(self, name: str, support: Support) -> Prior:
+        width = 2 * float(special.ndtri((1 + self.probability) / 2))
+        if support != POSITIVE:
+            middle = (self.lower + self.upper) / 2
+            return Normal(middle, (self.upper - self.lower) / width).on(name, support)
+        number(f"The lower end of the prior on {name!r}", self.lower, above=0)
+        return LogNormal(
+            math.sqrt(self.lower * self.upper), math.log(self.upper / self.lower) / width
+        )
+
+    def __str__(self) -> str:
+        return f"between {self.lower:g} and {self.upper:g} ({percent(self.probability)})"
+
+
+PRIORS: dict[str, type[Prior]] = {
+    "between": Between,
+    "normal": Normal,
+    "half_normal": HalfNormal,
+    "lognormal": LogNormal,
+    "uniform": Uniform,
+    "correlation": Correlation,
+}
+"""The names of the priors in study files and saved fits."""
+
+__all__ = ["Between", "Correlation", "HalfNormal", "LogNormal", "Normal", "Uniform"]

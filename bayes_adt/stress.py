@@ -1,0 +1,173 @@
+"""Stress links: how stress sets the time scale θ of degradation.
+
+ln θ = ln θ(reference) + Σ coefficient · (x − x(reference)) + offset. Each link's transform x falls
+as stress rises, so a positive coefficient always means that stress shortens life.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayes_adt.backend import Array, Tensor, Values
+from bayes_adt.errors import InputError, number, one_of
+
+BOLTZMANN = 8.617333262e-5
+"""In eV per kelvin."""
+# kelvin = (temperature + shift) · factor
+_TEMPERATURE_SCALES = {"C": (273.15, 1.0), "K": (0.0, 1.0), "F": (459.67, 5 / 9)}
+
+
+@dataclass(frozen=True)
+class Link:
+    coefficient: str
+    transform: Callable[[Tensor], Tensor]
+    inverse: Callable[[Tensor], Tensor]
+    temperature: bool = False
+    positive: bool = True
+    log_power: float = 0.0
+    """θ has the extra factor stress ** log_power."""
+
+
+def _inverse_energy(value: Tensor) -> Tensor:
+    return 1 / (BOLTZMANN * value)
+
+
+LINKS = {
+    "arrhenius": Link("activation_energy", _inverse_energy, _inverse_energy, temperature=True),
+    "eyring": Link(
+        "activation_energy", _inverse_energy, _inverse_energy, temperature=True, log_power=-1.0
+    ),
+    "power": Link("stress_exponent", lambda s: -np.log(s), lambda x: np.exp(-x)),
+    "exponential": Link("stress_coefficient", np.negative, np.negative, positive=False),
+}
+
+
+@dataclass(frozen=True)
+class Stress:
+    """How one stress column acts on the time scale.
+
+    Parameters
+    ----------
+    link
+        "arrhenius" or "eyring" for a temperature; "power" or "exponential" for any stress.
+    scale
+        The scale of a temperature: "C", "K" or "F".
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> model = adt.PathModel("linear", stress={"kelvin": adt.Stress("arrhenius", scale="K")})
+    """
+
+    link: str
+    scale: str = field(default="C", kw_only=True)
+
+    def __post_init__(self) -> None:
+        one_of("stress link", self.link, LINKS)
+        one_of("temperature scale", self.scale, _TEMPERATURE_SCALES)
+
+    @property
+    def rule(self) -> Link:
+        return LINKS[self.link]
+
+    @property
+    def _conversion(self) -> tuple[float, float]:
+        return _TEMPERATURE_SCALES[self.scale if self.rule.temperature else "K"]
+
+    def absolute(self, level: Tensor) -> Tensor:
+        """A temperature in kelvin; any other stress unchanged."""
+        shift, factor = self._conversion
+        return (np.asarray(level, float) + shift) * factor
+
+    def from_absolute(self, absolute: Tensor) -> Tensor:
+        shift, factor = self._conversion
+        return absolute / factor - shift
+
+    def transform(self, level: Tensor) -> Tensor:
+        return self.rule.transform(self.absolute(level))
+
+    def level(self, transformed: Tensor) -> Tensor:
+        """The inverse of `transform`."""
+        return self.from_absolute(self.rule.inverse(transformed))
+
+    def check(self, name: str, levels: Tensor) -> None:
+        """Refuse levels at which the link is undefined."""
+        if not self.rule.positive or np.all(self.absolute(levels) > 0):
+            return
+        lowest = float(np.min(levels))
+        if self.rule.temperature:
+            raise InputError(
+                f"Stress {name!r} is {lowest:g} on scale {self.scale}, which is at or below "
+                "absolute zero. Check the value and the temperature scale."
+            )
+        raise InputError(
+            f"Stress {name!r} is {lowest:g}, but the power link needs a positive stress. "
+            "Check the value, or use the exponential link."
+        )
+
+
+@dataclass(frozen=True)
+class StressLaw:
+    """All the stresses of a model, their interactions, and the reference condition."""
+
+    stresses: Mapping[str, Stress]
+    interactions: tuple[tuple[str, str], ...]
+    reference: Mapping[str, float]
+
+    @property
+    def coefficients(self) -> list[str]:
+        main = [f"{stress.rule.coefficient}[{name}]" for name, stress in self.stresses.items()]
+        return main + [f"interaction[{a},{b}]" for a, b in self.interactions]
+
+    def design(self, levels: Mapping[str, Tensor], size: int) -> tuple[Array, Array]:
+        """The matrix that multiplies the coefficients, and the offset, for `size` conditions."""
+        main, offset = {}, np.zeros(size)
+        for name, stress in self.stresses.items():
+            level, reference = np.broadcast_to(levels[name], size), self.reference[name]
+            main[name] = stress.transform(level) - stress.transform(reference)
+            if stress.rule.log_power:
+                ratio = stress.absolute(level) / stress.absolute(reference)
+                offset += stress.rule.log_power * np.log(ratio)
+        columns = [*main.values(), *(main[a] * main[b] for a, b in self.interactions)]
+        return np.array(columns).reshape(len(columns), size).T, offset
+
+    def log_slowing(self, p: Values, levels: Mapping[str, Tensor], size: int = 1) -> Array:
+        """ln θ(levels) − ln θ(reference), for each draw of `p`."""
+        matrix, offset = self.design(levels, size)
+        return offset + sum(matrix[:, k] * p[name] for k, name in enumerate(self.coefficients))
+
+    def in_raw_stress(self, p: Values) -> tuple[Tensor, dict[str, Tensor]]:
+        """The law's intercept and slopes against 1/kelvin, ln(stress) or stress, uncentred."""
+        named = dict(zip([*self.stresses, *self.interactions], self.coefficients, strict=True))
+        centre = {n: s.transform(self.reference[n]) for n, s in self.stresses.items()}
+        per_raw = {n: 1 / BOLTZMANN if s.rule.temperature else -1 for n, s in self.stresses.items()}
+        slopes = {name: p[named[name]] for name in self.stresses}
+        intercept = -sum(slopes[name] * centre[name] for name in slopes) - sum(
+            stress.rule.log_power * np.log(stress.absolute(self.reference[name]))
+            for name, stress in self.stresses.items()
+            if stress.rule.log_power
+        )
+        products = {}
+        for a, b in self.interactions:
+            both = p[named[a, b]]
+            intercept = intercept + both * centre[a] * centre[b]
+            slopes[a], slopes[b] = slopes[a] - both * centre[b], slopes[b] - both * centre[a]
+            products[f"{a},{b}"] = both * per_raw[a] * per_raw[b]
+        return intercept, {name: slopes[name] * per_raw[name] for name in slopes} | products
+
+    def condition(self, at: Mapping[str, float] | None) -> dict[str, float]:
+        """Check that `at` gives each stress one usable level."""
+        at = {} if at is None else at
+        if not isinstance(at, Mapping):
+            raise InputError(f"A condition maps each stress's name to a level; {at!r} does not.")
+        for name in at:
+            one_of("stress", name, self.stresses)
+        for name, stress in self.stresses.items():
+            if name not in at:
+                raise InputError(
+                    f"No use condition for stress {name!r}. Give at={{{name!r}: ...}}, or "
+                    f"`use` under [stress.{name}] in a study file."
+                )
+            stress.check(name, number(f"The level of {name!r}", at[name]))
+        return {name: float(at[name]) for name in self.stresses}

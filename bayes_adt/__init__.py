@@ -13,15 +13,34 @@ if TYPE_CHECKING:
     from bayes_adt.api import *  # noqa: F403
 
 __all__ = [  # noqa: F405
-    "AdtWarning", "Cell", "ConvergenceWarning", "CustomShape", "Data", "Fit", "InputError", "Life",
-    "PathModel", "Plan", "Stress", "__version__", "priors", "read", "example", "Study", "read_study",
+    "AdtWarning",
+    "Cell",
+    "ConvergenceWarning",
+    "CustomShape",
+    "Data",
+    "Fit",
+    "InputError",
+    "Life",
+    "PathModel",
+    "Plan",
+    "Stress",
+    "Study",
+    "__version__",
+    "example",
+    "priors",
+    "read",
+    "read_study",
 ]  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'bayes_adt' has no attribute {name!r}")
-    return import_module("bayes_adt.priors") if name == "priors" else getattr(import_module("bayes_adt.api"), name)
+    return (
+        import_module("bayes_adt.priors")
+        if name == "priors"
+        else getattr(import_module("bayes_adt.api"), name)
+    )
 
 
 def __dir__() -> list[str]:

@@ -5,11 +5,11 @@ from bayes_adt.data.dataset import Data as Data
 from bayes_adt.data.plan import Cell as Cell
 from bayes_adt.data.plan import Plan as Plan
 from bayes_adt.data.read import read as read
+from bayes_adt.files.examples import example as example
+from bayes_adt.files.study import Study as Study
+from bayes_adt.files.study import read_study as read_study
 from bayes_adt.inference.fit import Fit as Fit
 from bayes_adt.life.answers import Life as Life
 from bayes_adt.models.path import PathModel as PathModel
 from bayes_adt.shapes import CustomShape as CustomShape
 from bayes_adt.stress import Stress as Stress
-from bayes_adt.files.examples import example as example
-from bayes_adt.files.study import Study as Study
-from bayes_adt.files.study import read_study as read_study

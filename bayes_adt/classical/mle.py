@@ -32,7 +32,9 @@ def _climb(problem: Problem, start: Array) -> tuple[Marginal, Mode]:
         if np.ptp(np.nan_to_num(change, posinf=1, neginf=-1)) < 0.1 and mode.converged:
             break
         marginal = finer
-        mode = find_mode(marginal, mode.coordinates, bayesian=False, tolerance=1e-4, sites=mode.sites)
+        mode = find_mode(
+            marginal, mode.coordinates, bayesian=False, tolerance=1e-4, sites=mode.sites
+        )
     return marginal, mode
 
 
@@ -45,7 +47,9 @@ def _refit(problem: Problem, estimate: Array, seed: int) -> Array | None:
         mode = _climb(again, starting_point(again))[1]
     except InputError:
         return None
-    return problem.space.coordinates(again.space.values(mode.coordinates)) if mode.converged else None
+    return (
+        problem.space.coordinates(again.space.values(mode.coordinates)) if mode.converged else None
+    )
 
 
 def covariance(space: Space, curvature: Array) -> tuple[Array, list[str], bool]:
@@ -89,7 +93,9 @@ def maximum_likelihood(
             "intervals treat that as known, and may be too narrow."
         )
     exact = replace(marginal.finer() or marginal, obs=problem.observations)
-    log_likelihood = exact.total(mode.coordinates[:, None], exact.locate(mode.coordinates, mode.sites))
+    log_likelihood = exact.total(
+        mode.coordinates[:, None], exact.locate(mode.coordinates, mode.sites)
+    )
     fit = Fit(
         method="mle",
         random_seed=seed,

@@ -112,7 +112,9 @@ class TwoStageFit(Fit):
         own = {**curves.common, **curves.own}
         log_age = self.model._shape.log_age_at(threshold.level(own["initial"]), own)
         log_times = own["log_time_scale"] + log_age
-        if (early := curves.fitted & (log_times < np.log(self.data.inspection_times[0]) - _FARTHEST)).any():
+        if (
+            early := curves.fitted & (log_times < np.log(self.data.inspection_times[0]) - _FARTHEST)
+        ).any():
             raise InputError(
                 f"two_stage: the curves of units {some(self.data.labels[early])} start beyond the "
                 "threshold, so they have no life to fit. Use 'mle' or 'bayes'."
@@ -163,4 +165,8 @@ def two_stage(
     fields = {name: getattr(fit, name) for name in Fit.__dataclass_fields__}
     fields["_messages"] = tuple(messages)
     diagnostics = {"distribution": distribution or usual, "noise": curves.noise}
-    return TwoStageFit(**fields | {"diagnostics": diagnostics | {"resamples": bootstrap} if bootstrap else diagnostics}, _stage=stage)
+    return TwoStageFit(
+        **fields
+        | {"diagnostics": diagnostics | {"resamples": bootstrap} if bootstrap else diagnostics},
+        _stage=stage,
+    )

@@ -46,7 +46,9 @@ def unit_curves(problem: Problem) -> UnitCurves:
         return _least_squares(problem, p | dict(zip(pooled, np.exp(logs), strict=True)), names)
 
     start = np.log([p[name] for name in pooled])
-    best = optimize.minimize(lambda logs: np.log(with_common(logs).noise), start, options={"eps": 1e-5, "gtol": 1e-3})
+    best = optimize.minimize(
+        lambda logs: np.log(with_common(logs).noise), start, options={"eps": 1e-5, "gtol": 1e-3}
+    )
     return with_common(best.x)
 
 
@@ -79,12 +81,17 @@ def _least_squares(problem: Problem, p: Values, names: list[str]) -> UnitCurves:
             normal = obs.sum_by_unit(jacobian[:, :, None] * jacobian[:, None, :])
             pull = obs.sum_by_unit(jacobian * misses[:, None])
             ridge = damping * np.trace(normal, axis1=1, axis2=2) + 1e-100
-            step = np.linalg.solve(normal + ridge[:, None, None] * np.eye(size), pull[..., None])[..., 0]
+            step = np.linalg.solve(normal + ridge[:, None, None] * np.eye(size), pull[..., None])[
+                ..., 0
+            ]
             step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / 2, 1)
             after = obs.sum_by_unit(residuals((x + step.T)[..., None])[:, 0] ** 2)
             better = after < squares
             x = np.where(better, x + step.T, x)
-            if np.all(np.where(better, squares - after, (step * pull).sum(axis=1)) <= 1e-9 * squares + 1e-28):
+            if np.all(
+                np.where(better, squares - after, (step * pull).sum(axis=1))
+                <= 1e-9 * squares + 1e-28
+            ):
                 break
             damping = np.clip(np.where(better, damping / 10, damping * 10), 1e-12, 1e6)
     new_time = np.append(True, (np.diff(obs.unit) != 0) | (np.diff(obs.log_time) != 0))

@@ -149,7 +149,9 @@ class Data(Shown):
         """The test as it stood at `time`."""
         return self.exclude(after=number("until", time, above=0))
 
-    def exclude(self, *, where: Mapping[str, float] | None = None, after: float | None = None) -> "Data":
+    def exclude(
+        self, *, where: Mapping[str, float] | None = None, after: float | None = None
+    ) -> "Data":
         """Leave out the readings at the stress levels `where`, or only those `after` a time."""
         where = dict(where or {})
         drop = np.ones(len(self.time), bool)

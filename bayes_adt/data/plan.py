@@ -101,8 +101,12 @@ class Plan(Shown):
         """Equal cells. The k-th cell takes the k-th level of each stress."""
         if len({len(levels) for levels in stress.values()}) > 1:
             raise InputError("Each stress needs one level for each cell.")
-        conditions = [dict(zip(stress, row, strict=True)) for row in zip(*stress.values(), strict=True)]
-        cells = [Cell(at, units=units, inspection_times=inspection_times) for at in conditions or [{}]]
+        conditions = [
+            dict(zip(stress, row, strict=True)) for row in zip(*stress.values(), strict=True)
+        ]
+        cells = [
+            Cell(at, units=units, inspection_times=inspection_times) for at in conditions or [{}]
+        ]
         return cls(cells, destructive=destructive, time=time, value=value)
 
     @property

@@ -43,7 +43,9 @@ class Study(Shown):
         """The readings, without those that the study leaves out."""
         table = self._file.data
         if table is None:
-            raise InputError(f"{self.path.name} has no [data] table, which names the readings' file.")
+            raise InputError(
+                f"{self.path.name} has no [data] table, which names the readings' file."
+            )
         source = self._data_file or self.path.parent / table.file.replace("\\", "/")
         data = read(source, stress=list(self._file.stress), **table.given("file", "exclude"))
         for exclusion in table.exclude:
@@ -59,7 +61,9 @@ class Study(Shown):
         return [self._file.title or self.path.name, *self.model.blocks(), failure]
 
 
-def read_study(path: str | os.PathLike[str], *, data: str | os.PathLike[str] | None = None) -> Study:
+def read_study(
+    path: str | os.PathLike[str], *, data: str | os.PathLike[str] | None = None
+) -> Study:
     """Read a study file. `data` is a file of readings to use in place of the one that it names.
 
     Examples

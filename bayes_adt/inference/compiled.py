@@ -177,7 +177,10 @@ def _fingerprint() -> str:
         digest.update(importlib.metadata.version(library).encode())
     package = Path(__file__).parents[1]
     formulas = ["backend.py", "priors.py", "shapes.py", "stress.py", "models/*.py"]
-    formulas += [f"inference/{name}.py" for name in ("graph_inputs", "pymc_model", "sites", "whitened", "loops", "compiled")]
+    formulas += [
+        f"inference/{name}.py"
+        for name in ("graph_inputs", "pymc_model", "sites", "whitened", "loops", "compiled")
+    ]
     for path in sorted(path for pattern in formulas for path in package.glob(pattern)):
         digest.update(path.read_bytes())
     return digest.hexdigest()
@@ -208,11 +211,15 @@ def _native(source: str, path: Path | None, density: Any = None) -> tuple[Any, A
             numba.cfunc(f"int64(int64, {_POINTER}, {_POINTER}, {_POINTER}, voidptr)", **options)(
                 module.log_density
             ),
-            numba.cfunc(f"int64(int64, int64, {_POINTER}, {_POINTER}, voidptr)", **options)(module.copy),
+            numba.cfunc(f"int64(int64, int64, {_POINTER}, {_POINTER}, voidptr)", **options)(
+                module.copy
+            ),
         )
 
 
-def _load(path: Path | None, write: Callable[[], tuple[str, Any]], progressbar: bool) -> tuple[Any, Any]:
+def _load(
+    path: Path | None, write: Callable[[], tuple[str, Any]], progressbar: bool
+) -> tuple[Any, Any]:
     # A missing or damaged cache only costs a compilation.
     with suppress(Exception):
         if path is not None:

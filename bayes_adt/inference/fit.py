@@ -169,7 +169,9 @@ class Fit(Shown):
         space, count = self._problem.space, draw_count(self._points)
         if isinstance(self._intervals, Delta):
             estimate = space.coordinates(self._points)[:, 0]
-            draws = rng.multivariate_normal(estimate, self._intervals.covariance, size, method="eigh")
+            draws = rng.multivariate_normal(
+                estimate, self._intervals.covariance, size, method="eigh"
+            )
             return space.values(draws.T)
         first = int(isinstance(self._intervals, Bootstrap))
         return pick(self._points, rng.choice(np.arange(first, count), size, size >= count))
@@ -183,7 +185,9 @@ class Fit(Shown):
         if self._sampled_effects is not None:
             return self._sampled_effects
         rng = np.random.default_rng(self.random_seed)
-        return self._effects_given(rng, self._points if self._bayesian else self._parameter_draws(rng, 500))
+        return self._effects_given(
+            rng, self._points if self._bayesian else self._parameter_draws(rng, 500)
+        )
 
     def unit_effects(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """Each unit's own parameters, at its own stress."""
@@ -207,7 +211,9 @@ class Fit(Shown):
         rng, problem = np.random.default_rng(random_seed), self._problem
         p = self._parameter_draws(rng, whole("draws", draws))
         effects = None if new_units else list(self._effects_given(rng, p)[:, :, None])
-        readings = labelled_readings(new_readings(self.model, p, problem.data, rng, effects), self.data)
+        readings = labelled_readings(
+            new_readings(self.model, p, problem.data, rng, effects), self.data
+        )
         return readings if self.converged else readings.assign_attrs(warning=NOT_CONVERGED)
 
     def _groups(self) -> dict[str, "xr.Dataset"]:
@@ -222,11 +228,15 @@ class Fit(Shown):
                 posterior[f"unit_{name}"] = label(values.T, name, unit=units)
         observed = labelled_readings(self.data.value[:, None], self.data)[0, 0]
         groups = {
-            "posterior": xr.Dataset(posterior, attrs={} if self.converged else {"warning": NOT_CONVERGED}),
+            "posterior": xr.Dataset(
+                posterior, attrs={} if self.converged else {"warning": NOT_CONVERGED}
+            ),
             "observed_data": observed.to_dataset(),
         }
         if self._sample_stats:
-            stats = {name: label(values.ravel(), name) for name, values in self._sample_stats.items()}
+            stats = {
+                name: label(values.ravel(), name) for name, values in self._sample_stats.items()
+            }
             groups["sample_stats"] = xr.Dataset(stats)
         return groups
 

@@ -32,7 +32,9 @@ def decisive_priors(space: Space, p: Values, answers: dict[str, Array]) -> list[
     """A warning for each prior that decides one of the answers."""
     found: dict[str, str] = {}
     for target, answer in answers.items():
-        for each, (share, shift) in zip(space.free, influence(space, p, answer).to_numpy(), strict=True):
+        for each, (share, shift) in zip(
+            space.free, influence(space, p, answer).to_numpy(), strict=True
+        ):
             whose = "The default" if each.default else "Your"
             advice = "Give a prior that you can defend" if each.default else "Be sure of it"
             if share > DECISIVE_SHARE:

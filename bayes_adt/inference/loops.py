@@ -19,8 +19,8 @@ _INFIX |= {"LT": "<", "GT": ">", "LE": "<=", "GE": ">=", "EQ": "==", "NEQ": "!="
 _CALLS = {
     **{name: f"math.{name.lower()}({{}})" for name in ("Exp", "Log", "Log1p", "Expm1", "Sqrt")},
     **{name: f"math.{name.lower()}({{}})" for name in ("Erf", "Erfc", "Tanh", "IsNan", "IsInf")},
-    **{name: "max({}, {})" for name in ("Maximum", "ScalarMaximum")},
-    **{name: "min({}, {})" for name in ("Minimum", "ScalarMinimum")},
+    **dict.fromkeys(("Maximum", "ScalarMaximum"), "max({}, {})"),
+    **dict.fromkeys(("Minimum", "ScalarMinimum"), "min({}, {})"),
     "Abs": "abs({})",
     "Sign": "np.sign({})",
     "Neg": "-{}",
@@ -40,7 +40,7 @@ _UNCHANGED |= {"TensorFromScalar", "ScalarFromTensor", "ViewOp", "CheckAndRaise"
 _GATHER = {"AdvancedSubtensor", "AdvancedSubtensor1"}
 _SCATTER = {"AdvancedIncSubtensor", "AdvancedIncSubtensor1"}
 
-_SPECIAL = '''
+_SPECIAL = """
 @register_jitable
 def digamma(x):
     total = 0.0
@@ -57,7 +57,7 @@ def erfcx(x):
     r = 0.5 / (x * x)
     return (1.0 - r * (1.0 - 3.0 * r * (1.0 - 5.0 * r))) / (x * math.sqrt(math.pi))
 
-'''
+"""
 
 
 class Unsupported(Exception):
@@ -75,11 +75,20 @@ class _Value:
     """Whether it is an array. If not, it lives within one pass of its loop."""
 
 
+def _operation(variable: Any) -> str:
+    op = variable.owner.op
+    name = type(op.scalar_op if type(op).__name__ == "Elemwise" else op).__name__
+    # Gradients are full of sums over no axis at all.
+    return "Identity" if name == "Sum" and variable.ndim == variable.owner.inputs[0].ndim else name
+
+
 class _Writer:
     """Each stage computes its scalars, and then runs one loop for each axis."""
 
     def __init__(self, inputs: Mapping[Any, str | None]) -> None:
-        self.known = {v: _Value(f"a{k}", 0, axis, True) for k, (v, axis) in enumerate(inputs.items())}
+        self.known = {
+            v: _Value(f"a{k}", 0, axis, True) for k, (v, axis) in enumerate(inputs.items())
+        }
         self.lengths = {v.axis: f"len({v.name})" for v in self.known.values() if v.axis}
         self.setup: list[str] = []
         self.blocks: dict[tuple[int, str], list[str]] = defaultdict(list)
@@ -91,10 +100,12 @@ class _Writer:
         """The axis that a variable spans, though its value may be the same all along it."""
         if variable.owner is None:
             return self.known[variable].axis if variable in self.known else None
-        name, inputs = type(variable.owner.op).__name__, variable.owner.inputs
+        name, inputs = _operation(variable), variable.owner.inputs
         if name == "Sum":
             return None
-        return next(filter(None, map(self.length_of, inputs[1:] if name in _GATHER else inputs)), None)
+        return next(
+            filter(None, map(self.length_of, inputs[1:] if name in _GATHER else inputs)), None
+        )
 
     def new(self, key: object, stage: int, axis: str | None, stored: bool = False) -> _Value:
         self.written[key] = value = _Value(f"v{len(self.written)}", stage, axis, stored)
@@ -136,16 +147,11 @@ class _Writer:
             return _Value(f"({number!r})".replace("inf", "np.inf").replace("nan", "np.nan"))
         if variable.owner is None or variable.ndim > 1:
             raise Unsupported(str(variable))
-        op, inputs = variable.owner.op, variable.owner.inputs
-        name = type(getattr(op, "scalar_op", op) if type(op).__name__ == "Elemwise" else op).__name__
+        name, inputs = _operation(variable), variable.owner.inputs
         if name in _UNCHANGED or (name == "Cast" and variable.dtype.startswith("float")):
             return self.value_of(inputs[0])
         if name == "Second":
             return self.value_of(inputs[1])
-        if name == "Pow" and getattr(inputs[1], "owner", None) is not None:
-            power = self.value_of(inputs[1]).name
-            if power in ("(2)", "(2.0)"):
-                name, inputs = "Sqr", inputs[:1]
         if name in _INFIX or name in _CALLS:
             template = _CALLS.get(name) or f" {_INFIX[name]} ".join(["{}"] * len(inputs))
             return self.compute(template, [self.value_of(each) for each in inputs])
@@ -182,7 +188,9 @@ class _Writer:
         if reversal:
             self.emit(stage, axis, f"{result.name}[i] = {source.name}[-1 - i]")
         else:
-            self.emit(stage, axis, f"{result.name}[i] = {result.name}[max(i - 1, 0)] + {source.name}[i]")
+            self.emit(
+                stage, axis, f"{result.name}[i] = {result.name}[max(i - 1, 0)] + {source.name}[i]"
+            )
         return result
 
 
@@ -193,7 +201,9 @@ def as_loops(inputs: Mapping[Any, str | None], outputs: Sequence[Any]) -> str:
     try:
         results = [writer.value_of(output) for output in outputs]
         returned = [
-            writer.array(value, writer.length_of(output)).name if output.ndim else f"float({value.name})"
+            writer.array(value, writer.length_of(output)).name
+            if output.ndim
+            else f"float({value.name})"
             for value, output in zip(results, outputs, strict=True)
         ]
     finally:

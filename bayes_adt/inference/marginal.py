@@ -97,7 +97,9 @@ class Marginal:
         z = [middle + spread for middle, spread in zip(mean, solve_upper(root, nodes), strict=True)]
         return z, affine(centres, factor, z), -np.log(np.prod([row[-1] for row in root], axis=0))
 
-    def _log_joint(self, obs: Observations, coordinates: Array, z: Vector, effects: Vector) -> Array:
+    def _log_joint(
+        self, obs: Observations, coordinates: Array, z: Vector, effects: Vector
+    ) -> Array:
         total = self.model._log_likelihood(obs, self.space.values(coordinates), effects)
         total = total + self.model._population.log_density(z)
         return np.fmax(total, -np.inf)
@@ -116,7 +118,9 @@ class Marginal:
             found[draws] += values.sum(axis=0)
         return found
 
-    def _integrals(self, coordinates: Array, sites: Sites | None) -> Iterator[tuple[slice, slice, Array]]:
+    def _integrals(
+        self, coordinates: Array, sites: Sites | None
+    ) -> Iterator[tuple[slice, slice, Array]]:
         nodes, log_weights = _hermite(self._orders[self.level], self.size)
         for units, draws, obs in self._pieces(coordinates.shape[1], len(log_weights)):
             these = coordinates[:, draws]
@@ -152,9 +156,13 @@ class Marginal:
             these = coordinates[:, draws]
             normal = rng.standard_normal((self.size, obs.n_units, proposals, these.shape[1]))
             with np.errstate(all="ignore"):
-                z, effects, _ = self._placed(obs, these, sites.block(units), list(widening * normal))
+                z, effects, _ = self._placed(
+                    obs, these, sites.block(units), list(widening * normal)
+                )
                 log_weights = self._log_joint(obs, these, z, effects) + (normal**2).sum(axis=0) / 2
-            chosen = (log_weights + rng.gumbel(size=log_weights.shape)).argmax(axis=1)[None, :, None]
+            chosen = (log_weights + rng.gumbel(size=log_weights.shape)).argmax(axis=1)[
+                None, :, None
+            ]
             found[:, units, draws] = np.take_along_axis(np.array(effects), chosen, axis=2)[:, :, 0]
         # A unit with no readings is simply a new one.
         unread = np.diff(self.obs.bounds) == 0

@@ -33,7 +33,12 @@ def log_target(marginal: Marginal, points: Array, sites: Sites | None, bayesian:
 
 
 def find_mode(
-    marginal: Marginal, start: Array, *, bayesian: bool, tolerance: float, sites: Sites | None = None
+    marginal: Marginal,
+    start: Array,
+    *,
+    bayesian: bool,
+    tolerance: float,
+    sites: Sites | None = None,
 ) -> Mode:
     """Climb by Newton's method until a step would gain less than `tolerance`.
 

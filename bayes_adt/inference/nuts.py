@@ -48,7 +48,12 @@ def sample(
     for acceptance, warm_up in attempts:
         began = time.perf_counter()
         white, stats = _run(
-            density.for_nutpie(), seed, progressbar, tune=warm_up, target_accept=acceptance, **settings
+            density.for_nutpie(),
+            seed,
+            progressbar,
+            tune=warm_up,
+            target_accept=acceptance,
+            **settings,
         )
         seconds += time.perf_counter() - began
         coordinates = density.coordinates(white)
@@ -74,7 +79,9 @@ def sample(
     )
 
 
-def _run(compiled: Any, seed: int, progressbar: bool, **settings: Any) -> tuple[Array, dict[str, Array]]:
+def _run(
+    compiled: Any, seed: int, progressbar: bool, **settings: Any
+) -> tuple[Array, dict[str, Array]]:
     """Draws with the axes (coordinate, draw), and the sampler's statistics."""
     with quietly():
         import nutpie
@@ -93,7 +100,9 @@ def _run(compiled: Any, seed: int, progressbar: bool, **settings: Any) -> tuple[
     return trace.posterior["white"].to_numpy().reshape(-1, compiled.n_dim).T, stats
 
 
-def _diagnose(coordinates: Array, effects: Array, stats: dict[str, Array], chains: int) -> dict[str, Any]:
+def _diagnose(
+    coordinates: Array, effects: Array, stats: dict[str, Array], chains: int
+) -> dict[str, Any]:
     """Check every population parameter, and the unit effects whose chains disagree most."""
     series = effects.reshape(-1, chains, coordinates.shape[1] // chains)
     disagreement = [each.mean(axis=1).var() / each.var() for each in series]
@@ -108,7 +117,9 @@ def _diagnose(coordinates: Array, effects: Array, stats: dict[str, Array], chain
 
 def _problems(diagnostics: dict[str, Any]) -> list[str]:
     rhat, ess, divergences = (diagnostics[key] for key in ("max_rhat", "min_ess", "divergences"))
-    simpler = "fix a parameter that the data cannot pin down, give it a prior, or try a simpler shape"
+    simpler = (
+        "fix a parameter that the data cannot pin down, give it a prior, or try a simpler shape"
+    )
     found = []
     if np.isnan(rhat):
         found.append("R-hat cannot be computed. Run at least two chains.")

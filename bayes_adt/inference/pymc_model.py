@@ -3,11 +3,15 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from bayes_adt.backend import Array, Backend, Tensor
+from bayes_adt.backend import Backend, Tensor
 from bayes_adt.inference.compat import quietly
-from bayes_adt.inference.graph_inputs import SIDES, data_inputs, fixed_from, observations_from, parameter_inputs
+from bayes_adt.inference.graph_inputs import (
+    SIDES,
+    data_inputs,
+    fixed_from,
+    observations_from,
+    parameter_inputs,
+)
 from bayes_adt.inference.sites import frame
 from bayes_adt.models.population import Vector, affine
 from bayes_adt.models.problem import Problem
@@ -38,7 +42,9 @@ class TensorBackend(Backend):
 TENSORS = TensorBackend()
 
 
-def build(problem: Problem, inputs: Mapping[str, Tensor], *, centred: bool, units: str | None) -> Vector:
+def build(
+    problem: Problem, inputs: Mapping[str, Tensor], *, centred: bool, units: str | None
+) -> Vector:
     """Add the variables to the current PyMC model: the parameters, the effects, the readings.
 
     Returns the effects. `units` names their dimension, if they are to have one.
@@ -73,7 +79,10 @@ def build(problem: Problem, inputs: Mapping[str, Tensor], *, centred: bool, unit
         if side == 0:
             law(name, **these, observed=observed, shape=observed.shape)
         else:
-            limits = {"lower": observed if side < 0 else None, "upper": observed if side > 0 else None}
+            limits = {
+                "lower": observed if side < 0 else None,
+                "upper": observed if side > 0 else None,
+            }
             pm.Censored(name, law.dist(**these), **limits, observed=observed)
     return effects
 

@@ -130,14 +130,19 @@ def locate(
             z = z + step
             break
         lengths = np.array([1.0, 0.4, 0.1, 0.01])
-        trials = np.hstack([log_joint(z[..., None] + step[..., None] * lengths)[:, 0], values[:, :1]])
+        trials = np.hstack(
+            [log_joint(z[..., None] + step[..., None] * lengths)[:, 0], values[:, :1]]
+        )
         taken = np.append(lengths, 0.0)[trials.argmax(axis=1)]
         z = z + step * taken[:, None]
         if (gain * (taken > 0)).max() < 1e-2:
             break
 
     shared = shared_coordinates(model, space, obs)
-    shifted = coordinates[:, None] + _SHIFT * np.eye(len(coordinates) + 1)[1:, [0, *np.add(shared, 1).astype(int)]]
+    shifted = (
+        coordinates[:, None]
+        + _SHIFT * np.eye(len(coordinates) + 1)[1:, [0, *np.add(shared, 1).astype(int)]]
+    )
     values = log_joint(z[..., None] + offsets, space.values(shifted))
     values = np.broadcast_to(values, (count, len(shared) + 1, offsets.shape[1]))
     gradient, hessian = derivatives(values, size, _STEP)
@@ -145,7 +150,9 @@ def locate(
     gradient, curvature = gradient + z[:, None], -hessian - np.eye(size)
     if stiffening is None:
         weight = np.maximum(np.trace(curvature, axis1=2, axis2=3), 0) + 0.01
-        stiffening = np.clip(np.median(np.log(weight[:, 1:] / weight[:, :1]), axis=0) / _SHIFT, -3, 3)
+        stiffening = np.clip(
+            np.median(np.log(weight[:, 1:] / weight[:, :1]), axis=0) / _SHIFT, -3, 3
+        )
     change = (gradient[:, 1:] - gradient[:, :1]) / _SHIFT - stiffening[:, None] * gradient[:, :1]
     inverse = np.linalg.inv(dense(factor))
     precision = inverse.T @ map_eigenvalues(curvature[:, 0], lambda v: np.maximum(v, 0)) @ inverse

@@ -71,7 +71,11 @@ class Life(Shown):
         return labelled if self.converged else labelled.assign_attrs(warning=NOT_CONVERGED)
 
     def _along(
-        self, function: Callable[[float], Array], points: float | Sequence[float], name: str, dim: str
+        self,
+        function: Callable[[float], Array],
+        points: float | Sequence[float],
+        name: str,
+        dim: str,
     ) -> "xr.DataArray":
         values = np.stack([function(point) for point in np.ravel(points)], axis=1)
         labelled = self._labelled(values, name, **{dim: np.ravel(points)})

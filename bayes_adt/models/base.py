@@ -89,7 +89,9 @@ class Model(Shown):
 
         if not isinstance(self.stress, Mapping):
             raise InputError("stress maps each column to its link, as in {'celsius': 'arrhenius'}.")
-        keep("stress", {n: s if isinstance(s, Stress) else Stress(s) for n, s in self.stress.items()})
+        keep(
+            "stress", {n: s if isinstance(s, Stress) else Stress(s) for n, s in self.stress.items()}
+        )
         keep("interactions", tuple(tuple(pair) for pair in self.interactions))
         for pair in self.interactions:
             if len(set(pair)) != 2 or not set(pair) <= set(self.stress):
@@ -113,7 +115,9 @@ class Model(Shown):
             one_of("initial", self.initial, ("estimate", "per_unit"))
         elif self.initial is not None:
             floor = 0 if self._shape.relative else -np.inf
-            keep("initial", number(f"The initial value of shape {self._shape}", self.initial, floor))
+            keep(
+                "initial", number(f"The initial value of shape {self._shape}", self.initial, floor)
+            )
         keep("fixed", fixed)
         self._check_parameters()
 
@@ -232,7 +236,10 @@ class Model(Shown):
 
     @property
     def _constants(self) -> dict[str, float]:
-        used = {"path_scale": not (self._shape.relative or self._shape.bounded), "noise_df": self.noise == "student_t"}
+        used = {
+            "path_scale": not (self._shape.relative or self._shape.bounded),
+            "noise_df": self.noise == "student_t",
+        }
         return {name: value for name, value in _CONSTANTS.items() if used[name]}
 
     def _known(self) -> dict[str, float]:
@@ -425,7 +432,9 @@ class Model(Shown):
         initial = exact(self.initial) if isinstance(self.initial, float) else self.initial
         settings = {
             "stress": stresses + interactions or "none",
-            "reference stress": condition({n: float(f"{v:.4g}") for n, v in (self.reference or {}).items()}),
+            "reference stress": condition(
+                {n: float(f"{v:.4g}") for n, v in (self.reference or {}).items()}
+            ),
             "direction": self.direction or "from the data",
             "initial value": initial or "from the data",
             "noise": self.noise or "none",

@@ -51,7 +51,9 @@ class Observations:
     scatter: Tensor = None
 
     @classmethod
-    def of(cls, data: Data, law: StressLaw, use: Array, group: Array | None = None) -> "Observations":
+    def of(
+        cls, data: Data, law: StressLaw, use: Array, group: Array | None = None
+    ) -> "Observations":
         """The rows of `data` where `use` is true. `group` gathers the data's units into larger ones."""
         aged = data.elapsed > 0
         levels = {n: np.where(aged, data.stress[n], law.reference[n]) for n in law.stresses}
@@ -119,7 +121,9 @@ class Observations:
             shifts |= {"spells_from": spells.start, "spells_to": spells.start}
         parts = {}
         for name, array in self.arrays().items():
-            part = array[..., units if name in BY_UNIT else spells if name in BY_SPELL else readings]
+            part = array[
+                ..., units if name in BY_UNIT else spells if name in BY_SPELL else readings
+            ]
             parts[name] = part - shifts[name] if name in shifts else part
         return Observations(**parts)
 

@@ -117,7 +117,9 @@ class PathModel(Model):
         if "exponent" in effects and isinstance(self._shape, WithExponent):
             log_damage = self._shape.log_age_at(threshold.level(p["initial"]), {**p, "exponent": 1})
             # With an effect on the initial value, some unit starts as far away as one likes.
-            any_distance = "initial" in effects and not (threshold.relative and self._shape.relative)
+            any_distance = "initial" in effects and not (
+                threshold.relative and self._shape.relative
+            )
             life.no_mean = (log_damage > 1e-12) | any_distance
             life.why_no_mean = (
                 "The exponent differs by unit, and at this threshold the rare units with a tiny "

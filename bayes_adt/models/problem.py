@@ -118,7 +118,12 @@ class Problem:
     def doubts(self, threshold: Threshold, at: Use) -> list[str]:
         """Signs that the threshold or the use condition is in other units than the data."""
         found, level = [], self.scales.level
-        if not threshold.relative and 0 < threshold.value < 1 and level > 20 and self.model._sign < 0:
+        if (
+            not threshold.relative
+            and 0 < threshold.value < 1
+            and level > 20
+            and self.model._sign < 0
+        ):
             found.append(
                 f"The threshold is {threshold}, but readings start near {figure(level)}. If you "
                 f"mean a share of the initial value, give '{100 * threshold.value:g}%'."
@@ -253,7 +258,9 @@ def _settle(model: Model, data: Data) -> tuple[Model, list[str]]:
     return model._settled(data), notes
 
 
-def checked_threshold(model: Model, threshold: float | str | Threshold, initial: float) -> Threshold:
+def checked_threshold(
+    model: Model, threshold: float | str | Threshold, initial: float
+) -> Threshold:
     threshold = Threshold.of(threshold)
     if threshold.relative and initial == 0:
         raise InputError(

@@ -48,7 +48,9 @@ def complete(model: Model, parameters: Mapping[str, float], rows: Data) -> tuple
     given = dict(parameters)
     if model.initial is None:
         usual = 1.0 if model._shape.relative else 0.0
-        initial = "per_unit" if "initial_sd" in given else "estimate" if "initial" in given else usual
+        initial = (
+            "per_unit" if "initial_sd" in given else "estimate" if "initial" in given else usual
+        )
         model = replace(model, initial=initial)
     model = with_reference(model, rows)._settled_for(given, rows)
     model = replace(model, direction="rising" if model._sign > 0 else "falling")
@@ -115,7 +117,9 @@ def labelled_readings(values: Array, data: Data) -> "xr.DataArray":
     )
 
 
-def prior_predictive(model: Model, data: Data, draws: int, rng: np.random.Generator) -> "xr.Dataset":
+def prior_predictive(
+    model: Model, data: Data, draws: int, rng: np.random.Generator
+) -> "xr.Dataset":
     problem = Problem.of(model, data)
     p = problem.space.draw_prior(rng, whole("draws", draws))
     readings = labelled_readings(new_readings(problem.model, p, data, rng), data)

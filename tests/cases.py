@@ -1,0 +1,78 @@
+"""Models, parameters and data that several test files share. Fits are made once a process."""
+
+import os
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bayes_adt as adt
+from bayes_adt.life.failure import Threshold
+from bayes_adt.models.simulation import complete, layout
+
+ROOT = Path(__file__).parents[1]
+ARRHENIUS = {"celsius": "arrhenius"}
+USE = {"celsius": 30}
+PLAN = adt.Plan.grid(
+    {"celsius": [50, 80, 110]}, units=12, inspection_times=np.arange(1, 9) * 500.0, time="hours"
+)
+PATH = adt.PathModel(
+    "weibull_exponential", stress=ARRHENIUS, initial=1.0, reference={"celsius": 80}
+)
+PATH_TRUTH = {
+    "time_scale": 20_000.0,
+    "activation_energy[celsius]": 0.35,
+    "exponent": 0.6,
+    "time_scale_sd": 0.4,
+    "exponent_sd": 0.15,
+    "correlation[time_scale,exponent]": -0.3,
+    "noise": 0.01,
+}
+
+
+@cache
+def path_data():
+    return PATH.simulate(PATH_TRUTH, PLAN, random_seed=1)
+
+
+@cache
+def path_fit(method):
+    return PATH.fit(path_data(), method=method, random_seed=1, progressbar=False)
+
+
+def true_life(model, parameters, threshold, plan=PLAN, **options):
+    """The life distribution at the reference stress, for known parameters."""
+    model, values = complete(model, parameters, layout(model, plan))
+    p = {name: v if name in model._known() else np.array([v]) for name, v in values.items()}
+    return model._life(p, Threshold.of(threshold), **options)
+
+
+def quantile(life, share):
+    return float(np.exp(life.log_quantile(share))[0])
+
+
+def assert_recovers(fit, truth):
+    """Every true value lies in its 99.9 % interval, and the fit converged."""
+    assert fit.converged, fit.warnings
+    summary = fit.summary(ci_prob=0.999)
+    for name, value in truth.items():
+        assert summary.lower[name] < value < summary.upper[name], (name, summary)
+
+
+_PUBLIC = {
+    "led": ("led_luminosity.csv", "unit", "luminosity", ["celsius"]),
+    "device_b": ("device_b.csv", "device", "powerdrop", ["celsius"]),
+    "resistor": ("carbon_film_resistor.csv", "resistor", "percent", ["celsius"]),
+    "laser": ("gaas_laser.csv", "unit", "increase", []),
+    "bond_b": ("adhesive_bond_b.csv", None, "newtons", ["celsius"]),
+}
+
+
+def public(name):
+    """A public data set that we may not redistribute."""
+    folder = os.environ.get("BAYES_ADT_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("BAYES_ADT_REFERENCE_DATA does not name a folder of the public data sets")
+    file, unit, value, stress = _PUBLIC[name]
+    return adt.read(Path(folder) / file, unit=unit, time="hours", value=value, stress=stress)

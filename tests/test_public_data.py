@@ -1,0 +1,87 @@
+"""Values on public data, computed with R's nlme and nls, SciPy and hand-written PyMC models."""
+
+import numpy as np
+import pytest
+from cases import ARRHENIUS, public
+
+import bayes_adt as adt
+
+LED = {"threshold": 0.5, "at": {"celsius": 20}}
+
+
+def fitted(shape, data, method, **options):
+    model = adt.PathModel(shape, stress=dict.fromkeys(data.stress, "arrhenius"), **options)
+    fit = model.fit(data, method=method, random_seed=1, progressbar=False)
+    assert fit.converged, fit.warnings
+    return fit
+
+
+def assert_near(found, expected):
+    assert found[0] == pytest.approx(expected[0], rel=0.05)
+    assert list(found[1:]) == pytest.approx(expected[1:], rel=0.08)
+
+
+def test_led_posterior():
+    fit = fitted("weibull_exponential", public("led"), "bayes")
+    life = fit.life(**LED)
+    assert_near(life.estimate("B50"), [63_500, 48_500, 84_300])
+    assert_near(life.estimate("B10"), [29_000, 21_000, 38_000])
+    assert_near(life.estimate("MTTF"), [76_600, 58_600, 105_300])
+    assert_near(fit.summary().loc["activation_energy[celsius]"].to_numpy(), [0.285, 0.239, 0.330])
+    assert [fit.estimates["exponent"], fit.estimates["noise"]] == pytest.approx(
+        [0.553, 0.0166], rel=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    ("shape", "until", "expected"),
+    [
+        ("weibull_exponential", 3360, [56_700, 42_500, 75_900]),
+        ("hyperbolic", 9744, [79_500, 60_900, 104_900]),
+    ],
+)
+def test_led_posterior_otherwise(shape, until, expected):
+    assert_near(
+        fitted(shape, public("led").until(until), "bayes").life(**LED).estimate("B50"), expected
+    )
+
+
+def test_led_classical():
+    data = public("led")
+    life = fitted("weibull_exponential", data, "two_stage").life(**LED)
+    assert list(life.summary().estimate[["B50", "MTTF"]]) == pytest.approx(
+        [68_160, 86_140], rel=1e-3
+    )
+    assert life.parameters().estimate["log_spread"] == pytest.approx(0.684, abs=1e-3)
+    early = fitted("weibull_exponential", data.until(3360), "two_stage").life(**LED)
+    assert early.estimate("B50").estimate == pytest.approx(143_000, rel=0.01)
+    fit = fitted("weibull_exponential", data, "mle")
+    found = [fit.estimates[name] for name in ("activation_energy[celsius]", "exponent", "noise")]
+    assert found == pytest.approx([0.282, 0.556, 0.01654], rel=0.015)
+    assert fit.log_likelihood == pytest.approx(5487, abs=1)
+
+
+def test_device_b():
+    model = adt.PathModel("saturating", stress=ARRHENIUS, reference={"celsius": 195})
+    fit = model.fit(public("device_b"), method="mle")
+    p = fit.estimates
+    logs = [-np.log(p["time_scale"]), np.log(p["asymptote"]), p["activation_energy[celsius]"]]
+    assert logs == pytest.approx([-7.571, 0.350, 0.6670], abs=0.01)
+    # The rate is the reciprocal of the time scale, which turns the correlation's sign.
+    spreads = [
+        p["time_scale_sd"],
+        p["asymptote_sd"],
+        -p["correlation[time_scale,asymptote]"],
+        p["noise"],
+    ]
+    assert spreads == pytest.approx([0.386, 0.133, -0.55, 0.0241], rel=0.02)
+    life = fit.life(threshold=-0.5, at={"celsius": 80})
+    assert 1 - life.reliability(130_000).item() == pytest.approx(0.14, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "shape"), [("device_b", "saturating"), ("resistor", "power"), ("laser", "linear")]
+)
+def test_converges_untuned_and_agrees_with_mle(name, shape):
+    bayes, mle = (fitted(shape, public(name), method) for method in ("bayes", "mle"))
+    assert bayes.estimates["time_scale"] == pytest.approx(mle.estimates["time_scale"], rel=0.05)

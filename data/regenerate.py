@@ -46,7 +46,51 @@ def yu_tseng(rng, rate_sd=0.02563, noise=0.01):
     return long_table(np.vstack(paths), LED_HOURS, "intensity", milliamps=currents)
 
 
-SIMULATED = {"led_simulated.csv": (yu_tseng, 1998)}
+def tseng_peng(rng):
+    """Tseng and Peng's six cells at their estimates, by (5.2), (5.3) and section 5.1.
+
+    As in their test, the harshest cell leaves the model after 1,620 h: here it ages twice as fast.
+    """
+    cells = [(10, 25, 24), (10, 65, 25), (10, 105, 24), (20, 25, 25), (30, 25, 25), (30, 105, 22)]
+    current, celsius, units = np.array(cells).T
+    current, celsius = np.repeat(current, units), np.repeat(celsius, units)
+    log_rate = (
+        -3.8735
+        + 1.39 * np.log(current)
+        - (1058.5766 + 233.2695 * np.log(current)) / (273.15 + celsius)
+    )
+    harshest = ((current == 30) & (celsius == 105))[:, None]
+    hours = LED_HOURS + harshest * np.maximum(LED_HOURS - 1620, 0)
+    change = -np.diff(np.exp(-np.exp(log_rate)[:, None] * hours**0.5219), prepend=1.0)
+    paths = 1 - rng.normal(change, 0.01286 * np.sqrt(change)).cumsum(axis=1)
+    return long_table(paths, LED_HOURS, "intensity", milliamps=current, celsius=celsius)
+
+
+def cracks(rng):
+    """Crack depth under a load that is raised twice: gamma increments, and a rate for each unit."""
+    hours, load = 50 * np.arange(1, 19), np.repeat([100, 140, 180], 6)
+    ageing = np.cumsum(50 * (load / 140) ** 3) / (600 * rng.lognormal(0, 0.25, (20, 1)))
+    paths = rng.gamma(np.diff(ageing**1.2, prepend=0.0) / 0.004, 0.004).cumsum(axis=1)
+    table = long_table(paths, hours, "depth_mm")
+    table.insert(1, "load_mpa", np.tile(load, 20))
+    return table
+
+
+def polavarapu(rng):
+    """The thesis's design and exponent, by (4.21). The other values are ours: its own are unusable."""
+    celsius, hours = np.repeat([25, 65, 105], 25), 336 * np.arange(1, 30)
+    scale = 1200 * np.exp(2000 * (1 / (celsius + 273.15) - 1 / 338.15))
+    rate = 1 / (scale * rng.weibull(4.0, len(celsius)))
+    paths = np.exp(rng.normal(-rate[:, None] * hours**0.65, 0.015))
+    return long_table(paths, hours, "intensity", celsius=celsius)
+
+
+SIMULATED = {
+    "led_simulated.csv": (yu_tseng, 1998),
+    "led_diffusion_simulated.csv": (tseng_peng, 2007),
+    "led_weibull_simulated.csv": (polavarapu, 2004),
+    "crack_simulated.csv": (cracks, 1),
+}
 
 if __name__ == "__main__":
     for name, (simulate, seed) in SIMULATED.items():

@@ -1,10 +1,12 @@
 """Models, parameters and data that several test files share. Fits are made once a process."""
 
 import os
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayes_adt as adt
@@ -31,14 +33,52 @@ PATH_TRUTH = {
 }
 
 
+_COMMON = {"stress": ARRHENIUS, "reference": {"celsius": 80}}
+_CURVE = {"time_scale": 20_000.0, "activation_energy[celsius]": 0.35, "exponent": 0.6}
+_RISING = {"initial": 0.0, "fixed": {"path_scale": 1.0}, **_COMMON}
+_PROCESS = _CURVE | {"time_scale_sd": 0.3, "volatility": 0.05}
+KINDS = {
+    "path": (PATH, PATH_TRUTH),
+    "reciprocal_weibull": (
+        adt.ReciprocalWeibullModel(initial=1.0, **_COMMON),
+        _CURVE | {"weibull_shape": 3.0, "noise": 0.015},
+    ),
+    "diffusion": (adt.DiffusionModel("weibull_exponential", initial=1.0, **_COMMON), _PROCESS),
+    "wiener": (adt.WienerModel("power", **_RISING), _CURVE | {"drift_sd": 0.2, "volatility": 0.05}),
+    "gamma": (adt.GammaModel("power", **_RISING), _PROCESS),
+    "inverse_gaussian": (adt.InverseGaussianModel("power", **_RISING), _PROCESS),
+    "destructive": (
+        adt.DestructiveModel(
+            "weibull_exponential", noise="lognormal", initial="estimate", **_COMMON
+        ),
+        _CURVE | {"initial": 1.0, "noise": 0.03},
+    ),
+}
+"""For each kind, a model and parameters whose paths reach 0.5 in about 10,000 h at 80 °C."""
+NOISY_DIFFUSION = (replace(KINDS["diffusion"][0], noise="normal"), _PROCESS | {"noise": 0.01})
+
+
 @cache
+def kind_data(kind):
+    model, truth = KINDS[kind]
+    return model.simulate(truth, PLAN, random_seed=1)
+
+
+@cache
+def kind_fit(kind, method):
+    return KINDS[kind][0].fit(kind_data(kind), method=method, random_seed=1, progressbar=False)
+
+
 def path_data():
-    return PATH.simulate(PATH_TRUTH, PLAN, random_seed=1)
+    return kind_data("path")
 
 
-@cache
 def path_fit(method):
-    return PATH.fit(path_data(), method=method, random_seed=1, progressbar=False)
+    return kind_fit("path", method)
+
+
+def published(name):
+    return pd.read_csv(ROOT / "data" / "published" / name)
 
 
 def true_life(model, parameters, threshold, plan=PLAN, **options):

@@ -84,4 +84,54 @@ def test_device_b():
 )
 def test_converges_untuned_and_agrees_with_mle(name, shape):
     bayes, mle = (fitted(shape, public(name), method) for method in ("bayes", "mle"))
-    assert bayes.estimates["time_scale"] == pytest.approx(mle.estimates["time_scale"], rel=0.05)
+    _, lower, upper = bayes.summary(ci_prob=0.5).loc["time_scale"]
+    assert lower < mle.estimates["time_scale"] < upper
+
+
+@pytest.mark.parametrize(
+    ("model", "expected", "log_likelihood"),
+    [
+        (adt.WienerModel, {"rate": 2.03791e-3, "sigma": 0.0126597}, 45.5195),
+        (adt.GammaModel, {"gamma_shape": 0.0287836, "gamma_rate": 14.1241}, 69.6352),
+        (adt.InverseGaussianModel, {"inverse_gaussian_shape": 5.46005e-5}, 75.1154),
+    ],
+)
+def test_laser_processes(model, expected, log_likelihood):
+    fit = model("linear", unit_effects=False).fit(public("laser"), method="mle")
+    assert fit.derived().estimate[list(expected)].to_dict() == pytest.approx(expected, rel=1e-5)
+    assert fit.log_likelihood == pytest.approx(log_likelihood, abs=1e-4)
+    assert model("linear").fit(public("laser"), random_seed=1, progressbar=False).converged
+
+
+def test_bond_b():
+    model = adt.DestructiveModel(
+        "weibull_exponential", stress=ARRHENIUS, noise="lognormal", fixed={"exponent": 0.5}
+    )
+    fit = model.fit(public("bond_b"), method="mle")
+    p, on_rate = fit.estimates, -8.617333262e-5 * fit.derived().estimate["log_rate_slope[celsius]"]
+    found = [
+        np.log(p["initial"]),
+        p["noise"],
+        p["activation_energy[celsius]"],
+        on_rate,
+        fit.log_likelihood,
+    ]
+    assert found == pytest.approx([4.47129, 0.157969, 1.27279, 0.636396, -288.843], rel=1e-5)
+    assert model.fit(public("bond_b"), random_seed=1, progressbar=False).converged
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "b50"),
+    [
+        (adt.DiffusionModel, {"unit_effects": False}, (27_500, 30_500)),
+        (adt.DiffusionModel, {}, (25_000, 80_000)),
+        (adt.DiffusionModel, {"noise": "normal"}, (48_500, 84_300)),
+        (adt.ReciprocalWeibullModel, {}, (48_500, 110_000)),
+    ],
+)
+def test_other_kinds_on_the_leds(model, options, b50):
+    fit = model("weibull_exponential", stress=ARRHENIUS, **options).fit(
+        public("led"), random_seed=1, progressbar=False
+    )
+    assert fit.converged
+    assert b50[0] < fit.life(**LED).estimate("B50").estimate < b50[1]

@@ -12,9 +12,8 @@ from bayes_adt.classical.life_regression import regress, regress_by_cell
 from bayes_adt.classical.unit_curves import UnitCurves, unit_curves
 from bayes_adt.errors import InputError, one_of, some, whole
 from bayes_adt.inference.fit import Fit
-from bayes_adt.life.answers import Life
-from bayes_adt.life.distributions import ScaleMixture
-from bayes_adt.life.failure import Threshold, Use
+from bayes_adt.life.distributions import LifeDistribution, ScaleMixture
+from bayes_adt.life.failure import Threshold
 from bayes_adt.life.intervals import Delta
 from bayes_adt.models.parameters import Parameter, Space
 from bayes_adt.models.path import refuse_options
@@ -99,13 +98,13 @@ class TwoStageFit(Fit):
 
     _stage: _StageTwo
 
-    def _life(self, threshold: Threshold, at: Use, **options: Any) -> Life:
+    def _at_reference(self, threshold: Threshold, **options: Any) -> tuple[Fit, LifeDistribution]:
         refuse_options(self.model, options)
         fit = self._stage.fit(self._log_crossings(threshold), "life_scale", list(self._messages))
         p = fit._points
         location = np.log(p["life_scale"])[:, None]
         reference = ScaleMixture(location, p["log_spread"], np.ones(1), self._stage.weibull)
-        return fit._life_from(reference, threshold, at)
+        return fit, reference
 
     def _log_crossings(self, threshold: Threshold) -> Array:
         curves = self._stage.curves

@@ -128,6 +128,10 @@ class Data(Shown):
             index=self.cell_names,
         )
 
+    def describe_row(self, row: int) -> str:
+        unit = f"unit {self.labels[self.unit[row]]}" if self.columns.unit else "a specimen"
+        return f"{unit} at {self.columns.time} = {exact(self.time[row])}"
+
     def select(self, keep: Array, note: str | None = None) -> "Data":
         """The rows where `keep` is true."""
         if not keep.any():

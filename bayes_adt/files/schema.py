@@ -48,6 +48,7 @@ class ModelTable(Table):
     interactions: list[list[str]] = []
     fixed: dict[str, float] = {}
     rates: str | None = None
+    batch_effects: bool | list[str] | None = None
 
 
 class FailureTable(Table):

@@ -12,13 +12,22 @@ from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, Shown, figure, intervals, warning_lines
 from bayes_adt.errors import NOT_CONVERGED, warn, whole
+from bayes_adt.inference import prediction
 from bayes_adt.inference.compat import inference_data
 from bayes_adt.inference.influence import decisive_priors
 from bayes_adt.inference.marginal import Marginal
 from bayes_adt.life.answers import Life, table
 from bayes_adt.life.distributions import InUse, LifeDistribution, pick
-from bayes_adt.life.failure import Threshold, Use
-from bayes_adt.life.intervals import Bootstrap, Delta, Intervals, Posterior, quantiles, tails
+from bayes_adt.life.failure import Target, Threshold, Use
+from bayes_adt.life.intervals import (
+    Bootstrap,
+    Delta,
+    Estimate,
+    Intervals,
+    Posterior,
+    quantiles,
+    tails,
+)
 from bayes_adt.models.base import Model, draw_count
 from bayes_adt.models.problem import Problem, clock
 from bayes_adt.models.simulation import labelled_readings, new_readings
@@ -136,8 +145,13 @@ class Fit(Shown):
         warn(life.warnings)
         return life
 
+    def _at_reference(self, threshold: Threshold, **options: Any) -> tuple["Fit", LifeDistribution]:
+        """The life at the reference stress, and the fit whose parameter points it follows."""
+        return self, self.model._life(self._points, threshold, **options)
+
     def _life(self, threshold: Threshold, at: Use, **options: Any) -> Life:
-        return self._life_from(self.model._life(self._points, threshold, **options), threshold, at)
+        source, reference = self._at_reference(threshold, **options)
+        return source._life_from(reference, threshold, at)
 
     def _life_from(self, reference: LifeDistribution, threshold: Threshold, at: Use) -> Life:
         use = clock(self.model, self._points, at)
@@ -162,6 +176,50 @@ class Fit(Shown):
             ),
             _parameters=lambda ci_prob: self.summary(ci_prob=ci_prob),
             _cautions=cautions,
+        )
+
+    def remaining_life(
+        self,
+        *,
+        threshold: float | str,
+        at: Use = None,
+        data: Data | None = None,
+        ci_prob: float = 0.95,
+        random_seed: int | None = None,
+    ) -> pd.DataFrame:
+        """The time that each unit has left after its last reading, with a prediction interval.
+
+        Parameters
+        ----------
+        at
+            The condition or profile from now on. By default each unit stays at its last stress.
+        data
+            Readings and stresses of other units, such as one in the field. By default, the test's.
+        """
+        rng = np.random.default_rng(self.random_seed if random_seed is None else random_seed)
+        units = self.data if data is None else data
+        checked = self._problem.threshold(threshold)
+        return self._flagged(prediction.remaining_life(self, checked, at, units, ci_prob, rng))
+
+    def stress_for_life(
+        self,
+        required: float,
+        *,
+        threshold: float | str,
+        target: str = "B50",
+        stress: str | None = None,
+        at: Mapping[str, float] | None = None,
+        ci_prob: float = 0.95,
+    ) -> Estimate:
+        """The stress at which `target` just equals `required`: for a temperature, the thermal index.
+
+        With several stresses, `at` holds all but one. The lower end is the cautious one; minus
+        infinity means that no stress is low enough.
+        """
+        warn(self.warnings)
+        checked = self._problem.threshold(threshold)
+        return prediction.stress_for_life(
+            self, required, checked, Target.of(target), stress, at, ci_prob
         )
 
     def _parameter_draws(self, rng: np.random.Generator, size: int) -> Values:

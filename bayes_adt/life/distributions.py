@@ -100,6 +100,11 @@ class Crossing(LifeDistribution):
 
     share_failed: Callable[[Array, Index], Array]
     guess: Array
+    known_mean: Callable[[], Array] | None = None
+    """A cheaper way to the mean, if there is one."""
+
+    def finite_mean(self) -> Array:
+        return self.known_mean() if self.known_mean else super().finite_mean()
 
     def __post_init__(self) -> None:
         self.failing = np.minimum(self.cdf(np.full(self.guess.shape, 600.0)), 1.0)

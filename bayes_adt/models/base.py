@@ -260,6 +260,9 @@ class Model(Shown):
             for name in wanted:
                 one_of("unit effect", name, usual)
             effects = tuple(name for name in usual if name in wanted or name == "initial")
+        return self._with_effects(effects)
+
+    def _with_effects(self, effects: tuple[str, ...]) -> Population:
         return Population(effects, frozenset(() if self._shape.relative else ["initial"]))
 
     def _pooled_in_two_stage(self) -> set[str]:
@@ -438,7 +441,10 @@ class Model(Shown):
             "direction": self.direction or "from the data",
             "initial value": initial or "from the data",
             "noise": self.noise or "none",
-            "unit effects": ", ".join(self._population.effects) or "none",
+            "unit effects" if self._has_paths else "batch effects": ", ".join(
+                self._population.effects
+            )
+            or "none",
             "fixed": condition(self.fixed),
             "priors": ", ".join(f"{name} {prior}" for name, prior in self.priors.items()),
         }

@@ -94,3 +94,66 @@ def reading_noise(xp: Backend, noise: str, mean: Tensor, p: Values) -> Normal:
     if noise == "student_t":
         return StudentT(mean, p["noise"], p["noise_df"])
     return NOISES[noise](NOISES[noise].link(xp, mean), p["noise"])
+
+
+@dataclass(frozen=True)
+class Gamma(Family):
+    """By its mean, and its variance over its mean."""
+
+    mean: Tensor
+    ratio: Tensor
+
+    def log_density(self, y: Array) -> Array:
+        shape = self.mean / self.ratio
+        return shape * np.log(y / self.ratio) - y / self.ratio - special.gammaln(shape) - np.log(y)
+
+    def above(self, y: Tensor) -> Array:
+        return special.gammaincc(self.mean / self.ratio, y / self.ratio)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
+        return rng.gamma(self.mean / self.ratio, self.ratio, size)
+
+    def to_pymc(self, pm: Any) -> tuple[Any, dict[str, Tensor]]:
+        return pm.Gamma, {"alpha": self.mean / self.ratio, "beta": 1 / self.ratio}
+
+
+@dataclass(frozen=True)
+class InverseGaussian(Family):
+    """By its mean, and its variance over its mean."""
+
+    mean: Tensor
+    ratio: Tensor
+
+    @property
+    def shape(self) -> Tensor:
+        return self.mean**2 / self.ratio
+
+    def log_density(self, y: Array) -> Array:
+        spread = self.ratio * y
+        return (
+            np.log(self.mean / y)
+            - (y - self.mean) ** 2 / (2 * spread)
+            - np.log(2 * np.pi * spread) / 2
+        )
+
+    def terms(self, y: Tensor) -> tuple[Array, Array]:
+        root = np.sqrt(self.ratio * y)
+        score = (y - self.mean) / root
+        # exp(2·mean/ratio)·Φ(−(y + mean)/root), in a form that cannot overflow.
+        return score, np.exp(-(score**2) / 2) * special.erfcx(
+            (y + self.mean) / (np.sqrt(2) * root)
+        ) / 2
+
+    def below(self, y: Tensor) -> Array:
+        score, mirrored = self.terms(y)
+        return special.ndtr(score) + mirrored
+
+    def above(self, y: Tensor) -> Array:
+        score, mirrored = self.terms(y)
+        return np.maximum(special.ndtr(-score) - mirrored, 0.0)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
+        return rng.wald(self.mean, self.shape, size)
+
+    def to_pymc(self, pm: Any) -> tuple[Any, dict[str, Tensor]]:
+        return pm.Wald, {"mu": self.mean, "lam": self.shape}

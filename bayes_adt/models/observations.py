@@ -10,7 +10,7 @@ from bayes_adt.backend import LOG_ZERO, Array, Backend, Tensor, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.stress import StressLaw
 
-BY_UNIT = {"design", "offset", "start"}
+BY_UNIT = {"design", "offset", "start", "count"}
 BY_SPELL = {"spell_time", "spell_design", "spell_offset"}
 
 
@@ -44,6 +44,9 @@ class Observations:
     start: Tensor = None
     first: Tensor = None
     previous: Tensor = None
+    rank: Tensor = None
+    """How many readings of its unit come before each."""
+    count: Tensor = None
 
     # For summarised readings: how many each stands for, and its share of the sum of squares
     # that the summary leaves out.
@@ -111,6 +114,12 @@ class Observations:
     def sum_by_unit(self, values: Array) -> Array:
         flat = values.reshape(len(values), int(np.prod(values.shape[1:])))
         return (self._summing @ flat).reshape(self.n_units, *values.shape[1:])
+
+    def at_last(self, values: Array, otherwise: Tensor) -> Array:
+        """The value at each unit's last reading, or `otherwise` for a unit that has none."""
+        padded = np.concatenate([np.zeros((1, *values.shape[1:]), values.dtype), values])
+        read = (np.diff(self.bounds) > 0).reshape(-1, *[1] * (values.ndim - 1))
+        return np.where(read, padded[self.bounds[1:]], otherwise)
 
     def block(self, units: slice) -> "Observations":
         """The readings of a range of units."""

@@ -89,7 +89,7 @@ class Problem:
         model, data, obs = self.model, self.data, self.observations
         if model.noise == "lognormal" and (bad := obs.rows[obs.value <= 0]).size:
             raise InputError(
-                f"Lognormal noise needs positive readings, but {describe_row(data, bad[0])} reads "
+                f"Lognormal noise needs positive readings, but {data.describe_row(bad[0])} reads "
                 f"{data.value[bad[0]]:g}. Use normal noise."
             )
         if model._has_paths and not np.any(np.diff(obs.bounds) > 1) and model._population.effects:
@@ -138,11 +138,6 @@ class Problem:
                         f"ones on scale {stress.scale}. Are both on the same temperature scale?"
                     )
         return list(dict.fromkeys(found))
-
-
-def describe_row(data: Data, row: int) -> str:
-    unit = f"unit {data.labels[data.unit[row]]}" if data.columns.unit else "a specimen"
-    return f"{unit} at {data.columns.time} = {exact(data.time[row])}"
 
 
 def _looks_kelvin(name: str, data: Data) -> bool:

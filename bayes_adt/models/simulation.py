@@ -27,13 +27,13 @@ def layout(model: Model, design: Plan | Data | pd.DataFrame) -> Data:
     """The rows of a design. A row with a missing value is not to be read."""
     if isinstance(design, Plan):
         rows = replace(design, destructive=design.destructive or not model._has_paths).to_data()
-        return replace(rows, value=np.zeros(len(rows.time)))
+        return _with_starts(model, rows)
     if isinstance(design, Data):
         return design
     if not isinstance(design, pd.DataFrame):
         raise InputError(f"A design is a Plan, Data or a DataFrame, not {type(design).__name__}.")
     one_of("design column", "time", design.columns)
-    return read(
+    rows = read(
         design.assign(value=0.0),
         time="time",
         value="value",
@@ -41,11 +41,20 @@ def layout(model: Model, design: Plan | Data | pd.DataFrame) -> Data:
         stress=list(model.stress),
         batch="batch" if "batch" in design else None,
     )
+    return _with_starts(model, rows)
+
+
+def _with_starts(model: Model, rows: Data) -> Data:
+    """Mark every row as one to read, with its unit's start for a process that needs one."""
+    starts = getattr(model, "initial_values", None) or [0.0]
+    return replace(rows, value=np.resize(starts, rows.n_units)[rows.unit])
 
 
 def complete(model: Model, parameters: Mapping[str, float], rows: Data) -> tuple[Model, Values]:
     """Settle the model's open choices from `parameters`, and check that none is missing."""
     given = dict(parameters)
+    if model.initial is None and not model._has_paths and "initial" in given:
+        model = replace(model, initial="estimate")
     if model.initial is None:
         usual = 1.0 if model._shape.relative else 0.0
         initial = (

@@ -1,0 +1,1 @@
+"""Whether to believe a model: checks, backtests, comparison and averaging."""

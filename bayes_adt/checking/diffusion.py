@@ -1,0 +1,161 @@
+"""Tseng and Peng's two checks: a constant variance-to-drift ratio, and crossing times by cell."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayes_adt.backend import NUMPY, Array
+from bayes_adt.data.dataset import Data
+from bayes_adt.display import Block, Shown, figure
+from bayes_adt.errors import InputError
+from bayes_adt.inference.fit import Fit
+from bayes_adt.life.intervals import Estimate, tails
+from bayes_adt.models.process import ProcessModel
+
+_TOLERATED_TREND = 0.15
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VarianceRatio(Shown):
+    """The variance of the increments over their expected size, for each cell and inspection.
+
+    Attributes
+    ----------
+    table
+        `ratio`, and its running mean `smoothed`. The model holds it constant at volatility².
+    trend
+        The slope of log ratio against log time.
+    """
+
+    table: pd.DataFrame
+    trend: Estimate
+    expected: float
+
+    @property
+    def constant(self) -> bool:
+        """False if the trend is both clear and large enough to matter."""
+        return (
+            self.trend.lower <= 0 <= self.trend.upper or abs(self.trend.estimate) < _TOLERATED_TREND
+        )
+
+    def blocks(self) -> list[Block]:
+        verdict = (
+            "The variance-to-drift ratio is steady, as the model assumes"
+            if self.constant
+            else "The variance-to-drift ratio is NOT steady; try reading noise or a path model"
+        )
+        means = self.table.groupby("cell", sort=False).ratio.mean().to_frame("mean ratio")
+        return [
+            f"{verdict} (trend in log time {self.trend}; model {figure(self.expected)}).",
+            means,
+        ]
+
+
+def variance_ratio(fit: Fit) -> VarianceRatio:
+    """Check that a process's increments have a variance proportional to the mean's change.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> study = adt.example("led_diffusion")
+    >>> adt.variance_ratio(study.model.fit(study.data, method="mle")).constant
+    True
+    """
+    model, obs, data = fit.model, fit._problem.observations, fit.data
+    if not isinstance(model, ProcessModel) or fit.method == "two_stage":
+        raise InputError(
+            "The variance ratio needs a process kind, fitted by any method but two_stage."
+        )
+    p = {**fit._problem.space.fixed, **fit.estimates}
+    effects = list(np.median(fit._effects, axis=2)[..., None, None])
+    path = model._path(NUMPY, obs, p, effects)
+    change = model._change(NUMPY, obs, path).ravel()
+    step = model._sign * (obs.value - model._before(NUMPY, obs, p).ravel())
+    rows = pd.DataFrame(
+        {
+            "cell": np.array(data.cell_names)[data.cell[obs.unit]],
+            "time": data.time[obs.rows],
+            "ratio": (step - np.ravel(path.get("drift", 1.0)) * change) ** 2 / change,
+        }
+    )[change > 1e-29]
+    table = (
+        rows.groupby(["cell", "time"], sort=False)
+        .ratio.agg(ratio="mean", units="size")
+        .reset_index()
+    )
+    running = table.groupby("cell", sort=False).ratio.rolling(7, center=True, min_periods=1).mean()
+    # Each ratio is a chi-squared over its degrees of freedom, whose log has a known mean and variance.
+    half = table.units.to_numpy() / 2
+    y = np.log(table.ratio.to_numpy() + 1e-300) - special.digamma(half) + np.log(half)
+    weight = 1 / special.polygamma(1, half)
+    x = np.log(table.time.to_numpy())
+    x = x - np.average(x, weights=weight)
+    information = max(weight @ x**2, 1e-12)
+    ends = weight @ (x * y) / information + special.ndtri(tails(0.99)) / np.sqrt(information)
+    return VarianceRatio(
+        table.assign(smoothed=running.droplevel(0)), Estimate(*ends.tolist()), p["volatility"] ** 2
+    )
+
+
+def _first_crossings(data: Data, levels: Array, sign: float, starts: Array) -> Array:
+    """When each unit's readings first reach its level, by interpolation; infinite if they do not."""
+    found = np.full(data.n_units, np.inf)
+    for unit, (first, last) in enumerate(zip(data.first_row, data.last_row, strict=True)):
+        rows = np.arange(first, last + 1)[data.measured[first : last + 1]]
+        time = np.append(0.0, data.time[rows])
+        gap = sign * (levels[unit] - np.append(starts[unit], data.value[rows]))
+        if k := int((gap <= 0).argmax()):
+            found[unit] = time[k - 1] + (time[k] - time[k - 1]) * gap[k - 1] / (gap[k - 1] - gap[k])
+    return found
+
+
+def crossing_times(fit: Fit, *, thresholds: Sequence[float | str]) -> pd.DataFrame:
+    """Predicted against observed MTTF and B50 in each cell, at thresholds that the test reached.
+
+    The observed MTTF is NaN unless every unit of the cell crossed, and B50 unless most did. Reading
+    noise makes observed crossings early. Cells with step stress are left out.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> study = adt.example("led_diffusion")
+    >>> table = adt.crossing_times(study.model.fit(study.data, method="mle"), thresholds=[0.8])
+    >>> bool((table.mttf_error.abs() < 0.05).all())
+    True
+    """
+    data, model, rows = fit.data, fit.model, {}
+    if not model._has_paths:
+        raise InputError("Specimens that are read once have no crossing times.")
+    starts = np.full(data.n_units, fit._problem.scales.level)
+    starts = np.where(
+        data.time[data.first_row] == 0,
+        np.nan_to_num(data.value[data.first_row], nan=starts[0]),
+        starts,
+    )
+    for given in thresholds:
+        threshold = fit._problem.threshold(given)
+        seen = _first_crossings(
+            data, np.broadcast_to(threshold.level(starts), starts.shape), model._sign, starts
+        )
+        for cell, name in enumerate(data.cell_names):
+            units = np.flatnonzero(data.cell == cell)
+            last = data.last_row[units[0]]
+            if data.stepped[units[0]] or data.time[last] == 0:
+                continue
+            life = fit._life(threshold, {s: data.stress[s][last] for s in model.stress})
+            row = {"units": len(units), "crossed": int(np.isfinite(seen[units]).sum())}
+            for target, observed in (("MTTF", seen[units].mean()), ("B50", np.median(seen[units]))):
+                key, predicted = target.lower(), life.estimate(target).estimate
+                observed = observed if np.isfinite(observed) else np.nan
+                row |= {
+                    f"{key}_predicted": predicted,
+                    f"{key}_observed": observed,
+                    f"{key}_error": predicted / observed - 1,
+                }
+            rows[name, given] = row
+    return fit._flagged(
+        pd.DataFrame.from_dict(rows, orient="index").rename_axis(["cell", "threshold"])
+    )

@@ -1,0 +1,121 @@
+"""Destructive tests (Nelson; Lee): each specimen is read once."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_adt.backend import NUMPY, Array, Values
+from bayes_adt.data.dataset import Data
+from bayes_adt.errors import InputError, one_of
+from bayes_adt.life.distributions import LifeDistribution
+from bayes_adt.life.failure import Threshold
+from bayes_adt.models.base import Model
+from bayes_adt.models.families import reading_noise
+from bayes_adt.models.mixing import mixed_life
+from bayes_adt.models.observations import Observations
+from bayes_adt.models.path import refuse_options
+from bayes_adt.models.population import Population
+from bayes_adt.models.process import SLOW_AT_LIMIT
+
+_BATCH_EFFECTS = ("time_scale", "initial")
+
+
+@dataclass(frozen=True, repr=False)
+class DestructiveModel(Model):
+    """Specimens that are read once, such as by breaking them.
+
+    `noise` is the scatter between specimens, and the share failed at a time is the share of that
+    scatter beyond the threshold. Specimens at time zero are baselines, whatever their stress.
+    Readings may be censored. If the data have a batch column, each batch has its own initial
+    value: `batch_effects` may be False, or list "initial" and "time_scale". `Model` lists the
+    other options.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> model = adt.DestructiveModel("exponential", stress={"celsius": "arrhenius"}, noise="lognormal")
+    >>> fit = model.fit(adt.example("nelson").data, method="mle")
+    >>> round(fit.estimates["activation_energy[celsius]"], 3)
+    1.417
+    """
+
+    _: KW_ONLY
+    unit_effects: bool | Sequence[str] = False
+    batch_effects: bool | Sequence[str] | None = None
+
+    kind = "destructive"
+    _has_paths = False
+
+    def __post_init__(self) -> None:
+        if self.unit_effects or self.initial == "per_unit":
+            raise InputError(
+                "A specimen that is read once cannot have effects or an initial value of its own. "
+                "For differences between batches, use `batch_effects`."
+            )
+        if isinstance(names := self.batch_effects, Sequence):
+            object.__setattr__(
+                self, "batch_effects", (names,) if isinstance(names, str) else tuple(names)
+            )
+        super().__post_init__()
+
+    @cached_property
+    def _population(self) -> Population:
+        wanted = ("initial",) if self.batch_effects is True else self.batch_effects or ()
+        for name in wanted:
+            one_of("batch effect", name, _BATCH_EFFECTS)
+        return self._with_effects(tuple(name for name in _BATCH_EFFECTS if name in wanted))
+
+    def _varying_initial(self, data: Data) -> str:
+        return "estimate"
+
+    def _settled(self, data: Data) -> Model:
+        if (again := np.bincount(data.unit[data.measured]) > 1).any():
+            raise InputError(
+                f"Kind destructive takes one reading a specimen, but unit "
+                f"{data.labels[again.argmax()]} has more. If the labels name groups, leave the unit "
+                "column out or make it the batch column; otherwise use kind 'path'."
+            )
+        if self.batch_effects and data.batch is None:
+            raise InputError("Batch effects need a batch column: name it as `batch` with the data.")
+        return (
+            replace(self, batch_effects=data.batch is not None)
+            if self.batch_effects is None
+            else self
+        )
+
+    def _settled_for(self, parameters: dict[str, float], rows: Data) -> Model:
+        wanted = [name for name in _BATCH_EFFECTS if f"{name}_sd" in parameters]
+        model = replace(self, batch_effects=wanted) if self.batch_effects is None else self
+        return model._settled(rows)
+
+    def _observations(self, data: Data, use: Array) -> Observations:
+        if data.batch is None or not self._population.effects:
+            return super()._observations(data, use)
+        batch = np.unique(data.batch[data.last_row], return_inverse=True)[1]
+        return Observations.of(data, self._law, use, batch)
+
+    def _unit_labels(self, data: Data) -> Array:
+        if data.batch is None or not self._population.effects:
+            return data.labels
+        return np.unique(data.batch[data.last_row])
+
+    def _life(self, p: Values, threshold: Threshold, **options: Any) -> LifeDistribution:
+        refuse_options(self, options)
+
+        def share_failed(mean: Array, own: Values) -> Array:
+            scatter = reading_noise(NUMPY, str(self.noise), mean, own)
+            return np.exp(scatter.log_tail(threshold.level(own["initial"]), self._sign))
+
+        life = mixed_life(self, self._population, p, threshold, share_failed)
+        if self._sign < 0 and self._shape.relative:
+            life.no_mean = (self.noise != "lognormal") & self._shape.slow_at_limit(p)
+            life.why_no_mean = SLOW_AT_LIMIT
+        elif self.noise == "student_t" and self._shape.name in ("linear", "power", "hyperbolic"):
+            life.no_mean = p["noise_df"] * p.get("exponent", 1.0) <= 1
+            life.why_no_mean = (
+                "The Student t scatter is too heavy-tailed for a mean. Quote a B-life."
+            )
+        return life

@@ -1,0 +1,245 @@
+"""What the stochastic processes share.
+
+A unit's reading moves by independent increments. While the shape's mean path moves by ΔD, the
+increment has mean ΔD and variance volatility²·ΔD. A unit fails on first reaching the threshold.
+"""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayes_adt import priors
+from bayes_adt.backend import LOG_ZERO, NUMPY, Array, Backend, Tensor, Values
+from bayes_adt.data.dataset import Data
+from bayes_adt.errors import InputError, some
+from bayes_adt.life.distributions import LifeDistribution
+from bayes_adt.life.failure import Threshold
+from bayes_adt.models import defaults
+from bayes_adt.models.base import Model, draw_count
+from bayes_adt.models.defaults import Scales
+from bayes_adt.models.families import Family
+from bayes_adt.models.mixing import mixed_life
+from bayes_adt.models.observations import Observations
+from bayes_adt.models.parameters import Parameter
+from bayes_adt.models.path import refuse_options
+from bayes_adt.models.population import Population, Vector
+from bayes_adt.numerics import solve_rising
+
+_MOST_STARTS = 15
+
+
+@dataclass(frozen=True, repr=False)
+class ProcessModel(Model):
+    """With `initial="per_unit"`, each unit sets out from its own reading at time zero.
+
+    `initial_values` then describes where new units start; a fit takes it from the data.
+    """
+
+    _: KW_ONLY
+    noise: str | None = None
+    initial_values: tuple[float, ...] | None = None
+
+    _noises: ClassVar[tuple[str | None, ...]] = (None,)
+
+    def _increments(self, change: Tensor, own: Values) -> Family:
+        """The distribution of the step towards failure while the mean path moves by `change`."""
+        raise NotImplementedError
+
+    def _passed(self, change: Array, distance: Array, own: Values) -> Array:
+        """The chance of having come `distance` by the time the mean path has moved by `change`."""
+        raise NotImplementedError
+
+    def _usual_effects(self) -> tuple[str, ...]:
+        return ("time_scale",)
+
+    def _pooled_in_two_stage(self) -> set[str]:
+        return set(self._shape.typical(1.0))
+
+    def _known(self) -> dict[str, float]:
+        if self.initial != "per_unit" or not self.initial_values:
+            return super()._known()
+        return super()._known() | {"initial": float(np.median(self.initial_values))}
+
+    def _noise_parameters(self, scales: Scales) -> list[Parameter]:
+        size = np.sqrt(scales.change)
+        volatility = Parameter("volatility", priors.HalfNormal(size), size / 10)
+        return [volatility, *super()._noise_parameters(scales)]
+
+    def _varying_initial(self, data: Data) -> str:
+        if not defaults.at_time_zero(data).size:
+            return "estimate"
+        return super()._varying_initial(data) if self.noise else "per_unit"
+
+    def _settled(self, data: Data) -> Model:
+        starts = _starts(data)
+        if self.initial == "estimate" and not self.noise and not np.isnan(starts).all():
+            raise InputError(
+                "Without reading noise, a unit's reading at time zero is its exact start. Set "
+                "`initial` to 'per_unit' or to a number."
+            )
+        if self.initial != "per_unit" or self.initial_values:
+            return self
+        if np.isnan(starts).any():
+            raise InputError(
+                f"With initial='per_unit', kind {self.kind} needs each unit's reading at time "
+                f"zero, and units {some(data.labels[np.isnan(starts)])} have none."
+            )
+        if len(starts) > _MOST_STARTS:
+            # Evenly spaced quantiles, widened to keep the spread that their grouping loses.
+            grouped = np.quantile(starts, (np.arange(_MOST_STARTS) + 0.5) / _MOST_STARTS)
+            starts = starts.mean() + (grouped - grouped.mean()) * starts.std() / (
+                grouped.std() or 1
+            )
+        return replace(self, initial_values=tuple(np.sort(starts).tolist()))
+
+    def _settled_for(self, parameters: dict[str, float], rows: Data) -> Model:
+        if self.initial == "per_unit" and not self.initial_values:
+            raise InputError("To simulate a process with initial='per_unit', give initial_values.")
+        return self
+
+    @property
+    def _starts_from_reading(self) -> bool:
+        return not self.noise or self.initial == "per_unit"
+
+    def _usable(self, data: Data) -> tuple[Array, list[str]]:
+        if data.censored.any():
+            raise InputError(f"Kind {self.kind} cannot use censored readings. Use kind 'path'.")
+        rows = np.flatnonzero(data.measured)
+        repeated = rows[1:][(np.diff(data.unit[rows]) == 0) & (np.diff(data.time[rows]) == 0)]
+        if repeated.size and not self.noise:
+            raise InputError(
+                f"In kind {self.kind} readings are exact, but {data.describe_row(repeated[0])} has "
+                "more than one. Use kind 'path', or 'diffusion' with noise='normal'."
+            )
+        if self._starts_from_reading:
+            return data.measured & (data.time > 0), []
+        return super()._usable(data)
+
+    def _observations(self, data: Data, use: Array) -> Observations:
+        obs = super()._observations(data, use)
+        index, opening = np.arange(len(obs.unit)), obs.bounds[:-1]
+        rank = index - opening[obs.unit]
+        return replace(
+            obs,
+            start=_starts(data) if self._starts_from_reading else np.full(obs.n_units, np.nan),
+            first=rank == 0,
+            previous=index - (rank > 0),
+            rank=rank,
+            count=np.diff(obs.bounds),
+        )
+
+    def _start(self, xp: Backend, obs: Observations, p: Values) -> Tensor:
+        """Each unit's reading at time zero, or the initial value if it has none."""
+        return xp.where(xp.isnan(xp.rows(obs.start)), p["initial"], xp.rows(obs.start))
+
+    def _by_unit(self, xp: Backend, obs: Observations, p: Values, effects: Vector) -> Values:
+        own = super()._by_unit(xp, obs, p, effects)
+        return {**own, "initial": self._start(xp, obs, p)} if self.initial == "per_unit" else own
+
+    def _change(self, xp: Backend, obs: Observations, path: Values) -> Tensor:
+        """How far the mean path moves between a unit's previous reading and each reading."""
+        before = xp.where(xp.rows(obs.first), path["initial"], xp.take(path["mean"], obs.previous))
+        return xp.maximum(self._sign * (path["mean"] - before), 1e-30)
+
+    def _before(self, xp: Backend, obs: Observations, p: Values) -> Tensor:
+        """The unit's previous reading."""
+        start = xp.take(self._start(xp, obs, p), obs.unit)
+        return xp.where(xp.rows(obs.first), start, xp.take(xp.rows(obs.value), obs.previous))
+
+    def _state(
+        self, rng: np.random.Generator, obs: Observations, p: Values, effects: Vector
+    ) -> Array:
+        """Each unit's true level at its last reading."""
+        return obs.at_last(NUMPY.rows(obs.value), self._start(NUMPY, obs, p))
+
+    def _sample(
+        self,
+        rng: np.random.Generator,
+        obs: Observations,
+        p: Values,
+        effects: Vector,
+        history: Observations | None = None,
+    ) -> Array:
+        path = self._path(NUMPY, obs, p, effects)
+        size = (len(obs.unit), 1, draw_count(p, effects))
+        steps = self._increments(self._change(NUMPY, obs, path), path).draw(rng, size)
+        steps *= NUMPY.rows(obs.log_time > LOG_ZERO)
+        start = path["initial"]
+        if history is not None:
+            known = history.at_last(history.rows, -1)[obs.unit]
+            steps *= NUMPY.rows(obs.rows > known)
+            start = self._state(rng, history, p, effects)[obs.unit]
+        total = np.cumsum(steps, axis=0)
+        level = start + self._sign * (total - (total - steps)[obs.bounds[obs.unit]])
+        if not self.noise:
+            return level
+        return level + p["noise"] * rng.standard_normal(size)
+
+    def _life(self, p: Values, threshold: Threshold, **options: Any) -> LifeDistribution:
+        refuse_options(self, options)
+        starts = self.initial_values if self.initial == "per_unit" else None
+
+        def from_start(mean: Array, own: Values, start: Tensor) -> Array:
+            distance = self._sign * (threshold.level(start) - start)
+            stretch = start / own["initial"] if self._shape.relative else 1.0
+            change = self._sign * (mean - own["initial"]) * stretch
+            span = np.abs(distance) + 1e-300
+            passed = self._passed(np.clip(change, 1e-30 * span, 1e8 * span), span, own)
+            return np.where(distance > 0, passed, 1.0)
+
+        def share_failed(mean: Array, own: Values) -> Array:
+            return np.mean(
+                [from_start(mean, own, each) for each in starts or [own["initial"]]], axis=0
+            )
+
+        life = mixed_life(self, self._population, p, threshold, share_failed)
+        if self._population.effects == ("time_scale",):
+            # The unit effect multiplies the life, so its mean does too.
+            typical = mixed_life(self, Population(()), p, threshold, share_failed)
+            life.known_mean = lambda: typical.finite_mean() * np.exp(p["time_scale_sd"] ** 2 / 2)
+        if self._sign < 0:
+            life.no_mean, life.why_no_mean = self._shape.slow_at_limit(p), SLOW_AT_LIMIT
+        return life
+
+    def _log_failure_age(
+        self,
+        rng: np.random.Generator,
+        obs: Observations,
+        p: Values,
+        effects: Vector,
+        threshold: Threshold,
+    ) -> Array:
+        own = {**p, **self._by_unit(NUMPY, obs, p, effects)}
+        size = (obs.n_units, 1, draw_count(p, effects))
+        level = threshold.level(own["initial"])
+        distance = np.broadcast_to(self._sign * (level - self._state(rng, obs, p, effects)), size)
+        failed = distance <= 0
+        if not self.noise:
+            beyond = self._sign * (NUMPY.rows(obs.value) - NUMPY.take(level, obs.unit)) >= 0
+            failed = failed | (obs.sum_by_unit(beyond.astype(float)) > 0)
+        span, luck = np.abs(distance).ravel() + 1e-100, rng.random(size).ravel()
+        flat = {name: np.broadcast_to(value, size).ravel() for name, value in own.items()}
+
+        def excess(log_change: Array, which: Array) -> Array:
+            these = {name: value[which] for name, value in flat.items()}
+            return self._passed(np.exp(log_change), span[which], these) - luck[which]
+
+        with np.errstate(all="ignore"):
+            change = np.exp(solve_rising(excess, np.log(span))).reshape(size)
+        now = obs.at_last(self._path(NUMPY, obs, p, effects)["mean"], own["initial"])
+        return np.where(failed, -np.inf, self._shape.log_age_at(now + self._sign * change, own))
+
+
+SLOW_AT_LIMIT = (
+    "This shape nears zero so slowly that the few units which fail late have no mean life. "
+    "Quote a B-life."
+)
+
+
+def _starts(data: Data) -> Array:
+    """Each unit's mean reading at time zero; NaN if it has none."""
+    rows = data.measured & (data.time == 0)
+    counts = np.bincount(data.unit[rows], minlength=data.n_units)
+    totals = np.bincount(data.unit[rows], data.value[rows], data.n_units)
+    return np.where(counts > 0, totals / np.maximum(counts, 1), np.nan)

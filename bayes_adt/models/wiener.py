@@ -1,0 +1,102 @@
+"""The Wiener process, and the Gaussian increments that the diffusion model shares with it."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
+from bayes_adt.models.base import draw_count
+from bayes_adt.models.families import Family, InverseGaussian, Normal
+from bayes_adt.models.observations import Observations
+from bayes_adt.models.population import Vector
+from bayes_adt.models.process import ProcessModel
+
+
+@dataclass(frozen=True, repr=False)
+class GaussianProcessModel(ProcessModel):
+    """Normal increments, with optional normal noise on the readings."""
+
+    _noises: ClassVar[tuple[str | None, ...]] = (None, "normal")
+
+    def _increments(self, change: Tensor, own: Values) -> Normal:
+        return Normal(own.get("drift", 1.0) * change, own["volatility"] * change**0.5)
+
+    def _passed(self, change: Array, distance: Array, own: Values) -> Array:
+        drift = own.get("drift", 1.0)
+        return InverseGaussian(distance / drift, (own["volatility"] / drift) ** 2).below(change)
+
+    def _family(self, xp: Backend, obs: Observations, p: Values, effects: Vector) -> Family:
+        path = self._path(xp, obs, p, effects)
+        step = self._increments(self._change(xp, obs, path), path)
+        if not self.noise:
+            return Normal(self._before(xp, obs, p) + self._sign * step.location, step.scale)
+        expected, offset, variance = self._filter(xp, obs, p, path, step)
+        first = xp.rows(obs.first)
+        variance = xp.where(first, self._start_variance(p), xp.take(variance, obs.previous))
+        return Normal(
+            expected + xp.where(first, 0.0, xp.take(offset, obs.previous)),
+            xp.sqrt(variance + step.scale**2 + p["noise"] ** 2),
+        )
+
+    def _start_variance(self, p: Values) -> Tensor:
+        return p["noise"] ** 2 * self._starts_from_reading
+
+    def _filter(
+        self, xp: Backend, obs: Observations, p: Values, path: Values, step: Normal
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """Kalman's filter. For each reading: the level expected beforehand; and, given the
+        readings so far, the mean and variance of the true level's offset from that."""
+        expected = path["initial"] + path.get("drift", 1.0) * (path["mean"] - path["initial"])
+
+        def update(miss: Tensor, added: Tensor, offset: Tensor, variance: Tensor) -> list[Tensor]:
+            gain = (variance + added) / (variance + added + p["noise"] ** 2)
+            return [offset + gain * (miss - offset), gain * p["noise"] ** 2]
+
+        # One row for each unit's k-th reading. A unit that has run out repeats any reading.
+        ranks = xp.arange(obs.rank.max() + 1)[:, None]
+        grid = xp.minimum(xp.cumsum(obs.count) - obs.count + ranks, obs.rank.shape[0] - 1)
+        inputs = [xp.take(xp.rows(obs.value) - expected, grid), xp.take(step.scale**2, grid)]
+        offset, variance = xp.scan(update, inputs, self._start_variance(p))
+        return expected, offset[obs.rank, obs.unit], variance[obs.rank, obs.unit]
+
+    def _state(
+        self, rng: np.random.Generator, obs: Observations, p: Values, effects: Vector
+    ) -> Array:
+        if not self.noise or not len(obs.unit):
+            return super()._state(rng, obs, p, effects)
+        path = self._path(NUMPY, obs, p, effects)
+        step = self._increments(self._change(NUMPY, obs, path), path)
+        expected, offset, variance = self._filter(NUMPY, obs, p, path, step)
+        level = obs.at_last(expected + offset, self._start(NUMPY, obs, p))
+        spread = np.sqrt(obs.at_last(variance, self._start_variance(p)))
+        return rng.normal(level, spread, (obs.n_units, 1, draw_count(p, effects)))
+
+
+@dataclass(frozen=True, repr=False)
+class WienerModel(GaussianProcessModel):
+    """A Wiener process on the shape's time scale, with a drift that differs by unit.
+
+    The reading is `initial ± (drift·D + volatility·B(D))`, where D is the mean path's distance
+    from the initial value and B is Brownian motion. `drift` is lognormal with median 1. Readings
+    may go up and down. `noise="normal"` adds reading noise; `Model` lists the other options.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> model = adt.WienerModel("power", stress={"celsius": "arrhenius"}, unit_effects=False)
+    """
+
+    kind = "wiener"
+
+    def _usual_effects(self) -> tuple[str, ...]:
+        return ("drift",)
+
+    def _known(self) -> dict[str, float]:
+        return super()._known() | {"drift": 1.0}
+
+    def _derived(self, p: Values) -> dict[str, Tensor]:
+        derived = super()._derived(p)
+        if "path_scale" not in p:
+            return derived
+        return derived | {"sigma": p["volatility"] * np.sqrt(derived["rate"])}

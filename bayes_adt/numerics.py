@@ -74,6 +74,36 @@ def solve_rising(
     return root
 
 
+def solve_alike(function: Callable[[Array, Array], Array], guess: Array) -> Array:
+    """`solve_rising` for many similar and nearly straight functions, in a third of the evaluations.
+
+    A few are solved first. Their offset and slope start secant steps for the rest.
+    """
+    few = np.arange(0, guess.size, max(guess.size // 8, 1))
+    roots = solve_rising(lambda x, which: function(x, few[which]), guess[few])
+    if few.size == guess.size:
+        return roots
+    found, open_ = np.full(guess.size, np.nan), np.arange(guess.size)
+    if np.isfinite(roots).all():
+        x = guess + np.median(roots - guess[few])
+        value, slope = function(x, open_), np.median(function(roots + 1e-4, few)) / 1e-4
+        for _ in range(8):
+            with np.errstate(all="ignore"):
+                step = -value / slope
+                done = (np.abs(value) < 1e-5) & (np.abs(step) < 1e-5)
+                found[open_[done]] = (x + step)[done]
+                going = ~done & (np.abs(step) < 5) & (slope > 0)
+                if not going.any():
+                    break
+                open_, x, step, before = open_[going], (x + step)[going], step[going], value[going]
+                value = function(x, open_)
+                slope = (value - before) / step
+    rest = np.flatnonzero(np.isnan(found))
+    if rest.size:
+        found[rest] = solve_rising(lambda x, which: function(x, rest[which]), guess[rest])
+    return found
+
+
 def log_sum_exp(values: Array, axis: int) -> Array:
     """Like SciPy's `logsumexp`, which takes several times as long on our small arrays."""
     peak = np.maximum(values.max(axis=axis, keepdims=True), -1e300)

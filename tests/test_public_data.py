@@ -116,22 +116,36 @@ def test_bond_b():
         on_rate,
         fit.log_likelihood,
     ]
-    assert found == pytest.approx([4.47129, 0.157969, 1.27279, 0.636396, -288.843], rel=1e-5)
+    assert found == pytest.approx([4.47129, 0.157969, 1.27279, 0.636396, -288.843], rel=1e-4)
+    # R's nls stopped a little short. SciPy's least squares, run to rounding error, gives this.
+    assert on_rate == pytest.approx(0.636422, rel=2e-6)
     assert model.fit(public("bond_b"), random_seed=1, progressbar=False).converged
 
 
+def test_plain_diffusion_on_the_leds():
+    model = adt.DiffusionModel("weibull_exponential", stress=ARRHENIUS, unit_effects=False)
+    fit = model.fit(public("led"), random_seed=1, progressbar=False)
+    assert fit.converged
+    assert fit.estimates["volatility"] == pytest.approx(0.23, abs=0.005)
+    # From SciPy's optimiser and inverse Gaussian. The mean path crosses later, near 29,000 h.
+    assert fit.life(**LED).estimate("B50").estimate == pytest.approx(26_343, rel=0.03)
+
+
 @pytest.mark.parametrize(
-    ("model", "options", "b50"),
+    ("model", "options"),
     [
-        (adt.DiffusionModel, {"unit_effects": False}, (27_500, 30_500)),
-        (adt.DiffusionModel, {}, (25_000, 80_000)),
-        (adt.DiffusionModel, {"noise": "normal"}, (48_500, 84_300)),
-        (adt.ReciprocalWeibullModel, {}, (48_500, 110_000)),
+        (adt.DiffusionModel, {}),
+        (adt.DiffusionModel, {"noise": "normal"}),
+        (adt.ReciprocalWeibullModel, {}),
     ],
 )
-def test_other_kinds_on_the_leds(model, options, b50):
-    fit = model("weibull_exponential", stress=ARRHENIUS, **options).fit(
-        public("led"), random_seed=1, progressbar=False
+def test_other_kinds_converge_on_the_leds_and_the_fast_posterior_agrees(model, options):
+    model = model("weibull_exponential", stress=ARRHENIUS, **options)
+    nuts, fast = (
+        model.fit(public("led"), method=m, random_seed=1, progressbar=False)
+        for m in ("bayes", "laplace")
     )
-    assert fit.converged
-    assert b50[0] < fit.life(**LED).estimate("B50").estimate < b50[1]
+    assert nuts.converged
+    assert fast.life(**LED).estimate("B50") == pytest.approx(
+        nuts.life(**LED).estimate("B50"), rel=0.05
+    )

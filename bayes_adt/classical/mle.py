@@ -9,10 +9,10 @@ import numpy as np
 from bayes_adt.backend import Array
 from bayes_adt.classical.bootstrap import resampled
 from bayes_adt.errors import NOT_CONVERGED, InputError, some
+from bayes_adt.inference.approach import approach, climb_again, with_enough_nodes
 from bayes_adt.inference.fit import Fit
 from bayes_adt.inference.marginal import Marginal
-from bayes_adt.inference.mode import Mode, find_mode
-from bayes_adt.inference.start import starting_point
+from bayes_adt.inference.mode import Mode
 from bayes_adt.life.intervals import Delta
 from bayes_adt.models.parameters import Space
 from bayes_adt.models.problem import Problem
@@ -21,21 +21,14 @@ from bayes_adt.numerics import map_eigenvalues
 from bayes_adt.priors import Correlation, HalfNormal
 
 
-def _climb(problem: Problem, start: Array) -> tuple[Marginal, Mode]:
+def _climb(problem: Problem) -> tuple[Marginal, Mode]:
     """Maximise, with more nodes until more would not move the peak."""
-    marginal = Marginal.of(problem)
-    mode = find_mode(marginal, start, bayesian=False, tolerance=1e-4 if marginal.size else 1e-10)
-    while finer := marginal.finer():
-        root = mode.root(widest=1.0)
-        probes = mode.coordinates[:, None] + np.hstack([root, -root])
-        change = finer.total(probes, mode.sites) - marginal.total(probes, mode.sites)
-        if np.ptp(np.nan_to_num(change, posinf=1, neginf=-1)) < 0.1 and mode.converged:
-            break
-        marginal = finer
-        mode = find_mode(
-            marginal, mode.coordinates, bayesian=False, tolerance=1e-4, sites=mode.sites
-        )
-    return marginal, mode
+    tolerance = 1e-4 if problem.model._population.effects else 1e-10
+    marginal, mode = approach(problem, tolerance=tolerance)
+    better = with_enough_nodes(marginal, mode.probes(), mode.sites)[0]
+    if better is marginal and not mode.converged:
+        better = marginal.finer() or marginal
+    return better, mode if better is marginal else climb_again(better, mode, False, tolerance)
 
 
 def _refit(problem: Problem, estimate: Array, seed: int) -> Array | None:
@@ -44,7 +37,7 @@ def _refit(problem: Problem, estimate: Array, seed: int) -> Array | None:
     data = simulated(problem.model, problem.space.values(estimate), problem.data, rng)
     try:
         again = Problem.of(problem.model, data, bayesian=False)
-        mode = _climb(again, starting_point(again))[1]
+        mode = _climb(again)[1]
     except InputError:
         return None
     return (
@@ -79,7 +72,7 @@ def maximum_likelihood(
     client: Any = None,
 ) -> Fit:
     space = problem.space
-    marginal, mode = _climb(problem, starting_point(problem))
+    marginal, mode = _climb(problem)
     spread, held, peaked = covariance(space, mode.curvature)
     messages = []
     if not (mode.converged and peaked):

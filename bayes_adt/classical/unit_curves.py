@@ -94,8 +94,7 @@ def _least_squares(problem: Problem, p: Values, names: list[str]) -> UnitCurves:
             ):
                 break
             damping = np.clip(np.where(better, damping / 10, damping * 10), 1e-12, 1e6)
-    new_time = np.append(True, (np.diff(obs.unit) != 0) | (np.diff(obs.log_time) != 0))
-    fitted = obs.sum_by_unit(new_time.astype(float)) >= size
+    fitted = obs.sum_by_unit(obs.new_time.astype(float)) >= size
     freedom = int((np.diff(obs.bounds) - size)[fitted].sum())
     noise = np.sqrt(np.minimum(after, squares)[fitted].sum() / max(freedom, 1))
     return UnitCurves(values(x), p, fitted, float(noise), freedom)

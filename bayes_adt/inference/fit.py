@@ -35,6 +35,9 @@ from bayes_adt.models.simulation import labelled_readings, new_readings
 if TYPE_CHECKING:
     import xarray as xr
 
+MIN_ESS = 400
+"""The effective draws that the ends of a 95 % interval need."""
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit(Shown):

@@ -19,7 +19,7 @@ from bayes_adt.numerics import log_sum_exp, product_grid
 _BLOCK_READINGS = 3000
 _CHUNK_SIZE = 60_000
 """Arrays of about this many numbers stay in the processor's cache."""
-_ORDERS = {1: (5, 9, 17, 31), 2: (3, 5, 9, 15)}
+_ORDERS = {1: (3, 5, 9, 17, 31), 2: (3, 5, 9, 15)}
 _ORDERS_BEYOND = (3, 5, 7)
 
 

@@ -10,17 +10,30 @@ from bayes_adt.backend import NUMPY
 from bayes_adt.classical.mle import maximum_likelihood
 from bayes_adt.classical.two_stage import two_stage
 from bayes_adt.data.dataset import Data
-from bayes_adt.errors import one_of, warn
+from bayes_adt.errors import one_of, warn, whole
+from bayes_adt.inference.approach import approach
 from bayes_adt.inference.fit import Fit
-from bayes_adt.inference.laplace import approach
+from bayes_adt.inference.laplace import fast_posterior
 from bayes_adt.inference.nuts import sample
 from bayes_adt.inference.sites import frame
 from bayes_adt.models.base import Model
 from bayes_adt.models.problem import Problem
 from bayes_adt.parallel import seed_of
 
+
+def _automatic(
+    problem: Problem, seed: int, progressbar: bool, *, start: Fit | None = None, **options: Any
+) -> Fit:
+    """The fast posterior, or NUTS where that cannot be trusted. `options` are those of NUTS."""
+    draws = whole("draws", options.get("draws", 1000)) * whole("chains", options.get("chains", 4))
+    fast = fast_posterior(problem, seed, progressbar, draws=draws, start=start)
+    return fast if fast.converged else sample(problem, seed, progressbar, **options)
+
+
 METHODS: dict[str, Callable[..., Fit]] = {
     "bayes": sample,
+    "laplace": fast_posterior,
+    "auto": _automatic,
     "mle": maximum_likelihood,
     "two_stage": two_stage,
 }
@@ -29,7 +42,8 @@ CLASSICAL = ("mle", "two_stage")
 
 def options_of(method: str) -> list[str]:
     parameters = inspect.signature(METHODS[method]).parameters.values()
-    return [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
+    own = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
+    return own + options_of("bayes") if method == "auto" else own
 
 
 def fit_quietly(

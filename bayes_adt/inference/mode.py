@@ -10,7 +10,8 @@ from bayes_adt.inference.marginal import Marginal
 from bayes_adt.inference.sites import Sites
 from bayes_adt.numerics import ascent, derivatives, map_eigenvalues, stencil
 
-_STEP = 2e-4
+_STEPS = {True: 2e-4, False: 2e-5}
+"""Differencing steps with and without quadrature, which adds rounding error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,11 @@ class Mode:
     def root(self, widest: float) -> Array:
         """A square root of the covariance, no wider than `widest` in any direction."""
         return map_eigenvalues(self.curvature, lambda v: np.maximum(np.abs(v), widest**-2) ** -0.5)
+
+    def probes(self) -> Array:
+        """Plausible points on every side of the mode."""
+        root = 1.5 * self.root(widest=1.0)
+        return self.coordinates[:, None] + np.hstack([root, -root])
 
 
 def log_target(marginal: Marginal, points: Array, sites: Sites | None, bayesian: bool) -> Array:
@@ -49,12 +55,12 @@ def find_mode(
     if not size:
         raise InputError("Every parameter is fixed, so there is nothing to fit.")
     point, sites = start, marginal.locate(start, sites)
-    curvature = np.eye(size)
+    curvature, nudge = np.eye(size), _STEPS[sites is not None]
     for _ in range(80):
-        values = log_target(marginal, point[:, None] + _STEP * stencil(size), sites, bayesian)
+        values = log_target(marginal, point[:, None] + nudge * stencil(size), sites, bayesian)
         if not np.isfinite(values).all():
             break
-        gradient, hessian = derivatives(values, size, _STEP)
+        gradient, hessian = derivatives(values, size, nudge)
         curvature = -hessian
         step = ascent(gradient, hessian, floor=1e-2, longest=2.0)
         gain = gradient @ step / 2

@@ -8,14 +8,13 @@ import numpy as np
 
 from bayes_adt.backend import Array
 from bayes_adt.errors import NOT_CONVERGED, number, whole
+from bayes_adt.inference.approach import approach
 from bayes_adt.inference.compat import mixing, quietly
-from bayes_adt.inference.fit import Fit
-from bayes_adt.inference.laplace import approach
+from bayes_adt.inference.fit import MIN_ESS, Fit
 from bayes_adt.life.intervals import Posterior
 from bayes_adt.models.problem import Problem
 
 MAX_RHAT = 1.01
-MIN_ESS = 400
 _ATTEMPTS = ((0.8, 150), (0.95, 500), (0.99, 1000))
 """Target acceptance and warm-up draws. The later ones are tried if the earlier fail."""
 

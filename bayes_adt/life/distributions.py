@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from bayes_adt.backend import Array, Values
-from bayes_adt.numerics import solve_rising
+from bayes_adt.numerics import solve_alike
 
 Index = Array | slice
 ALL = slice(None)
@@ -42,7 +42,11 @@ class LifeDistribution:
     def log_quantile(self, share: Array | float) -> Array:
         target = np.broadcast_to(_score(np.asarray(share)), self.failing.shape)
         guess = np.where(np.isfinite(self.guess), self.guess, 0.0)
-        return solve_rising(lambda x, which: _score(self.cdf(x, which)) - target[which], guess)
+
+        def excess(log_time: Array, which: Array) -> Array:
+            return _score(self.cdf(log_time, which)) - target[which]
+
+        return solve_alike(excess, guess)
 
     def mean(self) -> Array:
         """The mean life of the units that fail."""
@@ -141,6 +145,13 @@ class Clock:
         return _through_cycles(log_time, self._worth, self.durations)
 
     @property
+    def mean_shift(self) -> Array:
+        """The mean of that shift, for lives spread evenly over the ageing of a cycle."""
+        shares = self._worth / self._worth.sum(axis=1, keepdims=True)
+        middles = np.cumsum(self.durations) - self.durations / 2
+        return shares @ middles - self.durations.sum() / 2
+
+    @property
     def _worth(self) -> Array:
         return self.durations * np.exp(-self.log_slowing)
 
@@ -174,9 +185,11 @@ class InUse(LifeDistribution):
     def mean(self) -> Array:
         speed = self.clock.log_speed
         mean = self.reference.mean() * np.exp(-speed)
-        if len(self.clock.durations) == 1 or self.clock.durations.sum() < 1e-3 * np.median(mean):
+        if len(self.clock.durations) == 1:
             return mean
-        # A long cycle moves each life, by less than a cycle, from what the mean speed gives.
+        # A cycle moves each life, by less than its length, from what the mean speed gives.
+        if self.clock.durations.sum() < 0.02 * np.median(mean):
+            return mean + self.clock.mean_shift
         shares = (np.arange(32) + 0.5) / 32
         for share in shares:
             log_life = self.reference.log_quantile(share * self.failing)

@@ -108,7 +108,12 @@ class Gamma(Family):
         return shape * np.log(y / self.ratio) - y / self.ratio - special.gammaln(shape) - np.log(y)
 
     def above(self, y: Tensor) -> Array:
-        return special.gammaincc(self.mean / self.ratio, y / self.ratio)
+        shape, level = np.broadcast_arrays(self.mean / self.ratio, y / self.ratio)
+        # The incomplete gamma function is slow, and far from the mean it is 0 or 1.
+        near = np.abs(np.sqrt(shape) - np.sqrt(level)) < 5
+        found = (shape > level).astype(float)
+        found[near] = special.gammaincc(shape[near], level[near])
+        return found
 
     def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
         return rng.gamma(self.mean / self.ratio, self.ratio, size)

@@ -10,7 +10,7 @@ from bayes_adt.backend import LOG_ZERO, Array, Backend, Tensor, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.stress import StressLaw
 
-BY_UNIT = {"design", "offset", "start", "count"}
+BY_UNIT = {"design", "offset", "start", "count", "started"}
 BY_SPELL = {"spell_time", "spell_design", "spell_offset"}
 
 
@@ -39,9 +39,10 @@ class Observations:
     spells_from: Tensor = None
     spells_to: Tensor = None
 
-    # For processes: each unit's reading at time zero (NaN without one), and each reading's
+    # For processes: each unit's reading at time zero (if `started`), and each reading's
     # predecessor.
     start: Tensor = None
+    started: Tensor = None
     first: Tensor = None
     previous: Tensor = None
     rank: Tensor = None
@@ -104,6 +105,11 @@ class Observations:
     def bounds(self) -> Array:
         """Unit i has the readings from bounds[i] up to bounds[i + 1]."""
         return np.searchsorted(self.unit, np.arange(self.n_units + 1))
+
+    @cached_property
+    def new_time(self) -> Array:
+        """Which readings are not replicates of the one before."""
+        return np.append(True, (np.diff(self.unit) != 0) | (np.diff(self.log_time) != 0))
 
     @cached_property
     def _summing(self) -> sparse.csr_array:

@@ -119,10 +119,12 @@ class ProcessModel(Model):
     def _observations(self, data: Data, use: Array) -> Observations:
         obs = super()._observations(data, use)
         index, opening = np.arange(len(obs.unit)), obs.bounds[:-1]
+        starts = _starts(data)
         rank = index - opening[obs.unit]
         return replace(
             obs,
-            start=_starts(data) if self._starts_from_reading else np.full(obs.n_units, np.nan),
+            start=np.nan_to_num(starts),
+            started=~np.isnan(starts) & self._starts_from_reading,
             first=rank == 0,
             previous=index - (rank > 0),
             rank=rank,
@@ -131,7 +133,7 @@ class ProcessModel(Model):
 
     def _start(self, xp: Backend, obs: Observations, p: Values) -> Tensor:
         """Each unit's reading at time zero, or the initial value if it has none."""
-        return xp.where(xp.isnan(xp.rows(obs.start)), p["initial"], xp.rows(obs.start))
+        return xp.where(xp.rows(obs.started), xp.rows(obs.start), p["initial"])
 
     def _by_unit(self, xp: Backend, obs: Observations, p: Values, effects: Vector) -> Values:
         own = super()._by_unit(xp, obs, p, effects)

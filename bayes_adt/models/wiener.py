@@ -40,7 +40,7 @@ class GaussianProcessModel(ProcessModel):
         )
 
     def _start_variance(self, p: Values) -> Tensor:
-        return p["noise"] ** 2 * self._starts_from_reading
+        return p["noise"] ** 2 * float(self._starts_from_reading)
 
     def _filter(
         self, xp: Backend, obs: Observations, p: Values, path: Values, step: Normal

@@ -23,7 +23,8 @@ def test_remaining_life_covers_what_new_units_then_do(kind):
     )
     found = kind_fit(kind, "mle").remaining_life(threshold=0.5, data=seen, ci_prob=0.8)
     left = np.maximum(lives - 2000, 0)
-    assert 0.7 < np.mean((found.lower <= left) & (left <= found.upper)) < 0.9
+    # Wider than binomial error, since all units share the error of the fitted parameters.
+    assert 0.67 < np.mean((found.lower <= left) & (left <= found.upper)) < 0.93
     assert np.corrcoef(found.estimate[np.isfinite(left)], left[np.isfinite(left)])[0, 1] > 0.6
 
 
@@ -42,6 +43,8 @@ def test_remaining_life_in_use_is_longer_by_the_acceleration_factor():
 @pytest.mark.parametrize("method", ["bayes", "mle", "two_stage"])
 def test_at_the_thermal_index_the_life_is_just_met(method):
     fit = path_fit(method)
+    # The delta method is not quite the same on the scales of stress and of life.
+    tolerance = 0.01 if method == "bayes" else 0.05
     index = fit.stress_for_life(50_000, threshold=0.5, target="B10")
     lives = [fit.life(threshold=0.5, at={"celsius": level}).estimate("B10") for level in index]
-    assert [life[k] for k, life in enumerate(lives)] == pytest.approx([50_000] * 3, rel=0.02)
+    assert [life[k] for k, life in enumerate(lives)] == pytest.approx([50_000] * 3, rel=tolerance)

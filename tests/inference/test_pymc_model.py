@@ -9,8 +9,8 @@ from cases import KINDS, NOISY_DIFFUSION, PATH, PATH_TRUTH, PLAN, kind_data, pat
 from scipy import stats
 
 from bayes_adt.backend import NUMPY
+from bayes_adt.inference.approach import approach
 from bayes_adt.inference.compiled import Density
-from bayes_adt.inference.laplace import approach
 from bayes_adt.inference.pymc_model import plain_model, pm
 from bayes_adt.models.problem import Problem
 

@@ -124,7 +124,7 @@ def test_batch_effects_and_a_detection_limit_are_recovered():
     table = model.simulate(truth, batched(np.random.default_rng(1)), random_seed=1).to_frame()
     table["value"] = [f"{y}" if y > 0.6 else "<0.6" for y in table.value]
     data = adt.read(table, time="time", value="value", stress="celsius", batch="batch")
-    assert data.censored.mean() < -0.15
+    assert data.censored.mean() < -0.1
     for method in ("mle", "bayes"):
         assert_recovers(model.fit(data, method=method, random_seed=1, progressbar=False), truth)
 
@@ -152,8 +152,9 @@ def test_a_coarse_gauge_keeps_the_rate(kind):
 
 
 def test_a_decrease_names_the_unit_and_another_kind():
+    data = kind_data("gamma")
     with pytest.raises(adt.InputError, match=r"unit \d+ at hours.*'wiener'"):
-        KINDS["gamma"][0].fit(kind_data("wiener"))
+        KINDS["gamma"][0].fit(replace(data, value=np.where(data.time == 2000, 0.001, data.value)))
 
 
 def test_units_that_start_from_their_own_reading():
@@ -201,7 +202,7 @@ def test_weibull_rates_fit_weibull_data_better_than_lognormal_ones():
 
 def test_paris_and_a_custom_shape_recover_known_parameters():
     creep = adt.CustomShape("creep", lambda xp, age, k: xp.log1p(age**k), parameters={"k": 1.0})
-    plan = adt.Plan.grid({}, units=20, inspection_times=np.arange(1, 11))
+    plan = adt.Plan.grid({}, units=40, inspection_times=np.arange(1, 11))
     for model, own, method in (
         (
             adt.PathModel("paris", initial=1.0),

@@ -66,7 +66,7 @@ def test_the_papers_coefficients_are_recovered_from_its_simulated_test():
         *(f"log_rate_slope[{s}]" for s in ("milliamps", "celsius", "milliamps,celsius")),
     ]
     derived = fit.derived(ci_prob=0.999).loc[names]
-    assert np.all((derived.lower < GAMMAS) & (derived.upper > GAMMAS))
+    assert np.all((derived.lower < list(GAMMAS)) & (derived.upper > list(GAMMAS)))
 
 
 def test_nists_certified_values():

@@ -1,0 +1,63 @@
+"""From a problem to its mode, by the cheapest likelihood that is accurate enough."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_adt.backend import Array, Values
+from bayes_adt.inference.marginal import Marginal
+from bayes_adt.inference.mode import Mode, find_mode
+from bayes_adt.inference.sites import Sites
+from bayes_adt.inference.start import starting_point
+from bayes_adt.inference.summaries import summarised
+from bayes_adt.models.problem import Problem
+
+SUMMARY_TOLERANCE = 0.03
+QUADRATURE_TOLERANCE = 0.1
+"""Limits on how much the error in the log likelihood varies over plausible parameter values."""
+
+
+def _error(rough: Marginal, better: Marginal, points: Array, sites: Sites | None) -> float:
+    with np.errstate(invalid="ignore"):
+        change = better.total(points, sites) - rough.total(points, sites)
+    return float(np.nan_to_num(change, nan=0, posinf=10, neginf=-10).std())
+
+
+def approach(
+    problem: Problem, *, tolerance: float = 0.02, start: Values | None = None
+) -> tuple[Marginal, Mode]:
+    """The mode, from `start` if that gives every parameter a possible value."""
+    space, exact = problem.space, Marginal.of(problem)
+    with np.errstate(all="ignore"):
+        point = space.coordinates(start) if start and set(space.names) <= set(start) else None
+    warm = point is not None and bool(np.all(np.isfinite(point)))
+    if point is None or not warm:
+        point = starting_point(problem)
+    marginal = replace(exact, obs=summarised(problem.model, exact.obs, space.values(point)))
+    mode = find_mode(marginal, point, bayesian=problem.bayesian, tolerance=tolerance)
+    if warm and not mode.converged:
+        return approach(problem, tolerance=tolerance)
+    if (
+        marginal.obs is not exact.obs
+        and _error(marginal, exact, mode.probes(), mode.sites) > SUMMARY_TOLERANCE
+    ):
+        return exact, climb_again(exact, mode, problem.bayesian, tolerance)
+    return marginal, mode
+
+
+def climb_again(marginal: Marginal, mode: Mode, bayesian: bool, tolerance: float) -> Mode:
+    return find_mode(
+        marginal, mode.coordinates, bayesian=bayesian, tolerance=tolerance, sites=mode.sites
+    )
+
+
+def with_enough_nodes(
+    marginal: Marginal, points: Array, sites: Sites | None
+) -> tuple[Marginal, float]:
+    """Add quadrature nodes until more would not matter at `points`. Also gives the error left."""
+    error = 0.0
+    while finer := marginal.finer():
+        if (error := _error(marginal, finer, points, sites)) < QUADRATURE_TOLERANCE:
+            break
+        marginal = finer
+    return marginal, error

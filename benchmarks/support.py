@@ -1,0 +1,97 @@
+"""What the benchmarks share: the public data, whole-process timing, and Markdown tables."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+HERE = Path(__file__).parent
+PUBLIC = {
+    "led": ("led_luminosity.csv", "unit", "luminosity"),
+    "device_b": ("device_b.csv", "device", "powerdrop"),
+    "resistor": ("carbon_film_resistor.csv", "resistor", "percent"),
+    "laser": ("gaas_laser.csv", "unit", "increase"),
+    "bond_b": ("adhesive_bond_b.csv", None, "newtons"),
+}
+# The path model's estimates on the LED data, to simulate tests like it.
+LED_REFERENCE = {"celsius": 61.83}
+LED_PARAMETERS = {
+    "time_scale": 30_400.0,
+    "activation_energy[celsius]": 0.285,
+    "exponent": 0.554,
+    "time_scale_sd": 0.6,
+    "exponent_sd": 0.186,
+    "correlation[time_scale,exponent]": -0.15,
+    "noise": 0.0165,
+}
+warnings.filterwarnings("ignore", module="bayes_adt|__main__", category=UserWarning)
+
+
+def public_file(name):
+    folder = os.environ.get("BAYES_ADT_REFERENCE_DATA")
+    if not folder:
+        sys.exit(
+            "Set BAYES_ADT_REFERENCE_DATA to the folder of public data sets: see data/README.md."
+        )
+    return Path(folder).resolve() / PUBLIC[name][0]
+
+
+def public(name):
+    import bayes_adt as adt
+
+    _, unit, value = PUBLIC[name]
+    stress = [] if name == "laser" else ["celsius"]
+    return adt.read(public_file(name), unit=unit, time="hours", value=value, stress=stress)
+
+
+def study_file(
+    folder, data, shape="weibull_exponential", use=20, threshold=0.5, initial=1.0, more=""
+):
+    """A study of a CSV file whose columns are unit, celsius, hours and a reading."""
+    unit, _, _, value = pd.read_csv(data, nrows=1).columns
+    path = Path(folder) / f"{Path(data).stem}.toml"
+    path.write_text(
+        f'[data]\nfile = "{Path(data).as_posix()}"\nunit = "{unit}"\ntime = "hours"\n'
+        f'value = "{value}"\n[stress.celsius]\nlink = "arrhenius"\nuse = {use}\n'
+        f'[model]\nshape = "{shape}"\ninitial = {initial}\n[failure]\nthreshold = {threshold}\n{more}'
+    )
+    return path
+
+
+def run(*arguments, limit=None):
+    """Run Python as a process of its own: its JSON output, its seconds and its peak megabytes."""
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        command = [
+            *(["timeout", str(limit)] if limit else []),
+            sys.executable,
+            *map(str, arguments),
+        ]
+        start = time.perf_counter()
+        process = subprocess.Popen(command, stdout=output, stderr=errors)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
+        output.seek(0), errors.seek(0)
+        if limit and process.returncode == 124:
+            return None, seconds, float("nan")
+        if process.returncode not in (0, 3):
+            sys.exit(errors.read())
+        text = output.read()
+    return json.loads(text) if text.startswith("{") else None, seconds, usage.ru_maxrss / 1024
+
+
+def baseline_seconds():
+    """A whole run of the hand-tuned script on the LED data, with its compile cache warm."""
+    return min(run(HERE / "baseline.py", public_file("led"))[1] for _ in range(2))
+
+
+def show(rows):
+    """Print dictionaries as a Markdown table."""
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    lines = [names, ["---"] * len(names), *([str(row.get(n, "")) for n in names] for row in rows)]
+    print("\n".join("| " + " | ".join(line) + " |" for line in lines), end="\n\n", flush=True)

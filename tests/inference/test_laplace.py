@@ -1,0 +1,77 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from cases import KINDS, PATH, PATH_TRUTH, USE, kind_fit, path_data, path_fit
+from scipy import stats
+
+import bayes_adt as adt
+from bayes_adt.backend import NUMPY
+from bayes_adt.inference import laplace
+from bayes_adt.inference.compat import _arviz
+from bayes_adt.inference.pareto import smoothed
+from bayes_adt.inference.summaries import summarised
+from bayes_adt.models.problem import Problem
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_agrees_with_nuts(kind):
+    fits = [kind_fit(kind, method) for method in ("laplace", "bayes")]
+    assert fits[0].converged
+    fast, nuts = (fit.life(threshold=0.5, at=USE).summary(targets=["B10", "B50"]) for fit in fits)
+    assert fast.to_numpy() == pytest.approx(nuts.to_numpy(), rel=0.04)
+
+
+def test_unit_effects_agree_with_nuts():
+    fast, nuts = (np.log(path_fit(method).unit_effects()) for method in ("laplace", "bayes"))
+    assert ((fast - nuts).abs().max(axis=1) / (nuts.upper - nuts.lower)).max() < 0.1
+    assert path_fit("laplace").idata.posterior["unit_exponent"].shape == (1, 4000, 36)
+
+
+def test_an_earlier_fit_as_the_start_gives_the_same_posterior():
+    earlier = PATH.fit(path_data().until(3000), method="mle")
+    found = PATH.fit(path_data(), method="laplace", start=earlier, random_seed=1)
+    assert found.estimates == pytest.approx(path_fit("laplace").estimates, rel=0.03)
+
+
+def test_says_when_it_cannot_be_trusted_and_auto_then_uses_nuts(monkeypatch):
+    assert PATH.fit(path_data(), method="auto", random_seed=1).method == "laplace"
+    # A proposal far too narrow, and never moved, gives weights with a heavy tail.
+    sample = laplace._Proposal.sample
+    monkeypatch.setattr(
+        laplace._Proposal,
+        "sample",
+        lambda self, *a: sample(replace(self, scale=self.scale / 100), *a),
+    )
+    with pytest.warns(adt.ConvergenceWarning, match="Pareto k"):
+        PATH.fit(path_data(), method="laplace", random_seed=1)
+    assert PATH.fit(path_data(), method="auto", random_seed=1, progressbar=False).method == "bayes"
+
+
+@pytest.mark.parametrize("shape", [0.2, 0.9])
+def test_pareto_smoothing(shape):
+    log_weights = np.log(stats.genpareto(shape).ppf((np.arange(4000) + 0.5) / 4000))
+    weights, found = smoothed(log_weights)
+    assert found == pytest.approx(shape, abs=0.05)
+    if hasattr(_arviz(), "psislw"):
+        assert weights == pytest.approx(np.exp(_arviz().psislw(log_weights.copy())[0]), rel=1e-6)
+
+
+@pytest.mark.parametrize("noise", ["normal", "lognormal"])
+def test_summaries_keep_the_likelihood_of_irregular_paths(noise):
+    rng, model = np.random.default_rng(1), replace(PATH, noise=noise)
+    cells = [
+        adt.Cell(
+            {"celsius": 50 + 30 * (k % 3)},
+            units=1,
+            inspection_times=np.sort(rng.uniform(100, 5000, 2 + 4 * k)),
+        )
+        for k in range(20)
+    ]
+    problem = Problem.of(model, model.simulate(PATH_TRUTH, adt.Plan(cells), random_seed=1))
+    p, exact = problem.space.fixed | PATH_TRUTH, problem.observations
+    short = summarised(problem.model, exact, p)
+    assert len(short.unit) < 0.25 * len(exact.unit)
+    effects = problem.model._effects(NUMPY, exact, p, list(rng.normal(size=(2, 20, 5, 1))))
+    full, brief = (problem.model._log_likelihood(obs, p, effects) for obs in (exact, short))
+    assert np.diff(brief, axis=1) == pytest.approx(np.diff(full, axis=1), abs=0.05, rel=1e-4)

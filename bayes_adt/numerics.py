@@ -77,16 +77,15 @@ def solve_rising(
 def solve_alike(function: Callable[[Array, Array], Array], guess: Array) -> Array:
     """`solve_rising` for many similar and nearly straight functions, in a third of the evaluations.
 
-    A few are solved first. Their offset and slope start secant steps for the rest.
+    A table of one function gives the offset and slope that start secant steps for all.
     """
-    few = np.arange(0, guess.size, max(guess.size // 8, 1))
-    roots = solve_rising(lambda x, which: function(x, few[which]), guess[few])
-    if few.size == guess.size:
-        return roots
     found, open_ = np.full(guess.size, np.nan), np.arange(guess.size)
-    if np.isfinite(roots).all():
-        x = guess + np.median(roots - guess[few])
-        value, slope = function(x, open_), np.median(function(roots + 1e-4, few)) / 1e-4
+    offsets = np.sinh(np.linspace(-3.5, 3.5, 57)) / 2
+    table = function(guess[0] + offsets, np.zeros(len(offsets), int))
+    if above := int((table > 0).argmax()):
+        slope = (table[above] - table[above - 1]) / (offsets[above] - offsets[above - 1])
+        x = guess + offsets[above] - table[above] / slope
+        value = function(x, open_)
         for _ in range(8):
             with np.errstate(all="ignore"):
                 step = -value / slope
@@ -106,7 +105,7 @@ def solve_alike(function: Callable[[Array, Array], Array], guess: Array) -> Arra
 
 def log_sum_exp(values: Array, axis: int) -> Array:
     """Like SciPy's `logsumexp`, which takes several times as long on our small arrays."""
-    peak = np.maximum(values.max(axis=axis, keepdims=True), -1e300)
+    peak = np.maximum(values.max(axis=axis, keepdims=True), -1e30)
     with np.errstate(divide="ignore"):
         return np.log(np.exp(values - peak).sum(axis=axis)) + peak.squeeze(axis)
 

@@ -51,6 +51,16 @@ def climb_again(marginal: Marginal, mode: Mode, bayesian: bool, tolerance: float
     )
 
 
+def in_least_precision(marginal: Marginal, mode: Mode) -> Marginal:
+    """Single precision, unless its rounding shows. It suits sampling, but not differencing."""
+    single = replace(marginal, single=True)
+    return (
+        single
+        if _error(single, marginal, mode.probes(), mode.sites) < SUMMARY_TOLERANCE
+        else marginal
+    )
+
+
 def with_enough_nodes(
     marginal: Marginal, points: Array, sites: Sites | None
 ) -> tuple[Marginal, float]:

@@ -4,6 +4,7 @@ The unit effects are integrated out by quadrature, which leaves a handful of par
 proposal starts at their mode and is moved to the weighted draws. It needs no PyMC and no compiler.
 """
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,12 @@ from scipy import special
 
 from bayes_adt.backend import Array, Values
 from bayes_adt.errors import NOT_CONVERGED, InputError, whole
-from bayes_adt.inference.approach import QUADRATURE_TOLERANCE, approach, with_enough_nodes
+from bayes_adt.inference.approach import (
+    QUADRATURE_TOLERANCE,
+    approach,
+    in_least_precision,
+    with_enough_nodes,
+)
 from bayes_adt.inference.fit import MIN_ESS, Fit
 from bayes_adt.inference.marginal import Marginal
 from bayes_adt.inference.mode import log_target
@@ -49,11 +55,8 @@ class _Proposal:
     def sample(
         self, marginal: Marginal, sites: Sites | None, count: int, rng: np.random.Generator
     ) -> _Sample:
-        from scipy.stats import qmc
-
         size = len(self.centre)
-        # Sobol' points put the ends of an interval several times more precisely than random ones.
-        uniform = np.clip(qmc.Sobol(size + 1, rng=rng).random(count).T, 1e-12, 1 - 1e-12)
+        uniform = _even_points(size + 1, count, rng)
         t = special.ndtri(uniform[:-1]) / np.sqrt(special.chdtri(_FREEDOM, uniform[-1]) / _FREEDOM)
         points = self.centre[:, None] + np.linalg.cholesky(self.scale) @ t
         log_density = -(_FREEDOM + size) / 2 * np.log1p((t**2).sum(axis=0) / _FREEDOM)
@@ -72,6 +75,17 @@ class _Proposal:
         )
 
 
+def _even_points(size: int, count: int, rng: np.random.Generator) -> Array:
+    """A randomly shifted Kronecker sequence in the unit cube, one point a column.
+
+    Even points put the ends of an interval more precisely than random ones. SciPy's Sobol' points
+    would serve, but importing scipy.stats takes longer than the fit.
+    """
+    primes = (n for n in itertools.count(2) if all(n % k for k in range(2, n)))
+    steps = np.sqrt(list(itertools.islice(primes, size)))[:, None]
+    return np.clip((rng.random((size, 1)) + steps * np.arange(count)) % 1, 1e-12, 1 - 1e-12)
+
+
 def _resample(sample: _Sample, draws: int, key: Array, rng: np.random.Generator) -> Array:
     """Equally weighted draws. Resampling in the order of `key` adds almost no noise along it."""
     order = np.argsort(key)
@@ -83,6 +97,7 @@ def _resample(sample: _Sample, draws: int, key: Array, rng: np.random.Generator)
 def approximate(problem: Problem, seed: int, draws: int, start: Values | None = None) -> Fit:
     rng = np.random.default_rng(seed)
     marginal, mode = approach(problem, start=start)
+    marginal = in_least_precision(marginal, mode)
     root, sites = mode.root(widest=2.0), mode.sites
     proposal, count = (
         _Proposal(mode.coordinates, root @ root),

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from bayes_adt.backend import NUMPY, Array
+from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.inference.sites import Sites, frame, join, locate
 from bayes_adt.models.base import Model
 from bayes_adt.models.observations import Observations
@@ -17,7 +17,7 @@ from bayes_adt.models.problem import Problem
 from bayes_adt.numerics import log_sum_exp, product_grid
 
 _BLOCK_READINGS = 3000
-_CHUNK_SIZE = 60_000
+_CHUNK_SIZE = 120_000
 """Arrays of about this many numbers stay in the processor's cache."""
 _ORDERS = {1: (3, 5, 9, 17, 31), 2: (3, 5, 9, 15)}
 _ORDERS_BEYOND = (3, 5, 7)
@@ -29,6 +29,10 @@ def _hermite(order: int, size: int) -> tuple[Array, Array]:
     nodes, weights = product_grid(*np.polynomial.hermite_e.hermegauss(order), size)
     keep = weights > 1e-9 * weights.max()
     return nodes[:, keep], (np.log(weights) + (nodes**2).sum(axis=0) / 2)[keep]
+
+
+def _single(values: Vector) -> Vector:
+    return [each.astype(np.float32) if np.ndim(each) else float(each) for each in values]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +47,8 @@ class Marginal:
     obs: Observations
     level: int = 0
     """Each level has more quadrature nodes than the one before."""
+    single: bool = False
+    """Whether paths are computed in single precision, where NumPy's `exp` is many times faster."""
 
     @classmethod
     def of(cls, problem: Problem) -> "Marginal":
@@ -94,13 +100,17 @@ class Marginal:
         """Standard nodes as each unit's z and effects, with the log of the change in volume."""
         centres, factor = frame(self.model, NUMPY, obs, self.space.values(coordinates))
         mean, root = sites.conditional(NUMPY, coordinates, centres, factor)
+        if self.single:
+            mean, centres, nodes = _single(mean), _single(centres), _single(nodes)
+            root, factor = list(map(_single, root)), list(map(_single, factor))
         z = [middle + spread for middle, spread in zip(mean, solve_upper(root, nodes), strict=True)]
         return z, affine(centres, factor, z), -np.log(np.prod([row[-1] for row in root], axis=0))
 
-    def _log_joint(
-        self, obs: Observations, coordinates: Array, z: Vector, effects: Vector
-    ) -> Array:
-        total = self.model._log_likelihood(obs, self.space.values(coordinates), effects)
+    def _log_joint(self, obs: Observations, p: Values, z: Vector, effects: Vector) -> Array:
+        if self.single:
+            obs = obs.in_single_precision
+            p = dict(zip(p, _single(list(p.values())), strict=True))
+        total = self.model._log_likelihood(obs, p, effects)
         total = total + self.model._population.log_density(z)
         return np.fmax(total, -np.inf)
 
@@ -115,7 +125,7 @@ class Marginal:
         """The log likelihood of each draw."""
         found = np.zeros(coordinates.shape[1])
         for _, draws, values in self._integrals(coordinates, sites):
-            found[draws] += values.sum(axis=0)
+            found[draws] += values.sum(axis=0, dtype=float)
         return found
 
     def _integrals(
@@ -125,12 +135,14 @@ class Marginal:
         for units, draws, obs in self._pieces(coordinates.shape[1], len(log_weights)):
             these = coordinates[:, draws]
             with np.errstate(all="ignore"):
+                p = self.space.values(these)
                 if sites is None:
-                    values = self._log_joint(obs, these, [], [])[:, 0]
+                    values = self._log_joint(obs, p, [], [])[:, 0]
                 else:
                     standard = list(nodes[..., None])
                     z, effects, volume = self._placed(obs, these, sites.block(units), standard)
-                    terms = self._log_joint(obs, these, z, effects) + log_weights[:, None]
+                    terms = self._log_joint(obs, p, z, effects)
+                    terms += log_weights[:, None].astype(terms.dtype)
                     values = np.fmax(log_sum_exp(terms, axis=1) + volume[:, 0], -np.inf)
             yield units, draws, values
 
@@ -159,7 +171,10 @@ class Marginal:
                 z, effects, _ = self._placed(
                     obs, these, sites.block(units), list(widening * normal)
                 )
-                log_weights = self._log_joint(obs, these, z, effects) + (normal**2).sum(axis=0) / 2
+                log_weights = (
+                    self._log_joint(obs, self.space.values(these), z, effects)
+                    + (normal**2).sum(axis=0) / 2
+                )
             chosen = (log_weights + rng.gumbel(size=log_weights.shape)).argmax(axis=1)[
                 None, :, None
             ]

@@ -1,5 +1,6 @@
 """Distributions of one reading, or of one increment, given everything else."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ from scipy import special
 
 from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
 
-_LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
+_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 class Family:

@@ -1,5 +1,6 @@
 """Readings as the arrays that a likelihood needs."""
 
+import math
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
@@ -114,12 +115,17 @@ class Observations:
     @cached_property
     def _summing(self) -> sparse.csr_array:
         count = len(self.unit)
-        weights = np.ones(count) if self.weight is None else self.weight
+        weights = np.ones(count, self.value.dtype) if self.weight is None else self.weight
         return sparse.csr_array((weights, np.arange(count), self.bounds), (self.n_units, count))
 
     def sum_by_unit(self, values: Array) -> Array:
-        flat = values.reshape(len(values), int(np.prod(values.shape[1:])))
+        flat = values.reshape(len(values), math.prod(values.shape[1:]))
         return (self._summing @ flat).reshape(self.n_units, *values.shape[1:])
+
+    @cached_property
+    def in_single_precision(self) -> "Observations":
+        floats = {name: a for name, a in self.arrays().items() if a.dtype.kind == "f"}
+        return replace(self, **{name: array.astype(np.float32) for name, array in floats.items()})
 
     def at_last(self, values: Array, otherwise: Tensor) -> Array:
         """The value at each unit's last reading, or `otherwise` for a unit that has none."""
@@ -140,7 +146,7 @@ class Observations:
                 ..., units if name in BY_UNIT else spells if name in BY_SPELL else readings
             ]
             parts[name] = part - shifts[name] if name in shifts else part
-        return Observations(**parts)
+        return replace(self, **parts)
 
     def log_slowing(self, xp: Backend, law: StressLaw, p: Values) -> Tensor:
         """ln θ(a unit's average stress) − ln θ(reference)."""

@@ -4,6 +4,7 @@ An effect vector is centre + L·z, for independent standard z. Matrices here are
 that their entries can be arrays or PyTensor variables alike.
 """
 
+import math
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -63,7 +64,7 @@ class Population:
     def log_density(self, z: Vector) -> Array:
         if self.weibull:
             return z[0] - np.exp(z[0])
-        return -0.5 * sum(each**2 for each in z) - 0.5 * len(z) * np.log(2 * np.pi)
+        return -0.5 * sum(each**2 for each in z) - 0.5 * len(z) * math.log(2 * math.pi)
 
     def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Vector:
         """Standard effects z."""

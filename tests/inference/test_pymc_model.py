@@ -79,7 +79,7 @@ def test_the_samplers_code_has_the_numpy_density_and_its_gradient(kind):
             white = list(point[count:].reshape(marginal.size, -1, 1, 1))
             z, effects, volume = marginal._placed(marginal.obs, at, mode.sites, white)
         return (
-            marginal._log_joint(marginal.obs, at, z, effects) + volume
+            marginal._log_joint(marginal.obs, problem.space.values(at), z, effects) + volume
         ).sum() + problem.space.log_priors(at).sum()
 
     first, second, direction = np.random.default_rng(1).normal(size=(3, density.size))

@@ -22,4 +22,8 @@ from bayes_adt.models.path import PathModel as PathModel
 from bayes_adt.models.reciprocal_weibull import ReciprocalWeibullModel as ReciprocalWeibullModel
 from bayes_adt.models.wiener import WienerModel as WienerModel
 from bayes_adt.shapes import CustomShape as CustomShape
+from bayes_adt.stopping.monitor import Verdict as Verdict
+from bayes_adt.stopping.monitor import monitor as monitor
+from bayes_adt.stopping.rho import rho_rule as rho_rule
+from bayes_adt.stopping.rule import StoppingRule as StoppingRule
 from bayes_adt.stress import Stress as Stress

@@ -31,12 +31,16 @@ def exact(value: float) -> str:
 
 
 def percent(share: float) -> str:
-    return f"{100 * share:.3g} %"
+    return (
+        f"{figure(100 * share) if abs(share) >= 10 else format(100 * share, '.3g')} %"
+        if math.isfinite(share)
+        else figure(share)
+    )
 
 
 def interval(estimate: float, lower: float, upper: float) -> str:
     """An estimate with its interval, with as many digits as tell the ends apart."""
-    if math.isinf(lower) and lower > 0:
+    if math.isnan(estimate) or (math.isinf(lower) and lower > 0):
         return figure(lower)
     digits = 3
     while digits < 6 and lower < upper and abs(upper - lower) < 3 * 10 ** (1 - digits) * abs(lower):

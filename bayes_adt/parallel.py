@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bayes_adt.errors import whole
+from bayes_adt.errors import InputError, whole
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -49,6 +49,26 @@ def tracked(items: Iterable[Item], total: int, label: str | None) -> Iterable[It
     console = Console(stderr=True)
     hidden = not (console.is_terminal or console.is_jupyter)
     return track(items, label, total, console=console, transient=True, disable=hidden)
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[Any]:
+    """A client of the Dask scheduler at `address`; None if there is no address."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "A scheduler needs Dask: install bayes_adt with its extra 'dask'."
+        ) from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
+    with client:
+        yield client
 
 
 def run_all(

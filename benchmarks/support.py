@@ -1,5 +1,6 @@
 """What the benchmarks share: the public data, whole-process timing, and Markdown tables."""
 
+import argparse
 import json
 import os
 import subprocess
@@ -9,7 +10,15 @@ import time
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+
+import bayes_adt as adt
+from bayes_adt.life.distributions import InUse
+from bayes_adt.life.failure import Target, Threshold
+from bayes_adt.models.problem import clock
+from bayes_adt.models.simulation import complete, layout
+from bayes_adt.parallel import cluster, run_all
 
 HERE = Path(__file__).parent
 PUBLIC = {
@@ -43,8 +52,6 @@ def public_file(name):
 
 
 def public(name):
-    import bayes_adt as adt
-
     _, unit, value = PUBLIC[name]
     stress = [] if name == "laser" else ["celsius"]
     return adt.read(public_file(name), unit=unit, time="hours", value=value, stress=stress)
@@ -88,6 +95,36 @@ def run(*arguments, limit=None):
 def baseline_seconds():
     """A whole run of the hand-tuned script on the LED data, with its compile cache warm."""
     return min(run(HERE / "baseline.py", public_file("led"))[1] for _ in range(2))
+
+
+def study_options(description, studies, tests):
+    parser = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("study", choices=studies)
+    parser.add_argument("--tests", type=int, default=tests)
+    parser.add_argument("--cores", type=int)
+    parser.add_argument("--scheduler", help="the address of a Dask scheduler")
+    return parser.parse_args()
+
+
+def spread(function, items, options):
+    """`function` of each item, on local cores or on the Dask cluster."""
+    with cluster(options.scheduler) as client:
+        return run_all(function, list(items), label="Tests", cores=options.cores, client=client)
+
+
+def true_life(model, parameters, plan, threshold, at):
+    model, values = complete(model, parameters, layout(model, plan))
+    p = {name: v if name in model._known() else np.array([v]) for name, v in values.items()}
+    life = InUse(model._life(p, Threshold.of(threshold)), clock(model, p, at))
+    return {name: float(Target.of(name).values(life)[0]) for name in ("B10", "B50", "MTTF")}
+
+
+def share(hits):
+    """A share in percent, with its Monte Carlo standard error."""
+    mean = np.mean(hits)
+    return f"{100 * mean:.1f} ± {100 * np.sqrt(mean * (1 - mean) / len(hits)):.1f} %"
 
 
 def show(rows):

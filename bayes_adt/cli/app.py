@@ -77,6 +77,31 @@ def fit(
 
 
 @app.command()
+def monitor(
+    study: StudyPath,
+    data: DataFile = None,
+    method: Annotated[
+        list[str] | None, typer.Option(metavar="M", help="laplace skips the confirmation by NUTS.")
+    ] = None,
+    until: Until = None,
+    seed: Seed = None,
+    json: Json = False,
+    out: Out = None,
+) -> None:
+    """Say whether a running test may stop, by two rules."""
+    _run(
+        "monitor",
+        study=study,
+        data=data,
+        methods=method,
+        until=until,
+        seed=seed,
+        json=json,
+        out=out,
+    )
+
+
+@app.command()
 def example(
     name: Annotated[str, typer.Argument(help="An unknown name lists them all.")] = "led",
     method: Methods = None,

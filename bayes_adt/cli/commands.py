@@ -1,14 +1,18 @@
 """What each command does, from its flags to its exit status."""
 
 import sys
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from bayes_adt.cli.fitting import fit_study
+from bayes_adt.cli.monitoring import monitor_study
 from bayes_adt.cli.outcome import Outcome
 from bayes_adt.data.dataset import Data
+from bayes_adt.errors import AdtWarning
 from bayes_adt.files.examples import copy_example
 from bayes_adt.files.study import Study, read_study
 from bayes_adt.parallel import seed_of
@@ -29,28 +33,36 @@ def _with_data(outcome: Outcome, data: Data, title: str | None) -> Outcome:
     )
 
 
-def fit(
+def _on_study(
+    work: Callable[..., Outcome],
     study: Path,
-    methods: Sequence[str] | None,
     seed: int | None,
     data: Path | None = None,
     until: float | None = None,
+    **options: Any,
 ) -> Outcome:
     opened, readings = _open(study, data, until)
-    outcome = fit_study(opened, readings, methods, seed_of(seed))
+    outcome = work(opened, readings, seed=seed_of(seed), **options)
     return _with_data(outcome, readings, opened._file.title)
 
 
-def example(name: str, methods: Sequence[str] | None, seed: int | None) -> Outcome:
+def _example(name: str, **options: Any) -> Outcome:
     copies = copy_example(name, Path())
     print(f"Copied {' and '.join(map(str, copies))} here.", file=sys.stderr)
-    return fit(copies[0], methods, seed)
+    return _on_study(fit_study, copies[0], **options)
 
 
-_COMMANDS: dict[str, Callable[..., Outcome]] = {"fit": fit, "example": example}
+_COMMANDS: dict[str, Callable[..., Outcome]] = {
+    "fit": partial(_on_study, fit_study),
+    "monitor": partial(_on_study, monitor_study),
+    "example": _example,
+}
 
 
 def run(command: str, json: bool = False, out: Path | None = None, **options: Any) -> int:
-    outcome = _COMMANDS[command](**options)
+    with warnings.catch_warnings():
+        # The outcome carries them, and prints them after the results.
+        warnings.simplefilter("ignore", AdtWarning)
+        outcome = _COMMANDS[command](**options)
     outcome.show(json)
     return 0 if outcome.converged else 3

@@ -78,6 +78,22 @@ class FitTable(Table):
     distribution: str | None = None
 
 
+class StoppingTable(Table):
+    """The keys of `StoppingRule`, which has their defaults."""
+
+    target: str | None = None
+    hold: int | None = None
+    precision: float | None = None
+    stability: float | None = None
+    required: float | None = None
+    probability: float | None = None
+    planned_end: float | None = None
+    min_gain: float | None = None
+    rho_start: float | None = None
+    rho_window: int | None = None
+    rho_tolerance: float | None = None
+
+
 class StudyFile(Table):
     title: str | None = None
     data: DataTable | None = None
@@ -88,6 +104,7 @@ class StudyFile(Table):
     requirement: Requirement | None = None
     priors: dict[str, dict[str, float | list[float]]] = {}
     fit: FitTable = FitTable()
+    stopping: StoppingTable = StoppingTable()
 
 
 def _table_in(annotation: Any) -> type[Table] | None:

@@ -18,6 +18,7 @@ from bayes_adt.models.base import Model
 from bayes_adt.models.kinds import KINDS
 from bayes_adt.models.problem import spells
 from bayes_adt.priors import PRIORS, Prior
+from bayes_adt.stopping.rule import StoppingRule
 from bayes_adt.stress import Stress
 
 
@@ -29,12 +30,15 @@ class Study(Shown):
     ----------
     model, threshold, at
         The arguments of a fit and of its `life`.
+    stopping
+        The rule for `monitor`.
     """
 
     path: Path
     model: Model
     threshold: float | str
     at: Use
+    stopping: StoppingRule
     _file: StudyFile
     _data_file: Path | None = None
 
@@ -84,11 +88,15 @@ def read_study(
         spells(model, at)
         Threshold.of(file.failure.threshold)
         number("ci_prob", file.fit.ci_prob, 0, 1)
-        if file.requirement:
-            Target.of(file.requirement.target).requirement(file.requirement.at_least)
+        stopping = file.stopping.given() | {"ci_prob": file.fit.ci_prob}
+        if asked := file.requirement:
+            Target.of(asked.target).requirement(asked.at_least)
+            if stopping.setdefault("target", asked.target) == asked.target:
+                stopping.setdefault("required", asked.at_least)
+        rule = StoppingRule(**stopping)
     except InputError as error:
         raise InputError(f"In {path.name}: {error}") from None
-    return Study(path, model, file.failure.threshold, at, file, Path(data) if data else None)
+    return Study(path, model, file.failure.threshold, at, rule, file, Path(data) if data else None)
 
 
 def prior_from(name: str, entry: Mapping[str, Any]) -> Prior:

@@ -15,7 +15,7 @@ from bayes_adt.errors import NOT_CONVERGED, warn, whole
 from bayes_adt.inference import prediction
 from bayes_adt.inference.compat import inference_data
 from bayes_adt.inference.influence import decisive_priors
-from bayes_adt.inference.marginal import Marginal
+from bayes_adt.inference.marginal import effects_given
 from bayes_adt.life.answers import Life, table
 from bayes_adt.life.distributions import InUse, LifeDistribution, pick
 from bayes_adt.life.failure import Target, Threshold, Use
@@ -239,7 +239,7 @@ class Fit(Shown):
 
     def _effects_given(self, rng: np.random.Generator, p: Values) -> Array:
         """Draws of the units' effects, with the axes (effect, unit, draw)."""
-        return Marginal.of(self._problem).draw_effects(rng, self._problem.space.coordinates(p))
+        return effects_given(self.model, self._problem.space, self._problem.observations, p, rng)
 
     @cached_property
     def _effects(self) -> Array:

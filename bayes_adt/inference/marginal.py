@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.inference.sites import Sites, frame, join, locate
+from bayes_adt.inference.summaries import summarised
 from bayes_adt.models.base import Model
 from bayes_adt.models.observations import Observations
 from bayes_adt.models.parameters import Space
@@ -186,3 +187,12 @@ class Marginal:
             new = self.model._effects(NUMPY, self.obs, self.space.values(coordinates), z)
             found[:, unread] = np.array(new)[:, unread, 0]
         return found
+
+
+def effects_given(
+    model: Model, space: Space, obs: Observations, p: Values, rng: np.random.Generator
+) -> Array:
+    """Draws of the effects of the units of `obs`, one for each draw of `p`."""
+    coordinates = space.coordinates(p)
+    brief = summarised(model, obs, space.values(np.median(coordinates, axis=1)))
+    return Marginal(model, space, brief).draw_effects(rng, coordinates)

@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_adt.backend import NUMPY, Array
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError, number, one_of
-from bayes_adt.inference.marginal import Marginal
+from bayes_adt.inference.marginal import effects_given
 from bayes_adt.life.distributions import pick
 from bayes_adt.life.failure import Target, Threshold, Use
 from bayes_adt.life.intervals import Estimate, quantiles, tails
@@ -34,7 +34,7 @@ def remaining_life(
         raise InputError(f"Give data from bayes_adt.read, not a {type(data).__name__}.")
     with_reference(model, data)
     obs, p = model._observations(data, model._usable(data)[0]), fit._parameter_draws(rng, _DRAWS)
-    effects = list(Marginal(model, space, obs).draw_effects(rng, space.coordinates(p))[:, :, None])
+    effects = list(effects_given(model, space, obs, p, rng)[:, :, None])
     log_scale = model._by_unit(NUMPY, obs, p, effects)["log_time_scale"]
     with np.errstate(all="ignore"):
         age = obs.at_last(np.exp(obs.log_exposure(NUMPY, model._law, p)), 0.0) / np.exp(log_scale)

@@ -38,6 +38,17 @@ class Estimate(NamedTuple):
         return interval(*self)
 
 
+def on_scale(values: Array, scale: Scale) -> Array:
+    with np.errstate(divide="ignore"):
+        return _SCALES[scale][0](values)
+
+
+def half_width(estimate: Estimate, scale: Scale) -> float:
+    """Half an interval's width on `scale`. On the log scale, `expm1` of it is a precision."""
+    lower, upper = on_scale(np.array(estimate[1:]), scale).tolist()
+    return (upper - lower) / 2 if np.isfinite([lower, upper]).all() else np.inf
+
+
 def tails(ci_prob: float) -> list[float]:
     """The probabilities of the median and of the ends of an equal-tailed interval."""
     tail = (1 - number("ci_prob", ci_prob, 0, 1)) / 2

@@ -337,6 +337,15 @@ class Model(Shown):
             "set the initial value and do not count as evidence about the noise."
         ]
 
+    @property
+    def _time_zero_counts(self) -> bool:
+        """Whether a planned reading at time zero would enter the likelihood."""
+        return not (self._has_paths and isinstance(self.initial, float))
+
+    def _without_batches(self) -> "Model":
+        """The model of a test that has no batches, as a plan has none."""
+        return self
+
     def _observations(self, data: Data, use: Array) -> Observations:
         return Observations.of(data, self._law, use)
 

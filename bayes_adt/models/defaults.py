@@ -38,7 +38,8 @@ def trend(data: Data) -> float:
     cell, products, squares = data.cell[unit], [], 0.0
     for each in np.unique(cell[time > 0]):
         these = (cell == each) | (time == 0)
-        age = np.sqrt(time[these]) - np.sqrt(time[these]).mean()
+        age = np.sqrt(time[these] / time[these].max())
+        age -= age.mean()
         products.append(age @ value[these])
         squares += (age @ age) * value[these].var()
     return float(sum(products) / np.sqrt(squares)) if squares > 1e-300 else 0.0

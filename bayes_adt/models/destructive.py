@@ -91,6 +91,15 @@ class DestructiveModel(Model):
         model = replace(self, batch_effects=wanted) if self.batch_effects is None else self
         return model._settled(rows)
 
+    def _without_batches(self) -> Model:
+        if not self._population.effects:
+            return self
+        own = {*self._population.spreads, *self._population.correlations.values()}
+        fixed, priors = (
+            {k: v for k, v in each.items() if k not in own} for each in (self.fixed, self.priors)
+        )
+        return replace(self, batch_effects=False, fixed=fixed, priors=priors)  # type: ignore[arg-type]
+
     def _observations(self, data: Data, use: Array) -> Observations:
         if data.batch is None or not self._population.effects:
             return super()._observations(data, use)

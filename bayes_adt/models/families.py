@@ -25,6 +25,18 @@ class Family:
         """The PyMC distribution's class and arguments."""
         raise NotImplementedError
 
+    def whitened_changes(self) -> Array:
+        """How the two parameters differ in each later draw from the first, in units in which one
+        value's Fisher information is the identity. The axes are (parameter, row, draw)."""
+        raise NotImplementedError
+
+
+def _changes(*pairs: tuple[Tensor, Tensor]) -> Array:
+    """For each (quantity, weight): the quantity's change from the first draw, times the weight."""
+    arrays = np.broadcast_arrays(*(each for pair in pairs for each in pair))
+    values, weights = np.array(arrays[::2])[:, :, 0], np.array(arrays[1::2])[:, :, 0]
+    return (values[..., 1:] - values[..., :1]) * weights[..., :1]
+
 
 @dataclass(frozen=True)
 class Normal(Family):
@@ -51,6 +63,9 @@ class Normal(Family):
 
     def to_pymc(self, pm: Any) -> tuple[Any, dict[str, Tensor]]:
         return pm.Normal, {"mu": self.location, "sigma": self.scale}
+
+    def whitened_changes(self) -> Array:
+        return _changes((self.location, 1 / self.scale), (self.scale, np.sqrt(2) / self.scale))
 
 
 @dataclass(frozen=True)
@@ -85,6 +100,12 @@ class StudentT(Normal):
 
     def to_pymc(self, pm: Any) -> tuple[Any, dict[str, Tensor]]:
         return pm.StudentT, {"nu": self.df, **super().to_pymc(pm)[1]}
+
+    def whitened_changes(self) -> Array:
+        weights = [
+            np.sqrt(each / (self.df + 3)) / self.scale for each in (self.df + 1, 2 * self.df)
+        ]
+        return _changes((self.location, weights[0]), (self.scale, weights[1]))
 
 
 NOISES: dict[str, type[Normal]] = {"normal": Normal, "lognormal": LogNormal, "student_t": StudentT}
@@ -121,6 +142,11 @@ class Gamma(Family):
 
     def to_pymc(self, pm: Any) -> tuple[Any, dict[str, Tensor]]:
         return pm.Gamma, {"alpha": self.mean / self.ratio, "beta": 1 / self.ratio}
+
+    def whitened_changes(self) -> Array:
+        shape = self.mean / self.ratio
+        beyond_mean = np.maximum(special.polygamma(1, shape) - 1 / shape, 0)
+        return _changes((np.log(self.mean), np.sqrt(shape)), (shape, np.sqrt(beyond_mean)))
 
 
 @dataclass(frozen=True)
@@ -163,3 +189,8 @@ class InverseGaussian(Family):
 
     def to_pymc(self, pm: Any) -> tuple[Any, dict[str, Tensor]]:
         return pm.Wald, {"mu": self.mean, "lam": self.shape}
+
+    def whitened_changes(self) -> Array:
+        return _changes(
+            (self.mean, (self.mean * self.ratio) ** -0.5), (np.log(self.shape), np.sqrt(0.5))
+        )

@@ -34,14 +34,15 @@ class Problem:
     """For a method whose parameters are not the model's."""
 
     @classmethod
-    def of(cls, model: Model, data: Data, bayesian: bool = True) -> "Problem":
+    def of(cls, model: Model, data: Data, bayesian: bool = True, check: bool = True) -> "Problem":
         if not isinstance(data, Data):
             raise InputError(f"Give data from bayes_adt.read, not a {type(data).__name__}.")
         if not data.inspection_times.size:
             raise InputError("There are no readings after time zero, so nothing can be fitted.")
         model, notes = _settle(with_reference(model, data), data)
         problem = cls(model, data, tuple(notes), bayesian)
-        problem._check()
+        if check:
+            problem._check()
         return problem
 
     @cached_property
@@ -68,13 +69,19 @@ class Problem:
         return self.own_space or space_of(self.model, self.scales, self.bayesian)
 
     @cached_property
+    def is_flat(self) -> bool:
+        """Whether the readings fail to show degradation."""
+        spans_time = np.ptp(self.data.time[self.data.measured]) > 0
+        return bool(spans_time and self.model._sign * defaults.trend(self.data) < 2)
+
+    @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Doubts about the data that need no fit."""
-        found, trend = [], self.model._sign * defaults.trend(self.data)
-        if trend < 2 and np.ptp(self.data.time[self.data.measured]) > 0:
+        found = []
+        if self.is_flat:
             found.append(
                 f"The data show no clear degradation: {self.data.columns.value} is not "
-                f"{self.model.direction} by more than its scatter (t = {trend:.1f}). Any life "
+                f"{self.model.direction} by more than its scatter. Any life "
                 "rests on the priors and the shape. Test longer or at a higher stress."
             )
         for name, stress in self.model._law.stresses.items():

@@ -102,6 +102,10 @@ class ProcessModel(Model):
     def _starts_from_reading(self) -> bool:
         return not self.noise or self.initial == "per_unit"
 
+    @property
+    def _time_zero_counts(self) -> bool:
+        return not self._starts_from_reading and super()._time_zero_counts
+
     def _usable(self, data: Data) -> tuple[Array, list[str]]:
         if data.censored.any():
             raise InputError(f"Kind {self.kind} cannot use censored readings. Use kind 'path'.")

@@ -49,14 +49,18 @@ class GaussianProcessModel(ProcessModel):
         readings so far, the mean and variance of the true level's offset from that."""
         expected = path["initial"] + path.get("drift", 1.0) * (path["mean"] - path["initial"])
 
-        def update(miss: Tensor, added: Tensor, offset: Tensor, variance: Tensor) -> list[Tensor]:
-            gain = (variance + added) / (variance + added + p["noise"] ** 2)
-            return [offset + gain * (miss - offset), gain * p["noise"] ** 2]
+        def update(
+            miss: Tensor, added: Tensor, blur: Tensor, offset: Tensor, variance: Tensor
+        ) -> list[Tensor]:
+            gain = (variance + added) / (variance + added + blur)
+            return [offset + gain * (miss - offset), gain * blur]
 
         # One row for each unit's k-th reading. A unit that has run out repeats any reading.
         ranks = xp.arange(obs.rank.max() + 1)[:, None]
         grid = xp.minimum(xp.cumsum(obs.count) - obs.count + ranks, obs.rank.shape[0] - 1)
         inputs = [xp.take(xp.rows(obs.value) - expected, grid), xp.take(step.scale**2, grid)]
+        # PyMC cannot see a parameter that a loop merely refers to, so the noise is an input.
+        inputs.append(xp.take(xp.rows(xp.ones_like(obs.value)) * p["noise"] ** 2, grid))
         offset, variance = xp.scan(update, inputs, self._start_variance(p))
         return expected, offset[obs.rank, obs.unit], variance[obs.rank, obs.unit]
 

@@ -1,0 +1,1 @@
+"""When a running test may stop."""

@@ -1,0 +1,238 @@
+"""`monitor`: may the test stop now? The posterior criterion and the ρ rule, side by side."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_adt.data.dataset import Data
+from bayes_adt.display import Block, Shown, exact, intervals, percent, warning_lines
+from bayes_adt.errors import warn
+from bayes_adt.inference.fit import Fit
+from bayes_adt.inference.methods import fit_quietly
+from bayes_adt.life.failure import Target, Threshold, Use
+from bayes_adt.life.intervals import on_scale
+from bayes_adt.models.base import Model
+from bayes_adt.models.problem import Problem, spells
+from bayes_adt.parallel import seed_of, tracked
+from bayes_adt.stopping.replay import Inspection, Replay
+from bayes_adt.stopping.rho import RhoRule, rho_rule
+from bayes_adt.stopping.rule import CRITERIA, StoppingRule
+from bayes_adt.stopping.schedule import rounds
+
+KEEPS_MISSING = (
+    "The fits keep mispredicting the next inspection's readings, so the path's shape is in doubt, "
+    "and an early stop trusts that shape. Run `compare` before you stop."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Verdict(Shown):
+    """The result of `monitor`.
+
+    Attributes
+    ----------
+    stop, reason
+        The posterior criterion's advice at the latest inspection, and why.
+    stop_time
+        The first inspection at which it advised stopping, or None.
+    rho
+        The classical rule on the two-stage MTTF; None if the data allow no such estimate.
+    history
+        Both rules at each inspection, from the fast posterior.
+    forecast
+        On "continue": the expected precision, and the chance of having stopped, at later times.
+    fit
+        The fit behind the latest verdict; None if it is too early for one.
+    """
+
+    stop: bool
+    reason: str
+    stop_time: float | None
+    rho: RhoRule | None
+    history: pd.DataFrame
+    forecast: pd.DataFrame | None
+    fit: Fit | None
+    rule: StoppingRule
+    warnings: tuple[str, ...]
+
+    @property
+    def converged(self) -> bool:
+        return self.fit is None or self.fit.converged
+
+    @property
+    def _headline(self) -> str:
+        advice = "STOP" if self.stop else "CONTINUE"
+        doubt = " (but see the warning on the path's shape)" * (
+            self.stop and KEEPS_MISSING in self.warnings
+        )
+        return f"{advice}{doubt}: {self.reason}"
+
+    def _body(self) -> list[Block]:
+        history = self.history
+        shown = pd.DataFrame(
+            {
+                f"{self.rule.target} [{percent(self.rule.ci_prob)}]": intervals(history),
+                "precision": history.precision.map(percent),
+                "posterior": history.verdict
+                + history.reliable.map({True: "", False: " (no reliable fit)"}),
+                "predicted": history.keeps_missing.map({True: "keeps missing", False: ""}),
+            }
+        )
+        lines: list[Block] = [self._headline]
+        if self.stop_time is not None:
+            lines.append(f"The posterior criterion first said stop at {exact(self.stop_time)}.")
+        if self.rho is None:
+            lines.append("ρ rule: not available, as these data allow no two-stage estimate.")
+        else:
+            shown = shown.join(history[["two_stage_mttf", "asymptote", "rho", "rho_verdict"]])
+            lines.append(f"ρ rule: {self.rho.verdict}.")
+        lines += ["", "History", shown]
+        if self.forecast is not None and len(self.forecast):
+            ahead = self.forecast.assign(precision=self.forecast.precision.map(percent))
+            lines += [
+                "Forecast",
+                ahead.assign(probability_stopped=ahead.probability_stopped.map("{:.2f}".format)),
+            ]
+        return lines
+
+    def blocks(self) -> list[Block]:
+        return [*self._body(), *warning_lines(self.warnings)]
+
+
+def monitor(
+    model: Model,
+    data: Data,
+    *,
+    threshold: float | str,
+    at: Use = None,
+    rule: StoppingRule | None = None,
+    confirm: bool = True,
+    random_seed: int | None = None,
+    progressbar: bool = True,
+    **options: Any,
+) -> Verdict:
+    """Replay a test inspection by inspection, and say whether it may stop now.
+
+    Parameters
+    ----------
+    threshold, at, **options
+        As for a fit's `life`.
+    confirm
+        Whether to judge the latest inspection again by NUTS, whose verdict then stands.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> study = adt.example("led_weibull")
+    >>> rule = adt.StoppingRule(target="B10", required=20_000)
+    >>> verdict = adt.monitor(
+    ...     study.model, study.data.until(2000), threshold=0.5, at=study.at, rule=rule,
+    ...     confirm=False, random_seed=1, progressbar=False,
+    ... )
+    >>> verdict.stop
+    True
+    """
+    rule, seed = rule or StoppingRule(), seed_of(random_seed)
+    spells(model, at)
+    problem, checked = Problem.of(model, data, check=False), Threshold.of(threshold)
+    # One inspection does not yet show which way the readings go.
+    if len(data.inspection_times) > 1:
+        problem.check_life_options(problem.threshold(checked), options)
+    replay = Replay(model, data, checked, at, rule, seed, options)
+    steps = list(tracked(replay, len(list(rounds(data))), "Inspections" if progressbar else None))
+    mttf = [replay.two_stage_mttf(step.time) for step in steps]
+    rho = None
+    if not np.isnan(mttf).all():
+        settings = {
+            "start": rule.rho_start,
+            "window": rule.rho_window,
+            "tolerance": rule.rho_tolerance,
+        }
+        rho = rho_rule([step.time for step in steps], mttf, **settings)  # type: ignore[arg-type]
+
+    latest, messages = steps[-1], []
+    if confirm and latest.outlook:
+        nuts = fit_quietly(model, data, "bayes", seed, progressbar)
+        again = replay.judge(nuts, steps[-2], latest.time, latest.closes)
+        if bool(again.criterion(rule)) != bool(latest.criterion(rule)):
+            messages.append(
+                "NUTS and the fast posterior disagree on this close call. NUTS's verdict stands."
+            )
+        latest = replace(again, misses=latest.misses)
+    stop, forecast = latest.criterion(rule) is not None, None
+    if (
+        not stop
+        and latest.outlook
+        and not latest.obstacle
+        and np.isfinite(latest.evidence.precision)
+    ):
+        bound = on_scale(np.array(rule.required or np.nan), Target.of(rule.target).scale)
+        forecast = latest.outlook.forecast(
+            rule,
+            latest.evidence.precision,
+            float(bound),
+            list(latest.streaks),
+            np.random.default_rng(seed),
+        )
+    messages += [KEEPS_MISSING] * latest.keeps_missing + list(
+        latest.life.warnings if latest.life else ()
+    )
+    stops = [step.time for step in [*steps[:-1], latest] if step.criterion(rule)]
+    warn(messages)
+    return Verdict(
+        stop=stop,
+        reason=_reason(latest, rule),
+        stop_time=stops[0] if stops else None,
+        rho=rho,
+        history=_history(steps, rule, rho),
+        forecast=forecast,
+        fit=latest.outlook.fit if latest.outlook else None,
+        rule=rule,
+        warnings=tuple(messages),
+    )
+
+
+def _reason(step: Inspection, rule: StoppingRule) -> str:
+    if step.obstacle:
+        return step.obstacle
+    words = dict(zip(CRITERIA, step.evidence.words(rule), strict=True))
+    state = f"{rule.target} is {step.estimate}"
+    if criterion := step.criterion(rule):
+        reason = f"{criterion}. {state}; {words[criterion]}."
+        if criterion != CRITERIA[2]:
+            return reason
+        would = "would" if step.gain_from_units >= rule.min_gain else "would not"
+        return f"{reason} More units {would} help: twice as many would narrow it by about {100 * step.gain_from_units:.0f} %."
+    asked = [np.isfinite(step.evidence.probability_met), True, np.isfinite(step.evidence.gain)]
+    standings = [
+        words[name] + f" (held for {streak} of {rule.hold} inspections)" * (streak > 0)
+        for name, streak, shown in zip(CRITERIA, step.streaks, asked, strict=True)
+        if shown
+    ]
+    return f"{state}; {'; '.join(standings)}."
+
+
+def _history(steps: list[Inspection], rule: StoppingRule, rho: RhoRule | None) -> pd.DataFrame:
+    rows = [
+        {
+            **step.estimate._asdict(),
+            "precision": step.evidence.precision,
+            "probability_met": step.evidence.probability_met,
+            "expected_gain": step.evidence.gain,
+            "reliable": not step.obstacle,
+            "keeps_missing": step.keeps_missing,
+            "verdict": "stop" if step.criterion(rule) else "continue",
+            "criterion": step.criterion(rule) or "",
+        }
+        for step in steps
+    ]
+    history = pd.DataFrame(rows, index=pd.Index([step.time for step in steps], name="time"))
+    if rho is None:
+        return history
+    table = rho.table.set_index("time").rename(columns={"mttf": "two_stage_mttf"})
+    verdicts = np.where(table.rho <= rule.rho_tolerance, "stop", "continue")
+    return history.join(table[["two_stage_mttf", "asymptote", "rho", "rho_star"]]).assign(
+        rho_verdict=verdicts
+    )

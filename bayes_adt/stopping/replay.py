@@ -1,0 +1,163 @@
+"""A test, inspection by inspection, each judged on the readings up to then and no others."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from bayes_adt.data.dataset import Data
+from bayes_adt.errors import InputError
+from bayes_adt.inference.fit import Fit
+from bayes_adt.inference.forecast import forecast
+from bayes_adt.inference.methods import fit_quietly
+from bayes_adt.life.answers import Life
+from bayes_adt.life.failure import Target, Threshold, Use
+from bayes_adt.life.intervals import Estimate, half_width, on_scale
+from bayes_adt.models.base import Model
+from bayes_adt.parallel import seeds
+from bayes_adt.stopping.outlook import Outlook
+from bayes_adt.stopping.rule import CRITERIA, Evidence, StoppingRule, streaks_after
+from bayes_adt.stopping.schedule import rounds
+
+_LEAST_INSPECTIONS = 3
+_MEMORY = 6
+_MISS_LIMIT = 2.8
+"""The last `_MEMORY` prediction errors, as one normal score, beyond which the shape is in doubt."""
+_UNKNOWN = Evidence(np.nan, np.nan, np.nan, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    """The posterior criterion at one time."""
+
+    time: float
+    closes: bool = True
+    estimate: Estimate = field(default=Estimate(np.nan, np.nan, np.nan))
+    evidence: Evidence = _UNKNOWN
+    streaks: tuple[int, ...] = (0, 0, 0)
+    obstacle: str = ""
+    """Why no criterion can hold here, if anything."""
+    gain_from_units: float = np.nan
+    misses: tuple[tuple[float, float], ...] = ()
+    """For each inspection so far, normal scores of the new readings' bias and of their scatter."""
+    life: Life | None = None
+    outlook: Outlook | None = None
+
+    def criterion(self, rule: StoppingRule) -> str | None:
+        held = (
+            name for name, streak in zip(CRITERIA, self.streaks, strict=True) if streak >= rule.hold
+        )
+        return next(held, None)
+
+    @property
+    def keeps_missing(self) -> bool:
+        recent = np.array(self.misses[-_MEMORY:]).reshape(-1, 2)
+        bias, scatter = recent.sum(axis=0) / np.sqrt(max(len(recent), 1))
+        return len(recent) > 1 and bool(abs(bias) > _MISS_LIMIT or scatter > _MISS_LIMIT)
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    model: Model
+    data: Data
+    threshold: Threshold
+    at: Use
+    rule: StoppingRule
+    seed: int
+    life_options: dict[str, Any] = field(default_factory=dict)
+    draws: int = 1000
+
+    def __iter__(self) -> Iterator[Inspection]:
+        before = Inspection(0.0)
+        for index, (time, closes) in enumerate(rounds(self.data)):
+            so_far, seed = self.data.until(time), seeds(self.seed, index + 1)[index]
+            try:
+                if index + 1 < _LEAST_INSPECTIONS:
+                    raise InputError(
+                        f"A path's shape needs at least {_LEAST_INSPECTIONS} inspections."
+                    )
+                earlier = before.outlook.fit if before.outlook else None
+                fit = fit_quietly(
+                    self.model, so_far, "laplace", seed, draws=self.draws, start=earlier
+                )
+                now = self.judge(fit, before, time, closes)
+            except InputError as error:
+                now = Inspection(time, closes, obstacle=str(error))
+            miss = _prediction_error(before, so_far, np.random.default_rng(seed))
+            yield (before := replace(now, misses=before.misses + miss))
+
+    def judge(self, fit: Fit, before: Inspection, time: float, closes: bool) -> Inspection:
+        rule, target = self.rule, Target.of(self.rule.target)
+        life = fit._life(fit._problem.threshold(self.threshold), self.at, **self.life_options)
+        estimate = life.estimate(rule.target, ci_prob=rule.ci_prob)
+        answer = on_scale(life._values(target), target.scale)
+        outlook = Outlook(fit, np.clip(answer, *_finite_range(answer)), time)
+        width, gains = half_width(estimate, target.scale), (np.nan, np.nan)
+        if rule.planned_end and np.isfinite(width) and np.ptp(outlook.answer) > 0:
+            gains = outlook.gains(rule.planned_end)
+        move = np.diff(
+            on_scale(np.array([before.estimate.estimate, estimate.estimate]), target.scale).clip(
+                -99, 99
+            )
+        )
+        evidence = Evidence(
+            precision=float(np.expm1(width)),
+            change=float(np.expm1(abs(move[0]))),
+            probability_met=life.probability_met(rule.required, target=rule.target)
+            if rule.required
+            else np.nan,
+            gain=gains[0],
+        )
+        obstacle = ""
+        if not fit.diagnostics.get("reliable", fit.converged):
+            obstacle = "The fit is unreliable here."
+        elif fit._problem.is_flat:
+            obstacle = "The readings show no clear degradation yet."
+        met = [holds and not obstacle for holds in evidence.meets(rule)]
+        # A verdict that flips from met to missed starts again.
+        flipped = (evidence.probability_met - 0.5) * (before.evidence.probability_met - 0.5) < 0
+        streaks = streaks_after(
+            [before.streaks[0] * (not flipped), *before.streaks[1:]], met, closes
+        )
+        return Inspection(
+            time, closes, estimate, evidence, tuple(streaks), obstacle, gains[1], (), life, outlook
+        )
+
+    def two_stage_mttf(self, time: float) -> float:
+        """NaN where the method has no estimate."""
+        try:
+            fit = fit_quietly(self.model, self.data.until(time), "two_stage", self.seed)
+            mttf = fit._life(self.threshold, self.at).estimate("MTTF").estimate
+        except InputError:
+            return np.nan
+        return mttf if mttf > 0 else np.nan
+
+
+def _finite_range(values: np.ndarray) -> tuple[float, float]:
+    finite = values[np.isfinite(values)]
+    return (finite.min(), finite.max()) if finite.size else (0.0, 0.0)
+
+
+def _prediction_error(
+    before: Inspection, data: Data, rng: np.random.Generator
+) -> tuple[tuple[float, float], ...]:
+    """How the new readings stand among the previous fit's predictions of them."""
+    new = data.measured & (data.time > before.time)
+    plain = data.censored[new] == 0
+    if before.outlook is None or before.obstacle or not plain.any():
+        return ()
+    fit = before.outlook.fit
+    try:
+        predicted = forecast(fit, data, new, 128, rng)[plain]
+    except InputError:
+        return ()
+    both = np.column_stack([data.value[new][plain], predicted])
+    errors = fit.model._sign * (both - both.mean(axis=1, keepdims=True))
+    errors /= np.maximum(both.std(axis=1, keepdims=True), 1e-300)
+    # Each draw shares its parameters across the readings, as the real errors do.
+    bias, scatter = (
+        (s[0] - s[1:].mean()) / s[1:].std()
+        for s in (errors.mean(axis=0), np.cbrt((errors**2).mean(axis=0)))
+    )
+    return ((float(bias), float(scatter)),)

@@ -1,0 +1,75 @@
+"""A running test's timetable: its rounds of inspection so far, and the inspections to come."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayes_adt.backend import Array
+from bayes_adt.data.dataset import Data
+from bayes_adt.data.plan import Cell
+
+_MOST_AHEAD = 40
+
+
+def rounds(data: Data) -> Iterator[tuple[float, bool]]:
+    """The times at which to judge, and whether each closes a round. The last time is always one.
+
+    Cells are often read on different days. A round closes when three quarters of the units of the
+    round before have been read again, or when any unit is read a second time.
+    """
+    rows = np.flatnonzero(data.measured & (data.time > 0))
+    rows = rows[np.argsort(data.time[rows], kind="stable")]
+    times, firsts = np.unique(data.time[rows], return_index=True)
+    before: set[int] = set()
+    current: set[int] = set()
+    for time, units in zip(times, np.split(data.unit[rows], firsts[1:]), strict=True):
+        again = not current.isdisjoint(units)
+        current.update(units)
+        closes = again or not data.columns.unit or len(current & before) >= 0.75 * len(before)
+        if closes:
+            before, current = current, set()
+        if closes or time == times[-1]:
+            yield float(time), closes
+
+
+def cells_so_far(data: Data, has_paths: bool) -> list[Cell]:
+    """The test as a plan. A cell follows its most often read unit, or has its mean specimens."""
+    cells, readings = [], np.bincount(data.unit[data.measured], minlength=data.n_units)
+    for each in range(len(data.cell_names)):
+        units = np.flatnonzero(data.cell == each)
+        chosen = (
+            data.unit == units[readings[units].argmax()]
+            if has_paths
+            else data.cell[data.unit] == each
+        )
+        rows = np.flatnonzero(chosen & data.measured)
+        times, firsts = np.unique(data.time[rows], return_index=True)
+        if times.size:
+            stress = {
+                name: np.nan_to_num(levels[rows[firsts]]) for name, levels in data.stress.items()
+            }
+            count = len(units) if has_paths else max(round(len(rows) / len(times)), 1)
+            cells.append(Cell(stress, units=count, inspection_times=times))
+    return cells
+
+
+def _pace(cell: Cell) -> float:
+    return float(np.median(np.diff([0.0, *cell.inspection_times])[-3:]))
+
+
+def continued(cell: Cell, now: float, end: float) -> Cell:
+    """The cell as it will stand at `end`. One that has missed two inspections has finished."""
+    pace, last = _pace(cell), cell.inspection_times[-1]
+    if last == 0 or now - last >= 2 * pace:
+        return cell
+    count = int((end - last) / pace + 1e-9)
+    more = last + np.linspace(0, count * pace, min(max(count, 0), 200) + 1)[1:]
+    stress = {name: np.pad(levels, (0, len(more)), "edge") for name, levels in cell.stress.items()}
+    return Cell(stress, units=cell.units, inspection_times=[*cell.inspection_times, *more])
+
+
+def times_ahead(cells: list[Cell], now: float, end: float) -> Array:
+    """The coming rounds, at the pace of the slowest running cell."""
+    paces = [_pace(cell) for cell in cells if now - cell.inspection_times[-1] < 2 * _pace(cell)]
+    pace = max([*paces, (end - now) / _MOST_AHEAD, 1e-9 * now])
+    return now + pace * np.arange(1, int((end - now) / pace + 1e-9) + 1)

@@ -14,8 +14,10 @@ if TYPE_CHECKING:
 
 __all__ = [  # noqa: F405
     "AdtWarning",
+    "Average",
     "Cell",
     "ConvergenceWarning",
+    "Costs",
     "CustomShape",
     "Data",
     "DestructiveModel",
@@ -25,9 +27,11 @@ __all__ = [  # noqa: F405
     "InputError",
     "InverseGaussianModel",
     "Life",
+    "Limits",
     "Model",
     "PathModel",
     "Plan",
+    "Planner",
     "ReciprocalWeibullModel",
     "StoppingRule",
     "Stress",
@@ -35,6 +39,8 @@ __all__ = [  # noqa: F405
     "Verdict",
     "WienerModel",
     "__version__",
+    "backtest",
+    "compare",
     "crossing_times",
     "example",
     "first_passage",
@@ -43,6 +49,7 @@ __all__ = [  # noqa: F405
     "read",
     "read_study",
     "rho_rule",
+    "three_point_plan",
     "variance_ratio",
 ]  # fmt: skip
 

@@ -1,6 +1,9 @@
 """The public names, gathered for `bayes_adt` to load on first use."""
 
 from bayes_adt import priors as priors
+from bayes_adt.checking.average import Average as Average
+from bayes_adt.checking.backtest import backtest as backtest
+from bayes_adt.checking.compare import compare as compare
 from bayes_adt.checking.diffusion import crossing_times as crossing_times
 from bayes_adt.checking.diffusion import variance_ratio as variance_ratio
 from bayes_adt.data.dataset import Data as Data
@@ -21,6 +24,10 @@ from bayes_adt.models.inverse_gaussian import InverseGaussianModel as InverseGau
 from bayes_adt.models.path import PathModel as PathModel
 from bayes_adt.models.reciprocal_weibull import ReciprocalWeibullModel as ReciprocalWeibullModel
 from bayes_adt.models.wiener import WienerModel as WienerModel
+from bayes_adt.planning.costs import Costs as Costs
+from bayes_adt.planning.limits import Limits as Limits
+from bayes_adt.planning.planner import Planner as Planner
+from bayes_adt.planning.three_point import three_point_plan as three_point_plan
 from bayes_adt.shapes import CustomShape as CustomShape
 from bayes_adt.stopping.monitor import Verdict as Verdict
 from bayes_adt.stopping.monitor import monitor as monitor

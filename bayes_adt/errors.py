@@ -45,7 +45,9 @@ def some(items: Iterable[object], limit: int = 5) -> str:
 
 def number(name: str, value: object, above: float = -math.inf, below: float = math.inf) -> float:
     """`value` as a float, which must be finite and strictly between the bounds."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if type(value) is not float and (
+        isinstance(value, bool) or not isinstance(value, numbers.Real)
+    ):
         raise InputError(f"{name} must be a number, not {value!r}.")
     if not above < float(value) < below:
         limits = [f"above {above:g}"] * (above > -math.inf) + [f"below {below:g}"] * (

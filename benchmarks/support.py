@@ -1,8 +1,10 @@
 """What the benchmarks share: the public data, whole-process timing, and Markdown tables."""
 
 import argparse
+import functools
 import json
 import os
+import runpy
 import subprocess
 import sys
 import tempfile
@@ -132,3 +134,9 @@ def show(rows):
     names = list(dict.fromkeys(name for row in rows for name in row))
     lines = [names, ["---"] * len(names), *([str(row.get(n, "")) for n in names] for row in rows)]
     print("\n".join("| " + " | ".join(line) + " |" for line in lines), end="\n\n", flush=True)
+
+
+@functools.cache
+def kinds():
+    """For each kind, a model and parameters whose paths reach 0.5 in about 10,000 h at 80 °C."""
+    return runpy.run_path(str(HERE.parent / "tests" / "cases.py"))["KINDS"]

@@ -149,3 +149,18 @@ def test_other_kinds_converge_on_the_leds_and_the_fast_posterior_agrees(model, o
     assert fast.life(**LED).estimate("B50") == pytest.approx(
         nuts.life(**LED).estimate("B50"), rel=0.05
     )
+
+
+def test_the_average_from_a_third_of_the_led_test_predicts_its_end():
+    model = adt.PathModel("weibull_exponential", stress=ARRHENIUS)
+    options = {"until": 3360, "random_seed": 1, "progressbar": False}
+    alone, average = (
+        adt.backtest(model, public("led"), average=each, **options) for each in (False, True)
+    )
+    assert list(alone.by_time.loc[9744, ["coverage", "rmse"]]) == pytest.approx(
+        [0.77, 0.036], rel=0.06
+    )
+    assert 0.85 <= average.by_time.coverage[9744] <= 0.95
+    assert average.by_time.rmse[9744] <= 0.033
+    _, lower, upper = average.fit.life(**LED).estimate("B50")
+    assert lower < 79_500 < upper

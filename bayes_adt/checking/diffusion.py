@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from bayes_adt.backend import NUMPY, Array
+from bayes_adt.checking.residuals import Residuals
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, Shown, figure
 from bayes_adt.errors import InputError
@@ -65,13 +66,11 @@ def variance_ratio(fit: Fit) -> VarianceRatio:
     True
     """
     model, obs, data = fit.model, fit._problem.observations, fit.data
-    if not isinstance(model, ProcessModel) or fit.method == "two_stage":
-        raise InputError(
-            "The variance ratio needs a process kind, fitted by any method but two_stage."
-        )
-    p = {**fit._problem.space.fixed, **fit.estimates}
-    effects = list(np.median(fit._effects, axis=2)[..., None, None])
-    path = model._path(NUMPY, obs, p, effects)
+    if not isinstance(model, ProcessModel):
+        raise InputError("The variance ratio needs a process kind.")
+    residuals = Residuals(fit)
+    p = residuals.p
+    path = model._path(NUMPY, obs, p, residuals.effects)
     change = model._change(NUMPY, obs, path).ravel()
     step = model._sign * (obs.value - model._before(NUMPY, obs, p).ravel())
     rows = pd.DataFrame(

@@ -29,6 +29,9 @@ Methods = Annotated[
 ]
 Until = Annotated[float | None, typer.Option(metavar="TIME", help="Leave out later readings.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="Makes the run repeatable.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, to run simulations on.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write the tables, the fit and a report here.")
@@ -71,9 +74,45 @@ def fit(
     seed: Seed = None,
     json: Json = False,
     out: Out = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Estimate life in use, Bayesian beside classical."""
-    _run("fit", study=study, data=data, methods=method, until=until, seed=seed, json=json, out=out)
+    _run(
+        "fit",
+        study=study,
+        data=data,
+        methods=method,
+        until=until,
+        seed=seed,
+        json=json,
+        out=out,
+        scheduler=scheduler,
+    )
+
+
+@app.command()
+def compare(
+    study: StudyPath,
+    data: DataFile = None,
+    method: Annotated[
+        list[str] | None, typer.Option(metavar="M", help="auto (the default), laplace or bayes.")
+    ] = None,
+    until: Until = None,
+    seed: Seed = None,
+    json: Json = False,
+    out: Out = None,
+) -> None:
+    """Rank the study's model and its rivals, and average them."""
+    _run(
+        "compare",
+        study=study,
+        data=data,
+        methods=method,
+        until=until,
+        seed=seed,
+        json=json,
+        out=out,
+    )
 
 
 @app.command()
@@ -98,6 +137,34 @@ def monitor(
         seed=seed,
         json=json,
         out=out,
+    )
+
+
+@app.command()
+def plan(
+    study: StudyPath,
+    data: DataFile = None,
+    method: Annotated[
+        list[str] | None,
+        typer.Option(metavar="M", help="How to fit the pilot test. Default: auto."),
+    ] = None,
+    until: Until = None,
+    seed: Seed = None,
+    json: Json = False,
+    out: Out = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Plan the next test, and say what precision it buys."""
+    _run(
+        "plan",
+        study=study,
+        data=data,
+        methods=method,
+        until=until,
+        seed=seed,
+        json=json,
+        out=out,
+        scheduler=scheduler,
     )
 
 

@@ -6,24 +6,26 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
-from bayes_adt.cli.fitting import fit_study
-from bayes_adt.cli.monitoring import monitor_study
 from bayes_adt.cli.outcome import Outcome
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import AdtWarning
 from bayes_adt.files.examples import copy_example
-from bayes_adt.files.study import Study, read_study
+from bayes_adt.files.study import read_study
 from bayes_adt.parallel import seed_of
 
+# Named, so that a command imports its own work alone.
+_ON_STUDIES = {
+    "fit": "bayes_adt.cli.fitting:fit_study",
+    "compare": "bayes_adt.cli.comparing:compare_study",
+    "monitor": "bayes_adt.cli.monitoring:monitor_study",
+    "plan": "bayes_adt.cli.planning:plan_study",
+}
 
-def _open(study: Path, data: Path | None, until: float | None) -> tuple[Study, Data]:
-    opened = read_study(study, data=data)
-    return opened, opened.data if until is None else opened.data.until(until)
 
-
-def _with_data(outcome: Outcome, data: Data, title: str | None) -> Outcome:
+def _with_data(outcome: Outcome, data: Data, title: str | None = None) -> Outcome:
     """Every command begins by saying what it read."""
     read = {"n_units": data.n_units, "n_readings": data.n_readings, "n_cells": len(data.cell_names)}
     return replace(
@@ -34,27 +36,30 @@ def _with_data(outcome: Outcome, data: Data, title: str | None) -> Outcome:
 
 
 def _on_study(
-    work: Callable[..., Outcome],
+    command: str,
     study: Path,
     seed: int | None,
     data: Path | None = None,
     until: float | None = None,
     **options: Any,
 ) -> Outcome:
-    opened, readings = _open(study, data, until)
-    outcome = work(opened, readings, seed=seed_of(seed), **options)
-    return _with_data(outcome, readings, opened._file.title)
+    opened, work = read_study(study, data=data), resolve_name(_ON_STUDIES[command])
+    if command == "plan" and opened._file.data is None and data is None:
+        return work(opened, None, seed=seed_of(seed), **options)
+    readings = opened.data if until is None else opened.data.until(until)
+    return _with_data(
+        work(opened, readings, seed=seed_of(seed), **options), readings, opened._file.title
+    )
 
 
 def _example(name: str, **options: Any) -> Outcome:
     copies = copy_example(name, Path())
     print(f"Copied {' and '.join(map(str, copies))} here.", file=sys.stderr)
-    return _on_study(fit_study, copies[0], **options)
+    return _on_study("plan" if read_study(copies[0])._file.plan else "fit", copies[0], **options)
 
 
 _COMMANDS: dict[str, Callable[..., Outcome]] = {
-    "fit": partial(_on_study, fit_study),
-    "monitor": partial(_on_study, monitor_study),
+    **{command: partial(_on_study, command) for command in _ON_STUDIES},
     "example": _example,
 }
 

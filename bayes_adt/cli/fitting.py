@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_adt.checking.findings import check
 from bayes_adt.cli.outcome import Outcome, estimates, merged
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, exact, intervals, percent
@@ -16,17 +17,28 @@ from bayes_adt.inference.fit import Fit
 from bayes_adt.inference.methods import METHODS, fit_quietly, options_of
 from bayes_adt.life.answers import Life
 from bayes_adt.models.problem import Problem
+from bayes_adt.parallel import cluster
 
 DEFAULT_METHODS = ("bayes", "mle", "two_stage")
 
 
-def fit_study(study: Study, data: Data, methods: Sequence[str] | None, seed: int) -> Outcome:
+def fit_study(
+    study: Study, data: Data, methods: Sequence[str] | None, seed: int, scheduler: str | None = None
+) -> Outcome:
+    with cluster(scheduler) as client:
+        return _fit_all(
+            study, data, methods, seed, study._file.fit.given("ci_prob") | {"client": client}
+        )
+
+
+def _fit_all(
+    study: Study, data: Data, methods: Sequence[str] | None, seed: int, settings: dict[str, Any]
+) -> Outcome:
     for method in methods or ():
         one_of("method", method, METHODS)
     problem = Problem.of(study.model, data)
     threshold = problem.threshold(study.threshold)
     problem.check_life_options(threshold, study._life_options)
-    settings = study._file.fit.given("ci_prob")
     fits, lives, skipped = {}, {}, []
     for method in dict.fromkeys(methods or DEFAULT_METHODS):
         if not methods and method == "two_stage" and not study.model._has_paths:
@@ -81,7 +93,20 @@ def describe(
             f"Probability that {requirement.target} is at least {exact(requirement.at_least)}: "
             + chances
         )
-    content = {"ci_prob": ci_prob, "seed": first.random_seed, "results": results}
+    checked = next((name for name, fit in fits.items() if fit.method != "two_stage"), None)
+    findings = list(check(fits[checked], lives[checked])) if checked else []
+    # The warnings below already speak of convergence and priors.
+    blocks += [
+        f"Check, {each.name}: {each.message}"
+        for each in findings
+        if each.problem and each.name not in ("convergence", "priors")
+    ]
+    content = {
+        "ci_prob": ci_prob,
+        "seed": first.random_seed,
+        "results": results,
+        "checks": [each._asdict() for each in findings],
+    }
     warnings = [*merged({name: each.warnings for name, each in lives.items()}), *skipped]
     return Outcome(blocks, content, warnings, all(each.converged for each in lives.values()))
 

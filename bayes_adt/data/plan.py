@@ -1,5 +1,6 @@
 """A test plan: which units run at which stress, and when they are read."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 
@@ -9,6 +10,7 @@ import pandas as pd
 from bayes_adt.data.dataset import Columns, Data
 from bayes_adt.display import Block, Shown, condition, exact
 from bayes_adt.errors import InputError, number, whole
+from bayes_adt.export import write_csv
 
 Levels = Mapping[str, float | Sequence[float]]
 
@@ -35,7 +37,9 @@ class Cell:
 
     def __post_init__(self) -> None:
         whole("A cell's units", self.units)
-        times = tuple(number("An inspection time", time) for time in self.inspection_times)
+        times = tuple(
+            number("An inspection time", time) for time in np.ravel(self.inspection_times).tolist()
+        )
         if not times or times[0] < 0 or np.any(np.diff(times) <= 0):
             raise InputError("A cell's inspection_times must rise, from zero or later.")
         for name, level in self.stress.items():
@@ -150,6 +154,10 @@ class Plan(Shown):
             unit=np.arange(self.n_readings),
         )
 
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write the schedule, for the lab to fill in and `bayes_adt.read` to read back."""
+        write_csv(self.to_data().to_frame().sort_values(self.time, kind="stable"), path)
+
     def table(self) -> pd.DataFrame:
         """One row a cell."""
         rows = []
@@ -165,7 +173,10 @@ class Plan(Shown):
                     "until": exact(times[-1]),
                 }
             )
-        return pd.DataFrame(rows, index=[cell.name for cell in self.cells])
+        return pd.DataFrame(
+            rows,
+            index=[cell.name if cell.inspection_times[-1] else "baseline" for cell in self.cells],
+        )
 
     def blocks(self) -> list[Block]:
         head = f"Plan: {self.n_units:,} units, {self.n_readings:,} readings; time in {self.time}"

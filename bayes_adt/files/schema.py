@@ -94,6 +94,57 @@ class StoppingTable(Table):
     rho_tolerance: float | None = None
 
 
+class CostsTable(Table):
+    operator: float = 0.0
+    oven: float = 0.0
+    reading: float = 0.0
+    unit: float = 0.0
+    period: float = 1.0
+
+
+class LimitsTable(Table):
+    """The keys of `Limits`, which has their defaults."""
+
+    levels: dict[str, list[float]] = {}
+    ranges: dict[str, list[float]] = {}
+    min_levels: int | None = None
+    deadline: float | None = None
+    capacity: int | None = None
+    min_units: int | None = None
+    min_inspections: int | None = None
+    max_inspections: int | None = None
+    equal_units: bool | None = None
+
+
+class ThreePointTable(Table):
+    specimens: int
+    duration: float
+    high: float
+
+
+class GivenCell(Table):
+    stress: dict[str, float | list[float]] = {}
+    units: int
+    every: float | None = None
+    inspections: int | None = None
+    inspection_times: list[float] | None = None
+
+
+class PlanTable(Table):
+    target: str | None = None
+    budget: float | None = None
+    precision: float | None = None
+    simulations: int = 200
+    sensitivity: bool = True
+    budgets: list[float] = []
+    other_levels: list[dict[str, list[float]]] = []
+    assume: dict[str, float | dict[str, float | list[float]]] = {}
+    costs: CostsTable | None = None
+    limits: LimitsTable = LimitsTable()
+    three_point: ThreePointTable | None = None
+    compare: dict[str, list[GivenCell]] = {}
+
+
 class StudyFile(Table):
     title: str | None = None
     data: DataTable | None = None
@@ -103,6 +154,7 @@ class StudyFile(Table):
     use_profile: list[Spell] = []
     requirement: Requirement | None = None
     priors: dict[str, dict[str, float | list[float]]] = {}
+    plan: PlanTable | None = None
     fit: FitTable = FitTable()
     stopping: StoppingTable = StoppingTable()
 

@@ -1,5 +1,6 @@
 """`Fit`: a model, its data, and what a method learnt from them."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -34,6 +35,8 @@ from bayes_adt.models.simulation import labelled_readings, new_readings
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from bayes_adt.checking.findings import Checks
 
 MIN_ESS = 400
 """The effective draws that the ends of a 95 % interval need."""
@@ -224,6 +227,20 @@ class Fit(Shown):
         return prediction.stress_for_life(
             self, required, checked, Target.of(target), stress, at, ci_prob
         )
+
+    def check(self, *, threshold: float | str | None = None, at: Use = None) -> "Checks":
+        """Look for what could make the intervals wrong. With a threshold, extrapolation too."""
+        from bayes_adt.checking.findings import check
+
+        return check(
+            self, None if threshold is None else self._life(self._problem.threshold(threshold), at)
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit, with its data and model, to one netCDF file that `bayes_adt.load` reads."""
+        from bayes_adt.files.saved import save
+
+        save(self, path)
 
     def _parameter_draws(self, rng: np.random.Generator, size: int) -> Values:
         """Draws that carry the fit's uncertainty, whatever its method."""

@@ -12,6 +12,7 @@ from scipy import special
 from bayes_adt.backend import Array, Values
 from bayes_adt.display import percent
 from bayes_adt.models.parameters import Space
+from bayes_adt.priors import LogNormal, Normal, Uniform
 
 DECISIVE_SHARE = 0.5
 DECISIVE_SHIFT = 1.0
@@ -22,9 +23,18 @@ def influence(space: Space, p: Values, answer: Array) -> pd.DataFrame:
     # Normal scores keep infinite and heavy-tailed answers from swamping the covariances.
     _, rank, ties = np.unique(answer, return_inverse=True, return_counts=True)
     score = special.ndtri((np.cumsum(ties) - ties / 2)[rank] / len(answer))
-    log_priors = space.log_priors(space.coordinates(p))
+    coordinates = space.coordinates(p)
+    log_priors = space.log_priors(coordinates)
     centred = log_priors - log_priors.mean(axis=1, keepdims=True)
     found = {"share": -centred @ score**2 / len(score), "shift": centred @ score / len(score)}
+    # A tight prior leaves its parameter too still to show in a covariance. So also ask how much
+    # the answer's variance would grow if the prior were taken away altogether.
+    for k, (each, row) in enumerate(zip(space.free, coordinates, strict=True)):
+        if isinstance(each.prior, Normal | LogNormal | Uniform) and row.std() > 0:
+            standard = (row - row.mean()) / row.std()
+            own = np.clip(-2 * np.polyfit(standard, centred[k], 2)[0], 0, 0.98)
+            growth = np.mean(standard * score) ** 2 * own / (1 - own)
+            found["share"][k] = max(found["share"][k], growth / (1 + growth))
     return pd.DataFrame(found, index=space.names)
 
 

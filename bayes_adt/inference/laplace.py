@@ -5,7 +5,10 @@ proposal starts at their mode and is moved to the weighted draws. It needs no Py
 """
 
 import itertools
+import os
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -60,9 +63,14 @@ class _Proposal:
         t = special.ndtri(uniform[:-1]) / np.sqrt(special.chdtri(_FREEDOM, uniform[-1]) / _FREEDOM)
         points = self.centre[:, None] + np.linalg.cholesky(self.scale) @ t
         log_density = -(_FREEDOM + size) / 2 * np.log1p((t**2).sum(axis=0) / _FREEDOM)
-        return _Sample(
-            points, *smoothed(log_target(marginal, points, sites, bayesian=True) - log_density)
-        )
+        # NumPy releases Python's lock, so threads share a large sample. A small one is part of a
+        # study that already has a process on every core.
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+            parts = np.array_split(points, max(count // 1024, 1), axis=1)
+            target = np.concatenate(
+                list(pool.map(partial(log_target, marginal, sites=sites, bayesian=True), parts))
+            )
+        return _Sample(points, *smoothed(target - log_density))
 
     def moved_to(self, sample: _Sample) -> "_Proposal":
         """Match the weighted draws, as far as their effective number warrants."""

@@ -43,11 +43,11 @@ def sample(
 
     density = Density.of(problem, marginal.obs, mode, progressbar)
     count, units = len(mode.coordinates), marginal.obs.n_units
-    seconds = 0.0
+    compiled, seconds = density.for_nutpie(), 0.0
     for acceptance, warm_up in attempts:
         began = time.perf_counter()
         white, stats = _run(
-            density.for_nutpie(),
+            compiled,
             seed,
             progressbar,
             tune=warm_up,

@@ -14,7 +14,7 @@ Index = Array | slice
 ALL = slice(None)
 
 
-def pick(p: Values, which: Index) -> Values:
+def pick(p: Values, which: Index | int) -> Values:
     """Some draws of each parameter. A fixed parameter stays a number."""
     return {name: value[which] if np.ndim(value) else value for name, value in p.items()}
 

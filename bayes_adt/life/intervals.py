@@ -122,10 +122,11 @@ class Delta(Intervals):
         steps = cls.STEP * np.eye(len(estimate))
         return estimate[:, None] + np.hstack([np.zeros((len(estimate), 1)), steps, -steps])
 
-    def gradient(self, values: Array, scale: Scale) -> Array:
+    @classmethod
+    def gradient(cls, values: Array, scale: Scale) -> Array:
         with np.errstate(all="ignore"):
             up, down = np.split(_SCALES[scale][0](values[1:]), 2)
-            return np.where(up == down, 0.0, (up - down) / (2 * self.STEP))
+            return np.where(up == down, 0.0, (up - down) / (2 * cls.STEP))
 
     def standard_error(self, values: Array, scale: Scale) -> float:
         gradient = self.gradient(values, scale)

@@ -18,6 +18,10 @@ class Family:
     def log_density(self, y: Array) -> Array:
         raise NotImplementedError
 
+    def above(self, y: Tensor) -> Array:
+        """The probability of a larger value."""
+        raise NotImplementedError
+
     def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
         raise NotImplementedError
 
@@ -54,6 +58,9 @@ class Normal(Family):
     def log_tail(self, y: Tensor, side: Tensor) -> Array:
         """The log probability of a reading above `y` (side 1) or below it (side −1)."""
         return special.log_ndtr(-side * self.standardise(y))
+
+    def above(self, y: Tensor) -> Array:
+        return np.exp(self.log_tail(y, 1))
 
     def log_density(self, y: Array) -> Array:
         return -0.5 * self.standardise(y) ** 2 - (np.log(self.scale) + _LOG_ROOT_TWO_PI)

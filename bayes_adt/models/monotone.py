@@ -19,7 +19,7 @@ from bayes_adt.models.process import ProcessModel
 class MonotoneModel(ProcessModel):
     _law_of_steps: ClassVar[type[Gamma] | type[InverseGaussian]]
 
-    def _increments(self, change: Tensor, own: Values) -> Gamma | InverseGaussian:
+    def _increments(self, change: Tensor, own: Values) -> Family:
         return self._law_of_steps(change, own["volatility"] ** 2)
 
     def _passed(self, change: Array, distance: Array, own: Values) -> Array:

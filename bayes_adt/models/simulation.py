@@ -90,9 +90,11 @@ def new_readings(
     return values
 
 
-def simulated(model: Model, p: Values, rows: Data, rng: np.random.Generator) -> Data:
+def simulated(
+    model: Model, p: Values, rows: Data, rng: np.random.Generator, effects: Vector | None = None
+) -> Data:
     """One simulated test on the layout of `rows`, with the same detection limits."""
-    values = new_readings(model, p, rows, rng)[:, 0]
+    values = new_readings(model, p, rows, rng, effects)[:, 0]
     censored = np.zeros(len(values), int)
     for side in (-1, 1):
         if (limits := rows.value[rows.censored == side]).size:

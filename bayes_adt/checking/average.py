@@ -1,0 +1,135 @@
+"""A weighted average of fits, whose intervals carry their disagreement."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_adt.backend import Array
+from bayes_adt.data.dataset import Data
+from bayes_adt.display import Block, Shown, warning_lines
+from bayes_adt.errors import warn
+from bayes_adt.inference.fit import Fit
+from bayes_adt.inference.forecast import forecast
+from bayes_adt.life.answers import Life
+from bayes_adt.life.distributions import Pooled
+from bayes_adt.life.failure import Threshold, Use
+from bayes_adt.life.intervals import Posterior
+
+_DRAWS = 4000
+_WARNS_FROM = 0.1
+"""A fit's own cautions are repeated if it has this much weight."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Average(Shown):
+    """The fits of a comparison, pooled: each gives draws in proportion to its weight."""
+
+    fits: Mapping[str, Fit]
+    weights: Mapping[str, float]
+    random_seed: int
+
+    method = "average"
+
+    def _shares(self, draws: int) -> dict[str, int]:
+        """Whole draws that sum to `draws`, for the fits that get any."""
+        marks = np.round(np.cumsum([self.weights[name] for name in self.fits]) * draws).astype(int)
+        return {
+            name: int(n) for name, n in zip(self.fits, np.diff(marks, prepend=0), strict=True) if n
+        }
+
+    @cached_property
+    def _parts(self) -> dict[str, Fit]:
+        rng = np.random.default_rng(self.random_seed)
+        size = min(
+            _DRAWS, max(len(fit._points[fit._problem.space.names[0]]) for fit in self.fits.values())
+        )
+        return {
+            name: replace(
+                self.fits[name],
+                _points=self.fits[name]._parameter_draws(rng, count),
+                _intervals=Posterior(),
+                _sampled_effects=None,
+            )
+            for name, count in self._shares(size).items()
+        }
+
+    @property
+    def data(self) -> Data:
+        return next(iter(self.fits.values())).data
+
+    @property
+    def converged(self) -> bool:
+        return all(fit.converged for fit in self._parts.values())
+
+    def _heeded(self) -> list[str]:
+        return [
+            n
+            for n, fit in self._parts.items()
+            if self.weights[n] >= _WARNS_FROM or not fit.converged
+        ]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(
+            f"{message} ({name})" for name in self._heeded() for message in self.fits[name].warnings
+        )
+
+    def life(self, *, threshold: float | str, at: Use = None) -> Life:
+        """As a fit's `life`."""
+        life = self._life(Threshold.of(threshold), at)
+        warn(life.warnings)
+        return life
+
+    def _life(self, threshold: Threshold, at: Use) -> Life:
+        lives = {
+            name: fit._life(fit._problem.threshold(threshold), at)
+            for name, fit in self._parts.items()
+        }
+
+        def cautions(_: Life) -> list[str]:
+            # The whole fit has the draws that its cautions need; its share here may not.
+            whole = {name: self.fits[name]._life(threshold, at) for name in self._heeded()}
+            return [
+                f"{message} ({name})"
+                for name, life in whole.items()
+                for message in life._cautions(life)
+            ]
+
+        def parameters(ci_prob: float) -> pd.DataFrame:
+            return pd.concat({name: self.fits[name].summary(ci_prob=ci_prob) for name in lives})
+
+        return replace(
+            next(iter(lives.values())),
+            method=self.method,
+            converged=self.converged,
+            _distribution=Pooled([life._distribution for life in lives.values()]),
+            _log_acceleration=lambda test: np.concatenate(
+                [each._log_acceleration(test) for each in lives.values()]
+            ),
+            _parameters=parameters,
+            _cautions=cautions,
+            _cache={},
+        )
+
+    def _forecast(self, data: Data, hidden: Array, draws: int, rng: np.random.Generator) -> Array:
+        return np.hstack(
+            [
+                forecast(self.fits[name], data, hidden, n, rng)
+                for name, n in self._shares(draws).items()
+            ]
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write every fit and its weight to one netCDF file, which `bayes_adt.load` reads."""
+        from bayes_adt.files.saved import save
+
+        save(self, path)
+
+    def blocks(self) -> list[Block]:
+        weights: Any = pd.Series(self.weights).map("{:.2f}".format)
+        return ["Average of models", weights.to_frame("weight"), *warning_lines(self.warnings)]

@@ -1,0 +1,151 @@
+"""`backtest`: fit part of a test, and predict the rest."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayes_adt.backend import Array
+from bayes_adt.checking.average import Average
+from bayes_adt.checking.compare import weigh
+from bayes_adt.checking.scoring import predictions, scores
+from bayes_adt.data.dataset import Columns, Data
+from bayes_adt.display import Block, Shown, exact, percent, warning_lines
+from bayes_adt.errors import InputError, number, warn
+from bayes_adt.inference.fit import Fit
+from bayes_adt.inference.forecast import forecast
+from bayes_adt.inference.methods import fit_quietly
+from bayes_adt.life.intervals import tails
+from bayes_adt.models.base import Model
+from bayes_adt.parallel import seed_of
+
+_DRAWS = 1000
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Backtest(Shown):
+    """The result of `backtest`.
+
+    Attributes
+    ----------
+    predictions
+        Each held-out reading beside its prediction.
+    fit
+        The fit, or the average, to the other readings.
+    """
+
+    predictions: pd.DataFrame
+    fit: Fit | Average
+    ci_prob: float
+    held_out: str
+    warnings: tuple[str, ...]
+    _columns: Columns
+
+    @property
+    def overall(self) -> pd.Series:
+        """Coverage of the intervals; bias (predicted minus observed); RMSE; and CRPS, a proper score."""
+        return scores(self.predictions)
+
+    @property
+    def by_time(self) -> pd.DataFrame:
+        """The same for each inspection."""
+        groups = self.predictions.groupby("time")
+        return pd.DataFrame({time: scores(rows) for time, rows in groups}).T.rename_axis("time")
+
+    def blocks(self) -> list[Block]:
+        last = self.by_time.iloc[-1]
+        table = pd.DataFrame({"all held out": self.overall, f"at {exact(last.name)}": last}).T
+        return [
+            f"Backtest on {self.held_out}, with {percent(self.ci_prob)} prediction intervals",
+            table.assign(coverage=table.coverage.map(percent)),
+            *warning_lines(self.warnings),
+        ]
+
+
+def _mildest(data: Data) -> tuple[Array, str]:
+    """The rows of the cell whose stresses are lowest within their ranges."""
+    aged = data.time[data.last_row] > 0
+    final = np.array([levels[data.last_row] for levels in data.stress.values()]).reshape(
+        -1, data.n_units
+    )
+    if not final.size or len(np.unique(data.cell[aged])) < 2:
+        raise InputError("Leaving out the lowest stress needs a test with several stress levels.")
+    low, span = (
+        final[:, aged].min(axis=1, keepdims=True),
+        np.ptp(final[:, aged], axis=1, keepdims=True),
+    )
+    cell = data.cell[
+        np.where(aged, ((final - low) / np.where(span > 0, span, 1)).sum(axis=0), np.inf).argmin()
+    ]
+    return data.cell[data.unit] == cell, f"the cell {data.cell_names[cell]}"
+
+
+def backtest(
+    model: Model | Sequence[Model] | Mapping[str, Model],
+    data: Data,
+    *,
+    until: float | None = None,
+    lowest_stress: bool = False,
+    average: bool = False,
+    ci_prob: float = 0.9,
+    method: str = "auto",
+    random_seed: int | None = None,
+    progressbar: bool = True,
+) -> Backtest:
+    """Fit the readings up to `until`, or all but the lowest stress's, and predict the others.
+
+    Parameters
+    ----------
+    until
+        By default, half the test's length.
+    average
+        Test the average that `compare` would make from the fitted part. A list of models implies it.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> study = adt.example("led_weibull")
+    >>> found = adt.backtest(study.model, study.data, until=3360, random_seed=1)
+    >>> bool(0.85 < found.overall.coverage < 0.95)
+    True
+    """
+    seed, _ = seed_of(random_seed), tails(ci_prob)
+    if lowest_stress:
+        if until is not None:
+            raise InputError("Give `until` or `lowest_stress`, not both.")
+        left_out, held_out = _mildest(data)
+        seen = data.select(~left_out)
+    else:
+        cut = data.inspection_times[-1] / 2 if until is None else number("until", until, above=0)
+        left_out, held_out, seen = (
+            data.time > cut,
+            f"the readings after {exact(cut)}",
+            data.until(cut),
+        )
+    hidden = left_out & data.measured & (data.time > 0)
+    scored, messages = hidden & (data.censored == 0), []
+    if not scored.any():
+        raise InputError(f"There is nothing to predict in {held_out}.")
+    if censored := int(hidden.sum() - scored.sum()):
+        messages.append(
+            f"{censored} censored readings are not scored, which biases the scores of the rest."
+        )
+    rng = np.random.default_rng(seed)
+    fit: Fit | Average
+    if isinstance(model, Model) and not average:
+        fit = fit_quietly(model, seen, method, seed, progressbar)
+        draws = forecast(fit, data, hidden, _DRAWS, rng)
+    else:
+        table, fits, notes = weigh(model, seen, method, seed, 4000, progressbar)
+        fit, messages = Average(fits, table.weight.to_dict(), seed), messages + notes
+        draws = fit._forecast(data, hidden, _DRAWS, rng)
+    warn(messages := [*fit.warnings, *messages])
+    return Backtest(
+        predictions=predictions(data, scored, draws[scored[hidden]], ci_prob),
+        fit=fit,
+        ci_prob=ci_prob,
+        held_out=held_out,
+        warnings=tuple(messages),
+        _columns=data.columns,
+    )

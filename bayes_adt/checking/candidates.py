@@ -1,0 +1,92 @@
+"""The default rivals of a model."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from bayes_adt.data.dataset import Data
+from bayes_adt.errors import InputError
+from bayes_adt.models.base import Model
+from bayes_adt.models.kinds import KINDS
+from bayes_adt.models.problem import Problem
+from bayes_adt.stress import Stress
+
+
+def _like(model: Model, settled: Model, kind: str, shape: Any, **options: Any) -> Model:
+    """Another kind or shape, with what the user knows about stress, and the same initial value."""
+    known = {*model._law.coefficients}
+    return KINDS[kind](
+        shape,
+        stress=model.stress,
+        interactions=model.interactions,
+        direction=settled.direction,
+        initial=settled.initial,
+        fixed={name: value for name, value in model.fixed.items() if name in known},
+        priors={name: prior for name, prior in model.priors.items() if name in known},
+        **options,
+    )
+
+
+def rivals(model: Model, data: Data) -> list[Model]:
+    """The model itself, then the other shapes and kinds that can be fitted to the data."""
+    problem = Problem.of(model, data)
+    settled, shape = problem.model, model.shape
+    shapes = ["power", "saturating"]
+    if problem.scales.level > 0 and settled._sign < 0:
+        shapes = ["weibull_exponential", "hyperbolic", *shapes]
+    wanted: list[tuple[str, Any, dict[str, Any]]]
+    if model._has_paths:
+        noise = {"noise": model.noise if model.kind == "path" else "normal"}
+        wanted = [("path", each, noise) for each in shapes]
+        wanted += [
+            ("reciprocal_weibull", shape, noise),
+            ("gamma", shape, {}),
+            ("inverse_gaussian", shape, {}),
+        ]
+        wanted += [
+            ("diffusion", shape, {"unit_effects": False}),
+            ("diffusion", shape, {"noise": "normal"}),
+        ]
+        wanted += [("wiener", shape, {})] * (not model._shape.relative)
+    else:
+        shapes += ["exponential" if problem.scales.level > 0 else "linear"]
+        wanted = [("destructive", each, {"noise": model.noise}) for each in shapes]
+        wanted += [
+            (
+                "destructive",
+                shape,
+                {"noise": "normal" if model.noise == "lognormal" else "lognormal"},
+            )
+        ]
+    found = {name_of(model): model}
+    for kind, each, options in wanted:
+        # A kind that the data rule out, such as a monotone one for readings that fall back, is no rival.
+        with suppress(InputError):
+            rival = _like(model, settled, kind, each, **options)
+            Problem.of(rival, data)
+            found.setdefault(name_of(rival), rival)
+    return list(found.values())
+
+
+def other_links(model: Model, data: Data) -> list[Model]:
+    """The model with one stress's link changed, for each stress whose effect is left to the data."""
+    found = []
+    for (name, stress), coefficient in zip(
+        model._law.stresses.items(), model._law.coefficients, strict=False
+    ):
+        if coefficient not in {*model.fixed, *model.priors}:
+            with suppress(InputError):
+                link = Stress("power" if stress.link == "exponential" else "exponential")
+                Problem.of(rival := replace(model, stress={**model.stress, name: link}), data)
+                found.append(rival)
+    return found
+
+
+def name_of(model: Model) -> str:
+    parts = [model._title, *(stress.link for stress in model._law.stresses.values())]
+    parts += [f"{model.noise} noise"] * (model.noise != type(model).noise)
+    parts += ["no unit effects"] * (model._has_paths and not model._population.effects)
+    shape_names = model._shape.typical(1.0)
+    return ", ".join(
+        parts + [f"{name} {value:g}" for name, value in model.fixed.items() if name in shape_names]
+    )

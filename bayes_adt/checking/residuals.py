@@ -1,0 +1,108 @@
+"""What a fit leaves unexplained: in the readings, in the unit effects, and between groups of units."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from bayes_adt.backend import NUMPY, Array, Values
+from bayes_adt.errors import InputError
+from bayes_adt.inference.fit import Fit
+from bayes_adt.inference.marginal import Marginal
+from bayes_adt.inference.sites import Sites, frame
+from bayes_adt.inference.summaries import summarised
+from bayes_adt.models.observations import Observations
+from bayes_adt.models.population import Vector, affine, dense
+from bayes_adt.numerics import derivatives, map_eigenvalues, stencil
+
+_STEP = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """All at the fit's estimates, with each unit at its most probable effects."""
+
+    fit: Fit
+
+    def __post_init__(self) -> None:
+        if self.fit.method == "two_stage":
+            raise InputError("two_stage has no model of the readings to check. Use another method.")
+
+    @property
+    def obs(self) -> Observations:
+        return self.fit._problem.observations
+
+    @cached_property
+    def p(self) -> Values:
+        return {**self.fit._problem.space.fixed, **self.fit.estimates}
+
+    @cached_property
+    def _located(self) -> tuple[Marginal, Array, Sites | None]:
+        marginal = replace(
+            Marginal.of(self.fit._problem), obs=summarised(self.fit.model, self.obs, self.p)
+        )
+        point = marginal.space.coordinates(self.p)
+        return marginal, point, marginal.locate(point)
+
+    @cached_property
+    def _conditional(self) -> tuple[Vector, Vector, Array]:
+        """The effects, their standard values z, and the share of each z's variance that remains."""
+        _, point, sites = self._located
+        if sites is None:
+            return [], [], np.empty((0, self.obs.n_units))
+        centres, factor = frame(self.fit.model, NUMPY, self.obs, self.p)
+        z, root = sites.conditional(NUMPY, point, centres, factor)
+        inverse = np.linalg.inv(dense(root, (self.obs.n_units, 1, 1))[:, 0, 0])
+        return affine(centres, factor, z), z, (inverse**2).sum(axis=1).T
+
+    @property
+    def effects(self) -> Vector:
+        return self._conditional[0]
+
+    @property
+    def standard_effects(self) -> tuple[Array, Array]:
+        """Each unit's z with its shrinkage undone, and how much of z the readings determine."""
+        _, z, left = self._conditional
+        known = np.maximum(1 - left, 1e-6)
+        return np.reshape(z, left.shape) / np.sqrt(known), known
+
+    @cached_property
+    def readings(self) -> Array:
+        """Each reading's or increment's normal score; NaN where it is censored."""
+        model, obs = self.fit.model, self.obs
+        with np.errstate(all="ignore"):
+            above = model._family(NUMPY, obs, self.p, self.effects).above(
+                NUMPY.rows(model._observed(obs))
+            )
+        scores = -special.ndtri(np.clip(above.ravel(), 1e-16, 1 - 1e-16))
+        return scores if obs.censored is None else np.where(obs.censored == 0, scores, np.nan)
+
+    @cached_property
+    def _slopes(self) -> tuple[Array, Array]:
+        marginal, point, sites = self._located
+        values = marginal.by_unit(point[:, None] + _STEP * stencil(len(point)), sites)
+        gradient, hessian = derivatives(np.maximum(values, -1e10), len(point), _STEP)
+        return gradient, -hessian
+
+    def score_test(self, parameter: str, covariate: Array) -> tuple[float, float]:
+        """Let a parameter's log move with a unit's `covariate`: the slope, and its normal score.
+
+        This is Rao's score test, with the path's other parameters free to adjust.
+        """
+        gradient, information = self._slopes
+        names, population = self.fit._problem.space.names, self.fit.model._population
+        # The spreads are orthogonal to a slope in expectation; as observed, a real fault would leak into them.
+        spreads = {*population.spreads, *population.correlations.values()}
+        kept = [j for j, name in enumerate(names) if name not in spreads]
+        gradient, information = gradient[:, kept], information[:, kept][:, :, kept]
+        k = kept.index(names.index(parameter))
+        inverse = map_eigenvalues(information.sum(axis=0), lambda v: 1 / np.maximum(np.abs(v), 1.0))
+        cross, alone = covariate @ information[:, k], covariate**2 @ information[:, k, k]
+        score = covariate @ gradient[:, k] - cross @ inverse @ gradient.sum(axis=0)
+        variance = alone - cross @ inverse @ cross
+        return (
+            (score / variance, score / np.sqrt(variance))
+            if variance > 1e-3 * abs(alone) > 0
+            else (0.0, 0.0)
+        )

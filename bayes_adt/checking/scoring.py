@@ -1,0 +1,59 @@
+"""Scores of a fit's predictions, on the scale of the readings."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_adt.backend import Array
+from bayes_adt.data.dataset import Data
+from bayes_adt.inference.fit import Fit
+from bayes_adt.inference.marginal import Marginal
+from bayes_adt.inference.pareto import smoothed
+from bayes_adt.life.intervals import quantiles, tails
+from bayes_adt.numerics import log_sum_exp
+
+_UNIT_DRAWS = 300
+
+
+def predictions(data: Data, rows: Array, draws: Array, ci_prob: float) -> pd.DataFrame:
+    """The readings of `rows` beside their predictive `draws`, with each one's CRPS.
+
+    The continuous ranked probability score is a proper score: the absolute error, for a distribution.
+    """
+    ordered, count = np.sort(np.clip(draws, -1e100, 1e100), axis=1), draws.shape[1]
+    spread = ordered @ (2 * np.arange(count) - count + 1) / (count * (count - 1))
+    estimate, lower, upper = quantiles(ordered, tails(ci_prob))
+    return pd.DataFrame(
+        {
+            "unit": data.labels[data.unit[rows]],
+            "cell": np.array(data.cell_names)[data.cell[data.unit[rows]]],
+            "time": data.time[rows],
+            "observed": data.value[rows],
+            "estimate": estimate,
+            "lower": lower,
+            "upper": upper,
+            "crps": np.abs(ordered - data.value[rows, None]).mean(axis=1) - spread,
+        }
+    )
+
+
+def scores(table: pd.DataFrame) -> pd.Series:
+    errors = table.estimate - table.observed
+    return pd.Series(
+        {
+            "readings": len(table),
+            "coverage": table.observed.between(table.lower, table.upper).mean(),
+            "bias": errors.mean(),
+            "rmse": np.sqrt((errors**2).mean()),
+            "crps": table.crps.mean(),
+        }
+    )
+
+
+def leave_one_unit_out(fit: Fit) -> tuple[Array, Array]:
+    """Each unit's log predictive density from the other units, and the Pareto k of its estimate."""
+    p = fit._parameter_draws(np.random.default_rng(fit.random_seed), _UNIT_DRAWS)
+    marginal, points = Marginal.of(fit._problem), fit._problem.space.coordinates(p)
+    each = np.maximum(marginal.by_unit(points, marginal.locate(np.median(points, axis=1))), -1e10)
+    weights, pareto_k = zip(*(smoothed(-row) for row in each), strict=True)
+    with np.errstate(divide="ignore"):
+        return log_sum_exp(each + np.log(weights), axis=1), np.array(pareto_k)

@@ -1,0 +1,147 @@
+"""`bayes-adt plan`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_adt.cli.outcome import Outcome
+from bayes_adt.data.dataset import Data
+from bayes_adt.data.plan import Cell, Plan
+from bayes_adt.display import Block, percent
+from bayes_adt.errors import InputError, one_of
+from bayes_adt.files.schema import GivenCell, PlanTable
+from bayes_adt.files.study import Study, prior_from
+from bayes_adt.inference.fit import Fit
+from bayes_adt.inference.methods import fit_quietly
+from bayes_adt.parallel import announce, cluster
+from bayes_adt.planning.assumptions import Assumed
+from bayes_adt.planning.costs import Costs
+from bayes_adt.planning.limits import Limits
+from bayes_adt.planning.planner import Planner
+
+
+def _assumed(
+    study: Study, table: PlanTable, data: Data | None, methods: Sequence[str], seed: int
+) -> Assumed:
+    if table.assume:
+        return {n: prior_from(n, v) if isinstance(v, dict) else v for n, v in table.assume.items()}
+    if data is None:
+        raise InputError("Planning needs a pilot test in [data], or values in [plan.assume].")
+    one_of("method for a pilot test", methods[-1], ("auto", "bayes", "laplace", "mle"))
+    return fit_quietly(study.model, data, methods[-1], seed, progressbar=True)
+
+
+def _cell(given: GivenCell) -> Cell:
+    if (given.inspection_times is None) == (given.every is None or given.inspections is None):
+        raise InputError("A cell needs `inspection_times`, or both `every` and `inspections`.")
+    times = (
+        given.inspection_times
+        or ((given.every or 0) * np.arange(1, (given.inspections or 0) + 1)).tolist()
+    )
+    return Cell(given.stress, units=given.units, inspection_times=times)
+
+
+def _sensitivity(
+    planner: Planner, table: PlanTable, limits: Limits, plan: Plan, budget: float
+) -> dict[str, pd.DataFrame]:
+    search = planner._search(limits, planner._assumptions.centre)
+    least = search.least_cost(search.cheapest())
+    budgets = table.budgets or [
+        float(f"{budget * f:.3g}") for f in (0.5, 0.75, 1, 1.5, 2) if budget * f > 1.01 * least
+    ]
+    found = {"by_budget": planner.by_budget(limits, budgets or [budget])}
+    if table.other_levels:
+        found["by_levels"] = planner.by_levels(limits, table.other_levels, budget=budget)
+    return found | {"efficiency": planner.efficiency(plan, limits, budget=budget)}
+
+
+_TITLES = {
+    "by_budget": "Precision against budget",
+    "by_levels": "Other stress levels",
+    "efficiency": "If a planning value is wrong by a factor",
+}
+
+
+def plan_study(
+    study: Study,
+    data: Data | None,
+    methods: Sequence[str] | None,
+    seed: int,
+    scheduler: str | None = None,
+) -> Outcome:
+    table, asked = study._file.plan, study._file.requirement
+    if table is None:
+        raise InputError(
+            f"{study.path.name} has no [plan] table. `bayes-adt example plan_led` has one."
+        )
+    target = table.target or (asked.target if asked else "B10")
+    limits, costs = (
+        Limits(**table.limits.given()),
+        Costs(**table.costs.given()) if table.costs else None,
+    )
+    given = {name: Plan([_cell(cell) for cell in cells]) for name, cells in table.compare.items()}
+    with cluster(scheduler) as client:
+        assumed = _assumed(study, table, data, methods or ["auto"], seed)
+        planner = Planner(
+            study.model,
+            assumed,
+            threshold=study.threshold,
+            at=study.at,
+            target=target,
+            costs=costs,
+            ci_prob=study._file.fit.ci_prob,
+        )
+        plans, sensitivity = {}, {}
+        if table.three_point:
+            plans["three-point"] = planner.three_point(**table.three_point.given())
+        if costs and (table.budget or table.precision):
+            with announce("Searching for the best plan…", True):
+                goal = {"budget": table.budget} if table.budget else {"precision": table.precision}
+                plans["optimised"] = best = planner.optimise(limits, **goal)
+                if table.sensitivity:
+                    sensitivity = _sensitivity(
+                        planner, table, limits, best, table.budget or costs.of(best)
+                    )
+        elif table.budget:
+            raise InputError("A budget needs the prices in [plan.costs].")
+        plans |= {name: planner._checked(plan) for name, plan in given.items()}
+        if not plans:
+            raise InputError(
+                "[plan] needs costs and a budget or a precision, a three_point table, or plans to compare."
+            )
+        evaluation = planner.evaluate(
+            plans,
+            simulations=table.simulations,
+            precision=table.precision,
+            required=asked.at_least if asked and asked.target == target else None,
+            random_seed=seed,
+            client=client,
+        )
+    blocks: list[Block] = [""]
+    for name, plan in plans.items():
+        blocks += [f"{name}: {plan.blocks()[0]}", plan.table()]
+    blocks += evaluation._body()
+    for key, frame in sensitivity.items():
+        shares = {
+            name: frame[name].map(percent)
+            for name in frame
+            if name.endswith(("precision", "efficiency"))
+        }
+        blocks += [_TITLES[key], frame.assign(**shares)]
+    content: dict[str, Any] = {"ci_prob": planner.ci_prob, "seed": seed, "target": target}
+    content["plans"] = {
+        name: {
+            "cells": [vars(cell) for cell in plan.cells],
+            **evaluation.table.to_dict("index")[name],
+        }
+        for name, plan in plans.items()
+    }
+    content |= {key: frame.reset_index().to_dict("records") for key, frame in sensitivity.items()}
+    return Outcome(
+        blocks,
+        content,
+        list(evaluation.warnings),
+        not isinstance(assumed, Fit) or assumed.converged,
+    )

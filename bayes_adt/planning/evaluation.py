@@ -1,0 +1,89 @@
+"""The classical and Bayesian precision of some plans, side by side."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayes_adt.backend import Array
+from bayes_adt.display import Block, Shown, figure, percent, warning_lines
+from bayes_adt.life.intervals import quantiles
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Evaluation(Shown):
+    """The result of `Planner.evaluate`.
+
+    Attributes
+    ----------
+    table
+        One row a plan. A `width` is upper minus lower, in the data's time unit. A `precision` of
+        0.3 means that the ends lie within a factor 1.3 of the middle. `width_ratio` compares a
+        plan with the first, on the same simulated products. A failed fit counts against assurance.
+    """
+
+    table: pd.DataFrame
+    target: str
+    ci_prob: float
+    warnings: tuple[str, ...]
+
+    def _body(self) -> list[Block]:
+        rows = {
+            "cost": ("cost", "{:,.2f}".format),
+            "classical_width": ("classical: width", figure),
+            "classical_precision": ("classical: precision", percent),
+            "width": ("Bayesian: expected width", figure),
+            "width_error": ("  its Monte Carlo error", lambda value: figure(value, 2)),
+            "width_10": ("  one test in ten is below", figure),
+            "width_90": ("  one test in ten is above", figure),
+            "precision": ("Bayesian: median precision", percent),
+            "width_ratio": ("width over the first plan's", "{:.2f}".format),
+            "width_ratio_error": ("  its Monte Carlo error ", "{:.2f}".format),
+            "assurance_precision": ("chance of the wanted precision", "{:.2f}".format),
+            "assurance_requirement": ("chance of showing the requirement", "{:.2f}".format),
+            "failed_fits": ("simulated fits that failed", "{:.0f}".format),
+        }
+        shown = {
+            label: self.table[key].map(form)
+            for key, (label, form) in rows.items()
+            if key in self.table
+        }
+        return [
+            f"Expected {percent(self.ci_prob)} interval of {self.target}",
+            pd.DataFrame(shown).T,
+        ]
+
+    def blocks(self) -> list[Block]:
+        return [*self._body(), *warning_lines(self.warnings)]
+
+
+def summarise(
+    results: Array, first: Array | None, precision: float | None, probability: float | None
+) -> Mapping[str, float]:
+    """`results` has one row a simulated test: width, precision and probability met."""
+    widths, precisions, met = results.T
+    fitted = ~np.isnan(widths)
+    row = {"simulations": len(widths), "failed_fits": int((~fitted).sum())}
+    found: dict[str, float] = {}
+    with np.errstate(invalid="ignore"):
+        if fitted.sum() > 1:
+            low, high = quantiles(widths[fitted], [0.1, 0.9])
+            found = {
+                "width": widths[fitted].mean(),
+                "width_error": widths[fitted].std(ddof=1) / np.sqrt(fitted.sum()),
+                "width_10": low,
+                "width_90": high,
+                "precision": quantiles(precisions[fitted], [0.5])[0],
+            }
+        if first is not None and (both := fitted & ~np.isnan(first[:, 0])).sum() > 1:
+            ours, theirs = widths[both], first[both, 0]
+            found["width_ratio"] = ratio = ours.mean() / theirs.mean()
+            found["width_ratio_error"] = (
+                (ours - ratio * theirs).std(ddof=1) / np.sqrt(both.sum()) / theirs.mean()
+            )
+    if precision is not None:
+        found["assurance_precision"] = np.mean(precisions <= precision)
+    if probability is not None:
+        found["assurance_requirement"] = np.mean(met >= probability)
+    return found | row

@@ -1,0 +1,78 @@
+"""What the lab can do."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayes_adt.errors import InputError, number, whole
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """The plans to choose among. Give `levels` or `ranges`, unless the model has no stress.
+
+    Parameters
+    ----------
+    levels
+        Fixed cells: the k-th cell takes the k-th level of each stress.
+    ranges
+        For each stress, the lowest and highest level allowed. The search chooses levels between.
+    min_levels
+        With `ranges`: the well-separated levels that each stress must have. Three let the stress
+        law be checked.
+    deadline
+        The longest that the test may run, in the data's time unit.
+    capacity
+        The most units or specimens that one oven holds.
+    min_units
+        The fewest units in a cell; in a destructive test, specimens at an inspection.
+    min_inspections, max_inspections
+        In a cell. The default least is 4, so that the shape can be checked, or 1 if destructive.
+    equal_units
+        Whether all cells have the same number of units, as in Polavarapu's problem.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> limits = adt.Limits(ranges={"celsius": (40, 105)}, min_levels=3, deadline=5000, capacity=40)
+    """
+
+    levels: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    ranges: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    min_levels: int = 2
+    deadline: float | None = None
+    capacity: int | None = None
+    min_units: int = 3
+    min_inspections: int | None = None
+    max_inspections: int = 100
+    equal_units: bool = False
+
+    def __post_init__(self) -> None:
+        if self.levels and self.ranges:
+            raise InputError("Give the stresses' `levels` or their `ranges`, not both.")
+        if len({len(levels) for levels in self.levels.values()}) > 1:
+            raise InputError("Each stress needs one level for each cell.")
+        for name, ends in self.ranges.items():
+            if len(ends) != 2:
+                raise InputError(f"The range of {name!r} is its lowest and its highest level.")
+            number(f"The highest {name!r}", ends[1], above=number(f"The lowest {name!r}", ends[0]))
+        if whole("min_levels", self.min_levels, 2) > 5:
+            raise InputError("min_levels can be at most 5.")
+        whole(
+            "max_inspections",
+            self.max_inspections,
+            whole("min_inspections", self.min_inspections or 1),
+        )
+        whole("capacity", self.capacity or 10**9, whole("min_units", self.min_units))
+        if self.deadline is not None:
+            number("deadline", self.deadline, above=0)
+
+    def _grid(self, name: str) -> list[float]:
+        """Round levels across a range, with its ends."""
+        low, high = self.ranges[name]
+        rough = (high - low) / 12
+        decade = 10.0 ** np.floor(np.log10(rough))
+        step = decade * max(size for size in (1, 2, 5) if size * decade <= rough * 1.0001)
+        inner = np.arange(np.ceil(low / step), high / step) * step
+        return sorted({float(low), float(high), *np.round(inner, 10).tolist()})

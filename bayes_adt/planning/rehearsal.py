@@ -1,0 +1,77 @@
+"""The Bayesian precision of a plan: simulate the test many times, and fit each."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_adt.backend import NUMPY, Values
+from bayes_adt.data.dataset import Data
+from bayes_adt.data.plan import Plan
+from bayes_adt.errors import InputError
+from bayes_adt.inference.fit import Fit
+from bayes_adt.inference.laplace import approximate
+from bayes_adt.life.intervals import half_width
+from bayes_adt.models.base import Model
+from bayes_adt.models.problem import Problem
+from bayes_adt.models.simulation import layout, simulated
+from bayes_adt.planning.precision import Question
+
+_DRAWS = 256
+"""Few draws make each width noisy, which averages out with the rest of the Monte Carlo error."""
+
+
+class Result(NamedTuple):
+    """All NaN if the fit failed."""
+
+    width: float = np.nan
+    precision: float = np.nan
+    probability_met: float = np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Rehearsal:
+    truth: Model
+    analysis: Model
+    question: Question
+    ci_prob: float
+    required: float | None
+
+    def data(self, plan: Plan, p: Values, seed: int) -> Data:
+        """The k-th unit of the j-th cell has the same effects in every plan: common random numbers."""
+        rows, population = layout(self.truth, plan), self.truth._population
+        effects = None
+        if population.effects:
+            z = [
+                _first_units(self.truth, cell.units, [seed, j]) for j, cell in enumerate(plan.cells)
+            ]
+            obs = self.truth._observations(rows, rows.measured)
+            effects = self.truth._effects(NUMPY, obs, p, list(np.hstack(z)[..., None, None]))
+        return simulated(self.truth, p, rows, np.random.default_rng(seed), effects)
+
+    def result(self, fit: Fit) -> Result:
+        life, name = fit._life(self.question.threshold, self.question.at), self.question.target.name
+        estimate = life.estimate(name, ci_prob=self.ci_prob)
+        with np.errstate(over="ignore"):
+            precision = float(np.expm1(half_width(estimate, "log")))
+        met = life.probability_met(self.required, target=name) if self.required else np.nan
+        return Result(
+            estimate.upper - estimate.lower if np.isfinite(precision) else np.inf, precision, met
+        )
+
+    def __call__(self, task: tuple[Plan, Values, int]) -> Result:
+        plan, p, seed = task
+        try:
+            fit = approximate(
+                Problem.of(self.analysis, self.data(plan, p, seed)), seed, _DRAWS, start=p
+            )
+            return self.result(fit) if fit.diagnostics["reliable"] else Result()
+        except (InputError, np.linalg.LinAlgError):
+            return Result()
+
+
+def _first_units(model: Model, count: int, seed: list[int]) -> np.ndarray:
+    """Standard effects (effect, unit), of which the first units do not depend on `count`."""
+    size = len(model._population.effects)
+    streams = np.random.default_rng(seed).spawn(size)
+    return np.array([model._population.draw(stream, (count,))[0] for stream in streams])

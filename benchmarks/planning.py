@@ -1,0 +1,137 @@
+"""Whether the planner's expected widths come true, and what its optimiser gains.
+
+python benchmarks/planning.py classical [--tests N]   Fisher widths against simulated MLE fits
+python benchmarks/planning.py nuts [--tests N]        the fast posterior against NUTS refits
+python benchmarks/planning.py thesis [--tests N]      the optimised plan against the thesis's
+"""
+
+import time
+from functools import partial
+
+import numpy as np
+from support import kinds, public, show, spread, study_options
+
+import bayes_adt as adt
+from bayes_adt.life.distributions import pick
+from bayes_adt.parallel import seeds
+from bayes_adt.planning.rehearsal import Rehearsal
+
+FAILURE = {"threshold": 0.5, "at": {"celsius": 30}}
+PLAN = adt.Plan.grid({"celsius": [50, 80, 110]}, units=25, inspection_times=500.0 * np.arange(1, 9))
+THESIS_PLANS = {
+    "thesis, 9,998.40": ((2, 4, 7), (62, 29, 14)),
+    "thesis, 9,882.60": ((2, 4, 8), (60, 28, 14)),
+}
+LEVELS = [25, 65, 105]
+
+
+def mle_width(model, truth, seed):
+    fit = model.fit(model.simulate(truth, PLAN, random_seed=seed), method="mle")
+    _, lower, upper = fit._life(fit._problem.threshold(0.5), FAILURE["at"]).estimate("B10")
+    return upper - lower
+
+
+def classical(options):
+    rows = []
+    for kind, (model, truth) in kinds().items():
+        expected = (
+            adt.Planner(model, truth, **FAILURE)
+            .evaluate(PLAN, simulations=0)
+            .table.classical_width.item()
+        )
+        ratios = expected / np.mean(
+            widths := spread(partial(mle_width, model, truth), range(options.tests), options)
+        )
+        error = ratios * np.std(widths) / np.mean(widths) / np.sqrt(len(widths))
+        rows.append({"Kind": kind, "Expected over simulated width": f"{ratios:.3f} ± {error:.3f}"})
+    show(rows)
+
+
+def nuts(options):
+    """Both use the two cores: NUTS for its chains, and the planner for its simulated tests."""
+    rows = []
+    for kind in ("path", "reciprocal_weibull"):
+        planner = adt.Planner(*kinds()[kind], **FAILURE)
+        evaluate = partial(planner.evaluate, PLAN, random_seed=1, progressbar=False)
+        fast = evaluate(simulations=options.tests).table.width.item()
+        began = time.perf_counter()
+        evaluate(simulations=200)
+        fast_seconds = (time.perf_counter() - began) / 200
+
+        rehearsal = Rehearsal(
+            planner._assumptions.model, planner._analysis, planner._question, 0.95, None
+        )
+        p, widths, seconds = pick(planner._assumptions.draw(None, 1), 0), [], []
+        for seed in seeds(1, options.tests):
+            began = time.perf_counter()
+            fit = rehearsal.analysis.fit(
+                rehearsal.data(PLAN, p, seed), random_seed=seed, progressbar=False
+            )
+            widths.append(rehearsal.result(fit).width)
+            seconds.append(time.perf_counter() - began)
+        slow = np.mean(seconds[1:])  # the first compiles
+        rows.append(
+            {
+                "Kind": kind,
+                "Fast over NUTS width": f"{fast / np.mean(widths):.3f}",
+                "Seconds a test, fast": f"{fast_seconds:.3f}",
+                "NUTS": f"{slow:.2f}",
+                "Ratio": f"{slow / fast_seconds:.0f}",
+            }
+        )
+    show(rows)
+
+
+def thesis(options):
+    costs = adt.Costs(operator=16.5, oven=4.05, reading=0.65, unit=35, period=24)
+    model = adt.PathModel("weibull_exponential", stress={"celsius": "arrhenius"})
+    pilot = model.fit(public("led"), method="laplace", random_seed=1)
+    planner = adt.Planner(
+        model, pilot, threshold=0.5, at={"celsius": 20}, target="MTTF", costs=costs
+    )
+    plans = {
+        name: adt.Plan(
+            [
+                adt.Cell(
+                    {"celsius": level},
+                    units=38,
+                    inspection_times=24.0 * f * np.arange(1, count + 1),
+                )
+                for level, f, count in zip(LEVELS, *timetable, strict=True)
+            ]
+        )
+        for name, timetable in THESIS_PLANS.items()
+    }
+    searches = {
+        "optimised, their levels and equal units": adt.Limits(
+            levels={"celsius": LEVELS}, equal_units=True
+        ),
+        "optimised, three free levels": adt.Limits(ranges={"celsius": (25, 105)}, min_levels=3),
+    }
+    seconds = {}
+    for name, limits in searches.items():
+        began = time.perf_counter()
+        plans[name] = planner.optimise(limits, budget=10_000)
+        seconds[name] = f"{time.perf_counter() - began:.1f}"
+        print(name, plans[name], sep="\n", end="\n\n")
+    table = planner.evaluate(
+        plans, simulations=options.tests, random_seed=2, progressbar=False
+    ).table
+    show(
+        [
+            {
+                "Plan": row.Index,
+                "Cost": f"{row.cost:,.0f}",
+                "Width, h": f"{row.width:,.0f} ± {row.width_error:,.0f}",
+                "Over the first": f"{row.width_ratio:.2f} ± {row.width_ratio_error:.2f}",
+                "Failed fits": row.failed_fits,
+                "Search, s": seconds.get(row.Index, ""),
+            }
+            for row in table.itertuples()
+        ]
+    )
+
+
+if __name__ == "__main__":
+    chosen = study_options(__doc__, ["classical", "nuts", "thesis"], tests=100)
+    {"classical": classical, "nuts": nuts, "thesis": thesis}[chosen.study](chosen)

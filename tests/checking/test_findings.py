@@ -1,0 +1,111 @@
+"""Each finding fires on a planted fault, and none does on clean data."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from cases import KINDS, PATH, PATH_TRUTH, PLAN, USE, kind_fit, path_data
+
+import bayes_adt as adt
+
+MANY = adt.Plan([replace(cell, units=50) for cell in PLAN.cells])
+
+
+def check(data, model=PATH, threshold=0.5, at=USE, method="mle", **options):
+    return model.fit(data, method=method, random_seed=1, **options).check(
+        threshold=threshold, at=at
+    )
+
+
+def changed(change):
+    return replace(path_data(), value=path_data().value + change)
+
+
+def with_one_cell_from(level, other):
+    odd = PATH.simulate(PATH_TRUTH | other, PLAN, random_seed=1)
+    return changed((odd.value - path_data().value) * (odd.stress["celsius"] == level))
+
+
+def wandering():
+    model, truth = KINDS["diffusion"]
+    plan = adt.Plan(
+        [replace(cell, inspection_times=np.arange(1, 41) * 100.0) for cell in PLAN.cells]
+    )
+    return model.simulate(truth, plan, random_seed=1)
+
+
+def weibull_units():
+    model, truth = KINDS["reciprocal_weibull"]
+    return model.simulate(truth, MANY, random_seed=1)
+
+
+def lognormal_units():
+    return PATH.simulate(PATH_TRUTH | {"exponent_sd": 1e-6}, MANY, random_seed=1)
+
+
+WEIBULL = KINDS["reciprocal_weibull"][0]
+FAULTS = [
+    ("convergence", "NOT CONVERGED", lambda: check(path_data(), method="laplace", draws=50)),
+    ("residual pattern", "shape", lambda: check(path_data(), replace(PATH, shape="exponential"))),
+    ("autocorrelation", "wander", lambda: check(wandering())),
+    (
+        "autocorrelation",
+        "reading noise",
+        lambda: check(
+            changed(np.random.default_rng(1).normal(0, 0.02, 288)), KINDS["diffusion"][0]
+        ),
+    ),
+    (
+        "outlying units",
+        ": 7.",
+        lambda: check(changed(0.04 * (path_data().unit == 6) * (-1) ** np.arange(288))),
+    ),
+    (
+        "outlying units",
+        ": 7.",
+        lambda: check(
+            changed((path_data().value ** 5 - path_data().value) * (path_data().unit == 6))
+        ),
+    ),
+    (
+        "unit-effect distribution",
+        "look Weibull",
+        lambda: check(weibull_units(), replace(WEIBULL, rates="lognormal")),
+    ),
+    ("unit-effect distribution", "look lognormal", lambda: check(lognormal_units(), WEIBULL)),
+    ("stress law", "shorter", lambda: check(with_one_cell_from(80, {"time_scale": 45_000}))),
+    (
+        "mechanism",
+        "celsius = 110 has a larger exponent",
+        lambda: check(with_one_cell_from(110, {"exponent": 0.9})),
+    ),
+    (
+        "priors",
+        "Your prior on activation",
+        lambda: check(
+            path_data(),
+            replace(PATH, priors={"activation_energy": adt.priors.Between(0.6, 0.64)}),
+            method="laplace",
+        ),
+    ),
+    (
+        "extrapolation in time",
+        "shape's assumption",
+        lambda: check(path_data().until(1500), threshold=0.2),
+    ),
+    ("extrapolation in stress", "milder cell", lambda: check(path_data(), at={"celsius": -20})),
+]
+
+
+@pytest.mark.parametrize(("name", "words", "run"), FAULTS)
+def test_fires_on_a_planted_fault(name, words, run):
+    finding = run()[name]
+    assert finding.problem
+    assert words in finding.message
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_is_quiet_on_clean_data(kind):
+    checks = kind_fit(kind, "laplace").check(threshold=0.5, at=USE)
+    assert {finding.name for finding in checks} == {name for name, _, _ in FAULTS}
+    assert checks.problems == []

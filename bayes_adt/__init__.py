@@ -44,6 +44,7 @@ __all__ = [  # noqa: F405
     "crossing_times",
     "example",
     "first_passage",
+    "load",
     "monitor",
     "priors",
     "read",

@@ -11,6 +11,7 @@ from bayes_adt.data.plan import Cell as Cell
 from bayes_adt.data.plan import Plan as Plan
 from bayes_adt.data.read import read as read
 from bayes_adt.files.examples import example as example
+from bayes_adt.files.saved import load as load
 from bayes_adt.files.study import Study as Study
 from bayes_adt.files.study import read_study as read_study
 from bayes_adt.inference.fit import Fit as Fit

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,10 @@ from bayes_adt.life.answers import Life
 from bayes_adt.life.distributions import Pooled
 from bayes_adt.life.failure import Threshold, Use
 from bayes_adt.life.intervals import Posterior
+from bayes_adt.models.base import draw_count
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _DRAWS = 4000
 _WARNS_FROM = 0.1
@@ -45,9 +49,7 @@ class Average(Shown):
     @cached_property
     def _parts(self) -> dict[str, Fit]:
         rng = np.random.default_rng(self.random_seed)
-        size = min(
-            _DRAWS, max(len(fit._points[fit._problem.space.names[0]]) for fit in self.fits.values())
-        )
+        size = min(_DRAWS, max(draw_count(fit._points) for fit in self.fits.values()))
         return {
             name: replace(
                 self.fits[name],
@@ -122,6 +124,26 @@ class Average(Shown):
                 forecast(self.fits[name], data, hidden, n, rng)
                 for name, n in self._shares(draws).items()
             ]
+        )
+
+    def _pooled(self) -> "xr.Dataset":
+        """Each pooled draw's model, by its place in `fits`, and the parameters that all models have."""
+        import xarray as xr
+
+        parts = self._parts
+        names = [
+            n
+            for n in next(iter(parts.values())).estimates
+            if all(n in fit.estimates for fit in parts.values())
+        ]
+        draws = {
+            name: np.concatenate([fit._points[name] for fit in parts.values()]) for name in names
+        }
+        draws["model"] = np.concatenate(
+            [np.full(draw_count(fit._points), list(self.fits).index(n)) for n, fit in parts.items()]
+        )
+        return xr.Dataset(
+            {name: Posterior().labelled(values, name) for name, values in draws.items()}
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -31,9 +31,10 @@ def rivals(model: Model, data: Data) -> list[Model]:
     """The model itself, then the other shapes and kinds that can be fitted to the data."""
     problem = Problem.of(model, data)
     settled, shape = problem.model, model.shape
+    # A drift may level off anywhere; a positive quantity that decays heads for zero.
     shapes = ["power", "saturating"]
     if problem.scales.level > 0 and settled._sign < 0:
-        shapes = ["weibull_exponential", "hyperbolic", *shapes]
+        shapes = ["weibull_exponential", "hyperbolic", "power"]
     wanted: list[tuple[str, Any, dict[str, Any]]]
     if model._has_paths:
         noise = {"noise": model.noise if model.kind == "path" else "normal"}

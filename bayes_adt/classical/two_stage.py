@@ -25,7 +25,7 @@ _FARTHEST = np.log(1e15)
 
 
 @dataclass(frozen=True, eq=False)
-class _StageTwo:
+class StageTwo:
     """The life-stress regression of one log time for each unit."""
 
     problem: Problem
@@ -96,7 +96,7 @@ class _StageTwo:
 class TwoStageFit(Fit):
     """Its own parameters are stage two on the time scales; `life` does it on the crossing times."""
 
-    _stage: _StageTwo
+    _stage: StageTwo
 
     def _at_reference(self, threshold: Threshold, **options: Any) -> tuple[Fit, LifeDistribution]:
         refuse_options(self.model, options)
@@ -158,7 +158,7 @@ def two_stage(
             f"two_stage leaves out units {some(problem.data.labels[~curves.fitted])}: they have "
             f"fewer inspections than the {len(curves.own)} parameters of a curve."
         )
-    stage = _StageTwo(problem, curves, (distribution or usual) == "weibull", bootstrap, seed)
+    stage = StageTwo(problem, curves, (distribution or usual) == "weibull", bootstrap, seed)
     fit = stage.fit(curves.own["log_time_scale"], "time_scale", messages)
     # Which units are censored depends on the threshold, so `life` reports that.
     fields = {name: getattr(fit, name) for name in Fit.__dataclass_fields__}

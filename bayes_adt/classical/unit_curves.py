@@ -21,7 +21,6 @@ class UnitCurves:
     fitted: Array
     """Which units have as many inspections as parameters."""
     noise: float
-    freedom: int
 
 
 def unit_curves(problem: Problem) -> UnitCurves:
@@ -97,4 +96,4 @@ def _least_squares(problem: Problem, p: Values, names: list[str]) -> UnitCurves:
     fitted = obs.sum_by_unit(obs.new_time.astype(float)) >= size
     freedom = int((np.diff(obs.bounds) - size)[fitted].sum())
     noise = np.sqrt(np.minimum(after, squares)[fitted].sum() / max(freedom, 1))
-    return UnitCurves(values(x), p, fitted, float(noise), freedom)
+    return UnitCurves(values(x), p, fitted, float(noise))

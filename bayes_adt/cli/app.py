@@ -169,6 +169,35 @@ def plan(
 
 
 @app.command()
+def life(
+    fit: Annotated[Path, typer.Argument(metavar="FIT.nc", help="A saved fit or average.")],
+    threshold: Annotated[
+        str | None, typer.Option(metavar="LEVEL", help="A reading, or a share such as 70%.")
+    ] = None,
+    at: Annotated[
+        list[str] | None,
+        typer.Option(metavar="STRESS=LEVEL", help="The use condition; may be repeated."),
+    ] = None,
+    ci_prob: Annotated[float, typer.Option(metavar="P", help="The intervals' probability.")] = 0.95,
+    json: Json = False,
+) -> None:
+    """Answer for a new threshold or use condition, without refitting."""
+    _run("life", path=fit, threshold=threshold, at=at, ci_prob=ci_prob, json=json)
+
+
+@app.command()
+def init(
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="A CSV file or a workbook.")],
+    study: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Default: DATA's name with .toml, here.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Write a commented study file for a file of readings."""
+    _run("init", data=data, study=study, json=json)
+
+
+@app.command()
 def example(
     name: Annotated[str, typer.Argument(help="An unknown name lists them all.")] = "led",
     method: Methods = None,

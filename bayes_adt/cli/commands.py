@@ -1,5 +1,7 @@
 """What each command does, from its flags to its exit status."""
 
+import os
+import shlex
 import sys
 import warnings
 from collections.abc import Callable
@@ -9,9 +11,10 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
+from bayes_adt.atomic import atomic
 from bayes_adt.cli.outcome import Outcome
 from bayes_adt.data.dataset import Data
-from bayes_adt.errors import AdtWarning
+from bayes_adt.errors import AdtWarning, InputError
 from bayes_adt.files.examples import copy_example
 from bayes_adt.files.study import read_study
 from bayes_adt.parallel import seed_of
@@ -58,9 +61,35 @@ def _example(name: str, **options: Any) -> Outcome:
     return _on_study("plan" if read_study(copies[0])._file.plan else "fit", copies[0], **options)
 
 
+def _life(path: Path, **options: Any) -> Outcome:
+    from bayes_adt.cli.saved_life import saved_life
+
+    return _with_data(*saved_life(path, **options))
+
+
+def _init(data: Path, study: Path | None) -> Outcome:
+    from bayes_adt.files.draft import draft_study
+
+    study = study or Path(data.with_suffix(".toml").name)
+    if study.exists():
+        raise InputError(
+            f"{study} exists, and is left alone. Move it, or name another with --study."
+        )
+    text, readings, problems = draft_study(
+        data, Path(os.path.relpath(data, study.parent)).as_posix()
+    )
+    with atomic(study) as draft:
+        draft.write_text(text, encoding="utf-8")
+    said = f"Wrote {study}. Fill in the lines that it marks, then run: bayes-adt fit {shlex.quote(str(study))}"
+    outcome = Outcome([said], {"study": str(study)}, problems)
+    return outcome if readings is None else _with_data(outcome, readings)
+
+
 _COMMANDS: dict[str, Callable[..., Outcome]] = {
     **{command: partial(_on_study, command) for command in _ON_STUDIES},
     "example": _example,
+    "init": _init,
+    "life": _life,
 }
 
 

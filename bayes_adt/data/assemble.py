@@ -27,7 +27,7 @@ class Rows:
     """Where a row stands in the source, in words for a message."""
 
 
-def assemble(rows: Rows, columns: Columns, notes: Sequence[str] = ()) -> Data:
+def assemble(rows: Rows, columns: Columns, notes: Sequence[str], step_stress: bool | None) -> Data:
     """Check the rows, and sort them so that their order in the source has no effect."""
     notes = list(notes)
     _check_complete(rows, columns)
@@ -42,7 +42,7 @@ def assemble(rows: Rows, columns: Columns, notes: Sequence[str] = ()) -> Data:
         order = np.lexsort([rows.value, rows.time, *rows.stress.values()])
         unit, labels = np.argsort(order), np.arange(1, len(order) + 1).astype(str).astype(object)
     else:
-        unit, labels = _codes(_separate_ovens(rows, rows.unit, notes))
+        unit, labels = _codes(_separate_ovens(rows, rows.unit, step_stress, notes))
         order = np.lexsort([rows.value, rows.time, unit])
     order = order[~np.isnan(rows.time[order])]
     # Rows after a unit's last reading hold nothing, not even exposure that matters.
@@ -63,6 +63,12 @@ def assemble(rows: Rows, columns: Columns, notes: Sequence[str] = ()) -> Data:
         censored=rows.censored[order],
         batch=None if rows.batch is None else rows.batch[order],
     )
+    again = (np.diff(data.unit) == 0) & (np.diff(data.time) == 0) & data.measured[1:]
+    if again.any():
+        notes.append(
+            f"{int(again.sum()):,} readings repeat a unit and a time, first for "
+            f"{data.describe_row(int(again.argmax()))}. They count as replicates."
+        )
     if data.stepped.any():
         notes.append(
             f"Stress changes during the test for units {some(data.labels[data.stepped])}. This is "
@@ -105,26 +111,60 @@ def _codes(labels: Array) -> tuple[Array, Array]:
     return np.argsort(order)[codes], np.asarray(distinct, object)[order]
 
 
-def _separate_ovens(rows: Rows, labels: Array, notes: list[str]) -> Array:
-    """Tell apart units that share a label because the labels restart at each stress."""
+def _separate_ovens(rows: Rows, labels: Array, step_stress: bool | None, notes: list[str]) -> Array:
+    """Tell step stress from labels that restart in each oven.
+
+    A label at two stresses at one time is two units. One whose stresses follow each other is one
+    unit under step stress. One that goes to and fro could be either.
+    """
     names = list(rows.stress)
     if not names:
         return labels
     table = pd.DataFrame(dict(enumerate(rows.stress.values())))
-    oven = table.groupby(list(table), dropna=False).ngroup().to_numpy()
-    aged = pd.DataFrame({"unit": pd.factorize(labels)[0], "oven": oven, "time": rows.time})
-    aged = aged[(rows.time > 0) & (labels != "")].drop_duplicates()
-    if not aged.duplicated(["unit", "time"]).any():
+    oven, placed = (
+        table.groupby(list(table), dropna=False).ngroup().to_numpy(),
+        table.notna().all(axis=1).to_numpy(),
+    )
+    entries = pd.DataFrame({"unit": pd.factorize(labels)[0], "oven": oven, "time": rows.time})
+    entries = entries[placed & (labels != "") & (rows.time >= 0)].drop_duplicates()
+    spans = entries.groupby(["unit", "oven"]).time.agg(["min", "max", "size"])
+    spans = spans[spans["max"] > 0].sort_values(["unit", "min"]).reset_index()
+    if not spans.unit.duplicated().any():
         return labels
-    if (unplaced := table.isna().any(axis=1).to_numpy() & ~np.isnan(rows.value)).any():
+    entries = entries[
+        pd.MultiIndex.from_frame(entries[["unit", "oven"]]).isin(
+            pd.MultiIndex.from_frame(spans[["unit", "oven"]])
+        )
+    ]
+    clashes = entries[entries.duplicated(["unit", "time"])]
+    if step_stress is not False and clashes.empty:
+        overlaps = spans[spans.unit.duplicated() & (spans["min"] < spans["max"].shift())]
+        if step_stress or overlaps.empty:
+            return labels
+        raise InputError(
+            f"Unit {pd.unique(labels)[overlaps.unit.iloc[0]]} goes to and fro between stresses. Set "
+            "`step_stress` to true if it is one unit, or to false if the labels restart in each oven."
+        )
+    if step_stress is not False:
+        row, shared = clashes.index[0], spans[spans.unit.duplicated(keep=False)]
+        clash = f"Unit {labels[row]} is at two stresses at time {exact(rows.time[row])}, in {rows.place(row)}."
+        # A slip in one row, or a reading noted under both steps of a change, is no second oven.
+        if (
+            step_stress
+            or 2 * len(clashes) < shared.groupby("unit")["size"].min().sum()
+            or (shared["size"].min() == 1 < spans["size"].max() - 1)
+        ):
+            raise InputError(
+                f"{clash} Correct the row; or set `step_stress` to false if the labels restart in each oven."
+            )
+    own_oven = np.isin(oven, spans.oven) & placed
+    if (unplaced := ~own_oven & ~np.isnan(rows.value)).any():
         raise InputError(
             f"Unit labels restart at each stress, so {rows.place(int(unplaced.argmax()))} needs "
-            "its stress level to tell which unit it belongs to."
+            "its oven's stress level to tell which unit it belongs to."
         )
-    clash = aged.index[aged.duplicated(["unit", "time"])][0]
     notes.append(
-        f"Unit labels restart at each stress (unit {labels[clash]} is at two stresses at time "
-        f"{exact(rows.time[clash])}), so each label at each stress is a unit of its own."
+        "Unit labels restart at each stress, so each label at each stress is a unit of its own."
     )
     firsts = np.unique(oven, return_index=True)[1]
     suffix = [f" ({condition({n: rows.stress[n][row] for n in names})})" for row in firsts]

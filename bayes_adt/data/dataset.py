@@ -1,7 +1,7 @@
 """The readings of a test, checked and in order."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -43,6 +43,8 @@ class Data(Shown):
     batch: Array | None = None
     notes: tuple[str, ...] = ()
     """What was left out or interpreted on the way here."""
+    temperature_scales: Mapping[str, str] = field(default_factory=dict)
+    """The scale of each stress that was written with one, as in "85 °C"."""
 
     def __post_init__(self) -> None:
         for array in (self.unit, self.time, self.value, self.censored, *self.stress.values()):
@@ -196,7 +198,7 @@ class Data(Shown):
         head = (
             f"{self.n_readings:,} readings of {self.columns.value} on {self.n_units:,} "
             f"{'units' if self.columns.unit else 'specimens'} in {len(cells)} "
-            f"{'cell' if len(cells) == 1 else 'cells'}; time in {self.columns.time}"
+            f"{'cell' if len(cells) == 1 else 'cells'}; time: {self.columns.time}"
         )
         more = [f"… and {len(cells) - 12} more cells"] if len(cells) > 12 else []
         return [head, cells.head(12), *more, *self.notes]

@@ -179,5 +179,5 @@ class Plan(Shown):
         )
 
     def blocks(self) -> list[Block]:
-        head = f"Plan: {self.n_units:,} units, {self.n_readings:,} readings; time in {self.time}"
+        head = f"Plan: {self.n_units:,} units, {self.n_readings:,} readings; time: {self.time}"
         return [head, self.table()]

@@ -1,7 +1,10 @@
-"""`read`: a file or a DataFrame of readings becomes `Data`."""
+"""`read`: files or a DataFrame of readings become `Data`."""
 
+import datetime
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,52 +12,234 @@ import pandas as pd
 from bayes_adt.backend import Array
 from bayes_adt.data.assemble import Rows, assemble
 from bayes_adt.data.dataset import Columns, Data
-from bayes_adt.errors import InputError, one_of
+from bayes_adt.data.dates import elapsed_seconds, is_date
+from bayes_adt.data.numbers import SECONDS, Column, Numbers, decimal_mark, unit_of
+from bayes_adt.data.options import Options, label
+from bayes_adt.data.sources import Sheet, file_sheets, frame_sheet
+from bayes_adt.data.table import NoTable, Table, each, long_table
+from bayes_adt.errors import InputError, one_of, some
+
+Source = str | os.PathLike[str] | pd.DataFrame
+MOST_READINGS = 10_000_000
+_SCALE_OF = {"°C": "C", "°F": "F", "K": "K"}
 
 
 def read(
-    source: str | os.PathLike[str] | pd.DataFrame,
+    source: Source | Sequence[Source],
     *,
     time: str,
     value: str,
     unit: str | None = None,
     stress: str | Sequence[str] = (),
     batch: str | None = None,
+    layout: str | None = None,
+    sheet: str | Sequence[str] = (),
+    levels: Mapping[str, Mapping[str, float]] | None = None,
+    ignore: Sequence[str] = (),
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    time_unit: str | None = None,
+    start: str | datetime.date | None = None,
+    day_first: bool | None = None,
+    step_stress: bool | None = None,
 ) -> Data:
-    """Read degradation readings in long layout: one row a reading."""
-    stresses = [stress] if isinstance(stress, str) else list(stress)
-    if isinstance(source, pd.DataFrame):
-        table, first = source, 1
-    else:
-        try:
-            table, first = pd.read_csv(source, dtype=str), 2
-        except (OSError, ValueError) as error:
-            raise InputError(f"Cannot read {source}: {error}") from None
-    for name in filter(None, [time, value, unit, batch, *stresses]):
-        one_of("column", name, table.columns)
+    """Read degradation readings from CSV, TSV, xlsx, xls or ods files, or from a DataFrame.
 
-    def numbers(name: str, cells: pd.Series) -> Array:
-        parsed = pd.to_numeric(cells, errors="coerce").to_numpy(float)
-        if (bad := ~np.isfinite(parsed) & cells.notna().to_numpy()).any():
-            row = int(bad.argmax())
-            raise InputError(
-                f"Column {name!r} has {cells.iloc[row]!r} in row {row + first}, which is not a "
-                "number. Correct it, or empty the cell."
+    Printing the result shows what was read, and what was left out and why. The options after
+    `batch` are needed only where a file is ambiguous, and then the error names the one to set.
+
+    Parameters
+    ----------
+    time, value, unit, stress, batch
+        Column names. Leave `unit` out for a destructive test. In a wide table, the names that
+        are not columns just name the things spread across it.
+    layout
+        "long", "unit_columns" or "time_columns".
+    sheet
+        The sheets to read. By default, all that have the columns.
+    levels
+        For a sheet or file with no stress column, its levels: `{"Oven A": {"celsius": 85}}`.
+    ignore
+        Columns of a wide table that hold no readings.
+    encoding, delimiter, decimal
+        Such as "cp1250", ";" and ",".
+    time_unit, start, day_first
+        For dates: the unit to count in ("s", "min", "h", "d", "weeks" or "years"); when stress
+        began, or "per_unit" for each unit's first row; and whether 01/02 is 1 February.
+    step_stress
+        Whether a label that appears at several stresses is one unit (True) or several (False).
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import bayes_adt as adt
+    >>> wide = pd.DataFrame({"led": ["007", "008"], "0 h": [812, 790], "500 h": [801, 771]})
+    >>> adt.read(wide, unit="led", time="hours", value="lumens").n_readings
+    4
+    """
+    options = Options(
+        Columns(time, value, unit, batch), _listed(stress), layout, levels or {}, _listed(ignore),
+        decimal, time_unit, start, day_first, step_stress,
+    )  # fmt: skip
+    sheets: list[Sheet] = []
+    for one in source if isinstance(source, list | tuple) else [source]:
+        if isinstance(one, pd.DataFrame):
+            sheets.append(
+                frame_sheet(one, "the table" if one is source else f"table {len(sheets) + 1}")
             )
-        return parsed
-
-    def labels(name: str | None) -> Array | None:
-        return None if name is None else table[name].fillna("").astype(str).to_numpy(object)
-
-    text = table[value].astype(str)
-    censored = text.str.startswith(">").to_numpy(int) - text.str.startswith("<").to_numpy(int)
-    rows = Rows(
-        time=numbers(time, table[time]),
-        value=numbers(value, text.str.lstrip("<>") if censored.any() else table[value]),
-        censored=censored,
-        stress={name: numbers(name, table[name]) for name in stresses},
-        unit=labels(unit),
-        batch=labels(batch),
-        place=lambda row: f"row {row + first}",
+        elif isinstance(one, str | os.PathLike):
+            sheets += file_sheets(Path(one), encoding, delimiter, options.names)
+        else:
+            raise InputError(f"Give a file's path or a DataFrame, not a {type(one).__name__}.")
+    titles = [each.name for each in sheets]
+    for name in _listed(sheet):
+        one_of("sheet", name, titles)
+    for name in options.levels:
+        one_of(
+            "sheet or file in `levels`", name, [*titles, *(Path(title).stem for title in titles)]
+        )
+    return _from_sheets(
+        [s for s in sheets if not sheet or s.name in _listed(sheet)], options, bool(sheet)
     )
-    return assemble(rows, Columns(time, value, unit, batch))
+
+
+def _listed(names: str | Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Data:
+    tables, refusals, notes = [], [], []
+    for sheet in sheets:
+        try:
+            tables.append((sheet, long_table(sheet, options)))
+        except NoTable as error:
+            # A workbook often has a sheet of notes. A text file was named on purpose.
+            if all_needed or sheet.delimiter or not sheet.first_row:
+                raise InputError(str(error)) from None
+            refusals.append(str(error))
+            notes.append(f"Sheet {sheet.name!r} is left out. {error}")
+    if not tables:
+        raise InputError(refusals[0] if refusals else "There is no table to read.")
+    if (count := sum(len(table.rows) for _, table in tables)) > MOST_READINGS:
+        raise InputError(
+            f"There are {count:,} readings, and the limit is {MOST_READINGS:,}. Thin them out in time."
+        )
+    if len(tables) > 1:
+        notes.append(f"Read together: {some((sheet.name for sheet, _ in tables), 20)}.")
+    source = np.repeat(np.arange(len(tables)), [len(table.rows) for _, table in tables])
+    row_numbers = np.concatenate([table.rows for _, table in tables])
+
+    def place(entry: int) -> str:
+        return f"row {row_numbers[entry]}" + f" of {tables[source[entry]][0].name}" * (
+            len(sheets) > 1
+        )
+
+    names, cells = (
+        options.columns,
+        {n: np.concatenate([t.cells[n] for _, t in tables]) for n in options.names},
+    )
+    dated = any(map(is_date, pd.unique(cells[names.time])[:50]))
+    parsed = _numbers(
+        tables, [names.value, *options.stresses, *[names.time] * (not dated)], options, place, notes
+    )
+    labels = {name: each(label, cells[name]) for name in (names.unit, names.batch) if name}
+    for name in (*options.stresses, *[names.time] * (not dated)):
+        if parsed[name].censored.any():
+            raise InputError(
+                f"Column {name!r} has a limit in {place(int(np.abs(parsed[name].censored).argmax()))}. Only readings can be censored."
+            )
+    scales = {
+        name: _one_unit(name, parsed[name], place) for name in (names.value, *options.stresses)
+    }
+    stress = {name: parsed[name].values for name in options.stresses}
+    if dated:
+        if options.time_unit is None:
+            raise InputError(
+                f"Column {names.time!r} holds dates or durations. Set `time_unit`, such as 'h' or 'd'."
+            )
+        keys = pd.DataFrame({0: labels[names.unit], 1: source}) if names.unit else None
+        units = None if keys is None else keys.groupby([0, 1]).ngroup().to_numpy()
+        seconds = elapsed_seconds(
+            names.time, cells[names.time], place, options.day_first, options.start, units, notes
+        )
+        times = seconds / SECONDS[unit_of(options.time_unit)]
+    else:
+        times = _times(names.time, parsed[names.time], options.time_unit, place)
+    rows = Rows(
+        times,
+        parsed[names.value].values,
+        parsed[names.value].censored,
+        stress,
+        labels.get(names.unit or ""),
+        labels.get(names.batch or ""),
+        place,
+    )
+    if len(tables) > 1 and rows.unit is not None:
+        entries = pd.DataFrame(dict(enumerate([rows.unit, times, *stress.values(), source])))[
+            times > 0
+        ].drop_duplicates()
+        if (twice := entries.iloc[:, :-1].duplicated()).any():
+            raise InputError(
+                f"Unit {rows.unit[twice.idxmax()]} at the time and stress of {place(twice.idxmax())} is in another sheet or "
+                "file too. If one is a copy, name the other in `sheet`; if they are different units, relabel them."
+            )
+    notes = [note for _, table in tables for note in table.notes] + notes
+    data = assemble(rows, names, list(dict.fromkeys(notes)), options.step_stress)
+    written = {name: _SCALE_OF[scales[name]] for name in stress if scales[name] in _SCALE_OF}
+    counted = replace(names, time=f"time in {options.time_unit}") if dated else names
+    return replace(data, columns=counted, temperature_scales=written)
+
+
+def _numbers(
+    tables: list[tuple[Sheet, Table]],
+    names: list[str],
+    options: Options,
+    place: Callable[[int], str],
+    notes: list[str],
+) -> dict[str, Numbers]:
+    """Each sheet or file has its own decimal mark."""
+    parts: dict[str, list[Numbers]] = {name: [] for name in names}
+    offset = 0
+    for sheet, table in tables:
+        columns = [
+            Column(name, table.cells[name], lambda row, at=offset: place(at + row))
+            for name in names
+        ]  # type: ignore[misc]
+        for column in columns:
+            mark = decimal_mark(
+                column, columns, options.decimal, sheet.delimiter in (",", "|", None), notes
+            )
+            parts[column.name].append(column.parse(mark))
+        offset += len(table.rows)
+    return {
+        name: Numbers(
+            *(
+                np.concatenate([getattr(part, field) for part in found])
+                for field in ("values", "censored", "units")
+            )
+        )
+        for name, found in parts.items()
+    }
+
+
+def _one_unit(name: str, numbers: Numbers, place: Callable[[int], str], remedy: str = "") -> str:
+    units = [unit for unit in pd.unique(numbers.units) if unit]
+    if len(units) > 1:
+        where = place(int((numbers.units == units[1]).argmax()))
+        raise InputError(
+            f"Column {name!r} is in {units[0]}, but in {units[1]} in {where}. Use one unit throughout{remedy}."
+        )
+    return units[0] if units else ""
+
+
+def _times(
+    name: str, numbers: Numbers, time_unit: str | None, place: Callable[[int], str]
+) -> Array:
+    if time_unit is None or not set(pd.unique(numbers.units)) <= {"", *SECONDS}:
+        _one_unit(name, numbers, place, ", or set `time_unit` to convert them")
+        return numbers.values
+    wanted = SECONDS[unit_of(time_unit)]
+    return (
+        numbers.values * each(lambda unit: SECONDS.get(unit, wanted), numbers.units, float) / wanted
+    )

@@ -1,5 +1,6 @@
 """The keys of a study file."""
 
+import datetime
 import typing
 from collections.abc import Mapping
 from typing import Any
@@ -23,11 +24,22 @@ class Exclusion(Table):
 
 
 class DataTable(Table):
-    file: str
+    file: str | list[str]
     time: str
     value: str
     unit: str | None = None
     batch: str | None = None
+    layout: str | None = None
+    sheet: str | list[str] = []
+    levels: dict[str, dict[str, float]] = {}
+    ignore: list[str] = []
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    time_unit: str | None = None
+    start: str | datetime.datetime | datetime.date | None = None
+    day_first: bool | None = None
+    step_stress: bool | None = None
     exclude: list[Exclusion] = []
 
 

@@ -1,6 +1,7 @@
 """Study files: the data, the model, the use condition and the threshold, in TOML."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -10,6 +11,7 @@ from typing import Any
 
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.read import read
+from bayes_adt.data.sources import decode, read_bytes
 from bayes_adt.display import Block, Shown
 from bayes_adt.errors import InputError, number, one_of
 from bayes_adt.files.schema import StudyFile, validated
@@ -50,7 +52,8 @@ class Study(Shown):
             raise InputError(
                 f"{self.path.name} has no [data] table, which names the readings' file."
             )
-        source = self._data_file or self.path.parent / table.file.replace("\\", "/")
+        names = [table.file] if isinstance(table.file, str) else table.file
+        source = self._data_file or [self.path.parent / name.replace("\\", "/") for name in names]
         data = read(source, stress=list(self._file.stress), **table.given("file", "exclude"))
         for exclusion in table.exclude:
             data = data.exclude(**exclusion.given())
@@ -77,10 +80,18 @@ def read_study(
     0.5
     """
     path = Path(path)
+    # Windows editors add a byte-order mark or use a code page, and its paths have backslashes.
+    text = decode(read_bytes(path))[0].replace("\r\n", "\n").replace("\r", "\n")
+    text = re.sub(
+        r"(?m)^\s*file\s*=\s*(?:\[[^\]]*\]|.*)",
+        lambda line: re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", line[0]),
+        text,
+    )
     try:
-        content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read the study file {path}: {error}") from None
+        content = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        quotes = ' Use straight quotation marks: ".' * bool(re.search("[“”„‘’]", text))
+        raise InputError(f"{path.name} is not valid TOML: {error}.{quotes}") from None
     try:
         file = validated(content)
         model = _model(file)

@@ -197,7 +197,7 @@ class Life(Shown):
     @property
     def _heading(self) -> str:
         return (
-            f"Life in {self._columns.time} at {describe_use(self.at)}, until "
+            f"Life ({self._columns.time}) at {describe_use(self.at)}, until "
             f"{self._columns.value} reaches {self.threshold}"
         )
 

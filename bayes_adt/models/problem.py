@@ -157,6 +157,13 @@ def with_reference(model: Model, data: Data) -> Model:
     aged = data.elapsed > 0
     for name, stress in model._law.stresses.items():
         one_of("stress column", name, data.stress)
+        if (
+            stress.rule.temperature
+            and (written := data.temperature_scales.get(name, stress.scale)) != stress.scale
+        ):
+            raise InputError(
+                f"Stress {name!r} is written on scale {written}, but the model has it on {stress.scale}. Set its `scale`."
+            )
         stress.check(name, data.stress[name][aged])
     for name, levels in data.stress.items():
         if name not in model.stress and np.ptp(levels[aged]) > 0:

@@ -40,6 +40,7 @@ def layout(model: Model, design: Plan | Data | pd.DataFrame) -> Data:
         unit="unit" if model._has_paths else None,
         stress=list(model.stress),
         batch="batch" if "batch" in design else None,
+        step_stress=True,
     )
     return _with_starts(model, rows)
 

@@ -46,7 +46,9 @@ def test_bad_files_name_the_cause(tmp_path, text, options, message):
 
 
 def test_exclusion_keeps_the_exposure_that_later_readings_need(tmp_path):
-    data = read(tmp_path, "1,60,1,0.9\n1,80,2,0.8\n1,60,3,0.7\n2,80,1,0.9\n2,80,2,0.8\n")
+    data = read(
+        tmp_path, "1,60,1,0.9\n1,80,2,0.8\n1,60,3,0.7\n2,80,1,0.9\n2,80,2,0.8\n", step_stress=True
+    )
     left = data.exclude(where={"celsius": 80}, after=1)
     np.testing.assert_array_equal(left.value, [0.9, np.nan, 0.7, 0.9])
     assert "2 readings at celsius = 80 after hours = 1 are left out" in left.notes[-1]

@@ -22,9 +22,16 @@ def test_reproduces_table_1():
         assert [*plan.proportions[:2], plan.eta] == pytest.approx(
             [row.pi_0, row.pi_1, row.eta], abs=1.01e-3
         )
-        # One variance has a stray digit in our copy: 862.11, where (15) gives 862.2.
-        assert plan.variance == pytest.approx(
-            row.variance if row.reproduces else 82.6, abs=0.101, rel=2e-4
+        # Two more are off in their fourth digit: (15) has its minimum at 862.2 and 316.3.
+        expected = (
+            {862.11: 862.2, 316.5: 316.3}.get(row.variance, row.variance)
+            if row.reproduces
+            else 82.6
+        )
+        assert plan.variance == pytest.approx(expected, abs=0.101)
+        shares = (row.q, row.p_f, row.p_d, row.p_h)
+        assert equation_15(*shares, row.pi_0, row.pi_1, row.eta, 1) == pytest.approx(
+            plan.variance, rel=1e-4
         )
 
 

@@ -1,0 +1,315 @@
+"""Finding the table in a sheet, and bringing a wide one to one row a reading."""
+
+import difflib
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_adt.backend import Array
+from bayes_adt.data.dates import is_date
+from bayes_adt.data.numbers import MISSING, is_number, tidy
+from bayes_adt.data.options import Options, key, label
+from bayes_adt.data.sources import Sheet
+from bayes_adt.errors import InputError, some, unknown
+
+_SEARCHED_ROWS = 200
+SUMMARY = re.compile(
+    r"(grand |sub)?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|sd|std ?(dev)?|stdev|count|notes?|comments?|remarks?"
+)
+LEVEL_IN_NAME = re.compile(
+    r"(?:^|[\s_=(])(-?\d+(?:\.\d+)?)[\s_]*(?:°?\s?[CF]|degC|K|mA|A|k?V|%\s?RH|MPa)(?![a-z\d])|^(-?\d{2,}(?:\.\d+)?)$",
+    re.IGNORECASE,
+)
+
+
+class NoTable(InputError):
+    """The sheet lacks a needed column. Another sheet may be the one meant."""
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Cells by column name, one entry a reading."""
+
+    cells: dict[str, Array]
+    rows: Array
+    """The row of the sheet that each entry came from."""
+    notes: list[str]
+
+
+def each(function: Callable[[Any], Any], cells: Array, kind: type = object) -> Array:
+    """Apply `function` once for each distinct cell."""
+    codes, distinct = pd.factorize(cells.ravel())
+    return np.fromiter(map(function, distinct), kind, len(distinct))[codes].reshape(cells.shape)
+
+
+def blank(cells: Array) -> Array:
+    return each(lambda cell: isinstance(cell, str) and not cell.strip(), cells, bool)
+
+
+def time_in(header: Any) -> Any:
+    """The time in a header such as "168", "168 h", "t=168" or a date; or None."""
+    if is_date(header) or is_number(header):
+        return header
+    found = re.fullmatch(
+        r"(?:t|time|after|at|h|hours?|days?|weeks?|cycles?)[\s_=]*(\d.*)",
+        tidy(header),
+        re.IGNORECASE,
+    )
+    return found[1] if found and is_number(found[1]) else None
+
+
+def _layout(keys: list[str], cells: Array, options: Options) -> str | None:
+    """The layout that this row would be the header of."""
+    names = options.columns
+    time, value, unit = (
+        name is not None and key(name) in keys for name in (names.time, names.value, names.unit)
+    )
+    others = [k for k in keys if k and k not in map(key, options.names)]
+    # A near miss is a misspelt name in a long table, not the sign of a wide one.
+    near = any(
+        difflib.get_close_matches(key(n), others, 1, 0.9)
+        for n in (names.value, names.unit)
+        if n and not re.search(r"\d", "".join(others))
+    )
+    fits = {
+        "long": time and value,
+        "time_columns": not time
+        and (unit or not names.unit)
+        and sum(time_in(c) is not None for c in cells) > 1
+        and any(key(n) in keys for n in options.names),
+        "unit_columns": time
+        and not value
+        and bool(options.layout or (names.unit and not unit and len(others) > 2 and not near)),
+    }
+    return next(
+        (name for name, fit in fits.items() if fit and options.layout in (None, name)), None
+    )
+
+
+def _header(sheet: Sheet, options: Options) -> tuple[int, str]:
+    best: list[str] = []
+    wanted = {key(name) for name in options.names}
+    for row, cells in enumerate(sheet.cells[:_SEARCHED_ROWS]):
+        keys = [key(cell) for cell in cells]
+        if layout := _layout(keys, cells, options):
+            return row, layout
+        words = [label(cell) for cell in cells if key(cell) and not is_number(cell)]
+        best = max(best, words, key=lambda found: (len(wanted & set(map(key, found))), len(found)))
+    if not sheet.cells.size or blank(sheet.cells).all():
+        raise NoTable(f"{sheet.name} is empty.")
+    absent = next(
+        (name for name in options.names if key(name) not in map(key, best)), options.columns.time
+    )
+    raise NoTable(f"In {sheet.name}: {unknown('column', absent, [word[:60] for word in best])}")
+
+
+def _position(name: str, header: Array) -> int | None:
+    found = [k for k, cell in enumerate(header) if key(cell) == key(name)]
+    exact = [k for k in found if label(header[k]) == name.strip()]
+    if len(exact or found) > 1:
+        raise InputError(f"Two columns are named {name!r}. Rename the one that is not meant.")
+    return next(iter(exact or found), None)
+
+
+def _check_overflow(sheet: Sheet, top: int, rows: Array) -> None:
+    """A bare decimal comma in a comma-separated file pushes the rest of its row along."""
+    if sheet.delimiter != "," or sheet.widths is None:
+        return
+    named = np.flatnonzero(~blank(sheet.cells[top]))[-1] + 1
+    over = each(is_number, sheet.cells[rows, named:], bool).any(axis=1)
+    last = sheet.cells[rows, named - 1]
+    if len(rows) and np.median(sheet.widths[rows]) == sheet.widths[top]:
+        longer = sheet.widths[rows] > sheet.widths[top]
+        over[longer] |= each(lambda cell: tidy(cell)[:1].isdigit(), last[longer], bool) & (
+            blank(last).mean() > 0.5
+        )
+    if over.any():
+        raise InputError(
+            f"Row {rows[over.argmax()] + 1} of {sheet.name} has more cells than the header. If its "
+            "numbers hold commas, save the file with semicolons or quotes; if not, name the extra column."
+        )
+
+
+def _body(sheet: Sheet, top: int, needed: list[int], numeric: list[int], notes: list[str]) -> Array:
+    """The rows of readings: not empty rows, repeated headers, units, comments, totals or footnotes."""
+    cells = sheet.cells
+    rows = np.arange(top + 1, len(cells))
+    rows = rows[~blank(cells[top + 1 :, needed]).all(axis=1)]
+    # Only rows whose first number is amiss need a closer look.
+    odd = rows[~each(lambda cell: is_number(cell) or is_date(cell), cells[rows, numeric[0]], bool)]
+    odd = np.union1d(
+        odd,
+        rows[
+            each(
+                lambda c: key(c).startswith("#") or bool(SUMMARY.fullmatch(key(c).rstrip(":"))),
+                cells[rows, 0],
+                bool,
+            )
+        ],
+    )
+    odd = np.union1d(odd, rows[(cells[rows][:, needed] == cells[top, needed]).all(axis=1)])
+    last_plain = np.setdiff1d(rows, odd).max(initial=top)
+    skipped = []
+    for row in odd.astype(int):
+        words = [key(cell) for cell in cells[row] if key(cell)]
+        digits = [is_number(cell) or is_date(cell) for cell in cells[row, numeric]]
+        text = any(key(cell) not in MISSING for cell in cells[row, numeric]) or len(words) == 1
+        if (
+            [key(c) for c in cells[row, needed]] == [key(c) for c in cells[top, needed]]
+            or (SUMMARY.fullmatch(words[0].rstrip(":")) and (not digits[0] or len(numeric) > 2))
+            or (
+                not any(digits)
+                and (
+                    row > last_plain
+                    or (text and (row == top + 1 or len(words) == 1 or words[0][0] == "#"))
+                )
+            )
+        ):
+            skipped.append(row)
+    if skipped:
+        numbers = some(row + sheet.first_row for row in skipped)
+        notes.append(
+            f"Rows of {sheet.name} that are headings, notes or totals are left out: {numbers}."
+        )
+    return np.setdiff1d(rows, skipped).astype(int)
+
+
+def _stress_of_sheet(
+    sheet: Sheet, name: str, options: Options, header: Array, notes: list[str]
+) -> Any:
+    """A stress that is no column is given in `levels`, or stands in the sheet's name."""
+    for title in (sheet.name, PurePath(sheet.name).stem):
+        if name in options.levels.get(title, {}):
+            return options.levels[title][name]
+    headers = [label(cell) for cell in header if key(cell)]
+    title = re.sub(r"\.(csv|tsv|txt)$", "", sheet.name, flags=re.IGNORECASE)
+    lone = sum(key(each) not in map(key, header) for each in options.stresses) == 1
+    found = list(LEVEL_IN_NAME.finditer(title))
+    if (
+        lone
+        and len(found) == 1
+        and not difflib.get_close_matches(key(name), list(map(key, headers)), 1, 0.75)
+    ):
+        notes.append(
+            f"{name} = {found[0][1] or found[0][2]} is taken from the name of {sheet.name}."
+        )
+        return found[0][0].strip(" _=(").replace("_", "")
+    raise InputError(
+        f"In {sheet.name}: {unknown('column', name, headers)} If the whole sheet is at one level, "
+        f"give it in `levels`, as in {{{sheet.name!r}: {{{name!r}: ...}}}}."
+    )
+
+
+def _spread(
+    sheet: Sheet, top: int, layout: str, taken: list[int], options: Options, notes: list[str]
+) -> list[int]:
+    """The columns of a wide table that hold readings."""
+    ignored, chosen, left = {key(name) for name in options.ignore}, [], []
+    for k, cell in enumerate(sheet.cells[top]):
+        if k in taken or key(cell) in ignored or blank(sheet.cells[top + 1 :, k]).all():
+            continue
+        fits = (
+            time_in(cell) is not None
+            if layout == "time_columns"
+            else not SUMMARY.fullmatch(key(cell))
+        )
+        if key(cell) and fits:
+            chosen.append(k)
+        elif (
+            not SUMMARY.fullmatch(key(cell))
+            and each(is_number, sheet.cells[top + 1 :, k], bool).mean() > 0.5
+        ):
+            raise InputError(
+                f"Column {k + 1} of {sheet.name} holds numbers, but its header {label(cell)!r} is no "
+                f"{'time' if layout == 'time_columns' else 'unit'}. Correct it, or list it in `ignore`."
+            )
+        else:
+            left.append(label(cell) or k + 1)
+    if not chosen:
+        raise NoTable(f"{sheet.name} has no columns of readings.")
+    sort = "an inspection" if layout == "time_columns" else "a unit"
+    headers = some(label(sheet.cells[top, k]) for k in chosen)
+    notes.append(
+        f"{sheet.name} is read with a column {sort}: {headers}."
+        + f" Left out: {some(left)}." * bool(left)
+    )
+    return chosen
+
+
+def long_table(sheet: Sheet, options: Options) -> Table:
+    (top, layout), names, notes = _header(sheet, options), options.columns, list(sheet.notes)
+    cells, header = sheet.cells, sheet.cells[top]
+    at = {name: k for name in options.names if (k := _position(name, header)) is not None}
+    across: dict[str, Array] = {}
+    """Cells that are the same down a column of readings."""
+    stress_rows = []
+    if layout == "long":
+        spread = [at.pop(names.value)]
+    else:
+        spread = _spread(sheet, top, layout, list(at.values()), options, notes)
+        if layout == "time_columns":
+            across[names.time] = each(time_in, header[spread])
+        else:
+            across[str(names.unit)] = header[spread]
+            for row in range(min(top + 2 + len(options.stresses), len(cells))):
+                for name in filter(None, [*options.stresses, names.batch]):
+                    if name not in at and key(name) in map(key, cells[row, : spread[0]]):
+                        # A merged cell holds its value in its first column alone.
+                        across[name] = (
+                            pd.Series(cells[row, spread])
+                            .mask(blank(cells[row, spread]))
+                            .ffill()
+                            .fillna("")
+                            .to_numpy(object)
+                        )
+                        stress_rows.append(row)
+            if pd.DataFrame({n: each(label, c) for n, c in across.items()}).duplicated().any():
+                raise InputError(
+                    f"Two columns of {sheet.name} have the same unit label and stress. Rename one."
+                )
+    numeric = [at[names.time], *spread] if names.time in at else spread
+    rows = np.setdiff1d(
+        _body(sheet, top, [*at.values(), *spread], numeric, notes), stress_rows
+    ).astype(int)
+    _check_overflow(sheet, top, rows)
+
+    found = {names.value: cells[np.ix_(rows, spread)].ravel()}
+    for name in options.names:
+        if name in at:
+            found[name] = np.repeat(
+                _filled_down(name, cells[rows, at[name]], sheet, notes), len(spread)
+            )
+        elif name in across:
+            found[name] = np.tile(across[name], len(rows))
+        elif name in options.stresses:
+            found[name] = np.full(
+                len(rows) * len(spread),
+                _stress_of_sheet(sheet, name, options, header, notes),
+                object,
+            )
+        elif name != names.value:
+            raise NoTable(
+                f"In {sheet.name}: {unknown('column', name, [label(c) for c in header if key(c)])}"
+            )
+    return Table(found, np.repeat(rows + sheet.first_row, len(spread)), notes)
+
+
+def _filled_down(name: str, cells: Array, sheet: Sheet, notes: list[str]) -> Array:
+    """Fill a column that is written only on each block's first row. A stray gap is no block."""
+    empty = blank(cells)
+    if (
+        not len(cells)
+        or empty[0]
+        or empty.mean() < 0.5
+        or np.any(~empty[1:] & ~empty[:-1] & (cells[1:] == cells[:-1]))
+    ):
+        return cells
+    notes.append(
+        f"In {sheet.name}, column {name!r} is written once for each block, and is filled down."
+    )
+    return cells[np.maximum.accumulate(np.where(empty, 0, np.arange(len(cells))))]

@@ -65,9 +65,14 @@ def cell(value: Any) -> str:
     return "" if value is None else str(value)
 
 
+def _shown(table: pd.DataFrame) -> pd.DataFrame:
+    shown = table.map(cell)
+    return shown.rename(index=lambda label: exact(label) if isinstance(label, float) else label)
+
+
 def as_text(blocks: Sequence[Block]) -> str:
     return "\n".join(
-        block if isinstance(block, str) else block.map(cell).to_string() + "\n" for block in blocks
+        block if isinstance(block, str) else _shown(block).to_string() + "\n" for block in blocks
     ).rstrip()
 
 
@@ -75,8 +80,9 @@ def as_html(blocks: Sequence[Block]) -> str:
     parts = [
         f"<p>{html.escape(block)}</p>"
         if isinstance(block, str)
-        else block.map(cell).to_html(border=0, escape=True)
+        else _shown(block).to_html(border=0, escape=True)
         for block in blocks
+        if len(block)
     ]
     # The classes stop a notebook from reading a user's dollar signs as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

@@ -115,7 +115,7 @@ def thesis(options):
         seconds[name] = f"{time.perf_counter() - began:.1f}"
         print(name, plans[name], sep="\n", end="\n\n")
     table = planner.evaluate(
-        plans, simulations=options.tests, random_seed=2, progressbar=False
+        plans, simulations=options.tests, random_seed=2, progressbar=False, cores=options.cores
     ).table
     show(
         [

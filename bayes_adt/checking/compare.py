@@ -210,9 +210,16 @@ class Comparison(Shown):
                 ],
             }
         ).rename_axis(None)
+        # Two narrow tables fit a terminal, and one wide one does not.
+        ranks = pd.RangeIndex(1, len(shown) + 1)
+        named = shown[["weight", "B50"]].set_axis(
+            [f"{k}. {name}" for k, name in zip(ranks, shown.index, strict=True)]
+        )
         return [
             "Candidates, best first",
-            shown,
+            named,
+            "Their scores, ± standard errors",
+            shown.iloc[:, 1:4].set_axis(ranks),
             self.life._heading,
             self.life._shown(ci_prob).to_frame(),
         ]

@@ -17,7 +17,7 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.errors import AdtWarning, InputError
 from bayes_adt.files.examples import copy_example
 from bayes_adt.files.study import read_study
-from bayes_adt.parallel import seed_of
+from bayes_adt.parallel import announce, seed_of
 
 # Named, so that a command imports its own work alone.
 _ON_STUDIES = {
@@ -28,12 +28,12 @@ _ON_STUDIES = {
 }
 
 
-def _with_data(outcome: Outcome, data: Data, title: str | None = None) -> Outcome:
+def _with_data(outcome: Outcome, data: Data) -> Outcome:
     """Every command begins by saying what it read."""
     read = {"n_units": data.n_units, "n_readings": data.n_readings, "n_cells": len(data.cell_names)}
     return replace(
         outcome,
-        blocks=[*filter(None, [title]), *data.blocks(), *outcome.blocks],
+        read=data.blocks(),
         content={**read, "data_notes": list(data.notes), **outcome.content},
     )
 
@@ -42,17 +42,38 @@ def _on_study(
     command: str,
     study: Path,
     seed: int | None,
+    out: Path | None,
     data: Path | None = None,
     until: float | None = None,
     **options: Any,
 ) -> Outcome:
-    opened, work = read_study(study, data=data), resolve_name(_ON_STUDIES[command])
-    if command == "plan" and opened._file.data is None and data is None:
-        return work(opened, None, seed=seed_of(seed), **options)
-    readings = opened.data if until is None else opened.data.until(until)
-    return _with_data(
-        work(opened, readings, seed=seed_of(seed), **options), readings, opened._file.title
-    )
+    opened, seed = read_study(study, data=data), seed_of(seed)
+    readings = None if command == "plan" and not opened._sources else opened.data
+    if readings and until is not None:
+        readings = readings.until(until)
+    if out:
+        # A folder that cannot be made should cost no long run.
+        out.mkdir(parents=True, exist_ok=True)
+    outcome = resolve_name(_ON_STUDIES[command])(opened, readings, seed=seed, **options)
+    outcome = _with_data(outcome, readings) if readings else outcome
+    if out:
+        from bayes_adt.cli.folder import write_folder
+
+        flags = [
+            ("--data", data),
+            ("--until", until),
+            *(("--method", m) for m in options["methods"] or ()),
+            ("--seed", seed),
+        ]
+        words = [
+            command,
+            str(study),
+            *(str(word) for flag in flags if flag[1] is not None for word in flag),
+        ]
+        with announce("Writing the report…", True):
+            report = write_folder(out, outcome, opened, words)
+        outcome = replace(outcome, content=outcome.content | {"report": str(report)})
+    return replace(outcome, read=[*filter(None, [opened._file.title]), *outcome.read])
 
 
 def _example(name: str, **options: Any) -> Outcome:
@@ -93,10 +114,13 @@ _COMMANDS: dict[str, Callable[..., Outcome]] = {
 }
 
 
-def run(command: str, json: bool = False, out: Path | None = None, **options: Any) -> int:
+def run(command: str, json: bool = False, **options: Any) -> int:
     with warnings.catch_warnings():
         # The outcome carries them, and prints them after the results.
         warnings.simplefilter("ignore", AdtWarning)
         outcome = _COMMANDS[command](**options)
     outcome.show(json)
+    if "report" in outcome.content:
+        sys.stdout.flush()
+        print(f"The report is {outcome.content['report']}", file=sys.stderr)
     return 0 if outcome.converged else 3

@@ -2,9 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
+import pandas as pd
+
+from bayes_adt.checking.backtest import backtest
 from bayes_adt.checking.compare import compare
-from bayes_adt.cli.outcome import Outcome, estimates
+from bayes_adt.cli.outcome import Outcome, Report, drawing, estimates, in_a_sentence
 from bayes_adt.data.dataset import Data
 from bayes_adt.files.study import Study
 
@@ -32,7 +36,49 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
         "converged": found.life.converged,
     }
     content = {"ci_prob": ci_prob, "seed": seed, "models": models, "average": average}
-    return Outcome(["", *found._body(ci_prob)], content, warnings, found.life.converged)
+
+    def report() -> Report:
+        best = next(iter(found.fits.values()))
+        lives = {"average": found.life, **found.lives}
+        checks = best.check(threshold=study.threshold, at=study.at)
+
+        def drawings(plots: Any) -> list[Any]:
+            return [
+                drawing(plots.comparison, found),
+                drawing(plots.reliability, found.life),
+                drawing(plots.paths, best, threshold=study.threshold),
+                lambda ax: plots.backtest(
+                    backtest(best.model, data, method="laplace", random_seed=seed), ax=ax
+                ),
+            ]
+
+        return Report(
+            f"Averaged over the models that predict best: {in_a_sentence(found.life, ci_prob)}",
+            drawings,
+            {
+                "Models": found._body(ci_prob),
+                "The best model, whose paths and backtest are plotted": [
+                    *best.model.blocks(),
+                    *checks.blocks(),
+                ],
+                "Its priors": [best.priors],
+            },
+            {
+                "models": found.table,
+                "life": pd.concat(
+                    {n: each.summary(ci_prob=ci_prob) for n, each in lives.items()},
+                    names=["model", "name"],
+                ),
+            },
+            found.average,
+            [
+                each.message
+                for each in checks.problems
+                if each.name not in ("convergence", "priors")
+            ],
+        )
+
+    return Outcome(["", *found._body(ci_prob)], content, warnings, found.life.converged, report)
 
 
 def _finite(estimate: dict[str, float]) -> bool:

@@ -1,12 +1,13 @@
 """`bayes-adt fit`: one model by several methods, side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from bayes_adt.checking.findings import check
-from bayes_adt.cli.outcome import Outcome, estimates, merged
+from bayes_adt.checking.findings import Checks, Finding, check
+from bayes_adt.cli.outcome import Outcome, Report, drawing, estimates, in_a_sentence, merged
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, exact, intervals, percent
 from bayes_adt.errors import NOT_CONVERGED, InputError, one_of
@@ -17,6 +18,7 @@ from bayes_adt.inference.fit import Fit
 from bayes_adt.inference.methods import METHODS, fit_quietly, options_of
 from bayes_adt.life.answers import Life
 from bayes_adt.models.problem import Problem
+from bayes_adt.models.process import ProcessModel
 from bayes_adt.parallel import cluster
 
 DEFAULT_METHODS = ("bayes", "mle", "two_stage")
@@ -72,43 +74,97 @@ def describe(
         for name, fit in fits.items()
     }
     kinds = ", ".join(f"{each._intervals.name} for {each.method}" for each in lives.values())
-    blocks: list[Block] = [
-        *first.model.blocks(),
-        *first.notes,
-        "",
-        "Parameters",
+    about_model = [*first.model.blocks(), *first.notes]
+    estimated = [
         pd.concat(parameters, axis=1).fillna(""),
         *(fit._status() for fit in fits.values()),
-        "",
+    ]
+    answers: list[Block] = [
         life._heading,
         f"Estimate [{percent(ci_prob)} interval: {kinds}]",
         pd.concat([each._shown(ci_prob) for each in lives.values()], axis=1),
     ]
     if requirement:
         for name, each in lives.items():
-            chance = each.probability_met(requirement.at_least, target=requirement.target)
-            results[name]["probability_met"] = chance
+            results[name]["probability_met"] = each.probability_met(
+                requirement.at_least, target=requirement.target
+            )
         chances = ", ".join(f"{results[name]['probability_met']:.3f} ({name})" for name in lives)
-        blocks.append(
-            f"Probability that {requirement.target} is at least {exact(requirement.at_least)}: "
-            + chances
+        answers.append(
+            f"Probability that {requirement.target} is at least {exact(requirement.at_least)}: {chances}"
         )
-    checked = next((name for name, fit in fits.items() if fit.method != "two_stage"), None)
-    findings = list(check(fits[checked], lives[checked])) if checked else []
-    # The warnings below already speak of convergence and priors.
-    blocks += [
-        f"Check, {each.name}: {each.message}"
-        for each in findings
-        if each.problem and each.name not in ("convergence", "priors")
+    main = next((name for name, fit in fits.items() if fit.method != "two_stage"), None)
+    findings = list(check(fits[main], lives[main])) if main else []
+    # The warnings already speak of convergence and priors.
+    problems = [
+        each for each in findings if each.problem and each.name not in ("convergence", "priors")
     ]
-    content = {
-        "ci_prob": ci_prob,
-        "seed": first.random_seed,
-        "results": results,
-        "checks": [each._asdict() for each in findings],
-    }
-    warnings = [*merged({name: each.warnings for name, each in lives.items()}), *skipped]
-    return Outcome(blocks, content, warnings, all(each.converged for each in lives.values()))
+
+    def report() -> Report:
+        fit, tables = (
+            fits[main] if main else first,
+            {"checks": pd.DataFrame(findings, columns=Finding._fields)},
+        )
+        for title, table_of in (("life", Life.summary), ("parameters", Life.parameters)):
+            tables[title] = pd.concat(
+                {n: table_of(each, ci_prob=ci_prob) for n, each in lives.items()},
+                names=["method", "name"],
+            )
+        sections = {
+            "Life: Bayesian beside classical": answers,
+            "Checks": Checks(findings).blocks(),
+            "Model and parameters": [*about_model, *estimated],
+            "Priors": [fit.priors] * fit._bayesian,
+        }
+        drawings = partial(_drawings, fit, lives[main] if main else life, list(lives.values()))
+        answer = in_a_sentence(lives[main] if main else life, ci_prob)
+        return Report(answer, drawings, sections, tables, fit, [each.message for each in problems])
+
+    return Outcome(
+        blocks=[
+            *about_model,
+            "",
+            "Parameters",
+            *estimated,
+            "",
+            *answers,
+            *(f"Check, {each.name}: {each.message}" for each in problems),
+        ],
+        content={
+            "ci_prob": ci_prob,
+            "seed": first.random_seed,
+            "results": results,
+            "checks": [each._asdict() for each in findings],
+        },
+        warnings=[*merged({name: each.warnings for name, each in lives.items()}), *skipped],
+        converged=all(each.converged for each in lives.values()),
+        report=report,
+    )
+
+
+def _drawings(fit: Fit, life: Life, lives: list[Life], plots: Any) -> list[Callable[[Any], object]]:
+    """The plots that suit this fit."""
+    model, predicts, limit = fit.model, fit.method != "two_stage", {"threshold": life.threshold}
+    own_lives = model._has_paths and not fit.data.stepped.any() and not fit.data.censored.any()
+    stresses = model.stress if isinstance(life.at, Mapping) else ()
+    chosen = [
+        (True, plots.paths, fit, limit),
+        (predicts, plots.extrapolation, fit, limit | {"at": life.at}),
+        (True, plots.intervals, lives, {}),
+        *(
+            (True, plots.life_stress, fit, limit | {"at": life.at, "stress": name})
+            for name in stresses
+        ),
+        (True, plots.reliability, life, {}),
+        (True, plots.hazard, life, {}),
+        (own_lives, plots.probability, fit, limit),
+        (own_lives, plots.probability, fit, limit | {"distribution": "weibull"}),
+        (predicts, plots.residuals, fit, {}),
+        (fit._bayesian, plots.prior_posterior, fit, {}),
+        (predicts and isinstance(model, ProcessModel), plots.variance_ratio, fit, {}),
+        (predicts and model._has_paths, plots.remaining_life, fit, limit),
+    ]
+    return [drawing(plot, subject, **options) for suits, plot, subject, options in chosen if suits]
 
 
 def _result(fit: Fit, life: Life, ci_prob: float) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from bayes_adt.cli.outcome import Outcome
+from bayes_adt.cli.outcome import Outcome, Report, drawing
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import one_of
 from bayes_adt.files.study import Study
@@ -43,4 +43,26 @@ def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
         "history": verdict.history.reset_index().to_dict("records"),
         "forecast": [] if forecast is None else forecast.reset_index().to_dict("records"),
     }
-    return Outcome(["", *verdict._body()], content, list(verdict.warnings), verdict.converged)
+
+    def report() -> Report:
+        fit, sections = verdict.fit, {"Both rules": verdict._body()[1:]}
+        if fit:
+            sections["Checks on the latest fit"] = [
+                *fit.model.blocks(),
+                *fit.check(threshold=study.threshold, at=study.at).blocks(),
+            ]
+            sections["Priors"] = [fit.priors]
+        return Report(
+            verdict._headline,
+            lambda plots: [
+                drawing(plots.stopping, verdict),
+                drawing(plots.paths, fit or data, threshold=study.threshold),
+            ],
+            sections,
+            {"history": verdict.history} | ({} if forecast is None else {"forecast": forecast}),
+            fit,
+        )
+
+    return Outcome(
+        ["", *verdict._body()], content, list(verdict.warnings), verdict.converged, report
+    )

@@ -3,14 +3,34 @@
 import json
 import math
 import sys
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_adt.display import Block, as_text, warning_lines
+from bayes_adt.display import Block, as_text, figure, percent, warning_lines
+from bayes_adt.errors import NOT_CONVERGED
+from bayes_adt.life.answers import Life
+from bayes_adt.life.failure import describe_use
+
+if TYPE_CHECKING:
+    from bayes_adt.checking.average import Average
+    from bayes_adt.inference.fit import Fit
+
+
+@dataclass(frozen=True)
+class Report:
+    """What --out writes."""
+
+    answer: str
+    drawings: Callable[[Any], list[Any]]
+    """Takes the module of plots, which is slow to import, and gives functions of an axes."""
+    sections: dict[str, list[Block]]
+    tables: dict[str, pd.DataFrame]
+    fit: "Fit | Average | None"
+    cautions: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -20,20 +40,48 @@ class Outcome:
     """For --json."""
     warnings: list[str]
     converged: bool = True
+    report: Callable[[], Report] | None = None
+    read: list[Block] = field(default_factory=list)
+    """What was read, which every command says first."""
 
     def show(self, as_json: bool) -> None:
         if as_json:
             content = _plain({**self.content, "warnings": self.warnings})
             print(json.dumps(content, indent=2, allow_nan=False))
         else:
-            text = as_text([*self.blocks, *warning_lines(self.warnings)])
+            text = as_text([*self.read, *self.blocks, *warning_lines(self.warnings)])
             encoding = sys.stdout.encoding or "utf-8"
             print(text.encode(encoding, "replace").decode(encoding))
+
+
+def drawing(
+    plot: Callable[..., object], subject: object, **options: Any
+) -> Callable[[Any], object]:
+    """A plot that waits for its axes."""
+    return lambda ax: plot(subject, ax=ax, **options)
 
 
 def estimates(summary: pd.DataFrame) -> dict[str, Any]:
     """A summary table as JSON content."""
     return summary[["estimate", "lower", "upper"]].to_dict("index")
+
+
+def in_a_sentence(life: Life, ci_prob: float) -> str:
+    """The answer, for someone who reads nothing else."""
+    b10, b50 = (life.estimate(name, ci_prob=ci_prob) for name in ("B10", "B50"))
+    names, lead = (
+        life._columns,
+        "" if life.converged else f"{NOT_CONVERGED}, so do not use these figures. ",
+    )
+
+    def when(estimate: Any, kind: str = "") -> str:
+        if math.isinf(estimate.estimate):
+            return "may never fail"
+        upper = figure(estimate.upper) if math.isfinite(estimate.upper) else "no limit"
+        return f"will have failed by {figure(estimate.estimate)} {names.time} ({kind}{figure(estimate.lower)} to {upper})"
+
+    kind = f"{percent(ci_prob)} {life._intervals.name} interval "
+    return f"{lead}At {describe_use(life.at)}, 10 % of units {when(b10, kind)}, and half {when(b50)}. A unit fails when {names.value} reaches {life.threshold}."
 
 
 def _plain(value: Any) -> Any:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_adt.cli.outcome import Outcome
+from bayes_adt.cli.outcome import Outcome, Report, drawing
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Cell, Plan
-from bayes_adt.display import Block, percent
+from bayes_adt.display import Block, exact, figure, percent
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.files.schema import GivenCell, PlanTable
 from bayes_adt.files.study import Study, prior_from
@@ -18,6 +18,7 @@ from bayes_adt.inference.methods import fit_quietly
 from bayes_adt.parallel import announce, cluster
 from bayes_adt.planning.assumptions import Assumed
 from bayes_adt.planning.costs import Costs
+from bayes_adt.planning.evaluation import Evaluation
 from bayes_adt.planning.limits import Limits
 from bayes_adt.planning.planner import Planner
 
@@ -119,6 +120,27 @@ def plan_study(
             random_seed=seed,
             client=client,
         )
+    return _describe(planner, plans, evaluation, sensitivity, seed)
+
+
+def _answer(name: str, plan: Plan, evaluation: Evaluation) -> str:
+    row = evaluation.table.loc[name]
+    cost = f" costs {row.cost:,.0f} and" if "cost" in row else ""
+    length = max(cell.inspection_times[-1] for cell in plan.cells)
+    precision = row.get("precision", row.classical_precision)
+    return (
+        f"The {name} plan, with {plan.n_units:,} units in {len(plan.cells)} cells for {exact(length)} {plan.time},{cost} is "
+        f"expected to put the ends of the {percent(evaluation.ci_prob)} interval of {evaluation.target} within a factor {figure(1 + precision)} of its middle."
+    )
+
+
+def _describe(
+    planner: Planner,
+    plans: dict[str, Plan],
+    evaluation: Evaluation,
+    sensitivity: dict[str, pd.DataFrame],
+    seed: int,
+) -> Outcome:
     blocks: list[Block] = [""]
     for name, plan in plans.items():
         blocks += [f"{name}: {plan.blocks()[0]}", plan.table()]
@@ -130,7 +152,7 @@ def plan_study(
             if name.endswith(("precision", "efficiency"))
         }
         blocks += [_TITLES[key], frame.assign(**shares)]
-    content: dict[str, Any] = {"ci_prob": planner.ci_prob, "seed": seed, "target": target}
+    content: dict[str, Any] = {"ci_prob": planner.ci_prob, "seed": seed, "target": planner.target}
     content["plans"] = {
         name: {
             "cells": [vars(cell) for cell in plan.cells],
@@ -139,9 +161,32 @@ def plan_study(
         for name, plan in plans.items()
     }
     content |= {key: frame.reset_index().to_dict("records") for key, frame in sensitivity.items()}
+    pilot = planner.assumed if isinstance(planner.assumed, Fit) else None
+
+    def report() -> Report:
+        def drawings(plots: Any) -> list[Any]:
+            found = [drawing(plots.budget, sensitivity["by_budget"])] if sensitivity else []
+            return found + [drawing(plots.paths, pilot, threshold=planner.threshold)] * bool(pilot)
+
+        assumed = planner.assumed
+        return Report(
+            _answer(*next(iter(plans.items())), evaluation),
+            drawings,
+            {
+                "Plans": blocks,
+                "What is assumed": assumed.blocks()
+                if isinstance(assumed, Fit)
+                else [f"{n}: {v}" for n, v in assumed.items()],
+                "The model that will analyse the test": planner._analysis.blocks(),
+            },
+            {"plans": evaluation.table, **sensitivity}
+            | {
+                f"schedule_{k}_{name}": plan._schedule()
+                for k, (name, plan) in enumerate(plans.items(), 1)
+            },
+            pilot,
+        )
+
     return Outcome(
-        blocks,
-        content,
-        list(evaluation.warnings),
-        not isinstance(assumed, Fit) or assumed.converged,
+        blocks, content, list(evaluation.warnings), pilot is None or pilot.converged, report
     )

@@ -156,7 +156,10 @@ class Plan(Shown):
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write the schedule, for the lab to fill in and `bayes_adt.read` to read back."""
-        write_csv(self.to_data().to_frame().sort_values(self.time, kind="stable"), path)
+        write_csv(self._schedule(), path)
+
+    def _schedule(self) -> pd.DataFrame:
+        return self.to_data().to_frame().sort_values(self.time, kind="stable")
 
     def table(self) -> pd.DataFrame:
         """One row a cell."""

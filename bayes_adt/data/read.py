@@ -187,7 +187,16 @@ def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Dat
     notes = [note for _, table in tables for note in table.notes] + notes
     data = assemble(rows, names, list(dict.fromkeys(notes)), options.step_stress)
     written = {name: _SCALE_OF[scales[name]] for name in stress if scales[name] in _SCALE_OF}
-    counted = replace(names, time=f"time in {options.time_unit}") if dated else names
+    counted = (
+        replace(
+            names,
+            time={"h": "hours", "d": "days", "s": "seconds", "min": "minutes"}.get(
+                word := unit_of(options.time_unit or ""), word
+            ),
+        )
+        if dated
+        else names
+    )
     return replace(data, columns=counted, temperature_scales=written)
 
 
@@ -236,6 +245,17 @@ def _one_unit(name: str, numbers: Numbers, place: Callable[[int], str], remedy: 
 def _times(
     name: str, numbers: Numbers, time_unit: str | None, place: Callable[[int], str]
 ) -> Array:
+    known = numbers.values[~np.isnan(numbers.values)]
+    if (
+        time_unit
+        and known.size
+        and 36_000 < known.min() <= known.max() < 55_000
+        and not numbers.units.any()
+    ):
+        raise InputError(
+            f"Column {name!r} looks like dates saved as a spreadsheet's day numbers. Save them as "
+            "dates; or, if they are elapsed times, leave `time_unit` out."
+        )
     if time_unit is None or not set(pd.unique(numbers.units)) <= {"", *SECONDS}:
         _one_unit(name, numbers, place, ", or set `time_unit` to convert them")
         return numbers.values

@@ -161,7 +161,10 @@ def _body(sheet: Sheet, top: int, needed: list[int], numeric: list[int], notes: 
         text = any(key(cell) not in MISSING for cell in cells[row, numeric]) or len(words) == 1
         if (
             [key(c) for c in cells[row, needed]] == [key(c) for c in cells[top, needed]]
-            or (SUMMARY.fullmatch(words[0].rstrip(":")) and (not digits[0] or len(numeric) > 2))
+            or (
+                SUMMARY.fullmatch(words[0].rstrip(":"))
+                and (not digits[0] or len(numeric) > 2 or row > last_plain or "total" in words[0])
+            )
             or (
                 not any(digits)
                 and (

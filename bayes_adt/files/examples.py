@@ -31,9 +31,7 @@ def copy_example(name: str, folder: Path) -> list[Path]:
     """Copy a study and its data into `folder`. The study file comes first in the result."""
     study = example(name)
     contents = {folder / study.path.name: study.path.read_bytes().replace(b'"../data/', b'"')}
-    if study._file.data:
-        source = study.path.parent / str(study._file.data.file)
-        contents[folder / source.name] = source.read_bytes()
+    contents |= {folder / source.name: source.read_bytes() for source in study._sources}
     for path, content in contents.items():
         if path.exists() and path.read_bytes() != content:
             raise InputError(

@@ -44,6 +44,12 @@ class Study(Shown):
     _file: StudyFile
     _data_file: Path | None = None
 
+    @property
+    def _sources(self) -> list[Path]:
+        names = self._file.data.file if self._file.data else []
+        paths = [self.path.parent / name for name in ([names] if isinstance(names, str) else names)]
+        return [self._data_file] if self._data_file else paths
+
     @cached_property
     def data(self) -> Data:
         """The readings, without those that the study leaves out."""
@@ -52,9 +58,7 @@ class Study(Shown):
             raise InputError(
                 f"{self.path.name} has no [data] table, which names the readings' file."
             )
-        names = [table.file] if isinstance(table.file, str) else table.file
-        source = self._data_file or [self.path.parent / name.replace("\\", "/") for name in names]
-        data = read(source, stress=list(self._file.stress), **table.given("file", "exclude"))
+        data = read(self._sources, stress=list(self._file.stress), **table.given("file", "exclude"))
         for exclusion in table.exclude:
             data = data.exclude(**exclusion.given())
         return data

@@ -86,7 +86,13 @@ class Verdict(Shown):
         if self.rho is None:
             lines.append("ρ rule: not available, as these data allow no two-stage estimate.")
         else:
-            shown = shown.join(history[["two_stage_mttf", "asymptote", "rho", "rho_verdict"]])
+            names = {
+                "two_stage_mttf": "two-stage MTTF",
+                "asymptote": "asymptote",
+                "rho": "ρ",
+                "rho_verdict": "ρ rule",
+            }
+            shown = shown.join(history[list(names)].rename(columns=names))
             lines.append(f"ρ rule: {self.rho.verdict}.")
         lines += ["", "History", shown]
         if self.forecast is not None and len(self.forecast):

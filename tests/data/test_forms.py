@@ -112,6 +112,7 @@ SAME = {
     "title, gaps and notes": "LED test, run 4\n\n"
     + text([["", *r[:2], "", *r[2:]] for r in [HEADER, *ROWS[:6], [""] * 4, *ROWS[6:]]], None)
     + "\n,Mean,,,,1016\n,Oven door opened on day 3\n",
+    "a row of totals": text([*ROWS, ["Total", 480, 7200, 12198.5]]),
     "units row and repeated header": text([["", "°C", "h", "lm"], *ROWS[:6], HEADER, *ROWS[6:]]),
     "header case and spaces": text(header=[" Unit", "CELSIUS ", "Hours\xa0", "LUMEN"]),
     "missing readings": text(
@@ -212,6 +213,7 @@ REFUSED = {
     "in h, but in d": text().replace(",1200,", ",50 d,").replace(",600,", ",600 h,"),
     "Two columns are named": text([[*r, 1] for r in ROWS], [*HEADER, "lumen"]),
     "Set `time_unit`": text(hours=dated("%F")),
+    "day numbers": (text(hours=lambda hours: 45_659 + hours / 24), {"time_unit": "h"}),
     "Set `day_first`": (
         text([["1", 85, "01/02/2025", 5], ["1", 85, "01/03/2025", 4]]),
         {"time_unit": "d"},

@@ -84,7 +84,7 @@ def test_two_stresses_and_their_interaction_are_recovered():
         truth, adt.Plan.grid(levels, units=8, inspection_times=[0, 50, 100, 200]), random_seed=1
     )
     assert_recovers(model.fit(data, method="mle"), truth)
-    with pytest.raises(adt.InputError, match="interaction.* cannot be estimated"):
+    with pytest.raises(adt.InputError, match=r"interaction.* cannot be estimated"):
         model.fit(data.exclude(where={"celsius": 90, "volts": 3}))
 
 

@@ -1,0 +1,60 @@
+"""`--out DIR`: the tables, the saved fit and the report."""
+
+import hashlib
+import re
+import shlex
+from pathlib import Path
+
+from bayes_adt.atomic import atomic
+from bayes_adt.cli.outcome import Outcome
+from bayes_adt.data.sources import decode, read_bytes
+from bayes_adt.export import write_csv
+from bayes_adt.files.saved import save, versions
+from bayes_adt.files.study import Study
+from bayes_adt.report import plots
+from bayes_adt.report.page import render
+
+
+def write_folder(folder: Path, outcome: Outcome, study: Study, command: list[str]) -> Path:
+    """Returns the report's path."""
+    assert outcome.report is not None
+    report = outcome.report()
+    for name, table in report.tables.items():
+        if not outcome.converged and "warning" not in table:
+            table = table.assign(warning="NOT CONVERGED: see the report")
+        write_csv(
+            table.reset_index(drop=not any(table.index.names)),
+            folder / f"{re.sub(r'[^A-Za-z0-9_-]+', '_', name)[:60]}.csv",
+        )
+    if report.fit is not None:
+        options = {} if report.fit.method in ("two_stage", "average") else study._life_options
+        save(
+            report.fit,
+            folder / "fit.nc",
+            {"threshold": study.threshold, "at": study.at, "options": options},
+        )
+    recipe = [
+        shlex.join(["bayes-adt", *command]),
+        f"# {study.path.name}\n{decode(read_bytes(study.path))[0].strip()}",
+        "\n".join(
+            [
+                *(
+                    f"SHA-256 of {path.name}: {hashlib.sha256(read_bytes(path)).hexdigest()}"
+                    for path in study._sources
+                ),
+                ", ".join(f"{name} {version}" for name, version in versions().items()),
+            ]
+        ),
+    ]
+    cautions = [*outcome.warnings, *report.cautions]
+    page = render(
+        study._file.title or study.path.name,
+        report.answer,
+        cautions,
+        report.drawings(plots),
+        {**report.sections, "What was read": outcome.read},
+        recipe,
+    )
+    with atomic(folder / "report.html") as draft:
+        draft.write_text(page, encoding="utf-8")
+    return folder / "report.html"

@@ -1,0 +1,342 @@
+"""Plots of a fit against its data."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from scipy import special
+
+from bayes_adt.backend import Array, Values
+from bayes_adt.checking import diffusion
+from bayes_adt.checking.residuals import Residuals
+from bayes_adt.classical.life_regression import regress
+from bayes_adt.classical.two_stage import TwoStageFit
+from bayes_adt.data.dataset import Data
+from bayes_adt.data.plan import Cell, Plan
+from bayes_adt.errors import InputError, one_of
+from bayes_adt.inference.fit import Fit
+from bayes_adt.inference.methods import fit_quietly
+from bayes_adt.life.failure import Threshold, Use, describe_use
+from bayes_adt.life.intervals import quantiles, tails
+from bayes_adt.models.problem import clock
+from bayes_adt.models.simulation import layout, new_readings
+from bayes_adt.report import style
+from bayes_adt.stopping.schedule import cells_so_far
+
+_MOST_UNITS = 60
+_DRAWS = 1500
+
+
+def _new_unit_band(fit: Fit, cell: Cell, p: Values, rng: np.random.Generator) -> Array:
+    """The median and a 90 % band of a new unit's readings."""
+    model = fit.model._without_batches()
+    return quantiles(new_readings(model, p, layout(model, Plan([cell])), rng), tails(0.9))
+
+
+def _threshold_line(ax: Axes, threshold: Threshold, initial: float) -> None:
+    ax.axhline(
+        threshold.level(initial),
+        label="threshold" + " (typical unit)" * threshold.relative,
+        **style.GUIDE,
+    )
+
+
+def paths(
+    source: Fit | Data, *, threshold: float | str | None = None, ax: Axes | None = None
+) -> Axes:
+    """The readings by stress cell; for a fit, with each cell's median and 90 % band for new units."""
+    ax, data = style.axes(ax), source.data if isinstance(source, Fit) else source
+    fit = source if isinstance(source, Fit) and source.method != "two_stage" else None
+    rng = np.random.default_rng(0)
+    banded = fit is not None and len(data.cell_names) <= style.MOST_LABELS
+    for k, (name, cell) in enumerate(
+        zip(data.cell_names, cells_so_far(data, bool(data.columns.unit)), strict=False)
+    ):
+        units = np.flatnonzero(data.cell == k)
+        shown = units[:_MOST_UNITS] if data.columns.unit else units
+        rows = np.isin(data.unit, shown) & data.measured
+        if data.columns.unit:
+            lines = np.split(
+                np.column_stack([data.time[rows], data.value[rows]]),
+                np.flatnonzero(np.diff(data.unit[rows])) + 1,
+            )
+            ax.add_collection(
+                LineCollection(lines, colors=style.colour(k), linewidths=0.5, alpha=0.4)
+            )
+            rows &= np.isin(np.arange(len(rows)), data.last_row)
+        count = f" ({len(shown)} of {len(units)} shown)" * (len(shown) < len(units))
+        label = style.plain(name.replace(", ", ",\n") + count) if k < style.MOST_LABELS else None
+        ax.plot(
+            data.time[rows & (data.censored == 0)],
+            data.value[rows & (data.censored == 0)],
+            label=label,
+            **style.points(k),
+        )
+        limits = np.isin(data.unit, shown) & (data.censored != 0)
+        ax.plot(
+            data.time[limits], data.value[limits], **style.points(k) | {"markerfacecolor": "white"}
+        )
+        if fit and banded and cell.inspection_times[-1] > 0:
+            times = np.union1d(
+                cell.inspection_times[-1] * np.linspace(0, 1, 40) ** 2,
+                cell.inspection_times if data.stepped[units[0]] else [],
+            )
+            spell = np.searchsorted(cell.inspection_times, times)
+            smooth = Cell(
+                {n: np.asarray(s)[spell] for n, s in cell.stress.items()},
+                units=1,
+                inspection_times=times.tolist(),
+            )
+            style.band(
+                ax,
+                times,
+                _new_unit_band(fit, smooth, fit._parameter_draws(rng, _DRAWS), rng),
+                k,
+                None,
+            )
+    if threshold is not None:
+        _threshold_line(
+            ax,
+            Threshold.of(threshold),
+            fit._problem.scales.level if fit else float(np.nanmedian(data.value[data.first_row])),
+        )
+    title = (
+        "Readings"
+        + ", with medians and 90 % bands for new units" * banded
+        + "; open marks are limits" * bool(data.censored.any())
+    )
+    return style.finish(
+        ax, title, data.columns.time, data.columns.value, fit is None or fit.converged
+    )
+
+
+def extrapolation(
+    fit: Fit, *, threshold: float | str, at: Use = None, ax: Axes | None = None
+) -> Axes:
+    """A new unit's readings in use, out to failure, beside the length of the test."""
+    ax, rng, checked = style.axes(ax), np.random.default_rng(0), fit._problem.threshold(threshold)
+    life, duration = fit._life(checked, at), fit._problem.scales.duration
+    lives = np.array([life.estimate(name) for name in ("B10", "B50")])
+    end = 1.15 * np.max(lives[np.isfinite(lives)], initial=0) or 10 * duration
+    p = dict(fit._parameter_draws(rng, _DRAWS))
+    p["time_scale"] = p["time_scale"] * np.exp(-clock(fit.model, p, at).log_speed)
+    times = end * np.linspace(0, 1, 60) ** 1.5
+    found = _new_unit_band(
+        fit, Cell(fit.model.reference or {}, units=1, inspection_times=times.tolist()), p, rng
+    )
+    style.band(ax, times, found, 0, "a new unit: median\nand 90 % band")
+    start = fit._problem.scales.level
+    level = checked.level(start)
+    ax.axvspan(
+        0, min(duration, end), color="0.5", alpha=0.2, linewidth=0, label="length of the test"
+    )
+    _threshold_line(ax, checked, start)
+    for k, name in enumerate(("B10", "B50"), start=1):
+        style.bars(
+            ax,
+            level + 0.03 * (level - start) * (2 * k - 3),
+            lives[k - 1],
+            k,
+            f"{name}, 95 % interval",
+        )
+    ax.set_ylim(sorted([start - 0.15 * (level - start), level + 0.5 * (level - start)]))
+    return style.finish(
+        ax,
+        f"Extrapolation to {describe_use(at)}",
+        fit.data.columns.time,
+        fit.data.columns.value,
+        fit.converged,
+    )
+
+
+def _unit_log_lives(fit: Fit, threshold: Threshold) -> Array:
+    """When each unit's own least-squares curve crosses the threshold, at its own stress."""
+    curves = (
+        fit if isinstance(fit, TwoStageFit) else fit_quietly(fit.model, fit.data, "two_stage", 0)
+    )
+    assert isinstance(curves, TwoStageFit)
+    return np.where(curves._stage.curves.fitted, curves._log_crossings(threshold), np.nan)
+
+
+def life_stress(
+    fit: Fit,
+    *,
+    threshold: float | str,
+    at: dict[str, float],
+    stress: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """B10 and B50 against one stress, on its link's axis, with any others at their use levels."""
+    law, data, checked = fit.model._law, fit.data, fit._problem.threshold(threshold)
+    use, name = law.condition(at), stress or next(iter(law.stresses), "")
+    one_of("stress", name, law.stresses)
+    ax, link = style.axes(ax), law.stresses[name]
+    marks = np.unique([use[name], *data.stress[name][data.elapsed > 0]])
+    grid = np.linspace(*link.transform(marks[[0, -1]]), 30)
+    source, reference = fit._at_reference(checked)
+    for k, (target, share) in enumerate((("B50", 0.5), ("B10", 0.1))):
+        log_life = reference.log_quantile(share)
+        lives = (
+            np.exp(log_life + law.log_slowing(source._points, use | {name: link.level(x)}))
+            for x in grid
+        )
+        style.band(
+            ax,
+            -grid,
+            np.array([source._intervals.estimate(each, 0.95, "log") for each in lives]).T,
+            k,
+            f"{target}, 95 % band",
+        )
+    ax.set_yscale("log")
+    if fit.model._has_paths and not data.stepped.any() and not data.censored.any():
+        own = {n: data.stress[n][data.last_row] for n in law.stresses}
+        p = {**fit._problem.space.fixed, **fit.estimates}
+        moved = law.log_slowing(p, use | {name: own[name]}, data.n_units) - law.log_slowing(
+            p, own, data.n_units
+        )
+        (low, high), lives = (
+            ax.get_ylim(),
+            np.exp(np.minimum(_unit_log_lives(fit, checked) + moved, 700)),
+        )
+        near = (lives > low / 10) & (lives < high * 10)
+        label = "each unit's own curve" + f"\n({(~near).sum()} off the scale)" * (not near.all())
+        ax.plot(
+            -link.transform(own[name][near]), lives[near], label=label, alpha=0.6, **style.points(6)
+        )
+    ax.axvline(-link.transform(use[name]), label="use", **style.GUIDE)
+    ticks = [marks[0]]
+    for level in marks[1:]:
+        ticks += [level] * bool(
+            abs(link.transform(level) - link.transform(ticks[-1])) > 0.06 * np.ptp(grid)
+        )
+    ax.set_xticks(-link.transform(ticks), [f"{level:g}" for level in ticks])
+    return style.finish(
+        ax,
+        "Life against stress",
+        f"{name} ({link.link} axis)",
+        f"life ({data.columns.time})",
+        fit.converged,
+    )
+
+
+def probability(
+    fit: Fit, *, threshold: float | str, distribution: str = "lognormal", ax: Axes | None = None
+) -> Axes:
+    """Each unit's own crossing time on "lognormal" or "weibull" paper, by cell."""
+    one_of("distribution", distribution, ("lognormal", "weibull"))
+    weibull, data = distribution == "weibull", fit.data
+    lives = _unit_log_lives(fit, fit._problem.threshold(threshold))
+    ax = style.axes(ax)
+
+    def score(share: Array) -> Array:
+        return np.log(-np.log1p(-share)) if weibull else special.ndtri(share)
+
+    for k, name in enumerate(data.cell_names[: style.MOST_LABELS]):
+        own = np.sort(lives[(data.cell == k) & ~np.isnan(lives)])
+        crossed = own < np.median(own) + 12 if own.size else own.astype(bool)
+        if crossed.sum() > 1:
+            scores = score((np.arange(len(own)) + 0.7) / (len(own) + 0.4))[crossed]
+            label = name.replace(", ", ",\n") + f"\n({(~crossed).sum()} far later or never)" * (
+                not crossed.all()
+            )
+            ax.plot(np.exp(own[crossed]), scores, label=style.plain(label), **style.points(k))
+            middle, log_spread = regress(
+                np.ones((len(own), 1)), np.minimum(own, own[crossed][-1]), ~crossed, weibull
+            )[0]
+            ax.plot(
+                np.exp(middle + np.exp(log_spread) * scores[[0, -1]]),
+                scores[[0, -1]],
+                linewidth=1,
+                **style.line(k),
+            )
+    ax.set_xscale("log")
+    percents = np.array([2, 5, 10, 25, 50, 75, 90, 98])
+    ax.set_yticks(score(percents / 100), [str(each) for each in percents])
+    title = f"{distribution.capitalize()} probability plot of each unit's own life"
+    return style.finish(ax, title, data.columns.time, "percent failed", fit.converged)
+
+
+def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """Standardised residuals against time, with each cell's mean, which should stay near zero."""
+    found, data = Residuals(fit), fit.data
+    ax, rows = style.axes(ax), found.obs.rows
+    cell = data.cell[data.unit[rows]]
+    for k, name in enumerate(data.cell_names):
+        time, score = data.time[rows][cell == k], found.readings[cell == k]
+        time, score = time[~np.isnan(score)], score[~np.isnan(score)]
+        if time.size:
+            ax.plot(
+                time,
+                score,
+                alpha=0.6 if len(rows) < 300 else 0.2,
+                rasterized=True,
+                **style.points(k) | {"markersize": 2.5},
+            )
+            groups = np.unique(
+                np.searchsorted(np.unique(np.quantile(time, np.linspace(0, 1, 13))), time),
+                return_inverse=True,
+            )[1]
+            means = [np.bincount(groups, each) / np.bincount(groups) for each in (time, score)]
+            ax.plot(
+                *means,
+                label=style.plain(name.replace(", ", ",\n")),
+                zorder=3,
+                **style.points(k) | style.line(k),
+            )
+    ax.axhline(0, **style.GUIDE)
+    return style.finish(
+        ax,
+        "Residuals, and their means by cell",
+        data.columns.time,
+        "standardised residual",
+        fit.converged,
+    )
+
+
+def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """One parameter's posterior and its prior; by default the first stress effect."""
+    if not fit._bayesian:
+        raise InputError("A classical fit has no prior and no posterior.")
+    free = {each.name: each for each in fit._problem.space.free}
+    usual = next((name for name in fit.model._law.coefficients if name in free), next(iter(free)))
+    name = fit.model._full_name(parameter or usual, free)
+    ax, draws, prior = style.axes(ax), fit._points[name], free[name].prior
+    low, high = np.quantile(draws, [0.001, 0.999])
+    ends = [
+        low - (high - low) / 2,
+        high + (high - low) / 2,
+        *(() if free[name].default else prior.quantile(np.array([0.005, 0.995]))),
+    ]
+    shares = special.ndtr(np.linspace(-6, 6, 20_001))
+    edges = np.linspace(max(min(ends), prior.support[0]), min(max(ends), prior.support[1]), 81)
+    ax.stairs(
+        np.histogram(draws, edges)[0] / len(draws) / np.diff(edges),
+        edges,
+        fill=True,
+        alpha=0.6,
+        color=style.colour(0),
+        label="posterior",
+    )
+    density = np.diff(np.interp(edges, prior.quantile(shares), shares)) / np.diff(edges)
+    ax.plot(
+        (edges[1:] + edges[:-1]) / 2,
+        density,
+        label="default prior" if free[name].default else "your prior",
+        linewidth=2,
+        **style.line(1),
+    )
+    return style.finish(ax, "Prior against posterior", name, "density", fit.converged)
+
+
+def variance_ratio(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """Tseng and Peng's check: the increments' variance over the mean's change should stay level."""
+    found, ax = diffusion.variance_ratio(fit), style.axes(ax)
+    for k, name in enumerate(fit.data.cell_names):
+        rows = found.table[found.table.cell == name]
+        ax.plot(rows.time, rows.ratio, alpha=0.3, **style.points(k) | {"markersize": 2.5})
+        ax.plot(
+            rows.time, rows.smoothed, label=style.plain(name.replace(", ", ",\n")), **style.line(k)
+        )
+    ax.axhline(found.expected, label="the model", **style.GUIDE)
+    ax.set_yscale("log")
+    title = f"The variance-to-drift ratio is {'steady' if found.constant else 'not steady'}"
+    return style.finish(ax, title, fit.data.columns.time, "variance / mean change", fit.converged)

@@ -1,0 +1,104 @@
+"""Plots of lives."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bayes_adt.backend import Array
+from bayes_adt.inference.fit import Fit
+from bayes_adt.life.answers import TARGETS, Life
+from bayes_adt.life.failure import Use, describe_use
+from bayes_adt.life.intervals import Scale
+from bayes_adt.report import style
+
+_MOST_UNITS = 40
+
+
+def _curve(life: Life, function: Callable[[float], Array], scale: Scale, ax: Axes) -> None:
+    ends = np.array([life.estimate(name) for name in ("B1", "B50", "B90")])[:, 0]
+    ends = ends[np.isfinite(ends) & (ends > 0)]
+    times = (1.3 * ends.max() if ends.size else 1.0) * np.linspace(0.01, 1, 60)
+    with np.errstate(invalid="ignore"):
+        style.band(
+            ax,
+            times,
+            np.array([life._estimate(function(t), 0.95, scale) for t in times]).T,
+            0,
+            None,
+        )
+    ax.set_xlim(0, times[-1])
+
+
+def reliability(life: Life, *, ax: Axes | None = None) -> Axes:
+    """The share of units that still work, with its 95 % band."""
+    _curve(life, lambda time: 1 - life._failed(time), "logit", ax := style.axes(ax))
+    ax.set_ylim(0, 1.02)
+    title = f"Reliability at {describe_use(life.at)}, with its 95 % band"
+    return style.finish(ax, title, life._columns.time, "share still working", life.converged)
+
+
+def hazard(life: Life, *, ax: Axes | None = None) -> Axes:
+    """The failure rate of the units that still work, with its 95 % band."""
+    _curve(life, life._hazard, "log", ax := style.axes(ax))
+    ax.set_ylim(0, min(ax.get_ylim()[1], 4 * np.nanmax(ax.lines[-1].get_ydata(), initial=1e-300)))
+    title = f"Hazard at {describe_use(life.at)}, with its 95 % band"
+    return style.finish(
+        ax, title, life._columns.time, "failure rate of the survivors", life.converged
+    )
+
+
+def intervals(lives: Sequence[Life] | Mapping[str, Life], *, ax: Axes | None = None) -> Axes:
+    """MTTF and B-lives by several methods or models, side by side."""
+    pairs = (
+        list(lives.items())
+        if isinstance(lives, Mapping)
+        else [(life.method, life) for life in lives]
+    )
+    ax = style.axes(ax)
+    for k, (name, life) in enumerate(pairs):
+        shift = 0.6 * (k - (len(pairs) - 1) / 2) / max(len(pairs), 2)
+        label = name + " (NOT CONVERGED)" * (not life.converged)
+        style.bars(
+            ax, np.arange(len(TARGETS)) + shift, [life.estimate(each) for each in TARGETS], k, label
+        )
+    ax.set_xscale("log")
+    ax.set_yticks(range(len(TARGETS)), TARGETS)
+    ax.set_ylim(len(TARGETS) - 0.5, -0.5)
+    first = pairs[0][1]
+    return style.finish(
+        ax, f"Life at {describe_use(first.at)}, with 95 % intervals", first._columns.time, ""
+    )
+
+
+def remaining_life(
+    fit: Fit, *, threshold: float | str, at: Use = None, ax: Axes | None = None
+) -> Axes:
+    """The remaining life of the units on test that have not failed, shortest first."""
+    table: pd.DataFrame = fit.remaining_life(threshold=threshold, at=at)
+    working, ax = table[table.estimate > 0].sort_values("estimate"), style.axes(ax)
+    shown = working.head(_MOST_UNITS)
+    style.bars(ax, np.arange(len(shown)), shown[["estimate", "lower", "upper"]], 0)
+    ax.lines[-1].set_markersize(3.5)
+    ax.set_yticks(
+        range(len(shown)),
+        [style.plain(label) for label in shown.index],
+        fontsize=6 if len(shown) > 20 else 9,
+    )
+    ax.set_ylim(len(shown), -1)
+    ax.set_xlim(left=0)
+    scope = (
+        f"the {len(shown)} shortest of {len(working)}"
+        if len(shown) < len(working)
+        else f"{len(working)}"
+    )
+    title = f"Remaining life of {scope} working units; {len(table) - len(working)} have failed"
+    where = describe_use(at) if at else "each unit's last stress"
+    return style.finish(
+        ax,
+        title,
+        f"{fit.data.columns.time} left at {where}, with 95 % intervals",
+        fit.data.columns.unit or "",
+        fit.converged,
+    )

@@ -1,0 +1,61 @@
+"""The report: one HTML file that needs no network."""
+
+import base64
+import io
+import warnings
+from collections.abc import Mapping, Sequence
+from importlib import resources
+
+import jinja2
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from bayes_adt.display import Block, as_html
+from bayes_adt.errors import InputError
+from bayes_adt.report import style
+
+
+def _image(drawing: style.Drawing) -> tuple[str, str]:
+    figure, content = Figure(figsize=style.SIZE, layout="constrained"), io.BytesIO()
+    drawing(ax := figure.add_subplot())
+    with warnings.catch_warnings():
+        # The tables show any label that Matplotlib's font cannot.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(content, format="png", dpi=140, metadata={"Software": None})
+    return ax.get_title("left").replace(r"\$", "$"), base64.b64encode(content.getvalue()).decode()
+
+
+def render(
+    title: str,
+    answer: str,
+    cautions: Sequence[str],
+    drawings: Sequence[style.Drawing],
+    sections: Mapping[str, Sequence[Block]],
+    recipe: Sequence[str],
+) -> str:
+    """Jinja escapes every text; `as_html` escapes its own."""
+    images, undrawn = [], []
+    for drawing in drawings:
+        try:
+            images.append(_image(drawing))
+        except InputError as error:
+            undrawn.append(str(error))
+    if undrawn:
+        sections = {**sections, "Plots that could not be drawn": list(dict.fromkeys(undrawn))}
+    template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    return (
+        jinja2.Environment(autoescape=True)
+        .from_string(template)
+        .render(
+            title=title,
+            answer=answer,
+            warnings=cautions,
+            images=images,
+            sections=[
+                (heading, Markup(as_html(blocks)))
+                for heading, blocks in sections.items()
+                if len(blocks)
+            ],
+            recipe=recipe,
+        )
+    )

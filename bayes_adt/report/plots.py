@@ -1,0 +1,25 @@
+"""Matplotlib plots, as `adt.plots`. Each takes `ax` and returns it.
+
+Examples
+--------
+>>> import bayes_adt as adt
+>>> adt.plots.paths(adt.example("nelson").data, threshold=2).get_ylabel()
+'kilovolts'
+"""
+
+from bayes_adt.report.decision_plots import backtest, budget, comparison, stopping
+from bayes_adt.report.fit_plots import (
+    extrapolation,
+    life_stress,
+    paths,
+    prior_posterior,
+    probability,
+    residuals,
+    variance_ratio,
+)
+from bayes_adt.report.life_plots import hazard, intervals, reliability, remaining_life
+
+__all__ = [
+    "backtest", "budget", "comparison", "extrapolation", "hazard", "intervals", "life_stress", "paths",
+    "prior_posterior", "probability", "reliability", "remaining_life", "residuals", "stopping", "variance_ratio",
+]  # fmt: skip

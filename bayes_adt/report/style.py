@@ -1,0 +1,134 @@
+"""What the plots share. Every series differs in marker and dash as well as in colour."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from bayes_adt.display import figure
+from bayes_adt.errors import NOT_CONVERGED
+
+# Okabe and Ito's colours, which the colour-blind can tell apart.
+_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
+_MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+_DASHES = ("-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 2)))
+SIZE = (7.2, 4.2)
+MOST_LABELS = 10
+GUIDE: dict[str, Any] = {"color": "0.15", "linewidth": 1.0, "linestyle": (0, (4, 3))}
+
+
+def colour(k: int) -> str:
+    return _COLOURS[k % len(_COLOURS)]
+
+
+def line(k: int) -> dict[str, Any]:
+    return {"color": colour(k), "linestyle": _DASHES[k % len(_DASHES)]}
+
+
+def points(k: int) -> dict[str, Any]:
+    return {
+        "color": colour(k),
+        "marker": _MARKERS[k % len(_MARKERS)],
+        "linestyle": "none",
+        "markersize": 4,
+    }
+
+
+def plain(text: object) -> str:
+    """Stop Matplotlib from reading a user's dollar signs as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=SIZE, layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="0.92", linewidth=0.7)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def band(ax: Axes, x: Any, summary: Any, k: int, label: str | None) -> None:
+    """`summary` has the rows estimate, lower and upper."""
+    middle, lower, upper = np.where(np.isfinite(summary), summary, np.nan)
+    ax.fill_between(x, lower, upper, color=colour(k), alpha=0.18, linewidth=0)
+    ax.plot(x, middle, label=label and plain(label), linewidth=1.8, **line(k))
+
+
+def bars(ax: Axes, positions: Any, summary: Any, k: int, label: str | None = None) -> None:
+    """Horizontal intervals. One with no finite upper end gets an arrow."""
+    middle, lower, upper = np.asarray(summary, float).reshape(-1, 3).T
+    open_ended = np.isinf(upper) & np.isfinite(lower)
+    upper = np.where(open_ended, 1.5 * np.where(np.isfinite(middle), middle, lower), upper)
+    shown, rows = np.isfinite(lower) & np.isfinite(upper), np.ravel(positions)
+    ax.hlines(rows[shown], lower[shown], upper[shown], color=colour(k), linewidth=2)
+    ax.plot(upper[open_ended], rows[open_ended], marker=">", linestyle="none", color=colour(k))
+    ax.plot(
+        np.where(np.isfinite(middle), middle, np.nan),
+        rows,
+        label=label and plain(label),
+        **points(k) | {"markersize": 6},
+    )
+    for row in rows[~shown & ~np.isfinite(middle)]:
+        ax.text(
+            0.99,
+            row,
+            "not finite",
+            transform=ax.get_yaxis_transform(),
+            ha="right",
+            va="center",
+            fontsize=8,
+            color=colour(k),
+        )
+
+
+def _tick(value: float, _: object) -> str:
+    return f"{value:,.10g}" if value == 0 or 1e-4 <= abs(value) < 1e8 else figure(value, 2)
+
+
+def _readable(axis: Any) -> None:
+    """Plain numbers on the ticks, and enough of them on a short log axis."""
+    if axis.get_scale() == "log":
+        decades = np.ptp(np.log10(axis.get_view_interval()))
+        if decades < 0.7:
+            axis.set_major_locator(ticker.MaxNLocator(6))
+        else:
+            axis.set_major_locator(
+                ticker.LogLocator(subs=(1, 2, 5) if decades < 2.4 else (1,), numticks=8)
+            )
+        axis.set_minor_formatter(ticker.NullFormatter())
+    if type(axis.get_major_formatter()) in (ticker.ScalarFormatter, ticker.LogFormatterSciNotation):
+        axis.set_major_formatter(ticker.FuncFormatter(_tick))
+        if axis.axis_name == "x" and axis.get_scale() == "linear":
+            axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+
+
+def finish(ax: Axes, title: str, xlabel: str, ylabel: str, converged: bool = True) -> Axes:
+    ax.set(xlabel=plain(xlabel), ylabel=plain(ylabel))
+    ax.set_title(
+        plain(title if converged else f"{NOT_CONVERGED}: {title}"),
+        loc="left",
+        fontsize=11,
+        wrap=True,
+    )
+    _readable(ax.xaxis)
+    _readable(ax.yaxis)
+    handles, labels = ax.get_legend_handles_labels()
+    if labels:
+        # Beside the axes, a legend can hide no data.
+        ax.legend(
+            handles[: MOST_LABELS + 2],
+            labels[: MOST_LABELS + 2],
+            loc="upper left",
+            bbox_to_anchor=(1.01, 1),
+            frameon=False,
+            fontsize=8,
+        )
+    return ax
+
+
+Drawing = Callable[[Axes], object]

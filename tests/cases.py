@@ -100,6 +100,7 @@ def assert_recovers(fit, truth):
         assert summary.lower[name] < value < summary.upper[name], (name, summary)
 
 
+_PUBLIC_FOLDER = (given := os.environ.get("BAYES_ADT_REFERENCE_DATA")) and Path(given).resolve()
 _PUBLIC = {
     "led": ("led_luminosity.csv", "unit", "luminosity", ["celsius"]),
     "device_b": ("device_b.csv", "device", "powerdrop", ["celsius"]),
@@ -111,7 +112,7 @@ _PUBLIC = {
 
 def public(name):
     """A public data set that we may not redistribute."""
-    folder = os.environ.get("BAYES_ADT_REFERENCE_DATA")
+    folder = _PUBLIC_FOLDER
     if not folder:
         pytest.skip("BAYES_ADT_REFERENCE_DATA does not name a folder of the public data sets")
     file, unit, value, stress = _PUBLIC[name]

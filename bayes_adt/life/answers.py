@@ -111,7 +111,7 @@ class Life(Shown):
         return self._along(lambda t: 1 - self._failed(t), time, "reliability", "time")
 
     def hazard(self, time: float | Sequence[float]) -> "xr.DataArray":
-        """Failures per unit of time among the units that still work."""
+        """Failures per unit of time among the units that still work; NaN where almost none do."""
         return self._along(self._hazard, time, "hazard", "time")
 
     def never_fails(self) -> "xr.DataArray":

@@ -23,7 +23,7 @@ from bayes_adt.report import style
 from bayes_adt.stopping.schedule import cells_so_far
 
 _MOST_UNITS = 60
-_DRAWS = 1500
+_DRAWS = 6000
 
 
 def _new_unit_band(fit: Fit, cell: Cell, p: Values, rng: np.random.Generator) -> Array:
@@ -138,7 +138,9 @@ def extrapolation(
             k,
             f"{name}, 95 % interval",
         )
-    ax.set_ylim(sorted([start - 0.15 * (level - start), level + 0.5 * (level - start)]))
+    # A path that runs away would squash everything else.
+    reach = 2.5 * abs(level - start)
+    ax.set_ylim(np.clip(ax.get_ylim(), start - reach, start + reach).tolist())
     return style.finish(
         ax,
         f"Extrapolation to {describe_use(at)}",

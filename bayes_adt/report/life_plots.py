@@ -16,24 +16,22 @@ from bayes_adt.report import style
 _MOST_UNITS = 40
 
 
-def _curve(life: Life, function: Callable[[float], Array], scale: Scale, ax: Axes) -> None:
+def _curve(
+    life: Life, function: Callable[[float], Array], scale: Scale, ax: Axes
+) -> tuple[Array, Array]:
+    """Times that span the life, and the estimate and interval of `function` at each."""
     ends = np.array([life.estimate(name) for name in ("B1", "B50", "B90")])[:, 0]
     ends = ends[np.isfinite(ends) & (ends > 0)]
     times = (1.3 * ends.max() if ends.size else 1.0) * np.linspace(0.01, 1, 60)
+    ax.set_xlim(0, 1.03 * times[-1])
     with np.errstate(invalid="ignore"):
-        style.band(
-            ax,
-            times,
-            np.array([life._estimate(function(t), 0.95, scale) for t in times]).T,
-            0,
-            None,
-        )
-    ax.set_xlim(0, times[-1])
+        return times, np.array([life._estimate(function(t), 0.95, scale) for t in times]).T
 
 
 def reliability(life: Life, *, ax: Axes | None = None) -> Axes:
     """The share of units that still work, with its 95 % band."""
-    _curve(life, lambda time: 1 - life._failed(time), "logit", ax := style.axes(ax))
+    ax = style.axes(ax)
+    style.band(ax, *_curve(life, lambda time: 1 - life._failed(time), "logit", ax), 0, None)
     ax.set_ylim(0, 1.02)
     title = f"Reliability at {describe_use(life.at)}, with its 95 % band"
     return style.finish(ax, title, life._columns.time, "share still working", life.converged)
@@ -41,8 +39,17 @@ def reliability(life: Life, *, ax: Axes | None = None) -> Axes:
 
 def hazard(life: Life, *, ax: Axes | None = None) -> Axes:
     """The failure rate of the units that still work, with its 95 % band."""
-    _curve(life, life._hazard, "log", ax := style.axes(ax))
-    ax.set_ylim(0, min(ax.get_ylim()[1], 4 * np.nanmax(ax.lines[-1].get_ydata(), initial=1e-300)))
+    ax = style.axes(ax)
+    # A draw that leaves no survivors counts as the highest hazard, and the band runs off the top.
+    times, found = _curve(
+        life, lambda time: np.nan_to_num(life._hazard(time), nan=np.inf), "log", ax
+    )
+    top = 1.1 * min(
+        np.nanmax(found, initial=1e-300),
+        3 * np.max(found[0][np.isfinite(found[0])], initial=1e-300),
+    )
+    style.band(ax, times, np.minimum(found, 2 * top), 0, None)
+    ax.set_ylim(0, top)
     title = f"Hazard at {describe_use(life.at)}, with its 95 % band"
     return style.finish(
         ax, title, life._columns.time, "failure rate of the survivors", life.converged

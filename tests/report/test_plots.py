@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from cases import KINDS, PATH, USE, kind_fit, path_data, path_fit
+from matplotlib.figure import Figure
+
+import bayes_adt as adt
+
+LIMIT = {"threshold": 0.5}
+
+
+def drawn(plot, *arguments, **options):
+    ax = Figure(figsize=(7.2, 4.2), layout="constrained").add_subplot()
+    assert plot(*arguments, ax=ax, **options) is ax
+    ax.figure.draw_without_rendering()
+    assert ax.figure.bbox.padded(1).contains(*ax.get_tightbbox().max)
+    return ax
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_extrapolated_median_crosses_the_threshold_near_b50(kind):
+    fit = kind_fit(kind, "laplace")
+    ax = drawn(adt.plots.extrapolation, fit, at=USE, **LIMIT)
+    b50 = fit.life(at=USE, **LIMIT).estimate("B50").estimate
+    assert np.interp(b50, *ax.lines[0].get_data()) == pytest.approx(0.5, abs=0.015)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("hours", "value")
+
+
+@pytest.mark.parametrize("method", ["laplace", "mle"])
+def test_curves_show_the_lifes_own_numbers(method):
+    fit = path_fit(method)
+    life = fit.life(at=USE, **LIMIT)
+    for plot, answer in (
+        (adt.plots.reliability, life.reliability),
+        (adt.plots.hazard, life.hazard),
+    ):
+        times, values = drawn(plot, life).lines[0].get_data()
+        assert values[30] == pytest.approx(float(answer(times[30]).median()))
+    assert drawn(adt.plots.life_stress, fit, at=USE, **LIMIT).lines[0].get_ydata()[
+        0
+    ] == pytest.approx(life.estimate("B50").estimate)
+    assert drawn(adt.plots.intervals, [life]).lines[-1].get_xdata() == pytest.approx(
+        life.summary().estimate.to_numpy()
+    )
+
+
+def test_cells_differ_without_colour():
+    fit = path_fit("laplace")
+    for ax in (
+        drawn(adt.plots.paths, fit, **LIMIT),
+        drawn(adt.plots.residuals, fit),
+        drawn(adt.plots.probability, fit, **LIMIT),
+    ):
+        handles, labels = ax.get_legend_handles_labels()
+        assert labels[:3] == fit.data.cell_names
+        assert len({handle.get_marker() for handle in handles[:3]}) == 3
+
+
+def test_the_posterior_histogram_has_unit_area():
+    heights, edges, _ = (
+        drawn(adt.plots.prior_posterior, path_fit("laplace"), "exponent").patches[0].get_data()
+    )
+    assert heights @ np.diff(edges) == pytest.approx(1, abs=0.01)
+
+
+def test_the_other_plots_say_what_they_found():
+    assert "is steady" in drawn(adt.plots.variance_ratio, kind_fit("diffusion", "mle")).get_title(
+        "left"
+    )
+    failed = int((path_fit("mle").remaining_life(**LIMIT).estimate == 0).sum())
+    assert f"{failed} have failed" in drawn(
+        adt.plots.remaining_life, path_fit("mle"), **LIMIT
+    ).get_title("left")
+
+
+def test_a_fit_that_did_not_converge_is_marked():
+    fit = PATH.fit(path_data(), method="laplace", draws=50, random_seed=1)
+    assert drawn(adt.plots.paths, fit).get_title("left").startswith("NOT CONVERGED")

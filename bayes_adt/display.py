@@ -3,11 +3,11 @@
 import html
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
-Block = str | pd.DataFrame
+Block: TypeAlias = str | pd.DataFrame
 """A line of text or a table."""
 
 
@@ -60,6 +60,8 @@ def condition(levels: Mapping[str, float]) -> str:
 
 def cell(value: Any) -> str:
     """One entry of a table."""
+    if type(value) is int:
+        return exact(value)
     if isinstance(value, float):
         return exact(value) if value.is_integer() and abs(value) < 1e15 else figure(value)
     return "" if value is None else str(value)

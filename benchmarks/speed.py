@@ -2,8 +2,8 @@
 
     python benchmarks/speed.py [--limit SECONDS] [DATA ...]
 
-Run it on an idle machine. DATA is any of led, resistor, led_x10, led_x100 and irregular. A peer that
-passes the limit is stopped and not tried on the larger test. Compile caches are warmed first.
+Run it on an idle machine. DATA is any of led, resistor, led_x10, led_x100 and irregular. A peer
+that passes the limit is stopped and not tried on the larger test. Compile caches are warmed first.
 """
 
 import argparse

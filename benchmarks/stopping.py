@@ -134,7 +134,8 @@ def table2(options):
                 spread(partial(paper_trial, rate, noise), range(options.tests), options)
             ).T
             row[f"σ_η × {rate:g}"] = (
-                f"{np.nanmean(limits):,.0f}; {np.nanstd(limits):,.0f}; {np.nanmean(times):,.0f} ({np.isnan(times).sum()})"
+                f"{np.nanmean(limits):,.0f}; {np.nanstd(limits):,.0f}; "
+                f"{np.nanmean(times):,.0f} ({np.isnan(times).sum()})"
             )
         rows.append(row)
     show(rows)

@@ -68,7 +68,8 @@ def study_file(
     path.write_text(
         f'[data]\nfile = "{Path(data).as_posix()}"\nunit = "{unit}"\ntime = "hours"\n'
         f'value = "{value}"\n[stress.celsius]\nlink = "arrhenius"\nuse = {use}\n'
-        f'[model]\nshape = "{shape}"\ninitial = {initial}\n[failure]\nthreshold = {threshold}\n{more}'
+        f'[model]\nshape = "{shape}"\ninitial = {initial}\n[failure]\nthreshold = '
+        f"{threshold}\n{more}"
     )
     return path
 

@@ -19,7 +19,8 @@ LED_HOURS = np.concatenate(
         np.arange(9494, 9999, 168),
     ]
 )
-# For each current in mA: the units, the range of the exponent, and the line that gives the log rate.
+# For each current in mA: the units, the range of the exponent, and the line that gives the log
+# rate.
 YU_TSENG_CELLS = {
     10: (16, (0.3127, 0.8065), (-0.5914, -10.2371)),
     20: (14, (0.4636, 0.6328), (-0.4898, -9.8540)),
@@ -77,7 +78,8 @@ def cracks(rng):
 
 
 def polavarapu(rng):
-    """The thesis's design and exponent, by (4.21). The other values are ours: its own are unusable."""
+    """The thesis's design and exponent, by (4.21). The other values are ours: its own are
+    unusable."""
     celsius, hours = np.repeat([25, 65, 105], 25), 336 * np.arange(1, 30)
     scale = 1200 * np.exp(2000 * (1 / (celsius + 273.15) - 1 / 338.15))
     rate = 1 / (scale * rng.weibull(4.0, len(celsius)))
@@ -88,7 +90,7 @@ def polavarapu(rng):
 SIMULATED = {
     "led_simulated.csv": (yu_tseng, 1998),
     "led_diffusion_simulated.csv": (tseng_peng, 2007),
-    "led_weibull_simulated.csv": (polavarapu, 2004),
+    "led_weibull_simulated.csv": (polavarapu, 1),
     "crack_simulated.csv": (cracks, 1),
 }
 

@@ -127,7 +127,8 @@ class Average(Shown):
         )
 
     def _pooled(self) -> "xr.Dataset":
-        """Each pooled draw's model, by its place in `fits`, and the parameters that all models have."""
+        """Each pooled draw's model, by its place in `fits`, and the parameters that all models
+        have."""
         import xarray as xr
 
         parts = self._parts

@@ -44,7 +44,8 @@ class Backtest(Shown):
 
     @property
     def overall(self) -> pd.Series:
-        """Coverage of the intervals; bias (predicted minus observed); RMSE; and CRPS, a proper score."""
+        """Coverage of the intervals; bias (predicted minus observed); RMSE; and CRPS, a proper
+        score."""
         return scores(self.predictions)
 
     @property
@@ -100,7 +101,8 @@ def backtest(
     until
         By default, half the test's length.
     average
-        Test the average that `compare` would make from the fitted part. A list of models implies it.
+        Test the average that `compare` would make from the fitted part. A list of models implies
+        it.
 
     Examples
     --------

@@ -61,7 +61,8 @@ def rivals(model: Model, data: Data) -> list[Model]:
         ]
     found = {name_of(model): model}
     for kind, each, options in wanted:
-        # A kind that the data rule out, such as a monotone one for readings that fall back, is no rival.
+        # A kind that the data rule out, such as a monotone one for readings that fall back, is no
+        # rival.
         with suppress(InputError):
             rival = _like(model, settled, kind, each, **options)
             Problem.of(rival, data)
@@ -70,7 +71,8 @@ def rivals(model: Model, data: Data) -> list[Model]:
 
 
 def other_links(model: Model, data: Data) -> list[Model]:
-    """The model with one stress's link changed, for each stress whose effect is left to the data."""
+    """The model with one stress's link changed, for each stress whose effect is left to the
+    data."""
     found = []
     for (name, stress), coefficient in zip(
         model._law.stresses.items(), model._law.coefficients, strict=False

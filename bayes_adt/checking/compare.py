@@ -70,7 +70,8 @@ def _score(model: Model, data: Data, method: str, seed: int, draws: int) -> _Sco
 
 
 def _behind(losses: Sequence[Array | None], mean: bool) -> pd.DataFrame:
-    """Each candidate's total or mean loss, how far it is behind the best, and that in standard errors.
+    """Each candidate's total or mean loss, how far it is behind the best, and that in standard
+    errors.
 
     The standard error that weighs the gap has a floor, so that a gap too small to matter counts for
     little however steady it is; and a ceiling, so that one wild unit cannot excuse a bad model.

@@ -86,7 +86,8 @@ def variance_ratio(fit: Fit) -> VarianceRatio:
         .reset_index()
     )
     running = table.groupby("cell", sort=False).ratio.rolling(7, center=True, min_periods=1).mean()
-    # Each ratio is a chi-squared over its degrees of freedom, whose log has a known mean and variance.
+    # Each ratio is a chi-squared over its degrees of freedom, whose log has a known mean and
+    # variance.
     half = table.units.to_numpy() / 2
     y = np.log(table.ratio.to_numpy() + 1e-300) - special.digamma(half) + np.log(half)
     weight = 1 / special.polygamma(1, half)
@@ -100,7 +101,8 @@ def variance_ratio(fit: Fit) -> VarianceRatio:
 
 
 def _first_crossings(data: Data, levels: Array, sign: float, starts: Array) -> Array:
-    """When each unit's readings first reach its level, by interpolation; infinite if they do not."""
+    """When each unit's readings first reach its level, by interpolation; infinite if they do
+    not."""
     found = np.full(data.n_units, np.inf)
     for unit, (first, last) in enumerate(zip(data.first_row, data.last_row, strict=True)):
         rows = np.arange(first, last + 1)[data.measured[first : last + 1]]
@@ -145,7 +147,10 @@ def crossing_times(fit: Fit, *, thresholds: Sequence[float | str]) -> pd.DataFra
             if data.stepped[units[0]] or data.time[last] == 0:
                 continue
             life = fit._life(threshold, {s: data.stress[s][last] for s in model.stress})
-            row = {"units": len(units), "crossed": int(np.isfinite(seen[units]).sum())}
+            row: dict[str, float] = {
+                "units": len(units),
+                "crossed": int(np.isfinite(seen[units]).sum()),
+            }
             for target, observed in (("MTTF", seen[units].mean()), ("B50", np.median(seen[units]))):
                 key, predicted = target.lower(), life.estimate(target).estimate
                 observed = observed if np.isfinite(observed) else np.nan

@@ -51,10 +51,23 @@ class Checks(Shown):
     def problems(self) -> list[Finding]:
         return [each for each in self if each.problem]
 
+    @property
+    def _beyond_warnings(self) -> list[Finding]:
+        """The problems that a life's own warnings do not already speak of."""
+        return [each for each in self.problems if each.name not in ("convergence", "priors")]
+
     def blocks(self) -> list[Block]:
-        return [
-            f"{'PROBLEM' if each.problem else 'ok'}, {each.name}: {each.message}" for each in self
-        ]
+        return [f"{_mark(each)} {each.name}: {each.message}" for each in self]
+
+
+def _mark(finding: Finding) -> str:
+    return (
+        "[PROBLEM]"
+        if finding.problem
+        else "[–]"
+        if finding.message.startswith("Not checked")
+        else "[ok]"
+    )
 
 
 def _limit(tests: int) -> float:
@@ -74,7 +87,8 @@ def _pattern(residuals: Residuals) -> tuple[bool, str]:
     if special.chdtrc(len(groups), squares) > _FALSE_ALARMS or size < 0.1:
         return False, "The readings scatter evenly about the fitted paths."
     return True, (
-        f"The readings drift to one side of the fitted paths and back, by about {size:.1f} of their "
+        "The readings drift to one side of the fitted paths and back, by about "
+        f"{size:.1f} of their "
         "scatter. The shape is not quite right, and extrapolation magnifies that. Run `compare`."
     )
 
@@ -90,14 +104,16 @@ def _autocorrelation(residuals: Residuals) -> tuple[bool, str]:
     if lagged > limit:
         return (
             True,
-            f"{seen} Units wander from their smooth paths: try kind 'diffusion' with reading noise.",
+            f"{seen} Units wander from their smooth paths: try kind 'diffusion' with "
+            "reading noise.",
         )
     # Fitting a unit's own effects makes its residuals slightly opposed.
     expected = -len(residuals.effects) * obs.n_units / len(scores)
     if model.noise is None and lagged < expected - limit:
         return (
             True,
-            f"{seen} That is reading noise, which this model takes for real change, so life comes out too short. Allow noise, or use kind 'path'.",
+            f"{seen} That is reading noise, which this model takes for real change, so "
+            "life comes out too short. Allow noise, or use kind 'path'.",
         )
     return False, seen
 
@@ -148,8 +164,8 @@ def _distribution(residuals: Residuals) -> tuple[bool, str]:
     values, count = z[0], z.shape[1]
     location, log_scale = regress(np.ones((count, 1)), values, np.zeros(count, bool), True)[0]
     extreme = (values - location) / np.exp(log_scale)
-    gain = np.sum(extreme - np.exp(extreme) - log_scale) + count / 2 * np.log(
-        2 * np.pi * np.e * values.var()
+    gain = np.sum(extreme - np.exp(extreme) - log_scale) + count / 2 * (
+        1 + np.log(2 * np.pi * values.var())
     )
     ours, other = ("Weibull", "lognormal") if population.weibull else ("lognormal", "Weibull")
     if (-gain if population.weibull else gain) < 4:
@@ -160,7 +176,8 @@ def _distribution(residuals: Residuals) -> tuple[bool, str]:
     remedy = "rates='lognormal'" if population.weibull else "kind 'reciprocal_weibull'"
     return (
         True,
-        f"The units' time scales look {other}, not {ours}. Early B-lives depend on that: try {remedy}.",
+        f"The units' time scales look {other}, not {ours}. Early B-lives depend on that: "
+        f"try {remedy}.",
     )
 
 
@@ -177,8 +194,10 @@ def _curvature(residuals: Residuals) -> tuple[bool, str]:
     if abs(score) < _limit(len(bends)):
         return False, "Life is straight on the scale of each stress's link."
     return True, (
-        f"Life curves against {name} ({abs(score):.1f} standard errors). Beyond the tested levels it "
-        f"would be {'longer' if slope > 0 else 'shorter'} than this fit says. Try another link, or leave out the harshest cell."
+        f"Life curves against {name} ({abs(score):.1f} standard errors). Beyond the "
+        "tested levels it "
+        f"would be {'longer' if slope > 0 else 'shorter'} than this fit says. Try "
+        "another link, or leave out the harshest cell."
     )
 
 
@@ -203,7 +222,8 @@ def _mechanism(residuals: Residuals) -> tuple[bool, str]:
     if abs(score) < _limit(len(tests)) or abs(slope) <= 0.03:
         return False, "All cells follow paths of one shape."
     return True, (
-        f"The cell {cell} has a {'larger' if slope > 0 else 'smaller'} {name} than the others imply "
+        f"The cell {cell} has a {'larger' if slope > 0 else 'smaller'} {name} than the "
+        "others imply "
         f"({abs(score):.1f} standard errors). Stress may change the mechanism there, and then the "
         "intervals are too confident. Fit without that cell, and see how far the life moves."
     )

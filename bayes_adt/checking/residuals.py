@@ -1,4 +1,5 @@
-"""What a fit leaves unexplained: in the readings, in the unit effects, and between groups of units."""
+"""What a fit leaves unexplained: in the readings, in the unit effects, and between groups of
+units."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -92,7 +93,8 @@ class Residuals:
         """
         gradient, information = self._slopes
         names, population = self.fit._problem.space.names, self.fit.model._population
-        # The spreads are orthogonal to a slope in expectation; as observed, a real fault would leak into them.
+        # The spreads are orthogonal to a slope in expectation; as observed, a real fault would leak
+        # into them.
         spreads = {*population.spreads, *population.correlations.values()}
         kept = [j for j, name in enumerate(names) if name not in spreads]
         gradient, information = gradient[:, kept], information[:, kept][:, :, kept]

@@ -17,7 +17,8 @@ _UNIT_DRAWS = 300
 def predictions(data: Data, rows: Array, draws: Array, ci_prob: float) -> pd.DataFrame:
     """The readings of `rows` beside their predictive `draws`, with each one's CRPS.
 
-    The continuous ranked probability score is a proper score: the absolute error, for a distribution.
+    The continuous ranked probability score is a proper score: the absolute error, for a
+    distribution.
     """
     ordered, count = np.sort(np.clip(draws, -1e100, 1e100), axis=1), draws.shape[1]
     spread = ordered @ (2 * np.arange(count) - count + 1) / (count * (count - 1))

@@ -9,7 +9,8 @@ from bayes_adt.numerics import derivatives, stencil
 GUMBEL_COVARIANCE = (6 / np.pi**2) * np.array(
     [[np.pi**2 / 6 + (1 - np.euler_gamma) ** 2, np.euler_gamma - 1], [np.euler_gamma - 1, 1]]
 )
-"""The asymptotic covariance of a smallest-extreme-value location and scale, for one unit at scale 1."""
+"""The asymptotic covariance of a smallest-extreme-value location and scale, for one unit at scale
+1."""
 
 
 def regress(design: Array, y: Array, censored: Array, weibull: bool) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
 """The two-stage method of Yu and Tseng: a curve for each unit, then a life-stress model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -98,6 +98,10 @@ class TwoStageFit(Fit):
 
     _stage: StageTwo
 
+    @classmethod
+    def of(cls, fit: Fit, stage: StageTwo) -> "TwoStageFit":
+        return cls(**{each.name: getattr(fit, each.name) for each in fields(Fit)}, _stage=stage)
+
     def _at_reference(self, threshold: Threshold, **options: Any) -> tuple[Fit, LifeDistribution]:
         refuse_options(self.model, options)
         fit = self._stage.fit(self._log_crossings(threshold), "life_scale", list(self._messages))
@@ -136,7 +140,8 @@ class TwoStageFit(Fit):
 
     def _parameter_draws(self, rng: np.random.Generator, size: int) -> Values:
         raise InputError(
-            "two_stage gives lives, but no model of the readings to predict from. Use another method."
+            "two_stage gives lives, but no model of the readings to predict from. Use "
+            "another method."
         )
 
 
@@ -160,12 +165,7 @@ def two_stage(
         )
     stage = StageTwo(problem, curves, (distribution or usual) == "weibull", bootstrap, seed)
     fit = stage.fit(curves.own["log_time_scale"], "time_scale", messages)
+    diagnostics: dict[str, Any] = {"distribution": distribution or usual, "noise": curves.noise}
+    diagnostics |= {"resamples": bootstrap} if bootstrap else {}
     # Which units are censored depends on the threshold, so `life` reports that.
-    fields = {name: getattr(fit, name) for name in Fit.__dataclass_fields__}
-    fields["_messages"] = tuple(messages)
-    diagnostics = {"distribution": distribution or usual, "noise": curves.noise}
-    return TwoStageFit(
-        **fields
-        | {"diagnostics": diagnostics | {"resamples": bootstrap} if bootstrap else diagnostics},
-        _stage=stage,
-    )
+    return TwoStageFit.of(replace(fit, diagnostics=diagnostics, _messages=tuple(messages)), stage)

@@ -101,7 +101,10 @@ def _init(data: Path, study: Path | None) -> Outcome:
     )
     with atomic(study) as draft:
         draft.write_text(text, encoding="utf-8")
-    said = f"Wrote {study}. Fill in the lines that it marks, then run: bayes-adt fit {shlex.quote(str(study))}"
+    said = (
+        f"Wrote {study}. Fill in the lines that it marks, then run: bayes-adt fit "
+        f"{shlex.quote(str(study))}"
+    )
     outcome = Outcome([said], {"study": str(study)}, problems)
     return outcome if readings is None else _with_data(outcome, readings)
 

@@ -71,11 +71,7 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
                 ),
             },
             found.average,
-            [
-                each.message
-                for each in checks.problems
-                if each.name not in ("convergence", "priors")
-            ],
+            [f"On the best model: {each.message}" for each in checks._beyond_warnings],
         )
 
     return Outcome(["", *found._body(ci_prob)], content, warnings, found.life.converged, report)

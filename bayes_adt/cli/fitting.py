@@ -91,14 +91,12 @@ def describe(
             )
         chances = ", ".join(f"{results[name]['probability_met']:.3f} ({name})" for name in lives)
         answers.append(
-            f"Probability that {requirement.target} is at least {exact(requirement.at_least)}: {chances}"
+            f"Probability that {requirement.target} is at least "
+            f"{exact(requirement.at_least)}: {chances}"
         )
     main = next((name for name, fit in fits.items() if fit.method != "two_stage"), None)
     findings = list(check(fits[main], lives[main])) if main else []
-    # The warnings already speak of convergence and priors.
-    problems = [
-        each for each in findings if each.problem and each.name not in ("convergence", "priors")
-    ]
+    problems = Checks(findings)._beyond_warnings
 
     def report() -> Report:
         fit, tables = (
@@ -147,7 +145,7 @@ def _drawings(fit: Fit, life: Life, lives: list[Life], plots: Any) -> list[Calla
     model, predicts, limit = fit.model, fit.method != "two_stage", {"threshold": life.threshold}
     own_lives = model._has_paths and not fit.data.stepped.any() and not fit.data.censored.any()
     stresses = model.stress if isinstance(life.at, Mapping) else ()
-    chosen = [
+    chosen: list[tuple[bool, Any, Any, Mapping[str, Any]]] = [
         (True, plots.paths, fit, limit),
         (predicts, plots.extrapolation, fit, limit | {"at": life.at}),
         (True, plots.intervals, lives, {}),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from bayes_adt.checking.findings import Checks
 from bayes_adt.cli.outcome import Outcome, Report, drawing
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import one_of
@@ -46,11 +47,9 @@ def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
 
     def report() -> Report:
         fit, sections = verdict.fit, {"Both rules": verdict._body()[1:]}
+        checks = fit.check(threshold=study.threshold, at=study.at) if fit else Checks([])
         if fit:
-            sections["Checks on the latest fit"] = [
-                *fit.model.blocks(),
-                *fit.check(threshold=study.threshold, at=study.at).blocks(),
-            ]
+            sections["Checks on the latest fit"] = [*fit.model.blocks(), *checks.blocks()]
             sections["Priors"] = [fit.priors]
         return Report(
             verdict._headline,
@@ -61,6 +60,7 @@ def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
             sections,
             {"history": verdict.history} | ({} if forecast is None else {"forecast": forecast}),
             fit,
+            [each.message for each in checks._beyond_warnings],
         )
 
     return Outcome(

@@ -78,10 +78,16 @@ def in_a_sentence(life: Life, ci_prob: float) -> str:
         if math.isinf(estimate.estimate):
             return "may never fail"
         upper = figure(estimate.upper) if math.isfinite(estimate.upper) else "no limit"
-        return f"will have failed by {figure(estimate.estimate)} {names.time} ({kind}{figure(estimate.lower)} to {upper})"
+        return (
+            f"will have failed by {figure(estimate.estimate)} {names.time} "
+            f"({kind}{figure(estimate.lower)} to {upper})"
+        )
 
     kind = f"{percent(ci_prob)} {life._intervals.name} interval "
-    return f"{lead}At {describe_use(life.at)}, 10 % of units {when(b10, kind)}, and half {when(b50)}. A unit fails when {names.value} reaches {life.threshold}."
+    return (
+        f"{lead}At {describe_use(life.at)}, 10 % of units {when(b10, kind)}, and half "
+        f"{when(b50)}. A unit fails when {names.value} reaches {life.threshold}."
+    )
 
 
 def _plain(value: Any) -> Any:

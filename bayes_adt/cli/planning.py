@@ -110,7 +110,8 @@ def plan_study(
         plans |= {name: planner._checked(plan) for name, plan in given.items()}
         if not plans:
             raise InputError(
-                "[plan] needs costs and a budget or a precision, a three_point table, or plans to compare."
+                "[plan] needs costs and a budget or a precision, a three_point table, "
+                "or plans to compare."
             )
         evaluation = planner.evaluate(
             plans,
@@ -129,8 +130,10 @@ def _answer(name: str, plan: Plan, evaluation: Evaluation) -> str:
     length = max(cell.inspection_times[-1] for cell in plan.cells)
     precision = row.get("precision", row.classical_precision)
     return (
-        f"The {name} plan, with {plan.n_units:,} units in {len(plan.cells)} cells for {exact(length)} {plan.time},{cost} is "
-        f"expected to put the ends of the {percent(evaluation.ci_prob)} interval of {evaluation.target} within a factor {figure(1 + precision)} of its middle."
+        f"The {name} plan, with {plan.n_units:,} units in {len(plan.cells)} cells for "
+        f"{exact(length)} {plan.time},{cost} is "
+        f"expected to put the ends of the {percent(evaluation.ci_prob)} interval of "
+        f"{evaluation.target} within a factor {figure(1 + precision)} of its middle."
     )
 
 
@@ -143,7 +146,7 @@ def _describe(
 ) -> Outcome:
     blocks: list[Block] = [""]
     for name, plan in plans.items():
-        blocks += [f"{name}: {plan.blocks()[0]}", plan.table()]
+        blocks += [f"Plan '{name}': {plan._size}", plan.table()]
     blocks += evaluation._body()
     for key, frame in sensitivity.items():
         shares = {

@@ -142,12 +142,17 @@ def _separate_ovens(rows: Rows, labels: Array, step_stress: bool | None, notes: 
         if step_stress or overlaps.empty:
             return labels
         raise InputError(
-            f"Unit {pd.unique(labels)[overlaps.unit.iloc[0]]} goes to and fro between stresses. Set "
-            "`step_stress` to true if it is one unit, or to false if the labels restart in each oven."
+            f"Unit {pd.unique(labels)[overlaps.unit.iloc[0]]} goes to and fro between "
+            "stresses. Set "
+            "`step_stress` to true if it is one unit, or to false if the labels restart "
+            "in each oven."
         )
     if step_stress is not False:
         row, shared = clashes.index[0], spans[spans.unit.duplicated(keep=False)]
-        clash = f"Unit {labels[row]} is at two stresses at time {exact(rows.time[row])}, in {rows.place(row)}."
+        clash = (
+            f"Unit {labels[row]} is at two stresses at time {exact(rows.time[row])}, in "
+            f"{rows.place(row)}."
+        )
         # A slip in one row, or a reading noted under both steps of a change, is no second oven.
         if (
             step_stress
@@ -155,7 +160,8 @@ def _separate_ovens(rows: Rows, labels: Array, step_stress: bool | None, notes: 
             or (shared["size"].min() == 1 < spans["size"].max() - 1)
         ):
             raise InputError(
-                f"{clash} Correct the row; or set `step_stress` to false if the labels restart in each oven."
+                f"{clash} Correct the row; or set `step_stress` to false if the labels "
+                "restart in each oven."
             )
     own_oven = np.isin(oven, spans.oven) & placed
     if (unplaced := ~own_oven & ~np.isnan(rows.value)).any():

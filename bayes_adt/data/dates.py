@@ -38,7 +38,8 @@ def _day_first(cells: list[Any], given: bool | None, name: str) -> bool:
     first, second = (any(int(m[k]) > 12 for m in found) for k in (1, 3))
     if first == second and (doubtful := next((m for m in found if int(m[1]) != int(m[3])), None)):
         raise InputError(
-            f"In column {name!r}, {doubtful[0]!r} may be day-month or month-day. Set `day_first` to "
+            f"In column {name!r}, {doubtful[0]!r} may be day-month or month-day. Set "
+            "`day_first` to "
             "true or false, or write dates as 2025-03-04."
         )
     return first
@@ -84,7 +85,8 @@ def elapsed_seconds(
         except (ValueError, OverflowError, Warning):
             where = place(int((codes == k).argmax()))
             raise InputError(
-                f"Column {name!r} has {str(cell)[:60]!r} in {where}, which is not a date like the others."
+                f"Column {name!r} has {str(cell)[:60]!r} in {where}, which is not a date "
+                "like the others."
             ) from None
     durations = isinstance(next(iter(moments.values())), pd.Timedelta)
     if start not in (None, "per_unit") and not durations:
@@ -94,7 +96,8 @@ def elapsed_seconds(
             raise InputError(f"`start` must be a date or 'per_unit', not {start!r}.") from None
     if len({(type(each), getattr(each, "tz", None) is None) for each in moments.values()}) > 1:
         raise InputError(
-            f"Column {name!r}, with `start`, mixes dates and durations, or times with and without a time zone."
+            f"Column {name!r}, with `start`, mixes dates and durations, or times with "
+            "and without a time zone."
         )
     counts = {k: m.total_seconds() if durations else m.timestamp() for k, m in moments.items()}
     seconds = np.array([counts.get(k, np.nan) for k in range(len(distinct))])[codes]
@@ -108,7 +111,8 @@ def elapsed_seconds(
     )
     if start is None and np.nanmax(firsts) > np.nanmin(firsts):
         raise InputError(
-            f"The units' first dates in column {name!r} differ, so time zero is unclear. Set `start` "
+            f"The units' first dates in column {name!r} differ, so time zero is unclear. "
+            "Set `start` "
             "to the date when the test began, or to 'per_unit' if each unit's first row is its own."
         )
     earliest = moments[min(counts, key=counts.__getitem__)]

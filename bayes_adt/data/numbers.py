@@ -5,6 +5,7 @@ import numbers
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,8 @@ _TIDY = str.maketrans(
     | {chr(0xFF01 + k): chr(0x21 + k) for k in range(94)}
 )
 _NUMBER = re.compile(
-    r"([<>])?=? *([-+]?) *(\d(?:[\d.,' ]*\d)?[.,]?|[.,]\d+)([eE][-+]?\d+)? *([^\d.,+\-<>():][^\d]{0,11})?",
+    r"([<>])?=? *([-+]?) *(\d(?:[\d.,' ]*\d)?[.,]?|[.,]\d+)([eE][-+]?\d+)? "
+    r"*([^\d.,+\-<>():][^\d]{0,11})?",
     re.ASCII,
 )
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
@@ -91,9 +93,9 @@ class Column:
             if not isinstance(cell, str):
                 if (
                     isinstance(cell, bool | np.bool_)
-                    or not isinstance(cell, numbers.Number)
+                    or not isinstance(cell, numbers.Real | Decimal)
                     or not math.isfinite(cell)
-                ):  # type: ignore[arg-type]
+                ):
                     raise self.refusal(k, "which is not a number. Correct it, or empty the cell")
                 self.values[k] = cell
             elif "." in self.marks and _PLAIN.fullmatch(cell):
@@ -122,7 +124,8 @@ class Column:
     def refusal(self, k: int, problem: str) -> InputError:
         row = self._row(k)
         return InputError(
-            f"Column {self.name!r} has {str(self.cells[row])[:60]!r} in {self.place(row)}, {problem}."
+            f"Column {self.name!r} has {str(self.cells[row])[:60]!r} in "
+            f"{self.place(row)}, {problem}."
         )
 
     def parse(self, decimal: str) -> Numbers:

@@ -7,12 +7,14 @@ from dataclasses import KW_ONLY, dataclass, replace
 import numpy as np
 import pandas as pd
 
+from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Columns, Data
 from bayes_adt.display import Block, Shown, condition, exact
 from bayes_adt.errors import InputError, number, whole
 from bayes_adt.export import write_csv
 
-Levels = Mapping[str, float | Sequence[float]]
+Numbers = Sequence[float] | Array
+Levels = Mapping[str, float | Numbers]
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Cell:
     stress: Levels
     _: KW_ONLY
     units: int
-    inspection_times: Sequence[float]
+    inspection_times: Numbers
 
     def __post_init__(self) -> None:
         whole("A cell's units", self.units)
@@ -97,7 +99,7 @@ class Plan(Shown):
         stress: Mapping[str, Sequence[float]],
         *,
         units: int,
-        inspection_times: Sequence[float],
+        inspection_times: Numbers,
         destructive: bool = False,
         time: str = "time",
         value: str = "value",
@@ -126,7 +128,7 @@ class Plan(Shown):
         lengths = [len(cell.inspection_times) for cell in self.cells]
         rows_of_unit = np.repeat(lengths, [cell.units for cell in self.cells])
 
-        def spread(values: Sequence[float | Sequence[float]]) -> np.ndarray:
+        def spread(values: Sequence[float | Numbers]) -> np.ndarray:
             parts = zip(values, lengths, self.cells, strict=True)
             tiled = [np.tile(np.broadcast_to(each, n), cell.units) for each, n, cell in parts]
             return np.concatenate(tiled).astype(float)
@@ -181,6 +183,9 @@ class Plan(Shown):
             index=[cell.name if cell.inspection_times[-1] else "baseline" for cell in self.cells],
         )
 
+    @property
+    def _size(self) -> str:
+        return f"{self.n_units:,} units, {self.n_readings:,} readings; time: {self.time}"
+
     def blocks(self) -> list[Block]:
-        head = f"Plan: {self.n_units:,} units, {self.n_readings:,} readings; time: {self.time}"
-        return [head, self.table()]
+        return [f"Plan: {self._size}", self.table()]

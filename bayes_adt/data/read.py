@@ -4,7 +4,9 @@ import datetime
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +21,7 @@ from bayes_adt.data.sources import Sheet, file_sheets, frame_sheet
 from bayes_adt.data.table import NoTable, Table, each, long_table
 from bayes_adt.errors import InputError, one_of, some
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 MOST_READINGS = 10_000_000
 _SCALE_OF = {"°C": "C", "°F": "F", "K": "K"}
 
@@ -123,7 +125,8 @@ def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Dat
         raise InputError(refusals[0] if refusals else "There is no table to read.")
     if (count := sum(len(table.rows) for _, table in tables)) > MOST_READINGS:
         raise InputError(
-            f"There are {count:,} readings, and the limit is {MOST_READINGS:,}. Thin them out in time."
+            f"There are {count:,} readings, and the limit is {MOST_READINGS:,}. Thin "
+            "them out in time."
         )
     if len(tables) > 1:
         notes.append(f"Read together: {some((sheet.name for sheet, _ in tables), 20)}.")
@@ -147,7 +150,9 @@ def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Dat
     for name in (*options.stresses, *[names.time] * (not dated)):
         if parsed[name].censored.any():
             raise InputError(
-                f"Column {name!r} has a limit in {place(int(np.abs(parsed[name].censored).argmax()))}. Only readings can be censored."
+                f"Column {name!r} has a limit in "
+                f"{place(int(np.abs(parsed[name].censored).argmax()))}. Only readings "
+                "can be censored."
             )
     scales = {
         name: _one_unit(name, parsed[name], place) for name in (names.value, *options.stresses)
@@ -156,7 +161,8 @@ def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Dat
     if dated:
         if options.time_unit is None:
             raise InputError(
-                f"Column {names.time!r} holds dates or durations. Set `time_unit`, such as 'h' or 'd'."
+                f"Column {names.time!r} holds dates or durations. Set `time_unit`, such "
+                "as 'h' or 'd'."
             )
         keys = pd.DataFrame({0: labels[names.unit], 1: source}) if names.unit else None
         units = None if keys is None else keys.groupby([0, 1]).ngroup().to_numpy()
@@ -181,8 +187,10 @@ def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Dat
         ].drop_duplicates()
         if (twice := entries.iloc[:, :-1].duplicated()).any():
             raise InputError(
-                f"Unit {rows.unit[twice.idxmax()]} at the time and stress of {place(twice.idxmax())} is in another sheet or "
-                "file too. If one is a copy, name the other in `sheet`; if they are different units, relabel them."
+                f"Unit {rows.unit[twice.idxmax()]} at the time and stress of "
+                f"{place(twice.idxmax())} is in another sheet or "
+                "file too. If one is a copy, name the other in `sheet`; if they are "
+                "different units, relabel them."
             )
     notes = [note for _, table in tables for note in table.notes] + notes
     data = assemble(rows, names, list(dict.fromkeys(notes)), options.step_stress)
@@ -210,11 +218,12 @@ def _numbers(
     """Each sheet or file has its own decimal mark."""
     parts: dict[str, list[Numbers]] = {name: [] for name in names}
     offset = 0
+
+    def place_after(start: int, row: int) -> str:
+        return place(start + row)
+
     for sheet, table in tables:
-        columns = [
-            Column(name, table.cells[name], lambda row, at=offset: place(at + row))
-            for name in names
-        ]  # type: ignore[misc]
+        columns = [Column(name, table.cells[name], partial(place_after, offset)) for name in names]
         for column in columns:
             mark = decimal_mark(
                 column, columns, options.decimal, sheet.delimiter in (",", "|", None), notes
@@ -237,7 +246,8 @@ def _one_unit(name: str, numbers: Numbers, place: Callable[[int], str], remedy: 
     if len(units) > 1:
         where = place(int((numbers.units == units[1]).argmax()))
         raise InputError(
-            f"Column {name!r} is in {units[0]}, but in {units[1]} in {where}. Use one unit throughout{remedy}."
+            f"Column {name!r} is in {units[0]}, but in {units[1]} in {where}. Use one "
+            f"unit throughout{remedy}."
         )
     return units[0] if units else ""
 

@@ -110,7 +110,8 @@ def decode(
 
 
 def _delimiter(text: str) -> str:
-    """The one that splits the most lines alike. Decimal commas do that too, so a comma loses ties."""
+    """The one that splits the most lines alike. Decimal commas do that too, so a comma loses
+    ties."""
 
     def score(delimiter: str) -> tuple[int, int]:
         try:
@@ -174,7 +175,8 @@ def _text_sheet(
                 for line in cell.splitlines()[1:]
             ):
                 raise InputError(
-                    f"A quotation mark in row {number} of {name} is not closed, and swallows the rows after it."
+                    f"A quotation mark in row {number} of {name} is not closed, and "
+                    "swallows the rows after it."
                 )
     note = f"{name} is not UTF-8, and is read as {page}. If labels look wrong, set `encoding`."
     cells, widths = _grid(rows, name)
@@ -208,7 +210,8 @@ def _check_workbook(content: bytes, name: str) -> None:
                 xml = archive.read(entry)
                 letters = set(
                     re.findall(
-                        rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})\d+"[^>]*[^/]>|<c r="([A-Z]{1,3})\d+">',
+                        rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})\d+"[^>]*[^/]>|<c '
+                        rb'r="([A-Z]{1,3})\d+">',
                         xml,
                     )
                 )

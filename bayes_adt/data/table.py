@@ -19,7 +19,8 @@ from bayes_adt.errors import InputError, some, unknown
 
 _SEARCHED_ROWS = 200
 SUMMARY = re.compile(
-    r"(grand |sub)?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|sd|std ?(dev)?|stdev|count|notes?|comments?|remarks?"
+    r"(grand |sub)?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|sd|std "
+    r"?(dev)?|stdev|count|notes?|comments?|remarks?"
 )
 LEVEL_IN_NAME = re.compile(
     r"(?:^|[\s_=(])(-?\d+(?:\.\d+)?)[\s_]*(?:°?\s?[CF]|degC|K|mA|A|k?V|%\s?RH|MPa)(?![a-z\d])|^(-?\d{2,}(?:\.\d+)?)$",
@@ -121,7 +122,7 @@ def _check_overflow(sheet: Sheet, top: int, rows: Array) -> None:
     if sheet.delimiter != "," or sheet.widths is None:
         return
     named = np.flatnonzero(~blank(sheet.cells[top]))[-1] + 1
-    over = each(is_number, sheet.cells[rows, named:], bool).any(axis=1)
+    over: Any = each(is_number, sheet.cells[rows, named:], bool).any(axis=1)
     last = sheet.cells[rows, named - 1]
     if len(rows) and np.median(sheet.widths[rows]) == sheet.widths[top]:
         longer = sheet.widths[rows] > sheet.widths[top]
@@ -131,12 +132,14 @@ def _check_overflow(sheet: Sheet, top: int, rows: Array) -> None:
     if over.any():
         raise InputError(
             f"Row {rows[over.argmax()] + 1} of {sheet.name} has more cells than the header. If its "
-            "numbers hold commas, save the file with semicolons or quotes; if not, name the extra column."
+            "numbers hold commas, save the file with semicolons or quotes; if not, name "
+            "the extra column."
         )
 
 
 def _body(sheet: Sheet, top: int, needed: list[int], numeric: list[int], notes: list[str]) -> Array:
-    """The rows of readings: not empty rows, repeated headers, units, comments, totals or footnotes."""
+    """The rows of readings: not empty rows, repeated headers, units, comments, totals or
+    footnotes."""
     cells = sheet.cells
     rows = np.arange(top + 1, len(cells))
     rows = rows[~blank(cells[top + 1 :, needed]).all(axis=1)]
@@ -228,8 +231,10 @@ def _spread(
             and each(is_number, sheet.cells[top + 1 :, k], bool).mean() > 0.5
         ):
             raise InputError(
-                f"Column {k + 1} of {sheet.name} holds numbers, but its header {label(cell)!r} is no "
-                f"{'time' if layout == 'time_columns' else 'unit'}. Correct it, or list it in `ignore`."
+                f"Column {k + 1} of {sheet.name} holds numbers, but its header "
+                f"{label(cell)!r} is no "
+                f"{'time' if layout == 'time_columns' else 'unit'}. Correct it, or list "
+                "it in `ignore`."
             )
         else:
             left.append(label(cell) or k + 1)
@@ -281,7 +286,7 @@ def long_table(sheet: Sheet, options: Options) -> Table:
     ).astype(int)
     _check_overflow(sheet, top, rows)
 
-    found = {names.value: cells[np.ix_(rows, spread)].ravel()}
+    found = {names.value: cells[np.ix_(rows, np.array(spread))].ravel()}
     for name in options.names:
         if name in at:
             found[name] = np.repeat(

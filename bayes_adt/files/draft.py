@@ -105,7 +105,8 @@ def _guess(table: pd.DataFrame, across: list[str]) -> dict[str, Any]:
         }
     if time is None:
         raise InputError(
-            "No column looks like a time. Name it 'hours', 'days', 'time' or the like, or write the study file by hand."
+            "No column looks like a time. Name it 'hours', 'days', 'time' or the like, "
+            "or write the study file by hand."
         )
     dated = is_date(table[time].iloc[0])
     if across or (
@@ -172,7 +173,10 @@ def _model_tables(data: Data | None, destructive: bool) -> str:
     if data is not None:
         start, falling = defaults.starting_level(data), defaults.trend(data) < 0
         shape = "weibull_exponential" if falling and np.nanmin(data.value) > 0 else "power"
-        seen = f"\n# The readings {'fall' if falling else 'rise'} from about {start:.4g}, and lie between {np.nanmin(data.value):g} and {np.nanmax(data.value):g}."
+        seen = (
+            f"\n# The readings {'fall' if falling else 'rise'} from about {start:.4g}, and "
+            f"lie between {np.nanmin(data.value):g} and {np.nanmax(data.value):g}."
+        )
     return f"""[model]
 # Kinds: path, reciprocal_weibull, diffusion, wiener, gamma, inverse_gaussian, destructive.
 # Shapes: weibull_exponential, hyperbolic, exponential, linear, power, saturating, paris.
@@ -187,7 +191,8 @@ shape = "{shape}"
 
 
 def draft_study(path: Path, relative: str) -> tuple[str, Data | None, list[str]]:
-    """The text of a study file; the data as it reads them, if it can; and what is left to settle."""
+    """The text of a study file; the data as it reads them, if it can; and what is left to
+    settle."""
     sheets = file_sheets(path)
     tables = [(sheet, found) for sheet in sheets if (found := _table(sheet))]
     if not tables:
@@ -214,7 +219,8 @@ def draft_study(path: Path, relative: str) -> tuple[str, Data | None, list[str]]
             "No stress was found, so the life will be that under the test's own conditions."
         )
     lines = [
-        "# Written by `bayes-adt init`. Everything here is a guess: check it, and fill in what is marked.",
+        "# Written by `bayes-adt init`. Everything here is a guess: check it, and fill "
+        "in what is marked.",
         *(f"# {' '.join(problem.split())}" for problem in problems),
         "\n[data]",
         *(f"{name} = {_quoted(value)}" for name, value in {"file": relative, **options}.items()),

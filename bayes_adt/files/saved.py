@@ -1,4 +1,5 @@
-"""Saved fits: one netCDF file, with no pickle and no code in it. docs/saved-format.md is its layout."""
+"""Saved fits: one netCDF file, with no pickle and no code in it. docs/saved-format.md is its
+layout."""
 
 import importlib.metadata
 import io
@@ -6,7 +7,7 @@ import json
 import os
 import platform
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -158,7 +159,7 @@ def _fit_from(spec: Mapping[str, Any], groups: Groups, data: Data, shapes: Seque
     stage = StageTwo(
         replace(problem, own_space=None), curves, two["weibull"], two["bootstrap"], fit.random_seed
     )
-    return TwoStageFit(**{each.name: getattr(fit, each.name) for each in fields(Fit)}, _stage=stage)
+    return TwoStageFit.of(fit, stage)
 
 
 def save(
@@ -224,7 +225,8 @@ def opened(
     try:
         if (version := int(attributes["bayes_adt_format"])) > FORMAT:
             raise InputError(
-                f"{name} has format {version}, and this release reads up to {FORMAT}. Upgrade bayes_adt to open it."
+                f"{name} has format {version}, and this release reads up to {FORMAT}. "
+                "Upgrade bayes_adt to open it."
             )
         spec = json.loads(attributes["bayes_adt"])
         data = _data_from(spec["data"], groups["constant_data"])

@@ -185,14 +185,15 @@ def validated(content: Mapping[str, Any]) -> StudyFile:
         # A misspelt key is also a missing one, and the misspelling is the cause.
         first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
     table: type[Table] = StudyFile
-    path, value = [], content
+    path: list[str] = []
+    value: Any = content
     for key in first["loc"][:-1]:
         if key in table.model_fields:
             table = _table_in(table.model_fields[str(key)].annotation) or table
     for key in first["loc"]:
         # Pydantic appends the names of a union's members, which are no keys.
         if isinstance(value, dict | list) and (isinstance(key, int) or key in value):
-            path, value = [*path, str(key)], value[key]  # type: ignore[index]
+            path, value = [*path, str(key)], value[key]
     where = ".".join(path)
     if first["type"] == "extra_forbidden":
         inside = f" in [{'.'.join(path[:-1])}]" if path[:-1] else ""

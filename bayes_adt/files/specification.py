@@ -25,7 +25,7 @@ def _prior_spec(prior: Any) -> dict[str, Any]:
 
 
 def _prior_from(spec: Mapping[str, Any]) -> Prior:
-    numbers = {
+    numbers: dict[str, Any] = {
         name: tuple(value) if isinstance(value, list) else value for name, value in spec.items()
     }
     return PRIORS[numbers.pop("family")](**numbers)
@@ -60,7 +60,8 @@ def model_from(spec: Mapping[str, Any], shapes: Sequence[Shape]) -> Model:
         options["shape"] = shape = next((each for each in shapes if each.name == own["name"]), None)
         if shape is None:
             raise InputError(
-                f"The fit has the custom shape {own['name']!r}. Pass it again: adt.load(path, shape=...)."
+                f"The fit has the custom shape {own['name']!r}. Pass it again: "
+                "adt.load(path, shape=...)."
             )
         if not np.allclose(_samples(shape), own["samples"], rtol=1e-9):
             raise InputError(
@@ -74,7 +75,8 @@ def model_from(spec: Mapping[str, Any], shapes: Sequence[Shape]) -> Model:
 
 
 def space_spec(space: Space) -> dict[str, Any]:
-    """With the default priors spelt out, so that a later release's defaults cannot change the fit."""
+    """With the default priors spelt out, so that a later release's defaults cannot change the
+    fit."""
     return {
         "free": [vars(each) | {"prior": _prior_spec(each.prior)} for each in space.free],
         "fixed": dict(space.fixed),

@@ -103,7 +103,7 @@ def read_study(
         spells(model, at)
         Threshold.of(file.failure.threshold)
         number("ci_prob", file.fit.ci_prob, 0, 1)
-        stopping = file.stopping.given() | {"ci_prob": file.fit.ci_prob}
+        stopping: dict[str, Any] = file.stopping.given() | {"ci_prob": file.fit.ci_prob}
         if asked := file.requirement:
             Target.of(asked.target).requirement(asked.at_least)
             if stopping.setdefault("target", asked.target) == asked.target:

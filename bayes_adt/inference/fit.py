@@ -217,7 +217,8 @@ class Fit(Shown):
         at: Mapping[str, float] | None = None,
         ci_prob: float = 0.95,
     ) -> Estimate:
-        """The stress at which `target` just equals `required`: for a temperature, the thermal index.
+        """The stress at which `target` just equals `required`: for a temperature, the thermal
+        index.
 
         With several stresses, `at` holds all but one. The lower end is the cautious one; minus
         infinity means that no stress is low enough.
@@ -237,7 +238,8 @@ class Fit(Shown):
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit, with its data and model, to one netCDF file that `bayes_adt.load` reads."""
+        """Write the fit, with its data and model, to one netCDF file that `bayes_adt.load`
+        reads."""
         from bayes_adt.files.saved import save
 
         save(self, path)

@@ -58,7 +58,7 @@ def site_inputs(sites: Sites) -> dict[str, Array]:
 
 
 def sites_from(inputs: Mapping[str, Tensor], like: Sites) -> Sites:
-    parts = {}
+    parts: dict[str, Tensor] = {}
     for name, axes in _SITE_AXES.items():
         parts[name] = np.empty(getattr(like, name).shape[:axes], object)
         for index in np.ndindex(parts[name].shape):

@@ -57,7 +57,8 @@ def cell_information(model: Model, space: Space, point: Array, cells: Sequence[C
     root = dense(factor, (steps.shape[1],))
     covariance, share = root @ root.swapaxes(1, 2), 1.0
     if population.weibull:
-        # This makes the Gaussian formulas exact for the extreme-value law when readings are precise.
+        # This makes the Gaussian formulas exact for the extreme-value law when readings are
+        # precise.
         centres, share = [centres[0] + (1 - np.euler_gamma) * factor[0][0]], np.pi**2 / 12
     middle = np.stack(
         [np.broadcast_to(c, (obs.n_units, 1, steps.shape[1]))[:, 0] for c in centres], 1

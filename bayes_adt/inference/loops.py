@@ -110,7 +110,7 @@ class _Writer:
     def new(self, key: object, stage: int, axis: str | None, stored: bool = False) -> _Value:
         self.written[key] = value = _Value(f"v{len(self.written)}", stage, axis, stored)
         if stored:
-            self.setup.append(f"{value.name} = np.zeros({self.lengths[axis]})")
+            self.setup.append(f"{value.name} = np.zeros({self.lengths[str(axis)]})")
         return value
 
     def array(self, value: _Value, axis: str | None = None) -> _Value:
@@ -195,7 +195,8 @@ class _Writer:
 
 
 def as_loops(inputs: Mapping[Any, str | None], outputs: Sequence[Any]) -> str:
-    """Source code of `density(*inputs)`. `inputs` gives each vector's axis, and None for scalars."""
+    """Source code of `density(*inputs)`. `inputs` gives each vector's axis, and None for
+    scalars."""
     writer, limit = _Writer(inputs), sys.getrecursionlimit()
     sys.setrecursionlimit(max(limit, 5000))
     try:

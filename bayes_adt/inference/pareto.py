@@ -1,6 +1,7 @@
 """Pareto-smoothed importance weights (Vehtari, Simpson, Gelman, Yao and Gabry).
 
-ArviZ has this too, and the tests compare with it; but importing ArviZ takes longer than a whole fit.
+ArviZ has this too, and the tests compare with it; but importing ArviZ takes longer than a whole
+fit.
 """
 
 import numpy as np
@@ -10,7 +11,8 @@ from bayes_adt.backend import Array
 
 
 def _fit_tail(excess: Array) -> tuple[float, float]:
-    """Shape and scale of a generalised Pareto law for sorted values, by Zhang and Stephens' method."""
+    """Shape and scale of a generalised Pareto law for sorted values, by Zhang and Stephens'
+    method."""
     count = len(excess)
     size = 30 + int(np.sqrt(count))
     spacing = 1 - np.sqrt(size / (np.arange(size) + 0.5))

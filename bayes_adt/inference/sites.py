@@ -77,7 +77,9 @@ _BY_UNIT = ("linear", "slope", "precision")
 
 
 def join(blocks: list[Sites]) -> Sites:
-    parts = {n: np.concatenate([getattr(b, n) for b in blocks], axis=-1) for n in _BY_UNIT}
+    parts: dict[str, Tensor] = {
+        n: np.concatenate([getattr(b, n) for b in blocks], axis=-1) for n in _BY_UNIT
+    }
     return replace(blocks[0], **parts)
 
 
@@ -104,7 +106,8 @@ def locate(
     earlier: Sites | None,
     stiffening: Array | None = None,
 ) -> Sites:
-    """Find every unit's most probable effects by Newton's method, and sketch the likelihood there."""
+    """Find every unit's most probable effects by Newton's method, and sketch the likelihood
+    there."""
     p, population = space.values(coordinates), model._population
     centres, factor = frame(model, NUMPY, obs, p)
     size, count = len(centres), obs.n_units

@@ -61,7 +61,8 @@ def _distinct(obs: Observations, rows: Array) -> Array:
 
 
 def summarised(model: Model, obs: Observations, p: Values) -> Observations:
-    """`obs` with each long path summarised, for parameters near `p`; or unchanged if that is no gain."""
+    """`obs` with each long path summarised, for parameters near `p`; or unchanged if that is no
+    gain."""
     suits = isinstance(model, PathModel) and model.noise in ("normal", "lognormal")
     if not suits or not len(obs.unit) or obs.censored is not None or obs.spell_time is not None:
         return obs

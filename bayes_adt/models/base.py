@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from bayes_adt import priors
 from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Plan
@@ -16,7 +15,7 @@ from bayes_adt.display import Block, Shown, condition, exact
 from bayes_adt.errors import InputError, number, one_of, unknown
 from bayes_adt.life.distributions import LifeDistribution
 from bayes_adt.life.failure import Threshold
-from bayes_adt.models import defaults
+from bayes_adt.models import default_priors, defaults
 from bayes_adt.models.defaults import Scales
 from bayes_adt.models.families import NOISES, Family, Normal, reading_noise
 from bayes_adt.models.observations import Observations
@@ -271,45 +270,16 @@ class Model(Shown):
 
     def _parameters(self, scales: Scales) -> list[Parameter]:
         """Every parameter that can be estimated, with its default prior."""
-        law, found = self._law, []
-
-        def positive(name: str, median: float, log_sd: float) -> None:
-            found.append(Parameter(name, priors.LogNormal(median, log_sd), median))
-
-        positive("time_scale", 3 * scales.duration, 5.0)
-        ranges = scales.ranges or (1.0,) * len(law.coefficients)
-        for name, span in zip(law.coefficients, ranges, strict=True):
-            physical = {"activation_energy": 2.5, "stress_exponent": 10.0}
-            sd = physical.get(name.partition("[")[0], 10 / span)
-            found.append(Parameter(name, priors.Normal(0, sd), 0.0, step=1 / span))
-        for name, typical in self._shape.typical(scales.change).items():
-            positive(name, typical, 1.0)
-        if not isinstance(self.initial, float):
-            if self._shape.relative:
-                positive("initial", scales.level, 1.0)
-            else:
-                prior = priors.Normal(scales.level, 2 * scales.change)
-                found.append(Parameter("initial", prior, scales.level, step=scales.change))
-        return found + self._spread_parameters(scales) + self._noise_parameters(scales)
+        path = default_priors.of_path(
+            self._shape, self._law, not isinstance(self.initial, float), scales
+        )
+        return path + self._spread_parameters(scales) + self._noise_parameters(scales)
 
     def _spread_parameters(self, scales: Scales) -> list[Parameter]:
-        population, found = self._population, []
-        sizes = {"time_scale": 1.5, "drift": 1.0, "exponent": 0.5, "paris_exponent": 0.5}
-        sizes["initial"] = 0.5 if self._shape.relative else scales.change
-        for effect, name in zip(population.effects, population.spreads, strict=True):
-            size = sizes.get(effect, 0.75)
-            found.append(Parameter(name, priors.HalfNormal(size), size / 4))
-        correlations = population.correlations.values()
-        return found + [Parameter(name, priors.Correlation(), 0.0) for name in correlations]
+        return default_priors.of_spreads(self._population, scales)
 
     def _noise_parameters(self, scales: Scales) -> list[Parameter]:
-        if self.noise is None:
-            return []
-        size = 1.0 if self.noise == "lognormal" else scales.change
-        found = [Parameter("noise", priors.HalfNormal(size), size / 20)]
-        if "noise_df" in self.priors and self.noise == "student_t":
-            found.append(Parameter("noise_df", priors.LogNormal(4.0, 1.0), 4.0))
-        return found
+        return default_priors.of_noise(self.noise, "noise_df" in self.priors, scales)
 
     # The model's view of the data.
 

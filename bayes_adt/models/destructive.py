@@ -36,7 +36,8 @@ class DestructiveModel(Model):
     Examples
     --------
     >>> import bayes_adt as adt
-    >>> model = adt.DestructiveModel("exponential", stress={"celsius": "arrhenius"}, noise="lognormal")
+    >>> stress = {"celsius": "arrhenius"}
+    >>> model = adt.DestructiveModel("exponential", stress=stress, noise="lognormal")
     >>> fit = model.fit(adt.example("nelson").data, method="mle")
     >>> round(fit.estimates["activation_energy[celsius]"], 3)
     1.417
@@ -75,7 +76,8 @@ class DestructiveModel(Model):
         if (again := np.bincount(data.unit[data.measured]) > 1).any():
             raise InputError(
                 f"Kind destructive takes one reading a specimen, but unit "
-                f"{data.labels[again.argmax()]} has more. If the labels name groups, leave the unit "
+                f"{data.labels[again.argmax()]} has more. If the labels name groups, "
+                "leave the unit "
                 "column out or make it the batch column; otherwise use kind 'path'."
             )
         if self.batch_effects and data.batch is None:

@@ -59,7 +59,8 @@ class Observations:
     def of(
         cls, data: Data, law: StressLaw, use: Array, group: Array | None = None
     ) -> "Observations":
-        """The rows of `data` where `use` is true. `group` gathers the data's units into larger ones."""
+        """The rows of `data` where `use` is true. `group` gathers the data's units into larger
+        ones."""
         aged = data.elapsed > 0
         levels = {n: np.where(aged, data.stress[n], law.reference[n]) for n in law.stresses}
         columns = np.column_stack(law.design(levels, len(aged)))

@@ -83,7 +83,7 @@ class PathModel(Model):
         names = sorted(population.effects, key=lambda name: (name == "time_scale", name in floors))
         order = [population.effects.index(name) for name in names]
         rows = dense(population.factor(NUMPY, p), (size,))[:, order]
-        factor = np.linalg.qr(rows.swapaxes(1, 2), mode="r").swapaxes(1, 2)
+        factor = np.asarray(np.linalg.qr(rows.swapaxes(1, 2), mode="r")).swapaxes(1, 2)
         factor = factor * np.sign(np.diagonal(factor, axis1=1, axis2=2))[:, None, :]
         centres = population.centres(NUMPY, at, 0.0)
 

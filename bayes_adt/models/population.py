@@ -61,7 +61,7 @@ class Population:
         pairs = zip(self.effects, effects, strict=True)
         return {name: value if name in self.additive else xp.exp(value) for name, value in pairs}
 
-    def log_density(self, z: Vector) -> Array:
+    def log_density(self, z: Vector) -> Tensor:
         if self.weibull:
             return z[0] - np.exp(z[0])
         return -0.5 * sum(each**2 for each in z) - 0.5 * len(z) * math.log(2 * math.pi)

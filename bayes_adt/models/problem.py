@@ -162,7 +162,8 @@ def with_reference(model: Model, data: Data) -> Model:
             and (written := data.temperature_scales.get(name, stress.scale)) != stress.scale
         ):
             raise InputError(
-                f"Stress {name!r} is written on scale {written}, but the model has it on {stress.scale}. Set its `scale`."
+                f"Stress {name!r} is written on scale {written}, but the model has it on "
+                f"{stress.scale}. Set its `scale`."
             )
         stress.check(name, data.stress[name][aged])
     for name, levels in data.stress.items():
@@ -245,7 +246,7 @@ def _settle(model: Model, data: Data) -> tuple[Model, list[str]]:
         model = replace(model, direction="rising" if trend > 0 else "falling")
     if model.initial is None:
         baseline = defaults.at_time_zero(data)
-        initial: float | str | None = None
+        initial: float | None = None
         if "initial" in model.priors:
             reason = "it has a prior"
         elif baseline.size and np.ptp(baseline) == 0 and (baseline.size > 1 or model._has_paths):
@@ -258,9 +259,10 @@ def _settle(model: Model, data: Data) -> tuple[Model, list[str]]:
             looks = "do not look" if initial is None else "look"
             reason = f"there are no readings at time zero and the others {looks} normalised"
         model = replace(model, initial=model._varying_initial(data) if initial is None else initial)
+        taken = model.initial if initial is None else exact(initial)
         notes.append(
-            f"The initial value is taken as {model.initial if initial is None else exact(initial)}"
-            f", because {reason}. Set `initial` to choose otherwise."
+            f"The initial value is taken as {taken}, because {reason}. Set `initial` to "
+            "choose otherwise."
         )
     if "path_scale" in model._constants and "path_scale" not in model.fixed:
         model = replace(model, fixed={**model.fixed, "path_scale": _extent(model, data)[1]})

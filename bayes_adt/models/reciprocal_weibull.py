@@ -27,7 +27,7 @@ class ReciprocalWeibullModel(PathModel):
     Examples
     --------
     >>> import bayes_adt as adt
-    >>> model = adt.ReciprocalWeibullModel(stress={"celsius": "arrhenius"}, fixed={"exponent": 0.65})
+    >>> model = adt.ReciprocalWeibullModel(stress={"volts": "power"}, fixed={"exponent": 0.65})
     """
 
     shape: str | Shape = "weibull_exponential"

@@ -171,7 +171,8 @@ class Planner:
             For the assurances: of an interval as precise as `precision`, and of showing with
             `probability` that the target is at least `required`.
         cores, client
-            How many local processes simulate, or a Dask client to do so. Results do not depend on them.
+            How many local processes simulate, or a Dask client to do so. Results do not depend on
+            them.
         """
         named = plans if isinstance(plans, Mapping) else {"plan": plans}
         named, seed = (
@@ -214,7 +215,8 @@ class Planner:
                 )
             if np.isinf([row["classical_width"], row.get("width", 0)]).any():
                 messages.append(
-                    f"{name}: an expected width is not finite. The plan may not pin {self.target} down."
+                    f"{name}: an expected width is not finite. The plan may not pin "
+                    f"{self.target} down."
                 )
         warn(messages)
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("plan")
@@ -312,7 +314,8 @@ class Planner:
         )
 
     def _optima(self, cases: Mapping[Any, tuple[Limits, float]], name: str) -> pd.DataFrame:
-        criterion, rows, searches = self._criterion(self._assumptions.centre), {}, {}
+        criterion, rows = self._criterion(self._assumptions.centre), {}
+        searches: dict[int, Search] = {}
         for label, (limits, budget) in cases.items():
             search = searches.setdefault(id(limits), self._search(limits, self._assumptions.centre))
             plan = self._plan(search, search.best(number("A budget", budget, above=0)))

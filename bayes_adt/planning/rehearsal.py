@@ -38,7 +38,8 @@ class Rehearsal:
     required: float | None
 
     def data(self, plan: Plan, p: Values, seed: int) -> Data:
-        """The k-th unit of the j-th cell has the same effects in every plan: common random numbers."""
+        """The k-th unit of the j-th cell has the same effects in every plan: common random
+        numbers."""
         rows, population = layout(self.truth, plan), self.truth._population
         effects = None
         if population.effects:

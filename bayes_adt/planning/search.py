@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -94,8 +94,11 @@ class Search:
         )
 
     def _prices(self, timetables: list[Timetable]) -> tuple[Array, Array, Array]:
-        """The cost of time, the price of a unit in each cell, and the most units that each holds."""
-        intervals, counts = np.moveaxis([[oven[1:] for oven in each] for each in timetables], 2, 0)
+        """The cost of time, the price of a unit in each cell, and the most units that each
+        holds."""
+        intervals, counts = np.moveaxis(
+            np.array([[oven[1:] for oven in each] for each in timetables]), 2, 0
+        )
         model = self.criterion.model
         readings = np.maximum(
             counts + (model._has_paths and not isinstance(model.initial, float)), 1
@@ -218,11 +221,11 @@ class Search:
                 *(tuple(k for k in movable if k != out) for out in movable),
                 tuple(movable),
             }:
-                for name in ("interval", "inspections"):
+                for name in Oven._fields[1:]:
                     yield tuple(
                         oven._replace(**{name: _moved(getattr(oven, name), change)})
                         if k in chosen
-                        else oven  # type: ignore[arg-type]
+                        else oven
                         for k, oven in enumerate(timetable)
                     )
 
@@ -259,5 +262,5 @@ class Search:
         return min(self.descend(start, budget) for start in sorted(starts))
 
 
-def _moved(value: int, change: float) -> int:
+def _moved(value: int, change: float) -> Any:
     return value + int(change) if abs(change) == 1 else round(value * change)

@@ -49,7 +49,8 @@ class ThreePointPlan(Shown):
         law = link if isinstance(link, Stress) else Stress(link)
         law.check(stress, np.array([number("use", use), number("high", high, above=use)]))
         low = law.level(self.eta * law.transform(use) + (1 - self.eta) * law.transform(high))
-        # Each point's share of the variance is proportions² / specimens, so add where that falls most.
+        # Each point's share of the variance is proportions² / specimens, so add where that falls
+        # most.
         shares, counts = np.array(self.proportions), np.ones(3, int)
         counts += (shares * max(whole("specimens", specimens, 4) - 6, 0)).astype(int)
         while counts.sum() < specimens:
@@ -78,7 +79,8 @@ def optimum(z_q: float, z_f: Array, z_d: Array, z_h: Array) -> ThreePointPlan:
     weights = margin**-2 / np.sum(margin**-2)
 
     def loads(eta: float, tau: float) -> Array:
-        """With three points for three parameters, the estimate is one weighted sum of their means."""
+        """With three points for three parameters, the estimate is one weighted sum of their
+        means."""
         low = margin / (eta * drop * tau * np.exp(-eta * log_factor))
         high = margin / drop - margin / (eta * drop)
         return np.sqrt(np.array([1 - low - high, low, high]) ** 2 @ weights)

@@ -55,7 +55,10 @@ def backtest(found: Backtest, *, ax: Axes | None = None) -> Axes:
         )
     ax.axline((table.observed.mean(),) * 2, slope=1, label="perfect", **style.GUIDE)
     covered, value = table.observed.between(table.lower, table.upper).mean(), found._columns.value
-    title = f"Backtest: {percent(found.ci_prob)} intervals cover {100 * covered:.0f} % of the last readings"
+    title = (
+        f"Backtest: {percent(found.ci_prob)} intervals cover {100 * covered:.0f} % of the "
+        "last readings"
+    )
     return style.finish(ax, title, f"observed {value}", f"predicted {value}", found.fit.converged)
 
 
@@ -97,7 +100,7 @@ def stopping(verdict: Verdict, *, ax: Axes | None = None) -> Axes:
     }
     for k, (name, time) in enumerate(stops.items()):
         if time is not None:
-            ax.axvline(time, label=f"{name} stops", linewidth=1.5, **style.line(k))
+            ax.axvline(time, label=f"{name} stops", linewidth=1.5, **style.line(k + 3))
     time_name = verdict.fit.data.columns.time if verdict.fit else "time"
     ylabel = f"life ({time_name})" if is_life else "reliability"
     return style.finish(

@@ -43,7 +43,8 @@ def _threshold_line(ax: Axes, threshold: Threshold, initial: float) -> None:
 def paths(
     source: Fit | Data, *, threshold: float | str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The readings by stress cell; for a fit, with each cell's median and 90 % band for new units."""
+    """The readings by stress cell; for a fit, with each cell's median and 90 % band for new
+    units."""
     ax, data = style.axes(ax), source.data if isinstance(source, Fit) else source
     fit = source if isinstance(source, Fit) and source.method != "two_stage" else None
     rng = np.random.default_rng(0)
@@ -72,9 +73,7 @@ def paths(
             **style.points(k),
         )
         limits = np.isin(data.unit, shown) & (data.censored != 0)
-        ax.plot(
-            data.time[limits], data.value[limits], **style.points(k) | {"markerfacecolor": "white"}
-        )
+        ax.plot(data.time[limits], data.value[limits], **style.points(k, markerfacecolor="white"))
         if fit and banded and cell.inspection_times[-1] > 0:
             times = np.union1d(
                 cell.inspection_times[-1] * np.linspace(0, 1, 40) ** 2,
@@ -173,7 +172,7 @@ def life_stress(
     one_of("stress", name, law.stresses)
     ax, link = style.axes(ax), law.stresses[name]
     marks = np.unique([use[name], *data.stress[name][data.elapsed > 0]])
-    grid = np.linspace(*link.transform(marks[[0, -1]]), 30)
+    grid = np.linspace(link.transform(marks[0]), link.transform(marks[-1]), 30)
     source, reference = fit._at_reference(checked)
     for k, (target, share) in enumerate((("B50", 0.5), ("B10", 0.1))):
         log_life = reference.log_quantile(share)
@@ -271,7 +270,7 @@ def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
                 score,
                 alpha=0.6 if len(rows) < 300 else 0.2,
                 rasterized=True,
-                **style.points(k) | {"markersize": 2.5},
+                **style.points(k, markersize=2.5),
             )
             groups = np.unique(
                 np.searchsorted(np.unique(np.quantile(time, np.linspace(0, 1, 13))), time),
@@ -334,7 +333,7 @@ def variance_ratio(fit: Fit, *, ax: Axes | None = None) -> Axes:
     found, ax = diffusion.variance_ratio(fit), style.axes(ax)
     for k, name in enumerate(fit.data.cell_names):
         rows = found.table[found.table.cell == name]
-        ax.plot(rows.time, rows.ratio, alpha=0.3, **style.points(k) | {"markersize": 2.5})
+        ax.plot(rows.time, rows.ratio, alpha=0.3, **style.points(k, markersize=2.5))
         ax.plot(
             rows.time, rows.smoothed, label=style.plain(name.replace(", ", ",\n")), **style.line(k)
         )

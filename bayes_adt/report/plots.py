@@ -20,6 +20,19 @@ from bayes_adt.report.fit_plots import (
 from bayes_adt.report.life_plots import hazard, intervals, reliability, remaining_life
 
 __all__ = [
-    "backtest", "budget", "comparison", "extrapolation", "hazard", "intervals", "life_stress", "paths",
-    "prior_posterior", "probability", "reliability", "remaining_life", "residuals", "stopping", "variance_ratio",
-]  # fmt: skip
+    "backtest",
+    "budget",
+    "comparison",
+    "extrapolation",
+    "hazard",
+    "intervals",
+    "life_stress",
+    "paths",
+    "prior_posterior",
+    "probability",
+    "reliability",
+    "remaining_life",
+    "residuals",
+    "stopping",
+    "variance_ratio",
+]

@@ -27,12 +27,13 @@ def line(k: int) -> dict[str, Any]:
     return {"color": colour(k), "linestyle": _DASHES[k % len(_DASHES)]}
 
 
-def points(k: int) -> dict[str, Any]:
+def points(k: int, **changes: Any) -> dict[str, Any]:
     return {
         "color": colour(k),
         "marker": _MARKERS[k % len(_MARKERS)],
         "linestyle": "none",
         "markersize": 4,
+        **changes,
     }
 
 
@@ -63,7 +64,9 @@ def bars(ax: Axes, positions: Any, summary: Any, k: int, label: str | None = Non
     """Horizontal intervals. One with no finite upper end gets an arrow."""
     middle, lower, upper = np.asarray(summary, float).reshape(-1, 3).T
     open_ended = np.isinf(upper) & np.isfinite(lower)
-    upper = np.where(open_ended, 1.5 * np.where(np.isfinite(middle), middle, lower), upper)
+    upper = np.where(
+        open_ended, np.multiply(1.5, np.where(np.isfinite(middle), middle, lower)), upper
+    )
     shown, rows = np.isfinite(lower) & np.isfinite(upper), np.ravel(positions)
     ax.hlines(rows[shown], lower[shown], upper[shown], color=colour(k), linewidth=2)
     ax.plot(upper[open_ended], rows[open_ended], marker=">", linestyle="none", color=colour(k))
@@ -71,7 +74,7 @@ def bars(ax: Axes, positions: Any, summary: Any, k: int, label: str | None = Non
         np.where(np.isfinite(middle), middle, np.nan),
         rows,
         label=label and plain(label),
-        **points(k) | {"markersize": 6},
+        **points(k, markersize=6),
     )
     for row in rows[~shown & ~np.isfinite(middle)]:
         ax.text(
@@ -87,7 +90,9 @@ def bars(ax: Axes, positions: Any, summary: Any, k: int, label: str | None = Non
 
 
 def _tick(value: float, _: object) -> str:
-    return f"{value:,.10g}" if value == 0 or 1e-4 <= abs(value) < 1e8 else figure(value, 2)
+    if 1e6 <= abs(value) < 1e10:
+        return f"{value / 1e6:,.6g} M"
+    return f"{value:,.10g}" if value == 0 or 1e-4 <= abs(value) < 1e6 else figure(value, 2)
 
 
 def _readable(axis: Any) -> None:

@@ -76,7 +76,7 @@ class Verdict(Shown):
                 f"{self.rule.target} [{percent(self.rule.ci_prob)}]": intervals(history),
                 "precision": history.precision.map(percent),
                 "posterior": history.verdict
-                + history.reliable.map({True: "", False: " (no reliable fit)"}),
+                + history.reliable.map({True: "", False: " (cannot judge)"}),
                 "predicted": history.keeps_missing.map({True: "keeps missing", False: ""}),
             }
         )
@@ -151,12 +151,10 @@ def monitor(
     mttf = [replay.two_stage_mttf(step.time) for step in steps]
     rho = None
     if not np.isnan(mttf).all():
-        settings = {
-            "start": rule.rho_start,
-            "window": rule.rho_window,
-            "tolerance": rule.rho_tolerance,
-        }
-        rho = rho_rule([step.time for step in steps], mttf, **settings)  # type: ignore[arg-type]
+        times = [step.time for step in steps]
+        rho = rho_rule(
+            times, mttf, start=rule.rho_start, window=rule.rho_window, tolerance=rule.rho_tolerance
+        )
 
     latest, messages = steps[-1], []
     if confirm and latest.outlook:
@@ -210,7 +208,10 @@ def _reason(step: Inspection, rule: StoppingRule) -> str:
         if criterion != CRITERIA[2]:
             return reason
         would = "would" if step.gain_from_units >= rule.min_gain else "would not"
-        return f"{reason} More units {would} help: twice as many would narrow it by about {100 * step.gain_from_units:.0f} %."
+        return (
+            f"{reason} More units {would} help: twice as many would narrow it by about "
+            f"{100 * step.gain_from_units:.0f} %."
+        )
     asked = [np.isfinite(step.evidence.probability_met), True, np.isfinite(step.evidence.gain)]
     standings = [
         words[name] + f" (held for {streak} of {rule.hold} inspections)" * (streak > 0)

@@ -17,6 +17,11 @@ from bayes_adt.export import write_csv
 from bayes_adt.inference.compat import _arviz
 
 HERE = Path(__file__).parent
+# As the releases that wrote the files computed it.
+B50 = {
+    "format_1_python_3.11.nc": [82590.98602823046, 42556.619797360276, 221222.83672705037],
+    "format_1_python_3.13.nc": [75578.18160444975, 50651.813757732976, 139206.72719856256],
+}
 CASES = [
     (kind, method)
     for kind in KINDS
@@ -89,9 +94,10 @@ def test_a_custom_shape_is_passed_in_again(tmp_path):
 
 @pytest.mark.parametrize("name", ["format_1_python_3.11.nc", "format_1_python_3.13.nc"])
 def test_files_of_format_1_open_for_good(name):
-    """NUTS fits of a simulated test, written once. Never write them again."""
+    """NUTS fits of a simulated test, written once and kept short, so they did not converge."""
     fit = adt.load(HERE / name)
     assert (fit.method, fit.data.n_readings, fit.idata.posterior.sizes["draw"]) == ("bayes", 36, 25)
+    assert not fit.converged
     assert fit.life(threshold=0.5, at=USE).estimate("B50") == pytest.approx(B50[name])
 
 
@@ -134,7 +140,10 @@ def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch, failure
 
 
 def test_an_interrupted_sampler_gives_no_fit(tmp_path):
-    script = "import cases; cases.path_fit('bayes'); print(flush=True); print(cases.PATH.fit(cases.path_data(), draws=10**5, progressbar=False))"
+    script = (
+        "import cases; cases.path_fit('bayes'); print(flush=True); "
+        "print(cases.PATH.fit(cases.path_data(), draws=10**5, progressbar=False))"
+    )
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(HERE.parent), *sys.path])}
     script = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); " + script
     with subprocess.Popen(

@@ -3,7 +3,7 @@
     python benchmarks/speed.py [--limit SECONDS] [DATA ...]
 
 Run it on an idle machine. DATA is any of led, resistor, led_x10, led_x100 and irregular. A peer
-that passes the limit is stopped and not tried on the larger test. Compile caches are warmed first.
+that passes the limit is stopped and not tried on a larger test. Run it twice on a new machine, so that every compile cache is warm.
 """
 
 import argparse
@@ -68,12 +68,14 @@ def measure(name, folder, limit, too_slow):
     }
     if name not in SIZES:
         ours(study, "bayes")
-        run(*peers["hand-tuned"])
     found = {f"ours, {method}": ours(study, method) for method in ("laplace", "mle", "bayes")}
     for peer, command in peers.items():
-        if peer not in too_slow and name != "irregular":
+        if name not in SIZES or (peer not in too_slow and name != "irregular"):
             found[peer] = run(*command, limit=limit)
-            too_slow |= {peer} if found[peer][0] is None and name in SIZES else set()
+            if name == "led" and peer != "hand-tuned" and 10 * found[peer][1] > limit:
+                too_slow.add(peer)
+            elif name in SIZES and found[peer][0] is None:
+                too_slow.add(peer)
     return found
 
 
@@ -113,7 +115,7 @@ def main():
     parser.add_argument(
         "data", nargs="*", default=["led", "resistor", "led_x10", "irregular", "led_x100"]
     )
-    parser.add_argument("--limit", type=int, default=90)
+    parser.add_argument("--limit", type=int, default=75)
     options, too_slow = parser.parse_args(), set()
     with tempfile.TemporaryDirectory() as folder:
         show(

@@ -3,7 +3,8 @@
     python benchmarks/speed.py [--limit SECONDS] [DATA ...]
 
 Run it on an idle machine. DATA is any of led, resistor, led_x10, led_x100 and irregular. A peer
-that passes the limit is stopped and not tried on a larger test. Run it twice on a new machine, so that every compile cache is warm.
+that passes the limit is stopped and not tried on a larger test.
+Run it twice on a new machine, so that every compile cache is warm.
 """
 
 import argparse
@@ -72,9 +73,9 @@ def measure(name, folder, limit, too_slow):
     for peer, command in peers.items():
         if name not in SIZES or (peer not in too_slow and name != "irregular"):
             found[peer] = run(*command, limit=limit)
-            if name == "led" and peer != "hand-tuned" and 10 * found[peer][1] > limit:
-                too_slow.add(peer)
-            elif name in SIZES and found[peer][0] is None:
+            if (name == "led" and peer != "hand-tuned" and 10 * found[peer][1] > limit) or (
+                name in SIZES and found[peer][0] is None
+            ):
                 too_slow.add(peer)
     return found
 

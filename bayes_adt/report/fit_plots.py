@@ -48,14 +48,15 @@ def paths(
     ax, data = style.axes(ax), source.data if isinstance(source, Fit) else source
     fit = source if isinstance(source, Fit) and source.method != "two_stage" else None
     rng = np.random.default_rng(0)
+    repeated = bool(np.any(np.diff(data.unit) == 0))
     banded = fit is not None and len(data.cell_names) <= style.MOST_LABELS
     for k, (name, cell) in enumerate(
-        zip(data.cell_names, cells_so_far(data, bool(data.columns.unit)), strict=False)
+        zip(data.cell_names, cells_so_far(data, repeated), strict=False)
     ):
         units = np.flatnonzero(data.cell == k)
-        shown = units[:_MOST_UNITS] if data.columns.unit else units
+        shown = units[:_MOST_UNITS] if repeated else units
         rows = np.isin(data.unit, shown) & data.measured
-        if data.columns.unit:
+        if repeated:
             lines = np.split(
                 np.column_stack([data.time[rows], data.value[rows]]),
                 np.flatnonzero(np.diff(data.unit[rows])) + 1,

@@ -87,3 +87,9 @@ def test_mle_of_a_linear_path_matches_the_gaussian_closed_form():
     assert fit.log_likelihood == pytest.approx(
         law.logpdf(data.value.reshape(30, 5)).sum(), abs=0.05
     )
+
+
+def test_few_units_get_a_warning_that_the_intervals_are_too_narrow():
+    data = path_data()
+    assert "too narrow" in PATH.fit(data.select(data.unit % 3 == 0), method="two_stage").warnings[0]
+    assert not path_fit("two_stage").warnings

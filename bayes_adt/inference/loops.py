@@ -14,13 +14,16 @@ from typing import Any
 
 import numpy as np
 
-_INFIX = {"Add": "+", "Sub": "-", "Mul": "*", "TrueDiv": "/", "Pow": "**", "AND": "&", "OR": "|"}
+_INFIX = {"Add": "+", "Sub": "-", "Mul": "*", "TrueDiv": "/", "Pow": "**"}
 _INFIX |= {"LT": "<", "GT": ">", "LE": "<=", "GE": ">=", "EQ": "==", "NEQ": "!="}
 _CALLS = {
     **{name: f"math.{name.lower()}({{}})" for name in ("Exp", "Log", "Log1p", "Expm1", "Sqrt")},
     **{name: f"math.{name.lower()}({{}})" for name in ("Erf", "Erfc", "Tanh", "IsNan", "IsInf")},
     **dict.fromkeys(("Maximum", "ScalarMaximum"), "max({}, {})"),
     **dict.fromkeys(("Minimum", "ScalarMinimum"), "min({}, {})"),
+    # A truth value that is kept between loops comes back as a float.
+    "AND": "({} != 0) & ({} != 0)",
+    "OR": "({} != 0) | ({} != 0)",
     "Abs": "abs({})",
     "Sign": "np.sign({})",
     "Neg": "-{}",
@@ -152,6 +155,8 @@ class _Writer:
             return self.value_of(inputs[0])
         if name == "Second":
             return self.value_of(inputs[1])
+        if name in ("AND", "OR") and (len(inputs) != 2 or variable.dtype != "bool"):
+            raise Unsupported(name)
         if name in _INFIX or name in _CALLS:
             template = _CALLS.get(name) or f" {_INFIX[name]} ".join(["{}"] * len(inputs))
             return self.compute(template, [self.value_of(each) for each in inputs])

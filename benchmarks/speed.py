@@ -116,7 +116,7 @@ def main():
     parser.add_argument(
         "data", nargs="*", default=["led", "resistor", "led_x10", "irregular", "led_x100"]
     )
-    parser.add_argument("--limit", type=int, default=75)
+    parser.add_argument("--limit", type=int, default=60)
     options, too_slow = parser.parse_args(), set()
     with tempfile.TemporaryDirectory() as folder:
         show(

@@ -1,6 +1,7 @@
 """Both stopping rules on the same simulated tests, and Yu and Tseng's Table 2.
 
-    python benchmarks/stopping.py rules [--tests N] [--scheduler ADDRESS]
+    python benchmarks/stopping.py right [--tests N]    the fitted shape is the true one
+    python benchmarks/stopping.py wrong [--tests N]    the truth is hyperbolic
     python benchmarks/stopping.py table2 [--tests N]
     python benchmarks/stopping.py time
 
@@ -74,30 +75,29 @@ def both_rules(truth, seed):
 
 
 def rules(options):
-    rows = []
-    for truth, (model, parameters) in TRUTHS.items():
-        tests = options.tests if truth == "right" else options.tests // 2
-        life = true_life(model, parameters, PLAN, 0.5, USE)["MTTF"]
-        results = spread(partial(both_rules, truth), range(tests), options)
-        table = pd.DataFrame(
-            [row for pair in results for row in pair],
-            columns=["rule", "stopped", "time", "estimate", "lower", "upper", "warned"],
+    truth, tests, rows = options.study, options.tests, []
+    model, parameters = TRUTHS[truth]
+    life = true_life(model, parameters, PLAN, 0.5, USE)["MTTF"]
+    results = spread(partial(both_rules, truth), range(tests), options)
+    table = pd.DataFrame(
+        [row for pair in results for row in pair],
+        columns=["rule", "stopped", "time", "estimate", "lower", "upper", "warned"],
+    )
+    for rule, found in table.groupby("rule", sort=False):
+        error = np.log(found.estimate / life).abs()
+        rows.append(
+            {
+                "Shape": truth,
+                "Tests": tests,
+                "Rule": rule,
+                "Stopped": f"{100 * found.stopped.mean():.0f} %",
+                "Mean stop, h": f"{found.time.mean():,.0f} ± {found.time.sem():.0f}",
+                "Median error": f"{100 * np.expm1(error.median()):.1f} %",
+                "RMS log error": f"{np.sqrt((error**2).mean()):.3f}",
+                "Coverage": share((found.lower < life) & (life < found.upper)),
+                "Warned of shape": f"{100 * found.warned.mean():.0f} %" * (rule == "posterior"),
+            }
         )
-        for rule, found in table.groupby("rule", sort=False):
-            error = np.log(found.estimate / life).abs()
-            rows.append(
-                {
-                    "Shape": truth,
-                    "Tests": tests,
-                    "Rule": rule,
-                    "Stopped": f"{100 * found.stopped.mean():.0f} %",
-                    "Mean stop, h": f"{found.time.mean():,.0f} ± {found.time.sem():.0f}",
-                    "Median error": f"{100 * np.expm1(error.median()):.1f} %",
-                    "RMS log error": f"{np.sqrt((error**2).mean()):.3f}",
-                    "Coverage": share((found.lower < life) & (life < found.upper)),
-                    "Warned of shape": f"{100 * found.warned.mean():.0f} %" * (rule == "posterior"),
-                }
-            )
     show(rows)
 
 
@@ -158,5 +158,5 @@ def time(_):
 
 
 if __name__ == "__main__":
-    chosen = study_options(__doc__, ["rules", "table2", "time"], tests=200)
-    {"rules": rules, "table2": table2, "time": time}[chosen.study](chosen)
+    chosen = study_options(__doc__, ["right", "wrong", "table2", "time"], tests=200)
+    {"right": rules, "wrong": rules, "table2": table2, "time": time}[chosen.study](chosen)

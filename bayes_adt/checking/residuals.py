@@ -93,18 +93,21 @@ class Residuals:
         """
         gradient, information = self._slopes
         names, population = self.fit._problem.space.names, self.fit.model._population
-        # The spreads are orthogonal to a slope in expectation; as observed, a real fault would leak
-        # into them.
+        # The spreads are orthogonal to a slope in expectation; as observed, a real fault would
+        # leak into them.
         spreads = {*population.spreads, *population.correlations.values()}
         kept = [j for j, name in enumerate(names) if name not in spreads]
-        gradient, information = gradient[:, kept], information[:, kept][:, :, kept]
-        k = kept.index(names.index(parameter))
-        inverse = map_eigenvalues(information.sum(axis=0), lambda v: 1 / np.maximum(np.abs(v), 1.0))
-        cross, alone = covariate @ information[:, k], covariate**2 @ information[:, k, k]
-        score = covariate @ gradient[:, k] - cross @ inverse @ gradient.sum(axis=0)
+        # A change of shape moves the time scale with it, so that gets a slope too.
+        sloped = [name for name in dict.fromkeys(["time_scale", parameter]) if name in names]
+        index = kept + [names.index(name) for name in sloped]
+        weights = np.ones((len(covariate), len(index)))
+        weights[:, len(kept) :] = covariate[:, None]
+        scores = (weights * gradient[:, index]).sum(axis=0)
+        total = np.einsum("ua,uab,ub->ab", weights, information[:, index][:, :, index], weights)
+        inverse = map_eigenvalues(total[:-1, :-1], lambda v: 1 / np.maximum(np.abs(v), 1.0))
+        cross, alone = total[-1, :-1], total[-1, -1]
+        score = scores[-1] - cross @ inverse @ scores[:-1]
         variance = alone - cross @ inverse @ cross
-        return (
-            (score / variance, score / np.sqrt(variance))
-            if variance > 1e-3 * abs(alone) > 0
-            else (0.0, 0.0)
-        )
+        if not variance > 1e-3 * abs(alone) > 0:
+            return 0.0, 0.0
+        return score / variance, score / np.sqrt(variance)

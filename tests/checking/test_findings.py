@@ -109,3 +109,11 @@ def test_is_quiet_on_clean_data(kind):
     checks = kind_fit(kind, "laplace").check(threshold=0.5, at=USE)
     assert {finding.name for finding in checks} == {name for name, _, _ in FAULTS}
     assert checks.problems == []
+
+
+def test_the_led_example_has_an_exponent_that_differs_by_current():
+    study = adt.example("led")
+    assert (
+        "milliamps = 30 has a smaller exponent"
+        in check(study.data, study.model, at=study.at)["mechanism"].message
+    )

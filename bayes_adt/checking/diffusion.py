@@ -117,7 +117,8 @@ def crossing_times(fit: Fit, *, thresholds: Sequence[float | str]) -> pd.DataFra
     """Predicted against observed MTTF and B50 in each cell, at thresholds that the test reached.
 
     The observed MTTF is NaN unless every unit of the cell crossed, and B50 unless most did. Reading
-    noise makes observed crossings early, and one before the first inspection is placed poorly. Cells with step stress are left out.
+    noise makes observed crossings early, and one before the first inspection is placed poorly.
+    Cells with step stress are left out.
 
     Examples
     --------

@@ -192,8 +192,9 @@ def validated(content: Mapping[str, Any]) -> StudyFile:
             table = _table_in(table.model_fields[str(key)].annotation) or table
     for key in first["loc"]:
         # Pydantic appends the names of a union's members, which are no keys.
-        if isinstance(value, dict | list) and (isinstance(key, int) or key in value):
-            path, value = [*path, str(key)], value[key]
+        entries: Any = dict(enumerate(value)) if isinstance(value, list) else value
+        if isinstance(entries, dict) and key in entries:
+            path, value = [*path, str(key)], entries[key]
     where = ".".join(path)
     if first["type"] == "extra_forbidden":
         inside = f" in [{'.'.join(path[:-1])}]" if path[:-1] else ""

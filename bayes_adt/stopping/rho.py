@@ -79,7 +79,7 @@ def _curve(times: Array, values: Array) -> tuple[float, str, float]:
 
 def _pattern(times: Array, values: Array, band: float, least_fit: float) -> tuple[float, str]:
     """The limit of the values and how they approach it; NaN if they do not converge."""
-    if len(values) < _LEAST_FOR_CURVE or not np.isfinite(values).all():
+    if len(values) < _LEAST_FOR_CURVE or not np.all(values < 1e100):
         return np.nan, ""
     limit, way, explained = _curve(times, values)
     if explained >= least_fit and limit > 0:

@@ -3,6 +3,8 @@
 python benchmarks/calibration.py coverage [--tests N]   each kind and method, at 5 and 25 units
 python benchmarks/calibration.py ranks [--tests N]      simulation-based calibration of NUTS
 python benchmarks/calibration.py average [--tests N]    a true shape that is no candidate
+
+`--only KIND ...` limits `coverage` to some kinds.
 """
 
 from dataclasses import replace
@@ -63,7 +65,8 @@ def scores(results, truths):
 
 
 def coverage(options):
-    for kind, (model, truth) in kinds().items():
+    for kind in options.only or kinds():
+        model, truth = kinds()[kind]
         truths, rows = np.array(list(true_life(model, truth, design(1), 0.5, USE).values())), []
         for units in (5, 25):
             results = spread(partial(one_test, model, truth, units), range(options.tests), options)

@@ -106,6 +106,7 @@ def study_options(description, studies, tests):
     )
     parser.add_argument("study", choices=studies)
     parser.add_argument("--tests", type=int, default=tests)
+    parser.add_argument("--only", nargs="+", choices=list(kinds()), metavar="KIND")
     parser.add_argument("--cores", type=int)
     parser.add_argument("--scheduler", help="the address of a Dask scheduler")
     return parser.parse_args()

@@ -1,6 +1,6 @@
 """Stage one: a least-squares curve through each unit's readings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize
@@ -9,6 +9,7 @@ from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.errors import InputError
 from bayes_adt.inference.start import starting_point
 from bayes_adt.models.families import NOISES
+from bayes_adt.models.observations import Observations
 from bayes_adt.models.problem import Problem
 
 
@@ -63,7 +64,7 @@ def _least_squares(problem: Problem, p: Values, names: list[str]) -> UnitCurves:
         }
         return {"log_time_scale": x[0], **own}
 
-    def residuals(x: Array) -> Array:
+    def residuals(obs: Observations, x: Array) -> Array:
         """`x` has the axes (parameter, unit, trial)."""
         at = {**p, **values(x[:, obs.unit])}
         path = model._shape.mean(NUMPY, obs.log_time[:, None] - at["log_time_scale"], at)
@@ -73,27 +74,31 @@ def _least_squares(problem: Problem, p: Values, names: list[str]) -> UnitCurves:
     x[0] = np.log(p["time_scale"]) + obs.log_slowing(NUMPY, model._law, p)[:, 0, 0]
     damping, nudges = np.full(obs.n_units, 1e-2), 1e-6 * np.eye(size + 1)[1:, None]
     with np.errstate(all="ignore"):
+        moving = obs
         for _ in range(200):
-            found = residuals(x[..., None] + nudges)
+            found = residuals(moving, x[..., None] + nudges)
             misses, jacobian = found[:, 0], (found[:, :1] - found[:, 1:]) / 1e-6
-            squares = obs.sum_by_unit(misses**2)
-            normal = obs.sum_by_unit(jacobian[:, :, None] * jacobian[:, None, :])
-            pull = obs.sum_by_unit(jacobian * misses[:, None])
+            squares = moving.sum_by_unit(misses**2)
+            normal = moving.sum_by_unit(jacobian[:, :, None] * jacobian[:, None, :])
+            pull = moving.sum_by_unit(jacobian * misses[:, None])
             ridge = damping * np.trace(normal, axis1=1, axis2=2) + 1e-100
-            step = np.linalg.solve(normal + ridge[:, None, None] * np.eye(size), pull[..., None])[
-                ..., 0
-            ]
+            damped = normal + ridge[:, None, None] * np.eye(size)
+            step = np.linalg.solve(damped, pull[..., None])[..., 0]
             step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / 2, 1)
-            after = obs.sum_by_unit(residuals((x + step.T)[..., None])[:, 0] ** 2)
+            after = moving.sum_by_unit(residuals(moving, (x + step.T)[..., None])[:, 0] ** 2)
             better = after < squares
             x = np.where(better, x + step.T, x)
-            if np.all(
-                np.where(better, squares - after, (step * pull).sum(axis=1))
-                <= 1e-9 * squares + 1e-28
-            ):
+            gain = np.where(better, squares - after, (step * pull).sum(axis=1))
+            going = ~(gain <= 1e-9 * squares + 1e-28)[moving.unit]
+            if not going.any():
                 break
+            # A few units whose readings hardly move take most of the steps.
+            if going.mean() < 0.5:
+                kept = {n: getattr(moving, n)[going] for n in ("unit", "log_time", "value")}
+                moving = replace(moving, **kept)
             damping = np.clip(np.where(better, damping / 10, damping * 10), 1e-12, 1e6)
+        squares = obs.sum_by_unit(residuals(obs, x[..., None])[:, 0] ** 2)
     fitted = obs.sum_by_unit(obs.new_time.astype(float)) >= size
     freedom = int((np.diff(obs.bounds) - size)[fitted].sum())
-    noise = np.sqrt(np.minimum(after, squares)[fitted].sum() / max(freedom, 1))
+    noise = np.sqrt(squares[fitted].sum() / max(freedom, 1))
     return UnitCurves(values(x), p, fitted, float(noise))

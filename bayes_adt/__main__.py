@@ -1,5 +1,5 @@
 """`python -m bayes_adt` is `bayes-adt`."""
 
-from bayes_adt.cli.app import app
+from bayes_adt.cli.app import program
 
-app(prog_name="bayes-adt")
+program()

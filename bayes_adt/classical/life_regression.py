@@ -1,7 +1,8 @@
 """Stage two: a lognormal or Weibull life-stress model for the units' crossing times."""
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # scipy.optimize is slow to import, and loads on first use
+from scipy import special
 
 from bayes_adt.backend import Array
 from bayes_adt.numerics import derivatives, stencil
@@ -34,7 +35,7 @@ def regress(design: Array, y: Array, censored: Array, weibull: bool) -> tuple[Ar
     def slopes(white: Array) -> tuple[Array, Array]:
         return derivatives(-log_likelihood(white[:, None] + 1e-3 * stencil(size)), size, 1e-3)
 
-    best = optimize.minimize(
+    best = scipy.optimize.minimize(
         lambda white: -log_likelihood(white[:, None])[0],
         np.zeros(size),
         jac=lambda white: slopes(white)[0],

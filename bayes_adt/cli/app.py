@@ -1,5 +1,6 @@
 """The commands and their flags. Nothing heavy is imported until a command runs."""
 
+import gc
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -207,3 +208,16 @@ def example(
 ) -> None:
     """Copy a bundled study and its data here, and run it."""
     _run("example", name=name, methods=method, seed=seed, json=json, out=out)
+
+
+def program() -> None:
+    """The command line as a process of its own.
+
+    Python's collector would otherwise walk through every imported object again and again, and
+    once more on leaving.
+    """
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="bayes-adt")
+    finally:
+        gc.freeze()

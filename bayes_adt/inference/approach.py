@@ -9,7 +9,6 @@ from bayes_adt.inference.marginal import Marginal
 from bayes_adt.inference.mode import Mode, find_mode
 from bayes_adt.inference.sites import Sites
 from bayes_adt.inference.start import starting_point
-from bayes_adt.inference.summaries import summarised
 from bayes_adt.models.problem import Problem
 
 SUMMARY_TOLERANCE = 0.03
@@ -23,19 +22,24 @@ def _error(rough: Marginal, better: Marginal, points: Array, sites: Sites | None
     return float(np.nan_to_num(change, nan=0, posinf=10, neginf=-10).std())
 
 
+def point_at(problem: Problem, values: Values | None) -> Array | None:
+    """The coordinates of `values`, if they give every parameter a possible value."""
+    if not values or not set(problem.space.names) <= set(values):
+        return None
+    with np.errstate(all="ignore"):
+        point = problem.space.coordinates(values)
+    return point if np.all(np.isfinite(point)) else None
+
+
 def approach(
     problem: Problem, *, tolerance: float = 0.02, start: Values | None = None
 ) -> tuple[Marginal, Mode]:
-    """The mode, from `start` if that gives every parameter a possible value."""
-    space, exact = problem.space, Marginal.of(problem)
-    with np.errstate(all="ignore"):
-        point = space.coordinates(start) if start and set(space.names) <= set(start) else None
-    warm = point is not None and bool(np.all(np.isfinite(point)))
-    if point is None or not warm:
-        point = starting_point(problem)
-    marginal = replace(exact, obs=summarised(problem.model, exact.obs, space.values(point)))
+    """The mode, from `start` if possible."""
+    exact, given = Marginal.of(problem), point_at(problem, start)
+    point = starting_point(problem) if given is None else given
+    marginal = exact.summarised_near(point)
     mode = find_mode(marginal, point, bayesian=problem.bayesian, tolerance=tolerance)
-    if warm and not mode.converged:
+    if given is not None and not mode.converged:
         return approach(problem, tolerance=tolerance)
     if (
         marginal.obs is not exact.obs
@@ -62,12 +66,12 @@ def in_least_precision(marginal: Marginal, mode: Mode) -> Marginal:
 
 
 def with_enough_nodes(
-    marginal: Marginal, points: Array, sites: Sites | None
+    marginal: Marginal, points: Array, sites: Sites | None, tolerance: float = QUADRATURE_TOLERANCE
 ) -> tuple[Marginal, float]:
     """Add quadrature nodes until more would not matter at `points`. Also gives the error left."""
     error = 0.0
     while finer := marginal.finer():
-        if (error := _error(marginal, finer, points, sites)) < QUADRATURE_TOLERANCE:
+        if (error := _error(marginal, finer, points, sites)) < tolerance:
             break
         marginal = finer
     return marginal, error

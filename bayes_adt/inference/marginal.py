@@ -20,8 +20,12 @@ from bayes_adt.numerics import log_sum_exp, product_grid
 _BLOCK_READINGS = 3000
 _CHUNK_SIZE = 120_000
 """Arrays of about this many numbers stay in the processor's cache."""
-_ORDERS = {1: (3, 5, 9, 17, 31), 2: (3, 5, 9, 15)}
-_ORDERS_BEYOND = (3, 5, 7)
+_ORDERS = {1: (2, 3, 5, 9, 17, 31), 2: (2, 3, 5, 9, 15)}
+_ORDERS_BEYOND = (2, 3, 5, 7)
+
+# Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise it returns
+# each temporary array to the system, which costs a tenth of the time.
+np.empty(2**24, np.uint8)
 
 
 @cache
@@ -46,7 +50,7 @@ class Marginal:
     model: Model
     space: Space
     obs: Observations
-    level: int = 0
+    level: int = 1
     """Each level has more quadrature nodes than the one before."""
     single: bool = False
     """Whether paths are computed in single precision, where NumPy's `exp` is many times faster."""
@@ -63,6 +67,15 @@ class Marginal:
     @property
     def _orders(self) -> tuple[int, ...]:
         return _ORDERS.get(self.size, _ORDERS_BEYOND)
+
+    @property
+    def work(self) -> int:
+        """How many readings one evaluation computes."""
+        return len(self.obs.unit) * self._orders[self.level] ** self.size
+
+    def summarised_near(self, point: Array) -> "Marginal":
+        """The same likelihood from fewer, weighted readings, where there are such."""
+        return replace(self, obs=summarised(self.model, self.obs, self.space.values(point)))
 
     def finer(self) -> "Marginal | None":
         """The same integral with more nodes, if there are more to be had."""
@@ -194,5 +207,5 @@ def effects_given(
 ) -> Array:
     """Draws of the effects of the units of `obs`, one for each draw of `p`."""
     coordinates = space.coordinates(p)
-    brief = summarised(model, obs, space.values(np.median(coordinates, axis=1)))
-    return Marginal(model, space, brief).draw_effects(rng, coordinates)
+    brief = Marginal(model, space, obs).summarised_near(np.median(coordinates, axis=1))
+    return brief.draw_effects(rng, coordinates)

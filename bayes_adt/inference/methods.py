@@ -26,7 +26,8 @@ def _automatic(
 ) -> Fit:
     """The fast posterior, or NUTS where that cannot be trusted. `options` are those of NUTS."""
     draws = whole("draws", options.get("draws", 1000)) * whole("chains", options.get("chains", 4))
-    fast = fast_posterior(problem, seed, progressbar, draws=draws, start=start)
+    chosen = draws if options.keys() & {"draws", "chains"} else None
+    fast = fast_posterior(problem, seed, progressbar, draws=chosen, start=start)
     return fast if fast.converged else sample(problem, seed, progressbar, **options)
 
 

@@ -10,7 +10,7 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Plan
 from bayes_adt.errors import InputError
 from bayes_adt.inference.fit import Fit
-from bayes_adt.inference.laplace import approximate
+from bayes_adt.inference.laplace import rehearsed
 from bayes_adt.life.intervals import half_width
 from bayes_adt.models.base import Model
 from bayes_adt.models.problem import Problem
@@ -63,9 +63,7 @@ class Rehearsal:
     def __call__(self, task: tuple[Plan, Values, int]) -> Result:
         plan, p, seed = task
         try:
-            fit = approximate(
-                Problem.of(self.analysis, self.data(plan, p, seed)), seed, _DRAWS, start=p
-            )
+            fit = rehearsed(Problem.of(self.analysis, self.data(plan, p, seed)), seed, _DRAWS, p)
             return self.result(fit) if fit.diagnostics["reliable"] else Result()
         except (InputError, np.linalg.LinAlgError):
             return Result()

@@ -7,8 +7,8 @@ from scipy import stats
 
 import bayes_adt as adt
 from bayes_adt.backend import NUMPY
-from bayes_adt.inference import laplace
 from bayes_adt.inference.compat import _arviz
+from bayes_adt.inference.importance import Proposal
 from bayes_adt.inference.pareto import smoothed
 from bayes_adt.inference.summaries import summarised
 from bayes_adt.models.problem import Problem
@@ -37,9 +37,9 @@ def test_an_earlier_fit_as_the_start_gives_the_same_posterior():
 def test_says_when_it_cannot_be_trusted_and_auto_then_uses_nuts(monkeypatch):
     assert PATH.fit(path_data(), method="auto", random_seed=1).method == "laplace"
     # A proposal far too narrow, and never moved, gives weights with a heavy tail.
-    sample = laplace._Proposal.sample
+    sample = Proposal.sample
     monkeypatch.setattr(
-        laplace._Proposal,
+        Proposal,
         "sample",
         lambda self, *a: sample(replace(self, scale=self.scale / 100), *a),
     )

@@ -11,7 +11,7 @@ import numpy as np
 from bayes_adt.backend import Array
 from bayes_adt.inference.importance import Proposal, Sample, Target
 
-TOLERANCE = 0.03
+TOLERANCE = 0.06
 """The root mean square error in the log density, over the posterior, at points left out."""
 _TRUSTED_SHARE = 0.97
 

@@ -103,12 +103,14 @@ def rehearsed(problem: Problem, seed: int, draws: int, truth: Values) -> Fit:
         rng = np.random.default_rng(seed)
         marginal = replace(Marginal.of(problem).summarised_near(point), level=0)
         mode = find_mode(marginal, point, bayesian=True, tolerance=len(point))
-        marginal = replace(marginal, single=True)
-        sample = _around(mode).sample(_target(marginal, mode.sites), draws, rng)
-        probes = sample.resampled(8, 0, rng)
-        better, error = with_enough_nodes(marginal, probes, mode.sites, 2 * QUADRATURE_TOLERANCE)
-        if mode.converged and better is marginal and not _doubts(sample, draws, error):
-            return _fit(problem, seed, sample, draws, error, rng)
+        marginal, proposal, sites = replace(marginal, single=True), _around(mode), mode.sites
+        for _ in range(2 if mode.converged else 0):
+            sample = proposal.sample(_target(marginal, sites), draws, rng)
+            probes = sample.resampled(6, 0, rng)
+            better, error = with_enough_nodes(marginal, probes, sites, 3 * QUADRATURE_TOLERANCE)
+            if better is marginal and not _doubts(sample, draws, error):
+                return _fit(problem, seed, sample, draws, error, rng)
+            marginal, proposal = better, proposal.moved_to(sample)
     return approximate(problem, seed, draws, truth)
 
 

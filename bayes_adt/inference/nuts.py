@@ -17,6 +17,8 @@ from bayes_adt.models.problem import Problem
 MAX_RHAT = 1.01
 _ATTEMPTS = ((0.8, 150), (0.95, 500), (0.99, 1000))
 """Target acceptance and warm-up draws. The later ones are tried if the earlier fail."""
+_MANY_UNITS, _BOLDER = 50, (0.7, 150)
+"""With many units the whitened posterior is so near normal that longer steps are safe."""
 
 
 def sample(
@@ -32,11 +34,13 @@ def sample(
 ) -> Fit:
     settings = {"draws": whole("draws", draws, 4), "chains": whole("chains", chains)}
     settings["cores"] = min(chains, os.cpu_count() or 1) if cores is None else whole("cores", cores)
-    attempts = _ATTEMPTS if tune is None and target_accept is None else _ATTEMPTS[:1]
+    attempts = list(_ATTEMPTS)
+    if problem.observations.n_units >= _MANY_UNITS and problem.model._population.effects:
+        attempts[0] = _BOLDER
     if tune is not None:
-        attempts = ((attempts[0][0], whole("tune", tune)),)
+        attempts = [(attempts[0][0], whole("tune", tune))]
     if target_accept is not None:
-        attempts = ((number("target_accept", target_accept, 0, 1), tune or 500),)
+        attempts = [(number("target_accept", target_accept, 0, 1), tune or 500)]
 
     marginal, mode = approach(problem)
     from bayes_adt.inference.compiled import Density

@@ -7,6 +7,7 @@ from scipy import stats
 
 import bayes_adt as adt
 from bayes_adt.backend import NUMPY
+from bayes_adt.inference import laplace
 from bayes_adt.inference.compat import _arviz
 from bayes_adt.inference.importance import Proposal
 from bayes_adt.inference.pareto import smoothed
@@ -75,3 +76,30 @@ def test_summaries_keep_the_likelihood_of_irregular_paths(noise):
     effects = problem.model._effects(NUMPY, exact, p, list(rng.normal(size=(2, 20, 5, 1))))
     full, brief = (problem.model._log_likelihood(obs, p, effects) for obs in (exact, short))
     assert np.diff(brief, axis=1) == pytest.approx(np.diff(full, axis=1), abs=0.05, rel=1e-4)
+
+
+def test_a_large_test_gets_the_same_posterior_with_and_without_the_cubic(monkeypatch):
+    plan = adt.Plan.grid(
+        {"celsius": [50, 110]}, units=250, inspection_times=[500, 1000, 2000, 4000]
+    )
+    data = PATH.simulate(PATH_TRUTH, plan, random_seed=1)
+    quick = PATH.fit(data, method="laplace", draws=2000, random_seed=1).summary()
+    monkeypatch.setattr(laplace, "interpolated", lambda target, *_: target)
+    exact = PATH.fit(data, method="laplace", draws=2000, random_seed=1).summary()
+    gaps = (quick - exact)[["estimate", "lower", "upper"]].abs().max(axis=1)
+    assert 0 < (gaps / (exact.upper - exact.lower)).max() < 0.05
+
+
+def test_wide_intervals_get_more_draws():
+    plan = adt.Plan.grid({"celsius": [50, 110]}, units=3, inspection_times=[500, 1000, 2000, 4000])
+    model, truth = KINDS["reciprocal_weibull"]
+    fit = model.fit(model.simulate(truth, plan, random_seed=1), method="laplace", random_seed=1)
+    assert fit.converged and fit.idata.posterior.sizes["draw"] == 16_000
+
+
+@pytest.mark.parametrize("truth", [PATH_TRUTH, PATH_TRUTH | {"noise": 0.2}, {"noise": 0.01}])
+def test_a_rehearsal_finds_the_posterior_from_any_claimed_truth(truth):
+    found = laplace.rehearsed(Problem.of(PATH, path_data()), 1, 2048, truth).summary()
+    nuts = path_fit("bayes").summary()
+    gaps = (found - nuts)[["estimate", "lower", "upper"]].abs().max(axis=1)
+    assert (gaps / (nuts.upper - nuts.lower)).max() < 0.1

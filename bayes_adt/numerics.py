@@ -5,6 +5,7 @@ from functools import cache
 from itertools import combinations
 
 import numpy as np
+from scipy.optimize import elementwise
 
 from bayes_adt.backend import Array
 
@@ -43,27 +44,6 @@ def ascent(gradient: Array, hessian: Array, floor: float, longest: float) -> Arr
     return step * longest / np.maximum(np.abs(step).max(axis=-1, keepdims=True), longest)
 
 
-def least_squares(residuals: Callable[[Array], Array], start: Array) -> Array:
-    """A rough minimum, by Gauss-Newton steps. `residuals` gives a column for each column.
-
-    Importing SciPy's optimisers would add a tenth to the time of a whole fast fit.
-    """
-    point, nudges = start, 1e-6 * np.eye(len(start) + 1)[1:]
-    for _ in range(60):
-        values = residuals(point[:, None] + nudges)
-        misses, jacobian = values[:, 0], (values[:, 1:] - values[:, :1]) / 1e-6
-        normal, pull = jacobian.T @ jacobian, -misses @ jacobian
-        floors = (np.trace(normal) + 1e-100) * np.array([1e-12, 1e-6, 1e-4, 1e-2, 1, 30])
-        steps = np.array([ascent(pull, -normal, floor, longest=2.0) for floor in floors])
-        trials = point[:, None] + np.vstack([steps, steps[:2] / 4]).T
-        squares, before = (residuals(trials) ** 2).sum(axis=0), misses @ misses
-        if squares.min() < before:
-            point = trials[:, squares.argmin()]
-        if not squares.min() < (1 - 1e-4) * before:
-            break
-    return point
-
-
 def solve_rising(
     function: Callable[[Array, Array], Array], guess: Array, width: float = 1.0, reach: float = 250
 ) -> Array:
@@ -84,8 +64,6 @@ def solve_rising(
         root[short] = sign * np.inf
     open_ = index[np.isnan(root)]
     if open_.size:
-        from scipy.optimize import elementwise  # slow to import, and most runs never get here
-
         found = elementwise.find_root(
             lambda x, which: function(x, which.astype(int)),
             (low[open_], high[open_]),

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy  # scipy.optimize is slow to import, and loads on first use
+from scipy import optimize
 
 from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.errors import InputError
@@ -46,7 +46,7 @@ def unit_curves(problem: Problem) -> UnitCurves:
         return _least_squares(problem, p | dict(zip(pooled, np.exp(logs), strict=True)), names)
 
     start = np.log([p[name] for name in pooled])
-    best = scipy.optimize.minimize(
+    best = optimize.minimize(
         lambda logs: np.log(with_common(logs).noise), start, options={"eps": 1e-5, "gtol": 1e-3}
     )
     return with_common(best.x)

@@ -31,11 +31,9 @@ def exact(value: float) -> str:
 
 
 def percent(share: float) -> str:
-    return (
-        f"{figure(100 * share) if abs(share) >= 10 else format(100 * share, '.3g')} %"
-        if math.isfinite(share)
-        else figure(share)
-    )
+    if not math.isfinite(share):
+        return figure(share)
+    return f"{figure(100 * share)} %" if abs(share) >= 10 else f"{100 * share:.3g} %"
 
 
 def interval(estimate: float, lower: float, upper: float) -> str:
@@ -93,15 +91,15 @@ def as_html(blocks: Sequence[Block]) -> str:
 class Shown:
     """An object that shows itself alike in a terminal and in a notebook."""
 
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         """The lines and tables to show."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return as_text(self.blocks())
+        return as_text(self._blocks())
 
     def _repr_html_(self) -> str:
-        return as_html(self.blocks())
+        return as_html(self._blocks())
 
 
 def warning_lines(messages: Sequence[str]) -> list[Block]:

@@ -79,7 +79,8 @@ def solve_alike(function: Callable[[Array, Array], Array], guess: Array) -> Arra
 
     A table of one function gives the offset and slope that start secant steps for all.
     """
-    found, open_ = np.full(guess.size, np.nan), np.arange(guess.size)
+    found = np.full(guess.size, np.nan)
+    open_ = np.arange(guess.size)
     offsets = np.sinh(np.linspace(-3.5, 3.5, 57)) / 2
     table = function(guess[0] + offsets, np.zeros(len(offsets), int))
     if above := int((table > 0).argmax()):

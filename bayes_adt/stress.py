@@ -124,7 +124,8 @@ class StressLaw:
         """The matrix that multiplies the coefficients, and the offset, for `size` conditions."""
         main, offset = {}, np.zeros(size)
         for name, stress in self.stresses.items():
-            level, reference = np.broadcast_to(levels[name], size), self.reference[name]
+            level = np.broadcast_to(levels[name], size)
+            reference = self.reference[name]
             main[name] = stress.transform(level) - stress.transform(reference)
             if stress.rule.log_power:
                 ratio = stress.absolute(level) / stress.absolute(reference)

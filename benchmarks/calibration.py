@@ -33,7 +33,8 @@ def ends(life):
 
 def one_test(model, truth, units, seed):
     """Fits that report trouble are kept and counted. One that fails outright counts as a miss."""
-    data, found = model.simulate(truth, design(units), random_seed=seed), {}
+    data = model.simulate(truth, design(units), random_seed=seed)
+    found = {}
     for method, options in (("laplace", {"draws": 512}), ("mle", {}), ("two_stage", {})):
         if method == "two_stage" and model.kind == "destructive":
             continue
@@ -51,7 +52,8 @@ def one_test(model, truth, units, seed):
 def scores(results, truths):
     estimate, lower, upper = np.moveaxis(results, 2, 0)
     with np.errstate(all="ignore"):
-        widths, errors = upper / lower, np.abs(np.log(estimate / truths))
+        widths = upper / lower
+        errors = np.abs(np.log(estimate / truths))
     covered = (lower < truths) & (truths < upper)
     return {
         **{
@@ -67,7 +69,8 @@ def scores(results, truths):
 def coverage(options):
     for kind in options.only or kinds():
         model, truth = kinds()[kind]
-        truths, rows = np.array(list(true_life(model, truth, design(1), 0.5, USE).values())), []
+        truths = np.array(list(true_life(model, truth, design(1), 0.5, USE).values()))
+        rows = []
         for units in (5, 25):
             results = spread(partial(one_test, model, truth, units), range(options.tests), options)
             for method in results[0]:
@@ -87,10 +90,8 @@ def one_rank(seed):
         "correlation[time_scale,exponent]": adt.priors.Correlation(2),
         "noise": adt.priors.LogNormal(0.01, 0.3),
     }
-    model, rng = (
-        replace(kinds()["path"][0], priors=priors, direction="falling"),
-        np.random.default_rng([seed, 1]),
-    )
+    model = replace(kinds()["path"][0], priors=priors, direction="falling")
+    rng = np.random.default_rng([seed, 1])
     truth = {name: float(prior.quantile(rng.random())) for name, prior in priors.items()}
     data = model.simulate(truth, design(3, inspections=4), random_seed=seed)
     fit = fit_quietly(
@@ -101,7 +102,8 @@ def one_rank(seed):
 
 def ranks(options):
     """If the sampler is right, the truth's rank among 99 thinned draws is uniform."""
-    results, rows = spread(one_rank, range(options.tests), options), []
+    results = spread(one_rank, range(options.tests), options)
+    rows = []
     for name in results[0]:
         counts = np.bincount([each[name] // 20 for each in results], minlength=5)
         rows.append(

@@ -61,7 +61,9 @@ def nuts(options):
         rehearsal = Rehearsal(
             planner._assumptions.model, planner._analysis, planner._question, 0.95, None
         )
-        p, widths, seconds = pick(planner._assumptions.draw(None, 1), 0), [], []
+        p = pick(planner._assumptions.draw(None, 1), 0)
+        widths = []
+        seconds = []
         for seed in seeds(1, options.tests):
             began = time.perf_counter()
             fit = rehearsal.analysis.fit(

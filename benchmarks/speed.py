@@ -26,7 +26,8 @@ def data_file(name, folder):
     model = adt.PathModel(
         "weibull_exponential", stress={"celsius": "arrhenius"}, reference=LED_REFERENCE
     )
-    times, rng = 336.0 * np.arange(1, 30), np.random.default_rng(1)
+    times = 336.0 * np.arange(1, 30)
+    rng = np.random.default_rng(1)
     cells = [
         adt.Cell({"celsius": c}, units=SIZES[name], inspection_times=times) for c in (25, 65, 105)
     ]
@@ -52,11 +53,10 @@ def ours(study, method):
 
 
 def measure(name, folder, limit, too_slow):
-    data, settings = data_file(name, folder), SETTINGS.get(name, {})
-    study, form = (
-        study_file(folder, data, **settings),
-        ["--path", "resistor" if settings else "led"],
-    )
+    data = data_file(name, folder)
+    settings = SETTINGS.get(name, {})
+    study = study_file(folder, data, **settings)
+    form = ["--path", "resistor" if settings else "led"]
     peers = {
         "hand-tuned": [HERE / "baseline.py", data, *form],
         "textbook": [HERE / "baseline.py", data, *form, "--form", "noncentred"],

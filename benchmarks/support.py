@@ -85,7 +85,8 @@ def run(*arguments, limit=None):
         start = time.perf_counter()
         process = subprocess.Popen(command, stdout=output, stderr=errors)
         _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
+        seconds = time.perf_counter() - start
+        process.returncode = os.waitstatus_to_exitcode(status)
         output.seek(0), errors.seek(0)
         if limit and process.returncode == 124:
             return None, seconds, float("nan")

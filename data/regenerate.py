@@ -54,7 +54,8 @@ def tseng_peng(rng):
     """
     cells = [(10, 25, 24), (10, 65, 25), (10, 105, 24), (20, 25, 25), (30, 25, 25), (30, 105, 22)]
     current, celsius, units = np.array(cells).T
-    current, celsius = np.repeat(current, units), np.repeat(celsius, units)
+    current = np.repeat(current, units)
+    celsius = np.repeat(celsius, units)
     log_rate = (
         -3.8735
         + 1.39 * np.log(current)
@@ -69,7 +70,8 @@ def tseng_peng(rng):
 
 def cracks(rng):
     """Crack depth under a load that is raised twice: gamma increments, and a rate for each unit."""
-    hours, load = 50 * np.arange(1, 19), np.repeat([100, 140, 180], 6)
+    hours = 50 * np.arange(1, 19)
+    load = np.repeat([100, 140, 180], 6)
     ageing = np.cumsum(50 * (load / 140) ** 3) / (600 * rng.lognormal(0, 0.25, (20, 1)))
     paths = rng.gamma(np.diff(ageing**1.2, prepend=0.0) / 0.004, 0.004).cumsum(axis=1)
     table = long_table(paths, hours, "depth_mm")
@@ -80,7 +82,8 @@ def cracks(rng):
 def polavarapu(rng):
     """The thesis's design and exponent, by (4.21). The other values are ours: its own are
     unusable."""
-    celsius, hours = np.repeat([25, 65, 105], 25), 336 * np.arange(1, 30)
+    celsius = np.repeat([25, 65, 105], 25)
+    hours = 336 * np.arange(1, 30)
     scale = 1200 * np.exp(2000 * (1 / (celsius + 273.15) - 1 / 338.15))
     rate = 1 / (scale * rng.weibull(4.0, len(celsius)))
     paths = np.exp(rng.normal(-rate[:, None] * hours**0.65, 0.015))

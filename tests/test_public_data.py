@@ -108,7 +108,8 @@ def test_bond_b():
         "weibull_exponential", stress=ARRHENIUS, noise="lognormal", fixed={"exponent": 0.5}
     )
     fit = model.fit(public("bond_b"), method="mle")
-    p, on_rate = fit.estimates, -8.617333262e-5 * fit.derived().estimate["log_rate_slope[celsius]"]
+    p = fit.estimates
+    on_rate = -8.617333262e-5 * fit.derived().estimate["log_rate_slope[celsius]"]
     found = [
         np.log(p["initial"]),
         p["noise"],

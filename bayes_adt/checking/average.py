@@ -127,8 +127,7 @@ class Average(Shown):
         )
 
     def _pooled(self) -> "xr.Dataset":
-        """Each pooled draw's model, by its place in `fits`, and the parameters that all models
-        have."""
+        """Each draw's model, by its place in `fits`, and the parameters that all share."""
         import xarray as xr
 
         parts = self._parts
@@ -153,6 +152,6 @@ class Average(Shown):
 
         save(self, path)
 
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         weights: Any = pd.Series(self.weights).map("{:.2f}".format)
         return ["Average of models", weights.to_frame("weight"), *warning_lines(self.warnings)]

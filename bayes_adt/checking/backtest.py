@@ -16,7 +16,6 @@ from bayes_adt.errors import InputError, number, warn
 from bayes_adt.inference.fit import Fit
 from bayes_adt.inference.forecast import forecast
 from bayes_adt.inference.methods import fit_quietly
-from bayes_adt.life.intervals import tails
 from bayes_adt.models.base import Model
 from bayes_adt.parallel import seed_of
 
@@ -44,8 +43,7 @@ class Backtest(Shown):
 
     @property
     def overall(self) -> pd.Series:
-        """Coverage of the intervals; bias (predicted minus observed); RMSE; and CRPS, a proper
-        score."""
+        """Coverage, bias (predicted minus observed), RMSE, and CRPS, a proper score."""
         return scores(self.predictions)
 
     @property
@@ -54,7 +52,7 @@ class Backtest(Shown):
         groups = self.predictions.groupby("time")
         return pd.DataFrame({time: scores(rows) for time, rows in groups}).T.rename_axis("time")
 
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         last = self.by_time.iloc[-1]
         table = pd.DataFrame({"all held out": self.overall, f"at {exact(last.name)}": last}).T
         return [
@@ -72,10 +70,8 @@ def _mildest(data: Data) -> tuple[Array, str]:
     )
     if not final.size or len(np.unique(data.cell[aged])) < 2:
         raise InputError("Leaving out the lowest stress needs a test with several stress levels.")
-    low, span = (
-        final[:, aged].min(axis=1, keepdims=True),
-        np.ptp(final[:, aged], axis=1, keepdims=True),
-    )
+    low = final[:, aged].min(axis=1, keepdims=True)
+    span = np.ptp(final[:, aged], axis=1, keepdims=True)
     cell = data.cell[
         np.where(aged, ((final - low) / np.where(span > 0, span, 1)).sum(axis=0), np.inf).argmin()
     ]
@@ -112,7 +108,8 @@ def backtest(
     >>> bool(0.85 < found.overall.coverage < 0.95)
     True
     """
-    seed, _ = seed_of(random_seed), tails(ci_prob)
+    seed = seed_of(random_seed)
+    number("ci_prob", ci_prob, 0, 1)
     if lowest_stress:
         if until is not None:
             raise InputError("Give `until` or `lowest_stress`, not both.")
@@ -120,11 +117,9 @@ def backtest(
         seen = data.select(~left_out)
     else:
         cut = data.inspection_times[-1] / 2 if until is None else number("until", until, above=0)
-        left_out, held_out, seen = (
-            data.time > cut,
-            f"the readings after {exact(cut)}",
-            data.until(cut),
-        )
+        left_out = data.time > cut
+        held_out = f"the readings after {exact(cut)}"
+        seen = data.until(cut)
     hidden = left_out & data.measured & (data.time > 0)
     scored, messages = hidden & (data.censored == 0), []
     if not scored.any():
@@ -140,7 +135,8 @@ def backtest(
         draws = forecast(fit, data, hidden, _DRAWS, rng)
     else:
         table, fits, notes = weigh(model, seen, method, seed, 4000, progressbar)
-        fit, messages = Average(fits, table.weight.to_dict(), seed), messages + notes
+        fit = Average(fits, table.weight.to_dict(), seed)
+        messages = messages + notes
         draws = fit._forecast(data, hidden, _DRAWS, rng)
     warn(messages := [*fit.warnings, *messages])
     return Backtest(

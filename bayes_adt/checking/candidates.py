@@ -71,8 +71,7 @@ def rivals(model: Model, data: Data) -> list[Model]:
 
 
 def other_links(model: Model, data: Data) -> list[Model]:
-    """The model with one stress's link changed, for each stress whose effect is left to the
-    data."""
+    """For each stress whose effect is left to the data, the model with another link."""
     found = []
     for (name, stress), coefficient in zip(
         model._law.stresses.items(), model._law.coefficients, strict=False

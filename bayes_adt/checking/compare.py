@@ -40,10 +40,11 @@ class _Scored:
 
 
 def _backtests(model: Model, data: Data, seed: int) -> Array | None:
-    times, tables, rng = data.inspection_times, [], np.random.default_rng(seed)
-    for cut in {max(share * times[-1], times[min(2, len(times) - 1)]) for share in _CUTS} - {
-        times[-1]
-    }:
+    times = data.inspection_times
+    tables = []
+    rng = np.random.default_rng(seed)
+    cuts = {max(share * times[-1], times[min(2, len(times) - 1)]) for share in _CUTS}
+    for cut in sorted(cuts - {times[-1]}):
         hidden = data.measured & (data.time > cut)
         scored = hidden & (data.time > 2 / 3 * times[-1]) & (data.censored == 0)
         try:
@@ -70,8 +71,7 @@ def _score(model: Model, data: Data, method: str, seed: int, draws: int) -> _Sco
 
 
 def _behind(losses: Sequence[Array | None], mean: bool) -> pd.DataFrame:
-    """Each candidate's total or mean loss, how far it is behind the best, and that in standard
-    errors.
+    """Each candidate's total or mean loss, and its gap to the best, also in standard errors.
 
     The standard error that weighs the gap has a floor, so that a gap too small to matter counts for
     little however steady it is; and a ceiling, so that one wild unit cannot excuse a bad model.
@@ -84,7 +84,8 @@ def _behind(losses: Sequence[Array | None], mean: bool) -> pd.DataFrame:
             (0.05 * best.sum(), 0.15 * best.sum()) if mean else (2.0, 3 * np.sqrt(len(best)))
         )
         for k, each in known.items():
-            gap, error = (each - best).sum(), (each - best).std() * np.sqrt(len(best))
+            gap = (each - best).sum()
+            error = (each - best).std() * np.sqrt(len(best))
             table.loc[k] = each.sum(), gap, error, gap / np.hypot(floor, min(error, ceiling))
     return table
 
@@ -225,7 +226,7 @@ class Comparison(Shown):
             self.life._shown(ci_prob).to_frame(),
         ]
 
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         return [*self._body(), *warning_lines(self.warnings)]
 
 

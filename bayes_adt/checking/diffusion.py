@@ -42,7 +42,7 @@ class VarianceRatio(Shown):
             self.trend.lower <= 0 <= self.trend.upper or abs(self.trend.estimate) < _TOLERATED_TREND
         )
 
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         verdict = (
             "The variance-to-drift ratio is steady, as the model assumes"
             if self.constant
@@ -101,8 +101,7 @@ def variance_ratio(fit: Fit) -> VarianceRatio:
 
 
 def _first_crossings(data: Data, levels: Array, sign: float, starts: Array) -> Array:
-    """When each unit's readings first reach its level, by interpolation; infinite if they do
-    not."""
+    """When each unit first reaches its level, by interpolation; infinite if it does not."""
     found = np.full(data.n_units, np.inf)
     for unit, (first, last) in enumerate(zip(data.first_row, data.last_row, strict=True)):
         rows = np.arange(first, last + 1)[data.measured[first : last + 1]]
@@ -153,7 +152,8 @@ def crossing_times(fit: Fit, *, thresholds: Sequence[float | str]) -> pd.DataFra
                 "crossed": int(np.isfinite(seen[units]).sum()),
             }
             for target, observed in (("MTTF", seen[units].mean()), ("B50", np.median(seen[units]))):
-                key, predicted = target.lower(), life.estimate(target).estimate
+                key = target.lower()
+                predicted = life.estimate(target).estimate
                 observed = observed if np.isfinite(observed) else np.nan
                 row |= {
                     f"{key}_predicted": predicted,

@@ -1,6 +1,6 @@
 """`fit.check()`: what could make the fit's intervals wrong, in plain words.
 
-Each statistical check fires on about one clean test in two hundred or fewer.
+Each test of significance is set to fire on the share `_FALSE_ALARMS` of clean tests.
 """
 
 from collections.abc import Iterator, Sequence
@@ -56,18 +56,14 @@ class Checks(Shown):
         """The problems that a life's own warnings do not already speak of."""
         return [each for each in self.problems if each.name not in ("convergence", "priors")]
 
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         return [f"{_mark(each)} {each.name}: {each.message}" for each in self]
 
 
 def _mark(finding: Finding) -> str:
-    return (
-        "[PROBLEM]"
-        if finding.problem
-        else "[–]"
-        if finding.message.startswith("Not checked")
-        else "[ok]"
-    )
+    if finding.problem:
+        return "[PROBLEM]"
+    return "[–]" if finding.message.startswith("Not checked") else "[ok]"
 
 
 def _limit(tests: int) -> float:
@@ -87,14 +83,16 @@ def _pattern(residuals: Residuals) -> tuple[bool, str]:
     if special.chdtrc(len(groups), squares) > _FALSE_ALARMS or size < 0.1:
         return False, "The readings scatter evenly about the fitted paths."
     return True, (
-        "The readings drift to one side of the fitted paths and back, by about "
-        f"{size:.1f} of their "
-        "scatter. The shape is not quite right, and extrapolation magnifies that. Run `compare`."
+        f"The readings drift to one side of the fitted paths and back, by about {size:.1f} of "
+        "their scatter. The shape is not quite right, and extrapolation magnifies that. Run "
+        "`compare`."
     )
 
 
 def _autocorrelation(residuals: Residuals) -> tuple[bool, str]:
-    obs, scores, model = residuals.obs, np.nan_to_num(residuals.readings), residuals.fit.model
+    obs = residuals.obs
+    scores = np.nan_to_num(residuals.readings)
+    model = residuals.fit.model
     pairs = np.diff(obs.unit) == 0
     if not model._has_paths or pairs.sum() < 10:
         return False, "Not checked: too few units are read more than once."
@@ -194,10 +192,9 @@ def _curvature(residuals: Residuals) -> tuple[bool, str]:
     if abs(score) < _limit(len(bends)):
         return False, "Life is straight on the scale of each stress's link."
     return True, (
-        f"Life curves against {name} ({abs(score):.1f} standard errors). Beyond the "
-        "tested levels it "
-        f"would be {'longer' if slope > 0 else 'shorter'} than this fit says. Try "
-        "another link, or leave out the harshest cell."
+        f"Life curves against {name} ({abs(score):.1f} standard errors). Beyond the tested levels "
+        f"it would be {'longer' if slope > 0 else 'shorter'} than this fit says. Try another "
+        "link, or leave out the harshest cell."
     )
 
 
@@ -222,10 +219,10 @@ def _mechanism(residuals: Residuals) -> tuple[bool, str]:
     if abs(score) < _limit(len(tests)) or abs(slope) <= 0.03:
         return False, "All cells follow paths of one shape."
     return True, (
-        f"The cell {cell} has a {'larger' if slope > 0 else 'smaller'} {name} than the "
-        "others imply "
-        f"({abs(score):.1f} standard errors). Stress may change the mechanism there, and then the "
-        "intervals are too confident. Fit without that cell, and see how far the life moves."
+        f"The cell {cell} has a {'larger' if slope > 0 else 'smaller'} {name} than the others "
+        f"imply ({abs(score):.1f} standard errors). Stress may change the mechanism there, and "
+        "then the intervals are too confident. Fit without that cell, and see how far the life "
+        "moves."
     )
 
 
@@ -259,11 +256,9 @@ def _in_time(fit: Fit, life: Life) -> tuple[bool, str]:
     if share >= 1:
         return False, f"{seen} passed the threshold."
     seen += f" went {percent(round(max(share, 0), 2))} of the way to the threshold."
-    return (
-        share < 0.5,
-        seen
-        + " The rest is the shape's assumption: run `compare`, or test longer." * (share < 0.5),
-    )
+    if share >= 0.5:
+        return False, seen
+    return True, f"{seen} The rest is the shape's assumption: run `compare`, or test longer."
 
 
 def _in_stress(fit: Fit, life: Life) -> tuple[bool, str]:
@@ -283,11 +278,9 @@ def _in_stress(fit: Fit, life: Life) -> tuple[bool, str]:
     seen = (
         f"The use level of {name} lies {figure(reach[name], 2)} times the tested range beyond it."
     )
-    return reach[
-        name
-    ] > 1, seen + " The interval trusts the link all that way; a milder cell would test it." * bool(
-        reach[name] > 1
-    )
+    if reach[name] <= 1:
+        return False, seen
+    return True, f"{seen} The interval trusts the link all that way; a milder cell would test it."
 
 
 def check(fit: Fit, life: Life | None) -> Checks:

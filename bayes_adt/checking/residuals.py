@@ -1,5 +1,4 @@
-"""What a fit leaves unexplained: in the readings, in the unit effects, and between groups of
-units."""
+"""What a fit leaves unexplained: in the readings, in the unit effects, and between cells."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -20,7 +20,8 @@ def predictions(data: Data, rows: Array, draws: Array, ci_prob: float) -> pd.Dat
     The continuous ranked probability score is a proper score: the absolute error, for a
     distribution.
     """
-    ordered, count = np.sort(np.clip(draws, -1e100, 1e100), axis=1), draws.shape[1]
+    ordered = np.sort(np.clip(draws, -1e100, 1e100), axis=1)
+    count = draws.shape[1]
     spread = ordered @ (2 * np.arange(count) - count + 1) / (count * (count - 1))
     estimate, lower, upper = quantiles(ordered, tails(ci_prob))
     return pd.DataFrame(
@@ -53,7 +54,8 @@ def scores(table: pd.DataFrame) -> pd.Series:
 def leave_one_unit_out(fit: Fit) -> tuple[Array, Array]:
     """Each unit's log predictive density from the other units, and the Pareto k of its estimate."""
     p = fit._parameter_draws(np.random.default_rng(fit.random_seed), _UNIT_DRAWS)
-    marginal, points = Marginal.of(fit._problem), fit._problem.space.coordinates(p)
+    marginal = Marginal.of(fit._problem)
+    points = fit._problem.space.coordinates(p)
     each = np.maximum(marginal.by_unit(points, marginal.locate(np.median(points, axis=1))), -1e10)
     weights, pareto_k = zip(*(smoothed(-row) for row in each), strict=True)
     with np.errstate(divide="ignore"):

@@ -9,15 +9,15 @@ from bayes_adt.numerics import derivatives, stencil
 GUMBEL_COVARIANCE = (6 / np.pi**2) * np.array(
     [[np.pi**2 / 6 + (1 - np.euler_gamma) ** 2, np.euler_gamma - 1], [np.euler_gamma - 1, 1]]
 )
-"""The asymptotic covariance of a smallest-extreme-value location and scale, for one unit at scale
-1."""
+"""The asymptotic covariance of a smallest-extreme-value location and scale: one unit, scale 1."""
 
 
 def regress(design: Array, y: Array, censored: Array, weibull: bool) -> tuple[Array, Array]:
     """Maximum likelihood for y = design·b + s·Z. Returns (b, ln s) and its covariance."""
     coefficients = np.linalg.lstsq(design, y)[0]
     spread = max(float(np.std(y - design @ coefficients)), 1e-9)
-    start, size = np.append(coefficients, np.log(spread)), design.shape[1] + 1
+    start = np.append(coefficients, np.log(spread))
+    size = design.shape[1] + 1
     covariance = np.eye(size) / (2 * len(y))
     covariance[:-1, :-1] = spread**2 * np.linalg.pinv(design.T @ design)
     if not weibull and not censored.any():
@@ -53,10 +53,12 @@ def regress_by_cell(design: Array, y: Array, cell: Array) -> tuple[Array, Array]
         regress(np.ones((count, 1)), y[cell == cell[row]], np.zeros(count, bool), True)[0]
         for row, count in zip(first, counts, strict=True)
     ]
-    locations, scale = np.array(fits)[:, 0], np.exp(np.array(fits)[:, 1]).mean()
+    locations = np.array(fits)[:, 0]
+    scale = np.exp(np.array(fits)[:, 1]).mean()
     projection = np.linalg.pinv(design[first])
     # How each cell's location and scale enter (b, ln s).
     weights = np.zeros((len(first), len(projection) + 1, 2))
-    weights[:, :-1, 0], weights[:, -1, 1] = projection.T, 1 / (len(first) * scale)
+    weights[:, :-1, 0] = projection.T
+    weights[:, -1, 1] = 1 / (len(first) * scale)
     parts = weights @ GUMBEL_COVARIANCE @ weights.swapaxes(1, 2) * scale**2 / counts[:, None, None]
     return np.append(projection @ locations, np.log(scale)), parts.sum(axis=0)

@@ -55,7 +55,8 @@ def unit_curves(problem: Problem) -> UnitCurves:
 def _least_squares(problem: Problem, p: Values, names: list[str]) -> UnitCurves:
     """Levenberg-Marquardt on all units at once: SciPy would take them one by one."""
     model, obs, change = problem.model, problem.observations, problem.scales.change
-    link, size = NOISES[model.noise or "normal"].link, len(names) + 1
+    link = NOISES[model.noise or "normal"].link
+    size = len(names) + 1
 
     def values(x: Array) -> dict[str, Array]:
         own = {
@@ -72,7 +73,8 @@ def _least_squares(problem: Problem, p: Values, names: list[str]) -> UnitCurves:
 
     x = np.zeros((size, obs.n_units))
     x[0] = np.log(p["time_scale"]) + obs.log_slowing(NUMPY, model._law, p)[:, 0, 0]
-    damping, nudges = np.full(obs.n_units, 1e-2), 1e-6 * np.eye(size + 1)[1:, None]
+    damping = np.full(obs.n_units, 1e-2)
+    nudges = 1e-6 * np.eye(size + 1)[1:, None]
     with np.errstate(all="ignore"):
         moving = obs
         for _ in range(200):

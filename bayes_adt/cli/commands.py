@@ -33,7 +33,7 @@ def _with_data(outcome: Outcome, data: Data) -> Outcome:
     read = {"n_units": data.n_units, "n_readings": data.n_readings, "n_cells": len(data.cell_names)}
     return replace(
         outcome,
-        read=data.blocks(),
+        read=data._blocks(),
         content={**read, "data_notes": list(data.notes), **outcome.content},
     )
 

@@ -58,8 +58,8 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
             {
                 "Models": found._body(ci_prob),
                 "The best model, whose paths and backtest are plotted": [
-                    *best.model.blocks(),
-                    *checks.blocks(),
+                    *best.model._blocks(),
+                    *checks._blocks(),
                 ],
                 "Its priors": [best.priors],
             },

@@ -49,7 +49,8 @@ def _fit_all(
         life_options = {} if method == "two_stage" else study._life_options
         try:
             fit = fit_quietly(study.model, data, method, seed, progressbar=True, **options)
-            lives[method], fits[method] = fit._life(threshold, study.at, **life_options), fit
+            lives[method] = fit._life(threshold, study.at, **life_options)
+            fits[method] = fit
         except InputError as error:
             # A classical method that was not asked for must not cost the user the Bayesian answer.
             if methods or method == "bayes":
@@ -65,7 +66,8 @@ def describe(
     requirement: Requirement | None = None,
     skipped: Sequence[str] = (),
 ) -> Outcome:
-    first, life = next(iter(fits.values())), next(iter(lives.values()))
+    first = next(iter(fits.values()))
+    life = next(iter(lives.values()))
     results = {name: _result(fits[name], lives[name], ci_prob) for name in fits}
     parameters = {
         fit.method if fit.converged else f"{fit.method}: {NOT_CONVERGED}": intervals(
@@ -74,7 +76,7 @@ def describe(
         for name, fit in fits.items()
     }
     kinds = ", ".join(f"{each._intervals.name} for {each.method}" for each in lives.values())
-    about_model = [*first.model.blocks(), *first.notes]
+    about_model = [*first.model._blocks(), *first.notes]
     estimated = [
         pd.concat(parameters, axis=1).fillna(""),
         *(fit._status() for fit in fits.values()),
@@ -99,10 +101,8 @@ def describe(
     problems = Checks(findings)._beyond_warnings
 
     def report() -> Report:
-        fit, tables = (
-            fits[main] if main else first,
-            {"checks": pd.DataFrame(findings, columns=Finding._fields)},
-        )
+        fit = fits[main] if main else first
+        tables = {"checks": pd.DataFrame(findings, columns=Finding._fields)}
         for title, table_of in (("life", Life.summary), ("parameters", Life.parameters)):
             tables[title] = pd.concat(
                 {n: table_of(each, ci_prob=ci_prob) for n, each in lives.items()},
@@ -110,7 +110,7 @@ def describe(
             )
         sections = {
             "Life: Bayesian beside classical": answers,
-            "Checks": Checks(findings).blocks(),
+            "Checks": Checks(findings)._blocks(),
             "Model and parameters": [*about_model, *estimated],
             "Priors": [fit.priors] * fit._bayesian,
         }

@@ -46,10 +46,11 @@ def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
     }
 
     def report() -> Report:
-        fit, sections = verdict.fit, {"Both rules": verdict._body()[1:]}
+        fit = verdict.fit
+        sections = {"Both rules": verdict._body()[1:]}
         checks = fit.check(threshold=study.threshold, at=study.at) if fit else Checks([])
         if fit:
-            sections["Checks on the latest fit"] = [*fit.model.blocks(), *checks.blocks()]
+            sections["Checks on the latest fit"] = [*fit.model._blocks(), *checks._blocks()]
             sections["Priors"] = [fit.priors]
         return Report(
             verdict._headline,

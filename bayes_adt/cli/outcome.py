@@ -69,10 +69,8 @@ def estimates(summary: pd.DataFrame) -> dict[str, Any]:
 def in_a_sentence(life: Life, ci_prob: float) -> str:
     """The answer, for someone who reads nothing else."""
     b10, b50 = (life.estimate(name, ci_prob=ci_prob) for name in ("B10", "B50"))
-    names, lead = (
-        life._columns,
-        "" if life.converged else f"{NOT_CONVERGED}, so do not use these figures. ",
-    )
+    names = life._columns
+    lead = "" if life.converged else f"{NOT_CONVERGED}, so do not use these figures. "
 
     def when(estimate: Any, kind: str = "") -> str:
         if math.isinf(estimate.estimate):

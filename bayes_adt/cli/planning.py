@@ -78,10 +78,8 @@ def plan_study(
             f"{study.path.name} has no [plan] table. `bayes-adt example plan_led` has one."
         )
     target = table.target or (asked.target if asked else "B10")
-    limits, costs = (
-        Limits(**table.limits.given()),
-        Costs(**table.costs.given()) if table.costs else None,
-    )
+    limits = Limits(**table.limits.given())
+    costs = Costs(**table.costs.given()) if table.costs else None
     given = {name: Plan([_cell(cell) for cell in cells]) for name, cells in table.compare.items()}
     with cluster(scheduler) as client:
         assumed = _assumed(study, table, data, methods or ["auto"], seed)
@@ -131,9 +129,9 @@ def _answer(name: str, plan: Plan, evaluation: Evaluation) -> str:
     precision = row.get("precision", row.classical_precision)
     return (
         f"The {name} plan, with {plan.n_units:,} units in {len(plan.cells)} cells for "
-        f"{exact(length)} {plan.time},{cost} is "
-        f"expected to put the ends of the {percent(evaluation.ci_prob)} interval of "
-        f"{evaluation.target} within a factor {figure(1 + precision)} of its middle."
+        f"{exact(length)} {plan.time},{cost} is expected to put the ends of the "
+        f"{percent(evaluation.ci_prob)} interval of {evaluation.target} within a factor "
+        f"{figure(1 + precision)} of its middle."
     )
 
 
@@ -177,10 +175,10 @@ def _describe(
             drawings,
             {
                 "Plans": blocks,
-                "What is assumed": assumed.blocks()
+                "What is assumed": assumed._blocks()
                 if isinstance(assumed, Fit)
                 else [f"{n}: {v}" for n, v in assumed.items()],
-                "The model that will analyse the test": planner._analysis.blocks(),
+                "The model that will analyse the test": planner._analysis._blocks(),
             },
             {"plans": evaluation.table, **sensitivity}
             | {

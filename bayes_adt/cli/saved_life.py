@@ -47,7 +47,7 @@ def saved_life(
                 "converged": life.converged,
             }
         }
-        blocks = [fit.blocks()[1], life._heading, life._shown(ci_prob).to_frame()]
+        blocks = [fit._blocks()[1], life._heading, life._shown(ci_prob).to_frame()]
         return Outcome(
             blocks, {"ci_prob": ci_prob, "results": results}, list(life.warnings), life.converged
         ), fit.data

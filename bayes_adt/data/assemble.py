@@ -40,7 +40,8 @@ def assemble(rows: Rows, columns: Columns, notes: Sequence[str], step_stress: bo
 
     if rows.unit is None:
         order = np.lexsort([rows.value, rows.time, *rows.stress.values()])
-        unit, labels = np.argsort(order), np.arange(1, len(order) + 1).astype(str).astype(object)
+        unit = np.argsort(order)
+        labels = np.arange(1, len(order) + 1).astype(str).astype(object)
     else:
         unit, labels = _codes(_separate_ovens(rows, rows.unit, step_stress, notes))
         order = np.lexsort([rows.value, rows.time, unit])
@@ -121,10 +122,8 @@ def _separate_ovens(rows: Rows, labels: Array, step_stress: bool | None, notes: 
     if not names:
         return labels
     table = pd.DataFrame(dict(enumerate(rows.stress.values())))
-    oven, placed = (
-        table.groupby(list(table), dropna=False).ngroup().to_numpy(),
-        table.notna().all(axis=1).to_numpy(),
-    )
+    oven = table.groupby(list(table), dropna=False).ngroup().to_numpy()
+    placed = table.notna().all(axis=1).to_numpy()
     entries = pd.DataFrame({"unit": pd.factorize(labels)[0], "oven": oven, "time": rows.time})
     entries = entries[placed & (labels != "") & (rows.time >= 0)].drop_duplicates()
     spans = entries.groupby(["unit", "oven"]).time.agg(["min", "max", "size"])
@@ -142,13 +141,13 @@ def _separate_ovens(rows: Rows, labels: Array, step_stress: bool | None, notes: 
         if step_stress or overlaps.empty:
             return labels
         raise InputError(
-            f"Unit {pd.unique(labels)[overlaps.unit.iloc[0]]} goes to and fro between "
-            "stresses. Set "
-            "`step_stress` to true if it is one unit, or to false if the labels restart "
-            "in each oven."
+            f"Unit {pd.unique(labels)[overlaps.unit.iloc[0]]} goes to and fro between stresses. "
+            "Set `step_stress` to true if it is one unit, or to false if the labels restart in "
+            "each oven."
         )
     if step_stress is not False:
-        row, shared = clashes.index[0], spans[spans.unit.duplicated(keep=False)]
+        row = clashes.index[0]
+        shared = spans[spans.unit.duplicated(keep=False)]
         clash = (
             f"Unit {labels[row]} is at two stresses at time {exact(rows.time[row])}, in "
             f"{rows.place(row)}."

@@ -38,9 +38,8 @@ def _day_first(cells: list[Any], given: bool | None, name: str) -> bool:
     first, second = (any(int(m[k]) > 12 for m in found) for k in (1, 3))
     if first == second and (doubtful := next((m for m in found if int(m[1]) != int(m[3])), None)):
         raise InputError(
-            f"In column {name!r}, {doubtful[0]!r} may be day-month or month-day. Set "
-            "`day_first` to "
-            "true or false, or write dates as 2025-03-04."
+            f"In column {name!r}, {doubtful[0]!r} may be day-month or month-day. Set `day_first` "
+            "to true or false, or write dates as 2025-03-04."
         )
     return first
 
@@ -111,9 +110,9 @@ def elapsed_seconds(
     )
     if start is None and np.nanmax(firsts) > np.nanmin(firsts):
         raise InputError(
-            f"The units' first dates in column {name!r} differ, so time zero is unclear. "
-            "Set `start` "
-            "to the date when the test began, or to 'per_unit' if each unit's first row is its own."
+            f"The units' first dates in column {name!r} differ, so time zero is unclear. Set "
+            "`start` to the date when the test began, or to 'per_unit' if each unit's first row "
+            "is its own."
         )
     earliest = moments[min(counts, key=counts.__getitem__)]
     origin = (

@@ -129,7 +129,8 @@ class Column:
         )
 
     def parse(self, decimal: str) -> Numbers:
-        values, censored = self.values.copy(), np.zeros(len(self.values), int)
+        values = self.values.copy()
+        censored = np.zeros(len(self.values), int)
         units = np.full(len(values), "", object)
         if wrong := set(self.marks) - {decimal}:
             raise self.refusal(
@@ -140,7 +141,8 @@ class Column:
             if not _GROUPED.fullmatch(whole) or (fraction and not fraction.isdigit()):
                 raise self.refusal(k, "which is not a number. Correct it, or empty the cell")
             values[k] = float(f"{sign}0{re.sub('[^0-9]', '', whole)}.{fraction}{power}")
-            censored[k], units[k] = (limit == ">") - (limit == "<"), unit_of(unit)
+            censored[k] = (limit == ">") - (limit == "<")
+            units[k] = unit_of(unit)
         if np.any(huge := np.abs(values) > 1e100):
             raise self.refusal(int(huge.argmax()), "which is too large to be a measurement")
         bare = (units == "") & ~np.isnan(values) & (values != 0)

@@ -187,5 +187,5 @@ class Plan(Shown):
     def _size(self) -> str:
         return f"{self.n_units:,} units, {self.n_readings:,} readings; time: {self.time}"
 
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         return [f"Plan: {self._size}", self.table()]

@@ -138,10 +138,8 @@ def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Dat
             len(sheets) > 1
         )
 
-    names, cells = (
-        options.columns,
-        {n: np.concatenate([t.cells[n] for _, t in tables]) for n in options.names},
-    )
+    names = options.columns
+    cells = {n: np.concatenate([t.cells[n] for _, t in tables]) for n in options.names}
     dated = any(map(is_date, pd.unique(cells[names.time])[:50]))
     parsed = _numbers(
         tables, [names.value, *options.stresses, *[names.time] * (not dated)], options, place, notes
@@ -151,8 +149,8 @@ def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Dat
         if parsed[name].censored.any():
             raise InputError(
                 f"Column {name!r} has a limit in "
-                f"{place(int(np.abs(parsed[name].censored).argmax()))}. Only readings "
-                "can be censored."
+                f"{place(int(np.abs(parsed[name].censored).argmax()))}. Only readings can be "
+                "censored."
             )
     scales = {
         name: _one_unit(name, parsed[name], place) for name in (names.value, *options.stresses)
@@ -188,9 +186,8 @@ def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Dat
         if (twice := entries.iloc[:, :-1].duplicated()).any():
             raise InputError(
                 f"Unit {rows.unit[twice.idxmax()]} at the time and stress of "
-                f"{place(twice.idxmax())} is in another sheet or "
-                "file too. If one is a copy, name the other in `sheet`; if they are "
-                "different units, relabel them."
+                f"{place(twice.idxmax())} is in another sheet or file too. If one is a copy, name "
+                "the other in `sheet`; if they are different units, relabel them."
             )
     notes = [note for _, table in tables for note in table.notes] + notes
     data = assemble(rows, names, list(dict.fromkeys(notes)), options.step_stress)

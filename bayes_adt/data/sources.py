@@ -110,8 +110,7 @@ def decode(
 
 
 def _delimiter(text: str) -> str:
-    """The one that splits the most lines alike. Decimal commas do that too, so a comma loses
-    ties."""
+    """The one that splits the most lines alike. A comma loses ties: it may be a decimal mark."""
 
     def score(delimiter: str) -> tuple[int, int]:
         try:
@@ -250,10 +249,8 @@ def frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:
     if any(level is not None and level not in frame.columns for level in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     cells = np.empty((len(frame) + 1, frame.shape[1]), object)
-    cells[0], cells[1:] = (
-        list(frame.columns.to_flat_index()),
-        frame.astype(object).where(frame.notna(), "").to_numpy(),
-    )
+    cells[0] = list(frame.columns.to_flat_index())
+    cells[1:] = frame.astype(object).where(frame.notna(), "").to_numpy()
     return Sheet(name, cells, first_row=0)
 
 

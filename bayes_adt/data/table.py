@@ -138,8 +138,7 @@ def _check_overflow(sheet: Sheet, top: int, rows: Array) -> None:
 
 
 def _body(sheet: Sheet, top: int, needed: list[int], numeric: list[int], notes: list[str]) -> Array:
-    """The rows of readings: not empty rows, repeated headers, units, comments, totals or
-    footnotes."""
+    """The rows of readings: no blanks, repeated headers, units, comments, totals or footnotes."""
     cells = sheet.cells
     rows = np.arange(top + 1, len(cells))
     rows = rows[~blank(cells[top + 1 :, needed]).all(axis=1)]
@@ -215,7 +214,9 @@ def _spread(
     sheet: Sheet, top: int, layout: str, taken: list[int], options: Options, notes: list[str]
 ) -> list[int]:
     """The columns of a wide table that hold readings."""
-    ignored, chosen, left = {key(name) for name in options.ignore}, [], []
+    ignored = {key(name) for name in options.ignore}
+    chosen = []
+    left = []
     for k, cell in enumerate(sheet.cells[top]):
         if k in taken or key(cell) in ignored or blank(sheet.cells[top + 1 :, k]).all():
             continue
@@ -231,10 +232,9 @@ def _spread(
             and each(is_number, sheet.cells[top + 1 :, k], bool).mean() > 0.5
         ):
             raise InputError(
-                f"Column {k + 1} of {sheet.name} holds numbers, but its header "
-                f"{label(cell)!r} is no "
-                f"{'time' if layout == 'time_columns' else 'unit'}. Correct it, or list "
-                "it in `ignore`."
+                f"Column {k + 1} of {sheet.name} holds numbers, but its header {label(cell)!r} is "
+                f"no {'time' if layout == 'time_columns' else 'unit'}. Correct it, or list it in "
+                "`ignore`."
             )
         else:
             left.append(label(cell) or k + 1)
@@ -250,7 +250,9 @@ def _spread(
 
 
 def long_table(sheet: Sheet, options: Options) -> Table:
-    (top, layout), names, notes = _header(sheet, options), options.columns, list(sheet.notes)
+    (top, layout) = _header(sheet, options)
+    names = options.columns
+    notes = list(sheet.notes)
     cells, header = sheet.cells, sheet.cells[top]
     at = {name: k for name in options.names if (k := _position(name, header)) is not None}
     across: dict[str, Array] = {}

@@ -171,7 +171,8 @@ def _stress_table(name: str, data: Data | None) -> str:
 def _model_tables(data: Data | None, destructive: bool) -> str:
     shape, seen = "power", ""
     if data is not None:
-        start, falling = defaults.starting_level(data), defaults.trend(data) < 0
+        start = defaults.starting_level(data)
+        falling = defaults.trend(data) < 0
         shape = "weibull_exponential" if falling and np.nanmin(data.value) > 0 else "power"
         seen = (
             f"\n# The readings {'fall' if falling else 'rise'} from about {start:.4g}, and "
@@ -191,8 +192,7 @@ shape = "{shape}"
 
 
 def draft_study(path: Path, relative: str) -> tuple[str, Data | None, list[str]]:
-    """The text of a study file; the data as it reads them, if it can; and what is left to
-    settle."""
+    """A study file's text; the data as it reads them, if it can; and what is left to settle."""
     sheets = file_sheets(path)
     tables = [(sheet, found) for sheet in sheets if (found := _table(sheet))]
     if not tables:

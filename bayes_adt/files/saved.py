@@ -1,5 +1,4 @@
-"""Saved fits: one netCDF file, with no pickle and no code in it. docs/saved-format.md is its
-layout."""
+"""Saved fits: one netCDF file with no pickle and no code, laid out in docs/saved-format.md."""
 
 import importlib.metadata
 import io
@@ -111,11 +110,9 @@ def _fit_parts(fit: Fit) -> tuple[dict[str, Any], Groups]:
 
 
 def _fit_from(spec: Mapping[str, Any], groups: Groups, data: Data, shapes: Sequence[Shape]) -> Fit:
-    model, space, arrays = (
-        model_from(spec["model"], shapes),
-        space_from(spec["space"]),
-        groups["estimates"],
-    )
+    model = model_from(spec["model"], shapes)
+    space = space_from(spec["space"])
+    arrays = groups["estimates"]
     intervals: Intervals = Bootstrap()
     if spec["intervals"] != Bootstrap.name:
         intervals = (
@@ -123,10 +120,8 @@ def _fit_from(spec: Mapping[str, Any], groups: Groups, data: Data, shapes: Seque
             if spec["intervals"] == Delta.name
             else Posterior(spec["chains"])
         )
-    problem, effects = (
-        Problem(model, data, tuple(spec["notes"]), isinstance(intervals, Posterior), space),
-        None,
-    )
+    problem = Problem(model, data, tuple(spec["notes"]), isinstance(intervals, Posterior), space)
+    effects = None
     if problem.bayesian and (population := model._population).effects:
         drawn = {
             name: groups["posterior"][_legal(f"unit_{name}")].to_numpy()
@@ -212,10 +207,8 @@ def opened(
     name = Path(path).name
     try:
         with Path(path).open("rb") as file, xr.open_datatree(file, engine="h5netcdf") as tree:
-            attributes, groups = (
-                dict(tree.attrs),
-                {key: node.to_dataset().load() for key, node in tree.children.items()},
-            )
+            attributes = dict(tree.attrs)
+            groups = {key: node.to_dataset().load() for key, node in tree.children.items()}
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise InputError(f"Cannot open {path}: {error.strerror}.") from None
     except Exception as error:  # HDF5 reports damage through many classes of error.

@@ -75,8 +75,7 @@ def model_from(spec: Mapping[str, Any], shapes: Sequence[Shape]) -> Model:
 
 
 def space_spec(space: Space) -> dict[str, Any]:
-    """With the default priors spelt out, so that a later release's defaults cannot change the
-    fit."""
+    """With the default priors spelt out, so that later defaults cannot change the fit."""
     return {
         "free": [vars(each) | {"prior": _prior_spec(each.prior)} for each in space.free],
         "fixed": dict(space.fixed),

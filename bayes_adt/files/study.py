@@ -67,9 +67,9 @@ class Study(Shown):
     def _life_options(self) -> dict[str, Any]:
         return self._file.failure.given("threshold")
 
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         failure = f"Failure at {Threshold.of(self.threshold)}; use at {describe_use(self.at)}"
-        return [self._file.title or self.path.name, *self.model.blocks(), failure]
+        return [self._file.title or self.path.name, *self.model._blocks(), failure]
 
 
 def read_study(

@@ -42,7 +42,8 @@ def mixing(draws: Array) -> tuple[float, float, float]:
     """Rank-normalised R-hat, and the bulk and tail effective sizes, of (chain, draw) values."""
     import xarray as xr
 
-    arviz, data = _arviz(), xr.Dataset({"x": (("chain", "draw"), draws)})
+    arviz = _arviz()
+    data = xr.Dataset({"x": (("chain", "draw"), draws)})
     rhat = arviz.rhat(data)["x"] if len(draws) > 1 else float("nan")
     tail = arviz.ess(data, method="tail", prob=(0.05, 0.95))["x"]
     return float(rhat), float(arviz.ess(data, method="bulk")["x"]), float(tail)

@@ -228,8 +228,7 @@ class Fit(Shown):
         at: Mapping[str, float] | None = None,
         ci_prob: float = 0.95,
     ) -> Estimate:
-        """The stress at which `target` just equals `required`: for a temperature, the thermal
-        index.
+        """The stress at which `target` equals `required`, such as a thermal index.
 
         With several stresses, `at` holds all but one. The lower end is the cautious one; minus
         infinity means that no stress is low enough.
@@ -249,8 +248,7 @@ class Fit(Shown):
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit, with its data and model, to one netCDF file that `bayes_adt.load`
-        reads."""
+        """Write the fit, its data and its model to one netCDF file, for `bayes_adt.load`."""
         from bayes_adt.files.saved import save
 
         save(self, path)
@@ -299,7 +297,8 @@ class Fit(Shown):
         self, *, draws: int = 500, new_units: bool = False, random_seed: int | None = None
     ) -> "xr.DataArray":
         """Simulate the test's readings again: of the same units, or of new ones like them."""
-        rng, problem = np.random.default_rng(random_seed), self._problem
+        rng = np.random.default_rng(random_seed)
+        problem = self._problem
         p = self._parameter_draws(rng, whole("draws", draws))
         effects = None if new_units else list(self._effects_given(rng, p)[:, :, None])
         readings = labelled_readings(
@@ -344,12 +343,12 @@ class Fit(Shown):
         state = "converged" if self.converged else NOT_CONVERGED
         return f"{self.method}: {state}" + (f" ({details})" if details else "")
 
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         parameters = intervals(self.summary()).to_frame(f"estimate [95 % {self._intervals.name}]")
         return [
             self._status(),
-            *self.model.blocks(),
-            self.data.blocks()[0],
+            *self.model._blocks(),
+            self.data._blocks()[0],
             *self.notes,
             parameters.join(self.priors) if self._bayesian else parameters,
             *warning_lines(self.warnings),

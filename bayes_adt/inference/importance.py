@@ -28,8 +28,7 @@ class Sample:
         return float(1 / (self.weights @ self.weights))
 
     def resampled(self, draws: int, along: int, rng: np.random.Generator) -> Array:
-        """Equally weighted draws. Picking them in the order of one coordinate adds almost no
-        noise `along` it."""
+        """Equally weighted draws, picked so as to add almost no noise `along` one coordinate."""
         order = np.argsort(self.points[along])
         marks = (np.arange(draws) + rng.random()) / draws
         chosen = np.minimum(np.searchsorted(np.cumsum(self.weights[order]), marks), len(order) - 1)

@@ -38,7 +38,8 @@ def cell_information(model: Model, space: Space, point: Array, cells: Sequence[C
     obs = model._observations(rows, (rows.time > 0) | model._time_zero_counts)
     # The draws are: no change, a step in each effect, and a step in each coordinate.
     steps = _STEP * np.eye(1 + size + count)[1:]
-    p, moved = space.values(point), space.values(point[:, None] + steps[size:])
+    p = space.values(point)
+    moved = space.values(point[:, None] + steps[size:])
     standard = [NUMPY.rows(np.resize(each, obs.n_units)) for each in z]
     if population.weibull:
         standard = [np.log(-np.log(special.ndtr(-standard[0])))]

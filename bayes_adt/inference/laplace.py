@@ -67,7 +67,9 @@ def approximate(problem: Problem, seed: int, draws: int | None, start: Values | 
     rng = np.random.default_rng(seed)
     marginal, mode = approach(problem, start=start)
     marginal = in_least_precision(marginal, mode)
-    proposal, sites, cheap = _around(mode), mode.sites, marginal.work < _CHEAP
+    proposal = _around(mode)
+    sites = mode.sites
+    cheap = marginal.work < _CHEAP
     tolerance = QUADRATURE_TOLERANCE
     clock = np.diag(proposal.scale)[: 1 + len(problem.model._law.coefficients)]
     if draws is None and cheap and clock.sum() > _WIDE**2:
@@ -103,7 +105,9 @@ def rehearsed(problem: Problem, seed: int, draws: int, truth: Values) -> Fit:
         rng = np.random.default_rng(seed)
         marginal = replace(Marginal.of(problem).summarised_near(point), level=0)
         mode = find_mode(marginal, point, bayesian=True, tolerance=len(point))
-        marginal, proposal, sites = replace(marginal, single=True), _around(mode), mode.sites
+        marginal = replace(marginal, single=True)
+        proposal = _around(mode)
+        sites = mode.sites
         for _ in range(2 if mode.converged else 0):
             sample = proposal.sample(_target(marginal, sites), draws, rng)
             probes = sample.resampled(6, 0, rng)
@@ -117,7 +121,8 @@ def rehearsed(problem: Problem, seed: int, draws: int, truth: Values) -> Fit:
 def _fit(
     problem: Problem, seed: int, sample: Sample, draws: int, error: float, rng: np.random.Generator
 ) -> Fit:
-    effective, doubts = float(min(sample.effective, draws)), _doubts(sample, draws, error)
+    effective = float(min(sample.effective, draws))
+    doubts = _doubts(sample, draws, error)
     few = [f"only {effective:.0f} effective draws, and intervals need {MIN_ESS}"]
     messages = [
         f"{NOT_CONVERGED}: the fast posterior is unreliable here: {doubt}. Use method 'bayes', or "

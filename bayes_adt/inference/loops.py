@@ -164,11 +164,14 @@ class _Writer:
 
     def _across(self, variable: Any, name: str) -> _Value:
         """An operation that must wait for a loop to finish."""
-        op, inputs, axis = variable.owner.op, variable.owner.inputs, self.length_of(variable)
+        op = variable.owner.op
+        inputs = variable.owner.inputs
+        axis = self.length_of(variable)
         reversal = name == "Subtensor" and str(op).endswith("{::step}")
         if not (reversal or name in {"Sum", "CumOp", *_GATHER, *_SCATTER}):
             raise Unsupported(name)
-        first, along = self.value_of(inputs[0]), self.length_of(inputs[0])
+        first = self.value_of(inputs[0])
+        along = self.length_of(inputs[0])
         if name == "Sum":
             if first.axis is None:
                 return self.compute(f"{{}} * {self.lengths[along]}", [first]) if along else first
@@ -179,7 +182,8 @@ class _Writer:
         if name in _SCATTER:
             if op.set_instead_of_inc:
                 raise Unsupported(name)
-            added, index = self.value_of(inputs[1]), self.value_of(inputs[2])
+            added = self.value_of(inputs[1])
+            index = self.value_of(inputs[2])
             sums = self.new(variable, added.stage + 1, axis, stored=True)
             line = f"{sums.name}[{index.name}[i]] += {self.read(added, added.stage)}"
             self.emit(added.stage, index.axis, line)
@@ -200,8 +204,7 @@ class _Writer:
 
 
 def as_loops(inputs: Mapping[Any, str | None], outputs: Sequence[Any]) -> str:
-    """Source code of `density(*inputs)`. `inputs` gives each vector's axis, and None for
-    scalars."""
+    """Source code of `density(*inputs)`. `inputs` gives each one's axis; None for a scalar."""
     writer, limit = _Writer(inputs), sys.getrecursionlimit()
     sys.setrecursionlimit(max(limit, 5000))
     try:

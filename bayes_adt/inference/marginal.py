@@ -115,8 +115,11 @@ class Marginal:
         centres, factor = frame(self.model, NUMPY, obs, self.space.values(coordinates))
         mean, root = sites.conditional(NUMPY, coordinates, centres, factor)
         if self.single:
-            mean, centres, nodes = _single(mean), _single(centres), _single(nodes)
-            root, factor = list(map(_single, root)), list(map(_single, factor))
+            mean = _single(mean)
+            centres = _single(centres)
+            nodes = _single(nodes)
+            root = list(map(_single, root))
+            factor = list(map(_single, factor))
         z = [middle + spread for middle, spread in zip(mean, solve_upper(root, nodes), strict=True)]
         return z, affine(centres, factor, z), -np.log(np.prod([row[-1] for row in root], axis=0))
 

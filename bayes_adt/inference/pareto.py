@@ -11,8 +11,7 @@ from bayes_adt.backend import Array
 
 
 def _fit_tail(excess: Array) -> tuple[float, float]:
-    """Shape and scale of a generalised Pareto law for sorted values, by Zhang and Stephens'
-    method."""
+    """Zhang and Stephens' shape and scale of a generalised Pareto law, for sorted values."""
     count = len(excess)
     size = 30 + int(np.sqrt(count))
     spacing = 1 - np.sqrt(size / (np.arange(size) + 0.5))

@@ -33,7 +33,8 @@ def remaining_life(
     if not isinstance(data, Data):
         raise InputError(f"Give data from bayes_adt.read, not a {type(data).__name__}.")
     with_reference(model, data)
-    obs, p = model._observations(data, model._usable(data)[0]), fit._parameter_draws(rng, _DRAWS)
+    obs = model._observations(data, model._usable(data)[0])
+    p = fit._parameter_draws(rng, _DRAWS)
     effects = list(effects_given(model, space, obs, p, rng)[:, :, None])
     log_scale = model._by_unit(NUMPY, obs, p, effects)["log_time_scale"]
     with np.errstate(all="ignore"):
@@ -77,7 +78,8 @@ def stress_for_life(
     source, reference = fit._at_reference(threshold)
     with np.errstate(divide="ignore"):
         margin = np.log(target.values(reference) / number("The required life", required, above=0))
-    link, middle = law.stresses[name], law.stresses[name].absolute(law.reference[name])
+    link = law.stresses[name]
+    middle = law.stresses[name].absolute(law.reference[name])
     span = float(np.ptp(fit.data.stress[name][fit.data.elapsed > 0])) or 1.0
 
     def level(x: Array) -> Array:

@@ -50,7 +50,8 @@ def build(
     Returns the effects. `units` names their dimension, if they are to have one.
     """
     model, space, population = problem.model, problem.space, problem.model._population
-    obs, p = observations_from(inputs), fixed_from(inputs, problem)
+    obs = observations_from(inputs)
+    p = fixed_from(inputs, problem)
     for k, each in enumerate(space.free):
         numbers = inputs[f"prior_{k}_first"], inputs[f"prior_{k}_second"]
         p[each.name] = each.prior.to_pymc(pm, each.name, *numbers)
@@ -59,7 +60,8 @@ def build(
     layout = {"dims": units} if units else {"shape": obs.offset.shape[0]}
     z: Vector = []
     for k, name in enumerate(population.effects):
-        middle, scale = affine(centres, factor, [*z, *[0.0] * (len(centres) - k)])[k], factor[k][k]
+        middle = affine(centres, factor, [*z, *[0.0] * (len(centres) - k)])[k]
+        scale = factor[k][k]
         # PyMC's Gumbel is the law of a largest value, and ours of a smallest.
         law, sign = (pm.Gumbel, -1) if population.weibull else (pm.Normal, 1)
         if centred:
@@ -90,7 +92,8 @@ def build(
 def plain_model(problem: Problem, centred: bool) -> Any:
     """The model for users: named units, and each unit's parameters as deterministics."""
     population = problem.model._population
-    arrays, numbers = data_inputs(problem, problem.observations), parameter_inputs(problem)
+    arrays = data_inputs(problem, problem.observations)
+    numbers = parameter_inputs(problem)
     labels = problem.model._unit_labels(problem.data)
     with pm.Model(coords={"unit": list(labels)}) as pymc_model:
         inputs = {name: pm.Data(f"data_{name}", array) for name, array in arrays.items()}

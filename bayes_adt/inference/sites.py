@@ -106,8 +106,7 @@ def locate(
     earlier: Sites | None,
     stiffening: Array | None = None,
 ) -> Sites:
-    """Find every unit's most probable effects by Newton's method, and sketch the likelihood
-    there."""
+    """Sketch every unit's likelihood at its most probable effects, found by Newton's method."""
     p, population = space.values(coordinates), model._population
     centres, factor = frame(model, NUMPY, obs, p)
     size, count = len(centres), obs.n_units
@@ -150,7 +149,8 @@ def locate(
     values = np.broadcast_to(values, (count, len(shared) + 1, offsets.shape[1]))
     gradient, hessian = derivatives(values, size, _STEP)
     # Take a standard normal prior out, to leave the likelihood.
-    gradient, curvature = gradient + z[:, None], -hessian - np.eye(size)
+    gradient = gradient + z[:, None]
+    curvature = -hessian - np.eye(size)
     if stiffening is None:
         weight = np.maximum(np.trace(curvature, axis1=2, axis2=3), 0) + 0.01
         stiffening = np.clip(

@@ -66,7 +66,8 @@ def starting_point(problem: Problem) -> Array:
 
 def _scatter(model: Model, obs: Observations, p: Values) -> dict[str, float]:
     """Rough spreads, from stretching the common curve to each unit."""
-    path, initial = typical_path(model, obs, p)[:, 0], p["initial"]
+    path = typical_path(model, obs, p)[:, 0]
+    initial = p["initial"]
     found = {}
     if model._has_paths and model._population.effects:
         change, seen = path - initial, obs.value - initial

@@ -61,8 +61,7 @@ def _distinct(obs: Observations, rows: Array) -> Array:
 
 
 def summarised(model: Model, obs: Observations, p: Values) -> Observations:
-    """`obs` with each long path summarised, for parameters near `p`; or unchanged if that is no
-    gain."""
+    """`obs` with each long path summarised for parameters near `p`, if that is a gain."""
     suits = isinstance(model, PathModel) and model.noise in ("normal", "lognormal")
     if not suits or not len(obs.unit) or obs.censored is not None or obs.spell_time is not None:
         return obs
@@ -75,7 +74,8 @@ def summarised(model: Model, obs: Observations, p: Values) -> Observations:
         return obs
 
     rest = np.where(long, NOISES[str(model.noise)].link(NUMPY, obs.value), 0.0)
-    jacobi, coefficients = np.zeros((len(units), count, count)), np.zeros((len(units), count))
+    jacobi = np.zeros((len(units), count, count))
+    coefficients = np.zeros((len(units), count))
     for k, (polynomial, middle, norm) in enumerate(islice(_polynomials(obs, long), count)):
         projection = obs.sum_by_unit(polynomial * rest)
         rest = rest - polynomial * projection[obs.unit]

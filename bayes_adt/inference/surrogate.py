@@ -31,7 +31,8 @@ def interpolated(target: Target, pilot: Sample, proposal: Proposal) -> Target:
     radii = np.linalg.norm(standard, axis=0)
     reach = np.quantile(radii, _TRUSTED_SHARE)
     inner = radii <= reach
-    terms, values = _terms(standard[:, inner]), pilot.log_target[inner]
+    terms = _terms(standard[:, inner])
+    values = pilot.log_target[inner]
     if 2 * terms.shape[1] > len(terms) or not np.isfinite(values).all():
         return target
     weights = pilot.weights[inner] / pilot.weights[inner].sum()
@@ -44,7 +45,8 @@ def interpolated(target: Target, pilot: Sample, proposal: Proposal) -> Target:
 
     def cheaply(points: Array) -> Array:
         standard = proposal.standardised(points)
-        found, outer = _terms(standard) @ coefficients, np.linalg.norm(standard, axis=0) > reach
+        found = _terms(standard) @ coefficients
+        outer = np.linalg.norm(standard, axis=0) > reach
         if outer.any():
             found[outer] = target(points[:, outer])
         return found

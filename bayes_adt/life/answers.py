@@ -144,7 +144,8 @@ class Life(Shown):
         This holds the scatter between units, so it is far wider than the interval of a B-life.
         With delta-method intervals it ignores the uncertainty of the parameters.
         """
-        shares, size = np.array(tails(ci_prob)), self._distribution.failing.size
+        shares = np.array(tails(ci_prob))
+        size = self._distribution.failing.size
 
         def excess(log_times: Array, which: Array) -> Array:
             failed = [self._distribution.cdf(np.full(size, each)) for each in log_times]
@@ -201,6 +202,6 @@ class Life(Shown):
             f"{self._columns.value} reaches {self.threshold}"
         )
 
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         heading = f"{self._heading}; 95 % {self._intervals.name} intervals"
         return [heading, self._shown().to_frame(), *warning_lines(self.warnings)]

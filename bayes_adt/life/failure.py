@@ -66,7 +66,8 @@ class Target:
     def of(cls, name: "str | Target") -> "Target":
         if isinstance(name, Target):
             return name
-        text, digits = str(name).strip().upper(), r"(\d+\.?\d*(?:E[+-]?\d+)?)"
+        text = str(name).strip().upper()
+        digits = r"(\d+\.?\d*(?:E[+-]?\d+)?)"
         if text == "MTTF":
             return cls(text)
         if found := re.fullmatch(f"B{digits}", text):

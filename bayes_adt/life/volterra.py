@@ -66,7 +66,8 @@ def first_passage(
 
     def kernel(k: int, c_from: Array | float, v_from: Array | float) -> Array:
         """2Ψ. It vanishes as the two times meet, so the equation is not singular."""
-        move, spread = c[k] - c_from, np.maximum(v[k] - v_from, 1e-300)
+        move = c[k] - c_from
+        spread = np.maximum(v[k] - v_from, 1e-300)
         return (
             (slope[k] - move * speed[k] / spread)
             * np.exp(-(move**2) / (2 * spread))
@@ -76,7 +77,8 @@ def first_passage(
     density, weights = np.zeros(steps), np.gradient(t)
     for k in range(steps):
         density[k] = (weights[:k] * density[:k]) @ kernel(k, c[:k], v[:k]) - kernel(k, 0.0, 0.0)
-    curve, inside = interpolate.CubicSpline(t, density), np.clip(wanted, t[0], t[-1])
+    curve = interpolate.CubicSpline(t, density)
+    inside = np.clip(wanted, t[0], t[-1])
     found = {
         "density": np.where(inside == wanted, curve(inside), 0),
         "failed": curve.antiderivative()(inside),

@@ -75,10 +75,9 @@ class DestructiveModel(Model):
     def _settled(self, data: Data) -> Model:
         if (again := np.bincount(data.unit[data.measured]) > 1).any():
             raise InputError(
-                f"Kind destructive takes one reading a specimen, but unit "
-                f"{data.labels[again.argmax()]} has more. If the labels name groups, "
-                "leave the unit "
-                "column out or make it the batch column; otherwise use kind 'path'."
+                "Kind destructive takes one reading a specimen, but unit "
+                f"{data.labels[again.argmax()]} has more. If the labels name groups, leave the "
+                "unit column out or make it the batch column; otherwise use kind 'path'."
             )
         if self.batch_effects and data.batch is None:
             raise InputError("Batch effects need a batch column: name it as `batch` with the data.")

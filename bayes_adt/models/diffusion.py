@@ -82,7 +82,8 @@ class _Approximate(LifeDistribution):
 
     def _moments(self) -> tuple[Tensor, Tensor]:
         """The mean and variance of Y."""
-        distance, ratio = self._distance(self.p), self.p["volatility"] ** 2
+        distance = self._distance(self.p)
+        ratio = self.p["volatility"] ** 2
         if not self.truncated:
             return distance, ratio * distance
         limit = self._change(600.0, self.p)

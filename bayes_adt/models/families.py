@@ -38,7 +38,8 @@ class Family:
 def _changes(*pairs: tuple[Tensor, Tensor]) -> Array:
     """For each (quantity, weight): the quantity's change from the first draw, times the weight."""
     arrays = np.broadcast_arrays(*(each for pair in pairs for each in pair))
-    values, weights = np.array(arrays[::2])[:, :, 0], np.array(arrays[1::2])[:, :, 0]
+    values = np.array(arrays[::2])[:, :, 0]
+    weights = np.array(arrays[1::2])[:, :, 0]
     return (values[..., 1:] - values[..., :1]) * weights[..., :1]
 
 

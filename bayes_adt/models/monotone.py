@@ -40,8 +40,7 @@ class MonotoneModel(ProcessModel):
         return self._sign * (obs.value - self._before(NUMPY, obs, self._known()).ravel())
 
     def _observed(self, obs: Observations) -> Array:
-        """A unit that never moved lies in the half of a gauge step beyond its start: take the
-        middle."""
+        """A unit that never moved lies within half a gauge step of its start: take the middle."""
         steps = self._steps(obs)
         return np.where(steps > 0, steps, steps[steps > 0].min(initial=1.0) / 4)
 

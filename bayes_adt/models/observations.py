@@ -59,8 +59,7 @@ class Observations:
     def of(
         cls, data: Data, law: StressLaw, use: Array, group: Array | None = None
     ) -> "Observations":
-        """The rows of `data` where `use` is true. `group` gathers the data's units into larger
-        ones."""
+        """The rows of `data` where `use` is true. `group` gathers its units into larger ones."""
         aged = data.elapsed > 0
         levels = {n: np.where(aged, data.stress[n], law.reference[n]) for n in law.stresses}
         columns = np.column_stack(law.design(levels, len(aged)))
@@ -137,7 +136,8 @@ class Observations:
     def block(self, units: slice) -> "Observations":
         """The readings of a range of units."""
         readings = slice(self.bounds[units.start], self.bounds[units.stop])
-        spells, shifts = slice(0, 0), {"unit": units.start, "previous": readings.start}
+        spells = slice(0, 0)
+        shifts = {"unit": units.start, "previous": readings.start}
         if self.spell_time is not None and readings.start < readings.stop:
             spells = slice(self.spells_from[readings].min(), self.spells_to[readings].max() + 1)
             shifts |= {"spells_from": spells.start, "spells_to": spells.start}

@@ -250,7 +250,8 @@ def _settle(model: Model, data: Data) -> tuple[Model, list[str]]:
         if "initial" in model.priors:
             reason = "it has a prior"
         elif baseline.size and np.ptp(baseline) == 0 and (baseline.size > 1 or model._has_paths):
-            initial, reason = float(baseline[0]), "every reading at time zero has that value"
+            initial = float(baseline[0])
+            reason = "every reading at time zero has that value"
         elif baseline.size:
             reason = "the readings at time zero differ"
         else:

@@ -205,7 +205,8 @@ class ProcessModel(Model):
             typical = mixed_life(self, Population(()), p, threshold, share_failed)
             life.known_mean = lambda: typical.finite_mean() * np.exp(p["time_scale_sd"] ** 2 / 2)
         if self._sign < 0:
-            life.no_mean, life.why_no_mean = self._shape.slow_at_limit(p), SLOW_AT_LIMIT
+            life.no_mean = self._shape.slow_at_limit(p)
+            life.why_no_mean = SLOW_AT_LIMIT
         return life
 
     def _log_failure_age(
@@ -224,7 +225,8 @@ class ProcessModel(Model):
         if not self.noise:
             beyond = self._sign * (NUMPY.rows(obs.value) - NUMPY.take(level, obs.unit)) >= 0
             failed = failed | (obs.sum_by_unit(beyond.astype(float)) > 0)
-        span, luck = np.abs(distance).ravel() + 1e-100, rng.random(size).ravel()
+        span = np.abs(distance).ravel() + 1e-100
+        luck = rng.random(size).ravel()
         flat = {name: np.broadcast_to(value, size).ravel() for name, value in own.items()}
 
         def excess(log_change: Array, which: Array) -> Array:

@@ -101,7 +101,8 @@ def simulated(
         if (limits := rows.value[rows.censored == side]).size:
             limit = np.where(rows.censored == side, rows.value, np.median(limits))
             beyond = side * (values - limit) > 0
-            values, censored = np.where(beyond, limit, values), np.where(beyond, side, censored)
+            values = np.where(beyond, limit, values)
+            censored = np.where(beyond, side, censored)
     return replace(rows, value=values, censored=censored, notes=(SIMULATED,))
 
 

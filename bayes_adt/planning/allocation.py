@@ -31,12 +31,14 @@ def _shares(criterion: Criterion, offers: Offers) -> Array:
         )
         wanted = units * np.sqrt(np.maximum(worth, 1e-30) / offers.price)
         # Find the multiplier at which the bounded numbers just spend the money.
-        low, high = np.full(len(units), -40.0), np.full(len(units), 60.0)
+        low = np.full(len(units), -40.0)
+        high = np.full(len(units), 60.0)
         for _ in range(18):
             middle = (low + high) / 2
             units = np.clip(wanted * np.exp(middle)[:, None], offers.least, offers.most)
             over = (units * offers.price).sum(axis=1) > offers.money
-            low, high = np.where(over, low, middle), np.where(over, middle, high)
+            low = np.where(over, low, middle)
+            high = np.where(over, middle, high)
     return units
 
 

@@ -54,7 +54,7 @@ class Evaluation(Shown):
             pd.DataFrame(shown).T,
         ]
 
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         return [*self._body(), *warning_lines(self.warnings)]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_adt.backend import Array, Values
+from bayes_adt.backend import Values
 from bayes_adt.data.plan import Plan
 from bayes_adt.display import percent
 from bayes_adt.errors import InputError, number, one_of, warn, whole
@@ -19,7 +19,7 @@ from bayes_adt.life.failure import Target, Threshold, Use
 from bayes_adt.life.intervals import tails
 from bayes_adt.models.base import Model
 from bayes_adt.models.defaults import Scales
-from bayes_adt.models.problem import checked_threshold, clock, space_of, spells, with_reference
+from bayes_adt.models.problem import checked_threshold, space_of, spells, with_reference
 from bayes_adt.models.simulation import layout
 from bayes_adt.parallel import run_all, seed_of, seeds
 from bayes_adt.planning.assumptions import Assumed, Assumptions
@@ -29,7 +29,7 @@ from bayes_adt.planning.limits import Limits
 from bayes_adt.planning.precision import Criterion, Question
 from bayes_adt.planning.rehearsal import Rehearsal
 from bayes_adt.planning.search import Found, Search
-from bayes_adt.planning.three_point import optimum
+from bayes_adt.planning.three_point import assumed_plan
 
 _SCENARIOS = 12
 """The assumed parameter values over which a plan is optimised."""
@@ -91,7 +91,8 @@ class Planner:
     @cached_property
     def _analysis(self) -> Model:
         """The user's model, with its open choices settled once, and not by each simulated test."""
-        truth, model = self._assumptions.model, self.model._without_batches()
+        truth = self._assumptions.model
+        model = self.model._without_batches()
         if (type(model), model._shape, model.stress) != (type(truth), truth._shape, truth.stress):
             return model
         scale = {
@@ -175,10 +176,8 @@ class Planner:
             them.
         """
         named = plans if isinstance(plans, Mapping) else {"plan": plans}
-        named, seed = (
-            {name: self._checked(plan) for name, plan in named.items()},
-            seed_of(random_seed),
-        )
+        named = {name: self._checked(plan) for name, plan in named.items()}
+        seed = seed_of(random_seed)
         for name, value in {"precision": precision, "required": required}.items():
             number(name, 1 if value is None else value, above=0)
         criterion = self._criterion(self._assumptions.centre)
@@ -260,8 +259,10 @@ class Planner:
         low = high = search.least_cost(timetable)
         best = before = averaged.descend(timetable, high)
         while best.error > wanted:
-            low, high = high, high * float(np.clip((best.error / wanted) ** 1.5, 1.3, 8))
-            before, best = best, averaged.descend(search.best(high).timetable, high)
+            low = high
+            high = high * float(np.clip((best.error / wanted) ** 1.5, 1.3, 8))
+            before = best
+            best = averaged.descend(search.best(high).timetable, high)
             if best.error > max(wanted, 0.995 * before.error):
                 reachable = np.expm1(self._half_width(best.error))
                 raise InputError(
@@ -277,44 +278,13 @@ class Planner:
 
     def three_point(self, *, specimens: int, duration: float, high: float) -> Plan:
         """Lee's plan in physical units, best on average over the assumed values."""
-        model, question = self._assumptions.model, self._question
-        suits = (model.kind, model._shape.name, model.noise) == (
-            "destructive",
-            "exponential",
-            "lognormal",
-        )
-        if (
-            not suits
-            or len(model.stress) != 1
-            or question.target.share is None
-            or not isinstance(self.at, Mapping)
-        ):
-            raise InputError(
-                "Lee's plan is for a B-life at one constant stress, from a destructive model with "
-                "the exponential shape and lognormal noise. For others, use `optimise`."
-            )
-        p = self._assumptions.draw(np.random.default_rng(0), 1000)
-        ((name, stress),) = model._law.stresses.items()
-        start = -np.abs(np.log(question.threshold.level(p["initial"]) / p["initial"]))
-        ages = [
-            duration / p["time_scale"] * np.exp(clock(model, p, at).log_speed)
-            for at in (self.at, {name: high})
-        ]
-        scores: list[Array] = [(start + age) / p["noise"] for age in (0, *ages)]
-        standard = optimum(float(special.ndtri(question.target.share)), *scores)
         return self._checked(
-            standard.to_plan(
-                specimens=specimens,
-                duration=duration,
-                use=self.at[name],
-                high=high,
-                stress=name,
-                link=stress,
-            )
+            assumed_plan(self._assumptions, self._question, specimens, duration, high)
         )
 
     def _optima(self, cases: Mapping[Any, tuple[Limits, float]], name: str) -> pd.DataFrame:
-        criterion, rows = self._criterion(self._assumptions.centre), {}
+        criterion = self._criterion(self._assumptions.centre)
+        rows = {}
         searches: dict[int, Search] = {}
         for label, (limits, budget) in cases.items():
             search = searches.setdefault(id(limits), self._search(limits, self._assumptions.centre))

@@ -38,9 +38,9 @@ class Rehearsal:
     required: float | None
 
     def data(self, plan: Plan, p: Values, seed: int) -> Data:
-        """The k-th unit of the j-th cell has the same effects in every plan: common random
-        numbers."""
-        rows, population = layout(self.truth, plan), self.truth._population
+        """Common random numbers: unit k of cell j has the same effects in every plan."""
+        rows = layout(self.truth, plan)
+        population = self.truth._population
         effects = None
         if population.effects:
             z = [
@@ -51,7 +51,8 @@ class Rehearsal:
         return simulated(self.truth, p, rows, np.random.default_rng(seed), effects)
 
     def result(self, fit: Fit) -> Result:
-        life, name = fit._life(self.question.threshold, self.question.at), self.question.target.name
+        life = fit._life(self.question.threshold, self.question.at)
+        name = self.question.target.name
         estimate = life.estimate(name, ci_prob=self.ci_prob)
         with np.errstate(over="ignore"):
             precision = float(np.expm1(half_width(estimate, "log")))

@@ -94,8 +94,7 @@ class Search:
         )
 
     def _prices(self, timetables: list[Timetable]) -> tuple[Array, Array, Array]:
-        """The cost of time, the price of a unit in each cell, and the most units that each
-        holds."""
+        """The cost of time, and each cell's price of a unit and room for units."""
         intervals, counts = np.moveaxis(
             np.array([[oven[1:] for oven in each] for each in timetables]), 2, 0
         )
@@ -135,9 +134,8 @@ class Search:
         """The given levels; or else the corners of the ranges, and levels between if asked."""
         names, limits = list(self.criterion.model.stress), self.limits
         if not limits.ranges:
-            return list(zip(*(map(float, limits.levels[name]) for name in names), strict=True)) or [
-                ()
-            ]
+            columns = [map(float, limits.levels[name]) for name in names]
+            return list(zip(*columns, strict=True)) or [()]
         grids = [limits._grid(name) for name in names]
         corners = list(product(*((grid[0], grid[-1]) for grid in grids)))
         if not self.criterion.model.interactions:

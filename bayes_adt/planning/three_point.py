@@ -1,5 +1,6 @@
 """Lee's optimum destructive plan: baseline specimens, one low stress and one high stress."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,9 @@ from bayes_adt.backend import Array
 from bayes_adt.data.plan import Cell, Plan
 from bayes_adt.display import Block, Shown, figure
 from bayes_adt.errors import InputError, number, whole
+from bayes_adt.models.problem import clock
+from bayes_adt.planning.assumptions import Assumptions
+from bayes_adt.planning.precision import Question
 from bayes_adt.stress import Stress
 
 
@@ -62,7 +66,7 @@ class ThreePointPlan(Shown):
             destructive=True,
         )
 
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         table = pd.DataFrame(
             {"share": self.proportions, "eta": [1.0, self.eta, 0.0], "time": [0.0, self.tau, 1.0]},
             index=["baseline", "low stress", "high stress"],
@@ -74,13 +78,14 @@ def optimum(z_q: float, z_f: Array, z_d: Array, z_h: Array) -> ThreePointPlan:
     """The plan from the normal scores of Lee's probabilities."""
     if not np.all((z_f < z_d) & (z_d < z_h) & (z_f < z_q)):
         raise InputError("A three-point plan needs p_f < p_d < p_h, and p_f < q.")
-    margin, drop, log_factor = z_q - z_f, z_h - z_f, np.log((z_h - z_f) / (z_d - z_f))
+    margin = z_q - z_f
+    drop = z_h - z_f
+    log_factor = np.log((z_h - z_f) / (z_d - z_f))
     # Plans are averaged by the variance of log life, in which the standardising factors cancel.
     weights = margin**-2 / np.sum(margin**-2)
 
     def loads(eta: float, tau: float) -> Array:
-        """With three points for three parameters, the estimate is one weighted sum of their
-        means."""
+        """Three points fix three parameters, so the estimate is a weighted sum of their means."""
         low = margin / (eta * drop * tau * np.exp(-eta * log_factor))
         high = margin / drop - margin / (eta * drop)
         return np.sqrt(np.array([1 - low - high, low, high]) ** 2 @ weights)
@@ -98,6 +103,31 @@ def optimum(z_q: float, z_f: Array, z_d: Array, z_h: Array) -> ThreePointPlan:
     found = loads(eta, tau)
     first, second, third = (found / found.sum()).tolist()
     return ThreePointPlan((first, second, third), eta, tau, float(found.sum() ** 2 + z_q**2 / 2))
+
+
+def assumed_plan(
+    assumptions: Assumptions, question: Question, specimens: int, duration: float, high: float
+) -> Plan:
+    """The plan in physical units that is best on average over the assumed parameters."""
+    model, share, use = assumptions.model, question.target.share, question.at
+    form = model.kind, model._shape.name, model.noise, len(model.stress)
+    suits = form == ("destructive", "exponential", "lognormal", 1)
+    if not suits or share is None or not isinstance(use, Mapping):
+        raise InputError(
+            "Lee's plan is for a B-life at one constant stress, from a destructive model with "
+            "the exponential shape and lognormal noise. For others, use `optimise`."
+        )
+    p = assumptions.draw(np.random.default_rng(0), 1000)
+    ((name, link),) = model._law.stresses.items()
+    start = -np.abs(np.log(question.threshold.level(p["initial"]) / p["initial"]))
+    ages = [
+        duration / p["time_scale"] * np.exp(clock(model, p, at).log_speed)
+        for at in (use, {name: high})
+    ]
+    scores: list[Array] = [(start + age) / p["noise"] for age in (0, *ages)]
+    return optimum(float(special.ndtri(share)), *scores).to_plan(
+        specimens=specimens, duration=duration, use=use[name], high=high, stress=name, link=link
+    )
 
 
 def three_point_plan(*, q: float, p_f: ArrayLike, p_d: ArrayLike, p_h: ArrayLike) -> ThreePointPlan:

@@ -16,10 +16,8 @@ from bayes_adt.stopping.monitor import Verdict
 def comparison(found: Comparison, *, target: str = "B50", ax: Axes | None = None) -> Axes:
     """Each candidate's life and weight, best first, under their average."""
     ax, weights = style.axes(ax), found.table.weight.to_numpy()
-    estimates, rows = (
-        np.array([life.estimate(target) for life in found.lives.values()]),
-        np.arange(1, len(weights) + 1),
-    )
+    estimates = np.array([life.estimate(target) for life in found.lives.values()])
+    rows = np.arange(1, len(weights) + 1)
     style.bars(ax, [0], found.life.estimate(target), 6)
     style.bars(ax, rows[weights > 0], estimates[weights > 0], 0)
     style.bars(ax, rows[weights == 0], estimates[weights == 0], 1)
@@ -54,7 +52,8 @@ def backtest(found: Backtest, *, ax: Axes | None = None) -> Axes:
             **style.points(k),
         )
     ax.axline((table.observed.mean(),) * 2, slope=1, label="perfect", **style.GUIDE)
-    covered, value = table.observed.between(table.lower, table.upper).mean(), found._columns.value
+    covered = table.observed.between(table.lower, table.upper).mean()
+    value = found._columns.value
     title = (
         f"Backtest: {percent(found.ci_prob)} intervals cover {100 * covered:.0f} % of the "
         "last readings"
@@ -64,7 +63,9 @@ def backtest(found: Backtest, *, ax: Axes | None = None) -> Axes:
 
 def stopping(verdict: Verdict, *, ax: Axes | None = None) -> Axes:
     """The estimate after each inspection, and where each rule first said stop."""
-    ax, history, rule = style.axes(ax), verdict.history, verdict.rule
+    ax = style.axes(ax)
+    history = verdict.history
+    rule = verdict.rule
     shown = history[["estimate", "lower", "upper"]].where(history.reliable)
     style.band(
         ax,

@@ -6,13 +6,11 @@ from matplotlib.collections import LineCollection
 from scipy import special
 
 from bayes_adt.backend import Array, Values
-from bayes_adt.checking import diffusion
-from bayes_adt.checking.residuals import Residuals
 from bayes_adt.classical.life_regression import regress
 from bayes_adt.classical.two_stage import TwoStageFit
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Cell, Plan
-from bayes_adt.errors import InputError, one_of
+from bayes_adt.errors import one_of
 from bayes_adt.inference.fit import Fit
 from bayes_adt.inference.methods import fit_quietly
 from bayes_adt.life.failure import Threshold, Use, describe_use
@@ -43,16 +41,16 @@ def _threshold_line(ax: Axes, threshold: Threshold, initial: float) -> None:
 def paths(
     source: Fit | Data, *, threshold: float | str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The readings by stress cell; for a fit, with each cell's median and 90 % band for new
-    units."""
-    ax, data = style.axes(ax), source.data if isinstance(source, Fit) else source
+    """The readings by cell; for a fit, with each cell's median and 90 % band for new units."""
+    ax = style.axes(ax)
+    data = source.data if isinstance(source, Fit) else source
     fit = source if isinstance(source, Fit) and source.method != "two_stage" else None
     rng = np.random.default_rng(0)
     repeated = bool(np.any(np.diff(data.unit) == 0))
     banded = fit is not None and len(data.cell_names) <= style.MOST_LABELS
-    for k, (name, cell) in enumerate(
-        zip(data.cell_names, cells_so_far(data, repeated), strict=False)
-    ):
+    read = np.unique(data.cell[data.unit[data.measured]]).tolist()
+    for k, cell in zip(read, cells_so_far(data, repeated), strict=True):
+        name = data.cell_names[k]
         units = np.flatnonzero(data.cell == k)
         shown = units[:_MOST_UNITS] if repeated else units
         rows = np.isin(data.unit, shown) & data.measured
@@ -113,8 +111,11 @@ def extrapolation(
     fit: Fit, *, threshold: float | str, at: Use = None, ax: Axes | None = None
 ) -> Axes:
     """A new unit's readings in use, out to failure, beside the length of the test."""
-    ax, rng, checked = style.axes(ax), np.random.default_rng(0), fit._problem.threshold(threshold)
-    life, duration = fit._life(checked, at), fit._problem.scales.duration
+    ax = style.axes(ax)
+    rng = np.random.default_rng(0)
+    checked = fit._problem.threshold(threshold)
+    life = fit._life(checked, at)
+    duration = fit._problem.scales.duration
     lives = np.array([life.estimate(name) for name in ("B10", "B50")])
     end = 1.15 * np.max(lives[np.isfinite(lives)], initial=0) or 10 * duration
     p = dict(fit._parameter_draws(rng, _DRAWS))
@@ -168,8 +169,11 @@ def life_stress(
     ax: Axes | None = None,
 ) -> Axes:
     """B10 and B50 against one stress, on its link's axis, with any others at their use levels."""
-    law, data, checked = fit.model._law, fit.data, fit._problem.threshold(threshold)
-    use, name = law.condition(at), stress or next(iter(law.stresses), "")
+    law = fit.model._law
+    data = fit.data
+    checked = fit._problem.threshold(threshold)
+    use = law.condition(at)
+    name = stress or next(iter(law.stresses), "")
     one_of("stress", name, law.stresses)
     ax, link = style.axes(ax), law.stresses[name]
     marks = np.unique([use[name], *data.stress[name][data.elapsed > 0]])
@@ -195,10 +199,8 @@ def life_stress(
         moved = law.log_slowing(p, use | {name: own[name]}, data.n_units) - law.log_slowing(
             p, own, data.n_units
         )
-        (low, high), lives = (
-            ax.get_ylim(),
-            np.exp(np.minimum(_unit_log_lives(fit, checked) + moved, 700)),
-        )
+        (low, high) = ax.get_ylim()
+        lives = np.exp(np.minimum(_unit_log_lives(fit, checked) + moved, 700))
         near = (lives > low / 10) & (lives < high * 10)
         label = "each unit's own curve" + f"\n({(~near).sum()} off the scale)" * (not near.all())
         ax.plot(
@@ -255,90 +257,3 @@ def probability(
     ax.set_yticks(score(percents / 100), [str(each) for each in percents])
     title = f"{distribution.capitalize()} probability plot of each unit's own life"
     return style.finish(ax, title, data.columns.time, "percent failed", fit.converged)
-
-
-def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
-    """Standardised residuals against time, with each cell's mean, which should stay near zero."""
-    found, data = Residuals(fit), fit.data
-    ax, rows = style.axes(ax), found.obs.rows
-    cell = data.cell[data.unit[rows]]
-    for k, name in enumerate(data.cell_names):
-        time, score = data.time[rows][cell == k], found.readings[cell == k]
-        time, score = time[~np.isnan(score)], score[~np.isnan(score)]
-        if time.size:
-            ax.plot(
-                time,
-                score,
-                alpha=0.6 if len(rows) < 300 else 0.2,
-                rasterized=True,
-                **style.points(k, markersize=2.5),
-            )
-            groups = np.unique(
-                np.searchsorted(np.unique(np.quantile(time, np.linspace(0, 1, 13))), time),
-                return_inverse=True,
-            )[1]
-            means = [np.bincount(groups, each) / np.bincount(groups) for each in (time, score)]
-            ax.plot(
-                *means,
-                label=style.plain(name.replace(", ", ",\n")),
-                zorder=3,
-                **style.points(k) | style.line(k),
-            )
-    ax.axhline(0, **style.GUIDE)
-    return style.finish(
-        ax,
-        "Residuals, and their means by cell",
-        data.columns.time,
-        "standardised residual",
-        fit.converged,
-    )
-
-
-def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """One parameter's posterior and its prior; by default the first stress effect."""
-    if not fit._bayesian:
-        raise InputError("A classical fit has no prior and no posterior.")
-    free = {each.name: each for each in fit._problem.space.free}
-    usual = next((name for name in fit.model._law.coefficients if name in free), next(iter(free)))
-    name = fit.model._full_name(parameter or usual, free)
-    ax, draws, prior = style.axes(ax), fit._points[name], free[name].prior
-    low, high = np.quantile(draws, [0.001, 0.999])
-    ends = [
-        low - (high - low) / 2,
-        high + (high - low) / 2,
-        *(() if free[name].default else prior.quantile(np.array([0.005, 0.995]))),
-    ]
-    shares = special.ndtr(np.linspace(-6, 6, 20_001))
-    edges = np.linspace(max(min(ends), prior.support[0]), min(max(ends), prior.support[1]), 81)
-    ax.stairs(
-        np.histogram(draws, edges)[0] / len(draws) / np.diff(edges),
-        edges,
-        fill=True,
-        alpha=0.6,
-        color=style.colour(0),
-        label="posterior",
-    )
-    density = np.diff(np.interp(edges, prior.quantile(shares), shares)) / np.diff(edges)
-    ax.plot(
-        (edges[1:] + edges[:-1]) / 2,
-        density,
-        label="default prior" if free[name].default else "your prior",
-        linewidth=2,
-        **style.line(1),
-    )
-    return style.finish(ax, "Prior against posterior", name, "density", fit.converged)
-
-
-def variance_ratio(fit: Fit, *, ax: Axes | None = None) -> Axes:
-    """Tseng and Peng's check: the increments' variance over the mean's change should stay level."""
-    found, ax = diffusion.variance_ratio(fit), style.axes(ax)
-    for k, name in enumerate(fit.data.cell_names):
-        rows = found.table[found.table.cell == name]
-        ax.plot(rows.time, rows.ratio, alpha=0.3, **style.points(k, markersize=2.5))
-        ax.plot(
-            rows.time, rows.smoothed, label=style.plain(name.replace(", ", ",\n")), **style.line(k)
-        )
-    ax.axhline(found.expected, label="the model", **style.GUIDE)
-    ax.set_yscale("log")
-    title = f"The variance-to-drift ratio is {'steady' if found.constant else 'not steady'}"
-    return style.finish(ax, title, fit.data.columns.time, "variance / mean change", fit.converged)

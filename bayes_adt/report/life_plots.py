@@ -84,7 +84,8 @@ def remaining_life(
 ) -> Axes:
     """The remaining life of the units on test that have not failed, shortest first."""
     table: pd.DataFrame = fit.remaining_life(threshold=threshold, at=at)
-    working, ax = table[table.estimate > 0].sort_values("estimate"), style.axes(ax)
+    working = table[table.estimate > 0].sort_values("estimate")
+    ax = style.axes(ax)
     shown = working.head(_MOST_UNITS)
     style.bars(ax, np.arange(len(shown)), shown[["estimate", "lower", "upper"]], 0)
     ax.lines[-1].set_markersize(3.5)

@@ -16,7 +16,8 @@ from bayes_adt.report import style
 
 
 def _image(drawing: style.Drawing) -> tuple[str, str]:
-    figure, content = Figure(figsize=style.SIZE, layout="constrained"), io.BytesIO()
+    figure = Figure(figsize=style.SIZE, layout="constrained")
+    content = io.BytesIO()
     drawing(ax := figure.add_subplot())
     with warnings.catch_warnings():
         # The tables show any label that Matplotlib's font cannot.

@@ -7,16 +7,9 @@ Examples
 'kilovolts'
 """
 
+from bayes_adt.report.check_plots import prior_posterior, residuals, variance_ratio
 from bayes_adt.report.decision_plots import backtest, budget, comparison, stopping
-from bayes_adt.report.fit_plots import (
-    extrapolation,
-    life_stress,
-    paths,
-    prior_posterior,
-    probability,
-    residuals,
-    variance_ratio,
-)
+from bayes_adt.report.fit_plots import extrapolation, life_stress, paths, probability
 from bayes_adt.report.life_plots import hazard, intervals, reliability, remaining_life
 
 __all__ = [

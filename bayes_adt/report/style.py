@@ -67,7 +67,8 @@ def bars(ax: Axes, positions: Any, summary: Any, k: int, label: str | None = Non
     upper = np.where(
         open_ended, np.multiply(1.5, np.where(np.isfinite(middle), middle, lower)), upper
     )
-    shown, rows = np.isfinite(lower) & np.isfinite(upper), np.ravel(positions)
+    shown = np.isfinite(lower) & np.isfinite(upper)
+    rows = np.ravel(positions)
     ax.hlines(rows[shown], lower[shown], upper[shown], color=colour(k), linewidth=2)
     ax.plot(upper[open_ended], rows[open_ended], marker=">", linestyle="none", color=colour(k))
     ax.plot(

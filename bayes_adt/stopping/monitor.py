@@ -103,7 +103,7 @@ class Verdict(Shown):
             ]
         return lines
 
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         return [*self._body(), *warning_lines(self.warnings)]
 
 
@@ -142,7 +142,8 @@ def monitor(
     """
     rule, seed = rule or StoppingRule(), seed_of(random_seed)
     spells(model, at)
-    problem, checked = Problem.of(model, data, check=False), Threshold.of(threshold)
+    problem = Problem.of(model, data, check=False)
+    checked = Threshold.of(threshold)
     # One inspection does not yet show which way the readings go.
     if len(data.inspection_times) > 1:
         problem.check_life_options(problem.threshold(checked), options)

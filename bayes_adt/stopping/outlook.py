@@ -78,7 +78,8 @@ class Outlook:
         """
         times = times_ahead(self._cells, self.now, rule.planned_end or 2 * self.now)
         points = self._coordinates[:, rng.choice(len(self.answer), _PARAMETER_DRAWS)]
-        z, half_width = special.ndtri(tails(rule.ci_prob)[2]), np.log1p(precision)
+        z = special.ndtri(tails(rule.ci_prob)[2])
+        half_width = np.log1p(precision)
         precisions, stops = [], []
         for point in points.T if times.size else ():
             information = self._information(point, list(times))

@@ -71,7 +71,8 @@ class Replay:
     def __iter__(self) -> Iterator[Inspection]:
         before = Inspection(0.0)
         for index, (time, closes) in enumerate(rounds(self.data)):
-            so_far, seed = self.data.until(time), seeds(self.seed, index + 1)[index]
+            so_far = self.data.until(time)
+            seed = seeds(self.seed, index + 1)[index]
             try:
                 if index + 1 < _LEAST_INSPECTIONS:
                     raise InputError(
@@ -93,7 +94,8 @@ class Replay:
         estimate = life.estimate(rule.target, ci_prob=rule.ci_prob)
         answer = on_scale(life._values(target), target.scale)
         outlook = Outlook(fit, np.clip(answer, *_finite_range(answer)), time)
-        width, gains = half_width(estimate, target.scale), (np.nan, np.nan)
+        width = half_width(estimate, target.scale)
+        gains = (np.nan, np.nan)
         if rule.planned_end and np.isfinite(width) and np.ptp(outlook.answer) > 0:
             gains = outlook.gains(rule.planned_end)
         move = np.diff(

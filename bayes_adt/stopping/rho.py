@@ -47,13 +47,14 @@ class RhoRule(Shown):
             return f"continue: {tending}, but that limit has not settled"
         return f"stop: {tending}, and that limit has been steady since {exact(self.stop_time)}"
 
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         return [f"ρ rule: {self.verdict}.", self.table.set_index("time").tail(8)]
 
 
 def _curve(times: Array, values: Array) -> tuple[float, str, float]:
     """Least squares of a ± exp(b + c·t), which is linear given c: its limit, direction and R²."""
-    elapsed, centred = (times - times[0]) / (times[-1] - times[0]), values - values.mean()
+    elapsed = (times - times[0]) / (times[-1] - times[0])
+    centred = values - values.mean()
 
     def fit(rate: Array) -> tuple[Array, Array, Array]:
         decay = np.exp(-np.multiply.outer(rate, elapsed))

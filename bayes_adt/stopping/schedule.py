@@ -34,7 +34,8 @@ def rounds(data: Data) -> Iterator[tuple[float, bool]]:
 
 def cells_so_far(data: Data, has_paths: bool) -> list[Cell]:
     """The test as a plan. A cell follows its most often read unit, or has its mean specimens."""
-    cells, readings = [], np.bincount(data.unit[data.measured], minlength=data.n_units)
+    cells = []
+    readings = np.bincount(data.unit[data.measured], minlength=data.n_units)
     for each in range(len(data.cell_names)):
         units = np.flatnonzero(data.cell == each)
         chosen = (

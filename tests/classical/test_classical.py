@@ -76,11 +76,9 @@ def test_mle_of_a_linear_path_matches_the_gaussian_closed_form():
         {"time_scale": 2, "time_scale_sd": 0.002, "noise": 0.002}, plan, random_seed=1
     )
     fit = replace(model).fit(data, method="mle")
-    slope, sd, noise = (
-        1 / fit.estimates["time_scale"],
-        fit.estimates["time_scale_sd"],
-        fit.estimates["noise"],
-    )
+    slope = 1 / fit.estimates["time_scale"]
+    sd = fit.estimates["time_scale_sd"]
+    noise = fit.estimates["noise"]
     law = stats.multivariate_normal(
         slope * times, np.outer(times, times) * (slope * sd) ** 2 + noise**2 * np.eye(5)
     )

@@ -60,7 +60,8 @@ def test_pareto_smoothing(shape):
 
 @pytest.mark.parametrize("noise", ["normal", "lognormal"])
 def test_summaries_keep_the_likelihood_of_irregular_paths(noise):
-    rng, model = np.random.default_rng(1), replace(PATH, noise=noise)
+    rng = np.random.default_rng(1)
+    model = replace(PATH, noise=noise)
     cells = [
         adt.Cell(
             {"celsius": 50 + 30 * (k % 3)},

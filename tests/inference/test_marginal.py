@@ -10,7 +10,8 @@ from bayes_adt.models.problem import Problem
 
 def integrals(data):
     problem = Problem.of(PATH, data)
-    point, marginal = problem.space.coordinates(PATH_TRUTH), Marginal.of(problem).finer()
+    point = problem.space.coordinates(PATH_TRUTH)
+    marginal = Marginal.of(problem).finer()
     return marginal.by_unit(point[:, None], marginal.locate(point))[:, 0]
 
 

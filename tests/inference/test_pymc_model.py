@@ -24,10 +24,8 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_pymc_and_numpy_have_the_same_likelihood(case):
     model, truth = CASES[case]
-    problem, rng = (
-        Problem.of(model, model.simulate(truth, PLAN, random_seed=1)),
-        np.random.default_rng(1),
-    )
+    problem = Problem.of(model, model.simulate(truth, PLAN, random_seed=1))
+    rng = np.random.default_rng(1)
     model, obs, space = problem.model, problem.observations, problem.space
     pymc_model = plain_model(problem, centred=False)
     observed = pymc_model.compile_fn(
@@ -65,7 +63,8 @@ def test_the_filter_gives_the_multivariate_normal_likelihood():
 def test_the_samplers_code_has_the_numpy_density_and_its_gradient(kind):
     problem = Problem.of(KINDS[kind][0], kind_data(kind))
     marginal, mode = approach(problem)
-    density, count = Density.of(problem, marginal.obs, mode, False), len(mode.coordinates)
+    density = Density.of(problem, marginal.obs, mode, False)
+    count = len(mode.coordinates)
 
     def compiled(point):
         arrays = point, np.empty(len(point)), np.empty(1)
@@ -74,7 +73,10 @@ def test_the_samplers_code_has_the_numpy_density_and_its_gradient(kind):
         return arrays[2][0], arrays[1]
 
     def numpy(point):
-        at, z, effects, volume = density.coordinates(point[:, None]), [], [], 0
+        at = density.coordinates(point[:, None])
+        z = []
+        effects = []
+        volume = 0
         if mode.sites:
             white = list(point[count:].reshape(marginal.size, -1, 1, 1))
             z, effects, volume = marginal._placed(marginal.obs, at, mode.sites, white)

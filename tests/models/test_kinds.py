@@ -27,11 +27,15 @@ def brute_force(kind, rng, size=20_000):
     times = np.geomspace(200, 3e5, 700)
     clock = 20_000 * rng.lognormal(0, 0.3 * (kind != "wiener"), size)
     drift = rng.lognormal(0, 0.2 * (kind == "wiener"), size)
-    lives, level, before = np.full(size, np.inf), np.zeros(size), 0.0
+    lives = np.full(size, np.inf)
+    level = np.zeros(size)
+    before = 0.0
     for time in times:
         damage = (time / clock) ** 0.6
         now = 1 - np.exp(-damage) if kind == "diffusion" else damage
-        change, before, gap = np.maximum(now - before, 1e-12), now, 0.5 - level
+        change = np.maximum(now - before, 1e-12)
+        before = now
+        gap = 0.5 - level
         if kind == "gamma":
             level = level + rng.gamma(change / 0.05**2, 0.05**2)
         elif kind == "inverse_gaussian":
@@ -47,7 +51,8 @@ def brute_force(kind, rng, size=20_000):
 
 @pytest.mark.parametrize("kind", ["diffusion", "wiener", "gamma", "inverse_gaussian"])
 def test_process_life_matches_simulated_paths(kind):
-    lives, life = brute_force(kind, np.random.default_rng(1)), true_life(*KINDS[kind], 0.5)
+    lives = brute_force(kind, np.random.default_rng(1))
+    life = true_life(*KINDS[kind], 0.5)
     assert [quantile(life, s) for s in SHARES] == pytest.approx(
         np.quantile(lives, SHARES), rel=0.012
     )

@@ -89,7 +89,8 @@ def test_nists_certified_values():
 def test_nelson_under_arrhenius():
     study = adt.example("nelson")
     fit = study.model.fit(study.data, method="mle")
-    p, b50 = fit.estimates, fit.life(threshold=2, at=study.at).estimate("B50").estimate
+    p = fit.estimates
+    b50 = fit.life(threshold=2, at=study.at).estimate("B50").estimate
     found = [
         np.log(p["initial"]),
         p["activation_energy[celsius]"],

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from cases import KINDS, PATH, USE, kind_fit, path_data, path_fit
@@ -53,6 +55,12 @@ def test_cells_differ_without_colour():
         handles, labels = ax.get_legend_handles_labels()
         assert labels[:3] == fit.data.cell_names
         assert len({handle.get_marker() for handle in handles[:3]}) == 3
+
+
+def test_a_cell_that_has_not_been_read_yet_is_left_out_of_the_paths():
+    data = path_data()
+    unread = replace(data, value=np.where(data.stress["celsius"] == 50, np.nan, data.value))
+    assert drawn(adt.plots.paths, unread).get_legend_handles_labels()[1] == data.cell_names[1:]
 
 
 def test_the_posterior_histogram_has_unit_area():

@@ -1,0 +1,100 @@
+"""Plots that check a fit's assumptions."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import special
+
+from bayes_adt.checking import diffusion
+from bayes_adt.checking.residuals import Residuals
+from bayes_adt.errors import InputError
+from bayes_adt.inference.fit import Fit
+from bayes_adt.report import style
+
+
+def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """Standardised residuals against time, with each cell's mean, which should stay near zero."""
+    found, data = Residuals(fit), fit.data
+    ax, rows = style.axes(ax), found.obs.rows
+    cell = data.cell[data.unit[rows]]
+    for k, name in enumerate(data.cell_names):
+        time, score = data.time[rows][cell == k], found.readings[cell == k]
+        time, score = time[~np.isnan(score)], score[~np.isnan(score)]
+        if time.size:
+            ax.plot(
+                time,
+                score,
+                alpha=0.6 if len(rows) < 300 else 0.2,
+                rasterized=True,
+                **style.points(k, markersize=2.5),
+            )
+            groups = np.unique(
+                np.searchsorted(np.unique(np.quantile(time, np.linspace(0, 1, 13))), time),
+                return_inverse=True,
+            )[1]
+            means = [np.bincount(groups, each) / np.bincount(groups) for each in (time, score)]
+            ax.plot(
+                *means,
+                label=style.plain(name.replace(", ", ",\n")),
+                zorder=3,
+                **style.points(k) | style.line(k),
+            )
+    ax.axhline(0, **style.GUIDE)
+    return style.finish(
+        ax,
+        "Residuals, and their means by cell",
+        data.columns.time,
+        "standardised residual",
+        fit.converged,
+    )
+
+
+def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """One parameter's posterior and its prior; by default the first stress effect."""
+    if not fit._bayesian:
+        raise InputError("A classical fit has no prior and no posterior.")
+    free = {each.name: each for each in fit._problem.space.free}
+    usual = next((name for name in fit.model._law.coefficients if name in free), next(iter(free)))
+    name = fit.model._full_name(parameter or usual, free)
+    ax = style.axes(ax)
+    draws = fit._points[name]
+    prior = free[name].prior
+    low, high = np.quantile(draws, [0.001, 0.999])
+    ends = [
+        low - (high - low) / 2,
+        high + (high - low) / 2,
+        *(() if free[name].default else prior.quantile(np.array([0.005, 0.995]))),
+    ]
+    shares = special.ndtr(np.linspace(-6, 6, 20_001))
+    edges = np.linspace(max(min(ends), prior.support[0]), min(max(ends), prior.support[1]), 81)
+    ax.stairs(
+        np.histogram(draws, edges)[0] / len(draws) / np.diff(edges),
+        edges,
+        fill=True,
+        alpha=0.6,
+        color=style.colour(0),
+        label="posterior",
+    )
+    density = np.diff(np.interp(edges, prior.quantile(shares), shares)) / np.diff(edges)
+    ax.plot(
+        (edges[1:] + edges[:-1]) / 2,
+        density,
+        label="default prior" if free[name].default else "your prior",
+        linewidth=2,
+        **style.line(1),
+    )
+    return style.finish(ax, "Prior against posterior", name, "density", fit.converged)
+
+
+def variance_ratio(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """Tseng and Peng's check: the increments' variance over the mean's change should stay level."""
+    found, ax = diffusion.variance_ratio(fit), style.axes(ax)
+    for k, name in enumerate(fit.data.cell_names):
+        rows = found.table[found.table.cell == name]
+        ax.plot(rows.time, rows.ratio, alpha=0.3, **style.points(k, markersize=2.5))
+        ax.plot(
+            rows.time, rows.smoothed, label=style.plain(name.replace(", ", ",\n")), **style.line(k)
+        )
+    ax.axhline(found.expected, label="the model", **style.GUIDE)
+    ax.set_yscale("log")
+    title = f"The variance-to-drift ratio is {'steady' if found.constant else 'not steady'}"
+    return style.finish(ax, title, fit.data.columns.time, "variance / mean change", fit.converged)

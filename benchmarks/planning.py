@@ -6,10 +6,11 @@ python benchmarks/planning.py thesis [--tests N]      the optimised plan against
 """
 
 import time
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from support import kinds, public, show, spread, study_options
+from support import LED_PARAMETERS, LED_REFERENCE, kinds, public, show, spread, study_options
 
 import bayes_adt as adt
 from bayes_adt.life.distributions import pick
@@ -18,6 +19,12 @@ from bayes_adt.planning.rehearsal import Rehearsal
 
 FAILURE = {"threshold": 0.5, "at": {"celsius": 30}}
 PLAN = adt.Plan.grid({"celsius": [50, 80, 110]}, units=25, inspection_times=500.0 * np.arange(1, 9))
+SHORT_PLAN = adt.Plan(
+    [
+        adt.Cell({"celsius": 25}, units=113, inspection_times=144.0 * np.arange(1, 27)),
+        adt.Cell({"celsius": 105}, units=14, inspection_times=96.0 * np.arange(1, 13)),
+    ]
+)
 THESIS_PLANS = {
     "thesis, 9,998.40": ((2, 4, 7), (62, 29, 14)),
     "thesis, 9,882.60": ((2, 4, 8), (60, 28, 14)),
@@ -25,25 +32,24 @@ THESIS_PLANS = {
 LEVELS = [25, 65, 105]
 
 
-def mle_width(model, truth, seed):
-    fit = model.fit(model.simulate(truth, PLAN, random_seed=seed), method="mle")
-    _, lower, upper = fit._life(fit._problem.threshold(0.5), FAILURE["at"]).estimate("B10")
+def mle_width(model, truth, plan, at, seed):
+    fit = model.fit(model.simulate(truth, plan, random_seed=seed), method="mle")
+    _, lower, upper = fit._life(fit._problem.threshold(0.5), at).estimate("B10")
     return upper - lower
 
 
 def classical(options):
+    cases = {kind: (*each, PLAN, FAILURE["at"]) for kind, each in kinds().items()}
+    led = replace(kinds()["path"][0], reference=LED_REFERENCE)
+    cases["path, a short LED test"] = led, LED_PARAMETERS, SHORT_PLAN, {"celsius": 20}
     rows = []
-    for kind, (model, truth) in kinds().items():
-        expected = (
-            adt.Planner(model, truth, **FAILURE)
-            .evaluate(PLAN, simulations=0)
-            .table.classical_width.item()
-        )
-        ratios = expected / np.mean(
-            widths := spread(partial(mle_width, model, truth), range(options.tests), options)
-        )
-        error = ratios * np.std(widths) / np.mean(widths) / np.sqrt(len(widths))
-        rows.append({"Kind": kind, "Expected over simulated width": f"{ratios:.3f} ± {error:.3f}"})
+    for kind, (model, truth, plan, at) in cases.items():
+        planner = adt.Planner(model, truth, threshold=0.5, at=at)
+        expected = planner.evaluate(plan, simulations=0).table.classical_width.item()
+        widths = spread(partial(mle_width, model, truth, plan, at), range(options.tests), options)
+        ratio = expected / np.mean(widths)
+        error = ratio * np.std(widths) / np.mean(widths) / np.sqrt(len(widths))
+        rows.append({"Kind": kind, "Expected over simulated width": f"{ratio:.3f} ± {error:.3f}"})
     show(rows)
 
 
@@ -109,6 +115,7 @@ def thesis(options):
             levels={"celsius": LEVELS}, equal_units=True
         ),
         "optimised, three free levels": adt.Limits(ranges={"celsius": (25, 105)}, min_levels=3),
+        "optimised, free levels": adt.Limits(ranges={"celsius": (25, 105)}),
     }
     seconds = {}
     for name, limits in searches.items():

@@ -165,3 +165,12 @@ def test_the_average_from_a_third_of_the_led_test_predicts_its_end():
     assert average.by_time.rmse[9744] <= 0.033
     _, lower, upper = average.fit.life(**LED).estimate("B50")
     assert lower < 79_500 < upper
+
+
+def test_compare_says_when_its_two_scores_disagree():
+    models = [
+        kind("saturating", stress=ARRHENIUS) for kind in (adt.PathModel, adt.InverseGaussianModel)
+    ]
+    options = {"method": "laplace", "draws": 1000, "random_seed": 1, "progressbar": False}
+    with pytest.warns(adt.AdtWarning, match=r"two scores disagree.*\(path, saturating"):
+        adt.compare(models, public("device_b"), threshold=-0.5, at={"celsius": 80}, **options)

@@ -281,6 +281,12 @@ def compare(
             f"Models that the data cannot tell apart put B50 from {figure(min(medians))} to "
             f"{figure(max(medians))}. Quote the average, whose interval spans them."
         )
+    if table.crps.notna().any() and not table.weight[best := table.crps.idxmin()]:
+        messages.append(
+            f"The two scores disagree. The model that extrapolates best in time ({best}) predicts "
+            f"new units poorly and has no weight; its B50 is {lives[best].estimate('B50')}. No "
+            "candidate fits in every respect, so the average may be too confident."
+        )
     warn(messages := [*messages, *life.warnings])
     return Comparison(
         table=table, fits=fits, lives=lives, average=average, life=life, warnings=tuple(messages)

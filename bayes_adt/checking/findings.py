@@ -84,8 +84,8 @@ def _pattern(residuals: Residuals) -> tuple[bool, str]:
         return False, "The readings scatter evenly about the fitted paths."
     return True, (
         f"The readings drift to one side of the fitted paths and back, by about {size:.1f} of "
-        "their scatter. The shape is not quite right, and extrapolation magnifies that. Run "
-        "`compare`."
+        "their scatter. The shape is not quite right, and extrapolation magnifies that. `compare` "
+        "tries other shapes."
     )
 
 

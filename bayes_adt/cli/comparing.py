@@ -53,7 +53,7 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
             ]
 
         return Report(
-            f"Averaged over the models that predict best: {in_a_sentence(found.life, ci_prob)}",
+            f"{in_a_sentence(found.life, ci_prob)} This averages the models that predict best.",
             drawings,
             {
                 "Models": found._body(ci_prob),

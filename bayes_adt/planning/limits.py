@@ -20,7 +20,7 @@ class Limits:
         For each stress, the lowest and highest level allowed. The search chooses levels between.
     min_levels
         With `ranges`: the well-separated levels that each stress must have. Three let the stress
-        law be checked.
+        law be checked, and then no cell runs for less time than the one at the highest level.
     deadline
         The longest that the test may run, in the data's time unit.
     capacity

@@ -229,9 +229,9 @@ class Planner:
         return Search(self._criterion(p, with_priors=True), self.costs, limits)
 
     def _plan(self, search: Search, found: Found) -> Plan:
-        return self._checked(
-            Plan([search.cell(o, n) for o, n in zip(found.timetable, found.units, strict=True)])
-        )
+        ovens = zip(found.timetable, found.units, strict=True)
+        ordered = sorted(ovens, key=lambda each: (each[0].inspections > 0, each[0].levels))
+        return self._checked(Plan([search.cell(oven, units) for oven, units in ordered]))
 
     def optimise(
         self, limits: Limits, *, budget: float | None = None, precision: float | None = None

@@ -156,6 +156,10 @@ class Search:
             for oven in ovens
         ):
             return False
+        # A cell that is there to test the stress law cannot do so if it ends at once.
+        lengths = [oven.interval * oven.inspections for oven in sorted(ovens)]
+        if self.limits.ranges and self.limits.min_levels > 2 and min(lengths) < lengths[-1]:
+            return False
         for k, name in enumerate(self.criterion.model.stress if self.limits.ranges else ()):
             gap = _SEPARATION * np.ptp(self.limits.ranges[name]) / (self.limits.min_levels - 1)
             gap, distinct, last = (gap if self.limits.min_levels > 2 else 1e-9), 0, -np.inf

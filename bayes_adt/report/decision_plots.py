@@ -93,6 +93,15 @@ def stopping(verdict: Verdict, *, ax: Axes | None = None) -> Axes:
                 label="its asymptote",
                 **style.points(2) | style.line(2),
             )
+    if not history.reliable.all():
+        unjudged = history.index[~history.reliable]
+        ax.plot(
+            unjudged,
+            np.full(len(unjudged), 0.02),
+            transform=ax.get_xaxis_transform(),
+            label="cannot judge",
+            **style.points(6),
+        )
     if rule.required:
         ax.axhline(rule.required, label="required", **style.GUIDE)
     stops = {

@@ -140,7 +140,7 @@ def extrapolation(
             f"{name}, 95 % interval",
         )
     # A path that runs away would squash everything else.
-    reach = 2.5 * abs(level - start)
+    reach = 3 * abs(level - start)
     ax.set_ylim(np.clip(ax.get_ylim(), start - reach, start + reach).tolist())
     return style.finish(
         ax,

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from bayes_adt.display import figure
 from bayes_adt.errors import NOT_CONVERGED
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
@@ -64,9 +63,9 @@ def bars(ax: Axes, positions: Any, summary: Any, k: int, label: str | None = Non
     """Horizontal intervals. One with no finite upper end gets an arrow."""
     middle, lower, upper = np.asarray(summary, float).reshape(-1, 3).T
     open_ended = np.isinf(upper) & np.isfinite(lower)
-    upper = np.where(
-        open_ended, np.multiply(1.5, np.where(np.isfinite(middle), middle, lower)), upper
-    )
+    # An arrow must not look shorter than any finite interval beside it.
+    ends = np.concatenate([1.5 * middle, 1.5 * lower, 1.05 * upper])
+    upper = np.where(open_ended, np.max(ends[np.isfinite(ends)], initial=0), upper)
     shown = np.isfinite(lower) & np.isfinite(upper)
     rows = np.ravel(positions)
     ax.hlines(rows[shown], lower[shown], upper[shown], color=colour(k), linewidth=2)
@@ -93,7 +92,7 @@ def bars(ax: Axes, positions: Any, summary: Any, k: int, label: str | None = Non
 def _tick(value: float, _: object) -> str:
     if 1e6 <= abs(value) < 1e10:
         return f"{value / 1e6:,.6g} M"
-    return f"{value:,.10g}" if value == 0 or 1e-4 <= abs(value) < 1e6 else figure(value, 2)
+    return f"{value:,.10g}" if value == 0 or 1e-4 <= abs(value) < 1e6 else f"{value:.3g}"
 
 
 def _readable(axis: Any) -> None:

@@ -75,11 +75,11 @@ class Verdict(Shown):
             {
                 f"{self.rule.target} [{percent(self.rule.ci_prob)}]": intervals(history),
                 "precision": history.precision.map(percent),
-                "posterior": history.verdict
-                + history.reliable.map({True: "", False: " (cannot judge)"}),
-                "predicted": history.keeps_missing.map({True: "keeps missing", False: ""}),
+                "posterior": history.verdict.where(history.reliable, "cannot judge"),
             }
         )
+        if history.keeps_missing.any():
+            shown["predicted"] = history.keeps_missing.map({True: "keeps missing", False: ""})
         lines: list[Block] = [self._headline]
         if self.stop_time is not None:
             lines.append(f"The posterior criterion first said stop at {exact(self.stop_time)}.")

@@ -108,7 +108,7 @@ def test_every_limit_is_kept(kind, budget):
     )
     for cell in ovens:
         assert 3 <= cell.units <= 25 / (len(cell.inspection_times) if plan.destructive else 1)
-        assert cell.inspection_times[-1] <= 4000
+        assert ovens[-1].inspection_times[-1] <= cell.inspection_times[-1] <= 4000
 
 
 def test_a_budget_too_small_names_the_least_that_would_do():

@@ -250,7 +250,7 @@ def _spread(
 
 
 def long_table(sheet: Sheet, options: Options) -> Table:
-    (top, layout) = _header(sheet, options)
+    top, layout = _header(sheet, options)
     names = options.columns
     notes = list(sheet.notes)
     cells, header = sheet.cells, sheet.cells[top]

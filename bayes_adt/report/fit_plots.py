@@ -199,7 +199,7 @@ def life_stress(
         moved = law.log_slowing(p, use | {name: own[name]}, data.n_units) - law.log_slowing(
             p, own, data.n_units
         )
-        (low, high) = ax.get_ylim()
+        low, high = ax.get_ylim()
         lives = np.exp(np.minimum(_unit_log_lives(fit, checked) + moved, 700))
         near = (lives > low / 10) & (lives < high * 10)
         label = "each unit's own curve" + f"\n({(~near).sum()} off the scale)" * (not near.all())

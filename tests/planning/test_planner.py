@@ -190,14 +190,14 @@ def test_the_prior_that_simulates_does_not_analyse():
 
 
 def test_failed_fits_are_counted(monkeypatch):
-    approximate = rehearsal.approximate
+    rehearsed = rehearsal.rehearsed
 
     def flaky(problem, seed, *arguments, **options):
         if seed % 2:
             raise adt.InputError("planted")
-        return approximate(problem, seed, *arguments, **options)
+        return rehearsed(problem, seed, *arguments, **options)
 
-    monkeypatch.setattr(rehearsal, "approximate", flaky)
+    monkeypatch.setattr(rehearsal, "rehearsed", flaky)
     with pytest.warns(adt.AdtWarning, match=r"[1-7] of 8 simulated fits failed"):
         table = (
             planner()

@@ -37,6 +37,7 @@ _GOOD_SHARE = 0.55
 _LEAST_SHARE = 0.3
 _CHEAP, _COSTLY = 1200, 15_000
 """Readings times quadrature nodes: the work of one evaluation."""
+_MOST_BEND = 0.1
 _WIDE = 0.27
 """A posterior sd of the log time scale, one tested range of stress away, beyond which the usual
 draws and nodes can leave the end of an interval 3 % off."""
@@ -96,26 +97,38 @@ def approximate(problem: Problem, seed: int, draws: int | None, start: Values | 
 
 
 def rehearsed(problem: Problem, seed: int, draws: int, truth: Values) -> Fit:
-    """The fast posterior of a simulated test, in a third of the time.
+    """The fast posterior of a simulated test, in about half the time.
 
     The `truth` is within one Newton step of the mode, and only the interval's width matters, so
-    the fewest nodes may do. Where the weights or the nodes say otherwise, the fit is done in full.
+    the fewest nodes may do. Where the nodes or the weights say otherwise, the fit is done in full.
     """
     if (point := point_at(problem, truth)) is not None:
         rng = np.random.default_rng(seed)
         marginal = replace(Marginal.of(problem).summarised_near(point), level=0)
         mode = find_mode(marginal, point, bayesian=True, tolerance=len(point))
-        marginal = replace(marginal, single=True)
-        proposal = _around(mode)
-        sites = mode.sites
-        for _ in range(2 if mode.converged else 0):
-            sample = proposal.sample(_target(marginal, sites), draws, rng)
-            probes = sample.resampled(6, 0, rng)
-            better, error = with_enough_nodes(marginal, probes, sites, 3 * QUADRATURE_TOLERANCE)
-            if better is marginal and not _doubts(sample, draws, error):
-                return _fit(problem, seed, sample, draws, error, rng)
-            marginal, proposal = better, proposal.moved_to(sample)
+        marginal, proposal = replace(marginal, single=True), _around(mode)
+        if mode.converged and (error := _bend(marginal, proposal, mode.sites)) < _MOST_BEND:
+            for _ in range(2):
+                sample = proposal.sample(_target(marginal, mode.sites), draws, rng)
+                if not _doubts(sample, draws, error):
+                    return _fit(problem, seed, sample, draws, error, rng)
+                proposal = proposal.moved_to(sample)
     return approximate(problem, seed, draws, truth)
+
+
+def _bend(marginal: Marginal, proposal: Proposal, sites: Sites | None) -> float:
+    """The largest share by which too few nodes change the precision of a parameter.
+
+    The next level of nodes tends to make the same error, so this compares with the one after.
+    """
+    if sites is None:
+        return 0.0
+    reach = 2 * proposal.scale / np.sqrt(np.diag(proposal.scale))
+    points = proposal.centre[:, None] + np.hstack([np.zeros((len(reach), 1)), reach, -reach])
+    finer = replace(marginal, level=marginal.level + 2)
+    with np.errstate(invalid="ignore"):
+        errors = finer.total(points, sites) - marginal.total(points, sites)
+        return float(np.abs(errors[1:].reshape(2, -1).sum(axis=0) - 2 * errors[0]).max() / 4)
 
 
 def _fit(

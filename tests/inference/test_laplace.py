@@ -104,3 +104,15 @@ def test_a_rehearsal_finds_the_posterior_from_any_claimed_truth(truth):
     nuts = path_fit("bayes").summary()
     gaps = (found - nuts)[["estimate", "lower", "upper"]].abs().max(axis=1)
     assert (gaps / (nuts.upper - nuts.lower)).max() < 0.1
+
+
+def test_a_rehearsal_takes_no_short_cut_where_units_barely_wear():
+    """Such a unit's effects lie along a curve, and few nodes make the intervals 15 % too narrow."""
+    truth = PATH_TRUTH | {"time_scale_sd": 0.6, "exponent_sd": 0.2, "noise": 0.017}
+    cells = [
+        adt.Cell({"celsius": 40}, units=120, inspection_times=168.0 * np.arange(1, 21)),
+        adt.Cell({"celsius": 120}, units=10, inspection_times=72.0 * np.arange(1, 6)),
+    ]
+    problem = Problem.of(PATH, PATH.simulate(truth, adt.Plan(cells), random_seed=1))
+    full = laplace.approximate(problem, 1, 256, truth)
+    assert laplace.rehearsed(problem, 1, 256, truth).estimates == full.estimates

@@ -100,7 +100,7 @@ def _readable(axis: Any) -> None:
     if axis.get_scale() == "log":
         decades = np.ptp(np.log10(axis.get_view_interval()))
         if decades < 0.7:
-            axis.set_major_locator(ticker.MaxNLocator(6))
+            axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         else:
             axis.set_major_locator(
                 ticker.LogLocator(subs=(1, 2, 5) if decades < 2.4 else (1,), numticks=8)

@@ -9,6 +9,7 @@ Run it twice on a new machine, so that every compile cache is warm.
 
 import argparse
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -69,14 +70,22 @@ def measure(name, folder, limit, too_slow):
     }
     if name not in SIZES:
         ours(study, "bayes")
-    found = {f"ours, {method}": ours(study, method) for method in ("laplace", "mle", "bayes")}
-    for peer, command in peers.items():
-        if name not in SIZES or (peer not in too_slow and name != "irregular"):
-            found[peer] = run(*command, limit=limit)
-            if (name == "led" and peer != "hand-tuned" and 10 * found[peer][1] > limit) or (
-                name in SIZES and found[peer][0] is None
-            ):
-                too_slow.add(peer)
+    runs = {f"ours, {m}": partial(ours, study, m) for m in ("laplace", "mle", "bayes")}
+    runs |= {
+        peer: partial(run, *command, limit=limit)
+        for peer, command in peers.items()
+        if name not in SIZES or (peer not in too_slow and name != "irregular")
+    }
+    results = {fitter: [each()] for fitter, each in runs.items()}
+    # The headline ratios are medians of three rounds, as a machine's speed drifts.
+    for fitter in list(runs)[:4] * 2 * (name == "led"):
+        results[fitter].append(runs[fitter]())
+    found = {k: sorted(each, key=lambda one: one[1])[len(each) // 2] for k, each in results.items()}
+    too_slow |= {
+        peer
+        for peer in peers.keys() & found.keys()
+        if (name in SIZES or peer != "hand-tuned") and 10 * found[peer][1] > limit
+    }
     return found
 
 
@@ -116,7 +125,7 @@ def main():
     parser.add_argument(
         "data", nargs="*", default=["led", "resistor", "led_x10", "irregular", "led_x100"]
     )
-    parser.add_argument("--limit", type=int, default=60)
+    parser.add_argument("--limit", type=int, default=120)
     options, too_slow = parser.parse_args(), set()
     with tempfile.TemporaryDirectory() as folder:
         show(

@@ -107,7 +107,8 @@ def rehearsed(problem: Problem, seed: int, draws: int, truth: Values) -> Fit:
         marginal = replace(Marginal.of(problem).summarised_near(point), level=0)
         mode = find_mode(marginal, point, bayesian=True, tolerance=len(point))
         marginal, proposal = replace(marginal, single=True), _around(mode)
-        if mode.converged and (error := _bend(marginal, proposal, mode.sites)) < _MOST_BEND:
+        if mode.converged and (enough := _fewest_nodes(marginal, proposal, mode.sites)):
+            marginal, error = enough
             for _ in range(2):
                 sample = proposal.sample(_target(marginal, mode.sites), draws, rng)
                 if not _doubts(sample, draws, error):
@@ -116,19 +117,28 @@ def rehearsed(problem: Problem, seed: int, draws: int, truth: Values) -> Fit:
     return approximate(problem, seed, draws, truth)
 
 
-def _bend(marginal: Marginal, proposal: Proposal, sites: Sites | None) -> float:
-    """The largest share by which too few nodes change the precision of a parameter.
+def _fewest_nodes(
+    marginal: Marginal, proposal: Proposal, sites: Sites | None
+) -> tuple[Marginal, float] | None:
+    """The first level, of two, that leaves the posterior's curvature as the third has it.
 
-    The next level of nodes tends to make the same error, so this compares with the one after.
+    Also gives the largest share by which a curvature differs. The first two levels tend to make
+    the same error, which lies in how the units' spreads and correlations are known.
     """
     if sites is None:
-        return 0.0
-    reach = 2 * proposal.scale / np.sqrt(np.diag(proposal.scale))
+        return marginal, 0.0
+    population, scale = marginal.model._population, proposal.scale
+    tried = np.isin(marginal.space.names, [*population.spreads, *population.correlations.values()])
+    reach = (2 * scale / np.sqrt(np.diag(scale)))[:, tried | ~tried.any()]
     points = proposal.centre[:, None] + np.hstack([np.zeros((len(reach), 1)), reach, -reach])
-    finer = replace(marginal, level=marginal.level + 2)
-    with np.errstate(invalid="ignore"):
-        errors = finer.total(points, sites) - marginal.total(points, sites)
-        return float(np.abs(errors[1:].reshape(2, -1).sum(axis=0) - 2 * errors[0]).max() / 4)
+    better = replace(marginal, level=2).total(points, sites)
+    for rough in (marginal, replace(marginal, level=1)):
+        with np.errstate(invalid="ignore"):
+            errors = better - rough.total(points, sites)
+            bend = np.abs(errors[1:].reshape(2, -1).sum(axis=0) - 2 * errors[0]).max() / 4
+        if bend < _MOST_BEND:
+            return rough, float(bend)
+    return None
 
 
 def _fit(

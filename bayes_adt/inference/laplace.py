@@ -38,6 +38,7 @@ _LEAST_SHARE = 0.3
 _CHEAP, _COSTLY = 1200, 15_000
 """Readings times quadrature nodes: the work of one evaluation."""
 _MOST_BEND = 0.1
+"""The share by which too few nodes may change the curvature of a rehearsal's posterior."""
 _WIDE = 0.27
 """A posterior sd of the log time scale, one tested range of stress away, beyond which the usual
 draws and nodes can leave the end of an interval 3 % off."""
@@ -77,7 +78,9 @@ def approximate(problem: Problem, seed: int, draws: int | None, start: Values | 
         draws, tolerance = 4 * _DRAWS, tolerance / 4
     draws = draws or _DRAWS
     count = 1 << (max(draws, 64) - 1).bit_length()
-    count *= 4 if cheap and _PILOT < draws <= _DRAWS else 2 if cheap and draws > _DRAWS else 1
+    if cheap and draws > _PILOT:
+        # On a small test, more proposals cost next to nothing.
+        count *= 4 if draws <= _DRAWS else 2
     pilot, error = min(count, _PILOT), 0.0
     for _ in range(4):
         sample = proposal.sample(_target(marginal, sites), pilot, rng)

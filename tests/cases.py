@@ -14,6 +14,7 @@ from bayes_adt.life.failure import Threshold
 from bayes_adt.models.simulation import complete, layout
 
 ROOT = Path(__file__).parents[1]
+INPUTS = ROOT / "tests" / "inputs"
 ARRHENIUS = {"celsius": "arrhenius"}
 USE = {"celsius": 30}
 PLAN = adt.Plan.grid(
@@ -110,10 +111,13 @@ _PUBLIC = {
 }
 
 
-def public(name):
-    """A public data set that we may not redistribute."""
-    folder = _PUBLIC_FOLDER
-    if not folder:
+def public_file(name):
+    """The path of a public data set that we may not redistribute."""
+    if not _PUBLIC_FOLDER:
         pytest.skip("BAYES_ADT_REFERENCE_DATA does not name a folder of the public data sets")
+    return _PUBLIC_FOLDER / name
+
+
+def public(name):
     file, unit, value, stress = _PUBLIC[name]
-    return adt.read(Path(folder) / file, unit=unit, time="hours", value=value, stress=stress)
+    return adt.read(public_file(file), unit=unit, time="hours", value=value, stress=stress)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Columns, Data
+from bayes_adt.data.options import key
 from bayes_adt.display import condition, exact
 from bayes_adt.errors import InputError, some
 
@@ -37,6 +38,13 @@ def assemble(rows: Rows, columns: Columns, notes: Sequence[str], step_stress: bo
     if (missing := np.flatnonzero(~measured)).size:
         places = some((rows.place(row) for row in missing[:3]), 3) + ", …" * (missing.size > 3)
         notes.append(f"{missing.size:,} rows have no reading and are left out ({places}).")
+
+    for name, written in ((columns.unit, rows.unit), (columns.batch, rows.batch)):
+        if written is not None and (twins := _near_twins(written)):
+            notes.append(
+                f"Column {name!r} has labels that are nearly the same, and are kept apart: "
+                f"{some(twins)}. If they are one, spell them alike."
+            )
 
     if rows.unit is None:
         order = np.lexsort([rows.value, rows.time, *rows.stress.values()])
@@ -102,6 +110,15 @@ def _check_complete(rows: Rows, columns: Columns) -> None:
             (rows.time > 0) & np.isnan(levels),
             f"has no level in stress column {name!r}. Only rows at time zero may leave it out.",
         )
+
+
+def _near_twins(labels: Array) -> list[str]:
+    """Labels that differ only in case, spaces, punctuation or leading zeros."""
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for label in pd.unique(labels):
+        if parts := re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\D)[ _-](?=\D)", "", key(label))):
+            alike.setdefault(tuple(part.lstrip("0") for part in parts), []).append(label)
+    return [" and ".join(map(repr, group)) for group in alike.values() if len(group) > 1]
 
 
 def _codes(labels: Array) -> tuple[Array, Array]:

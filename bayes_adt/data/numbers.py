@@ -17,13 +17,22 @@ from bayes_adt.errors import InputError
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#nv", "nan", "null", "none", "-", "--", "---", "."}
 )
-SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400, "weeks": 604_800, "years": 31_557_600}
+SECONDS = {
+    "s": 1,
+    "min": 60,
+    "h": 3600,
+    "d": 86_400,
+    "weeks": 604_800,
+    "months": 2_629_800,
+    "years": 31_557_600,
+}
 _SPELLINGS = {
     "s": "sec secs second seconds",
     "min": "mins minute minutes",
     "h": "hr hrs hour hours",
     "d": "day days",
     "weeks": "wk wks week",
+    "months": "mo mos mth mths month",
     "years": "yr yrs year",
     "°C": "°c ºc ℃ c degc",
     "°F": "°f ºf ℉ degf",
@@ -57,6 +66,15 @@ def unit_of(word: str) -> str:
 
 def is_number(cell: Any) -> bool:
     return isinstance(cell, numbers.Real) or bool(_NUMBER.fullmatch(tidy(cell)))
+
+
+def rough_number(cell: Any) -> float:
+    """A cell's number by its own look, or NaN. Good for telling columns apart, not for reading."""
+    if not (found := _NUMBER.fullmatch(tidy(cell))):
+        return math.nan
+    _, sign, digits, power, _ = found.groups("")
+    whole, _, fraction = digits.partition(_decimal_shown(digits) or ".")
+    return float(f"{sign}0{re.sub('[^0-9]', '', whole)}.{re.sub('[^0-9]', '', fraction)}{power}")
 
 
 def _decimal_shown(digits: str) -> str | None:

@@ -1,9 +1,12 @@
 """What the user says about a file of readings."""
 
+import datetime
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from bayes_adt.data.dataset import Columns
 from bayes_adt.data.numbers import SECONDS, tidy, unit_of
@@ -11,14 +14,18 @@ from bayes_adt.errors import InputError, number, one_of
 from bayes_adt.export import FORMULA_STARTS
 
 LAYOUTS = ("long", "unit_columns", "time_columns")
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
 
 def label(cell: Any) -> str:
-    """A cell as a name. A workbook's 7.0 is "7"; our own exports' apostrophe is taken off."""
+    """A cell as a name, with single plain spaces.
+
+    A workbook's 7.0 is "7"; our own exports' apostrophe is taken off.
+    """
     text = (
         str(int(cell))
         if isinstance(cell, float) and cell.is_integer()
-        else str(cell).strip(" \t\r\n\xa0\u200b\ufeff")
+        else " ".join(str(cell).translate(_INVISIBLE).split())
     )
     guarded = text.startswith("'") and text[1:].lstrip(" ").startswith(FORMULA_STARTS)
     return unicodedata.normalize("NFC", text[guarded:])
@@ -27,6 +34,22 @@ def label(cell: Any) -> str:
 def key(cell: Any) -> str:
     """A header without regard to case or spacing."""
     return " ".join(tidy(unicodedata.normalize("NFKC", label(cell))).casefold().split())
+
+
+def check_kind(name: str, value: Any, kind: type | tuple[type, ...], words: str) -> None:
+    """Refuse an option of the wrong type. None stands for its default."""
+    if value is not None and not isinstance(value, kind):
+        raise InputError(f"`{name}` must be {words}, not {value!r}.")
+
+
+def listed(option: str, names: Any) -> list[str]:
+    """An option that is a name, several names or None, as a list."""
+    if names is None:
+        return []
+    found = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    if not all(isinstance(name, str) for name in found):
+        raise InputError(f"`{option}` must be a name or a list of names, as text, not {names!r}.")
+    return found
 
 
 @dataclass(frozen=True)
@@ -41,12 +64,32 @@ class Options:
     start: Any = None
     day_first: bool | None = None
     step_stress: bool | None = None
+    detection_limit: float | None = None
+    quantitation_limit: float | None = None
 
     def __post_init__(self) -> None:
         if not all(isinstance(name, str) and name.strip() for name in self.names):
             raise InputError("Columns are named by their headers, as text.")
         if len({key(name) for name in self.names}) < len(self.names):
             raise InputError(f"One column is named for two roles among {', '.join(self.names)}.")
+        for name in ("layout", "decimal", "time_unit"):
+            check_kind(name, getattr(self, name), str, "text")
+        for name in ("day_first", "step_stress"):
+            check_kind(name, getattr(self, name), (bool, np.bool_, int), "true or false")
+        check_kind("start", self.start, (str, datetime.date, np.datetime64), "a date or 'per_unit'")
+        limits = [
+            number(f"`{name}`", getattr(self, name), above=0)
+            for name in ("detection_limit", "quantitation_limit")
+            if getattr(self, name) is not None
+        ]
+        if limits != sorted(limits):
+            raise InputError("`detection_limit` is above `quantitation_limit`. Swap them.")
+        if not isinstance(self.levels, Mapping) or not all(
+            isinstance(levels, Mapping) for levels in self.levels.values()
+        ):
+            raise InputError(
+                "`levels` gives each sheet's stresses, as in {'Oven A': {'celsius': 85}}."
+            )
         one_of("layout", self.layout or "long", LAYOUTS)
         one_of("decimal mark", self.decimal or ".", (".", ","))
         one_of("time unit", unit_of(self.time_unit or "h"), SECONDS)

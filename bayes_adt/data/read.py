@@ -2,23 +2,26 @@
 
 import datetime
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from bayes_adt.backend import Array
 from bayes_adt.data.assemble import Rows, assemble
+from bayes_adt.data.blocks import SERIES, has_series, sheet_table
 from bayes_adt.data.dataset import Columns, Data
 from bayes_adt.data.dates import elapsed_seconds, is_date
-from bayes_adt.data.numbers import SECONDS, Column, Numbers, decimal_mark, unit_of
-from bayes_adt.data.options import Options, label
-from bayes_adt.data.sources import Sheet, file_sheets, frame_sheet
-from bayes_adt.data.table import NoTable, Table, each, long_table
+from bayes_adt.data.header import NoTable
+from bayes_adt.data.numbers import SECONDS, unit_of
+from bayes_adt.data.options import Options, check_kind, key, label, listed
+from bayes_adt.data.parse import elapsed_times, one_unit, parse_columns
+from bayes_adt.data.sheet import Sheet, each
+from bayes_adt.data.sources import file_sheets, frame_sheet
+from bayes_adt.data.table import Table
+from bayes_adt.data.words import scale_in
 from bayes_adt.errors import InputError, one_of, some
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -32,12 +35,12 @@ def read(
     time: str,
     value: str,
     unit: str | None = None,
-    stress: str | Sequence[str] = (),
+    stress: str | Sequence[str] | None = (),
     batch: str | None = None,
     layout: str | None = None,
-    sheet: str | Sequence[str] = (),
+    sheet: str | Sequence[str] | None = (),
     levels: Mapping[str, Mapping[str, float]] | None = None,
-    ignore: Sequence[str] = (),
+    ignore: Sequence[str] | None = (),
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -45,6 +48,8 @@ def read(
     start: str | datetime.date | None = None,
     day_first: bool | None = None,
     step_stress: bool | None = None,
+    detection_limit: float | None = None,
+    quantitation_limit: float | None = None,
 ) -> Data:
     """Read degradation readings from CSV, TSV, xlsx, xls or ods files, or from a DataFrame.
 
@@ -59,7 +64,7 @@ def read(
     layout
         "long", "unit_columns" or "time_columns".
     sheet
-        The sheets to read. By default, all that have the columns.
+        The sheets to read. By default, all visible ones that have the columns.
     levels
         For a sheet or file with no stress column, its levels: `{"Oven A": {"celsius": 85}}`.
     ignore
@@ -67,10 +72,12 @@ def read(
     encoding, delimiter, decimal
         Such as "cp1250", ";" and ",".
     time_unit, start, day_first
-        For dates: the unit to count in ("s", "min", "h", "d", "weeks" or "years"); when stress
-        began, or "per_unit" for each unit's first row; and whether 01/02 is 1 February.
+        For dates: the unit to count in ("s", "min", "h", "d", "weeks", "months" or "years"); when
+        stress began, or "per_unit" for each unit's first row; and whether 01/02 is 1 February.
     step_stress
         Whether a label that appears at several stresses is one unit (True) or several (False).
+    detection_limit, quantitation_limit
+        The limits, in the readings' unit, that "ND" and that "BLQ" or "<LOQ" lie below.
 
     Examples
     --------
@@ -81,9 +88,30 @@ def read(
     4
     """
     options = Options(
-        Columns(time, value, unit, batch), _listed(stress), layout, levels or {}, _listed(ignore),
-        decimal, time_unit, start, day_first, step_stress,
+        Columns(time, value, unit, batch), listed("stress", stress), layout,
+        {} if levels is None else levels, listed("ignore", ignore), decimal, time_unit, start,
+        day_first, step_stress, detection_limit, quantitation_limit,
     )  # fmt: skip
+    check_kind("encoding", encoding, str, "a name such as 'cp1252'")
+    check_kind("delimiter", delimiter, str, "one character")
+    if delimiter and len(delimiter) > 1:
+        raise InputError(f"`delimiter` must be one character, not {delimiter!r}.")
+    wanted = listed("sheet", sheet)
+    try:
+        sheets = _sheets(source, encoding, delimiter, wanted, options)
+        return _from_sheets(sheets, options, bool(wanted))
+    except MemoryError:
+        pass  # Leaving the handler frees what was read.
+    raise InputError("The readings do not fit in memory. Thin them out in time.")
+
+
+def _sheets(
+    source: Source | Sequence[Source],
+    encoding: str | None,
+    delimiter: str | None,
+    wanted: list[str],
+    options: Options,
+) -> list[Sheet]:
     sheets: list[Sheet] = []
     for one in source if isinstance(source, list | tuple) else [source]:
         if isinstance(one, pd.DataFrame):
@@ -91,30 +119,40 @@ def read(
                 frame_sheet(one, "the table" if one is source else f"table {len(sheets) + 1}")
             )
         elif isinstance(one, str | os.PathLike):
-            sheets += file_sheets(Path(one), encoding, delimiter, options.names)
+            sheets += file_sheets(Path(one), encoding, delimiter, options.names, wanted)
         else:
             raise InputError(f"Give a file's path or a DataFrame, not a {type(one).__name__}.")
     titles = [each.name for each in sheets]
-    for name in _listed(sheet):
+    for name in wanted:
         one_of("sheet", name, titles)
     for name in options.levels:
         one_of(
             "sheet or file in `levels`", name, [*titles, *(Path(title).stem for title in titles)]
         )
-    return _from_sheets(
-        [s for s in sheets if not sheet or s.name in _listed(sheet)], options, bool(sheet)
-    )
-
-
-def _listed(names: str | Sequence[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
+    return [sheet for sheet in sheets if not wanted or sheet.name in wanted]
 
 
 def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Data:
-    tables, refusals, notes = [], [], []
+    tables, refusals = [], []
+    notes = [
+        f"Sheet {sheet.name!r} is hidden, and is left out. To read it, name it in `sheet`."
+        for sheet in sheets
+        if sheet.hidden
+    ]
+    sheets = [sheet for sheet in sheets if not sheet.hidden]
+    if (
+        not (options.columns.unit or options.layout)
+        and SERIES not in map(key, options.names)
+        and any(has_series(sheet, options) for sheet in sheets)
+    ):
+        options = replace(options, columns=replace(options.columns, unit=SERIES))
+        notes.append(
+            "Each column of readings is taken as a series. If each reading is of another "
+            "specimen, set `layout` to 'long'."
+        )
     for sheet in sheets:
         try:
-            tables.append((sheet, long_table(sheet, options)))
+            tables.append((sheet, sheet_table(sheet, options)))
         except NoTable as error:
             # A workbook often has a sheet of notes. A text file was named on purpose.
             if all_needed or sheet.delimiter or not sheet.first_row:
@@ -122,7 +160,8 @@ def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Dat
             refusals.append(str(error))
             notes.append(f"Sheet {sheet.name!r} is left out. {error}")
     if not tables:
-        raise InputError(refusals[0] if refusals else "There is no table to read.")
+        hidden = [note for note in notes if "is hidden" in note]
+        raise InputError(" ".join([*(refusals[:1] or ["There is no table to read."]), *hidden]))
     if (count := sum(len(table.rows) for _, table in tables)) > MOST_READINGS:
         raise InputError(
             f"There are {count:,} readings, and the limit is {MOST_READINGS:,}. Thin "
@@ -141,7 +180,7 @@ def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Dat
     names = options.columns
     cells = {n: np.concatenate([t.cells[n] for _, t in tables]) for n in options.names}
     dated = any(map(is_date, pd.unique(cells[names.time])[:50]))
-    parsed = _numbers(
+    parsed = parse_columns(
         tables, [names.value, *options.stresses, *[names.time] * (not dated)], options, place, notes
     )
     labels = {name: each(label, cells[name]) for name in (names.unit, names.batch) if name}
@@ -153,7 +192,7 @@ def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Dat
                 "censored."
             )
     scales = {
-        name: _one_unit(name, parsed[name], place) for name in (names.value, *options.stresses)
+        name: one_unit(name, parsed[name], place) for name in (names.value, *options.stresses)
     }
     stress = {name: parsed[name].values for name in options.stresses}
     if dated:
@@ -169,7 +208,7 @@ def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Dat
         )
         times = seconds / SECONDS[unit_of(options.time_unit)]
     else:
-        times = _times(names.time, parsed[names.time], options.time_unit, place)
+        times = elapsed_times(names.time, parsed[names.time], options.time_unit, place)
     rows = Rows(
         times,
         parsed[names.value].values,
@@ -191,7 +230,7 @@ def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Dat
             )
     notes = [note for _, table in tables for note in table.notes] + notes
     data = assemble(rows, names, list(dict.fromkeys(notes)), options.step_stress)
-    written = {name: _SCALE_OF[scales[name]] for name in stress if scales[name] in _SCALE_OF}
+    written = {name: scale for name in stress if (scale := _scale(name, scales[name], tables))}
     counted = (
         replace(
             names,
@@ -205,68 +244,13 @@ def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Dat
     return replace(data, columns=counted, temperature_scales=written)
 
 
-def _numbers(
-    tables: list[tuple[Sheet, Table]],
-    names: list[str],
-    options: Options,
-    place: Callable[[int], str],
-    notes: list[str],
-) -> dict[str, Numbers]:
-    """Each sheet or file has its own decimal mark."""
-    parts: dict[str, list[Numbers]] = {name: [] for name in names}
-    offset = 0
-
-    def place_after(start: int, row: int) -> str:
-        return place(start + row)
-
-    for sheet, table in tables:
-        columns = [Column(name, table.cells[name], partial(place_after, offset)) for name in names]
-        for column in columns:
-            mark = decimal_mark(
-                column, columns, options.decimal, sheet.delimiter in (",", "|", None), notes
-            )
-            parts[column.name].append(column.parse(mark))
-        offset += len(table.rows)
-    return {
-        name: Numbers(
-            *(
-                np.concatenate([getattr(part, field) for part in found])
-                for field in ("values", "censored", "units")
-            )
-        )
-        for name, found in parts.items()
-    }
-
-
-def _one_unit(name: str, numbers: Numbers, place: Callable[[int], str], remedy: str = "") -> str:
-    units = [unit for unit in pd.unique(numbers.units) if unit]
-    if len(units) > 1:
-        where = place(int((numbers.units == units[1]).argmax()))
+def _scale(name: str, unit: str, tables: list[tuple[Sheet, Table]]) -> str | None:
+    """The temperature scale that a stress's header, row of units and cells agree on."""
+    stated = {scale_in(name), _SCALE_OF.get(unit), *(t.scales.get(name) for _, t in tables)}
+    scales = sorted(filter(None, stated))
+    if len(scales) > 1:
         raise InputError(
-            f"Column {name!r} is in {units[0]}, but in {units[1]} in {where}. Use one "
-            f"unit throughout{remedy}."
+            f"Stress {name!r} is written on scale {' and on scale '.join(scales)}. Make its "
+            "header and its cells agree."
         )
-    return units[0] if units else ""
-
-
-def _times(
-    name: str, numbers: Numbers, time_unit: str | None, place: Callable[[int], str]
-) -> Array:
-    known = numbers.values[~np.isnan(numbers.values)]
-    if (
-        time_unit
-        and known.size
-        and 36_000 < known.min() <= known.max() < 55_000
-        and not numbers.units.any()
-    ):
-        raise InputError(
-            f"Column {name!r} looks like dates saved as a spreadsheet's day numbers. Save them as "
-            "dates; or, if they are elapsed times, leave `time_unit` out."
-        )
-    if time_unit is None or not set(pd.unique(numbers.units)) <= {"", *SECONDS}:
-        _one_unit(name, numbers, place, ", or set `time_unit` to convert them")
-        return numbers.values
-    wanted = SECONDS[unit_of(time_unit)]
-    return (
-        numbers.values * each(lambda unit: SECONDS.get(unit, wanted), numbers.units, float) / wanted
-    )
+    return scales[0] if scales else None

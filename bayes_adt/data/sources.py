@@ -1,26 +1,24 @@
-"""From a file to grids of cells: encodings, delimiters, workbooks, and the limits on size."""
+"""From a file to grids of cells: encodings, delimiters, and the limits on size."""
 
 import codecs
 import csv
 import io
 import re
-import zipfile
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_adt.backend import Array
-from bayes_adt.errors import InputError
+from bayes_adt.data.sheet import Sheet, check_cells, grid
+from bayes_adt.data.workbooks import workbook_sheets
+from bayes_adt.errors import InputError, warn
 
 MOST_BYTES = 500_000_000
-MOST_EXPANDED_BYTES = 1_000_000_000
-MOST_CELLS = 50_000_000
+MOST_ROWS = 10_000_200
+"""The most readings of a test, with room for titles and notes."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -44,20 +42,6 @@ _CODE_PAGES = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Sheet:
-    """Cells as they were saved: text, or in a workbook numbers and dates too. Empty is ""."""
-
-    name: str
-    cells: Array
-    delimiter: str | None = None
-    widths: Array | None = None
-    """The number of fields in each row of a text file."""
-    notes: tuple[str, ...] = ()
-    first_row: int = 1
-    """The number by which the user knows the first row."""
-
-
 def read_bytes(path: Path) -> bytes:
     try:
         if path.stat().st_size <= MOST_BYTES:
@@ -76,6 +60,36 @@ def read_bytes(path: Path) -> bytes:
     raise InputError(f"{path.name} is larger than the limit of {MOST_BYTES // 10**6} MB.")
 
 
+def _nearly_utf8(content: bytes) -> str | None:
+    """UTF-8 text with a few stray bytes, which are taken as Western letters."""
+    text = content.decode("utf-8", "surrogateescape")
+    beyond_ascii = re.sub("[\0-\x7f]+", "", text)
+    stray = len(re.findall("[\udc80-\udcff]", beyond_ascii))
+    if 2 * stray > len(beyond_ascii):
+        return None
+    return text.translate(
+        {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    )
+
+
+def _encoding_note(name: str, text: str, page: str, expected: Sequence[str]) -> str:
+    """Say how the text was read. A script that no column's name confirms is a warning too."""
+    if page == "utf-8":
+        return (
+            f"{name} is UTF-8 but for stray bytes, which are read as cp1252. If labels look "
+            "wrong, save it again or set `encoding`."
+        )
+    word = re.search(r"\w{0,10}[^\0-\x7f]\w{0,10}", text[:100_000])
+    example = f", as in {word[0]!r}" if word else ""
+    note = (
+        f"{name} is not UTF-8, and is read as {page}{example}. If labels look wrong, set "
+        "`encoding`."
+    )
+    if page != "cp1252" and all(each.isascii() for each in expected):
+        warn([note], depth=4)
+    return note
+
+
 def decode(
     content: bytes, encoding: str | None = None, expected: Sequence[str] = ()
 ) -> tuple[str, str | None]:
@@ -88,7 +102,12 @@ def decode(
         return content.decode(encoding or "utf-8").lstrip("\ufeff"), None
     except (UnicodeError, LookupError) as error:
         if encoding:
-            raise InputError(f"The file is not text in the encoding {encoding}: {error}.") from None
+            raise InputError(
+                f"The file is not text in the encoding {encoding}: {error}. Save it again, "
+                "or set `encoding`."
+            ) from None
+    if (mended := _nearly_utf8(content)) is not None:
+        return mended, "utf-8"
     pages = list(_CODE_PAGES)
     if re.search(rb"[\x80-\xff]{4}", content[:100_000]):
         # Whole words beyond ASCII are another script, which statistics can tell apart.
@@ -97,6 +116,10 @@ def decode(
         pages = [
             match.encoding for match in from_bytes(content[:100_000], cp_isolation=pages)
         ] + pages
+        # Chinese bytes also decode as Korean, but into a mix of scripts that Korean never has.
+        if re.search("[\u4e00-\u9fff]", content[:100_000].decode("cp949", "ignore")):
+            korean = {"cp949"} & set(pages[:1])
+            pages = ["cp936"] * bool(korean) + pages
 
     def missing(page: str) -> float:
         try:
@@ -128,23 +151,6 @@ def _delimiter(text: str) -> str:
     return best if score(best)[0] else ","
 
 
-def _grid(rows: Sequence[Sequence[Any]], name: str) -> tuple[Array, Array]:
-    widths = np.fromiter(map(len, rows), int, len(rows))
-    _check_cells(len(rows) * int(widths.max(initial=0)), name)
-    cells = np.full((len(rows), widths.max(initial=0)), "", object)
-    filled = np.arange(cells.shape[1]) < widths[:, None]
-    cells[filled] = np.fromiter((cell for row in rows for cell in row), object, int(widths.sum()))
-    return cells, widths
-
-
-def _check_cells(count: int, name: str) -> None:
-    if count > MOST_CELLS:
-        raise InputError(
-            f"{name} spans {count:,} cells, and the limit is {MOST_CELLS:,}. If the table is "
-            "smaller, delete what lies far to its right or below it."
-        )
-
-
 def _text_sheet(
     content: bytes, name: str, encoding: str | None, delimiter: str | None, expected: Sequence[str]
 ) -> Sheet:
@@ -155,7 +161,12 @@ def _text_sheet(
     if stated := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
         text, delimiter = text[stated.end() :], delimiter or stated[1]
     delimiter = delimiter or _delimiter(text)
-    _check_cells(text.count(delimiter) + max(text.count("\n"), text.count("\r")), name)
+    if (lines := text.count("\n") or text.count("\r")) > MOST_ROWS:
+        raise InputError(
+            f"{name} has {lines:,} rows, and the limit is {MOST_ROWS // 10**6} million. Thin the "
+            "readings out in time."
+        )
+    check_cells(text.count(delimiter) + lines, name)
     try:
         reader = csv.reader(
             io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=delimiter != " "
@@ -177,71 +188,14 @@ def _text_sheet(
                     f"A quotation mark in row {number} of {name} is not closed, and "
                     "swallows the rows after it."
                 )
-    note = f"{name} is not UTF-8, and is read as {page}. If labels look wrong, set `encoding`."
-    cells, widths = _grid(rows, name)
-    return Sheet(name, cells, delimiter, widths, (note,) if page else ())
-
-
-def _check_workbook(content: bytes, name: str) -> None:
-    """The workbook reader fills the rectangle around all cells, so measure that first."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > MOST_EXPANDED_BYTES:
-            raise InputError(
-                f"{name} expands to more than the limit of {MOST_EXPANDED_BYTES // 10**6:,} MB."
-            )
-        for entry in archive.namelist():
-            if entry == "content.xml":
-                xml = archive.read(entry)
-                # Only a repeat that something follows takes up room.
-                used = xml[: xml.rfind(b"office:value-type")]
-                rows = sum(
-                    int(n)
-                    for n in re.findall(
-                        rb'rows-repeated="(\d{1,18})"', used.rpartition(b"<table:table ")[2]
-                    )
-                )
-                repeats = re.findall(
-                    rb'columns-repeated="(\d{1,18})"[^>]*(?:value-type|/><table:table-cell[^>]*value-type)',
-                    xml,
-                )
-                _check_cells((rows + 1) * max(map(int, repeats), default=1), name)
-            elif entry.endswith(".xml") and "sheet" in entry:
-                xml = archive.read(entry)
-                letters = set(
-                    re.findall(
-                        rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})\d+"[^>]*[^/]>|<c '
-                        rb'r="([A-Z]{1,3})\d+">',
-                        xml,
-                    )
-                )
-                last_row = max(
-                    map(int, set(re.findall(rb'\br="[A-Z]{1,3}(\d{1,18})"(?:[^>]*[^/])?>', xml))),
-                    default=0,
-                )
-                columns = [
-                    sum((c - 64) * 26**k for k, c in enumerate((a or b)[::-1])) for a, b in letters
-                ]
-                _check_cells(last_row * max(columns, default=0), name)
-
-
-def _workbook_sheets(content: bytes, name: str) -> list[Sheet]:
-    from python_calamine import CalamineWorkbook
-
-    try:
-        if content.startswith(b"PK"):
-            _check_workbook(content, name)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        grids = {
-            title: book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-            for title in book.sheet_names
-        }
-    except (InputError, KeyboardInterrupt):
-        raise
-    except BaseException as error:  # The reader's Rust panics are no Exception.
-        raise InputError(
-            f"{name} is a damaged or protected workbook, or none at all: {error}"
-        ) from None
-    return [Sheet(title, _grid(rows, name)[0]) for title, rows in grids.items() if rows]
+    cells, widths = grid(rows, name)
+    return Sheet(
+        name,
+        cells,
+        delimiter,
+        widths,
+        (_encoding_note(name, text, page, expected),) if page else (),
+    )
 
 
 def frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:
@@ -259,9 +213,10 @@ def file_sheets(
     encoding: str | None = None,
     delimiter: str | None = None,
     expected: Sequence[str] = (),
+    wanted: Sequence[str] = (),
 ) -> list[Sheet]:
     """The file's content, not its name, says what it is."""
     content = read_bytes(path)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _workbook_sheets(content, path.name)
+        return workbook_sheets(content, path.name, wanted)
     return [_text_sheet(content, path.name, encoding, delimiter, expected)]

@@ -2,8 +2,8 @@
 
 import difflib
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Any
 
@@ -12,24 +12,22 @@ import pandas as pd
 
 from bayes_adt.backend import Array
 from bayes_adt.data.dates import is_date
+from bayes_adt.data.header import NoTable, position, time_in
 from bayes_adt.data.numbers import MISSING, is_number, tidy
 from bayes_adt.data.options import Options, key, label
-from bayes_adt.data.sources import Sheet
+from bayes_adt.data.sheet import Sheet, blank, each
+from bayes_adt.data.words import means_time_zero, scale_in
 from bayes_adt.errors import InputError, some, unknown
 
-_SEARCHED_ROWS = 200
 SUMMARY = re.compile(
-    r"(grand |sub)?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|sd|std "
-    r"?(dev)?|stdev|count|notes?|comments?|remarks?"
+    r"(grand |sub)?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|sd|std\.? "
+    r"?(dev\.?)?|st\.? ?dev\.?|standard deviation|ave\.?|(avg|min|max|med)\.|"
+    r"count|notes?|comments?|remarks?"
 )
 LEVEL_IN_NAME = re.compile(
     r"(?:^|[\s_=(])(-?\d+(?:\.\d+)?)[\s_]*(?:°?\s?[CF]|degC|K|mA|A|k?V|%\s?RH|MPa)(?![a-z\d])|^(-?\d{2,}(?:\.\d+)?)$",
     re.IGNORECASE,
 )
-
-
-class NoTable(InputError):
-    """The sheet lacks a needed column. Another sheet may be the one meant."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,84 +38,11 @@ class Table:
     rows: Array
     """The row of the sheet that each entry came from."""
     notes: list[str]
+    scales: dict[str, str] = field(default_factory=dict)
+    """The temperature scales in a row of units below the header."""
 
 
-def each(function: Callable[[Any], Any], cells: Array, kind: type = object) -> Array:
-    """Apply `function` once for each distinct cell."""
-    codes, distinct = pd.factorize(cells.ravel())
-    return np.fromiter(map(function, distinct), kind, len(distinct))[codes].reshape(cells.shape)
-
-
-def blank(cells: Array) -> Array:
-    return each(lambda cell: isinstance(cell, str) and not cell.strip(), cells, bool)
-
-
-def time_in(header: Any) -> Any:
-    """The time in a header such as "168", "168 h", "t=168" or a date; or None."""
-    if is_date(header) or is_number(header):
-        return header
-    found = re.fullmatch(
-        r"(?:t|time|after|at|h|hours?|days?|weeks?|cycles?)[\s_=]*(\d.*)",
-        tidy(header),
-        re.IGNORECASE,
-    )
-    return found[1] if found and is_number(found[1]) else None
-
-
-def _layout(keys: list[str], cells: Array, options: Options) -> str | None:
-    """The layout that this row would be the header of."""
-    names = options.columns
-    time, value, unit = (
-        name is not None and key(name) in keys for name in (names.time, names.value, names.unit)
-    )
-    others = [k for k in keys if k and k not in map(key, options.names)]
-    # A near miss is a misspelt name in a long table, not the sign of a wide one.
-    near = any(
-        difflib.get_close_matches(key(n), others, 1, 0.9)
-        for n in (names.value, names.unit)
-        if n and not re.search(r"\d", "".join(others))
-    )
-    fits = {
-        "long": time and value,
-        "time_columns": not time
-        and (unit or not names.unit)
-        and sum(time_in(c) is not None for c in cells) > 1
-        and any(key(n) in keys for n in options.names),
-        "unit_columns": time
-        and not value
-        and bool(options.layout or (names.unit and not unit and len(others) > 2 and not near)),
-    }
-    return next(
-        (name for name, fit in fits.items() if fit and options.layout in (None, name)), None
-    )
-
-
-def _header(sheet: Sheet, options: Options) -> tuple[int, str]:
-    best: list[str] = []
-    wanted = {key(name) for name in options.names}
-    for row, cells in enumerate(sheet.cells[:_SEARCHED_ROWS]):
-        keys = [key(cell) for cell in cells]
-        if layout := _layout(keys, cells, options):
-            return row, layout
-        words = [label(cell) for cell in cells if key(cell) and not is_number(cell)]
-        best = max(best, words, key=lambda found: (len(wanted & set(map(key, found))), len(found)))
-    if not sheet.cells.size or blank(sheet.cells).all():
-        raise NoTable(f"{sheet.name} is empty.")
-    absent = next(
-        (name for name in options.names if key(name) not in map(key, best)), options.columns.time
-    )
-    raise NoTable(f"In {sheet.name}: {unknown('column', absent, [word[:60] for word in best])}")
-
-
-def _position(name: str, header: Array) -> int | None:
-    found = [k for k, cell in enumerate(header) if key(cell) == key(name)]
-    exact = [k for k in found if label(header[k]) == name.strip()]
-    if len(exact or found) > 1:
-        raise InputError(f"Two columns are named {name!r}. Rename the one that is not meant.")
-    return next(iter(exact or found), None)
-
-
-def _check_overflow(sheet: Sheet, top: int, rows: Array) -> None:
+def check_overflow(sheet: Sheet, top: int, rows: Array) -> None:
     """A bare decimal comma in a comma-separated file pushes the rest of its row along."""
     if sheet.delimiter != "," or sheet.widths is None:
         return
@@ -249,12 +174,29 @@ def _spread(
     return chosen
 
 
-def long_table(sheet: Sheet, options: Options) -> Table:
-    top, layout = _header(sheet, options)
+def _zeroed(sheet: Sheet, top: int, column: int, notes: list[str]) -> Sheet:
+    """The sheet with 0 for the words that mean time zero."""
+    times = sheet.cells[top + 1 :, column]
+    zero = each(lambda cell: str(cell)[:1].isalpha() and means_time_zero(cell), times, bool)
+    if not zero.any():
+        return sheet
+    notes.append(f"The time {some(dict.fromkeys(times[zero]))} is read as zero.")
+    cells = sheet.cells.copy()
+    cells[top + 1 :, column][zero] = 0
+    return replace(sheet, cells=cells)
+
+
+def table_below(
+    sheet: Sheet, top: int, layout: str, options: Options, given: Mapping[str, Any]
+) -> Table:
+    """The table whose header is row `top`. `given` has cells that hold for all of it."""
     names = options.columns
     notes = list(sheet.notes)
     cells, header = sheet.cells, sheet.cells[top]
-    at = {name: k for name in options.names if (k := _position(name, header)) is not None}
+    at = {name: k for name in options.names if (k := position(name, header)) is not None}
+    if names.time in at:
+        sheet = _zeroed(sheet, top, at[names.time], notes)
+        cells = sheet.cells
     across: dict[str, Array] = {}
     """Cells that are the same down a column of readings."""
     stress_rows = []
@@ -268,7 +210,7 @@ def long_table(sheet: Sheet, options: Options) -> Table:
             across[str(names.unit)] = header[spread]
             for row in range(min(top + 2 + len(options.stresses), len(cells))):
                 for name in filter(None, [*options.stresses, names.batch]):
-                    if name not in at and key(name) in map(key, cells[row, : spread[0]]):
+                    if name not in (*at, *given) and key(name) in map(key, cells[row, : spread[0]]):
                         # A merged cell holds its value in its first column alone.
                         across[name] = (
                             pd.Series(cells[row, spread])
@@ -286,7 +228,7 @@ def long_table(sheet: Sheet, options: Options) -> Table:
     rows = np.setdiff1d(
         _body(sheet, top, [*at.values(), *spread], numeric, notes), stress_rows
     ).astype(int)
-    _check_overflow(sheet, top, rows)
+    check_overflow(sheet, top, rows)
 
     found = {names.value: cells[np.ix_(rows, np.array(spread))].ravel()}
     for name in options.names:
@@ -296,6 +238,8 @@ def long_table(sheet: Sheet, options: Options) -> Table:
             )
         elif name in across:
             found[name] = np.tile(across[name], len(rows))
+        elif name in given:
+            found[name] = np.full(len(rows) * len(spread), given[name], object)
         elif name in options.stresses:
             found[name] = np.full(
                 len(rows) * len(spread),
@@ -306,7 +250,13 @@ def long_table(sheet: Sheet, options: Options) -> Table:
             raise NoTable(
                 f"In {sheet.name}: {unknown('column', name, [label(c) for c in header if key(c)])}"
             )
-    return Table(found, np.repeat(rows + sheet.first_row, len(spread)), notes)
+    scales = {
+        name: scale
+        for name in options.stresses
+        if name in at and top + 1 < len(cells) and top + 1 not in rows
+        if (scale := scale_in(f"temp {cells[top + 1, at[name]]}"))
+    }
+    return Table(found, np.repeat(rows + sheet.first_row, len(spread)), notes, scales)
 
 
 def _filled_down(name: str, cells: Array, sheet: Sheet, notes: list[str]) -> Array:

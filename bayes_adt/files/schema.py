@@ -40,6 +40,8 @@ class DataTable(Table):
     start: str | datetime.datetime | datetime.date | None = None
     day_first: bool | None = None
     step_stress: bool | None = None
+    detection_limit: float | None = None
+    quantitation_limit: float | None = None
     exclude: list[Exclusion] = []
 
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import bayes_adt as adt
 from bayes_adt.data import read as read_module
-from bayes_adt.data import sources
+from bayes_adt.data import sheet, sources, workbooks
 
 NAMES = {"unit": "unit", "time": "hours", "value": "lumen", "stress": "celsius"}
 HEADER = ["unit", "celsius", "hours", "lumen"]
@@ -198,9 +198,10 @@ def test_labels_that_restart_in_each_oven_are_told_from_step_stress(tmp_path):
 
 
 def test_a_temperature_written_in_kelvin_cannot_pass_for_celsius(tmp_path):
-    data = read(tmp_path, text(celsius=lambda n: f"{n + 273} K"))
+    content = text(celsius=lambda n: f"{n + 273} K").replace("celsius", "oven")
+    data = read(tmp_path, content, stress="oven")
     with pytest.raises(adt.InputError, match="written on scale K"):
-        adt.PathModel("power", stress={"celsius": "arrhenius"}).fit(data)
+        adt.PathModel("power", stress={"oven": "arrhenius"}).fit(data)
 
 
 REFUSED = {
@@ -246,8 +247,8 @@ def test_what_is_ambiguous_or_wrong_is_refused(tmp_path, message):
     ("module", "limit", "message"),
     [
         (sources, "MOST_BYTES", "larger than"),
-        (sources, "MOST_EXPANDED_BYTES", "expands"),
-        (sources, "MOST_CELLS", "spans"),
+        (workbooks, "MOST_EXPANDED_BYTES", "expands"),
+        (sheet, "MOST_CELLS", "spans"),
         (read_module, "MOST_READINGS", "12 readings"),
     ],
 )
@@ -272,7 +273,7 @@ def test_one_stray_cell_far_away_is_refused_before_it_fills_memory(tmp_path):
 @settings(EXAMPLES, max_examples=80)
 @given(
     labels=st.lists(
-        st.text("abÄñ0123 _", min_size=1, max_size=4).map(lambda s: f"0{s}x"),
+        st.text("abÄñ0123 _", min_size=1, max_size=4).map(lambda s: f"0{'-'.join(s)}x"),
         min_size=3,
         max_size=5,
         unique=True,
@@ -338,6 +339,7 @@ PIECES = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:.*`encoding`")
 @settings(EXAMPLES, max_examples=400)
 @given(
     start=st.sampled_from(

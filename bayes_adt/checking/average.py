@@ -1,7 +1,7 @@
 """A weighted average of fits, whose intervals carry their disagreement."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
+from bayes_adt.checking.findings import Checks, Finding
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, Shown, warning_lines
 from bayes_adt.errors import warn
@@ -26,7 +27,16 @@ if TYPE_CHECKING:
 
 _DRAWS = 4000
 _WARNS_FROM = 0.1
-"""A fit's own cautions are repeated if it has this much weight."""
+"""A fit's own cautions are repeated if it has this much weight, or half that of the best."""
+
+
+def _attributed(messages: Mapping[str, Sequence[str]]) -> list[str]:
+    """Each message once, with the names of the fits that give it."""
+    distinct = dict.fromkeys(message for each in messages.values() for message in each)
+    return [
+        f"{message} ({'; '.join(name for name in messages if message in messages[name])})"
+        for message in distinct
+    ]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,17 +79,30 @@ class Average(Shown):
         return all(fit.converged for fit in self._parts.values())
 
     def _heeded(self) -> list[str]:
+        least = min(_WARNS_FROM, max(self.weights.values()) / 2)
         return [
-            n
-            for n, fit in self._parts.items()
-            if self.weights[n] >= _WARNS_FROM or not fit.converged
+            n for n, fit in self._parts.items() if self.weights[n] >= least or not fit.converged
         ]
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(
-            f"{message} ({name})" for name in self._heeded() for message in self.fits[name].warnings
-        )
+        return tuple(_attributed({name: self.fits[name].warnings for name in self._heeded()}))
+
+    def check(self, *, threshold: float | str | None = None, at: Use = None) -> Checks:
+        """As a fit's `check`, on the fits that carry weight.
+
+        A finding is a problem if it is one for any of them, and has the words of the weightiest.
+        """
+        names = sorted(self._heeded(), key=lambda name: -self.weights[name])
+        each = {name: self.fits[name].check(threshold=threshold, at=at) for name in names}
+        found = []
+        for finding in each[names[0]]:
+            failed = [name for name in names if each[name][finding.name].problem]
+            source, *others = failed or names[:1]
+            also = f"; also fails for {'; '.join(others)}" * bool(others)
+            message = f"{each[source][finding.name].message} ({source}{also})"
+            found.append(Finding(finding.name, bool(failed), message))
+        return Checks(found)
 
     def life(self, *, threshold: float | str, at: Use = None) -> Life:
         """As a fit's `life`."""
@@ -96,11 +119,7 @@ class Average(Shown):
         def cautions(_: Life) -> list[str]:
             # The whole fit has the draws that its cautions need; its share here may not.
             whole = {name: self.fits[name]._life(threshold, at) for name in self._heeded()}
-            return [
-                f"{message} ({name})"
-                for name, life in whole.items()
-                for message in life._cautions(life)
-            ]
+            return _attributed({name: life._cautions(life) for name, life in whole.items()})
 
         def parameters(ci_prob: float) -> pd.DataFrame:
             return pd.concat({name: self.fits[name].summary(ci_prob=ci_prob) for name in lives})

@@ -8,11 +8,12 @@ import pandas as pd
 
 from bayes_adt.backend import Array
 from bayes_adt.checking.average import Average
-from bayes_adt.checking.compare import weigh
+from bayes_adt.checking.findings import Checks
 from bayes_adt.checking.scoring import predictions, scores
+from bayes_adt.checking.weighing import weigh
 from bayes_adt.data.dataset import Columns, Data
 from bayes_adt.display import Block, Shown, exact, percent, warning_lines
-from bayes_adt.errors import InputError, number, warn
+from bayes_adt.errors import NOT_CONVERGED, InputError, number, warn
 from bayes_adt.inference.fit import Fit
 from bayes_adt.inference.forecast import forecast
 from bayes_adt.inference.methods import fit_quietly
@@ -32,12 +33,15 @@ class Backtest(Shown):
         Each held-out reading beside its prediction.
     fit
         The fit, or the average, to the other readings.
+    checks
+        The findings on that fit. `warnings` has those that are problems.
     """
 
     predictions: pd.DataFrame
     fit: Fit | Average
     ci_prob: float
     held_out: str
+    checks: Checks
     warnings: tuple[str, ...]
     _columns: Columns
 
@@ -55,8 +59,10 @@ class Backtest(Shown):
     def _blocks(self) -> list[Block]:
         last = self.by_time.iloc[-1]
         table = pd.DataFrame({"all held out": self.overall, f"at {exact(last.name)}": last}).T
+        doubt = f" ({NOT_CONVERGED})" * (not self.fit.converged)
         return [
-            f"Backtest on {self.held_out}, with {percent(self.ci_prob)} prediction intervals",
+            f"Backtest{doubt} on {self.held_out}, with {percent(self.ci_prob)} prediction "
+            "intervals",
             table.assign(coverage=table.coverage.map(percent)),
             *warning_lines(self.warnings),
         ]
@@ -138,12 +144,14 @@ def backtest(
         fit = Average(fits, table.weight.to_dict(), seed)
         messages = messages + notes
         draws = fit._forecast(data, hidden, _DRAWS, rng)
-    warn(messages := [*fit.warnings, *messages])
+    checks = fit.check()
+    warn(messages := [*fit.warnings, *messages, *checks.as_warnings(beside_life=False)])
     return Backtest(
         predictions=predictions(data, scored, draws[scored[hidden]], ci_prob),
         fit=fit,
         ci_prob=ci_prob,
         held_out=held_out,
+        checks=checks,
         warnings=tuple(messages),
         _columns=data.columns,
     )

@@ -12,18 +12,33 @@ from bayes_adt.models.problem import Problem
 from bayes_adt.stress import Stress
 
 
-def _like(model: Model, settled: Model, kind: str, shape: Any, **options: Any) -> Model:
-    """Another kind or shape, with what the user knows about stress, and the same initial value."""
-    known = {*model._law.coefficients}
-    return KINDS[kind](
+def _like(model: Model, problem: Problem, kind: str, shape: Any, **options: Any) -> Model:
+    """Another kind or shape, with all that the user knows and that means the same there."""
+    settled = problem.model
+    if kind == "destructive":
+        options["batch_effects"] = getattr(model, "batch_effects", None)
+    bare = KINDS[kind](
         shape,
         stress=model.stress,
         interactions=model.interactions,
         direction=settled.direction,
         initial=settled.initial,
-        fixed={name: value for name, value in model.fixed.items() if name in known},
-        priors={name: prior for name, prior in model.priors.items() if name in known},
+        reference=settled.reference,
         **options,
+    )
+    same = {*model._law.coefficients, "initial"}
+    if bare.noise == model.noise:
+        same |= {"noise", "noise_df"}
+    if bare._shape is model._shape:
+        same |= {"time_scale", "path_scale", *model._shape.typical(1.0)}
+        if kind == model.kind:
+            same |= {*model.fixed, *model.priors} - {"noise", "noise_df"}
+    space = Problem.of(bare, problem.data, check=False).space
+    same &= {*space.names, *space.fixed} - ({"initial"} - {*space.names})
+    return replace(
+        bare,
+        fixed={name: value for name, value in model.fixed.items() if name in same},
+        priors={name: prior for name, prior in model.priors.items() if name in same},
     )
 
 
@@ -35,6 +50,9 @@ def rivals(model: Model, data: Data) -> list[Model]:
     shapes = ["power", "saturating"]
     if problem.scales.level > 0 and settled._sign < 0:
         shapes = ["weibull_exponential", "hyperbolic", "power"]
+    elif problem.scales.level > 0 and data.value[data.measured].min() > 0:
+        # Growth that feeds on itself, as a crack's does.
+        shapes += ["weibull_exponential", "paris"]
     wanted: list[tuple[str, Any, dict[str, Any]]]
     if model._has_paths:
         noise = {"noise": model.noise if model.kind == "path" else "normal"}
@@ -64,19 +82,24 @@ def rivals(model: Model, data: Data) -> list[Model]:
         # A kind that the data rule out, such as a monotone one for readings that fall back, is no
         # rival.
         with suppress(InputError):
-            rival = _like(model, settled, kind, each, **options)
+            rival = _like(model, problem, kind, each, **options)
             Problem.of(rival, data)
             found.setdefault(name_of(rival), rival)
     return list(found.values())
 
 
 def other_links(model: Model, data: Data) -> list[Model]:
-    """For each stress whose effect is left to the data, the model with another link."""
-    found = []
+    """For each stress whose effect is left to the data, the model with another link.
+
+    The reference stress stays, and with it the meaning of `time_scale`.
+    """
+    found, given = [], {*model.fixed, *model.priors}
+    products = zip(model.interactions, model._law.coefficients[len(model.stress) :], strict=True)
+    pinned = {name for pair, coefficient in products if coefficient in given for name in pair}
     for (name, stress), coefficient in zip(
         model._law.stresses.items(), model._law.coefficients, strict=False
     ):
-        if coefficient not in {*model.fixed, *model.priors}:
+        if coefficient not in given and name not in pinned:
             with suppress(InputError):
                 link = Stress("power" if stress.link == "exponential" else "exponential")
                 Problem.of(rival := replace(model, stress={**model.stress, name: link}), data)

@@ -1,172 +1,23 @@
 """`compare`: which model to believe, and what they say together."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from bayes_adt.backend import Array
 from bayes_adt.checking.average import Average
-from bayes_adt.checking.candidates import name_of, other_links, rivals
-from bayes_adt.checking.scoring import leave_one_unit_out, predictions
+from bayes_adt.checking.findings import Checks
+from bayes_adt.checking.weighing import weigh
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, Shown, figure, warning_lines
-from bayes_adt.errors import NOT_CONVERGED, InputError, one_of, warn
+from bayes_adt.errors import NOT_CONVERGED, InputError, warn
 from bayes_adt.inference.fit import Fit
-from bayes_adt.inference.forecast import forecast
-from bayes_adt.inference.laplace import MAX_PARETO_K
-from bayes_adt.inference.methods import fit_quietly
 from bayes_adt.life.answers import Life
 from bayes_adt.life.failure import Threshold, Use
 from bayes_adt.models.base import Model
 from bayes_adt.models.problem import Problem, spells
-from bayes_adt.parallel import seed_of, tracked
-
-_CUTS = (1 / 3, 1 / 2)
-"""Backtests fit these shares of the test's length, and predict its last third."""
-_LEAST_WEIGHT = 0.005
-
-
-@dataclass(frozen=True, eq=False)
-class _Scored:
-    fit: Fit
-    by_time: Array | None
-    """Each unit's mean CRPS in the backtests."""
-    by_unit: Array
-    pareto_k: Array
-    aic: float
-
-
-def _backtests(model: Model, data: Data, seed: int) -> Array | None:
-    times = data.inspection_times
-    tables = []
-    rng = np.random.default_rng(seed)
-    cuts = {max(share * times[-1], times[min(2, len(times) - 1)]) for share in _CUTS}
-    for cut in sorted(cuts - {times[-1]}):
-        hidden = data.measured & (data.time > cut)
-        scored = hidden & (data.time > 2 / 3 * times[-1]) & (data.censored == 0)
-        try:
-            fit = fit_quietly(model, data.until(cut), "laplace", seed, draws=512)
-            draws = forecast(fit, data, hidden, 200, rng)
-        except InputError:
-            return None
-        tables.append(predictions(data, scored, draws[scored[hidden]], 0.9))
-    return (
-        pd.concat(tables).groupby("unit").crps.mean().to_numpy()
-        if tables and len(tables[0])
-        else None
-    )
-
-
-def _score(model: Model, data: Data, method: str, seed: int, draws: int) -> _Scored:
-    fit = fit_quietly(model, data, method, seed, draws=draws // 4 if method == "bayes" else draws)
-    try:
-        mle = fit_quietly(model, data, "mle", seed)
-        aic = 2 * len(mle.estimates) - 2 * (mle.log_likelihood or 0.0) if mle.converged else np.nan
-    except InputError:
-        aic = np.nan
-    return _Scored(fit, _backtests(model, data, seed), *leave_one_unit_out(fit), aic)
-
-
-def _behind(losses: Sequence[Array | None], mean: bool) -> pd.DataFrame:
-    """Each candidate's total or mean loss, and its gap to the best, also in standard errors.
-
-    The standard error that weighs the gap has a floor, so that a gap too small to matter counts for
-    little however steady it is; and a ceiling, so that one wild unit cannot excuse a bad model.
-    """
-    table = pd.DataFrame(np.nan, index=range(len(losses)), columns=["loss", "gap", "error", "z"])
-    known = {k: each / len(each) ** mean for k, each in enumerate(losses) if each is not None}
-    if known:
-        best = min(known.values(), key=np.sum)
-        floor, ceiling = (
-            (0.05 * best.sum(), 0.15 * best.sum()) if mean else (2.0, 3 * np.sqrt(len(best)))
-        )
-        for k, each in known.items():
-            gap = (each - best).sum()
-            error = (each - best).std() * np.sqrt(len(best))
-            table.loc[k] = each.sum(), gap, error, gap / np.hypot(floor, min(error, ceiling))
-    return table
-
-
-def _table(scored: Mapping[str, _Scored]) -> pd.DataFrame:
-    found = list(scored.values())
-    # Log densities compare only between models of the very same readings.
-    readings = [(len(each.by_unit), each.fit._problem.usable[0].tobytes()) for each in found]
-    alike = [each == max(readings, key=readings.count) for each in readings]
-    time = _behind([each.by_time for each in found], mean=True)
-    unit = _behind(
-        [-each.by_unit if same else None for each, same in zip(found, alike, strict=True)],
-        mean=False,
-    )
-    # Both scores come from the same readings, so their evidence is averaged, not added.
-    evidence = pd.concat([time.z, unit.z], axis=1).pow(2).mean(axis=1).fillna(np.inf)
-    weights = special.softmax(-evidence.to_numpy() / 2)
-    weights = np.where(weights < _LEAST_WEIGHT, 0.0, weights)
-    table = pd.DataFrame(
-        {
-            "kind": [each.fit.model.kind for each in found],
-            "shape": [each.fit.model._shape.name for each in found],
-            "weight": weights / weights.sum(),
-            "crps": time.loss,
-            "crps_gap": time.gap,
-            "crps_gap_error": time.error,
-            "elpd": -unit.loss,
-            "elpd_gap": unit.gap,
-            "elpd_gap_error": unit.error,
-            "aic": np.where(alike, [each.aic for each in found], np.nan),
-            "influential_units": [int((each.pareto_k > MAX_PARETO_K).sum()) for each in found],
-        }
-    )
-    return table.set_axis(pd.Index(list(scored), name="model")).iloc[
-        np.argsort(evidence.to_numpy(), kind="stable")
-    ]
-
-
-def weigh(
-    models: Model | Sequence[Model] | Mapping[str, Model],
-    data: Data,
-    method: str,
-    seed: int,
-    draws: int,
-    progressbar: bool,
-) -> tuple[pd.DataFrame, dict[str, Fit], list[str]]:
-    """The ranked table, the fits in its order, and warnings."""
-    one_of("method for a comparison", method, ("auto", "laplace", "bayes"))
-    scored: dict[str, _Scored] = {}
-    messages: list[str] = []
-
-    def add(candidates: Sequence[Model] | Mapping[str, Model]) -> None:
-        pairs = (
-            list(candidates.items())
-            if isinstance(candidates, Mapping)
-            else [(name_of(m), m) for m in candidates]
-        )
-        for name, model in tracked(pairs, len(pairs), "Candidates" if progressbar else None):
-            try:
-                found = _score(
-                    model, data, "bayes" if method == "bayes" else "laplace", seed, draws
-                )
-                scored[name + f" ({len(scored) + 1})" * (name in scored)] = found
-            except InputError as error:
-                messages.append(f"Candidate {name} is left out. {error}")
-        if not scored:
-            raise InputError(" ".join(["No candidate could be fitted.", *messages]))
-
-    add(rivals(models, data) if isinstance(models, Model) else models)
-    if isinstance(models, Model):
-        add(other_links(replace(scored[_table(scored).index[0]].fit.model, reference=None), data))
-    table = _table(scored)
-    fits = {name: scored[name].fit for name in table.index}
-    for name, fit in fits.items():
-        if method == "auto" and table.weight[name] and not fit.converged:
-            fits[name] = fit_quietly(fit.model, data, "bayes", seed, progressbar)
-    if table.crps.isna().all():
-        messages.append(
-            "The test has too few inspections for a backtest, so extrapolation in time is untested."
-        )
-    return table.assign(converged=[fit.converged for fit in fits.values()]), fits, messages
+from bayes_adt.parallel import seed_of
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -178,10 +29,15 @@ class Comparison(Shown):
     table
         The candidates, best first. `crps` is the backtests' error, and lower is better; `elpd` is
         the leave-one-unit-out log score, and higher is better. Each `gap` is to the best.
+        `note` says why a score is missing or rough.
     fits, lives
         Each candidate's, by name.
     average, life
         The weighted average, and its life.
+    checks
+        The findings on the candidates that carry weight. `warnings` has those that are problems.
+    notes
+        The choices that were taken from the data.
     """
 
     table: pd.DataFrame
@@ -189,6 +45,8 @@ class Comparison(Shown):
     lives: Mapping[str, Life]
     average: Average
     life: Life
+    checks: Checks
+    notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
     def _body(self, ci_prob: float = 0.95) -> list[Block]:
@@ -217,11 +75,14 @@ class Comparison(Shown):
         named = shown[["weight", "B50"]].set_axis(
             [f"{k}. {name}" for k, name in zip(ranks, shown.index, strict=True)]
         )
+        remarks = ranks.groupby(self.table.note.to_numpy())
         return [
+            *self.notes,
             "Candidates, best first",
             named,
             "Their scores, ± standard errors",
             shown.iloc[:, 1:4].set_axis(ranks),
+            *(f"{', '.join(map(str, which))}: {note}" for note, which in remarks.items() if note),
             self.life._heading,
             self.life._shown(ci_prob).to_frame(),
         ]
@@ -268,10 +129,12 @@ def compare(
         raise InputError("Give compare a model, or a list or dictionary of models.")
     for model in listed:
         spells(model, at)
-    if isinstance(models, Model):
-        Problem.of(models, data).threshold(threshold)
+    # Rivals take the model's choices as given, so only its own problem speaks of them.
+    own = [Problem.of(models, data)] if isinstance(models, Model) else []
+    for problem in own:
+        problem.threshold(threshold)
     seed = seed_of(random_seed)
-    table, fits, messages = weigh(models, data, method, seed, draws, progressbar)
+    table, fits, messages = weigh(models, data, method, seed, draws, progressbar, threshold)
     lives = {name: fit._life(fit._problem.threshold(threshold), at) for name, fit in fits.items()}
     average = Average(fits, table.weight.to_dict(), seed)
     life = average._life(Threshold.of(threshold), at)
@@ -281,13 +144,25 @@ def compare(
             f"Models that the data cannot tell apart put B50 from {figure(min(medians))} to "
             f"{figure(max(medians))}. Quote the average, whose interval spans them."
         )
-    if table.crps.notna().any() and not table.weight[best := table.crps.idxmin()]:
+    crps = table.crps[table.converged].dropna()
+    if len(crps) and not table.weight[best := crps.idxmin()]:
         messages.append(
             f"The two scores disagree. The model that extrapolates best in time ({best}) predicts "
             f"new units poorly and has no weight; its B50 is {lives[best].estimate('B50')}. No "
             "candidate fits in every respect, so the average may be too confident."
         )
-    warn(messages := [*messages, *life.warnings])
+    checks = average.check(threshold=threshold, at=at)
+    messages += [*life.warnings, *checks.as_warnings()]
+    messages += [w for each in own for w in each.warnings if not any(w in m for m in messages)]
+    problems = own or [fits[name]._problem for name in table.index[table.weight > 0]]
+    warn(messages)
     return Comparison(
-        table=table, fits=fits, lives=lives, average=average, life=life, warnings=tuple(messages)
+        table=table,
+        fits=fits,
+        lives=lives,
+        average=average,
+        life=life,
+        checks=checks,
+        notes=tuple(dict.fromkeys(note for each in problems for note in each.notes)),
+        warnings=tuple(messages),
     )

@@ -12,14 +12,15 @@ import pandas as pd
 from scipy import special
 
 from bayes_adt.backend import Array
+from bayes_adt.checking.ageing import early_change, growing_scatter
+from bayes_adt.checking.extrapolation import in_stress, in_time
 from bayes_adt.checking.residuals import Residuals
 from bayes_adt.classical.life_regression import regress
-from bayes_adt.display import Block, Shown, figure, percent
+from bayes_adt.display import Block, Shown
 from bayes_adt.errors import NOT_CONVERGED, some
 from bayes_adt.inference.fit import Fit
 from bayes_adt.inference.influence import decisive_priors
 from bayes_adt.life.answers import Life
-from bayes_adt.models.problem import spells
 
 _FALSE_ALARMS = 0.003
 
@@ -51,10 +52,16 @@ class Checks(Shown):
     def problems(self) -> list[Finding]:
         return [each for each in self if each.problem]
 
-    @property
-    def _beyond_warnings(self) -> list[Finding]:
-        """The problems that a life's own warnings do not already speak of."""
-        return [each for each in self.problems if each.name not in ("convergence", "priors")]
+    def as_warnings(self, *, beside_life: bool = True) -> list[str]:
+        """The problems, but for those that a fit's warnings, or its life's, already give."""
+        said = ("convergence", "priors") if beside_life else ("convergence",)
+        return [
+            f"Check, {each.name}: {each.message}" for each in self.problems if each.name not in said
+        ]
+
+    def records(self) -> list[dict[str, str | bool]]:
+        """The findings as plain values, as for JSON."""
+        return [each._asdict() for each in self]
 
     def _blocks(self) -> list[Block]:
         return [f"{_mark(each)} {each.name}: {each.message}" for each in self]
@@ -240,67 +247,32 @@ def _priors(fit: Fit, life: Life | None) -> tuple[bool, str]:
     return bool(found), " ".join(found) or "The data, not the priors, decide the answer."
 
 
-def _in_time(fit: Fit, life: Life) -> tuple[bool, str]:
-    data, start = fit.data, fit._problem.scales.level
-    rows = pd.DataFrame(
-        {"cell": data.cell[data.unit], "time": data.time, "value": data.value}
-    ).dropna()
-    final = (
-        rows[rows.time >= 0.9 * rows.groupby("cell").time.transform("max")]
-        .groupby("cell")
-        .value.median()
-    )
-    share = float(((final - start) / (life.threshold.level(start) - start)).max())
-    ratio = life.estimate("B50").estimate / fit._problem.scales.duration
-    seen = f"B50 in use is {figure(ratio, 2)} times the test's length, and the most worn cell"
-    if share >= 1:
-        return False, f"{seen} passed the threshold."
-    seen += f" went {percent(round(max(share, 0), 2))} of the way to the threshold."
-    if share >= 0.5:
-        return False, seen
-    return True, f"{seen} The rest is the shape's assumption: run `compare`, or test longer."
-
-
-def _in_stress(fit: Fit, life: Life) -> tuple[bool, str]:
-    reach, data = {}, fit.data
-    for name, stress in fit.model._law.stresses.items():
-        tested = stress.transform(data.stress[name][data.elapsed > 0])
-        used = stress.transform([levels[name] for _, levels in spells(fit.model, life.at)])
-        beyond = max(tested.min() - used.min(), used.max() - tested.max(), 0)
-        reach[name] = (
-            beyond / np.ptp(tested) if np.ptp(tested) > 0 else np.inf if beyond > 1e-9 else 0.0
-        )
-    name = max(reach, key=reach.__getitem__, default="")
-    if not name or reach[name] == 0:
-        return False, "The use condition lies within the tested stresses."
-    if np.isinf(reach[name]):
-        return True, f"Only one level of {name} was tested, so its effect is wholly assumed."
-    seen = (
-        f"The use level of {name} lies {figure(reach[name], 2)} times the tested range beyond it."
-    )
-    if reach[name] <= 1:
-        return False, seen
-    return True, f"{seen} The interval trusts the link all that way; a milder cell would test it."
-
-
-def check(fit: Fit, life: Life | None) -> Checks:
+def _of_readings(fit: Fit) -> dict[str, tuple[bool, str]]:
     residuals = Residuals(fit)
-    failures = " ".join(each for each in fit.warnings if each.startswith(NOT_CONVERGED))
-    found = {
-        "convergence": (not fit.converged, failures or f"{fit._status()}."),
-        "residual pattern": _pattern(residuals),
+    pattern, mechanism = _pattern(residuals), _mechanism(residuals)
+    return {
+        "residual pattern": pattern,
+        "early change": early_change(fit, pattern[0] or mechanism[0], _FALSE_ALARMS),
+        "growing scatter": growing_scatter(residuals, pattern[0], _FALSE_ALARMS),
         "autocorrelation": _autocorrelation(residuals),
         "outlying units": _outliers(residuals),
         "unit-effect distribution": _distribution(residuals),
         "stress law": _curvature(residuals),
-        "mechanism": _mechanism(residuals),
-        "priors": _priors(fit, life),
+        "mechanism": mechanism,
     }
+
+
+def check(fit: Fit, life: Life | None) -> Checks:
+    failures = " ".join(each for each in fit.warnings if each.startswith(NOT_CONVERGED))
+    found = {"convergence": (not fit.converged, failures or f"{fit._status()}.")}
+    if fit.method == "two_stage" and life is not None:
+        found["residual pattern"] = False, "Not checked: two_stage has no model of the readings."
+    else:
+        found |= _of_readings(fit)
+    found["priors"] = _priors(fit, life)
     if life is not None:
-        found |= {
-            "extrapolation in time": _in_time(fit, life),
-            "extrapolation in stress": _in_stress(fit, life),
-        }
+        found["extrapolation in time"] = in_time(fit, life)
+        found["extrapolation in stress"] = in_stress(fit, life)
     return Checks(
         [Finding(name, bool(problem), message) for name, (problem, message) in found.items()]
     )

@@ -1,5 +1,7 @@
 """Scores of a fit's predictions, on the scale of the readings."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -51,12 +53,29 @@ def scores(table: pd.DataFrame) -> pd.Series:
     )
 
 
-def leave_one_unit_out(fit: Fit) -> tuple[Array, Array]:
-    """Each unit's log predictive density from the other units, and the Pareto k of its estimate."""
+def leave_one_unit_out(
+    fit: Fit, given: Array | None = None, groups: Array | None = None
+) -> tuple[Array, Array]:
+    """Each unit's log predictive density from the other units, and the Pareto k of its estimate.
+
+    The rows of the data where `given` is true are taken as known, and not scored. `groups` numbers
+    sets of units that are left out together.
+    """
     p = fit._parameter_draws(np.random.default_rng(fit.random_seed), _UNIT_DRAWS)
-    marginal = Marginal.of(fit._problem)
-    points = fit._problem.space.coordinates(p)
-    each = np.maximum(marginal.by_unit(points, marginal.locate(np.median(points, axis=1))), -1e10)
+    whole = Marginal.of(fit._problem)
+    points = whole.space.coordinates(p)
+
+    def densities(marginal: Marginal) -> Array:
+        sites = marginal.locate(np.median(points, axis=1))
+        each = np.maximum(marginal.by_unit(points, sites), -1e10)
+        return each if groups is None else pd.DataFrame(each).groupby(groups).sum().to_numpy()
+
+    each = densities(whole)
     weights, pareto_k = zip(*(smoothed(-row) for row in each), strict=True)
     with np.errstate(divide="ignore"):
-        return log_sum_exp(each + np.log(weights), axis=1), np.array(pareto_k)
+        log_weights = np.log(weights)
+    found = log_sum_exp(each + log_weights, axis=1)
+    if given is not None and given.any():
+        known = densities(replace(whole, obs=fit.model._observations(fit.data, given)))
+        found = found - log_sum_exp(known + log_weights, axis=1)
+    return found, np.array(pareto_k)

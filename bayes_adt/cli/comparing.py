@@ -36,11 +36,11 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
         "converged": found.life.converged,
     }
     content = {"ci_prob": ci_prob, "seed": seed, "models": models, "average": average}
+    content |= {"checks": found.checks.records(), "notes": list(found.notes)}
 
     def report() -> Report:
         best = next(iter(found.fits.values()))
         lives = {"average": found.life, **found.lives}
-        checks = best.check(threshold=study.threshold, at=study.at)
 
         def drawings(plots: Any) -> list[Any]:
             return [
@@ -57,10 +57,8 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
             drawings,
             {
                 "Models": found._body(ci_prob),
-                "The best model, whose paths and backtest are plotted": [
-                    *best.model._blocks(),
-                    *checks._blocks(),
-                ],
+                "Checks": found.checks._blocks(),
+                "The best model, whose paths and backtest are plotted": best.model._blocks(),
                 "Its priors": [best.priors],
             },
             {
@@ -71,7 +69,6 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
                 ),
             },
             found.average,
-            [f"On the best model: {each.message}" for each in checks._beyond_warnings],
         )
 
     return Outcome(["", *found._body(ci_prob)], content, warnings, found.life.converged, report)

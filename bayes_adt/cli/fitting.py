@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_adt.checking.findings import Checks, Finding, check
+from bayes_adt.checking.findings import Finding, check
 from bayes_adt.cli.outcome import Outcome, Report, drawing, estimates, in_a_sentence, merged
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, exact, intervals, percent
@@ -97,12 +97,11 @@ def describe(
             f"{exact(requirement.at_least)}: {chances}"
         )
     main = next((name for name, fit in fits.items() if fit.method != "two_stage"), None)
-    findings = list(check(fits[main], lives[main])) if main else []
-    problems = Checks(findings)._beyond_warnings
+    checks = check(fits[main], lives[main]) if main else check(first, life)
 
     def report() -> Report:
         fit = fits[main] if main else first
-        tables = {"checks": pd.DataFrame(findings, columns=Finding._fields)}
+        tables = {"checks": pd.DataFrame(list(checks), columns=Finding._fields)}
         for title, table_of in (("life", Life.summary), ("parameters", Life.parameters)):
             tables[title] = pd.concat(
                 {n: table_of(each, ci_prob=ci_prob) for n, each in lives.items()},
@@ -110,13 +109,13 @@ def describe(
             )
         sections = {
             "Life: Bayesian beside classical": answers,
-            "Checks": Checks(findings)._blocks(),
+            "Checks": checks._blocks(),
             "Model and parameters": [*about_model, *estimated],
             "Priors": [fit.priors] * fit._bayesian,
         }
         drawings = partial(_drawings, fit, lives[main] if main else life, list(lives.values()))
         answer = in_a_sentence(lives[main] if main else life, ci_prob)
-        return Report(answer, drawings, sections, tables, fit, [each.message for each in problems])
+        return Report(answer, drawings, sections, tables, fit)
 
     return Outcome(
         blocks=[
@@ -126,15 +125,18 @@ def describe(
             *estimated,
             "",
             *answers,
-            *(f"Check, {each.name}: {each.message}" for each in problems),
         ],
         content={
             "ci_prob": ci_prob,
             "seed": first.random_seed,
             "results": results,
-            "checks": [each._asdict() for each in findings],
+            "checks": checks.records(),
         },
-        warnings=[*merged({name: each.warnings for name, each in lives.items()}), *skipped],
+        warnings=[
+            *merged({name: each.warnings for name, each in lives.items()}),
+            *skipped,
+            *checks.as_warnings(),
+        ],
         converged=all(each.converged for each in lives.values()),
         report=report,
     )

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from bayes_adt.checking.findings import Checks
 from bayes_adt.cli.outcome import Outcome, Report, drawing
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import one_of
@@ -41,6 +40,7 @@ def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
             "stop_time": rho.online_stop_time if rho else None,
             "look_ahead_stop_time": rho.stop_time if rho else None,
         },
+        "checks": verdict.checks.records(),
         "history": verdict.history.reset_index().to_dict("records"),
         "forecast": [] if forecast is None else forecast.reset_index().to_dict("records"),
     }
@@ -48,9 +48,8 @@ def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
     def report() -> Report:
         fit = verdict.fit
         sections = {"Both rules": verdict._body()[1:]}
-        checks = fit.check(threshold=study.threshold, at=study.at) if fit else Checks([])
         if fit:
-            sections["Checks on the latest fit"] = [*fit.model._blocks(), *checks._blocks()]
+            sections["Checks on the latest fit"] = [*fit.model._blocks(), *verdict.checks._blocks()]
             sections["Priors"] = [fit.priors]
         return Report(
             verdict._headline,
@@ -61,7 +60,6 @@ def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
             sections,
             {"history": verdict.history} | ({} if forecast is None else {"forecast": forecast}),
             fit,
-            [each.message for each in checks._beyond_warnings],
         )
 
     return Outcome(

@@ -154,6 +154,7 @@ def _describe(
         }
         blocks += [_TITLES[key], frame.assign(**shares)]
     content: dict[str, Any] = {"ci_prob": planner.ci_prob, "seed": seed, "target": planner.target}
+    content["checks"] = evaluation.checks.records()
     content["plans"] = {
         name: {
             "cells": [vars(cell) for cell in plan.cells],

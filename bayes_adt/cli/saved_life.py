@@ -48,8 +48,9 @@ def saved_life(
             }
         }
         blocks = [fit._blocks()[1], life._heading, life._shown(ci_prob).to_frame()]
-        return Outcome(
-            blocks, {"ci_prob": ci_prob, "results": results}, list(life.warnings), life.converged
-        ), fit.data
+        checks = fit.check(threshold=limit, at=use)
+        content = {"ci_prob": ci_prob, "results": results, "checks": checks.records()}
+        warnings = [*life.warnings, *checks.as_warnings()]
+        return Outcome(blocks, content, warnings, life.converged), fit.data
     life = fit._life(fit._problem.threshold(limit), use, **question.get("options", {}))
     return describe({fit.method: fit}, {fit.method: life}, ci_prob), fit.data

@@ -7,9 +7,11 @@ from functools import partial
 import numpy as np
 
 from bayes_adt.backend import Tensor, Values
+from bayes_adt.checking.findings import Checks
 from bayes_adt.data.plan import Plan
 from bayes_adt.errors import InputError
 from bayes_adt.inference.fit import Fit
+from bayes_adt.life.failure import Use
 from bayes_adt.models.base import Model
 from bayes_adt.models.defaults import Scales
 from bayes_adt.models.parameters import Space
@@ -69,6 +71,15 @@ class Assumptions:
         model = pilot.model._without_batches()
         space = space_of(model, pilot._problem.scales, bayesian=False)
         return cls(model, space, {**space.fixed, **pilot.estimates}, pilot._parameter_draws, True)
+
+
+def pilot_doubts(assumed: Assumed, threshold: float | str, at: Use) -> tuple[Checks, list[str]]:
+    """The checks on a pilot test's fit, and the warnings that every plan made from it inherits."""
+    if not isinstance(assumed, Fit):
+        return Checks([]), []
+    checks = assumed.check(threshold=threshold, at=at)
+    found = [*assumed.warnings, *checks.as_warnings(beside_life=False)]
+    return checks, [f"The pilot fit: {each}" for each in found]
 
 
 def _from_priors(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
+from bayes_adt.checking.findings import Checks
 from bayes_adt.display import Block, Shown, figure, percent, warning_lines
 from bayes_adt.life.intervals import quantiles
 
@@ -21,11 +22,14 @@ class Evaluation(Shown):
         One row a plan. A `width` is upper minus lower, in the data's time unit. A `precision` of
         0.3 means that the ends lie within a factor 1.3 of the middle. `width_ratio` compares a
         plan with the first, on the same simulated products. A failed fit counts against assurance.
+    checks
+        The findings on the pilot test's fit, if any. `warnings` has those that are problems.
     """
 
     table: pd.DataFrame
     target: str
     ci_prob: float
+    checks: Checks
     warnings: tuple[str, ...]
 
     def _body(self) -> list[Block]:

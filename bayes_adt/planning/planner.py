@@ -22,7 +22,7 @@ from bayes_adt.models.defaults import Scales
 from bayes_adt.models.problem import checked_threshold, space_of, spells, with_reference
 from bayes_adt.models.simulation import layout
 from bayes_adt.parallel import run_all, seed_of, seeds
-from bayes_adt.planning.assumptions import Assumed, Assumptions
+from bayes_adt.planning.assumptions import Assumed, Assumptions, pilot_doubts
 from bayes_adt.planning.costs import Costs
 from bayes_adt.planning.evaluation import Evaluation, summarise
 from bayes_adt.planning.limits import Limits
@@ -182,10 +182,7 @@ class Planner:
             number(name, 1 if value is None else value, above=0)
         criterion = self._criterion(self._assumptions.centre)
         rows = {name: self._classical(plan, criterion) for name, plan in named.items()}
-        messages = [
-            f"The pilot fit: {w}"
-            for w in (self.assumed.warnings if isinstance(self.assumed, Fit) else ())
-        ]
+        checks, messages = pilot_doubts(self.assumed, self.threshold, self.at)
         if whole("simulations", simulations, 0):
             drawn = self._assumptions.draw(np.random.default_rng(seed), simulations)
             products = [(pick(drawn, k), each) for k, each in enumerate(seeds(seed, simulations))]
@@ -220,7 +217,11 @@ class Planner:
         warn(messages)
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("plan")
         return Evaluation(
-            table=table, target=self.target, ci_prob=self.ci_prob, warnings=tuple(messages)
+            table=table,
+            target=self.target,
+            ci_prob=self.ci_prob,
+            checks=checks,
+            warnings=tuple(messages),
         )
 
     def _search(self, limits: Limits, p: Values) -> Search:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_adt.checking.findings import Checks, check
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, Shown, exact, intervals, percent, warning_lines
 from bayes_adt.errors import warn
@@ -45,6 +46,8 @@ class Verdict(Shown):
         On "continue": the expected precision, and the chance of having stopped, at later times.
     fit
         The fit behind the latest verdict; None if it is too early for one.
+    checks
+        The findings on that fit. `warnings` has those that are problems.
     """
 
     stop: bool
@@ -55,6 +58,7 @@ class Verdict(Shown):
     forecast: pd.DataFrame | None
     fit: Fit | None
     rule: StoppingRule
+    checks: Checks
     warnings: tuple[str, ...]
 
     @property
@@ -94,7 +98,7 @@ class Verdict(Shown):
             }
             shown = shown.join(history[list(names)].rename(columns=names))
             lines.append(f"ρ rule: {self.rho.verdict}.")
-        lines += ["", "History", shown]
+        lines += [*(self.fit.notes if self.fit else ()), "", "History", shown]
         if self.forecast is not None and len(self.forecast):
             ahead = self.forecast.assign(precision=self.forecast.precision.map(percent))
             lines += [
@@ -184,6 +188,9 @@ def monitor(
     messages += [KEEPS_MISSING] * latest.keeps_missing + list(
         latest.life.warnings if latest.life else ()
     )
+    fit = latest.outlook.fit if latest.outlook else None
+    checks = check(fit, latest.life) if fit else Checks([])
+    messages += checks.as_warnings()
     stops = [step.time for step in [*steps[:-1], latest] if step.criterion(rule)]
     warn(messages)
     return Verdict(
@@ -193,7 +200,8 @@ def monitor(
         rho=rho,
         history=_history(steps, rule, rho),
         forecast=forecast,
-        fit=latest.outlook.fit if latest.outlook else None,
+        fit=fit,
+        checks=checks,
         rule=rule,
         warnings=tuple(messages),
     )

@@ -15,17 +15,19 @@ def rounds(data: Data) -> Iterator[tuple[float, bool]]:
     """The times at which to judge, and whether each closes a round. The last time is always one.
 
     Cells are often read on different days. A round closes when three quarters of the units of the
-    round before have been read again, or when any unit is read a second time.
+    round before have been read again, or when any unit is read a second time. Where each
+    specimen is read at one time only, labelled or not, every time is a round.
     """
     rows = np.flatnonzero(data.measured & (data.time > 0))
     rows = rows[np.argsort(data.time[rows], kind="stable")]
     times, firsts = np.unique(data.time[rows], return_index=True)
+    read_once = not np.diff(data.time[data.measured])[np.diff(data.unit[data.measured]) == 0].any()
     before: set[int] = set()
     current: set[int] = set()
     for time, units in zip(times, np.split(data.unit[rows], firsts[1:]), strict=True):
         again = not current.isdisjoint(units)
         current.update(units)
-        closes = again or not data.columns.unit or len(current & before) >= 0.75 * len(before)
+        closes = again or read_once or len(current & before) >= 0.75 * len(before)
         if closes:
             before, current = current, set()
         if closes or time == times[-1]:

@@ -47,6 +47,12 @@ WEIBULL = KINDS["reciprocal_weibull"][0]
 FAULTS = [
     ("convergence", "NOT CONVERGED", lambda: check(path_data(), method="laplace", draws=50)),
     ("residual pattern", "shape", lambda: check(path_data(), replace(PATH, shape="exponential"))),
+    ("early change", "drop", lambda: check(changed(np.full(288, -0.15)))),
+    (
+        "growing scatter",
+        "late in the test",
+        lambda: check(changed(np.random.default_rng(1).normal(0, 1e-5 * path_data().time))),
+    ),
     ("autocorrelation", "wander", lambda: check(wandering())),
     (
         "autocorrelation",

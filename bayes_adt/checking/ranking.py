@@ -1,0 +1,183 @@
+"""Fitted candidates, scored on the same readings and given weights."""
+
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayes_adt.backend import Array
+from bayes_adt.checking.scoring import leave_one_unit_out, predictions
+from bayes_adt.data.dataset import Data
+from bayes_adt.display import exact
+from bayes_adt.errors import InputError
+from bayes_adt.inference.fit import Fit
+from bayes_adt.inference.forecast import forecast
+from bayes_adt.inference.laplace import MAX_PARETO_K
+from bayes_adt.inference.methods import fit_quietly
+from bayes_adt.models.base import Model
+from bayes_adt.models.problem import Problem
+
+_CUTS = (1 / 3, 1 / 2)
+"""Backtests fit these shares of the test's length, and predict its last third."""
+_LEAST_WEIGHT = 0.005
+
+
+def backtest_cuts(models: Sequence[Model], data: Data) -> list[float]:
+    """The times up to which backtests fit: later than usual if need be, as under step stress."""
+    times = data.inspection_times
+
+    def possible(model: Model, cut: float) -> bool:
+        try:
+            Problem.of(model, data.until(cut))
+        except InputError:
+            return False
+        return True
+
+    usable = times[2:-1].tolist()
+    if not usable:
+        return []
+    able = [model for model in models if possible(model, usable[-1])]
+    first = bisect_left(usable, True, key=lambda cut: all(possible(each, cut) for each in able))
+    return sorted({max(share * times[-1], usable[first]) for share in _CUTS})
+
+
+def _backtests(
+    model: Model, data: Data, cuts: Sequence[float], seed: int
+) -> tuple[Array | None, str]:
+    """Each unit's mean CRPS, and what went wrong, if anything."""
+    if not cuts:
+        return None, "The test has too few inspections for a backtest."
+    tables, trouble = [], ""
+    rng = np.random.default_rng(seed)
+    for cut in cuts:
+        hidden = data.measured & (data.time > cut)
+        scored = hidden & (data.time > 2 / 3 * data.inspection_times[-1]) & (data.censored == 0)
+        if not scored.any():
+            return None, "The late readings are all censored, so no backtest can be scored."
+        subject = f"The backtest's fit up to {data.columns.time} = {exact(cut)}"
+        try:
+            for size in (512, 2048):
+                fit = fit_quietly(model, data.until(cut), "laplace", seed, draws=size)
+                if reliable := fit.diagnostics.get("reliable", fit.converged):
+                    break
+            draws = forecast(fit, data, hidden, 200, rng)
+        except InputError as error:
+            return None, f"{subject} failed. {error}"
+        if not reliable:
+            trouble = f"{subject} did not converge, so that score is rough."
+        tables.append(predictions(data, scored, draws[scored[hidden]], 0.9))
+    return pd.concat(tables).groupby("unit").crps.mean().to_numpy(), trouble
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    fit: Fit
+    aic: float
+    by_time: Array | None
+    """Each unit's mean CRPS in the backtests."""
+    trouble: str
+    """Why that is missing or rough."""
+    _by_unit: dict[tuple[bytes, bool], tuple[Array, Array]] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, model: Model, data: Data, method: str, seed: int, draws: int, cuts: Sequence[float]
+    ) -> "Scored":
+        fit = fit_quietly(
+            model, data, method, seed, draws=draws // 4 if method == "bayes" else draws
+        )
+        try:
+            mle = fit_quietly(model, data, "mle", seed)
+            aic = (
+                2 * (len(mle.estimates) - (mle.log_likelihood or 0.0)) if mle.converged else np.nan
+            )
+        except InputError:
+            aic = np.nan
+        return cls(fit, aic, *_backtests(model, data, cuts, seed))
+
+    @property
+    def rows(self) -> Array:
+        """The readings that enter the likelihood. A process takes those at time zero as given."""
+        return self.fit._problem.usable[0]
+
+    @property
+    def has_batches(self) -> bool:
+        return self.fit._problem.observations.n_units < self.fit.data.n_units
+
+    def by_unit(self, shared: Array, batches: bool) -> tuple[Array, Array]:
+        """The log score and Pareto k of each unit or batch, on the `shared` readings."""
+        data, given = self.fit.data, self.rows & ~shared
+        groups = None
+        if batches and not self.has_batches and data.batch is not None:
+            groups = np.unique(data.batch[data.last_row], return_inverse=True)[1]
+        if (key := (given.tobytes(), batches)) not in self._by_unit:
+            self._by_unit[key] = leave_one_unit_out(self.fit, given, groups)
+        return self._by_unit[key]
+
+
+def _behind(losses: Sequence[Array | None], mean: bool) -> pd.DataFrame:
+    """Each candidate's total or mean loss, and its gap to the best, also in standard errors.
+
+    The standard error that weighs the gap has a floor, so that a gap too small to matter counts for
+    little however steady it is; and a ceiling, so that one wild unit cannot excuse a bad model.
+    """
+    table = pd.DataFrame(np.nan, index=range(len(losses)), columns=["loss", "gap", "error", "z"])
+    known = {
+        k: each / len(each) if mean else each for k, each in enumerate(losses) if each is not None
+    }
+    if known:
+        best = min(known.values(), key=np.sum)
+        floor, ceiling = (
+            (0.05 * best.sum(), 0.15 * best.sum()) if mean else (2.0, 3 * np.sqrt(len(best)))
+        )
+        for k, each in known.items():
+            gap = (each - best).sum()
+            error = (each - best).std() * np.sqrt(len(best))
+            table.loc[k] = each.sum(), gap, error, gap / np.hypot(floor, min(error, ceiling))
+    return table
+
+
+def ranked(scored: Mapping[str, Scored]) -> pd.DataFrame:
+    """The candidates' scores and weights, best first."""
+    found = list(scored.values())
+    # Log densities compare only between models of the very same readings.
+    shared = np.logical_and.reduce([each.rows for each in found])
+    batches = any(each.has_batches for each in found)
+    by_unit, pareto_k = zip(*(each.by_unit(shared, batches) for each in found), strict=True)
+    readings = [each.rows.tobytes() for each in found]
+    usual = max(sorted(readings), key=readings.count)
+    alike = [each == usual for each in readings]
+    time = _behind([each.by_time for each in found], mean=True)
+    unit = _behind([-each for each in by_unit], mean=False)
+    # Both scores come from the same readings, so their evidence is averaged, not added.
+    evidence = pd.concat([time.z, unit.z], axis=1).pow(2).mean(axis=1).fillna(np.inf)
+    weights = special.softmax(-evidence.to_numpy() / 2)
+    weights = np.where(weights < _LEAST_WEIGHT, 0.0, weights)
+    no_aic = [
+        "No AIC: it treats the readings at time zero differently."
+        if not same
+        else "No AIC: maximum likelihood failed." * bool(np.isnan(each.aic))
+        for each, same in zip(found, alike, strict=True)
+    ]
+    table = pd.DataFrame(
+        {
+            "kind": [each.fit.model.kind for each in found],
+            "shape": [each.fit.model._shape.name for each in found],
+            "weight": weights / weights.sum(),
+            "crps": time.loss,
+            "crps_gap": time.gap,
+            "crps_gap_error": time.error,
+            "elpd": -unit.loss,
+            "elpd_gap": unit.gap,
+            "elpd_gap_error": unit.error,
+            "aic": np.where(alike, [each.aic for each in found], np.nan),
+            "influential_units": [int((each > MAX_PARETO_K).sum()) for each in pareto_k],
+            "note": [f"{e.trouble} {why}".strip() for e, why in zip(found, no_aic, strict=True)],
+        }
+    )
+    return table.set_axis(pd.Index(list(scored), name="model")).iloc[
+        np.argsort(evidence.to_numpy(), kind="stable")
+    ]

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_adt.backend import Array
 from bayes_adt.data.header import SEARCHED_ROWS, NoTable, find_header
-from bayes_adt.data.numbers import is_number, unit_of
+from bayes_adt.data.numbers import is_number, rough_number, unit_of
 from bayes_adt.data.options import Options, key, label
 from bayes_adt.data.sheet import Sheet, blank, each
 from bayes_adt.data.table import Table, check_overflow, table_below
@@ -104,7 +104,7 @@ def _spans(
     named = [k for k, name in enumerate(keys) if name in map(key, options.names)]
     repeated = [k for k in named if keys.count(keys[k]) > 1]
     relabelled = max((condition.named_at for condition in above), key=len, default=[])
-    if keys.count(time) > 1:
+    if keys.count(time) > 1 or (repeated and time not in keys):
         starts = [k for k in repeated if keys[k] == keys[repeated[0]]]
     elif keys.count(value) > 1 and above:
         starts = [k for k in repeated if keys[k] == value]
@@ -159,6 +159,20 @@ def _block(sheet: Sheet, options: Options, given: dict[str, Any], cell: str, lay
     return table_below(sheet, 0, layout, options, given)
 
 
+def _continued(
+    table: Table, levels: str, earlier: list[Table], cells: list[str], options: Options
+) -> int | None:
+    """The one earlier cell at these levels, if it ended before this block begins."""
+    same = [k for k, cell in enumerate(cells) if cell.endswith(levels)]
+    if len({cells[k] for k in same}) != 1:
+        return None
+    before, after = (
+        each(rough_number, part.cells[options.columns.time], float)
+        for part in (earlier[same[-1]], table)
+    )
+    return same[-1] if before.size and after.size and before.max() < after.min() else None
+
+
 def has_series(sheet: Sheet, options: Options) -> bool:
     """Whether blocks stand side by side, so that they are series though no `unit` is named."""
     try:
@@ -200,9 +214,17 @@ def sheet_table(sheet: Sheet, options: Options) -> Table:
             part = sheet.cells[row:end, sorted({*span, *shared})]
             block = replace(sheet, cells=part, widths=None, first_row=sheet.first_row + row)
             levels = f" ({', '.join(map(label, given.values()))})" * bool(given)
-            cells.append(f"cell {len(cells) + 1}{levels}")
-            tables.append(_block(block, options, given, cells[-1], layout))
-    notes.append(f"{sheet.name} is read with a block for each cell: {some(cells, 12)}.")
+            cell = f"cell {len(set(cells)) + 1}{levels}"
+            table = _block(block, options, given, cell, layout)
+            if given and (k := _continued(table, levels, tables, cells, options)) is not None:
+                cell = cells[k]
+                table = _block(block, options, given, cell, layout)
+                notes.append(f"{where} goes on from {cell}, at the same conditions.")
+            cells.append(cell)
+            tables.append(table)
+    notes.append(
+        f"{sheet.name} is read with a block for each cell: {some(dict.fromkeys(cells), 12)}."
+    )
     notes += [
         f"The blocks of {sheet.name} differ in {name!r}, which is not read. If it matters, name "
         "it as a stress."
@@ -216,8 +238,8 @@ def _joined(tables: list[Table], cells: list[str], options: Options, notes: list
     columns = {name: [table.cells[name] for table in tables] for name in options.names}
     if unit := options.columns.unit:
         labels = [each(label, part) for part in columns[unit]]
-        seen = [name for part in labels for name in set(part) - {""}]
-        if len(set(seen)) < len(seen) and not options.step_stress:
+        seen = {(c, name) for c, part in zip(cells, labels, strict=True) for name in part if name}
+        if len({name for _, name in seen}) < len(seen) and not options.step_stress:
             notes.append(
                 "Unit labels restart in each block, so each is a unit of its own. If they are the "
                 "same units under steps of stress, set `step_stress` to true."

@@ -121,6 +121,13 @@ def decode(
             korean = {"cp949"} & set(pages[:1])
             pages = ["cp936"] * bool(korean) + pages
 
+    # Each East Asian code page has its own bytes for a degree sign.
+    pages = [
+        page
+        for page in ("cp932", "cp936", "cp949", "cp950")
+        if any(sign.encode(page) in content[:2000] for sign in ("°C", "°F", "(℃)"))
+    ] + pages
+
     def missing(page: str) -> float:
         try:
             start = content.decode(page)[:100_000].casefold()

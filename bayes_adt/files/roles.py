@@ -187,7 +187,7 @@ def _long(table: _Contents, roles: Roles, rest: list[str]) -> None:
         values,
         key=lambda n: (
             not (table.counts(n) and table.levels(n) == len(table.text)),
-            not _says(n, _UNIT),
+            not (_says(n, _UNIT) or names_temperature(n)),
             table.levels(n),
         ),
     )
@@ -197,6 +197,12 @@ def _long(table: _Contents, roles: Roles, rest: list[str]) -> None:
         roles.doubts.append(
             "No column follows a unit over time, so the test is taken as destructive. If units "
             "were read again and again, add a column of their labels and name it as `unit`."
+        )
+    elif table.repeats([roles.unit, time, *stress]) > 0.3:
+        roles.doubts.append(
+            f"{roles.unit!r} is taken as the unit, though its labels have several readings at one "
+            "time. If each reading is of another specimen, remove `unit` and set `kind` to "
+            "'destructive'."
         )
     elif not _says(roles.unit, _UNIT):
         roles.doubts.append(f"{roles.unit!r} is taken as the unit: each is read at several times.")

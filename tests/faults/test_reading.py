@@ -49,6 +49,8 @@ MEANS = {
     ",0,1,0,1\n,1000,0.99,1000,0.97\n,2000,0.98,,",
     "one time column": f"{T},55,85\n{MA},350,700\nhours,flux,flux\n0,1,1\n1000,0.99,0.97\n"
     "2000,0.98,",
+    "on two pages": f"{T},55,{T},85\n{MA},350,{MA},700\nhours,flux,hours,flux\n0,1,0,1\n"
+    f"1000,0.99,1000,0.97\n\n{T},55\n{MA},350\nhours,flux\n2000,0.98",
     "one below the other": f"{T},55\n{MA},350\nhours,flux\n0,1\n1000,0.99\n2000,0.98\n\n"
     f"{T},85\n{MA},700\nhours,flux\n0,1\n1000,0.97",
 }
@@ -61,6 +63,8 @@ UNITS = {
     "1000,0.99,0.97,0.96,0.94",
     "one time column, above each": f",{T},55,{T},85\n,{MA},350,{MA},700\nhours,1,2,1,2\n0,1,1,1,1\n"
     "1000,0.99,0.97,0.96,0.94",
+    "a row a unit, side by side": f"{T},55,,{T},85\n{MA},350,,{MA},700\n"
+    "unit,0 h,1000 h,unit,0 h,1000 h\n1,1,0.99,1,1,0.96\n2,1,0.97,2,1,0.94",
     "a row a unit": f"{T},55\n{MA},350\nunit,0 h,1000 h\n1,1,0.99\n2,1,0.97\n"
     f"{T},85\n{MA},700\nunit,0 h,1000 h\n1,1,0.96\n2,1,0.94",
 }
@@ -173,6 +177,13 @@ def test_another_script_is_read_rightly_and_with_a_warning(tmp_path, encoding, w
     path = saved(tmp_path, f"unit,hours,flux\n{word}1,0,2\n{word}1,9,1".encode(encoding))
     with pytest.warns(adt.AdtWarning, match="`encoding`"):
         assert list(adt.read(path, **FLUX).labels) == [f"{word}1"]
+
+
+@pytest.mark.filterwarnings("ignore:.*`encoding`")
+@pytest.mark.parametrize("encoding", ["cp1252", "cp932", "gbk", "cp949", "cp950"])
+def test_a_degree_sign_survives_its_code_page(tmp_path, encoding):
+    path = saved(tmp_path, "Temp (°F),hours,y\n122,0,3\n122,9,2\n140,9,1".encode(encoding))
+    assert draft_study(path, path.name)[1].temperature_scales == {"Temp (°F)": "F"}
 
 
 def test_one_stray_byte_does_not_garble_utf8(tmp_path):

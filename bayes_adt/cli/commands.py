@@ -11,7 +11,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
-from bayes_adt.atomic import atomic
+from bayes_adt.atomic import atomic, try_writing
 from bayes_adt.cli.outcome import Outcome
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import AdtWarning, InputError
@@ -26,6 +26,27 @@ _ON_STUDIES = {
     "monitor": "bayes_adt.cli.monitoring:monitor_study",
     "plan": "bayes_adt.cli.planning:plan_study",
 }
+
+
+class _NotWritten(InputError):
+    """The folder failed after the work was done. The results must still be shown."""
+
+    def __init__(self, out: Path, error: OSError, outcome: Outcome) -> None:
+        super().__init__(f"The results are printed, but not all were written to {out}: {error}")
+        self.outcome = outcome
+
+
+def _try_folder(out: Path) -> None:
+    """A folder that cannot take the results should cost no long run."""
+    try:
+        try_writing(out)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to the folder {out}: {error.strerror}. Name another with --out."
+        ) from None
+    for path in (out / "fit.nc", out / "report.html"):
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Move it, or name another with --out.")
 
 
 def _with_data(outcome: Outcome, data: Data) -> Outcome:
@@ -52,8 +73,7 @@ def _on_study(
     if readings and until is not None:
         readings = readings.until(until)
     if out:
-        # A folder that cannot be made should cost no long run.
-        out.mkdir(parents=True, exist_ok=True)
+        _try_folder(out)
     outcome = resolve_name(_ON_STUDIES[command])(opened, readings, seed=seed, **options)
     outcome = _with_data(outcome, readings) if readings else outcome
     if out:
@@ -70,8 +90,11 @@ def _on_study(
             str(study),
             *(str(word) for flag in flags if flag[1] is not None for word in flag),
         ]
-        with announce("Writing the report…", True):
-            report = write_folder(out, outcome, opened, words)
+        try:
+            with announce("Writing the report…", True):
+                report = write_folder(out, outcome, opened, words)
+        except OSError as error:
+            raise _NotWritten(out, error, outcome) from None
         outcome = replace(outcome, content=outcome.content | {"report": str(report)})
     return replace(outcome, read=[*filter(None, [opened._file.title]), *outcome.read])
 
@@ -121,7 +144,11 @@ def run(command: str, json: bool = False, **options: Any) -> int:
     with warnings.catch_warnings():
         # The outcome carries them, and prints them after the results.
         warnings.simplefilter("ignore", AdtWarning)
-        outcome = _COMMANDS[command](**options)
+        try:
+            outcome = _COMMANDS[command](**options)
+        except _NotWritten as error:
+            error.outcome.show(json)
+            raise
     outcome.show(json)
     if "report" in outcome.content:
         sys.stdout.flush()

@@ -19,19 +19,20 @@ def write_folder(folder: Path, outcome: Outcome, study: Study, command: list[str
     """Returns the report's path."""
     assert outcome.report is not None
     report = outcome.report()
-    for name, table in report.tables.items():
-        if not outcome.converged and "warning" not in table:
-            table = table.assign(warning="NOT CONVERGED: see the report")
-        write_csv(
-            table.reset_index(drop=not any(table.index.names)),
-            folder / f"{re.sub(r'[^A-Za-z0-9_-]+', '_', name)[:60]}.csv",
-        )
+    # The fit goes first: the rest can be made again from it.
     if report.fit is not None:
         options = {} if report.fit.method in ("two_stage", "average") else study._life_options
         save(
             report.fit,
             folder / "fit.nc",
             {"threshold": study.threshold, "at": study.at, "options": options},
+        )
+    for name, table in report.tables.items():
+        if not outcome.converged and "warning" not in table:
+            table = table.assign(warning="NOT CONVERGED: see the report")
+        write_csv(
+            table.reset_index(drop=not any(table.index.names)),
+            folder / f"{re.sub(r'[^A-Za-z0-9_-]+', '_', name)[:60]}.csv",
         )
     recipe = [
         shlex.join(["bayes-adt", *command]),

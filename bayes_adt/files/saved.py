@@ -1,7 +1,6 @@
 """Saved fits: one netCDF file with no pickle and no code, laid out in docs/saved-format.md."""
 
 import importlib.metadata
-import io
 import json
 import os
 import platform
@@ -13,12 +12,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_adt.atomic import atomic
 from bayes_adt.checking.average import Average
 from bayes_adt.classical.two_stage import StageTwo, TwoStageFit
 from bayes_adt.classical.unit_curves import UnitCurves
 from bayes_adt.data.dataset import Columns, Data
 from bayes_adt.errors import InputError, warn
+from bayes_adt.files import container
+from bayes_adt.files.container import Groups
 from bayes_adt.files.specification import model_from, model_spec, space_from, space_spec
 from bayes_adt.inference.fit import Fit
 from bayes_adt.life.intervals import Bootstrap, Delta, Intervals, Posterior
@@ -26,8 +26,7 @@ from bayes_adt.models.problem import Problem
 from bayes_adt.shapes import Shape
 from bayes_adt.version import __version__
 
-FORMAT = 1
-Groups = dict[str, xr.Dataset]
+FORMAT = 2
 
 
 def versions() -> dict[str, str]:
@@ -182,22 +181,7 @@ def save(
         spec["fit"], parts = _fit_parts(fit)
         groups |= parts
     text = json.dumps(spec, default=lambda value: value.item())
-    root = xr.Dataset(attrs={"bayes_adt_format": FORMAT, "bayes_adt": text})
-    # Checksums turn a damaged array into an error.
-    checksums = {
-        f"/{name}": {
-            key: {"fletcher32": True}
-            for key, each in group.data_vars.items()
-            if each.dtype.kind in "fi" and each.size
-        }
-        for name, group in groups.items()
-    }
-    content = io.BytesIO()
-    xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(
-        content, engine="h5netcdf", encoding=checksums
-    )
-    with atomic(path) as draft:
-        draft.write_bytes(content.getbuffer())
+    container.write(path, {"bayes_adt_format": FORMAT, "bayes_adt": text}, groups)
 
 
 def opened(
@@ -205,22 +189,16 @@ def opened(
 ) -> tuple[Fit | Average, dict[str, Any]]:
     """The fit, and the file's whole description."""
     name = Path(path).name
-    try:
-        with Path(path).open("rb") as file, xr.open_datatree(file, engine="h5netcdf") as tree:
-            attributes = dict(tree.attrs)
-            groups = {key: node.to_dataset().load() for key, node in tree.children.items()}
-    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
-        raise InputError(f"Cannot open {path}: {error.strerror}.") from None
-    except Exception as error:  # HDF5 reports damage through many classes of error.
-        raise InputError(
-            f"{name} is not a whole netCDF file. It may be cut short or damaged: {error}"
-        ) from None
+    contents = container.read(path)
+    attributes, groups = contents.attributes, contents.groups
     try:
         if (version := int(attributes["bayes_adt_format"])) > FORMAT:
             raise InputError(
                 f"{name} has format {version}, and this release reads up to {FORMAT}. "
                 "Upgrade bayes_adt to open it."
             )
+        if version > 1 and not contents.verified:
+            raise container.damaged(path, "its digest is missing, as when another program saves it")
         spec = json.loads(attributes["bayes_adt"])
         data = _data_from(spec["data"], groups["constant_data"])
         if (average := spec.get("average")) is None:

@@ -7,13 +7,13 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-import h5py
 import pandas as pd
 import pytest
 from cases import KINDS, PATH, USE, kind_fit, path_data, path_fit
 
 import bayes_adt as adt
 from bayes_adt.export import write_csv
+from bayes_adt.files import saved
 from bayes_adt.inference.compat import _arviz
 
 HERE = Path(__file__).parent
@@ -21,6 +21,10 @@ HERE = Path(__file__).parent
 B50 = {
     "format_1_python_3.11.nc": [82590.98602823046, 42556.619797360276, 221222.83672705037],
     "format_1_python_3.13.nc": [75578.18160444975, 50651.813757732976, 139206.72719856256],
+    "format_1_mle.nc": [87736.18562843434, 55786.2838755587, 137984.42437567716],
+    "format_1_two_stage.nc": [88078.52244542852, 58872.47523690141, 131773.39809397433],
+    "format_1_average.nc": [86868.86935016916, 45084.08594561987, 144785.34794330125],
+    "format_2_mle.nc": [87736.18562843434, 55786.2838755587, 137984.42437567716],
 }
 CASES = [
     (kind, method)
@@ -92,23 +96,28 @@ def test_a_custom_shape_is_passed_in_again(tmp_path):
             adt.load(tmp_path / "fit.nc", shape=given)
 
 
-@pytest.mark.parametrize("name", ["format_1_python_3.11.nc", "format_1_python_3.13.nc"])
-def test_files_of_format_1_open_for_good(name):
-    """NUTS fits of a simulated test, written once and kept short, so they did not converge."""
+@pytest.mark.parametrize("name", B50)
+def test_files_of_every_format_open_for_good(name):
     fit = adt.load(HERE / name)
-    assert (fit.method, fit.data.n_readings, fit.idata.posterior.sizes["draw"]) == ("bayes", 36, 25)
-    assert not fit.converged
     assert fit.life(threshold=0.5, at=USE).estimate("B50") == pytest.approx(B50[name])
+    if "python" in name:
+        # NUTS fits that were kept short, so they did not converge.
+        assert (fit.method, fit.idata.posterior.sizes["draw"], fit.converged) == (
+            "bayes",
+            25,
+            False,
+        )
 
 
-def test_damaged_and_newer_files_get_a_clear_message(tmp_path):
+def test_damaged_and_newer_files_get_a_clear_message(tmp_path, monkeypatch):
     path = tmp_path / "fit.nc"
+    with monkeypatch.context() as later:
+        later.setattr(saved, "FORMAT", 3)
+        path_fit("mle").save(path)
+    with pytest.raises(adt.InputError, match=r"format 3.*Upgrade"):
+        adt.load(path)
     path_fit("mle").save(path)
     whole = path.read_bytes()
-    with h5py.File(path, "r+") as file:
-        file.attrs["bayes_adt_format"] = 2
-    with pytest.raises(adt.InputError, match=r"format 2.*Upgrade"):
-        adt.load(path)
     at = whole.index(
         path_data().value.tobytes()[:64], whole.index(path_data().value.tobytes()[:64]) + 1
     )

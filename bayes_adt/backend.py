@@ -5,11 +5,22 @@ reading or a unit, a node is a value of the unit effects, and a draw is a value 
 parameters. Under PyTensor they have the row axis alone.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+import atexit
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cache
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from bayes_adt.atomic import try_writing
 
 Array = NDArray[Any]
 Tensor = Any
@@ -21,13 +32,34 @@ LOG_ZERO = -300.0
 """Stands for the logarithm of a zero time: minus infinity would make gradients undefined."""
 
 
+_SPECIAL = {
+    "erf",
+    "erfc",
+    "erfcx",
+    "erfinv",
+    "erfcinv",
+    "gamma",
+    "gammaln",
+    "gammainc",
+    "gammaincc",
+}
+_SPECIAL |= {"expit", "logit"}
+"""The functions that PyTensor has, and NumPy leaves to SciPy."""
+
+
 class Backend:
     """NumPy. Any element-wise function, such as `exp` or `where`, is an attribute."""
 
     module: Any = np
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self.module, name)
+        return getattr(import_module("scipy.special") if name in _SPECIAL else self.module, name)
+
+    def sigmoid(self, x: Tensor) -> Tensor:
+        return self.expit(x)
+
+    def softplus(self, x: Tensor) -> Tensor:
+        return self.logaddexp(0.0, x)
 
     def rows(self, vector: Tensor) -> Tensor:
         """Lay a vector with one entry a row along the row axis."""
@@ -50,3 +82,84 @@ class Backend:
 
 
 NUMPY = Backend()
+
+
+class TensorBackend(Backend):
+    """PyTensor, which is imported on first use."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(_pytensor().tensor, name)
+
+    def cbrt(self, x: Tensor) -> Tensor:
+        return self.sign(x) * abs(x) ** (1 / 3)
+
+    def absolute(self, x: Tensor) -> Tensor:
+        return abs(x)
+
+    def hypot(self, x: Tensor, y: Tensor) -> Tensor:
+        return self.sqrt(x * x + y * y)
+
+    def rows(self, vector: Tensor) -> Tensor:
+        return vector
+
+    def take(self, values: Tensor, index: Tensor) -> Tensor:
+        return values[index] if getattr(values, "ndim", 0) else values
+
+    def scan(
+        self, step: Callable[..., Sequence[Tensor]], inputs: Sequence[Tensor], start: Tensor
+    ) -> Sequence[Tensor]:
+        zeros = self.zeros_like(inputs[0][0])
+        states = [zeros, zeros + start]
+        return _pytensor().scan(step, list(inputs), states, return_updates=False)
+
+
+@cache
+def _pytensor() -> Any:
+    with spare_folders():
+        import_module("pytensor.tensor")
+    return sys.modules["pytensor"]
+
+
+@contextmanager
+def double_precision() -> Iterator[None]:
+    """Build graphs in 64 bits, whatever the user's `floatX` is."""
+    with _pytensor().config.change_flags(floatX="float64"):
+        yield
+
+
+def _spare_for(folder: str) -> str | None:
+    """A folder that lasts as long as this process, if `folder` cannot be written to."""
+    try:
+        try_writing(Path(folder).expanduser())
+    except (OSError, RuntimeError):
+        spare = tempfile.mkdtemp(prefix="bayes_adt_")
+        atexit.register(shutil.rmtree, spare, ignore_errors=True)
+        return spare
+    return None
+
+
+@cache
+def _spare_settings() -> dict[str, str]:
+    settings = {}
+    if spare := _spare_for(os.path.join(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "arviz")):
+        settings["XDG_CACHE_HOME"] = spare
+    if spare := _spare_for("~/.pytensor"):
+        # The user's own flags come later, and so prevail.
+        flags = os.environ.get("PYTENSOR_FLAGS", "")
+        settings["PYTENSOR_FLAGS"] = f"base_compiledir={spare},{flags}"
+    return settings
+
+
+@contextmanager
+def spare_folders() -> Iterator[None]:
+    """PyTensor and ArviZ write to the home folder when imported. Lend them another if need be."""
+    before = {name: os.environ.get(name) for name in _spare_settings()}
+    os.environ.update(_spare_settings())
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
+from bayes_adt.backend import NUMPY, Array, Backend, Tensor, TensorBackend, Values, double_precision
 from bayes_adt.errors import InputError, number, one_of
 from bayes_adt.numerics import solve_rising
 
@@ -183,8 +183,8 @@ class CustomShape(Shape):
         The name shown in results.
     function
         `function(xp, age, **parameters)`, built from arithmetic and the functions of `xp`
-        (`xp.exp`, `xp.log1p` and so on). It must rise from 0 at age 0: the path is
-        `initial ± path_scale * function`.
+        (`xp.exp`, `xp.log1p`, `xp.erf`, `xp.where` and so on), each age on its own. It must rise
+        from 0 at age 0: the path is `initial ± path_scale * function`.
     parameters
         A typical value of each parameter. All are positive.
     relative
@@ -209,12 +209,36 @@ class CustomShape(Shape):
             raise InputError(f"{self.name!r} is a built-in shape: give yours another name.")
         for name, value in self.parameters.items():
             number(f"The typical value of {name!r}", value, above=0)
-        ages = np.array([-300.0, -6.0, -3.0, -1.0, 0.0])
-        values = self.curve(NUMPY, ages, {"path_scale": 1.0, **self.parameters})
+        try:
+            values = self._tried(np.array([-300.0, -6.0, -3.0, -1.0, 0.0]))
+        except Exception as error:  # The user's function may raise anything.
+            raise InputError(
+                f"The function of shape {self.name!r} cannot be used by every method: "
+                f"{type(error).__name__}: {error}. Write it as function(xp, age, ...) with "
+                "arithmetic and the element-wise functions of `xp`, such as xp.exp, xp.log1p, "
+                "xp.erf, and xp.where in place of `if`."
+            ) from error
         moved = 1 - values if self.relative else values
         if not (abs(moved[0]) < 1e-6 and np.all(np.diff(moved) >= 0) and moved[-1] > 0):
             way = "fall from 1" if self.relative else "rise from 0"
             raise InputError(f"The function of shape {self.name!r} must {way} as age grows.")
+
+    def _tried(self, log_ages: Array) -> Array:
+        """The curve at `log_ages`, once it has been called in each way that a method calls it."""
+        p = {"path_scale": 1.0, **self.parameters}
+        values = np.asarray(self.curve(NUMPY, log_ages, p), float)
+        singly = [self.curve(NUMPY, each, p) for each in log_ages[:, None]]
+        draws = {name: np.full(2, float(value)) for name, value in p.items()}
+        together = self.curve(NUMPY, log_ages[:, None, None], draws)
+        for other in (np.ravel(singly), together[:, 0, 1]):
+            if other.shape != values.shape or not np.allclose(other, values, equal_nan=True):
+                raise ValueError("its value at one age depends on the other ages")
+        with double_precision():
+            xp = TensorBackend()
+            inputs = {name: xp.dvector() for name in p}
+            curve = self.curve(xp, log_age := xp.dvector(), inputs)
+            xp.grad(curve.sum(), [log_age, *inputs.values()], disconnected_inputs="ignore")
+        return values
 
     def typical(self, change: float) -> Mapping[str, float]:
         return self.parameters

@@ -2,13 +2,14 @@
 
 import dataclasses
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayes_adt.backend import Array
+from bayes_adt.backend import Array, spare_folders
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -16,8 +17,9 @@ if TYPE_CHECKING:
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Hide the notice of its coming rewrite that ArviZ 0.23 prints on import."""
-    with warnings.catch_warnings():
+    """Hide the notice of its coming rewrite that ArviZ 0.23 prints on import, and let it and
+    PyTensor be imported where the home folder is read-only."""
+    with warnings.catch_warnings(), spare_folders():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         yield
 
@@ -49,12 +51,32 @@ def mixing(draws: Array) -> tuple[float, float, float]:
     return float(rhat), float(arviz.ess(data, method="bulk")["x"]), float(tail)
 
 
+def _start(size: int, seed: int) -> Array:
+    return np.random.default_rng(seed).normal(size=size)
+
+
+def nutpie_python_model(evaluate: Callable[[Array], tuple[float, Array]], size: int) -> Any:
+    """A Python function as a model for nutpie, with one variable, "white"."""
+    with quietly():
+        from nutpie.compiled_pyfunc import from_pyfunc
+
+    return from_pyfunc(
+        size,
+        lambda: evaluate,
+        lambda *_: lambda point: {"white": np.array(point)},
+        [np.dtype(float)],
+        [(size,)],
+        ["white"],
+        make_initial_point_fn=partial(_start, size),
+    )
+
+
 def nutpie_model(log_density: Any, copy: Any, data: Array, size: int) -> Any:
     """Two compiled C functions as a model for nutpie, with one variable, "white".
 
     `compile_pymc_model` fixes the number of units and compiles again in every process, and
-    `from_pyfunc` holds Python's lock. So we fill in nutpie's own record, which is why its version
-    is capped in pyproject.toml.
+    `from_pyfunc` holds Python's lock. So we fill in nutpie's own record, and fall back on
+    `nutpie_python_model` if that record changes.
     """
     with quietly():
         from nutpie.compile_pymc import CompiledPyMCModel
@@ -63,7 +85,7 @@ def nutpie_model(log_density: Any, copy: Any, data: Array, size: int) -> Any:
     used = {
         "compiled_logp_func": log_density,
         "compiled_expand_func": copy,
-        "initial_point_func": lambda seed: np.random.default_rng(seed).normal(size=size),
+        "initial_point_func": partial(_start, size),
         "user_data": data,
         "n_expanded": size,
         "shape_info": (["white"], [slice(0, size)], [(size,)]),

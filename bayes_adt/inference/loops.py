@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from string import Formatter
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ _INFIX |= {"LT": "<", "GT": ">", "LE": "<=", "GE": ">=", "EQ": "==", "NEQ": "!="
 _CALLS = {
     **{name: f"math.{name.lower()}({{}})" for name in ("Exp", "Log", "Log1p", "Expm1", "Sqrt")},
     **{name: f"math.{name.lower()}({{}})" for name in ("Erf", "Erfc", "Tanh", "IsNan", "IsInf")},
+    **{name: f"np.{name.lower()}({{}})" for name in ("Sin", "Cos", "Sinh", "Cosh", "Exp2")},
+    **{name: f"np.{name.lower()}({{}})" for name in ("ArcTan", "ArcSinh", "Log2", "Log10")},
     **dict.fromkeys(("Maximum", "ScalarMaximum"), "max({}, {})"),
     **dict.fromkeys(("Minimum", "ScalarMinimum"), "min({}, {})"),
     # A truth value that is kept between loops comes back as a float.
@@ -83,6 +86,39 @@ def _operation(variable: Any) -> str:
     name = type(op.scalar_op if type(op).__name__ == "Elemwise" else op).__name__
     # Gradients are full of sums over no axis at all.
     return "Identity" if name == "Sum" and variable.ndim == variable.owner.inputs[0].ndim else name
+
+
+def _is_known_form(variable: Any, name: str) -> bool:
+    """Many operations share a class with others, and differ only in a setting or an input."""
+    op, inputs = variable.owner.op, variable.owner.inputs
+    if name in ("AND", "OR", "Invert") and variable.dtype != "bool":
+        return False
+    if name in _CALLS:
+        fields = [field for _, field, _, _ in Formatter().parse(_CALLS[name]) if field is not None]
+        return len(inputs) == (fields.count("") or len(set(fields)))
+    if name in _INFIX:
+        # The sum of two truth values is their "or" to PyTensor, and may be 2 to Numba.
+        return (name in ("Add", "Mul") or len(inputs) == 2) and not (
+            name == "Add" and variable.dtype == "bool"
+        )
+    if name == "Cast":
+        return variable.dtype == "float64" or (
+            variable.dtype == "float32" and inputs[0].dtype in ("bool", "int8", "int16")
+        )
+    if name == "CumOp":
+        return op.mode == "add"
+    if name == "Subtensor":
+        steps = [np.asarray(getattr(each, "data", 0)).tolist() for each in inputs[1:]]
+        return str(op).endswith("{::step}") and steps == [-1]
+    if name in _GATHER or name in _SCATTER:
+        index = inputs[-1]
+        return (
+            len(inputs) == (2 if name in _GATHER else 3)
+            and (index.owner, index.ndim, index.dtype[:3]) == (None, 1, "int")
+            and not getattr(op, "set_instead_of_inc", False)
+            and not getattr(op, "ignore_duplicates", False)
+        )
+    return name in {"Sum", "Second", *_UNCHANGED}
 
 
 class _Writer:
@@ -151,12 +187,12 @@ class _Writer:
         if variable.owner is None or variable.ndim > 1:
             raise Unsupported(str(variable))
         name, inputs = _operation(variable), variable.owner.inputs
-        if name in _UNCHANGED or (name == "Cast" and variable.dtype.startswith("float")):
+        if not _is_known_form(variable, name):
+            raise Unsupported(name)
+        if name in _UNCHANGED or name == "Cast":
             return self.value_of(inputs[0])
         if name == "Second":
             return self.value_of(inputs[1])
-        if name in ("AND", "OR") and (len(inputs) != 2 or variable.dtype != "bool"):
-            raise Unsupported(name)
         if name in _INFIX or name in _CALLS:
             template = _CALLS.get(name) or f" {_INFIX[name]} ".join(["{}"] * len(inputs))
             return self.compute(template, [self.value_of(each) for each in inputs])
@@ -164,12 +200,8 @@ class _Writer:
 
     def _across(self, variable: Any, name: str) -> _Value:
         """An operation that must wait for a loop to finish."""
-        op = variable.owner.op
         inputs = variable.owner.inputs
         axis = self.length_of(variable)
-        reversal = name == "Subtensor" and str(op).endswith("{::step}")
-        if not (reversal or name in {"Sum", "CumOp", *_GATHER, *_SCATTER}):
-            raise Unsupported(name)
         first = self.value_of(inputs[0])
         along = self.length_of(inputs[0])
         if name == "Sum":
@@ -180,8 +212,6 @@ class _Writer:
             self.emit(first.stage, along, f"{total.name} += {self.read(first, first.stage)}")
             return total
         if name in _SCATTER:
-            if op.set_instead_of_inc:
-                raise Unsupported(name)
             added = self.value_of(inputs[1])
             index = self.value_of(inputs[2])
             sums = self.new(variable, added.stage + 1, axis, stored=True)
@@ -194,7 +224,7 @@ class _Writer:
             index = self.value_of(inputs[1])
             return self.compute(f"{source.name}[{{}}]", [_Value(index.name, stage, axis, True)])
         result = self.new(variable, stage, axis, stored=True)
-        if reversal:
+        if name == "Subtensor":
             self.emit(stage, axis, f"{result.name}[i] = {source.name}[-1 - i]")
         else:
             self.emit(

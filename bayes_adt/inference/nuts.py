@@ -2,7 +2,7 @@
 
 import os
 import time
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from bayes_adt.inference.compat import mixing, quietly
 from bayes_adt.inference.fit import MIN_ESS, Fit
 from bayes_adt.life.intervals import Posterior
 from bayes_adt.models.problem import Problem
+
+if TYPE_CHECKING:
+    from bayes_adt.inference.compiled import Density
 
 MAX_RHAT = 1.01
 _ATTEMPTS = ((0.8, 150), (0.95, 500), (0.99, 1000))
@@ -45,13 +48,13 @@ def sample(
     marginal, mode = approach(problem)
     from bayes_adt.inference.compiled import Density
 
-    density = Density.of(problem, marginal.obs, mode, progressbar)
+    density = Density.of(problem, marginal, mode, progressbar)
     count, units = len(mode.coordinates), marginal.obs.n_units
-    compiled, seconds = density.for_nutpie(), 0.0
+    seconds = 0.0
     for acceptance, warm_up in attempts:
         began = time.perf_counter()
         white, stats = _run(
-            compiled,
+            density,
             seed,
             progressbar,
             tune=warm_up,
@@ -76,22 +79,24 @@ def sample(
         _problem=problem,
         _points=problem.space.values(coordinates),
         _intervals=Posterior(chains),
-        _messages=tuple(problems),
+        _messages=(*problems, *density.messages),
         _sampled_effects=effects,
         _sample_stats=stats,
     )
 
 
 def _run(
-    compiled: Any, seed: int, progressbar: bool, **settings: Any
+    density: "Density", seed: int, progressbar: bool, **settings: Any
 ) -> tuple[Array, dict[str, Array]]:
     """Draws with the axes (coordinate, draw), and the sampler's statistics."""
     with quietly():
         import nutpie
 
-    sampler = nutpie.sample(
-        compiled, seed=seed, progress_bar=progressbar, save_warmup=False, blocking=False, **settings
-    )
+    settings |= {"seed": seed, "progress_bar": progressbar, "save_warmup": False, "blocking": False}
+    try:
+        sampler = nutpie.sample(density.for_nutpie(), **settings)
+    except Exception:  # The fast route rests on nutpie's internals, which may have changed.
+        sampler = nutpie.sample(density.for_nutpie(public=True), **settings)
     # Left to itself, nutpie answers Ctrl-C with a partial trace that looks like a finished one.
     try:
         trace = sampler.wait()
@@ -100,7 +105,7 @@ def _run(
         raise
     kept = ("diverging", "energy", "n_steps", "step_size", "depth")
     stats = {name: trace.sample_stats[name].to_numpy() for name in kept}
-    return trace.posterior["white"].to_numpy().reshape(-1, compiled.n_dim).T, stats
+    return trace.posterior["white"].to_numpy().reshape(-1, density.size).T, stats
 
 
 def _diagnose(

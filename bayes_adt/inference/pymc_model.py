@@ -1,9 +1,9 @@
 """A model and its data as a PyMC model. Importing this module imports PyMC, which takes seconds."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
-from bayes_adt.backend import Backend, Tensor
+from bayes_adt.backend import Tensor, TensorBackend, double_precision
 from bayes_adt.inference.compat import quietly
 from bayes_adt.inference.graph_inputs import (
     SIDES,
@@ -18,25 +18,6 @@ from bayes_adt.models.problem import Problem
 
 with quietly():
     import pymc as pm
-    import pytensor
-    import pytensor.tensor as pt
-
-
-class TensorBackend(Backend):
-    module = pt
-
-    def rows(self, vector: Tensor) -> Tensor:
-        return vector
-
-    def take(self, values: Tensor, index: Tensor) -> Tensor:
-        return values[index] if getattr(values, "ndim", 0) else values
-
-    def scan(
-        self, step: Callable[..., Sequence[Tensor]], inputs: Sequence[Tensor], start: Tensor
-    ) -> Sequence[Tensor]:
-        zeros = pt.zeros_like(inputs[0][0])
-        states = [zeros, zeros + start]
-        return pytensor.scan(step, list(inputs), states, return_updates=False)
 
 
 TENSORS = TensorBackend()
@@ -89,6 +70,7 @@ def build(
     return effects
 
 
+@double_precision()
 def plain_model(problem: Problem, centred: bool) -> Any:
     """The model for users: named units, and each unit's parameters as deterministics."""
     population = problem.model._population

@@ -9,13 +9,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from bayes_adt.backend import Array, Tensor
+import numpy as np
+
+from bayes_adt.backend import Array, Tensor, double_precision
+from bayes_adt.inference.compat import quietly
 from bayes_adt.inference.graph_inputs import axis_of, fixed_from, observations_from, sites_from
-from bayes_adt.inference.pymc_model import TENSORS, build, pm, pt, pytensor
+from bayes_adt.inference.pymc_model import TENSORS, build, pm
 from bayes_adt.inference.sites import Sites, frame
 from bayes_adt.models.population import solve_upper
 from bayes_adt.models.problem import Problem
 from bayes_adt.priors import REAL
+
+with quietly():
+    import pytensor
+    import pytensor.tensor as pt
 
 
 @dataclass(frozen=True)
@@ -29,18 +36,28 @@ class Graph:
     """With the axis that each runs along."""
     outputs: list[Tensor]
 
-    def by_pytensor(self) -> Any:
-        """The graph as a Python function that Numba can compile, by PyTensor's own backend."""
-        mode = pytensor.compile.get_mode("NUMBA")
+    def function(self, mode: Any = None) -> Any:
+        """The graph as PyTensor's public interface compiles it, to be called from Python."""
+        mode = pytensor.compile.get_mode(mode)
         mode = mode.including("local_remove_all_assert", "local_remove_check_parameter")
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), double_precision():
             warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
-            compiled = pytensor.function(
+            return pytensor.function(
                 list(self.inputs), self.outputs, mode=mode, on_unused_input="ignore"
             )
-        return compiled.vm.jit_fn.py_func
+
+    def by_pytensor(self) -> Any:
+        """The graph as a Python function that Numba can compile, by PyTensor's own backend."""
+        return self.function("NUMBA").vm.jit_fn.py_func
+
+    def description(self) -> str:
+        """Text that changes with any operation or constant."""
+        leaves = pytensor.graph.ancestors(self.outputs)
+        constants = [np.asarray(each.data).tolist() for each in leaves if hasattr(each, "data")]
+        return pytensor.dprint(self.outputs, file="str") + repr(constants)
 
 
+@double_precision()
 def density_graph(problem: Problem, arrays: Mapping[str, Array], sites: Sites | None) -> Graph:
     model, space = problem.model, problem.space
     count = len(space.free)

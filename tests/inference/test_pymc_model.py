@@ -1,6 +1,5 @@
 """PyMC's log density against the NumPy likelihood, and the sampler's code against both."""
 
-import ctypes
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy import stats
 from bayes_adt.backend import NUMPY
 from bayes_adt.inference.approach import approach
 from bayes_adt.inference.compiled import Density
+from bayes_adt.inference.numpy_density import whitened_log_density
 from bayes_adt.inference.pymc_model import plain_model, pm
 from bayes_adt.models.problem import Problem
 
@@ -63,26 +63,16 @@ def test_the_filter_gives_the_multivariate_normal_likelihood():
 def test_the_samplers_code_has_the_numpy_density_and_its_gradient(kind):
     problem = Problem.of(KINDS[kind][0], kind_data(kind))
     marginal, mode = approach(problem)
-    density = Density.of(problem, marginal.obs, mode, False)
+    density = Density.of(problem, marginal, mode, False)
+    assert b"def density(" in b"".join(density.native.files.values())
     count = len(mode.coordinates)
 
-    def compiled(point):
-        arrays = point, np.empty(len(point)), np.empty(1)
-        pointers = [each.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for each in arrays]
-        assert density.functions[0].ctypes(len(point), *pointers, density.buffer.ctypes.data) == 0
-        return arrays[2][0], arrays[1]
+    compiled = density.evaluate
 
     def numpy(point):
+        white = point[count:].reshape(marginal.size, marginal.obs.n_units, 1)
         at = density.coordinates(point[:, None])
-        z = []
-        effects = []
-        volume = 0
-        if mode.sites:
-            white = list(point[count:].reshape(marginal.size, -1, 1, 1))
-            z, effects, volume = marginal._placed(marginal.obs, at, mode.sites, white)
-        return (
-            marginal._log_joint(marginal.obs, problem.space.values(at), z, effects) + volume
-        ).sum() + problem.space.log_priors(at).sum()
+        return whitened_log_density(marginal, mode.sites, at, white).item()
 
     first, second, direction = np.random.default_rng(1).normal(size=(3, density.size))
     assert compiled(first)[0] - compiled(second)[0] == pytest.approx(

@@ -1,0 +1,12 @@
+"""Print pip constraints that hold each declared dependency at its lowest version."""
+
+import re
+import sys
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]
+for requirement in project["dependencies"] + project["optional-dependencies"]["dask"]:
+    if not (found := re.match(r"([\w.-]+)(?:\[.*\])?>=([\d.]+)", requirement)):
+        sys.exit(f"{requirement} in pyproject.toml needs a lowest version.")
+    print(f"{found[1]}=={found[2]}")

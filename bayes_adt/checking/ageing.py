@@ -52,6 +52,22 @@ def growing_scatter(residuals: Residuals, misfit: bool, false_alarms: float) -> 
     return False, "The scatter does not grow with age."
 
 
+def _wrong_way(means: pd.DataFrame, sign: float, exact_start: bool) -> float:
+    """The largest change away from failure, among cells whose first means clearly lie that way."""
+    bends = means.groupby("cell")["mean"].diff().groupby(means.cell).diff().dropna()
+    if len(bends) < 6:
+        return 0.0
+    noise = 1.4826 * bends.abs().median() / np.sqrt(6)
+    found = [0.0]
+    for _, path in means.groupby("cell")["mean"]:
+        away, count = -sign * path.to_numpy(), np.arange(1, len(path) + 1)
+        error = noise * np.sqrt(1 / count + (not exact_start))
+        # From the second inspection on, so that one stray mean counts for less.
+        if (away.cumsum() / count > 4 * error)[1:].any():
+            found.append(away.max())
+    return -sign * max(found)
+
+
 def early_change(fit: Fit, misfit: bool, false_alarms: float) -> tuple[bool, str]:
     """Fit a power of time to each cell's mean change, with and without a common first step."""
     data = fit.data
@@ -82,7 +98,9 @@ def early_change(fit: Fit, misfit: bool, false_alarms: float) -> tuple[bool, str
     gain = min(plain) / max(left, 1e-12 * min(plain), 1e-300) - 1
     clear = gain > 0.5 and special.fdtrc(1, freedom, gain * freedom) < false_alarms
     # A step also mimics other bends, so it must make up much of the first change that was seen.
-    if not (misfit and clear and size * first > first**2 / 3):
+    if not (clear and size * first > first**2 / 3):
+        size = _wrong_way(means, fit.model._sign, isinstance(fit.model.initial, float))
+    if not (misfit and size):
         return False, "No early drop or rise stands apart from the fitted paths."
     return True, (
         f"The readings {'rise' if size > 0 else 'drop'} by about {figure(abs(size), 2)} early in "

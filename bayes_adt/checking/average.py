@@ -99,7 +99,7 @@ class Average(Shown):
         for finding in each[names[0]]:
             failed = [name for name in names if each[name][finding.name].problem]
             source, *others = failed or names[:1]
-            also = f"; also fails for {'; '.join(others)}" * bool(others)
+            also = f"; it fails for {len(others)} more with weight" * bool(others)
             message = f"{each[source][finding.name].message} ({source}{also})"
             found.append(Finding(finding.name, bool(failed), message))
         return Checks(found)

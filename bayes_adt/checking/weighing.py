@@ -16,7 +16,7 @@ from bayes_adt.models.problem import Problem
 from bayes_adt.parallel import tracked
 
 Candidates = Sequence[Model] | Mapping[str, Model]
-_DISPENSABLE = 0.05
+_DISPENSABLE = 0.1
 """Fits that did not converge leave the average if together they have no more weight than this."""
 
 

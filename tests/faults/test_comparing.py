@@ -167,6 +167,22 @@ def test_an_early_step_is_named_with_its_size(step, words):
     assert words in finding.message
 
 
+def test_a_slow_early_rise_before_the_fall_is_named():
+    data = early_drop()
+    rise = 0.02 * -np.expm1(-data.time / 1200) + 0.015 * (data.time > 0) - 3e-6 * data.time
+    fit = replace(PLAIN, direction="falling").fit(replace(data, value=data.value + rise), **FAST)
+    assert "rise by about" in fit.check()["early change"].message
+
+
+@pytest.mark.parametrize("way", ["drop", "rise"])
+def test_the_early_change_of_real_lumen_data_is_named(way):
+    stress = {"celsius": "arrhenius", "mA": "power"}
+    file = public_file(f"lm80_early_{way}.csv")
+    data = adt.read(file, unit="unit", time="hours", value="flux", stress=list(stress))
+    fit = replace(PLAIN, stress=stress, direction="falling").fit(data, **FAST)
+    assert f"{way} by about" in fit.check()["early change"].message
+
+
 def test_a_wrong_shape_is_neither_an_early_step_nor_growing_scatter():
     checks = replace(PATH, shape="exponential").fit(path_data(), method="mle").check()
     assert checks["residual pattern"].problem

@@ -68,8 +68,12 @@ def _wrong_way(means: pd.DataFrame, sign: float, exact_start: bool) -> float:
     return -sign * max(found)
 
 
-def early_change(fit: Fit, misfit: bool, false_alarms: float) -> tuple[bool, str]:
-    """Fit a power of time to each cell's mean change, with and without a common first step."""
+def early_change(fit: Fit, misfit: bool, wanders: bool, false_alarms: float) -> tuple[bool, str]:
+    """Fit a power of time to each cell's mean change, with and without a common first step.
+
+    Cell means share their errors, so this counts only if the fit's residuals show a `misfit`. If
+    they merely go together (`wanders`), only readings that first move away from failure count.
+    """
     data = fit.data
     rows = pd.DataFrame(
         {"unit": data.unit, "cell": data.cell[data.unit], "time": data.time, "value": data.value}
@@ -98,9 +102,9 @@ def early_change(fit: Fit, misfit: bool, false_alarms: float) -> tuple[bool, str
     gain = min(plain) / max(left, 1e-12 * min(plain), 1e-300) - 1
     clear = gain > 0.5 and special.fdtrc(1, freedom, gain * freedom) < false_alarms
     # A step also mimics other bends, so it must make up much of the first change that was seen.
-    if not (clear and size * first > first**2 / 3):
+    if not (misfit and clear and size * first > first**2 / 3):
         size = _wrong_way(means, fit.model._sign, isinstance(fit.model.initial, float))
-    if not (misfit and size):
+    if not ((misfit or wanders) and size):
         return False, "No early drop or rise stands apart from the fitted paths."
     return True, (
         f"The readings {'rise' if size > 0 else 'drop'} by about {figure(abs(size), 2)} early in "

@@ -250,7 +250,8 @@ def _priors(fit: Fit, life: Life | None) -> tuple[bool, str]:
 def _of_readings(fit: Fit) -> dict[str, tuple[bool, str]]:
     residuals = Residuals(fit)
     pattern, mechanism = _pattern(residuals), _mechanism(residuals)
-    early = early_change(fit, pattern[0] or mechanism[0], _FALSE_ALARMS)
+    serial = _autocorrelation(residuals)
+    early = early_change(fit, pattern[0] or mechanism[0], serial[0], _FALSE_ALARMS)
     scatter = growing_scatter(residuals, pattern[0], _FALSE_ALARMS)
     if early[0] and scatter[0]:
         scatter = False, "Not checked: the early change distorts the residuals' size."
@@ -258,7 +259,7 @@ def _of_readings(fit: Fit) -> dict[str, tuple[bool, str]]:
         "residual pattern": pattern,
         "early change": early,
         "growing scatter": scatter,
-        "autocorrelation": _autocorrelation(residuals),
+        "autocorrelation": serial,
         "outlying units": _outliers(residuals),
         "unit-effect distribution": _distribution(residuals),
         "stress law": _curvature(residuals),

@@ -117,13 +117,13 @@ def product_grid(nodes: Array, weights: Array, size: int) -> tuple[Array, Array]
     return nodes[index], weights[index].prod(axis=0)
 
 
-def normal_grid(spacing: float, size: int) -> tuple[Array, Array]:
+def normal_grid(spacing: float, size: int, reach: float = 6.4) -> tuple[Array, Array]:
     """Evenly spaced nodes and weights for a standard normal vector.
 
     Unlike Gauss-Hermite nodes, these resolve a step as narrow as their spacing anywhere.
     """
-    count = int(np.ceil(6.4 / spacing))
+    count = int(np.ceil(reach / spacing))
     axis = np.arange(-count, count + 1) * spacing
     nodes, weights = product_grid(axis, np.exp(-(axis**2) / 2), size)
-    keep = weights > 1e-11
+    keep = weights > np.exp(-((reach + 0.7) ** 2) / 2)
     return nodes[:, keep], weights[keep] / weights[keep].sum()

@@ -14,6 +14,8 @@ from bayes_adt.errors import InputError, number, one_of
 
 BOLTZMANN = 8.617333262e-5
 """In eV per kelvin."""
+KILOJOULES_A_MOLE = 96.48533212
+"""In one eV."""
 # kelvin = (temperature + shift) · factor
 _TEMPERATURE_SCALES = {"C": (273.15, 1.0), "K": (0.0, 1.0), "F": (459.67, 5 / 9)}
 

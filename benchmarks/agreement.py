@@ -9,8 +9,8 @@ ARRHENIUS = {"stress": {"celsius": "arrhenius"}}
 LED = ("led", 0.5, {"celsius": 20})
 BOND = {"noise": "lognormal", "fixed": {"exponent": 0.5}, **ARRHENIUS}
 PUBLIC_CASES = [
-    (adt.PathModel("weibull_exponential", **ARRHENIUS), *LED),
-    (adt.PathModel("hyperbolic", **ARRHENIUS), *LED),
+    (adt.PathModel("weibull_exponential", initial=1.0, **ARRHENIUS), *LED),
+    (adt.PathModel("hyperbolic", initial=1.0, **ARRHENIUS), *LED),
     (adt.PathModel("saturating", **ARRHENIUS), "device_b", -0.5, {"celsius": 80}),
     (adt.PathModel("power", **ARRHENIUS), "resistor", 5, {"celsius": 50}),
     (adt.PathModel("linear"), "laser", 10, None),

@@ -92,7 +92,7 @@ def nuts(options):
 
 def thesis(options):
     costs = adt.Costs(operator=16.5, oven=4.05, reading=0.65, unit=35, period=24)
-    model = adt.PathModel("weibull_exponential", stress={"celsius": "arrhenius"})
+    model = adt.PathModel("weibull_exponential", stress={"celsius": "arrhenius"}, initial=1.0)
     pilot = model.fit(public("led"), method="laplace", random_seed=1)
     planner = adt.Planner(
         model, pilot, threshold=0.5, at={"celsius": 20}, target="MTTF", costs=costs

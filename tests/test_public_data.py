@@ -10,6 +10,8 @@ LED = {"threshold": 0.5, "at": {"celsius": 20}}
 
 
 def fitted(shape, data, method, **options):
+    # The reference values for the LEDs are for a start of 1, which they have no reading of.
+    options |= {"initial": 1.0} if data.columns.value == "luminosity" else {}
     model = adt.PathModel(shape, stress=dict.fromkeys(data.stress, "arrhenius"), **options)
     fit = model.fit(data, method=method, random_seed=1, progressbar=False)
     assert fit.converged, fit.warnings
@@ -124,7 +126,9 @@ def test_bond_b():
 
 
 def test_plain_diffusion_on_the_leds():
-    model = adt.DiffusionModel("weibull_exponential", stress=ARRHENIUS, unit_effects=False)
+    model = adt.DiffusionModel(
+        "weibull_exponential", stress=ARRHENIUS, initial=1.0, unit_effects=False
+    )
     fit = model.fit(public("led"), random_seed=1, progressbar=False)
     assert fit.converged
     assert fit.estimates["volatility"] == pytest.approx(0.23, abs=0.005)
@@ -141,7 +145,7 @@ def test_plain_diffusion_on_the_leds():
     ],
 )
 def test_other_kinds_converge_on_the_leds_and_the_fast_posterior_agrees(model, options):
-    model = model("weibull_exponential", stress=ARRHENIUS, **options)
+    model = model("weibull_exponential", stress=ARRHENIUS, initial=1.0, **options)
     nuts, fast = (
         model.fit(public("led"), method=m, random_seed=1, progressbar=False)
         for m in ("bayes", "laplace")
@@ -153,7 +157,7 @@ def test_other_kinds_converge_on_the_leds_and_the_fast_posterior_agrees(model, o
 
 
 def test_the_average_from_a_third_of_the_led_test_predicts_its_end():
-    model = adt.PathModel("weibull_exponential", stress=ARRHENIUS)
+    model = adt.PathModel("weibull_exponential", stress=ARRHENIUS, initial=1.0)
     options = {"until": 3360, "random_seed": 1, "progressbar": False}
     alone, average = (
         adt.backtest(model, public("led"), average=each, **options) for each in (False, True)

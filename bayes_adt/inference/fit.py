@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from bayes_adt.checking.findings import Checks
 
 _FEW_UNITS = 20
+_ABSURD = 1e6
 MIN_ESS = 400
 """The effective draws that the ends of a 95 % interval need."""
 
@@ -175,6 +176,12 @@ class Fit(Shown):
 
         def cautions(life: Life) -> list[str]:
             found = [*self.warnings, *self._problem.doubts(threshold, at)]
+            ratio = life.estimate("B50").estimate / self._problem.scales.duration
+            if _ABSURD < ratio < np.inf:
+                found.append(
+                    f"B50 is {figure(ratio, 2)} times the test's length, which no test can show. "
+                    "Check the units of the threshold, the use condition and any given parameter."
+                )
             if self._bayesian:
                 answers = {name: life._values(name) for name in ("B50", "B10")}
                 found += decisive_priors(self._problem.space, self._points, answers)

@@ -37,6 +37,8 @@ _GOOD_SHARE = 0.55
 _LEAST_SHARE = 0.3
 _CHEAP, _COSTLY = 1200, 15_000
 """Readings times quadrature nodes: the work of one evaluation."""
+_MOST_WORK = 200_000_000
+"""That work times the proposals, beyond which no more are made than the draws need."""
 _MOST_BEND = 0.1
 """The share by which too few nodes may change the curvature of a rehearsal's posterior."""
 _WIDE = 0.27
@@ -71,7 +73,7 @@ def approximate(problem: Problem, seed: int, draws: int | None, start: Values | 
     marginal = in_least_precision(marginal, mode)
     proposal = _around(mode)
     sites = mode.sites
-    cheap = marginal.work < _CHEAP
+    cheap, asked = marginal.work < _CHEAP, draws is not None
     tolerance = QUADRATURE_TOLERANCE
     clock = np.diag(proposal.scale)[: 1 + len(problem.model._law.coefficients)]
     if draws is None and cheap and clock.sum() > _WIDE**2:
@@ -90,12 +92,16 @@ def approximate(problem: Problem, seed: int, draws: int | None, start: Values | 
         if settled:
             break
     target = _target(marginal, sites)
+    affordable = max(_MOST_WORK // marginal.work, _DRAWS)
+    count = min(count, max(affordable, draws if asked else 0))
     if settled and pilot < count and marginal.work > _COSTLY:
         target = interpolated(target, sample, proposal)
     if pilot < count or not settled:
         sample = proposal.sample(target, count, rng)
     if _doubts(sample, draws, 0.0):
-        sample = proposal.moved_to(sample).sample(target, 4 * count, rng)
+        sample = proposal.moved_to(sample).sample(
+            target, max(min(4 * count, affordable), count), rng
+        )
     return _fit(problem, seed, sample, draws, error, rng)
 
 

@@ -6,6 +6,7 @@ from functools import cache, cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy import special
 
 from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.inference.sites import Sites, frame, join, locate
@@ -22,6 +23,7 @@ _CHUNK_SIZE = 120_000
 """Arrays of about this many numbers stay in the processor's cache."""
 _ORDERS = {1: (2, 3, 5, 9, 17, 31), 2: (2, 3, 5, 9, 15)}
 _ORDERS_BEYOND = (2, 3, 5, 7)
+_PROPOSALS, _MOST_ROUNDS, _FORGOTTEN = 8, 12, 0.03
 
 # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise it returns
 # each temporary array to the system, which costs a tenth of the time.
@@ -172,30 +174,43 @@ class Marginal:
             found[:, units, draws] = np.array(effects)[:, :, 0]
         return found
 
+    def _picked(
+        self, rng: np.random.Generator, obs: Observations, coordinates: Array, sites: Sites
+    ) -> Array:
+        shape, p = (obs.n_units, _PROPOSALS, coordinates.shape[1]), self.space.values(coordinates)
+        kept = np.zeros((self.size + 1, obs.n_units, 1, shape[2]))
+        kept[0], memory = -np.inf, np.ones(obs.n_units)
+        for _ in range(_MOST_ROUNDS):
+            # Student's t with 4 degrees of freedom.
+            t = rng.standard_normal((self.size, *shape))
+            t /= np.sqrt(rng.standard_exponential((2, *shape)).mean(axis=0))
+            with np.errstate(all="ignore"):
+                z, effects, _ = self._placed(obs, coordinates, sites, list(t))
+                log_weights = self._log_joint(obs, p, z, effects)
+                log_weights += (2 + self.size / 2) * np.log1p((t**2).sum(axis=0) / 4)
+                rivals = np.concatenate([kept, [log_weights, *effects]], axis=2)
+                weights = np.nan_to_num(special.softmax(rivals[0], axis=1), nan=1.0)
+            chosen = (weights.cumsum(axis=1) < rng.random(kept.shape[1:])).sum(axis=1)
+            kept = np.take_along_axis(rivals, np.minimum(chosen, _PROPOSALS)[None, :, None], axis=2)
+            # The chance that a pick is made again says how much it still owes to its luck.
+            memory *= (weights**2).sum(axis=1).mean(axis=1)
+            if memory.max() < _FORGOTTEN:
+                break
+        return kept[1:, :, 0]
+
     def draw_effects(self, rng: np.random.Generator, coordinates: Array) -> Array:
         """Draw every unit's effects given its readings, with the axes (effect, unit, draw).
 
-        Each is picked, by its exact density, from proposals out of the Gaussian sketch.
+        Each is picked, by its exact density, among heavy-tailed proposals and the pick before.
+        That is a Markov chain, which runs until it has forgotten its start.
         """
         found = np.empty((self.size, self.obs.n_units, coordinates.shape[1]))
         if (sites := self.locate(np.median(coordinates, axis=1))) is None:
             return found
-        proposals, widening = 16, 1.1
-        for units, draws, obs in self._pieces(coordinates.shape[1], proposals):
-            these = coordinates[:, draws]
-            normal = rng.standard_normal((self.size, obs.n_units, proposals, these.shape[1]))
-            with np.errstate(all="ignore"):
-                z, effects, _ = self._placed(
-                    obs, these, sites.block(units), list(widening * normal)
-                )
-                log_weights = (
-                    self._log_joint(obs, self.space.values(these), z, effects)
-                    + (normal**2).sum(axis=0) / 2
-                )
-            chosen = (log_weights + rng.gumbel(size=log_weights.shape)).argmax(axis=1)[
-                None, :, None
-            ]
-            found[:, units, draws] = np.take_along_axis(np.array(effects), chosen, axis=2)[:, :, 0]
+        for units, draws, obs in self._pieces(coordinates.shape[1], _PROPOSALS):
+            found[:, units, draws] = self._picked(
+                rng, obs, coordinates[:, draws], sites.block(units)
+            )
         # A unit with no readings is simply a new one.
         unread = np.diff(self.obs.bounds) == 0
         if unread.any():

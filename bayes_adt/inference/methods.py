@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from bayes_adt.inference.approach import approach
 from bayes_adt.inference.fit import Fit
 from bayes_adt.inference.laplace import fast_posterior
 from bayes_adt.inference.nuts import sample
+from bayes_adt.inference.round_start import posed
 from bayes_adt.inference.sites import frame
 from bayes_adt.models.base import Model
 from bayes_adt.models.problem import Problem
@@ -54,8 +56,9 @@ def fit_quietly(
     one_of("method", method, METHODS)
     for name in options:
         one_of(f"option of method {method}", name, options_of(method))
-    problem = Problem.of(model, data, bayesian=method not in CLASSICAL)
-    return METHODS[method](problem, seed, progressbar, **options)
+    problem = posed(model, data, bayesian=method not in CLASSICAL)
+    fit = METHODS[method](replace(problem, cautions=()), seed, progressbar, **options)
+    return replace(fit, _messages=(*fit._messages, *problem.cautions))
 
 
 def fit(
@@ -73,7 +76,8 @@ def fit(
 
 def to_pymc(model: Model, data: Data) -> Any:
     """Centre the effects if the readings say more about them than the population does."""
-    problem = Problem.of(model, data)
+    problem = posed(model, data)
+    warn(problem.cautions, depth=2)
     mode = approach(problem)[1]
     centred, p = False, problem.space.values(mode.coordinates)
     if mode.sites:

@@ -19,7 +19,8 @@ from bayes_adt.numerics import solve_rising
 if TYPE_CHECKING:
     from bayes_adt.inference.fit import Fit
 
-_DRAWS = 1000
+_LEAST_DRAWS, _UNIT_DRAWS = 1000, 20_000
+"""For each unit, and for all together: a few units get more."""
 
 
 def remaining_life(
@@ -34,7 +35,8 @@ def remaining_life(
         raise InputError(f"Give data from bayes_adt.read, not a {type(data).__name__}.")
     with_reference(model, data)
     obs = model._observations(data, model._usable(data)[0])
-    p = fit._parameter_draws(rng, _DRAWS)
+    draws = max(_LEAST_DRAWS, _UNIT_DRAWS // data.n_units)
+    p = fit._parameter_draws(rng, draws)
     effects = list(effects_given(model, space, obs, p, rng)[:, :, None])
     log_scale = model._by_unit(NUMPY, obs, p, effects)["log_time_scale"]
     with np.errstate(all="ignore"):
@@ -42,7 +44,7 @@ def remaining_life(
         left = np.exp(model._log_failure_age(rng, obs, p, effects, threshold)) - age
         # In time at the reference stress.
         log_left = np.log(np.maximum(left, 0)) + log_scale - obs.log_slowing(NUMPY, model._law, p)
-    remaining = np.empty((data.n_units, _DRAWS))
+    remaining = np.empty((data.n_units, draws))
     for unit, row in enumerate(data.last_row):
         last = {name: data.stress[name][row] for name in model.stress}
         with np.errstate(over="ignore"):

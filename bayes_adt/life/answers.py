@@ -186,6 +186,19 @@ class Life(Shown):
                 f"{', '.join(endless)}: the estimate or an end of its interval is not finite, "
                 "because that share of units may never reach the threshold."
             )
+        if at_once := [name for name in TARGETS[1:] if self.estimate(name).lower == 0]:
+            share = self._estimate(self._failed(0.0), 0.95, "logit")
+            found.append(
+                f"{', '.join(at_once)}: the estimate or its lower end is zero, because the model "
+                f"puts {percent(share.estimate)} of units (at most {percent(share.upper)}) beyond "
+                "the threshold at time zero. If your new units are not, their scatter is "
+                "overstated: where it grows with age, try noise='lognormal'; and check `initial`."
+            )
+        if self._distribution.error > 0.01:
+            found.append(
+                "The spreads are hard to integrate over, so the B-lives may be off by about "
+                f"{percent(round(self._distribution.error, 3))}, beside their intervals."
+            )
         return tuple(found)
 
     def _shown(self, ci_prob: float = 0.95) -> pd.Series:

@@ -34,6 +34,10 @@ class LifeDistribution:
     no_mean: Array | bool = False
     """Where the model says that the mean life is infinite."""
     why_no_mean: str = ""
+    error: float = 0.0
+    """By how much the quadrature may be off in the log of a B-life."""
+    known_mean: Callable[[], Array] | None = None
+    """A better or cheaper way to the mean than `finite_mean`, if there is one."""
 
     def cdf(self, log_time: Array, which: Index = ALL) -> Array:
         """The share failed by each time, under the draws `which`."""
@@ -46,12 +50,16 @@ class LifeDistribution:
         def excess(log_time: Array, which: Array) -> Array:
             return _score(self.cdf(log_time, which)) - target[which]
 
-        return solve_alike(excess, guess)
+        # A share that never fails has no root, and the search for one is long.
+        found = np.where(self.failing < share, np.inf, np.nan)
+        if (open_ := np.flatnonzero(np.isnan(found))).size:
+            found[open_] = solve_alike(lambda x, which: excess(x, open_[which]), guess[open_])
+        return found
 
     def mean(self) -> Array:
         """The mean life of the units that fail."""
         with np.errstate(all="ignore"):
-            mean = self.finite_mean()
+            mean = (self.known_mean or self.finite_mean)()
         return np.where(self.no_mean | np.isnan(mean), np.inf, mean)
 
     def finite_mean(self) -> Array:
@@ -82,20 +90,21 @@ class ScaleMixture(LifeDistribution):
     weibull: bool = False
 
     def __post_init__(self) -> None:
+        self.scale = self.scale.reshape(len(self.scale), -1)
         self.weights = np.where(self.location < np.inf, self.weights, 0.0)
         self.failing = np.minimum(self.weights.sum(axis=1), 1.0)
-        heaviest = self.weights.argmax(axis=1, keepdims=True)
+        heaviest = (self.weights * np.isfinite(self.location)).argmax(axis=1, keepdims=True)
         self.guess = np.take_along_axis(self.location, heaviest, axis=1)[:, 0]
 
     def cdf(self, log_time: Array, which: Index = ALL) -> Array:
-        z = (log_time[:, None] - self.location[which]) / self.scale[which, None]
+        z = (log_time[:, None] - self.location[which]) / self.scale[which]
         failed = -np.expm1(-np.exp(np.minimum(z, 50))) if self.weibull else special.ndtr(z)
         return np.einsum("ij,ij->i", failed, self.weights[which])
 
     def finite_mean(self) -> Array:
         factor = special.gamma(1 + self.scale) if self.weibull else np.exp(self.scale**2 / 2)
         parts = np.where(self.weights > 0, self.weights * np.exp(self.location), 0.0)
-        return factor * parts.sum(axis=1) / self.failing
+        return (factor * parts).sum(axis=1) / self.failing
 
 
 @dataclass(eq=False)
@@ -104,11 +113,6 @@ class Crossing(LifeDistribution):
 
     share_failed: Callable[[Array, Index], Array]
     guess: Array
-    known_mean: Callable[[], Array] | None = None
-    """A cheaper way to the mean, if there is one."""
-
-    def finite_mean(self) -> Array:
-        return self.known_mean() if self.known_mean else super().finite_mean()
 
     def __post_init__(self) -> None:
         self.failing = np.minimum(self.cdf(np.full(self.guess.shape, 600.0)), 1.0)
@@ -175,6 +179,7 @@ class InUse(LifeDistribution):
 
     def __post_init__(self) -> None:
         self.failing, self.why_no_mean = self.reference.failing, self.reference.why_no_mean
+        self.error = self.reference.error
 
     def cdf(self, log_time: Array, which: Index = ALL) -> Array:
         return self.reference.cdf(self.clock.to_reference(log_time, which), which)
@@ -207,6 +212,7 @@ class Pooled(LifeDistribution):
 
     def __post_init__(self) -> None:
         self.failing = np.concatenate([part.failing for part in self.parts])
+        self.error = max(part.error for part in self.parts)
         reasons = dict.fromkeys(part.why_no_mean for part in self.parts)
         self.why_no_mean = " ".join(filter(None, reasons))
 

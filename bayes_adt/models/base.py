@@ -143,7 +143,7 @@ class Model(Choices):
         baseline = defaults.at_time_zero(data)
         if not (baseline.size and np.all(baseline == self.initial)):
             return data.measured, []
-        return data.measured & (data.time > 0), [
+        return data.measured & ((data.time > 0) | (data.censored != 0)), [
             f"The {baseline.size:,} readings at time zero all equal {exact(baseline[0])}, so they "
             "set the initial value and do not count as evidence about the noise."
         ]
@@ -152,6 +152,11 @@ class Model(Choices):
     def _time_zero_counts(self) -> bool:
         """Whether a planned reading at time zero would enter the likelihood."""
         return not (self._has_paths and isinstance(self.initial, float))
+
+    @property
+    def _uses_batches(self) -> bool:
+        """Whether a batch column has been taken into account, if only by the user's refusal."""
+        return False
 
     def _without_batches(self) -> "Model":
         """The model of a test that has no batches, as a plan has none."""

@@ -8,6 +8,9 @@ from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
 from bayes_adt.stress import Stress
 
+CLEAR = 5.0
+"""A t statistic beyond which one unit plainly changes."""
+
 
 @dataclass(frozen=True)
 class Scales:
@@ -22,18 +25,51 @@ class Scales:
     """The range of each column of the stress law's design matrix."""
 
 
+def exact_rows(data: Data) -> Array:
+    """Which rows have a reading that is a value, and not a limit."""
+    return data.measured & (data.censored == 0)
+
+
+@dataclass(frozen=True, eq=False)
+class UnitLines:
+    """A least-squares line through each unit's readings. NaN where it has too few."""
+
+    start: Array
+    slope: Array
+    correlation: Array
+    score: Array
+    """The slope's t statistic."""
+
+    @classmethod
+    def of(cls, data: Data) -> "UnitLines":
+        unit, time, value = (a[data.measured] for a in (data.unit, data.time, data.value))
+
+        def total(terms: Array | None) -> Array:
+            return np.bincount(unit, terms, data.n_units)
+
+        counts = total(None)
+        with np.errstate(all="ignore"):
+            middle, level = total(time) / counts, total(value) / counts
+            lag, rise = time - middle[unit], value - level[unit]
+            spread = np.where(total(np.abs(lag)) > 1e-9 * time.max(), total(lag**2), np.nan)
+            slope = total(lag * rise) / spread
+            correlation = slope * np.sqrt(spread / np.maximum(total(rise**2), 1e-300))
+            score = correlation * np.sqrt((counts - 2) / np.maximum(1 - correlation**2, 1e-12))
+        return cls(level - slope * middle, slope, correlation, score)
+
+
 def trend(data: Data) -> float:
     """The t statistic of the readings' change with time: positive if they rise."""
-    unit, time, value = (a[data.measured] for a in (data.unit, data.time, data.value))
-    counts = np.maximum(np.bincount(unit), 1)
-    lag = time - (np.bincount(unit, time) / counts)[unit]
-    repeated = np.bincount(unit, np.abs(lag)) > 1e-9 * time.max()
-    if repeated.sum() >= 3:
+    lines = UnitLines.of(data)
+    if (repeated := ~np.isnan(lines.slope)).sum() >= 3:
         # Units differ far more than readings do, so each unit counts once, by its own correlation.
-        rise = value - (np.bincount(unit, value) / counts)[unit]
-        norms = np.sqrt(np.bincount(unit, lag**2) * np.bincount(unit, rise**2))
-        scores = (np.bincount(unit, lag * rise) / np.maximum(norms, 1e-300))[repeated]
-        return float(scores.mean() * np.sqrt(len(scores)) / max(scores.std(ddof=1), 1e-9))
+        scores = lines.correlation[repeated]
+        together = float(scores.mean() * np.sqrt(len(scores)) / max(scores.std(ddof=1), 1e-9))
+        # One odd unit among a few must not hide what most of them plainly do.
+        typical = float(np.median(lines.score[repeated]))
+        agreeing = np.mean(np.sign(typical) * lines.score[repeated] > CLEAR)
+        return typical if abs(together) < 2 and agreeing > 0.6 else together
+    unit, time, value = (a[data.measured] for a in (data.unit, data.time, data.value))
     # Otherwise compare within cells, each with the readings at time zero as its beginning.
     cell, products, squares = data.cell[unit], [], 0.0
     for each in np.unique(cell[time > 0]):
@@ -46,7 +82,7 @@ def trend(data: Data) -> float:
 
 
 def at_time_zero(data: Data) -> Array:
-    return data.value[data.measured & (data.time == 0)]
+    return data.value[exact_rows(data) & (data.time == 0)]
 
 
 def _ends(data: Data) -> tuple[Array, Array]:
@@ -64,7 +100,7 @@ def starting_level(data: Data) -> float:
 
 def roughness(data: Data) -> float:
     """The reading noise as second differences show it; zero if no unit has three readings."""
-    unit, value = data.unit[data.measured], data.value[data.measured]
+    unit, value = data.unit[exact_rows(data)], data.value[exact_rows(data)]
     bends = np.diff(value, 2)[unit[2:] == unit[:-2]]
     return float(1.4826 * np.median(np.abs(bends)) / np.sqrt(6)) if bends.size else 0.0
 
@@ -72,6 +108,8 @@ def roughness(data: Data) -> float:
 def normalised_start(data: Data, sign: float, relative: bool) -> float | None:
     """0, 1 or 100, if readings that have no time-zero rows plainly set out from there."""
     first, last = _ends(data)
+    if data.censored[first].any():
+        return None
     cell = data.cell[data.unit[first]]
     moved = sign * (data.value[last] - data.value[first])
     mildest = min(np.unique(cell), key=lambda each: np.median(moved[cell == each]))
@@ -91,3 +129,14 @@ def normalised_start(data: Data, sign: float, relative: bool) -> float | None:
 def central_level(stress: Stress, levels: Array) -> float:
     """The middle of the tested levels, on the link's own scale."""
     return float(f"{stress.level(stress.transform(np.unique(levels)).mean()):.12g}")
+
+
+def supported_change(data: Data, level: float, wild: bool) -> float:
+    """The farthest that readings go from `level`, which no lone reading may decide.
+
+    With `wild` readings expected, the few farthest never count; otherwise only if they are near
+    the next ones.
+    """
+    changes = np.sort(np.abs(data.value[data.measured] - level))
+    backed = float(changes[max(len(changes) - 2 - len(changes) // 200, 0)])
+    return backed if backed and (wild or changes[-1] > 1.25 * backed) else float(changes[-1])

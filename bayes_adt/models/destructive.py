@@ -92,6 +92,10 @@ class DestructiveModel(Model):
         model = replace(self, batch_effects=wanted) if self.batch_effects is None else self
         return model._settled(rows)
 
+    @property
+    def _uses_batches(self) -> bool:
+        return True
+
     def _without_batches(self) -> Model:
         if not self._population.effects:
             return self
@@ -117,9 +121,9 @@ class DestructiveModel(Model):
 
         def share_failed(mean: Array, own: Values) -> Array:
             scatter = reading_noise(NUMPY, str(self.noise), mean, own)
-            return np.exp(scatter.log_tail(threshold.level(own["initial"]), self._sign))
+            return scatter.tail(threshold.level(own["initial"]), self._sign)
 
-        life = mixed_life(self, self._population, p, threshold, share_failed)
+        life = mixed_life(self, p, threshold, share_failed)
         if self._sign < 0 and self._shape.relative:
             life.no_mean = (self.noise != "lognormal") & self._shape.slow_at_limit(p)
             life.why_no_mean = SLOW_AT_LIMIT

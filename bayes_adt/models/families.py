@@ -60,8 +60,12 @@ class Normal(Family):
         """The log probability of a reading above `y` (side 1) or below it (side −1)."""
         return special.log_ndtr(-side * self.standardise(y))
 
+    def tail(self, y: Tensor, side: Tensor) -> Array:
+        """That probability itself, which costs a third as much."""
+        return special.ndtr(-side * self.standardise(y))
+
     def above(self, y: Tensor) -> Array:
-        return np.exp(self.log_tail(y, 1))
+        return self.tail(y, 1)
 
     def log_density(self, y: Array) -> Array:
         return -0.5 * self.standardise(y) ** 2 - (np.log(self.scale) + _LOG_ROOT_TWO_PI)
@@ -97,7 +101,10 @@ class StudentT(Normal):
     df: Tensor
 
     def log_tail(self, y: Tensor, side: Tensor) -> Array:
-        return np.log(special.stdtr(self.df, -side * self.standardise(y)))
+        return np.log(self.tail(y, side))
+
+    def tail(self, y: Tensor, side: Tensor) -> Array:
+        return special.stdtr(self.df, -side * self.standardise(y))
 
     def log_density(self, y: Array) -> Array:
         constant = np.log(self.scale * np.sqrt(self.df)) + special.betaln(0.5, self.df / 2)

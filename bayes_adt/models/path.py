@@ -4,20 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from bayes_adt.backend import NUMPY, Array, Values
+from bayes_adt.backend import Values
 from bayes_adt.errors import InputError, number
-from bayes_adt.life.distributions import LifeDistribution, ScaleMixture, pick
+from bayes_adt.life.distributions import LifeDistribution, ScaleMixture
 from bayes_adt.life.failure import Threshold
-from bayes_adt.models.base import Model, draw_count
-from bayes_adt.models.population import dense
-from bayes_adt.numerics import normal_grid
+from bayes_adt.models.base import Model
+from bayes_adt.models.smooth_life import smooth_life
 from bayes_adt.shapes import WithExponent
-
-_COARSE = 0.9
-_FINEST = {0: _COARSE, 1: 0.03, 2: 0.45}
-"""The least spacing of the nodes, by the number of effects that they cover."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,56 +54,11 @@ class PathModel(Model):
             number("min_exponent", min_exponent, above=0)
             if "exponent" not in self._population.effects:
                 raise InputError("min_exponent applies only where the exponent differs by unit.")
-        life = self._mixture(p, threshold, min_exponent, _COARSE)
-        # Nodes must lie closer than the time scale's own scatter, or the mixture has steps.
-        with np.errstate(invalid="ignore"):
-            shifts = np.nan_to_num(life.location - life.guess[:, None], posinf=0, neginf=0)
-        ratio = np.quantile(np.sqrt((life.weights * shifts**2).sum(axis=1)) / life.scale, 0.9)
-        if ratio * _COARSE > 1.2:
-            finest = _FINEST.get(len(self._population.effects) - 1, _COARSE)
-            life = self._mixture(p, threshold, min_exponent, max(1.2 / ratio, finest))
+        life, coarse = smooth_life(self, p, threshold, min_exponent)
         if min_exponent is None:
-            self._decide_mean(life, p, threshold)
+            self._decide_mean(coarse, p, threshold)
+            life.no_mean, life.why_no_mean = coarse.no_mean, coarse.why_no_mean
         return life
-
-    def _mixture(
-        self, p: Values, threshold: Threshold, min_exponent: float | None, spacing: float
-    ) -> ScaleMixture:
-        population, size = self._population, draw_count(p)
-        at = dict(pick(p, np.arange(size)[:, None]))
-        floors = {"exponent": np.asarray(min_exponent)} if min_exponent else {}
-        floors = floors or dict(self._shape.least_to_reach(threshold.level(at["initial"]), at))
-        # An effect with a floor comes last but one, and the time scale last.
-        names = sorted(population.effects, key=lambda name: (name == "time_scale", name in floors))
-        order = [population.effects.index(name) for name in names]
-        rows = dense(population.factor(NUMPY, p), (size,))[:, order]
-        factor = np.asarray(np.linalg.qr(rows.swapaxes(1, 2), mode="r")).swapaxes(1, 2)
-        factor = factor * np.sign(np.diagonal(factor, axis1=1, axis2=2))[:, None, :]
-        centres = population.centres(NUMPY, at, 0.0)
-
-        nodes, weights = normal_grid(spacing, len(names) - 1)
-        z: list[Array] = []
-        for k, name in enumerate(names):
-            location = centres[order[k]] + sum(factor[:, k, j, None] * z[j] for j in range(k))
-            if name == "time_scale":
-                break
-            scale, node = factor[:, k, k, None], nodes[k]
-            if name in floors:
-                # Spread the nodes over the units above the floor alone.
-                needed = self._shape.least_to_reach(threshold.level(at["initial"]), at)
-                floor = np.maximum(needed.get(name, floors[name]), 1e-300)
-                log_share = special.log_ndtr((location - np.log(floor)) / scale)
-                node = -special.ndtri_exp(log_share + special.log_ndtr(-node))
-                weights = weights * np.exp(log_share)
-            z.append(node)
-            value = location + scale * node
-            at[name] = value if name in population.additive else np.exp(value)
-
-        location = location + self._shape.log_age_at(threshold.level(at["initial"]), at)
-        location = np.broadcast_to(location, (size, nodes.shape[1]))
-        if min_exponent:
-            weights = weights / weights.sum(axis=1, keepdims=True)
-        return ScaleMixture(location, factor[:, -1, -1], weights, population.weibull)
 
     def _decide_mean(self, life: ScaleMixture, p: Values, threshold: Threshold) -> None:
         """ln T holds ln(damage at failure) / exponent, and 1/exponent is lognormal."""

@@ -5,12 +5,13 @@ that their entries can be arrays or PyTensor variables alike.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
-from bayes_adt.backend import Array, Backend, Tensor, Values
+from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
 
 Vector = list[Tensor]
 Matrix = list[list[Tensor]]
@@ -60,6 +61,12 @@ class Population:
         """The effects as parameter values."""
         pairs = zip(self.effects, effects, strict=True)
         return {name: value if name in self.additive else xp.exp(value) for name, value in pairs}
+
+    def ordered_factor(self, p: Values, names: Sequence[str], size: int) -> Array:
+        """L for the effects in the order `names`, with the axes (draw, row, column)."""
+        rows = dense(self.factor(NUMPY, p), (size,))[:, [self.effects.index(n) for n in names]]
+        factor = np.asarray(np.linalg.qr(rows.swapaxes(1, 2), mode="r")).swapaxes(1, 2)
+        return factor * np.sign(np.diagonal(factor, axis1=1, axis2=2))[:, None, :]
 
     def log_density(self, z: Vector) -> Tensor:
         if self.weibull:

@@ -13,7 +13,7 @@ from bayes_adt.display import exact, figure
 from bayes_adt.errors import InputError, number, one_of
 from bayes_adt.life.distributions import Clock
 from bayes_adt.life.failure import Threshold, Use
-from bayes_adt.models import defaults
+from bayes_adt.models import defaults, doubts, units_of_measure
 from bayes_adt.models.base import Model, draw_count
 from bayes_adt.models.defaults import Scales
 from bayes_adt.models.observations import Observations
@@ -32,6 +32,10 @@ class Problem:
     """Whether the user's priors count."""
     own_space: Space | None = None
     """For a method whose parameters are not the model's."""
+    cautions: tuple[str, ...] = ()
+    """The choices taken from the data that the user must confirm."""
+    round_start: bool = False
+    """Whether the initial value is a guess, which a fit has yet to test."""
 
     @classmethod
     def of(cls, model: Model, data: Data, bayesian: bool = True, check: bool = True) -> "Problem":
@@ -39,8 +43,10 @@ class Problem:
             raise InputError(f"Give data from bayes_adt.read, not a {type(data).__name__}.")
         if not data.inspection_times.size:
             raise InputError("There are no readings after time zero, so nothing can be fitted.")
-        model, notes = _settle(with_reference(model, data), data)
-        problem = cls(model, data, tuple(notes), bayesian)
+        settled, notes = _settle(with_reference(model, data), data)
+        guessed = model.initial is None and not defaults.at_time_zero(data).size
+        guessed = guessed and isinstance(settled.initial, float)
+        problem = cls(settled, data, tuple(notes), bayesian, round_start=guessed)
         if check:
             problem._check()
         return problem
@@ -77,20 +83,18 @@ class Problem:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Doubts about the data that need no fit."""
-        found = []
-        if self.is_flat:
-            found.append(
-                f"The data show no clear degradation: {self.data.columns.value} is not "
-                f"{self.model.direction} by more than its scatter. Any life "
-                "rests on the priors and the shape. Test longer or at a higher stress."
-            )
-        for name, stress in self.model._law.stresses.items():
-            if stress.rule.temperature and stress.scale != "K" and _looks_kelvin(name, self.data):
-                found.append(
-                    f"Stress {name!r} is read on scale {stress.scale} but looks like kelvin. If "
-                    "it is, set its scale to 'K'."
-                )
-        return tuple(found)
+        flat = (
+            f"The data show no clear degradation: {self.data.columns.value} is not "
+            f"{self.model.direction} by more than its scatter. Any life "
+            "rests on the priors and the shape. Test longer or at a higher stress."
+        )
+        return (
+            *self.cautions,
+            *[flat] * self.is_flat,
+            *doubts.about_layout(self.model, self.data),
+            *doubts.about_unused(self.model, self.data, self.bayesian),
+            *units_of_measure.in_the_model(self.model, self.data),
+        )
 
     def _check(self) -> None:
         model, data, obs = self.model, self.data, self.observations
@@ -123,33 +127,13 @@ class Problem:
             self.model._life({**self.space.fixed, **starts}, threshold, **options)
 
     def doubts(self, threshold: Threshold, at: Use) -> list[str]:
-        """Signs that the threshold or the use condition is in other units than the data."""
-        found, level = [], self.scales.level
-        if (
-            not threshold.relative
-            and 0 < threshold.value < 1
-            and level > 20
-            and self.model._sign < 0
-        ):
-            found.append(
-                f"The threshold is {threshold}, but readings start near {figure(level)}. If you "
-                f"mean a share of the initial value, give '{100 * threshold.value:g}%'."
-            )
-        for _, levels in spells(self.model, at):
-            for name, stress in self.model._law.stresses.items():
-                tested = stress.absolute(np.nanmin(self.data.stress[name]))
-                ratio = stress.absolute(levels[name]) / tested if stress.rule.temperature else 1
-                if not 0.45 < ratio < 1.6:
-                    found.append(
-                        f"The use level {name} = {exact(levels[name])} is far from the tested "
-                        f"ones on scale {stress.scale}. Are both on the same temperature scale?"
-                    )
-        return list(dict.fromkeys(found))
-
-
-def _looks_kelvin(name: str, data: Data) -> bool:
-    named = "kelvin" in name.lower() or name.lower().rstrip(")]").endswith(("_k", " k", "(k", "[k"))
-    return named or bool(np.nanmin(data.stress[name]) > 290 and np.nanmax(data.stress[name]) < 600)
+        """Doubts that need the threshold or the use condition."""
+        model, level = self.model, self.scales.level
+        conditions = [levels for _, levels in spells(model, at)]
+        return [
+            *doubts.about_flat_units(model, self.data, threshold.level(level)),
+            *units_of_measure.in_the_question(model, self.data, threshold, level, conditions),
+        ]
 
 
 def with_reference(model: Model, data: Data) -> Model:
@@ -249,7 +233,7 @@ def _settle(model: Model, data: Data) -> tuple[Model, list[str]]:
         initial: float | None = None
         if "initial" in model.priors:
             reason = "it has a prior"
-        elif baseline.size and np.ptp(baseline) == 0 and (baseline.size > 1 or model._has_paths):
+        elif baseline.size and np.ptp(baseline) == 0 and (baseline.size > 1 or data.n_units == 1):
             initial = float(baseline[0])
             reason = "every reading at time zero has that value"
         elif baseline.size:
@@ -258,7 +242,7 @@ def _settle(model: Model, data: Data) -> tuple[Model, list[str]]:
             if model._has_paths:
                 initial = defaults.normalised_start(data, model._sign, relative)
             looks = "do not look" if initial is None else "look"
-            reason = f"there are no readings at time zero and the others {looks} normalised"
+            reason = f"there are no exact readings at time zero and the others {looks} normalised"
         model = replace(model, initial=model._varying_initial(data) if initial is None else initial)
         taken = model.initial if initial is None else exact(initial)
         notes.append(
@@ -266,7 +250,11 @@ def _settle(model: Model, data: Data) -> tuple[Model, list[str]]:
             "choose otherwise."
         )
     if "path_scale" in model._constants and "path_scale" not in model.fixed:
-        model = replace(model, fixed={**model.fixed, "path_scale": _extent(model, data)[1]})
+        level, change = _extent(model, data)
+        # With an exponent for each unit, the scale is more than a unit of measure.
+        if "exponent" in model._population.effects:
+            change = defaults.supported_change(data, level, wild=model.noise == "student_t")
+        model = replace(model, fixed={**model.fixed, "path_scale": change})
     return model._settled(data), notes
 
 
@@ -282,9 +270,12 @@ def checked_threshold(
     level = threshold.level(initial)
     if model._sign * (level - initial) <= 0:
         side = "above" if model._sign > 0 else "below"
+        share = not threshold.relative and 0 < initial < 2 and 10 <= threshold.value < 100
         raise InputError(
             f"The threshold {threshold} is on the wrong side of the initial value: the readings "
             f"are {model.direction} from {figure(initial)}, so it must be {side} that."
+            + f" For a share of the initial value, give '{threshold.value:g}%'."
+            * share
         )
     if model._shape.relative and level <= 0:
         raise InputError(f"Shape {model._shape} stays above 0 and never reaches {threshold}.")

@@ -15,18 +15,19 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError, some
 from bayes_adt.life.distributions import LifeDistribution
 from bayes_adt.life.failure import Threshold
+from bayes_adt.life.refinement import good_enough
 from bayes_adt.models import defaults
 from bayes_adt.models.base import Model, draw_count
 from bayes_adt.models.defaults import Scales
 from bayes_adt.models.families import Family
-from bayes_adt.models.mixing import mixed_life
+from bayes_adt.models.mixing import Grid, ShareFailed, life_on, mixed_life
 from bayes_adt.models.observations import Observations
 from bayes_adt.models.parameters import Parameter
 from bayes_adt.models.path import refuse_options
-from bayes_adt.models.population import Population, Vector
+from bayes_adt.models.population import Vector
 from bayes_adt.numerics import solve_rising
 
-_MOST_STARTS = 15
+_GROUPS_OF_STARTS = (4, 8, 16, 32, 64, 128)
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,12 +85,6 @@ class ProcessModel(Model):
             raise InputError(
                 f"With initial='per_unit', kind {self.kind} needs each unit's reading at time "
                 f"zero, and units {some(data.labels[np.isnan(starts)])} have none."
-            )
-        if len(starts) > _MOST_STARTS:
-            # Evenly spaced quantiles, widened to keep the spread that their grouping loses.
-            grouped = np.quantile(starts, (np.arange(_MOST_STARTS) + 0.5) / _MOST_STARTS)
-            starts = starts.mean() + (grouped - grouped.mean()) * starts.std() / (
-                grouped.std() or 1
             )
         return replace(self, initial_values=tuple(np.sort(starts).tolist()))
 
@@ -194,16 +189,25 @@ class ProcessModel(Model):
             passed = self._passed(np.clip(change, 1e-30 * span, 1e8 * span), span, own)
             return np.where(distance > 0, passed, 1.0)
 
-        def share_failed(mean: Array, own: Values) -> Array:
-            return np.mean(
-                [from_start(mean, own, each) for each in starts or [own["initial"]]], axis=0
+        def grouped(groups: int | None) -> ShareFailed:
+            if not starts:
+                return lambda mean, own: from_start(mean, own, own["initial"])
+            parts = _summary_of(np.array(starts), groups)
+            return lambda mean, own: sum(
+                (w * from_start(mean, own, each) for each, w in parts), np.zeros(1)
             )
 
-        life = mixed_life(self, self._population, p, threshold, share_failed)
-        if self._population.effects == ("time_scale",):
-            # The unit effect multiplies the life, so its mean does too.
-            typical = mixed_life(self, Population(()), p, threshold, share_failed)
-            life.known_mean = lambda: typical.finite_mean() * np.exp(p["time_scale_sd"] ** 2 / 2)
+        groups, error = None, 0.0
+        if fewer := [(n, None) for n in _GROUPS_OF_STARTS if 2 * n < len(starts or ())]:
+            grid = Grid(pace=0.9 if "time_scale" in self._population.effects else None)
+            groups, error = good_enough(
+                lambda n, values: life_on(grid, self, values, threshold, grouped(n)),
+                [*fewer, (None, None)],
+                p,
+                draw_count(p),
+            )
+        life = mixed_life(self, p, threshold, grouped(groups))
+        life.error = max(life.error, error)
         if self._sign < 0:
             life.no_mean = self._shape.slow_at_limit(p)
             life.why_no_mean = SLOW_AT_LIMIT
@@ -251,3 +255,19 @@ def _starts(data: Data) -> Array:
     counts = np.bincount(data.unit[rows], minlength=data.n_units)
     totals = np.bincount(data.unit[rows], data.value[rows], data.n_units)
     return np.where(counts > 0, totals / np.maximum(counts, 1), np.nan)
+
+
+def _summary_of(starts: Array, groups: int | None) -> list[tuple[float, float]]:
+    """Weighted values that keep the mean and variance of the starts in each of some equal ranges.
+
+    With no number of `groups`, every start stands for itself.
+    """
+    if groups is None:
+        values, counts = np.unique(starts, return_counts=True)
+        return list(zip(values, counts / len(starts), strict=True))
+    group = np.digitize(starts, np.linspace(starts.min(), starts.max(), groups + 1)[1:-1])
+    return [
+        (each.mean() + way * each.std(), len(each) / len(starts) / 2)
+        for each in (starts[group == k] for k in np.unique(group))
+        for way in (-1, 1)
+    ]

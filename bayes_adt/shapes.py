@@ -54,6 +54,9 @@ class Shape:
         """Whether the time to reach a level spread evenly near the path's limit has no mean."""
         return False
 
+    def check_for_pymc(self) -> None:
+        """Refuse a shape that PyTensor cannot differentiate."""
+
     def mean(self, xp: Backend, log_age: Tensor, p: Values) -> Tensor:
         """The mean reading."""
         curve = self.curve(xp, log_age, p)
@@ -212,19 +215,14 @@ class CustomShape(Shape):
         try:
             values = self._tried(np.array([-300.0, -6.0, -3.0, -1.0, 0.0]))
         except Exception as error:  # The user's function may raise anything.
-            raise InputError(
-                f"The function of shape {self.name!r} cannot be used by every method: "
-                f"{type(error).__name__}: {error}. Write it as function(xp, age, ...) with "
-                "arithmetic and the element-wise functions of `xp`, such as xp.exp, xp.log1p, "
-                "xp.erf, and xp.where in place of `if`."
-            ) from error
+            raise self._refusal("cannot be used", error) from error
         moved = 1 - values if self.relative else values
         if not (abs(moved[0]) < 1e-6 and np.all(np.diff(moved) >= 0) and moved[-1] > 0):
             way = "fall from 1" if self.relative else "rise from 0"
             raise InputError(f"The function of shape {self.name!r} must {way} as age grows.")
 
     def _tried(self, log_ages: Array) -> Array:
-        """The curve at `log_ages`, once it has been called in each way that a method calls it."""
+        """The curve at `log_ages`, once it has been called in each way that NumPy methods call it."""
         p = {"path_scale": 1.0, **self.parameters}
         values = np.asarray(self.curve(NUMPY, log_ages, p), float)
         singly = [self.curve(NUMPY, each, p) for each in log_ages[:, None]]
@@ -233,12 +231,24 @@ class CustomShape(Shape):
         for other in (np.ravel(singly), together[:, 0, 1]):
             if other.shape != values.shape or not np.allclose(other, values, equal_nan=True):
                 raise ValueError("its value at one age depends on the other ages")
-        with double_precision():
-            xp = TensorBackend()
-            inputs = {name: xp.dvector() for name in p}
-            curve = self.curve(xp, log_age := xp.dvector(), inputs)
-            xp.grad(curve.sum(), [log_age, *inputs.values()], disconnected_inputs="ignore")
         return values
+
+    def check_for_pymc(self) -> None:
+        try:
+            with double_precision():
+                xp = TensorBackend()
+                inputs = {name: xp.dvector() for name in ("path_scale", *self.parameters)}
+                curve = self.curve(xp, log_age := xp.dvector(), inputs)
+                xp.grad(curve.sum(), [log_age, *inputs.values()], disconnected_inputs="ignore")
+        except Exception as error:  # The user's function may raise anything.
+            raise self._refusal("suits 'laplace' and 'mle', but not PyMC", error) from error
+
+    def _refusal(self, verdict: str, error: Exception) -> InputError:
+        return InputError(
+            f"The function of shape {self.name!r} {verdict}: {type(error).__name__}: {error}. "
+            "Write it as function(xp, age, ...) with arithmetic and the element-wise functions of "
+            "`xp`, such as xp.exp, xp.log1p, xp.erf, and xp.where in place of `if`."
+        )
 
     def typical(self, change: float) -> Mapping[str, float]:
         return self.parameters

@@ -6,6 +6,7 @@ from typing import Any
 
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError
+from bayes_adt.inference.round_start import posed
 from bayes_adt.models.base import Model
 from bayes_adt.models.kinds import KINDS
 from bayes_adt.models.problem import Problem
@@ -44,7 +45,7 @@ def _like(model: Model, problem: Problem, kind: str, shape: Any, **options: Any)
 
 def rivals(model: Model, data: Data) -> list[Model]:
     """The model itself, then the other shapes and kinds that can be fitted to the data."""
-    problem = Problem.of(model, data)
+    problem = posed(model, data)
     settled, shape = problem.model, model.shape
     # A drift may level off anywhere; a positive quantity that decays heads for zero.
     shapes = ["power", "saturating"]

@@ -13,10 +13,11 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, Shown, figure, warning_lines
 from bayes_adt.errors import NOT_CONVERGED, InputError, warn
 from bayes_adt.inference.fit import Fit
+from bayes_adt.inference.round_start import posed
 from bayes_adt.life.answers import Life
 from bayes_adt.life.failure import Threshold, Use
 from bayes_adt.models.base import Model
-from bayes_adt.models.problem import Problem, spells
+from bayes_adt.models.problem import spells
 from bayes_adt.parallel import seed_of
 
 
@@ -130,7 +131,7 @@ def compare(
     for model in listed:
         spells(model, at)
     # Rivals take the model's choices as given, so only its own problem speaks of them.
-    own = [Problem.of(models, data)] if isinstance(models, Model) else []
+    own = [posed(models, data)] if isinstance(models, Model) else []
     for problem in own:
         problem.threshold(threshold)
     seed = seed_of(random_seed)

@@ -47,11 +47,10 @@ def write_folder(folder: Path, outcome: Outcome, study: Study, command: list[str
             ]
         ),
     ]
-    cautions = [*outcome.warnings, *report.cautions]
     page = render(
         study._file.title or study.path.name,
         report.answer,
-        cautions,
+        outcome.warnings,
         report.drawings(plots),
         {**report.sections, "What was read": outcome.read},
         recipe,

@@ -3,7 +3,7 @@
 import json
 import math
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -30,7 +30,6 @@ class Report:
     sections: dict[str, list[Block]]
     tables: dict[str, pd.DataFrame]
     fit: "Fit | Average | None"
-    cautions: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

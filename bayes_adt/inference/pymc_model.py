@@ -31,6 +31,7 @@ def build(
     Returns the effects. `units` names their dimension, if they are to have one.
     """
     model, space, population = problem.model, problem.space, problem.model._population
+    model._shape.check_for_pymc()
     obs = observations_from(inputs)
     p = fixed_from(inputs, problem)
     for k, each in enumerate(space.free):

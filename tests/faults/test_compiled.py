@@ -61,17 +61,22 @@ def test_a_shape_that_reads_a_changed_variable_is_compiled_anew():
     "function",
     [
         lambda xp, age: xp.no_such_function(age),
-        lambda xp, age: xp.heaviside(age, 0.5) * age,
-        lambda xp, age: special.erf(age),
         lambda xp, age: age if age < 1 else 1.0,
         lambda xp, age: xp.cumsum(age),
         lambda xp, age: age / xp.max(age),
         lambda age: age,
     ],
 )
-def test_a_shape_that_some_method_cannot_use_is_refused_when_built(function):
-    with pytest.raises(adt.InputError, match="'mine' cannot be used by every method"):
+def test_a_shape_that_no_method_can_use_is_refused_when_built(function):
+    with pytest.raises(adt.InputError, match="'mine' cannot be used"):
         adt.CustomShape("mine", function)
+
+
+def test_a_shape_for_numpy_alone_still_fits_and_nuts_says_why_not():
+    model = replace(MODEL, shape=adt.CustomShape("mine", lambda xp, age: special.erf(age**0.6)))
+    assert_right(fit(model, "mle"), within=0.3)
+    with pytest.raises(adt.InputError, match="not PyMC"):
+        fit(model)
 
 
 def test_a_shape_that_differs_under_nuts_gives_no_answer(monkeypatch):

@@ -8,6 +8,7 @@ import pytest
 from cases import ARRHENIUS, INPUTS, PATH, path_data, public
 
 import bayes_adt as adt
+from bayes_adt.checking.candidates import rivals
 
 FAST = {"method": "laplace", "random_seed": 1}
 
@@ -140,3 +141,8 @@ def test_a_mistaken_unit_is_named(levels, stress, use, options, word):
 
 def test_a_tested_level_is_never_far_from_the_tested_ones():
     assert not said(_life((100, 225, 350), "arrhenius", 350), "far from")
+
+
+def test_the_rivals_of_a_model_do_not_inherit_a_rejected_start():
+    model = adt.PathModel("linear", stress=ARRHENIUS)
+    assert {each.initial for each in rivals(model, starts_at_97())[1:]} == {"estimate"}

@@ -17,62 +17,62 @@ if TYPE_CHECKING:
     from bayes_adt.data.dataset import Data
     from bayes_adt.data.plan import Cell, Plan
     from bayes_adt.data.read import read
-    from bayes_adt.files.examples import example
-    from bayes_adt.files.saved import load
-    from bayes_adt.files.study import Study, read_study
-    from bayes_adt.inference.fit import Fit
-    from bayes_adt.life.answers import Life
-    from bayes_adt.life.volterra import first_passage
-    from bayes_adt.models.base import Model
-    from bayes_adt.models.destructive import DestructiveModel
-    from bayes_adt.models.diffusion import DiffusionModel
-    from bayes_adt.models.gamma import GammaModel
-    from bayes_adt.models.inverse_gaussian import InverseGaussianModel
-    from bayes_adt.models.path import PathModel
-    from bayes_adt.models.reciprocal_weibull import ReciprocalWeibullModel
-    from bayes_adt.models.wiener import WienerModel
+    from bayes_adt.models.fit import Fit
     from bayes_adt.planning.costs import Costs
     from bayes_adt.planning.limits import Limits
     from bayes_adt.planning.planner import Planner
     from bayes_adt.planning.three_point import three_point_plan
     from bayes_adt.report import plots
-    from bayes_adt.shapes import CustomShape
+    from bayes_adt.results.life import Life
+    from bayes_adt.results.storage.layout import load
+    from bayes_adt.spec.base import Model
+    from bayes_adt.spec.kinds.destructive import DestructiveModel
+    from bayes_adt.spec.kinds.diffusion import DiffusionModel
+    from bayes_adt.spec.kinds.gamma import GammaModel
+    from bayes_adt.spec.kinds.inverse_gaussian import InverseGaussianModel
+    from bayes_adt.spec.kinds.path import PathModel
+    from bayes_adt.spec.kinds.reciprocal_weibull import ReciprocalWeibullModel
+    from bayes_adt.spec.kinds.wiener import WienerModel
+    from bayes_adt.spec.life.volterra import first_passage
+    from bayes_adt.spec.shapes import CustomShape
+    from bayes_adt.spec.stress import Stress
     from bayes_adt.stopping.monitor import monitor
     from bayes_adt.stopping.rho import rho_rule
     from bayes_adt.stopping.rule import StoppingRule
-    from bayes_adt.stress import Stress
+    from bayes_adt.studies.examples import example
+    from bayes_adt.studies.study import Study, read_study
 
 _MODULES = {"plots": "report.plots", "priors": "priors"}
 _HOMES = {
     "Cell": "data.plan",
     "Costs": "planning.costs",
-    "CustomShape": "shapes",
+    "CustomShape": "spec.shapes",
     "Data": "data.dataset",
-    "DestructiveModel": "models.destructive",
-    "DiffusionModel": "models.diffusion",
-    "Fit": "inference.fit",
-    "GammaModel": "models.gamma",
-    "InverseGaussianModel": "models.inverse_gaussian",
-    "Life": "life.answers",
+    "DestructiveModel": "spec.kinds.destructive",
+    "DiffusionModel": "spec.kinds.diffusion",
+    "Fit": "models.fit",
+    "GammaModel": "spec.kinds.gamma",
+    "InverseGaussianModel": "spec.kinds.inverse_gaussian",
+    "Life": "results.life",
     "Limits": "planning.limits",
-    "Model": "models.base",
-    "PathModel": "models.path",
+    "Model": "spec.base",
+    "PathModel": "spec.kinds.path",
     "Plan": "data.plan",
     "Planner": "planning.planner",
-    "ReciprocalWeibullModel": "models.reciprocal_weibull",
+    "ReciprocalWeibullModel": "spec.kinds.reciprocal_weibull",
     "StoppingRule": "stopping.rule",
-    "Stress": "stress",
-    "Study": "files.study",
-    "WienerModel": "models.wiener",
+    "Stress": "spec.stress",
+    "Study": "studies.study",
+    "WienerModel": "spec.kinds.wiener",
     "backtest": "checking.backtest",
     "compare": "checking.compare",
     "crossing_times": "checking.diffusion",
-    "example": "files.examples",
-    "first_passage": "life.volterra",
-    "load": "files.saved",
+    "example": "studies.examples",
+    "first_passage": "spec.life.volterra",
+    "load": "results.storage.layout",
     "monitor": "stopping.monitor",
     "read": "data.read",
-    "read_study": "files.study",
+    "read_study": "studies.study",
     "rho_rule": "stopping.rho",
     "three_point_plan": "planning.three_point",
     "variance_ratio": "checking.diffusion",

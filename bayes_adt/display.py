@@ -91,15 +91,15 @@ def as_html(blocks: Sequence[Block]) -> str:
 class Shown:
     """An object that shows itself alike in a terminal and in a notebook."""
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         """The lines and tables to show."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return as_text(self._blocks())
+        return as_text(self.blocks())
 
     def _repr_html_(self) -> str:
-        return as_html(self._blocks())
+        return as_html(self.blocks())
 
 
 def warning_lines(messages: Sequence[str]) -> list[Block]:

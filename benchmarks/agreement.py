@@ -31,14 +31,14 @@ EXAMPLES = [
 def row(name, model, data, threshold, at):
     def ends(method, seed, **options):
         fit = model.fit(data, method=method, random_seed=seed, progressbar=False, **options)
-        life = fit._life(fit._problem.threshold(threshold), at)
+        life = fit.life_of(fit.problem.threshold(threshold), at)
         return fit, life.summary(targets=["B10", "B50"]).to_numpy()[:, :3].astype(float)
 
     nuts, long = ends("bayes", 1, draws=10_000)
     fast = [ends("laplace", seed) for seed in (1, 2, 3)]
     return {
         "Data": name,
-        "Model": model._title,
+        "Model": model.title,
         "NUTS converged": nuts.converged,
         "Pareto k": f"{max(fit.diagnostics['pareto_k'] for fit, _ in fast):.2f}",
         "Largest difference, by seed": ", ".join(

@@ -15,8 +15,8 @@ from scipy import stats
 from support import kinds, share, show, spread, study_options, true_life
 
 import bayes_adt as adt
-from bayes_adt.inference.methods import fit_quietly
-from bayes_adt.life.failure import Threshold
+from bayes_adt.engines.methods import fit_quietly
+from bayes_adt.spec.life.failure import Threshold
 
 USE, TARGETS = {"celsius": 30}, ["B10", "B50", "MTTF"]
 
@@ -41,7 +41,7 @@ def one_test(model, truth, units, seed):
         try:
             fit = fit_quietly(model, data, method, seed, **options)
             found[method] = (
-                ends(fit._life(Threshold(0.5), USE)),
+                ends(fit.life_of(Threshold(0.5), USE)),
                 not fit.diagnostics.get("reliable", fit.converged),
             )
         except adt.InputError:
@@ -97,7 +97,7 @@ def one_rank(seed):
     fit = fit_quietly(
         model, data, "bayes", seed, draws=495, chains=2, cores=1, target_accept=0.9, tune=200
     )
-    return {name: int((fit._points[name][::10] < value).sum()) for name, value in truth.items()}
+    return {name: int((fit.points[name][::10] < value).sum()) for name, value in truth.items()}
 
 
 def ranks(options):
@@ -144,7 +144,7 @@ def one_comparison(seed):
         progressbar=False,
     )
     lives = [found.average, next(iter(found.fits.values()))]
-    return [ends(each._life(Threshold(0.3), USE))[:2] for each in lives]
+    return [ends(each.life_of(Threshold(0.3), USE))[:2] for each in lives]
 
 
 def average(options):

@@ -13,9 +13,9 @@ import numpy as np
 from support import LED_PARAMETERS, LED_REFERENCE, kinds, public, show, spread, study_options
 
 import bayes_adt as adt
-from bayes_adt.life.distributions import pick
 from bayes_adt.parallel import seeds
 from bayes_adt.planning.rehearsal import Rehearsal
+from bayes_adt.spec.life.distributions import pick
 
 FAILURE = {"threshold": 0.5, "at": {"celsius": 30}}
 PLAN = adt.Plan.grid({"celsius": [50, 80, 110]}, units=25, inspection_times=500.0 * np.arange(1, 9))
@@ -34,7 +34,7 @@ LEVELS = [25, 65, 105]
 
 def mle_width(model, truth, plan, at, seed):
     fit = model.fit(model.simulate(truth, plan, random_seed=seed), method="mle")
-    _, lower, upper = fit._life(fit._problem.threshold(0.5), at).estimate("B10")
+    _, lower, upper = fit.life_of(fit.problem.threshold(0.5), at).estimate("B10")
     return upper - lower
 
 
@@ -65,9 +65,9 @@ def nuts(options):
         fast_seconds = (time.perf_counter() - began) / 200
 
         rehearsal = Rehearsal(
-            planner._assumptions.model, planner._analysis, planner._question, 0.95, None
+            planner.assumptions.model, planner.analysis, planner.question, 0.95, None
         )
-        p = pick(planner._assumptions.draw(None, 1), 0)
+        p = pick(planner.assumptions.draw(None, 1), 0)
         widths = []
         seconds = []
         for seed in seeds(1, options.tests):

@@ -31,9 +31,9 @@ from support import (
 )
 
 import bayes_adt as adt
-from bayes_adt.classical.unit_curves import unit_curves
-from bayes_adt.life.failure import Threshold
-from bayes_adt.models.problem import Problem
+from bayes_adt.engines.classical.unit_curves import unit_curves
+from bayes_adt.spec.life.failure import Threshold
+from bayes_adt.spec.problem import Problem
 from bayes_adt.stopping.replay import Replay
 
 USE, END = {"celsius": 20}, 9744.0
@@ -66,7 +66,7 @@ def both_rules(truth, seed):
     rho = adt.rho_rule(data.inspection_times, mttf)
     row = rho.table.set_index("time").loc[rho.online_stop_time or END]
     fit = MODEL.fit(data.until(row.name), method="two_stage")
-    _, lower, upper = fit._life(Threshold(0.5), USE).estimate("MTTF")
+    _, lower, upper = fit.life_of(Threshold(0.5), USE).estimate("MTTF")
     estimate = row.asymptote if rho.online_stop_time else row.mttf
     return [
         ("posterior", bool(step.criterion(rule)), step.time, *step.estimate, step.keeps_missing),

@@ -16,11 +16,11 @@ import numpy as np
 import pandas as pd
 
 import bayes_adt as adt
-from bayes_adt.life.distributions import InUse
-from bayes_adt.life.failure import Target, Threshold
-from bayes_adt.models.problem import clock
-from bayes_adt.models.simulation import complete, layout
 from bayes_adt.parallel import cluster, run_all
+from bayes_adt.spec.life.distributions import InUse
+from bayes_adt.spec.life.failure import Target, Threshold
+from bayes_adt.spec.problem import clock
+from bayes_adt.spec.simulation import complete, layout
 
 HERE = Path(__file__).parent
 PUBLIC = {
@@ -121,8 +121,8 @@ def spread(function, items, options):
 
 def true_life(model, parameters, plan, threshold, at):
     model, values = complete(model, parameters, layout(model, plan))
-    p = {name: v if name in model._known() else np.array([v]) for name, v in values.items()}
-    life = InUse(model._life(p, Threshold.of(threshold)), clock(model, p, at))
+    p = {name: v if name in model.known() else np.array([v]) for name, v in values.items()}
+    life = InUse(model.life_at_reference(p, Threshold.of(threshold)), clock(model, p, at))
     return {name: float(Target.of(name).values(life)[0]) for name in ("B10", "B50", "MTTF")}
 
 

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import bayes_adt as adt
-from bayes_adt.life.failure import Threshold
-from bayes_adt.models.simulation import complete, layout
+from bayes_adt.spec.life.failure import Threshold
+from bayes_adt.spec.simulation import complete, layout
 
 ROOT = Path(__file__).parents[1]
 INPUTS = ROOT / "tests" / "inputs"
@@ -85,8 +85,8 @@ def published(name):
 def true_life(model, parameters, threshold, plan=PLAN, **options):
     """The life distribution at the reference stress, for known parameters."""
     model, values = complete(model, parameters, layout(model, plan))
-    p = {name: v if name in model._known() else np.array([v]) for name, v in values.items()}
-    return model._life(p, Threshold.of(threshold), **options)
+    p = {name: v if name in model.known() else np.array([v]) for name, v in values.items()}
+    return model.life_at_reference(p, Threshold.of(threshold), **options)
 
 
 def quantile(life, share):

@@ -17,11 +17,11 @@ LAYERS = [
     {"atomic", "backend", "display", "errors", "export", "numerics", "parallel", "version"},
 ]
 DOORS = {
-    ("models/base.py", "bayes_adt.inference.methods"),
-    ("models/base.py", "bayes_adt.inference.fit"),
-    ("inference/fit.py", "bayes_adt.checking.findings"),
-    ("inference/fit.py", "bayes_adt.files.saved"),
-    ("checking/average.py", "bayes_adt.files.saved"),
+    ("models/base.py", "bayes_adt.engines.methods"),
+    ("models/base.py", "bayes_adt.models.fit"),
+    ("inference/fit.py", "bayes_adt.results.checks.findings"),
+    ("inference/fit.py", "bayes_adt.results.storage.layout"),
+    ("checking/average.py", "bayes_adt.results.storage.layout"),
 }
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
-from bayes_adt.checking.average import Average
-from bayes_adt.checking.findings import Checks
 from bayes_adt.checking.scoring import predictions, scores
 from bayes_adt.checking.weighing import weigh
 from bayes_adt.data.dataset import Columns, Data
 from bayes_adt.display import Block, Shown, exact, percent, warning_lines
+from bayes_adt.engines.methods import fit_quietly
 from bayes_adt.errors import NOT_CONVERGED, InputError, number, warn
-from bayes_adt.inference.fit import Fit
-from bayes_adt.inference.forecast import forecast
-from bayes_adt.inference.methods import fit_quietly
-from bayes_adt.models.base import Model
+from bayes_adt.models.fit import Fit
 from bayes_adt.parallel import seed_of
+from bayes_adt.results.checks.findings import Checks
+from bayes_adt.results.forecast import forecast
+from bayes_adt.results.result import Average
+from bayes_adt.spec.base import Model
 
 _DRAWS = 1000
 
@@ -43,7 +43,7 @@ class Backtest(Shown):
     held_out: str
     checks: Checks
     warnings: tuple[str, ...]
-    _columns: Columns
+    columns: Columns
 
     @property
     def overall(self) -> pd.Series:
@@ -56,7 +56,7 @@ class Backtest(Shown):
         groups = self.predictions.groupby("time")
         return pd.DataFrame({time: scores(rows) for time, rows in groups}).T.rename_axis("time")
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         last = self.by_time.iloc[-1]
         table = pd.DataFrame({"all held out": self.overall, f"at {exact(last.name)}": last}).T
         doubt = f" ({NOT_CONVERGED})" * (not self.fit.converged)
@@ -143,7 +143,7 @@ def backtest(
         table, fits, notes = weigh(model, seen, method, seed, 4000, progressbar)
         fit = Average(fits, table.weight.to_dict(), seed)
         messages = messages + notes
-        draws = fit._forecast(data, hidden, _DRAWS, rng)
+        draws = fit.forecast(data, hidden, _DRAWS, rng)
     checks = fit.check()
     warn(messages := [*fit.warnings, *messages, *checks.as_warnings(beside_life=False)])
     return Backtest(
@@ -153,5 +153,5 @@ def backtest(
         held_out=held_out,
         checks=checks,
         warnings=tuple(messages),
-        _columns=data.columns,
+        columns=data.columns,
     )

@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 from bayes_adt.data.dataset import Data
+from bayes_adt.engines.round_start import posed
 from bayes_adt.errors import InputError
-from bayes_adt.inference.round_start import posed
-from bayes_adt.models.base import Model
 from bayes_adt.models.kinds import KINDS
-from bayes_adt.models.problem import Problem
-from bayes_adt.stress import Stress
+from bayes_adt.spec.base import Model
+from bayes_adt.spec.problem import Problem
+from bayes_adt.spec.stress import Stress
 
 
 def _like(model: Model, problem: Problem, kind: str, shape: Any, **options: Any) -> Model:
@@ -27,11 +27,11 @@ def _like(model: Model, problem: Problem, kind: str, shape: Any, **options: Any)
         reference=settled.reference,
         **options,
     )
-    same = {*model._law.coefficients, "initial"}
+    same = {*model.law.coefficients, "initial"}
     if bare.noise == model.noise:
         same |= {"noise", "noise_df"}
-    if bare._shape is model._shape:
-        same |= {"time_scale", "path_scale", *model._shape.typical(1.0)}
+    if bare.path_shape is model.path_shape:
+        same |= {"time_scale", "path_scale", *model.path_shape.typical(1.0)}
         if kind == model.kind:
             same |= {*model.fixed, *model.priors} - {"noise", "noise_df"}
     space = Problem.of(bare, problem.data, check=False).space
@@ -49,13 +49,13 @@ def rivals(model: Model, data: Data) -> list[Model]:
     settled, shape = problem.model, model.shape
     # A drift may level off anywhere; a positive quantity that decays heads for zero.
     shapes = ["power", "saturating"]
-    if problem.scales.level > 0 and settled._sign < 0:
+    if problem.scales.level > 0 and settled.sign < 0:
         shapes = ["weibull_exponential", "hyperbolic", "power"]
     elif problem.scales.level > 0 and data.value[data.measured].min() > 0:
         # Growth that feeds on itself, as a crack's does.
         shapes += ["weibull_exponential", "paris"]
     wanted: list[tuple[str, Any, dict[str, Any]]]
-    if model._has_paths:
+    if model.has_paths:
         noise = {"noise": model.noise if model.kind == "path" else "normal"}
         wanted = [("path", each, noise) for each in shapes]
         wanted += [
@@ -67,7 +67,7 @@ def rivals(model: Model, data: Data) -> list[Model]:
             ("diffusion", shape, {"unit_effects": False}),
             ("diffusion", shape, {"noise": "normal"}),
         ]
-        wanted += [("wiener", shape, {})] * (not model._shape.relative)
+        wanted += [("wiener", shape, {})] * (not model.path_shape.relative)
     else:
         shapes += ["exponential" if problem.scales.level > 0 else "linear"]
         wanted = [("destructive", each, {"noise": model.noise}) for each in shapes]
@@ -95,10 +95,10 @@ def other_links(model: Model, data: Data) -> list[Model]:
     The reference stress stays, and with it the meaning of `time_scale`.
     """
     found, given = [], {*model.fixed, *model.priors}
-    products = zip(model.interactions, model._law.coefficients[len(model.stress) :], strict=True)
+    products = zip(model.interactions, model.law.coefficients[len(model.stress) :], strict=True)
     pinned = {name for pair, coefficient in products if coefficient in given for name in pair}
     for (name, stress), coefficient in zip(
-        model._law.stresses.items(), model._law.coefficients, strict=False
+        model.law.stresses.items(), model.law.coefficients, strict=False
     ):
         if coefficient not in given and name not in pinned:
             with suppress(InputError):
@@ -109,10 +109,10 @@ def other_links(model: Model, data: Data) -> list[Model]:
 
 
 def name_of(model: Model) -> str:
-    parts = [model._title, *(stress.link for stress in model._law.stresses.values())]
+    parts = [model.title, *(stress.link for stress in model.law.stresses.values())]
     parts += [f"{model.noise} noise"] * (model.noise != type(model).noise)
-    parts += ["no unit effects"] * (model._has_paths and not model._population.effects)
-    shape_names = model._shape.typical(1.0)
+    parts += ["no unit effects"] * (model.has_paths and not model.population.effects)
+    shape_names = model.path_shape.typical(1.0)
     return ", ".join(
         parts + [f"{name} {value:g}" for name, value in model.fixed.items() if name in shape_names]
     )

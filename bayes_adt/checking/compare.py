@@ -6,19 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayes_adt.checking.average import Average
-from bayes_adt.checking.findings import Checks
 from bayes_adt.checking.weighing import weigh
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, Shown, figure, warning_lines
+from bayes_adt.engines.round_start import posed
 from bayes_adt.errors import NOT_CONVERGED, InputError, warn
-from bayes_adt.inference.fit import Fit
-from bayes_adt.inference.round_start import posed
-from bayes_adt.life.answers import Life
-from bayes_adt.life.failure import Threshold, Use
-from bayes_adt.models.base import Model
-from bayes_adt.models.problem import spells
+from bayes_adt.models.fit import Fit
 from bayes_adt.parallel import seed_of
+from bayes_adt.results.checks.findings import Checks
+from bayes_adt.results.life import Life
+from bayes_adt.results.result import Average
+from bayes_adt.spec.base import Model
+from bayes_adt.spec.life.failure import Threshold, Use
+from bayes_adt.spec.problem import spells
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -50,7 +50,7 @@ class Comparison(Shown):
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
-    def _body(self, ci_prob: float = 0.95) -> list[Block]:
+    def body(self, ci_prob: float = 0.95) -> list[Block]:
         def gaps(name: str) -> list[str]:
             pairs = self.table[[f"{name}_gap", f"{name}_gap_error"]].to_numpy()
             return [
@@ -84,12 +84,12 @@ class Comparison(Shown):
             "Their scores, ± standard errors",
             shown.iloc[:, 1:4].set_axis(ranks),
             *(f"{', '.join(map(str, which))}: {note}" for note, which in remarks.items() if note),
-            self.life._heading,
-            self.life._shown(ci_prob).to_frame(),
+            self.life.heading,
+            self.life.column(ci_prob).to_frame(),
         ]
 
-    def _blocks(self) -> list[Block]:
-        return [*self._body(), *warning_lines(self.warnings)]
+    def blocks(self) -> list[Block]:
+        return [*self.body(), *warning_lines(self.warnings)]
 
 
 def compare(
@@ -136,9 +136,9 @@ def compare(
         problem.threshold(threshold)
     seed = seed_of(random_seed)
     table, fits, messages = weigh(models, data, method, seed, draws, progressbar, threshold)
-    lives = {name: fit._life(fit._problem.threshold(threshold), at) for name, fit in fits.items()}
+    lives = {name: fit.life_of(fit.problem.threshold(threshold), at) for name, fit in fits.items()}
     average = Average(fits, table.weight.to_dict(), seed)
-    life = average._life(Threshold.of(threshold), at)
+    life = average.life_of(Threshold.of(threshold), at)
     medians = [lives[name].estimate("B50").estimate for name in table.index[table.weight >= 0.1]]
     if medians and max(medians) > 1.5 * min(medians):
         messages.append(
@@ -155,7 +155,7 @@ def compare(
     checks = average.check(threshold=threshold, at=at)
     messages += [*life.warnings, *checks.as_warnings()]
     messages += [w for each in own for w in each.warnings if not any(w in m for m in messages)]
-    problems = own or [fits[name]._problem for name in table.index[table.weight > 0]]
+    problems = own or [fits[name].problem for name in table.index[table.weight > 0]]
     warn(messages)
     return Comparison(
         table=table,

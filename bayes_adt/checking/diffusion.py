@@ -8,13 +8,13 @@ import pandas as pd
 from scipy import special
 
 from bayes_adt.backend import NUMPY, Array
-from bayes_adt.checking.residuals import Residuals
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, Shown, figure
 from bayes_adt.errors import InputError
-from bayes_adt.inference.fit import Fit
-from bayes_adt.life.intervals import Estimate, tails
-from bayes_adt.models.process import ProcessModel
+from bayes_adt.intervals import Estimate, tails
+from bayes_adt.models.fit import Fit
+from bayes_adt.results.checks.residuals import Residuals
+from bayes_adt.spec.kinds.process import ProcessModel
 
 _TOLERATED_TREND = 0.15
 
@@ -42,7 +42,7 @@ class VarianceRatio(Shown):
             self.trend.lower <= 0 <= self.trend.upper or abs(self.trend.estimate) < _TOLERATED_TREND
         )
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         verdict = (
             "The variance-to-drift ratio is steady, as the model assumes"
             if self.constant
@@ -65,14 +65,14 @@ def variance_ratio(fit: Fit) -> VarianceRatio:
     >>> adt.variance_ratio(study.model.fit(study.data, method="mle")).constant
     True
     """
-    model, obs, data = fit.model, fit._problem.observations, fit.data
+    model, obs, data = fit.model, fit.problem.observations, fit.data
     if not isinstance(model, ProcessModel):
         raise InputError("The variance ratio needs a process kind.")
     residuals = Residuals(fit)
     p = residuals.p
-    path = model._path(NUMPY, obs, p, residuals.effects)
-    change = model._change(NUMPY, obs, path).ravel()
-    step = model._sign * (obs.value - model._before(NUMPY, obs, p).ravel())
+    path = model.path(NUMPY, obs, p, residuals.effects)
+    change = model.mean_change(NUMPY, obs, path).ravel()
+    step = model.sign * (obs.value - model.previous_reading(NUMPY, obs, p).ravel())
     rows = pd.DataFrame(
         {
             "cell": np.array(data.cell_names)[data.cell[obs.unit]],
@@ -128,25 +128,25 @@ def crossing_times(fit: Fit, *, thresholds: Sequence[float | str]) -> pd.DataFra
     True
     """
     data, model, rows = fit.data, fit.model, {}
-    if not model._has_paths:
+    if not model.has_paths:
         raise InputError("Specimens that are read once have no crossing times.")
-    starts = np.full(data.n_units, fit._problem.scales.level)
+    starts = np.full(data.n_units, fit.problem.scales.level)
     starts = np.where(
         data.time[data.first_row] == 0,
         np.nan_to_num(data.value[data.first_row], nan=starts[0]),
         starts,
     )
     for given in thresholds:
-        threshold = fit._problem.threshold(given)
+        threshold = fit.problem.threshold(given)
         seen = _first_crossings(
-            data, np.broadcast_to(threshold.level(starts), starts.shape), model._sign, starts
+            data, np.broadcast_to(threshold.level(starts), starts.shape), model.sign, starts
         )
         for cell, name in enumerate(data.cell_names):
             units = np.flatnonzero(data.cell == cell)
             last = data.last_row[units[0]]
             if data.stepped[units[0]] or data.time[last] == 0:
                 continue
-            life = fit._life(threshold, {s: data.stress[s][last] for s in model.stress})
+            life = fit.life_of(threshold, {s: data.stress[s][last] for s in model.stress})
             row: dict[str, float] = {
                 "units": len(units),
                 "crossed": int(np.isfinite(seen[units]).sum()),
@@ -161,6 +161,6 @@ def crossing_times(fit: Fit, *, thresholds: Sequence[float | str]) -> pd.DataFra
                     f"{key}_error": predicted / observed - 1,
                 }
             rows[name, given] = row
-    return fit._flagged(
+    return fit.flagged(
         pd.DataFrame.from_dict(rows, orient="index").rename_axis(["cell", "threshold"])
     )

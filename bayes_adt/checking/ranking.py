@@ -12,13 +12,13 @@ from bayes_adt.backend import Array
 from bayes_adt.checking.scoring import leave_one_unit_out, predictions
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import exact
+from bayes_adt.engines.laplace.posterior import MAX_PARETO_K
+from bayes_adt.engines.methods import fit_quietly
 from bayes_adt.errors import InputError
-from bayes_adt.inference.fit import Fit
-from bayes_adt.inference.forecast import forecast
-from bayes_adt.inference.laplace import MAX_PARETO_K
-from bayes_adt.inference.methods import fit_quietly
-from bayes_adt.models.base import Model
-from bayes_adt.models.problem import Problem
+from bayes_adt.models.fit import Fit
+from bayes_adt.results.forecast import forecast
+from bayes_adt.spec.base import Model
+from bayes_adt.spec.problem import Problem
 
 _CUTS = (1 / 3, 1 / 2)
 """Backtests fit these shares of the test's length, and predict its last third."""
@@ -101,11 +101,11 @@ class Scored:
     @property
     def rows(self) -> Array:
         """The readings that enter the likelihood. A process takes those at time zero as given."""
-        return self.fit._problem.usable[0]
+        return self.fit.problem.usable[0]
 
     @property
     def has_batches(self) -> bool:
-        return self.fit._problem.observations.n_units < self.fit.data.n_units
+        return self.fit.problem.observations.n_units < self.fit.data.n_units
 
     def by_unit(self, shared: Array, batches: bool) -> tuple[Array, Array]:
         """The log score and Pareto k of each unit or batch, on the `shared` readings."""
@@ -165,7 +165,7 @@ def ranked(scored: Mapping[str, Scored]) -> pd.DataFrame:
     table = pd.DataFrame(
         {
             "kind": [each.fit.model.kind for each in found],
-            "shape": [each.fit.model._shape.name for each in found],
+            "shape": [each.fit.model.path_shape.name for each in found],
             "weight": weights / weights.sum(),
             "crps": time.loss,
             "crps_gap": time.gap,

@@ -7,10 +7,10 @@ import pandas as pd
 
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
-from bayes_adt.inference.fit import Fit
-from bayes_adt.inference.marginal import Marginal
-from bayes_adt.inference.pareto import smoothed
-from bayes_adt.life.intervals import quantiles, tails
+from bayes_adt.engines.laplace.pareto import smoothed
+from bayes_adt.engines.marginal import Marginal
+from bayes_adt.intervals import quantiles, tails
+from bayes_adt.models.fit import Fit
 from bayes_adt.numerics import log_sum_exp
 
 _UNIT_DRAWS = 300
@@ -61,13 +61,13 @@ def leave_one_unit_out(
     The rows of the data where `given` is true are taken as known, and not scored. `groups` numbers
     sets of units that are left out together.
     """
-    p = fit._parameter_draws(np.random.default_rng(fit.random_seed), _UNIT_DRAWS)
-    whole = Marginal.of(fit._problem)
+    p = fit.parameter_draws(np.random.default_rng(fit.random_seed), _UNIT_DRAWS)
+    whole = Marginal.of(fit.problem)
     points = whole.space.coordinates(p)
 
     def densities(marginal: Marginal) -> Array:
-        sites = marginal.locate(np.median(points, axis=1))
-        each = np.maximum(marginal.by_unit(points, sites), -1e10)
+        approximation = marginal.locate(np.median(points, axis=1))
+        each = np.maximum(marginal.by_unit(points, approximation), -1e10)
         return each if groups is None else pd.DataFrame(each).groupby(groups).sum().to_numpy()
 
     each = densities(whole)
@@ -76,6 +76,6 @@ def leave_one_unit_out(
         log_weights = np.log(weights)
     found = log_sum_exp(each + log_weights, axis=1)
     if given is not None and given.any():
-        known = densities(replace(whole, obs=fit.model._observations(fit.data, given)))
+        known = densities(replace(whole, obs=fit.model.observations(fit.data, given)))
         found = found - log_sum_exp(known + log_weights, axis=1)
     return found, np.array(pareto_k)

@@ -8,12 +8,12 @@ from bayes_adt.checking.candidates import name_of, other_links, rivals
 from bayes_adt.checking.ranking import Scored, backtest_cuts, ranked
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import percent
+from bayes_adt.engines.methods import fit_quietly
 from bayes_adt.errors import InputError, one_of
-from bayes_adt.inference.fit import Fit
-from bayes_adt.inference.methods import fit_quietly
-from bayes_adt.models.base import Model
-from bayes_adt.models.problem import Problem
+from bayes_adt.models.fit import Fit
 from bayes_adt.parallel import tracked
+from bayes_adt.spec.base import Model
+from bayes_adt.spec.problem import Problem
 
 Candidates = Sequence[Model] | Mapping[str, Model]
 _DISPENSABLE = 0.1

@@ -15,9 +15,9 @@ from bayes_adt.atomic import atomic, try_writing
 from bayes_adt.cli.outcome import Outcome
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import AdtWarning, InputError
-from bayes_adt.files.examples import copy_example
-from bayes_adt.files.study import read_study
 from bayes_adt.parallel import announce, seed_of
+from bayes_adt.studies.examples import copy_example
+from bayes_adt.studies.study import read_study
 
 # Named, so that a command imports its own work alone.
 _ON_STUDIES = {
@@ -54,7 +54,7 @@ def _with_data(outcome: Outcome, data: Data) -> Outcome:
     read = {"n_units": data.n_units, "n_readings": data.n_readings, "n_cells": len(data.cell_names)}
     return replace(
         outcome,
-        read=data._blocks(),
+        read=data.blocks(),
         content={**read, "data_notes": list(data.notes), **outcome.content},
     )
 
@@ -69,7 +69,7 @@ def _on_study(
     **options: Any,
 ) -> Outcome:
     opened, seed = read_study(study, data=data), seed_of(seed)
-    readings = None if command == "plan" and not opened._sources else opened.data
+    readings = None if command == "plan" and not opened.sources else opened.data
     if readings and until is not None:
         readings = readings.until(until)
     if out:
@@ -96,13 +96,13 @@ def _on_study(
         except OSError as error:
             raise _NotWritten(out, error, outcome) from None
         outcome = replace(outcome, content=outcome.content | {"report": str(report)})
-    return replace(outcome, read=[*filter(None, [opened._file.title]), *outcome.read])
+    return replace(outcome, read=[*filter(None, [opened.file.title]), *outcome.read])
 
 
 def _example(name: str, **options: Any) -> Outcome:
     copies = copy_example(name, Path())
     print(f"Copied {' and '.join(map(str, copies))} here.", file=sys.stderr)
-    return _on_study("plan" if read_study(copies[0])._file.plan else "fit", copies[0], **options)
+    return _on_study("plan" if read_study(copies[0]).file.plan else "fit", copies[0], **options)
 
 
 def _life(path: Path, **options: Any) -> Outcome:
@@ -112,7 +112,7 @@ def _life(path: Path, **options: Any) -> Outcome:
 
 
 def _init(data: Path, study: Path | None) -> Outcome:
-    from bayes_adt.files.draft import draft_study
+    from bayes_adt.studies.draft import draft_study
 
     study = study or Path(data.with_suffix(".toml").name)
     if study.exists():

@@ -10,11 +10,11 @@ from bayes_adt.checking.backtest import backtest
 from bayes_adt.checking.compare import compare
 from bayes_adt.cli.outcome import Outcome, Report, drawing, estimates, in_a_sentence
 from bayes_adt.data.dataset import Data
-from bayes_adt.files.study import Study
+from bayes_adt.studies.study import Study
 
 
 def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed: int) -> Outcome:
-    ci_prob, method = study._file.fit.ci_prob, (methods or ["auto"])[-1]
+    ci_prob, method = study.file.fit.ci_prob, (methods or ["auto"])[-1]
     found = compare(
         study.model, data, threshold=study.threshold, at=study.at, method=method, random_seed=seed
     )
@@ -24,7 +24,7 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
     ]
     warnings = list(found.warnings)
     warnings += [
-        f"compare does not use {name}, which suits one model only." for name in study._life_options
+        f"compare does not use {name}, which suits one model only." for name in study.life_options
     ]
     endless = [model["name"] for model in models if not all(map(_finite, model["life"].values()))]
     if endless:
@@ -56,9 +56,9 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
             f"{in_a_sentence(found.life, ci_prob)} This averages the models that predict best.",
             drawings,
             {
-                "Models": found._body(ci_prob),
-                "Checks": found.checks._blocks(),
-                "The best model, whose paths and backtest are plotted": best.model._blocks(),
+                "Models": found.body(ci_prob),
+                "Checks": found.checks.blocks(),
+                "The best model, whose paths and backtest are plotted": best.model.blocks(),
                 "Its priors": [best.priors],
             },
             {
@@ -71,7 +71,7 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
             found.average,
         )
 
-    return Outcome(["", *found._body(ci_prob)], content, warnings, found.life.converged, report)
+    return Outcome(["", *found.body(ci_prob)], content, warnings, found.life.converged, report)
 
 
 def _finite(estimate: dict[str, float]) -> bool:

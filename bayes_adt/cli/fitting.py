@@ -6,20 +6,20 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_adt.checking.findings import Finding, check
 from bayes_adt.cli.outcome import Outcome, Report, drawing, estimates, in_a_sentence, merged
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, exact, intervals, percent
+from bayes_adt.engines.compat import mixing
+from bayes_adt.engines.methods import METHODS, fit_quietly, options_of
 from bayes_adt.errors import NOT_CONVERGED, InputError, one_of
-from bayes_adt.files.schema import Requirement
-from bayes_adt.files.study import Study
-from bayes_adt.inference.compat import mixing
-from bayes_adt.inference.fit import Fit
-from bayes_adt.inference.methods import METHODS, fit_quietly, options_of
-from bayes_adt.life.answers import Life
-from bayes_adt.models.problem import Problem
-from bayes_adt.models.process import ProcessModel
+from bayes_adt.models.fit import Fit
 from bayes_adt.parallel import cluster
+from bayes_adt.results.checks.findings import Finding, check
+from bayes_adt.results.life import Life
+from bayes_adt.spec.kinds.process import ProcessModel
+from bayes_adt.spec.problem import Problem
+from bayes_adt.studies.schema import Requirement
+from bayes_adt.studies.study import Study
 
 DEFAULT_METHODS = ("bayes", "mle", "two_stage")
 
@@ -29,7 +29,7 @@ def fit_study(
 ) -> Outcome:
     with cluster(scheduler) as client:
         return _fit_all(
-            study, data, methods, seed, study._file.fit.given("ci_prob") | {"client": client}
+            study, data, methods, seed, study.file.fit.given("ci_prob") | {"client": client}
         )
 
 
@@ -40,23 +40,23 @@ def _fit_all(
         one_of("method", method, METHODS)
     problem = Problem.of(study.model, data)
     threshold = problem.threshold(study.threshold)
-    problem.check_life_options(threshold, study._life_options)
+    problem.check_life_options(threshold, study.life_options)
     fits, lives, skipped = {}, {}, []
     for method in dict.fromkeys(methods or DEFAULT_METHODS):
-        if not methods and method == "two_stage" and not study.model._has_paths:
+        if not methods and method == "two_stage" and not study.model.has_paths:
             continue
         options = {name: value for name, value in settings.items() if name in options_of(method)}
-        life_options = {} if method == "two_stage" else study._life_options
+        life_options = {} if method == "two_stage" else study.life_options
         try:
             fit = fit_quietly(study.model, data, method, seed, progressbar=True, **options)
-            lives[method] = fit._life(threshold, study.at, **life_options)
+            lives[method] = fit.life_of(threshold, study.at, **life_options)
             fits[method] = fit
         except InputError as error:
             # A classical method that was not asked for must not cost the user the Bayesian answer.
             if methods or method == "bayes":
                 raise
             skipped.append(f"{method} is not shown: {error}")
-    return describe(fits, lives, study._file.fit.ci_prob, study._file.requirement, skipped)
+    return describe(fits, lives, study.file.fit.ci_prob, study.file.requirement, skipped)
 
 
 def describe(
@@ -75,16 +75,16 @@ def describe(
         )
         for name, fit in fits.items()
     }
-    kinds = ", ".join(f"{each._intervals.name} for {each.method}" for each in lives.values())
-    about_model = [*first.model._blocks(), *first.notes]
+    kinds = ", ".join(f"{each.intervals.name} for {each.method}" for each in lives.values())
+    about_model = [*first.model.blocks(), *first.notes]
     estimated = [
         pd.concat(parameters, axis=1).fillna(""),
-        *(fit._status() for fit in fits.values()),
+        *(fit.status() for fit in fits.values()),
     ]
     answers: list[Block] = [
-        life._heading,
+        life.heading,
         f"Estimate [{percent(ci_prob)} interval: {kinds}]",
-        pd.concat([each._shown(ci_prob) for each in lives.values()], axis=1),
+        pd.concat([each.column(ci_prob) for each in lives.values()], axis=1),
     ]
     if requirement:
         for name, each in lives.items():
@@ -109,9 +109,9 @@ def describe(
             )
         sections = {
             "Life: Bayesian beside classical": answers,
-            "Checks": checks._blocks(),
+            "Checks": checks.blocks(),
             "Model and parameters": [*about_model, *estimated],
-            "Priors": [fit.priors] * fit._bayesian,
+            "Priors": [fit.priors] * fit.bayesian,
         }
         drawings = partial(_drawings, fit, lives[main] if main else life, list(lives.values()))
         answer = in_a_sentence(lives[main] if main else life, ci_prob)
@@ -145,7 +145,7 @@ def describe(
 def _drawings(fit: Fit, life: Life, lives: list[Life], plots: Any) -> list[Callable[[Any], object]]:
     """The plots that suit this fit."""
     model, predicts, limit = fit.model, fit.method != "two_stage", {"threshold": life.threshold}
-    own_lives = model._has_paths and not fit.data.stepped.any() and not fit.data.censored.any()
+    own_lives = model.has_paths and not fit.data.stepped.any() and not fit.data.censored.any()
     stresses = model.stress if isinstance(life.at, Mapping) else ()
     chosen: list[tuple[bool, Any, Any, Mapping[str, Any]]] = [
         (True, plots.paths, fit, limit),
@@ -160,9 +160,9 @@ def _drawings(fit: Fit, life: Life, lives: list[Life], plots: Any) -> list[Calla
         (own_lives, plots.probability, fit, limit),
         (own_lives, plots.probability, fit, limit | {"distribution": "weibull"}),
         (predicts, plots.residuals, fit, {}),
-        (fit._bayesian, plots.prior_posterior, fit, {}),
+        (fit.bayesian, plots.prior_posterior, fit, {}),
         (predicts and isinstance(model, ProcessModel), plots.variance_ratio, fit, {}),
-        (predicts and model._has_paths, plots.remaining_life, fit, limit),
+        (predicts and model.has_paths, plots.remaining_life, fit, limit),
     ]
     return [drawing(plot, subject, **options) for suits, plot, subject, options in chosen if suits]
 
@@ -170,13 +170,13 @@ def _drawings(fit: Fit, life: Life, lives: list[Life], plots: Any) -> list[Calla
 def _result(fit: Fit, life: Life, ci_prob: float) -> dict[str, Any]:
     diagnostics = dict(fit.diagnostics)
     if fit.method == "bayes":
-        diagnostics["ess_b50"] = mixing(fit._intervals.draws(life._values("B50")))[1]
+        diagnostics["ess_b50"] = mixing(fit.intervals.draws(life.values("B50")))[1]
     result = {
         "method": fit.method,
         "converged": life.converged,
-        "intervals": life._intervals.name,
+        "intervals": life.intervals.name,
         "life": estimates(life.summary(ci_prob=ci_prob)),
-        "never_fails": life._never.estimate,
+        "never_fails": life.never.estimate,
         "parameters": estimates(life.parameters(ci_prob=ci_prob)),
         "diagnostics": diagnostics,
         "notes": list(fit.notes),

@@ -9,10 +9,10 @@ from bayes_adt.atomic import atomic
 from bayes_adt.cli.outcome import Outcome
 from bayes_adt.data.sources import decode, read_bytes
 from bayes_adt.export import write_csv
-from bayes_adt.files.saved import save, versions
-from bayes_adt.files.study import Study
 from bayes_adt.report import plots
 from bayes_adt.report.page import render
+from bayes_adt.results.storage.layout import save, versions
+from bayes_adt.studies.study import Study
 
 
 def write_folder(folder: Path, outcome: Outcome, study: Study, command: list[str]) -> Path:
@@ -21,7 +21,7 @@ def write_folder(folder: Path, outcome: Outcome, study: Study, command: list[str
     report = outcome.report()
     # The fit goes first: the rest can be made again from it.
     if report.fit is not None:
-        options = {} if report.fit.method in ("two_stage", "average") else study._life_options
+        options = {} if report.fit.method in ("two_stage", "average") else study.life_options
         save(
             report.fit,
             folder / "fit.nc",
@@ -41,14 +41,14 @@ def write_folder(folder: Path, outcome: Outcome, study: Study, command: list[str
             [
                 *(
                     f"SHA-256 of {path.name}: {hashlib.sha256(read_bytes(path)).hexdigest()}"
-                    for path in study._sources
+                    for path in study.sources
                 ),
                 ", ".join(f"{name} {version}" for name, version in versions().items()),
             ]
         ),
     ]
     page = render(
-        study._file.title or study.path.name,
+        study.file.title or study.path.name,
         report.answer,
         outcome.warnings,
         report.drawings(plots),

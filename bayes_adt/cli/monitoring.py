@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from bayes_adt.cli.outcome import Outcome, Report, drawing
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import one_of
-from bayes_adt.files.study import Study
 from bayes_adt.stopping.monitor import monitor
+from bayes_adt.studies.study import Study
 
 
 def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed: int) -> Outcome:
@@ -20,7 +20,7 @@ def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
         rule=study.stopping,
         confirm="bayes" in (methods or ["bayes"]),
         random_seed=seed,
-        **study._life_options,
+        **study.life_options,
     )
     rho, forecast = verdict.rho, verdict.forecast
     content = {
@@ -47,12 +47,12 @@ def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
 
     def report() -> Report:
         fit = verdict.fit
-        sections = {"Both rules": verdict._body()[1:]}
+        sections = {"Both rules": verdict.body()[1:]}
         if fit:
-            sections["Checks on the latest fit"] = [*fit.model._blocks(), *verdict.checks._blocks()]
+            sections["Checks on the latest fit"] = [*fit.model.blocks(), *verdict.checks.blocks()]
             sections["Priors"] = [fit.priors]
         return Report(
-            verdict._headline,
+            verdict.headline,
             lambda plots: [
                 drawing(plots.stopping, verdict),
                 drawing(plots.paths, fit or data, threshold=study.threshold),
@@ -63,5 +63,5 @@ def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
         )
 
     return Outcome(
-        ["", *verdict._body()], content, list(verdict.warnings), verdict.converged, report
+        ["", *verdict.body()], content, list(verdict.warnings), verdict.converged, report
     )

@@ -12,12 +12,12 @@ import pandas as pd
 
 from bayes_adt.display import Block, as_text, figure, percent, warning_lines
 from bayes_adt.errors import NOT_CONVERGED
-from bayes_adt.life.answers import Life
-from bayes_adt.life.failure import describe_use
+from bayes_adt.results.life import Life
+from bayes_adt.spec.life.failure import describe_use
 
 if TYPE_CHECKING:
-    from bayes_adt.checking.average import Average
-    from bayes_adt.inference.fit import Fit
+    from bayes_adt.models.fit import Fit
+    from bayes_adt.results.result import Average
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def estimates(summary: pd.DataFrame) -> dict[str, Any]:
 def in_a_sentence(life: Life, ci_prob: float) -> str:
     """The answer, for someone who reads nothing else."""
     b10, b50 = (life.estimate(name, ci_prob=ci_prob) for name in ("B10", "B50"))
-    names = life._columns
+    names = life.columns
     lead = "" if life.converged else f"{NOT_CONVERGED}, so do not use these figures. "
 
     def when(estimate: Any, kind: str = "") -> str:
@@ -80,7 +80,7 @@ def in_a_sentence(life: Life, ci_prob: float) -> str:
             f"({kind}{figure(estimate.lower)} to {upper})"
         )
 
-    kind = f"{percent(ci_prob)} {life._intervals.name} interval "
+    kind = f"{percent(ci_prob)} {life.intervals.name} interval "
     return (
         f"{lead}At {describe_use(life.at)}, 10 % of units {when(b10, kind)}, and half "
         f"{when(b50)}. A unit fails when {names.value} reaches {life.threshold}."

@@ -10,17 +10,17 @@ from bayes_adt.cli.outcome import Outcome, Report, drawing
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Cell, Plan
 from bayes_adt.display import Block, exact, figure, percent
+from bayes_adt.engines.methods import fit_quietly
 from bayes_adt.errors import InputError, one_of
-from bayes_adt.files.schema import GivenCell, PlanTable
-from bayes_adt.files.study import Study, prior_from
-from bayes_adt.inference.fit import Fit
-from bayes_adt.inference.methods import fit_quietly
+from bayes_adt.models.fit import Fit
 from bayes_adt.parallel import announce, cluster
 from bayes_adt.planning.assumptions import Assumed
 from bayes_adt.planning.costs import Costs
 from bayes_adt.planning.evaluation import Evaluation
 from bayes_adt.planning.limits import Limits
 from bayes_adt.planning.planner import Planner
+from bayes_adt.studies.schema import GivenCell, PlanTable
+from bayes_adt.studies.study import Study, prior_from
 
 
 def _assumed(
@@ -47,7 +47,7 @@ def _cell(given: GivenCell) -> Cell:
 def _sensitivity(
     planner: Planner, table: PlanTable, limits: Limits, plan: Plan, budget: float
 ) -> dict[str, pd.DataFrame]:
-    search = planner._search(limits, planner._assumptions.centre)
+    search = planner.search(limits, planner.assumptions.centre)
     least = search.least_cost(search.cheapest())
     budgets = table.budgets or [
         float(f"{budget * f:.3g}") for f in (0.5, 0.75, 1, 1.5, 2) if budget * f > 1.01 * least
@@ -72,7 +72,7 @@ def plan_study(
     seed: int,
     scheduler: str | None = None,
 ) -> Outcome:
-    table, asked = study._file.plan, study._file.requirement
+    table, asked = study.file.plan, study.file.requirement
     if table is None:
         raise InputError(
             f"{study.path.name} has no [plan] table. `bayes-adt example plan_led` has one."
@@ -90,7 +90,7 @@ def plan_study(
             at=study.at,
             target=target,
             costs=costs,
-            ci_prob=study._file.fit.ci_prob,
+            ci_prob=study.file.fit.ci_prob,
         )
         plans, sensitivity = {}, {}
         if table.three_point:
@@ -105,7 +105,7 @@ def plan_study(
                     )
         elif table.budget:
             raise InputError("A budget needs the prices in [plan.costs].")
-        plans |= {name: planner._checked(plan) for name, plan in given.items()}
+        plans |= {name: planner.checked(plan) for name, plan in given.items()}
         if not plans:
             raise InputError(
                 "[plan] needs costs and a budget or a precision, a three_point table, "
@@ -144,8 +144,8 @@ def _describe(
 ) -> Outcome:
     blocks: list[Block] = [""]
     for name, plan in plans.items():
-        blocks += [f"Plan '{name}': {plan._size}", plan.table()]
-    blocks += evaluation._body()
+        blocks += [f"Plan '{name}': {plan.size}", plan.table()]
+    blocks += evaluation.body()
     for key, frame in sensitivity.items():
         shares = {
             name: frame[name].map(percent)
@@ -176,14 +176,14 @@ def _describe(
             drawings,
             {
                 "Plans": blocks,
-                "What is assumed": assumed._blocks()
+                "What is assumed": assumed.blocks()
                 if isinstance(assumed, Fit)
                 else [f"{n}: {v}" for n, v in assumed.items()],
-                "The model that will analyse the test": planner._analysis._blocks(),
+                "The model that will analyse the test": planner.analysis.blocks(),
             },
             {"plans": evaluation.table, **sensitivity}
             | {
-                f"schedule_{k}_{name}": plan._schedule()
+                f"schedule_{k}_{name}": plan.schedule()
                 for k, (name, plan) in enumerate(plans.items(), 1)
             },
             pilot,

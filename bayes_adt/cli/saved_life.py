@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from bayes_adt.checking.average import Average
 from bayes_adt.cli.fitting import describe
 from bayes_adt.cli.outcome import Outcome, estimates
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError
-from bayes_adt.files.saved import opened
-from bayes_adt.life.failure import Threshold
+from bayes_adt.results.result import Average
+from bayes_adt.results.storage.layout import opened
+from bayes_adt.spec.life.failure import Threshold
 
 
 def _condition(pairs: Sequence[str]) -> dict[str, float]:
@@ -40,17 +40,17 @@ def saved_life(
     if at:
         use = (use if isinstance(use, dict) else {}) | _condition(at)
     if isinstance(fit, Average):
-        life = fit._life(Threshold.of(limit), use)
+        life = fit.life_of(Threshold.of(limit), use)
         results = {
             "average": {
                 "life": estimates(life.summary(ci_prob=ci_prob)),
                 "converged": life.converged,
             }
         }
-        blocks = [fit._blocks()[1], life._heading, life._shown(ci_prob).to_frame()]
+        blocks = [fit.blocks()[1], life.heading, life.column(ci_prob).to_frame()]
         checks = fit.check(threshold=limit, at=use)
         content = {"ci_prob": ci_prob, "results": results, "checks": checks.records()}
         warnings = [*life.warnings, *checks.as_warnings()]
         return Outcome(blocks, content, warnings, life.converged), fit.data
-    life = fit._life(fit._problem.threshold(limit), use, **question.get("options", {}))
+    life = fit.life_of(fit.problem.threshold(limit), use, **question.get("options", {}))
     return describe({fit.method: fit}, {fit.method: life}, ci_prob), fit.data

@@ -193,7 +193,7 @@ class Data(Shown):
             )
         return pd.DataFrame(table)
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         cells = self.cells()
         head = (
             f"{self.n_readings:,} readings of {self.columns.value} on {self.n_units:,} "

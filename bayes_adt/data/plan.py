@@ -158,9 +158,9 @@ class Plan(Shown):
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write the schedule, for the lab to fill in and `bayes_adt.read` to read back."""
-        write_csv(self._schedule(), path)
+        write_csv(self.schedule(), path)
 
-    def _schedule(self) -> pd.DataFrame:
+    def schedule(self) -> pd.DataFrame:
         return self.to_data().to_frame().sort_values(self.time, kind="stable")
 
     def table(self) -> pd.DataFrame:
@@ -184,8 +184,8 @@ class Plan(Shown):
         )
 
     @property
-    def _size(self) -> str:
+    def size(self) -> str:
         return f"{self.n_units:,} units, {self.n_readings:,} readings; time: {self.time}"
 
-    def _blocks(self) -> list[Block]:
-        return [f"Plan: {self._size}", self.table()]
+    def blocks(self) -> list[Block]:
+        return [f"Plan: {self.size}", self.table()]

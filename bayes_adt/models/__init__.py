@@ -1,1 +1,1 @@
-"""Model specifications: one file a kind, and the parts that the kinds share."""
+"""The classes that users hold: the models and `Fit`."""

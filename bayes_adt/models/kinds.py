@@ -1,13 +1,13 @@
 """The kinds of model, by their names in study files and saved fits."""
 
-from bayes_adt.models.base import Model
-from bayes_adt.models.destructive import DestructiveModel
-from bayes_adt.models.diffusion import DiffusionModel
-from bayes_adt.models.gamma import GammaModel
-from bayes_adt.models.inverse_gaussian import InverseGaussianModel
-from bayes_adt.models.path import PathModel
-from bayes_adt.models.reciprocal_weibull import ReciprocalWeibullModel
-from bayes_adt.models.wiener import WienerModel
+from bayes_adt.spec.base import Model
+from bayes_adt.spec.kinds.destructive import DestructiveModel
+from bayes_adt.spec.kinds.diffusion import DiffusionModel
+from bayes_adt.spec.kinds.gamma import GammaModel
+from bayes_adt.spec.kinds.inverse_gaussian import InverseGaussianModel
+from bayes_adt.spec.kinds.path import PathModel
+from bayes_adt.spec.kinds.reciprocal_weibull import ReciprocalWeibullModel
+from bayes_adt.spec.kinds.wiener import WienerModel
 
 KINDS: dict[str, type[Model]] = {
     model.kind: model

@@ -7,17 +7,17 @@ from functools import partial
 import numpy as np
 
 from bayes_adt.backend import Tensor, Values
-from bayes_adt.checking.findings import Checks
 from bayes_adt.data.plan import Plan
 from bayes_adt.errors import InputError
-from bayes_adt.inference.fit import Fit
-from bayes_adt.life.failure import Use
-from bayes_adt.models.base import Model
-from bayes_adt.models.defaults import Scales
-from bayes_adt.models.parameters import Space
-from bayes_adt.models.problem import space_of
-from bayes_adt.models.simulation import complete, layout
+from bayes_adt.models.fit import Fit
 from bayes_adt.priors import Prior
+from bayes_adt.results.checks.findings import Checks
+from bayes_adt.spec.base import Model
+from bayes_adt.spec.first_look import Scales
+from bayes_adt.spec.life.failure import Use
+from bayes_adt.spec.parameters import Space
+from bayes_adt.spec.problem import space_of
+from bayes_adt.spec.simulation import complete, layout
 
 Assumed = Fit | Mapping[str, float | Prior]
 
@@ -53,7 +53,7 @@ class Assumptions:
         space = space_of(settled, Scales(), bayesian=False)
         supports = {each.name: each.support for each in space.free}
         named = {
-            settled._full_name(n, supports): v for n, v in assumed.items() if isinstance(v, Prior)
+            settled.full_name(n, supports): v for n, v in assumed.items() if isinstance(v, Prior)
         }
         priors = {name: prior.on(name, supports[name]) for name, prior in named.items()}
         numbers = {n: v for n, v in assumed.items() if not isinstance(v, Prior)}
@@ -67,10 +67,10 @@ class Assumptions:
 
     @classmethod
     def _of_pilot(cls, pilot: Fit) -> "Assumptions":
-        pilot._parameter_draws(np.random.default_rng(0), 1)  # refuses a fit that cannot simulate
-        model = pilot.model._without_batches()
-        space = space_of(model, pilot._problem.scales, bayesian=False)
-        return cls(model, space, {**space.fixed, **pilot.estimates}, pilot._parameter_draws, True)
+        pilot.parameter_draws(np.random.default_rng(0), 1)  # refuses a fit that cannot simulate
+        model = pilot.model.without_batches()
+        space = space_of(model, pilot.problem.scales, bayesian=False)
+        return cls(model, space, {**space.fixed, **pilot.estimates}, pilot.parameter_draws, True)
 
 
 def pilot_doubts(assumed: Assumed, threshold: float | str, at: Use) -> tuple[Checks, list[str]]:

@@ -44,13 +44,13 @@ class Costs:
             if number(f"The cost {name!r}", getattr(self, name)) < 0:
                 raise InputError(f"The cost {name!r} cannot be negative.")
 
-    def _of_time(self, lengths: Array) -> Array:
+    def of_time(self, lengths: Array) -> Array:
         """`lengths` has one entry a cell along its last axis."""
         return (
             self.operator * lengths.max(axis=-1) + self.oven * lengths.sum(axis=-1)
         ) / self.period
 
-    def _of_a_unit(self, readings: Array, destructive: bool) -> Array:
+    def of_a_unit(self, readings: Array, destructive: bool) -> Array:
         return self.reading * readings + self.unit * (readings if destructive else 1)
 
     def of(self, plan: Plan) -> float:
@@ -59,5 +59,5 @@ class Costs:
         readings = np.array([len(cell.inspection_times) for cell in plan.cells])
         units = [cell.units for cell in plan.cells]
         return round(
-            float(self._of_time(lengths) + self._of_a_unit(readings, plan.destructive) @ units), 9
+            float(self.of_time(lengths) + self.of_a_unit(readings, plan.destructive) @ units), 9
         )

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
-from bayes_adt.checking.findings import Checks
 from bayes_adt.display import Block, Shown, figure, percent, warning_lines
-from bayes_adt.life.intervals import quantiles
+from bayes_adt.intervals import quantiles
+from bayes_adt.results.checks.findings import Checks
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -32,7 +32,7 @@ class Evaluation(Shown):
     checks: Checks
     warnings: tuple[str, ...]
 
-    def _body(self) -> list[Block]:
+    def body(self) -> list[Block]:
         rows = {
             "cost": ("cost", "{:,.2f}".format),
             "classical_width": ("classical: width", figure),
@@ -58,8 +58,8 @@ class Evaluation(Shown):
             pd.DataFrame(shown).T,
         ]
 
-    def _blocks(self) -> list[Block]:
-        return [*self._body(), *warning_lines(self.warnings)]
+    def blocks(self) -> list[Block]:
+        return [*self.body(), *warning_lines(self.warnings)]
 
 
 def summarise(

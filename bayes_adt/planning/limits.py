@@ -68,7 +68,7 @@ class Limits:
         if self.deadline is not None:
             number("deadline", self.deadline, above=0)
 
-    def _grid(self, name: str) -> list[float]:
+    def grid(self, name: str) -> list[float]:
         """Round levels across a range, with its ends."""
         low, high = self.ranges[name]
         rough = (high - low) / 12

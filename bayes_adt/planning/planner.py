@@ -13,14 +13,8 @@ from bayes_adt.backend import Values
 from bayes_adt.data.plan import Plan
 from bayes_adt.display import percent
 from bayes_adt.errors import InputError, number, one_of, warn, whole
-from bayes_adt.inference.fit import Fit
-from bayes_adt.life.distributions import pick
-from bayes_adt.life.failure import Target, Threshold, Use
-from bayes_adt.life.intervals import tails
-from bayes_adt.models.base import Model
-from bayes_adt.models.defaults import Scales
-from bayes_adt.models.problem import checked_threshold, space_of, spells, with_reference
-from bayes_adt.models.simulation import layout
+from bayes_adt.intervals import tails
+from bayes_adt.models.fit import Fit
 from bayes_adt.parallel import run_all, seed_of, seeds
 from bayes_adt.planning.assumptions import Assumed, Assumptions, pilot_doubts
 from bayes_adt.planning.costs import Costs
@@ -30,6 +24,12 @@ from bayes_adt.planning.precision import Criterion, Question
 from bayes_adt.planning.rehearsal import Rehearsal
 from bayes_adt.planning.search import Found, Search
 from bayes_adt.planning.three_point import assumed_plan
+from bayes_adt.spec.base import Model
+from bayes_adt.spec.first_look import Scales
+from bayes_adt.spec.life.distributions import pick
+from bayes_adt.spec.life.failure import Target, Threshold, Use
+from bayes_adt.spec.problem import checked_threshold, space_of, spells, with_reference
+from bayes_adt.spec.simulation import layout
 
 _SCENARIOS = 12
 """The assumed parameter values over which a plan is optimised."""
@@ -74,30 +74,34 @@ class Planner:
     def __post_init__(self) -> None:
         if Target.of(self.target).time is not None:
             raise InputError("Plan for MTTF or a B-life: R(t) ≥ 0.9 is B10 ≥ t.")
-        spells(self._assumptions.model, self.at)
+        spells(self.assumptions.model, self.at)
         checked_threshold(
-            self._assumptions.model, self.threshold, self._assumptions.centre["initial"]
+            self.assumptions.model, self.threshold, self.assumptions.centre["initial"]
         )
         tails(self.ci_prob)
 
     @cached_property
-    def _assumptions(self) -> Assumptions:
+    def assumptions(self) -> Assumptions:
         return Assumptions.of(self.model, self.assumed)
 
     @property
-    def _question(self) -> Question:
+    def question(self) -> Question:
         return Question(Target.of(self.target), Threshold.of(self.threshold), self.at)
 
     @cached_property
-    def _analysis(self) -> Model:
+    def analysis(self) -> Model:
         """The user's model, with its open choices settled once, and not by each simulated test."""
-        truth = self._assumptions.model
-        model = self.model._without_batches()
-        if (type(model), model._shape, model.stress) != (type(truth), truth._shape, truth.stress):
+        truth = self.assumptions.model
+        model = self.model.without_batches()
+        if (type(model), model.path_shape, model.stress) != (
+            type(truth),
+            truth.path_shape,
+            truth.stress,
+        ):
             return model
         scale = {
             name: value
-            for name, value in self._assumptions.space.fixed.items()
+            for name, value in self.assumptions.space.fixed.items()
             if name == "path_scale"
         }
         return replace(
@@ -109,11 +113,9 @@ class Planner:
         )
 
     def _criterion(self, p: Values, with_priors: bool = False) -> Criterion:
-        space, prior = self._assumptions.space, None
+        space, prior = self.assumptions.space, None
         if with_priors:
-            own = {
-                e.name: e.prior for e in space_of(self._analysis, Scales()).free if not e.default
-            }
+            own = {e.name: e.prior for e in space_of(self.analysis, Scales()).free if not e.default}
             ends = [
                 each.coordinate(own[each.name].quantile(special.ndtr([-1.0, 1.0])))
                 if each.name in own
@@ -121,7 +123,7 @@ class Planner:
                 for each in space.free
             ]
             prior = (2 / np.diff(ends)[:, 0]) ** 2
-        return Criterion.of(self._assumptions.model, space, self._question, p, prior)
+        return Criterion.of(self.assumptions.model, space, self.question, p, prior)
 
     def _half_width(self, error: float) -> float:
         return float(special.ndtri(tails(self.ci_prob)[2]) * error)
@@ -132,11 +134,11 @@ class Planner:
         width = float(2 * np.sinh(half) * criterion.targets.mean())
         return cost | {"classical_width": width, "classical_precision": float(np.expm1(half))}
 
-    def _checked(self, plan: Plan) -> Plan:
-        model = self._assumptions.model
+    def checked(self, plan: Plan) -> Plan:
+        model = self.assumptions.model
         if not isinstance(plan, Plan):
             raise InputError(f"Give a Plan, not a {type(plan).__name__}.")
-        if plan.destructive and model._has_paths:
+        if plan.destructive and model.has_paths:
             raise InputError(
                 f"The plan is destructive, but kind {model.kind} reads each unit again."
             )
@@ -147,7 +149,7 @@ class Planner:
             if (plan.time, plan.value) == ("time", "value")
             else (plan.time, plan.value)
         )
-        return replace(plan, destructive=not model._has_paths, time=time, value=value)
+        return replace(plan, destructive=not model.has_paths, time=time, value=value)
 
     def evaluate(
         self,
@@ -176,18 +178,18 @@ class Planner:
             them.
         """
         named = plans if isinstance(plans, Mapping) else {"plan": plans}
-        named = {name: self._checked(plan) for name, plan in named.items()}
+        named = {name: self.checked(plan) for name, plan in named.items()}
         seed = seed_of(random_seed)
         for name, value in {"precision": precision, "required": required}.items():
             number(name, 1 if value is None else value, above=0)
-        criterion = self._criterion(self._assumptions.centre)
+        criterion = self._criterion(self.assumptions.centre)
         rows = {name: self._classical(plan, criterion) for name, plan in named.items()}
         checks, messages = pilot_doubts(self.assumed, self.threshold, self.at)
         if whole("simulations", simulations, 0):
-            drawn = self._assumptions.draw(np.random.default_rng(seed), simulations)
+            drawn = self.assumptions.draw(np.random.default_rng(seed), simulations)
             products = [(pick(drawn, k), each) for k, each in enumerate(seeds(seed, simulations))]
             rehearsal = Rehearsal(
-                self._assumptions.model, self._analysis, self._question, self.ci_prob, required
+                self.assumptions.model, self.analysis, self.question, self.ci_prob, required
             )
             tasks = [(plan, *product) for plan in named.values() for product in products]
             found = run_all(
@@ -224,7 +226,7 @@ class Planner:
             warnings=tuple(messages),
         )
 
-    def _search(self, limits: Limits, p: Values) -> Search:
+    def search(self, limits: Limits, p: Values) -> Search:
         if self.costs is None:
             raise InputError("To optimise a plan, give the planner `costs`.")
         return Search(self._criterion(p, with_priors=True), self.costs, limits)
@@ -232,7 +234,7 @@ class Planner:
     def _plan(self, search: Search, found: Found) -> Plan:
         ovens = zip(found.timetable, found.units, strict=True)
         ordered = sorted(ovens, key=lambda each: (each[0].inspections > 0, each[0].levels))
-        return self._checked(Plan([search.cell(oven, units) for oven, units in ordered]))
+        return self.checked(Plan([search.cell(oven, units) for oven, units in ordered]))
 
     def optimise(
         self, limits: Limits, *, budget: float | None = None, precision: float | None = None
@@ -244,10 +246,10 @@ class Planner:
         """
         if (budget is None) == (precision is None):
             raise InputError("Give either a budget to spend or a precision to reach.")
-        search = averaged = self._search(limits, self._assumptions.centre)
-        if self._assumptions.uncertain:
-            scenarios = self._assumptions.draw(np.random.default_rng(0), _SCENARIOS)
-            averaged = self._search(limits, scenarios)
+        search = averaged = self.search(limits, self.assumptions.centre)
+        if self.assumptions.uncertain:
+            scenarios = self.assumptions.draw(np.random.default_rng(0), _SCENARIOS)
+            averaged = self.search(limits, scenarios)
         if precision is not None:
             wanted = np.log1p(number("precision", precision, above=0)) / self._half_width(1.0)
             return self._plan(search, self._cheapest(search, averaged, wanted))
@@ -279,16 +281,16 @@ class Planner:
 
     def three_point(self, *, specimens: int, duration: float, high: float) -> Plan:
         """Lee's plan in physical units, best on average over the assumed values."""
-        return self._checked(
-            assumed_plan(self._assumptions, self._question, specimens, duration, high)
+        return self.checked(
+            assumed_plan(self.assumptions, self.question, specimens, duration, high)
         )
 
     def _optima(self, cases: Mapping[Any, tuple[Limits, float]], name: str) -> pd.DataFrame:
-        criterion = self._criterion(self._assumptions.centre)
+        criterion = self._criterion(self.assumptions.centre)
         rows = {}
         searches: dict[int, Search] = {}
         for label, (limits, budget) in cases.items():
-            search = searches.setdefault(id(limits), self._search(limits, self._assumptions.centre))
+            search = searches.setdefault(id(limits), self.search(limits, self.assumptions.centre))
             plan = self._plan(search, search.best(number("A budget", budget, above=0)))
             length = max(cell.inspection_times[-1] for cell in plan.cells)
             rows[label] = self._classical(plan, criterion) | {
@@ -329,7 +331,7 @@ class Planner:
         default the time scale, its spread and the noise are halved and doubled, and each stress
         effect is off by a quarter.
         """
-        centre, space, rows = self._assumptions.centre, self._assumptions.space, {}
+        centre, space, rows = self.assumptions.centre, self.assumptions.space, {}
         if factors is None:
             sizes = (
                 "time_scale",
@@ -341,14 +343,14 @@ class Planner:
             )
             factors = {name: (0.5, 2.0) for name in space.names if name in sizes}
             factors |= {
-                name: (0.75, 1.25) for name in space.names if name in self.model._law.coefficients
+                name: (0.75, 1.25) for name in space.names if name in self.model.law.coefficients
             }
-        plan = self._checked(plan)
-        start = self._search(limits, centre).best(budget).timetable
+        plan = self.checked(plan)
+        start = self.search(limits, centre).best(budget).timetable
         for name, each in factors.items():
             one_of("parameter", name, space.names)
             for factor in each:
-                search = self._search(
+                search = self.search(
                     limits, {**centre, name: centre[name] * number("A factor", factor, above=0)}
                 )
                 error = search.criterion.standard_error(plan)

@@ -7,14 +7,14 @@ import numpy as np
 
 from bayes_adt.backend import Array, Values
 from bayes_adt.data.plan import Cell, Plan
+from bayes_adt.engines.information import cell_information
 from bayes_adt.errors import InputError
-from bayes_adt.inference.information import cell_information
-from bayes_adt.life.distributions import InUse
-from bayes_adt.life.failure import Target, Threshold, Use
-from bayes_adt.life.intervals import Delta
-from bayes_adt.models.base import Model
-from bayes_adt.models.parameters import Space
-from bayes_adt.models.problem import clock
+from bayes_adt.intervals import Delta
+from bayes_adt.spec.base import Model
+from bayes_adt.spec.life.distributions import InUse
+from bayes_adt.spec.life.failure import Target, Threshold, Use
+from bayes_adt.spec.parameters import Space
+from bayes_adt.spec.problem import clock
 
 _RIDGE = 1e-8
 HOPELESS = 20.0
@@ -30,7 +30,9 @@ class Question:
     at: Use
 
     def values(self, model: Model, p: Values) -> Array:
-        return self.target.values(InUse(model._life(p, self.threshold), clock(model, p, self.at)))
+        return self.target.values(
+            InUse(model.life_at_reference(p, self.threshold), clock(model, p, self.at))
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,14 +8,14 @@ import numpy as np
 from bayes_adt.backend import NUMPY, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Plan
+from bayes_adt.engines.laplace.posterior import rehearsed
 from bayes_adt.errors import InputError
-from bayes_adt.inference.fit import Fit
-from bayes_adt.inference.laplace import rehearsed
-from bayes_adt.life.intervals import half_width
-from bayes_adt.models.base import Model
-from bayes_adt.models.problem import Problem
-from bayes_adt.models.simulation import layout, simulated
+from bayes_adt.intervals import half_width
+from bayes_adt.models.fit import Fit
 from bayes_adt.planning.precision import Question
+from bayes_adt.spec.base import Model
+from bayes_adt.spec.problem import Problem
+from bayes_adt.spec.simulation import layout, simulated
 
 _DRAWS = 256
 """Few draws make each width noisy, which averages out with the rest of the Monte Carlo error."""
@@ -40,18 +40,18 @@ class Rehearsal:
     def data(self, plan: Plan, p: Values, seed: int) -> Data:
         """Common random numbers: unit k of cell j has the same effects in every plan."""
         rows = layout(self.truth, plan)
-        population = self.truth._population
+        population = self.truth.population
         effects = None
         if population.effects:
             z = [
                 _first_units(self.truth, cell.units, [seed, j]) for j, cell in enumerate(plan.cells)
             ]
-            obs = self.truth._observations(rows, rows.measured)
-            effects = self.truth._effects(NUMPY, obs, p, list(np.hstack(z)[..., None, None]))
+            obs = self.truth.observations(rows, rows.measured)
+            effects = self.truth.effects_from(NUMPY, obs, p, list(np.hstack(z)[..., None, None]))
         return simulated(self.truth, p, rows, np.random.default_rng(seed), effects)
 
     def result(self, fit: Fit) -> Result:
-        life = fit._life(self.question.threshold, self.question.at)
+        life = fit.life_of(self.question.threshold, self.question.at)
         name = self.question.target.name
         estimate = life.estimate(name, ci_prob=self.ci_prob)
         with np.errstate(over="ignore"):
@@ -72,6 +72,6 @@ class Rehearsal:
 
 def _first_units(model: Model, count: int, seed: list[int]) -> np.ndarray:
     """Standard effects (effect, unit), of which the first units do not depend on `count`."""
-    size = len(model._population.effects)
+    size = len(model.population.effects)
     streams = np.random.default_rng(seed).spawn(size)
-    return np.array([model._population.draw(stream, (count,))[0] for stream in streams])
+    return np.array([model.population.draw(stream, (count,))[0] for stream in streams])

@@ -48,7 +48,7 @@ class Search:
         model, given = self.criterion.model, self.limits.levels or self.limits.ranges
         for name in given:
             one_of("stress", name, model.stress)
-        for name, stress in model._law.stresses.items():
+        for name, stress in model.law.stresses.items():
             if name not in given:
                 raise InputError(f"The limits need `levels` or `ranges` for stress {name!r}.")
             stress.check(name, np.array(given[name]))
@@ -66,7 +66,7 @@ class Search:
 
     @property
     def _destructive(self) -> bool:
-        return not self.criterion.model._has_paths
+        return not self.criterion.model.has_paths
 
     @property
     def _fewest(self) -> int:
@@ -80,7 +80,7 @@ class Search:
         model = self.criterion.model
         # A path whose start is not a known number is read at time zero as well.
         from_zero = not oven.inspections or (
-            model._has_paths and not isinstance(model.initial, float)
+            model.has_paths and not isinstance(model.initial, float)
         )
         times = (
             oven.interval
@@ -100,13 +100,13 @@ class Search:
         )
         model = self.criterion.model
         readings = np.maximum(
-            counts + (model._has_paths and not isinstance(model.initial, float)), 1
+            counts + (model.has_paths and not isinstance(model.initial, float)), 1
         )
         most = np.full(counts.shape, self.limits.capacity or 10**7)
         if self._destructive:
             most = np.where(counts > 0, most // readings, 10**7)
-        time = self.costs._of_time(intervals * counts * self.costs.period)
-        return time, self.costs._of_a_unit(readings, self._destructive), most
+        time = self.costs.of_time(intervals * counts * self.costs.period)
+        return time, self.costs.of_a_unit(readings, self._destructive), most
 
     def least_cost(self, timetable: Timetable) -> float:
         time, price, _ = self._prices([timetable])
@@ -136,7 +136,7 @@ class Search:
         if not limits.ranges:
             columns = [map(float, limits.levels[name]) for name in names]
             return list(zip(*columns, strict=True)) or [()]
-        grids = [limits._grid(name) for name in names]
+        grids = [limits.grid(name) for name in names]
         corners = list(product(*((grid[0], grid[-1]) for grid in grids)))
         if not self.criterion.model.interactions:
             corners = [
@@ -209,7 +209,7 @@ class Search:
             for interval in near(oven.interval) | {same_length, same_length + 1}:
                 yield Oven(oven.levels, interval, count)
         for k, name in enumerate(self.criterion.model.stress if self.limits.ranges else ()):
-            for level in self.limits._grid(name):
+            for level in self.limits.grid(name):
                 yield oven._replace(levels=(*oven.levels[:k], level, *oven.levels[k + 1 :]))
 
     def _neighbours(self, timetable: Timetable) -> Iterator[Timetable]:

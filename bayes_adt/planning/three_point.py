@@ -12,10 +12,10 @@ from bayes_adt.backend import Array
 from bayes_adt.data.plan import Cell, Plan
 from bayes_adt.display import Block, Shown, figure
 from bayes_adt.errors import InputError, number, whole
-from bayes_adt.models.problem import clock
 from bayes_adt.planning.assumptions import Assumptions
 from bayes_adt.planning.precision import Question
-from bayes_adt.stress import Stress
+from bayes_adt.spec.problem import clock
+from bayes_adt.spec.stress import Stress
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,7 +66,7 @@ class ThreePointPlan(Shown):
             destructive=True,
         )
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         table = pd.DataFrame(
             {"share": self.proportions, "eta": [1.0, self.eta, 0.0], "time": [0.0, self.tau, 1.0]},
             index=["baseline", "low stress", "high stress"],
@@ -110,7 +110,7 @@ def assumed_plan(
 ) -> Plan:
     """The plan in physical units that is best on average over the assumed parameters."""
     model, share, use = assumptions.model, question.target.share, question.at
-    form = model.kind, model._shape.name, model.noise, len(model.stress)
+    form = model.kind, model.path_shape.name, model.noise, len(model.stress)
     suits = form == ("destructive", "exponential", "lognormal", 1)
     if not suits or share is None or not isinstance(use, Mapping):
         raise InputError(
@@ -118,7 +118,7 @@ def assumed_plan(
             "the exponential shape and lognormal noise. For others, use `optimise`."
         )
     p = assumptions.draw(np.random.default_rng(0), 1000)
-    ((name, link),) = model._law.stresses.items()
+    ((name, link),) = model.law.stresses.items()
     start = -np.abs(np.log(question.threshold.level(p["initial"]) / p["initial"]))
     ages = [
         duration / p["time_scale"] * np.exp(clock(model, p, at).log_speed)

@@ -5,10 +5,10 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from bayes_adt.checking import diffusion
-from bayes_adt.checking.residuals import Residuals
 from bayes_adt.errors import InputError
-from bayes_adt.inference.fit import Fit
+from bayes_adt.models.fit import Fit
 from bayes_adt.report import style
+from bayes_adt.results.checks.residuals import Residuals
 
 
 def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
@@ -50,13 +50,13 @@ def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
 
 def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes | None = None) -> Axes:
     """One parameter's posterior and its prior; by default the first stress effect."""
-    if not fit._bayesian:
+    if not fit.bayesian:
         raise InputError("A classical fit has no prior and no posterior.")
-    free = {each.name: each for each in fit._problem.space.free}
-    usual = next((name for name in fit.model._law.coefficients if name in free), next(iter(free)))
-    name = fit.model._full_name(parameter or usual, free)
+    free = {each.name: each for each in fit.problem.space.free}
+    usual = next((name for name in fit.model.law.coefficients if name in free), next(iter(free)))
+    name = fit.model.full_name(parameter or usual, free)
     ax = style.axes(ax)
-    draws = fit._points[name]
+    draws = fit.points[name]
     prior = free[name].prior
     low, high = np.quantile(draws, [0.001, 0.999])
     ends = [

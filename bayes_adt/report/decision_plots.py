@@ -30,7 +30,7 @@ def comparison(found: Comparison, *, target: str = "B50", ax: Axes | None = None
     return style.finish(
         ax,
         f"{target} by model [weight], with 95 % intervals",
-        found.life._columns.time,
+        found.life.columns.time,
         "",
         found.life.converged,
     )
@@ -53,7 +53,7 @@ def backtest(found: Backtest, *, ax: Axes | None = None) -> Axes:
         )
     ax.axline((table.observed.mean(),) * 2, slope=1, label="perfect", **style.GUIDE)
     covered = table.observed.between(table.lower, table.upper).mean()
-    value = found._columns.value
+    value = found.columns.value
     title = (
         f"Backtest: {percent(found.ci_prob)} intervals cover {100 * covered:.0f} % of the "
         "last readings"

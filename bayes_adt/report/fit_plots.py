@@ -6,18 +6,18 @@ from matplotlib.collections import LineCollection
 from scipy import special
 
 from bayes_adt.backend import Array, Values
-from bayes_adt.classical.life_regression import regress
-from bayes_adt.classical.two_stage import TwoStageFit
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Cell, Plan
+from bayes_adt.engines.classical.life_regression import regress
+from bayes_adt.engines.classical.two_stage import TwoStageFit
+from bayes_adt.engines.methods import fit_quietly
 from bayes_adt.errors import one_of
-from bayes_adt.inference.fit import Fit
-from bayes_adt.inference.methods import fit_quietly
-from bayes_adt.life.failure import Threshold, Use, describe_use
-from bayes_adt.life.intervals import quantiles, tails
-from bayes_adt.models.problem import clock
-from bayes_adt.models.simulation import layout, new_readings
+from bayes_adt.intervals import quantiles, tails
+from bayes_adt.models.fit import Fit
 from bayes_adt.report import style
+from bayes_adt.spec.life.failure import Threshold, Use, describe_use
+from bayes_adt.spec.problem import clock
+from bayes_adt.spec.simulation import layout, new_readings
 from bayes_adt.stopping.schedule import cells_so_far
 
 _MOST_UNITS = 60
@@ -26,7 +26,7 @@ _DRAWS = 6000
 
 def _new_unit_band(fit: Fit, cell: Cell, p: Values, rng: np.random.Generator) -> Array:
     """The median and a 90 % band of a new unit's readings."""
-    model = fit.model._without_batches()
+    model = fit.model.without_batches()
     return quantiles(new_readings(model, p, layout(model, Plan([cell])), rng), tails(0.9))
 
 
@@ -87,7 +87,7 @@ def paths(
             style.band(
                 ax,
                 times,
-                _new_unit_band(fit, smooth, fit._parameter_draws(rng, _DRAWS), rng),
+                _new_unit_band(fit, smooth, fit.parameter_draws(rng, _DRAWS), rng),
                 k,
                 None,
             )
@@ -95,7 +95,7 @@ def paths(
         _threshold_line(
             ax,
             Threshold.of(threshold),
-            fit._problem.scales.level if fit else float(np.nanmedian(data.value[data.first_row])),
+            fit.problem.scales.level if fit else float(np.nanmedian(data.value[data.first_row])),
         )
     title = (
         "Readings"
@@ -113,19 +113,19 @@ def extrapolation(
     """A new unit's readings in use, out to failure, beside the length of the test."""
     ax = style.axes(ax)
     rng = np.random.default_rng(0)
-    checked = fit._problem.threshold(threshold)
-    life = fit._life(checked, at)
-    duration = fit._problem.scales.duration
+    checked = fit.problem.threshold(threshold)
+    life = fit.life_of(checked, at)
+    duration = fit.problem.scales.duration
     lives = np.array([life.estimate(name) for name in ("B10", "B50")])
     end = 1.15 * np.max(lives[np.isfinite(lives)], initial=0) or 10 * duration
-    p = dict(fit._parameter_draws(rng, _DRAWS))
+    p = dict(fit.parameter_draws(rng, _DRAWS))
     p["time_scale"] = p["time_scale"] * np.exp(-clock(fit.model, p, at).log_speed)
     times = end * np.linspace(0, 1, 60) ** 1.5
     found = _new_unit_band(
         fit, Cell(fit.model.reference or {}, units=1, inspection_times=times.tolist()), p, rng
     )
     style.band(ax, times, found, 0, "a new unit: median\nand 90 % band")
-    start = fit._problem.scales.level
+    start = fit.problem.scales.level
     level = checked.level(start)
     ax.axvspan(
         0, min(duration, end), color="0.5", alpha=0.2, linewidth=0, label="length of the test"
@@ -157,7 +157,7 @@ def _unit_log_lives(fit: Fit, threshold: Threshold) -> Array:
         fit if isinstance(fit, TwoStageFit) else fit_quietly(fit.model, fit.data, "two_stage", 0)
     )
     assert isinstance(curves, TwoStageFit)
-    return np.where(curves._stage.curves.fitted, curves._log_crossings(threshold), np.nan)
+    return np.where(curves.stage.curves.fitted, curves.log_crossings(threshold), np.nan)
 
 
 def life_stress(
@@ -169,33 +169,33 @@ def life_stress(
     ax: Axes | None = None,
 ) -> Axes:
     """B10 and B50 against one stress, on its link's axis, with any others at their use levels."""
-    law = fit.model._law
+    law = fit.model.law
     data = fit.data
-    checked = fit._problem.threshold(threshold)
+    checked = fit.problem.threshold(threshold)
     use = law.condition(at)
     name = stress or next(iter(law.stresses), "")
     one_of("stress", name, law.stresses)
     ax, link = style.axes(ax), law.stresses[name]
     marks = np.unique([use[name], *data.stress[name][data.elapsed > 0]])
     grid = np.linspace(link.transform(marks[0]), link.transform(marks[-1]), 30)
-    source, reference = fit._at_reference(checked)
+    source, reference = fit.at_reference(checked)
     for k, (target, share) in enumerate((("B50", 0.5), ("B10", 0.1))):
         log_life = reference.log_quantile(share)
         lives = (
-            np.exp(log_life + law.log_slowing(source._points, use | {name: link.level(x)}))
+            np.exp(log_life + law.log_slowing(source.points, use | {name: link.level(x)}))
             for x in grid
         )
         style.band(
             ax,
             -grid,
-            np.array([source._intervals.estimate(each, 0.95, "log") for each in lives]).T,
+            np.array([source.intervals.estimate(each, 0.95, "log") for each in lives]).T,
             k,
             f"{target}, 95 % band",
         )
     ax.set_yscale("log")
-    if fit.model._has_paths and not data.stepped.any() and not data.censored.any():
+    if fit.model.has_paths and not data.stepped.any() and not data.censored.any():
         own = {n: data.stress[n][data.last_row] for n in law.stresses}
-        p = {**fit._problem.space.fixed, **fit.estimates}
+        p = {**fit.problem.space.fixed, **fit.estimates}
         moved = law.log_slowing(p, use | {name: own[name]}, data.n_units) - law.log_slowing(
             p, own, data.n_units
         )
@@ -228,7 +228,7 @@ def probability(
     """Each unit's own crossing time on "lognormal" or "weibull" paper, by cell."""
     one_of("distribution", distribution, ("lognormal", "weibull"))
     weibull, data = distribution == "weibull", fit.data
-    lives = _unit_log_lives(fit, fit._problem.threshold(threshold))
+    lives = _unit_log_lives(fit, fit.problem.threshold(threshold))
     ax = style.axes(ax)
 
     def score(share: Array) -> Array:

@@ -7,11 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayes_adt.backend import Array
-from bayes_adt.inference.fit import Fit
-from bayes_adt.life.answers import TARGETS, Life
-from bayes_adt.life.failure import Use, describe_use
-from bayes_adt.life.intervals import Scale
+from bayes_adt.intervals import Scale
+from bayes_adt.models.fit import Fit
 from bayes_adt.report import style
+from bayes_adt.results.life import TARGETS, Life
+from bayes_adt.spec.life.failure import Use, describe_use
 
 _MOST_UNITS = 40
 
@@ -25,16 +25,16 @@ def _curve(
     times = (1.3 * ends.max() if ends.size else 1.0) * np.linspace(0.01, 1, 60)
     ax.set_xlim(0, 1.03 * times[-1])
     with np.errstate(invalid="ignore"):
-        return times, np.array([life._estimate(function(t), 0.95, scale) for t in times]).T
+        return times, np.array([life.interval_of(function(t), 0.95, scale) for t in times]).T
 
 
 def reliability(life: Life, *, ax: Axes | None = None) -> Axes:
     """The share of units that still work, with its 95 % band."""
     ax = style.axes(ax)
-    style.band(ax, *_curve(life, lambda time: 1 - life._failed(time), "logit", ax), 0, None)
+    style.band(ax, *_curve(life, lambda time: 1 - life.share_failed(time), "logit", ax), 0, None)
     ax.set_ylim(0, 1.02)
     title = f"Reliability at {describe_use(life.at)}, with its 95 % band"
-    return style.finish(ax, title, life._columns.time, "share still working", life.converged)
+    return style.finish(ax, title, life.columns.time, "share still working", life.converged)
 
 
 def hazard(life: Life, *, ax: Axes | None = None) -> Axes:
@@ -42,7 +42,7 @@ def hazard(life: Life, *, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax)
     # A draw that leaves no survivors counts as the highest hazard, and the band runs off the top.
     times, found = _curve(
-        life, lambda time: np.nan_to_num(life._hazard(time), nan=np.inf), "log", ax
+        life, lambda time: np.nan_to_num(life.hazard_at(time), nan=np.inf), "log", ax
     )
     top = 1.1 * min(
         np.nanmax(found, initial=1e-300),
@@ -52,7 +52,7 @@ def hazard(life: Life, *, ax: Axes | None = None) -> Axes:
     ax.set_ylim(0, top)
     title = f"Hazard at {describe_use(life.at)}, with its 95 % band"
     return style.finish(
-        ax, title, life._columns.time, "failure rate of the survivors", life.converged
+        ax, title, life.columns.time, "failure rate of the survivors", life.converged
     )
 
 
@@ -75,7 +75,7 @@ def intervals(lives: Sequence[Life] | Mapping[str, Life], *, ax: Axes | None = N
     ax.set_ylim(len(TARGETS) - 0.5, -0.5)
     first = pairs[0][1]
     return style.finish(
-        ax, f"Life at {describe_use(first.at)}, with 95 % intervals", first._columns.time, ""
+        ax, f"Life at {describe_use(first.at)}, with 95 % intervals", first.columns.time, ""
     )
 
 

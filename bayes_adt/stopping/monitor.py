@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_adt.checking.findings import Checks, check
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, Shown, exact, intervals, percent, warning_lines
+from bayes_adt.engines.methods import fit_quietly
 from bayes_adt.errors import warn
-from bayes_adt.inference.fit import Fit
-from bayes_adt.inference.methods import fit_quietly
-from bayes_adt.life.failure import Target, Threshold, Use
-from bayes_adt.life.intervals import on_scale
-from bayes_adt.models.base import Model
-from bayes_adt.models.problem import Problem, spells
+from bayes_adt.intervals import on_scale
+from bayes_adt.models.fit import Fit
 from bayes_adt.parallel import seed_of, tracked
+from bayes_adt.results.checks.findings import Checks, check
+from bayes_adt.spec.base import Model
+from bayes_adt.spec.life.failure import Target, Threshold, Use
+from bayes_adt.spec.problem import Problem, spells
 from bayes_adt.stopping.replay import Inspection, Replay
 from bayes_adt.stopping.rho import RhoRule, rho_rule
 from bayes_adt.stopping.rule import CRITERIA, StoppingRule
@@ -66,14 +66,14 @@ class Verdict(Shown):
         return self.fit is None or self.fit.converged
 
     @property
-    def _headline(self) -> str:
+    def headline(self) -> str:
         advice = "STOP" if self.stop else "CONTINUE"
         doubt = " (but see the warning on the path's shape)" * (
             self.stop and KEEPS_MISSING in self.warnings
         )
         return f"{advice}{doubt}: {self.reason}"
 
-    def _body(self) -> list[Block]:
+    def body(self) -> list[Block]:
         history = self.history
         shown = pd.DataFrame(
             {
@@ -84,7 +84,7 @@ class Verdict(Shown):
         )
         if history.keeps_missing.any():
             shown["predicted"] = history.keeps_missing.map({True: "keeps missing", False: ""})
-        lines: list[Block] = [self._headline]
+        lines: list[Block] = [self.headline]
         if self.stop_time is not None:
             lines.append(f"The posterior criterion first said stop at {exact(self.stop_time)}.")
         if self.rho is None:
@@ -107,8 +107,8 @@ class Verdict(Shown):
             ]
         return lines
 
-    def _blocks(self) -> list[Block]:
-        return [*self._body(), *warning_lines(self.warnings)]
+    def blocks(self) -> list[Block]:
+        return [*self.body(), *warning_lines(self.warnings)]
 
 
 def monitor(

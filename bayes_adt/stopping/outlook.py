@@ -13,9 +13,9 @@ from scipy import special
 
 from bayes_adt.backend import Array
 from bayes_adt.data.plan import Cell
-from bayes_adt.inference.fit import Fit
-from bayes_adt.inference.information import cell_information
-from bayes_adt.life.intervals import tails
+from bayes_adt.engines.information import cell_information
+from bayes_adt.intervals import tails
+from bayes_adt.models.fit import Fit
 from bayes_adt.stopping.rule import Evidence, StoppingRule, streaks_after
 from bayes_adt.stopping.schedule import cells_so_far, continued, times_ahead
 
@@ -33,17 +33,17 @@ class Outlook:
 
     @cached_property
     def _coordinates(self) -> Array:
-        return self.fit._problem.space.coordinates(self.fit._points)
+        return self.fit.problem.space.coordinates(self.fit.points)
 
     @cached_property
     def _cells(self) -> list[Cell]:
-        return cells_so_far(self.fit.data, self.fit.model._has_paths)
+        return cells_so_far(self.fit.data, self.fit.model.has_paths)
 
     def _information(self, point: Array, ends: Sequence[float]) -> Array:
         """The information of the whole test now, and at each of `ends`."""
         cells = [*self._cells, *(continued(c, self.now, end) for end in ends for c in self._cells)]
-        model = self.fit.model._without_batches()
-        each = cell_information(model, self.fit._problem.space, point, cells)
+        model = self.fit.model.without_batches()
+        each = cell_information(model, self.fit.problem.space, point, cells)
         each = each * np.array([cell.units for cell in cells])[:, None, None]
         return each.reshape(len(ends) + 1, -1, len(point), len(point)).sum(axis=1)
 

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from bayes_adt.data.dataset import Data
+from bayes_adt.engines.methods import fit_quietly
 from bayes_adt.errors import InputError
-from bayes_adt.inference.fit import Fit
-from bayes_adt.inference.forecast import forecast
-from bayes_adt.inference.methods import fit_quietly
-from bayes_adt.life.answers import Life
-from bayes_adt.life.failure import Target, Threshold, Use
-from bayes_adt.life.intervals import Estimate, half_width, on_scale
-from bayes_adt.models.base import Model
+from bayes_adt.intervals import Estimate, half_width, on_scale
+from bayes_adt.models.fit import Fit
 from bayes_adt.parallel import seeds
+from bayes_adt.results.forecast import forecast
+from bayes_adt.results.life import Life
+from bayes_adt.spec.base import Model
+from bayes_adt.spec.life.failure import Target, Threshold, Use
 from bayes_adt.stopping.outlook import Outlook
 from bayes_adt.stopping.rule import CRITERIA, Evidence, StoppingRule, streaks_after
 from bayes_adt.stopping.schedule import rounds
@@ -90,9 +90,9 @@ class Replay:
 
     def judge(self, fit: Fit, before: Inspection, time: float, closes: bool) -> Inspection:
         rule, target = self.rule, Target.of(self.rule.target)
-        life = fit._life(fit._problem.threshold(self.threshold), self.at, **self.life_options)
+        life = fit.life_of(fit.problem.threshold(self.threshold), self.at, **self.life_options)
         estimate = life.estimate(rule.target, ci_prob=rule.ci_prob)
-        answer = on_scale(life._values(target), target.scale)
+        answer = on_scale(life.values(target), target.scale)
         outlook = Outlook(fit, np.clip(answer, *_finite_range(answer)), time)
         width = half_width(estimate, target.scale)
         gains = (np.nan, np.nan)
@@ -114,7 +114,7 @@ class Replay:
         obstacle = ""
         if not fit.diagnostics.get("reliable", fit.converged):
             obstacle = "The fit is unreliable here."
-        elif fit._problem.is_flat:
+        elif fit.problem.is_flat:
             obstacle = "The readings show no clear degradation yet."
         met = [holds and not obstacle for holds in evidence.meets(rule)]
         # A verdict that flips from met to missed starts again.
@@ -130,7 +130,7 @@ class Replay:
         """NaN where the method has no estimate."""
         try:
             fit = fit_quietly(self.model, self.data.until(time), "two_stage", self.seed)
-            mttf = fit._life(self.threshold, self.at).estimate("MTTF").estimate
+            mttf = fit.life_of(self.threshold, self.at).estimate("MTTF").estimate
         except InputError:
             return np.nan
         return mttf if mttf > 0 else np.nan
@@ -155,7 +155,7 @@ def _prediction_error(
     except InputError:
         return ()
     both = np.column_stack([data.value[new][plain], predicted])
-    errors = fit.model._sign * (both - both.mean(axis=1, keepdims=True))
+    errors = fit.model.sign * (both - both.mean(axis=1, keepdims=True))
     errors /= np.maximum(both.std(axis=1, keepdims=True), 1e-300)
     # Each draw shares its parameters across the readings, as the real errors do.
     bias, scatter = (

@@ -47,7 +47,7 @@ class RhoRule(Shown):
             return f"continue: {tending}, but that limit has not settled"
         return f"stop: {tending}, and that limit has been steady since {exact(self.stop_time)}"
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         return [f"ρ rule: {self.verdict}.", self.table.set_index("time").tail(8)]
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from bayes_adt.display import exact, percent
 from bayes_adt.errors import number, whole
-from bayes_adt.life.failure import Target
+from bayes_adt.spec.life.failure import Target
 
 CRITERIA = ("decided", "precise", "nothing more to gain")
 

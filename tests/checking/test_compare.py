@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import bayes_adt as adt
 from bayes_adt.checking.scoring import leave_one_unit_out, predictions
-from bayes_adt.inference.marginal import Marginal
+from bayes_adt.engines.marginal import Marginal
 
 QUIET = {"method": "laplace", "random_seed": 1, "progressbar": False}
 
@@ -53,8 +53,8 @@ def test_weights_do_not_collapse_when_the_data_cannot_tell():
 def test_leaving_a_unit_out_matches_refitting_without_it():
     data, fit = path_data(), path_fit("laplace")
     without = PATH.fit(data.select(data.unit != 5), **QUIET)
-    marginal = Marginal.of(fit._problem)
-    points = fit._problem.space.coordinates(without._points)
+    marginal = Marginal.of(fit.problem)
+    points = fit.problem.space.coordinates(without.points)
     density = marginal.by_unit(points, marginal.locate(points.mean(axis=1)))[5]
     assert leave_one_unit_out(fit)[0][5] == pytest.approx(
         special.logsumexp(density) - np.log(4000), abs=0.1

@@ -14,9 +14,9 @@ from cases import KINDS, USE, kind_data, kind_fit
 from scipy import special
 
 import bayes_adt as adt
-from bayes_adt.inference import compiled, loops, whitened
-from bayes_adt.inference.code_cache import Entry, Untrusted
-from bayes_adt.inference.whitened import pt, pytensor
+from bayes_adt.engines.nuts import compiled, loops, whitened
+from bayes_adt.engines.nuts.code_cache import Entry, Untrusted
+from bayes_adt.engines.nuts.whitened import pt, pytensor
 
 MODEL = KINDS["destructive"][0]
 """It has no unit effects, and so compiles fastest."""

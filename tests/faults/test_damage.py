@@ -16,7 +16,7 @@ import bayes_adt as adt
 from bayes_adt.atomic import atomic
 from bayes_adt.cli import fitting, folder
 from bayes_adt.cli.app import app
-from bayes_adt.files import container
+from bayes_adt.results.storage import container
 
 FILES = ROOT / "tests" / "files"
 

@@ -9,7 +9,7 @@ from cases import INPUTS
 
 import bayes_adt as adt
 from bayes_adt.data import sources
-from bayes_adt.files.draft import draft_study
+from bayes_adt.studies.draft import draft_study
 
 FLUX = {"unit": "unit", "time": "hours", "value": "flux"}
 ROWS = [["unit", "hours", "flux"], ["a", 0, 100], ["a", 500, 98]]

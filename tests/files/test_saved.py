@@ -12,9 +12,9 @@ import pytest
 from cases import KINDS, PATH, USE, kind_fit, path_data, path_fit
 
 import bayes_adt as adt
+from bayes_adt.engines.compat import _arviz
 from bayes_adt.export import write_csv
-from bayes_adt.files import saved
-from bayes_adt.inference.compat import _arviz
+from bayes_adt.results.storage import layout as saved
 
 HERE = Path(__file__).parent
 # As the releases that wrote the files computed it.

@@ -6,9 +6,9 @@ import pytest
 from cases import ROOT, path_data
 
 import bayes_adt as adt
-from bayes_adt.files import schema
-from bayes_adt.files.draft import draft_study
-from bayes_adt.files.examples import _studies
+from bayes_adt.studies import schema
+from bayes_adt.studies.draft import draft_study
+from bayes_adt.studies.examples import _studies
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -1,1 +1,0 @@
-"""Classical estimates: maximum likelihood, the two-stage method and the bootstrap."""

@@ -1,0 +1,1 @@
+"""The methods of fitting. Each takes a `Problem` and gives `Draws`."""

@@ -1,0 +1,1 @@
+"""Maximum likelihood, the two-stage method and the bootstrap."""

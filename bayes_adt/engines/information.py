@@ -1,0 +1,82 @@
+"""The Fisher information that a planned test carries about the population parameters.
+
+Given its effects, a unit's readings have a known information matrix for the effects and the other
+parameters. Treating that as a Gaussian measurement of the effects lets them be integrated out in
+closed form. The result is averaged over the effects by quadrature.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from bayes_adt.backend import NUMPY, Array
+from bayes_adt.data.plan import Cell, Plan
+from bayes_adt.engines.unit_approximation import frame
+from bayes_adt.errors import InputError
+from bayes_adt.numerics import product_grid
+from bayes_adt.spec.base import Model
+from bayes_adt.spec.parameters import Space
+from bayes_adt.spec.population import dense
+from bayes_adt.spec.simulation import layout
+
+_STEP = 1e-5
+
+
+def cell_information(model: Model, space: Space, point: Array, cells: Sequence[Cell]) -> Array:
+    """For each cell, the information in one unit (or in one specimen at each inspection).
+
+    It is for the coordinates of `space`, at `point`, and ignores any detection limit.
+    """
+    population, count = model.population, len(point)
+    size = len(population.effects)
+    if size and not model.has_paths:
+        raise InputError("A plan has no batches, so its model cannot have batch effects.")
+    z, weights = product_grid(*np.polynomial.hermite_e.hermegauss(3), size)
+    rows = layout(model, Plan([replace(cell, units=len(weights)) for cell in cells]))
+    obs = model.observations(rows, (rows.time > 0) | model.time_zero_counts)
+    # The draws are: no change, a step in each effect, and a step in each coordinate.
+    steps = _STEP * np.eye(1 + size + count)[1:]
+    p = space.values(point)
+    moved = space.values(point[:, None] + steps[size:])
+    standard = [NUMPY.rows(np.resize(each, obs.n_units)) for each in z]
+    if population.weibull:
+        standard = [np.log(-np.log(special.ndtr(-standard[0])))]
+    with np.errstate(all="ignore"):
+        effects = model.effects_from(NUMPY, obs, p, standard)
+        # A filter's predictions depend on the earlier readings, so it needs plausible ones.
+        obs = replace(obs, value=model.sample(np.random.default_rng(0), obs, p, effects).ravel())
+        nudged = [effect + step for effect, step in zip(effects, steps, strict=False)]
+        scores = np.nan_to_num(model.family(NUMPY, obs, moved, nudged).whitened_changes() / _STEP)
+    joint = obs.sum_by_unit(np.einsum("amk,aml->mkl", scores, scores))
+    if not size:
+        sizes = [1 if model.has_paths else len(cell.inspection_times) for cell in cells]
+        return np.add.reduceat(joint, np.cumsum([0, *sizes[:-1]]))
+
+    centres, factor = frame(model, NUMPY, obs, moved)
+    root = dense(factor, (steps.shape[1],))
+    covariance, share = root @ root.swapaxes(1, 2), 1.0
+    if population.weibull:
+        # This makes the Gaussian formulas exact for the extreme-value law when readings are
+        # precise.
+        centres, share = [centres[0] + (1 - np.euler_gamma) * factor[0][0]], np.pi**2 / 12
+    middle = np.stack(
+        [np.broadcast_to(c, (obs.n_units, 1, steps.shape[1]))[:, 0] for c in centres], 1
+    )
+    reach = np.concatenate(
+        [
+            (middle[..., 1 + size :] - middle[..., :1]) / _STEP,
+            np.tile(np.eye(count), (obs.n_units, 1, 1)),
+        ],
+        axis=1,
+    )
+    inner = np.linalg.inv(joint[:, :size, :size] + np.linalg.inv(covariance[0]))
+    left = joint - joint[:, :, :size] @ inner @ joint[:, :size]
+    spread = left[:, None, :size, :size] @ ((covariance[1 + size :] - covariance[0]) / _STEP)
+    total = reach.swapaxes(1, 2) @ left @ reach + share / 2 * np.einsum(
+        "naij,nbji->nab", spread, spread
+    )
+    return np.einsum(
+        "cqab,q->cab", total.reshape(len(cells), -1, count, count), weights / weights.sum()
+    )

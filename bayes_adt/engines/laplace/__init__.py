@@ -1,0 +1,1 @@
+"""The fast posterior, which needs neither PyMC nor a compiler."""

@@ -1,0 +1,208 @@
+"""The fast posterior: Laplace's approximation, corrected by importance sampling.
+
+The unit effects are integrated out by quadrature, which leaves a handful of parameters. A Student t
+proposal starts at their mode and is moved to the weighted draws. It needs no PyMC and no compiler.
+"""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from bayes_adt.backend import Array, Values
+from bayes_adt.engines.laplace.importance import Proposal, Sample, Target
+from bayes_adt.engines.laplace.surrogate import interpolated
+from bayes_adt.engines.marginal import Marginal
+from bayes_adt.engines.newton import Mode, find_mode, log_target
+from bayes_adt.engines.peak import (
+    QUADRATURE_TOLERANCE,
+    in_least_precision,
+    peak_of,
+    point_at,
+    with_enough_nodes,
+)
+from bayes_adt.engines.unit_approximation import UnitApproximation
+from bayes_adt.errors import NOT_CONVERGED, InputError, whole
+from bayes_adt.intervals import Posterior
+from bayes_adt.models.fit import MIN_ESS, Fit
+from bayes_adt.spec.problem import Problem
+
+MAX_PARETO_K = 0.7
+_DRAWS = 4000
+_PILOT = 512
+_GOOD_SHARE = 0.55
+"""An effective share of the proposals that further adaptation would hardly raise."""
+_LEAST_SHARE = 0.3
+_CHEAP, _COSTLY = 1200, 15_000
+"""Readings times quadrature nodes: the work of one evaluation."""
+_MOST_WORK = 200_000_000
+"""That work times the proposals, beyond which no more are made than the draws need."""
+_MOST_BEND = 0.1
+"""The share by which too few nodes may change the curvature of a rehearsal's posterior."""
+_WIDE = 0.27
+"""A posterior sd of the log time scale, one tested range of stress away, beyond which the usual
+draws and nodes can leave the end of an interval 3 % off."""
+
+
+def _target(marginal: Marginal, approximation: UnitApproximation | None) -> Target:
+    exact = partial(log_target, marginal, approximation=approximation, bayesian=True)
+
+    def shared(points: Array) -> Array:
+        # NumPy releases Python's lock, so threads share a large job. A small one is part of a
+        # study that already has a process on every core.
+        count = points.shape[1]
+        parts = min(count, max(count // 1024, 4 * (marginal.work > _COSTLY)))
+        if parts < 2:
+            return exact(points)
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+            return np.concatenate(list(pool.map(exact, np.array_split(points, parts, axis=1))))
+
+    return shared
+
+
+def _around(mode: Mode) -> Proposal:
+    root = mode.root(widest=2.0)
+    return Proposal(mode.coordinates, root @ root)
+
+
+def approximate(problem: Problem, seed: int, draws: int | None, start: Values | None = None) -> Fit:
+    rng = np.random.default_rng(seed)
+    marginal, mode = peak_of(problem, start=start)
+    marginal = in_least_precision(marginal, mode)
+    proposal = _around(mode)
+    approximation = mode.approximation
+    cheap, asked = marginal.work < _CHEAP, draws is not None
+    tolerance = QUADRATURE_TOLERANCE
+    clock = np.diag(proposal.scale)[: 1 + len(problem.model.law.coefficients)]
+    if draws is None and cheap and clock.sum() > _WIDE**2:
+        draws, tolerance = 4 * _DRAWS, tolerance / 4
+    draws = draws or _DRAWS
+    count = 1 << (max(draws, 64) - 1).bit_length()
+    if cheap and draws > _PILOT:
+        # On a small test, more proposals cost next to nothing.
+        count *= 4 if draws <= _DRAWS else 2
+    pilot, error = min(count, _PILOT), 0.0
+    for _ in range(4):
+        sample = proposal.sample(_target(marginal, approximation), pilot, rng)
+        better, error = with_enough_nodes(
+            marginal, sample.resampled(16, 0, rng), approximation, tolerance
+        )
+        settled, marginal = better is marginal and sample.effective > _GOOD_SHARE * pilot, better
+        proposal = proposal.moved_to(sample)
+        if settled:
+            break
+    target = _target(marginal, approximation)
+    affordable = max(_MOST_WORK // marginal.work, _DRAWS)
+    count = min(count, max(affordable, draws if asked else 0))
+    if settled and pilot < count and marginal.work > _COSTLY:
+        target = interpolated(target, sample, proposal)
+    if pilot < count or not settled:
+        sample = proposal.sample(target, count, rng)
+    if _doubts(sample, draws, 0.0):
+        sample = proposal.moved_to(sample).sample(
+            target, max(min(4 * count, affordable), count), rng
+        )
+    return _fit(problem, seed, sample, draws, error, rng)
+
+
+def rehearsed(problem: Problem, seed: int, draws: int, truth: Values) -> Fit:
+    """The fast posterior of a simulated test, in about half the time.
+
+    The `truth` is within one Newton step of the mode, and only the interval's width matters, so
+    the fewest nodes may do. Where the nodes or the weights say otherwise, the fit is done in full.
+    """
+    if (point := point_at(problem, truth)) is not None:
+        rng = np.random.default_rng(seed)
+        marginal = replace(Marginal.of(problem).compressed_near(point), level=0)
+        mode = find_mode(marginal, point, bayesian=True, tolerance=len(point))
+        marginal, proposal = replace(marginal, single=True), _around(mode)
+        if mode.converged and (enough := _fewest_nodes(marginal, proposal, mode.approximation)):
+            marginal, error = enough
+            for _ in range(2):
+                sample = proposal.sample(_target(marginal, mode.approximation), draws, rng)
+                if not _doubts(sample, draws, error):
+                    return _fit(problem, seed, sample, draws, error, rng)
+                proposal = proposal.moved_to(sample)
+    return approximate(problem, seed, draws, truth)
+
+
+def _fewest_nodes(
+    marginal: Marginal, proposal: Proposal, approximation: UnitApproximation | None
+) -> tuple[Marginal, float] | None:
+    """The first level, of two, that leaves the posterior's curvature as the third has it.
+
+    Also gives the largest share by which a curvature differs. The first two levels tend to make
+    the same error, which lies in how the units' spreads and correlations are known.
+    """
+    if approximation is None:
+        return marginal, 0.0
+    population, scale = marginal.model.population, proposal.scale
+    tried = np.isin(marginal.space.names, [*population.spreads, *population.correlations.values()])
+    reach = (2 * scale / np.sqrt(np.diag(scale)))[:, tried | ~tried.any()]
+    points = proposal.centre[:, None] + np.hstack([np.zeros((len(reach), 1)), reach, -reach])
+    better = replace(marginal, level=2).total(points, approximation)
+    for rough in (marginal, replace(marginal, level=1)):
+        with np.errstate(invalid="ignore"):
+            errors = better - rough.total(points, approximation)
+            bend = np.abs(errors[1:].reshape(2, -1).sum(axis=0) - 2 * errors[0]).max() / 4
+        if bend < _MOST_BEND:
+            return rough, float(bend)
+    return None
+
+
+def _fit(
+    problem: Problem, seed: int, sample: Sample, draws: int, error: float, rng: np.random.Generator
+) -> Fit:
+    effective = float(min(sample.effective, draws))
+    doubts = _doubts(sample, draws, error)
+    few = [f"only {effective:.0f} effective draws, and intervals need {MIN_ESS}"]
+    messages = [
+        f"{NOT_CONVERGED}: the fast posterior is unreliable here: {doubt}. Use method 'bayes', or "
+        "'auto', which falls back to it."
+        for doubt in doubts or few * (effective < MIN_ESS)
+    ]
+    # The first stress coefficient, or else the time scale, is what most lives turn on.
+    along = min(len(problem.model.stress), len(sample.points) - 1, 1)
+    return Fit(
+        method="laplace",
+        random_seed=seed,
+        diagnostics={
+            "pareto_k": sample.pareto_k,
+            "min_ess": effective,
+            "proposals": len(sample.weights),
+            "quadrature_error": error,
+            "reliable": not doubts,
+        },
+        problem=problem,
+        points=problem.space.values(sample.resampled(draws, along, rng)),
+        intervals=Posterior(),
+        messages=tuple(messages),
+    )
+
+
+def _doubts(sample: Sample, draws: int, quadrature_error: float) -> list[str]:
+    """What is wrong with the approximation itself, however many draws were asked for."""
+    found = []
+    if sample.pareto_k > MAX_PARETO_K:
+        found.append(f"Pareto k is {sample.pareto_k:.2f}, above {MAX_PARETO_K}")
+    elif sample.effective < _LEAST_SHARE * min(draws, _DRAWS):
+        found.append("the posterior is too far from normal for the proposal to cover it")
+    if quadrature_error > 3 * QUADRATURE_TOLERANCE:
+        found.append("the unit effects cannot be integrated out accurately")
+    return found
+
+
+def fast_posterior(
+    problem: Problem,
+    seed: int,
+    progressbar: bool,
+    *,
+    draws: int | None = None,
+    start: Fit | None = None,
+) -> Fit:
+    if not isinstance(start, Fit | None):
+        raise InputError(f"`start` must be an earlier fit, not a {type(start).__name__}.")
+    draws = None if draws is None else whole("draws", draws, 4)
+    return approximate(problem, seed, draws, start.estimates if start else None)

@@ -1,0 +1,237 @@
+"""The likelihood of the population parameters, with the unit effects integrated out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy import special
+
+from bayes_adt.backend import NUMPY, Array, Values
+from bayes_adt.engines.compression import compressed
+from bayes_adt.engines.unit_approximation import UnitApproximation, frame, join, locate
+from bayes_adt.numerics import log_sum_exp, product_grid
+from bayes_adt.spec.base import Model
+from bayes_adt.spec.observations import Observations
+from bayes_adt.spec.parameters import Space
+from bayes_adt.spec.population import Vector, affine, solve_upper
+from bayes_adt.spec.problem import Problem
+
+_BLOCK_READINGS = 3000
+_CHUNK_SIZE = 120_000
+"""Arrays of about this many numbers stay in the processor's cache."""
+_ORDERS = {1: (2, 3, 5, 9, 17, 31), 2: (2, 3, 5, 9, 15)}
+_ORDERS_BEYOND = (2, 3, 5, 7)
+_PROPOSALS, _MOST_ROUNDS, _FORGOTTEN = 8, 12, 0.03
+
+# Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise it returns
+# each temporary array to the system, which costs a tenth of the time.
+np.empty(2**24, np.uint8)
+
+
+@cache
+def _hermite(order: int, size: int) -> tuple[Array, Array]:
+    """Gauss-Hermite nodes, and log weights for an integrand that includes its own density."""
+    nodes, weights = product_grid(*np.polynomial.hermite_e.hermegauss(order), size)
+    keep = weights > 1e-9 * weights.max()
+    return nodes[:, keep], (np.log(weights) + (nodes**2).sum(axis=0) / 2)[keep]
+
+
+def _single(values: Vector) -> Vector:
+    return [each.astype(np.float32) if np.ndim(each) else float(each) for each in values]
+
+
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    """Adaptive Gauss-Hermite quadrature, for all units and many parameter values at once.
+
+    Coordinates have one row a parameter and one column a draw.
+    """
+
+    model: Model
+    space: Space
+    obs: Observations
+    level: int = 1
+    """Each level has more quadrature nodes than the one before."""
+    single: bool = False
+    """Whether paths are computed in single precision, where NumPy's `exp` is many times faster."""
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Marginal":
+        return cls(problem.model, problem.space, problem.observations)
+
+    @property
+    def size(self) -> int:
+        """The number of effects of a unit."""
+        return len(self.model.population.effects)
+
+    @property
+    def _orders(self) -> tuple[int, ...]:
+        return _ORDERS.get(self.size, _ORDERS_BEYOND)
+
+    @property
+    def work(self) -> int:
+        """How many readings one evaluation computes."""
+        return len(self.obs.unit) * self._orders[self.level] ** self.size
+
+    def compressed_near(self, point: Array) -> "Marginal":
+        """The same likelihood from fewer, weighted readings, where there are such."""
+        return replace(self, obs=compressed(self.model, self.obs, self.space.values(point)))
+
+    def finer(self) -> "Marginal | None":
+        """The same integral with more nodes, if there are more to be had."""
+        more = self.size and self.level + 1 < len(self._orders)
+        return replace(self, level=self.level + 1) if more else None
+
+    @cached_property
+    def _blocks(self) -> list[tuple[slice, Observations]]:
+        count = len(self.obs.unit)
+        if count <= _BLOCK_READINGS:
+            return [(slice(0, self.obs.n_units), self.obs)]
+        cuts = np.unique([0, *self.obs.unit[_BLOCK_READINGS::_BLOCK_READINGS], self.obs.n_units])
+        return [(slice(a, b), self.obs.block(slice(a, b))) for a, b in pairwise(cuts)]
+
+    def locate(
+        self, coordinates: Array, earlier: UnitApproximation | None = None
+    ) -> UnitApproximation | None:
+        """Sketch the units' likelihoods at one parameter value."""
+        if not self.size:
+            return None
+        found: list[UnitApproximation] = []
+        with np.errstate(all="ignore"):
+            for units, obs in self._blocks:
+                guess = earlier.block(units) if earlier else None
+                stiffening = found[0].stiffening if found else None
+                found.append(locate(self.model, self.space, obs, coordinates, guess, stiffening))
+        return join(found)
+
+    def _pieces(self, draws: int, nodes: int) -> Iterator[tuple[slice, slice, Observations]]:
+        for units, obs in self._blocks:
+            width = max(_CHUNK_SIZE // (max(len(obs.unit), obs.n_units) * nodes), 16)
+            for start in range(0, draws, width):
+                yield units, slice(start, start + width), obs
+
+    def placed(
+        self, obs: Observations, coordinates: Array, approximation: UnitApproximation, nodes: Vector
+    ) -> tuple[Vector, Vector, Array]:
+        """Standard nodes as each unit's z and effects, with the log of the change in volume."""
+        centres, factor = frame(self.model, NUMPY, obs, self.space.values(coordinates))
+        mean, root = approximation.conditional(NUMPY, coordinates, centres, factor)
+        if self.single:
+            mean = _single(mean)
+            centres = _single(centres)
+            nodes = _single(nodes)
+            root = list(map(_single, root))
+            factor = list(map(_single, factor))
+        z = [middle + spread for middle, spread in zip(mean, solve_upper(root, nodes), strict=True)]
+        return z, affine(centres, factor, z), -np.log(np.prod([row[-1] for row in root], axis=0))
+
+    def log_joint(self, obs: Observations, p: Values, z: Vector, effects: Vector) -> Array:
+        if self.single:
+            obs = obs.in_single_precision
+            p = dict(zip(p, _single(list(p.values())), strict=True))
+        total = self.model.log_likelihood(obs, p, effects)
+        total = total + self.model.population.log_density(z)
+        return np.fmax(total, -np.inf)
+
+    def by_unit(self, coordinates: Array, approximation: UnitApproximation | None) -> Array:
+        """Each unit's log likelihood: one row a unit, one column a draw."""
+        found = np.empty((self.obs.n_units, coordinates.shape[1]))
+        for units, draws, values in self._integrals(coordinates, approximation):
+            found[units, draws] = values
+        return found
+
+    def total(self, coordinates: Array, approximation: UnitApproximation | None) -> Array:
+        """The log likelihood of each draw."""
+        found = np.zeros(coordinates.shape[1])
+        for _, draws, values in self._integrals(coordinates, approximation):
+            found[draws] += values.sum(axis=0, dtype=float)
+        return found
+
+    def _integrals(
+        self, coordinates: Array, approximation: UnitApproximation | None
+    ) -> Iterator[tuple[slice, slice, Array]]:
+        nodes, log_weights = _hermite(self._orders[self.level], self.size)
+        for units, draws, obs in self._pieces(coordinates.shape[1], len(log_weights)):
+            these = coordinates[:, draws]
+            with np.errstate(all="ignore"):
+                p = self.space.values(these)
+                if approximation is None:
+                    values = self.log_joint(obs, p, [], [])[:, 0]
+                else:
+                    standard = list(nodes[..., None])
+                    z, effects, volume = self.placed(
+                        obs, these, approximation.block(units), standard
+                    )
+                    terms = self.log_joint(obs, p, z, effects)
+                    terms += log_weights[:, None].astype(terms.dtype)
+                    values = np.fmax(log_sum_exp(terms, axis=1) + volume[:, 0], -np.inf)
+            yield units, draws, values
+
+    def unwhiten(self, coordinates: Array, approximation: UnitApproximation, white: Array) -> Array:
+        """Effects from the sampler's coordinates. Both have the axes (effect, unit, draw)."""
+        found = np.empty(white.shape)
+        for units, draws, obs in self._pieces(coordinates.shape[1], 1):
+            nodes = list(white[:, units, None, draws])
+            effects = self.placed(obs, coordinates[:, draws], approximation.block(units), nodes)[1]
+            found[:, units, draws] = np.array(effects)[:, :, 0]
+        return found
+
+    def _picked(
+        self,
+        rng: np.random.Generator,
+        obs: Observations,
+        coordinates: Array,
+        approximation: UnitApproximation,
+    ) -> Array:
+        shape, p = (obs.n_units, _PROPOSALS, coordinates.shape[1]), self.space.values(coordinates)
+        kept = np.zeros((self.size + 1, obs.n_units, 1, shape[2]))
+        kept[0], memory = -np.inf, np.ones(obs.n_units)
+        for _ in range(_MOST_ROUNDS):
+            # Student's t with 4 degrees of freedom.
+            t = rng.standard_normal((self.size, *shape))
+            t /= np.sqrt(rng.standard_exponential((2, *shape)).mean(axis=0))
+            with np.errstate(all="ignore"):
+                z, effects, _ = self.placed(obs, coordinates, approximation, list(t))
+                log_weights = self.log_joint(obs, p, z, effects)
+                log_weights += (2 + self.size / 2) * np.log1p((t**2).sum(axis=0) / 4)
+                rivals = np.concatenate([kept, [log_weights, *effects]], axis=2)
+                weights = np.nan_to_num(special.softmax(rivals[0], axis=1), nan=1.0)
+            chosen = (weights.cumsum(axis=1) < rng.random(kept.shape[1:])).sum(axis=1)
+            kept = np.take_along_axis(rivals, np.minimum(chosen, _PROPOSALS)[None, :, None], axis=2)
+            # The chance that a pick is made again says how much it still owes to its luck.
+            memory *= (weights**2).sum(axis=1).mean(axis=1)
+            if memory.max() < _FORGOTTEN:
+                break
+        return kept[1:, :, 0]
+
+    def draw_effects(self, rng: np.random.Generator, coordinates: Array) -> Array:
+        """Draw every unit's effects given its readings, with the axes (effect, unit, draw).
+
+        Each is picked, by its exact density, among heavy-tailed proposals and the pick before.
+        That is a Markov chain, which runs until it has forgotten its start.
+        """
+        found = np.empty((self.size, self.obs.n_units, coordinates.shape[1]))
+        if (approximation := self.locate(np.median(coordinates, axis=1))) is None:
+            return found
+        for units, draws, obs in self._pieces(coordinates.shape[1], _PROPOSALS):
+            found[:, units, draws] = self._picked(
+                rng, obs, coordinates[:, draws], approximation.block(units)
+            )
+        # A unit with no readings is simply a new one.
+        unread = np.diff(self.obs.bounds) == 0
+        if unread.any():
+            z = self.model.population.draw(rng, (self.obs.n_units, 1, coordinates.shape[1]))
+            new = self.model.effects_from(NUMPY, self.obs, self.space.values(coordinates), z)
+            found[:, unread] = np.array(new)[:, unread, 0]
+        return found
+
+
+def effects_given(
+    model: Model, space: Space, obs: Observations, p: Values, rng: np.random.Generator
+) -> Array:
+    """Draws of the effects of the units of `obs`, one for each draw of `p`."""
+    coordinates = space.coordinates(p)
+    brief = Marginal(model, space, obs).compressed_near(np.median(coordinates, axis=1))
+    return brief.draw_effects(rng, coordinates)

@@ -1,0 +1,89 @@
+"""The methods by name, behind a model's `fit` and `to_pymc`."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayes_adt.backend import NUMPY
+from bayes_adt.data.dataset import Data
+from bayes_adt.engines.classical.mle import maximum_likelihood
+from bayes_adt.engines.classical.two_stage import two_stage
+from bayes_adt.engines.laplace.posterior import fast_posterior
+from bayes_adt.engines.nuts.sampler import sample
+from bayes_adt.engines.peak import peak_of
+from bayes_adt.engines.round_start import posed
+from bayes_adt.engines.unit_approximation import frame
+from bayes_adt.errors import one_of, warn, whole
+from bayes_adt.models.fit import Fit
+from bayes_adt.parallel import seed_of
+from bayes_adt.spec.base import Model
+from bayes_adt.spec.problem import Problem
+
+
+def _automatic(
+    problem: Problem, seed: int, progressbar: bool, *, start: Fit | None = None, **options: Any
+) -> Fit:
+    """The fast posterior, or NUTS where that cannot be trusted. `options` are those of NUTS."""
+    draws = whole("draws", options.get("draws", 1000)) * whole("chains", options.get("chains", 4))
+    chosen = draws if options.keys() & {"draws", "chains"} else None
+    fast = fast_posterior(problem, seed, progressbar, draws=chosen, start=start)
+    return fast if fast.converged else sample(problem, seed, progressbar, **options)
+
+
+METHODS: dict[str, Callable[..., Fit]] = {
+    "bayes": sample,
+    "laplace": fast_posterior,
+    "auto": _automatic,
+    "mle": maximum_likelihood,
+    "two_stage": two_stage,
+}
+CLASSICAL = ("mle", "two_stage")
+
+
+def options_of(method: str) -> list[str]:
+    parameters = inspect.signature(METHODS[method]).parameters.values()
+    own = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
+    return own + options_of("bayes") if method == "auto" else own
+
+
+def fit_quietly(
+    model: Model, data: Data, method: str, seed: int, progressbar: bool = False, **options: Any
+) -> Fit:
+    """Fit, and leave the warnings in the fit."""
+    one_of("method", method, METHODS)
+    for name in options:
+        one_of(f"option of method {method}", name, options_of(method))
+    problem = posed(model, data, bayesian=method not in CLASSICAL)
+    fit = METHODS[method](replace(problem, cautions=()), seed, progressbar, **options)
+    return replace(fit, messages=(*fit.messages, *problem.cautions))
+
+
+def fit(
+    model: Model,
+    data: Data,
+    method: str,
+    random_seed: int | None,
+    progressbar: bool,
+    options: Mapping[str, Any],
+) -> Fit:
+    result = fit_quietly(model, data, method, seed_of(random_seed), progressbar, **options)
+    warn(result.warnings, depth=2)
+    return result
+
+
+def to_pymc(model: Model, data: Data) -> Any:
+    """Centre the effects if the readings say more about them than the population does."""
+    problem = posed(model, data)
+    warn(problem.cautions, depth=2)
+    mode = peak_of(problem)[1]
+    centred, p = False, problem.space.values(mode.coordinates)
+    if mode.approximation:
+        placing = frame(problem.model, NUMPY, problem.observations, p)
+        root = mode.approximation.conditional(NUMPY, mode.coordinates, *placing)[1]
+        centred = min(np.median(row[-1]) for row in root) > np.sqrt(2)
+    from bayes_adt.engines.nuts.pymc_model import plain_model
+
+    return plain_model(problem, centred)

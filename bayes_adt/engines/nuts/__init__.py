@@ -1,0 +1,1 @@
+"""The PyMC model, its compiled density, and NUTS."""

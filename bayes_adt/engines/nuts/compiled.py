@@ -1,0 +1,212 @@
+"""The sampler's density, by the fastest route whose answers agree with NumPy's.
+
+The code depends on a model's structure alone: all numbers arrive in one buffer. A structure seen
+before therefore needs neither PyMC nor a compiler.
+"""
+
+import hashlib
+import importlib.metadata
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayes_adt.backend import Array
+from bayes_adt.engines.compat import nutpie_model, nutpie_python_model
+from bayes_adt.engines.marginal import Marginal
+from bayes_adt.engines.newton import Mode
+from bayes_adt.engines.numpy_density import whitened_log_density
+from bayes_adt.engines.nuts.agreement import Evaluate, agrees
+from bayes_adt.engines.nuts.code_cache import Entry, Untrusted
+from bayes_adt.engines.nuts.graph_inputs import approximation_inputs, data_inputs, parameter_inputs
+from bayes_adt.engines.nuts.loops import Unsupported, as_loops
+from bayes_adt.engines.nuts.native import Native, caller, pack
+from bayes_adt.errors import InputError
+from bayes_adt.parallel import announce
+from bayes_adt.spec.problem import Problem
+from bayes_adt.spec.shapes import SHAPES
+
+if TYPE_CHECKING:
+    from bayes_adt.engines.nuts.whitened import Graph
+
+_LOADED: dict[str, Native] = {}
+_UNTRUSTED = (
+    "The folder of compiled code belongs to another user, or anyone may write to it, so it was "
+    "not used. Set BAYES_ADT_CACHE to a folder of your own to compile each model only once."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Density:
+    """The posterior in coordinates where it is near a standard normal."""
+
+    centre: Array
+    root: Array
+    size: int
+    buffer: Array
+    evaluate: Evaluate
+    native: Native | None
+    """None if the density runs in Python."""
+    messages: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, problem: Problem, marginal: Marginal, mode: Mode, progressbar: bool) -> "Density":
+        return _Builder(problem, marginal, mode).density(progressbar)
+
+    def coordinates(self, white: Array) -> Array:
+        """The population parameters' coordinates at the sampler's points, one a column."""
+        return self.centre[:, None] + self.root @ white[: len(self.centre)]
+
+    def for_nutpie(self, public: bool = False) -> Any:
+        """`public` keeps to nutpie's documented interface, which is slower."""
+        if public or self.native is None:
+            return nutpie_python_model(self.evaluate, self.size)
+        return nutpie_model(self.native.log_density, self.native.copy, self.buffer, self.size)
+
+
+class _Builder:
+    def __init__(self, problem: Problem, marginal: Marginal, mode: Mode) -> None:
+        self.problem, self.marginal, self.mode = problem, marginal, mode
+        self.root, self.units = mode.root(widest=2.0), marginal.obs.n_units
+        self.count = len(self.root)
+        self.size = self.count + marginal.size * self.units
+        self.arrays = data_inputs(problem, marginal.obs) | parameter_inputs(problem)
+        self.arrays |= approximation_inputs(mode.approximation) if mode.approximation else {}
+        numbers = [mode.coordinates, self.root.ravel(), *self.arrays.values()]
+        self.buffer, self.views = pack(numbers, self.units)
+
+    @cached_property
+    def graph(self) -> "Graph":
+        from bayes_adt.engines.nuts.whitened import density_graph
+
+        return density_graph(self.problem, self.arrays, self.mode.approximation)
+
+    @cached_property
+    def loops(self) -> str | None:
+        try:
+            return self.source("{}") + as_loops(self.graph.inputs, self.graph.outputs)
+        except Unsupported:
+            return None
+
+    def source(self, scalar: str) -> str:
+        return caller(self.views, self.count, self.marginal.size, scalar)
+
+    def density(self, progressbar: bool) -> Density:
+        identity = _structure(self.problem, self.arrays)
+        if not (built_in := _is_built_in(self.problem)):
+            # A user's code may read anything, so only what it generates can identify it.
+            identity += self.loops or self.graph.description()
+        name = "density_" + hashlib.sha256((_fingerprint() + identity).encode()).hexdigest()[:32]
+        try:
+            entry, messages = Entry.named(name) if built_in else None, []
+        except Untrusted:
+            entry, messages = None, [_UNTRUSTED]
+        return replace(self.first_that_agrees(name, entry, progressbar), messages=tuple(messages))
+
+    def first_that_agrees(self, name: str, entry: Entry | None, progressbar: bool) -> Density:
+        if name in _LOADED and (found := self.checked(_LOADED[name])):
+            return found
+        kept = entry.read() if entry else {}
+
+        def first_of(routes: list[Callable[[], Native]]) -> Density | None:
+            for native in _those_that_build(routes):
+                if found := self.checked(native):
+                    _LOADED[name] = native
+                    if entry and native.files != kept:
+                        entry.write(native.files)
+                    return found
+            return None
+
+        def compiled(source: str, density: Any = None) -> Native:
+            return Native.of(name, {f"{name}.py": source.encode()}, density)
+
+        if kept and (found := first_of([partial(Native.of, name, kept)])):
+            return found
+        with announce("Compiling the model, once on this machine…", progressbar):
+            graph = self.graph
+            routes: list[Callable[[], Native]] = [
+                lambda: compiled(self.source("np.asarray({})"), graph.by_pytensor())
+            ]
+            if self.loops:
+                routes.insert(0, partial(compiled, self.loops))
+            found = first_of(routes) or self.checked(None)
+        if found is None:
+            raise InputError(
+                "NUTS cannot be used: this model's compiled density is not finite near the mode, "
+                "or differs from the one that NumPy computes. If the shape is your own, write it "
+                "with arithmetic and the functions of `xp` alone. Or use method 'laplace'."
+            )
+        return found
+
+    def split(self, points: Array) -> tuple[Array, Array]:
+        """The parameters' coordinates and the whitened effects, of one point a column."""
+        white = points[self.count :].reshape(self.marginal.size, self.units, points.shape[1])
+        return self.mode.coordinates[:, None] + self.root @ points[: self.count], white
+
+    def checked(self, native: Native | None) -> Density | None:
+        def reference(points: Array) -> Array:
+            return whitened_log_density(self.marginal, self.mode.approximation, *self.split(points))
+
+        evaluate = partial(native.evaluate, self.buffer) if native else self.in_python()
+        if not agrees(evaluate, reference, self.count, self.size):
+            return None
+        return Density(self.mode.coordinates, self.root, self.size, self.buffer, evaluate, native)
+
+    def in_python(self) -> Evaluate:
+        # Chains run in threads, and a PyTensor function has one set of working arrays.
+        function, lock = self.graph.function(), threading.Lock()
+
+        def evaluate(point: Array) -> tuple[float, Array]:
+            at, white = self.split(point[:, None])
+            with lock, np.errstate(all="ignore"):
+                value, *slopes = function(*at[:, 0], *white[..., 0], *self.arrays.values())
+                own = self.root.T @ np.array(slopes[: self.count])
+                return float(value), np.concatenate([own, *slopes[self.count :]])
+
+        return evaluate
+
+
+def _those_that_build(routes: list[Callable[[], Native]]) -> Iterator[Native]:
+    for route in routes:
+        native = None
+        # Numba and PyTensor refuse code through many classes of error. The next route is tried.
+        with suppress(Exception):
+            native = route()
+        if native is not None:
+            yield native
+
+
+def _is_built_in(problem: Problem) -> bool:
+    parts = [problem.model, *(each.prior for each in problem.space.free)]
+    ours = all(type(each).__module__.startswith("bayes_adt.") for each in parts)
+    return ours and problem.model.path_shape in SHAPES.values()
+
+
+def _structure(problem: Problem, arrays: Mapping[str, Array]) -> str:
+    """Everything that shapes the graph, and none of the numbers that it takes as inputs."""
+    model, population = problem.model, problem.model.population
+    priors = [(e.name, type(e.prior), *np.isfinite(e.support)) for e in problem.space.free]
+    kind = (type(model), model.path_shape, model.noise, model.sign, model.law.coefficients)
+    effects = (population.effects, sorted(population.additive), population.weibull)
+    start = model.initial if isinstance(model.initial, str) else None
+    return repr((kind, effects, start, priors, list(arrays)))
+
+
+@cache
+def _fingerprint() -> str:
+    """Changes whenever our code or a library that writes the machine code does."""
+    digest = hashlib.sha256(sys.version.encode())
+    for library in ("pymc", "pytensor", "numba", "numpy"):
+        digest.update(importlib.metadata.version(library).encode())
+    package = Path(__file__).parents[2]
+    formulas = ["backend.py", "priors.py", "spec/*.py", "spec/kinds/*.py", "engines/nuts/*.py"]
+    formulas += ["engines/unit_approximation.py"]
+    for path in sorted(path for pattern in formulas for path in package.glob(pattern)):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()

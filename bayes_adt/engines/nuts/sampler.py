@@ -1,0 +1,149 @@
+"""The posterior by NUTS, with nutpie, and the checks on whether it converged."""
+
+import os
+import time
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayes_adt.backend import Array
+from bayes_adt.engines.compat import mixing, quietly
+from bayes_adt.engines.peak import peak_of
+from bayes_adt.errors import NOT_CONVERGED, number, whole
+from bayes_adt.intervals import Posterior
+from bayes_adt.models.fit import MIN_ESS, Fit
+from bayes_adt.spec.problem import Problem
+
+if TYPE_CHECKING:
+    from bayes_adt.engines.nuts.compiled import Density
+
+MAX_RHAT = 1.01
+_ATTEMPTS = ((0.8, 150), (0.95, 500), (0.99, 1000))
+"""Target acceptance and warm-up draws. The later ones are tried if the earlier fail."""
+_MANY_UNITS, _BOLDER = 50, (0.7, 150)
+"""With many units the whitened posterior is so near normal that longer steps are safe."""
+
+
+def sample(
+    problem: Problem,
+    seed: int,
+    progressbar: bool,
+    *,
+    draws: int = 1000,
+    tune: int | None = None,
+    chains: int = 4,
+    cores: int | None = None,
+    target_accept: float | None = None,
+) -> Fit:
+    settings = {"draws": whole("draws", draws, 4), "chains": whole("chains", chains)}
+    settings["cores"] = min(chains, os.cpu_count() or 1) if cores is None else whole("cores", cores)
+    attempts = list(_ATTEMPTS)
+    if problem.observations.n_units >= _MANY_UNITS and problem.model.population.effects:
+        attempts[0] = _BOLDER
+    if tune is not None:
+        attempts = [(attempts[0][0], whole("tune", tune))]
+    if target_accept is not None:
+        attempts = [(number("target_accept", target_accept, 0, 1), tune or 500)]
+
+    marginal, mode = peak_of(problem)
+    from bayes_adt.engines.nuts.compiled import Density
+
+    density = Density.of(problem, marginal, mode, progressbar)
+    count, units = len(mode.coordinates), marginal.obs.n_units
+    seconds = 0.0
+    for acceptance, warm_up in attempts:
+        began = time.perf_counter()
+        white, stats = _run(
+            density,
+            seed,
+            progressbar,
+            tune=warm_up,
+            target_accept=acceptance,
+            **settings,
+        )
+        seconds += time.perf_counter() - began
+        coordinates = density.coordinates(white)
+        effects = white[count:].reshape(marginal.size, units, white.shape[1])
+        if mode.approximation:
+            effects = marginal.unwhiten(coordinates, mode.approximation, effects)
+        diagnostics = _diagnose(coordinates, effects, stats, chains)
+        problems = _problems(diagnostics)
+        # Too few draws or chains cannot be mended by smaller steps.
+        if not problems or (not diagnostics["divergences"] and draws * chains < 2000):
+            break
+    diagnostics |= {"sampling_seconds": seconds, "target_accept": acceptance, "tune": warm_up}
+    return Fit(
+        method="bayes",
+        random_seed=seed,
+        diagnostics=diagnostics,
+        problem=problem,
+        points=problem.space.values(coordinates),
+        intervals=Posterior(chains),
+        messages=(*problems, *density.messages),
+        sampled_effects=effects,
+        sample_stats=stats,
+    )
+
+
+def _run(
+    density: "Density", seed: int, progressbar: bool, **settings: Any
+) -> tuple[Array, dict[str, Array]]:
+    """Draws with the axes (coordinate, draw), and the sampler's statistics."""
+    with quietly():
+        import nutpie
+
+    settings |= {"seed": seed, "progress_bar": progressbar, "save_warmup": False, "blocking": False}
+    try:
+        sampler = nutpie.sample(density.for_nutpie(), **settings)
+    except Exception:  # The fast route rests on nutpie's internals, which may have changed.
+        sampler = nutpie.sample(density.for_nutpie(public=True), **settings)
+    # Left to itself, nutpie answers Ctrl-C with a partial trace that looks like a finished one.
+    try:
+        trace = sampler.wait()
+    except BaseException:
+        sampler.cancel()
+        raise
+    kept = ("diverging", "energy", "n_steps", "step_size", "depth")
+    stats = {name: trace.sample_stats[name].to_numpy() for name in kept}
+    return trace.posterior["white"].to_numpy().reshape(-1, density.size).T, stats
+
+
+def _diagnose(
+    coordinates: Array, effects: Array, stats: dict[str, Array], chains: int
+) -> dict[str, Any]:
+    """Check every population parameter, and the unit effects whose chains disagree most."""
+    series = effects.reshape(-1, chains, coordinates.shape[1] // chains)
+    disagreement = [each.mean(axis=1).var() / each.var() for each in series]
+    worst = series[np.argsort(disagreement)[-4:].astype(int)]
+    checks = np.array([mixing(each.reshape(chains, -1)) for each in (*coordinates, *worst)])
+    return {
+        "max_rhat": float(checks[:, 0].max()),
+        "min_ess": float(checks[:, 1:].min()),
+        "divergences": int(stats["diverging"].sum()),
+    }
+
+
+def _problems(diagnostics: dict[str, Any]) -> list[str]:
+    rhat, ess, divergences = (diagnostics[key] for key in ("max_rhat", "min_ess", "divergences"))
+    simpler = (
+        "fix a parameter that the data cannot pin down, give it a prior, or try a simpler shape"
+    )
+    found = []
+    if np.isnan(rhat):
+        found.append("R-hat cannot be computed. Run at least two chains.")
+    elif rhat > MAX_RHAT:
+        found.append(
+            f"the chains disagree (R-hat {rhat:.3f}, above {MAX_RHAT}). Raise `draws` and `tune`. "
+            f"If that does not help, {simpler}."
+        )
+    if not ess >= MIN_ESS:
+        found.append(
+            f"only {ess:.0f} effective draws, and the ends of an interval need {MIN_ESS}. "
+            "Raise `draws`."
+        )
+    if divergences:
+        found.append(
+            f"{divergences} draws diverged, so part of the posterior may be missing. Raise "
+            f"`target_accept` towards 1. If that does not help, {simpler}."
+        )
+    return [f"{NOT_CONVERGED}: {message}" for message in found]

@@ -1,0 +1,86 @@
+"""From a problem to its mode, by the cheapest likelihood that is accurate enough."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_adt.backend import Array, Values
+from bayes_adt.engines.marginal import Marginal
+from bayes_adt.engines.newton import Mode, find_mode
+from bayes_adt.engines.start import starting_point
+from bayes_adt.engines.unit_approximation import UnitApproximation
+from bayes_adt.spec.problem import Problem
+
+SUMMARY_TOLERANCE = 0.03
+QUADRATURE_TOLERANCE = 0.1
+"""Limits on how much the error in the log likelihood varies over plausible parameter values."""
+
+
+def _error(
+    rough: Marginal, better: Marginal, points: Array, approximation: UnitApproximation | None
+) -> float:
+    with np.errstate(invalid="ignore"):
+        change = better.total(points, approximation) - rough.total(points, approximation)
+    return float(np.nan_to_num(change, nan=0, posinf=10, neginf=-10).std())
+
+
+def point_at(problem: Problem, values: Values | None) -> Array | None:
+    """The coordinates of `values`, if they give every parameter a possible value."""
+    if not values or not set(problem.space.names) <= set(values):
+        return None
+    with np.errstate(all="ignore"):
+        point = problem.space.coordinates(values)
+    return point if np.all(np.isfinite(point)) else None
+
+
+def peak_of(
+    problem: Problem, *, tolerance: float = 0.02, start: Values | None = None
+) -> tuple[Marginal, Mode]:
+    """The mode, from `start` if possible."""
+    exact, given = Marginal.of(problem), point_at(problem, start)
+    point = starting_point(problem) if given is None else given
+    marginal = exact.compressed_near(point)
+    mode = find_mode(marginal, point, bayesian=problem.bayesian, tolerance=tolerance)
+    if given is not None and not mode.converged:
+        return peak_of(problem, tolerance=tolerance)
+    if (
+        marginal.obs is not exact.obs
+        and _error(marginal, exact, mode.probes(), mode.approximation) > SUMMARY_TOLERANCE
+    ):
+        return exact, climb_again(exact, mode, problem.bayesian, tolerance)
+    return marginal, mode
+
+
+def climb_again(marginal: Marginal, mode: Mode, bayesian: bool, tolerance: float) -> Mode:
+    return find_mode(
+        marginal,
+        mode.coordinates,
+        bayesian=bayesian,
+        tolerance=tolerance,
+        approximation=mode.approximation,
+    )
+
+
+def in_least_precision(marginal: Marginal, mode: Mode) -> Marginal:
+    """Single precision, unless its rounding shows. It suits sampling, but not differencing."""
+    single = replace(marginal, single=True)
+    return (
+        single
+        if _error(single, marginal, mode.probes(), mode.approximation) < SUMMARY_TOLERANCE
+        else marginal
+    )
+
+
+def with_enough_nodes(
+    marginal: Marginal,
+    points: Array,
+    approximation: UnitApproximation | None,
+    tolerance: float = QUADRATURE_TOLERANCE,
+) -> tuple[Marginal, float]:
+    """Add quadrature nodes until more would not matter at `points`. Also gives the error left."""
+    error = 0.0
+    while finer := marginal.finer():
+        if (error := _error(marginal, finer, points, approximation)) < tolerance:
+            break
+        marginal = finer
+    return marginal, error

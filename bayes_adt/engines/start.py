@@ -1,0 +1,88 @@
+"""Starting values, from one curve fitted to all units by least squares."""
+
+import numpy as np
+from scipy import optimize
+
+from bayes_adt.backend import NUMPY, Array, Values
+from bayes_adt.spec.base import Model
+from bayes_adt.spec.families import NOISES
+from bayes_adt.spec.observations import Observations
+from bayes_adt.spec.problem import Problem
+
+_MOST_UNITS = 300
+
+
+def typical_path(model: Model, obs: Observations, p: Values) -> Array:
+    """The path of a unit with no effects, at each reading: one column a draw of `p`."""
+    centres = model.population.centres(NUMPY, p, obs.log_slowing(NUMPY, model.law, p))
+    return model.path(NUMPY, obs, p, centres)["mean"][:, 0]
+
+
+def starting_point(problem: Problem) -> Array:
+    """Coordinates from which Newton's method reaches the mode."""
+    model, space, obs = problem.model, problem.space, problem.observations
+    if problem.data.n_units > _MOST_UNITS and model.has_paths:
+        thinned = problem.data.unit % (problem.data.n_units // _MOST_UNITS + 1) == 0
+        obs = model.observations(problem.data, problem.usable[0] & thinned)
+    guess = {each.name: each.start for each in space.free}
+    point = space.coordinates(guess)
+    curve_names = {"time_scale", "initial", *model.law.coefficients, *model.path_shape.typical(1.0)}
+    curve = [k for k, name in enumerate(space.names) if name in curve_names]
+    link = NOISES[model.noise or "normal"].link
+    size = 1.0 if model.noise == "lognormal" else problem.scales.change
+    # A pull towards the start that matters only where the readings say nothing.
+    pull = np.array([0.002 if space.free[k].default else 0.1 for k in curve])[:, None]
+
+    def residuals(free: Array) -> Array:
+        """One column for each column of `free`."""
+        points = np.tile(point[:, None], free.shape[1])
+        points[curve] = free
+        path = link(NUMPY, typical_path(model, obs, space.values(points)))
+        misses = np.nan_to_num((path - link(NUMPY, obs.value)[:, None]) / size, nan=1e3)
+        misses = np.broadcast_to(np.arcsinh(misses), (len(misses), free.shape[1]))
+        return np.vstack([misses, pull * (free - point[curve, None])])
+
+    def jacobian(free: Array) -> Array:
+        values = residuals(free[:, None] + 1e-6 * np.eye(len(free) + 1)[1:])
+        return (values[:, 1:] - values[:, :1]) / 1e-6
+
+    with np.errstate(all="ignore"):
+        if curve:
+            trials = np.tile(point[curve, None], 9)
+            if "time_scale" in space.names:
+                trials[0] += np.arange(-4, 5)
+            best = trials[:, (residuals(trials) ** 2).sum(axis=0).argmin()]
+            point[curve] = optimize.least_squares(
+                lambda free: residuals(free[:, None])[:, 0], best, jacobian, ftol=1e-4, max_nfev=60
+            ).x
+        p = space.values(point)
+        sizes = _scatter(model, obs, p)
+    for k, parameter in enumerate(space.free):
+        lower, upper = parameter.support
+        if lower < sizes.get(parameter.name, np.nan) < upper:
+            point[k] = parameter.coordinate(sizes[parameter.name])
+    return point
+
+
+def _scatter(model: Model, obs: Observations, p: Values) -> dict[str, float]:
+    """Rough spreads, from stretching the common curve to each unit."""
+    path = typical_path(model, obs, p)[:, 0]
+    initial = p["initial"]
+    found = {}
+    if model.has_paths and model.population.effects:
+        change, seen = path - initial, obs.value - initial
+        stretch = obs.sum_by_unit(change * seen) / obs.sum_by_unit(change**2)
+        path = initial + np.nan_to_num(stretch, nan=1.0)[obs.unit] * change
+        spread = np.clip(np.nanstd(np.log(np.maximum(stretch, 0.2))), 0.05, 1.0)
+        slowing = spread / p.get("exponent", 1.0)
+        found = {"time_scale_sd": slowing, "drift_sd": spread, "weibull_shape": 1.28 / slowing}
+    link = NOISES[model.noise or "normal"].link
+    misses = link(NUMPY, obs.value) - link(NUMPY, path)
+    found["noise"] = float(np.sqrt(np.mean(np.minimum(misses**2, 25 * np.median(misses**2)))))
+    if obs.previous is not None:
+        steps = np.where(obs.first, path - initial, path - path[obs.previous])
+        jumps = np.where(obs.first, misses, misses - misses[obs.previous])
+        found["volatility"] = float(np.sqrt((jumps**2).sum() / np.abs(steps).sum()))
+        found["noise"] = float(np.sqrt(np.mean(jumps**2)) / 2)
+        found["volatility"] /= 1 if model.noise is None else 2
+    return found

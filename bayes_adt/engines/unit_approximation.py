@@ -1,0 +1,172 @@
+"""A Gaussian sketch of each unit's likelihood, which tells where its effects lie.
+
+The sketch only places quadrature nodes and whitens the sampler's coordinates. The exact likelihood
+is always what is evaluated, so a poor sketch costs speed or nodes, never correctness.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
+from bayes_adt.numerics import ascent, derivatives, map_eigenvalues, stencil
+from bayes_adt.spec.base import Model
+from bayes_adt.spec.observations import Observations
+from bayes_adt.spec.parameters import Space
+from bayes_adt.spec.population import (
+    Matrix,
+    Vector,
+    affine,
+    cholesky,
+    dense,
+    solve_lower,
+    solve_upper,
+)
+
+_STEP = 1e-3
+_SHIFT = 1e-2
+
+
+@dataclass(frozen=True, eq=False)
+class UnitApproximation:
+    """Unit i's log likelihood in its effects e is about r·((linear + slope·Δ)·e − e·precision·e/2).
+
+    Δ is how far the `shared` coordinates are from `origin`, and r = exp(stiffening·Δ). The last
+    axis of `linear`, `slope` and `precision` is the unit.
+    """
+
+    shared: tuple[int, ...]
+    origin: Tensor
+    stiffening: Tensor
+    linear: Tensor
+    slope: Tensor
+    precision: Tensor
+
+    def block(self, units: slice) -> "UnitApproximation":
+        parts = {name: getattr(self, name)[..., units] for name in _BY_UNIT}
+        return replace(self, **parts)
+
+    def conditional(
+        self, xp: Backend, coordinates: Tensor, centres: Vector, factor: Matrix
+    ) -> tuple[Vector, Matrix]:
+        """The mean of the standard effects z given the readings, and their precision's factor."""
+        size = range(len(centres))
+        moves = [coordinates[k] - self.origin[s] for s, k in enumerate(self.shared)]
+        ratio = xp.exp(sum((self.stiffening[s] * move for s, move in enumerate(moves)), 0.0))
+        precision = [[xp.rows(self.precision[max(j, k), min(j, k)]) for k in size] for j in size]
+        pull = [
+            xp.rows(self.linear[j])
+            + sum(xp.rows(self.slope[j, s]) * move for s, move in enumerate(moves))
+            - sum(precision[j][k] * centres[k] for k in size)
+            for j in size
+        ]
+        half = [[sum(row[k] * factor[k][b] for k in size[b:]) for b in size] for row in precision]
+        total = [
+            [
+                float(a == b) + ratio * sum(factor[j][a] * half[j][b] for j in size[a:])
+                for b in size[: a + 1]
+            ]
+            for a in size
+        ]
+        root = cholesky(xp, total)
+        drawn = [ratio * sum(factor[j][a] * pull[j] for j in size[a:]) for a in size]
+        return solve_upper(root, solve_lower(root, drawn)), root
+
+
+_BY_UNIT = ("linear", "slope", "precision")
+
+
+def join(blocks: list[UnitApproximation]) -> UnitApproximation:
+    parts: dict[str, Tensor] = {
+        n: np.concatenate([getattr(b, n) for b in blocks], axis=-1) for n in _BY_UNIT
+    }
+    return replace(blocks[0], **parts)
+
+
+def shared_coordinates(model: Model, space: Space, obs: Observations) -> tuple[int, ...]:
+    """The parameters that enter a unit's likelihood directly, and not only through its effects."""
+    population = model.population
+    indirect = {*population.effects, *population.spreads, *population.correlations.values()}
+    if "time_scale" in population.effects and obs.spell_time is None:
+        indirect |= set(model.law.coefficients)
+    return tuple(k for k, name in enumerate(space.names) if name not in indirect)
+
+
+def frame(model: Model, xp: Backend, obs: Observations, p: Values) -> tuple[Vector, Matrix]:
+    """The centres and the covariance's factor of the unit effects."""
+    population = model.population
+    return population.centres(xp, p, obs.log_slowing(xp, model.law, p)), population.factor(xp, p)
+
+
+def locate(
+    model: Model,
+    space: Space,
+    obs: Observations,
+    coordinates: Array,
+    earlier: UnitApproximation | None,
+    stiffening: Array | None = None,
+) -> UnitApproximation:
+    """Sketch every unit's likelihood at its most probable effects, found by Newton's method."""
+    p, population = space.values(coordinates), model.population
+    centres, factor = frame(model, NUMPY, obs, p)
+    size, count = len(centres), obs.n_units
+    offsets = _STEP * stencil(size)
+
+    def log_joint(z: Array, values: Values = p) -> Array:
+        """`z` has the axes (unit, effect, node); the result (unit, draw, node)."""
+        standard = list(z.swapaxes(0, 1)[..., None])
+        total = model.log_likelihood(obs, values, affine(centres, factor, standard))
+        total = total + population.log_density(standard)
+        return np.where(np.isfinite(total), total, -1e100).swapaxes(1, 2)
+
+    z = np.zeros((count, size))
+    if earlier is not None:
+        mean = earlier.conditional(NUMPY, coordinates, centres, factor)[0]
+        z = np.clip(np.nan_to_num(np.hstack([each[:, 0] for each in mean])), -30, 30)
+    for _ in range(40):
+        values = log_joint(z[..., None] + offsets)[:, 0]
+        gradient, hessian = derivatives(values, size, _STEP)
+        step = ascent(gradient, hessian, floor=0.2, longest=2.0)
+        gain = (gradient * step).sum(axis=1)
+        if gain.max() < 1e-2:
+            z = z + step
+            break
+        lengths = np.array([1.0, 0.4, 0.1, 0.01])
+        trials = np.hstack(
+            [log_joint(z[..., None] + step[..., None] * lengths)[:, 0], values[:, :1]]
+        )
+        taken = np.append(lengths, 0.0)[trials.argmax(axis=1)]
+        z = z + step * taken[:, None]
+        if (gain * (taken > 0)).max() < 1e-2:
+            break
+
+    shared = shared_coordinates(model, space, obs)
+    shifted = (
+        coordinates[:, None]
+        + _SHIFT * np.eye(len(coordinates) + 1)[1:, [0, *np.add(shared, 1).astype(int)]]
+    )
+    values = log_joint(z[..., None] + offsets, space.values(shifted))
+    values = np.broadcast_to(values, (count, len(shared) + 1, offsets.shape[1]))
+    gradient, hessian = derivatives(values, size, _STEP)
+    # Take a standard normal prior out, to leave the likelihood.
+    gradient = gradient + z[:, None]
+    curvature = -hessian - np.eye(size)
+    if stiffening is None:
+        weight = np.maximum(np.trace(curvature, axis1=2, axis2=3), 0) + 0.01
+        stiffening = np.clip(
+            np.median(np.log(weight[:, 1:] / weight[:, :1]), axis=0) / _SHIFT, -3, 3
+        )
+    change = (gradient[:, 1:] - gradient[:, :1]) / _SHIFT - stiffening[:, None] * gradient[:, :1]
+    inverse = np.linalg.inv(dense(factor))
+    precision = inverse.T @ map_eigenvalues(curvature[:, 0], lambda v: np.maximum(v, 0)) @ inverse
+    standard = list(z.T[..., None, None])
+    mode = np.hstack([each[:, 0] for each in affine(centres, factor, standard)])
+    linear = gradient[:, 0] @ inverse + (precision @ mode[..., None])[..., 0]
+    return UnitApproximation(
+        shared=shared,
+        origin=coordinates[list(shared)],
+        stiffening=stiffening,
+        linear=np.ascontiguousarray(linear.T),
+        slope=np.ascontiguousarray((change @ inverse).T),
+        precision=np.ascontiguousarray(precision.T),
+    )

@@ -1,1 +1,0 @@
-"""Files: study files, saved fits, and the bundled examples."""

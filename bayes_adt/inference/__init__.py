@@ -1,1 +1,0 @@
-"""Fitting: the marginal likelihood, the fast posterior, NUTS, and the fit that they return."""

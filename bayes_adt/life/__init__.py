@@ -1,1 +1,0 @@
-"""Life distributions, and the answers drawn from them."""

@@ -1,0 +1,1 @@
+"""What follows from draws: lives, forecasts, checks, ArviZ groups and saved fits."""

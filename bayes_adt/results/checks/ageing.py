@@ -1,0 +1,113 @@
+"""Two things that no shape describes: scatter that grows with age, and an early drop or rise."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayes_adt.display import figure
+from bayes_adt.models.fit import Fit
+from bayes_adt.results.checks.residuals import Residuals
+
+_EXPONENTS = np.geomspace(0.15, 4, 60)
+
+
+def growing_scatter(residuals: Residuals, misfit: bool, false_alarms: float) -> tuple[bool, str]:
+    """Compare the residuals at time zero with the rest, and the first third with the last."""
+    model, data, rows = residuals.fit.model, residuals.fit.data, residuals.obs.rows
+    table = pd.DataFrame(
+        {"cell": data.cell[data.unit[rows]], "time": data.time[rows], "score": residuals.readings}
+    ).dropna()
+    # A wrong shape is not scatter, so readings are measured from others of their cell and time.
+    groups = table.groupby(["cell", "time"]).score
+    count = groups.transform("size")
+    table["freedom"] = np.where(count > 1, 1 - 1 / count, float(not misfit))
+    table["square"] = (table.score - groups.transform("mean") * (count > 1)) ** 2
+    table = table[table.freedom > 0]
+    aged = table[table.time > 0]
+    stage = aged.groupby("cell").time.rank(pct=True)
+    pairs = {"late in the test as early": (aged[stage <= 1 / 3], aged[stage > 2 / 3])}
+    # A unit's own initial value absorbs its residual at time zero.
+    if model.initial != "per_unit":
+        pairs["after ageing as at time zero"] = (table[table.time == 0], aged)
+    pairs = {
+        when: pair
+        for when, pair in pairs.items()
+        if all(part.freedom.sum() >= 3 and part.square.sum() > 0 for part in pair)
+    }
+    if not pairs:
+        return False, "Not checked: it takes several readings both early and late."
+    for when, (young, old) in pairs.items():
+        ratio = (old.square.sum() / old.freedom.sum()) / (young.square.sum() / young.freedom.sum())
+        # The F test alone would take one stray reading for growth, so the ranks must agree.
+        ranks = pd.concat([each.square / each.freedom for each in (young, old)]).rank(pct=True)
+        shift = ranks.iloc[len(young) :].mean() - ranks.iloc[: len(young)].mean()
+        z = shift / np.sqrt((1 / len(young) + 1 / len(old)) / 12)
+        chance = special.fdtrc(old.freedom.sum(), young.freedom.sum(), ratio)
+        if ratio > 1.5**2 and chance < false_alarms / len(pairs) and z > 2:
+            return True, (
+                f"Scatter grows with age: beyond what the model allows for, it is "
+                f"{figure(np.sqrt(ratio), 2)} times as wide {when}. B1, B10 and all intervals "
+                "depend on it, so do not rely on them; B50 is less affected."
+            )
+    return False, "The scatter does not grow with age."
+
+
+def _wrong_way(means: pd.DataFrame, sign: float, exact_start: bool) -> float:
+    """The largest change away from failure, among cells whose first means clearly lie that way."""
+    bends = means.groupby("cell")["mean"].diff().groupby(means.cell).diff().dropna()
+    if len(bends) < 6:
+        return 0.0
+    noise = 1.4826 * bends.abs().median() / np.sqrt(6)
+    found = [0.0]
+    for _, path in means.groupby("cell")["mean"]:
+        away, count = -sign * path.to_numpy(), np.arange(1, len(path) + 1)
+        error = noise * np.sqrt(1 / count + (not exact_start))
+        # From the second inspection on, so that one stray mean counts for less.
+        if (away.cumsum() / count > 4 * error)[1:].any():
+            found.append(away.max())
+    return -sign * max(found)
+
+
+def early_change(fit: Fit, misfit: bool, wanders: bool, false_alarms: float) -> tuple[bool, str]:
+    """Fit a power of time to each cell's mean change, with and without a common first step.
+
+    Cell means share their errors, so this counts only if the fit's residuals show a `misfit`. If
+    they merely go together (`wanders`), only readings that first move away from failure count.
+    """
+    data = fit.data
+    rows = pd.DataFrame(
+        {"unit": data.unit, "cell": data.cell[data.unit], "time": data.time, "value": data.value}
+    )[data.measured & (data.censored == 0) & ~data.stepped[data.unit]]
+    starts = rows[rows.time == 0].groupby("unit").value.mean()
+    known = fit.model.initial if isinstance(fit.model.initial, float) else starts.mean()
+    rows["change"] = rows.value - rows.unit.map(starts).astype(float).fillna(known)
+    means = rows[rows.time > 0].groupby(["cell", "time"]).change.agg(["mean", "size"]).reset_index()
+    freedom = len(means) - means.cell.nunique() - 2
+    if np.isnan(known) or freedom < 2:
+        return False, "Not checked: it takes a known start, and more inspections at steady stress."
+    cell, weight = pd.factorize(means.cell)[0], np.sqrt(means["size"].to_numpy())
+    age = (means.time / means.groupby("cell").time.transform("max")).to_numpy()
+    plain, stepped = [], []
+    for exponent in _EXPONENTS:
+        curve = weight * age**exponent
+        change, step = (
+            each - curve * (np.bincount(cell, curve * each) / np.bincount(cell, curve**2))[cell]
+            for each in (weight * means["mean"].to_numpy(), weight)
+        )
+        size = step @ change / max(step @ step, 1e-300)
+        plain.append(change @ change)
+        stepped.append((((change - size * step) ** 2).sum(), size))
+    left, size = min(stepped)
+    first = means.groupby("cell")["mean"].first().median()
+    gain = min(plain) / max(left, 1e-12 * min(plain), 1e-300) - 1
+    clear = gain > 0.5 and special.fdtrc(1, freedom, gain * freedom) < false_alarms
+    # A step also mimics other bends, so it must make up much of the first change that was seen.
+    if not (misfit and clear and size * first > first**2 / 3):
+        size = _wrong_way(means, fit.model.sign, isinstance(fit.model.initial, float))
+    if not ((misfit or wanders) and size):
+        return False, "No early drop or rise stands apart from the fitted paths."
+    return True, (
+        f"The readings {'rise' if size > 0 else 'drop'} by about {figure(abs(size), 2)} early in "
+        "the test, and then follow another course. One curve through both can put life out many "
+        "times over. Leave out the early readings, time zero too, and set `initial` to 'estimate'."
+    )

@@ -1,0 +1,52 @@
+"""How far a life lies beyond the test, in time and in stress."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_adt.display import figure, percent
+from bayes_adt.models.fit import Fit
+from bayes_adt.results.life import Life
+from bayes_adt.spec.problem import spells
+
+
+def in_time(fit: Fit, life: Life) -> tuple[bool, str]:
+    data, start = fit.data, fit.problem.scales.level
+    rows = pd.DataFrame(
+        {"cell": data.cell[data.unit], "time": data.time, "value": data.value}
+    ).dropna()
+    final = (
+        rows[rows.time >= 0.9 * rows.groupby("cell").time.transform("max")]
+        .groupby("cell")
+        .value.median()
+    )
+    share = float(((final - start) / (life.threshold.level(start) - start)).max())
+    ratio = life.estimate("B50").estimate / fit.problem.scales.duration
+    seen = f"B50 in use is {figure(ratio, 2)} times the test's length, and the most worn cell"
+    if share >= 1:
+        return False, f"{seen} passed the threshold."
+    seen += f" went {percent(round(max(share, 0), 2))} of the way to the threshold."
+    if share >= 0.5:
+        return False, seen
+    return True, f"{seen} The rest is the shape's assumption: run `compare`, or test longer."
+
+
+def in_stress(fit: Fit, life: Life) -> tuple[bool, str]:
+    reach, data = {}, fit.data
+    for name, stress in fit.model.law.stresses.items():
+        tested = stress.transform(data.stress[name][data.elapsed > 0])
+        used = stress.transform([levels[name] for _, levels in spells(fit.model, life.at)])
+        beyond = max(tested.min() - used.min(), used.max() - tested.max(), 0)
+        reach[name] = (
+            beyond / np.ptp(tested) if np.ptp(tested) > 0 else np.inf if beyond > 1e-9 else 0.0
+        )
+    name = max(reach, key=reach.__getitem__, default="")
+    if not name or reach[name] == 0:
+        return False, "The use condition lies within the tested stresses."
+    if np.isinf(reach[name]):
+        return True, f"Only one level of {name} was tested, so its effect is wholly assumed."
+    seen = (
+        f"The use level of {name} lies {figure(reach[name], 2)} times the tested range beyond it."
+    )
+    if reach[name] <= 1:
+        return False, seen
+    return True, f"{seen} The interval trusts the link all that way; a milder cell would test it."

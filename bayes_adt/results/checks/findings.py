@@ -1,0 +1,282 @@
+"""`fit.check()`: what could make the fit's intervals wrong, in plain words.
+
+Each test of significance is set to fire on the share `_FALSE_ALARMS` of clean tests.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayes_adt.backend import Array
+from bayes_adt.display import Block, Shown
+from bayes_adt.engines.classical.life_regression import regress
+from bayes_adt.errors import NOT_CONVERGED, some
+from bayes_adt.models.fit import Fit
+from bayes_adt.results.checks.ageing import early_change, growing_scatter
+from bayes_adt.results.checks.extrapolation import in_stress, in_time
+from bayes_adt.results.checks.residuals import Residuals
+from bayes_adt.results.influence import decisive_priors
+from bayes_adt.results.life import Life
+
+_FALSE_ALARMS = 0.003
+
+
+class Finding(NamedTuple):
+    """One check: whether it found a `problem`, and what it saw."""
+
+    name: str
+    problem: bool
+    message: str
+
+
+@dataclass(frozen=True, repr=False)
+class Checks(Shown):
+    """The findings of a fit's `check`. Iterate over them, or look one up by name."""
+
+    findings: Sequence[Finding]
+
+    def __iter__(self) -> Iterator[Finding]:
+        return iter(self.findings)
+
+    def __len__(self) -> int:
+        return len(self.findings)
+
+    def __getitem__(self, name: str) -> Finding:
+        return {each.name: each for each in self}[name]
+
+    @property
+    def problems(self) -> list[Finding]:
+        return [each for each in self if each.problem]
+
+    def as_warnings(self, *, beside_life: bool = True) -> list[str]:
+        """The problems, but for those that a fit's warnings, or its life's, already give."""
+        said = ("convergence", "priors") if beside_life else ("convergence",)
+        return [
+            f"Check, {each.name}: {each.message}" for each in self.problems if each.name not in said
+        ]
+
+    def records(self) -> list[dict[str, str | bool]]:
+        """The findings as plain values, as for JSON."""
+        return [each._asdict() for each in self]
+
+    def blocks(self) -> list[Block]:
+        return [f"{_mark(each)} {each.name}: {each.message}" for each in self]
+
+
+def _mark(finding: Finding) -> str:
+    if finding.problem:
+        return "[PROBLEM]"
+    return "[–]" if finding.message.startswith("Not checked") else "[ok]"
+
+
+def _limit(tests: int) -> float:
+    return float(-special.ndtri(_FALSE_ALARMS / (2 * tests)))
+
+
+def _pattern(residuals: Residuals) -> tuple[bool, str]:
+    data, obs = residuals.fit.data, residuals.obs
+    cell = data.cell[data.unit[obs.rows]] * (len(data.cell_names) <= 12)
+    table = pd.DataFrame(
+        {"cell": cell, "time": data.time[obs.rows], "score": residuals.readings}
+    ).dropna()
+    stage = np.ceil(6 * table.groupby("cell").time.rank(pct=True))
+    groups = table.groupby(["cell", stage]).score.agg(["mean", "size"])
+    squares = groups["size"] @ groups["mean"] ** 2
+    size = np.sqrt(max(squares - len(groups), 0) / len(table))
+    if special.chdtrc(len(groups), squares) > _FALSE_ALARMS or size < 0.1:
+        return False, "The readings scatter evenly about the fitted paths."
+    return True, (
+        f"The readings drift to one side of the fitted paths and back, by about {size:.1f} of "
+        "their scatter. The shape is not quite right, and extrapolation magnifies that. `compare` "
+        "tries other shapes."
+    )
+
+
+def _autocorrelation(residuals: Residuals) -> tuple[bool, str]:
+    obs = residuals.obs
+    scores = np.nan_to_num(residuals.readings)
+    model = residuals.fit.model
+    pairs = np.diff(obs.unit) == 0
+    if not model.has_paths or pairs.sum() < 10:
+        return False, "Not checked: too few units are read more than once."
+    lagged = (scores[1:] * scores[:-1])[pairs].mean() / (scores**2).mean()
+    limit = max(_limit(1) / np.sqrt(pairs.sum()), 0.15)
+    seen = f"Successive residuals have correlation {lagged:.2f}."
+    if lagged > limit:
+        return (
+            True,
+            f"{seen} Units wander from their smooth paths: try kind 'diffusion' with "
+            "reading noise.",
+        )
+    # Fitting a unit's own effects makes its residuals slightly opposed.
+    expected = -len(residuals.effects) * obs.n_units / len(scores)
+    if model.noise is None and lagged < expected - limit:
+        return (
+            True,
+            f"{seen} That is reading noise, which this model takes for real change, so "
+            "life comes out too short. Allow noise, or use kind 'path'.",
+        )
+    return False, seen
+
+
+def _far_out(values: Array, tests: int) -> Array:
+    """Which values are implausible given all the others."""
+    count = np.isfinite(values).sum()
+    if count < 5:
+        return np.zeros(len(values), bool)
+    gaps = (values - np.nanmean(values)) ** 2 * count / (count - 1)
+    others = np.maximum(count * np.nanvar(values) - gaps, 1e-300) / (count - 2)
+    return np.sqrt(gaps / others) > -special.stdtrit(count - 2, _FALSE_ALARMS / (4 * count * tests))
+
+
+def _outliers(residuals: Residuals) -> tuple[bool, str]:
+    fit, obs = residuals.fit, residuals.obs
+    z = residuals.standard_effects[0]
+    if fit.model.population.weibull:
+        z = special.ndtri(np.clip(-np.expm1(-np.exp(z)), 1e-16, 1 - 1e-16))
+    odd = np.zeros(obs.n_units, bool)
+    for each in z:
+        odd |= _far_out(each, len(z))
+    squares = obs.sum_by_unit(np.nan_to_num(residuals.readings) ** 2)
+    counts = np.maximum(np.diff(obs.bounds), 1)
+    odd |= (special.chdtrc(counts, squares) < _FALSE_ALARMS / (2 * obs.n_units)) & (
+        squares > 2 * counts
+    )
+    if not odd.any():
+        return False, "No unit stands apart from the rest."
+    names = fit.model.unit_labels(fit.data)[odd]
+    if not fit.data.columns.unit and not len(z):
+        names = np.array(
+            [
+                f"{fit.data.describe_row(row)} reading {fit.data.value[row]:g}"
+                for row in obs.rows[odd[obs.unit]]
+            ]
+        )
+    return True, (
+        f"These stand apart in rate, shape or scatter: {some(names)}. Look for a faulty gauge or a "
+        "second population before leaving any out. noise='student_t' tames stray readings."
+    )
+
+
+def _distribution(residuals: Residuals) -> tuple[bool, str]:
+    population, (z, known) = residuals.fit.model.population, residuals.standard_effects
+    if "time_scale" not in population.effects or z.shape[1] < 15 or np.median(known[0]) < 0.7:
+        return False, "Not checked: it takes 15 units whose own time scales are well measured."
+    values, count = z[0], z.shape[1]
+    location, log_scale = regress(np.ones((count, 1)), values, np.zeros(count, bool), True)[0]
+    extreme = (values - location) / np.exp(log_scale)
+    gain = np.sum(extreme - np.exp(extreme) - log_scale) + count / 2 * (
+        1 + np.log(2 * np.pi * values.var())
+    )
+    ours, other = ("Weibull", "lognormal") if population.weibull else ("lognormal", "Weibull")
+    if (-gain if population.weibull else gain) < 4:
+        return (
+            False,
+            f"The units' time scales suit the {ours} law about as well as the {other}, or better.",
+        )
+    remedy = "rates='lognormal'" if population.weibull else "kind 'reciprocal_weibull'"
+    return (
+        True,
+        f"The units' time scales look {other}, not {ours}. Early B-lives depend on that: "
+        f"try {remedy}.",
+    )
+
+
+def _curvature(residuals: Residuals) -> tuple[bool, str]:
+    fit, design = residuals.fit, residuals.obs.design
+    tested = [k for k in range(len(fit.model.stress)) if len(np.unique(design[k].round(9))) > 2]
+    if not tested or "time_scale" not in fit.estimates:
+        return False, "Not checked: it takes units at three levels of a stress."
+    bends = {
+        list(fit.model.stress)[k]: residuals.score_test("time_scale", design[k] ** 2)
+        for k in tested
+    }
+    name, (slope, score) = max(bends.items(), key=lambda item: abs(item[1][1]))
+    if abs(score) < _limit(len(bends)):
+        return False, "Life is straight on the scale of each stress's link."
+    return True, (
+        f"Life curves against {name} ({abs(score):.1f} standard errors). Beyond the tested levels "
+        f"it would be {'longer' if slope > 0 else 'shorter'} than this fit says. Try another "
+        "link, or leave out the harshest cell."
+    )
+
+
+def _mechanism(residuals: Residuals) -> tuple[bool, str]:
+    fit, obs, data = residuals.fit, residuals.obs, residuals.fit.data
+    names = [name for name in fit.model.path_shape.typical(1.0) if name in fit.estimates]
+    # With no cell to spare, a cell's odd rate is the same thing as curvature.
+    names += ["time_scale"] * (
+        "time_scale" in fit.estimates and len(data.cell_names) > len(fit.model.law.coefficients) + 2
+    )
+    if not names or not 1 < len(data.cell_names) <= 30 or obs.n_units != data.n_units:
+        return False, "Not checked: it takes several cells, and a shape with a free parameter."
+    tests = {
+        (cell, name): residuals.score_test(name, (data.cell == k).astype(float))
+        for k, cell in enumerate(data.cell_names)
+        for name in names
+    }
+    (cell, name), (slope, score) = max(
+        tests.items(), key=lambda item: abs(item[1][1]) * (abs(item[1][0]) > 0.03)
+    )
+    if abs(score) < _limit(len(tests)) or abs(slope) <= 0.03:
+        return False, "All cells follow paths of one shape."
+    return True, (
+        f"The cell {cell} has a {'larger' if slope > 0 else 'smaller'} {name} than the others "
+        f"imply ({abs(score):.1f} standard errors). Stress may change the mechanism there, and "
+        "then the intervals are too confident. Fit without that cell, and see how far the life "
+        "moves."
+    )
+
+
+def _priors(fit: Fit, life: Life | None) -> tuple[bool, str]:
+    if not fit.bayesian:
+        return False, "A classical fit uses no priors."
+    answers = {
+        name: fit.points[name]
+        for name in ("time_scale", *fit.model.law.coefficients)
+        if name in fit.estimates
+    }
+    if life is not None:
+        answers = {name: life.values(name) for name in ("B50", "B10")}
+    found = decisive_priors(fit.problem.space, fit.points, answers)
+    return bool(found), " ".join(found) or "The data, not the priors, decide the answer."
+
+
+def _of_readings(fit: Fit) -> dict[str, tuple[bool, str]]:
+    residuals = Residuals(fit)
+    pattern, mechanism = _pattern(residuals), _mechanism(residuals)
+    serial = _autocorrelation(residuals)
+    early = early_change(fit, pattern[0] or mechanism[0], serial[0], _FALSE_ALARMS)
+    scatter = growing_scatter(residuals, pattern[0], _FALSE_ALARMS)
+    if early[0] and scatter[0]:
+        scatter = False, "Not checked: the early change distorts the residuals' size."
+    return {
+        "residual pattern": pattern,
+        "early change": early,
+        "growing scatter": scatter,
+        "autocorrelation": serial,
+        "outlying units": _outliers(residuals),
+        "unit-effect distribution": _distribution(residuals),
+        "stress law": _curvature(residuals),
+        "mechanism": mechanism,
+    }
+
+
+def check(fit: Fit, life: Life | None) -> Checks:
+    failures = " ".join(each for each in fit.warnings if each.startswith(NOT_CONVERGED))
+    found = {"convergence": (not fit.converged, failures or f"{fit.status()}.")}
+    if fit.method == "two_stage" and life is not None:
+        found["residual pattern"] = False, "Not checked: two_stage has no model of the readings."
+    else:
+        found |= _of_readings(fit)
+    found["priors"] = _priors(fit, life)
+    if life is not None:
+        found["extrapolation in time"] = in_time(fit, life)
+        found["extrapolation in stress"] = in_stress(fit, life)
+    return Checks(
+        [Finding(name, bool(problem), message) for name, (problem, message) in found.items()]
+    )

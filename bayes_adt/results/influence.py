@@ -1,0 +1,61 @@
+"""How much each prior, and not the data, decides an answer.
+
+Raise a prior to the power α. At α = 1, the answer's mean moves with α by its posterior covariance
+with the log prior, and its variance likewise (Kallioinen, Paananen, Bürkner and Vehtari's
+power-scaling). So the draws at hand show both, with no refit.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayes_adt.backend import Array, Values
+from bayes_adt.display import percent
+from bayes_adt.priors import LogNormal, Normal, Uniform
+from bayes_adt.spec.parameters import Space
+
+DECISIVE_SHARE = 0.5
+DECISIVE_SHIFT = 1.0
+
+
+def influence(space: Space, p: Values, answer: Array) -> pd.DataFrame:
+    """For each prior: its share of the answer's precision, and its pull in posterior SDs."""
+    # Normal scores keep infinite and heavy-tailed answers from swamping the covariances.
+    _, rank, ties = np.unique(answer, return_inverse=True, return_counts=True)
+    score = special.ndtri((np.cumsum(ties) - ties / 2)[rank] / len(answer))
+    coordinates = space.coordinates(p)
+    log_priors = space.log_priors(coordinates)
+    centred = log_priors - log_priors.mean(axis=1, keepdims=True)
+    found = {"share": -centred @ score**2 / len(score), "shift": centred @ score / len(score)}
+    # A tight prior leaves its parameter too still to show in a covariance. So also ask how much
+    # the answer's variance would grow if the prior were taken away altogether.
+    for k, (each, row) in enumerate(zip(space.free, coordinates, strict=True)):
+        if isinstance(each.prior, Normal | LogNormal | Uniform) and row.std() > 0:
+            standard = (row - row.mean()) / row.std()
+            own = np.clip(-2 * np.polyfit(standard, centred[k], 2)[0], 0, 0.98)
+            growth = np.mean(standard * score) ** 2 * own / (1 - own)
+            found["share"][k] = max(found["share"][k], growth / (1 + growth))
+    return pd.DataFrame(found, index=space.names)
+
+
+def decisive_priors(space: Space, p: Values, answers: dict[str, Array]) -> list[str]:
+    """A warning for each prior that decides one of the answers."""
+    found: dict[str, str] = {}
+    for target, answer in answers.items():
+        for each, (share, shift) in zip(
+            space.free, influence(space, p, answer).to_numpy(), strict=True
+        ):
+            whose = "The default" if each.default else "Your"
+            advice = "Give a prior that you can defend" if each.default else "Be sure of it"
+            if share > DECISIVE_SHARE:
+                effect = f"it supplies about {percent(min(round(share, 1), 1))} of its precision"
+            elif abs(shift) > DECISIVE_SHIFT:
+                effect = f"it pulls against the data by {abs(shift):.1f} standard deviations"
+            else:
+                continue
+            found.setdefault(
+                each.name,
+                f"{whose} prior on {each.name}, more than the data, decides {target}: {effect}. "
+                f"{advice}, or test further.",
+            )
+    return list(found.values())

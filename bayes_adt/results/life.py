@@ -1,0 +1,220 @@
+"""`Life`: the answers about life at one use condition and failure threshold."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayes_adt.backend import Array
+from bayes_adt.data.dataset import Columns
+from bayes_adt.display import Block, Shown, intervals, percent, warning_lines
+from bayes_adt.errors import NOT_CONVERGED, InputError, number
+from bayes_adt.intervals import Estimate, Intervals, Scale, tails
+from bayes_adt.numerics import solve_rising
+from bayes_adt.spec.life.distributions import LifeDistribution
+from bayes_adt.spec.life.failure import Condition, Target, Threshold, Use, describe_use
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+TARGETS = ("MTTF", "B1", "B10", "B50")
+NEGLIGIBLE = 1e-6
+"""A share of units that never fail below this is not mentioned."""
+
+
+def table(estimates: Mapping[str, Estimate], converged: bool) -> pd.DataFrame:
+    """Estimates as rows. Those of a fit that did not converge carry a column that says so."""
+    frame = pd.DataFrame(list(estimates.values()), index=list(estimates), columns=Estimate._fields)
+    return frame if converged else frame.assign(warning=NOT_CONVERGED)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Life(Shown):
+    """The life of the population of units in use. Get one from a fit's `life`.
+
+    Times are in the unit of the data. The methods that return an xarray give one value for each
+    posterior draw or bootstrap resample; with delta-method intervals they give the estimate alone.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> study = adt.example("led")
+    >>> fit = study.model.fit(study.data, method="mle")
+    >>> life = fit.life(threshold=0.5, at={"milliamps": 5})
+    >>> list(life.summary().index)
+    ['MTTF', 'B1', 'B10', 'B50']
+    """
+
+    method: str
+    threshold: Threshold
+    at: Use
+    converged: bool
+    distribution: LifeDistribution
+    intervals: Intervals
+    columns: Columns
+    log_acceleration: Callable[[Condition], Array]
+    _parameters: Callable[[float], pd.DataFrame]
+    cautions: Callable[["Life"], Sequence[str]]
+    _cache: dict[Target, Array] = field(default_factory=dict)
+
+    def values(self, target: str | Target) -> Array:
+        target = Target.of(target)
+        if target not in self._cache:
+            self._cache[target] = target.values(self.distribution)
+        return self._cache[target]
+
+    def _labelled(self, values: Array, name: str, **coords: Array) -> "xr.DataArray":
+        labelled = self.intervals.labelled(values.copy(), name, **coords)
+        return labelled if self.converged else labelled.assign_attrs(warning=NOT_CONVERGED)
+
+    def _along(
+        self,
+        function: Callable[[float], Array],
+        points: float | Sequence[float],
+        name: str,
+        dim: str,
+    ) -> "xr.DataArray":
+        values = np.stack([function(point) for point in np.ravel(points)], axis=1)
+        labelled = self._labelled(values, name, **{dim: np.ravel(points)})
+        return labelled if np.ndim(points) else labelled.squeeze(dim)
+
+    def share_failed(self, time: float) -> Array:
+        if number("A time", time) < 0:
+            raise InputError(f"A time cannot be negative, as {time} is.")
+        log_time = np.log(max(time, 1e-130))
+        return self.distribution.cdf(np.full(self.distribution.failing.shape, log_time))
+
+    def hazard_at(self, time: float) -> Array:
+        step = 1e-4 * number("The time of a hazard", time, above=0)
+        density = (self.share_failed(time + step) - self.share_failed(time - step)) / (2 * step)
+        surviving = 1 - self.share_failed(time)
+        # With almost no survivors the ratio is rounding error.
+        return density / np.where(surviving > 1e-10, surviving, np.nan)
+
+    def mttf(self) -> "xr.DataArray":
+        """The mean life of the units that fail; infinite where the model has no mean."""
+        return self._labelled(self.values("MTTF"), "mttf")
+
+    def quantile(self, share: float | Sequence[float]) -> "xr.DataArray":
+        """The time by which a share of units has failed: 0.1 gives B10."""
+
+        def one(each: float) -> Array:
+            return self.values(f"B{100 * number('A share', each, 0, 1):.12g}")
+
+        return self._along(one, share, "life", "share")
+
+    def reliability(self, time: float | Sequence[float]) -> "xr.DataArray":
+        """The share of units that still work at `time`."""
+        return self._along(lambda t: 1 - self.share_failed(t), time, "reliability", "time")
+
+    def hazard(self, time: float | Sequence[float]) -> "xr.DataArray":
+        """Failures per unit of time among the units that still work; NaN where almost none do."""
+        return self._along(self.hazard_at, time, "hazard", "time")
+
+    def never_fails(self) -> "xr.DataArray":
+        """The share of units that never reach the threshold."""
+        return self._labelled(1 - self.distribution.failing, "never_fails")
+
+    def acceleration_factor(self, at: Condition) -> "xr.DataArray":
+        """How many times faster units age at the test condition `at` than in use."""
+        return self._labelled(np.exp(self.log_acceleration(at)), "acceleration_factor")
+
+    def estimate(self, target: str, *, ci_prob: float = 0.95) -> Estimate:
+        """One figure with its interval: "MTTF", a B-life such as "B5", or "R(20000)"."""
+        return self.interval_of(self.values(target), ci_prob, Target.of(target).scale)
+
+    def interval_of(self, values: Array, ci_prob: float, scale: Scale) -> Estimate:
+        return self.intervals.estimate(values, ci_prob, scale)
+
+    def probability_met(self, required: float, *, target: str = "B10") -> float:
+        """The probability that `target` is at least `required`.
+
+        For a classical fit this is the confidence level at which the requirement is shown.
+        """
+        parsed = Target.of(target)
+        bound = parsed.requirement(required)
+        return self.intervals.probability_above(self.values(parsed), bound, parsed.scale)
+
+    def prediction_interval(self, *, ci_prob: float = 0.95) -> Estimate:
+        """The median and an interval for the life of one new unit.
+
+        This holds the scatter between units, so it is far wider than the interval of a B-life.
+        With delta-method intervals it ignores the uncertainty of the parameters.
+        """
+        shares = np.array(tails(ci_prob))
+        size = self.distribution.failing.size
+
+        def excess(log_times: Array, which: Array) -> Array:
+            failed = [self.distribution.cdf(np.full(size, each)) for each in log_times]
+            return np.array([self.intervals.draws(f).mean() for f in failed]) - shares[which]
+
+        middle = np.median(np.log(np.clip(self.values("B50"), 1e-30, 1e30)))
+        return Estimate(*np.exp(solve_rising(excess, np.full(3, middle))).tolist())
+
+    def summary(self, *, ci_prob: float = 0.95, targets: Sequence[str] = TARGETS) -> pd.DataFrame:
+        """MTTF, B1, B10 and B50, or other `targets`: estimate, lower and upper."""
+        estimates = {name: self.estimate(name, ci_prob=ci_prob) for name in targets}
+        return table(estimates, self.converged)
+
+    def parameters(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
+        """The parameters behind this life. For `two_stage` they depend on the threshold."""
+        return self._parameters(ci_prob)
+
+    @cached_property
+    def never(self) -> Estimate:
+        return self.interval_of(1 - self.distribution.failing, 0.95, "logit")
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Everything that qualifies these numbers, the fit's own warnings included."""
+        found = list(self.cautions(self))
+        if self.never.estimate > NEGLIGIBLE:
+            found.append(
+                f"{percent(self.never.estimate)} of units never reach the threshold (95 % "
+                f"interval {percent(self.never.lower)} to {percent(self.never.upper)}). MTTF is "
+                "the mean life of those that do; B-lives count all units."
+            )
+        if not np.isfinite(self.estimate("MTTF")).all():
+            reason = self.distribution.why_no_mean or "Too few units ever fail."
+            found.append(f"MTTF, or an end of its interval, is not finite. {reason}")
+        endless = [name for name in TARGETS[1:] if not np.isfinite(self.estimate(name)).all()]
+        if endless:
+            found.append(
+                f"{', '.join(endless)}: the estimate or an end of its interval is not finite, "
+                "because that share of units may never reach the threshold."
+            )
+        if at_once := [name for name in TARGETS[1:] if self.estimate(name).lower == 0]:
+            share = self.interval_of(self.share_failed(0.0), 0.95, "logit")
+            found.append(
+                f"{', '.join(at_once)}: the estimate or its lower end is zero, because the model "
+                f"puts {percent(share.estimate)} of units (at most {percent(share.upper)}) beyond "
+                "the threshold at time zero. If your new units are not, their scatter is "
+                "overstated: where it grows with age, try noise='lognormal'; and check `initial`."
+            )
+        if self.distribution.error > 0.01:
+            found.append(
+                "The spreads are hard to integrate over, so the B-lives may be off by about "
+                f"{percent(round(self.distribution.error, 3))}, beside their intervals."
+            )
+        return tuple(found)
+
+    def column(self, ci_prob: float = 0.95) -> pd.Series:
+        """The summary as one column of text."""
+        column = intervals(self.summary(ci_prob=ci_prob))
+        if self.never.estimate > NEGLIGIBLE:
+            column["MTTF"] += " (of those that fail)"
+        return column.rename(self.method if self.converged else f"{self.method}: {NOT_CONVERGED}")
+
+    @property
+    def heading(self) -> str:
+        return (
+            f"Life ({self.columns.time}) at {describe_use(self.at)}, until "
+            f"{self.columns.value} reaches {self.threshold}"
+        )
+
+    def blocks(self) -> list[Block]:
+        heading = f"{self.heading}; 95 % {self.intervals.name} intervals"
+        return [heading, self.column().to_frame(), *warning_lines(self.warnings)]

@@ -1,0 +1,89 @@
+"""Models, priors and parameters as plain JSON values. Classes go by our own short names."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from bayes_adt.backend import NUMPY
+from bayes_adt.errors import InputError
+from bayes_adt.models.kinds import KINDS
+from bayes_adt.priors import PRIORS, Prior
+from bayes_adt.spec.base import Model
+from bayes_adt.spec.parameters import Parameter, Space
+from bayes_adt.spec.shapes import SHAPES, Shape
+from bayes_adt.spec.stress import Stress
+from bayes_adt.studies.study import model_of
+
+
+def _prior_spec(prior: Any) -> dict[str, Any]:
+    family = next((name for name, each in PRIORS.items() if each is type(prior)), None)
+    if family is None:
+        raise InputError(f"A prior of class {type(prior).__name__} cannot be saved.")
+    return {"family": family, **asdict(prior)}
+
+
+def _prior_from(spec: Mapping[str, Any]) -> Prior:
+    numbers: dict[str, Any] = {
+        name: tuple(value) if isinstance(value, list) else value for name, value in spec.items()
+    }
+    return PRIORS[numbers.pop("family")](**numbers)
+
+
+def _samples(shape: Shape) -> list[float]:
+    """A few values of a user's shape, by which to know it again."""
+    return shape.curve(
+        NUMPY,
+        np.array([-3.0, -1.0, 0.0]),
+        {"path_scale": 1.0, **{n: 1.1 * v for n, v in shape.typical(1.0).items()}},
+    ).tolist()
+
+
+def model_spec(model: Model) -> dict[str, Any]:
+    if KINDS.get(model.kind) is not type(model):
+        raise InputError(f"A model of class {type(model).__name__} cannot be saved.")
+    shape = model.path_shape
+    return {each.name: getattr(model, each.name) for each in fields(model)} | {
+        "kind": model.kind,
+        "shape": shape.name
+        if shape in SHAPES.values()
+        else {"name": shape.name, "samples": _samples(shape)},
+        "stress": {name: asdict(stress) for name, stress in model.law.stresses.items()},
+        "priors": {name: _prior_spec(prior) for name, prior in model.priors.items()},
+    }
+
+
+def model_from(spec: Mapping[str, Any], shapes: Sequence[Shape]) -> Model:
+    options = dict(spec)
+    if isinstance(own := spec["shape"], dict):
+        options["shape"] = shape = next((each for each in shapes if each.name == own["name"]), None)
+        if shape is None:
+            raise InputError(
+                f"The fit has the custom shape {own['name']!r}. Pass it again: "
+                "adt.load(path, shape=...)."
+            )
+        if not np.allclose(_samples(shape), own["samples"], rtol=1e-9):
+            raise InputError(
+                f"The shape {own['name']!r} differs from the one that the fit was made with."
+            )
+    options["stress"] = {name: Stress(**each) for name, each in spec["stress"].items()}
+    options["priors"] = {name: _prior_from(each) for name, each in spec["priors"].items()}
+    if options.get("initial_values"):
+        options["initial_values"] = tuple(options["initial_values"])
+    return model_of(options.pop("kind"), options)
+
+
+def space_spec(space: Space) -> dict[str, Any]:
+    """With the default priors spelt out, so that later defaults cannot change the fit."""
+    return {
+        "free": [vars(each) | {"prior": _prior_spec(each.prior)} for each in space.free],
+        "fixed": dict(space.fixed),
+    }
+
+
+def space_from(spec: Mapping[str, Any]) -> Space:
+    return Space(
+        tuple(Parameter(**each | {"prior": _prior_from(each["prior"])}) for each in spec["free"]),
+        spec["fixed"],
+    )

@@ -1,0 +1,75 @@
+"""What the data's layout cannot show, and what a model leaves unused. None of it needs a fit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayes_adt.data.dataset import Data
+from bayes_adt.display import figure
+from bayes_adt.errors import some
+from bayes_adt.spec.base import Model
+from bayes_adt.spec.first_look import CLEAR, UnitLines
+
+_FLAT_SHARE = 0.1
+"""A unit is flat if it moves by less than this share of what its cell's median unit does."""
+
+
+def about_layout(model: Model, data: Data) -> Iterator[str]:
+    if not model.has_paths:
+        return
+    if len(data.cell_names) == data.n_units > 1:
+        yield (
+            "Each cell has one series, so the scatter between units is unknown. If the series are "
+            "cell means, B50 is the life of the mean, and B1 and B10 only show how cells depart "
+            "from the stress law: do not quote them. Give each unit's own readings if you can."
+        )
+    effects = model.population.effects
+    most = np.bincount(data.unit[data.measured]).max()
+    if model.noise and 1 < most <= len(effects):
+        yield (
+            f"No unit has more than {most} readings, and each has its own {some(effects)}, so the "
+            "data cannot tell reading noise from differences between units. Set "
+            "unit_effects=['time_scale'], fix `initial` or the exponent, or read more often."
+        )
+
+
+def about_unused(model: Model, data: Data, bayesian: bool) -> Iterator[str]:
+    if data.batch is not None and not model.uses_batches and len(np.unique(data.batch)) > 1:
+        yield (
+            f"Kind {model.kind} does not use the batch column {data.columns.batch!r}. It takes all "
+            "units as independent, so if batches differ the intervals are too narrow."
+        )
+    if model.priors and not bayesian:
+        yield f"Classical methods use no priors, so not those on {some(model.priors)}."
+    for name, stress in model.law.stresses.items():
+        if stress.scale != "C" and not stress.rule.temperature:
+            yield (
+                f"The {stress.link} link takes {name!r} as it is written, so its temperature "
+                f"scale {stress.scale} is not used."
+            )
+    if getattr(model, "initial_values", None) and model.initial != "per_unit":
+        yield "`initial_values` is not used, because `initial` is not 'per_unit'."
+
+
+def about_flat_units(model: Model, data: Data, threshold: float) -> Iterator[str]:
+    """Units that stand still in a cell whose other units plainly degrade."""
+    if not model.has_paths or len(data.cell_names) > data.n_units / 3:
+        return
+    lines = UnitLines.of(data)
+    pace, score = model.sign * lines.slope, model.sign * lines.score
+    flat, others = np.zeros(data.n_units, bool), np.zeros(data.n_units, bool)
+    for cell in range(len(data.cell_names)):
+        units = (data.cell == cell) & ~np.isnan(score)
+        if units.sum() >= 3 and np.median(score[units]) > 2 * CLEAR:
+            still = units & (pace < _FLAT_SHARE * np.median(pace[units]))
+            flat |= still
+            others |= units & ~still & still.any()
+    if flat.any():
+        lives = (threshold - lines.start[others]) / lines.slope[others]
+        yield (
+            f"No degradation shows in unit {some(data.labels[flat])}, though straight lines "
+            f"through the others at that stress reach the threshold at {figure(lives.min(), 2)} to "
+            f"{figure(lives.max(), 2)}. The fit takes all units for one population, which "
+            "stretches B50 and MTTF, shortens B1 and B10, and widens every interval. Check that "
+            "unit's gauge and oven, and fit without it too."
+        )

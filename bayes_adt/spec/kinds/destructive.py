@@ -1,0 +1,141 @@
+"""Destructive tests (Nelson; Lee): each specimen is read once."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_adt.backend import NUMPY, Array, Values
+from bayes_adt.data.dataset import Data
+from bayes_adt.errors import InputError, one_of
+from bayes_adt.spec.base import Model
+from bayes_adt.spec.families import reading_noise
+from bayes_adt.spec.kinds.crossing_life import mixed_life
+from bayes_adt.spec.kinds.path import refuse_options
+from bayes_adt.spec.kinds.process import SLOW_AT_LIMIT
+from bayes_adt.spec.life.distributions import LifeDistribution
+from bayes_adt.spec.life.failure import Threshold
+from bayes_adt.spec.observations import Observations
+from bayes_adt.spec.population import Population
+
+_BATCH_EFFECTS = ("time_scale", "initial")
+
+
+@dataclass(frozen=True, repr=False)
+class DestructiveModel(Model):
+    """Specimens that are read once, such as by breaking them.
+
+    `noise` is the scatter between specimens, and the share failed at a time is the share of that
+    scatter beyond the threshold. Specimens at time zero are baselines, whatever their stress.
+    Readings may be censored. If the data have a batch column, each batch has its own initial
+    value: `batch_effects` may be False, or list "initial" and "time_scale". `Model` lists the
+    other options.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> stress = {"celsius": "arrhenius"}
+    >>> model = adt.DestructiveModel("exponential", stress=stress, noise="lognormal")
+    >>> fit = model.fit(adt.example("nelson").data, method="mle")
+    >>> round(fit.estimates["activation_energy[celsius]"], 3)
+    1.417
+    """
+
+    _: KW_ONLY
+    unit_effects: bool | Sequence[str] = False
+    batch_effects: bool | Sequence[str] | None = None
+
+    kind = "destructive"
+    has_paths = False
+
+    def __post_init__(self) -> None:
+        if self.unit_effects or self.initial == "per_unit":
+            raise InputError(
+                "A specimen that is read once cannot have effects or an initial value of its own. "
+                "For differences between batches, use `batch_effects`."
+            )
+        if isinstance(names := self.batch_effects, Sequence):
+            object.__setattr__(
+                self, "batch_effects", (names,) if isinstance(names, str) else tuple(names)
+            )
+        super().__post_init__()
+
+    @cached_property
+    def population(self) -> Population:
+        wanted = ("initial",) if self.batch_effects is True else self.batch_effects or ()
+        for name in wanted:
+            one_of("batch effect", name, _BATCH_EFFECTS)
+        return self.with_effects(tuple(name for name in _BATCH_EFFECTS if name in wanted))
+
+    def varying_initial(self, data: Data) -> str:
+        return "estimate"
+
+    def settled(self, data: Data) -> Model:
+        if (again := np.bincount(data.unit[data.measured]) > 1).any():
+            raise InputError(
+                "Kind destructive takes one reading a specimen, but unit "
+                f"{data.labels[again.argmax()]} has more. If the labels name groups, leave the "
+                "unit column out or make it the batch column; otherwise use kind 'path'."
+            )
+        if self.batch_effects and data.batch is None:
+            raise InputError("Batch effects need a batch column: name it as `batch` with the data.")
+        return (
+            replace(self, batch_effects=data.batch is not None)
+            if self.batch_effects is None
+            else self
+        )
+
+    def settled_for(self, parameters: dict[str, float], rows: Data) -> Model:
+        wanted = [name for name in _BATCH_EFFECTS if f"{name}_sd" in parameters]
+        model = replace(self, batch_effects=wanted) if self.batch_effects is None else self
+        return model.settled(rows)
+
+    @property
+    def uses_batches(self) -> bool:
+        return True
+
+    def without_batches(self) -> Model:
+        if not self.population.effects:
+            return self
+        own = {*self.population.spreads, *self.population.correlations.values()}
+        fixed, priors = (
+            {k: v for k, v in each.items() if k not in own} for each in (self.fixed, self.priors)
+        )
+        return replace(self, batch_effects=False, fixed=fixed, priors=priors)  # type: ignore[arg-type]
+
+    def observations(self, data: Data, use: Array) -> Observations:
+        if data.batch is None or not self.population.effects:
+            return super().observations(data, use)
+        batch = np.unique(data.batch[data.last_row], return_inverse=True)[1]
+        return Observations.of(data, self.law, use, batch)
+
+    def unit_labels(self, data: Data) -> Array:
+        if data.batch is None or not self.population.effects:
+            return data.labels
+        return np.unique(data.batch[data.last_row])
+
+    def life_at_reference(
+        self, p: Values, threshold: Threshold, **options: Any
+    ) -> LifeDistribution:
+        refuse_options(self, options)
+
+        def share_failed(mean: Array, own: Values) -> Array:
+            scatter = reading_noise(NUMPY, str(self.noise), mean, own)
+            return scatter.tail(threshold.level(own["initial"]), self.sign)
+
+        life = mixed_life(self, p, threshold, share_failed)
+        if self.sign < 0 and self.path_shape.relative:
+            life.no_mean = (self.noise != "lognormal") & self.path_shape.slow_at_limit(p)
+            life.why_no_mean = SLOW_AT_LIMIT
+        elif self.noise == "student_t" and self.path_shape.name in (
+            "linear",
+            "power",
+            "hyperbolic",
+        ):
+            life.no_mean = p["noise_df"] * p.get("exponent", 1.0) <= 1
+            life.why_no_mean = (
+                "The Student t scatter is too heavy-tailed for a mean. Quote a B-life."
+            )
+        return life

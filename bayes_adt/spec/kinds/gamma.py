@@ -1,0 +1,29 @@
+"""The gamma process."""
+
+from dataclasses import dataclass
+
+from bayes_adt.backend import Tensor, Values
+from bayes_adt.spec.families import Gamma
+from bayes_adt.spec.kinds.monotone import MonotoneModel
+
+
+@dataclass(frozen=True, repr=False)
+class GammaModel(MonotoneModel):
+    """A gamma process: wear that accumulates in many small jumps and never recovers.
+
+    By default each unit has its own time scale. `Model` lists the options.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> model = adt.GammaModel("linear", unit_effects=False)
+    """
+
+    kind = "gamma"
+    law_of_steps = Gamma
+
+    def derived(self, p: Values) -> dict[str, Tensor]:
+        derived = super().derived(p) | {"gamma_rate": p["volatility"] ** -2}
+        if "path_scale" not in p:
+            return derived
+        return derived | {"gamma_shape": derived["rate"] * derived["gamma_rate"]}

@@ -1,0 +1,91 @@
+"""The general path model: each unit follows its own smooth curve, read with noise."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_adt.backend import Values
+from bayes_adt.errors import InputError, number
+from bayes_adt.spec.base import Model
+from bayes_adt.spec.kinds.smooth_life import smooth_life
+from bayes_adt.spec.life.distributions import LifeDistribution, ScaleMixture
+from bayes_adt.spec.life.failure import Threshold
+from bayes_adt.spec.shapes import WithExponent
+
+
+@dataclass(frozen=True, repr=False)
+class PathModel(Model):
+    """Each unit follows its own smooth path, and readings scatter about it.
+
+    The time scale and the shape's parameters differ between units, with correlated lognormal
+    effects. A unit fails when its path, not a noisy reading, crosses the threshold. `Model` lists
+    the options.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> model = adt.PathModel("weibull_exponential", stress={"milliamps": "power"})
+    >>> fit = model.fit(adt.example("led").data, method="mle")
+    >>> fit.converged
+    True
+    """
+
+    kind = "path"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if "time_scale" not in self.population.effects:
+            raise InputError(
+                f"Kind {self.kind} needs a unit effect on time_scale: without one, every unit "
+                "would fail at the same moment. The process kinds can do without unit effects."
+            )
+
+    def usual_effects(self) -> tuple[str, ...]:
+        own = [name for name in self.path_shape.typical(1.0) if name not in self.fixed]
+        return ("time_scale", *own, *["initial"] * (self.initial == "per_unit"))
+
+    def life_at_reference(
+        self, p: Values, threshold: Threshold, min_exponent: float | None = None, **options: Any
+    ) -> LifeDistribution:
+        """The time scale is integrated exactly, and the other effects on a grid."""
+        refuse_options(self, options)
+        if min_exponent is not None:
+            number("min_exponent", min_exponent, above=0)
+            if "exponent" not in self.population.effects:
+                raise InputError("min_exponent applies only where the exponent differs by unit.")
+        life, coarse = smooth_life(self, p, threshold, min_exponent)
+        if min_exponent is None:
+            self._decide_mean(coarse, p, threshold)
+            life.no_mean, life.why_no_mean = coarse.no_mean, coarse.why_no_mean
+        return life
+
+    def _decide_mean(self, life: ScaleMixture, p: Values, threshold: Threshold) -> None:
+        """ln T holds ln(damage at failure) / exponent, and 1/exponent is lognormal."""
+        effects = self.population.effects
+        if "exponent" in effects and isinstance(self.path_shape, WithExponent):
+            log_damage = self.path_shape.log_age_at(
+                threshold.level(p["initial"]), {**p, "exponent": 1}
+            )
+            # With an effect on the initial value, some unit starts as far away as one likes.
+            any_distance = "initial" in effects and not (
+                threshold.relative and self.path_shape.relative
+            )
+            life.no_mean = (log_damage > 1e-12) | any_distance
+            life.why_no_mean = (
+                "The exponent differs by unit, and at this threshold the rare units with a tiny "
+                "exponent last so long that no mean exists. Quote a B-life, fix the exponent, or "
+                "state a lower bound with min_exponent."
+            )
+        elif life.location.shape[1] > 1:
+            # No rule is known for this shape: see whether the farthest nodes carry the mean.
+            with np.errstate(all="ignore"):
+                parts = np.nan_to_num(life.weights * np.exp(life.location - life.guess[:, None]))
+            far = life.weights < 1e-8 * life.weights.max(axis=1, keepdims=True)
+            life.no_mean = (parts * far).sum(axis=1) > 0.01 * parts.sum(axis=1)
+            life.why_no_mean = "The rarest units last so long that they decide it. Quote a B-life."
+
+
+def refuse_options(model: Model, options: dict[str, Any]) -> None:
+    if options:
+        raise InputError(f"The life of kind {model.kind} has no option {next(iter(options))!r}.")

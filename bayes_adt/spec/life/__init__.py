@@ -1,0 +1,1 @@
+"""What failure is, and the distributions of the time to it."""

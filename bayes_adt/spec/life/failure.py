@@ -1,0 +1,95 @@
+"""What counts as failure, and which figure of the life distribution is wanted."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_adt.backend import Array, Tensor
+from bayes_adt.display import condition, exact
+from bayes_adt.errors import InputError, number
+from bayes_adt.intervals import Scale
+from bayes_adt.spec.life.distributions import LifeDistribution
+
+Condition = Mapping[str, float]
+Use = Condition | Sequence[tuple[float, Condition]] | None
+"""One condition, or a repeating profile of (duration, condition) spells."""
+
+
+def describe_use(at: Use) -> str:
+    if not at:
+        return "the tested condition"
+    if isinstance(at, Mapping):
+        return condition(at)
+    return "cycles of " + ", then ".join(f"{exact(t)} at {condition(c)}" for t, c in at)
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """The reading at which a unit fails: a level, or a share of the unit's initial value."""
+
+    value: float
+    relative: bool = False
+
+    @classmethod
+    def of(cls, threshold: "float | str | Threshold") -> "Threshold":
+        if isinstance(threshold, Threshold):
+            return threshold
+        if not isinstance(threshold, str):
+            return cls(number("The threshold", threshold))
+        if not (found := re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*", threshold)):
+            raise InputError(
+                f"The threshold {threshold!r} must be a number, or a share of the initial value "
+                "such as '70%'."
+            )
+        return cls(float(found[1]) / 100, relative=True)
+
+    def level(self, initial: Tensor) -> Tensor:
+        return self.value * initial if self.relative else self.value
+
+    def __str__(self) -> str:
+        if self.relative:
+            return f"{exact(100 * self.value)} % of its initial value"
+        return exact(self.value)
+
+
+@dataclass(frozen=True)
+class Target:
+    """A figure of the life distribution: "MTTF", a B-life such as "B10", or "R(20000)"."""
+
+    name: str
+    share: float | None = None
+    time: float | None = None
+
+    @classmethod
+    def of(cls, name: "str | Target") -> "Target":
+        if isinstance(name, Target):
+            return name
+        text = str(name).strip().upper()
+        digits = r"(\d+\.?\d*(?:E[+-]?\d+)?)"
+        if text == "MTTF":
+            return cls(text)
+        if found := re.fullmatch(f"B{digits}", text):
+            return cls(text, share=number("A B-life's percentage", float(found[1]), 0, 100) / 100)
+        if found := re.fullmatch(rf"R\({digits}\)", text):
+            return cls(text, time=number("The time of a reliability", float(found[1]), above=0))
+        raise InputError(
+            f"Unknown target {name!r}. Give 'MTTF', a B-life such as 'B10', or the reliability at "
+            "a time, such as 'R(20000)'."
+        )
+
+    @property
+    def scale(self) -> Scale:
+        """The scale on which its estimate is nearest to normal."""
+        return "log" if self.time is None else "logit"
+
+    def requirement(self, at_least: float) -> float:
+        """Check a required value: a time, or for a reliability a probability."""
+        return number(f"The required {self.name}", at_least, 0, np.inf if self.time is None else 1)
+
+    def values(self, life: LifeDistribution) -> Array:
+        if self.time is not None:
+            return 1 - life.cdf(np.full(life.failing.shape, np.log(self.time)))
+        with np.errstate(over="ignore"):
+            return life.mean() if self.share is None else np.exp(life.log_quantile(self.share))

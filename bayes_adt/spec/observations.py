@@ -1,0 +1,170 @@
+"""Readings as the arrays that a likelihood needs."""
+
+import math
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from bayes_adt.backend import LOG_ZERO, Array, Backend, Tensor, Values
+from bayes_adt.data.dataset import Data
+from bayes_adt.spec.stress import StressLaw
+
+BY_UNIT = {"design", "offset", "start", "count", "started"}
+BY_SPELL = {"spell_time", "spell_design", "spell_offset"}
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Readings, sorted by unit. A unit is whatever shares effects: for specimens, a batch.
+
+    The optional arrays are None when the data or the kind of model has no need of them.
+    """
+
+    rows: Tensor
+    """Each reading's row in the data."""
+    unit: Tensor
+    log_time: Tensor
+    value: Tensor
+    design: Tensor
+    """Each unit's transformed stresses, averaged over its time on test: one row a coefficient."""
+    offset: Tensor
+    censored: Tensor = None
+
+    # Where stress differs within a unit: each spell's length and its departure from the unit's
+    # average stress, and the range of spells that each reading has been through.
+    spell_time: Tensor = None
+    spell_design: Tensor = None
+    spell_offset: Tensor = None
+    spells_from: Tensor = None
+    spells_to: Tensor = None
+
+    # For processes: each unit's reading at time zero (if `started`), and each reading's
+    # predecessor.
+    start: Tensor = None
+    started: Tensor = None
+    first: Tensor = None
+    previous: Tensor = None
+    rank: Tensor = None
+    """How many readings of its unit come before each."""
+    count: Tensor = None
+
+    # For summarised readings: how many each stands for, and its share of the sum of squares
+    # that the summary leaves out.
+    weight: Tensor = None
+    scatter: Tensor = None
+
+    @classmethod
+    def of(
+        cls, data: Data, law: StressLaw, use: Array, group: Array | None = None
+    ) -> "Observations":
+        """The rows of `data` where `use` is true. `group` gathers its units into larger ones."""
+        aged = data.elapsed > 0
+        levels = {n: np.where(aged, data.stress[n], law.reference[n]) for n in law.stresses}
+        columns = np.column_stack(law.design(levels, len(aged)))
+        rows = np.flatnonzero(use)
+        if group is None:
+            unit = data.unit
+            exposure = np.add.reduceat(columns * data.elapsed[:, None], data.first_row)
+            average = exposure / np.maximum(data.time[data.last_row], 1e-300)[:, None]
+        else:
+            unit = group[data.unit]
+            rows = rows[np.argsort(unit[rows], kind="stable")]
+            average = np.zeros((group.max() + 1, columns.shape[1]))
+        time = data.time[rows]
+        found = cls(
+            rows=rows,
+            unit=unit[rows],
+            log_time=np.log(time, out=np.full(len(rows), LOG_ZERO), where=time > 0),
+            value=data.value[rows],
+            design=np.ascontiguousarray(average.T[:-1]),
+            offset=average[:, -1].copy(),
+            censored=data.censored[rows] if data.censored[rows].any() else None,
+        )
+        departure = np.where(aged[:, None], columns - average[unit], 0.0)
+        if not law.stresses or (group is None and not data.stepped.any()):
+            return found
+        return replace(
+            found,
+            spell_time=data.elapsed,
+            spell_design=np.ascontiguousarray(departure.T[:-1]),
+            spell_offset=departure[:, -1].copy(),
+            spells_from=data.first_row[data.unit[rows]],
+            spells_to=rows,
+        )
+
+    @property
+    def n_units(self) -> int:
+        return len(self.offset)
+
+    def arrays(self) -> dict[str, Array]:
+        found = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: array for name, array in found.items() if array is not None}
+
+    @cached_property
+    def bounds(self) -> Array:
+        """Unit i has the readings from bounds[i] up to bounds[i + 1]."""
+        return np.searchsorted(self.unit, np.arange(self.n_units + 1))
+
+    @cached_property
+    def new_time(self) -> Array:
+        """Which readings are not replicates of the one before."""
+        return np.append(True, (np.diff(self.unit) != 0) | (np.diff(self.log_time) != 0))
+
+    @cached_property
+    def _summing(self) -> sparse.csr_array:
+        count = len(self.unit)
+        weights = np.ones(count, self.value.dtype) if self.weight is None else self.weight
+        return sparse.csr_array((weights, np.arange(count), self.bounds), (self.n_units, count))
+
+    def sum_by_unit(self, values: Array) -> Array:
+        flat = values.reshape(len(values), math.prod(values.shape[1:]))
+        return (self._summing @ flat).reshape(self.n_units, *values.shape[1:])
+
+    @cached_property
+    def in_single_precision(self) -> "Observations":
+        floats = {name: a for name, a in self.arrays().items() if a.dtype.kind == "f"}
+        return replace(self, **{name: array.astype(np.float32) for name, array in floats.items()})
+
+    def at_last(self, values: Array, otherwise: Tensor) -> Array:
+        """The value at each unit's last reading, or `otherwise` for a unit that has none."""
+        padded = np.concatenate([np.zeros((1, *values.shape[1:]), values.dtype), values])
+        read = (np.diff(self.bounds) > 0).reshape(-1, *[1] * (values.ndim - 1))
+        return np.where(read, padded[self.bounds[1:]], otherwise)
+
+    def block(self, units: slice) -> "Observations":
+        """The readings of a range of units."""
+        readings = slice(self.bounds[units.start], self.bounds[units.stop])
+        spells = slice(0, 0)
+        shifts = {"unit": units.start, "previous": readings.start}
+        if self.spell_time is not None and readings.start < readings.stop:
+            spells = slice(self.spells_from[readings].min(), self.spells_to[readings].max() + 1)
+            shifts |= {"spells_from": spells.start, "spells_to": spells.start}
+        parts = {}
+        for name, array in self.arrays().items():
+            part = array[
+                ..., units if name in BY_UNIT else spells if name in BY_SPELL else readings
+            ]
+            parts[name] = part - shifts[name] if name in shifts else part
+        return replace(self, **parts)
+
+    def log_slowing(self, xp: Backend, law: StressLaw, p: Values) -> Tensor:
+        """ln θ(a unit's average stress) − ln θ(reference)."""
+        return _linear(xp, self.design, self.offset, law, p)
+
+    def log_exposure(self, xp: Backend, law: StressLaw, p: Values) -> Tensor:
+        """For each reading, the log of the time at its unit's average stress that ages as much."""
+        if self.spell_time is None:
+            return xp.rows(self.log_time)
+        slowing = _linear(xp, self.spell_design, self.spell_offset, law, p)
+        spells = xp.rows(self.spell_time) * xp.exp(-slowing)
+        total = xp.cumsum(spells, axis=0)
+        before = xp.take(total - spells, self.spells_from)
+        exposure = xp.maximum(xp.take(total, self.spells_to) - before, 1e-100)
+        return xp.where(xp.rows(self.log_time) > LOG_ZERO, xp.log(exposure), LOG_ZERO)
+
+
+def _linear(xp: Backend, design: Tensor, offset: Tensor, law: StressLaw, p: Values) -> Tensor:
+    terms = (xp.rows(design[k]) * p[name] for k, name in enumerate(law.coefficients))
+    return sum(terms, xp.rows(offset))

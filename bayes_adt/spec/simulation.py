@@ -1,0 +1,142 @@
+"""Simulated tests: from given parameters, or from the priors."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayes_adt.backend import NUMPY, Array, Values
+from bayes_adt.data.dataset import Data
+from bayes_adt.data.plan import Plan
+from bayes_adt.data.read import read
+from bayes_adt.errors import InputError, one_of, some, whole
+from bayes_adt.spec.base import Model, draw_count
+from bayes_adt.spec.first_look import Scales
+from bayes_adt.spec.population import Vector
+from bayes_adt.spec.problem import Problem, with_reference
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+SIMULATED = "These readings are simulated."
+
+
+def layout(model: Model, design: Plan | Data | pd.DataFrame) -> Data:
+    """The rows of a design. A row with a missing value is not to be read."""
+    if isinstance(design, Plan):
+        rows = replace(design, destructive=design.destructive or not model.has_paths).to_data()
+        return _with_starts(model, rows)
+    if isinstance(design, Data):
+        return design
+    if not isinstance(design, pd.DataFrame):
+        raise InputError(f"A design is a Plan, Data or a DataFrame, not {type(design).__name__}.")
+    one_of("design column", "time", design.columns)
+    rows = read(
+        design.assign(value=0.0),
+        time="time",
+        value="value",
+        unit="unit" if model.has_paths else None,
+        stress=list(model.stress),
+        batch="batch" if "batch" in design else None,
+        step_stress=True,
+    )
+    return _with_starts(model, rows)
+
+
+def _with_starts(model: Model, rows: Data) -> Data:
+    """Mark every row as one to read, with its unit's start for a process that needs one."""
+    starts = getattr(model, "initial_values", None) or [0.0]
+    return replace(rows, value=np.resize(starts, rows.n_units)[rows.unit])
+
+
+def complete(model: Model, parameters: Mapping[str, float], rows: Data) -> tuple[Model, Values]:
+    """Settle the model's open choices from `parameters`, and check that none is missing."""
+    given = dict(parameters)
+    if model.initial is None and not model.has_paths and "initial" in given:
+        model = replace(model, initial="estimate")
+    if model.initial is None:
+        usual = 1.0 if model.path_shape.relative else 0.0
+        initial = (
+            "per_unit" if "initial_sd" in given else "estimate" if "initial" in given else usual
+        )
+        model = replace(model, initial=initial)
+    model = with_reference(model, rows).settled_for(given, rows)
+    model = replace(model, direction="rising" if model.sign > 0 else "falling")
+    supports = {each.name: each.support for each in model.parameters(Scales())}
+    supports |= dict.fromkeys(model.constants, (0.0, np.inf))
+    if isinstance(model.initial, float) and given.get("initial") == model.initial:
+        del given["initial"]
+    values = dict.fromkeys(model.population.correlations.values(), 0.0)
+    values |= model.constants | model.known() | model.checked_values(given, supports)
+    if missing := [name for name in supports if name not in values]:
+        raise InputError(f"No value is given for {some(missing, 10)}.")
+    return model, values
+
+
+def new_readings(
+    model: Model, p: Values, rows: Data, rng: np.random.Generator, effects: Vector | None = None
+) -> Array:
+    """Readings, of new units unless `effects` are given: one column a draw of `p`."""
+    obs = model.observations(rows, rows.measured)
+    size = draw_count(p)
+    if effects is None:
+        effects = model.effects_from(
+            NUMPY, obs, p, model.population.draw(rng, (obs.n_units, 1, size))
+        )
+    values = np.full((len(rows.time), size), np.nan)
+    with np.errstate(over="ignore", divide="ignore"):
+        values[obs.rows] = model.sample(rng, obs, p, effects)[:, 0]
+    if isinstance(model.initial, float) and model.has_paths:
+        values[rows.measured & (rows.time == 0)] = model.initial
+    return values
+
+
+def simulated(
+    model: Model, p: Values, rows: Data, rng: np.random.Generator, effects: Vector | None = None
+) -> Data:
+    """One simulated test on the layout of `rows`, with the same detection limits."""
+    values = new_readings(model, p, rows, rng, effects)[:, 0]
+    censored = np.zeros(len(values), int)
+    for side in (-1, 1):
+        if (limits := rows.value[rows.censored == side]).size:
+            limit = np.where(rows.censored == side, rows.value, np.median(limits))
+            beyond = side * (values - limit) > 0
+            values = np.where(beyond, limit, values)
+            censored = np.where(beyond, side, censored)
+    return replace(rows, value=values, censored=censored, notes=(SIMULATED,))
+
+
+def simulate(
+    model: Model,
+    parameters: Mapping[str, float],
+    design: Plan | Data | pd.DataFrame,
+    rng: np.random.Generator,
+) -> Data:
+    rows = layout(model, design)
+    return simulated(*complete(model, parameters, rows), rows, rng)
+
+
+def labelled_readings(values: Array, data: Data) -> "xr.DataArray":
+    """Simulated readings, one column a draw, with the axes (chain, draw, reading)."""
+    import xarray as xr
+
+    rows = data.measured
+    coords = {"unit": data.labels[data.unit[rows]].astype(str), "time": data.time[rows]}
+    return xr.DataArray(
+        values[rows].T[None],
+        dims=("chain", "draw", "reading"),
+        coords={name: ("reading", column) for name, column in coords.items()},
+        name="readings",
+    )
+
+
+def prior_predictive(
+    model: Model, data: Data, draws: int, rng: np.random.Generator
+) -> "xr.Dataset":
+    problem = Problem.of(model, data)
+    p = problem.space.draw_prior(rng, whole("draws", draws))
+    readings = labelled_readings(new_readings(problem.model, p, data, rng), data)
+    drawn = {name: (("chain", "draw"), p[name][None]) for name in problem.space.names}
+    return readings.to_dataset().assign(drawn)

@@ -1,0 +1,1 @@
+"""Study files: reading them, drafting them, and the bundled examples."""

@@ -1,0 +1,154 @@
+"""Study files: the data, the model, the use condition and the threshold, in TOML."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from bayes_adt.data.dataset import Data
+from bayes_adt.data.read import read
+from bayes_adt.data.sources import decode, read_bytes
+from bayes_adt.display import Block, Shown
+from bayes_adt.errors import InputError, number, one_of
+from bayes_adt.models.kinds import KINDS
+from bayes_adt.priors import PRIORS, Prior
+from bayes_adt.spec.base import Model
+from bayes_adt.spec.life.failure import Target, Threshold, Use, describe_use
+from bayes_adt.spec.problem import spells
+from bayes_adt.spec.stress import Stress
+from bayes_adt.stopping.rule import StoppingRule
+from bayes_adt.studies.schema import StudyFile, validated
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study(Shown):
+    """The contents of a study file. Get one from `read_study` or `example`.
+
+    Attributes
+    ----------
+    model, threshold, at
+        The arguments of a fit and of its `life`.
+    stopping
+        The rule for `monitor`.
+    """
+
+    path: Path
+    model: Model
+    threshold: float | str
+    at: Use
+    stopping: StoppingRule
+    file: StudyFile
+    _data_file: Path | None = None
+
+    @property
+    def sources(self) -> list[Path]:
+        names = self.file.data.file if self.file.data else []
+        paths = [self.path.parent / name for name in ([names] if isinstance(names, str) else names)]
+        return [self._data_file] if self._data_file else paths
+
+    @cached_property
+    def data(self) -> Data:
+        """The readings, without those that the study leaves out."""
+        table = self.file.data
+        if table is None:
+            raise InputError(
+                f"{self.path.name} has no [data] table, which names the readings' file."
+            )
+        data = read(self.sources, stress=list(self.file.stress), **table.given("file", "exclude"))
+        for exclusion in table.exclude:
+            data = data.exclude(**exclusion.given())
+        return data
+
+    @property
+    def life_options(self) -> dict[str, Any]:
+        return self.file.failure.given("threshold")
+
+    def blocks(self) -> list[Block]:
+        failure = f"Failure at {Threshold.of(self.threshold)}; use at {describe_use(self.at)}"
+        return [self.file.title or self.path.name, *self.model.blocks(), failure]
+
+
+def read_study(
+    path: str | os.PathLike[str], *, data: str | os.PathLike[str] | None = None
+) -> Study:
+    """Read a study file. `data` is a file of readings to use in place of the one that it names.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> adt.read_study(adt.example("led").path).threshold
+    0.5
+    """
+    path = Path(path)
+    # Windows editors add a byte-order mark or use a code page, and its paths have backslashes.
+    text = decode(read_bytes(path))[0].replace("\r\n", "\n").replace("\r", "\n")
+    text = re.sub(
+        r"(?m)^\s*file\s*=\s*(?:\[[^\]]*\]|.*)",
+        lambda line: re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", line[0]),
+        text,
+    )
+    try:
+        content = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        quotes = ' Use straight quotation marks: ".' * bool(re.search("[“”„‘’]", text))
+        raise InputError(f"{path.name} is not valid TOML: {error}.{quotes}") from None
+    try:
+        file = validated(content)
+        model = _model(file)
+        at = _use(file)
+        spells(model, at)
+        Threshold.of(file.failure.threshold)
+        number("ci_prob", file.fit.ci_prob, 0, 1)
+        stopping: dict[str, Any] = file.stopping.given() | {"ci_prob": file.fit.ci_prob}
+        if asked := file.requirement:
+            Target.of(asked.target).requirement(asked.at_least)
+            if stopping.setdefault("target", asked.target) == asked.target:
+                stopping.setdefault("required", asked.at_least)
+        rule = StoppingRule(**stopping)
+    except InputError as error:
+        raise InputError(f"In {path.name}: {error}") from None
+    return Study(path, model, file.failure.threshold, at, rule, file, Path(data) if data else None)
+
+
+def prior_from(name: str, entry: Mapping[str, Any]) -> Prior:
+    """A prior from its table, such as `{between = [0.6, 0.8], probability = 0.9}`."""
+    options = {key: entry[key] for key in ("probability",) if key in entry and "between" in entry}
+    families = [key for key in entry if key not in options]
+    if len(families) != 1:
+        raise InputError(f"The prior on {name!r} needs one form, as in {{between = [0.6, 0.8]}}.")
+    one_of("prior", families[0], PRIORS)
+    family: Any = PRIORS[families[0]]
+    numbers = entry[families[0]] if isinstance(entry[families[0]], list) else [entry[families[0]]]
+    wanted = [each.name for each in fields(family) if not each.kw_only]
+    if len(numbers) != len(wanted):
+        raise InputError(f"The {families[0]} prior on {name!r} takes [{', '.join(wanted)}].")
+    return family(*numbers, **options)
+
+
+def model_of(kind: str, options: Mapping[str, Any]) -> Model:
+    one_of("kind", kind, KINDS)
+    for name in options:
+        one_of(f"option of kind {kind}", name, [each.name for each in fields(KINDS[kind])])
+    return KINDS[kind](**options)
+
+
+def _model(file: StudyFile) -> Model:
+    options = file.model.given("kind")
+    if options.get("noise") == "none":
+        options["noise"] = None
+    options["stress"] = {name: Stress(s.link, scale=s.scale) for name, s in file.stress.items()}
+    options["priors"] = {name: prior_from(name, entry) for name, entry in file.priors.items()}
+    reference = {name: s.reference for name, s in file.stress.items() if s.reference is not None}
+    if reference and len(reference) < len(file.stress):
+        raise InputError("Give a `reference` for every stress, or for none.")
+    return model_of(file.model.kind, options | {"reference": reference or None})
+
+
+def _use(file: StudyFile) -> Use:
+    """A spell of the profile takes any stress that it does not name from `use`."""
+    use = {name: table.use for name, table in file.stress.items() if table.use is not None}
+    return [(spell.duration, use | spell.at) for spell in file.use_profile] or use

@@ -18,21 +18,23 @@ if TYPE_CHECKING:
     from bayes_adt.data.plan import Cell, Plan
     from bayes_adt.data.read import read
     from bayes_adt.models.fit import Fit
+    from bayes_adt.models.kinds import (
+        DestructiveModel,
+        DiffusionModel,
+        GammaModel,
+        InverseGaussianModel,
+        PathModel,
+        ReciprocalWeibullModel,
+        WienerModel,
+    )
+    from bayes_adt.models.loading import load
+    from bayes_adt.models.model import Model
     from bayes_adt.planning.costs import Costs
     from bayes_adt.planning.limits import Limits
     from bayes_adt.planning.planner import Planner
     from bayes_adt.planning.three_point import three_point_plan
     from bayes_adt.report import plots
     from bayes_adt.results.life import Life
-    from bayes_adt.results.storage.layout import load
-    from bayes_adt.spec.base import Model
-    from bayes_adt.spec.kinds.destructive import DestructiveModel
-    from bayes_adt.spec.kinds.diffusion import DiffusionModel
-    from bayes_adt.spec.kinds.gamma import GammaModel
-    from bayes_adt.spec.kinds.inverse_gaussian import InverseGaussianModel
-    from bayes_adt.spec.kinds.path import PathModel
-    from bayes_adt.spec.kinds.reciprocal_weibull import ReciprocalWeibullModel
-    from bayes_adt.spec.kinds.wiener import WienerModel
     from bayes_adt.spec.life.volterra import first_passage
     from bayes_adt.spec.shapes import CustomShape
     from bayes_adt.spec.stress import Stress
@@ -48,28 +50,28 @@ _HOMES = {
     "Costs": "planning.costs",
     "CustomShape": "spec.shapes",
     "Data": "data.dataset",
-    "DestructiveModel": "spec.kinds.destructive",
-    "DiffusionModel": "spec.kinds.diffusion",
+    "DestructiveModel": "models.kinds",
+    "DiffusionModel": "models.kinds",
     "Fit": "models.fit",
-    "GammaModel": "spec.kinds.gamma",
-    "InverseGaussianModel": "spec.kinds.inverse_gaussian",
+    "GammaModel": "models.kinds",
+    "InverseGaussianModel": "models.kinds",
     "Life": "results.life",
     "Limits": "planning.limits",
-    "Model": "spec.base",
-    "PathModel": "spec.kinds.path",
+    "Model": "models.model",
+    "PathModel": "models.kinds",
     "Plan": "data.plan",
     "Planner": "planning.planner",
-    "ReciprocalWeibullModel": "spec.kinds.reciprocal_weibull",
+    "ReciprocalWeibullModel": "models.kinds",
     "StoppingRule": "stopping.rule",
     "Stress": "spec.stress",
     "Study": "studies.study",
-    "WienerModel": "spec.kinds.wiener",
+    "WienerModel": "models.kinds",
     "backtest": "checking.backtest",
     "compare": "checking.compare",
     "crossing_times": "checking.diffusion",
     "example": "studies.examples",
     "first_passage": "spec.life.volterra",
-    "load": "results.storage.layout",
+    "load": "models.loading",
     "monitor": "stopping.monitor",
     "read": "data.read",
     "read_study": "studies.study",

@@ -31,7 +31,7 @@ EXAMPLES = [
 def row(name, model, data, threshold, at):
     def ends(method, seed, **options):
         fit = model.fit(data, method=method, random_seed=seed, progressbar=False, **options)
-        life = fit.life_of(fit.problem.threshold(threshold), at)
+        life = fit.life_of(threshold, at)
         return fit, life.summary(targets=["B10", "B50"]).to_numpy()[:, :3].astype(float)
 
     nuts, long = ends("bayes", 1, draws=10_000)

@@ -34,7 +34,7 @@ LEVELS = [25, 65, 105]
 
 def mle_width(model, truth, plan, at, seed):
     fit = model.fit(model.simulate(truth, plan, random_seed=seed), method="mle")
-    _, lower, upper = fit.life_of(fit.problem.threshold(0.5), at).estimate("B10")
+    _, lower, upper = fit.life_of(0.5, at).estimate("B10")
     return upper - lower
 
 

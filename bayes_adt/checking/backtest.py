@@ -11,14 +11,11 @@ from bayes_adt.checking.scoring import predictions, scores
 from bayes_adt.checking.weighing import weigh
 from bayes_adt.data.dataset import Columns, Data
 from bayes_adt.display import Block, Shown, exact, percent, warning_lines
-from bayes_adt.engines.methods import fit_quietly
 from bayes_adt.errors import NOT_CONVERGED, InputError, number, warn
-from bayes_adt.models.fit import Fit
+from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.parallel import seed_of
 from bayes_adt.results.checks.findings import Checks
-from bayes_adt.results.forecast import forecast
-from bayes_adt.results.result import Average
-from bayes_adt.spec.base import Model
+from bayes_adt.spec.base import Spec
 
 _DRAWS = 1000
 
@@ -38,7 +35,7 @@ class Backtest(Shown):
     """
 
     predictions: pd.DataFrame
-    fit: Fit | Average
+    fit: Fit
     ci_prob: float
     held_out: str
     checks: Checks
@@ -85,7 +82,7 @@ def _mildest(data: Data) -> tuple[Array, str]:
 
 
 def backtest(
-    model: Model | Sequence[Model] | Mapping[str, Model],
+    model: Spec | Sequence[Spec] | Mapping[str, Spec],
     data: Data,
     *,
     until: float | None = None,
@@ -135,15 +132,13 @@ def backtest(
             f"{censored} censored readings are not scored, which biases the scores of the rest."
         )
     rng = np.random.default_rng(seed)
-    fit: Fit | Average
-    if isinstance(model, Model) and not average:
+    if isinstance(model, Spec) and not average:
         fit = fit_quietly(model, seen, method, seed, progressbar)
-        draws = forecast(fit, data, hidden, _DRAWS, rng)
     else:
         table, fits, notes = weigh(model, seen, method, seed, 4000, progressbar)
-        fit = Average(fits, table.weight.to_dict(), seed)
+        fit = Fit({name: each.best for name, each in fits.items()}, table.weight.to_dict(), seed)
         messages = messages + notes
-        draws = fit.forecast(data, hidden, _DRAWS, rng)
+    draws = fit.forecast(data, hidden, _DRAWS, rng)
     checks = fit.check()
     warn(messages := [*fit.warnings, *messages, *checks.as_warnings(beside_life=False)])
     return Backtest(

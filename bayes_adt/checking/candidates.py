@@ -8,12 +8,12 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.engines.round_start import posed
 from bayes_adt.errors import InputError
 from bayes_adt.models.kinds import KINDS
-from bayes_adt.spec.base import Model
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.stress import Stress
 
 
-def _like(model: Model, problem: Problem, kind: str, shape: Any, **options: Any) -> Model:
+def _like(model: Spec, problem: Problem, kind: str, shape: Any, **options: Any) -> Spec:
     """Another kind or shape, with all that the user knows and that means the same there."""
     settled = problem.model
     if kind == "destructive":
@@ -43,7 +43,7 @@ def _like(model: Model, problem: Problem, kind: str, shape: Any, **options: Any)
     )
 
 
-def rivals(model: Model, data: Data) -> list[Model]:
+def rivals(model: Spec, data: Data) -> list[Spec]:
     """The model itself, then the other shapes and kinds that can be fitted to the data."""
     problem = posed(model, data)
     settled, shape = problem.model, model.shape
@@ -89,7 +89,7 @@ def rivals(model: Model, data: Data) -> list[Model]:
     return list(found.values())
 
 
-def other_links(model: Model, data: Data) -> list[Model]:
+def other_links(model: Spec, data: Data) -> list[Spec]:
     """For each stress whose effect is left to the data, the model with another link.
 
     The reference stress stays, and with it the meaning of `time_scale`.
@@ -108,7 +108,7 @@ def other_links(model: Model, data: Data) -> list[Model]:
     return found
 
 
-def name_of(model: Model) -> str:
+def name_of(model: Spec) -> str:
     parts = [model.title, *(stress.link for stress in model.law.stresses.values())]
     parts += [f"{model.noise} noise"] * (model.noise != type(model).noise)
     parts += ["no unit effects"] * (model.has_paths and not model.population.effects)

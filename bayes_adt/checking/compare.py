@@ -15,8 +15,7 @@ from bayes_adt.models.fit import Fit
 from bayes_adt.parallel import seed_of
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.life import Life
-from bayes_adt.results.result import Average
-from bayes_adt.spec.base import Model
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.life.failure import Threshold, Use
 from bayes_adt.spec.problem import spells
 
@@ -44,7 +43,7 @@ class Comparison(Shown):
     table: pd.DataFrame
     fits: Mapping[str, Fit]
     lives: Mapping[str, Life]
-    average: Average
+    average: Fit
     life: Life
     checks: Checks
     notes: tuple[str, ...]
@@ -93,7 +92,7 @@ class Comparison(Shown):
 
 
 def compare(
-    models: Model | Sequence[Model] | Mapping[str, Model],
+    models: Spec | Sequence[Spec] | Mapping[str, Spec],
     data: Data,
     *,
     threshold: float | str,
@@ -123,21 +122,21 @@ def compare(
     """
     listed = (
         [models]
-        if isinstance(models, Model)
+        if isinstance(models, Spec)
         else list(models.values() if isinstance(models, Mapping) else models)
     )
-    if not listed or not all(isinstance(each, Model) for each in listed):
+    if not listed or not all(isinstance(each, Spec) for each in listed):
         raise InputError("Give compare a model, or a list or dictionary of models.")
     for model in listed:
         spells(model, at)
     # Rivals take the model's choices as given, so only its own problem speaks of them.
-    own = [posed(models, data)] if isinstance(models, Model) else []
+    own = [posed(models, data)] if isinstance(models, Spec) else []
     for problem in own:
         problem.threshold(threshold)
     seed = seed_of(random_seed)
     table, fits, messages = weigh(models, data, method, seed, draws, progressbar, threshold)
-    lives = {name: fit.life_of(fit.problem.threshold(threshold), at) for name, fit in fits.items()}
-    average = Average(fits, table.weight.to_dict(), seed)
+    lives = {name: fit.life_of(threshold, at) for name, fit in fits.items()}
+    average = Fit({name: each.best for name, each in fits.items()}, table.weight.to_dict(), seed)
     life = average.life_of(Threshold.of(threshold), at)
     medians = [lives[name].estimate("B50").estimate for name in table.index[table.weight >= 0.1]]
     if medians and max(medians) > 1.5 * min(medians):
@@ -155,7 +154,7 @@ def compare(
     checks = average.check(threshold=threshold, at=at)
     messages += [*life.warnings, *checks.as_warnings()]
     messages += [w for each in own for w in each.warnings if not any(w in m for m in messages)]
-    problems = own or [fits[name].problem for name in table.index[table.weight > 0]]
+    problems = own or [fits[name].best.problem for name in table.index[table.weight > 0]]
     warn(messages)
     return Comparison(
         table=table,

@@ -14,7 +14,7 @@ from bayes_adt.errors import InputError
 from bayes_adt.intervals import Estimate, tails
 from bayes_adt.models.fit import Fit
 from bayes_adt.results.checks.residuals import Residuals
-from bayes_adt.spec.kinds.process import ProcessModel
+from bayes_adt.spec.kinds.process import ProcessSpec
 
 _TOLERATED_TREND = 0.15
 
@@ -65,10 +65,10 @@ def variance_ratio(fit: Fit) -> VarianceRatio:
     >>> adt.variance_ratio(study.model.fit(study.data, method="mle")).constant
     True
     """
-    model, obs, data = fit.model, fit.problem.observations, fit.data
-    if not isinstance(model, ProcessModel):
+    model, obs, data = fit.model, fit.best.problem.observations, fit.data
+    if not isinstance(model, ProcessSpec):
         raise InputError("The variance ratio needs a process kind.")
-    residuals = Residuals(fit)
+    residuals = Residuals(fit.best)
     p = residuals.p
     path = model.path(NUMPY, obs, p, residuals.effects)
     change = model.mean_change(NUMPY, obs, path).ravel()
@@ -130,14 +130,14 @@ def crossing_times(fit: Fit, *, thresholds: Sequence[float | str]) -> pd.DataFra
     data, model, rows = fit.data, fit.model, {}
     if not model.has_paths:
         raise InputError("Specimens that are read once have no crossing times.")
-    starts = np.full(data.n_units, fit.problem.scales.level)
+    starts = np.full(data.n_units, fit.best.problem.scales.level)
     starts = np.where(
         data.time[data.first_row] == 0,
         np.nan_to_num(data.value[data.first_row], nan=starts[0]),
         starts,
     )
     for given in thresholds:
-        threshold = fit.problem.threshold(given)
+        threshold = fit.best.problem.threshold(given)
         seen = _first_crossings(
             data, np.broadcast_to(threshold.level(starts), starts.shape), model.sign, starts
         )

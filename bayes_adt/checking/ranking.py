@@ -13,11 +13,9 @@ from bayes_adt.checking.scoring import leave_one_unit_out, predictions
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import exact
 from bayes_adt.engines.laplace.posterior import MAX_PARETO_K
-from bayes_adt.engines.methods import fit_quietly
 from bayes_adt.errors import InputError
-from bayes_adt.models.fit import Fit
-from bayes_adt.results.forecast import forecast
-from bayes_adt.spec.base import Model
+from bayes_adt.models.fit import Fit, fit_quietly
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.problem import Problem
 
 _CUTS = (1 / 3, 1 / 2)
@@ -25,11 +23,11 @@ _CUTS = (1 / 3, 1 / 2)
 _LEAST_WEIGHT = 0.005
 
 
-def backtest_cuts(models: Sequence[Model], data: Data) -> list[float]:
+def backtest_cuts(models: Sequence[Spec], data: Data) -> list[float]:
     """The times up to which backtests fit: later than usual if need be, as under step stress."""
     times = data.inspection_times
 
-    def possible(model: Model, cut: float) -> bool:
+    def possible(model: Spec, cut: float) -> bool:
         try:
             Problem.of(model, data.until(cut))
         except InputError:
@@ -45,7 +43,7 @@ def backtest_cuts(models: Sequence[Model], data: Data) -> list[float]:
 
 
 def _backtests(
-    model: Model, data: Data, cuts: Sequence[float], seed: int
+    model: Spec, data: Data, cuts: Sequence[float], seed: int
 ) -> tuple[Array | None, str]:
     """Each unit's mean CRPS, and what went wrong, if anything."""
     if not cuts:
@@ -63,7 +61,7 @@ def _backtests(
                 fit = fit_quietly(model, data.until(cut), "laplace", seed, draws=size)
                 if reliable := fit.diagnostics.get("reliable", fit.converged):
                     break
-            draws = forecast(fit, data, hidden, 200, rng)
+            draws = fit.forecast(data, hidden, 200, rng)
         except InputError as error:
             return None, f"{subject} failed. {error}"
         if not reliable:
@@ -84,7 +82,7 @@ class Scored:
 
     @classmethod
     def of(
-        cls, model: Model, data: Data, method: str, seed: int, draws: int, cuts: Sequence[float]
+        cls, model: Spec, data: Data, method: str, seed: int, draws: int, cuts: Sequence[float]
     ) -> "Scored":
         fit = fit_quietly(
             model, data, method, seed, draws=draws // 4 if method == "bayes" else draws
@@ -101,11 +99,11 @@ class Scored:
     @property
     def rows(self) -> Array:
         """The readings that enter the likelihood. A process takes those at time zero as given."""
-        return self.fit.problem.usable[0]
+        return self.fit.best.problem.usable[0]
 
     @property
     def has_batches(self) -> bool:
-        return self.fit.problem.observations.n_units < self.fit.data.n_units
+        return self.fit.best.problem.observations.n_units < self.fit.data.n_units
 
     def by_unit(self, shared: Array, batches: bool) -> tuple[Array, Array]:
         """The log score and Pareto k of each unit or batch, on the `shared` readings."""
@@ -114,7 +112,7 @@ class Scored:
         if batches and not self.has_batches and data.batch is not None:
             groups = np.unique(data.batch[data.last_row], return_inverse=True)[1]
         if (key := (given.tobytes(), batches)) not in self._by_unit:
-            self._by_unit[key] = leave_one_unit_out(self.fit, given, groups)
+            self._by_unit[key] = leave_one_unit_out(self.fit.best, given, groups)
         return self._by_unit[key]
 
 

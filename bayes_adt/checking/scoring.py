@@ -10,8 +10,8 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.engines.laplace.pareto import smoothed
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.intervals import quantiles, tails
-from bayes_adt.models.fit import Fit
 from bayes_adt.numerics import log_sum_exp
+from bayes_adt.results.part import Part
 
 _UNIT_DRAWS = 300
 
@@ -54,14 +54,14 @@ def scores(table: pd.DataFrame) -> pd.Series:
 
 
 def leave_one_unit_out(
-    fit: Fit, given: Array | None = None, groups: Array | None = None
+    fit: Part, given: Array | None = None, groups: Array | None = None
 ) -> tuple[Array, Array]:
     """Each unit's log predictive density from the other units, and the Pareto k of its estimate.
 
     The rows of the data where `given` is true are taken as known, and not scored. `groups` numbers
     sets of units that are left out together.
     """
-    p = fit.parameter_draws(np.random.default_rng(fit.random_seed), _UNIT_DRAWS)
+    p = fit.parameter_draws(np.random.default_rng(fit.draws.random_seed), _UNIT_DRAWS)
     whole = Marginal.of(fit.problem)
     points = whole.space.coordinates(p)
 

@@ -8,19 +8,18 @@ from bayes_adt.checking.candidates import name_of, other_links, rivals
 from bayes_adt.checking.ranking import Scored, backtest_cuts, ranked
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import percent
-from bayes_adt.engines.methods import fit_quietly
 from bayes_adt.errors import InputError, one_of
-from bayes_adt.models.fit import Fit
+from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.parallel import tracked
-from bayes_adt.spec.base import Model
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.problem import Problem
 
-Candidates = Sequence[Model] | Mapping[str, Model]
+Candidates = Sequence[Spec] | Mapping[str, Spec]
 _DISPENSABLE = 0.1
 """Fits that did not converge leave the average if together they have no more weight than this."""
 
 
-def _named(candidates: Candidates) -> list[tuple[str, Model]]:
+def _named(candidates: Candidates) -> list[tuple[str, Spec]]:
     """In an order of their own, so that the order given decides no tie and no random draw."""
     pairs = (
         candidates.items()
@@ -31,7 +30,7 @@ def _named(candidates: Candidates) -> list[tuple[str, Model]]:
 
 
 def weigh(
-    models: Model | Candidates,
+    models: Spec | Candidates,
     data: Data,
     method: str,
     seed: int,
@@ -44,10 +43,10 @@ def weigh(
     first_method = "bayes" if method == "bayes" else "laplace"
     scored: dict[str, Scored] = {}
     messages: list[str] = []
-    listed = _named(rivals(models, data) if isinstance(models, Model) else models)
+    listed = _named(rivals(models, data) if isinstance(models, Spec) else models)
     cuts = backtest_cuts([model for _, model in listed], data)
 
-    def add(pairs: list[tuple[str, Model]]) -> None:
+    def add(pairs: list[tuple[str, Spec]]) -> None:
         for name, model in tracked(pairs, len(pairs), "Candidates" if progressbar else None):
             try:
                 if threshold is not None:
@@ -60,7 +59,7 @@ def weigh(
             raise InputError(" ".join(["No candidate could be fitted.", *messages]))
 
     add(listed)
-    if isinstance(models, Model):
+    if isinstance(models, Spec):
         add(_named(other_links(scored[ranked(scored).index[0]].fit.model, data)))
     table = ranked(scored)
     fits = {name: scored[name].fit for name in table.index}
@@ -79,7 +78,7 @@ def weigh(
         table = table.sort_values("weight", ascending=False, kind="stable")
     weighted = {name: scored[name] for name in table.index[table.weight > 0]}
     messages += _untested(weighted, table)
-    if isinstance(models, Model):
+    if isinstance(models, Spec):
         messages += _not_carried(models, weighted)
     return table, {name: fits[name] for name in table.index}, messages
 
@@ -94,7 +93,7 @@ def _untested(weighted: Mapping[str, Scored], table: pd.DataFrame) -> list[str]:
     return found
 
 
-def _not_carried(model: Model, weighted: Mapping[str, Scored]) -> list[str]:
+def _not_carried(model: Spec, weighted: Mapping[str, Scored]) -> list[str]:
     found = []
     for given in (*model.fixed, *model.priors):
         models = {name: each.fit.model for name, each in weighted.items()}

@@ -10,13 +10,13 @@ from bayes_adt.cli.outcome import Outcome, Report, drawing, estimates, in_a_sent
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, exact, intervals, percent
 from bayes_adt.engines.compat import mixing
-from bayes_adt.engines.methods import METHODS, fit_quietly, options_of
+from bayes_adt.engines.methods import METHODS, options_of
 from bayes_adt.errors import NOT_CONVERGED, InputError, one_of
-from bayes_adt.models.fit import Fit
+from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.parallel import cluster
-from bayes_adt.results.checks.findings import Finding, check
+from bayes_adt.results.checks.findings import Finding
 from bayes_adt.results.life import Life
-from bayes_adt.spec.kinds.process import ProcessModel
+from bayes_adt.spec.kinds.process import ProcessSpec
 from bayes_adt.spec.problem import Problem
 from bayes_adt.studies.schema import Requirement
 from bayes_adt.studies.study import Study
@@ -79,7 +79,7 @@ def describe(
     about_model = [*first.model.blocks(), *first.notes]
     estimated = [
         pd.concat(parameters, axis=1).fillna(""),
-        *(fit.status() for fit in fits.values()),
+        *(fit.best.status() for fit in fits.values()),
     ]
     answers: list[Block] = [
         life.heading,
@@ -97,7 +97,7 @@ def describe(
             f"{exact(requirement.at_least)}: {chances}"
         )
     main = next((name for name, fit in fits.items() if fit.method != "two_stage"), None)
-    checks = check(fits[main], lives[main]) if main else check(first, life)
+    checks = fits[main].checks_of(lives[main]) if main else first.checks_of(life)
 
     def report() -> Report:
         fit = fits[main] if main else first
@@ -111,7 +111,7 @@ def describe(
             "Life: Bayesian beside classical": answers,
             "Checks": checks.blocks(),
             "Model and parameters": [*about_model, *estimated],
-            "Priors": [fit.priors] * fit.bayesian,
+            "Priors": [fit.priors] * fit.best.bayesian,
         }
         drawings = partial(_drawings, fit, lives[main] if main else life, list(lives.values()))
         answer = in_a_sentence(lives[main] if main else life, ci_prob)
@@ -160,8 +160,8 @@ def _drawings(fit: Fit, life: Life, lives: list[Life], plots: Any) -> list[Calla
         (own_lives, plots.probability, fit, limit),
         (own_lives, plots.probability, fit, limit | {"distribution": "weibull"}),
         (predicts, plots.residuals, fit, {}),
-        (fit.bayesian, plots.prior_posterior, fit, {}),
-        (predicts and isinstance(model, ProcessModel), plots.variance_ratio, fit, {}),
+        (fit.best.bayesian, plots.prior_posterior, fit, {}),
+        (predicts and isinstance(model, ProcessSpec), plots.variance_ratio, fit, {}),
         (predicts and model.has_paths, plots.remaining_life, fit, limit),
     ]
     return [drawing(plot, subject, **options) for suits, plot, subject, options in chosen if suits]
@@ -170,7 +170,7 @@ def _drawings(fit: Fit, life: Life, lives: list[Life], plots: Any) -> list[Calla
 def _result(fit: Fit, life: Life, ci_prob: float) -> dict[str, Any]:
     diagnostics = dict(fit.diagnostics)
     if fit.method == "bayes":
-        diagnostics["ess_b50"] = mixing(fit.intervals.draws(life.values("B50")))[1]
+        diagnostics["ess_b50"] = mixing(fit.best.intervals.draws(life.values("B50")))[1]
     result = {
         "method": fit.method,
         "converged": life.converged,

@@ -17,7 +17,6 @@ from bayes_adt.spec.life.failure import describe_use
 
 if TYPE_CHECKING:
     from bayes_adt.models.fit import Fit
-    from bayes_adt.results.result import Average
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Report:
     """Takes the module of plots, which is slow to import, and gives functions of an axes."""
     sections: dict[str, list[Block]]
     tables: dict[str, pd.DataFrame]
-    fit: "Fit | Average | None"
+    fit: "Fit | None"
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,8 @@ from bayes_adt.cli.outcome import Outcome, Report, drawing
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Cell, Plan
 from bayes_adt.display import Block, exact, figure, percent
-from bayes_adt.engines.methods import fit_quietly
 from bayes_adt.errors import InputError, one_of
-from bayes_adt.models.fit import Fit
+from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.parallel import announce, cluster
 from bayes_adt.planning.assumptions import Assumed
 from bayes_adt.planning.costs import Costs

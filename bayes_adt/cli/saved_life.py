@@ -8,8 +8,7 @@ from bayes_adt.cli.fitting import describe
 from bayes_adt.cli.outcome import Outcome, estimates
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError
-from bayes_adt.results.result import Average
-from bayes_adt.results.storage.layout import opened
+from bayes_adt.models.loading import opened
 from bayes_adt.spec.life.failure import Threshold
 
 
@@ -39,7 +38,7 @@ def saved_life(
     use = question.get("at")
     if at:
         use = (use if isinstance(use, dict) else {}) | _condition(at)
-    if isinstance(fit, Average):
+    if fit.is_average:
         life = fit.life_of(Threshold.of(limit), use)
         results = {
             "average": {
@@ -52,5 +51,5 @@ def saved_life(
         content = {"ci_prob": ci_prob, "results": results, "checks": checks.records()}
         warnings = [*life.warnings, *checks.as_warnings()]
         return Outcome(blocks, content, warnings, life.converged), fit.data
-    life = fit.life_of(fit.problem.threshold(limit), use, **question.get("options", {}))
+    life = fit.life_of(limit, use, **question.get("options", {}))
     return describe({fit.method: fit}, {fit.method: life}, ci_prob), fit.data

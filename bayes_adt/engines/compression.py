@@ -13,9 +13,9 @@ from itertools import islice
 import numpy as np
 
 from bayes_adt.backend import LOG_ZERO, NUMPY, Array, Values
-from bayes_adt.spec.base import Model
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.families import NOISES
-from bayes_adt.spec.kinds.path import PathModel
+from bayes_adt.spec.kinds.path import PathSpec
 from bayes_adt.spec.observations import Observations
 
 _MOST_NODES = 12
@@ -36,7 +36,7 @@ def _polynomials(obs: Observations, long: Array) -> Iterator[tuple[Array, Array,
         before, now = now, (obs.log_time - middle[obs.unit]) * now - norm[obs.unit] * before
 
 
-def _nodes_needed(model: Model, obs: Observations, p: Values, aged: Array) -> int:
+def _nodes_needed(model: Spec, obs: Observations, p: Values, aged: Array) -> int:
     """Try paths well to either side of the typical one."""
     size = len(model.population.effects)
     z = list(2.0 * np.hstack([np.eye(size), -np.eye(size)])[..., None])
@@ -60,9 +60,9 @@ def _distinct(obs: Observations, rows: Array) -> Array:
     return obs.sum_by_unit((rows & obs.new_time).astype(float))
 
 
-def compressed(model: Model, obs: Observations, p: Values) -> Observations:
+def compressed(model: Spec, obs: Observations, p: Values) -> Observations:
     """`obs` with each long path summarised for parameters near `p`, if that is a gain."""
-    suits = isinstance(model, PathModel) and model.noise in ("normal", "lognormal")
+    suits = isinstance(model, PathSpec) and model.noise in ("normal", "lognormal")
     if not suits or not len(obs.unit) or obs.censored is not None or obs.spell_time is not None:
         return obs
     aged = obs.log_time > LOG_ZERO

@@ -16,7 +16,7 @@ from bayes_adt.data.plan import Cell, Plan
 from bayes_adt.engines.unit_approximation import frame
 from bayes_adt.errors import InputError
 from bayes_adt.numerics import product_grid
-from bayes_adt.spec.base import Model
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.population import dense
 from bayes_adt.spec.simulation import layout
@@ -24,7 +24,7 @@ from bayes_adt.spec.simulation import layout
 _STEP = 1e-5
 
 
-def cell_information(model: Model, space: Space, point: Array, cells: Sequence[Cell]) -> Array:
+def cell_information(model: Spec, space: Space, point: Array, cells: Sequence[Cell]) -> Array:
     """For each cell, the information in one unit (or in one specimen at each inspection).
 
     It is for the coordinates of `space`, at `point`, and ignores any detection limit.

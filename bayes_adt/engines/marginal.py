@@ -12,7 +12,7 @@ from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.engines.compression import compressed
 from bayes_adt.engines.unit_approximation import UnitApproximation, frame, join, locate
 from bayes_adt.numerics import log_sum_exp, product_grid
-from bayes_adt.spec.base import Model
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.population import Vector, affine, solve_upper
@@ -49,7 +49,7 @@ class Marginal:
     Coordinates have one row a parameter and one column a draw.
     """
 
-    model: Model
+    model: Spec
     space: Space
     obs: Observations
     level: int = 1
@@ -229,7 +229,7 @@ class Marginal:
 
 
 def effects_given(
-    model: Model, space: Space, obs: Observations, p: Values, rng: np.random.Generator
+    model: Spec, space: Space, obs: Observations, p: Values, rng: np.random.Generator
 ) -> Array:
     """Draws of the effects of the units of `obs`, one for each draw of `p`."""
     coordinates = space.coordinates(p)

@@ -1,4 +1,4 @@
-"""The methods by name, behind a model's `fit` and `to_pymc`."""
+"""The methods by name, and the plain PyMC model."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -7,25 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from bayes_adt.backend import NUMPY
+from bayes_adt.backend import NUMPY, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.engines.classical.mle import maximum_likelihood
 from bayes_adt.engines.classical.two_stage import two_stage
+from bayes_adt.engines.draws import Draws
 from bayes_adt.engines.laplace.posterior import fast_posterior
 from bayes_adt.engines.nuts.sampler import sample
 from bayes_adt.engines.peak import peak_of
 from bayes_adt.engines.round_start import posed
 from bayes_adt.engines.unit_approximation import frame
 from bayes_adt.errors import one_of, warn, whole
-from bayes_adt.models.fit import Fit
-from bayes_adt.parallel import seed_of
-from bayes_adt.spec.base import Model
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.problem import Problem
 
 
 def _automatic(
-    problem: Problem, seed: int, progressbar: bool, *, start: Fit | None = None, **options: Any
-) -> Fit:
+    problem: Problem, seed: int, progressbar: bool, *, start: Values | None = None, **options: Any
+) -> Draws:
     """The fast posterior, or NUTS where that cannot be trusted. `options` are those of NUTS."""
     draws = whole("draws", options.get("draws", 1000)) * whole("chains", options.get("chains", 4))
     chosen = draws if options.keys() & {"draws", "chains"} else None
@@ -33,7 +32,7 @@ def _automatic(
     return fast if fast.converged else sample(problem, seed, progressbar, **options)
 
 
-METHODS: dict[str, Callable[..., Fit]] = {
+METHODS: dict[str, Callable[..., Draws]] = {
     "bayes": sample,
     "laplace": fast_posterior,
     "auto": _automatic,
@@ -49,32 +48,20 @@ def options_of(method: str) -> list[str]:
     return own + options_of("bayes") if method == "auto" else own
 
 
-def fit_quietly(
-    model: Model, data: Data, method: str, seed: int, progressbar: bool = False, **options: Any
-) -> Fit:
-    """Fit, and leave the warnings in the fit."""
+def solve(
+    model: Spec, data: Data, method: str, seed: int, progressbar: bool, options: Mapping[str, Any]
+) -> tuple[Problem, Draws]:
     one_of("method", method, METHODS)
     for name in options:
         one_of(f"option of method {method}", name, options_of(method))
     problem = posed(model, data, bayesian=method not in CLASSICAL)
-    fit = METHODS[method](replace(problem, cautions=()), seed, progressbar, **options)
-    return replace(fit, messages=(*fit.messages, *problem.cautions))
+    draws = METHODS[method](problem, seed, progressbar, **options)
+    # In the draws they are saved, and in the problem they would be said twice.
+    cautioned = replace(draws, messages=(*draws.messages, *problem.cautions))
+    return replace(problem, cautions=()), cautioned
 
 
-def fit(
-    model: Model,
-    data: Data,
-    method: str,
-    random_seed: int | None,
-    progressbar: bool,
-    options: Mapping[str, Any],
-) -> Fit:
-    result = fit_quietly(model, data, method, seed_of(random_seed), progressbar, **options)
-    warn(result.warnings, depth=2)
-    return result
-
-
-def to_pymc(model: Model, data: Data) -> Any:
+def to_pymc(model: Spec, data: Data) -> Any:
     """Centre the effects if the readings say more about them than the population does."""
     problem = posed(model, data)
     warn(problem.cautions, depth=2)

@@ -8,14 +8,14 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.display import exact, figure
 from bayes_adt.engines.peak import peak_of
 from bayes_adt.errors import InputError
-from bayes_adt.spec.base import Model
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.problem import Problem
 
 _MOST_ERRORS = 2.0
 """The standard errors by which the estimated start may miss the round one."""
 
 
-def posed(model: Model, data: Data, bayesian: bool = True) -> Problem:
+def posed(model: Spec, data: Data, bayesian: bool = True) -> Problem:
     """The problem to fit. A round start stands only if the data, free to differ, agree with it."""
     problem = Problem.of(model, data, bayesian)
     if not problem.round_start:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize
 
 from bayes_adt.backend import NUMPY, Array, Values
-from bayes_adt.spec.base import Model
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.families import NOISES
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.problem import Problem
@@ -12,7 +12,7 @@ from bayes_adt.spec.problem import Problem
 _MOST_UNITS = 300
 
 
-def typical_path(model: Model, obs: Observations, p: Values) -> Array:
+def typical_path(model: Spec, obs: Observations, p: Values) -> Array:
     """The path of a unit with no effects, at each reading: one column a draw of `p`."""
     centres = model.population.centres(NUMPY, p, obs.log_slowing(NUMPY, model.law, p))
     return model.path(NUMPY, obs, p, centres)["mean"][:, 0]
@@ -64,7 +64,7 @@ def starting_point(problem: Problem) -> Array:
     return point
 
 
-def _scatter(model: Model, obs: Observations, p: Values) -> dict[str, float]:
+def _scatter(model: Spec, obs: Observations, p: Values) -> dict[str, float]:
     """Rough spreads, from stretching the common curve to each unit."""
     path = typical_path(model, obs, p)[:, 0]
     initial = p["initial"]

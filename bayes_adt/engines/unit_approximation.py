@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
 from bayes_adt.numerics import ascent, derivatives, map_eigenvalues, stencil
-from bayes_adt.spec.base import Model
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.population import (
@@ -83,7 +83,7 @@ def join(blocks: list[UnitApproximation]) -> UnitApproximation:
     return replace(blocks[0], **parts)
 
 
-def shared_coordinates(model: Model, space: Space, obs: Observations) -> tuple[int, ...]:
+def shared_coordinates(model: Spec, space: Space, obs: Observations) -> tuple[int, ...]:
     """The parameters that enter a unit's likelihood directly, and not only through its effects."""
     population = model.population
     indirect = {*population.effects, *population.spreads, *population.correlations.values()}
@@ -92,14 +92,14 @@ def shared_coordinates(model: Model, space: Space, obs: Observations) -> tuple[i
     return tuple(k for k, name in enumerate(space.names) if name not in indirect)
 
 
-def frame(model: Model, xp: Backend, obs: Observations, p: Values) -> tuple[Vector, Matrix]:
+def frame(model: Spec, xp: Backend, obs: Observations, p: Values) -> tuple[Vector, Matrix]:
     """The centres and the covariance's factor of the unit effects."""
     population = model.population
     return population.centres(xp, p, obs.log_slowing(xp, model.law, p)), population.factor(xp, p)
 
 
 def locate(
-    model: Model,
+    model: Spec,
     space: Space,
     obs: Observations,
     coordinates: Array,

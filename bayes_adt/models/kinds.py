@@ -1,13 +1,122 @@
-"""The kinds of model, by their names in study files and saved fits."""
+"""The kinds of model. Their formulas are in `spec/kinds`."""
 
-from bayes_adt.spec.base import Model
-from bayes_adt.spec.kinds.destructive import DestructiveModel
-from bayes_adt.spec.kinds.diffusion import DiffusionModel
-from bayes_adt.spec.kinds.gamma import GammaModel
-from bayes_adt.spec.kinds.inverse_gaussian import InverseGaussianModel
-from bayes_adt.spec.kinds.path import PathModel
-from bayes_adt.spec.kinds.reciprocal_weibull import ReciprocalWeibullModel
-from bayes_adt.spec.kinds.wiener import WienerModel
+from bayes_adt.models.model import Model
+from bayes_adt.spec.kinds.destructive import DestructiveSpec
+from bayes_adt.spec.kinds.diffusion import DiffusionSpec
+from bayes_adt.spec.kinds.gamma import GammaSpec
+from bayes_adt.spec.kinds.inverse_gaussian import InverseGaussianSpec
+from bayes_adt.spec.kinds.path import PathSpec
+from bayes_adt.spec.kinds.reciprocal_weibull import ReciprocalWeibullSpec
+from bayes_adt.spec.kinds.wiener import WienerSpec
+
+
+class PathModel(Model, PathSpec):
+    """Each unit follows its own smooth path, and readings scatter about it.
+
+    The time scale and the shape's parameters differ between units, with correlated lognormal
+    effects. A unit fails when its path, not a noisy reading, crosses the threshold. `Model` lists
+    the options.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> model = adt.PathModel("weibull_exponential", stress={"milliamps": "power"})
+    >>> fit = model.fit(adt.example("led").data, method="mle")
+    >>> fit.converged
+    True
+    """
+
+
+class ReciprocalWeibullModel(PathModel, ReciprocalWeibullSpec):
+    """Smooth paths with one exponent for all units, and a Weibull time scale, so life is Weibull.
+
+    The defaults are the thesis's `ln y = −rate·t^exponent + noise`. `time_scale` is the Weibull
+    scale and `weibull_shape` the shape, of life too. `fixed={"exponent": ...}` makes the exponent
+    known; `rates="lognormal"` swaps the Weibull for a lognormal. `Model` lists the other options.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> model = adt.ReciprocalWeibullModel(stress={"volts": "power"}, fixed={"exponent": 0.65})
+    """
+
+
+class DiffusionModel(Model, DiffusionSpec):
+    """Tseng and Peng's diffusion: an increment's variance is proportional to the mean's change.
+
+    `unit_effects=False` is the paper's model. By default each unit also has its own time scale;
+    without that, differences between units pass for diffusion and shorten the life.
+    `noise="normal"` adds reading noise. `Model` lists the other options.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> model = adt.DiffusionModel(
+    ...     "weibull_exponential",
+    ...     stress={"milliamps": "power", "celsius": "arrhenius"},
+    ...     interactions=[("milliamps", "celsius")],
+    ...     unit_effects=False,
+    ... )
+    """
+
+
+class WienerModel(Model, WienerSpec):
+    """A Wiener process on the shape's time scale, with a drift that differs by unit.
+
+    The reading is `initial ± (drift·D + volatility·B(D))`, where D is the mean path's distance
+    from the initial value and B is Brownian motion. `drift` is lognormal with median 1. Readings
+    may go up and down. `noise="normal"` adds reading noise; `Model` lists the other options.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> model = adt.WienerModel("power", stress={"celsius": "arrhenius"}, unit_effects=False)
+    """
+
+
+class GammaModel(Model, GammaSpec):
+    """A gamma process: wear that accumulates in many small jumps and never recovers.
+
+    By default each unit has its own time scale. `Model` lists the options.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> model = adt.GammaModel("linear", unit_effects=False)
+    """
+
+
+class InverseGaussianModel(Model, InverseGaussianSpec):
+    """An inverse Gaussian process: like the gamma process, with more skewed increments.
+
+    By default each unit has its own time scale. `Model` lists the options.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> model = adt.InverseGaussianModel("power", stress={"load": "power"})
+    """
+
+
+class DestructiveModel(Model, DestructiveSpec):
+    """Specimens that are read once, such as by breaking them.
+
+    `noise` is the scatter between specimens, and the share failed at a time is the share of that
+    scatter beyond the threshold. Specimens at time zero are baselines, whatever their stress.
+    Readings may be censored. If the data have a batch column, each batch has its own initial
+    value: `batch_effects` may be False, or list "initial" and "time_scale". `Model` lists the
+    other options.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> stress = {"celsius": "arrhenius"}
+    >>> model = adt.DestructiveModel("exponential", stress=stress, noise="lognormal")
+    >>> fit = model.fit(adt.example("nelson").data, method="mle")
+    >>> round(fit.estimates["activation_energy[celsius]"], 3)
+    1.417
+    """
+
 
 KINDS: dict[str, type[Model]] = {
     model.kind: model
@@ -21,3 +130,4 @@ KINDS: dict[str, type[Model]] = {
         DestructiveModel,
     )
 }
+"""By their names in study files and saved fits."""

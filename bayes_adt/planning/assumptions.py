@@ -12,7 +12,7 @@ from bayes_adt.errors import InputError
 from bayes_adt.models.fit import Fit
 from bayes_adt.priors import Prior
 from bayes_adt.results.checks.findings import Checks
-from bayes_adt.spec.base import Model
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.first_look import Scales
 from bayes_adt.spec.life.failure import Use
 from bayes_adt.spec.parameters import Space
@@ -24,7 +24,7 @@ Assumed = Fit | Mapping[str, float | Prior]
 
 @dataclass(frozen=True, eq=False)
 class Assumptions:
-    model: Model
+    model: Spec
     space: Space
     centre: Values
     """The planning values."""
@@ -32,7 +32,7 @@ class Assumptions:
     uncertain: bool
 
     @classmethod
-    def of(cls, model: Model, assumed: Assumed) -> "Assumptions":
+    def of(cls, model: Spec, assumed: Assumed) -> "Assumptions":
         if isinstance(assumed, Fit):
             return cls._of_pilot(assumed)
         if not isinstance(assumed, Mapping):
@@ -67,10 +67,14 @@ class Assumptions:
 
     @classmethod
     def _of_pilot(cls, pilot: Fit) -> "Assumptions":
-        pilot.parameter_draws(np.random.default_rng(0), 1)  # refuses a fit that cannot simulate
+        pilot.best.parameter_draws(
+            np.random.default_rng(0), 1
+        )  # refuses a fit that cannot simulate
         model = pilot.model.without_batches()
-        space = space_of(model, pilot.problem.scales, bayesian=False)
-        return cls(model, space, {**space.fixed, **pilot.estimates}, pilot.parameter_draws, True)
+        space = space_of(model, pilot.best.problem.scales, bayesian=False)
+        return cls(
+            model, space, {**space.fixed, **pilot.estimates}, pilot.best.parameter_draws, True
+        )
 
 
 def pilot_doubts(assumed: Assumed, threshold: float | str, at: Use) -> tuple[Checks, list[str]]:

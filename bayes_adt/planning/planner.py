@@ -24,7 +24,7 @@ from bayes_adt.planning.precision import Criterion, Question
 from bayes_adt.planning.rehearsal import Rehearsal
 from bayes_adt.planning.search import Found, Search
 from bayes_adt.planning.three_point import assumed_plan
-from bayes_adt.spec.base import Model
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.first_look import Scales
 from bayes_adt.spec.life.distributions import pick
 from bayes_adt.spec.life.failure import Target, Threshold, Use
@@ -62,7 +62,7 @@ class Planner:
     True
     """
 
-    model: Model
+    model: Spec
     assumed: Assumed
     _: KW_ONLY
     threshold: float | str
@@ -89,7 +89,7 @@ class Planner:
         return Question(Target.of(self.target), Threshold.of(self.threshold), self.at)
 
     @cached_property
-    def analysis(self) -> Model:
+    def analysis(self) -> Spec:
         """The user's model, with its open choices settled once, and not by each simulated test."""
         truth = self.assumptions.model
         model = self.model.without_batches()

@@ -10,11 +10,10 @@ from bayes_adt.data.plan import Cell, Plan
 from bayes_adt.engines.information import cell_information
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Delta
-from bayes_adt.spec.base import Model
-from bayes_adt.spec.life.distributions import InUse
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.life.failure import Target, Threshold, Use
 from bayes_adt.spec.parameters import Space
-from bayes_adt.spec.problem import clock
+from bayes_adt.spec.problem import life_in_use
 
 _RIDGE = 1e-8
 HOPELESS = 20.0
@@ -29,17 +28,15 @@ class Question:
     threshold: Threshold
     at: Use
 
-    def values(self, model: Model, p: Values) -> Array:
-        return self.target.values(
-            InUse(model.life_at_reference(p, self.threshold), clock(model, p, self.at))
-        )
+    def values(self, model: Spec, p: Values) -> Array:
+        return self.target.values(life_in_use(model, p, self.threshold, self.at))
 
 
 @dataclass(frozen=True, eq=False)
 class Criterion:
     """The standard error of the log target, averaged over some parameter values."""
 
-    model: Model
+    model: Spec
     space: Space
     points: Array
     targets: Array
@@ -49,7 +46,7 @@ class Criterion:
 
     @classmethod
     def of(
-        cls, model: Model, space: Space, question: Question, p: Values, prior: Array | None = None
+        cls, model: Spec, space: Space, question: Question, p: Values, prior: Array | None = None
     ) -> "Criterion":
         points = space.coordinates(p).reshape(len(space.free), -1).T
         values = question.values(

@@ -13,7 +13,8 @@ from bayes_adt.errors import InputError
 from bayes_adt.intervals import half_width
 from bayes_adt.models.fit import Fit
 from bayes_adt.planning.precision import Question
-from bayes_adt.spec.base import Model
+from bayes_adt.results.part import Part
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.simulation import layout, simulated
 
@@ -31,8 +32,8 @@ class Result(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rehearsal:
-    truth: Model
-    analysis: Model
+    truth: Spec
+    analysis: Spec
     question: Question
     ci_prob: float
     required: float | None
@@ -64,13 +65,14 @@ class Rehearsal:
     def __call__(self, task: tuple[Plan, Values, int]) -> Result:
         plan, p, seed = task
         try:
-            fit = rehearsed(Problem.of(self.analysis, self.data(plan, p, seed)), seed, _DRAWS, p)
+            problem = Problem.of(self.analysis, self.data(plan, p, seed))
+            fit = Fit.of(Part(problem, rehearsed(problem, seed, _DRAWS, p)))
             return self.result(fit) if fit.diagnostics["reliable"] else Result()
         except (InputError, np.linalg.LinAlgError):
             return Result()
 
 
-def _first_units(model: Model, count: int, seed: list[int]) -> np.ndarray:
+def _first_units(model: Spec, count: int, seed: list[int]) -> np.ndarray:
     """Standard effects (effect, unit), of which the first units do not depend on `count`."""
     size = len(model.population.effects)
     streams = np.random.default_rng(seed).spawn(size)

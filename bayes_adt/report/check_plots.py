@@ -13,7 +13,7 @@ from bayes_adt.results.checks.residuals import Residuals
 
 def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """Standardised residuals against time, with each cell's mean, which should stay near zero."""
-    found, data = Residuals(fit), fit.data
+    found, data = Residuals(fit.best), fit.data
     ax, rows = style.axes(ax), found.obs.rows
     cell = data.cell[data.unit[rows]]
     for k, name in enumerate(data.cell_names):
@@ -50,13 +50,13 @@ def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
 
 def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes | None = None) -> Axes:
     """One parameter's posterior and its prior; by default the first stress effect."""
-    if not fit.bayesian:
+    if not fit.best.bayesian:
         raise InputError("A classical fit has no prior and no posterior.")
-    free = {each.name: each for each in fit.problem.space.free}
+    free = {each.name: each for each in fit.best.problem.space.free}
     usual = next((name for name in fit.model.law.coefficients if name in free), next(iter(free)))
     name = fit.model.full_name(parameter or usual, free)
     ax = style.axes(ax)
-    draws = fit.points[name]
+    draws = fit.best.points[name]
     prior = free[name].prior
     low, high = np.quantile(draws, [0.001, 0.999])
     ends = [

@@ -9,11 +9,10 @@ from bayes_adt.backend import Array, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Cell, Plan
 from bayes_adt.engines.classical.life_regression import regress
-from bayes_adt.engines.classical.two_stage import TwoStageFit
-from bayes_adt.engines.methods import fit_quietly
+from bayes_adt.engines.classical.two_stage import TwoStageDraws
 from bayes_adt.errors import one_of
 from bayes_adt.intervals import quantiles, tails
-from bayes_adt.models.fit import Fit
+from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.report import style
 from bayes_adt.spec.life.failure import Threshold, Use, describe_use
 from bayes_adt.spec.problem import clock
@@ -87,7 +86,7 @@ def paths(
             style.band(
                 ax,
                 times,
-                _new_unit_band(fit, smooth, fit.parameter_draws(rng, _DRAWS), rng),
+                _new_unit_band(fit, smooth, fit.best.parameter_draws(rng, _DRAWS), rng),
                 k,
                 None,
             )
@@ -95,7 +94,9 @@ def paths(
         _threshold_line(
             ax,
             Threshold.of(threshold),
-            fit.problem.scales.level if fit else float(np.nanmedian(data.value[data.first_row])),
+            fit.best.problem.scales.level
+            if fit
+            else float(np.nanmedian(data.value[data.first_row])),
         )
     title = (
         "Readings"
@@ -113,19 +114,19 @@ def extrapolation(
     """A new unit's readings in use, out to failure, beside the length of the test."""
     ax = style.axes(ax)
     rng = np.random.default_rng(0)
-    checked = fit.problem.threshold(threshold)
+    checked = fit.best.problem.threshold(threshold)
     life = fit.life_of(checked, at)
-    duration = fit.problem.scales.duration
+    duration = fit.best.problem.scales.duration
     lives = np.array([life.estimate(name) for name in ("B10", "B50")])
     end = 1.15 * np.max(lives[np.isfinite(lives)], initial=0) or 10 * duration
-    p = dict(fit.parameter_draws(rng, _DRAWS))
+    p = dict(fit.best.parameter_draws(rng, _DRAWS))
     p["time_scale"] = p["time_scale"] * np.exp(-clock(fit.model, p, at).log_speed)
     times = end * np.linspace(0, 1, 60) ** 1.5
     found = _new_unit_band(
         fit, Cell(fit.model.reference or {}, units=1, inspection_times=times.tolist()), p, rng
     )
     style.band(ax, times, found, 0, "a new unit: median\nand 90 % band")
-    start = fit.problem.scales.level
+    start = fit.best.problem.scales.level
     level = checked.level(start)
     ax.axvspan(
         0, min(duration, end), color="0.5", alpha=0.2, linewidth=0, label="length of the test"
@@ -153,11 +154,10 @@ def extrapolation(
 
 def _unit_log_lives(fit: Fit, threshold: Threshold) -> Array:
     """When each unit's own least-squares curve crosses the threshold, at its own stress."""
-    curves = (
-        fit if isinstance(fit, TwoStageFit) else fit_quietly(fit.model, fit.data, "two_stage", 0)
-    )
-    assert isinstance(curves, TwoStageFit)
-    return np.where(curves.stage.curves.fitted, curves.log_crossings(threshold), np.nan)
+    source = fit if fit.method == "two_stage" else fit_quietly(fit.model, fit.data, "two_stage", 0)
+    draws = source.best.draws
+    assert isinstance(draws, TwoStageDraws)
+    return np.where(draws.stage.curves.fitted, draws.log_crossings(threshold), np.nan)
 
 
 def life_stress(
@@ -171,14 +171,14 @@ def life_stress(
     """B10 and B50 against one stress, on its link's axis, with any others at their use levels."""
     law = fit.model.law
     data = fit.data
-    checked = fit.problem.threshold(threshold)
+    checked = fit.best.problem.threshold(threshold)
     use = law.condition(at)
     name = stress or next(iter(law.stresses), "")
     one_of("stress", name, law.stresses)
     ax, link = style.axes(ax), law.stresses[name]
     marks = np.unique([use[name], *data.stress[name][data.elapsed > 0]])
     grid = np.linspace(link.transform(marks[0]), link.transform(marks[-1]), 30)
-    source, reference = fit.at_reference(checked)
+    source, reference = fit.best.in_use(checked, law.reference)
     for k, (target, share) in enumerate((("B50", 0.5), ("B10", 0.1))):
         log_life = reference.log_quantile(share)
         lives = (
@@ -195,7 +195,7 @@ def life_stress(
     ax.set_yscale("log")
     if fit.model.has_paths and not data.stepped.any() and not data.censored.any():
         own = {n: data.stress[n][data.last_row] for n in law.stresses}
-        p = {**fit.problem.space.fixed, **fit.estimates}
+        p = {**fit.best.problem.space.fixed, **fit.estimates}
         moved = law.log_slowing(p, use | {name: own[name]}, data.n_units) - law.log_slowing(
             p, own, data.n_units
         )
@@ -228,7 +228,7 @@ def probability(
     """Each unit's own crossing time on "lognormal" or "weibull" paper, by cell."""
     one_of("distribution", distribution, ("lognormal", "weibull"))
     weibull, data = distribution == "weibull", fit.data
-    lives = _unit_log_lives(fit, fit.problem.threshold(threshold))
+    lives = _unit_log_lives(fit, fit.best.problem.threshold(threshold))
     ax = style.axes(ax)
 
     def score(share: Array) -> Array:

@@ -7,10 +7,10 @@ import numpy as np
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
 from bayes_adt.engines.marginal import effects_given
-from bayes_adt.models.fit import Fit
+from bayes_adt.results.part import Part
 
 
-def forecast(fit: Fit, data: Data, hidden: Array, draws: int, rng: np.random.Generator) -> Array:
+def forecast(fit: Part, data: Data, hidden: Array, draws: int, rng: np.random.Generator) -> Array:
     """Draws of the rows of `data` where `hidden` is true, given each unit's other readings.
 
     The result has one row for each hidden row, and one column a draw.
@@ -19,7 +19,7 @@ def forecast(fit: Fit, data: Data, hidden: Array, draws: int, rng: np.random.Gen
     known = replace(data, value=np.where(hidden, np.nan, data.value))
     used = model.usable(known)[0]
     history = model.observations(known, used)
-    effects = list(effects_given(model, fit.problem.space, history, p, rng)[:, :, None])
+    effects = list(effects_given(model, fit.space, history, p, rng)[:, :, None])
     obs = model.observations(known, used | hidden)
     values = np.empty((len(hidden), draws))
     with np.errstate(over="ignore", divide="ignore"):

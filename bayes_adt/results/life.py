@@ -56,9 +56,9 @@ class Life(Shown):
     intervals: Intervals
     columns: Columns
     log_acceleration: Callable[[Condition], Array]
-    _parameters: Callable[[float], pd.DataFrame]
+    parameter_table: Callable[[float], pd.DataFrame]
     cautions: Callable[["Life"], Sequence[str]]
-    _cache: dict[Target, Array] = field(default_factory=dict)
+    _cache: dict[Target, Array] = field(default_factory=dict, init=False)
 
     def values(self, target: str | Target) -> Array:
         target = Target.of(target)
@@ -161,7 +161,7 @@ class Life(Shown):
 
     def parameters(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """The parameters behind this life. For `two_stage` they depend on the threshold."""
-        return self._parameters(ci_prob)
+        return self.parameter_table(ci_prob)
 
     @cached_property
     def never(self) -> Estimate:

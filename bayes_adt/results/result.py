@@ -1,101 +1,126 @@
-"""A weighted average of fits, whose intervals carry their disagreement."""
+"""`Result`: weighted parts. Each gives draws in proportion to its weight."""
 
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
-from bayes_adt.display import Block, Shown, warning_lines
-from bayes_adt.errors import warn
-from bayes_adt.intervals import Posterior
-from bayes_adt.models.fit import Fit
-from bayes_adt.results.checks.findings import Checks, Finding
+from bayes_adt.errors import NOT_CONVERGED
+from bayes_adt.results.checks.findings import Checks, Finding, check
 from bayes_adt.results.forecast import forecast
 from bayes_adt.results.life import Life
+from bayes_adt.results.part import Part
 from bayes_adt.spec.base import draw_count
 from bayes_adt.spec.life.distributions import Pooled
 from bayes_adt.spec.life.failure import Threshold, Use
-
-if TYPE_CHECKING:
-    import xarray as xr
+from bayes_adt.spec.simulation import new_readings
 
 _DRAWS = 4000
 _WARNS_FROM = 0.1
-"""A fit's own cautions are repeated if it has this much weight, or half that of the best."""
-
-
-def _attributed(messages: Mapping[str, Sequence[str]]) -> list[str]:
-    """Each message once, with the names of the fits that give it."""
-    distinct = dict.fromkeys(message for each in messages.values() for message in each)
-    return [
-        f"{message} ({'; '.join(name for name in messages if message in messages[name])})"
-        for message in distinct
-    ]
+"""A part's own cautions are repeated if it has this much weight, or half that of the best."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Average(Shown):
-    """The fits of a comparison, pooled: each gives draws in proportion to its weight."""
-
-    fits: Mapping[str, Fit]
+class Result:
+    parts: Mapping[str, Part]
+    """By name. The one part of a single fit has none."""
     weights: Mapping[str, float]
     random_seed: int
 
-    method = "average"
+    @property
+    def is_average(self) -> bool:
+        return "" not in self.parts
 
-    def _shares(self, draws: int) -> dict[str, int]:
-        """Whole draws that sum to `draws`, for the fits that get any."""
-        marks = np.round(np.cumsum([self.weights[name] for name in self.fits]) * draws).astype(int)
-        return {
-            name: int(n) for name, n in zip(self.fits, np.diff(marks, prepend=0), strict=True) if n
-        }
-
-    @cached_property
-    def _parts(self) -> dict[str, Fit]:
-        rng = np.random.default_rng(self.random_seed)
-        size = min(_DRAWS, max(draw_count(fit.points) for fit in self.fits.values()))
-        return {
-            name: replace(
-                self.fits[name],
-                points=self.fits[name].parameter_draws(rng, count),
-                intervals=Posterior(),
-                sampled_effects=None,
-            )
-            for name, count in self._shares(size).items()
-        }
+    @property
+    def best(self) -> Part:
+        """The part with the most weight."""
+        return self.parts[max(self.parts, key=self.weights.__getitem__)]
 
     @property
     def data(self) -> Data:
-        return next(iter(self.fits.values())).data
+        return self.best.data
+
+    @property
+    def method(self) -> str:
+        return "average" if self.is_average else self.best.draws.method
 
     @property
     def converged(self) -> bool:
-        return all(fit.converged for fit in self._parts.values())
-
-    def _heeded(self) -> list[str]:
-        least = min(_WARNS_FROM, max(self.weights.values()) / 2)
-        return [
-            n for n, fit in self._parts.items() if self.weights[n] >= least or not fit.converged
-        ]
+        return all(part.converged for part in self.drawn.values())
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(_attributed({name: self.fits[name].warnings for name in self._heeded()}))
+        """Everything that qualifies this fit."""
+        return tuple(_attributed({name: part.warnings for name, part in self._heeded.items()}))
 
-    def check(self, *, threshold: float | str | None = None, at: Use = None) -> Checks:
-        """As a fit's `check`, on the fits that carry weight.
+    def shares(self, draws: int) -> Iterator[tuple[str, Part, int]]:
+        """Whole draws that sum to `draws`, for the parts that get any."""
+        marks = np.round(np.cumsum([self.weights[name] for name in self.parts]) * draws).astype(int)
+        for (name, part), count in zip(self.parts.items(), np.diff(marks, prepend=0), strict=True):
+            if count:
+                yield name, part, int(count)
 
-        A finding is a problem if it is one for any of them, and has the words of the weightiest.
-        """
-        names = sorted(self._heeded(), key=lambda name: -self.weights[name])
-        each = {name: self.fits[name].check(threshold=threshold, at=at) for name in names}
-        found = []
+    @cached_property
+    def drawn(self) -> Mapping[str, Part]:
+        """The parts, each cut to its share of the points. End to end they are the result's."""
+        if not self.is_average:
+            return self.parts
+        rng = np.random.default_rng(self.random_seed)
+        size = min(_DRAWS, max(draw_count(part.points) for part in self.parts.values()))
+        return {name: part.thinned(rng, count) for name, part, count in self.shares(size)}
+
+    @cached_property
+    def _heeded(self) -> dict[str, Part]:
+        """The parts whose cautions count, the weightiest first."""
+        least = min(_WARNS_FROM, max(self.weights.values()) / 2)
+        names = sorted(self.drawn, key=lambda name: -self.weights[name])
+        parts = self.parts
+        return {n: parts[n] for n in names if self.weights[n] >= least or not parts[n].converged}
+
+    def by_part(self, table_of: Callable[[Part], pd.DataFrame]) -> pd.DataFrame:
+        """A single fit's table; for an average, those of the models with weight, stacked."""
+        if not self.is_average:
+            return table_of(self.best)
+        return pd.concat({name: table_of(self.parts[name]) for name in self.drawn})
+
+    def flagged(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return frame if self.converged else frame.assign(warning=NOT_CONVERGED)
+
+    def life_of(self, threshold: float | str | Threshold, at: Use, **options: Any) -> Life:
+        """The life, with its warnings left in it."""
+        lives = [part.life_of(threshold, at, **options) for part in self.drawn.values()]
+        if not self.is_average:
+            return lives[0]
+
+        def cautions(_: Life) -> list[str]:
+            # The whole part has the draws that its cautions need; its share here may not.
+            whole = {n: part.life_of(threshold, at, **options) for n, part in self._heeded.items()}
+            return _attributed({name: life.cautions(life) for name, life in whole.items()})
+
+        return replace(
+            lives[0],
+            method=self.method,
+            converged=self.converged,
+            distribution=Pooled([life.distribution for life in lives]),
+            log_acceleration=lambda test: np.concatenate([e.log_acceleration(test) for e in lives]),
+            parameter_table=lambda ci_prob: self.by_part(lambda e: e.summary(ci_prob=ci_prob)),
+            cautions=cautions,
+        )
+
+    def checks_of(self, life: Life | None) -> Checks:
+        """For an average, a finding is a problem if it is one for any part with weight."""
+        if not self.is_average:
+            return check(self.best, life)
+        each = {
+            name: check(part, life and part.life_of(life.threshold, life.at))
+            for name, part in self._heeded.items()
+        }
+        found, names = [], list(each)
         for finding in each[names[0]]:
             failed = [name for name in names if each[name][finding.name].problem]
             source, *others = failed or names[:1]
@@ -104,73 +129,25 @@ class Average(Shown):
             found.append(Finding(finding.name, bool(failed), message))
         return Checks(found)
 
-    def life(self, *, threshold: float | str, at: Use = None) -> Life:
-        """As a fit's `life`."""
-        life = self.life_of(Threshold.of(threshold), at)
-        warn(life.warnings)
-        return life
-
-    def life_of(self, threshold: Threshold, at: Use) -> Life:
-        lives = {
-            name: fit.life_of(fit.problem.threshold(threshold), at)
-            for name, fit in self._parts.items()
-        }
-
-        def cautions(_: Life) -> list[str]:
-            # The whole fit has the draws that its cautions need; its share here may not.
-            whole = {name: self.fits[name].life_of(threshold, at) for name in self._heeded()}
-            return _attributed({name: life.cautions(life) for name, life in whole.items()})
-
-        def parameters(ci_prob: float) -> pd.DataFrame:
-            return pd.concat({name: self.fits[name].summary(ci_prob=ci_prob) for name in lives})
-
-        return replace(
-            next(iter(lives.values())),
-            method=self.method,
-            converged=self.converged,
-            distribution=Pooled([life.distribution for life in lives.values()]),
-            log_acceleration=lambda test: np.concatenate(
-                [each.log_acceleration(test) for each in lives.values()]
-            ),
-            _parameters=parameters,
-            cautions=cautions,
-            _cache={},
-        )
-
     def forecast(self, data: Data, hidden: Array, draws: int, rng: np.random.Generator) -> Array:
-        return np.hstack(
-            [
-                forecast(self.fits[name], data, hidden, n, rng)
-                for name, n in self._shares(draws).items()
-            ]
-        )
+        """Draws of the rows of `data` where `hidden` is true, given each unit's other readings."""
+        shares = self.shares(draws)
+        return np.hstack([forecast(part, data, hidden, count, rng) for _, part, count in shares])
 
-    def _pooled(self) -> "xr.Dataset":
-        """Each draw's model, by its place in `fits`, and the parameters that all share."""
-        import xarray as xr
+    def replicated(self, draws: int, new_units: bool, rng: np.random.Generator) -> Array:
+        """The test's rows simulated again, one column a draw."""
+        found = []
+        for _, part, count in self.shares(draws):
+            p = part.parameter_draws(rng, count)
+            effects = None if new_units else list(part.effects_given(rng, p)[:, :, None])
+            found.append(new_readings(part.model, p, part.data, rng, effects))
+        return np.hstack(found)
 
-        parts = self._parts
-        names = [
-            n
-            for n in next(iter(parts.values())).estimates
-            if all(n in fit.estimates for fit in parts.values())
-        ]
-        draws = {
-            name: np.concatenate([fit.points[name] for fit in parts.values()]) for name in names
-        }
-        draws["model"] = np.concatenate(
-            [np.full(draw_count(fit.points), list(self.fits).index(n)) for n, fit in parts.items()]
-        )
-        return xr.Dataset(
-            {name: Posterior().labelled(values, name) for name, values in draws.items()}
-        )
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write every fit and its weight to one netCDF file, which `bayes_adt.load` reads."""
-        from bayes_adt.results.storage.layout import save
-
-        save(self, path)
-
-    def blocks(self) -> list[Block]:
-        weights: Any = pd.Series(self.weights).map("{:.2f}".format)
-        return ["Average of models", weights.to_frame("weight"), *warning_lines(self.warnings)]
+def _attributed(messages: Mapping[str, Sequence[str]]) -> list[str]:
+    """Each message once, with the names of the parts that give it."""
+    found = []
+    for message in dict.fromkeys(message for each in messages.values() for message in each):
+        names = "; ".join(name for name in messages if message in messages[name])
+        found.append(f"{message} ({names})" if names else message)
+    return found

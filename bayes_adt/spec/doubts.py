@@ -7,14 +7,14 @@ import numpy as np
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import figure
 from bayes_adt.errors import some
-from bayes_adt.spec.base import Model
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.first_look import CLEAR, UnitLines
 
 _FLAT_SHARE = 0.1
 """A unit is flat if it moves by less than this share of what its cell's median unit does."""
 
 
-def about_layout(model: Model, data: Data) -> Iterator[str]:
+def about_layout(model: Spec, data: Data) -> Iterator[str]:
     if not model.has_paths:
         return
     if len(data.cell_names) == data.n_units > 1:
@@ -33,7 +33,7 @@ def about_layout(model: Model, data: Data) -> Iterator[str]:
         )
 
 
-def about_unused(model: Model, data: Data, bayesian: bool) -> Iterator[str]:
+def about_unused(model: Spec, data: Data, bayesian: bool) -> Iterator[str]:
     if data.batch is not None and not model.uses_batches and len(np.unique(data.batch)) > 1:
         yield (
             f"Kind {model.kind} does not use the batch column {data.columns.batch!r}. It takes all "
@@ -51,7 +51,7 @@ def about_unused(model: Model, data: Data, bayesian: bool) -> Iterator[str]:
         yield "`initial_values` is not used, because `initial` is not 'per_unit'."
 
 
-def about_flat_units(model: Model, data: Data, threshold: float) -> Iterator[str]:
+def about_flat_units(model: Spec, data: Data, threshold: float) -> Iterator[str]:
     """Units that stand still in a cell whose other units plainly degrade."""
     if not model.has_paths or len(data.cell_names) > data.n_units / 3:
         return

@@ -12,9 +12,9 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.display import exact, figure
 from bayes_adt.errors import InputError, number, one_of
 from bayes_adt.spec import doubts, first_look, units_of_measure
-from bayes_adt.spec.base import Model, draw_count
+from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.first_look import Scales
-from bayes_adt.spec.life.distributions import Clock
+from bayes_adt.spec.life.distributions import Clock, InUse, LifeDistribution
 from bayes_adt.spec.life.failure import Threshold, Use
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.parameters import Space
@@ -24,21 +24,21 @@ from bayes_adt.spec.parameters import Space
 class Problem:
     """A model with no choice left open, and the data to fit it to."""
 
-    model: Model
+    model: Spec
     data: Data
     notes: tuple[str, ...] = ()
     """The choices that were taken from the data."""
     bayesian: bool = True
     """Whether the user's priors count."""
     own_space: Space | None = None
-    """For a method whose parameters are not the model's."""
+    """The parameters and priors as they were saved, in place of today's defaults."""
     cautions: tuple[str, ...] = ()
     """The choices taken from the data that the user must confirm."""
     round_start: bool = False
     """Whether the initial value is a guess, which a fit has yet to test."""
 
     @classmethod
-    def of(cls, model: Model, data: Data, bayesian: bool = True, check: bool = True) -> "Problem":
+    def of(cls, model: Spec, data: Data, bayesian: bool = True, check: bool = True) -> "Problem":
         if not isinstance(data, Data):
             raise InputError(f"Give data from bayes_adt.read, not a {type(data).__name__}.")
         if not data.inspection_times.size:
@@ -136,7 +136,7 @@ class Problem:
         ]
 
 
-def with_reference(model: Model, data: Data) -> Model:
+def with_reference(model: Spec, data: Data) -> Spec:
     """Check the data's stresses, and take the reference stress from them unless it is given."""
     aged = data.elapsed > 0
     for name, stress in model.law.stresses.items():
@@ -163,7 +163,7 @@ def with_reference(model: Model, data: Data) -> Model:
     return replace(model, reference=centre)
 
 
-def tested_conditions(model: Model, data: Data) -> Array:
+def tested_conditions(model: Spec, data: Data) -> Array:
     aged = data.elapsed > 0
     changes = aged & np.append(True, ~aged[:-1])
     for levels in data.stress.values():
@@ -173,7 +173,7 @@ def tested_conditions(model: Model, data: Data) -> Array:
     return np.unique(design, axis=0) if design.size else design[:1]
 
 
-def check_identified(model: Model, conditions: Array, bayesian: bool) -> None:
+def check_identified(model: Spec, conditions: Array, bayesian: bool) -> None:
     """Refuse stress effects that neither the tested levels nor the user pins down."""
     given = {*model.fixed, *(model.priors if bayesian else ())}
     columns = [np.ones(len(conditions))]
@@ -194,7 +194,7 @@ def check_identified(model: Model, conditions: Array, bayesian: bool) -> None:
             )
 
 
-def space_of(model: Model, scales: Scales, bayesian: bool = True) -> Space:
+def space_of(model: Spec, scales: Scales, bayesian: bool = True) -> Space:
     known, free = model.known(), []
     for parameter in model.parameters(scales):
         if parameter.name in known:
@@ -207,7 +207,7 @@ def space_of(model: Model, scales: Scales, bayesian: bool = True) -> Space:
     return Space(tuple(free), known)
 
 
-def _extent(model: Model, data: Data) -> tuple[float, float]:
+def _extent(model: Spec, data: Data) -> tuple[float, float]:
     level = model.initial if isinstance(model.initial, float) else first_look.starting_level(data)
     change = float(np.nanmax(np.abs(data.value - level)))
     if change == 0:
@@ -215,7 +215,7 @@ def _extent(model: Model, data: Data) -> tuple[float, float]:
     return level, change
 
 
-def _settle(model: Model, data: Data) -> tuple[Model, list[str]]:
+def _settle(model: Spec, data: Data) -> tuple[Spec, list[str]]:
     """Take the direction, the initial value and the path's scale from the data."""
     notes, relative = [], model.path_shape.relative
     if relative and first_look.starting_level(data) <= 0:
@@ -258,9 +258,7 @@ def _settle(model: Model, data: Data) -> tuple[Model, list[str]]:
     return model.settled(data), notes
 
 
-def checked_threshold(
-    model: Model, threshold: float | str | Threshold, initial: float
-) -> Threshold:
+def checked_threshold(model: Spec, threshold: float | str | Threshold, initial: float) -> Threshold:
     threshold = Threshold.of(threshold)
     if threshold.relative and initial == 0:
         raise InputError(
@@ -282,7 +280,7 @@ def checked_threshold(
     return threshold
 
 
-def spells(model: Model, at: Use) -> list[tuple[float, dict[str, float]]]:
+def spells(model: Spec, at: Use) -> list[tuple[float, dict[str, float]]]:
     """Check a use condition or profile, and give it as (duration, condition) spells."""
     if at is None or isinstance(at, Mapping):
         return [(1.0, model.law.condition(at))]
@@ -296,7 +294,14 @@ def spells(model: Model, at: Use) -> list[tuple[float, dict[str, float]]]:
     return [(number("A spell's duration", t, above=0), model.law.condition(c)) for t, c in at]
 
 
-def clock(model: Model, p: Values, at: Use) -> Clock:
+def life_in_use(
+    model: Spec, p: Values, threshold: Threshold, at: Use, **options: Any
+) -> LifeDistribution:
+    """The life at a condition, or under a profile, for each draw of `p`."""
+    return InUse(model.life_at_reference(p, threshold, **options), clock(model, p, at))
+
+
+def clock(model: Spec, p: Values, at: Use) -> Clock:
     """The clock of a use condition or profile, for each draw of `p`."""
     durations, conditions = zip(*spells(model, at), strict=True)
     size = draw_count(p)

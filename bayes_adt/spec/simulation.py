@@ -12,7 +12,7 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Plan
 from bayes_adt.data.read import read
 from bayes_adt.errors import InputError, one_of, some, whole
-from bayes_adt.spec.base import Model, draw_count
+from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.first_look import Scales
 from bayes_adt.spec.population import Vector
 from bayes_adt.spec.problem import Problem, with_reference
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 SIMULATED = "These readings are simulated."
 
 
-def layout(model: Model, design: Plan | Data | pd.DataFrame) -> Data:
+def layout(model: Spec, design: Plan | Data | pd.DataFrame) -> Data:
     """The rows of a design. A row with a missing value is not to be read."""
     if isinstance(design, Plan):
         rows = replace(design, destructive=design.destructive or not model.has_paths).to_data()
@@ -45,13 +45,13 @@ def layout(model: Model, design: Plan | Data | pd.DataFrame) -> Data:
     return _with_starts(model, rows)
 
 
-def _with_starts(model: Model, rows: Data) -> Data:
+def _with_starts(model: Spec, rows: Data) -> Data:
     """Mark every row as one to read, with its unit's start for a process that needs one."""
     starts = getattr(model, "initial_values", None) or [0.0]
     return replace(rows, value=np.resize(starts, rows.n_units)[rows.unit])
 
 
-def complete(model: Model, parameters: Mapping[str, float], rows: Data) -> tuple[Model, Values]:
+def complete(model: Spec, parameters: Mapping[str, float], rows: Data) -> tuple[Spec, Values]:
     """Settle the model's open choices from `parameters`, and check that none is missing."""
     given = dict(parameters)
     if model.initial is None and not model.has_paths and "initial" in given:
@@ -76,7 +76,7 @@ def complete(model: Model, parameters: Mapping[str, float], rows: Data) -> tuple
 
 
 def new_readings(
-    model: Model, p: Values, rows: Data, rng: np.random.Generator, effects: Vector | None = None
+    model: Spec, p: Values, rows: Data, rng: np.random.Generator, effects: Vector | None = None
 ) -> Array:
     """Readings, of new units unless `effects` are given: one column a draw of `p`."""
     obs = model.observations(rows, rows.measured)
@@ -94,7 +94,7 @@ def new_readings(
 
 
 def simulated(
-    model: Model, p: Values, rows: Data, rng: np.random.Generator, effects: Vector | None = None
+    model: Spec, p: Values, rows: Data, rng: np.random.Generator, effects: Vector | None = None
 ) -> Data:
     """One simulated test on the layout of `rows`, with the same detection limits."""
     values = new_readings(model, p, rows, rng, effects)[:, 0]
@@ -109,7 +109,7 @@ def simulated(
 
 
 def simulate(
-    model: Model,
+    model: Spec,
     parameters: Mapping[str, float],
     design: Plan | Data | pd.DataFrame,
     rng: np.random.Generator,
@@ -132,9 +132,7 @@ def labelled_readings(values: Array, data: Data) -> "xr.DataArray":
     )
 
 
-def prior_predictive(
-    model: Model, data: Data, draws: int, rng: np.random.Generator
-) -> "xr.Dataset":
+def prior_predictive(model: Spec, data: Data, draws: int, rng: np.random.Generator) -> "xr.Dataset":
     problem = Problem.of(model, data)
     p = problem.space.draw_prior(rng, whole("draws", draws))
     readings = labelled_readings(new_readings(problem.model, p, data, rng), data)

@@ -9,7 +9,7 @@ from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import exact, figure
 from bayes_adt.priors import REAL
-from bayes_adt.spec.base import Model
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.stress import BOLTZMANN, KILOJOULES_A_MOLE, Stress
 
@@ -44,7 +44,7 @@ def _temperatures(name: str, stress: Stress, data: Data) -> Iterator[str]:
         yield f"{lead}, but looks like kelvin. If it is, set its scale to 'K'."
 
 
-def in_the_model(model: Model, data: Data) -> Iterator[str]:
+def in_the_model(model: Spec, data: Data) -> Iterator[str]:
     for name, stress in model.law.stresses.items():
         if stress.rule.temperature:
             yield from _temperatures(name, stress, data)
@@ -77,7 +77,7 @@ def _use_level(name: str, stress: Stress, use: float, data: Data) -> Iterator[st
 
 
 def in_the_question(
-    model: Model,
+    model: Spec,
     data: Data,
     threshold: Threshold,
     initial: float,

@@ -8,13 +8,12 @@ import pandas as pd
 
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, Shown, exact, intervals, percent, warning_lines
-from bayes_adt.engines.methods import fit_quietly
 from bayes_adt.errors import warn
 from bayes_adt.intervals import on_scale
-from bayes_adt.models.fit import Fit
+from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.parallel import seed_of, tracked
-from bayes_adt.results.checks.findings import Checks, check
-from bayes_adt.spec.base import Model
+from bayes_adt.results.checks.findings import Checks
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.life.failure import Target, Threshold, Use
 from bayes_adt.spec.problem import Problem, spells
 from bayes_adt.stopping.replay import Inspection, Replay
@@ -112,7 +111,7 @@ class Verdict(Shown):
 
 
 def monitor(
-    model: Model,
+    model: Spec,
     data: Data,
     *,
     threshold: float | str,
@@ -189,7 +188,7 @@ def monitor(
         latest.life.warnings if latest.life else ()
     )
     fit = latest.outlook.fit if latest.outlook else None
-    checks = check(fit, latest.life) if fit else Checks([])
+    checks = fit.checks_of(latest.life) if fit else Checks([])
     messages += checks.as_warnings()
     stops = [step.time for step in [*steps[:-1], latest] if step.criterion(rule)]
     warn(messages)

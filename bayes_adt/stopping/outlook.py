@@ -33,7 +33,7 @@ class Outlook:
 
     @cached_property
     def _coordinates(self) -> Array:
-        return self.fit.problem.space.coordinates(self.fit.points)
+        return self.fit.best.problem.space.coordinates(self.fit.best.points)
 
     @cached_property
     def _cells(self) -> list[Cell]:
@@ -43,7 +43,7 @@ class Outlook:
         """The information of the whole test now, and at each of `ends`."""
         cells = [*self._cells, *(continued(c, self.now, end) for end in ends for c in self._cells)]
         model = self.fit.model.without_batches()
-        each = cell_information(model, self.fit.problem.space, point, cells)
+        each = cell_information(model, self.fit.best.problem.space, point, cells)
         each = each * np.array([cell.units for cell in cells])[:, None, None]
         return each.reshape(len(ends) + 1, -1, len(point), len(point)).sum(axis=1)
 

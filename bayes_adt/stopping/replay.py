@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 
 from bayes_adt.data.dataset import Data
-from bayes_adt.engines.methods import fit_quietly
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Estimate, half_width, on_scale
-from bayes_adt.models.fit import Fit
+from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.parallel import seeds
-from bayes_adt.results.forecast import forecast
 from bayes_adt.results.life import Life
-from bayes_adt.spec.base import Model
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.life.failure import Target, Threshold, Use
 from bayes_adt.stopping.outlook import Outlook
 from bayes_adt.stopping.rule import CRITERIA, Evidence, StoppingRule, streaks_after
@@ -59,7 +57,7 @@ class Inspection:
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    model: Model
+    model: Spec
     data: Data
     threshold: Threshold
     at: Use
@@ -90,7 +88,7 @@ class Replay:
 
     def judge(self, fit: Fit, before: Inspection, time: float, closes: bool) -> Inspection:
         rule, target = self.rule, Target.of(self.rule.target)
-        life = fit.life_of(fit.problem.threshold(self.threshold), self.at, **self.life_options)
+        life = fit.life_of(self.threshold, self.at, **self.life_options)
         estimate = life.estimate(rule.target, ci_prob=rule.ci_prob)
         answer = on_scale(life.values(target), target.scale)
         outlook = Outlook(fit, np.clip(answer, *_finite_range(answer)), time)
@@ -114,7 +112,7 @@ class Replay:
         obstacle = ""
         if not fit.diagnostics.get("reliable", fit.converged):
             obstacle = "The fit is unreliable here."
-        elif fit.problem.is_flat:
+        elif fit.best.problem.is_flat:
             obstacle = "The readings show no clear degradation yet."
         met = [holds and not obstacle for holds in evidence.meets(rule)]
         # A verdict that flips from met to missed starts again.
@@ -151,7 +149,7 @@ def _prediction_error(
         return ()
     fit = before.outlook.fit
     try:
-        predicted = forecast(fit, data, new, 128, rng)[plain]
+        predicted = fit.forecast(data, new, 128, rng)[plain]
     except InputError:
         return ()
     both = np.column_stack([data.value[new][plain], predicted])

@@ -15,8 +15,8 @@ from bayes_adt.data.sources import decode, read_bytes
 from bayes_adt.display import Block, Shown
 from bayes_adt.errors import InputError, number, one_of
 from bayes_adt.models.kinds import KINDS
+from bayes_adt.models.model import Model
 from bayes_adt.priors import PRIORS, Prior
-from bayes_adt.spec.base import Model
 from bayes_adt.spec.life.failure import Target, Threshold, Use, describe_use
 from bayes_adt.spec.problem import spells
 from bayes_adt.spec.stress import Stress

@@ -53,10 +53,10 @@ def test_weights_do_not_collapse_when_the_data_cannot_tell():
 def test_leaving_a_unit_out_matches_refitting_without_it():
     data, fit = path_data(), path_fit("laplace")
     without = PATH.fit(data.select(data.unit != 5), **QUIET)
-    marginal = Marginal.of(fit.problem)
-    points = fit.problem.space.coordinates(without.points)
+    marginal = Marginal.of(fit.best.problem)
+    points = fit.best.problem.space.coordinates(without.points)
     density = marginal.by_unit(points, marginal.locate(points.mean(axis=1)))[5]
-    assert leave_one_unit_out(fit)[0][5] == pytest.approx(
+    assert leave_one_unit_out(fit.best)[0][5] == pytest.approx(
         special.logsumexp(density) - np.log(4000), abs=0.1
     )
 

@@ -61,7 +61,7 @@ def test_kinds_that_treat_the_start_differently_are_scored_alike_in_any_order():
 def test_the_score_of_later_readings_divides_out_the_density_of_the_start():
     model, data = own_starts()
     fit = model.fit(data, **FAST)
-    difference = leave_one_unit_out(fit)[0] - leave_one_unit_out(fit, data.time == 0)[0]
+    difference = leave_one_unit_out(fit.best)[0] - leave_one_unit_out(fit.best, data.time == 0)[0]
     p = model.fit(data.select(data.unit != 3), **FAST).points
     starts = p["initial"] * np.exp(
         p["initial_sd"] * special.ndtri(np.arange(0.5, 400) / 400)[:, None]

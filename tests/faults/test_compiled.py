@@ -73,8 +73,12 @@ def test_a_shape_that_no_method_can_use_is_refused_when_built(function):
 
 
 def test_a_shape_for_numpy_alone_still_fits_and_nuts_says_why_not():
-    model = replace(MODEL, shape=adt.CustomShape("mine", lambda xp, age: special.erf(age**0.6)))
-    assert_right(fit(model, "mle"), within=0.3)
+    model = replace(
+        MODEL, shape=adt.CustomShape("mine", lambda xp, age: special.erfc(age**0.6), relative=True)
+    )
+    assert fit(model, "mle").estimates["activation_energy[celsius]"] == pytest.approx(
+        0.35, abs=0.03
+    )
     with pytest.raises(adt.InputError, match="not PyMC"):
         fit(model)
 

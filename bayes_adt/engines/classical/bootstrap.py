@@ -7,23 +7,23 @@ from typing import Any
 import numpy as np
 
 from bayes_adt.backend import Array
+from bayes_adt.engines.draws import Draws
 from bayes_adt.errors import NOT_CONVERGED, InputError, whole
 from bayes_adt.intervals import Bootstrap
-from bayes_adt.models.fit import Fit
 from bayes_adt.parallel import run_all, seeds
 
 LEAST_RESAMPLES = 20
 
 
 def resampled(
-    fit: Fit,
+    fit: Draws,
     refit: Callable[[int], Array | None],
     count: int,
     *,
     progressbar: bool = False,
     cores: int | None = 1,
     client: Any = None,
-) -> Fit:
+) -> Draws:
     """`fit` with bootstrap intervals. `refit(seed)` gives one resample's coordinates, or None."""
     tasks = seeds(fit.random_seed, whole("bootstrap", count, LEAST_RESAMPLES))
     label = "Bootstrap" if progressbar else None
@@ -38,7 +38,7 @@ def resampled(
             f"{lead}{failed} of {count} bootstrap resamples could not be fitted. The intervals "
             "rest on the others, and may be too narrow.",
         )
-    space = fit.problem.space
+    space = fit.space
     points = np.column_stack([space.coordinates(fit.points)[:, 0], *found])
     return replace(
         fit,

@@ -8,12 +8,12 @@ import numpy as np
 
 from bayes_adt.backend import Array
 from bayes_adt.engines.classical.bootstrap import resampled
+from bayes_adt.engines.draws import Draws
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.newton import Mode
 from bayes_adt.engines.peak import climb_again, peak_of, with_enough_nodes
 from bayes_adt.errors import NOT_CONVERGED, InputError, some
 from bayes_adt.intervals import Delta
-from bayes_adt.models.fit import Fit
 from bayes_adt.numerics import map_eigenvalues
 from bayes_adt.priors import Correlation, HalfNormal
 from bayes_adt.spec.parameters import Space
@@ -70,7 +70,7 @@ def maximum_likelihood(
     bootstrap: int | None = None,
     cores: int | None = None,
     client: Any = None,
-) -> Fit:
+) -> Draws:
     space = problem.space
     marginal, mode = _climb(problem)
     spread, held, peaked = covariance(space, mode.curvature)
@@ -89,12 +89,12 @@ def maximum_likelihood(
     log_likelihood = exact.total(
         mode.coordinates[:, None], exact.locate(mode.coordinates, mode.approximation)
     )
-    fit = Fit(
+    fit = Draws(
         method="mle",
         random_seed=seed,
         diagnostics={},
         log_likelihood=float(log_likelihood[0]),
-        problem=problem,
+        space=problem.space,
         points=space.values(Delta.points(mode.coordinates)),
         intervals=Delta(spread),
         messages=tuple(messages),

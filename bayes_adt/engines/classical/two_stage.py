@@ -4,17 +4,15 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from bayes_adt.backend import Array, Values
+from bayes_adt.backend import Array
 from bayes_adt.engines.classical.bootstrap import LEAST_RESAMPLES, resampled
 from bayes_adt.engines.classical.life_regression import regress, regress_by_cell
 from bayes_adt.engines.classical.unit_curves import UnitCurves, unit_curves
+from bayes_adt.engines.draws import Draws
 from bayes_adt.errors import InputError, one_of, some, whole
 from bayes_adt.intervals import Delta
-from bayes_adt.models.fit import Fit
 from bayes_adt.priors import HalfNormal, LogNormal
-from bayes_adt.spec.kinds.path import refuse_options
 from bayes_adt.spec.life.distributions import LifeDistribution, ScaleMixture
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.parameters import Parameter, Space
@@ -34,7 +32,7 @@ class StageTwo:
     bootstrap: int | None
     seed: int
 
-    def fit(self, log_times: Array, scale_name: str, messages: list[str]) -> Fit:
+    def fit(self, log_times: Array, scale_name: str, messages: list[str]) -> Draws:
         problem, keep = self.problem, self.curves.fitted
         model, obs, data = problem.model, problem.observations, problem.data
         coefficients = [each for each in problem.space.free if each.name in model.law.coefficients]
@@ -74,11 +72,11 @@ class StageTwo:
         spread = Parameter("log_spread", HalfNormal(1.0), 1.0)
         free = (Parameter(scale_name, LogNormal(1, 1), 1.0), *coefficients, spread)
         space = Space(free, problem.space.fixed)
-        fit = Fit(
+        fit = Draws(
             method="two_stage",
             random_seed=self.seed,
             diagnostics={"censored_units": int(censored.sum())},
-            problem=replace(problem, own_space=space),
+            space=space,
             points=space.values(Delta.points(point)),
             intervals=Delta(covariance),
             messages=tuple(messages),
@@ -92,57 +90,36 @@ class StageTwo:
         return fit if self.bootstrap is None else resampled(fit, refit, self.bootstrap)
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TwoStageFit(Fit):
-    """Its own parameters are stage two on the time scales; `life` does it on the crossing times."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TwoStageDraws(Draws):
+    """Its own points are stage two on the time scales; a life needs it on the crossing times."""
 
     stage: StageTwo
 
     @classmethod
-    def of(cls, fit: Fit, stage: StageTwo) -> "TwoStageFit":
-        return cls(**{each.name: getattr(fit, each.name) for each in fields(Fit)}, stage=stage)
+    def of(cls, draws: Draws, stage: StageTwo) -> "TwoStageDraws":
+        return cls(**{each.name: getattr(draws, each.name) for each in fields(Draws)}, stage=stage)
 
-    def at_reference(self, threshold: Threshold, **options: Any) -> tuple[Fit, LifeDistribution]:
-        refuse_options(self.model, options)
-        fit = self.stage.fit(self.log_crossings(threshold), "life_scale", list(self.messages))
-        p = fit.points
+    def at_reference(self, threshold: Threshold) -> tuple[Draws, LifeDistribution]:
+        """Stage two on the crossing times, and the life that it gives at the reference stress."""
+        draws = self.stage.fit(self.log_crossings(threshold), "life_scale", list(self.messages))
+        p = draws.points
         location = np.log(p["life_scale"])[:, None]
-        reference = ScaleMixture(location, p["log_spread"], np.ones(1), self.stage.weibull)
-        return fit, reference
+        return draws, ScaleMixture(location, p["log_spread"], np.ones(1), self.stage.weibull)
 
     def log_crossings(self, threshold: Threshold) -> Array:
-        curves = self.stage.curves
-        own = {**curves.common, **curves.own}
-        log_age = self.model.path_shape.log_age_at(threshold.level(own["initial"]), own)
+        """When each unit's own curve reaches the threshold, at its own stress."""
+        curves, problem = self.stage.curves, self.stage.problem
+        own, data = {**curves.common, **curves.own}, problem.data
+        log_age = problem.model.path_shape.log_age_at(threshold.level(own["initial"]), own)
         log_times = own["log_time_scale"] + log_age
-        if (
-            early := curves.fitted & (log_times < np.log(self.data.inspection_times[0]) - _FARTHEST)
-        ).any():
+        early = curves.fitted & (log_times < np.log(data.inspection_times[0]) - _FARTHEST)
+        if early.any():
             raise InputError(
-                f"two_stage: the curves of units {some(self.data.labels[early])} start beyond the "
+                f"two_stage: the curves of units {some(data.labels[early])} start beyond the "
                 "threshold, so they have no life to fit. Use 'mle' or 'bayes'."
             )
         return log_times
-
-    def unit_effects(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
-        curves = self.stage.curves
-        own = {"time_scale": np.exp(np.minimum(curves.own["log_time_scale"], 700)), **curves.own}
-        del own["log_time_scale"]
-        frame = pd.DataFrame(own, index=self.data.labels)[curves.fitted].unstack()
-        frame.index.names = ["parameter", "unit"]
-        return frame.to_frame("estimate").assign(lower=np.nan, upper=np.nan)
-
-    def derived(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
-        if set(self.stage.curves.own) - {"log_time_scale", "initial"}:
-            raise InputError("two_stage has no common shape parameters to derive from. Use 'mle'.")
-        common = {**self.stage.curves.common, **self.points}
-        return Fit.derived(replace(self, points=common), ci_prob=ci_prob)
-
-    def parameter_draws(self, rng: np.random.Generator, size: int) -> Values:
-        raise InputError(
-            "two_stage gives lives, but no model of the readings to predict from. Use "
-            "another method."
-        )
 
 
 def two_stage(
@@ -152,7 +129,7 @@ def two_stage(
     *,
     distribution: str | None = None,
     bootstrap: int | None = None,
-) -> Fit:
+) -> Draws:
     usual = "weibull" if problem.model.population.weibull else "lognormal"
     one_of("life distribution", distribution or usual, ("lognormal", "weibull"))
     if bootstrap is not None:
@@ -170,4 +147,4 @@ def two_stage(
     diagnostics: dict[str, Any] = {"distribution": distribution or usual, "noise": curves.noise}
     diagnostics |= {"resamples": bootstrap} if bootstrap else {}
     # Which units are censored depends on the threshold, so `life` reports that.
-    return TwoStageFit.of(replace(fit, diagnostics=diagnostics, messages=tuple(messages)), stage)
+    return TwoStageDraws.of(replace(fit, diagnostics=diagnostics, messages=tuple(messages)), stage)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from scipy import optimize
 
 from bayes_adt.backend import NUMPY, Array, Values
@@ -22,6 +23,14 @@ class UnitCurves:
     fitted: Array
     """Which units have as many inspections as parameters."""
     noise: float
+
+    def table(self, labels: Array) -> pd.DataFrame:
+        """As a fit's `unit_effects`, without intervals."""
+        own = {"time_scale": np.exp(np.minimum(self.own["log_time_scale"], 700)), **self.own}
+        del own["log_time_scale"]
+        frame = pd.DataFrame(own, index=labels)[self.fitted].unstack()
+        frame.index.names = ["parameter", "unit"]
+        return frame.to_frame("estimate").assign(lower=np.nan, upper=np.nan)
 
 
 def unit_curves(problem: Problem) -> UnitCurves:

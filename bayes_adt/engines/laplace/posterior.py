@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from bayes_adt.backend import Array, Values
+from bayes_adt.engines.draws import MIN_ESS, Draws
 from bayes_adt.engines.laplace.importance import Proposal, Sample, Target
 from bayes_adt.engines.laplace.surrogate import interpolated
 from bayes_adt.engines.marginal import Marginal
@@ -24,9 +25,8 @@ from bayes_adt.engines.peak import (
     with_enough_nodes,
 )
 from bayes_adt.engines.unit_approximation import UnitApproximation
-from bayes_adt.errors import NOT_CONVERGED, InputError, whole
+from bayes_adt.errors import NOT_CONVERGED, whole
 from bayes_adt.intervals import Posterior
-from bayes_adt.models.fit import MIN_ESS, Fit
 from bayes_adt.spec.problem import Problem
 
 MAX_PARETO_K = 0.7
@@ -39,8 +39,6 @@ _CHEAP, _COSTLY = 1200, 15_000
 """Readings times quadrature nodes: the work of one evaluation."""
 _MOST_WORK = 200_000_000
 """That work times the proposals, beyond which no more are made than the draws need."""
-_MOST_BEND = 0.1
-"""The share by which too few nodes may change the curvature of a rehearsal's posterior."""
 _WIDE = 0.27
 """A posterior sd of the log time scale, one tested range of stress away, beyond which the usual
 draws and nodes can leave the end of an interval 3 % off."""
@@ -67,7 +65,9 @@ def _around(mode: Mode) -> Proposal:
     return Proposal(mode.coordinates, root @ root)
 
 
-def approximate(problem: Problem, seed: int, draws: int | None, start: Values | None = None) -> Fit:
+def approximate(
+    problem: Problem, seed: int, draws: int | None, start: Values | None = None
+) -> Draws:
     rng = np.random.default_rng(seed)
     marginal, mode = peak_of(problem, start=start)
     marginal = in_least_precision(marginal, mode)
@@ -107,19 +107,20 @@ def approximate(problem: Problem, seed: int, draws: int | None, start: Values | 
     return _fit(problem, seed, sample, draws, error, rng)
 
 
-def rehearsed(problem: Problem, seed: int, draws: int, truth: Values) -> Fit:
-    """The fast posterior of a simulated test, in about half the time.
+def rehearsed(problem: Problem, seed: int, draws: int, truth: Values) -> Draws:
+    """The fast posterior of a simulated test, whose `truth` is within one Newton step of the mode.
 
-    The `truth` is within one Newton step of the mode, and only the interval's width matters, so
-    the fewest nodes may do. Where the nodes or the weights say otherwise, the fit is done in full.
+    Where the weights say otherwise, the fit is done in full.
     """
     if (point := point_at(problem, truth)) is not None:
         rng = np.random.default_rng(seed)
-        marginal = replace(Marginal.of(problem).compressed_near(point), level=0)
+        marginal = Marginal.of(problem).compressed_near(point)
         mode = find_mode(marginal, point, bayesian=True, tolerance=len(point))
-        marginal, proposal = replace(marginal, single=True), _around(mode)
-        if mode.converged and (enough := _fewest_nodes(marginal, proposal, mode.approximation)):
-            marginal, error = enough
+        if mode.converged:
+            marginal, error = with_enough_nodes(
+                replace(marginal, single=True), mode.probes(), mode.approximation
+            )
+            proposal = _around(mode)
             for _ in range(2):
                 sample = proposal.sample(_target(marginal, mode.approximation), draws, rng)
                 if not _doubts(sample, draws, error):
@@ -128,33 +129,9 @@ def rehearsed(problem: Problem, seed: int, draws: int, truth: Values) -> Fit:
     return approximate(problem, seed, draws, truth)
 
 
-def _fewest_nodes(
-    marginal: Marginal, proposal: Proposal, approximation: UnitApproximation | None
-) -> tuple[Marginal, float] | None:
-    """The first level, of two, that leaves the posterior's curvature as the third has it.
-
-    Also gives the largest share by which a curvature differs. The first two levels tend to make
-    the same error, which lies in how the units' spreads and correlations are known.
-    """
-    if approximation is None:
-        return marginal, 0.0
-    population, scale = marginal.model.population, proposal.scale
-    tried = np.isin(marginal.space.names, [*population.spreads, *population.correlations.values()])
-    reach = (2 * scale / np.sqrt(np.diag(scale)))[:, tried | ~tried.any()]
-    points = proposal.centre[:, None] + np.hstack([np.zeros((len(reach), 1)), reach, -reach])
-    better = replace(marginal, level=2).total(points, approximation)
-    for rough in (marginal, replace(marginal, level=1)):
-        with np.errstate(invalid="ignore"):
-            errors = better - rough.total(points, approximation)
-            bend = np.abs(errors[1:].reshape(2, -1).sum(axis=0) - 2 * errors[0]).max() / 4
-        if bend < _MOST_BEND:
-            return rough, float(bend)
-    return None
-
-
 def _fit(
     problem: Problem, seed: int, sample: Sample, draws: int, error: float, rng: np.random.Generator
-) -> Fit:
+) -> Draws:
     effective = float(min(sample.effective, draws))
     doubts = _doubts(sample, draws, error)
     few = [f"only {effective:.0f} effective draws, and intervals need {MIN_ESS}"]
@@ -165,7 +142,7 @@ def _fit(
     ]
     # The first stress coefficient, or else the time scale, is what most lives turn on.
     along = min(len(problem.model.stress), len(sample.points) - 1, 1)
-    return Fit(
+    return Draws(
         method="laplace",
         random_seed=seed,
         diagnostics={
@@ -175,7 +152,7 @@ def _fit(
             "quadrature_error": error,
             "reliable": not doubts,
         },
-        problem=problem,
+        space=problem.space,
         points=problem.space.values(sample.resampled(draws, along, rng)),
         intervals=Posterior(),
         messages=tuple(messages),
@@ -200,9 +177,7 @@ def fast_posterior(
     progressbar: bool,
     *,
     draws: int | None = None,
-    start: Fit | None = None,
-) -> Fit:
-    if not isinstance(start, Fit | None):
-        raise InputError(f"`start` must be an earlier fit, not a {type(start).__name__}.")
+    start: Values | None = None,
+) -> Draws:
     draws = None if draws is None else whole("draws", draws, 4)
-    return approximate(problem, seed, draws, start.estimates if start else None)
+    return approximate(problem, seed, draws, start)

@@ -8,10 +8,10 @@ import numpy as np
 
 from bayes_adt.backend import Array
 from bayes_adt.engines.compat import mixing, quietly
+from bayes_adt.engines.draws import MIN_ESS, Draws
 from bayes_adt.engines.peak import peak_of
 from bayes_adt.errors import NOT_CONVERGED, number, whole
 from bayes_adt.intervals import Posterior
-from bayes_adt.models.fit import MIN_ESS, Fit
 from bayes_adt.spec.problem import Problem
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def sample(
     chains: int = 4,
     cores: int | None = None,
     target_accept: float | None = None,
-) -> Fit:
+) -> Draws:
     settings = {"draws": whole("draws", draws, 4), "chains": whole("chains", chains)}
     settings["cores"] = min(chains, os.cpu_count() or 1) if cores is None else whole("cores", cores)
     attempts = list(_ATTEMPTS)
@@ -72,15 +72,15 @@ def sample(
         if not problems or (not diagnostics["divergences"] and draws * chains < 2000):
             break
     diagnostics |= {"sampling_seconds": seconds, "target_accept": acceptance, "tune": warm_up}
-    return Fit(
+    return Draws(
         method="bayes",
         random_seed=seed,
         diagnostics=diagnostics,
-        problem=problem,
+        space=problem.space,
         points=problem.space.values(coordinates),
         intervals=Posterior(chains),
         messages=(*problems, *density.messages),
-        sampled_effects=effects,
+        effects=effects,
         sample_stats=stats,
     )
 

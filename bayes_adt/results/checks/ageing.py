@@ -5,8 +5,8 @@ import pandas as pd
 from scipy import special
 
 from bayes_adt.display import figure
-from bayes_adt.models.fit import Fit
 from bayes_adt.results.checks.residuals import Residuals
+from bayes_adt.results.part import Part
 
 _EXPONENTS = np.geomspace(0.15, 4, 60)
 
@@ -68,7 +68,7 @@ def _wrong_way(means: pd.DataFrame, sign: float, exact_start: bool) -> float:
     return -sign * max(found)
 
 
-def early_change(fit: Fit, misfit: bool, wanders: bool, false_alarms: float) -> tuple[bool, str]:
+def early_change(fit: Part, misfit: bool, wanders: bool, false_alarms: float) -> tuple[bool, str]:
     """Fit a power of time to each cell's mean change, with and without a common first step.
 
     Cell means share their errors, so this counts only if the fit's residuals show a `misfit`. If

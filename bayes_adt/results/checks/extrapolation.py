@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.display import figure, percent
-from bayes_adt.models.fit import Fit
 from bayes_adt.results.life import Life
+from bayes_adt.results.part import Part
 from bayes_adt.spec.problem import spells
 
 
-def in_time(fit: Fit, life: Life) -> tuple[bool, str]:
+def in_time(fit: Part, life: Life) -> tuple[bool, str]:
     data, start = fit.data, fit.problem.scales.level
     rows = pd.DataFrame(
         {"cell": data.cell[data.unit], "time": data.time, "value": data.value}
@@ -30,7 +30,7 @@ def in_time(fit: Fit, life: Life) -> tuple[bool, str]:
     return True, f"{seen} The rest is the shape's assumption: run `compare`, or test longer."
 
 
-def in_stress(fit: Fit, life: Life) -> tuple[bool, str]:
+def in_stress(fit: Part, life: Life) -> tuple[bool, str]:
     reach, data = {}, fit.data
     for name, stress in fit.model.law.stresses.items():
         tested = stress.transform(data.stress[name][data.elapsed > 0])

@@ -15,12 +15,12 @@ from bayes_adt.backend import Array
 from bayes_adt.display import Block, Shown
 from bayes_adt.engines.classical.life_regression import regress
 from bayes_adt.errors import NOT_CONVERGED, some
-from bayes_adt.models.fit import Fit
 from bayes_adt.results.checks.ageing import early_change, growing_scatter
 from bayes_adt.results.checks.extrapolation import in_stress, in_time
 from bayes_adt.results.checks.residuals import Residuals
 from bayes_adt.results.influence import decisive_priors
 from bayes_adt.results.life import Life
+from bayes_adt.results.part import Part
 
 _FALSE_ALARMS = 0.003
 
@@ -227,12 +227,12 @@ def _mechanism(residuals: Residuals) -> tuple[bool, str]:
     return True, (
         f"The cell {cell} has a {'larger' if slope > 0 else 'smaller'} {name} than the others "
         f"imply ({abs(score):.1f} standard errors). Stress may change the mechanism there, and "
-        "then the intervals are too confident. Fit without that cell, and see how far the life "
+        "then the intervals are too confident. Part without that cell, and see how far the life "
         "moves."
     )
 
 
-def _priors(fit: Fit, life: Life | None) -> tuple[bool, str]:
+def _priors(fit: Part, life: Life | None) -> tuple[bool, str]:
     if not fit.bayesian:
         return False, "A classical fit uses no priors."
     answers = {
@@ -242,11 +242,11 @@ def _priors(fit: Fit, life: Life | None) -> tuple[bool, str]:
     }
     if life is not None:
         answers = {name: life.values(name) for name in ("B50", "B10")}
-    found = decisive_priors(fit.problem.space, fit.points, answers)
+    found = decisive_priors(fit.space, fit.points, answers)
     return bool(found), " ".join(found) or "The data, not the priors, decide the answer."
 
 
-def _of_readings(fit: Fit) -> dict[str, tuple[bool, str]]:
+def _of_readings(fit: Part) -> dict[str, tuple[bool, str]]:
     residuals = Residuals(fit)
     pattern, mechanism = _pattern(residuals), _mechanism(residuals)
     serial = _autocorrelation(residuals)
@@ -266,10 +266,10 @@ def _of_readings(fit: Fit) -> dict[str, tuple[bool, str]]:
     }
 
 
-def check(fit: Fit, life: Life | None) -> Checks:
+def check(fit: Part, life: Life | None) -> Checks:
     failures = " ".join(each for each in fit.warnings if each.startswith(NOT_CONVERGED))
     found = {"convergence": (not fit.converged, failures or f"{fit.status()}.")}
-    if fit.method == "two_stage" and life is not None:
+    if fit.draws.method == "two_stage" and life is not None:
         found["residual pattern"] = False, "Not checked: two_stage has no model of the readings."
     else:
         found |= _of_readings(fit)

@@ -11,8 +11,8 @@ from bayes_adt.engines.compression import compressed
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.unit_approximation import UnitApproximation, frame
 from bayes_adt.errors import InputError
-from bayes_adt.models.fit import Fit
 from bayes_adt.numerics import derivatives, map_eigenvalues, stencil
+from bayes_adt.results.part import Part
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.population import Vector, affine, dense
 
@@ -23,10 +23,10 @@ _STEP = 1e-3
 class Residuals:
     """All at the fit's estimates, with each unit at its most probable effects."""
 
-    fit: Fit
+    fit: Part
 
     def __post_init__(self) -> None:
-        if self.fit.method == "two_stage":
+        if self.fit.draws.method == "two_stage":
             raise InputError("two_stage has no model of the readings to check. Use another method.")
 
     @property
@@ -35,7 +35,7 @@ class Residuals:
 
     @cached_property
     def p(self) -> Values:
-        return {**self.fit.problem.space.fixed, **self.fit.estimates}
+        return {**self.fit.space.fixed, **self.fit.estimates}
 
     @cached_property
     def _located(self) -> tuple[Marginal, Array, UnitApproximation | None]:
@@ -91,7 +91,7 @@ class Residuals:
         This is Rao's score test, with the path's other parameters free to adjust.
         """
         gradient, information = self._slopes
-        names, population = self.fit.problem.space.names, self.fit.model.population
+        names, population = self.fit.space.names, self.fit.model.population
         # The spreads are orthogonal to a slope in expectation; as observed, a real fault would
         # leak into them.
         spreads = {*population.spreads, *population.correlations.values()}

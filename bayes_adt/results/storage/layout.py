@@ -13,15 +13,18 @@ import numpy as np
 import xarray as xr
 
 from bayes_adt.data.dataset import Columns, Data
-from bayes_adt.engines.classical.two_stage import StageTwo, TwoStageFit
+from bayes_adt.engines.classical.two_stage import StageTwo, TwoStageDraws
 from bayes_adt.engines.classical.unit_curves import UnitCurves
-from bayes_adt.errors import InputError, warn
+from bayes_adt.engines.draws import Draws
+from bayes_adt.errors import InputError
 from bayes_adt.intervals import Bootstrap, Delta, Intervals, Posterior
-from bayes_adt.models.fit import Fit
-from bayes_adt.results.result import Average
+from bayes_adt.results.arviz_groups import groups_of, pooled_posterior
+from bayes_adt.results.part import Part
+from bayes_adt.results.result import Result
 from bayes_adt.results.storage import container
 from bayes_adt.results.storage.container import Groups
 from bayes_adt.results.storage.specification import model_from, model_spec, space_from, space_spec
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.shapes import Shape
 from bayes_adt.version import __version__
@@ -68,16 +71,16 @@ def _data_from(spec: Mapping[str, Any], group: xr.Dataset) -> Data:
     )
 
 
-def _fit_parts(fit: Fit) -> tuple[dict[str, Any], Groups]:
-    space, intervals = fit.problem.space, fit.intervals
+def _stored(part: Part) -> tuple[dict[str, Any], Groups]:
+    fit, space, intervals = part.draws, part.space, part.intervals
     spec = {
         "method": fit.method,
         "random_seed": fit.random_seed,
         "diagnostics": dict(fit.diagnostics),
         "log_likelihood": fit.log_likelihood,
         "messages": fit.messages,
-        "notes": fit.problem.notes,
-        "model": model_spec(fit.model),
+        "notes": part.problem.notes,
+        "model": model_spec(part.model),
         "space": space_spec(space),
         "intervals": intervals.name,
         "chains": getattr(intervals, "chains", 1),
@@ -87,7 +90,7 @@ def _fit_parts(fit: Fit) -> tuple[dict[str, Any], Groups]:
     }
     if isinstance(intervals, Delta):
         arrays["covariance"] = (("parameter", "other_parameter"), intervals.covariance)
-    if isinstance(fit, TwoStageFit):
+    if isinstance(fit, TwoStageDraws):
         stage, curves = fit.stage, fit.stage.curves
         spec["two_stage"] = {
             "weibull": stage.weibull,
@@ -103,13 +106,12 @@ def _fit_parts(fit: Fit) -> tuple[dict[str, Any], Groups]:
         arrays["fitted"] = ("labelled_unit", curves.fitted)
     groups = {
         name: each.rename({v: _legal(str(v)) for v in each.data_vars})
-        for name, each in fit._groups().items()
+        for name, each in groups_of(part).items()
     }
     return spec, groups | {"estimates": xr.Dataset(arrays)}
 
 
-def _fit_from(spec: Mapping[str, Any], groups: Groups, data: Data, shapes: Sequence[Shape]) -> Fit:
-    model = model_from(spec["model"], shapes)
+def _part_from(spec: Mapping[str, Any], groups: Groups, data: Data, model: Spec) -> Part:
     space = space_from(spec["space"])
     arrays = groups["estimates"]
     intervals: Intervals = Bootstrap()
@@ -132,32 +134,32 @@ def _fit_from(spec: Mapping[str, Any], groups: Groups, data: Data, shapes: Seque
                 for name, each in drawn.items()
             ]
         effects = np.array([each.reshape(-1, each.shape[-1]).T for each in logs])
-    fit = Fit(
+    fit = Draws(
         method=spec["method"],
         random_seed=spec["random_seed"],
         diagnostics=spec["diagnostics"],
         log_likelihood=spec["log_likelihood"],
-        problem=problem,
+        space=space,
         points={**space.fixed, **dict(zip(space.names, arrays["points"].to_numpy(), strict=True))},
         intervals=intervals,
         messages=tuple(spec["messages"]),
-        sampled_effects=effects,
+        effects=effects,
         sample_stats={
             str(name): each.to_numpy() for name, each in groups.get("sample_stats", {}).items()
         },
     )
     if (two := spec.get("two_stage")) is None:
-        return fit
+        return Part(problem, fit)
     own = dict(zip(two["own"], arrays["curves"].to_numpy(), strict=True))
     curves = UnitCurves(own, two["common"], arrays["fitted"].to_numpy(), two["noise"])
     stage = StageTwo(
         replace(problem, own_space=None), curves, two["weibull"], two["bootstrap"], fit.random_seed
     )
-    return TwoStageFit.of(fit, stage)
+    return Part(problem, TwoStageDraws.of(fit, stage))
 
 
 def save(
-    fit: Fit | Average, path: str | os.PathLike[str], question: Mapping[str, Any] | None = None
+    fit: Result, path: str | os.PathLike[str], question: Mapping[str, Any] | None = None
 ) -> None:
     """`question` is the threshold and use condition, for `bayes-adt life` to fall back on."""
     data = fit.data
@@ -169,25 +171,25 @@ def save(
         "temperature_scales": dict(data.temperature_scales),
     }
     groups = {"constant_data": _data_group(data)}
-    if isinstance(fit, Average):
+    if fit.is_average:
         spec["average"] = {"random_seed": fit.random_seed, "weights": dict(fit.weights), "fits": {}}
-        for k, (name, each) in enumerate(fit.fits.items()):
-            spec["average"]["fits"][name], parts = _fit_parts(each)
+        for k, (name, each) in enumerate(fit.parts.items()):
+            spec["average"]["fits"][name], parts = _stored(each)
             groups |= {f"model_{k}_{group}": part for group, part in parts.items()}
-        groups["posterior"] = fit._pooled().pipe(
+        groups["posterior"] = pooled_posterior(fit).pipe(
             lambda each: each.rename({v: _legal(str(v)) for v in each.data_vars})
         )
     else:
-        spec["fit"], parts = _fit_parts(fit)
+        spec["fit"], parts = _stored(fit.best)
         groups |= parts
     text = json.dumps(spec, default=lambda value: value.item())
     container.write(path, {"bayes_adt_format": FORMAT, "bayes_adt": text}, groups)
 
 
 def opened(
-    path: str | os.PathLike[str], shapes: Sequence[Shape] = ()
-) -> tuple[Fit | Average, dict[str, Any]]:
-    """The fit, and the file's whole description."""
+    path: str | os.PathLike[str], kinds: Mapping[str, type[Spec]], shapes: Sequence[Shape]
+) -> tuple[Result, dict[str, Any]]:
+    """The result, and the file's whole description."""
     name = Path(path).name
     contents = container.read(path)
     attributes, groups = contents.attributes, contents.groups
@@ -201,41 +203,19 @@ def opened(
             raise container.damaged(path, "its digest is missing, as when another program saves it")
         spec = json.loads(attributes["bayes_adt"])
         data = _data_from(spec["data"], groups["constant_data"])
+
+        def part(each: Mapping[str, Any], prefix: str) -> Part:
+            own = {k.removeprefix(prefix): g for k, g in groups.items() if k.startswith(prefix)}
+            return _part_from(each, own, data, model_from(each["model"], kinds, shapes))
+
         if (average := spec.get("average")) is None:
-            return _fit_from(spec["fit"], groups, data, shapes), spec
-        fits = {
-            title: _fit_from(
-                each,
-                {
-                    key.removeprefix(f"model_{k}_"): g
-                    for key, g in groups.items()
-                    if key.startswith(f"model_{k}_")
-                },
-                data,
-                shapes,
-            )
-            for k, (title, each) in enumerate(average["fits"].items())
-        }
-        return Average(fits, average["weights"], average["random_seed"]), spec
+            return Result({"": part(spec["fit"], "")}, {"": 1.0}, spec["fit"]["random_seed"]), spec
+        listed = enumerate(average["fits"].items())
+        parts = {title: part(each, f"model_{k}_") for k, (title, each) in listed}
+        return Result(parts, average["weights"], average["random_seed"]), spec
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(
             f"{name} is not a fit that bayes_adt saved, or is damaged: {error!r}"
         ) from None
-
-
-def load(path: str | os.PathLike[str], *, shape: Shape | Sequence[Shape] = ()) -> Fit | Average:
-    """Open a saved fit or average. No code in the file is run, so pass any `CustomShape` again.
-
-    Examples
-    --------
-    >>> import bayes_adt as adt
-    >>> study = adt.example("nelson")
-    >>> study.model.fit(study.data, method="mle").save("nelson.nc")
-    >>> adt.load("nelson.nc").method
-    'mle'
-    """
-    fit = opened(path, [shape] if isinstance(shape, Shape) else shape)[0]
-    warn(fit.warnings)
-    return fit

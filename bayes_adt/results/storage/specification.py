@@ -8,13 +8,11 @@ import numpy as np
 
 from bayes_adt.backend import NUMPY
 from bayes_adt.errors import InputError
-from bayes_adt.models.kinds import KINDS
 from bayes_adt.priors import PRIORS, Prior
-from bayes_adt.spec.base import Model
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.parameters import Parameter, Space
 from bayes_adt.spec.shapes import SHAPES, Shape
 from bayes_adt.spec.stress import Stress
-from bayes_adt.studies.study import model_of
 
 
 def _prior_spec(prior: Any) -> dict[str, Any]:
@@ -40,8 +38,8 @@ def _samples(shape: Shape) -> list[float]:
     ).tolist()
 
 
-def model_spec(model: Model) -> dict[str, Any]:
-    if KINDS.get(model.kind) is not type(model):
+def model_spec(model: Spec) -> dict[str, Any]:
+    if not type(model).__module__.startswith("bayes_adt."):
         raise InputError(f"A model of class {type(model).__name__} cannot be saved.")
     shape = model.path_shape
     return {each.name: getattr(model, each.name) for each in fields(model)} | {
@@ -54,7 +52,9 @@ def model_spec(model: Model) -> dict[str, Any]:
     }
 
 
-def model_from(spec: Mapping[str, Any], shapes: Sequence[Shape]) -> Model:
+def model_from(
+    spec: Mapping[str, Any], kinds: Mapping[str, type[Spec]], shapes: Sequence[Shape]
+) -> Spec:
     options = dict(spec)
     if isinstance(own := spec["shape"], dict):
         options["shape"] = shape = next((each for each in shapes if each.name == own["name"]), None)
@@ -71,7 +71,7 @@ def model_from(spec: Mapping[str, Any], shapes: Sequence[Shape]) -> Model:
     options["priors"] = {name: _prior_from(each) for name, each in spec["priors"].items()}
     if options.get("initial_values"):
         options["initial_values"] = tuple(options["initial_values"])
-    return model_of(options.pop("kind"), options)
+    return kinds[options.pop("kind")](**options)
 
 
 def space_spec(space: Space) -> dict[str, Any]:

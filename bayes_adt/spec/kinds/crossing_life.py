@@ -8,7 +8,7 @@ from scipy import special
 
 from bayes_adt.backend import LOG_ZERO, NUMPY, Array, Values
 from bayes_adt.numerics import normal_grid
-from bayes_adt.spec.base import Model, draw_count
+from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.life.distributions import Crossing, Index, LifeDistribution, ScaleMixture, pick
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.life.refinement import good_enough, ladder
@@ -30,7 +30,7 @@ class Grid(NamedTuple):
 
 
 def life_on(
-    grid: Grid, model: Model, p: Values, threshold: Threshold, share_failed: ShareFailed
+    grid: Grid, model: Spec, p: Values, threshold: Threshold, share_failed: ShareFailed
 ) -> LifeDistribution:
     population, shape, size = model.population, model.path_shape, draw_count(p)
     names = sorted(population.effects, key=lambda name: name == "time_scale")
@@ -77,7 +77,7 @@ def _spread_out(rest: Crossing, sd: Array, spacing: float, by_quantiles: bool) -
 
 
 def mixed_life(
-    model: Model, p: Values, threshold: Threshold, share_failed: ShareFailed
+    model: Spec, p: Values, threshold: Threshold, share_failed: ShareFailed
 ) -> LifeDistribution:
     """Average `share_failed` over the unit effects, with as many nodes as that needs."""
 

@@ -10,7 +10,7 @@ import numpy as np
 from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError, one_of
-from bayes_adt.spec.base import Model
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.families import reading_noise
 from bayes_adt.spec.kinds.crossing_life import mixed_life
 from bayes_adt.spec.kinds.path import refuse_options
@@ -24,24 +24,8 @@ _BATCH_EFFECTS = ("time_scale", "initial")
 
 
 @dataclass(frozen=True, repr=False)
-class DestructiveModel(Model):
-    """Specimens that are read once, such as by breaking them.
-
-    `noise` is the scatter between specimens, and the share failed at a time is the share of that
-    scatter beyond the threshold. Specimens at time zero are baselines, whatever their stress.
-    Readings may be censored. If the data have a batch column, each batch has its own initial
-    value: `batch_effects` may be False, or list "initial" and "time_scale". `Model` lists the
-    other options.
-
-    Examples
-    --------
-    >>> import bayes_adt as adt
-    >>> stress = {"celsius": "arrhenius"}
-    >>> model = adt.DestructiveModel("exponential", stress=stress, noise="lognormal")
-    >>> fit = model.fit(adt.example("nelson").data, method="mle")
-    >>> round(fit.estimates["activation_energy[celsius]"], 3)
-    1.417
-    """
+class DestructiveSpec(Spec):
+    """The formulas of `DestructiveModel`."""
 
     _: KW_ONLY
     unit_effects: bool | Sequence[str] = False
@@ -72,7 +56,7 @@ class DestructiveModel(Model):
     def varying_initial(self, data: Data) -> str:
         return "estimate"
 
-    def settled(self, data: Data) -> Model:
+    def settled(self, data: Data) -> Spec:
         if (again := np.bincount(data.unit[data.measured]) > 1).any():
             raise InputError(
                 "Kind destructive takes one reading a specimen, but unit "
@@ -87,7 +71,7 @@ class DestructiveModel(Model):
             else self
         )
 
-    def settled_for(self, parameters: dict[str, float], rows: Data) -> Model:
+    def settled_for(self, parameters: dict[str, float], rows: Data) -> Spec:
         wanted = [name for name in _BATCH_EFFECTS if f"{name}_sd" in parameters]
         model = replace(self, batch_effects=wanted) if self.batch_effects is None else self
         return model.settled(rows)
@@ -96,7 +80,7 @@ class DestructiveModel(Model):
     def uses_batches(self) -> bool:
         return True
 
-    def without_batches(self) -> Model:
+    def without_batches(self) -> Spec:
         if not self.population.effects:
             return self
         own = {*self.population.spreads, *self.population.correlations.values()}

@@ -9,30 +9,15 @@ from scipy import special
 from bayes_adt.backend import NUMPY, Array, Tensor, Values
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.spec.families import InverseGaussian
-from bayes_adt.spec.kinds.wiener import GaussianProcessModel
+from bayes_adt.spec.kinds.wiener import GaussianProcessSpec
 from bayes_adt.spec.life.distributions import ALL, Index, LifeDistribution, pick
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.shapes import Shape
 
 
 @dataclass(frozen=True, repr=False)
-class DiffusionModel(GaussianProcessModel):
-    """Tseng and Peng's diffusion: an increment's variance is proportional to the mean's change.
-
-    `unit_effects=False` is the paper's model. By default each unit also has its own time scale;
-    without that, differences between units pass for diffusion and shorten the life.
-    `noise="normal"` adds reading noise. `Model` lists the other options.
-
-    Examples
-    --------
-    >>> import bayes_adt as adt
-    >>> model = adt.DiffusionModel(
-    ...     "weibull_exponential",
-    ...     stress={"milliamps": "power", "celsius": "arrhenius"},
-    ...     interactions=[("milliamps", "celsius")],
-    ...     unit_effects=False,
-    ... )
-    """
+class DiffusionSpec(GaussianProcessSpec):
+    """The formulas of `DiffusionModel`."""
 
     kind = "diffusion"
 

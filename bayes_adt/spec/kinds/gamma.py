@@ -4,20 +4,12 @@ from dataclasses import dataclass
 
 from bayes_adt.backend import Tensor, Values
 from bayes_adt.spec.families import Gamma
-from bayes_adt.spec.kinds.monotone import MonotoneModel
+from bayes_adt.spec.kinds.monotone import MonotoneSpec
 
 
 @dataclass(frozen=True, repr=False)
-class GammaModel(MonotoneModel):
-    """A gamma process: wear that accumulates in many small jumps and never recovers.
-
-    By default each unit has its own time scale. `Model` lists the options.
-
-    Examples
-    --------
-    >>> import bayes_adt as adt
-    >>> model = adt.GammaModel("linear", unit_effects=False)
-    """
+class GammaSpec(MonotoneSpec):
+    """The formulas of `GammaModel`."""
 
     kind = "gamma"
     law_of_steps = Gamma

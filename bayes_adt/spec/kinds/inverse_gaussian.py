@@ -4,20 +4,12 @@ from dataclasses import dataclass
 
 from bayes_adt.backend import Tensor, Values
 from bayes_adt.spec.families import InverseGaussian
-from bayes_adt.spec.kinds.monotone import MonotoneModel
+from bayes_adt.spec.kinds.monotone import MonotoneSpec
 
 
 @dataclass(frozen=True, repr=False)
-class InverseGaussianModel(MonotoneModel):
-    """An inverse Gaussian process: like the gamma process, with more skewed increments.
-
-    By default each unit has its own time scale. `Model` lists the options.
-
-    Examples
-    --------
-    >>> import bayes_adt as adt
-    >>> model = adt.InverseGaussianModel("power", stress={"load": "power"})
-    """
+class InverseGaussianSpec(MonotoneSpec):
+    """The formulas of `InverseGaussianModel`."""
 
     kind = "inverse_gaussian"
     law_of_steps = InverseGaussian

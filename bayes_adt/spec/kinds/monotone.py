@@ -8,15 +8,15 @@ import numpy as np
 from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError, some
-from bayes_adt.spec.base import Model
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.families import Family, Gamma, InverseGaussian
-from bayes_adt.spec.kinds.process import ProcessModel
+from bayes_adt.spec.kinds.process import ProcessSpec
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.population import Vector
 
 
 @dataclass(frozen=True, repr=False)
-class MonotoneModel(ProcessModel):
+class MonotoneSpec(ProcessSpec):
     law_of_steps: ClassVar[type[Gamma] | type[InverseGaussian]]
 
     def increments(self, change: Tensor, own: Values) -> Family:
@@ -28,7 +28,7 @@ class MonotoneModel(ProcessModel):
     def family(self, xp: Backend, obs: Observations, p: Values, effects: Vector) -> Family:
         return self.increments(self.mean_change(xp, obs, self.path(xp, obs, p, effects)), p)
 
-    def settled(self, data: Data) -> Model:
+    def settled(self, data: Data) -> Spec:
         if self.initial == "estimate":
             raise InputError(
                 f"Kind {self.kind} needs to know where each unit starts. Give `initial` as a "

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_adt.backend import Values
 from bayes_adt.errors import InputError, number
-from bayes_adt.spec.base import Model
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.kinds.smooth_life import smooth_life
 from bayes_adt.spec.life.distributions import LifeDistribution, ScaleMixture
 from bayes_adt.spec.life.failure import Threshold
@@ -15,21 +15,8 @@ from bayes_adt.spec.shapes import WithExponent
 
 
 @dataclass(frozen=True, repr=False)
-class PathModel(Model):
-    """Each unit follows its own smooth path, and readings scatter about it.
-
-    The time scale and the shape's parameters differ between units, with correlated lognormal
-    effects. A unit fails when its path, not a noisy reading, crosses the threshold. `Model` lists
-    the options.
-
-    Examples
-    --------
-    >>> import bayes_adt as adt
-    >>> model = adt.PathModel("weibull_exponential", stress={"milliamps": "power"})
-    >>> fit = model.fit(adt.example("led").data, method="mle")
-    >>> fit.converged
-    True
-    """
+class PathSpec(Spec):
+    """The formulas of `PathModel`."""
 
     kind = "path"
 
@@ -86,6 +73,6 @@ class PathModel(Model):
             life.why_no_mean = "The rarest units last so long that they decide it. Quote a B-life."
 
 
-def refuse_options(model: Model, options: dict[str, Any]) -> None:
+def refuse_options(model: Spec, options: dict[str, Any]) -> None:
     if options:
         raise InputError(f"The life of kind {model.kind} has no option {next(iter(options))!r}.")

@@ -15,7 +15,7 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError, some
 from bayes_adt.numerics import solve_rising
 from bayes_adt.spec import first_look
-from bayes_adt.spec.base import Model, draw_count
+from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.families import Family
 from bayes_adt.spec.first_look import Scales
 from bayes_adt.spec.kinds.crossing_life import Grid, ShareFailed, life_on, mixed_life
@@ -31,7 +31,7 @@ _GROUPS_OF_STARTS = (4, 8, 16, 32, 64, 128)
 
 
 @dataclass(frozen=True, repr=False)
-class ProcessModel(Model):
+class ProcessSpec(Spec):
     """With `initial="per_unit"`, each unit sets out from its own reading at time zero.
 
     `initial_values` then describes where new units start; a fit takes it from the data.
@@ -72,7 +72,7 @@ class ProcessModel(Model):
             return "estimate"
         return super().varying_initial(data) if self.noise else "per_unit"
 
-    def settled(self, data: Data) -> Model:
+    def settled(self, data: Data) -> Spec:
         starts = _starts(data)
         if self.initial == "estimate" and not self.noise and not np.isnan(starts).all():
             raise InputError(
@@ -88,7 +88,7 @@ class ProcessModel(Model):
             )
         return replace(self, initial_values=tuple(np.sort(starts).tolist()))
 
-    def settled_for(self, parameters: dict[str, float], rows: Data) -> Model:
+    def settled_for(self, parameters: dict[str, float], rows: Data) -> Spec:
         if self.initial == "per_unit" and not self.initial_values:
             raise InputError("To simulate a process with initial='per_unit', give initial_values.")
         return self

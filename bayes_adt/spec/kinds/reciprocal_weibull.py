@@ -10,25 +10,15 @@ from bayes_adt.backend import Tensor, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.spec.first_look import Scales, at_time_zero
-from bayes_adt.spec.kinds.path import PathModel
+from bayes_adt.spec.kinds.path import PathSpec
 from bayes_adt.spec.parameters import Parameter
 from bayes_adt.spec.population import Population
 from bayes_adt.spec.shapes import Shape
 
 
 @dataclass(frozen=True, repr=False)
-class ReciprocalWeibullModel(PathModel):
-    """Smooth paths with one exponent for all units, and a Weibull time scale, so life is Weibull.
-
-    The defaults are the thesis's `ln y = −rate·t^exponent + noise`. `time_scale` is the Weibull
-    scale and `weibull_shape` the shape, of life too. `fixed={"exponent": ...}` makes the exponent
-    known; `rates="lognormal"` swaps the Weibull for a lognormal. `Model` lists the other options.
-
-    Examples
-    --------
-    >>> import bayes_adt as adt
-    >>> model = adt.ReciprocalWeibullModel(stress={"volts": "power"}, fixed={"exponent": 0.65})
-    """
+class ReciprocalWeibullSpec(PathSpec):
+    """The formulas of `ReciprocalWeibullModel`."""
 
     shape: str | Shape = "weibull_exponential"
     _: KW_ONLY

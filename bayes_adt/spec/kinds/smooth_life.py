@@ -7,7 +7,7 @@ from scipy import special
 
 from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.numerics import normal_grid
-from bayes_adt.spec.base import Model, draw_count
+from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.life.distributions import ScaleMixture, pick
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.life.refinement import good_enough, ladder
@@ -33,7 +33,7 @@ _BLURRED = [_Grid(each, True) for each in (0.55, 0.4, 0.27, 0.18, 0.12, 0.08, 0.
 
 
 def smooth_life(
-    model: Model, p: Values, threshold: Threshold, min_exponent: float | None
+    model: Spec, p: Values, threshold: Threshold, min_exponent: float | None
 ) -> tuple[ScaleMixture, ScaleMixture]:
     """The life, and the same on the coarsest grid, which reaches far enough for a mean."""
 
@@ -55,7 +55,7 @@ def smooth_life(
 
 
 def _mixture(
-    model: Model, p: Values, threshold: Threshold, min_exponent: float | None, grid: _Grid
+    model: Spec, p: Values, threshold: Threshold, min_exponent: float | None, grid: _Grid
 ) -> ScaleMixture:
     population, shape, size = model.population, model.path_shape, draw_count(p)
     typical = dict(pick(p, np.arange(size)[:, None]))

@@ -8,13 +8,13 @@ import numpy as np
 from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
 from bayes_adt.spec.base import draw_count
 from bayes_adt.spec.families import Family, InverseGaussian, Normal
-from bayes_adt.spec.kinds.process import ProcessModel
+from bayes_adt.spec.kinds.process import ProcessSpec
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.population import Vector
 
 
 @dataclass(frozen=True, repr=False)
-class GaussianProcessModel(ProcessModel):
+class GaussianProcessSpec(ProcessSpec):
     """Normal increments, with optional normal noise on the readings."""
 
     noises: ClassVar[tuple[str | None, ...]] = (None, "normal")
@@ -78,18 +78,8 @@ class GaussianProcessModel(ProcessModel):
 
 
 @dataclass(frozen=True, repr=False)
-class WienerModel(GaussianProcessModel):
-    """A Wiener process on the shape's time scale, with a drift that differs by unit.
-
-    The reading is `initial ± (drift·D + volatility·B(D))`, where D is the mean path's distance
-    from the initial value and B is Brownian motion. `drift` is lognormal with median 1. Readings
-    may go up and down. `noise="normal"` adds reading noise; `Model` lists the other options.
-
-    Examples
-    --------
-    >>> import bayes_adt as adt
-    >>> model = adt.WienerModel("power", stress={"celsius": "arrhenius"}, unit_effects=False)
-    """
+class WienerSpec(GaussianProcessSpec):
+    """The formulas of `WienerModel`."""
 
     kind = "wiener"
 

@@ -1,0 +1,246 @@
+"""`Part`: one problem with its draws. A single fit has one, and an average has several."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_adt.backend import NUMPY, Array, Values
+from bayes_adt.data.dataset import Data
+from bayes_adt.display import figure
+from bayes_adt.engines.classical.two_stage import TwoStageDraws
+from bayes_adt.engines.draws import Draws
+from bayes_adt.engines.marginal import effects_given
+from bayes_adt.errors import NOT_CONVERGED, InputError
+from bayes_adt.intervals import Bootstrap, Delta, Intervals, Posterior, quantiles, tails
+from bayes_adt.results.influence import decisive_priors
+from bayes_adt.results.life import Life, table
+from bayes_adt.spec.base import Spec, draw_count
+from bayes_adt.spec.kinds.path import refuse_options
+from bayes_adt.spec.life.distributions import InUse, LifeDistribution, pick
+from bayes_adt.spec.life.failure import Threshold, Use
+from bayes_adt.spec.parameters import Space
+from bayes_adt.spec.problem import Problem, clock, life_in_use
+
+_FEW_UNITS = 20
+_ABSURD = 1e6
+"""A life of this many test lengths betrays a mistake."""
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    problem: Problem
+    draws: Draws
+
+    @property
+    def model(self) -> Spec:
+        return self.problem.model
+
+    @property
+    def data(self) -> Data:
+        return self.problem.data
+
+    @property
+    def space(self) -> Space:
+        return self.draws.space
+
+    @property
+    def points(self) -> Values:
+        return self.draws.points
+
+    @property
+    def intervals(self) -> Intervals:
+        return self.draws.intervals
+
+    @property
+    def converged(self) -> bool:
+        return self.draws.converged
+
+    @property
+    def bayesian(self) -> bool:
+        return isinstance(self.intervals, Posterior)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Everything that qualifies this fit."""
+        slowed = [
+            f"Stress seems to slow the degradation: {name} is {figure(self.estimates[name])}. "
+            "Check the stress column and its link before extrapolating."
+            for name in self.model.law.coefficients[: len(self.model.stress)]
+            if self.estimates.get(name, 0) < 0
+        ]
+        units = self.problem.observations.n_units
+        few = (
+            f"With only {units} units, classical intervals are too narrow: in simulations of 15, "
+            "those meant to cover 95 % covered about 90 %. Prefer the Bayesian ones."
+        )
+        return (
+            *self.draws.messages,
+            *self.problem.warnings,
+            *slowed,
+            *[few] * (units < _FEW_UNITS and not self.bayesian),
+        )
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The choices that were taken from the data."""
+        return (*self.problem.notes, *self.problem.usable[1])
+
+    @property
+    def priors(self) -> pd.DataFrame:
+        """Each prior, and whether it is a default. Classical fits have none."""
+        return self.space.priors()[: None if self.bayesian else 0]
+
+    @cached_property
+    def estimates(self) -> dict[str, float]:
+        """The estimate of each free parameter, as `simulate` takes them."""
+        values = {name: self.points[name] for name in self.space.names}
+        return {n: float(np.median(v) if self.bayesian else v[0]) for n, v in values.items()}
+
+    def summary(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
+        """The population parameters: estimate, lower and upper."""
+        estimates = {
+            each.name: self.intervals.estimate(self.points[each.name], ci_prob, each.scale)
+            for each in self.space.free
+        }
+        return table(estimates, self.converged)
+
+    def derived(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
+        """The same fit in the coefficients that the papers use."""
+        p = self.points
+        if isinstance(self.draws, TwoStageDraws):
+            curves = self.draws.stage.curves
+            if set(curves.own) - {"log_time_scale", "initial"}:
+                raise InputError(
+                    "two_stage has no common shape parameters to derive from. Use 'mle'."
+                )
+            p = {**curves.common, **p}
+        estimates = {
+            name: self.intervals.estimate(
+                np.broadcast_to(values, draw_count(p)),
+                ci_prob,
+                "identity" if name.startswith("log_") else "log",
+            )
+            for name, values in self.model.derived(p).items()
+        }
+        return table(estimates, self.converged)
+
+    def in_use(
+        self, threshold: Threshold, at: Use, **options: Any
+    ) -> tuple["Part", LifeDistribution]:
+        """The life, and the part whose parameter points it follows."""
+        if not isinstance(self.draws, TwoStageDraws):
+            return self, life_in_use(self.model, self.points, threshold, at, **options)
+        refuse_options(self.model, options)
+        draws, reference = self.draws.at_reference(threshold)
+        return replace(self, draws=draws), InUse(reference, clock(self.model, draws.points, at))
+
+    def life_of(self, threshold: float | str | Threshold, at: Use, **options: Any) -> Life:
+        checked = self.problem.threshold(threshold)
+        source, distribution = self.in_use(checked, at, **options)
+
+        def log_acceleration(test: Mapping[str, float]) -> Array:
+            speeds = [clock(self.model, source.points, each).log_speed for each in (test, at)]
+            return speeds[0] - speeds[1]
+
+        return Life(
+            method=self.draws.method,
+            threshold=checked,
+            at=at,
+            converged=source.converged,
+            distribution=distribution,
+            intervals=source.intervals,
+            columns=self.data.columns,
+            log_acceleration=log_acceleration,
+            parameter_table=lambda ci_prob: source.summary(ci_prob=ci_prob),
+            cautions=source.cautions,
+        )
+
+    def cautions(self, life: Life) -> list[str]:
+        found = [*self.warnings, *self.problem.doubts(life.threshold, life.at)]
+        ratio = life.estimate("B50").estimate / self.problem.scales.duration
+        if _ABSURD < ratio < np.inf:
+            found.append(
+                f"B50 is {figure(ratio, 2)} times the test's length, which no test can show. "
+                "Check the units of the threshold, the use condition and any given parameter."
+            )
+        if self.bayesian:
+            answers = {name: life.values(name) for name in ("B50", "B10")}
+            found += decisive_priors(self.space, self.points, answers)
+        return found
+
+    def thinned(self, rng: np.random.Generator, size: int) -> "Part":
+        """The same part with `size` posterior draws."""
+        points = self.parameter_draws(rng, size)
+        draws = replace(
+            self.draws, points=points, intervals=Posterior(), effects=None, sample_stats={}
+        )
+        return replace(self, draws=draws)
+
+    def parameter_draws(self, rng: np.random.Generator, size: int) -> Values:
+        """Draws that carry the fit's uncertainty, whatever its method."""
+        if self.draws.method == "two_stage":
+            raise InputError(
+                "two_stage gives lives, but no model of the readings to predict from. Use "
+                "another method."
+            )
+        space, count = self.space, draw_count(self.points)
+        if isinstance(self.intervals, Delta):
+            estimate = space.coordinates(self.points)[:, 0]
+            draws = rng.multivariate_normal(
+                estimate, self.intervals.covariance, size, method="eigh"
+            )
+            return space.values(draws.T)
+        first = int(isinstance(self.intervals, Bootstrap))
+        return pick(self.points, rng.choice(np.arange(first, count), size, size >= count))
+
+    def effects_given(self, rng: np.random.Generator, p: Values) -> Array:
+        """Draws of the units' effects, with the axes (effect, unit, draw)."""
+        return effects_given(self.model, self.space, self.problem.observations, p, rng)
+
+    @cached_property
+    def effects(self) -> Array:
+        if self.draws.effects is not None:
+            return self.draws.effects
+        rng = np.random.default_rng(self.draws.random_seed)
+        return self.effects_given(
+            rng, self.points if self.bayesian else self.parameter_draws(rng, 500)
+        )
+
+    def unit_effects(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
+        """Each unit's own parameters, at its own stress."""
+        labels = self.model.unit_labels(self.data)
+        if isinstance(self.draws, TwoStageDraws):
+            return self.draws.stage.curves.table(labels)
+        named = self.model.population.natural(NUMPY, list(self.effects))
+        rows = [quantiles(values, tails(ci_prob)).T for values in named.values()]
+        frame = pd.DataFrame(
+            np.vstack(rows) if rows else np.empty((0, 3)),
+            index=pd.MultiIndex.from_product([named, labels], names=["parameter", "unit"]),
+            columns=["estimate", "lower", "upper"],
+        )
+        return self.flagged(frame)
+
+    def flagged(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return frame if self.converged else frame.assign(warning=NOT_CONVERGED)
+
+    def status(self) -> str:
+        shown = {k: v for k, v in self.draws.diagnostics.items() if k in _SHOWN_DIAGNOSTICS}
+        if self.draws.log_likelihood is not None:
+            shown["log_likelihood"] = self.draws.log_likelihood
+        details = ", ".join(_SHOWN_DIAGNOSTICS[key].format(value) for key, value in shown.items())
+        state = "converged" if self.converged else NOT_CONVERGED
+        return f"{self.draws.method}: {state}" + (f" ({details})" if details else "")
+
+
+_SHOWN_DIAGNOSTICS = {
+    "max_rhat": "R-hat {:.3f}",
+    "pareto_k": "Pareto k {:.2f}",
+    "min_ess": "{:,.0f} effective draws",
+    "divergences": "{} divergences",
+    "resamples": "{} resamples",
+    "log_likelihood": "log likelihood {:,.2f}",
+}

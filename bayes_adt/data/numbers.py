@@ -121,7 +121,7 @@ class Column:
             elif (text := tidy(cell).removeprefix("'")).lower() not in MISSING:
                 self._take_apart(k, text)
         if len(self.marks) > 1:
-            other = self.cells[self._row(self.marks["."])]
+            other = self.cells[self.row_of(self.marks["."])]
             raise self.refusal(
                 self.marks[","], f"and elsewhere {other!r}. Use one decimal mark throughout"
             )
@@ -136,11 +136,11 @@ class Column:
             self.doubtful.setdefault(mark, k)
         self.ungrouped |= bool(re.match(r"\d{4}", digits))
 
-    def _row(self, k: int) -> int:
+    def row_of(self, k: int) -> int:
         return int((self.codes == k).argmax())
 
     def refusal(self, k: int, problem: str) -> InputError:
-        row = self._row(k)
+        row = self.row_of(k)
         return InputError(
             f"Column {self.name!r} has {str(self.cells[row])[:60]!r} in "
             f"{self.place(row)}, {problem}."
@@ -192,7 +192,7 @@ def decimal_mark(
         return mark
     if len(shown) == 1:
         if grouping := set(column.doubtful) - shown:
-            example = column.cells[column._row(column.doubtful[grouping.pop()])]
+            example = column.cells[column.row_of(column.doubtful[grouping.pop()])]
             notes.append(
                 f"In column {column.name!r}, {example!r} is read with a thousands separator."
             )

@@ -228,7 +228,7 @@ class CustomShape(Shape):
         singly = [self.curve(NUMPY, each, p) for each in log_ages[:, None]]
         draws = {name: np.full(2, float(value)) for name, value in p.items()}
         together = self.curve(NUMPY, log_ages[:, None, None], draws)
-        for other in (np.ravel(singly), together[:, 0, 1]):
+        for other in (np.ravel(singly), together[:, 0, -1]):
             if other.shape != values.shape or not np.allclose(other, values, equal_nan=True):
                 raise ValueError("its value at one age depends on the other ages")
         return values

@@ -52,8 +52,11 @@ def intervals(summary: pd.DataFrame) -> pd.Series:
     return pd.Series([interval(*row) for row in rows], index=summary.index, dtype=object)
 
 
-def condition(levels: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} = {exact(level)}" for name, level in levels.items())
+def condition(levels: Mapping[str, float | str]) -> str:
+    return ", ".join(
+        f"{name} = {level if isinstance(level, str) else exact(level)}"
+        for name, level in levels.items()
+    )
 
 
 def cell(value: Any) -> str:

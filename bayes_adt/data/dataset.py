@@ -45,6 +45,8 @@ class Data(Shown):
     """What was left out or interpreted on the way here."""
     temperature_scales: Mapping[str, str] = field(default_factory=dict)
     """The scale of each stress that was written with one, as in "85 °C"."""
+    factors: Mapping[str, Array] = field(default_factory=dict)
+    """For each categorical column, each row's label. A unit has one."""
 
     def __post_init__(self) -> None:
         for array in (self.unit, self.time, self.value, self.censored, *self.stress.values()):
@@ -92,20 +94,33 @@ class Data(Shown):
         return np.bincount(self.unit, changed, self.n_units) > 0
 
     @cached_property
-    def _cells(self) -> tuple[Array, list[str]]:
+    def ovens(self) -> tuple[Array, list[str]]:
+        """Each unit's place among the distinct stress conditions, and their names."""
         names = list(self.stress)
         if not names:
             return np.zeros(self.n_units, int), ["all units"]
         final = [self.stress[name][self.last_row] for name in names]
         aged = self.time[self.last_row] > 0
         keys = np.column_stack([aged, self.stepped, *(np.where(aged, f, 0) for f in final)])
-        distinct, cell = np.unique(keys, axis=0, return_inverse=True)
-        return cell.ravel(), [
+        distinct, oven = np.unique(keys, axis=0, return_inverse=True)
+        return oven.ravel(), [
             ("steps to " if stepped else "") + condition(dict(zip(names, levels, strict=True)))
             if exposed
             else "baseline"
             for exposed, stepped, *levels in distinct
         ]
+
+    @cached_property
+    def _cells(self) -> tuple[Array, list[str]]:
+        cell, names = self.ovens
+        for factor, labels in self.factors.items():
+            levels, level = np.unique(labels[self.last_row], return_inverse=True)
+            pairs, cell = np.unique(cell * len(levels) + level, return_inverse=True)
+            names = [
+                f"{names[k]}, {factor} = {levels[j]}".removeprefix("all units, ")
+                for k, j in zip(*np.divmod(pairs, len(levels)), strict=True)
+            ]
+        return cell, names
 
     @property
     def cell(self) -> Array:
@@ -148,6 +163,7 @@ class Data(Shown):
             stress={name: levels[keep] for name, levels in self.stress.items()},
             censored=self.censored[keep],
             batch=None if self.batch is None else self.batch[keep],
+            factors={name: labels[keep] for name, labels in self.factors.items()},
             notes=self.notes + ((note,) if note else ()),
         )
 
@@ -185,7 +201,7 @@ class Data(Shown):
         table: dict[str, Array] = {names.unit: self.labels[self.unit]} if names.unit else {}
         if names.batch and self.batch is not None:
             table[names.batch] = self.batch
-        table |= {**self.stress, names.time: self.time, names.value: self.value}
+        table |= {**self.factors, **self.stress, names.time: self.time, names.value: self.value}
         if self.censored.any():
             marks = np.array(["", ">", "<"])[self.censored]
             table[names.value] = np.array(

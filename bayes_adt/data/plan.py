@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from bayes_adt.errors import InputError, number, whole
 from bayes_adt.export import write_csv
 
 Numbers = Sequence[float] | Array
-Levels = Mapping[str, float | Numbers]
+Levels = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Cell:
     ----------
     stress
         The level of each stress. For step stress, one level for each inspection: the level in
-        force since the inspection before.
+        force since the inspection before. A categorical factor's level is a string.
     units
         The number of units; in a destructive test, of specimens at each inspection.
     inspection_times
@@ -45,6 +46,8 @@ class Cell:
         if not times or times[0] < 0 or np.any(np.diff(times) <= 0):
             raise InputError("A cell's inspection_times must rise, from zero or later.")
         for name, level in self.stress.items():
+            if isinstance(level, str):
+                continue
             if np.ndim(level) and np.size(level) != len(times):
                 raise InputError(f"Stress {name!r} needs one level, or one for each inspection.")
             for each in np.ravel(level):
@@ -54,8 +57,8 @@ class Cell:
 
     @property
     def name(self) -> str:
-        final = condition({name: float(np.ravel(lv)[-1]) for name, lv in self.stress.items()})
-        stepped = any(np.ptp(level) for level in self.stress.values())
+        final = condition({name: np.ravel(lv)[-1] for name, lv in self.stress.items()})
+        stepped = any(len(np.unique(level)) > 1 for level in self.stress.values())
         return f"steps to {final}" if stepped else final or "all units"
 
 
@@ -96,7 +99,7 @@ class Plan(Shown):
     @classmethod
     def grid(
         cls,
-        stress: Mapping[str, Sequence[float]],
+        stress: Mapping[str, Sequence[float | str]],
         *,
         units: int,
         inspection_times: Numbers,
@@ -131,18 +134,18 @@ class Plan(Shown):
         def spread(values: Sequence[float | Numbers]) -> np.ndarray:
             parts = zip(values, lengths, self.cells, strict=True)
             tiled = [np.tile(np.broadcast_to(each, n), cell.units) for each, n, cell in parts]
-            return np.concatenate(tiled).astype(float)
+            return np.concatenate(tiled)
 
+        first = self.cells[0].stress
+        levels = {name: spread([cell.stress[name] for cell in self.cells]) for name in first}
         data = Data(
             columns=Columns(self.time, self.value, "unit"),
             labels=np.arange(1, len(rows_of_unit) + 1).astype(str).astype(object),
             unit=np.repeat(np.arange(len(rows_of_unit)), rows_of_unit),
             time=spread([cell.inspection_times for cell in self.cells]),
             value=np.full(self.n_readings, np.nan),
-            stress={
-                name: spread([cell.stress[name] for cell in self.cells])
-                for name in self.cells[0].stress
-            },
+            stress={n: v.astype(float) for n, v in levels.items() if v.dtype.kind != "U"},
+            factors={n: v.astype(object) for n, v in levels.items() if v.dtype.kind == "U"},
             censored=np.zeros(self.n_readings, int),
         )
         if not self.destructive:

@@ -1,7 +1,9 @@
 """The package's shape: its layers, its public names, and its manual."""
 
 import ast
+import graphlib
 import re
+from importlib.util import resolve_name
 
 import pytest
 from cases import ROOT
@@ -9,40 +11,159 @@ from cases import ROOT
 import bayes_adt as adt
 
 LAYERS = [
-    {"cli", "report", "files", "__init__", "__main__"},
-    {"stopping", "planning", "checking"},
-    {"inference", "classical"},
-    {"models", "life", "priors"},
-    {"data", "shapes", "stress"},
-    {"atomic", "backend", "display", "errors", "export", "numerics", "parallel", "version"},
+    {"__init__", "__main__"},
+    {"cli", "report", "studies"},
+    {"checking", "stopping", "planning", "standards"},
+    {"models"},
+    {"results"},
+    {"engines"},
+    {"spec", "priors"},
+    {"data", "intervals", "atomic", "backend", "display", "errors", "export", "numerics"}
+    | {"parallel", "version"},
 ]
-DOORS = {
-    ("models/base.py", "bayes_adt.engines.methods"),
-    ("models/base.py", "bayes_adt.models.fit"),
-    ("inference/fit.py", "bayes_adt.results.checks.findings"),
-    ("inference/fit.py", "bayes_adt.results.storage.layout"),
-    ("checking/average.py", "bayes_adt.results.storage.layout"),
-}
+"""From the top down. A module may import from its own row and from those below."""
+DEPTH = {name: k for k, layer in enumerate(LAYERS) for name in layer}
+NOT_OURS = {"_fields", "_asdict", "_replace", "_repr_html_", "_exit"}
+"""Public names of NamedTuple, IPython and `os`."""
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_bytes())
+    for path in (ROOT / "bayes_adt").rglob("*.py")
+}
 
 
-def depth(name):
-    return next(k for k, layer in enumerate(LAYERS) if name in layer)
+def imported(module, tree):
+    """The dotted name of everything that a module imports, wherever the statement stands."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            source = resolve_name("." * node.level + (node.module or ""), module.rsplit(".", 1)[0])
+            yield from (f"{source}.{alias.name}" for alias in node.names)
 
 
-def test_imports_run_one_way_but_for_the_doors():
-    upwards = set()
-    for path in (ROOT / "bayes_adt").rglob("*.py"):
-        name = path.relative_to(ROOT / "bayes_adt")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                for parts in ((prefix + alias.name).split(".") for alias in node.names):
-                    if parts[0] == "bayes_adt" and depth(parts[1]) < depth(
-                        name.parts[0].removesuffix(".py")
-                    ):
-                        upwards.add((name.as_posix(), ".".join(parts[:3])))
-    assert upwards == DOORS
+def import_graph(modules):
+    def home(name):
+        parent = name.rpartition(".")[0]
+        options = (name, f"{name}.__init__", parent, f"{parent}.__init__")
+        return next((each for each in options if each in modules), None)
+
+    return {name: set(map(home, imported(name, tree))) - {None} for name, tree in modules.items()}
+
+
+def circle(modules):
+    try:
+        graphlib.TopologicalSorter(import_graph(modules)).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return []
+
+
+def upward_imports(modules):
+    return [
+        (name, other)
+        for name, others in import_graph(modules).items()
+        for other in others
+        if DEPTH[other.split(".")[1]] < DEPTH[name.split(".")[1]]
+    ]
+
+
+def private(name):
+    return name.startswith("_") and not name.endswith("__") and name not in {"_", *NOT_OURS}
+
+
+def members(definition):
+    """The names that a class defines in its body, or sets on `self`."""
+    found = {node.name for node in definition.body if hasattr(node, "name")}
+    for node in definition.body:
+        if isinstance(node, ast.Assign | ast.AnnAssign):
+            targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+            found |= {n.id for each in targets for n in ast.walk(each) if isinstance(n, ast.Name)}
+    return found | {
+        node.attr
+        for node in ast.walk(definition)
+        if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
+        if ast.unparse(node.value) == "self"
+    }
+
+
+def trespasses(modules):
+    """Each underscore name that a module imports, reaches for or overrides, and does not own."""
+    classes = {
+        f"{module}.{node.name}": (module, node)
+        for module, tree in modules.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ClassDef)
+    }
+
+    def ancestors(module, definition):
+        visible = [name for name in classes if classes[name][0] == module]
+        visible += imported(module, modules[module])
+        for base in definition.bases:
+            written = ast.unparse(base).partition("[")[0]
+            first, dot, rest = written.partition(".")
+            for name in (each + dot + rest for each in visible if each.endswith(f".{first}")):
+                if name in classes and classes[name][1] is not definition:
+                    yield classes[name]
+                    yield from ancestors(*classes[name])
+
+    found = set()
+    for module, tree in modules.items():
+        own = [node for home, node in classes.values() if home == module]
+        names = {
+            part
+            for name in imported(module, tree)
+            if name.startswith("bayes_adt.")
+            for part in name.split(".")
+        }
+        used = {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
+        names |= used.difference(*map(members, own))
+        for definition in own:
+            for home, ancestor in ancestors(module, definition):
+                if home != module:
+                    names |= members(definition) & members(ancestor)
+        found |= {(module, name) for name in names if private(name)}
+    return sorted(found)
+
+
+@pytest.mark.parametrize("check", [circle, upward_imports, trespasses])
+def test_the_modules_keep_to_the_layout(check):
+    assert check(MODULES) == []
+
+
+BASE = "from bayes_adt.spec.base import Base\n"
+
+
+@pytest.mark.parametrize(
+    ("check", "source"),
+    [
+        (circle, "def late():\n from bayes_adt.spec.user import x"),
+        (circle, "if TYPE_CHECKING:\n import bayes_adt.spec.user"),
+        (circle, "from . import user"),
+        (upward_imports, "def late():\n from bayes_adt.models import fit"),
+        (upward_imports, "if TYPE_CHECKING:\n from ..models.fit import Fit"),
+        (upward_imports, "from bayes_adt import Fit"),
+        (trespasses, "from bayes_adt.spec.base import _LIMIT"),
+        (trespasses, "from bayes_adt.spec import base\nbase._LIMIT"),
+        (trespasses, "def use(base):\n return base._hook()"),
+        (trespasses, BASE + "class Kind(Base):\n def run(self): self._hook()"),
+        (trespasses, BASE + "class Kind(Base):\n def _hook(self): ..."),
+        (trespasses, "from . import base\nclass Kind(base.Base):\n _hook = None"),
+    ],
+)
+def test_each_check_finds_a_planted_fault(check, source):
+    def package(planted):
+        sources = {
+            "__init__": "",
+            "models.fit": "",
+            "spec.base": "_LIMIT = 1\nclass Root:\n def _hook(self): ...\nclass Base(Root): ...",
+            "spec.user": "import bayes_adt.spec.planted",
+            "spec.planted": planted,
+        }
+        return {f"bayes_adt.{name}": ast.parse(text) for name, text in sources.items()}
+
+    assert check(package(source))
+    assert not check(package(BASE + "class Kind(Base):\n def _own(self): self._own()"))
 
 
 def test_every_public_name_loads_and_is_in_the_reference():

@@ -62,7 +62,7 @@ def test_the_score_of_later_readings_divides_out_the_density_of_the_start():
     model, data = own_starts()
     fit = model.fit(data, **FAST)
     difference = leave_one_unit_out(fit.best)[0] - leave_one_unit_out(fit.best, data.time == 0)[0]
-    p = model.fit(data.select(data.unit != 3), **FAST).points
+    p = model.fit(data.select(data.unit != 3), **FAST).best.points
     starts = p["initial"] * np.exp(
         p["initial_sd"] * special.ndtri(np.arange(0.5, 400) / 400)[:, None]
     )
@@ -229,7 +229,8 @@ def failing(monkeypatch, when):
     def fit_quietly(model, data, *arguments, **options):
         fit = real(model, data, *arguments, **options)
         marks = {"messages": ("NOT CONVERGED: planted.",), "diagnostics": {"reliable": False}}
-        return replace(fit, **marks) if when(model, data) else fit
+        failed = replace(fit.best, draws=replace(fit.best.draws, **marks))
+        return replace(fit, parts={"": failed}) if when(model, data) else fit
 
     monkeypatch.setattr(ranking, "fit_quietly", fit_quietly)
 

@@ -24,6 +24,7 @@ class Rows:
     stress: Mapping[str, Array]
     unit: Array | None
     batch: Array | None
+    factors: Mapping[str, Array]
     place: Callable[[int], str]
     """Where a row stands in the source, in words for a message."""
 
@@ -39,15 +40,16 @@ def assemble(rows: Rows, columns: Columns, notes: Sequence[str], step_stress: bo
         places = some((rows.place(row) for row in missing[:3]), 3) + ", …" * (missing.size > 3)
         notes.append(f"{missing.size:,} rows have no reading and are left out ({places}).")
 
-    for name, written in ((columns.unit, rows.unit), (columns.batch, rows.batch)):
-        if written is not None and (twins := _near_twins(written)):
+    for name, written in _labelled(rows, columns).items():
+        if twins := _near_twins(written):
             notes.append(
                 f"Column {name!r} has labels that are nearly the same, and are kept apart: "
                 f"{some(twins)}. If they are one, spell them alike."
             )
 
     if rows.unit is None:
-        order = np.lexsort([rows.value, rows.time, *rows.stress.values()])
+        levels = [_codes(written)[0] for written in rows.factors.values()]
+        order = np.lexsort([*levels, rows.value, rows.time, *rows.stress.values()])
         unit = np.argsort(order)
         labels = np.arange(1, len(order) + 1).astype(str).astype(object)
     else:
@@ -71,6 +73,7 @@ def assemble(rows: Rows, columns: Columns, notes: Sequence[str], step_stress: bo
         stress={name: levels[order] for name, levels in rows.stress.items()},
         censored=rows.censored[order],
         batch=None if rows.batch is None else rows.batch[order],
+        factors={name: _one_level(name, rows, order, unit, labels[units]) for name in rows.factors},
     )
     again = (np.diff(data.unit) == 0) & (np.diff(data.time) == 0) & data.measured[1:]
     if again.any():
@@ -84,6 +87,28 @@ def assemble(rows: Rows, columns: Columns, notes: Sequence[str], step_stress: bo
             "read as step stress: a row's stress applies since the unit's previous row."
         )
     return replace(data, notes=tuple(notes))
+
+
+def _labelled(rows: Rows, columns: Columns) -> dict[str, Array]:
+    """The columns of labels, by name."""
+    roles = ((columns.unit, rows.unit), (columns.batch, rows.batch), *rows.factors.items())
+    return {name: labels for name, labels in roles if name and labels is not None}
+
+
+def _one_level(name: str, rows: Rows, order: Array, unit: Array, labels: Array) -> Array:
+    """A factor's level for each sorted row. A row with no reading may leave it to its unit."""
+    written = rows.factors[name][order]
+    given = np.flatnonzero(written != "")
+    first = given[np.unique(unit[given], return_index=True)[1]][unit]
+    if (other := given[written[given] != written[first[given]]]).size:
+        one, two = first[other[0]], other[0]
+        raise InputError(
+            f"Unit {labels[unit[one]]} has two levels of factor {name!r}: {written[one]!r} in "
+            f"{rows.place(int(order[one]))} and {written[two]!r} in {rows.place(int(order[two]))}. "
+            "A unit has one level. Correct the row; or, if these are two units, give each its own "
+            "label."
+        )
+    return written[first]
 
 
 def _check_complete(rows: Rows, columns: Columns) -> None:
@@ -102,9 +127,8 @@ def _check_complete(rows: Rows, columns: Columns) -> None:
         rows.time < 0,
         f"has a negative time in column {columns.time!r}. Times count from the start of the test.",
     )
-    for name, labels in ((columns.unit, rows.unit), (columns.batch, rows.batch)):
-        if labels is not None:
-            refuse(measured & (labels == ""), f"has no label in column {name!r}. Fill it in.")
+    for name, labels in _labelled(rows, columns).items():
+        refuse(measured & (labels == ""), f"has no label in column {name!r}. Fill it in.")
     for name, levels in rows.stress.items():
         refuse(
             (rows.time > 0) & np.isnan(levels),

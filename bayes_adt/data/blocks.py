@@ -227,7 +227,7 @@ def sheet_table(sheet: Sheet, options: Options) -> Table:
     )
     notes += [
         f"The blocks of {sheet.name} differ in {name!r}, which is not read. If it matters, name "
-        "it as a stress."
+        "it as a stress or a factor."
         for name, levels in sorted(unused.items())
         if len(levels) > 1
     ]

@@ -66,6 +66,7 @@ class Options:
     step_stress: bool | None = None
     detection_limit: float | None = None
     quantitation_limit: float | None = None
+    factors: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if not all(isinstance(name, str) and name.strip() for name in self.names):
@@ -105,5 +106,6 @@ class Options:
             names.time,
             names.value,
             *(n for n in (names.unit, names.batch) if n is not None),
+            *self.factors,
             *self.stresses,
         ]

@@ -37,6 +37,7 @@ def read(
     unit: str | None = None,
     stress: str | Sequence[str] | None = (),
     batch: str | None = None,
+    factors: str | Sequence[str] | None = (),
     layout: str | None = None,
     sheet: str | Sequence[str] | None = (),
     levels: Mapping[str, Mapping[str, float]] | None = None,
@@ -54,13 +55,16 @@ def read(
     """Read degradation readings from CSV, TSV, xlsx, xls or ods files, or from a DataFrame.
 
     Printing the result shows what was read, and what was left out and why. The options after
-    `batch` are needed only where a file is ambiguous, and then the error names the one to set.
+    `factors` are needed only where a file is ambiguous, and then the error names the one to set.
 
     Parameters
     ----------
     time, value, unit, stress, batch
         Column names. Leave `unit` out for a destructive test. In a wide table, the names that
         are not columns just name the things spread across it.
+    factors
+        Columns of labels that sort the units into groups, such as a supplier. A unit has one
+        level of each, and numbers are read as labels too.
     layout
         "long", "unit_columns" or "time_columns".
     sheet
@@ -90,7 +94,7 @@ def read(
     options = Options(
         Columns(time, value, unit, batch), listed("stress", stress), layout,
         {} if levels is None else levels, listed("ignore", ignore), decimal, time_unit, start,
-        day_first, step_stress, detection_limit, quantitation_limit,
+        day_first, step_stress, detection_limit, quantitation_limit, listed("factors", factors),
     )  # fmt: skip
     check_kind("encoding", encoding, str, "a name such as 'cp1252'")
     check_kind("delimiter", delimiter, str, "one character")
@@ -183,7 +187,11 @@ def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Dat
     parsed = parse_columns(
         tables, [names.value, *options.stresses, *[names.time] * (not dated)], options, place, notes
     )
-    labels = {name: each(label, cells[name]) for name in (names.unit, names.batch) if name}
+    labels = {
+        name: each(label, cells[name])
+        for name in (names.unit, names.batch, *options.factors)
+        if name
+    }
     for name in (*options.stresses, *[names.time] * (not dated)):
         if parsed[name].censored.any():
             raise InputError(
@@ -216,6 +224,7 @@ def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Dat
         stress,
         labels.get(names.unit or ""),
         labels.get(names.batch or ""),
+        {name: labels[name] for name in options.factors},
         place,
     )
     if len(tables) > 1 and rows.unit is not None:

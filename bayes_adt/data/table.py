@@ -208,8 +208,10 @@ def table_below(
             across[names.time] = each(time_in, header[spread])
         else:
             across[str(names.unit)] = header[spread]
-            for row in range(min(top + 2 + len(options.stresses), len(cells))):
-                for name in filter(None, [*options.stresses, names.batch]):
+            for row in range(
+                min(top + 2 + len(options.stresses) + len(options.factors), len(cells))
+            ):
+                for name in filter(None, [*options.stresses, names.batch, *options.factors]):
                     if name not in (*at, *given) and key(name) in map(key, cells[row, : spread[0]]):
                         # A merged cell holds its value in its first column alone.
                         across[name] = (

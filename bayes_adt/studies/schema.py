@@ -29,6 +29,7 @@ class DataTable(Table):
     value: str
     unit: str | None = None
     batch: str | None = None
+    factors: str | list[str] = []
     layout: str | None = None
     sheet: str | list[str] = []
     levels: dict[str, dict[str, float]] = {}

@@ -37,7 +37,12 @@ def inference_data(groups: Mapping[str, "xr.Dataset"]) -> Any:
     arviz = _arviz()
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**groups)
-    return xr.DataTree.from_dict(dict(groups))
+    # A tree reads a slash as a path, so a stress such as "A/cm2" gets one that looks the same.
+    legal = {
+        name: group.rename({v: str(v).replace("/", "∕") for v in group.data_vars if "/" in str(v)})
+        for name, group in groups.items()
+    }
+    return xr.DataTree.from_dict(legal)
 
 
 def mixing(draws: Array) -> tuple[float, float, float]:

@@ -172,7 +172,11 @@ class Fit(Result, Shown):
 
     @cached_property
     def idata(self) -> Any:
-        """The draws in the container that the installed ArviZ works on."""
+        """The draws in the container that the installed ArviZ works on.
+
+        A Bayesian fit or an average also has `log_likelihood` (by unit, or by specimen) and
+        `posterior_predictive`. They are computed when first read, and follow the fit's seed.
+        """
         from bayes_adt.results.arviz_groups import groups
 
         return inference_data(groups(self))

@@ -1,30 +1,36 @@
 """A result as ArviZ's groups."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
-from bayes_adt.backend import NUMPY
+from bayes_adt.backend import NUMPY, Array
+from bayes_adt.data.dataset import Data
 from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.intervals import Posterior
+from bayes_adt.results import pointwise, pymc_variables
+from bayes_adt.results.deferred import deferred
 from bayes_adt.results.part import Part
 from bayes_adt.results.result import Result
 from bayes_adt.spec.base import draw_count
-from bayes_adt.spec.simulation import labelled_readings
+from bayes_adt.spec.simulation import labelled_readings, new_readings
 
 
 def groups_of(part: Part) -> dict[str, xr.Dataset]:
+    """The groups that are saved."""
     label = part.intervals.labelled
     posterior = {name: label(part.points[name], name) for name in part.space.names}
     if part.bayesian:
         units = part.model.unit_labels(part.data).astype(str)
         for name, values in part.model.population.natural(NUMPY, list(part.effects)).items():
             posterior[f"unit_{name}"] = label(values.T, name, unit=units)
-    observed = labelled_readings(part.data.value[:, None], part.data)[0, 0]
     groups = {
         "posterior": xr.Dataset(
             posterior, attrs={} if part.converged else {"warning": NOT_CONVERGED}
         ),
-        "observed_data": observed.to_dataset(),
+        "observed_data": _observed(part.data),
     }
     if part.draws.sample_stats:
         stats = {
@@ -45,7 +51,58 @@ def pooled_posterior(result: Result) -> xr.Dataset:
 
 
 def groups(result: Result) -> dict[str, xr.Dataset]:
-    if not result.is_average:
-        return groups_of(result.best)
-    observed = groups_of(result.best)["observed_data"]
-    return {"posterior": pooled_posterior(result), "observed_data": observed}
+    """Every group. The costly ones are computed when their values are first read."""
+    part = result.best
+    if result.is_average:
+        flag = {} if result.converged else {"warning": NOT_CONVERGED}
+        posterior = pooled_posterior(result).assign_attrs(flag)
+        found = {"posterior": posterior, "observed_data": _observed(result.data)}
+    else:
+        found = groups_of(part)
+        if not part.bayesian:
+            return found
+        posterior = found["posterior"]
+        found["posterior"] = posterior.assign(pymc_variables.free_variables(part, posterior))
+        found["constant_data"] = pymc_variables.constant_data(part)
+
+    def group(compute: Callable[[], Array], like: xr.DataArray) -> xr.Dataset:
+        axes = {axis: posterior[axis] for axis in ("chain", "draw")}
+        sizes = {axis: len(each) for axis, each in axes.items()} | {str(like.dims[0]): like.size}
+        variables = {"readings": deferred(compute, sizes)}
+        return xr.Dataset(variables, {**axes, **like.coords}, posterior.attrs)
+
+    data, readings = result.data, found["observed_data"]["readings"]
+    units = np.unique(np.concatenate([pointwise.counted(each) for each in result.drawn.values()]))
+    if part.model.has_paths:
+        pieces = xr.DataArray(units, {"unit": data.labels[units].astype(str)})
+    else:
+        pieces = readings[np.isin(data.unit[data.measured], units)]
+    return found | {
+        "log_likelihood": group(partial(_log_likelihood, result, units), pieces),
+        "posterior_predictive": group(partial(_replicated, result), readings),
+    }
+
+
+def _observed(data: Data) -> xr.Dataset:
+    return labelled_readings(data.value[:, None], data)[0, 0].to_dataset()
+
+
+def _log_likelihood(result: Result, units: Array) -> Array:
+    return np.hstack([pointwise.log_likelihood(part)[units] for part in result.drawn.values()])
+
+
+def _replicated(result: Result) -> Array:
+    """The same units read again, once for each draw, by a gauge with the same limits."""
+    # The seed alone gives the stream that drew the effects.
+    rng, data = np.random.default_rng([result.random_seed, 1]), result.data
+    values = np.hstack(
+        [
+            new_readings(part.model, part.points, data, rng, list(part.effects[:, :, None]))
+            for part in result.drawn.values()
+        ]
+    )
+    for side, within in ((-1, np.maximum), (1, np.minimum)):
+        if (limits := data.value[data.censored == side]).size:
+            limit = np.where(data.censored == side, data.value, np.median(limits))
+            within(values, limit[:, None], out=values)
+    return values[data.measured]

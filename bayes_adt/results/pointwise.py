@@ -1,0 +1,53 @@
+"""The log likelihood in the pieces that cross-validation leaves out: units, or specimens."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_adt.backend import Array
+from bayes_adt.engines.marginal import Marginal
+from bayes_adt.results.part import Part
+
+_TOLERANCE = 0.003
+"""The mean error of a unit's log likelihood. Unlike in a fit, a constant error counts here."""
+_PROBES = 16
+
+
+def counted(part: Part) -> Array:
+    """The units or specimens that have a reading in the likelihood, by their place in the data."""
+    return np.unique(part.data.unit[part.problem.observations.rows])
+
+
+def log_likelihood(part: Part) -> Array:
+    """One row for each unit or specimen of the data, and one column a draw."""
+    return _by_unit(part) if part.model.has_paths else _by_specimen(part)
+
+
+def _by_unit(part: Part) -> Array:
+    """The unit's effects are integrated out: given them, leaving it out would be no test."""
+    coordinates = part.space.coordinates(part.points)
+    marginal = Marginal(part.model, part.space, part.problem.observations)
+    approximation = marginal.locate(np.median(coordinates, axis=1))
+    probes = coordinates[:, :: max(coordinates.shape[1] // _PROBES, 1)]
+    while finer := marginal.finer():
+        change = finer.by_unit(probes, approximation) - marginal.by_unit(probes, approximation)
+        if np.abs(change).mean() < _TOLERANCE:
+            break
+        marginal = finer
+    return marginal.by_unit(coordinates, approximation)
+
+
+def _by_specimen(part: Part) -> Array:
+    """Given its batch's effects, which the batch's other specimens still tell."""
+    obs = part.problem.observations
+    alone = replace(
+        obs,
+        unit=np.arange(len(obs.unit)),
+        design=obs.design[:, obs.unit],
+        offset=obs.offset[obs.unit],
+    )
+    effects = list(part.effects[:, obs.unit, None])
+    each = part.model.log_likelihood(alone, part.points, effects)[:, 0]
+    found = np.zeros((part.data.n_units, each.shape[1]))
+    found[part.data.unit[obs.rows]] = each
+    return found

@@ -1,0 +1,52 @@
+"""What PyMC must find in `idata` to predict from the model of `to_pymc`.
+
+PyMC draws a free variable from its prior if the posterior lacks it, or if it depends on data that
+`constant_data` does not show to be unchanged.
+"""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from bayes_adt.backend import NUMPY, Array
+from bayes_adt.engines.nuts.graph_inputs import axis_of, data_inputs
+from bayes_adt.engines.unit_approximation import frame
+from bayes_adt.priors import Correlation
+from bayes_adt.results.deferred import deferred
+from bayes_adt.results.part import Part
+from bayes_adt.spec.population import solve_lower
+
+
+def constant_data(part: Part) -> xr.Dataset:
+    inputs = data_inputs(part.problem, part.problem.observations)
+    # `pm.Data` keeps integers in 32 bits, and PyMC 6 refuses to compare them with longer ones.
+    inputs |= {n: v.astype(np.int32) for n, v in inputs.items() if v.dtype.kind == "i"}
+    return xr.Dataset({f"data_{n}": (f"data_{axis_of(n)}_index", v) for n, v in inputs.items()})
+
+
+def free_variables(part: Part, posterior: xr.Dataset) -> dict[str, xr.Variable]:
+    """Those that `posterior` lacks, for the centred model and for the other."""
+    found = {
+        f"{each.name}_01": (posterior[each.name].variable + 1) / 2
+        for each in part.space.free
+        if isinstance(each.prior, Correlation)
+    }
+    population = part.model.population
+    sizes = {axis: posterior.sizes.get(axis, 0) for axis in ("chain", "draw", "unit")}
+    for k, name in enumerate(population.effects):
+        found[f"unit_{name}_z"] = deferred(partial(_effect, part, k, centred=False), sizes)
+        if name not in population.additive:
+            label = "unit_log_rate" if population.weibull else f"unit_log_{name}"
+            found[label] = deferred(partial(_effect, part, k, centred=True), sizes)
+    return found
+
+
+def _effect(part: Part, k: int, centred: bool) -> Array:
+    # PyMC's Gumbel is the law of a largest value, and ours of a smallest.
+    sign = -1 if part.model.population.weibull else 1
+    if centred:
+        return sign * part.effects[k]
+    centres, factor = frame(part.model, NUMPY, part.problem.observations, part.points)
+    offsets = [each[:, None] - centre for each, centre in zip(part.effects, centres, strict=True)]
+    return sign * solve_lower(factor, offsets)[k][:, 0]

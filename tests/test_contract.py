@@ -1,0 +1,92 @@
+"""Today's product has all that the release 3e126ad had, and gives its answers.
+
+contract.py wrote contract.json from that commit. Never write it from today's code to pass a test.
+"""
+
+import json
+from pathlib import Path
+
+import cases
+import contract
+import numpy as np
+import pytest
+
+RELEASED = json.loads(Path(__file__).with_name("contract.json").read_bytes())
+ANSWERS = RELEASED.pop("answers")
+TOLERANCE = {
+    "mle": (0.005, 0.02),
+    "two_stage": (0.005, 0.2),
+    "laplace": (0.06, 0.15),
+    "average": (0.06, 0.15),
+    "bayes": (0.12, 0.25),
+}
+"""For the estimate and for an end, as a share of the way from the estimate to the end.
+
+Two runs with 4,000 effective draws differ by 0.014 and 0.03 in standard deviation, and two with
+1,000 by twice that. The classical estimates are not random.
+"""
+UNSTEADY = ("B1", "B10", "B50"), "The delta-method intervals of these B-lives are unsteady"
+DIFFERENCES = {
+    "led mle": (("B1",), "B1 is 0.2 % above the released one"),
+    "crack_gamma mle": UNSTEADY,
+    "crack_wiener mle": UNSTEADY,
+    "crack_inverse_gaussian mle": UNSTEADY,
+}
+"""Rows that are known to differ. All other rows of these fits must agree."""
+
+
+def broken(released, today):
+    """What was lost, and what must now be given and need not be before."""
+    found = []
+    for title, facts in released.items():
+        now = today.get(title, [])
+        # What had to be given may become optional.
+        eased = {each.partition("=")[0] for each in now} | {f"{each}!" for each in now}
+        found += [f"{title} lost {each}" for each in facts if each not in {*now, *eased}]
+        for each in sorted(set(now) - set(facts)):
+            if each.endswith("!") or (title.endswith("()") and not {"=", "*"} & set(each)):
+                found.append(f"{title} now needs {each}")
+    return found
+
+
+@pytest.mark.parametrize("part", RELEASED)
+def test_all_that_was_released_is_still_there(part):
+    assert broken(RELEASED[part], contract.interface(part, vars(cases))) == []
+
+
+@pytest.mark.parametrize(
+    ("today", "breaks"),
+    [
+        (lambda data, *, seed=1, more=None: 0, False),
+        (lambda data=None, *, seed=1: 0, False),
+        (lambda data: 0, True),
+        (lambda readings, *, seed=1: 0, True),
+        (lambda *, data, seed=1: 0, True),
+        (lambda data, *, seed=2: 0, True),
+        (lambda data, *, seed=1, more: 0, True),
+    ],
+)
+def test_a_signature_may_grow_but_not_change(today, breaks):
+    released = {"fit()": contract.signature(lambda data, *, seed=1: 0)}
+    assert bool(broken(released, {"fit()": contract.signature(today)})) == breaks
+
+
+@pytest.mark.parametrize("title", ANSWERS)
+def test_the_answers_are_the_released_ones(title):
+    today = contract.answer(title, vars(cases))
+    centre, end = TOLERANCE[title.split()[1]]
+    moved = {}
+    for name, released in ANSWERS[title].items():
+        both = np.array([released, today[name]])
+        if name in ("MTTF", "B1", "B10", "B50") or name == "time_scale":
+            both = np.log(both)
+        old, new = both
+        with np.errstate(invalid="ignore"):
+            reach = np.nan_to_num(np.abs(old[1:] - old[0]), posinf=0)
+        allowed = np.array([centre * reach.mean(), *end * reach])
+        if not np.isclose(new, old, rtol=2e-5, atol=allowed, equal_nan=True).all():
+            moved[name] = released, today[name]
+    known, reason = DIFFERENCES.get(title, ((), ""))
+    assert {name: moved[name] for name in moved if name not in known} == {}
+    if moved:
+        pytest.xfail(f"{reason}: {moved}")

@@ -65,9 +65,9 @@ def nuts(options):
         fast_seconds = (time.perf_counter() - began) / 200
 
         rehearsal = Rehearsal(
-            planner.assumptions.model, planner.analysis, planner.question, 0.95, None
+            planner.products[0].model, planner.analysis, planner.question, 0.95, None
         )
-        p = pick(planner.assumptions.draw(None, 1), 0)
+        p = pick(planner.products[0].draw(None, 1), 0)
         widths = []
         seconds = []
         for seed in seeds(1, options.tests):

@@ -1,12 +1,12 @@
 """`backtest`: fit part of a test, and predict the rest."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
+from bayes_adt.checking.candidates import Models, candidates_of
 from bayes_adt.checking.scoring import predictions, scores
 from bayes_adt.checking.weighing import weigh
 from bayes_adt.data.dataset import Columns, Data
@@ -82,7 +82,7 @@ def _mildest(data: Data) -> tuple[Array, str]:
 
 
 def backtest(
-    model: Spec | Sequence[Spec] | Mapping[str, Spec],
+    model: Models,
     data: Data,
     *,
     until: float | None = None,
@@ -100,8 +100,8 @@ def backtest(
     until
         By default, half the test's length.
     average
-        Test the average that `compare` would make from the fitted part. A list of models implies
-        it.
+        Test the average that `compare` would make from the fitted part. A list of models, or
+        an average, implies it.
 
     Examples
     --------
@@ -111,7 +111,7 @@ def backtest(
     >>> bool(0.85 < found.overall.coverage < 0.95)
     True
     """
-    seed = seed_of(random_seed)
+    model, seed = candidates_of(model), seed_of(random_seed)
     number("ci_prob", ci_prob, 0, 1)
     if lowest_stress:
         if until is not None:
@@ -135,8 +135,7 @@ def backtest(
     if isinstance(model, Spec) and not average:
         fit = fit_quietly(model, seen, method, seed, progressbar)
     else:
-        table, fits, notes = weigh(model, seen, method, seed, 4000, progressbar)
-        fit = Fit({name: each.best for name, each in fits.items()}, table.weight.to_dict(), seed)
+        _, _, fit, notes = weigh(model, seen, method, seed, 4000, progressbar)
         messages = messages + notes
     draws = fit.forecast(data, hidden, _DRAWS, rng)
     checks = fit.check()

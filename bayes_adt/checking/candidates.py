@@ -1,5 +1,6 @@
-"""The default rivals of a model."""
+"""The models to weigh: those given, or the usual rivals of one."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -7,10 +8,46 @@ from typing import Any
 from bayes_adt.data.dataset import Data
 from bayes_adt.engines.round_start import posed
 from bayes_adt.errors import InputError
+from bayes_adt.models.fit import Fit
 from bayes_adt.models.kinds import KINDS
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.stress import Stress
+
+Models = Spec | Fit | Sequence[Spec] | Mapping[str, Spec]
+"""What may be given where a model is wanted."""
+
+
+def candidates_of(models: Models) -> Spec | dict[str, Spec]:
+    """One model, or several by name. An average stands for its models that have weight."""
+    if isinstance(models, Fit):
+        if not models.is_average:
+            return models.model
+        names = sorted(models.parts, key=lambda name: -models.weights[name])
+        return {name: models.parts[name].model for name in names if models.weights[name]}
+    if isinstance(models, Spec):
+        return models
+    listed = list(models.values()) if isinstance(models, Mapping) else models
+    listed = list(listed) if isinstance(listed, Iterable) else []
+    if not listed or not all(isinstance(each, Spec) for each in listed):
+        raise InputError("Give a model, a list or dictionary of models, or an average.")
+    if isinstance(models, Mapping):
+        # The empty name marks a single fit.
+        return {name or name_of(model): model for name, model in models.items()}
+    # Namesakes are numbered in an order of their own, so that the order given decides nothing.
+    labels: dict[int, str] = {}
+    for count, k in enumerate(sorted(range(len(listed)), key=lambda k: _order(listed[k])), 1):
+        name = name_of(listed[k])
+        labels[k] = name + f" ({count})" * (name in labels.values())
+    return {labels[k]: model for k, model in enumerate(listed)}
+
+
+def _order(model: Spec) -> tuple[str, str]:
+    return name_of(model), repr(model)
+
+
+def each_of(candidates: Spec | Mapping[str, Spec]) -> list[Spec]:
+    return [candidates] if isinstance(candidates, Spec) else list(candidates.values())
 
 
 def _like(model: Spec, problem: Problem, kind: str, shape: Any, **options: Any) -> Spec:

@@ -1,16 +1,17 @@
 """`compare`: which model to believe, and what they say together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from bayes_adt.checking.candidates import Models, candidates_of, each_of
 from bayes_adt.checking.weighing import weigh
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, Shown, figure, warning_lines
 from bayes_adt.engines.round_start import posed
-from bayes_adt.errors import NOT_CONVERGED, InputError, warn
+from bayes_adt.errors import NOT_CONVERGED, warn
 from bayes_adt.models.fit import Fit
 from bayes_adt.parallel import seed_of
 from bayes_adt.results.checks.findings import Checks
@@ -92,7 +93,7 @@ class Comparison(Shown):
 
 
 def compare(
-    models: Spec | Sequence[Spec] | Mapping[str, Spec],
+    models: Models,
     data: Data,
     *,
     threshold: float | str,
@@ -107,7 +108,8 @@ def compare(
     Parameters
     ----------
     models
-        The candidates, as a list or by name. One model stands for itself and its usual rivals.
+        The candidates, as a list or by name. One model stands for itself and its usual rivals,
+        and an average for its models that have weight.
     method
         "laplace"; "bayes"; or "auto", which turns to NUTS for an unreliable fit that has weight.
 
@@ -120,23 +122,18 @@ def compare(
     >>> round(float(found.table.weight.sum()), 6)
     1.0
     """
-    listed = (
-        [models]
-        if isinstance(models, Spec)
-        else list(models.values() if isinstance(models, Mapping) else models)
-    )
-    if not listed or not all(isinstance(each, Spec) for each in listed):
-        raise InputError("Give compare a model, or a list or dictionary of models.")
-    for model in listed:
+    models = candidates_of(models)
+    for model in each_of(models):
         spells(model, at)
     # Rivals take the model's choices as given, so only its own problem speaks of them.
     own = [posed(models, data)] if isinstance(models, Spec) else []
     for problem in own:
         problem.threshold(threshold)
     seed = seed_of(random_seed)
-    table, fits, messages = weigh(models, data, method, seed, draws, progressbar, threshold)
+    table, fits, average, messages = weigh(
+        models, data, method, seed, draws, progressbar, threshold, with_aic=True
+    )
     lives = {name: fit.life_of(threshold, at) for name, fit in fits.items()}
-    average = Fit({name: each.best for name, each in fits.items()}, table.weight.to_dict(), seed)
     life = average.life_of(Threshold.of(threshold), at)
     medians = [lives[name].estimate("B50").estimate for name in table.index[table.weight >= 0.1]]
     if medians and max(medians) > 1.5 * min(medians):

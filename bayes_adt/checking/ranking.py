@@ -23,6 +23,12 @@ _CUTS = (1 / 3, 1 / 2)
 _LEAST_WEIGHT = 0.005
 
 
+def is_reliable(fit: Fit) -> bool:
+    """Whether the draws follow the posterior, though they may be too few for a final interval."""
+    parts = fit.drawn.values()
+    return all(part.draws.diagnostics.get("reliable", part.converged) for part in parts)
+
+
 def backtest_cuts(models: Sequence[Spec], data: Data) -> list[float]:
     """The times up to which backtests fit: later than usual if need be, as under step stress."""
     times = data.inspection_times
@@ -59,7 +65,7 @@ def _backtests(
         try:
             for size in (512, 2048):
                 fit = fit_quietly(model, data.until(cut), "laplace", seed, draws=size)
-                if reliable := fit.diagnostics.get("reliable", fit.converged):
+                if reliable := is_reliable(fit):
                     break
             draws = fit.forecast(data, hidden, 200, rng)
         except InputError as error:
@@ -68,6 +74,14 @@ def _backtests(
             trouble = f"{subject} did not converge, so that score is rough."
         tables.append(predictions(data, scored, draws[scored[hidden]], 0.9))
     return pd.concat(tables).groupby("unit").crps.mean().to_numpy(), trouble
+
+
+def _aic(model: Spec, data: Data, seed: int) -> float:
+    try:
+        mle = fit_quietly(model, data, "mle", seed)
+    except InputError:
+        return np.nan
+    return 2 * (len(mle.estimates) - (mle.log_likelihood or 0.0)) if mle.converged else np.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,19 +95,9 @@ class Scored:
     _by_unit: dict[tuple[bytes, bool], tuple[Array, Array]] = field(default_factory=dict)
 
     @classmethod
-    def of(
-        cls, model: Spec, data: Data, method: str, seed: int, draws: int, cuts: Sequence[float]
-    ) -> "Scored":
-        fit = fit_quietly(
-            model, data, method, seed, draws=draws // 4 if method == "bayes" else draws
-        )
-        try:
-            mle = fit_quietly(model, data, "mle", seed)
-            aic = (
-                2 * (len(mle.estimates) - (mle.log_likelihood or 0.0)) if mle.converged else np.nan
-            )
-        except InputError:
-            aic = np.nan
+    def of(cls, fit: Fit, cuts: Sequence[float], with_aic: bool) -> "Scored":
+        model, data, seed = fit.model, fit.data, fit.random_seed
+        aic = _aic(model, data, seed) if with_aic else np.nan
         return cls(fit, aic, *_backtests(model, data, cuts, seed))
 
     @property

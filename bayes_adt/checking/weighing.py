@@ -1,11 +1,12 @@
 """From a model or a list of them to weighted fits, with all that qualifies the weights."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
-from bayes_adt.checking.candidates import name_of, other_links, rivals
-from bayes_adt.checking.ranking import Scored, backtest_cuts, ranked
+from bayes_adt.checking.candidates import candidates_of, other_links, rivals
+from bayes_adt.checking.ranking import Scored, backtest_cuts, is_reliable, ranked
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import percent
 from bayes_adt.errors import InputError, one_of
@@ -14,33 +15,55 @@ from bayes_adt.parallel import tracked
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.problem import Problem
 
-Candidates = Sequence[Spec] | Mapping[str, Spec]
 _DISPENSABLE = 0.1
 """Fits that did not converge leave the average if together they have no more weight than this."""
 
 
-def _named(candidates: Candidates) -> list[tuple[str, Spec]]:
+class Weighed(NamedTuple):
+    table: pd.DataFrame
+    """The candidates' scores and weights, best first."""
+    fits: dict[str, Fit]
+    average: Fit
+    warnings: list[str]
+
+
+def _named(candidates: Sequence[Spec] | Mapping[str, Spec]) -> list[tuple[str, Spec]]:
     """In an order of their own, so that the order given decides no tie and no random draw."""
-    pairs = (
-        candidates.items()
-        if isinstance(candidates, Mapping)
-        else [(name_of(each), each) for each in candidates]
-    )
-    return sorted(pairs, key=lambda pair: (pair[0], repr(pair[1])))
+    named = candidates_of(candidates) if candidates else {}
+    assert not isinstance(named, Spec)
+    return sorted(named.items(), key=lambda pair: pair[0])
+
+
+def _average(fits: Mapping[str, Fit], weights: Mapping[str, float], seed: int) -> Fit:
+    return Fit({name: fit.best for name, fit in fits.items()}, weights, seed)
+
+
+def refitted(fit: Fit, models: Spec | Mapping[str, Spec], seed: int, progressbar: bool) -> Fit:
+    """Those of the fit's `models` that have weight, fitted by NUTS. The weights stay."""
+    named = {"": models} if isinstance(models, Spec) else models
+    weights = {name: weight for name, weight in fit.weights.items() if weight}
+    fits = {n: fit_quietly(named[n], fit.data, "bayes", seed, progressbar) for n in weights}
+    return _average(fits, weights, seed)
 
 
 def weigh(
-    models: Spec | Candidates,
+    models: Spec | Mapping[str, Spec],
     data: Data,
     method: str,
     seed: int,
     draws: int,
-    progressbar: bool,
+    progressbar: bool = False,
     threshold: float | str | None = None,
-) -> tuple[pd.DataFrame, dict[str, Fit], list[str]]:
-    """The ranked table, the fits in its order, and warnings."""
+    *,
+    with_aic: bool = False,
+    interim: bool = False,
+) -> Weighed:
+    """Fit, score and average the models. One model stands for itself and its usual rivals.
+
+    An `interim` average, as of a replayed or simulated test, is content with few draws.
+    """
     one_of("method for a comparison", method, ("auto", "laplace", "bayes"))
-    first_method = "bayes" if method == "bayes" else "laplace"
+    first_method, draws = ("bayes", draws // 4) if method == "bayes" else ("laplace", draws)
     scored: dict[str, Scored] = {}
     messages: list[str] = []
     listed = _named(rivals(models, data) if isinstance(models, Spec) else models)
@@ -51,7 +74,8 @@ def weigh(
             try:
                 if threshold is not None:
                     Problem.of(model, data).threshold(threshold)
-                found = Scored.of(model, data, first_method, seed, draws, cuts)
+                fit = fit_quietly(model, data, first_method, seed, draws=draws)
+                found = Scored.of(fit, cuts, with_aic)
                 scored[name + f" ({len(scored) + 1})" * (name in scored)] = found
             except InputError as error:
                 messages.append(f"Candidate {name} is left out. {error}")
@@ -66,7 +90,7 @@ def weigh(
     for name, fit in fits.items():
         if method == "auto" and table.weight[name] and not fit.converged:
             fits[name] = fit_quietly(fit.model, data, "bayes", seed, progressbar)
-    table["converged"] = [fit.converged for fit in fits.values()]
+    table["converged"] = [is_reliable(f) if interim else f.converged for f in fits.values()]
     failed = table.weight[~table.converged & (table.weight > 0)]
     if 0 < failed.sum() <= _DISPENSABLE:
         messages += [
@@ -80,7 +104,8 @@ def weigh(
     messages += _untested(weighted, table)
     if isinstance(models, Spec):
         messages += _not_carried(models, weighted)
-    return table, {name: fits[name] for name in table.index}, messages
+    fits = {name: fits[name] for name in table.index}
+    return Weighed(table, fits, _average(fits, table.weight.to_dict(), seed), messages)
 
 
 def _untested(weighted: Mapping[str, Scored], table: pd.DataFrame) -> list[str]:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from bayes_adt.checking.backtest import backtest
 from bayes_adt.checking.compare import compare
-from bayes_adt.cli.outcome import Outcome, Report, drawing, estimates, in_a_sentence
+from bayes_adt.cli.fitting import drawings_of
+from bayes_adt.cli.outcome import Outcome, Report, drawing, estimates, in_a_sentence, model_blocks
 from bayes_adt.data.dataset import Data
 from bayes_adt.studies.study import Study
 
@@ -39,16 +40,14 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
     content |= {"checks": found.checks.records(), "notes": list(found.notes)}
 
     def report() -> Report:
-        best = next(iter(found.fits.values()))
         lives = {"average": found.life, **found.lives}
 
         def drawings(plots: Any) -> list[Any]:
             return [
                 drawing(plots.comparison, found),
-                drawing(plots.reliability, found.life),
-                drawing(plots.paths, best, threshold=study.threshold),
+                *drawings_of(found.average, found.life, [found.life], plots),
                 lambda ax: plots.backtest(
-                    backtest(best.model, data, method="laplace", random_seed=seed), ax=ax
+                    backtest(found.average, data, method="laplace", random_seed=seed), ax=ax
                 ),
             ]
 
@@ -58,8 +57,8 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
             {
                 "Models": found.body(ci_prob),
                 "Checks": found.checks.blocks(),
-                "The best model, whose paths and backtest are plotted": best.model.blocks(),
-                "Its priors": [best.priors],
+                "The models that have weight": model_blocks(found.average),
+                "Their priors": [found.average.priors],
             },
             {
                 "models": found.table,

@@ -6,7 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_adt.cli.outcome import Outcome, Report, drawing, estimates, in_a_sentence, merged
+from bayes_adt.cli.outcome import (
+    Outcome,
+    Report,
+    drawing,
+    estimates,
+    in_a_sentence,
+    merged,
+    model_blocks,
+)
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, exact, intervals, percent
 from bayes_adt.engines.compat import mixing
@@ -71,15 +79,19 @@ def describe(
     results = {name: _result(fits[name], lives[name], ci_prob) for name in fits}
     parameters = {
         fit.method if fit.converged else f"{fit.method}: {NOT_CONVERGED}": intervals(
-            lives[name].parameters(ci_prob=ci_prob)
+            _parameters(lives[name], ci_prob=ci_prob)
         )
         for name, fit in fits.items()
     }
     kinds = ", ".join(f"{each.intervals.name} for {each.method}" for each in lives.values())
-    about_model = [*first.model.blocks(), *first.notes]
+    about_model = [*model_blocks(first), *first.notes]
     estimated = [
         pd.concat(parameters, axis=1).fillna(""),
-        *(fit.best.status() for fit in fits.values()),
+        *(
+            part.status() + f" for {name}" * fit.is_average
+            for fit in fits.values()
+            for name, part in fit.drawn.items()
+        ),
     ]
     answers: list[Block] = [
         life.heading,
@@ -102,7 +114,7 @@ def describe(
     def report() -> Report:
         fit = fits[main] if main else first
         tables = {"checks": pd.DataFrame(list(checks), columns=Finding._fields)}
-        for title, table_of in (("life", Life.summary), ("parameters", Life.parameters)):
+        for title, table_of in (("life", Life.summary), ("parameters", _parameters)):
             tables[title] = pd.concat(
                 {n: table_of(each, ci_prob=ci_prob) for n, each in lives.items()},
                 names=["method", "name"],
@@ -113,7 +125,7 @@ def describe(
             "Model and parameters": [*about_model, *estimated],
             "Priors": [fit.priors] * fit.best.bayesian,
         }
-        drawings = partial(_drawings, fit, lives[main] if main else life, list(lives.values()))
+        drawings = partial(drawings_of, fit, lives[main] if main else life, list(lives.values()))
         answer = in_a_sentence(lives[main] if main else life, ci_prob)
         return Report(answer, drawings, sections, tables, fit)
 
@@ -142,15 +154,17 @@ def describe(
     )
 
 
-def _drawings(fit: Fit, life: Life, lives: list[Life], plots: Any) -> list[Callable[[Any], object]]:
-    """The plots that suit this fit."""
+def drawings_of(
+    fit: Fit, life: Life, lives: list[Life], plots: Any
+) -> list[Callable[[Any], object]]:
+    """The plots that suit this fit or average."""
     model, predicts, limit = fit.model, fit.method != "two_stage", {"threshold": life.threshold}
     own_lives = model.has_paths and not fit.data.stepped.any() and not fit.data.censored.any()
     stresses = model.stress if isinstance(life.at, Mapping) else ()
     chosen: list[tuple[bool, Any, Any, Mapping[str, Any]]] = [
         (True, plots.paths, fit, limit),
         (predicts, plots.extrapolation, fit, limit | {"at": life.at}),
-        (True, plots.intervals, lives, {}),
+        (not fit.is_average, plots.intervals, lives, {}),
         *(
             (True, plots.life_stress, fit, limit | {"at": life.at, "stress": name})
             for name in stresses
@@ -167,6 +181,12 @@ def _drawings(fit: Fit, life: Life, lives: list[Life], plots: Any) -> list[Calla
     return [drawing(plot, subject, **options) for suits, plot, subject, options in chosen if suits]
 
 
+def _parameters(life: Life, *, ci_prob: float) -> pd.DataFrame:
+    """With one label a row: an average's are "model: parameter"."""
+    table = life.parameters(ci_prob=ci_prob)
+    return table.set_axis(table.index.map(": ".join)) if table.index.nlevels > 1 else table
+
+
 def _result(fit: Fit, life: Life, ci_prob: float) -> dict[str, Any]:
     diagnostics = dict(fit.diagnostics)
     if fit.method == "bayes":
@@ -177,8 +197,11 @@ def _result(fit: Fit, life: Life, ci_prob: float) -> dict[str, Any]:
         "intervals": life.intervals.name,
         "life": estimates(life.summary(ci_prob=ci_prob)),
         "never_fails": life.never.estimate,
-        "parameters": estimates(life.parameters(ci_prob=ci_prob)),
+        "parameters": estimates(_parameters(life, ci_prob=ci_prob)),
         "diagnostics": diagnostics,
         "notes": list(fit.notes),
     }
+    if fit.is_average:
+        result["weights"] = dict(fit.weights)
+        result["diagnostics"] = {n: dict(part.draws.diagnostics) for n, part in fit.drawn.items()}
     return result if fit.log_likelihood is None else result | {"log_likelihood": fit.log_likelihood}

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from bayes_adt.cli.outcome import Outcome, Report, drawing
+from bayes_adt.cli.outcome import Outcome, Report, drawing, model_blocks
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import one_of
 from bayes_adt.stopping.monitor import monitor
@@ -49,7 +49,7 @@ def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
         fit = verdict.fit
         sections = {"Both rules": verdict.body()[1:]}
         if fit:
-            sections["Checks on the latest fit"] = [*fit.model.blocks(), *verdict.checks.blocks()]
+            sections["Checks on the latest fit"] = [*model_blocks(fit), *verdict.checks.blocks()]
             sections["Priors"] = [fit.priors]
         return Report(
             verdict.headline,

@@ -64,6 +64,14 @@ def estimates(summary: pd.DataFrame) -> dict[str, Any]:
     return summary[["estimate", "lower", "upper"]].to_dict("index")
 
 
+def model_blocks(fit: "Fit") -> list[Block]:
+    """The model; or an average's weights, and each model that has any."""
+    if not fit.is_average:
+        return fit.model.blocks()
+    each = [block for part in fit.drawn.values() for block in part.model.blocks()]
+    return [*fit.blocks()[:2], *each]
+
+
 def in_a_sentence(life: Life, ci_prob: float) -> str:
     """The answer, for someone who reads nothing else."""
     b10, b50 = (life.estimate(name, ci_prob=ci_prob) for name in ("B10", "B50"))

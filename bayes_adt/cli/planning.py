@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_adt.checking.candidates import each_of
 from bayes_adt.cli.outcome import Outcome, Report, drawing
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Cell, Plan
@@ -46,7 +47,7 @@ def _cell(given: GivenCell) -> Cell:
 def _sensitivity(
     planner: Planner, table: PlanTable, limits: Limits, plan: Plan, budget: float
 ) -> dict[str, pd.DataFrame]:
-    search = planner.search(limits, planner.assumptions.centre)
+    search = planner.search(limits)
     least = search.least_cost(search.cheapest())
     budgets = table.budgets or [
         float(f"{budget * f:.3g}") for f in (0.5, 0.75, 1, 1.5, 2) if budget * f > 1.01 * least
@@ -178,7 +179,9 @@ def _describe(
                 "What is assumed": assumed.blocks()
                 if isinstance(assumed, Fit)
                 else [f"{n}: {v}" for n, v in assumed.items()],
-                "The model that will analyse the test": planner.analysis.blocks(),
+                "The model that will analyse the test": [
+                    block for model in each_of(planner.analysis) for block in model.blocks()
+                ],
             },
             {"plans": evaluation.table, **sensitivity}
             | {

@@ -5,11 +5,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from bayes_adt.cli.fitting import describe
-from bayes_adt.cli.outcome import Outcome, estimates
+from bayes_adt.cli.outcome import Outcome
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError
 from bayes_adt.models.loading import opened
-from bayes_adt.spec.life.failure import Threshold
 
 
 def _condition(pairs: Sequence[str]) -> dict[str, float]:
@@ -38,18 +37,6 @@ def saved_life(
     use = question.get("at")
     if at:
         use = (use if isinstance(use, dict) else {}) | _condition(at)
-    if fit.is_average:
-        life = fit.life_of(Threshold.of(limit), use)
-        results = {
-            "average": {
-                "life": estimates(life.summary(ci_prob=ci_prob)),
-                "converged": life.converged,
-            }
-        }
-        blocks = [fit.blocks()[1], life.heading, life.column(ci_prob).to_frame()]
-        checks = fit.check(threshold=limit, at=use)
-        content = {"ci_prob": ci_prob, "results": results, "checks": checks.records()}
-        warnings = [*life.warnings, *checks.as_warnings()]
-        return Outcome(blocks, content, warnings, life.converged), fit.data
-    life = fit.life_of(limit, use, **question.get("options", {}))
+    # `compare` does not use a study's life options, which suit one model only.
+    life = fit.life_of(limit, use, **({} if fit.is_average else question.get("options", {})))
     return describe({fit.method: fit}, {fit.method: life}, ci_prob), fit.data

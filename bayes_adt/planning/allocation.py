@@ -26,9 +26,8 @@ def _shares(criterion: Criterion, offers: Offers) -> Array:
     units = offers.money[:, None] / offers.price / offers.price.shape[1]
     for _ in range(12):
         error, solved = criterion.solve(offers.information, units)
-        worth = np.einsum(
-            "kda,kcdab,kdb->kc", solved / error[..., None], offers.information, solved
-        )
+        weighted = solved * (criterion.weights / error)[..., None]
+        worth = np.einsum("kda,kcdab,kdb->kc", weighted, offers.information, solved)
         wanted = units * np.sqrt(np.maximum(worth, 1e-30) / offers.price)
         # Find the multiplier at which the bounded numbers just spend the money.
         low = np.full(len(units), -40.0)
@@ -66,7 +65,9 @@ def allocate(criterion: Criterion, offers: Offers, equal: bool) -> tuple[Array, 
             len(money), -1, cells
         )
     allowed = (tries >= offers.least).all(axis=2)
-    errors = criterion.solve(offers.information[:, None], np.maximum(tries, 1))[0].mean(axis=-1)
+    errors = (
+        criterion.solve(offers.information[:, None], np.maximum(tries, 1))[0] @ criterion.weights
+    )
     errors = np.where(allowed, errors, np.inf)
     best = np.arange(len(money)), errors.argmin(axis=1)
     return tries[best].astype(int), errors[best]

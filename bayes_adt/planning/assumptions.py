@@ -1,6 +1,6 @@
 """What is assumed about the product while planning: the prior that simulates."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,6 +12,7 @@ from bayes_adt.errors import InputError
 from bayes_adt.models.fit import Fit
 from bayes_adt.priors import Prior
 from bayes_adt.results.checks.findings import Checks
+from bayes_adt.results.part import Part
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.first_look import Scales
 from bayes_adt.spec.life.failure import Use
@@ -20,21 +21,27 @@ from bayes_adt.spec.problem import space_of
 from bayes_adt.spec.simulation import complete, layout
 
 Assumed = Fit | Mapping[str, float | Prior]
+_SIZES = ("time_scale", "time_scale_sd", "drift_sd", "weibull_shape", "noise", "volatility")
 
 
 @dataclass(frozen=True, eq=False)
 class Assumptions:
+    """One model of the product. An average gives several, each with its weight."""
+
     model: Spec
     space: Space
     centre: Values
     """The planning values."""
     draw: Callable[[np.random.Generator, int], Values]
     uncertain: bool
+    weight: float = 1.0
 
     @classmethod
-    def of(cls, model: Spec, assumed: Assumed) -> "Assumptions":
+    def of(cls, model: Spec, assumed: Assumed) -> list["Assumptions"]:
+        """The weightiest first. Numbers and priors are for the parameters of `model`."""
         if isinstance(assumed, Fit):
-            return cls._of_pilot(assumed)
+            names = sorted(assumed.parts, key=lambda name: -assumed.weights[name])
+            return [cls._of_pilot(assumed.parts[n], w) for n in names if (w := assumed.weights[n])]
         if not isinstance(assumed, Mapping):
             raise InputError(
                 "`assumed` is a pilot test's fit, or a value or prior for each parameter."
@@ -61,20 +68,38 @@ class Assumptions:
             settled, numbers | {n: float(p.quantile(0.5)) for n, p in priors.items()}, rows
         )[1]
         space = Space(space.free, {name: centre[name] for name in space.fixed})
-        return cls(
-            settled, space, centre, partial(_from_priors, space, centre, priors), bool(priors)
-        )
+        draw = partial(_from_priors, space, centre, priors)
+        return [cls(settled, space, centre, draw, bool(priors))]
 
     @classmethod
-    def _of_pilot(cls, pilot: Fit) -> "Assumptions":
-        pilot.best.parameter_draws(
-            np.random.default_rng(0), 1
-        )  # refuses a fit that cannot simulate
+    def _of_pilot(cls, pilot: Part, weight: float) -> "Assumptions":
+        # This refuses a fit that cannot simulate.
+        pilot.parameter_draws(np.random.default_rng(0), 1)
         model = pilot.model.without_batches()
-        space = space_of(model, pilot.best.problem.scales, bayesian=False)
-        return cls(
-            model, space, {**space.fixed, **pilot.estimates}, pilot.best.parameter_draws, True
-        )
+        space = space_of(model, pilot.problem.scales, bayesian=False)
+        centre = {**space.fixed, **pilot.estimates}
+        return cls(model, space, centre, pilot.parameter_draws, True, weight)
+
+    @property
+    def usual_errors(self) -> dict[str, Sequence[float]]:
+        """The factors by which planning values may well be wrong."""
+        names = self.space.names
+        sizes: dict[str, Sequence[float]] = {n: (0.5, 2.0) for n in names if n in _SIZES}
+        return sizes | {n: (0.75, 1.25) for n in names if n in self.model.law.coefficients}
+
+    def wrong_by(self, name: str, factor: float) -> Values:
+        """The planning values with one of them scaled, if this model has it."""
+        scaled = {name: self.centre[name] * factor} if name in self.space.names else {}
+        return {**self.centre, **scaled}
+
+
+def draws_by_weight(
+    products: Sequence[Assumptions], rng: np.random.Generator, size: int
+) -> list[tuple[Assumptions, Values, int]]:
+    """`size` draws in all: each model that gets any, its parameters, and how many."""
+    marks = np.round(np.cumsum([each.weight for each in products]) * size).astype(int)
+    counts = zip(products, np.diff(marks, prepend=0).tolist(), strict=True)
+    return [(each, each.draw(rng, count), count) for each, count in counts if count]
 
 
 def pilot_doubts(assumed: Assumed, threshold: float | str, at: Use) -> tuple[Checks, list[str]]:

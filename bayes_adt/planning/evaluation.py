@@ -91,3 +91,19 @@ def summarise(
     if probability is not None:
         found["assurance_requirement"] = np.mean(met >= probability)
     return found | row
+
+
+def cautions(rows: Mapping[str, Mapping[str, float]], target: str) -> list[str]:
+    """What qualifies each plan's row of the table."""
+    messages = []
+    for name, row in rows.items():
+        if row.get("failed_fits"):
+            messages.append(
+                f"{name}: {row['failed_fits']} of {row['simulations']} simulated fits failed or "
+                "were unreliable. The widths rest on the others, and may flatter the plan."
+            )
+        if np.isinf([row["classical_width"], row.get("width", 0)]).any():
+            messages.append(
+                f"{name}: an expected width is not finite. The plan may not pin {target} down."
+            )
+    return messages

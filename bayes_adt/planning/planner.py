@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,25 +10,26 @@ import pandas as pd
 from scipy import special
 
 from bayes_adt.backend import Values
+from bayes_adt.checking.candidates import Models, candidates_of, each_of
 from bayes_adt.data.plan import Plan
-from bayes_adt.display import percent
 from bayes_adt.errors import InputError, number, one_of, warn, whole
 from bayes_adt.intervals import tails
 from bayes_adt.models.fit import Fit
 from bayes_adt.parallel import run_all, seed_of, seeds
-from bayes_adt.planning.assumptions import Assumed, Assumptions, pilot_doubts
+from bayes_adt.planning.analysis import prior_precision, settled
+from bayes_adt.planning.assumptions import Assumed, Assumptions, draws_by_weight, pilot_doubts
+from bayes_adt.planning.budget import least_for
 from bayes_adt.planning.costs import Costs
-from bayes_adt.planning.evaluation import Evaluation, summarise
+from bayes_adt.planning.evaluation import Evaluation, cautions, summarise
 from bayes_adt.planning.limits import Limits
-from bayes_adt.planning.precision import Criterion, Question
-from bayes_adt.planning.rehearsal import Rehearsal
+from bayes_adt.planning.precision import Criterion, Question, Scenarios
+from bayes_adt.planning.rehearsal import Rehearsal, rehearse
 from bayes_adt.planning.search import Found, Search
 from bayes_adt.planning.three_point import assumed_plan
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.first_look import Scales
 from bayes_adt.spec.life.distributions import pick
 from bayes_adt.spec.life.failure import Target, Threshold, Use
-from bayes_adt.spec.problem import checked_threshold, space_of, spells, with_reference
+from bayes_adt.spec.problem import checked_threshold, spells, with_reference
 from bayes_adt.spec.simulation import layout
 
 _SCENARIOS = 12
@@ -42,10 +43,11 @@ class Planner:
     Parameters
     ----------
     model
-        The model, with its priors, that will analyse the test.
+        The model, with its priors, that will analyse the test. Of a list, a dictionary or an
+        average of several, each simulated test is analysed by the average that it gives.
     assumed
-        What simulates the test: a pilot test's fit, or a number or a prior for each parameter.
-        It never enters the analysis.
+        What simulates the test: a pilot test's fit or average, or a number or a prior for each
+        parameter of the (first) model. It never enters the analysis.
     threshold, at
         As for a fit's `life`.
     target
@@ -62,7 +64,7 @@ class Planner:
     True
     """
 
-    model: Spec
+    model: Models
     assumed: Assumed
     _: KW_ONLY
     threshold: float | str
@@ -74,56 +76,42 @@ class Planner:
     def __post_init__(self) -> None:
         if Target.of(self.target).time is not None:
             raise InputError("Plan for MTTF or a B-life: R(t) ≥ 0.9 is B10 ≥ t.")
-        spells(self.assumptions.model, self.at)
-        checked_threshold(
-            self.assumptions.model, self.threshold, self.assumptions.centre["initial"]
-        )
+        for product in self.products:
+            spells(product.model, self.at)
+            checked_threshold(product.model, self.threshold, product.centre["initial"])
+        for model in each_of(self.analysis):
+            spells(model, self.at)
         tails(self.ci_prob)
 
     @cached_property
-    def assumptions(self) -> Assumptions:
-        return Assumptions.of(self.model, self.assumed)
+    def products(self) -> list[Assumptions]:
+        """What is assumed: one model of the product, or an average's, the weightiest first."""
+        return Assumptions.of(each_of(candidates_of(self.model))[0], self.assumed)
 
     @property
     def question(self) -> Question:
         return Question(Target.of(self.target), Threshold.of(self.threshold), self.at)
 
     @cached_property
-    def analysis(self) -> Spec:
-        """The user's model, with its open choices settled once, and not by each simulated test."""
-        truth = self.assumptions.model
-        model = self.model.without_batches()
-        if (type(model), model.path_shape, model.stress) != (
-            type(truth),
-            truth.path_shape,
-            truth.stress,
-        ):
-            return model
-        scale = {
-            name: value
-            for name, value in self.assumptions.space.fixed.items()
-            if name == "path_scale"
-        }
-        return replace(
-            model,
-            initial=truth.initial if model.initial is None else model.initial,
-            direction=truth.direction,
-            reference=truth.reference if model.reference is None else model.reference,
-            fixed={**scale, **model.fixed},
-        )
+    def analysis(self) -> Spec | dict[str, Spec]:
+        """The model that analyses each simulated test, or several by name."""
+        models = candidates_of(self.model)
+        if isinstance(models, Spec) or len(models) == 1:
+            return settled(each_of(models)[0], self.products)
+        return {name: settled(model, self.products) for name, model in models.items()}
 
-    def _criterion(self, p: Values, with_priors: bool = False) -> Criterion:
-        space, prior = self.assumptions.space, None
-        if with_priors:
-            own = {e.name: e.prior for e in space_of(self.analysis, Scales()).free if not e.default}
-            ends = [
-                each.coordinate(own[each.name].quantile(special.ndtr([-1.0, 1.0])))
-                if each.name in own
-                else [0, np.inf]
-                for each in space.free
-            ]
-            prior = (2 / np.diff(ends)[:, 0]) ** 2
-        return Criterion.of(self.assumptions.model, space, self.question, p, prior)
+    def criterion(
+        self, values: Sequence[Values] | None = None, with_priors: bool = False
+    ) -> Criterion:
+        """At some values for each of `products`; by default, at the planning values."""
+        scenarios = []
+        for k, each in enumerate(self.products):
+            prior = np.zeros(len(each.space.free))
+            if with_priors:
+                prior = prior_precision(each_of(self.analysis), each)
+            p = values[k] if values else each.centre
+            scenarios.append(Scenarios(each.model, each.space, p, each.weight, prior))
+        return Criterion.of(scenarios, self.question)
 
     def _half_width(self, error: float) -> float:
         return float(special.ndtri(tails(self.ci_prob)[2]) * error)
@@ -131,11 +119,11 @@ class Planner:
     def _classical(self, plan: Plan, criterion: Criterion) -> dict[str, float]:
         half = self._half_width(criterion.standard_error(plan))
         cost = {"cost": self.costs.of(plan)} if self.costs else {}
-        width = float(2 * np.sinh(half) * criterion.targets.mean())
+        width = float(2 * np.sinh(half) * (criterion.targets @ criterion.weights))
         return cost | {"classical_width": width, "classical_precision": float(np.expm1(half))}
 
     def checked(self, plan: Plan) -> Plan:
-        model = self.assumptions.model
+        model = self.products[0].model
         if not isinstance(plan, Plan):
             raise InputError(f"Give a Plan, not a {type(plan).__name__}.")
         if plan.destructive and model.has_paths:
@@ -182,18 +170,20 @@ class Planner:
         seed = seed_of(random_seed)
         for name, value in {"precision": precision, "required": required}.items():
             number(name, 1 if value is None else value, above=0)
-        criterion = self._criterion(self.assumptions.centre)
+        criterion = self.criterion()
         rows = {name: self._classical(plan, criterion) for name, plan in named.items()}
         checks, messages = pilot_doubts(self.assumed, self.threshold, self.at)
         if whole("simulations", simulations, 0):
-            drawn = self.assumptions.draw(np.random.default_rng(seed), simulations)
-            products = [(pick(drawn, k), each) for k, each in enumerate(seeds(seed, simulations))]
-            rehearsal = Rehearsal(
-                self.assumptions.model, self.analysis, self.question, self.ci_prob, required
-            )
-            tasks = [(plan, *product) for plan in named.values() for product in products]
+            drawn = draws_by_weight(self.products, np.random.default_rng(seed), simulations)
+            rehearsals = [
+                Rehearsal(each.model, self.analysis, self.question, self.ci_prob, required)
+                for each, _, _ in drawn
+            ]
+            made = [(j, pick(p, k)) for j, (_, p, count) in enumerate(drawn) for k in range(count)]
+            seeded = list(zip(made, seeds(seed, simulations), strict=True))
+            tasks = [(plan, *product, own) for plan in named.values() for product, own in seeded]
             found = run_all(
-                rehearsal,
+                partial(rehearse, rehearsals),
                 tasks,
                 label="Simulating tests" if progressbar else None,
                 cores=cores,
@@ -205,18 +195,7 @@ class Planner:
                 rows[name] |= summarise(
                     each, results[0] if len(named) > 1 else None, precision, wanted
                 )
-        for name, row in rows.items():
-            if row.get("failed_fits"):
-                messages.append(
-                    f"{name}: {row['failed_fits']} of {simulations} simulated fits failed or were "
-                    "unreliable. The widths rest on the others, and may flatter the plan."
-                )
-            if np.isinf([row["classical_width"], row.get("width", 0)]).any():
-                messages.append(
-                    f"{name}: an expected width is not finite. The plan may not pin "
-                    f"{self.target} down."
-                )
-        warn(messages)
+        warn(messages := messages + cautions(rows, self.target))
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("plan")
         return Evaluation(
             table=table,
@@ -226,10 +205,10 @@ class Planner:
             warnings=tuple(messages),
         )
 
-    def search(self, limits: Limits, p: Values) -> Search:
+    def search(self, limits: Limits, values: Sequence[Values] | None = None) -> Search:
         if self.costs is None:
             raise InputError("To optimise a plan, give the planner `costs`.")
-        return Search(self._criterion(p, with_priors=True), self.costs, limits)
+        return Search(self.criterion(values, with_priors=True), self.costs, limits)
 
     def _plan(self, search: Search, found: Found) -> Plan:
         ovens = zip(found.timetable, found.units, strict=True)
@@ -246,51 +225,27 @@ class Planner:
         """
         if (budget is None) == (precision is None):
             raise InputError("Give either a budget to spend or a precision to reach.")
-        search = averaged = self.search(limits, self.assumptions.centre)
-        if self.assumptions.uncertain:
-            scenarios = self.assumptions.draw(np.random.default_rng(0), _SCENARIOS)
+        search = averaged = self.search(limits)
+        if self.products[0].uncertain:
+            rng = np.random.default_rng(0)
+            scenarios = [e.draw(rng, max(round(_SCENARIOS * e.weight), 1)) for e in self.products]
             averaged = self.search(limits, scenarios)
         if precision is not None:
-            wanted = np.log1p(number("precision", precision, above=0)) / self._half_width(1.0)
-            return self._plan(search, self._cheapest(search, averaged, wanted))
+            wanted = number("precision", precision, above=0)
+            return self._plan(search, least_for(wanted, self._half_width(1.0), search, averaged))
         money = number("budget", budget, above=0)
         return self._plan(search, averaged.descend(search.best(money).timetable, money))
 
-    def _cheapest(self, search: Search, averaged: Search, wanted: float) -> Found:
-        """Raise the budget until it suffices, and then bisect."""
-        timetable = search.cheapest()
-        low = high = search.least_cost(timetable)
-        best = before = averaged.descend(timetable, high)
-        while best.error > wanted:
-            low = high
-            high = high * float(np.clip((best.error / wanted) ** 1.5, 1.3, 8))
-            before = best
-            best = averaged.descend(search.best(high).timetable, high)
-            if best.error > max(wanted, 0.995 * before.error):
-                reachable = np.expm1(self._half_width(best.error))
-                raise InputError(
-                    f"No budget reaches that precision within these limits: the best is about "
-                    f"{percent(reachable)}. Raise the capacity or put off the deadline."
-                )
-        while high - low > 0.005 * high:
-            found = averaged.descend(best.timetable, middle := (low + high) / 2)
-            low, high, best = (
-                (low, middle, found) if found.error <= wanted else (middle, high, best)
-            )
-        return best
-
     def three_point(self, *, specimens: int, duration: float, high: float) -> Plan:
         """Lee's plan in physical units, best on average over the assumed values."""
-        return self.checked(
-            assumed_plan(self.assumptions, self.question, specimens, duration, high)
-        )
+        return self.checked(assumed_plan(self.products, self.question, specimens, duration, high))
 
     def _optima(self, cases: Mapping[Any, tuple[Limits, float]], name: str) -> pd.DataFrame:
-        criterion = self._criterion(self.assumptions.centre)
+        criterion = self.criterion()
         rows = {}
         searches: dict[int, Search] = {}
         for label, (limits, budget) in cases.items():
-            search = searches.setdefault(id(limits), self.search(limits, self.assumptions.centre))
+            search = searches.setdefault(id(limits), self.search(limits))
             plan = self._plan(search, search.best(number("A budget", budget, above=0)))
             length = max(cell.inspection_times[-1] for cell in plan.cells)
             rows[label] = self._classical(plan, criterion) | {
@@ -329,30 +284,18 @@ class Planner:
 
         Efficiency is the variance of the best plan for the true values over that of `plan`. By
         default the time scale, its spread and the noise are halved and doubled, and each stress
-        effect is off by a quarter.
+        effect is off by a quarter. In an average, it is wrong in every model that has it.
         """
-        centre, space, rows = self.assumptions.centre, self.assumptions.space, {}
         if factors is None:
-            sizes = (
-                "time_scale",
-                "time_scale_sd",
-                "drift_sd",
-                "weibull_shape",
-                "noise",
-                "volatility",
-            )
-            factors = {name: (0.5, 2.0) for name in space.names if name in sizes}
-            factors |= {
-                name: (0.75, 1.25) for name in space.names if name in self.model.law.coefficients
-            }
-        plan = self.checked(plan)
-        start = self.search(limits, centre).best(budget).timetable
-        for name, each in factors.items():
-            one_of("parameter", name, space.names)
-            for factor in each:
-                search = self.search(
-                    limits, {**centre, name: centre[name] * number("A factor", factor, above=0)}
-                )
+            factors = {n: f for each in self.products for n, f in each.usual_errors.items()}
+        names = list(dict.fromkeys(name for each in self.products for name in each.space.names))
+        plan, rows = self.checked(plan), {}
+        start = self.search(limits).best(budget).timetable
+        for name, given in factors.items():
+            one_of("parameter", name, names)
+            for factor in given:
+                number("A factor", factor, above=0)
+                search = self.search(limits, [e.wrong_by(name, factor) for e in self.products])
                 error = search.criterion.standard_error(plan)
                 rows[name, factor] = {
                     "precision": float(np.expm1(self._half_width(error))),

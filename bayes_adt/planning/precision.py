@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,42 +33,76 @@ class Question:
         return self.target.values(life_in_use(model, p, self.threshold, self.at))
 
 
-@dataclass(frozen=True, eq=False)
-class Criterion:
-    """The standard error of the log target, averaged over some parameter values."""
+class Scenarios(NamedTuple):
+    """Equally likely parameter values of one model, which together have `weight`."""
 
     model: Spec
     space: Space
-    points: Array
+    values: Values
+    weight: float
+    prior: Array
+    """The precision that the analyst's own priors add to each coordinate."""
+
+
+class _Point(NamedTuple):
+    source: Scenarios
+    coordinates: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Criterion:
+    """The standard error of the log target, as a weighted mean over models and their values.
+
+    A model with fewer parameters than another is padded with some that nothing depends on.
+    """
+
+    points: Sequence[_Point]
+    weights: Array
     targets: Array
     gradients: Array
     prior: Array
-    """The precision that the analyst's own priors add."""
 
     @classmethod
-    def of(
-        cls, model: Spec, space: Space, question: Question, p: Values, prior: Array | None = None
-    ) -> "Criterion":
-        points = space.coordinates(p).reshape(len(space.free), -1).T
-        values = question.values(
-            model, space.values(np.hstack([Delta.points(each) for each in points]))
-        )
-        values = values.reshape(len(points), -1)
-        usable = np.all((values > 0) & np.isfinite(values), axis=1)
-        if usable.mean() < 0.75:
+    def of(cls, scenarios: Sequence[Scenarios], question: Question) -> "Criterion":
+        size = max(len(each.space.free) for each in scenarios)
+        rows = []
+        for each in scenarios:
+            space, spare = each.space, (0, size - len(each.space.free))
+            points = space.coordinates(each.values).reshape(len(space.free), -1).T
+            around = space.values(np.hstack([Delta.points(point) for point in points]))
+            values = question.values(each.model, around).reshape(len(points), -1)
+            prior = np.diag(_RIDGE + np.pad(each.prior, spare))
+            rows += [
+                (
+                    _Point(each, point),
+                    each.weight / len(points),
+                    near[0],
+                    np.pad(Delta.gradient(near, "log"), spare),
+                    prior,
+                )
+                for point, near in zip(points, values, strict=True)
+                if np.all((near > 0) & np.isfinite(near))
+            ]
+        if (usable := sum(row[1] for row in rows)) < 0.75 - 1e-9:
             raise InputError(
                 f"{question.target.name} is zero or not finite at the assumed values, so no test "
                 "can estimate it. Plan for another target."
             )
-        gradients = np.array([Delta.gradient(each, "log") for each in values[usable]])
-        added = np.diag(_RIDGE + (np.zeros(len(space.free)) if prior is None else prior))
-        return cls(model, space, points[usable], values[usable, 0], gradients, added)
+        kept, weights, *others = zip(*rows, strict=True)
+        return cls(kept, np.array(weights) / usable, *map(np.array, others))
+
+    @property
+    def model(self) -> Spec:
+        """The first model, which says what the stresses are and when units are read."""
+        return self.points[0].source.model
 
     def information(self, cells: Sequence[Cell]) -> Array:
         """Of one unit: the axes are (cell, parameter value, coordinate, coordinate)."""
-        return np.stack(
-            [cell_information(self.model, self.space, each, cells) for each in self.points], 1
-        )
+        found = np.zeros((len(cells), *self.prior.shape))
+        for k, (source, point) in enumerate(self.points):
+            own = slice(len(point))
+            found[:, k, own, own] = cell_information(source.model, source.space, point, cells)
+        return found
 
     def solve(self, information: Array, units: Array) -> tuple[Array, Array]:
         """For units (..., cell): the standard error at each parameter value, and I⁻¹·gradient."""
@@ -77,5 +112,5 @@ class Criterion:
 
     def standard_error(self, plan: Plan) -> float:
         units = np.array([cell.units for cell in plan.cells], float)
-        error = float(self.solve(self.information(plan.cells), units)[0].mean())
+        error = float(self.solve(self.information(plan.cells), units)[0] @ self.weights)
         return error if error < HOPELESS else np.inf

@@ -1,11 +1,14 @@
 """The Bayesian precision of a plan: simulate the test many times, and fit each."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_adt.backend import NUMPY, Values
+from bayes_adt.checking.ranking import is_reliable
+from bayes_adt.checking.weighing import weigh
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Plan
 from bayes_adt.engines.laplace.posterior import rehearsed
@@ -33,7 +36,8 @@ class Result(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Rehearsal:
     truth: Spec
-    analysis: Spec
+    analysis: Spec | Mapping[str, Spec]
+    """Several are weighed afresh on each simulated test."""
     question: Question
     ci_prob: float
     required: float | None
@@ -62,14 +66,25 @@ class Rehearsal:
             estimate.upper - estimate.lower if np.isfinite(precision) else np.inf, precision, met
         )
 
+    def fit(self, data: Data, p: Values, seed: int) -> Fit:
+        if not isinstance(self.analysis, Spec):
+            return weigh(self.analysis, data, "laplace", seed, 2 * _DRAWS, interim=True).average
+        problem = Problem.of(self.analysis, data)
+        return Fit.of(Part(problem, rehearsed(problem, seed, _DRAWS, p)))
+
     def __call__(self, task: tuple[Plan, Values, int]) -> Result:
         plan, p, seed = task
         try:
-            problem = Problem.of(self.analysis, self.data(plan, p, seed))
-            fit = Fit.of(Part(problem, rehearsed(problem, seed, _DRAWS, p)))
-            return self.result(fit) if fit.diagnostics["reliable"] else Result()
+            fit = self.fit(self.data(plan, p, seed), p, seed)
+            return self.result(fit) if is_reliable(fit) else Result()
         except (InputError, np.linalg.LinAlgError):
             return Result()
+
+
+def rehearse(rehearsals: Sequence[Rehearsal], task: tuple[Plan, int, Values, int]) -> Result:
+    """One simulated test: of a plan, on the product of one rehearsal, with its values and seed."""
+    plan, which, p, seed = task
+    return rehearsals[which]((plan, p, seed))
 
 
 def _first_units(model: Spec, count: int, seed: list[int]) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Lee's optimum destructive plan: baseline specimens, one low stress and one high stress."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ from bayes_adt.backend import Array
 from bayes_adt.data.plan import Cell, Plan
 from bayes_adt.display import Block, Shown, figure
 from bayes_adt.errors import InputError, number, whole
-from bayes_adt.planning.assumptions import Assumptions
+from bayes_adt.planning.assumptions import Assumptions, draws_by_weight
 from bayes_adt.planning.precision import Question
 from bayes_adt.spec.problem import clock
 from bayes_adt.spec.stress import Stress
@@ -106,26 +106,34 @@ def optimum(z_q: float, z_f: Array, z_d: Array, z_h: Array) -> ThreePointPlan:
 
 
 def assumed_plan(
-    assumptions: Assumptions, question: Question, specimens: int, duration: float, high: float
+    products: Sequence[Assumptions],
+    question: Question,
+    specimens: int,
+    duration: float,
+    high: float,
 ) -> Plan:
     """The plan in physical units that is best on average over the assumed parameters."""
-    model, share, use = assumptions.model, question.target.share, question.at
-    form = model.kind, model.path_shape.name, model.noise, len(model.stress)
-    suits = form == ("destructive", "exponential", "lognormal", 1)
+    model, share, use = products[0].model, question.target.share, question.at
+    suits = all(
+        (each.kind, each.path_shape.name, each.noise, len(each.stress), each.stress)
+        == ("destructive", "exponential", "lognormal", 1, model.stress)
+        for each in (product.model for product in products)
+    )
     if not suits or share is None or not isinstance(use, Mapping):
         raise InputError(
             "Lee's plan is for a B-life at one constant stress, from a destructive model with "
             "the exponential shape and lognormal noise. For others, use `optimise`."
         )
-    p = assumptions.draw(np.random.default_rng(0), 1000)
     ((name, link),) = model.law.stresses.items()
-    start = -np.abs(np.log(question.threshold.level(p["initial"]) / p["initial"]))
-    ages = [
-        duration / p["time_scale"] * np.exp(clock(model, p, at).log_speed)
-        for at in (use, {name: high})
-    ]
-    scores: list[Array] = [(start + age) / p["noise"] for age in (0, *ages)]
-    return optimum(float(special.ndtri(share)), *scores).to_plan(
+    scores = []
+    for product, p, count in draws_by_weight(products, np.random.default_rng(0), 1000):
+        start = -np.abs(np.log(question.threshold.level(p["initial"]) / p["initial"]))
+        ages = [
+            duration / p["time_scale"] * np.exp(clock(product.model, p, at).log_speed)
+            for at in (use, {name: high})
+        ]
+        scores.append([np.broadcast_to((start + age) / p["noise"], count) for age in (0, *ages)])
+    return optimum(float(special.ndtri(share)), *np.hstack(scores)).to_plan(
         specimens=specimens, duration=duration, use=use[name], high=high, stress=name, link=link
     )
 

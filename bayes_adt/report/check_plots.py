@@ -34,14 +34,14 @@ def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
             means = [np.bincount(groups, each) / np.bincount(groups) for each in (time, score)]
             ax.plot(
                 *means,
-                label=style.plain(name.replace(", ", ",\n")),
+                label=style.cell_label(name),
                 zorder=3,
                 **style.points(k) | style.line(k),
             )
     ax.axhline(0, **style.GUIDE)
     return style.finish(
         ax,
-        "Residuals, and their means by cell",
+        "Residuals, and their means by cell" + style.of_best(fit),
         data.columns.time,
         "standardised residual",
         fit.converged,
@@ -82,7 +82,8 @@ def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes | None =
         linewidth=2,
         **style.line(1),
     )
-    return style.finish(ax, "Prior against posterior", name, "density", fit.converged)
+    title = "Prior against posterior" + style.of_best(fit)
+    return style.finish(ax, title, name, "density", fit.converged)
 
 
 def variance_ratio(fit: Fit, *, ax: Axes | None = None) -> Axes:
@@ -91,10 +92,9 @@ def variance_ratio(fit: Fit, *, ax: Axes | None = None) -> Axes:
     for k, name in enumerate(fit.data.cell_names):
         rows = found.table[found.table.cell == name]
         ax.plot(rows.time, rows.ratio, alpha=0.3, **style.points(k, markersize=2.5))
-        ax.plot(
-            rows.time, rows.smoothed, label=style.plain(name.replace(", ", ",\n")), **style.line(k)
-        )
+        ax.plot(rows.time, rows.smoothed, label=style.cell_label(name), **style.line(k))
     ax.axhline(found.expected, label="the model", **style.GUIDE)
     ax.set_yscale("log")
     title = f"The variance-to-drift ratio is {'steady' if found.constant else 'not steady'}"
+    title += style.of_best(fit)
     return style.finish(ax, title, fit.data.columns.time, "variance / mean change", fit.converged)

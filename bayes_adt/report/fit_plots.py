@@ -1,11 +1,14 @@
 """Plots of a fit against its data."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from scipy import special
 
-from bayes_adt.backend import Array, Values
+from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Cell, Plan
 from bayes_adt.engines.classical.life_regression import regress
@@ -14,6 +17,7 @@ from bayes_adt.errors import one_of
 from bayes_adt.intervals import quantiles, tails
 from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.report import style
+from bayes_adt.results.life import Life
 from bayes_adt.spec.life.failure import Threshold, Use, describe_use
 from bayes_adt.spec.problem import clock
 from bayes_adt.spec.simulation import layout, new_readings
@@ -21,12 +25,26 @@ from bayes_adt.stopping.schedule import cells_so_far
 
 _MOST_UNITS = 60
 _DRAWS = 6000
+_LIFE_DRAWS, _LEVELS = 1000, 9
+"""Life is computed afresh at each level of stress, so both are few."""
 
 
-def _new_unit_band(fit: Fit, cell: Cell, p: Values, rng: np.random.Generator) -> Array:
-    """The median and a 90 % band of a new unit's readings."""
-    model = fit.model.without_batches()
-    return quantiles(new_readings(model, p, layout(model, Plan([cell])), rng), tails(0.9))
+def _new_unit_band(fit: Fit, at: Use, times: Array, rng: np.random.Generator) -> Array:
+    """The median and a 90 % band of a new unit's readings, pooled over the fit's models.
+
+    A stress in `at` may have a level for each time.
+    """
+    readings = []
+    for _, part, count in fit.shares(_DRAWS):
+        model, p = part.model.without_batches(), dict(part.parameter_draws(rng, count))
+        stress = at or {}
+        if not isinstance(stress, Mapping):
+            # A profile repeats too often to lay out, so its mean pace stands for it.
+            p["time_scale"] = p["time_scale"] * np.exp(-clock(model, p, at).log_speed)
+            stress = model.reference or {}
+        plan = Plan([Cell(stress, units=1, inspection_times=times.tolist())])
+        readings.append(new_readings(model, p, layout(model, plan), rng))
+    return quantiles(np.hstack(readings), tails(0.9))
 
 
 def _threshold_line(ax: Axes, threshold: Threshold, initial: float) -> None:
@@ -63,7 +81,7 @@ def paths(
             )
             rows &= np.isin(np.arange(len(rows)), data.last_row)
         count = f" ({len(shown)} of {len(units)} shown)" * (len(shown) < len(units))
-        label = style.plain(name.replace(", ", ",\n") + count) if k < style.MOST_LABELS else None
+        label = style.cell_label(name) + count if k < style.MOST_LABELS else None
         ax.plot(
             data.time[rows & (data.censored == 0)],
             data.value[rows & (data.censored == 0)],
@@ -78,18 +96,8 @@ def paths(
                 cell.inspection_times if data.stepped[units[0]] else [],
             )
             spell = np.searchsorted(cell.inspection_times, times)
-            smooth = Cell(
-                {n: np.asarray(s)[spell] for n, s in cell.stress.items()},
-                units=1,
-                inspection_times=times.tolist(),
-            )
-            style.band(
-                ax,
-                times,
-                _new_unit_band(fit, smooth, fit.best.parameter_draws(rng, _DRAWS), rng),
-                k,
-                None,
-            )
+            levels: Any = {n: np.asarray(s)[spell] for n, s in cell.stress.items()}
+            style.band(ax, times, _new_unit_band(fit, levels, times, rng), k, None)
     if threshold is not None:
         _threshold_line(
             ax,
@@ -119,12 +127,8 @@ def extrapolation(
     duration = fit.best.problem.scales.duration
     lives = np.array([life.estimate(name) for name in ("B10", "B50")])
     end = 1.15 * np.max(lives[np.isfinite(lives)], initial=0) or 10 * duration
-    p = dict(fit.best.parameter_draws(rng, _DRAWS))
-    p["time_scale"] = p["time_scale"] * np.exp(-clock(fit.model, p, at).log_speed)
     times = end * np.linspace(0, 1, 60) ** 1.5
-    found = _new_unit_band(
-        fit, Cell(fit.model.reference or {}, units=1, inspection_times=times.tolist()), p, rng
-    )
+    found = _new_unit_band(fit, at, times, rng)
     style.band(ax, times, found, 0, "a new unit: median\nand 90 % band")
     start = fit.best.problem.scales.level
     level = checked.level(start)
@@ -160,6 +164,24 @@ def _unit_log_lives(fit: Fit, threshold: Threshold) -> Array:
     return np.where(draws.stage.curves.fitted, draws.log_crossings(threshold), np.nan)
 
 
+def _thinned(fit: Fit) -> Fit:
+    if not fit.best.bayesian:
+        return fit
+    rng = np.random.default_rng(0)
+    parts = {name: fit.parts[name].thinned(rng, _LIFE_DRAWS) for name in fit.drawn}
+    return Fit(parts, {name: fit.weights[name] for name in parts}, fit.random_seed)
+
+
+def _log_moves(life: Life, data: Data, use: Mapping[str, float], name: str) -> Array:
+    """What each unit's log life gains if its stresses, all but `name`, go to their use levels."""
+    moves = np.zeros(data.n_units)
+    for cell in np.unique(data.cell):
+        own = {n: data.stress[n][data.last_row][data.cell == cell][0] for n in use}
+        move = life.log_acceleration(own) - life.log_acceleration({**use, name: own[name]})
+        moves[data.cell == cell] = life.interval_of(move, 0.95, "identity").estimate
+    return moves
+
+
 def life_stress(
     fit: Fit,
     *,
@@ -177,34 +199,22 @@ def life_stress(
     one_of("stress", name, law.stresses)
     ax, link = style.axes(ax), law.stresses[name]
     marks = np.unique([use[name], *data.stress[name][data.elapsed > 0]])
-    grid = np.linspace(link.transform(marks[0]), link.transform(marks[-1]), 30)
-    source, reference = fit.best.in_use(checked, law.reference)
-    for k, (target, share) in enumerate((("B50", 0.5), ("B10", 0.1))):
-        log_life = reference.log_quantile(share)
-        lives = (
-            np.exp(log_life + law.log_slowing(source.points, use | {name: link.level(x)}))
-            for x in grid
-        )
-        style.band(
-            ax,
-            -grid,
-            np.array([source.intervals.estimate(each, 0.95, "log") for each in lives]).T,
-            k,
-            f"{target}, 95 % band",
-        )
+    grid = np.linspace(link.transform(marks[0]), link.transform(marks[-1]), _LEVELS)
+    few = _thinned(fit)
+    along = [few.life_of(checked, use | {name: float(link.level(x))}) for x in grid]
+    for k, target in enumerate(("B50", "B10")):
+        found = np.array([life.estimate(target) for life in along]).T
+        style.band(ax, -grid, found, k, f"{target}, 95 % band")
     ax.set_yscale("log")
     if fit.model.has_paths and not data.stepped.any() and not data.censored.any():
-        own = {n: data.stress[n][data.last_row] for n in law.stresses}
-        p = {**fit.best.problem.space.fixed, **fit.estimates}
-        moved = law.log_slowing(p, use | {name: own[name]}, data.n_units) - law.log_slowing(
-            p, own, data.n_units
-        )
+        levels, moved = data.stress[name][data.last_row], _log_moves(along[0], data, use, name)
         low, high = ax.get_ylim()
         lives = np.exp(np.minimum(_unit_log_lives(fit, checked) + moved, 700))
         near = (lives > low / 10) & (lives < high * 10)
-        label = "each unit's own curve" + f"\n({(~near).sum()} off the scale)" * (not near.all())
+        label = "each unit's own curve" + f"\n({fit.model.path_shape.name})" * fit.is_average
+        label += f"\n({(~near).sum()} off the scale)" * (not near.all())
         ax.plot(
-            -link.transform(own[name][near]), lives[near], label=label, alpha=0.6, **style.points(6)
+            -link.transform(levels[near]), lives[near], label=label, alpha=0.6, **style.points(6)
         )
     ax.axvline(-link.transform(use[name]), label="use", **style.GUIDE)
     ticks = [marks[0]]
@@ -256,4 +266,5 @@ def probability(
     percents = np.array([2, 5, 10, 25, 50, 75, 90, 98])
     ax.set_yticks(score(percents / 100), [str(each) for each in percents])
     title = f"{distribution.capitalize()} probability plot of each unit's own life"
+    title += style.of_best(fit)
     return style.finish(ax, title, data.columns.time, "percent failed", fit.converged)

@@ -8,6 +8,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from bayes_adt.errors import NOT_CONVERGED
+from bayes_adt.models.fit import Fit
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
@@ -39,6 +40,17 @@ def points(k: int, **changes: Any) -> dict[str, Any]:
 def plain(text: object) -> str:
     """Stop Matplotlib from reading a user's dollar signs as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def of_best(fit: Fit) -> str:
+    """For the title of a plot that cannot pool an average: which model it shows."""
+    name = max(fit.weights, key=fit.weights.__getitem__)
+    return f"\nModel with the most weight: {name}" * fit.is_average
+
+
+def cell_label(name: str) -> str:
+    """One stress a line, which keeps the legend narrow."""
+    return plain(name.replace(", ", ",\n"))
 
 
 def axes(ax: Axes | None) -> Axes:

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_adt.checking.candidates import Models, candidates_of, each_of
+from bayes_adt.checking.weighing import refitted
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, Shown, exact, intervals, percent, warning_lines
 from bayes_adt.errors import warn
 from bayes_adt.intervals import on_scale
-from bayes_adt.models.fit import Fit, fit_quietly
+from bayes_adt.models.fit import Fit
 from bayes_adt.parallel import seed_of, tracked
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.spec.base import Spec
@@ -44,7 +46,7 @@ class Verdict(Shown):
     forecast
         On "continue": the expected precision, and the chance of having stopped, at later times.
     fit
-        The fit behind the latest verdict; None if it is too early for one.
+        The fit, or the average, behind the latest verdict; None if it is too early for one.
     checks
         The findings on that fit. `warnings` has those that are problems.
     """
@@ -97,6 +99,8 @@ class Verdict(Shown):
             }
             shown = shown.join(history[list(names)].rename(columns=names))
             lines.append(f"ρ rule: {self.rho.verdict}.")
+        if self.fit and self.fit.is_average:
+            lines += self.fit.blocks()[:2]
         lines += [*(self.fit.notes if self.fit else ()), "", "History", shown]
         if self.forecast is not None and len(self.forecast):
             ahead = self.forecast.assign(precision=self.forecast.precision.map(percent))
@@ -111,7 +115,7 @@ class Verdict(Shown):
 
 
 def monitor(
-    model: Spec,
+    model: Models,
     data: Data,
     *,
     threshold: float | str,
@@ -126,6 +130,9 @@ def monitor(
 
     Parameters
     ----------
+    model
+        One model; or a list, a dictionary or an average of several, which are weighed at each
+        inspection as `compare` would weigh them on the readings up to then.
     threshold, at, **options
         As for a fit's `life`.
     confirm
@@ -144,25 +151,22 @@ def monitor(
     True
     """
     rule, seed = rule or StoppingRule(), seed_of(random_seed)
-    spells(model, at)
-    problem = Problem.of(model, data, check=False)
-    checked = Threshold.of(threshold)
-    # One inspection does not yet show which way the readings go.
-    if len(data.inspection_times) > 1:
-        problem.check_life_options(problem.threshold(checked), options)
-    replay = Replay(model, data, checked, at, rule, seed, options)
+    models, checked = candidates_of(model), Threshold.of(threshold)
+    if len(listed := each_of(models)) == 1:
+        models = listed[0]
+    for each in listed:
+        spells(each, at)
+        problem = Problem.of(each, data, check=False)
+        # One inspection does not yet show which way the readings go.
+        if len(data.inspection_times) > 1:
+            problem.check_life_options(problem.threshold(checked), options)
+    replay = Replay(models, data, checked, at, rule, seed, options)
     steps = list(tracked(replay, len(list(rounds(data))), "Inspections" if progressbar else None))
-    mttf = [replay.two_stage_mttf(step.time) for step in steps]
-    rho = None
-    if not np.isnan(mttf).all():
-        times = [step.time for step in steps]
-        rho = rho_rule(
-            times, mttf, start=rule.rho_start, window=rule.rho_window, tolerance=rule.rho_tolerance
-        )
+    rho = _rho(replay, steps)
 
-    latest, messages = steps[-1], []
+    latest, messages = steps[-1], list(steps[-1].warnings)
     if confirm and latest.outlook:
-        nuts = fit_quietly(model, data, "bayes", seed, progressbar)
+        nuts = refitted(latest.outlook.fit, models, seed, progressbar)
         again = replay.judge(nuts, steps[-2], latest.time, latest.closes)
         if bool(again.criterion(rule)) != bool(latest.criterion(rule)):
             messages.append(
@@ -203,6 +207,23 @@ def monitor(
         checks=checks,
         rule=rule,
         warnings=tuple(messages),
+    )
+
+
+def _rho(replay: Replay, steps: list[Inspection]) -> RhoRule | None:
+    """The rule follows one model's estimates: of several, that with the most weight at the end."""
+    name, rule = "", replay.rule
+    if not isinstance(replay.model, Spec):
+        fits = [step.outlook.fit for step in steps if step.outlook]
+        name = (
+            max(fits[-1].weights, key=fits[-1].weights.__getitem__) if fits else min(replay.model)
+        )
+    times = [step.time for step in steps]
+    mttf = [replay.two_stage_mttf(time, name) for time in times]
+    if np.isnan(mttf).all():
+        return None
+    return rho_rule(
+        times, mttf, start=rule.rho_start, window=rule.rho_window, tolerance=rule.rho_tolerance
     )
 
 

@@ -1,11 +1,13 @@
 """A test, inspection by inspection, each judged on the readings up to then and no others."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from bayes_adt.checking.ranking import is_reliable
+from bayes_adt.checking.weighing import weigh
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Estimate, half_width, on_scale
@@ -41,6 +43,8 @@ class Inspection:
     """For each inspection so far, normal scores of the new readings' bias and of their scatter."""
     life: Life | None = None
     outlook: Outlook | None = None
+    warnings: tuple[str, ...] = ()
+    """What qualifies the models' weights."""
 
     def criterion(self, rule: StoppingRule) -> str | None:
         held = (
@@ -57,7 +61,8 @@ class Inspection:
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    model: Spec
+    model: Spec | Mapping[str, Spec]
+    """Several are weighed afresh at each inspection."""
     data: Data
     threshold: Threshold
     at: Use
@@ -76,22 +81,41 @@ class Replay:
                     raise InputError(
                         f"A path's shape needs at least {_LEAST_INSPECTIONS} inspections."
                     )
-                earlier = before.outlook.fit if before.outlook else None
-                fit = fit_quietly(
-                    self.model, so_far, "laplace", seed, draws=self.draws, start=earlier
-                )
-                now = self.judge(fit, before, time, closes)
+                fit, warnings = self._fit(so_far, seed, before)
+                now = replace(self.judge(fit, before, time, closes), warnings=tuple(warnings))
             except InputError as error:
                 now = Inspection(time, closes, obstacle=str(error))
             miss = _prediction_error(before, so_far, np.random.default_rng(seed))
             yield (before := replace(now, misses=before.misses + miss))
 
+    def _fit(self, data: Data, seed: int, before: Inspection) -> tuple[Fit, list[str]]:
+        if not isinstance(self.model, Spec):
+            found = weigh(self.model, data, "laplace", seed, self.draws, interim=True)
+            return found.average, found.warnings
+        earlier = before.outlook.fit if before.outlook else None
+        return fit_quietly(self.model, data, "laplace", seed, draws=self.draws, start=earlier), []
+
+    def _outlook(self, fit: Fit, life: Life, time: float) -> Outlook:
+        target = Target.of(self.rule.target)
+        answer = on_scale(life.values(target), target.scale)
+        answers = {"": answer}
+        if fit.is_average:
+            # A light part's share of the pooled draws is too small to give a covariance.
+            lives = {
+                name: fit.parts[name].life_of(self.threshold, self.at, **self.life_options)
+                for name in fit.drawn
+            }
+            answers = {n: on_scale(each.values(target), target.scale) for n, each in lives.items()}
+        ends = _finite_range(answer)
+        return Outlook(
+            fit, answer.clip(*ends), {n: a.clip(*ends) for n, a in answers.items()}, time
+        )
+
     def judge(self, fit: Fit, before: Inspection, time: float, closes: bool) -> Inspection:
         rule, target = self.rule, Target.of(self.rule.target)
         life = fit.life_of(self.threshold, self.at, **self.life_options)
         estimate = life.estimate(rule.target, ci_prob=rule.ci_prob)
-        answer = on_scale(life.values(target), target.scale)
-        outlook = Outlook(fit, np.clip(answer, *_finite_range(answer)), time)
+        outlook = self._outlook(fit, life, time)
         width = half_width(estimate, target.scale)
         gains = (np.nan, np.nan)
         if rule.planned_end and np.isfinite(width) and np.ptp(outlook.answer) > 0:
@@ -110,7 +134,7 @@ class Replay:
             gain=gains[0],
         )
         obstacle = ""
-        if not fit.diagnostics.get("reliable", fit.converged):
+        if not is_reliable(fit):
             obstacle = "The fit is unreliable here."
         elif fit.best.problem.is_flat:
             obstacle = "The readings show no clear degradation yet."
@@ -124,10 +148,11 @@ class Replay:
             time, closes, estimate, evidence, tuple(streaks), obstacle, gains[1], (), life, outlook
         )
 
-    def two_stage_mttf(self, time: float) -> float:
-        """NaN where the method has no estimate."""
+    def two_stage_mttf(self, time: float, name: str = "") -> float:
+        """Of the model, or of the one so named among several. NaN where there is no estimate."""
+        model = self.model if isinstance(self.model, Spec) else self.model[name]
         try:
-            fit = fit_quietly(self.model, self.data.until(time), "two_stage", self.seed)
+            fit = fit_quietly(model, self.data.until(time), "two_stage", self.seed)
             mttf = fit.life_of(self.threshold, self.at).estimate("MTTF").estimate
         except InputError:
             return np.nan

@@ -77,22 +77,9 @@ def describe(
     first = next(iter(fits.values()))
     life = next(iter(lives.values()))
     results = {name: _result(fits[name], lives[name], ci_prob) for name in fits}
-    parameters = {
-        fit.method if fit.converged else f"{fit.method}: {NOT_CONVERGED}": intervals(
-            _parameters(lives[name], ci_prob=ci_prob)
-        )
-        for name, fit in fits.items()
-    }
     kinds = ", ".join(f"{each.intervals.name} for {each.method}" for each in lives.values())
     about_model = [*model_blocks(first), *first.notes]
-    estimated = [
-        pd.concat(parameters, axis=1).fillna(""),
-        *(
-            part.status() + f" for {name}" * fit.is_average
-            for fit in fits.values()
-            for name, part in fit.drawn.items()
-        ),
-    ]
+    estimated = _estimated(fits, lives, ci_prob)
     answers: list[Block] = [
         life.heading,
         f"Estimate [{percent(ci_prob)} interval: {kinds}]",
@@ -179,6 +166,23 @@ def drawings_of(
         (predicts and model.has_paths, plots.remaining_life, fit, limit),
     ]
     return [drawing(plot, subject, **options) for suits, plot, subject, options in chosen if suits]
+
+
+def _estimated(fits: Mapping[str, Fit], lives: Mapping[str, Life], ci_prob: float) -> list[Block]:
+    """The parameters: methods side by side, and an average's models one below another."""
+    columns = {
+        fit.method if fit.converged else f"{fit.method}: {NOT_CONVERGED}": intervals(
+            lives[name].parameters(ci_prob=ci_prob)
+        )
+        for name, fit in fits.items()
+    }
+    table, first = pd.concat(columns, axis=1).fillna(""), next(iter(fits.values()))
+    if not first.is_average:
+        return [table, *(fit.best.status() for fit in fits.values())]
+    blocks: list[Block] = []
+    for name, part in first.drawn.items():
+        blocks += ["", name, part.status(), table.loc[name].set_axis(["estimate"], axis=1)]
+    return blocks
 
 
 def _parameters(life: Life, *, ci_prob: float) -> pd.DataFrame:

@@ -25,8 +25,8 @@ from bayes_adt.stopping.schedule import cells_so_far
 
 _MOST_UNITS = 60
 _DRAWS = 6000
-_LIFE_DRAWS, _LEVELS = 1000, 9
-"""Life is computed afresh at each level of stress, so both are few."""
+_LEVELS = 9
+"""Life is computed afresh at each level of stress, so they are few."""
 
 
 def _new_unit_band(fit: Fit, at: Use, times: Array, rng: np.random.Generator) -> Array:
@@ -164,14 +164,6 @@ def _unit_log_lives(fit: Fit, threshold: Threshold) -> Array:
     return np.where(draws.stage.curves.fitted, draws.log_crossings(threshold), np.nan)
 
 
-def _thinned(fit: Fit) -> Fit:
-    if not fit.best.bayesian:
-        return fit
-    rng = np.random.default_rng(0)
-    parts = {name: fit.parts[name].thinned(rng, _LIFE_DRAWS) for name in fit.drawn}
-    return Fit(parts, {name: fit.weights[name] for name in parts}, fit.random_seed)
-
-
 def _log_moves(life: Life, data: Data, use: Mapping[str, float], name: str) -> Array:
     """What each unit's log life gains if its stresses, all but `name`, go to their use levels."""
     moves = np.zeros(data.n_units)
@@ -200,8 +192,7 @@ def life_stress(
     ax, link = style.axes(ax), law.stresses[name]
     marks = np.unique([use[name], *data.stress[name][data.elapsed > 0]])
     grid = np.linspace(link.transform(marks[0]), link.transform(marks[-1]), _LEVELS)
-    few = _thinned(fit)
-    along = [few.life_of(checked, use | {name: float(link.level(x))}) for x in grid]
+    along = [fit.life_of(checked, use | {name: float(link.level(x))}) for x in grid]
     for k, target in enumerate(("B50", "B10")):
         found = np.array([life.estimate(target) for life in along]).T
         style.band(ax, -grid, found, k, f"{target}, 95 % band")

@@ -233,6 +233,7 @@ def failing(monkeypatch, when):
         return replace(fit, parts={"": failed}) if when(model, data) else fit
 
     monkeypatch.setattr(ranking, "fit_quietly", fit_quietly)
+    monkeypatch.setattr("bayes_adt.checking.weighing.fit_quietly", fit_quietly)
 
 
 @pytest.mark.parametrize(("weight", "converged"), [(0.01, True), (0.3, False)])

@@ -35,8 +35,8 @@ if TYPE_CHECKING:
     from bayes_adt.planning.three_point import three_point_plan
     from bayes_adt.report import plots
     from bayes_adt.results.life import Life
+    from bayes_adt.spec.custom_shape import CustomShape
     from bayes_adt.spec.life.volterra import first_passage
-    from bayes_adt.spec.shapes import CustomShape
     from bayes_adt.spec.stress import Stress
     from bayes_adt.stopping.monitor import monitor
     from bayes_adt.stopping.rho import rho_rule
@@ -48,7 +48,7 @@ _MODULES = {"plots": "report.plots", "priors": "priors"}
 _HOMES = {
     "Cell": "data.plan",
     "Costs": "planning.costs",
-    "CustomShape": "spec.shapes",
+    "CustomShape": "spec.custom_shape",
     "Data": "data.dataset",
     "DestructiveModel": "models.kinds",
     "DiffusionModel": "models.kinds",

@@ -75,7 +75,7 @@ class Backend:
         """Run `step(*inputs[k], first, second)` along the first axis, from (0, `start`)."""
         state: Sequence[Tensor] = (0.0, start)
         history = []
-        for items in zip(*np.broadcast_arrays(*inputs, start)[:-1], strict=True):
+        for items in zip(*inputs, strict=True):
             state = step(*items, *state)
             history.append(state)
         return [np.stack(series) for series in zip(*history, strict=True)]

@@ -15,6 +15,7 @@ Support = tuple[float, float]
 REAL: Support = (-math.inf, math.inf)
 POSITIVE: Support = (0.0, math.inf)
 CORRELATION: Support = (-1.0, 1.0)
+_FREEDOM = 4.0
 
 
 class Prior:
@@ -101,6 +102,37 @@ class Normal(Prior):
 
 
 @dataclass(frozen=True)
+class StudentT(Prior):
+    """A heavy-tailed prior: most of the belief is near `centre`, but clear data can go far from it.
+
+    It has 4 degrees of freedom, so 95 % of it lies within 2.8 times `scale`.
+    """
+
+    centre: float
+    scale: float
+
+    def __post_init__(self) -> None:
+        number("A Student t prior's centre", self.centre)
+        number("A Student t prior's scale", self.scale, above=0)
+
+    @property
+    def numbers(self) -> tuple[float, float]:
+        return self.centre, self.scale
+
+    def log_density(self, value: Array) -> Array:
+        return -(_FREEDOM + 1) / 2 * np.log1p(((value - self.centre) / self.scale) ** 2 / _FREEDOM)
+
+    def quantile(self, probability: Tensor) -> Array:
+        return self.centre + self.scale * special.stdtrit(_FREEDOM, probability)
+
+    def to_pymc(self, pm: Any, name: str, first: Tensor, second: Tensor) -> Tensor:
+        return pm.StudentT(name, nu=_FREEDOM, mu=first, sigma=second)
+
+    def __str__(self) -> str:
+        return f"StudentT(centre {figure(self.centre)}, scale {figure(self.scale)})"
+
+
+@dataclass(frozen=True)
 class HalfNormal(Prior):
     """The positive half of a normal prior about zero, for a standard deviation."""
 
@@ -172,7 +204,7 @@ class Uniform(Prior):
         return self.lower, self.upper
 
     def log_density(self, value: Array) -> Array:
-        return np.zeros_like(value)
+        return 0.0 * value
 
     def quantile(self, probability: Tensor) -> Array:
         return self.lower + np.asarray(probability) * (self.upper - self.lower)
@@ -252,6 +284,7 @@ class Between(Prior):
 PRIORS: dict[str, type[Prior]] = {
     "between": Between,
     "normal": Normal,
+    "student_t": StudentT,
     "half_normal": HalfNormal,
     "lognormal": LogNormal,
     "uniform": Uniform,
@@ -259,4 +292,4 @@ PRIORS: dict[str, type[Prior]] = {
 }
 """The names of the priors in study files and saved fits."""
 
-__all__ = ["Between", "Correlation", "HalfNormal", "LogNormal", "Normal", "Uniform"]
+__all__ = ["Between", "Correlation", "HalfNormal", "LogNormal", "Normal", "StudentT", "Uniform"]

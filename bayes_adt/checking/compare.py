@@ -18,7 +18,7 @@ from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.life import Life
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.life.failure import Threshold, Use
-from bayes_adt.spec.problem import spells
+from bayes_adt.spec.use import spells
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

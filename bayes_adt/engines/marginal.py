@@ -1,5 +1,6 @@
 """The likelihood of the population parameters, with the unit effects integrated out."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -10,7 +11,13 @@ from scipy import special
 
 from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.engines.compression import compressed
-from bayes_adt.engines.unit_approximation import UnitApproximation, frame, join, locate
+from bayes_adt.engines.unit_approximation import (
+    UnitApproximation,
+    frame,
+    join,
+    locate,
+    shared_coordinates,
+)
 from bayes_adt.numerics import log_sum_exp, product_grid
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.observations import Observations
@@ -56,6 +63,8 @@ class Marginal:
     """Each level has more quadrature nodes than the one before."""
     single: bool = False
     """Whether paths are computed in single precision, where NumPy's `exp` is many times faster."""
+    shared: tuple[int, ...] | None = None
+    """The coordinates that the units' approximations follow, if not all that matter to them."""
 
     @classmethod
     def of(cls, problem: Problem) -> "Marginal":
@@ -95,15 +104,20 @@ class Marginal:
     def locate(
         self, coordinates: Array, earlier: UnitApproximation | None = None
     ) -> UnitApproximation | None:
-        """Sketch the units' likelihoods at one parameter value."""
+        """Approximate the units' likelihoods at one parameter value."""
         if not self.size:
             return None
         found: list[UnitApproximation] = []
+        shared = self.shared
+        if shared is None:
+            shared = shared_coordinates(self.model, self.space, self.obs)
         with np.errstate(all="ignore"):
             for units, obs in self._blocks:
                 guess = earlier.block(units) if earlier else None
                 stiffening = found[0].stiffening if found else None
-                found.append(locate(self.model, self.space, obs, coordinates, guess, stiffening))
+                found.append(
+                    locate(self.model, self.space, obs, coordinates, shared, guess, stiffening)
+                )
         return join(found)
 
     def _pieces(self, draws: int, nodes: int) -> Iterator[tuple[slice, slice, Observations]]:
@@ -125,7 +139,7 @@ class Marginal:
             root = list(map(_single, root))
             factor = list(map(_single, factor))
         z = [middle + spread for middle, spread in zip(mean, solve_upper(root, nodes), strict=True)]
-        return z, affine(centres, factor, z), -np.log(np.prod([row[-1] for row in root], axis=0))
+        return z, affine(centres, factor, z), -np.log(math.prod(row[-1] for row in root))
 
     def log_joint(self, obs: Observations, p: Values, z: Vector, effects: Vector) -> Array:
         if self.single:
@@ -134,6 +148,35 @@ class Marginal:
         total = self.model.log_likelihood(obs, p, effects)
         total = total + self.model.population.log_density(z)
         return np.fmax(total, -np.inf)
+
+    def _misplacement(
+        self, obs: Observations, coordinates: Array, approximation: UnitApproximation
+    ) -> Array:
+        """How far each unit's peak lies from where it is expected: (effect, unit, 1, draw).
+
+        Only latent variables range so widely that this is worth a search, by gradient steps.
+        """
+        if not self.space.latent:
+            return np.zeros((self.size, 1, 1, 1))
+        p = self.space.values(coordinates)
+
+        def height(nodes: Array) -> Array:
+            z, effects, _ = self.placed(obs, coordinates, approximation, list(nodes))
+            return np.maximum(self.log_joint(obs, p, z, effects), -1e30)
+
+        found = np.zeros((self.size, obs.n_units, 1, coordinates.shape[1]))
+        nudges = 0.05 * np.eye(self.size + 1)[1:, None, :, None]
+        for _ in range(8):
+            values = height(found + nudges)
+            slope = np.clip((values[:, 1:] - values[:, :1]) / 0.05, -100, 100).swapaxes(0, 1)[
+                :, :, None
+            ]
+            if np.quantile(np.abs(slope), 0.99) < 0.5:
+                break
+            lengths = np.array([1.0, 0.35, 0.0])
+            trials = np.hstack([height(found + slope * lengths[:2, None]), values[:, :1]])
+            found += slope * lengths[trials.argmax(axis=1)][:, None]
+        return found
 
     def by_unit(self, coordinates: Array, approximation: UnitApproximation | None) -> Array:
         """Each unit's log likelihood: one row a unit, one column a draw."""
@@ -160,20 +203,22 @@ class Marginal:
                 if approximation is None:
                     values = self.log_joint(obs, p, [], [])[:, 0]
                 else:
-                    standard = list(nodes[..., None])
-                    z, effects, volume = self.placed(
-                        obs, these, approximation.block(units), standard
-                    )
+                    own = approximation.block(units)
+                    standard = list(nodes[:, None, :, None] + self._misplacement(obs, these, own))
+                    z, effects, volume = self.placed(obs, these, own, standard)
                     terms = self.log_joint(obs, p, z, effects)
                     terms += log_weights[:, None].astype(terms.dtype)
                     values = np.fmax(log_sum_exp(terms, axis=1) + volume[:, 0], -np.inf)
             yield units, draws, values
 
-    def unwhiten(self, coordinates: Array, approximation: UnitApproximation, white: Array) -> Array:
-        """Effects from the sampler's coordinates. Both have the axes (effect, unit, draw)."""
-        found = np.empty(white.shape)
-        for units, draws, obs in self._pieces(coordinates.shape[1], 1):
-            nodes = list(white[:, units, None, draws])
+    def effects_of(self, states: Array, approximation: UnitApproximation | None) -> Array:
+        """The effects (effect, unit, draw) in the samplers' `states`, which are one a column."""
+        coordinates = states[: self.space.size]
+        white = states[self.space.size :].reshape(self.size, self.obs.n_units, 1, states.shape[1])
+        found = np.empty(white[:, :, 0].shape)
+        for units, draws, obs in self._pieces(states.shape[1], 1) if approximation else ():
+            assert approximation is not None
+            nodes = list(white[:, units, :, draws])
             effects = self.placed(obs, coordinates[:, draws], approximation.block(units), nodes)[1]
             found[:, units, draws] = np.array(effects)[:, :, 0]
         return found
@@ -188,12 +233,14 @@ class Marginal:
         shape, p = (obs.n_units, _PROPOSALS, coordinates.shape[1]), self.space.values(coordinates)
         kept = np.zeros((self.size + 1, obs.n_units, 1, shape[2]))
         kept[0], memory = -np.inf, np.ones(obs.n_units)
+        with np.errstate(all="ignore"):
+            centre = self._misplacement(obs, coordinates, approximation)
         for _ in range(_MOST_ROUNDS):
             # Student's t with 4 degrees of freedom.
             t = rng.standard_normal((self.size, *shape))
             t /= np.sqrt(rng.standard_exponential((2, *shape)).mean(axis=0))
             with np.errstate(all="ignore"):
-                z, effects, _ = self.placed(obs, coordinates, approximation, list(t))
+                z, effects, _ = self.placed(obs, coordinates, approximation, list(centre + t))
                 log_weights = self.log_joint(obs, p, z, effects)
                 log_weights += (2 + self.size / 2) * np.log1p((t**2).sum(axis=0) / 4)
                 rivals = np.concatenate([kept, [log_weights, *effects]], axis=2)

@@ -36,7 +36,7 @@ def log_target(
     marginal: Marginal, points: Array, approximation: UnitApproximation | None, bayesian: bool
 ) -> Array:
     with np.errstate(all="ignore"):
-        prior = marginal.space.log_priors(points).sum(axis=0) if bayesian else 0.0
+        prior = marginal.space.log_prior(points, bayesian)
         return np.fmax(marginal.total(points, approximation) + prior, -np.inf)
 
 

@@ -1,4 +1,4 @@
-"""The density that NUTS samples, in NumPy: the reference for all compiled code."""
+"""The density that the samplers move in, in NumPy. It is the reference for all compiled code."""
 
 import numpy as np
 
@@ -8,21 +8,22 @@ from bayes_adt.engines.unit_approximation import UnitApproximation
 
 
 def whitened_log_density(
-    marginal: Marginal, approximation: UnitApproximation | None, coordinates: Array, white: Array
+    marginal: Marginal, approximation: UnitApproximation | None, state: Array, bayesian: bool = True
 ) -> Array:
     """The log posterior of each draw, up to a constant.
 
-    `coordinates` are the population parameters', with the axes (parameter, draw). `white` holds
-    the unit effects as whitened by `approximation`, with the axes (effect, unit, draw).
+    A column of `state` holds the population's coordinates, and then each effect of every unit, as
+    whitened by `approximation`.
     """
     obs, space = marginal.obs, marginal.space
+    coordinates = state[: space.size]
+    starts = space.size + obs.n_units * np.arange(marginal.size)
     with np.errstate(all="ignore"):
         p = space.values(coordinates)
         if approximation is None:
             terms = marginal.log_joint(obs, p, [], [])
         else:
-            z, effects, volume = marginal.placed(
-                obs, coordinates, approximation, list(white[:, :, None])
-            )
+            white = [state[start : start + obs.n_units, None] for start in starts]
+            z, effects, volume = marginal.placed(obs, coordinates, approximation, white)
             terms = marginal.log_joint(obs, p, z, effects) + volume
-        return terms.sum(axis=(0, 1)) + space.log_priors(coordinates).sum(axis=0)
+        return np.sum(terms, axis=(0, 1)) + space.log_prior(coordinates, bayesian)

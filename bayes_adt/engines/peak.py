@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_adt.backend import Array, Values
+from bayes_adt.engines.joint import nested
+from bayes_adt.engines.joint.density import JointDensity
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.newton import Mode, find_mode
-from bayes_adt.engines.start import starting_point
+from bayes_adt.engines.start import point_at, point_from, starting_point
 from bayes_adt.engines.unit_approximation import UnitApproximation
 from bayes_adt.spec.problem import Problem
 
@@ -24,19 +26,13 @@ def _error(
     return float(np.nan_to_num(change, nan=0, posinf=10, neginf=-10).std())
 
 
-def point_at(problem: Problem, values: Values | None) -> Array | None:
-    """The coordinates of `values`, if they give every parameter a possible value."""
-    if not values or not set(problem.space.names) <= set(values):
-        return None
-    with np.errstate(all="ignore"):
-        point = problem.space.coordinates(values)
-    return point if np.all(np.isfinite(point)) else None
-
-
 def peak_of(
     problem: Problem, *, tolerance: float = 0.02, start: Values | None = None
 ) -> tuple[Marginal, Mode]:
     """The mode, from `start` if possible."""
+    if problem.space.latent:
+        density = JointDensity(problem, point := point_from(problem, start))
+        return density.marginal, nested.mode_of(density, *nested.climb(density, point))
     exact, given = Marginal.of(problem), point_at(problem, start)
     point = starting_point(problem) if given is None else given
     marginal = exact.compressed_near(point)

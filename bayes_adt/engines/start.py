@@ -4,9 +4,11 @@ import numpy as np
 from scipy import optimize
 
 from bayes_adt.backend import NUMPY, Array, Values
+from bayes_adt.priors import StudentT
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.families import NOISES
 from bayes_adt.spec.observations import Observations
+from bayes_adt.spec.parameters import Parameter
 from bayes_adt.spec.problem import Problem
 
 _MOST_UNITS = 300
@@ -14,7 +16,7 @@ _MOST_UNITS = 300
 
 def typical_path(model: Spec, obs: Observations, p: Values) -> Array:
     """The path of a unit with no effects, at each reading: one column a draw of `p`."""
-    centres = model.population.centres(NUMPY, p, obs.log_slowing(NUMPY, model.law, p))
+    centres = model.centres(NUMPY, obs, p)
     return model.path(NUMPY, obs, p, centres)["mean"][:, 0]
 
 
@@ -24,14 +26,14 @@ def starting_point(problem: Problem) -> Array:
     if problem.data.n_units > _MOST_UNITS and model.has_paths:
         thinned = problem.data.unit % (problem.data.n_units // _MOST_UNITS + 1) == 0
         obs = model.observations(problem.data, problem.usable[0] & thinned)
-    guess = {each.name: each.start for each in space.free}
-    point = space.coordinates(guess)
-    curve_names = {"time_scale", "initial", *model.law.coefficients, *model.path_shape.typical(1.0)}
+    point = space.start()
+    terms = [t.coefficient for t in model.predictors.terms if t.sort in ("law", "shift")]
+    curve_names = {"time_scale", "initial", "early_change", *terms, *model.path_shape.typical(1.0)}
     curve = [k for k, name in enumerate(space.names) if name in curve_names]
     link = NOISES[model.noise or "normal"].link
     size = 1.0 if model.noise == "lognormal" else problem.scales.change
     # A pull towards the start that matters only where the readings say nothing.
-    pull = np.array([0.002 if space.free[k].default else 0.1 for k in curve])[:, None]
+    pull = np.array([0.002 if _is_vague(space.free[k]) else 0.1 for k in curve])[:, None]
 
     def residuals(free: Array) -> Array:
         """One column for each column of `free`."""
@@ -64,6 +66,10 @@ def starting_point(problem: Problem) -> Array:
     return point
 
 
+def _is_vague(parameter: Parameter) -> bool:
+    return parameter.default and not isinstance(parameter.prior, StudentT)
+
+
 def _scatter(model: Spec, obs: Observations, p: Values) -> dict[str, float]:
     """Rough spreads, from stretching the common curve to each unit."""
     path = typical_path(model, obs, p)[:, 0]
@@ -79,10 +85,25 @@ def _scatter(model: Spec, obs: Observations, p: Values) -> dict[str, float]:
     link = NOISES[model.noise or "normal"].link
     misses = link(NUMPY, obs.value) - link(NUMPY, path)
     found["noise"] = float(np.sqrt(np.mean(np.minimum(misses**2, 25 * np.median(misses**2)))))
-    if obs.previous is not None:
+    if obs.start is not None:
         steps = np.where(obs.first, path - initial, path - path[obs.previous])
         jumps = np.where(obs.first, misses, misses - misses[obs.previous])
         found["volatility"] = float(np.sqrt((jumps**2).sum() / np.abs(steps).sum()))
         found["noise"] = float(np.sqrt(np.mean(jumps**2)) / 2)
         found["volatility"] /= 1 if model.noise is None else 2
     return found
+
+
+def point_at(problem: Problem, values: Values | None) -> Array | None:
+    """The coordinates of `values`, if they give every parameter a possible value."""
+    if not values or not set(problem.space.names) <= set(values):
+        return None
+    with np.errstate(all="ignore"):
+        point = problem.space.coordinates(values)
+    return point if np.all(np.isfinite(point)) else None
+
+
+def point_from(problem: Problem, values: Values | None) -> Array:
+    """The coordinates of `values` if they will do, and otherwise a starting point."""
+    given = point_at(problem, values)
+    return starting_point(problem) if given is None else given

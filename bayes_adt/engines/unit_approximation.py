@@ -1,7 +1,7 @@
-"""A Gaussian sketch of each unit's likelihood, which tells where its effects lie.
+"""A normal approximation to each unit's likelihood, which tells where its effects lie.
 
-The sketch only places quadrature nodes and whitens the sampler's coordinates. The exact likelihood
-is always what is evaluated, so a poor sketch costs speed or nodes, never correctness.
+It only places quadrature nodes and whitens the samplers' coordinates. The exact likelihood is
+always what is evaluated, so a poor approximation costs speed or nodes, never correctness.
 """
 
 from dataclasses import dataclass, replace
@@ -29,8 +29,9 @@ _SHIFT = 1e-2
 
 @dataclass(frozen=True, eq=False)
 class UnitApproximation:
-    """Unit i's log likelihood in its effects e is about r·((linear + slope·Δ)·e − e·precision·e/2).
+    """A normal approximation to each unit's likelihood, used to place quadrature nodes.
 
+    In its effects e, a unit's log likelihood is about r·((linear + slope·Δ)·e − e·precision·e/2).
     Δ is how far the `shared` coordinates are from `origin`, and r = exp(stiffening·Δ). The last
     axis of `linear`, `slope` and `precision` is the unit.
     """
@@ -84,18 +85,20 @@ def join(blocks: list[UnitApproximation]) -> UnitApproximation:
 
 
 def shared_coordinates(model: Spec, space: Space, obs: Observations) -> tuple[int, ...]:
-    """The parameters that enter a unit's likelihood directly, and not only through its effects."""
+    """The coordinates that enter a unit's likelihood directly, and not only through its effects."""
     population = model.population
     indirect = {*population.effects, *population.spreads, *population.correlations.values()}
-    if "time_scale" in population.effects and obs.spell_time is None:
-        indirect |= set(model.law.coefficients)
-    return tuple(k for k, name in enumerate(space.names) if name not in indirect)
+    for name, predictor in model.predictors.each.items():
+        if name in population.effects:
+            indirect |= {label for each in predictor.groups for label in (each.sd, each.z)}
+            indirect |= set() if obs.stepped else {term.coefficient for term in predictor.terms}
+    names = [*space.names, *(e.z for e in space.groups for _ in space.members[e.group])]
+    return tuple(k for k, name in enumerate(names) if name not in indirect)
 
 
 def frame(model: Spec, xp: Backend, obs: Observations, p: Values) -> tuple[Vector, Matrix]:
     """The centres and the covariance's factor of the unit effects."""
-    population = model.population
-    return population.centres(xp, p, obs.log_slowing(xp, model.law, p)), population.factor(xp, p)
+    return model.centres(xp, obs, p), model.population.factor(xp, p)
 
 
 def locate(
@@ -103,10 +106,11 @@ def locate(
     space: Space,
     obs: Observations,
     coordinates: Array,
+    shared: tuple[int, ...],
     earlier: UnitApproximation | None,
     stiffening: Array | None = None,
 ) -> UnitApproximation:
-    """Sketch every unit's likelihood at its most probable effects, found by Newton's method."""
+    """Approximate every unit's likelihood at its most probable effects, found by Newton's method."""
     p, population = space.values(coordinates), model.population
     centres, factor = frame(model, NUMPY, obs, p)
     size, count = len(centres), obs.n_units
@@ -140,7 +144,6 @@ def locate(
         if (gain * (taken > 0)).max() < 1e-2:
             break
 
-    shared = shared_coordinates(model, space, obs)
     shifted = (
         coordinates[:, None]
         + _SHIFT * np.eye(len(coordinates) + 1)[1:, [0, *np.add(shared, 1).astype(int)]]

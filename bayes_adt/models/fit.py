@@ -1,7 +1,7 @@
 """`Fit`: what users ask of a fitted model, or of an average of several."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,7 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, Shown, intervals, warning_lines
 from bayes_adt.engines.compat import inference_data
 from bayes_adt.engines.methods import solve
-from bayes_adt.errors import NOT_CONVERGED, InputError, warn, whole
+from bayes_adt.errors import NOT_CONVERGED, InputError, number, warn, whole
 from bayes_adt.intervals import Estimate
 from bayes_adt.results import prediction
 from bayes_adt.results.checks.findings import Checks
@@ -20,7 +20,7 @@ from bayes_adt.results.life import Life
 from bayes_adt.results.part import Part
 from bayes_adt.results.result import Result
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.life.failure import Target, Use
+from bayes_adt.spec.life.failure import Condition, Target, Use
 from bayes_adt.spec.simulation import labelled_readings
 
 if TYPE_CHECKING:
@@ -106,6 +106,7 @@ class Fit(Result, Shown):
         at
             The use condition, as in `{"celsius": 20}`; or a profile that repeats, as in
             `[(8, {"celsius": 60}), (16, {"celsius": 20})]`, with durations in the data's time unit.
+            It also gives the level of each factor, and may name a batch, as in `{"lot": "A"}`.
         **options
             `min_exponent`: leave units with a smaller exponent out of the population.
             `approximation` (diffusion only): "4.4", "5.4" or "5.5", from Tseng and Peng.
@@ -113,6 +114,41 @@ class Fit(Result, Shown):
         life = self.life_of(threshold, at, **options)
         warn(life.warnings)
         return life
+
+    def predict(
+        self,
+        times: float | Sequence[float],
+        *,
+        at: Use = None,
+        new_unit: bool = False,
+        ci_prob: float = 0.95,
+        random_seed: int | None = None,
+    ) -> pd.DataFrame:
+        """The median reading at each of `times`, in the data's units: estimate, lower and upper.
+
+        Parameters
+        ----------
+        at
+            A condition or a profile, as for `life`. For an excursion, list the spells in order and
+            ask for the time at their end.
+        new_unit
+            Give the reading of one new unit instead, with the scatter of units and of readings.
+
+        Examples
+        --------
+        >>> import bayes_adt as adt
+        >>> study = adt.example("nelson")
+        >>> fit = study.model.fit(study.data, method="mle")
+        >>> trip = [(50, {"celsius": 180}), (2, {"celsius": 250})]
+        >>> fit.predict(52, at=trip).estimate.round(1).item()
+        12.6
+        """
+        asked = np.array([number("A time", each) for each in np.ravel(times).tolist()])
+        if not asked.size or asked.min() < 0:
+            raise InputError("Give at least one time, and none that is negative.")
+        rng = np.random.default_rng(self.random_seed if random_seed is None else random_seed)
+        warn(self.warnings)
+        return self.flagged(prediction.reading_at(self, asked, at, new_unit, ci_prob, rng))
 
     def remaining_life(
         self,
@@ -143,7 +179,7 @@ class Fit(Result, Shown):
         threshold: float | str,
         target: str = "B50",
         stress: str | None = None,
-        at: Mapping[str, float] | None = None,
+        at: Condition | None = None,
         ci_prob: float = 0.95,
     ) -> Estimate:
         """The stress at which `target` equals `required`, such as a thermal index.

@@ -29,8 +29,10 @@ from bayes_adt.planning.three_point import assumed_plan
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.life.distributions import pick
 from bayes_adt.spec.life.failure import Target, Threshold, Use
-from bayes_adt.spec.problem import checked_threshold, spells, with_reference
+from bayes_adt.spec.problem import checked_threshold
+from bayes_adt.spec.settling import with_reference
 from bayes_adt.spec.simulation import layout
+from bayes_adt.spec.use import spells
 
 _SCENARIOS = 12
 """The assumed parameter values over which a plan is optimised."""

@@ -14,7 +14,7 @@ from bayes_adt.intervals import Delta
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.life.failure import Target, Threshold, Use
 from bayes_adt.spec.parameters import Space
-from bayes_adt.spec.problem import life_in_use
+from bayes_adt.spec.use import life_in_use
 
 _RIDGE = 1e-8
 HOPELESS = 20.0

@@ -19,8 +19,8 @@ from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.report import style
 from bayes_adt.results.life import Life
 from bayes_adt.spec.life.failure import Threshold, Use, describe_use
-from bayes_adt.spec.problem import clock
 from bayes_adt.spec.simulation import layout, new_readings
+from bayes_adt.spec.use import clock
 from bayes_adt.stopping.schedule import cells_so_far
 
 _MOST_UNITS = 60

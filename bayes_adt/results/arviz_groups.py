@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -22,6 +23,9 @@ def groups_of(part: Part) -> dict[str, xr.Dataset]:
     """The groups that are saved."""
     label = part.intervals.labelled
     posterior = {name: label(part.points[name], name) for name in part.space.names}
+    for each in part.space.groups:
+        members: dict[str, Any] = {each.group: list(part.space.members[each.group])}
+        posterior[each.z] = label(part.points[each.z][:, 0].T, each.z, **members)
     if part.bayesian:
         units = part.model.unit_labels(part.data).astype(str)
         for name, values in part.model.population.natural(NUMPY, list(part.effects)).items():

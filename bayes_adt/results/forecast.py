@@ -15,11 +15,12 @@ def forecast(fit: Part, data: Data, hidden: Array, draws: int, rng: np.random.Ge
 
     The result has one row for each hidden row, and one column a draw.
     """
-    model, p = fit.model, fit.parameter_draws(rng, draws)
+    model = fit.model
+    space, p = fit.for_data(fit.parameter_draws(rng, draws), data, rng, same_test=True)
     known = replace(data, value=np.where(hidden, np.nan, data.value))
     used = model.usable(known)[0]
     history = model.observations(known, used)
-    effects = list(effects_given(model, fit.space, history, p, rng)[:, :, None])
+    effects = list(effects_given(model, space, history, p, rng)[:, :, None])
     obs = model.observations(known, used | hidden)
     values = np.empty((len(hidden), draws))
     with np.errstate(over="ignore", divide="ignore"):

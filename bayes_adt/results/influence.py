@@ -23,7 +23,7 @@ def influence(space: Space, p: Values, answer: Array) -> pd.DataFrame:
     # Normal scores keep infinite and heavy-tailed answers from swamping the covariances.
     _, rank, ties = np.unique(answer, return_inverse=True, return_counts=True)
     score = special.ndtri((np.cumsum(ties) - ties / 2)[rank] / len(answer))
-    coordinates = space.coordinates(p)
+    coordinates = space.coordinates(p)[: len(space.free)]
     log_priors = space.log_priors(coordinates)
     centred = log_priors - log_priors.mean(axis=1, keepdims=True)
     found = {"share": -centred @ score**2 / len(score), "shift": centred @ score / len(score)}
@@ -45,6 +45,8 @@ def decisive_priors(space: Space, p: Values, answers: dict[str, Array]) -> list[
         for each, (share, shift) in zip(
             space.free, influence(space, p, answer).to_numpy(), strict=True
         ):
+            if each.scaled_by:
+                continue
             whose = "The default" if each.default else "Your"
             advice = "Give a prior that you can defend" if each.default else "Be sure of it"
             if share > DECISIVE_SHARE:

@@ -14,16 +14,18 @@ from bayes_adt.display import figure
 from bayes_adt.engines.classical.two_stage import TwoStageDraws
 from bayes_adt.engines.draws import Draws
 from bayes_adt.engines.marginal import effects_given
-from bayes_adt.errors import NOT_CONVERGED, InputError
+from bayes_adt.errors import NOT_CONVERGED, InputError, one_of, unknown
 from bayes_adt.intervals import Bootstrap, Delta, Intervals, Posterior, quantiles, tails
 from bayes_adt.results.influence import decisive_priors
 from bayes_adt.results.life import Life, table
 from bayes_adt.spec.base import Spec, draw_count
+from bayes_adt.spec.groups import regrouped
 from bayes_adt.spec.kinds.path import refuse_options
 from bayes_adt.spec.life.distributions import InUse, LifeDistribution, pick
 from bayes_adt.spec.life.failure import Threshold, Use
 from bayes_adt.spec.parameters import Space
-from bayes_adt.spec.problem import Problem, clock, life_in_use
+from bayes_adt.spec.problem import Problem, in_groups
+from bayes_adt.spec.use import clock, life_in_use, spells
 
 _FEW_UNITS = 20
 _ABSURD = 1e6
@@ -100,11 +102,50 @@ class Part:
         values = {name: self.points[name] for name in self.space.names}
         return {n: float(np.median(v) if self.bayesian else v[0]) for n, v in values.items()}
 
+    @cached_property
+    def centre(self) -> Values:
+        """Every parameter and group effect at its estimate."""
+        z = {each.z: self.points[each.z] for each in self.space.groups}
+        middle = {
+            n: np.median(v, 2, keepdims=True) if self.bayesian else v[..., :1] for n, v in z.items()
+        }
+        return {**self.space.fixed, **self.estimates, **middle}
+
+    def for_data(
+        self, p: Values, data: Data, rng: np.random.Generator, same_test: bool
+    ) -> tuple[Space, Values]:
+        """The draws `p`, with an effect for each group in `data`. Another test shares only batches."""
+        known = {g: labels for g, labels in self.space.members.items() if same_test or g == "batch"}
+        found = regrouped(self.space.groups, p, known, data, draw_count(p), rng)
+        return in_groups(self.space, self.model, data), found
+
+    def of_batch(self, p: Values, at: Use) -> Values:
+        """`p` for the batch that `at` names. If it names none, the units are from new batches."""
+        column = self.data.columns.batch
+        for _, levels in [(1, at)] if isinstance(at, Mapping) else at or ():
+            for name in levels.keys() - {*self.model.stress, *self.model.factors}:
+                if name not in (column, "batch") or column is None:
+                    raise unknown("stress", name, [*self.model.stress, *self.model.factors])
+                if "batch" not in self.space.members:
+                    raise InputError(
+                        "A life for one batch needs group_effects=['batch'], and a method other than two_stage."
+                    )
+                one_of("batch", levels[name], labels := list(self.space.members["batch"]))
+                effects, k = self.model.newcomers.batches, labels.index(levels[name])
+                moved = {
+                    str(e.parameter): self.model.predictors.each[str(e.parameter)].moved(
+                        NUMPY, p[str(e.parameter)], p[e.sd] * p[e.z][k, 0]
+                    )
+                    for e in effects
+                }
+                return {**p, **moved, **{each.sd: 0.0 for each in effects}}
+        return p
+
     def summary(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """The population parameters: estimate, lower and upper."""
         estimates = {
             each.name: self.intervals.estimate(self.points[each.name], ci_prob, each.scale)
-            for each in self.space.free
+            for each in self.space.shown
         }
         return table(estimates, self.converged)
 
@@ -132,8 +173,10 @@ class Part:
         self, threshold: Threshold, at: Use, **options: Any
     ) -> tuple["Part", LifeDistribution]:
         """The life, and the part whose parameter points it follows."""
+        spells(self.model, at)
+        p = self.of_batch(self.points, at)
         if not isinstance(self.draws, TwoStageDraws):
-            return self, life_in_use(self.model, self.points, threshold, at, **options)
+            return self, life_in_use(self.model, p, threshold, at, **options)
         refuse_options(self.model, options)
         draws, reference = self.draws.at_reference(threshold)
         return replace(self, draws=draws), InUse(reference, clock(self.model, draws.points, at))
@@ -143,6 +186,9 @@ class Part:
         source, distribution = self.in_use(checked, at, **options)
 
         def log_acceleration(test: Mapping[str, float]) -> Array:
+            if not self.model.keeps_shape:
+                tested = self.in_use(checked, test, **options)[1]
+                return distribution.log_quantile(0.5) - tested.log_quantile(0.5)
             speeds = [clock(self.model, source.points, each).log_speed for each in (test, at)]
             return speeds[0] - speeds[1]
 
@@ -228,7 +274,11 @@ class Part:
         return frame if self.converged else frame.assign(warning=NOT_CONVERGED)
 
     def status(self) -> str:
-        shown = {k: v for k, v in self.draws.diagnostics.items() if k in _SHOWN_DIAGNOSTICS}
+        shown = {
+            k: v
+            for k, v in self.draws.diagnostics.items()
+            if k in _SHOWN_DIAGNOSTICS and v is not None
+        }
         if self.draws.log_likelihood is not None:
             shown["log_likelihood"] = self.draws.log_likelihood
         details = ", ".join(_SHOWN_DIAGNOSTICS[key].format(value) for key, value in shown.items())

@@ -1,29 +1,32 @@
 """`Spec`: the choices that make a model, and the formulas that all kinds share."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
 from bayes_adt.data.dataset import Data
-from bayes_adt.display import Block, Shown, condition, exact
-from bayes_adt.errors import InputError, number, one_of, unknown
-from bayes_adt.priors import POSITIVE, Prior, Support
-from bayes_adt.spec import default_priors, first_look
+from bayes_adt.display import Block, Shown, exact
+from bayes_adt.errors import number, one_of, unknown
+from bayes_adt.priors import Prior, Support
+from bayes_adt.spec import default_priors, first_look, model_options, paths, serial
 from bayes_adt.spec.families import NOISES, Family, Normal, reading_noise
 from bayes_adt.spec.first_look import Scales
-from bayes_adt.spec.life.distributions import LifeDistribution
+from bayes_adt.spec.groups import BATCH, BATCH_START, CELL, GROUPS, INSPECTION, GroupEffect
+from bayes_adt.spec.life.distributions import LifeDistribution, without_members
 from bayes_adt.spec.life.failure import Threshold
+from bayes_adt.spec.life.newcomers import Newcomers
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.parameters import Parameter
 from bayes_adt.spec.population import Population, Vector, affine
+from bayes_adt.spec.predictor import Predictors
 from bayes_adt.spec.shapes import Shape, as_shape
 from bayes_adt.spec.stress import Stress, StressLaw
 
-_CONSTANTS = {"path_scale": 1.0, "noise_df": 4.0}
+_CONSTANTS = {"path_scale": 1.0, "noise_df": 4.0, "autocorrelation_lag": 1.0}
 """Parameters that are fixed unless the user says otherwise."""
 
 
@@ -42,65 +45,30 @@ class Spec(Shown):
     fixed: Mapping[str, float] = field(default_factory=dict)
     priors: Mapping[str, Prior] = field(default_factory=dict)
     reference: Mapping[str, float] | None = None
+    varies: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    group_effects: Sequence[str] | None = None
+    early_change: bool = False
+    autocorrelation: bool = False
+    curvature: Sequence[str] = ()
+    factor_levels: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     kind: ClassVar[str]
     noises: ClassVar[tuple[str | None, ...]] = tuple(NOISES)
     has_paths: ClassVar[bool] = True
     """Whether a unit is read again and again."""
 
+    parts: ClassVar[tuple[str, ...]] = model_options.PARTS
+    """The optional parts that make sense for this kind."""
+
     def __post_init__(self) -> None:
-        def keep(name: str, value: object) -> None:
-            object.__setattr__(self, name, value)
-
-        if not isinstance(self.stress, Mapping):
-            raise InputError("stress maps each column to its link, as in {'celsius': 'arrhenius'}.")
-        keep(
-            "stress", {n: s if isinstance(s, Stress) else Stress(s) for n, s in self.stress.items()}
-        )
-        keep("interactions", tuple(tuple(pair) for pair in self.interactions))
-        for pair in self.interactions:
-            if len(set(pair)) != 2 or not set(pair) <= set(self.stress):
-                raise InputError(f"An interaction names two of the model's stresses, not {pair}.")
-        if self.noise not in self.noises:
-            raise unknown(f"noise for kind {self.kind}", self.noise, map(str, self.noises))
-        if self.direction is not None:
-            one_of("direction", self.direction, ("falling", "rising"))
-        if not isinstance(self.unit_effects, bool):
-            names = self.unit_effects
-            keep("unit_effects", (names,) if isinstance(names, str) else tuple(names))
-        if self.reference is not None:
-            keep("reference", self.law.condition(self.reference))
-
-        fixed = dict(self.fixed)
-        if "initial" in fixed:
-            if self.initial not in (None, fixed["initial"]):
-                raise InputError("Give the initial value once: in `initial` or in `fixed`.")
-            keep("initial", fixed.pop("initial"))
-        if isinstance(self.initial, str):
-            one_of("initial", self.initial, ("estimate", "per_unit"))
-        elif self.initial is not None:
-            floor = 0 if self.path_shape.relative else -np.inf
-            keep(
-                "initial",
-                number(f"The initial value of shape {self.path_shape}", self.initial, floor),
-            )
-        keep("fixed", fixed)
-        self._check_parameters()
-
-    def _check_parameters(self) -> None:
-        """Spell out the names in `fixed` and `priors`, and check their values."""
-        supports = {each.name: each.support for each in self.parameters(Scales())}
-        supports |= dict.fromkeys(self.constants, POSITIVE)
-        fixed = self.checked_values(self.fixed, supports)
-        chosen = {self.full_name(name, supports): prior for name, prior in self.priors.items()}
-        for name, prior in chosen.items():
-            if not isinstance(prior, Prior):
-                raise InputError(f"The prior on {name!r} must come from bayes_adt.priors.")
-            if name in fixed or name == "path_scale":
-                raise InputError(f"{name!r} is fixed, so it cannot also have a prior.")
-            prior.on(name, supports[name])
-        object.__setattr__(self, "fixed", fixed)
-        object.__setattr__(self, "priors", chosen)
+        # Each step may rest on what the one before has spelt out.
+        for step in (
+            model_options.tidied,
+            model_options.with_initial,
+            model_options.with_full_names,
+        ):
+            for name, value in step(self).items():
+                object.__setattr__(self, name, value)
 
     def checked_values(
         self, values: Mapping[str, float], supports: Mapping[str, Support]
@@ -135,7 +103,8 @@ class Spec(Shown):
     @property
     def constants(self) -> dict[str, float]:
         used = {
-            "path_scale": not (self.path_shape.relative or self.path_shape.bounded),
+            "path_scale": self.path_shape.scaled,
+            "autocorrelation_lag": self.autocorrelation,
             "noise_df": self.noise == "student_t",
         }
         return {name: value for name, value in _CONSTANTS.items() if used[name]}
@@ -163,6 +132,54 @@ class Spec(Shown):
     def with_effects(self, effects: tuple[str, ...]) -> Population:
         return Population(effects, frozenset(() if self.path_shape.relative else ["initial"]))
 
+    @cached_property
+    def groups(self) -> tuple[GroupEffect, ...]:
+        wanted = self.group_effects or ()
+        known_start = isinstance(self.initial, float)
+        return tuple(
+            each
+            for each in (BATCH, BATCH_START, CELL, INSPECTION)
+            if each.group in wanted and not (each is BATCH_START and known_start)
+        )
+
+    @property
+    def newcomers(self) -> Newcomers:
+        return Newcomers(self.population, tuple(e for e in self.groups if e.group == "batch"))
+
+    @cached_property
+    def predictors(self) -> Predictors:
+        varies = dict(self.varies)
+        if self.early_change:
+            varies["early_time"] = tuple(
+                dict.fromkeys([*self.stress, *varies.get("early_time", ())])
+            )
+        additive = {"early_change", *self.population.additive}
+        return Predictors.of(
+            self.law, varies, self.curvature, self.factor_levels, self.groups, additive
+        )
+
+    @property
+    def factors(self) -> list[str]:
+        sources = (name for names in self.varies.values() for name in names)
+        return [name for name in dict.fromkeys(sources) if name not in self.stress]
+
+    @property
+    def parts_used(self) -> list[str]:
+        """The optional parts that are on."""
+        own = [name for name in model_options.PARTS if name not in GROUPS and getattr(self, name)]
+        return [*own, *(self.group_effects or ())]
+
+    @property
+    def keeps_shape(self) -> bool:
+        """Whether the condition only scales time."""
+        return not any(each.terms for each in list(self.predictors.each.values())[1:])
+
+    def can_vary(self) -> list[str]:
+        """The parameters that may depend on the condition."""
+        noise = ["noise"] * bool(self.noise)
+        early = ["early_change", "early_time"] * self.early_change
+        return ["time_scale", *self.path_shape.typical(1.0), "initial", *noise, *early]
+
     def pooled_in_two_stage(self) -> set[str]:
         """The shape's parameters that the units' least-squares curves have in common."""
         return set(self.path_shape.typical(1.0)) - set(self.population.effects)
@@ -172,7 +189,15 @@ class Spec(Shown):
         path = default_priors.of_path(
             self.path_shape, self.law, not isinstance(self.initial, float), scales
         )
-        return path + self.spread_parameters(scales) + self.noise_parameters(scales)
+        return [
+            *path,
+            *default_priors.of_terms(self.predictors, self.path_shape, scales),
+            *default_priors.of_early_change(self.path_shape, scales) * self.early_change,
+            *self.spread_parameters(scales),
+            *default_priors.of_groups(self.groups, self.path_shape, scales, self.noise),
+            *self.noise_parameters(scales),
+            *default_priors.of_autocorrelation() * self.autocorrelation,
+        ]
 
     def spread_parameters(self, scales: Scales) -> list[Parameter]:
         return default_priors.of_spreads(self.population, scales)
@@ -185,26 +210,7 @@ class Spec(Shown):
         return f"{self.kind}, {self.path_shape.name}"
 
     def blocks(self) -> list[Block]:
-        stresses = ", ".join(f"{name} ({s.link})" for name, s in self.law.stresses.items())
-        interactions = "".join(f", {a} × {b}" for a, b in self.interactions)
-        initial = exact(self.initial) if isinstance(self.initial, float) else self.initial
-        settings = {
-            "stress": stresses + interactions or "none",
-            "reference stress": condition(
-                {n: float(f"{v:.4g}") for n, v in (self.reference or {}).items()}
-            ),
-            "direction": self.direction or "from the data",
-            "initial value": initial or "from the data",
-            "noise": self.noise or "none",
-            "unit effects" if self.has_paths else "batch effects": ", ".join(
-                self.population.effects
-            )
-            or "none",
-            "fixed": condition(self.fixed),
-            "priors": ", ".join(f"{name} {prior}" for name, prior in self.priors.items()),
-        }
-        shown = "; ".join(f"{name}: {text}" for name, text in settings.items() if text)
-        return [f"Model: {self.title}; {shown}"]
+        return [f"Model: {self.title}; {model_options.described(self)}"]
 
     # The model's view of the data.
 
@@ -216,11 +222,16 @@ class Spec(Shown):
 
     def settled(self, data: Data) -> "Spec":
         """Check that the data suit this kind, and take from them whatever else it needs."""
-        return self
+        if self.group_effects is not None:
+            return self
+        several = data.batch is not None and len(set(data.batch[data.last_row])) > 1
+        return replace(self, group_effects=("batch",) * several)
 
     def settled_for(self, parameters: dict[str, float], rows: Data) -> "Spec":
         """The same, for a simulation from `parameters` on the layout `rows`."""
-        return self
+        if self.group_effects is not None:
+            return self
+        return replace(self, group_effects=("batch",) * ("batch_sd" in parameters))
 
     def usable(self, data: Data) -> tuple[Array, list[str]]:
         """Which rows enter the likelihood, and notes on the readings that do not."""
@@ -239,49 +250,79 @@ class Spec(Shown):
 
     @property
     def uses_batches(self) -> bool:
-        """Whether a batch column has been taken into account, if only by the user's refusal."""
-        return False
+        return "batch" in (self.group_effects or ())
 
-    def without_batches(self) -> "Spec":
+    def without_batches(self) -> Self:
         """The model of a test that has no batches, as a plan has none."""
-        return self
+        if not self.uses_batches:
+            return self
+        kept = [name for name in self.group_effects or () if name != "batch"]
+        return self.without({BATCH.sd, BATCH_START.sd}, group_effects=kept)
+
+    def without(self, names: Collection[str], **changes: Any) -> Self:
+        """The model with `changes`, by which it loses the parameters `names`."""
+        changes["fixed"] = {k: v for k, v in self.fixed.items() if k not in names}
+        changes["priors"] = {k: v for k, v in self.priors.items() if k not in names}
+        return replace(self, **changes)
 
     def observations(self, data: Data, use: Array) -> Observations:
-        return Observations.of(data, self.law, use)
+        obs = Observations.of(data, self.predictors, use).in_groups(data, self.group_effects or ())
+        return serial.with_gaps(obs, data) if self.autocorrelation else obs
 
     def unit_labels(self, data: Data) -> Array:
         return data.labels
 
     # The formulas.
 
+    def shift(self, xp: Backend, obs: Observations, p: Values, name: str) -> Tensor:
+        """How far a parameter is from its reference value in each unit, on its link's scale."""
+        predictor = self.predictors.each[name]
+        total = predictor.shift(p, lambda k: xp.rows(obs.design[k]))
+        total = sum((e.of(xp, p, getattr(obs, e.group)) for e in predictor.groups), total)
+        return total + xp.rows(obs.offset) if name == "time_scale" else total
+
+    def centres(self, xp: Backend, obs: Observations, p: Values) -> Vector:
+        """The mean of each unit's effects."""
+        names = [name for name in self.population.effects if name in self.predictors.each]
+        return self.population.centres(xp, p, {n: self.shift(xp, obs, p, n) for n in names})
+
     def effects_from(self, xp: Backend, obs: Observations, p: Values, z: Vector) -> Vector:
         """Unit effects from standard ones."""
-        population = self.population
-        centres = population.centres(xp, p, obs.log_slowing(xp, self.law, p))
-        return affine(centres, population.factor(xp, p), z)
+        return affine(self.centres(xp, obs, p), self.population.factor(xp, p), z)
 
     def by_unit(self, xp: Backend, obs: Observations, p: Values, effects: Vector) -> Values:
         """Each unit's own parameters. The time scale is given by its log, "log_time_scale"."""
         named = dict(zip(self.population.effects, effects, strict=True))
         if (log_scale := named.get("time_scale")) is None:
-            log_scale = xp.log(p["time_scale"]) + obs.log_slowing(xp, self.law, p)
+            log_scale = xp.log(p["time_scale"]) + self.shift(xp, obs, p, "time_scale")
         own = self.population.natural(xp, effects)
+        for name, predictor in self.predictors.each.items():
+            if name not in own and name != "time_scale":
+                own[name] = predictor.moved(xp, p[name], self.shift(xp, obs, p, name))
         return {**{n: v for n, v in own.items() if n != "time_scale"}, "log_time_scale": log_scale}
 
     def path(self, xp: Backend, obs: Observations, p: Values, effects: Vector) -> Values:
         """The parameters at each reading, with the path's value there as "mean"."""
         own = self.by_unit(xp, obs, p, effects)
         at = {**p, **{name: xp.take(value, obs.unit) for name, value in own.items()}}
-        log_age = obs.log_exposure(xp, self.law, p) - at["log_time_scale"]
-        return {**at, "mean": self.path_shape.mean(xp, log_age, at)}
+        return paths.at_readings(xp, self.path_shape, self.predictors, obs, at)
 
     def observed(self, obs: Observations) -> Array:
         """The values that `_family` describes."""
         return obs.value
 
+    def alone(self, xp: Backend, obs: Observations, p: Values, effects: Vector) -> Normal:
+        """The distribution of each reading given the effects, whatever the others are."""
+        path = self.path(xp, obs, p, effects)
+        family = reading_noise(xp, str(self.noise), path["mean"], path)
+        if INSPECTION not in self.groups:
+            return family
+        return replace(family, location=family.location + INSPECTION.of(xp, p, obs.inspection))
+
     def family(self, xp: Backend, obs: Observations, p: Values, effects: Vector) -> Family:
         """The distribution of each observed value, given the effects and earlier readings."""
-        return reading_noise(xp, str(self.noise), self.path(xp, obs, p, effects)["mean"], p)
+        alone = self.alone(xp, obs, p, effects)
+        return serial.given_previous(xp, alone, obs, p) if self.autocorrelation else alone
 
     def log_likelihood(self, obs: Observations, p: Values, effects: Vector) -> Array:
         """The log likelihood of each unit, given its effects."""
@@ -305,8 +346,23 @@ class Spec(Shown):
         history: Observations | None = None,
     ) -> Array:
         """Simulate the readings of `obs`, carrying on from those of `history`."""
-        family = self.family(NUMPY, obs, p, effects)
-        return family.draw(rng, (len(obs.unit), 1, draw_count(p, effects)))
+        alone = self.alone(NUMPY, obs, p, effects)
+        fresh = alone.draw(rng, (len(obs.unit), 1, draw_count(p, effects)))
+        if not self.autocorrelation:
+            return fresh
+        return serial.simulate(
+            fresh, alone, obs, p, np.isin(obs.rows, history.rows if history else [])
+        )
+
+    def reading_about(self, rng: np.random.Generator, mean: Array, own: Values) -> Array:
+        """A reading of a new unit whose path is at `mean`, on a day of its own."""
+        family = reading_noise(NUMPY, str(self.noise), mean, own)
+        day = own.get(INSPECTION.sd, 0.0) * rng.standard_normal(mean.shape)
+        return replace(family, location=family.location + day).draw(rng, mean.shape)
+
+    def failure_level(self, threshold: Threshold, own: Values) -> Tensor:
+        """What the lasting path must reach, once any early change is complete."""
+        return threshold.level(own["initial"]) - paths.early_size(self.path_shape, own)
 
     def life_at_reference(
         self, p: Values, threshold: Threshold, **options: Any
@@ -323,8 +379,17 @@ class Spec(Shown):
         threshold: Threshold,
     ) -> Array:
         """Draw the log age at which each unit fails, given its readings."""
-        own = {**p, **self.by_unit(NUMPY, obs, p, effects)}
-        return self.path_shape.log_age_at(threshold.level(own["initial"]), own)
+        own = self.latest(obs, p, effects)
+        return self.path_shape.log_age_at(self.failure_level(threshold, own), own)
+
+    def latest(self, obs: Observations, p: Values, effects: Vector) -> Values:
+        """Each unit's parameters, ages and "mean" at its last reading, or else at its start."""
+        own = self.by_unit(NUMPY, obs, p, effects)
+        start = {**own, "log_age": -np.inf, "early_age": 0.0, "mean": {**p, **own}["initial"]}
+        path, shape = self.path(NUMPY, obs, p, effects), (len(obs.unit), 1, draw_count(p, effects))
+        names = [name for name in start if name in path]
+        last = {n: obs.at_last(np.broadcast_to(path[n], shape), start[n]) for n in names}
+        return {**without_members(p), **start, **last}
 
     def derived(self, p: Values) -> dict[str, Tensor]:
         """The papers' coefficients: the rate of t^exponent, and its log's law in raw stress."""

@@ -1,9 +1,11 @@
 """The parameters that the kinds share, with default priors that scale with the data."""
 
-from bayes_adt.priors import Correlation, HalfNormal, LogNormal, Normal
+from bayes_adt.priors import Correlation, HalfNormal, LogNormal, Normal, Uniform
 from bayes_adt.spec.first_look import Scales
+from bayes_adt.spec.groups import GroupEffect
 from bayes_adt.spec.parameters import Parameter
 from bayes_adt.spec.population import Population
+from bayes_adt.spec.predictor import Predictors
 from bayes_adt.spec.shapes import Shape
 from bayes_adt.spec.stress import StressLaw
 
@@ -23,11 +25,12 @@ def _positive(name: str, median: float, log_sd: float = 1.0) -> Parameter:
 
 def of_path(shape: Shape, law: StressLaw, with_initial: bool, scales: Scales) -> list[Parameter]:
     found = [_positive("time_scale", 3 * scales.duration, 5.0)]
-    ranges = scales.ranges or (1.0,) * len(law.coefficients)
-    for name, span in zip(law.coefficients, ranges, strict=True):
+    for name in law.coefficients:
+        span = scales.span(name)
         sd = _COEFFICIENT_SDS.get(name.partition("[")[0], 10 / span)
         found.append(Parameter(name, Normal(0, sd), 0.0, step=1 / span))
     found += [_positive(name, typical) for name, typical in shape.typical(scales.change).items()]
+    found += shape.inner()
     if not with_initial:
         return found
     if shape.relative:
@@ -51,4 +54,54 @@ def of_noise(noise: str | None, with_freedom: bool, scales: Scales) -> list[Para
         return []
     size = 1.0 if noise == "lognormal" else scales.change
     found = [Parameter("noise", HalfNormal(size), size / 20)]
+    found += [Parameter("noise_growth", HalfNormal(0.5), 0.05)] * (noise == "proportional")
     return found + [_positive("noise_df", 4.0)] * (with_freedom and noise == "student_t")
+
+
+def _change(shape: Shape, scales: Scales) -> float:
+    """The largest change, in the unit of the early change and of the initial value's effects."""
+    return scales.change / abs(scales.level) if shape.relative else scales.change
+
+
+def of_early_change(shape: Shape, scales: Scales) -> list[Parameter]:
+    size = _change(shape, scales) / 2
+    change = Parameter("early_change", Normal(0, size), 0.0, step=size)
+    return [change, _positive("early_time", scales.duration / 30)]
+
+
+def of_autocorrelation() -> list[Parameter]:
+    return [Parameter("autocorrelation", Uniform(0.0, 1.0), 0.3)]
+
+
+def of_terms(predictors: Predictors, shape: Shape, scales: Scales) -> list[Parameter]:
+    """The coefficients beyond the stress law's. Each prior is for the whole tested range."""
+    found, law = [], predictors.law
+    spans = dict(zip(law.stresses, map(scales.span, law.coefficients), strict=False))
+    for each in predictors.each.values():
+        size = _change(shape, scales) if each.additive else 1.0
+        for term in each.terms:
+            if term.sort == "shift":
+                sd = 2.0 if each.parameter == "time_scale" else size / 2
+            elif term.sort == "slope":
+                sd = size / spans[term.source] / (1 if each.parameter == "early_time" else 2)
+            elif term.sort == "curvature":
+                sd = 1.0 / spans[term.source] ** 2
+            else:
+                continue
+            found.append(Parameter(term.coefficient, Normal(0, sd), 0.0, step=sd))
+    return found
+
+
+def of_groups(
+    groups: tuple[GroupEffect, ...], shape: Shape, scales: Scales, noise: str | None
+) -> list[Parameter]:
+    gauge = 0.1 if noise == "lognormal" else scales.change / 10
+    sizes = {
+        "batch": 0.75,
+        "batch_initial": _change(shape, scales),
+        "cell": 0.3,
+        "inspection": gauge,
+    }
+    return [
+        Parameter(each.sd, HalfNormal(sizes[each.name]), sizes[each.name] / 4) for each in groups
+    ]

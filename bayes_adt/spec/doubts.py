@@ -34,11 +34,18 @@ def about_layout(model: Spec, data: Data) -> Iterator[str]:
 
 
 def about_unused(model: Spec, data: Data, bayesian: bool) -> Iterator[str]:
-    if data.batch is not None and not model.uses_batches and len(np.unique(data.batch)) > 1:
+    ignored = not model.uses_batches and not getattr(model, "batch_effects", None)
+    if data.batch is not None and ignored and len(np.unique(data.batch)) > 1:
         yield (
-            f"Kind {model.kind} does not use the batch column {data.columns.batch!r}. It takes all "
+            f"The model does not use the batch column {data.columns.batch!r}. It takes all "
             "units as independent, so if batches differ the intervals are too narrow."
         )
+    for name, labels in data.factors.items():
+        if name not in model.factors and len(set(labels)) > 1:
+            yield (
+                f"The model does not use the factor {name!r}, so it pools all levels. To tell them "
+                f"apart, set varies={{'time_scale': [{name!r}]}}."
+            )
     if model.priors and not bayesian:
         yield f"Classical methods use no priors, so not those on {some(model.priors)}."
     for name, stress in model.law.stresses.items():

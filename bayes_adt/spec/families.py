@@ -53,6 +53,10 @@ class Normal(Family):
         """The scale on which the noise is added."""
         return y
 
+    @staticmethod
+    def unlink(linked: Array) -> Array:
+        return linked
+
     def standardise(self, y: Tensor) -> Array:
         return (self.link(NUMPY, y) - self.location) / self.scale
 
@@ -85,6 +89,10 @@ class LogNormal(Normal):
     @staticmethod
     def link(xp: Backend, y: Tensor) -> Tensor:
         return xp.log(xp.maximum(y, 1e-300))
+
+    @staticmethod
+    def unlink(linked: Array) -> Array:
+        return np.exp(linked)
 
     def log_density(self, y: Array) -> Array:
         return super().log_density(y) - np.log(y)
@@ -123,11 +131,19 @@ class StudentT(Normal):
         return _changes((self.location, weights[0]), (self.scale, weights[1]))
 
 
-NOISES: dict[str, type[Normal]] = {"normal": Normal, "lognormal": LogNormal, "student_t": StudentT}
+NOISES: dict[str, type[Normal]] = {
+    "normal": Normal,
+    "lognormal": LogNormal,
+    "student_t": StudentT,
+    "proportional": Normal,
+}
 
 
 def reading_noise(xp: Backend, noise: str, mean: Tensor, p: Values) -> Normal:
     """The distribution of a reading about the path's value `mean`."""
+    if noise == "proportional":
+        grown = p["noise_growth"] * (mean - p["initial"])
+        return Normal(mean, xp.sqrt(p["noise"] ** 2 + grown**2))
     if noise == "student_t":
         return StudentT(mean, p["noise"], p["noise_df"])
     return NOISES[noise](NOISES[noise].link(xp, mean), p["noise"])

@@ -1,6 +1,7 @@
 """The choices that follow from the data when the user leaves them open."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,8 +22,13 @@ class Scales:
     """A typical initial value."""
     change: float = 1.0
     """The farthest that a reading is from it."""
-    ranges: tuple[float, ...] = ()
-    """The range of each column of the stress law's design matrix."""
+    ranges: Mapping[str, float] = field(default_factory=dict)
+    """The range of the design column of each coefficient."""
+    noise: float = 1.0
+    """A rough size of the reading noise."""
+
+    def span(self, coefficient: str) -> float:
+        return self.ranges.get(coefficient) or 1.0
 
 
 def exact_rows(data: Data) -> Array:
@@ -140,3 +146,21 @@ def supported_change(data: Data, level: float, wild: bool) -> float:
     changes = np.sort(np.abs(data.value[data.measured] - level))
     backed = float(changes[max(len(changes) - 2 - len(changes) // 200, 0)])
     return backed if backed and (wild or changes[-1] > 1.25 * backed) else float(changes[-1])
+
+
+def reached(data: Data, start: float, sign: float) -> float:
+    """The typical reading late in the test, in the cell that has come farthest from `start`."""
+    rows = data.measured & (data.time > 0)
+    cell, time, value = data.cell[data.unit[rows]], data.time[rows], data.value[rows]
+    late = [(cell == k) & (time >= 0.85 * time[cell == k].max()) for k in np.unique(cell)]
+    farthest = max(sign * (np.median(value[each]) - start) for each in late)
+    return float(start + sign * max(farthest, 0.25 * np.quantile(np.abs(value - start), 0.9)))
+
+
+def scatter(data: Data) -> float:
+    """A rough reading noise: from second differences, or else between like specimens."""
+    if found := roughness(data):
+        return found
+    rows = np.flatnonzero(data.measured)
+    rows = rows[np.lexsort([data.time[rows], data.cell[data.unit[rows]]])]
+    return float(np.median(np.abs(np.diff(data.value[rows]))) or np.ptp(data.value[rows]) / 20)

@@ -1,6 +1,6 @@
 """Readings as the arrays that a likelihood needs."""
 
-import math
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
@@ -9,10 +9,14 @@ from scipy import sparse
 
 from bayes_adt.backend import LOG_ZERO, Array, Backend, Tensor, Values
 from bayes_adt.data.dataset import Data
-from bayes_adt.spec.stress import StressLaw
+from bayes_adt.errors import InputError
+from bayes_adt.spec.groups import membership
+from bayes_adt.spec.predictor import Predictors
+from bayes_adt.tape import sparse_product
 
-BY_UNIT = {"design", "offset", "start", "count", "started"}
+BY_UNIT = {"design", "offset", "start", "count", "started", "batch", "cell"}
 BY_SPELL = {"spell_time", "spell_design", "spell_offset"}
+_MOST_LEGS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +32,7 @@ class Observations:
     log_time: Tensor
     value: Tensor
     design: Tensor
-    """Each unit's transformed stresses, averaged over its time on test: one row a coefficient."""
+    """Each unit's design columns, averaged over its time on test: one row a term."""
     offset: Tensor
     censored: Tensor = None
 
@@ -39,6 +43,21 @@ class Observations:
     spell_offset: Tensor = None
     spells_from: Tensor = None
     spells_to: Tensor = None
+
+    # In place of spells, where a change of stress moves more than the clock. For the k-th stretch
+    # of steady stress: how long each reading has been in it, and its departures, term after term.
+    leg_time: Tensor = None
+    leg_design: Tensor = None
+    leg_offset: Tensor = None
+
+    # Each unit's batch and oven, and each reading's day.
+    batch: Tensor = None
+    cell: Tensor = None
+    inspection: Tensor = None
+
+    # For serial errors: the time since the reading before, and 1 if its error carries over.
+    gap: Tensor = None
+    linked: Tensor = None
 
     # For processes: each unit's reading at time zero (if `started`), and each reading's
     # predecessor.
@@ -57,17 +76,19 @@ class Observations:
 
     @classmethod
     def of(
-        cls, data: Data, law: StressLaw, use: Array, group: Array | None = None
+        cls, data: Data, predictors: Predictors, use: Array, group: Array | None = None
     ) -> "Observations":
         """The rows of `data` where `use` is true. `group` gathers its units into larger ones."""
-        aged = data.elapsed > 0
+        aged, law = data.elapsed > 0, predictors.law
         levels = {n: np.where(aged, data.stress[n], law.reference[n]) for n in law.stresses}
-        columns = np.column_stack(law.design(levels, len(aged)))
+        columns = np.column_stack(predictors.design({**data.factors, **levels}, len(aged)))
         rows = np.flatnonzero(use)
         if group is None:
             unit = data.unit
             exposure = np.add.reduceat(columns * data.elapsed[:, None], data.first_row)
             average = exposure / np.maximum(data.time[data.last_row], 1e-300)[:, None]
+            new = data.time[data.last_row] == 0
+            average[new] = columns[data.last_row[new]]
         else:
             unit = group[data.unit]
             rows = rows[np.argsort(unit[rows], kind="stable")]
@@ -85,6 +106,8 @@ class Observations:
         departure = np.where(aged[:, None], columns - average[unit], 0.0)
         if not law.stresses or (group is None and not data.stepped.any()):
             return found
+        if predictors.with_stress:
+            return replace(found, **_legs(data, departure, rows))
         return replace(
             found,
             spell_time=data.elapsed,
@@ -93,6 +116,24 @@ class Observations:
             spells_from=data.first_row[data.unit[rows]],
             spells_to=rows,
         )
+
+    def in_groups(self, data: Data, groups: Iterable[str]) -> "Observations":
+        places = {name: membership(data, name)[1] for name in groups}
+        if "inspection" in places:
+            places["inspection"] = places["inspection"][self.rows]
+        return replace(self, **places)
+
+    def in_order(self) -> "Observations":
+        """With each reading's predecessor in its unit."""
+        index = np.arange(len(self.unit))
+        rank = index - self.bounds[self.unit]
+        count = np.diff(self.bounds)
+        return replace(self, first=rank == 0, previous=index - (rank > 0), rank=rank, count=count)
+
+    @property
+    def stepped(self) -> bool:
+        """Whether stress differs within any unit."""
+        return self.spell_time is not None or self.leg_time is not None
 
     @property
     def n_units(self) -> int:
@@ -119,8 +160,7 @@ class Observations:
         return sparse.csr_array((weights, np.arange(count), self.bounds), (self.n_units, count))
 
     def sum_by_unit(self, values: Array) -> Array:
-        flat = values.reshape(len(values), math.prod(values.shape[1:]))
-        return (self._summing @ flat).reshape(self.n_units, *values.shape[1:])
+        return sparse_product(self._summing, values)
 
     @cached_property
     def in_single_precision(self) -> "Observations":
@@ -149,22 +189,40 @@ class Observations:
             parts[name] = part - shifts[name] if name in shifts else part
         return replace(self, **parts)
 
-    def log_slowing(self, xp: Backend, law: StressLaw, p: Values) -> Tensor:
-        """ln θ(a unit's average stress) − ln θ(reference)."""
-        return _linear(xp, self.design, self.offset, law, p)
-
-    def log_exposure(self, xp: Backend, law: StressLaw, p: Values) -> Tensor:
+    def log_exposure(self, xp: Backend, predictors: Predictors, p: Values) -> Tensor:
         """For each reading, the log of the time at its unit's average stress that ages as much."""
         if self.spell_time is None:
             return xp.rows(self.log_time)
-        slowing = _linear(xp, self.spell_design, self.spell_offset, law, p)
-        spells = xp.rows(self.spell_time) * xp.exp(-slowing)
+        slowing = predictors.clock.shift(p, lambda k: xp.rows(self.spell_design[k]))
+        spells = xp.rows(self.spell_time) * xp.exp(-slowing - xp.rows(self.spell_offset))
         total = xp.cumsum(spells, axis=0)
         before = xp.take(total - spells, self.spells_from)
         exposure = xp.maximum(xp.take(total, self.spells_to) - before, 1e-100)
         return xp.where(xp.rows(self.log_time) > LOG_ZERO, xp.log(exposure), LOG_ZERO)
 
 
-def _linear(xp: Backend, design: Tensor, offset: Tensor, law: StressLaw, p: Values) -> Tensor:
-    terms = (xp.rows(design[k]) * p[name] for k, name in enumerate(law.coefficients))
-    return sum(terms, xp.rows(offset))
+def _legs(data: Data, departure: Array, rows: Array) -> dict[str, Array]:
+    aged = np.flatnonzero(data.elapsed > 0)
+    unit = data.unit[aged]
+    begins = np.append(True, (np.diff(unit) != 0) | np.diff(departure[aged], axis=0).any(axis=1))
+    leg = np.cumsum(begins) - 1
+    leg -= leg[np.searchsorted(unit, unit)]
+    if leg.max() >= _MOST_LEGS:
+        raise InputError(
+            f"Unit {data.labels[unit[leg.argmax()]]} changes stress {leg.max()} times. Where stress "
+            f"changes more than the time scale, the limit is {_MOST_LEGS - 1}. Round the levels."
+        )
+    times, columns = [], [np.zeros((len(rows), departure.shape[1]))]
+    for k in range(leg.max() + 1):
+        these, own = aged[leg == k], np.zeros((data.n_units, departure.shape[1]))
+        start, length = np.zeros((2, data.n_units))
+        own[data.unit[these]] = departure[these]
+        np.add.at(length, data.unit[these], data.elapsed[these])
+        np.maximum.at(start, data.unit[these], data.time[these])
+        times.append(np.clip(data.time - (start - length)[data.unit], 0, length[data.unit])[rows])
+        # A reading that came before this leg stays in its last one.
+        entered = (times[-1] > 1e-12 * data.time[rows]) | (k == 0)
+        columns.append(np.where(entered[:, None], own[data.unit[rows]], columns[-1]))
+    legs = np.array(columns[1:]).swapaxes(1, 2)
+    design = legs[:, :-1].reshape(-1, len(rows))
+    return {"leg_time": np.array(times), "leg_design": design, "leg_offset": legs[:, -1].copy()}

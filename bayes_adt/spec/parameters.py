@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from scipy import special
 from bayes_adt.backend import Array, Tensor, Values
 from bayes_adt.intervals import Scale
 from bayes_adt.priors import CORRELATION, POSITIVE, REAL, Prior, Support
+from bayes_adt.spec.groups import GroupEffect, Members
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Parameter:
     """The natural size of an unbounded parameter, so that every coordinate is of order one."""
     default: bool = True
     """Whether the prior is ours, not the user's."""
+    scaled_by: str | None = None
+    """For a standard normal variable that every method integrates out, its scale's name."""
 
     @property
     def support(self) -> Support:
@@ -32,6 +36,8 @@ class Parameter:
     @property
     def scale(self) -> Scale:
         scales: dict[Support, Scale] = {POSITIVE: "log", CORRELATION: "correlation"}
+        if self.name == "autocorrelation":
+            return "logit"
         return scales.get(self.support, "identity")
 
     def value(self, coordinate: Tensor) -> Tensor:
@@ -62,30 +68,80 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Space:
-    """The free parameters and the fixed ones. Coordinates have one row a free parameter."""
+    """The free parameters and the fixed ones, and the members of each group.
+
+    Coordinates have one row a free parameter, and then one for each member of each group effect.
+    """
 
     free: tuple[Parameter, ...]
     fixed: Mapping[str, float]
+    groups: tuple[GroupEffect, ...] = ()
+    members: Members = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
         return [parameter.name for parameter in self.free]
 
+    @cached_property
+    def group_rows(self) -> dict[GroupEffect, slice]:
+        ends = np.cumsum([len(self.free), *(len(self.members[e.group]) for e in self.groups)])
+        return {e: slice(*ends[k : k + 2].tolist()) for k, e in enumerate(self.groups)}
+
+    @property
+    def size(self) -> int:
+        return len(self.free) + sum(len(self.members[each.group]) for each in self.groups)
+
+    @cached_property
+    def latent(self) -> dict[str, Array]:
+        """The rows of the standard normal variables, by the name of their scale."""
+        scales = np.array([each.scaled_by for each in self.free], object)
+        found = {name: np.flatnonzero(scales == name) for name in dict.fromkeys(scales) if name}
+        return found | {e.sd: np.arange(self.size)[rows] for e, rows in self.group_rows.items()}
+
+    def without_groups(self) -> "Space":
+        return Space(self.free, self.fixed)
+
     def values(self, coordinates: Array) -> dict[str, Tensor]:
-        pairs = zip(self.free, coordinates, strict=True)
-        return {**self.fixed, **{parameter.name: parameter.value(row) for parameter, row in pairs}}
+        found = {each.name: each.value(coordinates[k]) for k, each in enumerate(self.free)}
+        for effect, rows in self.group_rows.items():
+            z = coordinates[rows, None]
+            found[effect.z] = z if z.ndim == 3 else z[..., None]
+        return {**self.fixed, **found}
 
     def coordinates(self, p: Values) -> Array:
-        return np.array([each.coordinate(p[each.name]) for each in self.free])
+        """Where `p` has no group effects, they are zero."""
+        found = np.array([each.coordinate(p[each.name]) for each in self.free])
+        rows = np.zeros((self.size - len(found), *found.shape[1:]))
+        found = np.concatenate([found, rows])
+        for effect, place in self.group_rows.items():
+            if effect.z in p:
+                found[place] = p[effect.z].reshape(found[place].shape)
+        return found
+
+    def start(self) -> Array:
+        return self.coordinates({each.name: each.start for each in self.free})
 
     def log_priors(self, coordinates: Array) -> Array:
-        pairs = zip(self.free, coordinates, strict=True)
-        return np.array([parameter.log_prior(row) for parameter, row in pairs])
+        """One row a free parameter."""
+        return np.array([each.log_prior(coordinates[k]) for k, each in enumerate(self.free)])
+
+    def log_prior(self, coordinates: Array, bayesian: bool = True) -> Tensor:
+        """Up to a constant. If not `bayesian`, of the standard normal variables alone."""
+        counted = [(k, e) for k, e in enumerate(self.free) if bayesian or e.scaled_by]
+        total = sum((each.log_prior(coordinates[k]) for k, each in counted), 0.0)
+        if self.groups:
+            total = total - 0.5 * np.sum(coordinates[len(self.free) :] ** 2, axis=0)
+        return total
 
     def draw_prior(self, rng: np.random.Generator, size: int) -> dict[str, Tensor]:
         draws = {each.name: each.prior.quantile(rng.random(size)) for each in self.free}
         return {**self.fixed, **draws}
 
+    @property
+    def shown(self) -> list[Parameter]:
+        """The parameters that tables list."""
+        return [each for each in self.free if not each.scaled_by]
+
     def priors(self) -> pd.DataFrame:
-        rows = [(str(each.prior), "default" if each.default else "yours") for each in self.free]
-        return pd.DataFrame(rows, index=self.names, columns=["prior", "source"])
+        rows = {e.name: (str(e.prior), "default" if e.default else "yours") for e in self.shown}
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["prior", "source"])

@@ -5,13 +5,12 @@ that their entries can be arrays or PyTensor variables alike.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
-from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
+from bayes_adt.backend import Array, Backend, Tensor, Values
 
 Vector = list[Tensor]
 Matrix = list[list[Tensor]]
@@ -52,21 +51,16 @@ class Population:
             factor.append([*entries, left])
         return factor
 
-    def centres(self, xp: Backend, p: Values, log_slowing: Tensor) -> Vector:
-        centres = [p[name] if name in self.additive else xp.log(p[name]) for name in self.effects]
-        pairs = zip(self.effects, centres, strict=True)
-        return [centre + log_slowing if name == "time_scale" else centre for name, centre in pairs]
+    def centres(self, xp: Backend, p: Values, shifts: Values | None = None) -> Vector:
+        """Each effect's mean, moved by its predictor's shift."""
+        shifts = shifts or {}
+        centres = {n: p[n] if n in self.additive else xp.log(p[n]) for n in self.effects}
+        return [each + shifts[n] if n in shifts else each for n, each in centres.items()]
 
     def natural(self, xp: Backend, effects: Vector) -> dict[str, Tensor]:
         """The effects as parameter values."""
         pairs = zip(self.effects, effects, strict=True)
         return {name: value if name in self.additive else xp.exp(value) for name, value in pairs}
-
-    def ordered_factor(self, p: Values, names: Sequence[str], size: int) -> Array:
-        """L for the effects in the order `names`, with the axes (draw, row, column)."""
-        rows = dense(self.factor(NUMPY, p), (size,))[:, [self.effects.index(n) for n in names]]
-        factor = np.asarray(np.linalg.qr(rows.swapaxes(1, 2), mode="r")).swapaxes(1, 2)
-        return factor * np.sign(np.diagonal(factor, axis1=1, axis2=2))[:, None, :]
 
     def log_density(self, z: Vector) -> Tensor:
         if self.weibull:

@@ -1,14 +1,15 @@
 """Shapes of the mean degradation path, as functions of a unit's age u = ∫ dt / θ."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
 
-from bayes_adt.backend import NUMPY, Array, Backend, Tensor, TensorBackend, Values, double_precision
-from bayes_adt.errors import InputError, number, one_of
+from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
+from bayes_adt.errors import one_of
 from bayes_adt.numerics import solve_rising
+from bayes_adt.spec import bends
+from bayes_adt.spec.parameters import Parameter
 
 
 class Shape:
@@ -27,6 +28,19 @@ class Shape:
     rises: ClassVar[bool] = False
     """Whether a relative shape rises when nothing says otherwise."""
 
+    @property
+    def scaled(self) -> bool:
+        """Whether the curve has the fixed factor `path_scale`."""
+        return not (self.relative or self.bounded)
+
+    def inner(self) -> list[Parameter]:
+        """Parameters that are the same for all units and conditions."""
+        return []
+
+    def carried(self, xp: Backend, log_age: Tensor, before: Values, after: Values) -> Tensor:
+        """The log age at which the path `after` has the damage of the path `before`."""
+        return self.log_age_of(xp, self.curve(xp, log_age, before), after)
+
     def typical(self, change: float) -> Mapping[str, float]:
         """A typical value of each (positive) parameter, for readings that move by `change`."""
         return {}
@@ -34,8 +48,9 @@ class Shape:
     def curve(self, xp: Backend, log_age: Tensor, p: Values) -> Tensor:
         raise NotImplementedError
 
-    def log_age_of(self, curve: Array, p: Values) -> Array:
-        """The inverse of `curve`."""
+    def log_age_of(self, xp: Backend, curve: Tensor, p: Values) -> Tensor:
+        """The inverse of `curve`. This one searches for it, and is for NumPy alone."""
+        p = {name: p[name] for name in ("path_scale", *self.typical(1.0)) if name in p}
         target, *arrays = np.broadcast_arrays(curve, *p.values())
         flat = {name: array.ravel() for name, array in zip(p, arrays, strict=True)}
         targets, way = target.ravel(), -1.0 if self.relative else 1.0
@@ -69,7 +84,7 @@ class Shape:
         distance = np.asarray(p["sign"] * (level - p["initial"]), float)
         with np.errstate(all="ignore"):
             curve = np.divide(level, p["initial"]) ** -p["sign"] if self.relative else distance
-            log_age = np.where(curve > 0, self.log_age_of(curve, p), np.inf)
+            log_age = np.where(curve > 0, self.log_age_of(NUMPY, curve, p), np.inf)
         return np.where(distance <= 0, -np.inf, np.where(np.isnan(log_age), np.inf, log_age))
 
     def __repr__(self) -> str:
@@ -85,6 +100,9 @@ class WithExponent(Shape):
     def damage(self, xp: Backend, log_age: Tensor, p: Values) -> Tensor:
         return xp.exp(p["exponent"] * log_age)
 
+    def carried(self, xp: Backend, log_age: Tensor, before: Values, after: Values) -> Tensor:
+        return log_age * before["exponent"] / after["exponent"]
+
 
 class WeibullExponential(WithExponent):
     name = "weibull_exponential"
@@ -92,8 +110,8 @@ class WeibullExponential(WithExponent):
     def curve(self, xp: Backend, log_age: Tensor, p: Values) -> Tensor:
         return xp.exp(-self.damage(xp, log_age, p))
 
-    def log_age_of(self, curve: Array, p: Values) -> Array:
-        return np.log(-np.log(curve)) / p["exponent"]
+    def log_age_of(self, xp: Backend, curve: Tensor, p: Values) -> Tensor:
+        return xp.log(-xp.log(curve)) / p["exponent"]
 
 
 class Hyperbolic(WithExponent):
@@ -102,8 +120,8 @@ class Hyperbolic(WithExponent):
     def curve(self, xp: Backend, log_age: Tensor, p: Values) -> Tensor:
         return 1 / (1 + self.damage(xp, log_age, p))
 
-    def log_age_of(self, curve: Array, p: Values) -> Array:
-        return np.log(1 / curve - 1) / p["exponent"]
+    def log_age_of(self, xp: Backend, curve: Tensor, p: Values) -> Tensor:
+        return xp.log(1 / curve - 1) / p["exponent"]
 
     def slow_at_limit(self, p: Values) -> Tensor:
         return p["exponent"] <= 1
@@ -115,8 +133,8 @@ class Exponential(Shape):
     def curve(self, xp: Backend, log_age: Tensor, p: Values) -> Tensor:
         return xp.exp(-xp.exp(log_age))
 
-    def log_age_of(self, curve: Array, p: Values) -> Array:
-        return np.log(-np.log(curve))
+    def log_age_of(self, xp: Backend, curve: Tensor, p: Values) -> Tensor:
+        return xp.log(-xp.log(curve))
 
 
 class Linear(Shape):
@@ -125,8 +143,8 @@ class Linear(Shape):
     def curve(self, xp: Backend, log_age: Tensor, p: Values) -> Tensor:
         return p["path_scale"] * xp.exp(log_age)
 
-    def log_age_of(self, curve: Array, p: Values) -> Array:
-        return np.log(curve / p["path_scale"])
+    def log_age_of(self, xp: Backend, curve: Tensor, p: Values) -> Tensor:
+        return xp.log(curve / p["path_scale"])
 
 
 class Power(WithExponent):
@@ -135,8 +153,8 @@ class Power(WithExponent):
     def curve(self, xp: Backend, log_age: Tensor, p: Values) -> Tensor:
         return p["path_scale"] * self.damage(xp, log_age, p)
 
-    def log_age_of(self, curve: Array, p: Values) -> Array:
-        return np.log(curve / p["path_scale"]) / p["exponent"]
+    def log_age_of(self, xp: Backend, curve: Tensor, p: Values) -> Tensor:
+        return xp.log(curve / p["path_scale"]) / p["exponent"]
 
 
 class Saturating(Shape):
@@ -148,8 +166,12 @@ class Saturating(Shape):
     def curve(self, xp: Backend, log_age: Tensor, p: Values) -> Tensor:
         return -p["asymptote"] * xp.expm1(-xp.exp(log_age))
 
-    def log_age_of(self, curve: Array, p: Values) -> Array:
-        return np.log(-np.log1p(-curve / p["asymptote"]))
+    def log_age_of(self, xp: Backend, curve: Tensor, p: Values) -> Tensor:
+        return xp.log(-xp.log1p(-curve / p["asymptote"]))
+
+    def carried(self, xp: Backend, log_age: Tensor, before: Values, after: Values) -> Tensor:
+        reached = xp.minimum(self.curve(xp, log_age, before), (1 - 1e-6) * after["asymptote"])
+        return self.log_age_of(xp, reached, after)
 
     def least_to_reach(self, level: Array, p: Values) -> Mapping[str, Array]:
         return {"asymptote": p["sign"] * (level - p["initial"])}
@@ -171,96 +193,84 @@ class Paris(Shape):
         order = self._order(p)
         return xp.exp(xp.log1p(xp.maximum(-order * xp.exp(log_age), 1e-12 - 1)) / order)
 
-    def log_age_of(self, curve: Array, p: Values) -> Array:
+    def log_age_of(self, xp: Backend, curve: Tensor, p: Values) -> Tensor:
         order = self._order(p)
-        return np.log(-np.expm1(order * np.log(curve)) / order)
+        return xp.log(-xp.expm1(order * xp.log(curve)) / order)
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class CustomShape(Shape):
-    """A mean path of your own.
+class NthOrder(Paris):
+    """Kinetics of order n: d(y/y0)/du = −(y/y0)^n. For n < 1 nothing is left at a finite age."""
 
-    Parameters
-    ----------
-    name
-        The name shown in results.
-    function
-        `function(xp, age, **parameters)`, built from arithmetic and the functions of `xp`
-        (`xp.exp`, `xp.log1p`, `xp.erf`, `xp.where` and so on), each age on its own. It must rise
-        from 0 at age 0: the path is `initial ± path_scale * function`.
-    parameters
-        A typical value of each parameter. All are positive.
-    relative
-        If true, `function` instead falls from 1, and the path is `initial * function`.
-
-    Examples
-    --------
-    >>> import bayes_adt as adt
-    >>> def creep(xp, age, exponent):
-    ...     return xp.log1p(age**exponent)
-    >>> adt.PathModel(adt.CustomShape("creep", creep, parameters={"exponent": 1.0})).shape
-    'creep'
-    """
-
-    name: str
-    function: Callable[..., Tensor]
-    parameters: Mapping[str, float] = field(default_factory=dict, kw_only=True)
-    relative: bool = field(default=False, kw_only=True)
-
-    def __post_init__(self) -> None:
-        if self.name in SHAPES:
-            raise InputError(f"{self.name!r} is a built-in shape: give yours another name.")
-        for name, value in self.parameters.items():
-            number(f"The typical value of {name!r}", value, above=0)
-        try:
-            values = self._tried(np.array([-300.0, -6.0, -3.0, -1.0, 0.0]))
-        except Exception as error:  # The user's function may raise anything.
-            raise self._refusal("cannot be used", error) from error
-        moved = 1 - values if self.relative else values
-        if not (abs(moved[0]) < 1e-6 and np.all(np.diff(moved) >= 0) and moved[-1] > 0):
-            way = "fall from 1" if self.relative else "rise from 0"
-            raise InputError(f"The function of shape {self.name!r} must {way} as age grows.")
-
-    def _tried(self, log_ages: Array) -> Array:
-        """The curve at `log_ages`, tried in each way that the NumPy methods call it."""
-        p = {"path_scale": 1.0, **self.parameters}
-        values = np.asarray(self.curve(NUMPY, log_ages, p), float)
-        singly = [self.curve(NUMPY, each, p) for each in log_ages[:, None]]
-        draws = {name: np.full(2, float(value)) for name, value in p.items()}
-        together = self.curve(NUMPY, log_ages[:, None, None], draws)
-        for other in (np.ravel(singly), together[:, 0, -1]):
-            if other.shape != values.shape or not np.allclose(other, values, equal_nan=True):
-                raise ValueError("its value at one age depends on the other ages")
-        return values
-
-    def check_for_pymc(self) -> None:
-        try:
-            with double_precision():
-                xp = TensorBackend()
-                inputs = {name: xp.dvector() for name in ("path_scale", *self.parameters)}
-                curve = self.curve(xp, log_age := xp.dvector(), inputs)
-                xp.grad(curve.sum(), [log_age, *inputs.values()], disconnected_inputs="ignore")
-        except Exception as error:  # The user's function may raise anything.
-            raise self._refusal("suits 'laplace' and 'mle', but not PyMC", error) from error
-
-    def _refusal(self, verdict: str, error: Exception) -> InputError:
-        return InputError(
-            f"The function of shape {self.name!r} {verdict}: {type(error).__name__}: {error}. "
-            "Write it as function(xp, age, ...) with arithmetic and the element-wise functions of "
-            "`xp`, such as xp.exp, xp.log1p, xp.erf, and xp.where in place of `if`."
-        )
+    name, rises = "nth_order", False
 
     def typical(self, change: float) -> Mapping[str, float]:
-        return self.parameters
+        return {"order": 2.0}
+
+    def _order(self, p: Values) -> Tensor:
+        return 1 - p["order"] + 1e-12
+
+    def slow_at_limit(self, p: Values) -> Tensor:
+        return p["order"] >= 2
+
+
+class Logarithmic(Shape):
+    name, relative, scaled = "logarithmic", False, False
+
+    def typical(self, change: float) -> Mapping[str, float]:
+        return {"amplitude": change / 2}
 
     def curve(self, xp: Backend, log_age: Tensor, p: Values) -> Tensor:
-        value = self.function(xp, xp.exp(log_age), **{name: p[name] for name in self.parameters})
-        return value if self.relative else p["path_scale"] * value
+        return p["amplitude"] * xp.log1p(xp.exp(log_age))
+
+    def log_age_of(self, xp: Backend, curve: Tensor, p: Values) -> Tensor:
+        steps = curve / p["amplitude"]
+        return steps + xp.log(-xp.expm1(-steps))
+
+
+class Flexible(WithExponent):
+    """`weibull_exponential`, with bends in its line of log damage against log age.
+
+    The damage at age 1 is `path_scale`, which a fit sets to a damage that the test reached.
+    """
+
+    name, scaled = "flexible", True
+
+    def inner(self) -> list[Parameter]:
+        return bends.parameters()
+
+    def damage(self, xp: Backend, log_age: Tensor, p: Values) -> Tensor:
+        return p["path_scale"] * xp.exp(bends.bent(xp, p["exponent"] * log_age, p))
+
+    def curve(self, xp: Backend, log_age: Tensor, p: Values) -> Tensor:
+        damage = self.damage(xp, log_age, p)
+        return xp.exp(-damage) if self.relative else damage
+
+    def log_age_of(self, xp: Backend, curve: Tensor, p: Values) -> Tensor:
+        damage = -np.log(curve) if self.relative else curve
+        return bends.straightened(np.log(damage / p["path_scale"]), p) / p["exponent"]
+
+
+class FlexiblePower(Flexible):
+    """The same for `power`: for paths that rise, or do not head for zero."""
+
+    name, relative = "flexible_power", False
 
 
 SHAPES: dict[str, Shape] = {
     shape.name: shape()
-    for shape in (WeibullExponential, Hyperbolic, Exponential, Linear, Power, Saturating, Paris)
+    for shape in (
+        WeibullExponential,
+        Hyperbolic,
+        Exponential,
+        Linear,
+        Power,
+        Saturating,
+        Paris,
+        NthOrder,
+        Logarithmic,
+        Flexible,
+        FlexiblePower,
+    )
 }
 
 

@@ -12,10 +12,13 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Plan
 from bayes_adt.data.read import read
 from bayes_adt.errors import InputError, one_of, some, whole
+from bayes_adt.spec import bends
 from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.first_look import Scales
+from bayes_adt.spec.groups import regrouped
 from bayes_adt.spec.population import Vector
-from bayes_adt.spec.problem import Problem, with_reference
+from bayes_adt.spec.problem import Problem
+from bayes_adt.spec.settling import with_lag, with_reference
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -39,6 +42,7 @@ def layout(model: Spec, design: Plan | Data | pd.DataFrame) -> Data:
         value="value",
         unit="unit" if model.has_paths else None,
         stress=list(model.stress),
+        factors=model.factors,
         batch="batch" if "batch" in design else None,
         step_stress=True,
     )
@@ -54,6 +58,8 @@ def _with_starts(model: Spec, rows: Data) -> Data:
 def complete(model: Spec, parameters: Mapping[str, float], rows: Data) -> tuple[Spec, Values]:
     """Settle the model's open choices from `parameters`, and check that none is missing."""
     given = dict(parameters)
+    if model.shape == "flexible" and (model.direction == "rising" or model.initial == 0):
+        model = replace(model, shape="flexible_power")
     if model.initial is None and not model.has_paths and "initial" in given:
         model = replace(model, initial="estimate")
     if model.initial is None:
@@ -62,13 +68,17 @@ def complete(model: Spec, parameters: Mapping[str, float], rows: Data) -> tuple[
             "per_unit" if "initial_sd" in given else "estimate" if "initial" in given else usual
         )
         model = replace(model, initial=initial)
-    model = with_reference(model, rows).settled_for(given, rows)
+    model = with_lag(with_reference(model, rows), rows).settled_for(given, rows)
     model = replace(model, direction="rising" if model.sign > 0 else "falling")
     supports = {each.name: each.support for each in model.parameters(Scales())}
     supports |= dict.fromkeys(model.constants, (0.0, np.inf))
     if isinstance(model.initial, float) and given.get("initial") == model.initial:
         del given["initial"]
-    values = dict.fromkeys(model.population.correlations.values(), 0.0)
+    timing = [
+        t.coefficient for t in model.predictors.terms if t.coefficient.startswith("early_time")
+    ]
+    values = dict.fromkeys([*model.population.correlations.values(), *timing, *bends.NAMES], 0.0)
+    values = {name: value for name, value in values.items() if name in supports}
     values |= model.constants | model.known() | model.checked_values(given, supports)
     if missing := [name for name in supports if name not in values]:
         raise InputError(f"No value is given for {some(missing, 10)}.")
@@ -78,10 +88,11 @@ def complete(model: Spec, parameters: Mapping[str, float], rows: Data) -> tuple[
 def new_readings(
     model: Spec, p: Values, rows: Data, rng: np.random.Generator, effects: Vector | None = None
 ) -> Array:
-    """Readings, of new units unless `effects` are given: one column a draw of `p`."""
+    """Readings, one column a draw of `p`: of a new test, unless the unit `effects` are given."""
     obs = model.observations(rows, rows.measured)
     size = draw_count(p)
     if effects is None:
+        p = regrouped(model.groups, p, {}, rows, size, rng)
         effects = model.effects_from(
             NUMPY, obs, p, model.population.draw(rng, (obs.n_units, 1, size))
         )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -81,7 +82,7 @@ def in_the_question(
     data: Data,
     threshold: Threshold,
     initial: float,
-    conditions: Sequence[Mapping[str, float]],
+    conditions: Sequence[Mapping[str, Any]],
 ) -> list[str]:
     found = [
         message

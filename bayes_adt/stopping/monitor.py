@@ -17,7 +17,8 @@ from bayes_adt.parallel import seed_of, tracked
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.life.failure import Target, Threshold, Use
-from bayes_adt.spec.problem import Problem, spells
+from bayes_adt.spec.problem import Problem
+from bayes_adt.spec.use import spells
 from bayes_adt.stopping.replay import Inspection, Replay
 from bayes_adt.stopping.rho import RhoRule, rho_rule
 from bayes_adt.stopping.rule import CRITERIA, StoppingRule

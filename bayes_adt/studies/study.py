@@ -18,8 +18,8 @@ from bayes_adt.models.kinds import KINDS
 from bayes_adt.models.model import Model
 from bayes_adt.priors import PRIORS, Prior
 from bayes_adt.spec.life.failure import Target, Threshold, Use, describe_use
-from bayes_adt.spec.problem import spells
 from bayes_adt.spec.stress import Stress
+from bayes_adt.spec.use import spells
 from bayes_adt.stopping.rule import StoppingRule
 from bayes_adt.studies.schema import StudyFile, validated
 

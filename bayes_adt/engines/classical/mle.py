@@ -1,6 +1,7 @@
 """Maximum likelihood, with the unit effects integrated out."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,14 +10,15 @@ import numpy as np
 from bayes_adt.backend import Array
 from bayes_adt.engines.classical.bootstrap import resampled
 from bayes_adt.engines.draws import Draws
+from bayes_adt.engines.joint.likelihood import maximised
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.newton import Mode
 from bayes_adt.engines.peak import climb_again, peak_of, with_enough_nodes
 from bayes_adt.errors import NOT_CONVERGED, InputError, some
 from bayes_adt.intervals import Delta
 from bayes_adt.numerics import map_eigenvalues
-from bayes_adt.priors import Correlation, HalfNormal
-from bayes_adt.spec.parameters import Space
+from bayes_adt.priors import Correlation, HalfNormal, Uniform
+from bayes_adt.spec.parameters import Parameter
 from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.simulation import simulated
 
@@ -31,34 +33,62 @@ def _climb(problem: Problem) -> tuple[Marginal, Mode]:
     return better, mode if better is marginal else climb_again(better, mode, False, tolerance)
 
 
+@dataclass(frozen=True, eq=False)
+class _Peak:
+    point: Array
+    covariance: Array
+    held: list[str]
+    converged: bool
+    clear: bool
+    """Whether the likelihood falls away on every side."""
+    log_likelihood: float
+
+
+def _peak(problem: Problem) -> _Peak:
+    space = problem.space
+    if space.latent:
+        found = maximised(problem)
+        spread, held, clear = covariance(space.shown, found.curvature)
+        spread = found.follow @ spread @ found.follow.T + found.latent_covariance
+        return _Peak(found.point, spread, held, found.converged, clear, found.log_likelihood)
+    marginal, mode = _climb(problem)
+    spread, held, clear = covariance(space.free, mode.curvature)
+    exact, point = replace(marginal.finer() or marginal, obs=problem.observations), mode.coordinates
+    height = exact.total(point[:, None], exact.locate(point, mode.approximation))[0]
+    return _Peak(point, spread, held, mode.converged, clear, float(height))
+
+
 def _refit(problem: Problem, estimate: Array, seed: int) -> Array | None:
     """The estimate from one test simulated at `estimate`, or None if its fit fails."""
     rng = np.random.default_rng(seed)
     data = simulated(problem.model, problem.space.values(estimate), problem.data, rng)
     try:
         again = Problem.of(problem.model, data, bayesian=False)
-        mode = _climb(again)[1]
+        peak = _peak(again)
     except InputError:
         return None
-    return (
-        problem.space.coordinates(again.space.values(mode.coordinates)) if mode.converged else None
-    )
+    return problem.space.coordinates(again.space.values(peak.point)) if peak.converged else None
 
 
-def covariance(space: Space, curvature: Array) -> tuple[Array, list[str], bool]:
+def _at_edge(parameter: Parameter, information: float) -> bool:
+    if parameter.name.startswith("early_time"):
+        return information < 0.25
+    zero = isinstance(parameter.prior, HalfNormal | Correlation | Uniform)
+    return (zero or parameter.name == "flexibility") and information < 0.05
+
+
+def covariance(free: Sequence[Parameter], curvature: Array) -> tuple[Array, list[str], bool]:
     """The inverse information; the parameters held at their edge; whether the peak is one.
 
     A spread estimated as zero, or a correlation as ±1, lies infinitely far out on its coordinate,
-    where the likelihood is flat. It is held there, as mixed-model programs do.
+    where the likelihood is flat. It is held there, as mixed-model programs do. So is the timing of
+    an early change that was over before the first inspection.
     """
-    at_edge = [
-        isinstance(each.prior, HalfNormal | Correlation) and information < 0.05
-        for each, information in zip(space.free, np.diag(curvature), strict=True)
-    ]
+    at_edge = list(map(_at_edge, free, np.diag(curvature)))
     inner = np.ix_(*[np.flatnonzero(np.logical_not(at_edge))] * 2)
     found = np.zeros_like(curvature)
     found[inner] = map_eigenvalues(curvature[inner], lambda v: 1 / np.maximum(np.abs(v), 1e-6))
-    held = [name for name, edge in zip(space.names, at_edge, strict=True) if edge]
+    held = [each.name for each, edge in zip(free, at_edge, strict=True) if edge]
     return found, held, bool(np.all(np.linalg.eigvalsh(curvature[inner]) > 1e-3))
 
 
@@ -72,34 +102,33 @@ def maximum_likelihood(
     client: Any = None,
 ) -> Draws:
     space = problem.space
-    marginal, mode = _climb(problem)
-    spread, held, peaked = covariance(space, mode.curvature)
-    messages = []
-    if not (mode.converged and peaked):
+    for name, reason in problem.confounded.items():
+        raise InputError(
+            f"Maximum likelihood cannot estimate {name}: {reason}. Fix its value, leave that part "
+            "out, or use a Bayesian method, whose interval allows for it."
+        )
+    peak, messages = _peak(problem), []
+    if not (peak.converged and peak.clear):
         messages.append(
             f"{NOT_CONVERGED}: the likelihood has no clear peak, so the data cannot pin down every "
             "parameter. Fix one, try a simpler shape, or use the Bayesian fit."
         )
-    if held:
+    if held := peak.held:
         messages.append(
             f"Maximum likelihood puts {some(held)} at the edge of the possible values. The "
             "intervals treat that as known, and may be too narrow."
         )
-    exact = replace(marginal.finer() or marginal, obs=problem.observations)
-    log_likelihood = exact.total(
-        mode.coordinates[:, None], exact.locate(mode.coordinates, mode.approximation)
-    )
     fit = Draws(
         method="mle",
         random_seed=seed,
         diagnostics={},
-        log_likelihood=float(log_likelihood[0]),
+        log_likelihood=peak.log_likelihood,
         space=problem.space,
-        points=space.values(Delta.points(mode.coordinates)),
-        intervals=Delta(spread),
+        points=space.values(Delta.points(peak.point)),
+        intervals=Delta(peak.covariance),
         messages=tuple(messages),
     )
     if bootstrap is None:
         return fit
-    refit = partial(_refit, problem, mode.coordinates)
+    refit = partial(_refit, problem, peak.point)
     return resampled(fit, refit, bootstrap, progressbar=progressbar, cores=cores, client=client)

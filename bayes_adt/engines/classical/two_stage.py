@@ -140,8 +140,15 @@ def two_stage(
             f"two_stage leaves out units {some(problem.data.labels[~curves.fitted])}: they have "
             f"fewer inspections than the {len(curves.own)} parameters of a curve."
         )
-    if problem.model.noise == "student_t":
-        messages.append("two_stage fits by least squares, so it does not use Student t noise.")
+    if problem.model.noise in ("student_t", "proportional"):
+        messages.append(
+            f"two_stage fits by least squares, so it does not use {problem.model.noise} noise."
+        )
+    if problem.model.uses_batches:
+        messages.append(
+            f"two_stage does not use the batch column {problem.data.columns.batch!r}. If batches "
+            "differ, its intervals are too narrow."
+        )
     stage = StageTwo(problem, curves, (distribution or usual) == "weibull", bootstrap, seed)
     fit = stage.fit(curves.own["log_time_scale"], "time_scale", messages)
     diagnostics: dict[str, Any] = {"distribution": distribution or usual, "noise": curves.noise}

@@ -10,6 +10,7 @@ from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.engines.start import starting_point
 from bayes_adt.errors import InputError
 from bayes_adt.spec.families import NOISES
+from bayes_adt.spec.life.distributions import without_members
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.problem import Problem
 
@@ -37,8 +38,12 @@ def unit_curves(problem: Problem) -> UnitCurves:
     model, obs, space = problem.model, problem.observations, problem.space
     if not model.has_paths:
         raise InputError("two_stage needs a path for each unit, which specimens read once lack.")
-    if obs.spell_time is not None or obs.censored is not None:
+    if obs.stepped or obs.censored is not None:
         raise InputError("two_stage cannot use step stress or censored readings. Use 'mle'.")
+    if parts := [name for name in model.parts_used if name != "batch"]:
+        raise InputError(f"two_stage fits plain curves, so not the part {parts[0]!r}. Use 'mle'.")
+    if space.latent.keys() - {each.sd for each in space.groups}:
+        raise InputError(f"two_stage cannot fit shape {model.path_shape} to one unit. Use 'mle'.")
     p = space.values(starting_point(problem))
     baseline = problem.data.value[problem.data.measured & (problem.data.time == 0)]
     if model.initial == "estimate" and baseline.size:
@@ -81,7 +86,7 @@ def _least_squares(problem: Problem, p: Values, names: list[str]) -> UnitCurves:
         return np.nan_to_num(link(NUMPY, obs.value)[:, None] - link(NUMPY, path), nan=1e100)
 
     x = np.zeros((size, obs.n_units))
-    x[0] = np.log(p["time_scale"]) + obs.log_slowing(NUMPY, model.law, p)[:, 0, 0]
+    x[0] = np.log(p["time_scale"]) + model.shift(NUMPY, obs, p, "time_scale")[:, 0, 0]
     damping = np.full(obs.n_units, 1e-2)
     nudges = 1e-6 * np.eye(size + 1)[1:, None]
     with np.errstate(all="ignore"):
@@ -112,4 +117,4 @@ def _least_squares(problem: Problem, p: Values, names: list[str]) -> UnitCurves:
     fitted = obs.sum_by_unit(obs.new_time.astype(float)) >= size
     freedom = int((np.diff(obs.bounds) - size)[fitted].sum())
     noise = np.sqrt(squares[fitted].sum() / max(freedom, 1))
-    return UnitCurves(values(x), p, fitted, float(noise))
+    return UnitCurves(values(x), without_members(p), fitted, float(noise))

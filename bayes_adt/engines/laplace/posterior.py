@@ -12,8 +12,9 @@ from functools import partial
 import numpy as np
 
 from bayes_adt.backend import Array, Values
-from bayes_adt.engines.draws import MIN_ESS, Draws
+from bayes_adt.engines.draws import Draws
 from bayes_adt.engines.laplace.importance import Proposal, Sample, Target
+from bayes_adt.engines.laplace.moved import moved, unreliable
 from bayes_adt.engines.laplace.surrogate import interpolated
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.newton import Mode, find_mode, log_target
@@ -21,11 +22,11 @@ from bayes_adt.engines.peak import (
     QUADRATURE_TOLERANCE,
     in_least_precision,
     peak_of,
-    point_at,
     with_enough_nodes,
 )
+from bayes_adt.engines.start import point_at
 from bayes_adt.engines.unit_approximation import UnitApproximation
-from bayes_adt.errors import NOT_CONVERGED, whole
+from bayes_adt.errors import whole
 from bayes_adt.intervals import Posterior
 from bayes_adt.spec.problem import Problem
 
@@ -68,6 +69,15 @@ def _around(mode: Mode) -> Proposal:
 def approximate(
     problem: Problem, seed: int, draws: int | None, start: Values | None = None
 ) -> Draws:
+    """By importance weights, where there are few parameters and the weights are sound."""
+    if not problem.space.latent:
+        found = _weighted(problem, seed, draws, start)
+        if found.diagnostics["reliable"] or not problem.model.parts_used:
+            return found
+    return moved(problem, seed, draws or _DRAWS, start)
+
+
+def _weighted(problem: Problem, seed: int, draws: int | None, start: Values | None = None) -> Draws:
     rng = np.random.default_rng(seed)
     marginal, mode = peak_of(problem, start=start)
     marginal = in_least_precision(marginal, mode)
@@ -112,7 +122,7 @@ def rehearsed(problem: Problem, seed: int, draws: int, truth: Values) -> Draws:
 
     Where the weights say otherwise, the fit is done in full.
     """
-    if (point := point_at(problem, truth)) is not None:
+    if not problem.space.latent and (point := point_at(problem, truth)) is not None:
         rng = np.random.default_rng(seed)
         marginal = Marginal.of(problem).compressed_near(point)
         mode = find_mode(marginal, point, bayesian=True, tolerance=len(point))
@@ -134,12 +144,7 @@ def _fit(
 ) -> Draws:
     effective = float(min(sample.effective, draws))
     doubts = _doubts(sample, draws, error)
-    few = [f"only {effective:.0f} effective draws, and intervals need {MIN_ESS}"]
-    messages = [
-        f"{NOT_CONVERGED}: the fast posterior is unreliable here: {doubt}. Use method 'bayes', or "
-        "'auto', which falls back to it."
-        for doubt in doubts or few * (effective < MIN_ESS)
-    ]
+    messages = unreliable(doubts, effective)
     # The first stress coefficient, or else the time scale, is what most lives turn on.
     along = min(len(problem.model.stress), len(sample.points) - 1, 1)
     return Draws(
@@ -155,7 +160,7 @@ def _fit(
         space=problem.space,
         points=problem.space.values(sample.resampled(draws, along, rng)),
         intervals=Posterior(),
-        messages=tuple(messages),
+        messages=messages,
     )
 
 

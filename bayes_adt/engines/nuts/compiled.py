@@ -20,13 +20,14 @@ import numpy as np
 from bayes_adt.backend import Array
 from bayes_adt.engines.compat import nutpie_model, nutpie_python_model
 from bayes_adt.engines.marginal import Marginal
-from bayes_adt.engines.newton import Mode
 from bayes_adt.engines.numpy_density import whitened_log_density
 from bayes_adt.engines.nuts.agreement import Evaluate, agrees
 from bayes_adt.engines.nuts.code_cache import Entry, Untrusted
 from bayes_adt.engines.nuts.graph_inputs import approximation_inputs, data_inputs, parameter_inputs
 from bayes_adt.engines.nuts.loops import Unsupported, as_loops
 from bayes_adt.engines.nuts.native import Native, caller, pack
+from bayes_adt.engines.unit_approximation import UnitApproximation
+from bayes_adt.engines.whitening import Whitening
 from bayes_adt.errors import InputError
 from bayes_adt.parallel import announce
 from bayes_adt.spec.problem import Problem
@@ -46,8 +47,6 @@ _UNTRUSTED = (
 class Density:
     """The posterior in coordinates where it is near a standard normal."""
 
-    centre: Array
-    root: Array
     size: int
     buffer: Array
     evaluate: Evaluate
@@ -56,12 +55,15 @@ class Density:
     messages: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, problem: Problem, marginal: Marginal, mode: Mode, progressbar: bool) -> "Density":
-        return _Builder(problem, marginal, mode).density(progressbar)
-
-    def coordinates(self, white: Array) -> Array:
-        """The population parameters' coordinates at the sampler's points, one a column."""
-        return self.centre[:, None] + self.root @ white[: len(self.centre)]
+    def of(
+        cls,
+        problem: Problem,
+        marginal: Marginal,
+        approximation: UnitApproximation | None,
+        whitening: Whitening,
+        progressbar: bool,
+    ) -> "Density":
+        return _Builder(problem, marginal, approximation, whitening).density(progressbar)
 
     def for_nutpie(self, public: bool = False) -> Any:
         """`public` keeps to nutpie's documented interface, which is slower."""
@@ -71,21 +73,26 @@ class Density:
 
 
 class _Builder:
-    def __init__(self, problem: Problem, marginal: Marginal, mode: Mode) -> None:
-        self.problem, self.marginal, self.mode = problem, marginal, mode
-        self.root, self.units = mode.root(widest=2.0), marginal.obs.n_units
-        self.count = len(self.root)
-        self.size = self.count + marginal.size * self.units
+    def __init__(
+        self,
+        problem: Problem,
+        marginal: Marginal,
+        approximation: UnitApproximation | None,
+        whitening: Whitening,
+    ) -> None:
+        self.problem, self.marginal = problem, marginal
+        self.approximation, self.whitening = approximation, whitening
+        self.size = whitening.count + marginal.size * marginal.obs.n_units
         self.arrays = data_inputs(problem, marginal.obs) | parameter_inputs(problem)
-        self.arrays |= approximation_inputs(mode.approximation) if mode.approximation else {}
-        numbers = [mode.coordinates, self.root.ravel(), *self.arrays.values()]
-        self.buffer, self.views = pack(numbers, self.units)
+        self.arrays |= approximation_inputs(approximation) if approximation else {}
+        numbers = [*map(np.ravel, whitening.arrays()), *self.arrays.values()]
+        self.buffer, self.views = pack(numbers, marginal.obs.n_units)
 
     @cached_property
     def graph(self) -> "Graph":
         from bayes_adt.engines.nuts.whitened import density_graph
 
-        return density_graph(self.problem, self.arrays, self.mode.approximation)
+        return density_graph(self.problem, self.arrays, self.approximation)
 
     @cached_property
     def loops(self) -> str | None:
@@ -95,7 +102,11 @@ class _Builder:
             return None
 
     def source(self, scalar: str) -> str:
-        return caller(self.views, self.count, self.marginal.size, scalar)
+        space, first = self.problem.space, len(self.whitening.arrays())
+        views = dict(zip(self.arrays, self.views[first:], strict=True))
+        lengths = [f"len({views[f'members_{each.group}']})" for each in space.groups]
+        lengths += ["units"] * self.marginal.size
+        return caller(self.views[:first], self.views[first:], len(space.free), lengths, scalar)
 
     def density(self, progressbar: bool) -> Density:
         identity = _structure(self.problem, self.arrays)
@@ -144,30 +155,28 @@ class _Builder:
             )
         return found
 
-    def split(self, points: Array) -> tuple[Array, Array]:
-        """The parameters' coordinates and the whitened effects, of one point a column."""
-        white = points[self.count :].reshape(self.marginal.size, self.units, points.shape[1])
-        return self.mode.coordinates[:, None] + self.root @ points[: self.count], white
-
     def checked(self, native: Native | None) -> Density | None:
         def reference(points: Array) -> Array:
-            return whitened_log_density(self.marginal, self.mode.approximation, *self.split(points))
+            states, volume, _ = self.whitening(points)
+            return whitened_log_density(self.marginal, self.approximation, states) + volume
 
         evaluate = partial(native.evaluate, self.buffer) if native else self.in_python()
-        if not agrees(evaluate, reference, self.count, self.size):
+        if not agrees(evaluate, reference, self.whitening.count, self.size):
             return None
-        return Density(self.mode.coordinates, self.root, self.size, self.buffer, evaluate, native)
+        return Density(self.size, self.buffer, evaluate, native)
 
     def in_python(self) -> Evaluate:
         # Chains run in threads, and a PyTensor function has one set of working arrays.
-        function, lock = self.graph.function(), threading.Lock()
+        function, lock, space = self.graph.function(), threading.Lock(), self.problem.space
+        starts = [rows.start for rows in space.group_rows.values()]
+        starts += range(space.size, self.size, self.marginal.obs.n_units)
 
         def evaluate(point: Array) -> tuple[float, Array]:
-            at, white = self.split(point[:, None])
             with lock, np.errstate(all="ignore"):
-                value, *slopes = function(*at[:, 0], *white[..., 0], *self.arrays.values())
-                own = self.root.T @ np.array(slopes[: self.count])
-                return float(value), np.concatenate([own, *slopes[self.count :]])
+                state, volume, back = self.whitening(point[:, None])
+                scalars, *vectors = np.split(state[:, 0], starts)
+                value, *slopes = function(*scalars, *vectors, *self.arrays.values())
+                return float(value + volume[0]), back(np.hstack(slopes)[:, None])[:, 0]
 
         return evaluate
 
@@ -192,7 +201,7 @@ def _structure(problem: Problem, arrays: Mapping[str, Array]) -> str:
     """Everything that shapes the graph, and none of the numbers that it takes as inputs."""
     model, population = problem.model, problem.model.population
     priors = [(e.name, type(e.prior), *np.isfinite(e.support)) for e in problem.space.free]
-    kind = (type(model), model.path_shape, model.noise, model.sign, model.law.coefficients)
+    kind = (type(model), model.path_shape, model.noise, model.sign, model.predictors.each)
     effects = (population.effects, sorted(population.additive), population.weibull)
     start = model.initial if isinstance(model.initial, str) else None
     return repr((kind, effects, start, priors, list(arrays)))

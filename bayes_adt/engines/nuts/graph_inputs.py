@@ -12,10 +12,10 @@ from bayes_adt.spec.problem import Problem
 
 SIDES = {"readings": 0, "readings_exact": 0, "readings_below": -1, "readings_above": 1}
 """The observed variables: all readings; or, if some are censored, the three sorts apart."""
-# How many leading axes of each array of a sketch become separate inputs. Indexing inside the
+# How many leading axes of each array of an approximation become separate inputs. Indexing inside the
 # graph would cost compile time and run time alike.
 _APPROXIMATION_AXES = {"origin": 1, "stiffening": 1, "linear": 1, "slope": 2, "precision": 2}
-_MATRICES = ("design", "spell_design")
+_MATRICES = ("design", "spell_design", "leg_time", "leg_design", "leg_offset")
 
 
 def axis_of(name: str) -> str:
@@ -23,7 +23,7 @@ def axis_of(name: str) -> str:
     name = name.partition("(")[0]
     if name in BY_UNIT or name in _APPROXIMATION_AXES:
         return "units"
-    if name.startswith(("rows_", "observed_")):
+    if name.startswith(("rows_", "observed_", "members_")):
         return name.partition("_")[2]
     return "spells" if name in BY_SPELL else "readings"
 
@@ -32,6 +32,8 @@ def data_inputs(problem: Problem, obs: Observations) -> dict[str, Array]:
     inputs, observed = obs.arrays(), problem.model.observed(obs)
     for name in filter(inputs.__contains__, _MATRICES):
         inputs |= {f"{name}({k})": column for k, column in enumerate(inputs.pop(name))}
+    for group, labels in problem.space.members.items():
+        inputs[f"members_{group}"] = np.arange(len(labels))
     if obs.censored is None:
         return inputs | {"observed_readings": observed}
     for name, side in list(SIDES.items())[1:]:
@@ -70,7 +72,7 @@ def observations_from(inputs: Mapping[str, Tensor]) -> Observations:
     parts = {name: inputs.get(name) for name in Observations.__dataclass_fields__}
     for name in _MATRICES:
         parts[name] = [column for key, column in inputs.items() if key.startswith(f"{name}(")]
-    return Observations(**parts)
+    return Observations(**parts | {"leg_time": parts["leg_time"] or None})
 
 
 def fixed_from(inputs: Mapping[str, Tensor], problem: Problem) -> dict[str, Tensor]:

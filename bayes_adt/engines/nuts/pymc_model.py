@@ -37,6 +37,10 @@ def build(
     for k, each in enumerate(space.free):
         numbers = inputs[f"prior_{k}_first"], inputs[f"prior_{k}_second"]
         p[each.name] = each.prior.to_pymc(pm, each.name, *numbers)
+    for effect in space.groups:
+        members = inputs[f"members_{effect.group}"]
+        place = {"dims": effect.group} if units else {"shape": members.shape[0]}
+        p[effect.z] = pm.Normal(effect.z, 0.0, 1.0, **place)
 
     centres, factor = frame(model, TENSORS, obs, p)
     layout = {"dims": units} if units else {"shape": obs.offset.shape[0]}
@@ -78,7 +82,7 @@ def plain_model(problem: Problem, centred: bool) -> Any:
     arrays = data_inputs(problem, problem.observations)
     numbers = parameter_inputs(problem)
     labels = problem.model.unit_labels(problem.data)
-    with pm.Model(coords={"unit": list(labels)}) as pymc_model:
+    with pm.Model(coords={"unit": list(labels), **problem.space.members}) as pymc_model:
         inputs = {name: pm.Data(f"data_{name}", array) for name, array in arrays.items()}
         effects = build(problem, inputs | numbers, centred=centred, units="unit")
         for name, value in population.natural(TENSORS, effects).items():

@@ -9,7 +9,11 @@ import numpy as np
 from bayes_adt.backend import Array
 from bayes_adt.engines.compat import mixing, quietly
 from bayes_adt.engines.draws import MIN_ESS, Draws
+from bayes_adt.engines.joint.hamiltonian import Ensemble
+from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.peak import peak_of
+from bayes_adt.engines.unit_approximation import UnitApproximation
+from bayes_adt.engines.whitening import Whitening
 from bayes_adt.errors import NOT_CONVERGED, number, whole
 from bayes_adt.intervals import Posterior
 from bayes_adt.spec.problem import Problem
@@ -22,6 +26,17 @@ _ATTEMPTS = ((0.8, 150), (0.95, 500), (0.99, 1000))
 """Target acceptance and warm-up draws. The later ones are tried if the earlier fail."""
 _MANY_UNITS, _BOLDER = 50, (0.7, 150)
 """With many units the whitened posterior is so near normal that longer steps are safe."""
+_WITH_LATENT = ((0.93, 400), (0.99, 800), (0.998, 1000))
+"""Scales and what they scale leave narrow places in the posterior, however it is whitened."""
+
+
+def _whitened(problem: Problem, seed: int) -> tuple[Marginal, UnitApproximation | None, Whitening]:
+    if not problem.space.latent:
+        marginal, mode = peak_of(problem)
+        return marginal, mode.approximation, Whitening.about(mode)
+    ensemble = Ensemble(problem, 64, np.random.default_rng(seed))
+    ensemble.warm_up((6, 8, 12, 16))
+    return ensemble.density.marginal, ensemble.density.approximation, ensemble.whitening
 
 
 def sample(
@@ -40,16 +55,17 @@ def sample(
     attempts = list(_ATTEMPTS)
     if problem.observations.n_units >= _MANY_UNITS and problem.model.population.effects:
         attempts[0] = _BOLDER
+    if problem.space.latent:
+        attempts = list(_WITH_LATENT)
     if tune is not None:
         attempts = [(attempts[0][0], whole("tune", tune))]
     if target_accept is not None:
         attempts = [(number("target_accept", target_accept, 0, 1), tune or 500)]
 
-    marginal, mode = peak_of(problem)
+    marginal, approximation, whitening = _whitened(problem, seed)
     from bayes_adt.engines.nuts.compiled import Density
 
-    density = Density.of(problem, marginal, mode, progressbar)
-    count, units = len(mode.coordinates), marginal.obs.n_units
+    density = Density.of(problem, marginal, approximation, whitening, progressbar)
     seconds = 0.0
     for acceptance, warm_up in attempts:
         began = time.perf_counter()
@@ -62,11 +78,11 @@ def sample(
             **settings,
         )
         seconds += time.perf_counter() - began
-        coordinates = density.coordinates(white)
-        effects = white[count:].reshape(marginal.size, units, white.shape[1])
-        if mode.approximation:
-            effects = marginal.unwhiten(coordinates, mode.approximation, effects)
-        diagnostics = _diagnose(coordinates, effects, stats, chains)
+        states = whitening(white)[0]
+        coordinates, effects = states[: whitening.count], marginal.effects_of(states, approximation)
+        count = len(problem.space.free)
+        others = np.vstack([coordinates[count:], *effects])
+        diagnostics = _diagnose(coordinates[:count], others, stats, chains)
         problems = _problems(diagnostics)
         # Too few draws or chains cannot be mended by smaller steps.
         if not problems or (not diagnostics["divergences"] and draws * chains < 2000):
@@ -111,7 +127,7 @@ def _run(
 def _diagnose(
     coordinates: Array, effects: Array, stats: dict[str, Array], chains: int
 ) -> dict[str, Any]:
-    """Check every population parameter, and the unit effects whose chains disagree most."""
+    """Check every population parameter, and the unit and group effects whose chains disagree most."""
     series = effects.reshape(-1, chains, coordinates.shape[1] // chains)
     disagreement = [each.mean(axis=1).var() / each.var() for each in series]
     worst = series[np.argsort(disagreement)[-4:].astype(int)]

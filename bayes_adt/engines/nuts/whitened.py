@@ -1,6 +1,6 @@
 """The PyMC model's log density, with each unit's effects whitened.
 
-The effects are whitened by their Gaussian sketch given the population parameters. That moves
+The effects are whitened by their normal approximation given the population parameters. That moves
 smoothly between the centred form, best with many readings, and the non-centred one, best with few.
 """
 
@@ -32,9 +32,9 @@ with quietly():
 
 @dataclass(frozen=True)
 class Graph:
-    """The inputs are each coordinate, each effect's whitened values, and the numbers.
+    """The inputs are each coordinate, each group's and each effect's values, and the numbers.
 
-    The outputs are the log density, and its derivative by each input of the first two sorts.
+    The outputs are the log density, and its derivative by each input but the numbers.
     """
 
     inputs: dict[Tensor, str | None]
@@ -67,13 +67,14 @@ def density_graph(
     problem: Problem, arrays: Mapping[str, Array], approximation: UnitApproximation | None
 ) -> Graph:
     model, space = problem.model, problem.space
-    count = len(space.free)
+    names = [*space.names, *(each.z for each in space.groups)]
+    count = len(names)
     # PyMC wants shared variables as data; they become plain inputs below.
     with pm.Model(check_bounds=False) as pymc_model:
         shared = {name: pytensor.shared(array.copy(), name=name) for name, array in arrays.items()}
         build(problem, shared, centred=False, units=None)
-    named = pymc_model.replace_rvs_by_values([pymc_model[name] for name in space.names])
-    p = dict(zip(space.names, named, strict=True)) | fixed_from(shared, problem)
+    named = pymc_model.replace_rvs_by_values([pymc_model[name] for name in names])
+    p = dict(zip(names, named, strict=True)) | fixed_from(shared, problem)
 
     coordinates = [pt.dscalar() for _ in space.free]
     white = [pt.dvector() for _ in model.population.effects]
@@ -81,6 +82,8 @@ def density_graph(
         coordinate * shared[f"step_{k}"] if each.support == REAL else coordinate
         for k, (each, coordinate) in enumerate(zip(space.free, coordinates, strict=True))
     ]
+    members = {pt.dvector(): each.group for each in space.groups}
+    values += members
     terms: list[Tensor] = pymc_model.logp(sum=False)
     if "weight" in shared:
         terms[-1] = shared["weight"] * (terms[-1] - shared["scatter"] / (2 * p["noise"] ** 2))
@@ -102,6 +105,6 @@ def density_graph(
         zip(shared.values(), inputs, strict=True),
     ):
         total = pytensor.graph.graph_replace(total, dict(pairs), strict=False)
-    axes = dict.fromkeys(coordinates) | dict.fromkeys(white, "units")
+    axes = dict.fromkeys(coordinates) | members | dict.fromkeys(white, "units")
     axes |= {v: axis_of(name) if v.ndim else None for name, v in zip(arrays, inputs, strict=True)}
-    return Graph(axes, [total, *pt.grad(total, [*coordinates, *white])])
+    return Graph(axes, [total, *pt.grad(total, [*coordinates, *members, *white])])

@@ -6,7 +6,7 @@ import pandas as pd
 from bayes_adt.display import figure, percent
 from bayes_adt.results.life import Life
 from bayes_adt.results.part import Part
-from bayes_adt.spec.problem import spells
+from bayes_adt.spec.use import spells
 
 
 def in_time(fit: Part, life: Life) -> tuple[bool, str]:

@@ -35,7 +35,7 @@ class Residuals:
 
     @cached_property
     def p(self) -> Values:
-        return {**self.fit.space.fixed, **self.fit.estimates}
+        return self.fit.centre
 
     @cached_property
     def _located(self) -> tuple[Marginal, Array, UnitApproximation | None]:
@@ -81,8 +81,10 @@ class Residuals:
     @cached_property
     def _slopes(self) -> tuple[Array, Array]:
         marginal, point, approximation = self._located
-        values = marginal.by_unit(point[:, None] + _STEP * stencil(len(point)), approximation)
-        gradient, hessian = derivatives(np.maximum(values, -1e10), len(point), _STEP)
+        rows = [k for k, each in enumerate(marginal.space.free) if not each.scaled_by]
+        steps = np.eye(len(point))[:, rows] @ stencil(len(rows))
+        values = marginal.by_unit(point[:, None] + _STEP * steps, approximation)
+        gradient, hessian = derivatives(np.maximum(values, -1e10), len(rows), _STEP)
         return gradient, -hessian
 
     def score_test(self, parameter: str, covariate: Array) -> tuple[float, float]:
@@ -91,10 +93,10 @@ class Residuals:
         This is Rao's score test, with the path's other parameters free to adjust.
         """
         gradient, information = self._slopes
-        names, population = self.fit.space.names, self.fit.model.population
+        names, population = [each.name for each in self.fit.space.shown], self.fit.model.population
         # The spreads are orthogonal to a slope in expectation; as observed, a real fault would
         # leak into them.
-        spreads = {*population.spreads, *population.correlations.values()}
+        spreads = {*population.spreads, *population.correlations.values(), *self.fit.space.latent}
         kept = [j for j, name in enumerate(names) if name not in spreads]
         # A change of shape moves the time scale with it, so that gets a slope too.
         sloped = [name for name in dict.fromkeys(["time_scale", parameter]) if name in names]

@@ -52,6 +52,7 @@ def _data_group(data: Data) -> xr.Dataset:
     }
     rows |= {f"stress_{k}": levels for k, levels in enumerate(data.stress.values())}
     rows |= {} if data.batch is None else {"batch": data.batch.astype(str)}
+    rows |= {f"factor_{k}": each.astype(str) for k, each in enumerate(data.factors.values())}
     variables: dict[str, Any] = {name: ("row", array) for name, array in rows.items()}
     return xr.Dataset(variables | {"label": ("labelled_unit", data.labels.astype(str))})
 
@@ -68,6 +69,10 @@ def _data_from(spec: Mapping[str, Any], group: xr.Dataset) -> Data:
         batch=group["batch"].to_numpy().astype(str).astype(object) if "batch" in group else None,
         notes=tuple(spec["notes"]),
         temperature_scales=spec["temperature_scales"],
+        factors={
+            name: group[f"factor_{k}"].to_numpy().astype(str).astype(object)
+            for k, name in enumerate(spec.get("factors", ()))
+        },
     )
 
 
@@ -88,8 +93,10 @@ def _stored(part: Part) -> tuple[dict[str, Any], Groups]:
     arrays: dict[str, Any] = {
         "points": (("parameter", "point"), np.array([fit.points[name] for name in space.names]))
     }
+    for each in space.groups:
+        arrays[each.z] = ((f"{each.group}_member", "point"), fit.points[each.z][:, 0])
     if isinstance(intervals, Delta):
-        arrays["covariance"] = (("parameter", "other_parameter"), intervals.covariance)
+        arrays["covariance"] = (("coordinate", "other_coordinate"), intervals.covariance)
     if isinstance(fit, TwoStageDraws):
         stage, curves = fit.stage, fit.stage.curves
         spec["two_stage"] = {
@@ -140,7 +147,11 @@ def _part_from(spec: Mapping[str, Any], groups: Groups, data: Data, model: Spec)
         diagnostics=spec["diagnostics"],
         log_likelihood=spec["log_likelihood"],
         space=space,
-        points={**space.fixed, **dict(zip(space.names, arrays["points"].to_numpy(), strict=True))},
+        points={
+            **space.fixed,
+            **dict(zip(space.names, arrays["points"].to_numpy(), strict=True)),
+            **{e.z: arrays[e.z].to_numpy()[:, None] for e in space.groups},
+        },
         intervals=intervals,
         messages=tuple(spec["messages"]),
         effects=effects,
@@ -167,6 +178,7 @@ def save(
     spec["data"] = {
         "columns": asdict(data.columns),
         "stress": list(data.stress),
+        "factors": list(data.factors),
         "notes": data.notes,
         "temperature_scales": dict(data.temperature_scales),
     }

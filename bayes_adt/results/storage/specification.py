@@ -10,6 +10,7 @@ from bayes_adt.backend import NUMPY
 from bayes_adt.errors import InputError
 from bayes_adt.priors import PRIORS, Prior
 from bayes_adt.spec.base import Spec
+from bayes_adt.spec.groups import GroupEffect
 from bayes_adt.spec.parameters import Parameter, Space
 from bayes_adt.spec.shapes import SHAPES, Shape
 from bayes_adt.spec.stress import Stress
@@ -56,6 +57,9 @@ def model_from(
     spec: Mapping[str, Any], kinds: Mapping[str, type[Spec]], shapes: Sequence[Shape]
 ) -> Spec:
     options = dict(spec)
+    # Format 1 had no group effects, and its fits must not gain the default one.
+    if "group_effects" not in spec and not spec.get("batch_effects"):
+        options["group_effects"] = ()
     if isinstance(own := spec["shape"], dict):
         options["shape"] = shape = next((each for each in shapes if each.name == own["name"]), None)
         if shape is None:
@@ -79,6 +83,8 @@ def space_spec(space: Space) -> dict[str, Any]:
     return {
         "free": [vars(each) | {"prior": _prior_spec(each.prior)} for each in space.free],
         "fixed": dict(space.fixed),
+        "groups": [asdict(each) for each in space.groups],
+        "members": dict(space.members),
     }
 
 
@@ -86,4 +92,6 @@ def space_from(spec: Mapping[str, Any]) -> Space:
     return Space(
         tuple(Parameter(**each | {"prior": _prior_from(each["prior"])}) for each in spec["free"]),
         spec["fixed"],
+        tuple(GroupEffect(**each) for each in spec.get("groups", ())),
+        spec.get("members", {}),
     )

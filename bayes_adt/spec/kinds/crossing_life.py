@@ -12,6 +12,7 @@ from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.life.distributions import Crossing, Index, LifeDistribution, ScaleMixture, pick
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.life.refinement import good_enough, ladder
+from bayes_adt.spec.paths import early_size
 
 ShareFailed = Callable[[Array, Values], Array]
 """Of the path's mean, and a unit's parameters."""
@@ -32,20 +33,20 @@ class Grid(NamedTuple):
 def life_on(
     grid: Grid, model: Spec, p: Values, threshold: Threshold, share_failed: ShareFailed
 ) -> LifeDistribution:
-    population, shape, size = model.population, model.path_shape, draw_count(p)
+    population, shape, size = model.newcomers.population, model.path_shape, draw_count(p)
     names = sorted(population.effects, key=lambda name: name == "time_scale")
-    factor = population.ordered_factor(p, names, size) if names else np.empty((size, 0, 0))
+    factor = model.newcomers.factor(p, names, size)
     nodes, weights = normal_grid(grid.others, len(names) - ("time_scale" in names), 5.5)
-    log_age = shape.log_age_at(threshold.level(p["initial"]), p)
+    log_age = shape.log_age_at(model.failure_level(threshold, p), p)
     guess = np.log(p["time_scale"]) + np.where(np.isfinite(log_age), log_age, 0)
 
     def cdf(log_time: Array, which: Index) -> Array:
         own = dict(pick(p, np.arange(size)[which, None]))
         moves = factor[which, :, : len(nodes)] @ nodes
-        centres = zip(population.effects, population.centres(NUMPY, own, 0.0), strict=True)
+        centres = zip(population.effects, population.centres(NUMPY, own), strict=True)
         own |= population.natural(NUMPY, [c + moves[:, names.index(n)] for n, c in centres])
         mean = shape.mean(NUMPY, log_time[:, None] - np.log(own["time_scale"]), own)
-        return share_failed(mean, own) @ weights
+        return share_failed(mean + early_size(shape, own), own) @ weights
 
     rest = Crossing(cdf, np.broadcast_to(guess, size))
     if grid.pace is None:
@@ -84,7 +85,7 @@ def mixed_life(
     def build(grid: Grid, values: Values) -> LifeDistribution:
         return life_on(grid, model, values, threshold, share_failed)
 
-    effects, size = model.population.effects, draw_count(p)
+    effects, size = model.newcomers.names, draw_count(p)
     grid, errors = Grid(), [0.0, 0.0]
     if set(effects) - {"time_scale"}:
         grid, errors[0] = good_enough(build, ladder([Grid(each) for each in _SPACINGS]), p, size)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from bayes_adt.spec.kinds.path import refuse_options
 from bayes_adt.spec.kinds.process import SLOW_AT_LIMIT
 from bayes_adt.spec.life.distributions import LifeDistribution
 from bayes_adt.spec.life.failure import Threshold
+from bayes_adt.spec.model_options import PARTS
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.population import Population
 
@@ -33,6 +34,7 @@ class DestructiveSpec(Spec):
 
     kind = "destructive"
     has_paths = False
+    parts = tuple(name for name in PARTS if name != "autocorrelation")
 
     def __post_init__(self) -> None:
         if self.unit_effects or self.initial == "per_unit":
@@ -45,6 +47,11 @@ class DestructiveSpec(Spec):
                 self, "batch_effects", (names,) if isinstance(names, str) else tuple(names)
             )
         super().__post_init__()
+        if self.batch_effects and self.parts_used:
+            raise InputError(
+                f"`batch_effects` does not combine with the part {self.parts_used[0]!r}. Leave it "
+                "out, and put 'batch' in `group_effects` if you give those."
+            )
 
     @cached_property
     def population(self) -> Population:
@@ -65,35 +72,30 @@ class DestructiveSpec(Spec):
             )
         if self.batch_effects and data.batch is None:
             raise InputError("Batch effects need a batch column: name it as `batch` with the data.")
-        return (
-            replace(self, batch_effects=data.batch is not None)
-            if self.batch_effects is None
-            else self
-        )
+        if self.batch_effects is not None:
+            return self
+        if self.parts_used or self.group_effects is not None:
+            return replace(super().settled(data), batch_effects=False)
+        return replace(self, batch_effects=data.batch is not None)
 
     def settled_for(self, parameters: dict[str, float], rows: Data) -> Spec:
         wanted = [name for name in _BATCH_EFFECTS if f"{name}_sd" in parameters]
+        if not wanted and not self.batch_effects:
+            return super().settled_for(parameters, rows).settled(rows)
         model = replace(self, batch_effects=wanted) if self.batch_effects is None else self
         return model.settled(rows)
 
-    @property
-    def uses_batches(self) -> bool:
-        return True
-
-    def without_batches(self) -> Spec:
+    def without_batches(self) -> Self:
         if not self.population.effects:
-            return self
+            return super().without_batches()
         own = {*self.population.spreads, *self.population.correlations.values()}
-        fixed, priors = (
-            {k: v for k, v in each.items() if k not in own} for each in (self.fixed, self.priors)
-        )
-        return replace(self, batch_effects=False, fixed=fixed, priors=priors)  # type: ignore[arg-type]
+        return self.without(own, batch_effects=False)
 
     def observations(self, data: Data, use: Array) -> Observations:
         if data.batch is None or not self.population.effects:
             return super().observations(data, use)
         batch = np.unique(data.batch[data.last_row], return_inverse=True)[1]
-        return Observations.of(data, self.law, use, batch)
+        return Observations.of(data, self.predictors, use, batch)
 
     def unit_labels(self, data: Data) -> Array:
         if data.batch is None or not self.population.effects:

@@ -26,7 +26,8 @@ class MonotoneSpec(ProcessSpec):
         return self.increments(change, own).above(distance)
 
     def family(self, xp: Backend, obs: Observations, p: Values, effects: Vector) -> Family:
-        return self.increments(self.mean_change(xp, obs, self.path(xp, obs, p, effects)), p)
+        path = self.path(xp, obs, p, effects)
+        return self.increments(self.mean_change(xp, obs, path), path)
 
     def settled(self, data: Data) -> Spec:
         if self.initial == "estimate":

@@ -49,10 +49,10 @@ class PathSpec(Spec):
 
     def _decide_mean(self, life: ScaleMixture, p: Values, threshold: Threshold) -> None:
         """ln T holds ln(damage at failure) / exponent, and 1/exponent is lognormal."""
-        effects = self.population.effects
+        effects = self.newcomers.names
         if "exponent" in effects and isinstance(self.path_shape, WithExponent):
             log_damage = self.path_shape.log_age_at(
-                threshold.level(p["initial"]), {**p, "exponent": 1}
+                self.failure_level(threshold, p), {**p, "exponent": 1}
             )
             # With an effect on the initial value, some unit starts as far away as one likes.
             any_distance = "initial" in effects and not (
@@ -63,6 +63,12 @@ class PathSpec(Spec):
                 "The exponent differs by unit, and at this threshold the rare units with a tiny "
                 "exponent last so long that no mean exists. Quote a B-life, fix the exponent, or "
                 "state a lower bound with min_exponent."
+            )
+        elif self.path_shape.name == "logarithmic" and "amplitude" in effects:
+            life.no_mean = True
+            life.why_no_mean = (
+                "The amplitude differs by unit, and the rare units with a tiny one last so long "
+                "that no mean exists. Quote a B-life, or set unit_effects=['time_scale']."
             )
         elif life.location.shape[1] > 1:
             # No rule is known for this shape: see whether the farthest nodes carry the mean.

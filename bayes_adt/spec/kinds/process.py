@@ -5,6 +5,7 @@ increment has mean ΔD and variance volatility²·ΔD. A unit fails on first rea
 """
 
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,6 +19,7 @@ from bayes_adt.spec import first_look
 from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.families import Family
 from bayes_adt.spec.first_look import Scales
+from bayes_adt.spec.groups import BATCH_START, GroupEffect
 from bayes_adt.spec.kinds.crossing_life import Grid, ShareFailed, life_on, mixed_life
 from bayes_adt.spec.kinds.path import refuse_options
 from bayes_adt.spec.life.distributions import LifeDistribution
@@ -42,6 +44,7 @@ class ProcessSpec(Spec):
     initial_values: tuple[float, ...] | None = None
 
     noises: ClassVar[tuple[str | None, ...]] = (None,)
+    parts = ("varies", "curvature", "batch", "cell")
 
     def increments(self, change: Tensor, own: Values) -> Family:
         """The distribution of the step towards failure while the mean path moves by `change`."""
@@ -53,6 +56,16 @@ class ProcessSpec(Spec):
 
     def usual_effects(self) -> tuple[str, ...]:
         return ("time_scale",)
+
+    @cached_property
+    def groups(self) -> tuple[GroupEffect, ...]:
+        """A unit that sets out from its own reading leaves a batch's start nothing to explain."""
+        return tuple(
+            e for e in super().groups if e is not BATCH_START or self.initial == "estimate"
+        )
+
+    def can_vary(self) -> list[str]:
+        return ["time_scale", *self.path_shape.typical(1.0), "volatility"]
 
     def pooled_in_two_stage(self) -> set[str]:
         return set(self.path_shape.typical(1.0))
@@ -80,18 +93,18 @@ class ProcessSpec(Spec):
                 "`initial` to 'per_unit' or to a number."
             )
         if self.initial != "per_unit" or self.initial_values:
-            return self
+            return super().settled(data)
         if np.isnan(starts).any():
             raise InputError(
                 f"With initial='per_unit', kind {self.kind} needs each unit's reading at time "
                 f"zero, and units {some(data.labels[np.isnan(starts)])} have none."
             )
-        return replace(self, initial_values=tuple(np.sort(starts).tolist()))
+        return replace(self, initial_values=tuple(np.sort(starts).tolist())).settled(data)
 
     def settled_for(self, parameters: dict[str, float], rows: Data) -> Spec:
         if self.initial == "per_unit" and not self.initial_values:
             raise InputError("To simulate a process with initial='per_unit', give initial_values.")
-        return self
+        return super().settled_for(parameters, rows)
 
     @property
     def starts_from_reading(self) -> bool:
@@ -116,23 +129,19 @@ class ProcessSpec(Spec):
         return super().usable(data)
 
     def observations(self, data: Data, use: Array) -> Observations:
-        obs = super().observations(data, use)
-        index, opening = np.arange(len(obs.unit)), obs.bounds[:-1]
         starts = _starts(data)
-        rank = index - opening[obs.unit]
         return replace(
-            obs,
+            super().observations(data, use).in_order(),
             start=np.nan_to_num(starts),
             started=~np.isnan(starts) & self.starts_from_reading,
-            first=rank == 0,
-            previous=index - (rank > 0),
-            rank=rank,
-            count=np.diff(obs.bounds),
         )
 
     def unit_start(self, xp: Backend, obs: Observations, p: Values) -> Tensor:
         """Each unit's reading at time zero, or the initial value if it has none."""
-        return xp.where(xp.rows(obs.started), xp.rows(obs.start), p["initial"])
+        initial = p["initial"]
+        if predictor := self.predictors.each.get("initial"):
+            initial = predictor.moved(xp, initial, self.shift(xp, obs, p, "initial"))
+        return xp.where(xp.rows(obs.started), xp.rows(obs.start), initial)
 
     def by_unit(self, xp: Backend, obs: Observations, p: Values, effects: Vector) -> Values:
         own = super().by_unit(xp, obs, p, effects)
@@ -179,6 +188,15 @@ class ProcessSpec(Spec):
             return level
         return level + p["noise"] * rng.standard_normal(size)
 
+    def reading_about(self, rng: np.random.Generator, mean: Array, own: Values) -> Array:
+        start = own["initial"]
+        if self.initial == "per_unit" and self.initial_values:
+            start = rng.choice(self.initial_values, mean.shape[-1])
+        stretch = start / own["initial"] if self.path_shape.relative else 1.0
+        change = np.maximum(self.sign * (mean - own["initial"]) * stretch, 1e-30)
+        level = start + self.sign * self.increments(change, own).draw(rng, mean.shape)
+        return level + own.get("noise", 0.0) * rng.standard_normal(mean.shape)
+
     def life_at_reference(
         self, p: Values, threshold: Threshold, **options: Any
     ) -> LifeDistribution:
@@ -203,7 +221,7 @@ class ProcessSpec(Spec):
 
         groups, error = None, 0.0
         if fewer := [(n, None) for n in _GROUPS_OF_STARTS if 2 * n < len(starts or ())]:
-            grid = Grid(pace=0.9 if "time_scale" in self.population.effects else None)
+            grid = Grid(pace=0.9 if "time_scale" in self.newcomers.names else None)
             groups, error = good_enough(
                 lambda n, values: life_on(grid, self, values, threshold, grouped(n)),
                 [*fewer, (None, None)],
@@ -225,7 +243,7 @@ class ProcessSpec(Spec):
         effects: Vector,
         threshold: Threshold,
     ) -> Array:
-        own = {**p, **self.by_unit(NUMPY, obs, p, effects)}
+        own = self.latest(obs, p, effects)
         size = (obs.n_units, 1, draw_count(p, effects))
         level = threshold.level(own["initial"])
         distance = np.broadcast_to(self.sign * (level - self.state(rng, obs, p, effects)), size)
@@ -243,7 +261,7 @@ class ProcessSpec(Spec):
 
         with np.errstate(all="ignore"):
             change = np.exp(solve_rising(excess, np.log(span))).reshape(size)
-        now = obs.at_last(self.path(NUMPY, obs, p, effects)["mean"], own["initial"])
+        now = own["mean"]
         return np.where(failed, -np.inf, self.path_shape.log_age_at(now + self.sign * change, own))
 
 

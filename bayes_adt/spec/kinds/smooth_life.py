@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayes_adt.backend import NUMPY, Array, Values
+from bayes_adt.backend import Array, Values
 from bayes_adt.numerics import normal_grid
 from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.life.distributions import ScaleMixture, pick
@@ -40,7 +40,7 @@ def smooth_life(
     def build(grid: _Grid, values: Values) -> ScaleMixture:
         return _mixture(model, values, threshold, min_exponent, grid)
 
-    size, others = draw_count(p), len(model.population.effects) - 1
+    size, others = draw_count(p), len(model.newcomers.names) - 1
     life = coarse = build(_PLAIN[0], p)
     if others:
         counts = [(10 / grid.spacing) ** others for grid in _BLURRED]
@@ -54,17 +54,21 @@ def smooth_life(
     return life, coarse
 
 
+def mean_above(model: Spec, p: Values, threshold: Threshold, min_exponent: Array) -> Array:
+    """The mean life of the units whose exponent is above a bound, which may differ by draw."""
+    return _mixture(model, p, threshold, min_exponent, _PLAIN[0]).finite_mean()
+
+
 def _mixture(
-    model: Spec, p: Values, threshold: Threshold, min_exponent: float | None, grid: _Grid
+    model: Spec, p: Values, threshold: Threshold, min_exponent: Array | float | None, grid: _Grid
 ) -> ScaleMixture:
-    population, shape, size = model.population, model.path_shape, draw_count(p)
+    population, shape, size = model.newcomers.population, model.path_shape, draw_count(p)
     typical = dict(pick(p, np.arange(size)[:, None]))
-    floors = {"exponent": np.asarray(min_exponent)} if min_exponent else {}
-    floors = floors or dict(shape.least_to_reach(threshold.level(typical["initial"]), typical))
+    floors = {"exponent": np.reshape(min_exponent, (-1, 1))} if min_exponent is not None else {}
+    floors = floors or dict(shape.least_to_reach(model.failure_level(threshold, typical), typical))
     # An effect with a floor comes last but one, and the time scale last.
-    names = sorted(population.effects, key=lambda name: (name == "time_scale", name in floors))
-    factor = population.ordered_factor(p, names, size)
-    centres = dict(zip(population.effects, population.centres(NUMPY, typical, 0.0), strict=True))
+    names = sorted(model.newcomers.names, key=lambda name: (name == "time_scale", name in floors))
+    factor, centres = model.newcomers.factor(p, names, size), model.newcomers.centres(typical)
 
     def at_nodes(nodes: Array) -> tuple[Array, Array | float]:
         """The centre of log life, and the share of units that each node stands for."""
@@ -77,7 +81,7 @@ def _mixture(
             scale, node = factor[:, k, k, None], nodes[k]
             if name in floors:
                 # Spread the nodes over the units above the floor alone.
-                needed = shape.least_to_reach(threshold.level(own["initial"]), own)
+                needed = shape.least_to_reach(model.failure_level(threshold, own), own)
                 floor = np.maximum(needed.get(name, floors[name]), 1e-300)
                 log_share = special.log_ndtr((location - np.log(floor)) / scale)
                 node = -special.ndtri_exp(log_share + special.log_ndtr(-node))
@@ -85,7 +89,7 @@ def _mixture(
             z.append(node)
             value = location + scale * node
             own[name] = value if name in population.additive else np.exp(value)
-        location = location + shape.log_age_at(threshold.level(own["initial"]), own)
+        location = location + shape.log_age_at(model.failure_level(threshold, own), own)
         return np.broadcast_to(location, (size, nodes.shape[1])), share
 
     nodes, weights = grid.nodes(len(names) - 1)
@@ -100,6 +104,6 @@ def _mixture(
             location = location + np.where(smooth, up + down, 0) / 2
             variance = variance + np.where(smooth, up - down, 0) ** 2 / 4
     weights = weights * share
-    if min_exponent:
+    if min_exponent is not None:
         weights = weights / weights.sum(axis=1, keepdims=True)
     return ScaleMixture(location, np.sqrt(variance), weights, population.weibull)

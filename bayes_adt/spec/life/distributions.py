@@ -16,7 +16,16 @@ ALL = slice(None)
 
 def pick(p: Values, which: Index | int) -> Values:
     """Some draws of each parameter. A fixed parameter stays a number."""
-    return {name: value[which] if np.ndim(value) else value for name, value in p.items()}
+    one = [which] if isinstance(which, int) else which
+    return {
+        name: value[..., one] if np.ndim(value) == 3 else value[which] if np.ndim(value) else value
+        for name, value in p.items()
+    }
+
+
+def without_members(p: Values) -> dict[str, Array]:
+    """`p` without the effects of the test's own groups, which are no part of a life."""
+    return {name: value for name, value in p.items() if np.ndim(value) < 3}
 
 
 def _score(probability: Array) -> Array:

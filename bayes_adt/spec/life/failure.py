@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from bayes_adt.errors import InputError, number
 from bayes_adt.intervals import Scale
 from bayes_adt.spec.life.distributions import LifeDistribution
 
-Condition = Mapping[str, float]
+Condition = Mapping[str, Any]
+"""A number for each stress, and a label for each factor."""
 Use = Condition | Sequence[tuple[float, Condition]] | None
 """One condition, or a repeating profile of (duration, condition) spells."""
 

@@ -1,0 +1,1 @@
+"""Models with too many parameters for quadrature: group effects and flexible shapes."""

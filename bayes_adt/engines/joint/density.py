@@ -1,0 +1,107 @@
+"""The joint density of all parameters and unit effects, with its gradient and its curvature."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_adt.backend import Array
+from bayes_adt.engines.marginal import Marginal
+from bayes_adt.engines.numpy_density import whitened_log_density
+from bayes_adt.engines.unit_approximation import UnitApproximation
+from bayes_adt.numerics import map_eigenvalues
+from bayes_adt.spec.problem import Problem
+from bayes_adt.tape import Program
+
+_OF_NOISE = ("noise", "noise_growth", "noise_df", "autocorrelation", "volatility")
+_ARRAYS = ("origin", "stiffening", "linear", "slope", "precision")
+_STEP = 1e-5
+_CHUNK = 160_000
+"""Readings times columns in one pass."""
+
+
+@dataclass(frozen=True, eq=False)
+class Local:
+    """The density about one state, for some `rows` of the coordinates, with the units set free."""
+
+    value: float
+    gradient: Array
+    curvature: Array
+    """Minus the Hessian."""
+    follow: Array
+    """How the unit effects' peak moves with each coordinate."""
+    to_peak: Array
+    """The unit effects' own step to that peak."""
+    log_volume: float
+    """Of the peak, over that of a standard normal."""
+
+
+class JointDensity:
+    def __init__(self, problem: Problem, point: Array, bayesian: bool = True) -> None:
+        space = problem.space
+        # Linear dependence on the other coordinates is left to the samplers' own whitening.
+        shared = tuple(k for k, name in enumerate(space.names) if name in _OF_NOISE)
+        self.marginal = replace(Marginal.of(problem), shared=shared)
+        self.space, self.units = space, problem.observations.n_units
+        self.size = space.size + self.marginal.size * self.units
+        self.approximation: UnitApproximation | None = None
+        like = self.locate(point)
+
+        def density(state: Array, *arrays: Array) -> Array:
+            approximation = like and replace(like, **dict(zip(_ARRAYS, arrays, strict=True)))  # type: ignore[arg-type]
+            return whitened_log_density(self.marginal, approximation, state, bayesian)
+
+        self._program = Program(density, [np.tile(self.state(point)[:, None], 2), *self._arrays], 1)
+
+    @property
+    def _arrays(self) -> list[Array]:
+        return [getattr(self.approximation, name) for name in _ARRAYS if self.approximation]
+
+    def locate(self, point: Array) -> UnitApproximation | None:
+        """Whiten the unit effects about their peak at `point`, from now on."""
+        self.approximation = self.marginal.locate(point, self.approximation)
+        return self.approximation
+
+    def state(self, point: Array) -> Array:
+        return np.pad(point, (0, self.size - len(point)))
+
+    def __call__(self, states: Array) -> tuple[Array, Array]:
+        """The log density and its gradient, for one state a column."""
+        # NumPy is slow along a short last axis, so a large test is done a column at a time.
+        width = _CHUNK // len(self.marginal.obs.unit)
+        width = width if width >= 16 else 1
+        found = [
+            self._program(np.ascontiguousarray(states[:, k : k + width]), *self._arrays)
+            for k in range(0, states.shape[1], width)
+        ]
+        values, gradients = (
+            found[0] if len(found) == 1 else map(np.hstack, zip(*found, strict=True))
+        )
+        return np.fmax(values, -np.inf), gradients
+
+    def near(self, state: Array, rows: Array) -> Local:
+        """By differences of the gradient. Units are independent, so all are moved at once."""
+        count, effects, first = len(rows), self.marginal.size, self.space.size
+        moves = np.zeros((self.size, count + effects))
+        moves[rows, np.arange(count)] = _STEP
+        moves[first:, count:] = _STEP * np.repeat(np.eye(effects), self.units, axis=0)
+        values, gradients = self(state[:, None] + np.hstack([0 * state[:, None], moves, -moves]))
+        gradients = np.nan_to_num(gradients, posinf=0, neginf=0)
+        up, down = np.split(gradients[:, 1:], 2, axis=1)
+        bend = (down - up) / (2 * _STEP)
+        blocks = bend[first:, count:].reshape(effects, self.units, effects).swapaxes(0, 1)
+        inverse = map_eigenvalues(
+            blocks + blocks.swapaxes(1, 2), lambda v: 2 / np.maximum(np.abs(v), 0.2)
+        )
+        pulls = np.column_stack([-bend[first:, :count], gradients[first:, 0]])
+        solved = inverse @ pulls.reshape(effects, self.units, count + 1).swapaxes(0, 1)
+        solved = solved.swapaxes(0, 1).reshape(-1, count + 1)
+        across = bend[first:, :count].T @ solved
+        curvature = bend[rows, :count] + across[:, :count]
+        return Local(
+            value=float(values[0] + gradients[first:, 0] @ solved[:, count] / 2),
+            gradient=gradients[rows, 0] - across[:, count],
+            curvature=(curvature + curvature.T) / 2,
+            follow=solved[:, :count],
+            to_peak=solved[:, count],
+            log_volume=float(np.linalg.slogdet(inverse)[1].sum() / 2),
+        )

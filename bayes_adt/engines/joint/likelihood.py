@@ -1,0 +1,85 @@
+"""Maximum likelihood where groups or bends are integrated out too, by Laplace's approximation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_adt.backend import Array
+from bayes_adt.engines.joint.density import JointDensity
+from bayes_adt.engines.joint.nested import climb, stepped
+from bayes_adt.engines.start import starting_point
+from bayes_adt.numerics import ascent, map_eigenvalues
+from bayes_adt.spec.problem import Problem
+
+_STEP = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    point: Array
+    log_likelihood: float
+    outer: Array
+    """The rows of the parameters. The others are latent."""
+    curvature: Array
+    """Minus the Hessian in those rows."""
+    follow: Array
+    """How all coordinates move with them."""
+    latent_covariance: Array
+    """Of all coordinates, given the parameters."""
+    converged: bool
+
+
+def _inverse(matrix: Array) -> Array:
+    return map_eigenvalues(matrix, lambda v: 1 / np.maximum(np.abs(v), 0.2))
+
+
+def _log_volume(density: JointDensity, state: Array, latent: Array) -> float:
+    local = density.near(state, latent)
+    return local.log_volume + float(np.linalg.slogdet(_inverse(local.curvature))[1]) / 2
+
+
+def _settled(density: JointDensity, point: Array, latent: Array) -> tuple[Array, float]:
+    """`point` with the latent variables at their peak, and the log likelihood there."""
+    for _ in range(12):
+        density.locate(point)
+        local = density.near(density.state(point), latent)
+        step = _inverse(local.curvature) @ local.gradient
+        if (gain := step @ local.gradient / 2) < 1e-5:
+            break
+        point = stepped(density, point, local, step, latent)
+    volume = _log_volume(density, np.append(point, local.to_peak), latent)
+    return point, local.value + gain + volume + len(local.to_peak) * np.log(2 * np.pi) / 2
+
+
+def maximised(problem: Problem) -> Profile:
+    """Newton's method, from where the default priors put the peak."""
+    space, point = problem.space, starting_point(problem)
+    point = climb(JointDensity(problem, point), point)[0]
+    density, rows = JointDensity(problem, point, bayesian=False), np.arange(space.size)
+    latent = np.concatenate(list(space.latent.values()))
+    outer = np.setdiff1d(rows, latent)
+    point, value = _settled(density, point, latent)
+    for _ in range(60):
+        local = density.near(density.state(point), rows)
+        given = np.zeros_like(local.curvature)
+        given[np.ix_(latent, latent)] = _inverse(local.curvature[np.ix_(latent, latent)])
+        follow = (np.eye(space.size) - given @ local.curvature)[:, outer]
+        state, moves = np.append(point, local.to_peak), np.vstack([follow, local.follow @ follow])
+        up, down = (
+            np.array([_log_volume(density, state + way * move, latent) for move in moves.T])
+            - _log_volume(density, state, latent)
+            for way in (_STEP, -_STEP)
+        )
+        gradient = follow.T @ local.gradient + (up - down) / (2 * _STEP)
+        curvature = follow.T @ local.curvature @ follow - np.diag(up + down) / _STEP**2
+        step = ascent(gradient, -curvature, floor=1e-2, longest=1.0)
+        if (gain := gradient @ step / 2) < 1e-3:
+            break
+        for length in (1.0, 0.5, 0.2, 0.05):
+            trial, reached = _settled(density, point + length * follow @ step, latent)
+            if reached > value:
+                point, value = trial, reached
+                break
+        else:
+            break
+    return Profile(point, value, outer, curvature, follow, given, gain < 0.05)

@@ -1,0 +1,61 @@
+"""The fast posterior of a model with many parameters, where importance weights would fail."""
+
+import numpy as np
+
+from bayes_adt.backend import Values
+from bayes_adt.engines.draws import MIN_ESS, Draws
+from bayes_adt.engines.joint.hamiltonian import MOST_DRIFT, Ensemble
+from bayes_adt.errors import NOT_CONVERGED
+from bayes_adt.intervals import Posterior
+from bayes_adt.spec.problem import Problem
+
+_MOST_WORK = 600_000_000
+"""Gradients times chains times readings."""
+
+
+def unreliable(doubts: list[str], effective: float) -> tuple[str, ...]:
+    few = [f"only {effective:.0f} effective draws, and intervals need {MIN_ESS}"]
+    return tuple(
+        f"{NOT_CONVERGED}: the fast posterior is unreliable here: {doubt}. Use method 'bayes', or "
+        "'auto', which falls back to it."
+        for doubt in doubts or few * (effective < MIN_ESS)
+    )
+
+
+def chains_for(problem: Problem) -> int:
+    """Few readings leave room for more chains at little cost."""
+    readings = len(problem.observations.unit)
+    return 128 if readings < 700 else 64 if readings < 5000 else 32
+
+
+def moved(problem: Problem, seed: int, draws: int, start: Values | None) -> Draws:
+    rng, space = np.random.default_rng(seed), problem.space
+    chains = chains_for(problem) if draws > 1024 else min(chains_for(problem), 64)
+    ensemble = Ensemble(problem, chains, rng, start)
+    ensemble.warm_up()
+    wanted = min(max(draws / 8, 1.05 * MIN_ESS), draws / 2)
+    most = max(_MOST_WORK // (chains * (len(problem.observations.unit) + 400)), 1000)
+    found = ensemble.sample(-(-draws // chains), wanted, most)
+    states = found.states.reshape(len(found.states), -1)
+    states = states[:, np.linspace(0, states.shape[1] - 1, draws).astype(int)].astype(float)
+    effective, density = float(min(found.effective.min(), draws)), ensemble.density
+    doubts = ["its chains were still drifting"] * (found.drift >= MOST_DRIFT)
+    if effective < min(wanted, MIN_ESS):
+        doubts.append(f"its chains barely move in {space.names[found.effective.argmin()]}")
+    return Draws(
+        method="laplace",
+        random_seed=seed,
+        diagnostics={
+            "pareto_k": None,
+            "min_ess": effective,
+            "proposals": found.states[0].size,
+            "quadrature_error": 0.0,
+            "gradients": found.gradients,
+            "reliable": not doubts,
+        },
+        space=space,
+        points=space.values(states[: space.size]),
+        intervals=Posterior(),
+        messages=unreliable(doubts, effective),
+        effects=density.marginal.effects_of(states, density.approximation),
+    )

@@ -1,0 +1,84 @@
+"""The samplers' coordinates, in which the posterior is near a standard normal."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_adt.backend import Array
+from bayes_adt.engines.newton import Mode
+
+
+@dataclass(frozen=True, eq=False)
+class Whitening:
+    """From a sampler's point to a state: the population's coordinates, and the whitened effects.
+
+    It is linear, but for the latent variables. Along each direction u, those get the mean and the
+    spread that they have given their scale, and the rest follows their effect, which is ratio·u.
+    That is the centred form where the data are strong, and the non-centred one where they are weak.
+    """
+
+    linear: Array
+    """From the point's first entries to the state's first entries; then to a standard value for
+    each direction; and then to the log of its scale's ratio to the scale at the peak."""
+    offset: Array
+    mixing: Array
+    """From each u, and then each effect, to the state."""
+    information: Array
+    pull: Array
+
+    @classmethod
+    def about(cls, mode: Mode) -> "Whitening":
+        none = np.empty(0)
+        return cls(
+            mode.root(widest=2.0),
+            mode.coordinates,
+            np.empty((len(mode.coordinates), 0)),
+            none,
+            none,
+        )
+
+    @property
+    def count(self) -> int:
+        """The population's coordinates."""
+        return self.linear.shape[1]
+
+    def arrays(self) -> list[Array]:
+        return [self.linear, self.offset, self.mixing, self.information, self.pull]
+
+    def astype(self, dtype: type) -> "Whitening":
+        return Whitening(*(each.astype(dtype) for each in self.arrays()))
+
+    def moved(self, centre: Array, root: Array) -> "Whitening":
+        """For points whose first entries have this centre, and this root of their covariance."""
+        return replace(self, linear=self.linear @ root, offset=self.offset + self.linear @ centre)
+
+    def __call__(self, points: Array) -> tuple[Array, Array, Callable[[Array], Array]]:
+        """For one point a column: the states; the log of the change in volume; and a function from
+        a gradient by the state to the gradient, with that log's, by the point."""
+        count, reach, latent = self.count, len(self.mixing), len(self.pull)
+        mapped = self.linear @ points[:count] + self.offset[:, None]
+        standard, ratio = mapped[reach : reach + latent], np.exp(mapped[reach + latent :])
+        gained, pulled = ratio**2 * self.information[:, None], ratio * self.pull[:, None]
+        left = 1 / (1 + gained)
+        spread = standard * np.sqrt(left)
+        u = pulled * left + spread
+        states = points.copy()
+        states[:count] = 0
+        states[:reach] += mapped[:reach] + self.mixing @ np.vstack([u, ratio * u])
+
+        def back(gradient: Array) -> Array:
+            direct, through = np.split(self.mixing.T @ gradient[:reach], 2)
+            by_u, known = direct + ratio * through, gained * left
+            by_ratio = (
+                through * ratio * u
+                + by_u * (pulled * left * (1 - 2 * known) - spread * known)
+                - known
+            )
+            found = gradient.copy()
+            found[:count] = self.linear.T @ np.vstack(
+                [gradient[:reach], by_u * np.sqrt(left), by_ratio]
+            )
+            return found
+
+        return states, np.log(left).sum(axis=0) / 2, back

@@ -1,0 +1,141 @@
+"""A model's options as the user gave them: checked, spelt out, and put in words.
+
+Each function takes a `Spec` that is still being built, and gives the fields to replace.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_adt.display import condition, exact
+from bayes_adt.errors import InputError, number, one_of, unknown
+from bayes_adt.priors import POSITIVE, Prior
+from bayes_adt.spec.first_look import Scales
+from bayes_adt.spec.groups import GROUPS
+from bayes_adt.spec.stress import Stress
+
+PARTS = ("varies", "curvature", "early_change", "autocorrelation", *GROUPS)
+_WHY_NOT = {
+    "early_change": "its readings move one way by independent increments",
+    "inspection": "its readings are the process itself, or have independent errors",
+    "autocorrelation": "it has no successive reading errors about a smooth path",
+}
+
+
+def _names(option: str, names: Any) -> tuple[str, ...]:
+    names = (names,) if isinstance(names, str) else names
+    if not isinstance(names, list | tuple) or not all(isinstance(each, str) for each in names):
+        raise InputError(f"{option} must be a list of names, not {names!r}.")
+    return tuple(dict.fromkeys(names))
+
+
+def tidied(spec: Any) -> dict[str, Any]:
+    if not isinstance(spec.stress, Mapping):
+        raise InputError("stress maps each column to its link, as in {'celsius': 'arrhenius'}.")
+    if not isinstance(spec.varies, Mapping):
+        raise InputError("varies maps a parameter to its columns, as in {'exponent': ['mA']}.")
+    found: dict[str, Any] = {
+        "stress": {n: s if isinstance(s, Stress) else Stress(s) for n, s in spec.stress.items()},
+        "interactions": tuple(tuple(pair) for pair in spec.interactions),
+        "varies": {n: _names(f"varies[{n!r}]", each) for n, each in spec.varies.items() if each},
+        "curvature": _names("curvature", spec.curvature),
+        "factor_levels": {name: tuple(each) for name, each in spec.factor_levels.items()},
+    }
+    for pair in found["interactions"]:
+        if len(set(pair)) != 2 or not set(pair) <= set(spec.stress):
+            raise InputError(f"An interaction names two of the model's stresses, not {pair}.")
+    for name in found["curvature"]:
+        one_of("stress in `curvature`", name, spec.stress)
+    for name in ("early_change", "autocorrelation"):
+        if not isinstance(getattr(spec, name), bool):
+            raise InputError(f"{name} is True or False, not {getattr(spec, name)!r}.")
+    if spec.noise not in spec.noises:
+        raise unknown(f"noise for kind {spec.kind}", spec.noise, map(str, spec.noises))
+    if spec.direction is not None:
+        one_of("direction", spec.direction, ("falling", "rising"))
+    if not isinstance(spec.unit_effects, bool):
+        found["unit_effects"] = _names("unit_effects", spec.unit_effects)
+    if spec.group_effects is not None:
+        found["group_effects"] = _names("group_effects", spec.group_effects)
+        for name in found["group_effects"]:
+            one_of("group effect", name, GROUPS)
+    return found
+
+
+def with_initial(spec: Any) -> dict[str, Any]:
+    fixed, initial = dict(spec.fixed), spec.initial
+    if "initial" in fixed:
+        if initial not in (None, fixed["initial"]):
+            raise InputError("Give the initial value once: in `initial` or in `fixed`.")
+        initial = fixed.pop("initial")
+    if isinstance(initial, str):
+        one_of("initial", initial, ("estimate", "per_unit"))
+    elif initial is not None:
+        shape = spec.path_shape
+        floor = 0 if shape.relative and shape.name != "flexible" else -np.inf
+        initial = number(f"The initial value of shape {shape}", initial, floor)
+    reference = None if spec.reference is None else spec.law.condition(spec.reference)
+    return {"fixed": fixed, "initial": initial, "reference": reference}
+
+
+def _check_parts(spec: Any) -> None:
+    for name in spec.parts_used:
+        if name not in spec.parts:
+            raise InputError(
+                f"Kind {spec.kind} cannot have the part {name!r}: {_WHY_NOT[name]}. Kind 'path' can."
+            )
+    for name in spec.varies:
+        one_of("parameter in `varies`", name, spec.can_vary())
+    if "initial" in spec.varies and isinstance(spec.initial, float):
+        raise InputError("The initial value is given as a number, so it cannot vary.")
+
+
+def with_full_names(spec: Any) -> dict[str, Any]:
+    """Spell out the names in `fixed` and `priors`, and check their values."""
+    _check_parts(spec)
+    supports = {each.name: each.support for each in spec.parameters(Scales())}
+    supports |= dict.fromkeys(spec.constants, POSITIVE)
+    # The data have yet to say which batches and which levels of a factor there are.
+    for name in (*spec.fixed, *spec.priors):
+        if spec.group_effects is None and name in ("batch_sd", "batch_initial_sd"):
+            supports[name] = POSITIVE
+        elif "=" in name and set(spec.factors) - set(spec.factor_levels):
+            supports[name] = (-np.inf, np.inf)
+    fixed = spec.checked_values(spec.fixed, supports)
+    chosen = {spec.full_name(name, supports): prior for name, prior in spec.priors.items()}
+    for name, prior in chosen.items():
+        if not isinstance(prior, Prior):
+            raise InputError(f"The prior on {name!r} must come from bayes_adt.priors.")
+        if name in fixed or name in ("path_scale", "autocorrelation_lag"):
+            raise InputError(f"{name!r} is fixed, so it cannot also have a prior.")
+        if name.startswith("bend["):
+            raise InputError(f"{name!r} is a standard normal. Give 'flexibility' the prior.")
+        prior.on(name, supports[name])
+    return {"fixed": fixed, "priors": chosen}
+
+
+def described(spec: Any) -> str:
+    stresses = ", ".join(f"{name} ({s.link})" for name, s in spec.stress.items())
+    interactions = "".join(f", {a} × {b}" for a, b in spec.interactions)
+    initial = exact(spec.initial) if isinstance(spec.initial, float) else spec.initial
+    effects = ", ".join(spec.population.effects) or "none" * (
+        not spec.uses_batches or spec.has_paths
+    )
+    settings = {
+        "stress": stresses + interactions or "none",
+        "reference stress": condition(
+            {n: float(f"{v:.4g}") for n, v in (spec.reference or {}).items()}
+        ),
+        "direction": spec.direction or "from the data",
+        "initial value": initial or "from the data",
+        "noise": (spec.noise or "none") + ", autocorrelated" * spec.autocorrelation,
+        "unit effects" if spec.has_paths else "batch effects": effects,
+        "group effects": ", ".join(spec.group_effects or ()),
+        "varies": ", ".join(f"{name} with {' and '.join(by)}" for name, by in spec.varies.items()),
+        "curvature": ", ".join(spec.curvature),
+        "early change": "yes" * spec.early_change,
+        "fixed": condition(spec.fixed),
+        "priors": ", ".join(f"{name} {prior}" for name, prior in spec.priors.items()),
+    }
+    return "; ".join(f"{name}: {text}" for name, text in settings.items() if text)

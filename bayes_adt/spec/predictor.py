@@ -1,0 +1,138 @@
+"""How each parameter depends on the condition: its link, its design columns and its group effects.
+
+On the link's scale a parameter is its value at the reference condition, plus a coefficient times
+each column, plus the effect of each group that the unit is in.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from bayes_adt.backend import Array, Backend, Tensor, Values
+from bayes_adt.errors import InputError, one_of
+from bayes_adt.spec.groups import GroupEffect
+from bayes_adt.spec.life.failure import Condition
+from bayes_adt.spec.stress import StressLaw
+
+
+@dataclass(frozen=True)
+class Term:
+    """One column of the design, by its place there, with the name of its coefficient."""
+
+    place: int
+    coefficient: str
+    sort: Literal["law", "curvature", "slope", "shift"]
+    source: str = ""
+    """The stress or the factor."""
+    level: str = ""
+
+
+@dataclass(frozen=True)
+class Predictor:
+    parameter: str
+    additive: bool
+    """Whether the link is the identity. Otherwise it is the logarithm."""
+    terms: tuple[Term, ...] = ()
+    groups: tuple[GroupEffect, ...] = ()
+
+    def shift(self, p: Values, column: Callable[[int], Tensor]) -> Tensor:
+        """The terms' sum, on the link's scale."""
+        return sum((column(term.place) * p[term.coefficient] for term in self.terms), 0.0)
+
+    def moved(self, xp: Backend, value: Tensor, shift: Tensor) -> Tensor:
+        return value + shift if self.additive else value * xp.exp(shift)
+
+
+@dataclass(frozen=True, eq=False)
+class Predictors:
+    """The predictors that have terms or groups. The time scale's is always there, and first."""
+
+    law: StressLaw
+    levels: Mapping[str, Sequence[str]]
+    """Of each factor. The first is its reference."""
+    each: Mapping[str, Predictor]
+
+    @classmethod
+    def of(
+        cls,
+        law: StressLaw,
+        varies: Mapping[str, Sequence[str]],
+        curvature: Sequence[str],
+        levels: Mapping[str, Sequence[str]],
+        groups: Sequence[GroupEffect],
+        additive: Collection[str],
+    ) -> "Predictors":
+        terms = [Term(k, name, "law") for k, name in enumerate(law.coefficients)]
+        for name in curvature:
+            terms.append(Term(len(terms), f"curvature[{name}]", "curvature", name))
+        each, first = {}, 0
+        grouped = [group.parameter for group in groups if group.parameter]
+        for name in dict.fromkeys(["time_scale", *varies, *grouped]):
+            for source in varies.get(name, ()):
+                if source in law.stresses and name != "time_scale":
+                    terms.append(Term(len(terms), f"{name}_slope[{source}]", "slope", source))
+                for level in levels.get(source, ())[1:]:
+                    label = f"{name}_shift[{source}={level}]"
+                    terms.append(Term(len(terms), label, "shift", source, level))
+            own = tuple(group for group in groups if group.parameter == name)
+            each[name] = Predictor(name, name in additive, tuple(terms[first:]), own)
+            first = len(terms)
+        return cls(law, levels, each)
+
+    @property
+    def clock(self) -> Predictor:
+        return self.each["time_scale"]
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        return [term for predictor in self.each.values() for term in predictor.terms]
+
+    @cached_property
+    def with_stress(self) -> list[Predictor]:
+        """Those besides the time scale's that a change of stress moves."""
+        others = list(self.each.values())[1:]
+        return [each for each in others if any(term.sort == "slope" for term in each.terms)]
+
+    def design(self, levels: Mapping[str, Tensor], size: int) -> tuple[Array, Array]:
+        """A column for each term, and the time scale's offset, at `size` conditions."""
+        matrix, offset = self.law.design(levels, size)
+        main = dict(zip(self.law.stresses, matrix.T, strict=False))
+        more = [
+            np.broadcast_to(np.equal(np.asarray(levels[term.source], object), term.level), size)
+            if term.sort == "shift"
+            # A link's transform falls as stress rises, and a slope is by rising stress.
+            else -main[term.source]
+            if term.sort == "slope"
+            else main[term.source] ** 2
+            for term in self.terms[matrix.shape[1] :]
+        ]
+        return np.column_stack([matrix, *more]) if more else matrix, offset
+
+    def shifts(self, p: Values, levels: Mapping[str, Tensor], size: int = 1) -> dict[str, Tensor]:
+        """How far each parameter is from its reference value at `levels`, on its link's scale."""
+        matrix, offset = self.design(levels, size)
+        found = {name: each.shift(p, matrix.T.__getitem__) for name, each in self.each.items()}
+        return found | {"time_scale": found["time_scale"] + offset}
+
+    def condition(self, at: Condition | None) -> dict[str, float | str]:
+        """Check that `at` gives each stress and each factor one usable level."""
+        if not isinstance(at, Mapping):
+            at = self.law.condition(at)
+        for name in at:
+            one_of(
+                "stress or factor" if self.levels else "stress",
+                name,
+                [*self.law.stresses, *self.levels],
+            )
+        for name, levels in self.levels.items():
+            if name not in at:
+                raise InputError(
+                    f"No level for factor {name!r}. Give at={{{name!r}: {levels[0]!r}}}, or `use` "
+                    f"under [factor.{name}] in a study file."
+                )
+            one_of(f"level of {name!r}", str(at[name]), levels)
+        stresses = self.law.condition({n: v for n, v in at.items() if n not in self.levels})
+        return {**stresses, **{name: str(at[name]) for name in self.levels}}

@@ -1,0 +1,118 @@
+"""The choices that a model leaves open, taken from the data."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_adt.data.dataset import Data
+from bayes_adt.display import exact
+from bayes_adt.errors import InputError, one_of
+from bayes_adt.spec import first_look, serial
+from bayes_adt.spec.base import Spec
+from bayes_adt.spec.shapes import Flexible
+
+
+def with_reference(model: Spec, data: Data) -> Spec:
+    """Check the data's stresses and factors, and take the reference condition unless it is given."""
+    aged = data.elapsed > 0
+    for name, stress in model.law.stresses.items():
+        one_of("stress column", name, data.stress)
+        if (
+            stress.rule.temperature
+            and (written := data.temperature_scales.get(name, stress.scale)) != stress.scale
+        ):
+            raise InputError(
+                f"Stress {name!r} is written on scale {written}, but the model has it on "
+                f"{stress.scale}. Set its `scale`."
+            )
+        stress.check(name, data.stress[name][aged])
+    for name, levels in data.stress.items():
+        if name not in model.stress and np.ptp(levels[aged]) > 0:
+            raise InputError(
+                f"Stress {name!r} varies in the data but the model has no link for it. Add one, "
+                f"as in stress={{{name!r}: 'arrhenius'}}, or read the data without that column."
+            )
+    levels_of = dict(model.factor_levels)
+    for name in model.factors:
+        one_of("stress or factor in `varies`", name, [*model.stress, *data.factors])
+        labels = sorted(set(data.factors[name]))
+        for label in labels:
+            one_of(f"level of {name!r}", label, levels_of.setdefault(name, labels))
+    if levels_of != model.factor_levels:
+        model = replace(model, factor_levels=levels_of)
+    if model.reference is not None:
+        return model
+    stresses = model.law.stresses.items()
+    centre = {name: first_look.central_level(s, data.stress[name][aged]) for name, s in stresses}
+    return replace(model, reference=centre)
+
+
+def extent(model: Spec, data: Data) -> tuple[float, float]:
+    level = model.initial if isinstance(model.initial, float) else first_look.starting_level(data)
+    change = float(np.nanmax(np.abs(data.value - level)))
+    if change == 0:
+        raise InputError(f"Every reading of {data.columns.value!r} is {level:g}: nothing degrades.")
+    return level, change
+
+
+def settle(model: Spec, data: Data) -> tuple[Spec, list[str]]:
+    """Take the direction, the initial value and the path's scale from the data."""
+    if model.shape == "flexible" and not _heads_for_zero(model, data):
+        model = replace(model, shape="flexible_power")
+    notes, relative = [], model.path_shape.relative
+    if relative and first_look.starting_level(data) <= 0:
+        raise InputError(
+            f"Shape {model.path_shape} needs a positive initial value, but the readings start at "
+            f"{first_look.starting_level(data):g}. Use 'linear', 'power' or 'saturating'."
+        )
+    if model.direction is None:
+        trend = first_look.trend(data)
+        if isinstance(model.initial, float) and abs(trend) < 2:
+            trend = float(np.nanmean(data.value)) - model.initial
+        model = replace(model, direction="rising" if trend > 0 else "falling")
+    if model.initial is None:
+        baseline = first_look.at_time_zero(data)
+        initial: float | None = None
+        if "initial" in model.priors:
+            reason = "it has a prior"
+        elif "initial" in model.varies:
+            reason = "it varies"
+        elif baseline.size and np.ptp(baseline) == 0 and (baseline.size > 1 or data.n_units == 1):
+            initial = float(baseline[0])
+            reason = "every reading at time zero has that value"
+        elif baseline.size:
+            reason = "the readings at time zero differ"
+        else:
+            if model.has_paths:
+                initial = first_look.normalised_start(data, model.sign, relative)
+            looks = "do not look" if initial is None else "look"
+            reason = f"there are no exact readings at time zero and the others {looks} normalised"
+        model = replace(model, initial=model.varying_initial(data) if initial is None else initial)
+        taken = model.initial if initial is None else exact(initial)
+        notes.append(
+            f"The initial value is taken as {taken}, because {reason}. Set `initial` to "
+            "choose otherwise."
+        )
+    if "path_scale" in model.constants and "path_scale" not in model.fixed:
+        level, change = extent(model, data)
+        # With an exponent for each unit, the scale is more than a unit of measure.
+        if isinstance(model.path_shape, Flexible):
+            end = first_look.reached(data, level, model.sign)
+            change = abs(np.log(max(end / level, 0.02)) if relative else end - level) or change
+        elif "exponent" in model.population.effects:
+            change = first_look.supported_change(data, level, wild=model.noise == "student_t")
+        model = replace(model, fixed={**model.fixed, "path_scale": float(change)})
+    return with_lag(model, data).settled(data), notes
+
+
+def with_lag(model: Spec, data: Data) -> Spec:
+    if not model.autocorrelation or "autocorrelation_lag" in model.fixed:
+        return model
+    return replace(model, fixed={**model.fixed, "autocorrelation_lag": serial.usual_gap(data)})
+
+
+def _heads_for_zero(model: Spec, data: Data) -> bool:
+    """Whether the readings are of a positive quantity that decays."""
+    level, change = extent(model, data)
+    falls = first_look.trend(data) < 0 if model.direction is None else model.sign < 0
+    return falls and level > change / 2

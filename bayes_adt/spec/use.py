@@ -1,0 +1,200 @@
+"""A model at a use condition, or under a profile that repeats: its path, and its life."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayes_adt.backend import NUMPY, Array, Tensor, Values
+from bayes_adt.errors import InputError, number
+from bayes_adt.numerics import solve_rising
+from bayes_adt.spec import paths
+from bayes_adt.spec.base import Spec, draw_count
+from bayes_adt.spec.life.distributions import (
+    ALL,
+    Clock,
+    Index,
+    InUse,
+    LifeDistribution,
+    pick,
+    without_members,
+)
+from bayes_adt.spec.life.failure import Condition, Threshold, Use
+from bayes_adt.spec.shapes import Shape
+
+_MOST_CYCLES = 60
+"""More cycles than this are followed as this many longer ones."""
+
+
+def spells(model: Spec, at: Use) -> list[tuple[float, Condition]]:
+    """Check a use condition or profile, and give it as (duration, condition) spells."""
+    if at is None or isinstance(at, Mapping):
+        at = [(1.0, at or {})]
+    if not (isinstance(at, list | tuple) and at) or any(
+        not isinstance(spell, list | tuple) or len(spell) != 2 for spell in at
+    ):
+        raise InputError(
+            "`at` is one condition, as in {'celsius': 20}, or a repeating profile, as in "
+            "[(8, {'celsius': 60}), (16, {'celsius': 20})]."
+        )
+    # Until the data have named the factors' levels and the batch column, any label may be one.
+    settled, found = set(model.factor_levels), list[tuple[float, Condition]]()
+    batches = model.group_effects is None or model.uses_batches
+    for time, levels in at:
+        if isinstance(levels, Mapping):
+            labels = {name for name, level in levels.items() if batches and isinstance(level, str)}
+            passed = {*labels, *model.factors} - settled - set(model.stress)
+            levels = {name: level for name, level in levels.items() if name not in passed}
+        duration = number("A spell's duration", time, above=0)
+        found.append((duration, model.predictors.condition(levels)))
+    if any(len({levels.get(name) for _, levels in found}) > 1 for name in model.factors):
+        raise InputError("A unit has one level of a factor, so every spell must give the same.")
+    return found
+
+
+def clock(model: Spec, p: Values, at: Use) -> Clock:
+    """The clock of a use condition or profile, for each draw of `p`."""
+    durations, conditions = zip(*spells(model, at), strict=True)
+    slowing = [model.predictors.shifts(p, each)["time_scale"] for each in conditions]
+    columns = [np.broadcast_to(each, draw_count(p)) for each in slowing]
+    return Clock(np.array(durations), np.column_stack(columns))
+
+
+@dataclass(frozen=True, eq=False)
+class Journey:
+    """One unit for each draw, through spells that repeat."""
+
+    shape: Shape
+    durations: Sequence[float]
+    legs: Sequence[Values]
+    """The unit's parameters in each spell."""
+    start: Values | None = None
+    """Where it already stands, as `paths.travelled` gives it."""
+
+    @classmethod
+    def of(cls, model: Spec, own: Values, at: Use, start: Values | None = None) -> "Journey":
+        """`own` holds the unit's parameters at the reference condition, with "log_time_scale"."""
+        durations, conditions = zip(*spells(model, at), strict=True)
+        predictors = model.predictors
+        legs = [paths.moved(NUMPY, predictors, own, predictors.shifts(own, c)) for c in conditions]
+        initial = (start or legs[0])["initial"]
+        return cls(model.path_shape, durations, [{**e, "initial": initial} for e in legs], start)
+
+    def _stretches(self, time: Tensor, pace: Tensor) -> Iterator[paths.Leg]:
+        cycle = sum(self.durations)
+        first = self.legs[0]
+        if all(leg[name] is first[name] for leg in self.legs for name in self.shape.typical(1.0)):
+            # The order of the spells is then of no account, only the time spent in each.
+            cycles, rest = np.divmod(time, cycle)
+            begun = np.cumsum([0, *self.durations])
+            for start, duration, leg in zip(begun, self.durations, self.legs, strict=False):
+                yield pace * (cycles * duration + np.clip(rest - start, 0, duration)), leg
+            return
+        stretch, left = np.maximum(time / cycle / _MOST_CYCLES, 1.0), time
+        last = first
+        changing = [name for name in last if any(leg[name] is not last[name] for leg in self.legs)]
+        for _ in range(max(int(np.ceil(np.max(time / stretch) / cycle - 1e-9)), 1)):
+            for duration, leg in zip(self.durations, self.legs, strict=True):
+                spent = np.minimum(left, duration * stretch)
+                left = left - spent
+                # A unit whose time is up stays in the spell that it was in.
+                last = {**leg, **{n: np.where(spent > 0, leg[n], last[n]) for n in changing}}
+                yield spent * pace, last
+
+    def after(self, time: Tensor, pace: Tensor = 1.0) -> Values:
+        """Where the unit stands after `time`, if it ages `pace` times as fast as it should."""
+        with np.errstate(all="ignore"):
+            return paths.travelled(NUMPY, self.shape, self._stretches(time, pace), self.start)
+
+    def some(self, which: Index) -> "Journey":
+        start = self.start and pick(self.start, which)
+        return replace(self, legs=[pick(leg, which) for leg in self.legs], start=start)
+
+    def beyond(self, level: Array, log_time: Array, log_pace: Tensor) -> Array:
+        """By how much the lasting path is past `level`, as a log of age."""
+        own = self.after(np.exp(np.minimum(log_time, 200)), np.exp(log_pace))
+        return np.clip(own["log_age"] - self.shape.log_age_at(level, own), -500, 500)
+
+    def log_time_to(self, level: Array, log_pace: Array, guess: Array) -> Array:
+        def excess(log_time: Array, which: Array) -> Array:
+            return self.some(which).beyond(level[which], log_time, log_pace[which])
+
+        return solve_rising(excess, np.nan_to_num(guess, posinf=0, neginf=0), reach=40)
+
+
+@dataclass(eq=False)
+class Carried(LifeDistribution):
+    """The life under a profile whose spells differ in shape, from the life in one of them.
+
+    A unit that lasts m times as long as the typical one there is followed as the typical unit at
+    1/m of its pace. That is exact where units differ only in pace.
+    """
+
+    steady: LifeDistribution
+    typical: Array
+    """The log life of the typical unit in that spell."""
+    journey: Journey
+    level: Array
+
+    def __post_init__(self) -> None:
+        self.failing, self.guess = self.steady.failing, self.typical
+        self.why_no_mean, self.error = self.steady.why_no_mean, self.steady.error
+
+    def log_quantile(self, share: Array | float) -> Array:
+        steady = self.steady.log_quantile(share)
+        with np.errstate(invalid="ignore"):
+            pace = np.nan_to_num(self.typical - steady, posinf=0, neginf=0)
+        return np.where(
+            np.isfinite(steady), self.journey.log_time_to(self.level, pace, steady), steady
+        )
+
+    def cdf(self, log_time: Array, which: Index = ALL) -> Array:
+        journey, level, typical = self.journey.some(which), self.level[which], self.typical[which]
+
+        def excess(log_pace: Array, these: Array) -> Array:
+            return journey.some(these).beyond(level[these], log_time[these], log_pace)
+
+        pace = solve_rising(excess, np.nan_to_num(typical - log_time, posinf=0, neginf=0), reach=40)
+        return self.steady.cdf(np.clip(np.nan_to_num(typical - pace), -300, 600), which)
+
+    def mean(self) -> Array:
+        nodes, weights = special.roots_hermitenorm(5)
+        shares = [self.failing * each for each in special.ndtr(nodes)]
+        with np.errstate(all="ignore"):
+            ours, steady = (
+                weights @ np.exp([life.log_quantile(each) for each in shares])
+                for life in (self, self.steady)
+            )
+            return np.nan_to_num(self.steady.mean() * ours / steady, nan=np.inf, posinf=np.inf)
+
+
+def at_condition(model: Spec, p: Values, levels: Mapping[str, Tensor], size: int = 1) -> Values:
+    """The population's parameters at a condition. The time scale stays that of the reference."""
+    shifts = model.predictors.shifts(p, levels, size)
+    moving = [n for n, each in model.predictors.each.items() if each.terms and n != "time_scale"]
+    return paths.moved(NUMPY, model.predictors, without_members(p), {n: shifts[n] for n in moving})
+
+
+def life_in_use(
+    model: Spec, p: Values, threshold: Threshold, at: Use, **options: Any
+) -> LifeDistribution:
+    """The life at a condition, or under a profile, for each draw of `p`.
+
+    Where stress only scales time, one life at the reference stress is rescaled by a clock.
+    """
+    p, conditions = without_members(p), [levels for _, levels in spells(model, at)]
+    use = clock(model, p, at)
+    # The spell that ages a unit most sets what is taken as steady, such as the early change.
+    worth = np.median(np.log(use.durations) - use.log_slowing, axis=0)
+    main = int(worth.argmax())
+    steady = model.life_at_reference(at_condition(model, p, conditions[main]), threshold, **options)
+    shaping = {e.parameter for e in model.predictors.with_stress} & {*model.path_shape.typical(1.0)}
+    if len(conditions) == 1 or not shaping:
+        return InUse(steady, use)
+    journey = Journey.of(model, {**p, "log_time_scale": np.log(p["time_scale"])}, at)
+    own, size = journey.legs[main], draw_count(p)
+    level = np.broadcast_to(model.failure_level(threshold, own), size)
+    typical = own["log_time_scale"] + model.path_shape.log_age_at(level, own)
+    return Carried(InUse(steady, clock(model, p, conditions[main])), typical, journey, level)

@@ -28,7 +28,7 @@ class Traced(NDArrayOperatorsMixin):
     ) -> None:
         self.tape, self.value, self.function, self.arguments = tape, value, function, arguments
         self.shape, self.ndim = np.shape(value), np.ndim(value)
-        self.varies = any(isinstance(each, Traced) and each.varies for each in arguments)
+        self.varies: bool = any(isinstance(each, Traced) and each.varies for each in arguments)
         self.varies &= np.asarray(value).dtype.kind == "f"
 
     __hash__ = object.__hash__

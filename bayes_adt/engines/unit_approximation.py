@@ -110,7 +110,7 @@ def locate(
     earlier: UnitApproximation | None,
     stiffening: Array | None = None,
 ) -> UnitApproximation:
-    """Approximate every unit's likelihood at its most probable effects, found by Newton's method."""
+    """Approximate every unit's likelihood at its most probable effects, by Newton's method."""
     p, population = space.values(coordinates), model.population
     centres, factor = frame(model, NUMPY, obs, p)
     size, count = len(centres), obs.n_units

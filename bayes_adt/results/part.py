@@ -114,7 +114,7 @@ class Part:
     def for_data(
         self, p: Values, data: Data, rng: np.random.Generator, same_test: bool
     ) -> tuple[Space, Values]:
-        """The draws `p`, with an effect for each group in `data`. Another test shares only batches."""
+        """`p`, with an effect for each group in `data`. Another test shares only batches."""
         known = {g: labels for g, labels in self.space.members.items() if same_test or g == "batch"}
         found = regrouped(self.space.groups, p, known, data, draw_count(p), rng)
         return in_groups(self.space, self.model, data), found
@@ -128,7 +128,8 @@ class Part:
                     raise unknown("stress", name, [*self.model.stress, *self.model.factors])
                 if "batch" not in self.space.members:
                     raise InputError(
-                        "A life for one batch needs group_effects=['batch'], and a method other than two_stage."
+                        "A life for one batch needs group_effects=['batch'], and a "
+                        "method other than two_stage."
                     )
                 one_of("batch", levels[name], labels := list(self.space.members["batch"]))
                 effects, k = self.model.newcomers.batches, labels.index(levels[name])

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -88,7 +89,7 @@ def _left(
     remaining = np.empty((data.n_units, draws))
     for unit, row in enumerate(data.last_row):
         labels = {name: data.factors[name][row] for name in model.factors}
-        use = at if at is not None else {name: data.stress[name][row] for name in model.stress}
+        use: Any = at if at is not None else {name: data.stress[name][row] for name in model.stress}
         use = (
             {**use, **labels}
             if isinstance(use, Mapping)
@@ -127,7 +128,7 @@ def reading_at(
 def _readings(
     fit: Part, p: Values, times: Array, at: Use, rng: np.random.Generator | None
 ) -> Array:
-    """One row a time and one column a draw: of a random unit, or with no `rng` of the median one."""
+    """With the axes (time, draw): of a random unit, or with no `rng` of the median one."""
     if fit.draws.method == "two_stage":
         raise InputError("two_stage has no model of the readings to predict from. Use 'mle'.")
     model, size = fit.model, draw_count(p)

@@ -83,7 +83,8 @@ def _check_parts(spec: Any) -> None:
     for name in spec.parts_used:
         if name not in spec.parts:
             raise InputError(
-                f"Kind {spec.kind} cannot have the part {name!r}: {_WHY_NOT[name]}. Kind 'path' can."
+                f"Kind {spec.kind} cannot have the part {name!r}: {_WHY_NOT[name]}. "
+                "Kind 'path' can."
             )
     for name in spec.varies:
         one_of("parameter in `varies`", name, spec.can_vary())

@@ -209,8 +209,9 @@ def _legs(data: Data, departure: Array, rows: Array) -> dict[str, Array]:
     leg -= leg[np.searchsorted(unit, unit)]
     if leg.max() >= _MOST_LEGS:
         raise InputError(
-            f"Unit {data.labels[unit[leg.argmax()]]} changes stress {leg.max()} times. Where stress "
-            f"changes more than the time scale, the limit is {_MOST_LEGS - 1}. Round the levels."
+            f"Unit {data.labels[unit[leg.argmax()]]} changes stress {leg.max()} times. Where "
+            f"stress changes more than the time scale, the limit is {_MOST_LEGS - 1}. "
+            "Round the levels."
         )
     times, columns = [], [np.zeros((len(rows), departure.shape[1]))]
     for k in range(leg.max() + 1):

@@ -13,7 +13,7 @@ from bayes_adt.spec.shapes import Flexible
 
 
 def with_reference(model: Spec, data: Data) -> Spec:
-    """Check the data's stresses and factors, and take the reference condition unless it is given."""
+    """Check the data's stresses and factors, and take the reference unless it is given."""
     aged = data.elapsed > 0
     for name, stress in model.law.stresses.items():
         one_of("stress column", name, data.stress)

@@ -132,7 +132,7 @@ class Ensemble:
 
     def sample(self, moves: int, effective: float, most_gradients: int) -> Sampled:
         """At least `moves` of each chain, and more until every parameter has `effective` draws."""
-        kept, count = [], len(self.density.space.free)
+        kept, count = list[Array](), len(self.density.space.free)
         while True:
             for _ in range(moves if not kept else max(len(kept) // 4, 2)):
                 self.move()

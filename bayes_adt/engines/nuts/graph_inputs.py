@@ -12,8 +12,8 @@ from bayes_adt.spec.problem import Problem
 
 SIDES = {"readings": 0, "readings_exact": 0, "readings_below": -1, "readings_above": 1}
 """The observed variables: all readings; or, if some are censored, the three sorts apart."""
-# How many leading axes of each array of an approximation become separate inputs. Indexing inside the
-# graph would cost compile time and run time alike.
+# How many leading axes of each array of an approximation become separate inputs. Indexing inside
+# the graph would cost compile time and run time alike.
 _APPROXIMATION_AXES = {"origin": 1, "stiffening": 1, "linear": 1, "slope": 2, "precision": 2}
 _MATRICES = ("design", "spell_design", "leg_time", "leg_design", "leg_offset")
 

@@ -80,7 +80,8 @@ def log_density(size, point_, gradient_, value_, buffer):
         ratio = math.exp(mapped[reach + latent + j])
         left = 1 / (1 + ratio * ratio * information[j])
         known, slope = 1 - left, by_u[j] + ratio * by_u[latent + j]
-        moves = ratio * pull[j] * left * (1 - 2 * known) - mapped[reach + j] * math.sqrt(left) * known
+        spread = mapped[reach + j] * math.sqrt(left)
+        moves = ratio * pull[j] * left * (1 - 2 * known) - spread * known
         mapped[reach + latent + j] = by_u[latent + j] * u[latent + j] + slope * moves - known
         mapped[reach + j] = slope * math.sqrt(left)
     for i in range(reach):

@@ -127,7 +127,7 @@ def _run(
 def _diagnose(
     coordinates: Array, effects: Array, stats: dict[str, Array], chains: int
 ) -> dict[str, Any]:
-    """Check every population parameter, and the unit and group effects whose chains disagree most."""
+    """Check every population parameter, and the effects whose chains disagree most."""
     series = effects.reshape(-1, chains, coordinates.shape[1] // chains)
     disagreement = [each.mean(axis=1).var() / each.var() for each in series]
     worst = series[np.argsort(disagreement)[-4:].astype(int)]

@@ -75,7 +75,7 @@ class DestructiveSpec(Spec):
         if self.batch_effects is not None:
             return self
         if self.parts_used or self.group_effects is not None:
-            return replace(super().settled(data), batch_effects=False)
+            return Spec.settled(replace(self, batch_effects=False), data)
         return replace(self, batch_effects=data.batch is not None)
 
     def settled_for(self, parameters: dict[str, float], rows: Data) -> Spec:

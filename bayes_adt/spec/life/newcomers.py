@@ -1,4 +1,4 @@
-"""How the units in use differ: by their own effects, and by those of the new batches they are from."""
+"""How the units in use differ: by their own effects, and by those of their new batches."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -11,6 +11,8 @@ from bayes_adt.spec.life.distributions import LifeDistribution, pick
 Rule = TypeVar("Rule")
 TOLERANCE = 0.003
 """In the log of a B-life."""
+_FEW_DRAWS, _FOR_DIFFERENCES = 64, 1e-4
+"""So few draws are the steps of the delta method, whose differences magnify a grid's ripple."""
 _SHARES = (0.01, 0.03, 0.1, 0.5, 0.9)
 _PROBES = 12
 
@@ -36,7 +38,7 @@ def good_enough(
                     known[rule] = build(rule, probes).log_quantile(shares)
             gaps = np.nan_to_num(np.abs(known[pair[0]] - known[pair[1]]), nan=0.0, posinf=1.0)
         errors[pair[0]] = float(np.quantile(gaps.reshape(len(draws), -1).max(axis=1), 0.75))
-        if errors[pair[0]] < TOLERANCE:
+        if errors[pair[0]] < (_FOR_DIFFERENCES if 1 < size < _FEW_DRAWS else TOLERANCE):
             break
     best = min(errors, key=errors.__getitem__)
     return best, errors[best]

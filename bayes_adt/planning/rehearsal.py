@@ -18,6 +18,7 @@ from bayes_adt.models.fit import Fit
 from bayes_adt.planning.precision import Question
 from bayes_adt.results.part import Part
 from bayes_adt.spec.base import Spec
+from bayes_adt.spec.groups import regrouped
 from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.simulation import layout, simulated
 
@@ -46,14 +47,15 @@ class Rehearsal:
         """Common random numbers: unit k of cell j has the same effects in every plan."""
         rows = layout(self.truth, plan)
         population = self.truth.population
-        effects = None
+        effects, rng = None, np.random.default_rng(seed)
+        p = regrouped(self.truth.groups, p, {}, rows, 1, rng)
         if population.effects:
             z = [
                 _first_units(self.truth, cell.units, [seed, j]) for j, cell in enumerate(plan.cells)
             ]
             obs = self.truth.observations(rows, rows.measured)
             effects = self.truth.effects_from(NUMPY, obs, p, list(np.hstack(z)[..., None, None]))
-        return simulated(self.truth, p, rows, np.random.default_rng(seed), effects)
+        return simulated(self.truth, p, rows, rng, effects)
 
     def result(self, fit: Fit) -> Result:
         life = fit.life_of(self.question.threshold, self.question.at)

@@ -80,7 +80,7 @@ def _left(
     back["time_scale"] = back["time_scale"] - NUMPY.rows(obs.offset)
     if at is not None and CELL in model.groups:
         back["time_scale"] = back["time_scale"] - CELL.of(NUMPY, p, obs.cell)
-    own = {**without_members(p), **model.by_unit(NUMPY, obs, p, effects)}
+    own: Values = {**without_members(p), **model.by_unit(NUMPY, obs, p, effects)}
     own = paths.moved(NUMPY, predictors, own, back)
     reshaped = at is not None and {e.parameter for e in predictors.with_stress} & {
         *shape.typical(1.0)

@@ -66,7 +66,7 @@ def _change(shape: Shape, scales: Scales) -> float:
 def of_early_change(shape: Shape, scales: Scales) -> list[Parameter]:
     size = _change(shape, scales) / 2
     change = Parameter("early_change", Normal(0, size), 0.0, step=size)
-    return [change, _positive("early_time", scales.duration / 30)]
+    return [change, _positive("early_time", scales.early, 0.7)]
 
 
 def of_autocorrelation() -> list[Parameter]:
@@ -80,15 +80,18 @@ def of_terms(predictors: Predictors, shape: Shape, scales: Scales) -> list[Param
     for each in predictors.each.values():
         size = _change(shape, scales) if each.additive else 1.0
         for term in each.terms:
+            centre = 0.0
             if term.sort == "shift":
                 sd = 2.0 if each.parameter == "time_scale" else size / 2
             elif term.sort == "slope":
-                sd = size / spans[term.source] / (1 if each.parameter == "early_time" else 2)
+                sd = size / spans[term.source] / 2
+                # Stress tends to hasten an early change, though less than it does the wear.
+                centre = -sd * (each.parameter == "early_time")
             elif term.sort == "curvature":
                 sd = 1.0 / spans[term.source] ** 2
             else:
                 continue
-            found.append(Parameter(term.coefficient, Normal(0, sd), 0.0, step=sd))
+            found.append(Parameter(term.coefficient, Normal(centre, sd), centre, step=sd))
     return found
 
 

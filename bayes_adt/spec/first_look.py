@@ -26,6 +26,13 @@ class Scales:
     """The range of the design column of each coefficient."""
     noise: float = 1.0
     """A rough size of the reading noise."""
+    first: float = 1.0
+    """The time of the first inspection."""
+
+    @property
+    def early(self) -> float:
+        """A time by which much of an early change is over."""
+        return float(np.clip(self.first, self.duration / 50, self.duration / 10))
 
     def span(self, coefficient: str) -> float:
         return self.ranges.get(coefficient) or 1.0

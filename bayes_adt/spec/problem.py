@@ -73,14 +73,19 @@ class Problem:
         level, change = extent(self.model, self.data)
         names = [term.coefficient for term in self.model.predictors.terms]
         ranges = dict(zip(names, np.ptp(self.conditions, axis=0).tolist(), strict=True))
-        duration = float(self.data.inspection_times[-1])
-        return Scales(duration, level, change, ranges, first_look.scatter(self.data))
+        first, duration = self.data.inspection_times[[0, -1]].tolist()
+        return Scales(duration, level, change, ranges, first_look.scatter(self.data), first)
 
     @cached_property
     def space(self) -> Space:
         return self.own_space or in_groups(
             space_of(self.model, self.scales, self.bayesian), self.model, self.data
         )
+
+    @property
+    def is_intricate(self) -> bool:
+        """Whether the posterior is far from normal: with latent variables, or an early change."""
+        return bool(self.space.latent) or self.model.early_change
 
     @cached_property
     def confounded(self) -> dict[str, str]:

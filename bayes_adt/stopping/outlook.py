@@ -36,7 +36,7 @@ class _OwnOutlook:
 
     @cached_property
     def coordinates(self) -> Array:
-        return self.part.problem.space.coordinates(self.part.points)
+        return self.part.space.without_groups().coordinates(self.part.points)
 
     @cached_property
     def cells(self) -> list[Cell]:
@@ -46,7 +46,7 @@ class _OwnOutlook:
         """The information of the whole test now, and at each of `ends`."""
         cells = [*self.cells, *(continued(c, self.now, end) for end in ends for c in self.cells)]
         model = self.part.model.without_batches()
-        each = cell_information(model, self.part.problem.space, point, cells)
+        each = cell_information(model, self.part.space.without_groups(), point, cells)
         each = each * np.array([cell.units for cell in cells])[:, None, None]
         return each.reshape(len(ends) + 1, -1, len(point), len(point)).sum(axis=1)
 

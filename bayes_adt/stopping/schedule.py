@@ -51,6 +51,7 @@ def cells_so_far(data: Data, has_paths: bool) -> list[Cell]:
             stress = {
                 name: np.nan_to_num(levels[rows[firsts]]) for name, levels in data.stress.items()
             }
+            stress |= {name: labels[rows[0]] for name, labels in data.factors.items()}
             count = len(units) if has_paths else max(round(len(rows) / len(times)), 1)
             cells.append(Cell(stress, units=count, inspection_times=times))
     return cells
@@ -67,7 +68,10 @@ def continued(cell: Cell, now: float, end: float) -> Cell:
         return cell
     count = int((end - last) / pace + 1e-9)
     more = last + np.linspace(0, count * pace, min(max(count, 0), 200) + 1)[1:]
-    stress = {name: np.pad(levels, (0, len(more)), "edge") for name, levels in cell.stress.items()}
+    stress = {
+        name: np.pad(levels, (0, len(more)), "edge") if np.ndim(levels) else levels
+        for name, levels in cell.stress.items()
+    }
     return Cell(stress, units=cell.units, inspection_times=[*cell.inspection_times, *more])
 
 

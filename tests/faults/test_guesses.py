@@ -87,6 +87,7 @@ def test_no_lone_reading_decides_whether_the_mean_life_exists():
 def test_what_a_model_does_not_use_is_announced():
     lots = adt.read(INPUTS / "four_lots.csv", unit="unit", time="time", value="value", batch="lot")
     assert said(adt.PathModel("linear").fit(lots, method="two_stage"), "batch column 'lot'")
+    assert "batch_sd" in adt.PathModel("linear").fit(lots, **FAST).estimates
     believed = replace(PATH, priors={"exponent": adt.priors.Between(0.5, 0.7)})
     assert said(believed.fit(path_data(), method="mle"), "no priors", "exponent")
 

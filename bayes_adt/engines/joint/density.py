@@ -31,8 +31,12 @@ class Local:
     """How the unit effects' peak moves with each coordinate."""
     to_peak: Array
     """The unit effects' own step to that peak."""
-    log_volume: float
-    """Of the peak, over that of a standard normal."""
+    unit_covariance: Array
+
+    @property
+    def log_volume(self) -> float:
+        """Of the unit effects' peak, over that of a standard normal."""
+        return float(np.linalg.slogdet(self.unit_covariance)[1].sum() / 2)
 
 
 class JointDensity:
@@ -103,5 +107,26 @@ class JointDensity:
             curvature=(curvature + curvature.T) / 2,
             follow=solved[:, :count],
             to_peak=solved[:, count],
-            log_volume=float(np.linalg.slogdet(inverse)[1].sum() / 2),
+            unit_covariance=inverse,
         )
+
+    def tilt(self, state: Array, local: Local) -> Array:
+        """The gradient of `local.log_volume`, which is for all coordinates.
+
+        Without it a path that is more sensitive to the unit effects would seem to cost nothing.
+        """
+        effects, first, count = self.marginal.size, self.space.size, len(self.space.free)
+        found = np.zeros(first)
+        if not effects:
+            return found
+        moves = 100 * _STEP * np.vstack([np.eye(first), local.follow])[:, :count]
+        nudges = np.zeros((self.size, 1, effects + 1))
+        nudges[first:, 0, 1:] = _STEP * np.repeat(np.eye(effects), self.units, axis=0)
+        states = state[:, None, None] + np.pad(moves, ((0, 0), (1, 0)))[..., None] + nudges
+        slopes = self(states.reshape(self.size, -1))[1][first:]
+        slopes = np.nan_to_num(slopes).reshape(effects, self.units, count + 1, effects + 1)
+        blocks = (slopes[..., :1] - slopes[..., 1:]) / _STEP
+        # To first order, a log determinant changes by the trace of the inverse times the change.
+        change = (blocks[:, :, 1:] - blocks[:, :, :1]) / (100 * _STEP)
+        found[:count] = -np.einsum("uab,buca->c", local.unit_covariance, change) / 2
+        return found

@@ -57,12 +57,20 @@ def _covariance(local: Local, space: Space) -> Array:
     return found
 
 
-def stepped(density: JointDensity, point: Array, local: Local, step: Array, rows: Array) -> Array:
+def stepped(
+    density: JointDensity,
+    point: Array,
+    local: Local,
+    step: Array,
+    rows: Array,
+    tilt: Array | float = 0.0,
+) -> Array:
     """The best of several lengths of `step`, which moves the coordinates `rows`."""
     move = np.zeros(density.size)
     move[rows], move[len(point) :] = step, local.follow @ step + local.to_peak
     trials = density.state(point)[:, None] + move[:, None] * _LENGTHS
     values, gradients = density(trials)
+    values = values + np.sum(tilt * step) * _LENGTHS
     # The units will climb again, by about half their gradient's square.
     regained = np.nan_to_num((gradients[len(point) :] ** 2).sum(axis=0), nan=0.0) / 2
     values = values + 0.8 * np.minimum(regained, np.maximum(values[-1] - values, 0) + 1)
@@ -75,12 +83,13 @@ def climb(density: JointDensity, point: Array, tolerance: float = 0.2) -> tuple[
     for rounds in range(40):
         local = density.near(density.state(point), rows)
         covariance = _covariance(local, space)
-        step = covariance @ local.gradient
-        gain = step @ local.gradient / 2
+        tilt = density.tilt(density.state(point), local)
+        step = covariance @ (local.gradient + tilt)
+        gain = step @ (local.gradient + tilt) / 2
         if (gain < tolerance and moved < 0.15) or rounds == 39:
             break
         before = point
-        point = stepped(density, point, local, step / max(np.abs(step).max() / 2, 1), rows)
+        point = stepped(density, point, local, step / max(np.abs(step).max() / 2, 1), rows, tilt)
         if moved < 0.15 and np.array_equal(point, before):
             return point, local, gain < 10 * tolerance
         moved = 0.0 if gain < 50 else np.inf

@@ -70,7 +70,7 @@ def approximate(
     problem: Problem, seed: int, draws: int | None, start: Values | None = None
 ) -> Draws:
     """By importance weights, where there are few parameters and the weights are sound."""
-    if not problem.space.latent:
+    if not problem.is_intricate:
         found = _weighted(problem, seed, draws, start)
         if found.diagnostics["reliable"] or not problem.model.parts_used:
             return found
@@ -122,7 +122,7 @@ def rehearsed(problem: Problem, seed: int, draws: int, truth: Values) -> Draws:
 
     Where the weights say otherwise, the fit is done in full.
     """
-    if not problem.space.latent and (point := point_at(problem, truth)) is not None:
+    if not problem.is_intricate and (point := point_at(problem, truth)) is not None:
         rng = np.random.default_rng(seed)
         marginal = Marginal.of(problem).compressed_near(point)
         mode = find_mode(marginal, point, bayesian=True, tolerance=len(point))

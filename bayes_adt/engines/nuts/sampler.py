@@ -31,7 +31,7 @@ _WITH_LATENT = ((0.93, 400), (0.99, 800), (0.998, 1000))
 
 
 def _whitened(problem: Problem, seed: int) -> tuple[Marginal, UnitApproximation | None, Whitening]:
-    if not problem.space.latent:
+    if not problem.is_intricate:
         marginal, mode = peak_of(problem)
         return marginal, mode.approximation, Whitening.about(mode)
     ensemble = Ensemble(problem, 64, np.random.default_rng(seed))
@@ -55,7 +55,7 @@ def sample(
     attempts = list(_ATTEMPTS)
     if problem.observations.n_units >= _MANY_UNITS and problem.model.population.effects:
         attempts[0] = _BOLDER
-    if problem.space.latent:
+    if problem.is_intricate:
         attempts = list(_WITH_LATENT)
     if tune is not None:
         attempts = [(attempts[0][0], whole("tune", tune))]

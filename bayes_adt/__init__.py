@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         InverseGaussianModel,
         PathModel,
         ReciprocalWeibullModel,
+        RobustModel,
         WienerModel,
     )
     from bayes_adt.models.loading import load
@@ -62,6 +63,7 @@ _HOMES = {
     "Plan": "data.plan",
     "Planner": "planning.planner",
     "ReciprocalWeibullModel": "models.kinds",
+    "RobustModel": "models.kinds",
     "StoppingRule": "stopping.rule",
     "Stress": "spec.stress",
     "Study": "studies.study",
@@ -99,6 +101,7 @@ __all__ = [
     "Plan",
     "Planner",
     "ReciprocalWeibullModel",
+    "RobustModel",
     "StoppingRule",
     "Stress",
     "Study",

@@ -7,6 +7,7 @@ from bayes_adt.spec.kinds.gamma import GammaSpec
 from bayes_adt.spec.kinds.inverse_gaussian import InverseGaussianSpec
 from bayes_adt.spec.kinds.path import PathSpec
 from bayes_adt.spec.kinds.reciprocal_weibull import ReciprocalWeibullSpec
+from bayes_adt.spec.kinds.robust import RobustSpec
 from bayes_adt.spec.kinds.wiener import WienerSpec
 
 
@@ -118,9 +119,34 @@ class DestructiveModel(Model, DestructiveSpec):
     """
 
 
+class RobustModel(Model, RobustSpec):
+    """The place to start: a model whose interval holds when the textbook is not exactly right.
+
+    It needs no shape. It learns the path from the readings, and allows for an early change, an
+    exponent that depends on stress, a bent stress law, ovens and a gauge that are a little off,
+    serial errors and growing scatter. Where the data cannot show these, their priors widen the
+    interval by as much as the extrapolation deserves. It cannot know of a mechanism that only
+    starts beyond the test.
+
+    Readings may be repeated or destructive, rising or falling. `Model` lists the options; here
+    every part is on unless you turn it off. "mle" and "two_stage" fit the nearest textbook model.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> study = adt.example("led_weibull")
+    >>> model = adt.RobustModel(stress={"celsius": "arrhenius"})
+    >>> fit = model.fit(study.data.until(3000), method="laplace", random_seed=1)
+    >>> shares = fit.life(threshold=0.5, at=study.at).sources("B50")
+    >>> round(float(shares.sum()), 6)
+    1.0
+    """
+
+
 KINDS: dict[str, type[Model]] = {
     model.kind: model
     for model in (
+        RobustModel,
         PathModel,
         ReciprocalWeibullModel,
         DiffusionModel,

@@ -26,14 +26,15 @@ class Model(Spec):
     ----------
     shape
         The mean path: "weibull_exponential", "hyperbolic", "exponential", "linear", "power",
-        "saturating", "paris" or a `CustomShape`.
+        "saturating", "paris", "nth_order", "logarithmic", "flexible" or a `CustomShape`.
     stress
         For each stress column, its link ("arrhenius", "eyring", "power", "exponential") or a
         `Stress`. Temperatures are in °C unless a `Stress` says otherwise.
     interactions
         Pairs of stresses whose effects multiply.
     noise
-        The distribution of a reading about the path: "normal", "lognormal" or "student_t".
+        The distribution of a reading about the path: "normal", "lognormal", "student_t", or
+        "proportional", which grows with the change so far.
     initial
         The reading at time zero: a number, "estimate" (one for all units) or "per_unit".
         By default it follows from the data.
@@ -47,6 +48,20 @@ class Model(Spec):
         Priors from `bayes_adt.priors`, by parameter name.
     reference
         The stress at which `time_scale` is stated. By default, the middle of the tested levels.
+    varies
+        For a parameter, the stresses or categorical factors that it depends on, as in
+        `{"exponent": ["mA"], "time_scale": ["supplier"]}`.
+    group_effects
+        Any of "batch", "cell" (each oven is a little off) and "inspection" (so is the gauge each
+        day). By default "batch" if the data have batches. Only batches are part of a life.
+    early_change
+        Whether there is a quick, bounded drop or rise beside the lasting wear.
+    autocorrelation
+        Whether a unit's reading errors are AR(1) in time.
+    curvature
+        The stresses against which the line of life may bend.
+    factor_levels
+        Each factor's levels, with the reference first. By default those of the data, sorted.
     """
 
     def fit(

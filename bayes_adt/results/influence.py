@@ -5,6 +5,8 @@ with the log prior, and its variance likewise (Kallioinen, Paananen, Bürkner an
 power-scaling). So the draws at hand show both, with no refit.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -18,11 +20,15 @@ DECISIVE_SHARE = 0.5
 DECISIVE_SHIFT = 1.0
 
 
+def normal_scores(answer: Array) -> Array:
+    """These keep infinite and heavy-tailed answers from swamping a covariance."""
+    _, rank, ties = np.unique(answer, return_inverse=True, return_counts=True)
+    return special.ndtri((np.cumsum(ties) - ties / 2)[rank] / len(answer))
+
+
 def influence(space: Space, p: Values, answer: Array) -> pd.DataFrame:
     """For each prior: its share of the answer's precision, and its pull in posterior SDs."""
-    # Normal scores keep infinite and heavy-tailed answers from swamping the covariances.
-    _, rank, ties = np.unique(answer, return_inverse=True, return_counts=True)
-    score = special.ndtri((np.cumsum(ties) - ties / 2)[rank] / len(answer))
+    score = normal_scores(answer)
     coordinates = space.coordinates(p)[: len(space.free)]
     log_priors = space.log_priors(coordinates)
     centred = log_priors - log_priors.mean(axis=1, keepdims=True)
@@ -38,14 +44,16 @@ def influence(space: Space, p: Values, answer: Array) -> pd.DataFrame:
     return pd.DataFrame(found, index=space.names)
 
 
-def decisive_priors(space: Space, p: Values, answers: dict[str, Array]) -> list[str]:
-    """A warning for each prior that decides one of the answers."""
+def decisive_priors(
+    space: Space, p: Values, answers: dict[str, Array], meant: Collection[str] = ()
+) -> list[str]:
+    """A warning for each prior that decides one of the answers, but for defaults `meant` to."""
     found: dict[str, str] = {}
     for target, answer in answers.items():
         for each, (share, shift) in zip(
             space.free, influence(space, p, answer).to_numpy(), strict=True
         ):
-            if each.scaled_by:
+            if each.scaled_by or (each.default and each.name in meant):
                 continue
             whose = "The default" if each.default else "Your"
             advice = "Give a prior that you can defend" if each.default else "Be sure of it"

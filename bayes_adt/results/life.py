@@ -58,6 +58,7 @@ class Life(Shown):
     log_acceleration: Callable[[Condition], Array]
     parameter_table: Callable[[float], pd.DataFrame]
     cautions: Callable[["Life"], Sequence[str]]
+    shares_of: Callable[[Array], pd.Series]
     _cache: dict[Target, Array] = field(default_factory=dict, init=False)
 
     def values(self, target: str | Target) -> Array:
@@ -158,6 +159,14 @@ class Life(Shown):
         """MTTF, B1, B10 and B50, or other `targets`: estimate, lower and upper."""
         estimates = {name: self.estimate(name, ci_prob=ci_prob) for name in targets}
         return table(estimates, self.converged)
+
+    def sources(self, target: str = "B50") -> pd.Series:
+        """Where the uncertainty of `target` comes from: shares of its log's variance, by cause.
+
+        A textbook model allows for no cause but "few units and noise". The disagreement within
+        an average counts as "the path beyond the data".
+        """
+        return self.shares_of(self.values(target)).rename(str(target))
 
     def parameters(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """The parameters behind this life. For `two_stage` they depend on the threshold."""

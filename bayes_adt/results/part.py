@@ -18,6 +18,7 @@ from bayes_adt.errors import NOT_CONVERGED, InputError, one_of, unknown
 from bayes_adt.intervals import Bootstrap, Delta, Intervals, Posterior, quantiles, tails
 from bayes_adt.results.influence import decisive_priors
 from bayes_adt.results.life import Life, table
+from bayes_adt.results.sources import SAMPLING, cause_of, shares
 from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.groups import regrouped
 from bayes_adt.spec.kinds.path import refuse_options
@@ -204,6 +205,7 @@ class Part:
             log_acceleration=log_acceleration,
             parameter_table=lambda ci_prob: source.summary(ci_prob=ci_prob),
             cautions=source.cautions,
+            shares_of=source.sources,
         )
 
     def cautions(self, life: Life) -> list[str]:
@@ -216,8 +218,20 @@ class Part:
             )
         if self.bayesian:
             answers = {name: life.values(name) for name in ("B50", "B10")}
-            found += decisive_priors(self.space, self.points, answers)
+            found += self.decisive_priors(answers)
         return found
+
+    def decisive_priors(self, answers: dict[str, Array]) -> list[str]:
+        departures = [name for name in self.space.names if cause_of(name) != SAMPLING]
+        meant = departures if self.model.allows_for_error else []
+        return decisive_priors(self.space, self.points, answers, meant)
+
+    def sources(self, answer: Array) -> pd.Series:
+        if not self.bayesian:
+            raise InputError(
+                "The sources of uncertainty need a posterior: use 'laplace' or 'bayes'."
+            )
+        return shares(self.space, self.points, answer)
 
     def thinned(self, rng: np.random.Generator, size: int) -> "Part":
         """The same part with `size` posterior draws."""

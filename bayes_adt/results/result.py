@@ -13,8 +13,10 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.results.checks.findings import Checks, Finding, check
 from bayes_adt.results.forecast import forecast
+from bayes_adt.results.influence import normal_scores
 from bayes_adt.results.life import Life
 from bayes_adt.results.part import Part
+from bayes_adt.results.sources import PATH
 from bayes_adt.spec.base import draw_count
 from bayes_adt.spec.life.distributions import Pooled
 from bayes_adt.spec.life.failure import Threshold, Use
@@ -102,8 +104,17 @@ class Result:
             whole = {n: part.life_of(threshold, at, **options) for n, part in self._heeded.items()}
             return _attributed({name: life.cautions(life) for name, life in whole.items()})
 
+        def sources(answer: Array) -> pd.Series:
+            ends = np.cumsum([len(life.distribution.failing) for life in lives])[:-1]
+            scores = normal_scores(answer)
+            each = zip(lives, np.split(answer, ends), np.split(scores, ends), strict=True)
+            found = sum(life.shares_of(own) * score.var() * len(own) for life, own, score in each)
+            within = pd.Series(found) / max(scores.var() * len(scores), 1e-300)
+            return within.add(pd.Series({PATH: 1 - within.sum()}), fill_value=0)[within.index]
+
         return replace(
             lives[0],
+            shares_of=sources,
             method=self.method,
             converged=self.converged,
             distribution=Pooled([life.distribution for life in lives]),

@@ -59,6 +59,8 @@ class Spec(Shown):
 
     parts: ClassVar[tuple[str, ...]] = model_options.PARTS
     """The optional parts that make sense for this kind."""
+    allows_for_error: ClassVar[bool] = False
+    """Whether priors are meant to decide what the data cannot, so that this needs no warning."""
 
     def __post_init__(self) -> None:
         # Each step may rest on what the one before has spelt out.
@@ -148,7 +150,7 @@ class Spec(Shown):
 
     @cached_property
     def predictors(self) -> Predictors:
-        varies = dict(self.varies)
+        varies = {name: by for name, by in self.varies.items() if by}
         if self.early_change:
             varies["early_time"] = tuple(
                 dict.fromkeys([*self.stress, *varies.get("early_time", ())])
@@ -219,6 +221,10 @@ class Spec(Shown):
         baseline = first_look.at_time_zero(data)
         only_noise = baseline.size > 1 and baseline.std() < 1.5 * first_look.roughness(data)
         return "estimate" if only_noise else "per_unit"
+
+    def adapted(self, data: Data) -> "Spec":
+        """The model for data of this layout, before any other choice is settled."""
+        return self
 
     def settled(self, data: Data) -> "Spec":
         """Check that the data suit this kind, and take from them whatever else it needs."""

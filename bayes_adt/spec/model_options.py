@@ -38,7 +38,7 @@ def tidied(spec: Any) -> dict[str, Any]:
     found: dict[str, Any] = {
         "stress": {n: s if isinstance(s, Stress) else Stress(s) for n, s in spec.stress.items()},
         "interactions": tuple(tuple(pair) for pair in spec.interactions),
-        "varies": {n: _names(f"varies[{n!r}]", each) for n, each in spec.varies.items() if each},
+        "varies": {n: _names(f"varies[{n!r}]", each) for n, each in spec.varies.items()},
         "curvature": _names("curvature", spec.curvature),
         "factor_levels": {name: tuple(each) for name, each in spec.factor_levels.items()},
     }
@@ -133,7 +133,9 @@ def described(spec: Any) -> str:
         "noise": (spec.noise or "none") + ", autocorrelated" * spec.autocorrelation,
         "unit effects" if spec.has_paths else "batch effects": effects,
         "group effects": ", ".join(spec.group_effects or ()),
-        "varies": ", ".join(f"{name} with {' and '.join(by)}" for name, by in spec.varies.items()),
+        "varies": ", ".join(
+            f"{name} with {' and '.join(by)}" for name, by in spec.varies.items() if by
+        ),
         "curvature": ", ".join(spec.curvature),
         "early change": "yes" * spec.early_change,
         "fixed": condition(spec.fixed),

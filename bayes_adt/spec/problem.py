@@ -111,7 +111,8 @@ class Problem:
             *(
                 f"The data cannot tell {name} from the rest: {reason}. Its prior decides, and "
                 "widens the intervals."
-                for name, reason in (self.confounded if self.bayesian else {}).items()
+                for name, reason in self.confounded.items()
+                if self.bayesian and not self.model.allows_for_error
             ),
             *doubts.about_layout(self.model, self.data),
             *doubts.about_unused(self.model, self.data, self.bayesian),

@@ -57,6 +57,7 @@ def extent(model: Spec, data: Data) -> tuple[float, float]:
 
 def settle(model: Spec, data: Data) -> tuple[Spec, list[str]]:
     """Take the direction, the initial value and the path's scale from the data."""
+    model = model.adapted(data)
     if model.shape == "flexible" and not _heads_for_zero(model, data):
         model = replace(model, shape="flexible_power")
     notes, relative = [], model.path_shape.relative

@@ -18,7 +18,6 @@ from bayes_adt.errors import NOT_CONVERGED, some
 from bayes_adt.results.checks.ageing import early_change, growing_scatter
 from bayes_adt.results.checks.extrapolation import in_stress, in_time
 from bayes_adt.results.checks.residuals import Residuals
-from bayes_adt.results.influence import decisive_priors
 from bayes_adt.results.life import Life
 from bayes_adt.results.part import Part
 
@@ -242,7 +241,7 @@ def _priors(fit: Part, life: Life | None) -> tuple[bool, str]:
     }
     if life is not None:
         answers = {name: life.values(name) for name in ("B50", "B10")}
-    found = decisive_priors(fit.space, fit.points, answers)
+    found = fit.decisive_priors(answers)
     return bool(found), " ".join(found) or "The data, not the priors, decide the answer."
 
 

@@ -105,23 +105,28 @@ class DestructiveSpec(Spec):
     def life_at_reference(
         self, p: Values, threshold: Threshold, **options: Any
     ) -> LifeDistribution:
-        refuse_options(self, options)
+        return specimen_life(self, p, threshold, options)
 
-        def share_failed(mean: Array, own: Values) -> Array:
-            scatter = reading_noise(NUMPY, str(self.noise), mean, own)
-            return scatter.tail(threshold.level(own["initial"]), self.sign)
 
-        life = mixed_life(self, p, threshold, share_failed)
-        if self.sign < 0 and self.path_shape.relative:
-            life.no_mean = (self.noise != "lognormal") & self.path_shape.slow_at_limit(p)
-            life.why_no_mean = SLOW_AT_LIMIT
-        elif self.noise == "student_t" and self.path_shape.name in (
-            "linear",
-            "power",
-            "hyperbolic",
-        ):
-            life.no_mean = p["noise_df"] * p.get("exponent", 1.0) <= 1
-            life.why_no_mean = (
-                "The Student t scatter is too heavy-tailed for a mean. Quote a B-life."
-            )
-        return life
+def specimen_life(
+    model: Spec, p: Values, threshold: Threshold, options: dict[str, Any]
+) -> LifeDistribution:
+    """The share failed is the share of the specimens' scatter that lies beyond the threshold."""
+    refuse_options(model, options)
+
+    def share_failed(mean: Array, own: Values) -> Array:
+        scatter = reading_noise(NUMPY, str(model.noise), mean, own)
+        return scatter.tail(threshold.level(own["initial"]), model.sign)
+
+    life = mixed_life(model, p, threshold, share_failed)
+    if model.sign < 0 and model.path_shape.relative:
+        life.no_mean = (model.noise != "lognormal") & model.path_shape.slow_at_limit(p)
+        life.why_no_mean = SLOW_AT_LIMIT
+    elif model.noise == "student_t" and model.path_shape.name in (
+        "linear",
+        "power",
+        "hyperbolic",
+    ):
+        life.no_mean = p["noise_df"] * p.get("exponent", 1.0) <= 1
+        life.why_no_mean = "The Student t scatter is too heavy-tailed for a mean. Quote a B-life."
+    return life

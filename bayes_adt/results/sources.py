@@ -1,0 +1,72 @@
+"""Where the uncertainty of an answer comes from.
+
+A cause's share is how much of the answer's variance would go if its parameters were known. Causes
+overlap, so that is averaged over the orders in which they could become known (Shapley's rule).
+"""
+
+import math
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from bayes_adt.backend import Array, Values
+from bayes_adt.results.influence import normal_scores
+from bayes_adt.spec import bends
+from bayes_adt.spec.parameters import Space
+
+SAMPLING, PATH, LAW, RIG = CAUSES = (
+    "few units and noise",
+    "the path beyond the data",
+    "the stress law",
+    "ovens and gauge",
+)
+
+
+def cause_of(parameter: str) -> str:
+    if parameter.startswith(("bend[", "flexibility", "early_")):
+        return PATH
+    if parameter.startswith("curvature[") or "_slope[" in parameter:
+        return LAW
+    return RIG if parameter.startswith(("cell_", "inspection_")) else SAMPLING
+
+
+def _columns(space: Space, p: Values) -> dict[str, list[Array]]:
+    """The departures as they act on the readings: a standard value times its scale."""
+    found: dict[str, list[Array]] = {cause: [] for cause in CAUSES}
+    for each in space.free:
+        if each.name in bends.NAMES:
+            found[PATH].append(p[each.name] * p["flexibility"])
+        elif each.name not in space.latent:
+            found[cause_of(each.name)].append(each.coordinate(p[each.name]))
+    for effect in space.groups:
+        found[cause_of(effect.sd)] += list(p[effect.sd] * p[effect.z][:, 0])
+    return {cause: each for cause, each in found.items() if each and cause != SAMPLING}
+
+
+def _explained(columns: list[Array], score: Array) -> float:
+    """The share of the variance that a regression explains, less what it would by chance."""
+    design = np.column_stack(
+        [np.ones(len(score)), *((c - c.mean()) / (c.std() or 1) for c in columns)]
+    )
+    left = score - design @ np.linalg.lstsq(design, score)[0]
+    return float(1 - left @ left / max(len(score) - design.shape[1], 1) / score.var(ddof=1))
+
+
+def shares(space: Space, p: Values, answer: Array) -> pd.Series:
+    """By cause, summing to 1. What no departure explains is put down to few units and noise."""
+    found, score = pd.Series(0.0, CAUSES), normal_scores(answer)
+    columns = _columns(space, p) if np.ptp(score) else {}
+    sets = [frozenset(c) for k in range(len(columns) + 1) for c in combinations(columns, k)]
+    known = {
+        s: _explained([c for n in sorted(s) for c in columns[n]], score) if s else 0.0 for s in sets
+    }
+    for cause in columns:
+        gains = [
+            (known[s | {cause}] - known[s]) / math.comb(len(columns) - 1, len(s))
+            for s in sets
+            if cause not in s
+        ]
+        found[cause] = max(sum(gains) / len(columns), 0.0)
+    found[SAMPLING] = max(1 - found.sum(), 0.0)
+    return found / found.sum()

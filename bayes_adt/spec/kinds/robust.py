@@ -1,0 +1,148 @@
+"""The robust model: every common departure from the textbook at once, each shrunk toward none."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_adt.backend import Values
+from bayes_adt.data.dataset import Data
+from bayes_adt.errors import InputError
+from bayes_adt.priors import LogNormal, Prior, StudentT
+from bayes_adt.spec.base import Spec
+from bayes_adt.spec.first_look import Scales
+from bayes_adt.spec.groups import CELL, INSPECTION, GroupEffect
+from bayes_adt.spec.kinds.destructive import specimen_life
+from bayes_adt.spec.kinds.path import PathSpec
+from bayes_adt.spec.kinds.smooth_life import mean_above
+from bayes_adt.spec.life.distributions import LifeDistribution
+from bayes_adt.spec.life.failure import Threshold
+from bayes_adt.spec.parameters import Parameter
+from bayes_adt.spec.shapes import Shape
+
+_MOST_DAYS = 150
+_RAREST = 3.0
+"""MTTF leaves out units whose exponent is this many standard deviations below the median."""
+
+
+@dataclass(frozen=True, repr=False)
+class RobustSpec(PathSpec):
+    """The formulas of `RobustModel`: those of a path or a destructive model with every part on."""
+
+    shape: str | Shape = "flexible"
+    _: KW_ONLY
+    noise: str | None = "proportional"
+    early_change: bool = True
+    autocorrelation: bool = True
+    curvature: Sequence[str] | None = None  # type: ignore[assignment]
+    destructive: bool | None = None
+
+    kind = "robust"
+    allows_for_error = True
+
+    def __post_init__(self) -> None:
+        stresses = list(self.stress) if isinstance(self.stress, Mapping) else []
+        if self.curvature is None:
+            object.__setattr__(self, "curvature", stresses)
+        if self.destructive:
+            object.__setattr__(self, "autocorrelation", False)
+        # The exponent varies with every stress, unless it is said to vary with nothing.
+        if isinstance(self.varies, Mapping) and "exponent" in self.path_shape.typical(1.0):
+            given = self.varies.get("exponent", stresses)
+            by = [*stresses, *([given] if isinstance(given, str) else given)] if given else []
+            object.__setattr__(self, "varies", {**self.varies, "exponent": by})
+        Spec.__post_init__(self)
+
+    @property
+    def has_paths(self) -> bool:  # type: ignore[override]
+        return not self.destructive
+
+    def usual_effects(self) -> tuple[str, ...]:
+        return super().usual_effects() if self.has_paths else ()
+
+    @cached_property
+    def groups(self) -> tuple[GroupEffect, ...]:
+        return (CELL, INSPECTION) if self.group_effects is None else super().groups
+
+    def varying_initial(self, data: Data) -> str:
+        return super().varying_initial(data) if self.has_paths else "estimate"
+
+    def adapted(self, data: Data) -> Spec:
+        once = bool(np.bincount(data.unit[data.measured]).max(initial=0) < 2)
+        if self.destructive and not once:
+            raise InputError("destructive=True takes one reading a specimen, but a unit has more.")
+        if self.destructive is not None:
+            return self
+        if once and self.initial == "per_unit":
+            raise InputError(
+                "A specimen that is read once cannot have an initial value of its own."
+            )
+        return replace(self, destructive=once)
+
+    def settled(self, data: Data) -> Spec:
+        """Each group effect is on where the test has such groups."""
+        if self.group_effects is not None:
+            return self
+        ovens, days = len(set(data.ovens[0])), len(np.unique(data.time))
+        present = {
+            "batch": Spec.settled(self, data).uses_batches,
+            # With one series a cell, the unit effects already are the ovens'.
+            "cell": bool(self.stress) and 1 < ovens < data.n_units and ovens <= _MOST_DAYS,
+            "inspection": days <= min(_MOST_DAYS, data.n_readings / 2),
+        }
+        return replace(self, group_effects=[name for name, there in present.items() if there])
+
+    def settled_for(self, parameters: dict[str, float], rows: Data) -> Spec:
+        groups = [name for name in ("batch", "cell", "inspection") if f"{name}_sd" in parameters]
+        model = self if self.group_effects is not None else replace(self, group_effects=groups)
+        return model.adapted(rows)
+
+    def departure_priors(self, scales: Scales) -> dict[str, Prior]:
+        """Narrow at heart and heavy in the tails, so that a clear departure is followed."""
+        change = scales.change / abs(scales.level) if self.path_shape.relative else scales.change
+        noise = scales.noise / (abs(scales.level) if self.noise == "lognormal" else 1.0)
+        found: dict[str, Prior] = {
+            "early_change": StudentT(0.0, 0.06 * change),
+            "cell_sd": LogNormal(0.04, 0.9),
+            "inspection_sd": LogNormal(0.3 * noise, 1.0),
+        }
+        for name, coefficient in zip(self.stress, self.law.coefficients, strict=False):
+            span = scales.span(coefficient)
+            found[f"exponent_slope[{name}]"] = StudentT(0.0, 0.05 / span)
+            found[f"curvature[{name}]"] = StudentT(0.0, 0.04 / span**2)
+        return found
+
+    def parameters(self, scales: Scales) -> list[Parameter]:
+        priors = self.departure_priors(scales)
+
+        def shrunk(each: Parameter) -> Parameter:
+            if (prior := priors.get(each.name)) is None:
+                return each
+            step = prior.scale if isinstance(prior, StudentT) else 1.0
+            return Parameter(each.name, prior, float(prior.quantile(0.5)), step)
+
+        return [shrunk(each) for each in super().parameters(scales)]
+
+    @property
+    def title(self) -> str:
+        return self.kind + ", destructive" * bool(self.destructive)
+
+    def life_at_reference(
+        self, p: Values, threshold: Threshold, min_exponent: float | None = None, **options: Any
+    ) -> LifeDistribution:
+        if self.destructive:
+            return specimen_life(
+                self,
+                p,
+                threshold,
+                options | ({"min_exponent": min_exponent} if min_exponent else {}),
+            )
+        life = super().life_at_reference(p, threshold, min_exponent, **options)
+        if "exponent" in self.population.effects and min_exponent is None:
+            # A lognormal exponent has no mean life, for the sake of units that no test could see.
+            least = p["exponent"] * np.exp(-_RAREST * p["exponent_sd"])
+            life.no_mean, life.why_no_mean = False, ""
+            life.known_mean = lambda: mean_above(self, p, threshold, least)
+        return life

@@ -189,6 +189,36 @@ class LogNormal(Prior):
 
 
 @dataclass(frozen=True)
+class LogitNormal(Prior):
+    """A prior for a share, by its median and the standard deviation of its log odds."""
+
+    median: float
+    logit_sd: float
+    support = (0.0, 1.0)
+
+    def __post_init__(self) -> None:
+        number("A logit-normal prior's median", self.median, 0, 1)
+        number("A logit-normal prior's logit_sd", self.logit_sd, above=0)
+
+    @property
+    def numbers(self) -> tuple[float, float]:
+        return float(special.logit(self.median)), self.logit_sd
+
+    def log_density(self, value: Array) -> Array:
+        share, rest = np.log(value), np.log1p(-value)
+        return Normal(*self.numbers).log_density(share - rest) - share - rest
+
+    def quantile(self, probability: Tensor) -> Array:
+        return special.expit(Normal(*self.numbers).quantile(probability))
+
+    def to_pymc(self, pm: Any, name: str, first: Tensor, second: Tensor) -> Tensor:
+        return pm.LogitNormal(name, mu=first, sigma=second)
+
+    def __str__(self) -> str:
+        return f"LogitNormal(median {figure(self.median)}, logit sd {figure(self.logit_sd)})"
+
+
+@dataclass(frozen=True)
 class Uniform(Prior):
     """A flat prior with hard limits. The data cannot move the answer past them."""
 
@@ -287,6 +317,7 @@ PRIORS: dict[str, type[Prior]] = {
     "student_t": StudentT,
     "half_normal": HalfNormal,
     "lognormal": LogNormal,
+    "logit_normal": LogitNormal,
     "uniform": Uniform,
     "correlation": Correlation,
 }

@@ -49,9 +49,16 @@ class Whitening:
     def astype(self, dtype: type) -> "Whitening":
         return Whitening(*(each.astype(dtype) for each in self.arrays()))
 
-    def moved(self, centre: Array, root: Array) -> "Whitening":
-        """For points whose first entries have this centre, and this root of their covariance."""
-        return replace(self, linear=self.linear @ root, offset=self.offset + self.linear @ centre)
+    def moved(self, centre: Array, root: Array, follow: Array) -> "Whitening":
+        """For points whose first entries have this centre, and this root of their covariance.
+
+        `follow` has the intercept and the slopes of the other entries on the new first ones.
+        """
+        linear, offset = self.linear @ root, self.offset + self.linear @ centre
+        rest = slice(self.count, self.count + len(follow))
+        offset[rest] += follow[:, 0]
+        linear[rest] += follow[:, 1:]
+        return replace(self, linear=linear, offset=offset)
 
     def __call__(self, points: Array) -> tuple[Array, Array, Callable[[Array], Array]]:
         """For one point a column: the states; the log of the change in volume; and a function from

@@ -40,7 +40,11 @@ def _by_unit(part: Part) -> Array:
 def _by_specimen(part: Part) -> Array:
     """Given its batch's effects, which the batch's other specimens still tell."""
     obs = part.problem.observations
-    groups = {n: getattr(obs, n)[obs.unit] for n in ("batch", "cell") if n in part.space.members}
+    groups = {
+        n: getattr(obs, n)[obs.unit]
+        for n in ("batch", "cell", "removal")
+        if n in part.space.members
+    }
     alone = replace(
         obs,
         unit=np.arange(len(obs.unit)),

@@ -15,7 +15,7 @@ from bayes_adt.priors import Prior, Support
 from bayes_adt.spec import default_priors, first_look, model_options, paths, serial
 from bayes_adt.spec.families import NOISES, Family, Normal, reading_noise
 from bayes_adt.spec.first_look import Scales
-from bayes_adt.spec.groups import BATCH, BATCH_START, CELL, GROUPS, INSPECTION, GroupEffect
+from bayes_adt.spec.groups import BATCH, BATCH_START, CELL, GROUPS, INSPECTION, REMOVAL, GroupEffect
 from bayes_adt.spec.life.distributions import LifeDistribution, without_members
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.life.newcomers import Newcomers
@@ -140,7 +140,7 @@ class Spec(Shown):
         known_start = isinstance(self.initial, float)
         return tuple(
             each
-            for each in (BATCH, BATCH_START, CELL, INSPECTION)
+            for each in (BATCH, BATCH_START, CELL, REMOVAL, INSPECTION)
             if each.group in wanted and not (each is BATCH_START and known_start)
         )
 

@@ -103,6 +103,7 @@ def of_groups(
         "batch": 0.75,
         "batch_initial": _change(shape, scales),
         "cell": 0.3,
+        "removal": 0.3,
         "inspection": gauge,
     }
     return [

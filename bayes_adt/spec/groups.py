@@ -12,7 +12,7 @@ from bayes_adt.backend import Array, Backend, Tensor, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError
 
-GROUPS = ("batch", "cell", "inspection")
+GROUPS = ("batch", "cell", "inspection", "removal")
 MOST_MEMBERS = 300
 Members = Mapping[str, Sequence[str]]
 """The labels of each group's members."""
@@ -41,7 +41,25 @@ class GroupEffect:
 BATCH = GroupEffect("batch", "batch", "time_scale")
 BATCH_START = GroupEffect("batch_initial", "batch", "initial")
 CELL = GroupEffect("cell", "cell", "time_scale")
+REMOVAL = GroupEffect("removal", "removal", "time_scale")
+"""Specimens that leave one oven together have aged, and are handled, alike."""
 INSPECTION = GroupEffect("inspection", "inspection", None)
+
+
+def _days(data: Data) -> tuple[list[str], Array]:
+    """Units are read one after another, so times that are close count as one day.
+
+    Close is within a twentieth of the time since a unit's reading before.
+    """
+    times, place = np.unique(data.time, return_inverse=True)
+    room = np.full(len(times), np.inf)
+    np.minimum.at(room, place, np.where(data.elapsed > 0, data.elapsed / 20, np.inf))
+    firsts, day = [times[0]], np.zeros(len(times), int)
+    for k in range(1, len(times)):
+        if times[k] - firsts[-1] > room[k] or not firsts[-1]:
+            firsts.append(times[k])
+        day[k] = len(firsts) - 1
+    return [f"{time:.12g}" for time in firsts], day[place]
 
 
 def membership(data: Data, group: str) -> tuple[list[str], Array]:
@@ -49,8 +67,11 @@ def membership(data: Data, group: str) -> tuple[list[str], Array]:
     if group == "cell":
         return data.ovens[1], data.ovens[0]
     if group == "inspection":
-        times, place = np.unique(data.time, return_inverse=True)
-        return [f"{time:.12g}" for time in times], place
+        return _days(data)
+    if group == "removal":
+        (days, day), (oven, ovens) = _days(data), data.ovens
+        pairs, place = np.unique(oven * len(days) + day[data.last_row], return_inverse=True)
+        return [f"{ovens[k // len(days)]} at {days[k % len(days)]}" for k in pairs], place
     if data.batch is None:
         raise InputError("A batch effect needs a batch column: name it as `batch` with the data.")
     if (mixed := data.batch != data.batch[data.last_row][data.unit])[data.measured].any():

@@ -86,6 +86,8 @@ def _check_parts(spec: Any) -> None:
                 f"Kind {spec.kind} cannot have the part {name!r}: {_WHY_NOT[name]}. "
                 "Kind 'path' can."
             )
+    if "removal" in spec.parts_used and spec.has_paths and spec.kind != "robust":
+        raise InputError("The removal effect is for specimens that are read once.")
     for name in spec.varies:
         one_of("parameter in `varies`", name, spec.can_vary())
     if "initial" in spec.varies and isinstance(spec.initial, float):

@@ -14,7 +14,7 @@ from bayes_adt.spec.groups import membership
 from bayes_adt.spec.predictor import Predictors
 from bayes_adt.tape import sparse_product
 
-BY_UNIT = {"design", "offset", "start", "count", "started", "batch", "cell"}
+BY_UNIT = {"design", "offset", "start", "count", "started", "batch", "cell", "removal"}
 BY_SPELL = {"spell_time", "spell_design", "spell_offset"}
 _MOST_LEGS = 24
 
@@ -53,6 +53,7 @@ class Observations:
     # Each unit's batch and oven, and each reading's day.
     batch: Tensor = None
     cell: Tensor = None
+    removal: Tensor = None
     inspection: Tensor = None
 
     # For serial errors: the time since the reading before, and 1 if its error carries over.

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_adt.backend import Array, Values
-from bayes_adt.engines.joint.density import JointDensity
-from bayes_adt.engines.joint.nested import climb, whitening_at
+from bayes_adt.engines.joint.density import JointDensity, Local
+from bayes_adt.engines.joint.nested import climb, middle_of, whitening_at
 from bayes_adt.engines.start import point_from
 from bayes_adt.engines.whitening import Whitening
 from bayes_adt.numerics import map_eigenvalues
@@ -19,7 +19,7 @@ from bayes_adt.spec.problem import Problem
 _ACCEPTANCE = 0.78
 _MOST_STEPS = 40
 """In one move."""
-_WARM_UP = (5, 6, 7)
+_WARM_UP = (5, 7)
 """Moves between adaptations."""
 
 
@@ -40,19 +40,38 @@ class Ensemble:
     ) -> None:
         point = point_from(problem, start)
         self.density, self.rng = JointDensity(problem, point), rng
-        point, local, _ = climb(self.density, point)
+        self.step, self.length, self.gradients = 0.9 * self.density.size**-0.25, 1.5, 0
+        self._begin_at(*climb(self.density, point, tolerance=1.0)[:2], chains)
+        # The peak of the noise's parameters is off their mean, and all the whitening rests on them.
+        seen = []
+        for _ in range(5):
+            self._tune(self.move())
+            seen.append(
+                self.states[
+                    : problem.space.size,
+                    self.values >= np.quantile(self.values, 0.1, method="lower"),
+                ]
+            )
+        point = middle_of(problem.space, np.hstack(seen[2:]).astype(float))
+        self.density.locate(point)
+        self._begin_at(
+            point, self.density.near(self.density.state(point), np.arange(len(point))), chains
+        )
+
+    def _begin_at(self, point: Array, local: Local, chains: int) -> None:
         self.whitening = whitening_at(self.density, point, local)
-        self.step, self.gradients = 0.9 * self.density.size**-0.25, 0
-        self.points = 0.6 * rng.standard_normal((self.density.size, chains))
+        points = 0.6 * self.rng.standard_normal((self.density.size, chains))
         # Single precision is about three times as fast, unless its rounding shows.
-        exact = self._evaluate(self.points[:, :8], self.whitening)[0]
-        rough = self._evaluate(
-            self.points[:, :8].astype(np.float32), self.whitening.astype(np.float32)
-        )[0]
+        few, single = points[:, :8], self.whitening.astype(np.float32)
         with np.errstate(invalid="ignore"):
-            single = np.median(np.abs(np.diff(rough - exact))) < 0.05
-        self.precision: type = np.float32 if single else np.float64
-        self._restart(self.points)
+            errors = (
+                self._evaluate(few.astype(np.float32), single)[0]
+                - self._evaluate(few, self.whitening)[0]
+            )
+            self.precision: type = (
+                np.float32 if np.median(np.abs(np.diff(errors))) < 0.05 else np.float64
+            )
+        self._restart(points)
 
     def _evaluate(self, points: Array, whitening: Whitening) -> tuple[Array, Array, Array]:
         with np.errstate(all="ignore"):
@@ -70,7 +89,7 @@ class Ensemble:
     def move(self) -> Array:
         """One Hamiltonian move of every chain. Gives each one's chance of accepting it."""
         rng, chains = self.rng, self.points.shape[1]
-        steps = int(np.clip(round(rng.uniform(1.2, 2.4) / self.step), 1, _MOST_STEPS))
+        steps = int(np.clip(round(rng.uniform(0.8, 1.5) * self.length / self.step), 1, _MOST_STEPS))
         # A few far shorter steps free the chains that are in a narrow place.
         size = (
             self.step * rng.uniform(0.6, 1.25, chains) * np.where(rng.random(chains) < 0.12, 0.3, 1)
@@ -113,7 +132,7 @@ class Ensemble:
             for _ in range(moves):
                 self._tune(chance := self.move())
                 taken += chance
-                seen.append([self.points[:count], self.slopes[:count]])
+                seen.append([self.points, self.slopes])
             # A chain that began in a place that it cannot leave starts again from another's.
             sound = (taken > 0.1 * np.median(taken)) & np.isfinite(self.values)
             sound &= self.values >= np.median(self.values) - 6 * np.sqrt(self.density.size)
@@ -123,11 +142,16 @@ class Ensemble:
             points = self.points.astype(float)
             points[:, ~sound] = points[:, self.rng.choice(np.flatnonzero(sound), (~sound).sum())]
             recent = np.concatenate(np.array(seen[moves // 3 :], float)[..., sound], axis=-1)
-            centre, root = recent[0].mean(axis=1), _root(*recent)
+            centre, root = recent[0, :count].mean(axis=1), _root(*recent[:, :count])
+            outer = np.linalg.solve(root, recent[0, :count] - centre[:, None])
+            # A unit effect's gradient points to its peak, which may still move with the rest.
+            follow = _regression(recent[:, count:].sum(axis=0), outer)
             points[:count] = np.linalg.solve(root, points[:count] - centre[:, None])
-            self.whitening = self.whitening.moved(centre, root)
+            points[count:] -= follow[:, :1] + follow[:, 1:] @ points[:count]
+            self.whitening = self.whitening.moved(centre, root, follow)
+            self.length = float(np.clip(np.quantile(outer.std(axis=1), 0.95), 1.4, 3.0))
             self._restart(points)
-        for _ in range(3):
+        for _ in range(2):
             self._tune(self.move())
 
     def sample(self, moves: int, effective: float, most_gradients: int) -> Sampled:
@@ -164,6 +188,17 @@ def _root(points: Array, gradients: Array) -> Array:
     half = map_eigenvalues(spread, np.sqrt)
     mean = half @ map_eigenvalues(half @ steep @ half, lambda v: v**-0.5) @ half
     return map_eigenvalues(mean, np.sqrt)
+
+
+def _regression(rows: Array, on: Array) -> Array:
+    """Each row's intercept and slopes, the slopes shrunk by as much as chance explains them."""
+    size, count = on.shape
+    centred = np.clip(rows - rows.mean(axis=1, keepdims=True), -20, 20)
+    slopes = np.linalg.solve(on @ on.T + np.eye(size), on @ centred.T).T
+    explained, total = ((slopes @ on) ** 2).sum(axis=1), (centred**2).sum(axis=1)
+    chance = 3 * size * (total - explained) / max(count - size, 1)
+    trust = np.clip(1 - chance / np.maximum(explained, 1e-300), 0, 1)
+    return np.column_stack([rows.mean(axis=1), trust[:, None] * slopes])
 
 
 def _ranked(series: Array) -> Array:

@@ -105,6 +105,15 @@ def climb(density: JointDensity, point: Array, tolerance: float = 0.2) -> tuple[
     return point, local, gain < 10 * tolerance
 
 
+def middle_of(space: Space, points: Array) -> Array:
+    """The mean of some coordinates. A latent variable keeps its mean effect."""
+    found = points.mean(axis=1)
+    for name, k in _scale_rows(space).items():
+        own, scale = space.latent[name], space.free[k]
+        found[own] = (points[own] * scale.value(points[k])).mean(axis=1) / scale.value(found[k])
+    return found
+
+
 def mode_of(density: JointDensity, point: Array, local: Local, converged: bool) -> Mode:
     """The peak as the simpler methods describe theirs. The scales count as roughly known."""
     covariance = _covariance(local, density.space)

@@ -7,22 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from bayes_adt.backend import Values
+from bayes_adt.backend import LOG_ZERO, NUMPY, Array, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError
-from bayes_adt.priors import LogNormal, Prior, StudentT
+from bayes_adt.priors import LogitNormal, LogNormal, Prior, StudentT
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.first_look import Scales
-from bayes_adt.spec.groups import CELL, INSPECTION, GroupEffect
+from bayes_adt.spec.groups import CELL, GROUPS, INSPECTION, GroupEffect, membership
 from bayes_adt.spec.kinds.destructive import specimen_life
 from bayes_adt.spec.kinds.path import PathSpec
 from bayes_adt.spec.kinds.smooth_life import mean_above
 from bayes_adt.spec.life.distributions import LifeDistribution
 from bayes_adt.spec.life.failure import Threshold
+from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.parameters import Parameter
+from bayes_adt.spec.paths import mean_at
+from bayes_adt.spec.population import Vector
 from bayes_adt.spec.shapes import Shape
 
 _MOST_DAYS = 150
+_WANDER = 0.15
 _RAREST = 3.0
 """MTTF leaves out units whose exponent is this many standard deviations below the median."""
 
@@ -85,17 +89,22 @@ class RobustSpec(PathSpec):
         """Each group effect is on where the test has such groups."""
         if self.group_effects is not None:
             return self
-        ovens, days = len(set(data.ovens[0])), len(np.unique(data.time))
+        ovens, days = len(set(data.ovens[0])), len(membership(data, "inspection")[0])
         present = {
             "batch": Spec.settled(self, data).uses_batches,
             # With one series a cell, the unit effects already are the ovens'.
             "cell": bool(self.stress) and 1 < ovens < data.n_units and ovens <= _MOST_DAYS,
             "inspection": days <= min(_MOST_DAYS, data.n_readings / 2),
+            "removal": not self.has_paths
+            and 1
+            < ovens
+            < len(membership(data, "removal")[0])
+            <= min(_MOST_DAYS, data.n_readings / 2),
         }
         return replace(self, group_effects=[name for name, there in present.items() if there])
 
     def settled_for(self, parameters: dict[str, float], rows: Data) -> Spec:
-        groups = [name for name in ("batch", "cell", "inspection") if f"{name}_sd" in parameters]
+        groups = [name for name in GROUPS if f"{name}_sd" in parameters]
         model = self if self.group_effects is not None else replace(self, group_effects=groups)
         return model.adapted(rows)
 
@@ -107,6 +116,12 @@ class RobustSpec(PathSpec):
             "early_change": StudentT(0.0, 0.06 * change),
             "cell_sd": LogNormal(0.04, 0.9),
             "inspection_sd": LogNormal(0.3 * noise, 1.0),
+            "removal_sd": LogNormal(0.08, 1.0),
+            "noise": LogNormal(noise, 1.0),
+            "noise_growth": LogNormal(0.015, 1.2),
+            "autocorrelation": LogitNormal(0.35, 1.2),
+            "time_scale_sd": LogNormal(0.3, 0.9),
+            "exponent_sd": LogNormal(0.07, 0.9),
         }
         for name, coefficient in zip(self.stress, self.law.coefficients, strict=False):
             span = scales.span(coefficient)
@@ -124,6 +139,38 @@ class RobustSpec(PathSpec):
             return Parameter(each.name, prior, float(prior.quantile(0.5)), step)
 
         return [shrunk(each) for each in super().parameters(scales)]
+
+    @property
+    def constants(self) -> dict[str, float]:
+        return super().constants | {"wander": _WANDER}
+
+    def sample(
+        self,
+        rng: np.random.Generator,
+        obs: Observations,
+        p: Values,
+        effects: Vector,
+        history: Observations | None = None,
+    ) -> Array:
+        readings = super().sample(rng, obs, p, effects, history)
+        if history is None or not len(history.unit):
+            return readings
+        # Beyond its readings, each unit's age runs faster or slower than the shared path has it.
+        last = history.at_last(history.log_time, history.log_time.max())[obs.unit]
+        beyond = NUMPY.rows(np.where(last > LOG_ZERO, np.maximum(obs.log_time - last, 0), 0))
+        speed = self.wandering(rng, p, (obs.n_units, 1, readings.shape[2]))[obs.unit]
+        path = self.path(NUMPY, obs, p, effects)
+        strayed = {**path, "log_age": path["log_age"] + (speed - 1) * beyond}
+        moved = mean_at(NUMPY, self.path_shape, strayed)
+        return (
+            readings * moved / path["mean"]
+            if self.noise == "lognormal"
+            else readings + moved - path["mean"]
+        )
+
+    def wandering(self, rng: np.random.Generator, p: Values, size: tuple[int, ...]) -> Array:
+        """The factor on the growth of a unit's log age, from its last reading on."""
+        return np.exp(p["wander"] * np.clip(rng.standard_t(4, size), -6, 6))
 
     @property
     def title(self) -> str:

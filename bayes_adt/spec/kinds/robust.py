@@ -10,7 +10,7 @@ import numpy as np
 from bayes_adt.backend import LOG_ZERO, NUMPY, Array, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError
-from bayes_adt.priors import LogitNormal, LogNormal, Prior, StudentT
+from bayes_adt.priors import LogitNormal, LogNormal, Normal, Prior, StudentT
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.first_look import Scales
 from bayes_adt.spec.groups import CELL, GROUPS, INSPECTION, GroupEffect, membership
@@ -113,6 +113,9 @@ class RobustSpec(PathSpec):
         change = scales.change / abs(scales.level) if self.path_shape.relative else scales.change
         noise = scales.noise / (abs(scales.level) if self.noise == "lognormal" else 1.0)
         found: dict[str, Prior] = {
+            # The anchor is a damage that the test reached, so the time to it cannot be far off.
+            "time_scale": LogNormal(3 * scales.duration, 2.0),
+            "exponent": LogNormal(0.75, 0.6),
             "early_change": StudentT(0.0, 0.06 * change),
             "cell_sd": LogNormal(0.04, 0.9),
             "inspection_sd": LogNormal(0.3 * noise, 1.0),
@@ -125,6 +128,7 @@ class RobustSpec(PathSpec):
         }
         for name, coefficient in zip(self.stress, self.law.coefficients, strict=False):
             span = scales.span(coefficient)
+            found[coefficient] = Normal(1.5 / span, 4.0 / span)
             found[f"exponent_slope[{name}]"] = StudentT(0.0, 0.05 / span)
             found[f"curvature[{name}]"] = StudentT(0.0, 0.04 / span**2)
         return found
@@ -135,7 +139,7 @@ class RobustSpec(PathSpec):
         def shrunk(each: Parameter) -> Parameter:
             if (prior := priors.get(each.name)) is None:
                 return each
-            step = prior.scale if isinstance(prior, StudentT) else 1.0
+            step = prior.scale if isinstance(prior, StudentT) else each.step
             return Parameter(each.name, prior, float(prior.quantile(0.5)), step)
 
         return [shrunk(each) for each in super().parameters(scales)]

@@ -368,7 +368,7 @@ class Spec(Shown):
 
     def failure_level(self, threshold: Threshold, own: Values) -> Tensor:
         """What the lasting path must reach, once any early change is complete."""
-        return threshold.level(own["initial"]) - paths.early_size(self.path_shape, own)
+        return paths.without_early(self.path_shape, threshold.level(own["initial"]), own)
 
     def life_at_reference(
         self, p: Values, threshold: Threshold, **options: Any

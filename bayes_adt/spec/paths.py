@@ -72,14 +72,24 @@ def at_readings(
     return {**at, "mean": mean_at(xp, shape, at)}
 
 
-def early_size(shape: Shape, p: Values) -> Tensor:
-    """The whole of the early change, in the readings' unit."""
-    size = p.get("early_change", 0.0)
-    return size * p["initial"] if shape.relative and "early_change" in p else size
+def with_early(shape: Shape, lasting: Tensor, p: Values, done: Tensor = 1.0) -> Tensor:
+    """The path once the share `done` of the early change is over.
+
+    On a relative shape that change is a share of the lasting path, so that the path still heads
+    for zero. On the others it is in the readings' unit.
+    """
+    change = p.get("early_change", 0.0) * done
+    return lasting * (1 + change) if shape.relative else lasting + change
+
+
+def without_early(shape: Shape, level: Tensor, p: Values) -> Tensor:
+    """The inverse of `with_early`, for a change that is complete."""
+    change = p.get("early_change", 0.0)
+    return level / (1 + change) if shape.relative else level - change
 
 
 def mean_at(xp: Backend, shape: Shape, p: Values) -> Tensor:
     lasting = shape.mean(xp, p["log_age"], p)
     if "early_change" not in p:
         return lasting
-    return lasting - early_size(shape, p) * xp.expm1(-p["early_age"])
+    return with_early(shape, lasting, p, -xp.expm1(-p["early_age"]))

@@ -5,6 +5,7 @@ density compiled first, which takes 10 to 30 s where this takes one or two in al
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from bayes_adt.numerics import map_eigenvalues
 from bayes_adt.spec.problem import Problem
 
 _ACCEPTANCE = 0.78
-_MOST_STEPS = 40
+_MOST_STEPS = 64
 """In one move."""
 _WARM_UP = (5, 7)
 """Moves between adaptations."""
@@ -122,51 +123,71 @@ class Ensemble:
         self.gradients += steps
         return chance
 
-    def _tune(self, chance: Array) -> None:
-        self.step *= float(np.exp(1.3 * (chance.mean() - _ACCEPTANCE)))
+    def _tune(self, chance: Array, rate: float = 1.3) -> None:
+        self.step *= float(np.exp(rate * (chance.mean() - _ACCEPTANCE)))
+
+    def _run(self, moves: int, tune: bool) -> "_Stretch":
+        found = _Stretch([], [], np.zeros(len(self.values)))
+        for _ in range(moves):
+            chance = self.move()
+            self._tune(chance, 1.3 if tune else 0.15)
+            found.accepted[:] += chance
+            found.seen.append(np.array([self.points, self.slopes]))
+            found.states.append(self.states)
+        return found
+
+    def _adapt(self, seen: Array) -> None:
+        """Whiten anew, from points and their gradients. No chain's state changes."""
+        count, points = self.whitening.count, self.points.astype(float)
+        centre, root = seen[0, :count].mean(axis=1), _root(*seen[:, :count])
+        outer = np.linalg.solve(root, seen[0, :count] - centre[:, None])
+        # A unit effect's gradient points to its peak, which may still move with the rest.
+        follow = _regression(seen[:, count:].sum(axis=0), outer)
+        points[:count] = np.linalg.solve(root, points[:count] - centre[:, None])
+        points[count:] -= follow[:, :1] + follow[:, 1:] @ points[:count]
+        self.whitening = self.whitening.moved(centre, root, follow)
+        self.length = float(np.clip(1.1 * outer.std(axis=1).max(), 1.4, 5.0))
+        self._restart(points)
 
     def warm_up(self, rounds: tuple[int, ...] = _WARM_UP) -> None:
-        count = self.whitening.count
         for moves in rounds:
-            seen, taken = [], np.zeros(len(self.values))
-            for _ in range(moves):
-                self._tune(chance := self.move())
-                taken += chance
-                seen.append([self.points, self.slopes])
+            found = self._run(moves, tune=True)
             # A chain that began in a place that it cannot leave starts again from another's.
-            sound = (taken > 0.1 * np.median(taken)) & np.isfinite(self.values)
+            sound = (found.accepted > 0.1 * np.median(found.accepted)) & np.isfinite(self.values)
             sound &= self.values >= np.median(self.values) - 6 * np.sqrt(self.density.size)
             if sound.sum() < 4:
                 self._restart(self.points / 2)
                 continue
-            points = self.points.astype(float)
-            points[:, ~sound] = points[:, self.rng.choice(np.flatnonzero(sound), (~sound).sum())]
-            recent = np.concatenate(np.array(seen[moves // 3 :], float)[..., sound], axis=-1)
-            centre, root = recent[0, :count].mean(axis=1), _root(*recent[:, :count])
-            outer = np.linalg.solve(root, recent[0, :count] - centre[:, None])
-            # A unit effect's gradient points to its peak, which may still move with the rest.
-            follow = _regression(recent[:, count:].sum(axis=0), outer)
-            points[:count] = np.linalg.solve(root, points[:count] - centre[:, None])
-            points[count:] -= follow[:, :1] + follow[:, 1:] @ points[:count]
-            self.whitening = self.whitening.moved(centre, root, follow)
-            self.length = float(np.clip(np.quantile(outer.std(axis=1), 0.95), 1.4, 3.0))
-            self._restart(points)
-        for _ in range(2):
-            self._tune(self.move())
+            others = self.rng.choice(np.flatnonzero(sound), (~sound).sum())
+            self.points[:, ~sound] = self.points[:, others]
+            self._adapt(
+                np.concatenate(np.array(found.seen[moves // 3 :], float)[..., sound], axis=-1)
+            )
+        self._run(2, tune=True)
 
     def sample(self, moves: int, effective: float, most_gradients: int) -> Sampled:
         """At least `moves` of each chain, and more until every parameter has `effective` draws."""
         kept, count = list[Array](), len(self.density.space.free)
         while True:
-            for _ in range(moves if not kept else max(len(kept) // 4, 2)):
-                self.move()
-                kept.append(self.states)
+            stretch = self._run(moves, tune=False)
+            kept += stretch.states
             series = _ranked(np.stack([each[:count] for each in kept], axis=1))
             found, drift = _effective(series), _drift(series)
             if self.gradients > most_gradients or (found.min() >= effective and drift < MOST_DRIFT):
                 return Sampled(np.stack(kept, axis=1), found, drift, self.gradients)
             if drift >= MOST_DRIFT:
-                kept = kept[len(kept) // 3 :]
+                kept = kept[len(kept) // 2 :]
+            if found.min() < 0.8 * effective and len(stretch.seen) >= 8:
+                self._adapt(np.concatenate(stretch.seen[:: -(-moves // 24)], axis=-1).astype(float))
+            moves = int(np.clip(len(kept) * (1.2 * effective / found.min() - 1), 8, 40))
+
+
+class _Stretch(NamedTuple):
+    """Some moves: each one's states, and its points with their gradients."""
+
+    states: list[Array]
+    seen: list[Array]
+    accepted: Array
 
 
 MOST_DRIFT = 4.5

@@ -33,7 +33,7 @@ def moved(problem: Problem, seed: int, draws: int, start: Values | None) -> Draw
     chains = chains_for(problem) if draws > 1024 else min(chains_for(problem), 64)
     ensemble = Ensemble(problem, chains, rng, start)
     ensemble.warm_up()
-    wanted = min(max(draws / 8, 1.05 * MIN_ESS), draws / 2)
+    wanted = min(max(draws / 10, 1.02 * MIN_ESS), draws / 2)
     most = max(_MOST_WORK // (chains * (len(problem.observations.unit) + 400)), 1000)
     found = ensemble.sample(-(-draws // chains), wanted, most)
     states = found.states.reshape(len(found.states), -1)

@@ -12,7 +12,7 @@ from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.life.distributions import Crossing, Index, LifeDistribution, ScaleMixture, pick
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.life.refinement import good_enough, ladder
-from bayes_adt.spec.paths import early_size
+from bayes_adt.spec.paths import with_early
 
 ShareFailed = Callable[[Array, Values], Array]
 """Of the path's mean, and a unit's parameters."""
@@ -46,7 +46,7 @@ def life_on(
         centres = zip(population.effects, population.centres(NUMPY, own), strict=True)
         own |= population.natural(NUMPY, [c + moves[:, names.index(n)] for n, c in centres])
         mean = shape.mean(NUMPY, log_time[:, None] - np.log(own["time_scale"]), own)
-        return share_failed(mean + early_size(shape, own), own) @ weights
+        return share_failed(with_early(shape, mean, own), own) @ weights
 
     rest = Crossing(cdf, np.broadcast_to(guess, size))
     if grid.pace is None:

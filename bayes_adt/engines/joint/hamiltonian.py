@@ -42,6 +42,7 @@ class Ensemble:
         point = point_from(problem, start)
         self.density, self.rng = JointDensity(problem, point), rng
         self.step, self.length, self.gradients = 0.9 * self.density.size**-0.25, 1.5, 0
+        self.acceptance = _ACCEPTANCE
         self._begin_at(*climb(self.density, point, tolerance=1.0)[:2], chains)
         # The peak of the noise's parameters is off their mean, and all the whitening rests on them.
         seen = []
@@ -124,7 +125,7 @@ class Ensemble:
         return chance
 
     def _tune(self, chance: Array, rate: float = 1.3) -> None:
-        self.step *= float(np.exp(rate * (chance.mean() - _ACCEPTANCE)))
+        self.step *= float(np.exp(rate * (chance.mean() - self.acceptance)))
 
     def _run(self, moves: int, tune: bool) -> "_Stretch":
         found = _Stretch([], [], np.zeros(len(self.values)))
@@ -177,6 +178,9 @@ class Ensemble:
                 return Sampled(np.stack(kept, axis=1), found, drift, self.gradients)
             if drift >= MOST_DRIFT:
                 kept = kept[len(kept) // 2 :]
+            # Some chains are in a narrower place than the rest, and need shorter steps to leave.
+            if np.quantile(stretch.accepted, 0.1) < 0.5 * moves:
+                self.acceptance = min(self.acceptance + 0.04, 0.92)
             if found.min() < 0.8 * effective and len(stretch.seen) >= 8:
                 self._adapt(np.concatenate(stretch.seen[:: -(-moves // 24)], axis=-1).astype(float))
             moves = int(np.clip(len(kept) * (1.2 * effective / found.min() - 1), 8, 40))

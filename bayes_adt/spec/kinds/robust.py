@@ -26,7 +26,7 @@ from bayes_adt.spec.population import Vector
 from bayes_adt.spec.shapes import Shape
 
 _MOST_DAYS = 150
-_WANDER = 0.15
+_WANDER = 0.12
 _RAREST = 3.0
 """MTTF leaves out units whose exponent is this many standard deviations below the median."""
 
@@ -115,7 +115,7 @@ class RobustSpec(PathSpec):
         found: dict[str, Prior] = {
             # The anchor is a damage that the test reached, so the time to it cannot be far off.
             "time_scale": LogNormal(3 * scales.duration, 2.0),
-            "exponent": LogNormal(0.75, 0.6),
+            "exponent": LogNormal(0.75, 0.45),
             "early_change": StudentT(0.0, 0.06 * change),
             "cell_sd": LogNormal(0.03, 0.8),
             "inspection_sd": LogNormal(0.3 * noise, 1.0),

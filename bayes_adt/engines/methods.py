@@ -54,7 +54,14 @@ def solve(
     one_of("method", method, METHODS)
     for name in options:
         one_of(f"option of method {method}", name, options_of(method))
-    problem = posed(model, data, bayesian=method not in CLASSICAL)
+    fitted = model.textbook(data) if method in CLASSICAL else model
+    problem = posed(fitted, data, bayesian=method not in CLASSICAL)
+    if fitted is not model:
+        instead = (
+            f"{method} cannot fit the robust model, so it fits the nearest textbook one "
+            f"({fitted.title}). Its interval does not allow for that model being wrong."
+        )
+        problem = replace(problem, cautions=(*problem.cautions, instead))
     draws = METHODS[method](problem, seed, progressbar, **options)
     # In the draws they are saved, and in the problem they would be said twice.
     cautioned = replace(draws, messages=(*draws.messages, *problem.cautions))

@@ -16,6 +16,7 @@ from bayes_adt.errors import NOT_CONVERGED, InputError, number, warn, whole
 from bayes_adt.intervals import Estimate
 from bayes_adt.results import prediction
 from bayes_adt.results.checks.findings import Checks
+from bayes_adt.results.departures import departures
 from bayes_adt.results.life import Life
 from bayes_adt.results.part import Part
 from bayes_adt.results.result import Result
@@ -83,6 +84,14 @@ class Fit(Result, Shown):
     def estimates(self) -> dict[str, float]:
         """The estimate of each free parameter, as `simulate` takes them."""
         return self.best.estimates
+
+    @property
+    def departures(self) -> dict[str, str]:
+        """The departures from the textbook that the posterior clearly shows, each in a sentence.
+
+        Those that it does not show may still be there, and the robust intervals allow for them.
+        """
+        return departures(self.best)
 
     def summary(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """The population parameters: estimate, lower and upper."""
@@ -235,6 +244,7 @@ class Fit(Result, Shown):
             self.data.blocks()[0],
             *self.notes,
             parameters.join(self.priors) if part.bayesian else parameters,
+            *(f"Found: {each}" for each in self.departures.values()),
             *warning_lines(self.warnings),
         ]
 

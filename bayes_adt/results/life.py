@@ -14,6 +14,7 @@ from bayes_adt.display import Block, Shown, intervals, percent, warning_lines
 from bayes_adt.errors import NOT_CONVERGED, InputError, number
 from bayes_adt.intervals import Estimate, Intervals, Scale, tails
 from bayes_adt.numerics import solve_rising
+from bayes_adt.results.sources import advice
 from bayes_adt.spec.life.distributions import LifeDistribution
 from bayes_adt.spec.life.failure import Condition, Target, Threshold, Use, describe_use
 
@@ -167,6 +168,10 @@ class Life(Shown):
         an average counts as "the path beyond the data".
         """
         return self.shares_of(self.values(target)).rename(str(target))
+
+    def advice(self, target: str = "B50") -> str:
+        """One sentence on what would narrow the interval of `target` most, from `sources`."""
+        return advice(self.sources(target))
 
     def parameters(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """The parameters behind this life. For `two_stage` they depend on the threshold."""

@@ -226,6 +226,10 @@ class Spec(Shown):
         """The model for data of this layout, before any other choice is settled."""
         return self
 
+    def textbook(self, data: Data) -> "Spec":
+        """The nearest model that classical methods can fit: for most kinds, the model itself."""
+        return self
+
     def settled(self, data: Data) -> "Spec":
         """Check that the data suit this kind, and take from them whatever else it needs."""
         if self.group_effects is not None:

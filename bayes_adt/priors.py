@@ -212,7 +212,9 @@ class LogitNormal(Prior):
         return special.expit(Normal(*self.numbers).quantile(probability))
 
     def to_pymc(self, pm: Any, name: str, first: Tensor, second: Tensor) -> Tensor:
-        return pm.LogitNormal(name, mu=first, sigma=second)
+        return pm.LogitNormal(
+            name, mu=first, sigma=second, default_transform=pm.distributions.transforms.logodds
+        )
 
     def __str__(self) -> str:
         return f"LogitNormal(median {figure(self.median)}, logit sd {figure(self.logit_sd)})"

@@ -24,8 +24,8 @@ def _of_path(part: Part) -> Iterator[tuple[str, str]]:
         size = with_early(model.path_shape, p["initial"], p) - p["initial"]
         yield (
             "early change",
-            f"The readings {'rise' if side > 0 else 'drop'} by about {figure(abs(np.median(size)), 2)} "
-            "early on, apart from the lasting wear.",
+            f"The readings {'rise' if side > 0 else 'drop'} by about "
+            f"{figure(abs(np.median(size)), 2)} early on, apart from the lasting wear.",
         )
     if bends.NAMES[0] in part.estimates:
         slopes = bends.log_slopes(p)

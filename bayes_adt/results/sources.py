@@ -76,13 +76,14 @@ _ADVICE = {
     SAMPLING: "add units, most of all in the mildest cell",
     PATH: "run longer, until the harshest cell nears the threshold",
     LAW: "add a milder cell, nearer to the use condition",
-    RIG: "add a milder cell in an oven of its own, log each oven's real stress, and read control units every time",
+    RIG: "add a milder cell in an oven of its own, log each oven's real stress, and "
+    "read control units every time",
 }
 
 
 def advice(found: pd.Series) -> str:
     cause = str(found.idxmax())
     return (
-        f"The largest part of the uncertainty in {found.name} ({100 * found.max():.0f} %) comes from "
-        f"{cause}: to narrow it, {_ADVICE[cause]}."
+        f"The largest part of the uncertainty in {found.name} ({100 * found.max():.0f} %) comes "
+        f"from {cause}: to narrow it, {_ADVICE[cause]}."
     )

@@ -62,7 +62,7 @@ class Ensemble:
 
     def _begin_at(self, point: Array, local: Local, chains: int) -> None:
         self.whitening = whitening_at(self.density, point, local)
-        points = 0.6 * self.rng.standard_normal((self.density.size, chains))
+        points: Array = 0.6 * self.rng.standard_normal((self.density.size, chains))
         # Single precision is about three times as fast, unless its rounding shows.
         few, single = points[:, :8], self.whitening.astype(np.float32)
         with np.errstate(invalid="ignore"):

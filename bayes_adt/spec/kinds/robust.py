@@ -116,8 +116,8 @@ class RobustSpec(PathSpec):
             # The anchor is a damage that the test reached, so the time to it cannot be far off.
             "time_scale": LogNormal(3 * scales.duration, 2.0),
             "exponent": LogNormal(0.75, 0.45),
-            "early_change": StudentT(0.0, 0.06 * change),
-            "cell_sd": LogNormal(0.03, 0.8),
+            "early_change": StudentT(0.0, 0.05 * change),
+            "cell_sd": LogNormal(0.023, 0.9),
             "inspection_sd": LogNormal(0.3 * noise, 1.0),
             "removal_sd": LogNormal(0.08, 1.0),
             "noise": LogNormal(noise, 1.0),
@@ -129,7 +129,7 @@ class RobustSpec(PathSpec):
         for name, coefficient in zip(self.stress, self.law.coefficients, strict=False):
             span = scales.span(coefficient)
             found[coefficient] = Normal(1.5 / span, 4.0 / span)
-            found[f"exponent_slope[{name}]"] = StudentT(0.0, 0.035 / span)
+            found[f"exponent_slope[{name}]"] = StudentT(0.0, 0.026 / span)
             found[f"curvature[{name}]"] = StudentT(0.0, 0.03 / span**2)
         return found
 

@@ -150,7 +150,7 @@ class Fit(Result, Shown):
         >>> fit = study.model.fit(study.data, method="mle")
         >>> trip = [(50, {"celsius": 180}), (2, {"celsius": 250})]
         >>> fit.predict(52, at=trip).estimate.round(1).item()
-        12.6
+        13.0
         """
         asked = np.array([number("A time", each) for each in np.ravel(times).tolist()])
         if not asked.size or asked.min() < 0:

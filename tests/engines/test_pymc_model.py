@@ -12,6 +12,7 @@ from bayes_adt.engines.numpy_density import whitened_log_density
 from bayes_adt.engines.nuts.compiled import Density
 from bayes_adt.engines.nuts.pymc_model import plain_model, pm
 from bayes_adt.engines.peak import peak_of
+from bayes_adt.engines.whitening import Whitening
 from bayes_adt.spec.problem import Problem
 
 CASES = {
@@ -63,16 +64,15 @@ def test_the_filter_gives_the_multivariate_normal_likelihood():
 def test_the_samplers_code_has_the_numpy_density_and_its_gradient(kind):
     problem = Problem.of(KINDS[kind][0], kind_data(kind))
     marginal, mode = peak_of(problem)
-    density = Density.of(problem, marginal, mode, False)
+    whitening = Whitening.about(mode)
+    density = Density.of(problem, marginal, mode.approximation, whitening, False)
     assert b"def density(" in b"".join(density.native.files.values())
-    count = len(mode.coordinates)
 
     compiled = density.evaluate
 
     def numpy(point):
-        white = point[count:].reshape(marginal.size, marginal.obs.n_units, 1)
-        at = density.coordinates(point[:, None])
-        return whitened_log_density(marginal, mode.approximation, at, white).item()
+        state = whitening(point[:, None])[0]
+        return whitened_log_density(marginal, mode.approximation, state).item()
 
     first, second, direction = np.random.default_rng(1).normal(size=(3, density.size))
     assert compiled(first)[0] - compiled(second)[0] == pytest.approx(

@@ -11,6 +11,11 @@ import contract
 import numpy as np
 import pytest
 
+import bayes_adt as adt
+from bayes_adt.intervals import Delta
+from bayes_adt.results import part
+from bayes_adt.spec.life.distributions import InUse
+
 RELEASED = json.loads(Path(__file__).with_name("contract.json").read_bytes())
 ANSWERS = RELEASED.pop("answers")
 TOLERANCE = {
@@ -25,14 +30,25 @@ TOLERANCE = {
 Two runs with 4,000 effective draws differ by 0.014 and 0.03 in standard deviation, and two with
 1,000 by twice that. The classical estimates are not random.
 """
-UNSTEADY = ("B1", "B10", "B50"), "The delta-method intervals of these B-lives are unsteady"
-DIFFERENCES = {
-    "led mle": (("B1",), "B1 is 0.2 % above the released one"),
-    "crack_gamma mle": UNSTEADY,
-    "crack_wiener mle": UNSTEADY,
-    "crack_inverse_gaussian mle": UNSTEADY,
+CORRECTED = {
+    "crack_gamma mle": {
+        "B1": [10568.0, 8351.74, 13372.4],
+        "B10": [12360.2, 9872.83, 15474.2],
+        "B50": [14954.4, 11932.6, 18741.4],
+    },
+    "crack_wiener mle": {
+        "B1": [11440.6, 9083.74, 14408.9],
+        "B10": [13388.0, 10764.2, 16651.5],
+        "B50": [16252.1, 13062.7, 20220.2],
+    },
+    "crack_inverse_gaussian mle": {
+        "B1": [8987.64, 7112.94, 11356.4],
+        "B10": [10421.0, 8320.0, 13053.0],
+        "B50": [12487.7, 9951.71, 15669.9],
+    },
 }
-"""Rows that are known to differ. All other rows of these fits must agree."""
+"""Rows in which the release was wrong. Under a daily profile its delta method took the pace of
+whichever spell a life ended in. The last test here checks these against steps of many days."""
 
 
 def broken(released, today):
@@ -76,7 +92,7 @@ def test_the_answers_are_the_released_ones(title):
     today = contract.answer(title, vars(cases))
     centre, end = TOLERANCE[title.split()[1]]
     moved = {}
-    for name, released in ANSWERS[title].items():
+    for name, released in (ANSWERS[title] | CORRECTED.get(title, {})).items():
         both = np.array([released, today[name]])
         if name in ("MTTF", "B1", "B10", "B50") or name == "time_scale":
             both = np.log(both)
@@ -86,7 +102,14 @@ def test_the_answers_are_the_released_ones(title):
         allowed = np.array([centre * reach.mean(), *end * reach])
         if not np.isclose(new, old, rtol=2e-5, atol=allowed, equal_nan=True).all():
             moved[name] = released, today[name]
-    known, reason = DIFFERENCES.get(title, ((), ""))
-    assert {name: moved[name] for name in moved if name not in known} == {}
-    if moved:
-        pytest.xfail(f"{reason}: {moved}")
+    assert moved == {}
+
+
+@pytest.mark.parametrize("title", CORRECTED)
+def test_the_corrected_intervals_are_those_of_steps_longer_than_a_cycle(title, monkeypatch):
+    monkeypatch.setattr(Delta, "STEP", 0.05)
+    monkeypatch.setattr(part, "Evened", InUse)
+    study = adt.example(title.split()[0])
+    life = study.model.fit(study.data, method="mle").life(threshold=study.threshold, at=study.at)
+    for name, row in CORRECTED[title].items():
+        assert list(life.estimate(name)) == pytest.approx(row, rel=0.005)

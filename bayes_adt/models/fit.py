@@ -14,7 +14,7 @@ from bayes_adt.engines.compat import inference_data
 from bayes_adt.engines.methods import solve
 from bayes_adt.errors import NOT_CONVERGED, InputError, number, warn, whole
 from bayes_adt.intervals import Estimate
-from bayes_adt.results import prediction
+from bayes_adt.results import allowed_stress, prediction, remaining
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.departures import departures
 from bayes_adt.results.life import Life
@@ -179,7 +179,7 @@ class Fit(Result, Shown):
         """
         rng = np.random.default_rng(self.random_seed if random_seed is None else random_seed)
         units = self.data if data is None else data
-        return self.flagged(prediction.remaining_life(self, threshold, at, units, ci_prob, rng))
+        return self.flagged(remaining.remaining_life(self, threshold, at, units, ci_prob, rng))
 
     def stress_for_life(
         self,
@@ -197,7 +197,7 @@ class Fit(Result, Shown):
         infinity means that no stress is low enough.
         """
         warn(self.warnings)
-        return prediction.stress_for_life(
+        return allowed_stress.stress_for_life(
             self, required, threshold, Target.of(target), stress, at, ci_prob
         )
 

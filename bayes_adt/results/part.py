@@ -22,11 +22,11 @@ from bayes_adt.results.sources import SAMPLING, cause_of, shares
 from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.groups import regrouped
 from bayes_adt.spec.kinds.path import refuse_options
-from bayes_adt.spec.life.distributions import InUse, LifeDistribution, pick
+from bayes_adt.spec.life.distributions import Evened, InUse, LifeDistribution, pick
 from bayes_adt.spec.life.failure import Threshold, Use
 from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.problem import Problem, in_groups
-from bayes_adt.spec.use import clock, life_in_use, spells
+from bayes_adt.spec.use import as_profile, clock, life_in_use, spells
 
 _FEW_UNITS = 20
 _ABSURD = 1e6
@@ -120,28 +120,37 @@ class Part:
         found = regrouped(self.space.groups, p, known, data, draw_count(p), rng)
         return in_groups(self.space, self.model, data), found
 
+    def batch_in(self, at: Use) -> dict[str, str]:
+        """The entry of `at` that names a batch, if any."""
+        column, known = self.data.columns.batch, [*self.model.stress, *self.model.factors]
+        named = []
+        for _, levels in as_profile(at):
+            others = {name: str(level) for name, level in levels.items() if name not in known}
+            for name in others:
+                if column is None or name not in (column, "batch"):
+                    raise unknown("stress", name, known)
+            named.append(set(others.values()))
+        labels = set().union(*named)
+        if len(labels) > 1 or any(each != labels for each in named):
+            raise InputError("A unit is of one batch, so every spell must name the same, or none.")
+        return {"batch": labels.pop()} if labels else {}
+
     def of_batch(self, p: Values, at: Use) -> Values:
         """`p` for the batch that `at` names. If it names none, the units are from new batches."""
-        column = self.data.columns.batch
-        for _, levels in [(1, at)] if isinstance(at, Mapping) else at or ():
-            for name in levels.keys() - {*self.model.stress, *self.model.factors}:
-                if name not in (column, "batch") or column is None:
-                    raise unknown("stress", name, [*self.model.stress, *self.model.factors])
-                if "batch" not in self.space.members:
-                    raise InputError(
-                        "A life for one batch needs group_effects=['batch'], and a "
-                        "method other than two_stage."
-                    )
-                one_of("batch", levels[name], labels := list(self.space.members["batch"]))
-                effects, k = self.model.newcomers.batches, labels.index(levels[name])
-                moved = {
-                    str(e.parameter): self.model.predictors.each[str(e.parameter)].moved(
-                        NUMPY, p[str(e.parameter)], p[e.sd] * p[e.z][k, 0]
-                    )
-                    for e in effects
-                }
-                return {**p, **moved, **{each.sd: 0.0 for each in effects}}
-        return p
+        if (label := self.batch_in(at).get("batch")) is None:
+            return p
+        if "batch" not in self.space.members:
+            raise InputError(
+                "A life for one batch needs group_effects=['batch'], and a method other than "
+                "two_stage."
+            )
+        labels, found = list(self.space.members["batch"]), dict(p)
+        one_of("batch", label, labels)
+        for effect in self.model.newcomers.batches:
+            name, shift = str(effect.parameter), p[effect.sd] * p[effect.z][labels.index(label), 0]
+            found[name] = self.model.predictors.each[name].moved(NUMPY, p[name], shift)
+            found[effect.sd] = 0.0
+        return found
 
     def summary(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """The population parameters: estimate, lower and upper."""
@@ -178,20 +187,32 @@ class Part:
         spells(self.model, at)
         p = self.of_batch(self.points, at)
         if not isinstance(self.draws, TwoStageDraws):
-            return self, life_in_use(self.model, p, threshold, at, **options)
+            life = life_in_use(self.model, p, threshold, at, **options)
+            if isinstance(self.intervals, Delta) and isinstance(life, InUse):
+                life = Evened(life.reference, life.clock)
+            return self, life
         refuse_options(self.model, options)
         draws, reference = self.draws.at_reference(threshold)
-        return replace(self, draws=draws), InUse(reference, clock(self.model, draws.points, at))
+        carried = Evened if isinstance(draws.intervals, Delta) else InUse
+        return replace(self, draws=draws), carried(reference, clock(self.model, draws.points, at))
 
     def life_of(self, threshold: float | str | Threshold, at: Use, **options: Any) -> Life:
         checked = self.problem.threshold(threshold)
         source, distribution = self.in_use(checked, at, **options)
 
         def log_acceleration(test: Mapping[str, float]) -> Array:
-            if not self.model.keeps_shape:
-                tested = self.in_use(checked, test, **options)[1]
-                return distribution.log_quantile(0.5) - tested.log_quantile(0.5)
-            speeds = [clock(self.model, source.points, each).log_speed for each in (test, at)]
+            tested: Any = test
+            if isinstance(test, Mapping):
+                # The same units are compared, unless `test` names others.
+                levels = spells(self.model, at)[0][1]
+                labels = {name: levels[name] for name in self.model.factors}
+                batch = {} if self.batch_in(test) else self.batch_in(at)
+                tested = {**labels, **batch, **test}
+            spells(self.model, tested)
+            if not self.model.keeps_shape or self.batch_in(tested) != self.batch_in(at):
+                on_test = self.in_use(checked, tested, **options)[1]
+                return distribution.log_quantile(0.5) - on_test.log_quantile(0.5)
+            speeds = [clock(self.model, source.points, each).log_speed for each in (tested, at)]
             return speeds[0] - speeds[1]
 
         return Life(

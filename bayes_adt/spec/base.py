@@ -1,218 +1,27 @@
-"""`Spec`: the choices that make a model, and the formulas that all kinds share."""
+"""`Spec`: how a model sees data, and the formulas that all kinds share."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cached_property
-from typing import Any, ClassVar, Self
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
 from bayes_adt.data.dataset import Data
-from bayes_adt.display import Block, Shown, exact
-from bayes_adt.errors import number, one_of, unknown
-from bayes_adt.priors import Prior, Support
-from bayes_adt.spec import default_priors, first_look, model_options, paths, serial
-from bayes_adt.spec.families import NOISES, Family, Normal, reading_noise
-from bayes_adt.spec.first_look import Scales
-from bayes_adt.spec.groups import BATCH, BATCH_START, CELL, GROUPS, INSPECTION, REMOVAL, GroupEffect
+from bayes_adt.display import exact
+from bayes_adt.spec import first_look, paths, serial
+from bayes_adt.spec.families import Family, Normal, reading_noise
+from bayes_adt.spec.groups import INSPECTION
 from bayes_adt.spec.life.distributions import LifeDistribution, without_members
 from bayes_adt.spec.life.failure import Threshold
-from bayes_adt.spec.life.newcomers import Newcomers
 from bayes_adt.spec.observations import Observations
-from bayes_adt.spec.parameters import Parameter
-from bayes_adt.spec.population import Population, Vector, affine
-from bayes_adt.spec.predictor import Predictors
-from bayes_adt.spec.shapes import Shape, as_shape
-from bayes_adt.spec.stress import Stress, StressLaw
-
-_CONSTANTS = {"path_scale": 1.0, "noise_df": 4.0, "autocorrelation_lag": 1.0}
-"""Parameters that are fixed unless the user says otherwise."""
+from bayes_adt.spec.population import Vector, affine
+from bayes_adt.spec.structure import Structure
 
 
 @dataclass(frozen=True, repr=False)
-class Spec(Shown):
-    """The fields are documented in `Model`. A kind overrides the methods that differ for it."""
-
-    shape: str | Shape
-    _: KW_ONLY
-    stress: Mapping[str, str | Stress] = field(default_factory=dict)
-    interactions: Sequence[Sequence[str]] = ()
-    noise: str | None = "normal"
-    initial: float | str | None = None
-    direction: str | None = None
-    unit_effects: bool | Sequence[str] = True
-    fixed: Mapping[str, float] = field(default_factory=dict)
-    priors: Mapping[str, Prior] = field(default_factory=dict)
-    reference: Mapping[str, float] | None = None
-    varies: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    group_effects: Sequence[str] | None = None
-    early_change: bool = False
-    autocorrelation: bool = False
-    curvature: Sequence[str] = ()
-    factor_levels: Mapping[str, Sequence[str]] = field(default_factory=dict)
-
-    kind: ClassVar[str]
-    noises: ClassVar[tuple[str | None, ...]] = tuple(NOISES)
-    has_paths: ClassVar[bool] = True
-    """Whether a unit is read again and again."""
-
-    parts: ClassVar[tuple[str, ...]] = model_options.PARTS
-    """The optional parts that make sense for this kind."""
-    allows_for_error: ClassVar[bool] = False
-    """Whether priors are meant to decide what the data cannot, so that this needs no warning."""
-
-    def __post_init__(self) -> None:
-        # Each step may rest on what the one before has spelt out.
-        for step in (
-            model_options.tidied,
-            model_options.with_initial,
-            model_options.with_full_names,
-        ):
-            for name, value in step(self).items():
-                object.__setattr__(self, name, value)
-
-    def checked_values(
-        self, values: Mapping[str, float], supports: Mapping[str, Support]
-    ) -> dict[str, float]:
-        named = {self.full_name(name, supports): value for name, value in values.items()}
-        return {name: number(repr(name), value, *supports[name]) for name, value in named.items()}
-
-    @staticmethod
-    def full_name(name: str, known: Mapping[str, object]) -> str:
-        """ "activation_energy" stands for "activation_energy[celsius]" if there is only one."""
-        matches = [full for full in known if name in (full, full.partition("[")[0])]
-        if len(matches) != 1:
-            raise unknown("parameter", name, matches or known)
-        return matches[0]
-
-    @cached_property
-    def path_shape(self) -> Shape:
-        return as_shape(self.shape)
-
-    @property
-    def law(self) -> StressLaw:
-        stresses: Any = self.stress
-        pairs: Any = self.interactions
-        return StressLaw(stresses, pairs, self.reference or {})
-
-    @property
-    def sign(self) -> float:
-        if self.direction is None:
-            return 1.0 if self.path_shape.rises or not self.path_shape.relative else -1.0
-        return 1.0 if self.direction == "rising" else -1.0
-
-    @property
-    def constants(self) -> dict[str, float]:
-        used = {
-            "path_scale": self.path_shape.scaled,
-            "autocorrelation_lag": self.autocorrelation,
-            "noise_df": self.noise == "student_t",
-        }
-        return {name: value for name, value in _CONSTANTS.items() if used[name]}
-
-    def known(self) -> dict[str, float]:
-        """Every value that is not estimated."""
-        constants = {name: v for name, v in self.constants.items() if name not in self.priors}
-        initial = {"initial": self.initial} if isinstance(self.initial, float) else {}
-        return {"sign": self.sign, **constants, **initial, **self.fixed}
-
-    def usual_effects(self) -> tuple[str, ...]:
-        """The parameters that can differ by unit, and by default do."""
-        raise NotImplementedError
-
-    @cached_property
-    def population(self) -> Population:
-        effects = usual = self.usual_effects()
-        if self.unit_effects is not True:
-            wanted = self.unit_effects or ()
-            for name in wanted:
-                one_of("unit effect", name, usual)
-            effects = tuple(name for name in usual if name in wanted or name == "initial")
-        return self.with_effects(effects)
-
-    def with_effects(self, effects: tuple[str, ...]) -> Population:
-        return Population(effects, frozenset(() if self.path_shape.relative else ["initial"]))
-
-    @cached_property
-    def groups(self) -> tuple[GroupEffect, ...]:
-        wanted = self.group_effects or ()
-        known_start = isinstance(self.initial, float)
-        return tuple(
-            each
-            for each in (BATCH, BATCH_START, CELL, REMOVAL, INSPECTION)
-            if each.group in wanted and not (each is BATCH_START and known_start)
-        )
-
-    @property
-    def newcomers(self) -> Newcomers:
-        return Newcomers(self.population, tuple(e for e in self.groups if e.group == "batch"))
-
-    @cached_property
-    def predictors(self) -> Predictors:
-        varies = {name: by for name, by in self.varies.items() if by}
-        if self.early_change:
-            varies["early_time"] = tuple(
-                dict.fromkeys([*self.stress, *varies.get("early_time", ())])
-            )
-        additive = {"early_change", *self.population.additive}
-        return Predictors.of(
-            self.law, varies, self.curvature, self.factor_levels, self.groups, additive
-        )
-
-    @property
-    def factors(self) -> list[str]:
-        sources = (name for names in self.varies.values() for name in names)
-        return [name for name in dict.fromkeys(sources) if name not in self.stress]
-
-    @property
-    def parts_used(self) -> list[str]:
-        """The optional parts that are on."""
-        own = [name for name in model_options.PARTS if name not in GROUPS and getattr(self, name)]
-        return [*own, *(self.group_effects or ())]
-
-    @property
-    def keeps_shape(self) -> bool:
-        """Whether the condition only scales time."""
-        return not any(each.terms for each in list(self.predictors.each.values())[1:])
-
-    def can_vary(self) -> list[str]:
-        """The parameters that may depend on the condition."""
-        noise = ["noise"] * bool(self.noise)
-        early = ["early_change", "early_time"] * self.early_change
-        return ["time_scale", *self.path_shape.typical(1.0), "initial", *noise, *early]
-
-    def pooled_in_two_stage(self) -> set[str]:
-        """The shape's parameters that the units' least-squares curves have in common."""
-        return set(self.path_shape.typical(1.0)) - set(self.population.effects)
-
-    def parameters(self, scales: Scales) -> list[Parameter]:
-        """Every parameter that can be estimated, with its default prior."""
-        path = default_priors.of_path(
-            self.path_shape, self.law, not isinstance(self.initial, float), scales
-        )
-        return [
-            *path,
-            *default_priors.of_terms(self.predictors, self.path_shape, scales),
-            *default_priors.of_early_change(self.path_shape, scales) * self.early_change,
-            *self.spread_parameters(scales),
-            *default_priors.of_groups(self.groups, self.path_shape, scales, self.noise),
-            *self.noise_parameters(scales),
-            *default_priors.of_autocorrelation() * self.autocorrelation,
-        ]
-
-    def spread_parameters(self, scales: Scales) -> list[Parameter]:
-        return default_priors.of_spreads(self.population, scales)
-
-    def noise_parameters(self, scales: Scales) -> list[Parameter]:
-        return default_priors.of_noise(self.noise, "noise_df" in self.priors, scales)
-
-    @property
-    def title(self) -> str:
-        return f"{self.kind}, {self.path_shape.name}"
-
-    def blocks(self) -> list[Block]:
-        return [f"Model: {self.title}; {model_options.described(self)}"]
+class Spec(Structure):
+    """A kind overrides the methods that differ for it."""
 
     # The model's view of the data.
 
@@ -257,23 +66,6 @@ class Spec(Shown):
     def time_zero_counts(self) -> bool:
         """Whether a planned reading at time zero would enter the likelihood."""
         return not (self.has_paths and isinstance(self.initial, float))
-
-    @property
-    def uses_batches(self) -> bool:
-        return "batch" in (self.group_effects or ())
-
-    def without_batches(self) -> Self:
-        """The model of a test that has no batches, as a plan has none."""
-        if not self.uses_batches:
-            return self
-        kept = [name for name in self.group_effects or () if name != "batch"]
-        return self.without({BATCH.sd, BATCH_START.sd}, group_effects=kept)
-
-    def without(self, names: Collection[str], **changes: Any) -> Self:
-        """The model with `changes`, by which it loses the parameters `names`."""
-        changes["fixed"] = {k: v for k, v in self.fixed.items() if k not in names}
-        changes["priors"] = {k: v for k, v in self.priors.items() if k not in names}
-        return replace(self, **changes)
 
     def observations(self, data: Data, use: Array) -> Observations:
         obs = Observations.of(data, self.predictors, use).in_groups(data, self.group_effects or ())

@@ -49,7 +49,7 @@ def travelled(
         if here is not None:
             log_age = here["log_age"]
             if any(here[name] is not p[name] for name in shape.typical(1.0)):
-                log_age = shape.carried(xp, xp.maximum(log_age, -14.0), here, p)
+                log_age = shape.carried(xp, log_age, here, p)
             age, early = age + xp.exp(log_age), early + here["early_age"]
         here = {**p, "log_age": xp.log(xp.maximum(age, _LEAST_AGE)), "early_age": early}
     assert here is not None

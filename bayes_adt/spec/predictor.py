@@ -86,6 +86,10 @@ class Predictors:
     def clock(self) -> Predictor:
         return self.each["time_scale"]
 
+    @property
+    def besides_clock(self) -> list[Predictor]:
+        return [each for each in self.each.values() if each is not self.clock]
+
     @cached_property
     def terms(self) -> list[Term]:
         return [term for predictor in self.each.values() for term in predictor.terms]
@@ -93,22 +97,20 @@ class Predictors:
     @cached_property
     def with_stress(self) -> list[Predictor]:
         """Those besides the time scale's that a change of stress moves."""
-        others = list(self.each.values())[1:]
-        return [each for each in others if any(term.sort == "slope" for term in each.terms)]
+        return [each for each in self.besides_clock if any(t.sort == "slope" for t in each.terms)]
 
     def design(self, levels: Mapping[str, Tensor], size: int) -> tuple[Array, Array]:
         """A column for each term, and the time scale's offset, at `size` conditions."""
         matrix, offset = self.law.design(levels, size)
         main = dict(zip(self.law.stresses, matrix.T, strict=False))
-        more = [
-            np.broadcast_to(np.equal(np.asarray(levels[term.source], object), term.level), size)
-            if term.sort == "shift"
+
+        def column(term: Term) -> Array:
+            if term.sort == "shift":
+                return np.broadcast_to(np.asarray(levels[term.source], object) == term.level, size)
             # A link's transform falls as stress rises, and a slope is by rising stress.
-            else -main[term.source]
-            if term.sort == "slope"
-            else main[term.source] ** 2
-            for term in self.terms[matrix.shape[1] :]
-        ]
+            return -main[term.source] if term.sort == "slope" else main[term.source] ** 2
+
+        more = [column(term) for term in self.terms[matrix.shape[1] :]]
         return np.column_stack([matrix, *more]) if more else matrix, offset
 
     def shifts(self, p: Values, levels: Mapping[str, Tensor], size: int = 1) -> dict[str, Tensor]:

@@ -11,6 +11,9 @@ from bayes_adt.numerics import solve_rising
 from bayes_adt.spec import bends
 from bayes_adt.spec.parameters import Parameter
 
+_YOUNGEST = -14.0
+"""The least log age at which single precision tells a curve from its start."""
+
 
 class Shape:
     """A mean path. A subclass gives `curve` and, where it has a closed form, `log_age_of`.
@@ -39,7 +42,8 @@ class Shape:
 
     def carried(self, xp: Backend, log_age: Tensor, before: Values, after: Values) -> Tensor:
         """The log age at which the path `after` has the damage of the path `before`."""
-        return self.log_age_of(xp, self.curve(xp, log_age, before), after)
+        reached = self.curve(xp, xp.maximum(log_age, _YOUNGEST), before)
+        return self.log_age_of(xp, reached, after)
 
     def typical(self, change: float) -> Mapping[str, float]:
         """A typical value of each (positive) parameter, for readings that move by `change`."""
@@ -170,8 +174,8 @@ class Saturating(Shape):
         return xp.log(-xp.log1p(-curve / p["asymptote"]))
 
     def carried(self, xp: Backend, log_age: Tensor, before: Values, after: Values) -> Tensor:
-        reached = xp.minimum(self.curve(xp, log_age, before), (1 - 1e-6) * after["asymptote"])
-        return self.log_age_of(xp, reached, after)
+        reached = self.curve(xp, xp.maximum(log_age, _YOUNGEST), before)
+        return self.log_age_of(xp, xp.minimum(reached, (1 - 1e-6) * after["asymptote"]), after)
 
     def least_to_reach(self, level: Array, p: Values) -> Mapping[str, Array]:
         return {"asymptote": p["sign"] * (level - p["initial"])}

@@ -28,10 +28,10 @@ _MOST_CYCLES = 60
 """More cycles than this are followed as this many longer ones."""
 
 
-def spells(model: Spec, at: Use) -> list[tuple[float, Condition]]:
-    """Check a use condition or profile, and give it as (duration, condition) spells."""
+def as_profile(at: Use) -> Sequence[tuple[float, Condition]]:
+    """A use condition or profile as (duration, condition) spells. Only its form is checked."""
     if at is None or isinstance(at, Mapping):
-        at = [(1.0, at or {})]
+        return [(1.0, at or {})]
     if not (isinstance(at, list | tuple) and at) or any(
         not isinstance(spell, list | tuple) or len(spell) != 2 for spell in at
     ):
@@ -39,16 +39,32 @@ def spells(model: Spec, at: Use) -> list[tuple[float, Condition]]:
             "`at` is one condition, as in {'celsius': 20}, or a repeating profile, as in "
             "[(8, {'celsius': 60}), (16, {'celsius': 20})]."
         )
-    # Until the data have named the factors' levels and the batch column, any label may be one.
-    settled, found = set(model.factor_levels), list[tuple[float, Condition]]()
-    batches = model.group_effects is None or model.uses_batches
-    for time, levels in at:
-        if isinstance(levels, Mapping):
-            labels = {name for name, level in levels.items() if batches and isinstance(level, str)}
-            passed = {*labels, *model.factors} - settled - set(model.stress)
-            levels = {name: level for name, level in levels.items() if name not in passed}
+    for _, levels in at:
+        if not isinstance(levels, Mapping | None):
+            raise InputError(
+                f"A condition maps each stress's name to a level; {levels!r} does not."
+            )
+    return [(time, levels or {}) for time, levels in at]
+
+
+def _for_predictors(model: Spec, levels: Condition) -> Condition:
+    """`levels` without what only data can judge: a batch, or a factor whose levels are unknown."""
+    may_name_batch = model.group_effects is None or model.uses_batches
+    checked = {*model.stress, *model.factor_levels}
+    return {
+        name: level
+        for name, level in levels.items()
+        if name in checked
+        or not (name in model.factors or (may_name_batch and isinstance(level, str)))
+    }
+
+
+def spells(model: Spec, at: Use) -> list[tuple[float, Condition]]:
+    """Check a use condition or profile, and give it as (duration, condition) spells."""
+    found: list[tuple[float, Condition]] = []
+    for time, levels in as_profile(at):
         duration = number("A spell's duration", time, above=0)
-        found.append((duration, model.predictors.condition(levels)))
+        found.append((duration, model.predictors.condition(_for_predictors(model, levels))))
     if any(len({levels.get(name) for _, levels in found}) > 1 for name in model.factors):
         raise InputError("A unit has one level of a factor, so every spell must give the same.")
     return found
@@ -190,8 +206,7 @@ def life_in_use(
     worth = np.median(np.log(use.durations) - use.log_slowing, axis=0)
     main = int(worth.argmax())
     steady = model.life_at_reference(at_condition(model, p, conditions[main]), threshold, **options)
-    shaping = {e.parameter for e in model.predictors.with_stress} & {*model.path_shape.typical(1.0)}
-    if len(conditions) == 1 or not shaping:
+    if len(conditions) == 1 or not model.stress_reshapes:
         return InUse(steady, use)
     journey = Journey.of(model, {**p, "log_time_scale": np.log(p["time_scale"])}, at)
     own, size = journey.legs[main], draw_count(p)

@@ -12,6 +12,7 @@ from bayes_adt.numerics import solve_alike
 
 Index = Array | slice
 ALL = slice(None)
+_MANY_CYCLES = 5
 
 
 def pick(p: Values, which: Index | int) -> Values:
@@ -211,6 +212,21 @@ class InUse(LifeDistribution):
                 shift = np.exp(self.clock.from_reference(log_life)) - np.exp(log_life - speed)
             mean += np.nan_to_num(shift) / len(shares)
         return mean
+
+
+class Evened(InUse):
+    """The same for the delta method, whose first point is the estimate and the rest tiny steps.
+
+    Such a step moves a life within one spell, at that spell's pace. An interval spans many cycles,
+    so the steps are taken at the mean pace instead.
+    """
+
+    def log_quantile(self, share: Array | float) -> Array:
+        reference = self.reference.log_quantile(share)
+        exact, even = self.clock.from_reference(reference), reference - self.clock.log_speed
+        if not np.log(_MANY_CYCLES * self.clock.durations.sum()) < exact[0] < np.inf:
+            return exact
+        return even + (exact[0] - even[0])
 
 
 @dataclass(eq=False)

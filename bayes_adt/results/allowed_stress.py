@@ -1,0 +1,103 @@
+"""The stress at which a life is as long as required, such as a thermal index."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bayes_adt.backend import Array
+from bayes_adt.errors import InputError, number, one_of
+from bayes_adt.intervals import Estimate
+from bayes_adt.numerics import solve_rising
+from bayes_adt.results.part import Part
+from bayes_adt.results.result import Result
+from bayes_adt.spec.life.distributions import pick, without_members
+from bayes_adt.spec.life.failure import Condition, Target, Threshold
+from bayes_adt.spec.use import at_condition
+
+_STRIDES = np.geomspace(0.5, 64, 13)
+
+
+def stress_for_life(
+    result: Result,
+    required: float,
+    threshold: float | str,
+    target: Target,
+    stress: str | None,
+    at: Condition | None,
+    ci_prob: float,
+) -> Estimate:
+    found = [
+        _levels(part, required, part.problem.threshold(threshold), target, stress, at)
+        for part in result.drawn.values()
+    ]
+    levels = np.concatenate([levels for _, levels in found])
+    return found[0][0].intervals.estimate(levels, ci_prob, "identity")
+
+
+def _levels(
+    fit: Part,
+    required: float,
+    threshold: Threshold,
+    target: Target,
+    stress: str | None,
+    at: Condition | None,
+) -> tuple[Part, Array]:
+    """The stress that meets the requirement at each point, and the part whose points they are."""
+    law, held = fit.model.law, dict(at or {})
+    if target.time is not None:
+        raise InputError("Give the requirement as MTTF or a B-life: R(t) ≥ 0.9 is B10 ≥ t.")
+    free = [name for name in law.stresses if name not in held] if stress is None else [stress]
+    if len(free) != 1:
+        raise InputError("Exactly one stress must be left to solve for: give the others in `at`.")
+    one_of("stress", name := free[0], law.stresses)
+    model, held = fit.model, held | {name: law.reference[name]}
+    source, reference = fit.in_use(threshold, held)
+    points = without_members(fit.of_batch(source.points, held))
+    bound = number("The required life", required, above=0)
+    with np.errstate(divide="ignore"):
+        margin = (
+            np.log(target.values(reference) / bound)
+            - model.predictors.shifts(points, held)["time_scale"]
+        )
+    link = law.stresses[name]
+    middle = link.absolute(law.reference[name])
+    span = float(np.ptp(fit.data.stress[name][fit.data.elapsed > 0])) or 1.0
+
+    def level(x: Array) -> Array:
+        return link.from_absolute(
+            middle * np.exp(x / 8) if link.rule.positive else middle + span * x
+        )
+
+    def shortfall(x: Array, which: Array) -> Array:
+        p, levels, spare = pick(points, which), held | {name: level(x)}, margin[which]
+        if model.predictors.with_stress:
+            with np.errstate(all="ignore"):
+                there = model.life_at_reference(at_condition(model, p, levels, len(x)), threshold)
+                spare = np.nan_to_num(np.log(target.values(there) / bound))
+        return -np.clip(spare, -1e6, 1e6) - model.predictors.shifts(p, levels, len(x))["time_scale"]
+
+    # Minus infinity means that no stress is low enough, and plus infinity that any will do.
+    roots = _nearest_roots(shortfall, len(margin))
+    levels = np.where(np.isfinite(roots), level(np.nan_to_num(roots, posinf=0, neginf=0)), roots)
+    return source, levels
+
+
+def _nearest_roots(function: Callable[[Array, Array], Array], size: int) -> Array:
+    """As `solve_rising`, from zero, but in short strides: far away a bent law turns back."""
+    open_ = np.arange(size)
+    way = np.where(function(np.zeros(size), open_) < 0, 1.0, -1.0)
+    near, far = np.zeros(size), np.full(size, np.nan)
+    for distance in _STRIDES:
+        crossed = way[open_] * function(way[open_] * distance, open_) >= 0
+        far[open_[crossed]], near[open_[~crossed]] = distance, distance
+        if not (open_ := open_[~crossed]).size:
+            break
+    roots, found = way * np.inf, np.flatnonzero(np.isfinite(far))
+    if found.size:
+        middle, half = (way * (far + near) / 2)[found], (far - near)[found] / 2
+        shares = solve_rising(
+            lambda t, which: function(middle[which] + half[which] * t, found[which]),
+            np.zeros(found.size),
+        )
+        roots[found] = middle + half * shares
+    return roots

@@ -1,0 +1,118 @@
+"""The life that each unit has left, given its own readings."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_adt.backend import NUMPY, Array, Values
+from bayes_adt.data.dataset import Data
+from bayes_adt.engines.marginal import effects_given
+from bayes_adt.errors import InputError
+from bayes_adt.intervals import Estimate, quantiles, tails
+from bayes_adt.results.part import Part
+from bayes_adt.results.result import Result
+from bayes_adt.spec import paths
+from bayes_adt.spec.base import Spec
+from bayes_adt.spec.groups import CELL
+from bayes_adt.spec.life.distributions import without_members
+from bayes_adt.spec.life.failure import Threshold, Use
+from bayes_adt.spec.observations import Observations
+from bayes_adt.spec.population import Vector
+from bayes_adt.spec.settling import with_reference
+from bayes_adt.spec.use import Journey, as_profile, clock, spells
+
+_LEAST_DRAWS, _UNIT_DRAWS = 1000, 20_000
+"""For each unit, and for all together: a few units get more."""
+
+
+def remaining_life(
+    result: Result,
+    threshold: float | str,
+    at: Use,
+    data: Data,
+    ci_prob: float,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    if not isinstance(data, Data):
+        raise InputError(f"Give data from bayes_adt.read, not a {type(data).__name__}.")
+    shares = result.shares(max(_LEAST_DRAWS, _UNIT_DRAWS // data.n_units))
+    remaining = np.hstack(
+        [_left(part, part.problem.threshold(threshold), at, data, n, rng) for _, part, n in shares]
+    )
+    frame = pd.DataFrame(
+        quantiles(remaining, tails(ci_prob)).T,
+        index=pd.Index(data.labels, name="unit"),
+        columns=Estimate._fields,
+    )
+    frame.insert(0, "time_on_test", data.time[data.last_row])
+    return frame.assign(probability_failed=(remaining == 0).mean(axis=1))
+
+
+def _left(
+    fit: Part, threshold: Threshold, at: Use, data: Data, draws: int, rng: np.random.Generator
+) -> Array:
+    """Draws of each unit's remaining life."""
+    model = fit.model
+    if not model.has_paths:
+        raise InputError(
+            "A specimen of a destructive test is used up, so it has no remaining life."
+        )
+    with_reference(model, data)
+    if data.batch is None and model.uses_batches:
+        own_batches = np.array([f"unknown for {label}" for label in data.labels])
+        data = replace(data, batch=own_batches[data.unit])
+    obs = model.observations(data, model.usable(data)[0])
+    space, p = fit.for_data(fit.parameter_draws(rng, draws), data, rng, same_test=data is fit.data)
+    effects = list(effects_given(model, space, obs, p, rng)[:, :, None])
+    with np.errstate(all="ignore"):
+        now = model.latest(obs, p, effects)
+        failure_age = model.log_failure_age(rng, obs, p, effects, threshold)
+        left = np.log(np.maximum(np.exp(failure_age) - np.exp(now["log_age"]), 0))
+        level = model.path_shape.mean(NUMPY, failure_age, now)
+    own = _at_reference(model, obs, p, effects, leaves_oven=at is not None)
+    reference_time = left + own["log_time_scale"]
+
+    remaining = np.empty((data.n_units, draws))
+    for unit, row in enumerate(data.last_row):
+        use = _future(fit, data, row, at)
+        found = clock(model, p, use).from_reference(reference_time[unit, 0])
+        if at is not None and model.stress_reshapes:
+            journey = Journey.of(model, _of_unit(own, unit), use, _of_unit(now, unit))
+            carried = journey.log_time_to(level[unit, 0], np.zeros(draws), found)
+            found = np.where(np.isfinite(found), carried, found)
+        with np.errstate(over="ignore"):
+            remaining[unit] = np.exp(found)
+    return remaining
+
+
+def _at_reference(
+    model: Spec, obs: Observations, p: Values, effects: Vector, leaves_oven: bool
+) -> Values:
+    """Each unit's parameters at the reference condition. Its oven's error ends when it leaves."""
+    back = {
+        name: -predictor.shift(p, lambda k: NUMPY.rows(obs.design[k]))
+        for name, predictor in model.predictors.each.items()
+    }
+    back["time_scale"] = back["time_scale"] - NUMPY.rows(obs.offset)
+    if leaves_oven and CELL in model.groups:
+        back["time_scale"] = back["time_scale"] - CELL.of(NUMPY, p, obs.cell)
+    own = {**without_members(p), **model.by_unit(NUMPY, obs, p, effects)}
+    return paths.moved(NUMPY, model.predictors, own, back)
+
+
+def _future(fit: Part, data: Data, row: int, at: Use) -> Use:
+    """The use of the unit whose last reading is `row`. It keeps its factors and its batch."""
+    model = fit.model
+    labels = {name: data.factors[name][row] for name in model.factors}
+    if at is None:
+        return {name: data.stress[name][row] for name in model.stress} | labels
+    use = [(time, {**levels, **labels}) for time, levels in as_profile(at)]
+    spells(model, use)
+    # A name that is neither a stress nor a label is refused here.
+    fit.batch_in(use)
+    return use
+
+
+def _of_unit(values: Values, unit: int) -> Values:
+    return {name: each[unit, 0] if np.ndim(each) == 3 else each for name, each in values.items()}

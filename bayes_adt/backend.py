@@ -65,6 +65,15 @@ class Backend:
         """Lay a vector with one entry a row along the row axis."""
         return vector[:, None, None]
 
+    def combined(self, vectors: Tensor, weights: Sequence[Tensor]) -> Tensor:
+        """The sum of some vectors, each laid along the row axis and times its weight."""
+        if not len(weights):
+            return 0.0
+        stacked = np.stack(weights)
+        return (np.transpose(vectors) @ (stacked if stacked.ndim > 1 else stacked[:, None]))[
+            :, None
+        ]
+
     def take(self, values: Tensor, index: Tensor) -> Tensor:
         """Pick rows. A value that is the same for all rows is returned as it is."""
         return np.take(values, index, axis=0) if np.ndim(values) == 3 else values
@@ -101,6 +110,9 @@ class TensorBackend(Backend):
 
     def rows(self, vector: Tensor) -> Tensor:
         return vector
+
+    def combined(self, vectors: Tensor, weights: Sequence[Tensor]) -> Tensor:
+        return sum(vector * weight for vector, weight in zip(vectors, weights, strict=True))
 
     def take(self, values: Tensor, index: Tensor) -> Tensor:
         return values[index] if getattr(values, "ndim", 0) else values

@@ -136,6 +136,8 @@ _RULES: dict[Any, Sequence[Callable[..., Any] | None]] = {
         lambda g, y, a, b: g * b * a ** (b - 1),
         lambda g, y, a, b: g * y * np.log(a + 1e-37),
     ),
+    np.matmul: (None, lambda g, y, a, b: np.transpose(a) @ g),
+    np.transpose: (lambda g, *_: np.transpose(g),),
     np.negative: (lambda g, *_: -g,),
     np.square: (lambda g, y, a: 2 * g * a,),
     np.sqrt: (lambda g, y, a: 0.5 * g / y,),

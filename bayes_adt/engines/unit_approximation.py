@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
 from bayes_adt.numerics import ascent, derivatives, map_eigenvalues, stencil
+from bayes_adt.priors import POSITIVE
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.parameters import Space
@@ -42,6 +43,8 @@ class UnitApproximation:
     linear: Tensor
     slope: Tensor
     precision: Tensor
+    scaled: tuple[tuple[int, int], ...] = ()
+    """Places in `shared` of a latent variable and its log scale. Their product is what counts."""
 
     def block(self, units: slice) -> "UnitApproximation":
         parts = {name: getattr(self, name)[..., units] for name in _BY_UNIT}
@@ -53,11 +56,13 @@ class UnitApproximation:
         """The mean of the standard effects z given the readings, and their precision's factor."""
         size = range(len(centres))
         moves = [coordinates[k] - self.origin[s] for s, k in enumerate(self.shared)]
+        for s, scale in self.scaled:
+            moves[s] = (moves[s] + self.origin[s]) * xp.exp(moves[scale]) - self.origin[s]
         ratio = xp.exp(sum((self.stiffening[s] * move for s, move in enumerate(moves)), 0.0))
         precision = [[xp.rows(self.precision[max(j, k), min(j, k)]) for k in size] for j in size]
         pull = [
             xp.rows(self.linear[j])
-            + sum(xp.rows(self.slope[j, s]) * move for s, move in enumerate(moves))
+            + xp.combined(self.slope[j], moves)
             - sum(precision[j][k] * centres[k] for k in size)
             for j in size
         ]
@@ -94,6 +99,16 @@ def shared_coordinates(model: Spec, space: Space, obs: Observations) -> tuple[in
             indirect |= set() if obs.stepped else {term.coefficient for term in predictor.terms}
     names = [*space.names, *(e.z for e in space.groups for _ in space.members[e.group])]
     return tuple(k for k, name in enumerate(names) if name not in indirect)
+
+
+def _scaled(space: Space, shared: tuple[int, ...]) -> tuple[tuple[int, int], ...]:
+    logs = {e.name: k for k, e in enumerate(space.free) if e.support == POSITIVE and k in shared}
+    return tuple(
+        (shared.index(row), shared.index(logs[name]))
+        for name, rows in space.latent.items()
+        for row in rows
+        if name in logs and row in shared
+    )
 
 
 def frame(model: Spec, xp: Backend, obs: Observations, p: Values) -> tuple[Vector, Matrix]:
@@ -165,7 +180,11 @@ def locate(
     standard = list(z.T[..., None, None])
     mode = np.hstack([each[:, 0] for each in affine(centres, factor, standard)])
     linear = gradient[:, 0] @ inverse + (precision @ mode[..., None])[..., 0]
+    scaled = _scaled(space, shared)
+    scales = [scale for _, scale in scaled]
+    change[:, scales], stiffening[scales] = 0, 0
     return UnitApproximation(
+        scaled=scaled,
         shared=shared,
         origin=coordinates[list(shared)],
         stiffening=stiffening,

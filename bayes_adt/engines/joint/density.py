@@ -7,12 +7,11 @@ import numpy as np
 from bayes_adt.backend import Array
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.numpy_density import whitened_log_density
-from bayes_adt.engines.unit_approximation import UnitApproximation
+from bayes_adt.engines.unit_approximation import UnitApproximation, shared_coordinates
 from bayes_adt.numerics import map_eigenvalues
 from bayes_adt.spec.problem import Problem
 from bayes_adt.tape import Program
 
-_OF_NOISE = ("noise", "noise_growth", "noise_df", "autocorrelation", "volatility")
 _ARRAYS = ("origin", "stiffening", "linear", "slope", "precision")
 _STEP = 1e-5
 _CHUNK = 160_000
@@ -42,8 +41,10 @@ class Local:
 class JointDensity:
     def __init__(self, problem: Problem, point: Array, bayesian: bool = True) -> None:
         space = problem.space
-        # Linear dependence on the other coordinates is left to the samplers' own whitening.
-        shared = tuple(k for k, name in enumerate(space.names) if name in _OF_NOISE)
+        # How the units follow the many group effects is left to the samplers' own whitening.
+        scales = [space.names.index(e.sd) for e in space.groups if e.sd in space.names]
+        direct = shared_coordinates(problem.model, space, problem.observations)
+        shared = tuple(k for k in direct if k < len(space.free) and k not in scales)
         self.marginal = replace(Marginal.of(problem), shared=shared)
         self.space, self.units = space, problem.observations.n_units
         self.size = space.size + self.marginal.size * self.units

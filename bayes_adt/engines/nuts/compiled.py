@@ -110,6 +110,8 @@ class _Builder:
 
     def density(self, progressbar: bool) -> Density:
         identity = _structure(self.problem, self.arrays)
+        if self.approximation:
+            identity += repr((self.approximation.shared, self.approximation.scaled))
         if not (built_in := _is_built_in(self.problem)):
             # A user's code may read anything, so only what it generates can identify it.
             identity += self.loops or self.graph.description()

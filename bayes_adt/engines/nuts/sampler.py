@@ -2,7 +2,7 @@
 
 import os
 import time
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -22,12 +22,21 @@ if TYPE_CHECKING:
     from bayes_adt.engines.nuts.compiled import Density
 
 MAX_RHAT = 1.01
-_ATTEMPTS = ((0.8, 150), (0.95, 500), (0.99, 1000))
-"""Target acceptance and warm-up draws. The later ones are tried if the earlier fail."""
-_MANY_UNITS, _BOLDER = 50, (0.7, 150)
+
+
+class _Attempt(NamedTuple):
+    """The sampler's settings. Later attempts are made if the earlier fail."""
+
+    acceptance: float
+    warm_up: int
+    thinning: int = 1
+
+
+_ATTEMPTS = (_Attempt(0.8, 150), _Attempt(0.95, 500), _Attempt(0.99, 1000))
+_MANY_UNITS, _BOLDER = 50, _Attempt(0.7, 150)
 """With many units the whitened posterior is so near normal that longer steps are safe."""
-_WITH_LATENT = ((0.93, 400), (0.99, 800), (0.998, 1000))
-"""Scales and what they scale leave narrow places in the posterior, however it is whitened."""
+_INTRICATE = (_Attempt(0.98, 400, 3), _Attempt(0.997, 1000, 6))
+"""Such a posterior has narrow places and slow directions, however it is whitened."""
 
 
 def _whitened(problem: Problem, seed: int) -> tuple[Marginal, UnitApproximation | None, Whitening]:
@@ -56,18 +65,22 @@ def sample(
     if problem.observations.n_units >= _MANY_UNITS and problem.model.population.effects:
         attempts[0] = _BOLDER
     if problem.is_intricate:
-        attempts = list(_WITH_LATENT)
+        attempts = list(_INTRICATE)
     if tune is not None:
-        attempts = [(attempts[0][0], whole("tune", tune))]
+        attempts = [attempts[0]._replace(warm_up=whole("tune", tune))]
     if target_accept is not None:
-        attempts = [(number("target_accept", target_accept, 0, 1), tune or 500)]
+        attempts = [
+            _Attempt(
+                number("target_accept", target_accept, 0, 1), tune or 500, attempts[0].thinning
+            )
+        ]
 
     marginal, approximation, whitening = _whitened(problem, seed)
     from bayes_adt.engines.nuts.compiled import Density
 
     density = Density.of(problem, marginal, approximation, whitening, progressbar)
     seconds = 0.0
-    for acceptance, warm_up in attempts:
+    for acceptance, warm_up, thinning in attempts:
         began = time.perf_counter()
         white, stats = _run(
             density,
@@ -75,8 +88,14 @@ def sample(
             progressbar,
             tune=warm_up,
             target_accept=acceptance,
-            **settings,
+            **settings | {"draws": draws * thinning},
         )
+        # A divergence counts even if its draw is not kept.
+        diverging = stats["diverging"].reshape(chains, draws, thinning).any(axis=2)
+        stats = {name: each[:, ::thinning] for name, each in stats.items()} | {
+            "diverging": diverging
+        }
+        white = white[:, ::thinning]
         seconds += time.perf_counter() - began
         states = whitening(white)[0]
         coordinates, effects = states[: whitening.count], marginal.effects_of(states, approximation)

@@ -116,6 +116,7 @@ class RobustSpec(PathSpec):
             # The anchor is a damage that the test reached, so the time to it cannot be far off.
             "time_scale": LogNormal(3 * scales.duration, 2.0),
             "exponent": LogNormal(0.75, 0.45),
+            "early_time": LogNormal(scales.early, 0.45),
             "early_change": StudentT(0.0, 0.05 * change),
             "cell_sd": LogNormal(0.023, 0.9),
             "inspection_sd": LogNormal(0.3 * noise, 1.0),

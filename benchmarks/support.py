@@ -44,13 +44,17 @@ LED_PARAMETERS = {
 warnings.filterwarnings("ignore", module="bayes_adt|__main__", category=UserWarning)
 
 
-def public_file(name):
+def public_folder():
     folder = os.environ.get("BAYES_ADT_REFERENCE_DATA")
     if not folder:
         sys.exit(
             "Set BAYES_ADT_REFERENCE_DATA to the folder of public data sets: see data/README.md."
         )
-    return Path(folder).resolve() / PUBLIC[name][0]
+    return Path(folder).resolve()
+
+
+def public_file(name):
+    return public_folder() / PUBLIC[name][0]
 
 
 def public(name):

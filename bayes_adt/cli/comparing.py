@@ -2,14 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
-import pandas as pd
-
-from bayes_adt.checking.backtest import backtest
 from bayes_adt.checking.compare import compare
-from bayes_adt.cli.fitting import drawings_of
-from bayes_adt.cli.outcome import Outcome, Report, drawing, estimates, in_a_sentence, model_blocks
+from bayes_adt.cli.outcome import Outcome, estimates
+from bayes_adt.cli.reports.of_comparison import comparison_report
 from bayes_adt.data.dataset import Data
 from bayes_adt.studies.study import Study
 
@@ -39,38 +35,13 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
     content = {"ci_prob": ci_prob, "seed": seed, "models": models, "average": average}
     content |= {"checks": found.checks.records(), "notes": list(found.notes)}
 
-    def report() -> Report:
-        lives = {"average": found.life, **found.lives}
-
-        def drawings(plots: Any) -> list[Any]:
-            return [
-                drawing(plots.comparison, found),
-                *drawings_of(found.average, found.life, [found.life], plots),
-                lambda ax: plots.backtest(
-                    backtest(found.average, data, method="laplace", random_seed=seed), ax=ax
-                ),
-            ]
-
-        return Report(
-            f"{in_a_sentence(found.life, ci_prob)} This averages the models that predict best.",
-            drawings,
-            {
-                "Models": found.body(ci_prob),
-                "Checks": found.checks.blocks(),
-                "The models that have weight": model_blocks(found.average),
-                "Their priors": [found.average.priors],
-            },
-            {
-                "models": found.table,
-                "life": pd.concat(
-                    {n: each.summary(ci_prob=ci_prob) for n, each in lives.items()},
-                    names=["model", "name"],
-                ),
-            },
-            found.average,
-        )
-
-    return Outcome(["", *found.body(ci_prob)], content, warnings, found.life.converged, report)
+    return Outcome(
+        ["", *found.body(ci_prob)],
+        content,
+        warnings,
+        found.life.converged,
+        lambda: comparison_report(found, data, ci_prob, seed),
+    )
 
 
 def _finite(estimate: dict[str, float]) -> bool:

@@ -1,20 +1,17 @@
 """`bayes-adt fit`: one model by several methods, side by side."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from bayes_adt.cli.outcome import (
     Outcome,
-    Report,
-    drawing,
     estimates,
-    in_a_sentence,
     merged,
     model_blocks,
 )
+from bayes_adt.cli.reports.of_fit import fit_report, parameter_table
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, exact, intervals, percent
 from bayes_adt.engines.compat import mixing
@@ -22,9 +19,7 @@ from bayes_adt.engines.methods import METHODS, options_of
 from bayes_adt.errors import NOT_CONVERGED, InputError, one_of
 from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.parallel import cluster
-from bayes_adt.results.checks.findings import Finding
 from bayes_adt.results.life import Life
-from bayes_adt.spec.kinds.process import ProcessSpec
 from bayes_adt.spec.problem import Problem
 from bayes_adt.studies.schema import Requirement
 from bayes_adt.studies.study import Study
@@ -98,24 +93,6 @@ def describe(
     main = next((name for name, fit in fits.items() if fit.method != "two_stage"), None)
     checks = fits[main].checks_of(lives[main]) if main else first.checks_of(life)
 
-    def report() -> Report:
-        fit = fits[main] if main else first
-        tables = {"checks": pd.DataFrame(list(checks), columns=Finding._fields)}
-        for title, table_of in (("life", Life.summary), ("parameters", _parameters)):
-            tables[title] = pd.concat(
-                {n: table_of(each, ci_prob=ci_prob) for n, each in lives.items()},
-                names=["method", "name"],
-            )
-        sections = {
-            "Life: Bayesian beside classical": answers,
-            "Checks": checks.blocks(),
-            "Model and parameters": [*about_model, *estimated],
-            "Priors": [fit.priors] * fit.best.bayesian,
-        }
-        drawings = partial(drawings_of, fit, lives[main] if main else life, list(lives.values()))
-        answer = in_a_sentence(lives[main] if main else life, ci_prob)
-        return Report(answer, drawings, sections, tables, fit)
-
     return Outcome(
         blocks=[
             *about_model,
@@ -137,35 +114,10 @@ def describe(
             *checks.as_warnings(),
         ],
         converged=all(each.converged for each in lives.values()),
-        report=report,
-    )
-
-
-def drawings_of(
-    fit: Fit, life: Life, lives: list[Life], plots: Any
-) -> list[Callable[[Any], object]]:
-    """The plots that suit this fit or average."""
-    model, predicts, limit = fit.model, fit.method != "two_stage", {"threshold": life.threshold}
-    own_lives = model.has_paths and not fit.data.stepped.any() and not fit.data.censored.any()
-    stresses = model.stress if isinstance(life.at, Mapping) else ()
-    chosen: list[tuple[bool, Any, Any, Mapping[str, Any]]] = [
-        (True, plots.paths, fit, limit),
-        (predicts, plots.extrapolation, fit, limit | {"at": life.at}),
-        (not fit.is_average, plots.intervals, lives, {}),
-        *(
-            (True, plots.life_stress, fit, limit | {"at": life.at, "stress": name})
-            for name in stresses
+        report=lambda: fit_report(
+            fits, lives, checks, answers, [*about_model, *estimated], ci_prob
         ),
-        (True, plots.reliability, life, {}),
-        (True, plots.hazard, life, {}),
-        (own_lives, plots.probability, fit, limit),
-        (own_lives, plots.probability, fit, limit | {"distribution": "weibull"}),
-        (predicts, plots.residuals, fit, {}),
-        (fit.best.bayesian, plots.prior_posterior, fit, {}),
-        (predicts and isinstance(model, ProcessSpec), plots.variance_ratio, fit, {}),
-        (predicts and model.has_paths, plots.remaining_life, fit, limit),
-    ]
-    return [drawing(plot, subject, **options) for suits, plot, subject, options in chosen if suits]
+    )
 
 
 def _estimated(fits: Mapping[str, Fit], lives: Mapping[str, Life], ci_prob: float) -> list[Block]:
@@ -185,12 +137,6 @@ def _estimated(fits: Mapping[str, Fit], lives: Mapping[str, Life], ci_prob: floa
     return blocks
 
 
-def _parameters(life: Life, *, ci_prob: float) -> pd.DataFrame:
-    """With one label a row: an average's are "model: parameter"."""
-    table = life.parameters(ci_prob=ci_prob)
-    return table.set_axis(table.index.map(": ".join)) if table.index.nlevels > 1 else table
-
-
 def _result(fit: Fit, life: Life, ci_prob: float) -> dict[str, Any]:
     diagnostics = dict(fit.diagnostics)
     if fit.method == "bayes":
@@ -201,7 +147,7 @@ def _result(fit: Fit, life: Life, ci_prob: float) -> dict[str, Any]:
         "intervals": life.intervals.name,
         "life": estimates(life.summary(ci_prob=ci_prob)),
         "never_fails": life.never.estimate,
-        "parameters": estimates(_parameters(life, ci_prob=ci_prob)),
+        "parameters": estimates(parameter_table(life, ci_prob=ci_prob)),
         "diagnostics": diagnostics,
         "notes": list(fit.notes),
     }

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from bayes_adt.cli.outcome import Outcome, Report, drawing, model_blocks
+from bayes_adt.cli.outcome import Outcome
+from bayes_adt.cli.reports.of_verdict import verdict_report
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import one_of
 from bayes_adt.stopping.monitor import monitor
@@ -45,23 +46,10 @@ def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
         "forecast": [] if forecast is None else forecast.reset_index().to_dict("records"),
     }
 
-    def report() -> Report:
-        fit = verdict.fit
-        sections = {"Both rules": verdict.body()[1:]}
-        if fit:
-            sections["Checks on the latest fit"] = [*model_blocks(fit), *verdict.checks.blocks()]
-            sections["Priors"] = [fit.priors]
-        return Report(
-            verdict.headline,
-            lambda plots: [
-                drawing(plots.stopping, verdict),
-                drawing(plots.paths, fit or data, threshold=study.threshold),
-            ],
-            sections,
-            {"history": verdict.history} | ({} if forecast is None else {"forecast": forecast}),
-            fit,
-        )
-
     return Outcome(
-        ["", *verdict.body()], content, list(verdict.warnings), verdict.converged, report
+        ["", *verdict.body()],
+        content,
+        list(verdict.warnings),
+        verdict.converged,
+        lambda: verdict_report(verdict, data, study.threshold),
     )

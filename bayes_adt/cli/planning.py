@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_adt.checking.candidates import each_of
-from bayes_adt.cli.outcome import Outcome, Report, drawing
+from bayes_adt.cli.outcome import Outcome
+from bayes_adt.cli.reports.of_plans import plans_report
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Cell, Plan
-from bayes_adt.display import Block, exact, figure, percent
+from bayes_adt.display import Block, percent
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.parallel import announce, cluster
@@ -122,19 +122,6 @@ def plan_study(
     return _describe(planner, plans, evaluation, sensitivity, seed)
 
 
-def _answer(name: str, plan: Plan, evaluation: Evaluation) -> str:
-    row = evaluation.table.loc[name]
-    cost = f" costs {row.cost:,.0f} and" if "cost" in row else ""
-    length = max(cell.inspection_times[-1] for cell in plan.cells)
-    precision = row.get("precision", row.classical_precision)
-    return (
-        f"The {name} plan, with {plan.n_units:,} units in {len(plan.cells)} cells for "
-        f"{exact(length)} {plan.time},{cost} is expected to put the ends of the "
-        f"{percent(evaluation.ci_prob)} interval of {evaluation.target} within a factor "
-        f"{figure(1 + precision)} of its middle."
-    )
-
-
 def _describe(
     planner: Planner,
     plans: dict[str, Plan],
@@ -165,32 +152,10 @@ def _describe(
     content |= {key: frame.reset_index().to_dict("records") for key, frame in sensitivity.items()}
     pilot = planner.assumed if isinstance(planner.assumed, Fit) else None
 
-    def report() -> Report:
-        def drawings(plots: Any) -> list[Any]:
-            found = [drawing(plots.budget, sensitivity["by_budget"])] if sensitivity else []
-            return found + [drawing(plots.paths, pilot, threshold=planner.threshold)] * bool(pilot)
-
-        assumed = planner.assumed
-        return Report(
-            _answer(*next(iter(plans.items())), evaluation),
-            drawings,
-            {
-                "Plans": blocks,
-                "What is assumed": assumed.blocks()
-                if isinstance(assumed, Fit)
-                else [f"{n}: {v}" for n, v in assumed.items()],
-                "The model that will analyse the test": [
-                    block for model in each_of(planner.analysis) for block in model.blocks()
-                ],
-            },
-            {"plans": evaluation.table, **sensitivity}
-            | {
-                f"schedule_{k}_{name}": plan.schedule()
-                for k, (name, plan) in enumerate(plans.items(), 1)
-            },
-            pilot,
-        )
-
     return Outcome(
-        blocks, content, list(evaluation.warnings), pilot is None or pilot.converged, report
+        blocks,
+        content,
+        list(evaluation.warnings),
+        pilot is None or pilot.converged,
+        lambda: plans_report(planner, plans, evaluation, sensitivity, blocks),
     )

@@ -1,0 +1,1 @@
+"""What `--out` writes for each command."""

@@ -1,0 +1,43 @@
+"""The report of `compare`."""
+
+from typing import Any
+
+import pandas as pd
+
+from bayes_adt.checking.backtest import backtest
+from bayes_adt.checking.compare import Comparison
+from bayes_adt.cli.outcome import Report, drawing, in_a_sentence, model_blocks
+from bayes_adt.cli.reports.drawings import drawings_of
+from bayes_adt.data.dataset import Data
+
+
+def comparison_report(found: Comparison, data: Data, ci_prob: float, seed: int) -> Report:
+    lives = {"average": found.life, **found.lives}
+
+    def drawings(plots: Any) -> list[Any]:
+        return [
+            drawing(plots.comparison, found),
+            *drawings_of(found.average, found.life, [found.life], plots),
+            lambda ax: plots.backtest(
+                backtest(found.average, data, method="laplace", random_seed=seed), ax=ax
+            ),
+        ]
+
+    return Report(
+        f"{in_a_sentence(found.life, ci_prob)} This averages the models that predict best.",
+        drawings,
+        {
+            "Models": found.body(ci_prob),
+            "Checks": found.checks.blocks(),
+            "The models that have weight": model_blocks(found.average),
+            "Their priors": [found.average.priors],
+        },
+        {
+            "models": found.table,
+            "life": pd.concat(
+                {n: each.summary(ci_prob=ci_prob) for n, each in lives.items()},
+                names=["model", "name"],
+            ),
+        },
+        found.average,
+    )

@@ -1,0 +1,46 @@
+"""The report of `fit`."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import pandas as pd
+
+from bayes_adt.cli.outcome import Report, in_a_sentence
+from bayes_adt.cli.reports.drawings import drawings_of
+from bayes_adt.display import Block
+from bayes_adt.models.fit import Fit
+from bayes_adt.results.checks.findings import Checks, Finding
+from bayes_adt.results.life import Life
+
+
+def fit_report(
+    fits: Mapping[str, Fit],
+    lives: Mapping[str, Life],
+    checks: Checks,
+    answers: list[Block],
+    about_model: list[Block],
+    ci_prob: float,
+) -> Report:
+    main = next((n for n, fit in fits.items() if fit.method != "two_stage"), next(iter(fits)))
+    fit, life = fits[main], lives[main]
+    tables = {"checks": pd.DataFrame(list(checks), columns=Finding._fields)}
+    for title, table_of in (("life", Life.summary), ("parameters", parameter_table)):
+        tables[title] = pd.concat(
+            {n: table_of(each, ci_prob=ci_prob) for n, each in lives.items()},
+            names=["method", "name"],
+        )
+    sections = {
+        "Life: Bayesian beside classical": answers,
+        "Checks": checks.blocks(),
+        "Model and parameters": about_model,
+        "Priors": [fit.priors] * fit.best.bayesian,
+    }
+    drawings = partial(drawings_of, fit, life, list(lives.values()))
+    answer = in_a_sentence(life, ci_prob)
+    return Report(answer, drawings, sections, tables, fit)
+
+
+def parameter_table(life: Life, *, ci_prob: float) -> pd.DataFrame:
+    """With one label a row: an average's are "model: parameter"."""
+    table = life.parameters(ci_prob=ci_prob)
+    return table.set_axis(table.index.map(": ".join)) if table.index.nlevels > 1 else table

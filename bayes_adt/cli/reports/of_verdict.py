@@ -6,7 +6,7 @@ from bayes_adt.stopping.monitor import Verdict
 
 
 def verdict_report(verdict: Verdict, data: Data, threshold: float | str) -> Report:
-    fit = verdict.fit
+    fit, forecast = verdict.fit, verdict.forecast
     sections = {"Both rules": verdict.body()[1:]}
     if fit:
         sections["Checks on the latest fit"] = [*model_blocks(fit), *verdict.checks.blocks()]

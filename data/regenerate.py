@@ -90,7 +90,25 @@ def polavarapu(rng):
     return long_table(paths, hours, "intensity", celsius=celsius)
 
 
+def burn_in(rng):
+    """LEDs that are not quite the textbook's: they lose 2 % in their first few hundred hours, each
+    oven is about 0.5 °C off its setting, and the gauge a little off each day.
+
+    The median unit at 45 °C falls to 0.7 after 62,800 h.
+    """
+    settings = np.array([70, 85, 100])
+    hours = np.array([0, 168, *range(500, 6001, 500)])
+    kelvin = 273.15 + np.repeat(settings + rng.normal(0, 0.5, 3), 10)[:, None]
+    scale = 35_000 * np.exp(0.5 / 8.617333e-5 * (1 / kelvin - 1 / 358.15))
+    scale = scale * rng.lognormal(0, 0.2, (30, 1))
+    paths = np.exp(-((hours / scale) ** 0.75) + 0.02 * np.expm1(-hours / 250))
+    errors = rng.normal(0, 0.003, paths.shape) + rng.normal(0, 0.001, len(hours))
+    paths = paths + errors * (hours > 0)
+    return long_table(paths, hours, "flux", celsius=np.repeat(settings, 10))
+
+
 SIMULATED = {
+    "led_burn_in_simulated.csv": (burn_in, 1),
     "led_simulated.csv": (yu_tseng, 1998),
     "led_diffusion_simulated.csv": (tseng_peng, 2007),
     "led_weibull_simulated.csv": (polavarapu, 1),

@@ -177,7 +177,9 @@ def life(
     ] = None,
     at: Annotated[
         list[str] | None,
-        typer.Option(metavar="STRESS=LEVEL", help="The use condition; may be repeated."),
+        typer.Option(
+            metavar="NAME=LEVEL", help="A stress, factor or batch in use; may be repeated."
+        ),
     ] = None,
     ci_prob: Annotated[float, typer.Option(metavar="P", help="The intervals' probability.")] = 0.95,
     json: Json = False,

@@ -11,14 +11,22 @@ from bayes_adt.errors import InputError
 from bayes_adt.models.loading import opened
 
 
-def _condition(pairs: Sequence[str]) -> dict[str, float]:
-    try:
-        return {
-            name.strip(): float(level)
-            for name, _, level in (pair.rpartition("=") for pair in pairs)
-        }
-    except ValueError:
-        raise InputError("--at takes a stress and its level, as in --at celsius=20.") from None
+def _condition(pairs: Sequence[str], data: Data) -> dict[str, float | str]:
+    """The levels of factors and batches are labels, even those that look like numbers."""
+    labelled = [*data.factors, *filter(None, [data.columns.batch])]
+    found: dict[str, float | str] = {}
+    for pair in pairs:
+        name, _, level = (each.strip() for each in pair.partition("="))
+        if name not in labelled:
+            name, _, level = (each.strip() for each in pair.rpartition("="))
+        try:
+            found[name] = level if name in labelled else float(level)
+        except ValueError:
+            labels = f" Labels are for {', '.join(labelled)}." * bool(labelled)
+            raise InputError(
+                f"--at takes a stress and its level, as in --at celsius=20.{labels}"
+            ) from None
+    return found
 
 
 def saved_life(
@@ -36,7 +44,7 @@ def saved_life(
         limit = float(limit)
     use = question.get("at")
     if at:
-        use = (use if isinstance(use, dict) else {}) | _condition(at)
+        use = (use if isinstance(use, dict) else {}) | _condition(at, fit.data)
     # `compare` does not use a study's life options, which suit one model only.
     life = fit.life_of(limit, use, **({} if fit.is_average else question.get("options", {})))
     return describe({fit.method: fit}, {fit.method: life}, ci_prob), fit.data

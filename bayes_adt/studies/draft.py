@@ -62,11 +62,15 @@ def _model_tables(data: Data | None, destructive: bool) -> str:
             f"lie between {np.nanmin(data.value):g} and {np.nanmax(data.value):g}."
         )
     return f"""[model]
-# Kinds: path, reciprocal_weibull, diffusion, wiener, gamma, inverse_gaussian, destructive.
-# Shapes: weibull_exponential, hyperbolic, exponential, linear, power, saturating, paris.
-# `bayes-adt compare` weighs them.
-kind = "{"destructive" if destructive else "path"}"
-shape = "{shape}"
+# The robust model learns the path, and allows for the usual departures from
+# the textbook. `bayes-adt compare` weighs it against the textbook models.
+kind = "robust"
+# For one of those instead, such as the nearest:
+#   kind = "{"destructive" if destructive else "path"}"
+#   shape = "{shape}"
+# Kinds: path, reciprocal_weibull, diffusion, wiener, gamma, inverse_gaussian,
+# destructive. Shapes: weibull_exponential, hyperbolic, exponential, linear,
+# power, saturating, paris, nth_order, logarithmic, flexible.
 
 [failure]{seen}
 # FILL IN the reading at which a unit fails, or a share of its initial value such as "70%".

@@ -32,6 +32,8 @@ def copy_example(name: str, folder: Path) -> list[Path]:
     study = example(name)
     contents = {folder / study.path.name: study.path.read_bytes().replace(b'"../data/', b'"')}
     contents |= {folder / source.name: source.read_bytes() for source in study.sources}
+    licences = [source.with_suffix(".LICENSE") for source in study.sources]
+    contents |= {folder / each.name: each.read_bytes() for each in licences if each.exists()}
     for path, content in contents.items():
         if path.exists() and path.read_bytes() != content:
             raise InputError(

@@ -53,9 +53,16 @@ class StressTable(Table):
     reference: float | None = None
 
 
+class FactorTable(Table):
+    """A categorical factor, or the batch column."""
+
+    use: str | int | None = None
+    levels: list[str | int] = []
+
+
 class ModelTable(Table):
     kind: str = "path"
-    shape: str
+    shape: str | None = None
     noise: str | None = None
     initial: float | str | None = None
     direction: str | None = None
@@ -64,6 +71,11 @@ class ModelTable(Table):
     fixed: dict[str, float] = {}
     rates: str | None = None
     batch_effects: bool | list[str] | None = None
+    varies: dict[str, str | list[str]] = {}
+    group_effects: str | list[str] | None = None
+    early_change: bool | None = None
+    autocorrelation: bool | None = None
+    curvature: str | list[str] | None = None
 
 
 class FailureTable(Table):
@@ -74,7 +86,7 @@ class FailureTable(Table):
 
 class Spell(Table):
     duration: float
-    at: dict[str, float]
+    at: dict[str, float | str]
 
 
 class Requirement(Table):
@@ -138,7 +150,7 @@ class ThreePointTable(Table):
 
 
 class GivenCell(Table):
-    stress: dict[str, float | list[float]] = {}
+    stress: dict[str, float | list[float] | str] = {}
     units: int
     every: float | None = None
     inspections: int | None = None
@@ -164,6 +176,7 @@ class StudyFile(Table):
     title: str | None = None
     data: DataTable | None = None
     stress: dict[str, StressTable] = {}
+    factor: dict[str, FactorTable] = {}
     model: ModelTable
     failure: FailureTable
     use_profile: list[Spell] = []

@@ -58,7 +58,8 @@ class Study(Shown):
             raise InputError(
                 f"{self.path.name} has no [data] table, which names the readings' file."
             )
-        data = read(self.sources, stress=list(self.file.stress), **table.given("file", "exclude"))
+        options = table.given("file", "exclude") | {"factors": _factors(self.file)}
+        data = read(self.sources, stress=list(self.file.stress), **options)
         for exclusion in table.exclude:
             data = data.exclude(**exclusion.given())
         return data
@@ -99,6 +100,7 @@ def read_study(
     try:
         file = validated(content)
         model = _model(file)
+        _check_factors(file, model)
         at = _use(file)
         spells(model, at)
         Threshold.of(file.failure.threshold)
@@ -136,8 +138,32 @@ def model_of(kind: str, options: Mapping[str, Any]) -> Model:
     return KINDS[kind](**options)
 
 
+def _factors(file: StudyFile) -> list[str]:
+    """The columns to read as factors: those under [data], and those with a table of their own."""
+    listed, batch = (file.data.factors, file.data.batch) if file.data else ([], None)
+    tables = [name for name in file.factor if name != batch]
+    return list(dict.fromkeys([*([listed] if isinstance(listed, str) else listed), *tables]))
+
+
+def _check_factors(file: StudyFile, model: Model) -> None:
+    batch = file.data.batch if file.data else None
+    for name in file.factor:
+        if name in file.stress:
+            raise InputError(f"{name!r} cannot be both a stress and a factor.")
+        if name != batch and name not in model.factors:
+            raise InputError(
+                f"[factor.{name}] is not the batch column, and nothing depends on it. Say what "
+                f'does under [model], as in varies = {{ time_scale = ["{name}"] }}.'
+            )
+
+
 def _model(file: StudyFile) -> Model:
     options = file.model.given("kind")
+    if file.model.kind != "robust" and "shape" not in options:
+        one_of("kind", file.model.kind, KINDS)
+        raise InputError("[model] lacks the key 'shape'. Only kind = \"robust\" needs none.")
+    levels = {name: list(map(str, table.levels)) for name, table in file.factor.items()}
+    options["factor_levels"] = {name: each for name, each in levels.items() if each}
     if options.get("noise") == "none":
         options["noise"] = None
     options["stress"] = {name: Stress(s.link, scale=s.scale) for name, s in file.stress.items()}
@@ -149,6 +175,7 @@ def _model(file: StudyFile) -> Model:
 
 
 def _use(file: StudyFile) -> Use:
-    """A spell of the profile takes any stress that it does not name from `use`."""
-    use = {name: table.use for name, table in file.stress.items() if table.use is not None}
+    """A spell of the profile takes any stress or factor that it does not name from `use`."""
+    use: dict[str, Any] = {n: each.use for n, each in file.stress.items() if each.use is not None}
+    use |= {name: str(each.use) for name, each in file.factor.items() if each.use is not None}
     return [(spell.duration, use | spell.at) for spell in file.use_profile] or use

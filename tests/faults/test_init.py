@@ -55,7 +55,8 @@ def test_public_data_get_the_right_columns_and_a_model_that_takes_them(tmp_path,
     *columns, use, threshold = PUBLIC[name]
     study, _ = filled_in(tmp_path, public_file(f"{name}.csv"), use.values(), threshold)
     assert roles(study) == (*columns, list(use))
-    assert isinstance(study.model, adt.DestructiveModel) == (columns[0] is None)
+    assert isinstance(study.model, adt.RobustModel)
+    assert study.model.textbook(study.data).has_paths == (columns[0] is not None)
     with_reference(study.model, study.data)
 
 

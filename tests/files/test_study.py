@@ -77,7 +77,7 @@ def test_init_writes_a_study_that_needs_only_the_use_level_and_the_threshold(tmp
     [
         (
             "nelson_insulation.csv",
-            ['kind = "destructive"', 'value = "kilovolts"', "[stress.celsius]"],
+            ['kind = "robust"', 'value = "kilovolts"', "[stress.celsius]"],
         ),
         (
             "led_diffusion_simulated.csv",

@@ -1,8 +1,8 @@
 """Prior distributions, stated on a parameter's own scale."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
@@ -10,6 +10,7 @@ from scipy import special
 from bayes_adt.backend import Array, Tensor
 from bayes_adt.display import figure, percent
 from bayes_adt.errors import InputError, number
+from bayes_adt.spec.stress import is_energy, per_electron_volt
 
 Support = tuple[float, float]
 REAL: Support = (-math.inf, math.inf)
@@ -19,12 +20,38 @@ _FREEDOM = 4.0
 
 
 class Prior:
-    """A prior. `on` fits it to a parameter; the result has a density, quantiles and a PyMC twin."""
+    """A prior. `on` fits it to a parameter; the result has a density, quantiles and a PyMC twin.
+
+    A prior on an activation energy is in eV, unless it is given `unit="kJ/mol"`.
+    """
 
     support: Support = REAL
+    unit: str | None = None
+    measures: ClassVar[tuple[str, ...]] = ()
+    """The fields that are in `unit`."""
+
+    def without_unit(self, name: str) -> Self:
+        """This prior in the unit of the parameter `name`."""
+        if self.unit is None:
+            return self
+        if not is_energy(name):
+            raise InputError(
+                f"The prior on {name!r} has unit={self.unit!r}, which only an activation energy "
+                "takes. Leave it out."
+            )
+        factor = per_electron_volt(self.unit)
+        scaled = {each: getattr(self, each) / factor for each in self.measures}
+        return replace(self, unit=None, **scaled)  # type: ignore[type-var]
+
+    def _with_unit(self, text: str) -> str:
+        return f"{text} in {self.unit}" if self.unit else text
 
     def on(self, name: str, support: Support) -> "Prior":
         """This prior for the parameter `name`, which can take the values in `support`."""
+        return self.without_unit(name).within(name, support)
+
+    def within(self, name: str, support: Support) -> "Prior":
+        """`on`, for a prior that is already in the unit of the parameter."""
         if self.support[0] < support[0] or self.support[1] > support[1]:
             raise InputError(
                 f"The prior {self} allows values that {name!r} cannot take: it lies between "
@@ -63,15 +90,17 @@ class Normal(Prior):
     mean: float
     sd: float
     support: Support = field(default=REAL, kw_only=True, repr=False)
+    unit: str | None = field(default=None, kw_only=True, repr=False)
+    measures = ("mean", "sd")
 
     def __post_init__(self) -> None:
         number("A normal prior's mean", self.mean)
         number("A normal prior's sd", self.sd, above=0)
 
-    def on(self, name: str, support: Support) -> Prior:
+    def within(self, name: str, support: Support) -> Prior:
         prior = Normal(self.mean, self.sd, support=support)
         if np.diff(prior._ends)[0] < 0.01:
-            return Prior.on(Normal(self.mean, self.sd), name, support)
+            return Prior.within(Normal(self.mean, self.sd), name, support)
         return prior
 
     @property
@@ -98,7 +127,7 @@ class Normal(Prior):
         )
 
     def __str__(self) -> str:
-        return f"Normal(mean {figure(self.mean)}, sd {figure(self.sd)})"
+        return self._with_unit(f"Normal(mean {figure(self.mean)}, sd {figure(self.sd)})")
 
 
 @dataclass(frozen=True)
@@ -110,6 +139,8 @@ class StudentT(Prior):
 
     centre: float
     scale: float
+    unit: str | None = field(default=None, kw_only=True, repr=False)
+    measures = ("centre", "scale")
 
     def __post_init__(self) -> None:
         number("A Student t prior's centre", self.centre)
@@ -129,7 +160,9 @@ class StudentT(Prior):
         return pm.StudentT(name, nu=_FREEDOM, mu=first, sigma=second)
 
     def __str__(self) -> str:
-        return f"StudentT(centre {figure(self.centre)}, scale {figure(self.scale)})"
+        return self._with_unit(
+            f"StudentT(centre {figure(self.centre)}, scale {figure(self.scale)})"
+        )
 
 
 @dataclass(frozen=True)
@@ -137,6 +170,8 @@ class HalfNormal(Prior):
     """The positive half of a normal prior about zero, for a standard deviation."""
 
     scale: float
+    unit: str | None = field(default=None, kw_only=True, repr=False)
+    measures = ("scale",)
     support = POSITIVE
 
     def __post_init__(self) -> None:
@@ -156,7 +191,7 @@ class HalfNormal(Prior):
         return pm.HalfNormal(name, second)
 
     def __str__(self) -> str:
-        return f"HalfNormal(scale {figure(self.scale)})"
+        return self._with_unit(f"HalfNormal(scale {figure(self.scale)})")
 
 
 @dataclass(frozen=True)
@@ -165,6 +200,8 @@ class LogNormal(Prior):
 
     median: float
     log_sd: float
+    unit: str | None = field(default=None, kw_only=True, repr=False)
+    measures = ("median",)
     support = POSITIVE
 
     def __post_init__(self) -> None:
@@ -185,7 +222,9 @@ class LogNormal(Prior):
         return pm.LogNormal(name, first, second)
 
     def __str__(self) -> str:
-        return f"LogNormal(median {figure(self.median)}, log sd {figure(self.log_sd)})"
+        return self._with_unit(
+            f"LogNormal(median {figure(self.median)}, log sd {figure(self.log_sd)})"
+        )
 
 
 @dataclass(frozen=True)
@@ -226,6 +265,8 @@ class Uniform(Prior):
 
     lower: float
     upper: float
+    unit: str | None = field(default=None, kw_only=True, repr=False)
+    measures = ("lower", "upper")
 
     def __post_init__(self) -> None:
         number("A uniform prior's upper end", self.upper, number("Its lower end", self.lower))
@@ -245,7 +286,7 @@ class Uniform(Prior):
         return pm.Uniform(name, first, second)
 
     def __str__(self) -> str:
-        return f"Uniform({figure(self.lower)} to {figure(self.upper)})"
+        return self._with_unit(f"Uniform({figure(self.lower)} to {figure(self.upper)})")
 
 
 @dataclass(frozen=True)
@@ -289,17 +330,21 @@ class Between(Prior):
     ...     stress={"celsius": "arrhenius"},
     ...     priors={"activation_energy": adt.priors.Between(0.6, 0.8)},
     ... )
+    >>> print(adt.priors.Between(60, 80, unit="kJ/mol"))
+    between 60 and 80 (95 %) in kJ/mol
     """
 
     lower: float
     upper: float
     probability: float = field(default=0.95, kw_only=True)
+    unit: str | None = field(default=None, kw_only=True, repr=False)
+    measures = ("lower", "upper")
 
     def __post_init__(self) -> None:
         number("A prior's upper end", self.upper, number("A prior's lower end", self.lower))
         number("A prior's probability", self.probability, 0, 1)
 
-    def on(self, name: str, support: Support) -> Prior:
+    def within(self, name: str, support: Support) -> Prior:
         width = 2 * float(special.ndtri((1 + self.probability) / 2))
         if support != POSITIVE:
             middle = (self.lower + self.upper) / 2
@@ -310,7 +355,9 @@ class Between(Prior):
         )
 
     def __str__(self) -> str:
-        return f"between {self.lower:g} and {self.upper:g} ({percent(self.probability)})"
+        return self._with_unit(
+            f"between {self.lower:g} and {self.upper:g} ({percent(self.probability)})"
+        )
 
 
 PRIORS: dict[str, type[Prior]] = {

@@ -17,7 +17,7 @@ from bayes_adt.intervals import Estimate
 from bayes_adt.results import allowed_stress, prediction, remaining
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.departures import departures
-from bayes_adt.results.life import Life
+from bayes_adt.results.life import Life, table
 from bayes_adt.results.part import Part
 from bayes_adt.results.result import Result
 from bayes_adt.spec.base import Spec
@@ -98,7 +98,7 @@ class Fit(Result, Shown):
         return self.by_part(lambda part: part.summary(ci_prob=ci_prob))
 
     def derived(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
-        """The same fit in the coefficients that the papers use."""
+        """The same fit in the coefficients that the papers use, and energies in kJ/mol."""
         return self.by_part(lambda part: part.derived(ci_prob=ci_prob))
 
     def unit_effects(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
@@ -244,6 +244,11 @@ class Fit(Result, Shown):
             self.data.blocks()[0],
             *self.notes,
             parameters.join(self.priors) if part.bayesian else parameters,
+            *(
+                f"{name} is in eV; in kJ/mol it is {text}."
+                for name, text in intervals(table(part.in_kilojoules(), True)).items()
+                if name in part.estimates
+            ),
             *(f"Found: {each}" for each in self.departures.values()),
             *warning_lines(self.warnings),
         ]

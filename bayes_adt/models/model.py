@@ -43,7 +43,7 @@ class Model(Spec):
     unit_effects
         True for the kind's usual effects, False for none, or the parameters that differ by unit.
     fixed
-        Parameters whose value is known.
+        Parameters whose value is known. An activation energy is in eV, or as in "67.5 kJ/mol".
     priors
         Priors from `bayes_adt.priors`, by parameter name.
     reference
@@ -99,7 +99,7 @@ class Model(Spec):
 
     def simulate(
         self,
-        parameters: Mapping[str, float],
+        parameters: Mapping[str, Any],
         design: Plan | Data | pd.DataFrame,
         *,
         random_seed: int | None = None,
@@ -110,6 +110,7 @@ class Model(Spec):
         ----------
         parameters
             The population parameters, named as in a fit's summary. Correlations left out are 0.
+            An activation energy is in eV, or as in "67.5 kJ/mol".
         design
             A `Plan`; `Data`, whose layout is copied; or a DataFrame with the columns "unit",
             "time" and one for each stress.

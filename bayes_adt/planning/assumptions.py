@@ -20,7 +20,7 @@ from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.problem import space_of
 from bayes_adt.spec.simulation import complete, layout
 
-Assumed = Fit | Mapping[str, float | Prior]
+Assumed = Fit | Mapping[str, float | str | Prior]
 _SIZES = ("time_scale", "time_scale_sd", "drift_sd", "weibull_shape", "noise", "volatility")
 
 

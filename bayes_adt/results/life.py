@@ -206,7 +206,8 @@ class Life(Shown):
                 f"{', '.join(at_once)}: the estimate or its lower end is zero, because the model "
                 f"puts {percent(share.estimate)} of units (at most {percent(share.upper)}) beyond "
                 "the threshold at time zero. If your new units are not, their scatter is "
-                "overstated: where it grows with age, try noise='lognormal'; and check `initial`."
+                "overstated: where it grows with age, try noise='proportional' (or 'lognormal', if "
+                "it is a share of the reading); and check `initial`."
             )
         if self.distribution.error > 0.01:
             found.append(

@@ -15,7 +15,7 @@ from bayes_adt.engines.classical.two_stage import TwoStageDraws
 from bayes_adt.engines.draws import Draws
 from bayes_adt.engines.marginal import effects_given
 from bayes_adt.errors import NOT_CONVERGED, InputError, one_of, unknown
-from bayes_adt.intervals import Bootstrap, Delta, Intervals, Posterior, quantiles, tails
+from bayes_adt.intervals import Bootstrap, Delta, Estimate, Intervals, Posterior, quantiles, tails
 from bayes_adt.results.influence import decisive_priors
 from bayes_adt.results.life import Life, table
 from bayes_adt.results.sources import SAMPLING, cause_of, shares
@@ -26,6 +26,7 @@ from bayes_adt.spec.life.distributions import Evened, InUse, LifeDistribution, p
 from bayes_adt.spec.life.failure import Threshold, Use
 from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.problem import Problem, in_groups
+from bayes_adt.spec.stress import KILOJOULES_A_MOLE, is_energy
 from bayes_adt.spec.use import as_profile, clock, life_in_use, spells
 
 _FEW_UNITS = 20
@@ -160,6 +161,18 @@ class Part:
         }
         return table(estimates, self.converged)
 
+    def in_kilojoules(self, ci_prob: float = 0.95) -> dict[str, Estimate]:
+        """Each activation energy in kJ/mol, by its parameter's name."""
+        return {
+            name: self.intervals.estimate(
+                np.broadcast_to(self.points[name], draw_count(self.points)) * KILOJOULES_A_MOLE,
+                ci_prob,
+                "identity",
+            )
+            for name in self.model.law.coefficients
+            if is_energy(name)
+        }
+
     def derived(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """The same fit in the coefficients that the papers use."""
         p = self.points
@@ -178,6 +191,8 @@ class Part:
             )
             for name, values in self.model.derived(p).items()
         }
+        for name, energy in self.in_kilojoules(ci_prob).items():
+            estimates[name.replace("[", "_kj_mol[", 1)] = energy
         return table(estimates, self.converged)
 
     def in_use(

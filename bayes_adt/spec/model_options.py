@@ -114,7 +114,8 @@ def with_full_names(spec: Any) -> dict[str, Any]:
             raise InputError(f"{name!r} is fixed, so it cannot also have a prior.")
         if name.startswith("bend["):
             raise InputError(f"{name!r} is a standard normal. Give 'flexibility' the prior.")
-        prior.on(name, supports[name])
+        chosen[name] = prior.without_unit(name)
+        chosen[name].on(name, supports[name])
     return {"fixed": fixed, "priors": chosen}
 
 

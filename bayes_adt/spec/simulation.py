@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -55,7 +55,7 @@ def _with_starts(model: Spec, rows: Data) -> Data:
     return replace(rows, value=np.resize(starts, rows.n_units)[rows.unit])
 
 
-def complete(model: Spec, parameters: Mapping[str, float], rows: Data) -> tuple[Spec, Values]:
+def complete(model: Spec, parameters: Mapping[str, Any], rows: Data) -> tuple[Spec, Values]:
     """Settle the model's open choices from `parameters`, and check that none is missing."""
     given = dict(parameters)
     if model.shape == "flexible" and (model.direction == "rising" or model.initial == 0):

@@ -4,6 +4,7 @@ ln θ = ln θ(reference) + Σ coefficient · (x − x(reference)) + offset. Each
 as stress rises, so a positive coefficient always means that stress shortens life.
 """
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
@@ -16,8 +17,33 @@ BOLTZMANN = 8.617333262e-5
 """In eV per kelvin."""
 KILOJOULES_A_MOLE = 96.48533212
 """In one eV."""
+_ENERGY_UNITS = {"eV": 1.0, "kJ/mol": KILOJOULES_A_MOLE}
+_WITH_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([a-zA-Z].*?)\s*")
 # kelvin = (temperature + shift) · factor
 _TEMPERATURE_SCALES = {"C": (273.15, 1.0), "K": (0.0, 1.0), "F": (459.67, 5 / 9)}
+
+
+def is_energy(parameter: str) -> bool:
+    return parameter.startswith("activation_energy")
+
+
+def per_electron_volt(unit: str) -> float:
+    """How many of `unit` make one eV."""
+    spelt = {name.lower(): name for name in _ENERGY_UNITS}.get(str(unit).lower(), unit)
+    one_of("unit of activation energy", spelt, _ENERGY_UNITS)
+    return _ENERGY_UNITS[spelt]
+
+
+def without_unit(parameter: str, value: float | str) -> float | str:
+    """An activation energy such as "67.5 kJ/mol" as a number of eV; any other value unchanged."""
+    if not (isinstance(value, str) and is_energy(parameter)):
+        return value
+    if not (match := _WITH_UNIT.fullmatch(value)):
+        raise InputError(
+            f"{parameter!r} is a number in eV, or text such as '67.5 kJ/mol' or '0.7 eV', not "
+            f"{value!r}."
+        )
+    return float(match[1]) / per_electron_volt(match[2])
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from bayes_adt.spec.parameters import Parameter
 from bayes_adt.spec.population import Population
 from bayes_adt.spec.predictor import Predictors
 from bayes_adt.spec.shapes import Shape, as_shape
-from bayes_adt.spec.stress import Stress, StressLaw
+from bayes_adt.spec.stress import Stress, StressLaw, without_unit
 
 _CONSTANTS = {"path_scale": 1.0, "noise_df": 4.0, "autocorrelation_lag": 1.0}
 """Parameters that are fixed unless the user says otherwise."""
@@ -35,7 +35,7 @@ class Structure(Shown):
     initial: float | str | None = None
     direction: str | None = None
     unit_effects: bool | Sequence[str] = True
-    fixed: Mapping[str, float] = field(default_factory=dict)
+    fixed: Mapping[str, Any] = field(default_factory=dict)
     priors: Mapping[str, Prior] = field(default_factory=dict)
     reference: Mapping[str, float] | None = None
     varies: Mapping[str, Sequence[str]] = field(default_factory=dict)
@@ -66,10 +66,10 @@ class Structure(Shown):
                 object.__setattr__(self, name, value)
 
     def checked_values(
-        self, values: Mapping[str, float], supports: Mapping[str, Support]
+        self, values: Mapping[str, float | str], supports: Mapping[str, Support]
     ) -> dict[str, float]:
         named = {self.full_name(name, supports): value for name, value in values.items()}
-        return {name: number(repr(name), value, *supports[name]) for name, value in named.items()}
+        return {n: number(repr(n), without_unit(n, v), *supports[n]) for n, v in named.items()}
 
     @staticmethod
     def full_name(name: str, known: Mapping[str, object]) -> str:

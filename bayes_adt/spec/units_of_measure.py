@@ -12,7 +12,7 @@ from bayes_adt.display import exact, figure
 from bayes_adt.priors import REAL
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.life.failure import Threshold
-from bayes_adt.spec.stress import BOLTZMANN, KILOJOULES_A_MOLE, Stress
+from bayes_adt.spec.stress import BOLTZMANN, KILOJOULES_A_MOLE, Stress, is_energy
 
 _MOST_ELECTRON_VOLTS = 5.0
 _CELSIUS = re.compile(r"celsius|°\s*c|deg\w*?_?c\b|[_ (\[]c[)\]]?$", re.IGNORECASE)
@@ -51,14 +51,19 @@ def in_the_model(model: Spec, data: Data) -> Iterator[str]:
             yield from _temperatures(name, stress, data)
     given = {n: float(prior.on(n, REAL).quantile(0.5)) for n, prior in model.priors.items()}
     for name, value in {**given, **model.fixed}.items():
-        if name.startswith("activation_energy") and abs(value) > _MOST_ELECTRON_VOLTS:
+        if is_energy(name) and abs(value) > _MOST_ELECTRON_VOLTS:
             likely = (
                 f"{exact(value)} kJ/mol is {figure(value / KILOJOULES_A_MOLE)} eV"
                 if abs(value) < 1000
                 else f"{exact(value)} J/mol is {figure(value / KILOJOULES_A_MOLE / 1000)} eV, and "
                 f"Ea/k = {exact(value)} K is {figure(value * BOLTZMANN)} eV"
             )
-            yield f"{name} is given as about {figure(value)} eV, which no material has. {likely}."
+            kilojoules = value if abs(value) < 1000 else value / 1000
+            form = f"'{kilojoules:g} kJ/mol'" if name in model.fixed else "its prior unit='kJ/mol'"
+            yield (
+                f"{name} is given as about {figure(value)} eV, which no material has. {likely}. "
+                f"For kJ/mol, give {form}."
+            )
 
 
 def _use_level(name: str, stress: Stress, use: float, data: Data) -> Iterator[str]:

@@ -68,7 +68,7 @@ class ModelTable(Table):
     direction: str | None = None
     unit_effects: bool | list[str] = True
     interactions: list[list[str]] = []
-    fixed: dict[str, float] = {}
+    fixed: dict[str, float | str] = {}
     rates: str | None = None
     batch_effects: bool | list[str] | None = None
     varies: dict[str, str | list[str]] = {}
@@ -165,7 +165,7 @@ class PlanTable(Table):
     sensitivity: bool = True
     budgets: list[float] = []
     other_levels: list[dict[str, list[float]]] = []
-    assume: dict[str, float | dict[str, float | list[float]]] = {}
+    assume: dict[str, float | str | dict[str, float | str | list[float]]] = {}
     costs: CostsTable | None = None
     limits: LimitsTable = LimitsTable()
     three_point: ThreePointTable | None = None
@@ -181,7 +181,7 @@ class StudyFile(Table):
     failure: FailureTable
     use_profile: list[Spell] = []
     requirement: Requirement | None = None
-    priors: dict[str, dict[str, float | list[float]]] = {}
+    priors: dict[str, dict[str, float | str | list[float]]] = {}
     plan: PlanTable | None = None
     fit: FitTable = FitTable()
     stopping: StoppingTable = StoppingTable()

@@ -119,6 +119,7 @@ def read_study(
 def prior_from(name: str, entry: Mapping[str, Any]) -> Prior:
     """A prior from its table, such as `{between = [0.6, 0.8], probability = 0.9}`."""
     options = {key: entry[key] for key in ("probability",) if key in entry and "between" in entry}
+    options |= {key: entry[key] for key in ("unit",) if key in entry}
     families = [key for key in entry if key not in options]
     if len(families) != 1:
         raise InputError(f"The prior on {name!r} needs one form, as in {{between = [0.6, 0.8]}}.")
@@ -128,6 +129,8 @@ def prior_from(name: str, entry: Mapping[str, Any]) -> Prior:
     wanted = [each.name for each in fields(family) if not each.kw_only]
     if len(numbers) != len(wanted):
         raise InputError(f"The {families[0]} prior on {name!r} takes [{', '.join(wanted)}].")
+    if "unit" in options and not family.measures:
+        raise InputError(f"The {families[0]} prior on {name!r} takes no unit.")
     return family(*numbers, **options)
 
 

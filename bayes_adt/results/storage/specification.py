@@ -20,7 +20,8 @@ def _prior_spec(prior: Any) -> dict[str, Any]:
     family = next((name for name, each in PRIORS.items() if each is type(prior)), None)
     if family is None:
         raise InputError(f"A prior of class {type(prior).__name__} cannot be saved.")
-    return {"family": family, **asdict(prior)}
+    # A model has put its priors into the parameters' own units.
+    return {"family": family, **{k: v for k, v in asdict(prior).items() if k != "unit"}}
 
 
 def _prior_from(spec: Mapping[str, Any]) -> Prior:

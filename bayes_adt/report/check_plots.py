@@ -34,7 +34,7 @@ def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
             means = [np.bincount(groups, each) / np.bincount(groups) for each in (time, score)]
             ax.plot(
                 *means,
-                label=style.cell_label(name),
+                label=style.cell_label(name, data),
                 zorder=3,
                 **style.points(k) | style.line(k),
             )
@@ -92,7 +92,7 @@ def variance_ratio(fit: Fit, *, ax: Axes | None = None) -> Axes:
     for k, name in enumerate(fit.data.cell_names):
         rows = found.table[found.table.cell == name]
         ax.plot(rows.time, rows.ratio, alpha=0.3, **style.points(k, markersize=2.5))
-        ax.plot(rows.time, rows.smoothed, label=style.cell_label(name), **style.line(k))
+        ax.plot(rows.time, rows.smoothed, label=style.cell_label(name, fit.data), **style.line(k))
     ax.axhline(found.expected, label="the model", **style.GUIDE)
     ax.set_yscale("log")
     title = f"The variance-to-drift ratio is {'steady' if found.constant else 'not steady'}"

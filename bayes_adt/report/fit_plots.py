@@ -1,6 +1,7 @@
 """Plots of a fit against its data."""
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,49 +11,34 @@ from scipy import special
 
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
-from bayes_adt.data.plan import Cell, Plan
+from bayes_adt.display import percent
 from bayes_adt.engines.classical.life_regression import regress
-from bayes_adt.engines.classical.two_stage import TwoStageDraws
-from bayes_adt.errors import one_of
-from bayes_adt.intervals import quantiles, tails
-from bayes_adt.models.fit import Fit, fit_quietly
+from bayes_adt.errors import InputError, number, one_of
+from bayes_adt.models.fit import Fit
 from bayes_adt.report import style
+from bayes_adt.report.histories import condition_of, history_of
+from bayes_adt.report.own_lives import plain_model, unit_log_lives
 from bayes_adt.results.life import Life
+from bayes_adt.results.prediction import reading_at
 from bayes_adt.spec.life.failure import Threshold, Use, describe_use
-from bayes_adt.spec.simulation import layout, new_readings
-from bayes_adt.spec.use import clock
+from bayes_adt.spec.use import spells
 from bayes_adt.stopping.schedule import cells_so_far
 
 _MOST_UNITS = 60
-_DRAWS = 6000
+_MOST_STEPS = 12
 _LEVELS = 9
 """Life is computed afresh at each level of stress, so they are few."""
 
 
-def _new_unit_band(fit: Fit, at: Use, times: Array, rng: np.random.Generator) -> Array:
-    """The median and a 90 % band of a new unit's readings, pooled over the fit's models.
-
-    A stress in `at` may have a level for each time.
-    """
-    readings = []
-    for _, part, count in fit.shares(_DRAWS):
-        model, p = part.model.without_batches(), dict(part.parameter_draws(rng, count))
-        stress = at or {}
-        if not isinstance(stress, Mapping):
-            # A profile repeats too often to lay out, so its mean pace stands for it.
-            p["time_scale"] = p["time_scale"] * np.exp(-clock(model, p, at).log_speed)
-            stress = model.reference or {}
-        plan = Plan([Cell(stress, units=1, inspection_times=times.tolist())])
-        readings.append(new_readings(model, p, layout(model, plan), rng))
-    return quantiles(np.hstack(readings), tails(0.9))
+def _new_unit_band(fit: Fit, at: Use, times: Array) -> Array:
+    """The median and a 90 % band of a new unit's readings."""
+    return reading_at(fit, times, at, True, 0.9, np.random.default_rng(0)).to_numpy().T
 
 
-def _threshold_line(ax: Axes, threshold: Threshold, initial: float) -> None:
-    ax.axhline(
-        threshold.level(initial),
-        label="threshold" + " (typical unit)" * threshold.relative,
-        **style.GUIDE,
-    )
+def _start(fit: Fit, at: Use) -> float:
+    """The median unit's initial value, which may depend on the condition."""
+    found = reading_at(fit, np.zeros(1), at, False, 0.95, np.random.default_rng(0))
+    return float(found.estimate.iloc[0])
 
 
 def paths(
@@ -62,7 +48,6 @@ def paths(
     ax = style.axes(ax)
     data = source.data if isinstance(source, Fit) else source
     fit = source if isinstance(source, Fit) and source.method != "two_stage" else None
-    rng = np.random.default_rng(0)
     repeated = bool(np.any(np.diff(data.unit) == 0))
     banded = fit is not None and len(data.cell_names) <= style.MOST_LABELS
     read = np.unique(data.cell[data.unit[data.measured]]).tolist()
@@ -81,7 +66,7 @@ def paths(
             )
             rows &= np.isin(np.arange(len(rows)), data.last_row)
         count = f" ({len(shown)} of {len(units)} shown)" * (len(shown) < len(units))
-        label = style.cell_label(name) + count if k < style.MOST_LABELS else None
+        label = style.cell_label(name, data) + count if k < style.MOST_LABELS else None
         ax.plot(
             data.time[rows & (data.censored == 0)],
             data.value[rows & (data.censored == 0)],
@@ -95,11 +80,11 @@ def paths(
                 cell.inspection_times[-1] * np.linspace(0, 1, 40) ** 2,
                 cell.inspection_times if data.stepped[units[0]] else [],
             )
-            spell = np.searchsorted(cell.inspection_times, times)
-            levels: Any = {n: np.asarray(s)[spell] for n, s in cell.stress.items()}
-            style.band(ax, times, _new_unit_band(fit, levels, times, rng), k, None)
+            # The cell's band follows its longest history.
+            at = history_of(fit.model, data, units[data.time[data.last_row[units]].argmax()])
+            style.band(ax, times, _new_unit_band(fit, at, times), k, None)
     if threshold is not None:
-        _threshold_line(
+        style.threshold_line(
             ax,
             Threshold.of(threshold),
             fit.best.problem.scales.level
@@ -121,21 +106,18 @@ def extrapolation(
 ) -> Axes:
     """A new unit's readings in use, out to failure, beside the length of the test."""
     ax = style.axes(ax)
-    rng = np.random.default_rng(0)
     checked = fit.best.problem.threshold(threshold)
     life = fit.life_of(checked, at)
     duration = fit.best.problem.scales.duration
     lives = np.array([life.estimate(name) for name in ("B10", "B50")])
     end = 1.15 * np.max(lives[np.isfinite(lives)], initial=0) or 10 * duration
     times = end * np.linspace(0, 1, 60) ** 1.5
-    found = _new_unit_band(fit, at, times, rng)
+    found = _new_unit_band(fit, at, times)
     style.band(ax, times, found, 0, "a new unit: median\nand 90 % band")
-    start = fit.best.problem.scales.level
+    start = _start(fit, at)
     level = checked.level(start)
-    ax.axvspan(
-        0, min(duration, end), color="0.5", alpha=0.2, linewidth=0, label="length of the test"
-    )
-    _threshold_line(ax, checked, start)
+    ax.axvspan(0, min(duration, end), label="length of the test", **style.TESTED)
+    style.threshold_line(ax, checked, start)
     for k, name in enumerate(("B10", "B50"), start=1):
         style.bars(
             ax,
@@ -156,29 +138,83 @@ def extrapolation(
     )
 
 
-def _unit_log_lives(fit: Fit, threshold: Threshold) -> Array:
-    """When each unit's own least-squares curve crosses the threshold, at its own stress."""
-    source = fit if fit.method == "two_stage" else fit_quietly(fit.model, fit.data, "two_stage", 0)
-    draws = source.best.draws
-    assert isinstance(draws, TwoStageDraws)
-    return np.where(draws.stage.curves.fitted, draws.log_crossings(threshold), np.nan)
+def prediction(
+    fit: Fit,
+    times: float | Sequence[float],
+    *,
+    at: Use = None,
+    threshold: float | str | None = None,
+    ci_prob: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """What `fit.predict` gives, from time zero to the last of `times`, which are marked.
+
+    The darker band is the median unit's, and the lighter one a new unit's readings.
+    """
+    asked = np.array([number("A time", each) for each in np.ravel(times).tolist()])
+    if not asked.size or asked.min() < 0 or asked.max() == 0:
+        raise InputError("Give at least one time after zero, and none that is negative.")
+    durations = [duration for duration, _ in spells(fit.model, at)]
+    steps = np.cumsum(durations * _MOST_STEPS)
+    steps = steps[steps < asked.max()]
+    if len(durations) == 1 or len(steps) > _MOST_STEPS:
+        steps = steps[:0]
+    grid = np.unique([*asked.max() * np.linspace(0, 1, 50) ** 1.5, *asked, *steps])
+    median, new = (
+        reading_at(fit, grid, at, unit, ci_prob, np.random.default_rng(fit.random_seed))
+        .to_numpy()
+        .T
+        for unit in (False, True)
+    )
+    ax, share = style.axes(ax), percent(ci_prob)
+    style.band(ax, grid, median, 0, f"median unit, {share} band")
+    ax.fill_between(
+        grid,
+        *new[1:],
+        color=style.colour(0),
+        alpha=0.1,
+        label=f"a new unit's reading,\n{share} band",
+    )
+    ax.plot(asked, median[0, np.searchsorted(grid, asked)], **style.points(0))
+    for k, step in enumerate(steps):
+        ax.axvline(step, color="0.6", linewidth=0.7, label=None if k else "change of stress")
+    if threshold is not None:
+        style.threshold_line(ax, fit.best.problem.threshold(threshold), median[0, 0])
+    columns = fit.data.columns
+    return style.finish(
+        ax, f"Predicted reading at {describe_use(at)}", columns.time, columns.value, fit.converged
+    )
 
 
-def _log_moves(life: Life, data: Data, use: Mapping[str, float], name: str) -> Array:
-    """What each unit's log life gains if its stresses, all but `name`, go to their use levels."""
-    moves = np.zeros(data.n_units)
+def _log_moves(life: Life, fit: Fit, use: Mapping[str, Any], name: str) -> Array:
+    """What each unit's log life gains if its conditions, all but `name`, go to those of use."""
+    data, moves = fit.data, np.zeros(fit.data.n_units)
     for cell in np.unique(data.cell):
-        own = {n: data.stress[n][data.last_row][data.cell == cell][0] for n in use}
-        move = life.log_acceleration(own) - life.log_acceleration({**use, name: own[name]})
-        moves[data.cell == cell] = life.interval_of(move, 0.95, "identity").estimate
+        own = condition_of(fit.model, data, data.last_row[data.cell == cell][0])
+        if (moved := {n: use[n] for n in own} | {name: own[name]}) != own:
+            move = life.log_acceleration(own) - life.log_acceleration(moved)
+            moves[data.cell == cell] = life.interval_of(move, 0.95, "identity").estimate
     return moves
+
+
+def _own_lives(ax: Axes, fit: Fit, life: Life, use: Mapping[str, Any], name: str) -> None:
+    """Each unit's own life against the stress `name`."""
+    logs = unit_log_lives(fit, life.threshold) + _log_moves(life, fit, use, name)
+    lives, (low, high) = np.exp(np.minimum(logs, 700)), ax.get_ylim()
+    near = (lives > low / 10) & (lives < high * 10)
+    plain = plain_model(fit)
+    label = "each unit's own curve"
+    label += f"\n({plain.path_shape.name})" * (fit.is_average or plain is not fit.model)
+    label += f"\n({(~near).sum()} off the scale)" * (not near.all())
+    x = -fit.model.law.stresses[name].transform(fit.data.stress[name][fit.data.last_row][near])
+    ax.plot(x, lives[near], label=label, alpha=0.6, **style.points(6))
 
 
 def life_stress(
     fit: Fit,
     *,
     threshold: float | str,
-    at: dict[str, float],
+    at: Mapping[str, Any],
     stress: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -186,7 +222,9 @@ def life_stress(
     law = fit.model.law
     data = fit.data
     checked = fit.best.problem.threshold(threshold)
-    use = law.condition(at)
+    if not isinstance(at, Mapping):
+        raise InputError("Life against stress needs one use condition, as in {'celsius': 20}.")
+    use: dict[str, Any] = {**at, **spells(fit.model, at)[0][1]}
     name = stress or next(iter(law.stresses), "")
     one_of("stress", name, law.stresses)
     ax, link = style.axes(ax), law.stresses[name]
@@ -198,15 +236,9 @@ def life_stress(
         style.band(ax, -grid, found, k, f"{target}, 95 % band")
     ax.set_yscale("log")
     if fit.model.has_paths and not data.stepped.any() and not data.censored.any():
-        levels, moved = data.stress[name][data.last_row], _log_moves(along[0], data, use, name)
-        low, high = ax.get_ylim()
-        lives = np.exp(np.minimum(_unit_log_lives(fit, checked) + moved, 700))
-        near = (lives > low / 10) & (lives < high * 10)
-        label = "each unit's own curve" + f"\n({fit.model.path_shape.name})" * fit.is_average
-        label += f"\n({(~near).sum()} off the scale)" * (not near.all())
-        ax.plot(
-            -link.transform(levels[near]), lives[near], label=label, alpha=0.6, **style.points(6)
-        )
+        # The fit's own lines stand even where a unit has too few readings for a curve.
+        with contextlib.suppress(InputError):
+            _own_lives(ax, fit, along[0], use, name)
     ax.axvline(-link.transform(use[name]), label="use", **style.GUIDE)
     ticks = [marks[0]]
     for level in marks[1:]:
@@ -229,7 +261,9 @@ def probability(
     """Each unit's own crossing time on "lognormal" or "weibull" paper, by cell."""
     one_of("distribution", distribution, ("lognormal", "weibull"))
     weibull, data = distribution == "weibull", fit.data
-    lives = _unit_log_lives(fit, fit.best.problem.threshold(threshold))
+    lives = unit_log_lives(fit, fit.best.problem.threshold(threshold))
+    if np.bincount(data.cell[~np.isnan(lives)], minlength=1).max() < 2:
+        raise InputError("A probability plot needs a cell with the lives of several units.")
     ax = style.axes(ax)
 
     def score(share: Array) -> Array:
@@ -257,5 +291,7 @@ def probability(
     percents = np.array([2, 5, 10, 25, 50, 75, 90, 98])
     ax.set_yticks(score(percents / 100), [str(each) for each in percents])
     title = f"{distribution.capitalize()} probability plot of each unit's own life"
+    if (plain := plain_model(fit)) is not fit.model:
+        title += f"\nBy plain {plain.path_shape.name} curves"
     title += style.of_best(fit)
     return style.finish(ax, title, data.columns.time, "percent failed", fit.converged)

@@ -1,5 +1,6 @@
 """Plots of lives."""
 
+import textwrap
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -76,6 +77,25 @@ def intervals(lives: Sequence[Life] | Mapping[str, Life], *, ax: Axes | None = N
     first = pairs[0][1]
     return style.finish(
         ax, f"Life at {describe_use(first.at)}, with 95 % intervals", first.columns.time, ""
+    )
+
+
+def sources(life: Life, *, target: str = "B50", ax: Axes | None = None) -> Axes:
+    """The shares of the uncertainty of `target` by cause, with the advice that follows."""
+    shares = life.sources(target)
+    ax, rows = style.axes(ax), np.arange(len(shares))
+    colours = [style.colour(0) if k == shares.argmax() else "0.7" for k in rows]
+    drawn = ax.barh(rows, 100 * shares.to_numpy(), 0.6, color=colours)
+    ax.bar_label(drawn, [f"{100 * each:.0f} %" for each in shares], padding=3)
+    ax.set_yticks(rows, list(shares.index))
+    ax.set(xlim=(0, 110), ylim=(len(shares) - 0.5, -0.5))
+    ax.grid(visible=False, axis="y")
+    return style.finish(
+        ax,
+        f"Where the uncertainty of {target} comes from",
+        f"share of the variance (%)\n\n{textwrap.fill(life.advice(target), 64)}",
+        "",
+        life.converged,
     )
 
 

@@ -7,12 +7,14 @@ Examples
 'kilovolts'
 """
 
+from bayes_adt.report.ageing_plots import activation_energy, master_curve
 from bayes_adt.report.check_plots import prior_posterior, residuals, variance_ratio
 from bayes_adt.report.decision_plots import backtest, budget, comparison, stopping
-from bayes_adt.report.fit_plots import extrapolation, life_stress, paths, probability
-from bayes_adt.report.life_plots import hazard, intervals, reliability, remaining_life
+from bayes_adt.report.fit_plots import extrapolation, life_stress, paths, prediction, probability
+from bayes_adt.report.life_plots import hazard, intervals, reliability, remaining_life, sources
 
 __all__ = [
+    "activation_energy",
     "backtest",
     "budget",
     "comparison",
@@ -20,12 +22,15 @@ __all__ = [
     "hazard",
     "intervals",
     "life_stress",
+    "master_curve",
     "paths",
+    "prediction",
     "prior_posterior",
     "probability",
     "reliability",
     "remaining_life",
     "residuals",
+    "sources",
     "stopping",
     "variance_ratio",
 ]

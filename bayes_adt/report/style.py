@@ -7,8 +7,10 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from bayes_adt.data.dataset import Data
 from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.models.fit import Fit
+from bayes_adt.spec.life.failure import Threshold
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
@@ -17,6 +19,7 @@ _DASHES = ("-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 2)))
 SIZE = (7.2, 4.2)
 MOST_LABELS = 10
 GUIDE: dict[str, Any] = {"color": "0.15", "linewidth": 1.0, "linestyle": (0, (4, 3))}
+TESTED: dict[str, Any] = {"color": "0.5", "alpha": 0.2, "linewidth": 0}
 
 
 def colour(k: int) -> str:
@@ -48,9 +51,15 @@ def of_best(fit: Fit) -> str:
     return f"\nModel with the most weight: {name}" * fit.is_average
 
 
-def cell_label(name: str) -> str:
-    """One stress a line, which keeps the legend narrow."""
-    return plain(name.replace(", ", ",\n"))
+def cell_label(name: str, data: Data) -> str:
+    """One stress a line, which keeps the legend narrow, unless that would make it too tall."""
+    lines = min(len(data.cell_names), MOST_LABELS) * (name.count(", ") + 1)
+    return plain(name.replace(", ", ",\n") if lines <= 16 else name)
+
+
+def threshold_line(ax: Axes, threshold: Threshold, initial: float) -> None:
+    label = "threshold" + " (typical unit)" * threshold.relative
+    ax.axhline(threshold.level(initial), label=label, **GUIDE)
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -136,10 +145,13 @@ def finish(ax: Axes, title: str, xlabel: str, ylabel: str, converged: bool = Tru
     _readable(ax.yaxis)
     handles, labels = ax.get_legend_handles_labels()
     if labels:
+        left_out = len(labels) - MOST_LABELS - 2
         # Beside the axes, a legend can hide no data.
         ax.legend(
             handles[: MOST_LABELS + 2],
             labels[: MOST_LABELS + 2],
+            title=f"{left_out} more not listed" if left_out > 0 else None,
+            title_fontsize=8,
             loc="upper left",
             bbox_to_anchor=(1.01, 1),
             frameon=False,

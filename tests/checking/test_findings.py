@@ -123,3 +123,53 @@ def test_the_led_example_has_an_exponent_that_differs_by_current():
         "milliamps = 30 has a smaller exponent"
         in check(study.data, study.model, at=study.at)["mechanism"].message
     )
+
+
+def by_day():
+    offsets = np.random.default_rng(1).normal(0, 0.015, 8)
+    return changed(offsets[(path_data().time / 500).astype(int) - 1])
+
+
+ANSWERED = [
+    ("early change", {"early_change": True}, lambda: changed(np.full(288, -0.15))),
+    ("residual pattern", {"group_effects": ["inspection"]}, by_day),
+    ("autocorrelation", {"autocorrelation": True}, wandering),
+    (
+        "growing scatter",
+        {"noise": "proportional"},
+        lambda: changed(np.random.default_rng(1).normal(0, 0.4 * (1 - path_data().value) ** 2)),
+    ),
+    (
+        "stress law",
+        {"curvature": ["celsius"]},
+        lambda: with_one_cell_from(80, {"time_scale": 45_000}),
+    ),
+    (
+        "mechanism",
+        {"varies": {"exponent": ["celsius"]}},
+        lambda: replace(PATH, varies={"exponent": ["celsius"]}).simulate(
+            PATH_TRUTH | {"exponent_slope[celsius]": 0.1}, PLAN, random_seed=1
+        ),
+    ),
+]
+
+
+@pytest.mark.parametrize(("name", "option", "data"), ANSWERED)
+def test_the_option_that_a_finding_names_answers_it(name, option, data):
+    [(key, value)] = option.items()
+    finding = check(data())[name]
+    assert finding.problem
+    assert f"{key}={value!r}" in finding.message
+    assert not check(data(), replace(PATH, **option))[name].problem
+
+
+def test_a_kind_is_not_offered_a_part_that_it_refuses():
+    finding = check(changed(np.full(288, -0.15)), KINDS["diffusion"][0])["early change"]
+    assert "RobustModel" in finding.message
+    assert "early_change" not in finding.message
+
+
+def test_the_robust_model_is_quiet_about_what_it_allows_for():
+    model = adt.RobustModel(stress=PATH.stress, initial=1.0)
+    data = changed(np.full(288, -0.03))
+    assert check(data, model, 0.1, {"celsius": -20}, method="laplace").problems == []

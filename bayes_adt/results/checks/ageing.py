@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import special
 
 from bayes_adt.display import figure
+from bayes_adt.results.checks import remedies
 from bayes_adt.results.checks.residuals import Residuals
 from bayes_adt.results.part import Part
 
@@ -47,9 +48,10 @@ def growing_scatter(residuals: Residuals, misfit: bool, false_alarms: float) -> 
             return True, (
                 f"Scatter grows with age: beyond what the model allows for, it is "
                 f"{figure(np.sqrt(ratio), 2)} times as wide {when}. B1, B10 and all intervals "
-                "depend on it, so do not rely on them; B50 is less affected."
+                "depend on it, so do not rely on them; B50 is less affected. "
+                + remedies.for_scatter(model)
             )
-    return False, "The scatter does not grow with age."
+    return False, "The scatter grows no more than the model allows for."
 
 
 def _wrong_way(means: pd.DataFrame, sign: float, exact_start: bool) -> float:
@@ -74,6 +76,8 @@ def early_change(fit: Part, misfit: bool, wanders: bool, false_alarms: float) ->
     Cell means share their errors, so this counts only if the fit's residuals show a `misfit`. If
     they merely go together (`wanders`), only readings that first move away from failure count.
     """
+    if fit.model.early_change:
+        return False, "The model allows for an early drop or rise."
     data = fit.data
     rows = pd.DataFrame(
         {"unit": data.unit, "cell": data.cell[data.unit], "time": data.time, "value": data.value}
@@ -109,5 +113,5 @@ def early_change(fit: Part, misfit: bool, wanders: bool, false_alarms: float) ->
     return True, (
         f"The readings {'rise' if size > 0 else 'drop'} by about {figure(abs(size), 2)} early in "
         "the test, and then follow another course. One curve through both can put life out many "
-        "times over. Leave out the early readings, time zero too, and set `initial` to 'estimate'."
+        f"times over. {remedies.for_early_change(fit.model)}"
     )

@@ -4,9 +4,18 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.display import figure, percent
+from bayes_adt.results.checks import remedies
 from bayes_adt.results.life import Life
 from bayes_adt.results.part import Part
+from bayes_adt.spec.shapes import Flexible
 from bayes_adt.spec.use import spells
+
+_BENDS_REACH = 0.05
+"""The share of the way to the threshold from which a flexible shape's bends reach all the rest."""
+
+
+def _or_robust(fit: Part) -> str:
+    return "" if fit.model.allows_for_error else f", or try {remedies.ROBUST}"
 
 
 def in_time(fit: Part, life: Life) -> tuple[bool, str]:
@@ -27,7 +36,11 @@ def in_time(fit: Part, life: Life) -> tuple[bool, str]:
     seen += f" went {percent(round(max(share, 0), 2))} of the way to the threshold."
     if share >= 0.5:
         return False, seen
-    return True, f"{seen} The rest is the shape's assumption: run `compare`, or test longer."
+    if not (isinstance(fit.model.path_shape, Flexible) and fit.bayesian):
+        return True, f"{seen} The rest is the shape's assumption: test longer{_or_robust(fit)}."
+    if share < _BENDS_REACH:
+        return True, f"{seen} That is too little to learn the path from: test longer."
+    return False, f"{seen} The interval allows for the path to bend, but not for a new mechanism."
 
 
 def in_stress(fit: Part, life: Life) -> tuple[bool, str]:
@@ -39,7 +52,10 @@ def in_stress(fit: Part, life: Life) -> tuple[bool, str]:
         reach[name] = (
             beyond / np.ptp(tested) if np.ptp(tested) > 0 else np.inf if beyond > 1e-9 else 0.0
         )
-    name = max(reach, key=reach.__getitem__, default="")
+    bending = fit.model.curvature if fit.bayesian else ()
+    # A far stress whose line may bend must not hide a nearer one whose line may not.
+    trusted = [n for n, far in reach.items() if far > 1 and (n not in bending or np.isinf(far))]
+    name = max(trusted or reach, key=reach.__getitem__, default="")
     if not name or reach[name] == 0:
         return False, "The use condition lies within the tested stresses."
     if np.isinf(reach[name]):
@@ -49,4 +65,9 @@ def in_stress(fit: Part, life: Life) -> tuple[bool, str]:
     )
     if reach[name] <= 1:
         return False, seen
-    return True, f"{seen} The interval trusts the link all that way; a milder cell would test it."
+    if not trusted:
+        return False, f"{seen} The interval allows for the line of life to bend on the way."
+    return True, (
+        f"{seen} The interval trusts the link all that way; a milder cell would test it. "
+        + remedies.for_bend(fit.model, name)
+    )

@@ -15,6 +15,7 @@ from bayes_adt.backend import Array
 from bayes_adt.display import Block, Shown
 from bayes_adt.engines.classical.life_regression import regress
 from bayes_adt.errors import NOT_CONVERGED, some
+from bayes_adt.results.checks import remedies
 from bayes_adt.results.checks.ageing import early_change, growing_scatter
 from bayes_adt.results.checks.extrapolation import in_stress, in_time
 from bayes_adt.results.checks.residuals import Residuals
@@ -22,6 +23,9 @@ from bayes_adt.results.life import Life
 from bayes_adt.results.part import Part
 
 _FALSE_ALARMS = 0.003
+_ROUGH = 1.7
+"""How much further out a cell's score must lie in a model that allows for error. Its estimates
+are shrunk, far from the likelihood's peak, and scores near 5 turn up in simulated tests."""
 
 
 class Finding(NamedTuple):
@@ -76,6 +80,15 @@ def _limit(tests: int) -> float:
     return float(-special.ndtri(_FALSE_ALARMS / (2 * tests)))
 
 
+def _moves_by_day(table: pd.DataFrame) -> bool:
+    """Whether the residuals' daily means jump about, which no smooth shape would follow."""
+    days = table.groupby("time").score.agg(["mean", "size"])
+    if len(days) < 5 or days["size"].median() < 3:
+        return False
+    bends = np.diff(days["mean"], 2)
+    return bool(np.median(bends**2) / 6 * days["size"].median() > 1.5)
+
+
 def _pattern(residuals: Residuals) -> tuple[bool, str]:
     data, obs = residuals.fit.data, residuals.obs
     cell = data.cell[data.unit[obs.rows]] * (len(data.cell_names) <= 12)
@@ -88,10 +101,11 @@ def _pattern(residuals: Residuals) -> tuple[bool, str]:
     size = np.sqrt(max(squares - len(groups), 0) / len(table))
     if special.chdtrc(len(groups), squares) > _FALSE_ALARMS or size < 0.1:
         return False, "The readings scatter evenly about the fitted paths."
+    remedy = remedies.for_pattern(residuals.fit.model, _moves_by_day(table))
     return True, (
         f"The readings drift to one side of the fitted paths and back, by about {size:.1f} of "
-        "their scatter. The shape is not quite right, and extrapolation magnifies that. `compare` "
-        "tries other shapes."
+        "their scatter. The shape is not quite right, and extrapolation magnifies that. "
+        f"{remedy}"
     )
 
 
@@ -106,18 +120,15 @@ def _autocorrelation(residuals: Residuals) -> tuple[bool, str]:
     limit = max(_limit(1) / np.sqrt(pairs.sum()), 0.15)
     seen = f"Successive residuals have correlation {lagged:.2f}."
     if lagged > limit:
-        return (
-            True,
-            f"{seen} Units wander from their smooth paths: try kind 'diffusion' with "
-            "reading noise.",
-        )
+        return True, f"{seen} Units wander from their paths. {remedies.for_wandering(model)}"
     # Fitting a unit's own effects makes its residuals slightly opposed.
     expected = -len(residuals.effects) * obs.n_units / len(scores)
     if model.noise is None and lagged < expected - limit:
+        remedy = "noise='normal', or " * ("normal" in model.noises)
         return (
             True,
             f"{seen} That is reading noise, which this model takes for real change, so "
-            "life comes out too short. Allow noise, or use kind 'path'.",
+            f"life comes out too short. Try {remedy}kind 'path', or {remedies.ROBUST}.",
         )
     return False, seen
 
@@ -155,9 +166,12 @@ def _outliers(residuals: Residuals) -> tuple[bool, str]:
                 for row in obs.rows[odd[obs.unit]]
             ]
         )
+    tame = "student_t" in fit.model.noises and fit.model.noise != "student_t"
     return True, (
         f"These stand apart in rate, shape or scatter: {some(names)}. Look for a faulty gauge or a "
-        "second population before leaving any out. noise='student_t' tames stray readings."
+        "second population before leaving any out."
+        + " noise='student_t' tames stray readings."
+        * tame
     )
 
 
@@ -190,17 +204,21 @@ def _curvature(residuals: Residuals) -> tuple[bool, str]:
     tested = [k for k in range(len(fit.model.stress)) if len(np.unique(design[k].round(9))) > 2]
     if not tested or "time_scale" not in fit.estimates:
         return False, "Not checked: it takes units at three levels of a stress."
+    straight = {k: n for k, n in enumerate(fit.model.stress) if n not in fit.model.curvature}
     bends = {
-        list(fit.model.stress)[k]: residuals.score_test("time_scale", design[k] ** 2)
+        straight[k]: residuals.score_test("time_scale", design[k] ** 2)
         for k in tested
+        if k in straight
     }
+    if not bends:
+        return False, "The model lets life bend against each stress that has three levels."
     name, (slope, score) = max(bends.items(), key=lambda item: abs(item[1][1]))
     if abs(score) < _limit(len(bends)):
         return False, "Life is straight on the scale of each stress's link."
     return True, (
         f"Life curves against {name} ({abs(score):.1f} standard errors). Beyond the tested levels "
-        f"it would be {'longer' if slope > 0 else 'shorter'} than this fit says. Try another "
-        "link, or leave out the harshest cell."
+        f"it would be {'longer' if slope > 0 else 'shorter'} than this fit says. "
+        f"{remedies.for_bend(fit.model, name)} Another link may also straighten it."
     )
 
 
@@ -209,7 +227,9 @@ def _mechanism(residuals: Residuals) -> tuple[bool, str]:
     names = [name for name in fit.model.path_shape.typical(1.0) if name in fit.estimates]
     # With no cell to spare, a cell's odd rate is the same thing as curvature.
     names += ["time_scale"] * (
-        "time_scale" in fit.estimates and len(data.cell_names) > len(fit.model.law.coefficients) + 2
+        "time_scale" in fit.estimates
+        and "cell" not in fit.model.parts_used
+        and len(data.cell_names) > len(fit.model.predictors.clock.terms) + 2
     )
     if not names or not 1 < len(data.cell_names) <= 30 or obs.n_units != data.n_units:
         return False, "Not checked: it takes several cells, and a shape with a free parameter."
@@ -221,14 +241,22 @@ def _mechanism(residuals: Residuals) -> tuple[bool, str]:
     (cell, name), (slope, score) = max(
         tests.items(), key=lambda item: abs(item[1][1]) * (abs(item[1][0]) > 0.03)
     )
-    if abs(score) < _limit(len(tests)) or abs(slope) <= 0.03:
-        return False, "All cells follow paths of one shape."
+    limit = _limit(len(tests)) * (_ROUGH if fit.model.allows_for_error else 1.0)
+    if abs(score) < limit or abs(slope) <= 0.03:
+        varies = any(fit.model.varies.get(each) for each in names if each != "time_scale")
+        return False, (
+            "The cells' paths differ in shape no more than the model allows for."
+            if varies
+            else "All cells follow paths of one shape."
+        )
+    stresses = [each for each in fit.model.stress if np.ptp(data.stress[each][data.time > 0])]
+    remedy = remedies.for_cell(fit.model, name, stresses)
     return True, (
         f"The cell {cell} has a {'larger' if slope > 0 else 'smaller'} {name} than the others "
         f"imply ({abs(score):.1f} standard errors). Stress may change the mechanism there, and "
-        "then the intervals are too confident. Part without that cell, and see how far the life "
-        "moves."
-    )
+        "then the intervals are too confident. Fit without that cell, and see how far the life "
+        f"moves. {remedy}"
+    ).strip()
 
 
 def _priors(fit: Part, life: Life | None) -> tuple[bool, str]:

@@ -1,0 +1,69 @@
+"""What answers a failed check: a part of the model, written as the user would type it."""
+
+from bayes_adt.spec.base import Spec
+from bayes_adt.spec.shapes import Flexible
+
+ROBUST = "RobustModel (kind 'robust')"
+
+
+def _try(model: Spec, *options: str | None, otherwise: str = "") -> str:
+    """Offer the options that are still open, and the robust model unless this is it."""
+    left = [each for each in options if each] + [ROBUST] * (not model.allows_for_error)
+    return f"Try {', or '.join(left)}." if left else otherwise
+
+
+def _group(model: Spec, name: str) -> str | None:
+    groups = list(model.group_effects or ())
+    return None if name in groups or name not in model.parts else f"group_effects={[*groups, name]}"
+
+
+def _switch(model: Spec, name: str) -> str | None:
+    return None if getattr(model, name) or name not in model.parts else f"{name}=True"
+
+
+def _flexible(model: Spec) -> str | None:
+    return None if isinstance(model.path_shape, Flexible) else "shape='flexible'"
+
+
+def for_pattern(model: Spec, by_day: bool) -> str:
+    """`by_day` is whether the cells stray together, as they do when the gauge drifts."""
+    return _try(
+        model,
+        _group(model, "inspection") if by_day else None,
+        _flexible(model),
+        otherwise="No part of the model is left to answer that: look at `plots.residuals` for a "
+        "cell or a stretch of time that went wrong.",
+    )
+
+
+def for_early_change(model: Spec) -> str:
+    return _try(model, _switch(model, "early_change"))
+
+
+def for_scatter(model: Spec) -> str:
+    can = "proportional" in model.noises and model.noise != "proportional"
+    return _try(
+        model,
+        "noise='proportional'" if can else None,
+        otherwise="It does not grow with the change alone: look for a change of gauge or method.",
+    )
+
+
+def for_wandering(model: Spec) -> str:
+    process = "kind 'diffusion' with noise='normal'" if "autocorrelation" in model.parts else None
+    return _try(model, _switch(model, "autocorrelation"), process)
+
+
+def for_bend(model: Spec, stress: str) -> str:
+    option = f"curvature={[*model.curvature, stress]}"
+    return _try(model, None if stress in model.curvature else option)
+
+
+def for_cell(model: Spec, parameter: str, stresses: list[str]) -> str:
+    """For a cell with a `parameter` of its own. The cells differ in `stresses`."""
+    if parameter == "time_scale":
+        return _try(model, _group(model, "cell"))
+    varies = {name: list(by) for name, by in model.varies.items() if by}
+    wanted = list(dict.fromkeys([*varies.get(parameter, ()), *stresses]))
+    option = f"varies={varies | {parameter: wanted}}"
+    return _try(model, option if wanted != varies.get(parameter, []) else None)

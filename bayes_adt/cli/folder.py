@@ -7,6 +7,7 @@ from pathlib import Path
 
 from bayes_adt.atomic import atomic
 from bayes_adt.cli.outcome import Outcome
+from bayes_adt.cli.reports.trust import result_of
 from bayes_adt.data.sources import decode, read_bytes
 from bayes_adt.export import write_csv
 from bayes_adt.report import plots
@@ -47,11 +48,17 @@ def write_folder(folder: Path, outcome: Outcome, study: Study, command: list[str
             ]
         ),
     ]
+    tabled = report.checks.as_warnings()
     page = render(
         study.file.title or study.path.name,
         report.answer,
-        outcome.warnings,
+        report.trust,
+        [each for each in outcome.warnings if each not in tabled],
         report.drawings(plots),
+        [
+            (each.name, result_of(each), each.message)
+            for each in sorted(report.checks, key=lambda each: not each.problem)
+        ],
         {**report.sections, "What was read": outcome.read},
         recipe,
     )

@@ -51,5 +51,5 @@ def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
         content,
         list(verdict.warnings),
         verdict.converged,
-        lambda: verdict_report(verdict, data, study.threshold),
+        lambda: verdict_report(verdict, data, study),
     )

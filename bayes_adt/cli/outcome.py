@@ -5,13 +5,14 @@ import math
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_adt.display import Block, as_text, figure, percent, warning_lines
 from bayes_adt.errors import NOT_CONVERGED
+from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.life import Life
 from bayes_adt.spec.life.failure import describe_use
 
@@ -19,16 +20,30 @@ if TYPE_CHECKING:
     from bayes_adt.models.fit import Fit
 
 
+Drawing = tuple[str, Callable[[Any], object]]
+"""A plot's name, and a function that draws it on an axes."""
+
+
+class Remark(NamedTuple):
+    """One line on how far to trust the answer."""
+
+    topic: str
+    text: str
+    doubt: bool = False
+
+
 @dataclass(frozen=True)
 class Report:
     """What --out writes."""
 
     answer: str
-    drawings: Callable[[Any], list[Any]]
-    """Takes the module of plots, which is slow to import, and gives functions of an axes."""
+    drawings: Callable[[Any], list[Drawing]]
+    """Takes the module of plots, which is slow to import."""
     sections: dict[str, list[Block]]
     tables: dict[str, pd.DataFrame]
     fit: "Fit | None"
+    trust: list[Remark]
+    checks: Checks
 
 
 @dataclass(frozen=True)
@@ -52,11 +67,9 @@ class Outcome:
             print(text.encode(encoding, "replace").decode(encoding))
 
 
-def drawing(
-    plot: Callable[..., object], subject: object, **options: Any
-) -> Callable[[Any], object]:
+def drawing(plot: Callable[..., object], subject: object, **options: Any) -> Drawing:
     """A plot that waits for its axes."""
-    return lambda ax: plot(subject, ax=ax, **options)
+    return plot.__name__, lambda ax: plot(subject, ax=ax, **options)
 
 
 def estimates(summary: pd.DataFrame) -> dict[str, Any]:

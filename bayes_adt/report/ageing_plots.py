@@ -37,21 +37,27 @@ def _start(part: Part, at: Condition) -> float:
     return float(np.median(ageing.median_journey(part, part.centre, at).legs[0]["initial"]))
 
 
-def _textbook(fit: Fit) -> Part | None:
+def _textbook(fit: Fit) -> Fit | None:
     """The fit of the textbook model that this one departs from, if there is one."""
     try:
         model = fit.model.textbook(fit.data)
-        return None if model is fit.model else fit_quietly(model, fit.data, "laplace", 0).best
+        return None if model is fit.model else fit_quietly(model, fit.data, "laplace", 0)
     except InputError:
         return None
 
 
-def master_curve(fit: Fit, *, threshold: float | str | None = None, ax: Axes | None = None) -> Axes:
+def master_curve(
+    fit: Fit,
+    *,
+    threshold: float | str | None = None,
+    textbook: Fit | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """The learnt curve with its 95 % band, and every cell's readings against their age.
 
     Age is the time that does the same damage in the harshest cell. Any early change is counted as
-    complete. A robust fit has the textbook model's curve beside it. With a `threshold`, the curves
-    run on to it.
+    complete. A robust fit has the textbook model's curve beside it. That model is fitted here,
+    unless you give its fit as `textbook`. With a `threshold`, the curves run on to it.
     """
     part, data = fit.best, fit.data
     p, at = _draws(part), _most_aged(part)
@@ -68,18 +74,19 @@ def master_curve(fit: Fit, *, threshold: float | str | None = None, ax: Axes | N
     curve = quantiles(ageing.settled_path(part, p, at, times), tails(0.95))
     style.band(ax, times, curve, 6, "learnt curve, 95 % band")
     ax.lines[-1].set(linestyle="-", linewidth=1.3, zorder=3)
-    if textbook := _textbook(fit):
-        path = ageing.settled_path(textbook, _draws(textbook, 400), at, times)
+    if textbook := textbook or _textbook(fit):
+        path = ageing.settled_path(textbook.best, _draws(textbook.best, 400), at, times)
         label = "textbook curve" + " (NOT CONVERGED)" * (not textbook.converged)
         ax.plot(times, np.median(path, 1), label=label, color="#882255", linestyle="-.", zorder=3)
     if threshold is not None:
         style.threshold_line(ax, checked, start)
-    for k, name in enumerate(data.cell_names):
-        rows = shown & (data.cell[data.unit] == k)
+    series, labels = style.series(data)
+    for k, label in enumerate(labels):
+        rows = shown & (series[data.cell[data.unit]] == k)
         marks = style.points(k, markersize=3, alpha=0.7 if shown.sum() < 400 else 0.35)
         if rows.any():
             exact = rows & (data.censored == 0)
-            ax.plot(ages[exact], values[exact], label=style.cell_label(name, data), **marks)
+            ax.plot(ages[exact], values[exact], label=label, **marks)
             ax.plot(ages[rows & ~exact], values[rows & ~exact], markerfacecolor="white", **marks)
     ax.set_xscale("log")
     margin = np.ptp(extent) * np.array([-0.12, 0.12])
@@ -158,5 +165,5 @@ def activation_energy(
         "apparent activation energy (eV)",
         fit.converged,
     )
-    ax.legend(loc="upper left", bbox_to_anchor=(1.17, 1), frameon=False, fontsize=8)
+    ax.legend(loc="best", fontsize=8)
     return ax

@@ -15,8 +15,9 @@ def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """Standardised residuals against time, with each cell's mean, which should stay near zero."""
     found, data = Residuals(fit.best), fit.data
     ax, rows = style.axes(ax), found.obs.rows
-    cell = data.cell[data.unit[rows]]
-    for k, name in enumerate(data.cell_names):
+    series, labels = style.series(data)
+    cell = series[data.cell[data.unit[rows]]]
+    for k, label in enumerate(labels):
         time, score = data.time[rows][cell == k], found.readings[cell == k]
         time, score = time[~np.isnan(score)], score[~np.isnan(score)]
         if time.size:
@@ -34,14 +35,14 @@ def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
             means = [np.bincount(groups, each) / np.bincount(groups) for each in (time, score)]
             ax.plot(
                 *means,
-                label=style.cell_label(name, data),
+                label=label,
                 zorder=3,
                 **style.points(k) | style.line(k),
             )
     ax.axhline(0, **style.GUIDE)
     return style.finish(
         ax,
-        "Residuals, and their means by cell" + style.of_best(fit),
+        "Residuals, and their means" + style.of_best(fit),
         data.columns.time,
         "standardised residual",
         fit.converged,
@@ -89,10 +90,12 @@ def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes | None =
 def variance_ratio(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """Tseng and Peng's check: the increments' variance over the mean's change should stay level."""
     found, ax = diffusion.variance_ratio(fit), style.axes(ax)
-    for k, name in enumerate(fit.data.cell_names):
+    series, labels = style.series(fit.data)
+    for cell, (name, k) in enumerate(zip(fit.data.cell_names, series, strict=True)):
+        label = None if k in series[:cell] else labels[k]
         rows = found.table[found.table.cell == name]
         ax.plot(rows.time, rows.ratio, alpha=0.3, **style.points(k, markersize=2.5))
-        ax.plot(rows.time, rows.smoothed, label=style.cell_label(name, fit.data), **style.line(k))
+        ax.plot(rows.time, rows.smoothed, label=label, **style.line(k))
     ax.axhline(found.expected, label="the model", **style.GUIDE)
     ax.set_yscale("log")
     title = f"The variance-to-drift ratio is {'steady' if found.constant else 'not steady'}"

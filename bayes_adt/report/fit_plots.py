@@ -25,6 +25,7 @@ from bayes_adt.spec.use import spells
 from bayes_adt.stopping.schedule import cells_so_far
 
 _MOST_UNITS = 60
+_MOST_MARKS = 30
 _MOST_STEPS = 12
 _LEVELS = 9
 """Life is computed afresh at each level of stress, so they are few."""
@@ -51,9 +52,9 @@ def paths(
     repeated = bool(np.any(np.diff(data.unit) == 0))
     banded = fit is not None and len(data.cell_names) <= style.MOST_LABELS
     read = np.unique(data.cell[data.unit[data.measured]]).tolist()
-    for k, cell in zip(read, cells_so_far(data, repeated), strict=True):
-        name = data.cell_names[k]
-        units = np.flatnonzero(data.cell == k)
+    (series, names), labelled = style.series(data), set()
+    for place, cell in zip(read, cells_so_far(data, repeated), strict=True):
+        k, units = int(series[place]), np.flatnonzero(data.cell == place)
         shown = units[:_MOST_UNITS] if repeated else units
         rows = np.isin(data.unit, shown) & data.measured
         if repeated:
@@ -61,12 +62,17 @@ def paths(
                 np.column_stack([data.time[rows], data.value[rows]]),
                 np.flatnonzero(np.diff(data.unit[rows])) + 1,
             )
+            alone = len(units) == 1
             ax.add_collection(
-                LineCollection(lines, colors=style.colour(k), linewidths=0.5, alpha=0.4)
+                LineCollection(
+                    lines, colors=style.colour(k), linewidths=0.5, alpha=0.9 if alone else 0.4
+                )
             )
-            rows &= np.isin(np.arange(len(rows)), data.last_row)
+            if not alone or rows.sum() > _MOST_MARKS:
+                rows &= np.isin(np.arange(len(rows)), data.last_row)
         count = f" ({len(shown)} of {len(units)} shown)" * (len(shown) < len(units))
-        label = style.cell_label(name, data) + count if k < style.MOST_LABELS else None
+        label = names[k] + count if k < style.MOST_LABELS and k not in labelled else None
+        labelled.add(k)
         ax.plot(
             data.time[rows & (data.censored == 0)],
             data.value[rows & (data.censored == 0)],
@@ -87,7 +93,7 @@ def paths(
         style.threshold_line(
             ax,
             Threshold.of(threshold),
-            fit.best.problem.scales.level
+            float(np.median(fit.best.centre.get("initial", fit.best.problem.scales.level)))
             if fit
             else float(np.nanmedian(data.value[data.first_row])),
         )
@@ -262,8 +268,6 @@ def probability(
     one_of("distribution", distribution, ("lognormal", "weibull"))
     weibull, data = distribution == "weibull", fit.data
     lives = unit_log_lives(fit, fit.best.problem.threshold(threshold))
-    if np.bincount(data.cell[~np.isnan(lives)], minlength=1).max() < 2:
-        raise InputError("A probability plot needs a cell with the lives of several units.")
     ax = style.axes(ax)
 
     def score(share: Array) -> Array:
@@ -287,6 +291,8 @@ def probability(
                 linewidth=1,
                 **style.line(k),
             )
+    if not ax.lines:
+        ax.text(0.5, 0.5, "No cell has two lives to plot.", ha="center", transform=ax.transAxes)
     ax.set_xscale("log")
     percents = np.array([2, 5, 10, 25, 50, 75, 90, 98])
     ax.set_yticks(score(percents / 100), [str(each) for each in percents])

@@ -115,7 +115,10 @@ def remaining_life(
         fontsize=6 if len(shown) > 20 else 9,
     )
     ax.set_ylim(len(shown), -1)
-    ax.set_xlim(left=0)
+    if shown.estimate.max() > 50 * shown.estimate.min() and shown.lower.min() > 0:
+        ax.set_xscale("log")
+    else:
+        ax.set_xlim(left=0)
     scope = (
         f"the {len(shown)} shortest of {len(working)}"
         if len(shown) < len(working)

@@ -3,19 +3,23 @@
 import base64
 import io
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib import resources
 
 import jinja2
 from markupsafe import Markup
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayes_adt.display import Block, as_html
 from bayes_adt.errors import InputError
 from bayes_adt.report import style
+from bayes_adt.report.captions import CAPTIONS
+
+Draw = Callable[[Axes], object]
 
 
-def _image(drawing: style.Drawing) -> tuple[str, str]:
+def _image(drawing: Draw) -> tuple[str, str]:
     figure = Figure(figsize=style.SIZE, layout="constrained")
     content = io.BytesIO()
     drawing(ax := figure.add_subplot())
@@ -29,16 +33,22 @@ def _image(drawing: style.Drawing) -> tuple[str, str]:
 def render(
     title: str,
     answer: str,
+    trust: Sequence[tuple[str, str, bool]],
     cautions: Sequence[str],
-    drawings: Sequence[style.Drawing],
+    drawings: Sequence[tuple[str, Draw]],
+    checks: Sequence[tuple[str, str, str]],
     sections: Mapping[str, Sequence[Block]],
     recipe: Sequence[str],
 ) -> str:
-    """Jinja escapes every text; `as_html` escapes its own."""
+    """Jinja escapes every text; `as_html` escapes its own.
+
+    `trust` has topics, texts and whether each is a doubt; `drawings` has each plot's name; `checks`
+    has names, results and messages. The first section goes before the plots.
+    """
     images, undrawn = [], []
-    for drawing in drawings:
+    for name, drawing in drawings:
         try:
-            images.append(_image(drawing))
+            images.append((*_image(drawing), CAPTIONS[name]))
         except InputError as error:
             undrawn.append(str(error))
     if undrawn:
@@ -50,6 +60,8 @@ def render(
         .render(
             title=title,
             answer=answer,
+            trust=trust,
+            checks=checks,
             warnings=cautions,
             images=images,
             sections=[

@@ -1,12 +1,12 @@
 """What the plots share. Every series differs in marker and dash as well as in colour."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.models.fit import Fit
@@ -51,10 +51,23 @@ def of_best(fit: Fit) -> str:
     return f"\nModel with the most weight: {name}" * fit.is_average
 
 
-def cell_label(name: str, data: Data) -> str:
-    """One stress a line, which keeps the legend narrow, unless that would make it too tall."""
-    lines = min(len(data.cell_names), MOST_LABELS) * (name.count(", ") + 1)
-    return plain(name.replace(", ", ",\n") if lines <= 16 else name)
+def series(data: Data) -> tuple[Array, list[str]]:
+    """Each cell's series, and the series' labels. Many cells are grouped by their first stress."""
+    names = data.cell_names
+    if len(names) <= MOST_LABELS or not data.stress:
+        # One stress a line keeps the legend narrow, unless that would make it too tall.
+        tall = sum(name.count(", ") + 1 for name in names) > 16
+        labels = [name if tall else name.replace(", ", ",\n") for name in names]
+        return np.arange(len(names)), [plain(each) for each in labels]
+    stress, column = next(iter(data.stress.items()))
+    levels = np.nan_to_num(column[data.last_row][np.unique(data.cell, return_index=True)[1]])
+    distinct = np.unique(levels)
+    gaps = np.diff(distinct)
+    widest = np.sort(np.argsort(-gaps, kind="stable")[: len(_COLOURS) - 1])
+    groups = np.split(distinct, widest[gaps[widest] > 0.03 * np.ptp(distinct)] + 1)
+    return np.searchsorted([each[-1] for each in groups], levels), [
+        plain(f"{stress} = {each[0]:g}" + f" to {each[-1]:g}" * (len(each) > 1)) for each in groups
+    ]
 
 
 def threshold_line(ax: Axes, threshold: Threshold, initial: float) -> None:
@@ -158,6 +171,3 @@ def finish(ax: Axes, title: str, xlabel: str, ylabel: str, converged: bool = Tru
             fontsize=8,
         )
     return ax
-
-
-Drawing = Callable[[Axes], object]

@@ -118,7 +118,7 @@ def test_the_report_in_a_browser(tmp_path):
     ).stdout
     assert f"<title>{html.escape(SCRIPT, quote=False)} &amp; co</title>" in dom
     assert "<script" not in dom
-    assert dom.index('class="answer"') < dom.index("<img") < dom.index("<table")
+    assert dom.index('class="answer"') < dom.index("How far to trust it") < dom.index("<img")
 
 
 def test_a_wide_workbook_of_raw_readings_becomes_a_report():

@@ -6,21 +6,23 @@ import pandas as pd
 
 from bayes_adt.checking.backtest import backtest
 from bayes_adt.checking.compare import Comparison
-from bayes_adt.cli.outcome import Report, drawing, in_a_sentence, model_blocks
+from bayes_adt.cli.outcome import Drawing, Report, drawing, in_a_sentence, model_blocks
 from bayes_adt.cli.reports.drawings import drawings_of
+from bayes_adt.cli.reports.trust import trust_in
 from bayes_adt.data.dataset import Data
 
 
 def comparison_report(found: Comparison, data: Data, ci_prob: float, seed: int) -> Report:
     lives = {"average": found.life, **found.lives}
 
-    def drawings(plots: Any) -> list[Any]:
+    def drawings(plots: Any) -> list[Drawing]:
+        def forecasts(ax: Any) -> None:
+            plots.backtest(backtest(found.average, data, method="laplace", random_seed=seed), ax=ax)
+
         return [
             drawing(plots.comparison, found),
-            *drawings_of(found.average, found.life, [found.life], plots),
-            lambda ax: plots.backtest(
-                backtest(found.average, data, method="laplace", random_seed=seed), ax=ax
-            ),
+            *drawings_of(found.average, found.life, {}, plots),
+            ("backtest", forecasts),
         ]
 
     return Report(
@@ -28,7 +30,6 @@ def comparison_report(found: Comparison, data: Data, ci_prob: float, seed: int) 
         drawings,
         {
             "Models": found.body(ci_prob),
-            "Checks": found.checks.blocks(),
             "The models that have weight": model_blocks(found.average),
             "Their priors": [found.average.priors],
         },
@@ -40,4 +41,6 @@ def comparison_report(found: Comparison, data: Data, ci_prob: float, seed: int) 
             ),
         },
         found.average,
+        trust_in(found.average, found.checks, found.life),
+        found.checks,
     )

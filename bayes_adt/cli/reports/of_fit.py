@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_adt.cli.outcome import Report, in_a_sentence
 from bayes_adt.cli.reports.drawings import drawings_of
+from bayes_adt.cli.reports.trust import trust_in
 from bayes_adt.display import Block
 from bayes_adt.models.fit import Fit
 from bayes_adt.results.checks.findings import Checks, Finding
@@ -30,14 +31,15 @@ def fit_report(
             names=["method", "name"],
         )
     sections = {
-        "Life: Bayesian beside classical": answers,
-        "Checks": checks.blocks(),
+        "Life": answers,
         "Model and parameters": about_model,
         "Priors": [fit.priors] * fit.best.bayesian,
     }
-    drawings = partial(drawings_of, fit, life, list(lives.values()))
+    textbooks = (e for e in fits.values() if e.best.bayesian and not e.model.allows_for_error)
+    textbook = next(textbooks, None) if fit.model.allows_for_error else None
+    drawings = partial(drawings_of, fit, life, lives, textbook=textbook)
     answer = in_a_sentence(life, ci_prob)
-    return Report(answer, drawings, sections, tables, fit)
+    return Report(answer, drawings, sections, tables, fit, trust_in(fit, checks, life), checks)
 
 
 def parameter_table(life: Life, *, ci_prob: float) -> pd.DataFrame:

@@ -5,12 +5,19 @@ from typing import Any
 import pandas as pd
 
 from bayes_adt.checking.candidates import each_of
-from bayes_adt.cli.outcome import Report, drawing
+from bayes_adt.cli.outcome import Drawing, Remark, Report, drawing
+from bayes_adt.cli.reports.trust import trust_in
 from bayes_adt.data.plan import Plan
 from bayes_adt.display import Block, exact, figure, percent
 from bayes_adt.models.fit import Fit
 from bayes_adt.planning.evaluation import Evaluation
 from bayes_adt.planning.planner import Planner
+
+_ASSUMED = Remark(
+    "Assumptions",
+    "The precision is what to expect if units wear as assumed below. The test itself may do better "
+    "or worse.",
+)
 
 
 def plans_report(
@@ -22,7 +29,7 @@ def plans_report(
 ) -> Report:
     pilot = planner.assumed if isinstance(planner.assumed, Fit) else None
 
-    def drawings(plots: Any) -> list[Any]:
+    def drawings(plots: Any) -> list[Drawing]:
         found = [drawing(plots.budget, sensitivity["by_budget"])] if sensitivity else []
         return found + [drawing(plots.paths, pilot, threshold=planner.threshold)] * bool(pilot)
 
@@ -45,6 +52,8 @@ def plans_report(
             for k, (name, plan) in enumerate(plans.items(), 1)
         },
         pilot,
+        [_ASSUMED, *(trust_in(pilot, evaluation.checks) if pilot else [])],
+        evaluation.checks,
     )
 
 

@@ -110,7 +110,7 @@ def with_full_names(spec: Any) -> dict[str, Any]:
     for name, prior in chosen.items():
         if not isinstance(prior, Prior):
             raise InputError(f"The prior on {name!r} must come from bayes_adt.priors.")
-        if name in fixed or name in ("path_scale", "autocorrelation_lag"):
+        if name in fixed or name in ("path_scale", "autocorrelation_lag", "wander"):
             raise InputError(f"{name!r} is fixed, so it cannot also have a prior.")
         if name.startswith("bend["):
             raise InputError(f"{name!r} is a standard normal. Give 'flexibility' the prior.")

@@ -2,13 +2,23 @@
 
 import html
 import math
-from collections.abc import Mapping, Sequence
+import re
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import zip_longest
 from typing import Any, TypeAlias
 
 import pandas as pd
 
 Block: TypeAlias = str | pd.DataFrame
 """A line of text or a table."""
+
+WIDTH = 80
+"""Text fits a terminal of this many columns."""
+_LABELS = 34
+"""In a table that is too wide, the rows' labels are not wrapped narrower than this."""
+_KEPT_TOGETHER = re.compile(r"NOT CONVERGED|\d %|\d °[CF]|\S = \S|\d \[[-\d.,e+]+ [-\d.,e+]+\]")
+_GLUE = "\0"
 
 
 def figure(value: float, digits: int = 3) -> str:
@@ -73,9 +83,74 @@ def _shown(table: pd.DataFrame) -> pd.DataFrame:
     return shown.rename(index=lambda label: exact(label) if isinstance(label, float) else label)
 
 
+def _lines(text: str, width: int, *, split_words: bool = True, indent: str = "  ") -> list[str]:
+    if len(text) <= width:
+        return [text]
+    glued = _KEPT_TOGETHER.sub(lambda found: found[0].replace(" ", _GLUE), text)
+    lines = textwrap.wrap(
+        glued, width, subsequent_indent=indent, break_long_words=split_words, break_on_hyphens=False
+    )
+    return [line.replace(_GLUE, " ") for line in lines]
+
+
+def wrapped(text: str) -> str:
+    """Text in lines that fit. A longer word, such as a path, stays whole so that it can be used."""
+    lines = (_lines(line, WIDTH, split_words=False) for line in text.split("\n"))
+    return "\n".join(line for each in lines for line in each)
+
+
+def _label(label: Any) -> str:
+    parts = label if isinstance(label, tuple) else (label,)
+    return ", ".join(cell(part) for part in parts if part is not None)
+
+
+def _side_by_side(widths: Sequence[int], room: int) -> list[list[int]]:
+    """The columns in the fewest groups that each fit `room`, and those as even as can be."""
+
+    def packed(most: int) -> list[list[int]]:
+        groups: list[list[int]] = [[]]
+        for k, width in enumerate(widths):
+            used = sum(widths[each] + 2 for each in groups[-1])
+            if groups[-1] and (len(groups[-1]) == most or used + width + 2 > room):
+                groups.append([])
+            groups[-1].append(k)
+        return groups
+
+    return min(map(packed, range(1, max(len(widths), 1) + 1)), key=len)
+
+
+def _row(label: str, cells: Sequence[str], margin: int, widths: Sequence[int]) -> Iterator[str]:
+    stacks = [_lines(text, width, indent="") for text, width in zip(cells, widths, strict=True)]
+    for first, *rest in zip_longest(_lines(label, margin), *stacks, fillvalue=""):
+        yield "  ".join([first.ljust(margin), *map(str.rjust, rest, widths)]).rstrip()
+
+
+def _table(table: pd.DataFrame) -> str:
+    """A table that is too wide has its labels wrapped, or its columns one group below another."""
+    shown = _shown(table)
+    whole = shown.to_string()
+    if max(map(len, whole.splitlines())) <= WIDTH or shown.empty:
+        return wrapped(whole)
+    labels = [_label(tuple(shown.index.names)), *map(_label, shown.index)]
+    rows = [[*map(_label, shown.columns)], *shown.to_numpy().tolist()]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    margin = min(max(map(len, labels)), max(_LABELS, WIDTH - sum(widths) - 2 * len(widths)))
+    widths = [min(width, WIDTH - margin - 2) for width in widths]
+    groups = _side_by_side(widths, WIDTH - margin)
+    return "\n\n".join(
+        "\n".join(
+            line
+            for label, row in zip(labels, rows, strict=True)
+            if any(row[k] for k in group) or not any(row)
+            for line in _row(label, [row[k] for k in group], margin, [widths[k] for k in group])
+        )
+        for group in groups
+    )
+
+
 def as_text(blocks: Sequence[Block]) -> str:
     return "\n".join(
-        block if isinstance(block, str) else _shown(block).to_string() + "\n" for block in blocks
+        wrapped(block) if isinstance(block, str) else _table(block) + "\n" for block in blocks
     ).rstrip()
 
 

@@ -9,7 +9,7 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.engines.round_start import posed
 from bayes_adt.errors import InputError
 from bayes_adt.models.fit import Fit
-from bayes_adt.models.kinds import KINDS
+from bayes_adt.models.kinds import KINDS, RobustModel
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.stress import Stress
@@ -50,6 +50,34 @@ def each_of(candidates: Spec | Mapping[str, Spec]) -> list[Spec]:
     return [candidates] if isinstance(candidates, Spec) else list(candidates.values())
 
 
+def _keeping_factors(rival: Spec, model: Spec) -> Spec:
+    """A factor whose parameter the rival lacks acts on its time scale, so that `at` suits both."""
+    if not (lost := [name for name in model.factors if name not in rival.factors]):
+        return rival
+    by = [*rival.varies.get("time_scale", ()), *lost]
+    return replace(rival, varies={**rival.varies, "time_scale": by})
+
+
+def _with_parts(bare: Spec, model: Spec) -> Spec:
+    """`bare` with those of the model's parts that its kind allows."""
+    groups = model.group_effects
+    rival = replace(
+        bare,
+        curvature=model.curvature,
+        early_change=model.early_change and "early_change" in bare.parts,
+        autocorrelation=model.autocorrelation and "autocorrelation" in bare.parts,
+        group_effects=groups and [name for name in groups if name in bare.parts],
+        factor_levels=model.factor_levels,
+    )
+    varies = {name: by for name, by in model.varies.items() if name in rival.can_vary()}
+    return _keeping_factors(replace(rival, varies=varies), model)
+
+
+def robust_rival(model: Spec) -> Spec:
+    """The robust model for the same stresses and factors."""
+    return _keeping_factors(RobustModel.like(model), model)
+
+
 def _like(model: Spec, problem: Problem, kind: str, shape: Any, **options: Any) -> Spec:
     """Another kind or shape, with all that the user knows and that means the same there."""
     settled = problem.model
@@ -64,6 +92,7 @@ def _like(model: Spec, problem: Problem, kind: str, shape: Any, **options: Any) 
         reference=settled.reference,
         **options,
     )
+    bare = _with_parts(bare, model)
     same = {*model.law.coefficients, "initial"}
     if bare.noise == model.noise:
         same |= {"noise", "noise_df"}
@@ -82,6 +111,16 @@ def _like(model: Spec, problem: Problem, kind: str, shape: Any, **options: Any) 
 
 def rivals(model: Spec, data: Data) -> list[Spec]:
     """The model itself, then the other shapes and kinds that can be fitted to the data."""
+    if isinstance(model, RobustModel):
+        return [model, *_textbook_rivals(_keeping_factors(model.textbook(data), model), data)]
+    found = _textbook_rivals(model, data)
+    with suppress(InputError):
+        Problem.of(robust := robust_rival(model), data)
+        found.append(robust)
+    return found
+
+
+def _textbook_rivals(model: Spec, data: Data) -> list[Spec]:
     problem = posed(model, data)
     settled, shape = problem.model, model.shape
     # A drift may level off anywhere; a positive quantity that decays heads for zero.
@@ -145,10 +184,30 @@ def other_links(model: Spec, data: Data) -> list[Spec]:
     return found
 
 
+def _parts_named(model: Spec) -> list[str]:
+    """The parts that differ from the kind's defaults."""
+    robust = isinstance(model, RobustModel)
+    usual = model.stress if robust else ()
+    found = [
+        f"{name} by {' and '.join(by)}" if by else f"one {name}"
+        for name, by in model.varies.items()
+        if set(by) != set(usual if name == "exponent" else ())
+    ]
+    found += [f"curved in {name}" for name in model.curvature if name not in usual]
+    found += [f"straight in {name}" for name in usual if name not in model.curvature]
+    found += [f"{'no ' * robust}early change"] * (model.early_change != robust)
+    serial = robust and model.has_paths
+    found += [f"{'no ' * robust}autocorrelation"] * (model.autocorrelation != serial)
+    if model.group_effects:
+        found.append(f"{' and '.join(model.group_effects)} effects")
+    return found
+
+
 def name_of(model: Spec) -> str:
     parts = [model.title, *(stress.link for stress in model.law.stresses.values())]
     parts += [f"{model.noise} noise"] * (model.noise != type(model).noise)
     parts += ["no unit effects"] * (model.has_paths and not model.population.effects)
+    parts += _parts_named(model)
     shape_names = model.path_shape.typical(1.0)
     return ", ".join(
         parts + [f"{name} {value:g}" for name, value in model.fixed.items() if name in shape_names]

@@ -77,6 +77,8 @@ def _backtests(
 
 
 def _aic(model: Spec, data: Data, seed: int) -> float:
+    if model.allows_for_error:
+        return np.nan
     try:
         mle = fit_quietly(model, data, "mle", seed)
     except InputError:
@@ -159,7 +161,9 @@ def ranked(scored: Mapping[str, Scored]) -> pd.DataFrame:
     weights = special.softmax(-evidence.to_numpy() / 2)
     weights = np.where(weights < _LEAST_WEIGHT, 0.0, weights)
     no_aic = [
-        "No AIC: it treats the readings at time zero differently."
+        "No AIC: the robust model has no maximum-likelihood fit."
+        if each.fit.model.allows_for_error
+        else "No AIC: it treats the readings at time zero differently."
         if not same
         else "No AIC: maximum likelihood failed." * bool(np.isnan(each.aic))
         for each, same in zip(found, alike, strict=True)

@@ -1,6 +1,7 @@
 """From a model or a list of them to weighted fits, with all that qualifies the weights."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
@@ -84,7 +85,11 @@ def weigh(
 
     add(listed)
     if isinstance(models, Spec):
-        add(_named(other_links(scored[ranked(scored).index[0]].fit.model, data)))
+        # The robust model already lets its stress law bend.
+        plain = [n for n in ranked(scored).index if not scored[n].fit.model.allows_for_error]
+        for name in plain[:1]:
+            best = replace(scored[name].fit.model, group_effects=dict(listed)[name].group_effects)
+            add(_named(other_links(best, data)))
     table = ranked(scored)
     fits = {name: scored[name].fit for name in table.index}
     for name, fit in fits.items():

@@ -1,6 +1,7 @@
 """The commands and their flags. Nothing heavy is imported until a command runs."""
 
 import gc
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -25,7 +26,7 @@ Methods = Annotated[
     typer.Option(
         metavar="M",
         help="bayes, laplace, auto, mle or two_stage; may be repeated. "
-        "Default: bayes, mle and two_stage.",
+        "Default: bayes (for a robust model, auto), mle and two_stage.",
     ),
 ]
 Until = Annotated[float | None, typer.Option(metavar="TIME", help="Leave out later readings.")]
@@ -42,11 +43,14 @@ Out = Annotated[
 def _run(command: str, **options: Any) -> None:
     """Exit with 0; with 2 and one message for bad input; with 3 if a fit did not converge."""
     from bayes_adt.cli import commands
+    from bayes_adt.display import wrapped
 
     try:
         status = commands.run(command, **options)
     except (InputError, OSError) as error:
-        typer.echo(f"Error: {error}", err=True)
+        # For a script or a log, a message stays one line.
+        message = f"Error: {error}"
+        typer.echo(wrapped(message) if sys.stderr.isatty() else message, err=True)
         status = 2
     raise typer.Exit(status)
 

@@ -14,6 +14,7 @@ from typing import Any
 from bayes_adt.atomic import atomic, try_writing
 from bayes_adt.cli.outcome import Outcome
 from bayes_adt.data.dataset import Data
+from bayes_adt.display import wrapped
 from bayes_adt.errors import AdtWarning, InputError
 from bayes_adt.parallel import announce, seed_of
 from bayes_adt.studies.examples import copy_example
@@ -101,7 +102,9 @@ def _on_study(
 
 def _example(name: str, **options: Any) -> Outcome:
     copies = copy_example(name, Path())
-    print(f"Copied {' and '.join(map(str, copies))} here.", file=sys.stderr)
+    *others, last = map(str, copies)
+    names = " and ".join(filter(None, [", ".join(others), last]))
+    print(wrapped(f"Copied {names} here."), file=sys.stderr)
     return _on_study("plan" if read_study(copies[0]).file.plan else "fit", copies[0], **options)
 
 
@@ -125,7 +128,7 @@ def _init(data: Path, study: Path | None) -> Outcome:
     with atomic(study) as draft:
         draft.write_text(text, encoding="utf-8")
     said = (
-        f"Wrote {study}. Fill in the lines that it marks, then run: bayes-adt fit "
+        f"Wrote {study}. Fill in the lines that it marks, then run:\n  bayes-adt fit "
         f"{shlex.quote(str(study))}"
     )
     outcome = Outcome([said], {"study": str(study)}, problems)
@@ -152,5 +155,5 @@ def run(command: str, json: bool = False, **options: Any) -> int:
     outcome.show(json)
     if "report" in outcome.content:
         sys.stdout.flush()
-        print(f"The report is {outcome.content['report']}", file=sys.stderr)
+        print(wrapped(f"The report is {outcome.content['report']}"), file=sys.stderr)
     return 0 if outcome.converged else 3

@@ -1,10 +1,12 @@
 """`bayes-adt fit`: one model by several methods, side by side."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from bayes_adt.cli.companions import ROBUST, TEXTBOOK, Companion, robust_beside, textbook_beside
 from bayes_adt.cli.outcome import (
     Outcome,
     estimates,
@@ -15,16 +17,19 @@ from bayes_adt.cli.reports.of_fit import fit_report, parameter_table
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, exact, intervals, percent
 from bayes_adt.engines.compat import mixing
-from bayes_adt.engines.methods import METHODS, options_of
+from bayes_adt.engines.methods import CLASSICAL, METHODS, options_of
 from bayes_adt.errors import NOT_CONVERGED, InputError, one_of
 from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.parallel import cluster
+from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.life import Life
 from bayes_adt.spec.problem import Problem
 from bayes_adt.studies.schema import Requirement
 from bayes_adt.studies.study import Study
 
 DEFAULT_METHODS = ("bayes", "mle", "two_stage")
+ROBUST_METHODS = ("auto", "mle", "two_stage")
+"""NUTS takes about a minute on the robust model, so it runs only where it is needed."""
 
 
 def fit_study(
@@ -44,22 +49,38 @@ def _fit_all(
     problem = Problem.of(study.model, data)
     threshold = problem.threshold(study.threshold)
     problem.check_life_options(threshold, study.life_options)
+    robust = study.model.kind == ROBUST
+    asked = list(dict.fromkeys(methods or (ROBUST_METHODS if robust else DEFAULT_METHODS)))
+    if robust:
+        asked.sort(key=lambda method: method in CLASSICAL)
     fits, lives, skipped = {}, {}, []
-    for method in dict.fromkeys(methods or DEFAULT_METHODS):
-        if not methods and method == "two_stage" and not study.model.has_paths:
+    for method in asked:
+        if not methods and method == "two_stage" and not problem.model.has_paths:
             continue
         options = {name: value for name, value in settings.items() if name in options_of(method)}
         life_options = {} if method == "two_stage" else study.life_options
+        optional = not methods and method in CLASSICAL
         try:
-            fit = fit_quietly(study.model, data, method, seed, progressbar=True, **options)
+            # One line below the table then names the textbook model, in place of a warning each.
+            model = study.model.textbook(data) if optional else study.model
+            fit = fit_quietly(model, data, method, seed, progressbar=True, **options)
             lives[method] = fit.life_of(threshold, study.at, **life_options)
             fits[method] = fit
         except InputError as error:
             # A classical method that was not asked for must not cost the user the Bayesian answer.
-            if methods or method == "bayes":
+            if not optional:
                 raise
             skipped.append(f"{method} is not shown: {error}")
-    return describe(fits, lives, study.file.fit.ci_prob, study.file.requirement, skipped)
+
+    def second_opinion(checks: Checks) -> Companion | str | None:
+        if not robust:
+            return robust_beside(study, data, seed, checks)
+        if asked[0] in CLASSICAL:
+            return None
+        return textbook_beside(study, data, seed, "laplace" if asked[0] == "laplace" else "auto")
+
+    ci_prob, requirement = study.file.fit.ci_prob, study.file.requirement
+    return describe(fits, lives, ci_prob, requirement, skipped, second_opinion)
 
 
 def describe(
@@ -68,30 +89,51 @@ def describe(
     ci_prob: float,
     requirement: Requirement | None = None,
     skipped: Sequence[str] = (),
+    second_opinion: Callable[[Checks], Companion | str | None] = lambda _: None,
 ) -> Outcome:
-    first = next(iter(fits.values()))
-    life = next(iter(lives.values()))
+    methods, first = list(fits), next(iter(fits.values()))
+    main = next((name for name in methods if fits[name].method != "two_stage"), methods[0])
+    checks = fits[main].checks_of(lives[main])
+    converged = all(each.converged for each in lives.values())
+    other = second_opinion(checks)
+    if isinstance(other, str):
+        other, skipped = None, [*skipped, other]
+    warnings = merged({name: each.warnings for name, each in lives.items()})
+    if other:
+        cautions = [each for each in other.life.warnings if not any(each in w for w in warnings)]
+        warnings += [f"{other.name}: {each}" for each in cautions]
+        names = list(methods)
+        names.insert(sum(_is_robust(each) for each in fits.values()) or len(names), other.name)
+        fits = {name: fits.get(name, other.fit) for name in names}
+        lives = {name: lives.get(name, other.life) for name in names}
     results = {name: _result(fits[name], lives[name], ci_prob) for name in fits}
-    kinds = ", ".join(f"{each.intervals.name} for {each.method}" for each in lives.values())
+    lives = _labelled(fits, lives, methods)
+    # A robust model that only stands in for the study's is there for its answer alone.
+    estimated = _estimated({n: fit for n, fit in fits.items() if n != ROBUST}, lives, ci_prob)
     about_model = [*model_blocks(first), *first.notes]
-    estimated = _estimated(fits, lives, ci_prob)
     answers: list[Block] = [
-        life.heading,
-        f"Estimate [{percent(ci_prob)} interval: {kinds}]",
+        lives[main].heading,
+        f"Estimate [{percent(ci_prob)} interval: {_kinds_of_interval(lives)}]",
         pd.concat([each.column(ci_prob) for each in lives.values()], axis=1),
+        *_which_model(fits, lives, other),
     ]
     if requirement:
         for name, each in lives.items():
             results[name]["probability_met"] = each.probability_met(
                 requirement.at_least, target=requirement.target
             )
-        chances = ", ".join(f"{results[name]['probability_met']:.3f} ({name})" for name in lives)
+        chances = ", ".join(
+            f"{results[name]['probability_met']:.3f} "
+            f"({each.method}{f': {NOT_CONVERGED}' * (not each.converged)})"
+            for name, each in lives.items()
+        )
         answers.append(
             f"Probability that {requirement.target} is at least "
             f"{exact(requirement.at_least)}: {chances}"
         )
-    main = next((name for name, fit in fits.items() if fit.method != "two_stage"), None)
-    checks = fits[main].checks_of(lives[main]) if main else first.checks_of(life)
+    target = requirement.target if requirement else "B50"
+    learnt = next((name for name, fit in fits.items() if _is_robust(fit)), None)
+    found, said = _learnt(fits[learnt], lives[learnt], target) if learnt else ({}, [])
 
     return Outcome(
         blocks=[
@@ -101,36 +143,95 @@ def describe(
             *estimated,
             "",
             *answers,
+            *said,
         ],
         content={
             "ci_prob": ci_prob,
             "seed": first.random_seed,
-            "results": results,
+            "results": {name: results[name] for name in methods},
+            **({other.name: results[other.name]} if other else {}),
+            **found,
             "checks": checks.records(),
         },
         warnings=[
-            *merged({name: each.warnings for name, each in lives.items()}),
+            *warnings,
             *skipped,
             *checks.as_warnings(),
         ],
-        converged=all(each.converged for each in lives.values()),
+        converged=converged,
         report=lambda: fit_report(
             fits, lives, checks, answers, [*about_model, *estimated], ci_prob
         ),
     )
 
 
+def _is_robust(fit: Fit) -> bool:
+    return not fit.is_average and fit.model.kind == ROBUST
+
+
+def _labelled(
+    fits: Mapping[str, Fit], lives: Mapping[str, Life], methods: Sequence[str]
+) -> dict[str, Life]:
+    """Where there are two models, their posteriors go by the model's name."""
+    robust = [name for name, fit in fits.items() if _is_robust(fit)]
+    labels = {name: name for name in fits if name not in methods}
+    labels |= {n: ROBUST + f", {fits[n].method}" * (len(robust) > 1) for n in robust}
+    return {n: replace(e, method=labels[n]) if n in labels else e for n, e in lives.items()}
+
+
+def _kinds_of_interval(lives: Mapping[str, Life]) -> str:
+    names: dict[str, list[str]] = {}
+    for life in lives.values():
+        names.setdefault(life.intervals.name, []).append(life.method)
+    return ", ".join(f"{kind} for {' and '.join(each)}" for kind, each in names.items())
+
+
+def _which_model(
+    fits: Mapping[str, Fit], lives: Mapping[str, Life], other: Companion | None
+) -> list[Block]:
+    plain = [name for name, fit in fits.items() if not _is_robust(fit)]
+    said = [other.why] if other else []
+    if plain and _is_robust(next(iter(fits.values()))):
+        names = ", ".join(lives[name].method for name in plain)
+        said.insert(0, f"The nearest textbook model ({fits[plain[0]].model.title}) gives: {names}.")
+    return [" ".join(said)] if said else []
+
+
+def _learnt(fit: Fit, life: Life, target: str) -> tuple[dict[str, Any], list[Block]]:
+    """What the robust model found and what it advises: for the JSON, and to print."""
+    departures, advice = fit.departures, life.advice(target)
+    flag = "" if life.converged else f" ({NOT_CONVERGED})"
+    said: list[Block] = [
+        "",
+        f"Departures from the textbook that the robust model found{flag}:"
+        + " none is clear. Its interval still allows for them." * (not departures),
+        *(f"- {each}" for each in departures.values()),
+        advice if life.converged or NOT_CONVERGED in advice else f"{NOT_CONVERGED}: {advice}",
+        "",
+    ]
+    sources = life.sources(target).to_dict()
+    return {"departures": departures, "sources": sources, "advice": advice}, said
+
+
 def _estimated(fits: Mapping[str, Fit], lives: Mapping[str, Life], ci_prob: float) -> list[Block]:
     """The parameters: methods side by side, and an average's models one below another."""
+    robust = {name: fit for name, fit in fits.items() if _is_robust(fit)}
+    if plain := robust and {name: fit for name, fit in fits.items() if name not in robust}:
+        # A name such as time_scale means another thing in each model.
+        title = (
+            f"Parameters of the nearest textbook model ({next(iter(plain.values())).model.title})"
+        )
+        return [*_estimated(robust, lives, ci_prob), "", title, *_estimated(plain, lives, ci_prob)]
     columns = {
-        fit.method if fit.converged else f"{fit.method}: {NOT_CONVERGED}": intervals(
+        lives[name].method + f": {NOT_CONVERGED}" * (not fit.converged): intervals(
             lives[name].parameters(ci_prob=ci_prob)
         )
         for name, fit in fits.items()
     }
     table, first = pd.concat(columns, axis=1).fillna(""), next(iter(fits.values()))
     if not first.is_average:
-        return [table, *(fit.best.status() for fit in fits.values())]
+        lead = {TEXTBOOK: f"{TEXTBOOK}, by "}
+        return [table, *(lead.get(name, "") + fit.best.status() for name, fit in fits.items())]
     blocks: list[Block] = []
     for name, part in first.drawn.items():
         blocks += ["", name, part.status(), table.loc[name].set_axis(["estimate"], axis=1)]
@@ -143,6 +244,7 @@ def _result(fit: Fit, life: Life, ci_prob: float) -> dict[str, Any]:
         diagnostics["ess_b50"] = mixing(fit.best.intervals.draws(life.values("B50")))[1]
     result = {
         "method": fit.method,
+        "model": "average" if fit.is_average else fit.model.title,
         "converged": life.converged,
         "intervals": life.intervals.name,
         "life": estimates(life.summary(ci_prob=ci_prob)),

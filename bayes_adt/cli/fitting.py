@@ -98,23 +98,21 @@ def describe(
     other = second_opinion(checks)
     if isinstance(other, str):
         other, skipped = None, [*skipped, other]
-    warnings = merged({name: each.warnings for name, each in lives.items()})
     if other:
-        cautions = [each for each in other.life.warnings if not any(each in w for w in warnings)]
-        warnings += [f"{other.name}: {each}" for each in cautions]
         names = list(methods)
         names.insert(sum(_is_robust(each) for each in fits.values()) or len(names), other.name)
         fits = {name: fits.get(name, other.fit) for name in names}
         lives = {name: lives.get(name, other.life) for name in names}
     results = {name: _result(fits[name], lives[name], ci_prob) for name in fits}
     lives = _labelled(fits, lives, methods)
+    warnings = _warnings(fits, lives, methods)
     # A robust model that only stands in for the study's is there for its answer alone.
     estimated = _estimated({n: fit for n, fit in fits.items() if n != ROBUST}, lives, ci_prob)
     about_model = [*model_blocks(first), *first.notes]
     answers: list[Block] = [
         lives[main].heading,
         f"Estimate [{percent(ci_prob)} interval: {_kinds_of_interval(lives)}]",
-        pd.concat([each.column(ci_prob) for each in lives.values()], axis=1),
+        *_life_table(lives, ci_prob),
         *_which_model(fits, lives, other),
     ]
     if requirement:
@@ -177,6 +175,28 @@ def _labelled(
     labels = {name: name for name in fits if name not in methods}
     labels |= {n: ROBUST + f", {fits[n].method}" * (len(robust) > 1) for n in robust}
     return {n: replace(e, method=labels[n]) if n in labels else e for n, e in lives.items()}
+
+
+def _warnings(
+    fits: Mapping[str, Fit], lives: Mapping[str, Life], methods: Sequence[str]
+) -> list[str]:
+    """Those of the study's own fits, then what a companion adds to them."""
+    own = merged(
+        {lives[n].method if _is_robust(fits[n]) else n: lives[n].warnings for n in methods}
+    )
+    return own + [
+        f"{name}: {each}"
+        for name, life in lives.items()
+        for each in life.warnings
+        if name not in methods and not any(each in said for said in own)
+    ]
+
+
+def _life_table(lives: Mapping[str, Life], ci_prob: float) -> list[Block]:
+    """A remark in one cell would keep the columns from standing side by side, so it goes below."""
+    table = pd.concat([each.column(ci_prob) for each in lives.values()], axis=1)
+    marked = table.map(lambda text: text.replace(" (of those that fail)", "*"))
+    return [table] if marked.equals(table) else [marked, "* The mean life of those that fail."]
 
 
 def _kinds_of_interval(lives: Mapping[str, Life]) -> str:

@@ -73,7 +73,8 @@ kind = "robust"
 # power, saturating, paris, nth_order, logarithmic, flexible.
 
 [failure]{seen}
-# FILL IN the reading at which a unit fails, or a share of its initial value such as "70%".
+# FILL IN the reading at which a unit fails, or a share of its initial value
+# such as "70%".
 # threshold =
 """
 
@@ -130,8 +131,8 @@ def draft_study(path: Path, relative: str) -> tuple[str, Data | None, list[str]]
     asked = re.findall(r"`(\w+_limit)`", "" if data else problems[0])
     stress_tables = [_stress_table(name, data, problems) for name in stress]
     lines = [
-        "# Written by `bayes-adt init`. Everything here is a guess: check it, and fill "
-        "in what is marked.",
+        "# Written by `bayes-adt init`. Everything here is a guess: check it, and fill\n"
+        "# in what is marked.",
         *(f"# {' '.join(problem.split())}" for problem in problems),
         "\n[data]",
         *(f"{name} = {_quoted(value)}" for name, value in {"file": relative, **options}.items()),

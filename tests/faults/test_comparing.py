@@ -151,8 +151,12 @@ def test_every_command_carries_the_failed_checks(command, tmp_path):
         (tmp_path / "study.toml").write_text(STUDY.format(INPUTS / "early_drop.csv"))
         words = [command, str(tmp_path / "study.toml"), "--method", "laplace", "--seed", "1"]
     found = json.loads(CliRunner().invoke(app, [*words, "--json"]).stdout)
-    assert_said_once(found["checks"], found["warnings"])
-    if command != "compare":
+    if command == "compare":
+        # The robust model follows the early change, so the average has no such problem.
+        assert found["models"][0]["kind"] == "robust"
+        assert not any("Check, early change" in each for each in found["warnings"])
+    else:
+        assert_said_once(found["checks"], found["warnings"])
         assert CliRunner().invoke(app, words).stdout.count("Check, early change") == 1
 
 

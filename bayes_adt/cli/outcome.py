@@ -10,11 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_adt.display import Block, as_text, figure, percent, warning_lines
-from bayes_adt.errors import NOT_CONVERGED
+from bayes_adt.display import Block, as_text, warning_lines
 from bayes_adt.results.checks.findings import Checks
-from bayes_adt.results.life import Life
-from bayes_adt.spec.life.failure import describe_use
 
 if TYPE_CHECKING:
     from bayes_adt.models.fit import Fit
@@ -83,28 +80,6 @@ def model_blocks(fit: "Fit") -> list[Block]:
         return fit.model.blocks()
     each = [block for part in fit.drawn.values() for block in part.model.blocks()]
     return [*fit.blocks()[:2], *each]
-
-
-def in_a_sentence(life: Life, ci_prob: float) -> str:
-    """The answer, for someone who reads nothing else."""
-    b10, b50 = (life.estimate(name, ci_prob=ci_prob) for name in ("B10", "B50"))
-    names = life.columns
-    lead = "" if life.converged else f"{NOT_CONVERGED}, so do not use these figures. "
-
-    def when(estimate: Any, kind: str = "") -> str:
-        if math.isinf(estimate.estimate):
-            return "may never fail"
-        upper = figure(estimate.upper) if math.isfinite(estimate.upper) else "no limit"
-        return (
-            f"will have failed by {figure(estimate.estimate)} {names.time} "
-            f"({kind}{figure(estimate.lower)} to {upper})"
-        )
-
-    kind = f"{percent(ci_prob)} {life.intervals.name} interval "
-    return (
-        f"{lead}At {describe_use(life.at)}, 10 % of units {when(b10, kind)}, and half "
-        f"{when(b50)}. A unit fails when {names.value} reaches {life.threshold}."
-    )
 
 
 def _plain(value: Any) -> Any:

@@ -1,6 +1,7 @@
 from cases import PATH, USE, path_data, path_fit
 
 import bayes_adt as adt
+from bayes_adt.cli.reports.answer import in_a_sentence
 from bayes_adt.cli.reports.trust import trust_in
 from bayes_adt.report.captions import CAPTIONS
 from bayes_adt.report.page import render
@@ -32,6 +33,22 @@ def test_trust_counts_the_checks_and_doubts_a_textbook_model():
     assert found["Checks"].text.startswith("1 of 2 failed: mechanism.")
     assert [topic for topic in found if not found[topic].doubt] == ["Fit"]
     assert "does not allow for model error" in found["Model error"].text
+
+
+def test_one_series_a_cell_has_no_b10_in_its_headline():
+    means = path_data().to_frame().groupby(["celsius", "hours"]).value.mean().reset_index()
+    data = adt.read(
+        means.assign(cell=means.celsius),
+        time="hours",
+        value="value",
+        unit="cell",
+        stress=["celsius"],
+    )
+    for fit, quoted in (
+        (PATH.fit(data, method="laplace", random_seed=1), False),
+        (path_fit("mle"), True),
+    ):
+        assert ("10 % of units" in in_a_sentence(fit, fit.life_of(0.5, USE), 0.95)) == quoted
 
 
 def test_trust_begins_with_a_failure_to_converge():

@@ -6,7 +6,8 @@ import pandas as pd
 
 from bayes_adt.checking.backtest import backtest
 from bayes_adt.checking.compare import Comparison
-from bayes_adt.cli.outcome import Drawing, Report, drawing, in_a_sentence, model_blocks
+from bayes_adt.cli.outcome import Drawing, Report, drawing, model_blocks
+from bayes_adt.cli.reports.answer import in_a_sentence
 from bayes_adt.cli.reports.drawings import drawings_of
 from bayes_adt.cli.reports.trust import trust_in
 from bayes_adt.data.dataset import Data
@@ -26,7 +27,8 @@ def comparison_report(found: Comparison, data: Data, ci_prob: float, seed: int) 
         ]
 
     return Report(
-        f"{in_a_sentence(found.life, ci_prob)} This averages the models that predict best.",
+        f"{in_a_sentence(found.average, found.life, ci_prob)} "
+        "This averages the models that predict best.",
         drawings,
         {
             "Models": found.body(ci_prob),

@@ -5,7 +5,8 @@ from functools import partial
 
 import pandas as pd
 
-from bayes_adt.cli.outcome import Report, in_a_sentence
+from bayes_adt.cli.outcome import Remark, Report
+from bayes_adt.cli.reports.answer import in_a_sentence
 from bayes_adt.cli.reports.drawings import drawings_of
 from bayes_adt.cli.reports.trust import trust_in
 from bayes_adt.display import Block
@@ -35,11 +36,19 @@ def fit_report(
         "Model and parameters": about_model,
         "Priors": [fit.priors] * fit.best.bayesian,
     }
-    textbooks = (e for e in fits.values() if e.best.bayesian and not e.model.allows_for_error)
+    textbooks = (
+        e for e in fits.values() if e.method != "two_stage" and not e.model.allows_for_error
+    )
     textbook = next(textbooks, None) if fit.model.allows_for_error else None
     drawings = partial(drawings_of, fit, life, lives, textbook=textbook)
-    answer = in_a_sentence(life, ci_prob)
-    return Report(answer, drawings, sections, tables, fit, trust_in(fit, checks, life), checks)
+    answer = in_a_sentence(fit, life, ci_prob)
+    trust = trust_in(fit, checks, life)
+    robust = next((name for name in fits if fits[name].model.allows_for_error), main)
+    if robust != main:
+        trust.append(
+            Remark("By the robust model", in_a_sentence(fits[robust], lives[robust], ci_prob))
+        )
+    return Report(answer, drawings, sections, tables, fit, trust, checks)
 
 
 def parameter_table(life: Life, *, ci_prob: float) -> pd.DataFrame:

@@ -33,7 +33,7 @@ def plans_report(
         found = [drawing(plots.budget, sensitivity["by_budget"])] if sensitivity else []
         return found + [drawing(plots.paths, pilot, threshold=planner.threshold)] * bool(pilot)
 
-    assumed = planner.assumed
+    assumed, of_pilot = planner.assumed, trust_in(pilot, evaluation.checks) if pilot else []
     return Report(
         _answer(*next(iter(plans.items())), evaluation),
         drawings,
@@ -52,7 +52,7 @@ def plans_report(
             for k, (name, plan) in enumerate(plans.items(), 1)
         },
         pilot,
-        [_ASSUMED, *(trust_in(pilot, evaluation.checks) if pilot else [])],
+        [_ASSUMED, *(each._replace(topic=f"Pilot: {each.topic.lower()}") for each in of_pilot)],
         evaluation.checks,
     )
 

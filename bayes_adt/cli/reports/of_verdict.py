@@ -11,7 +11,10 @@ from bayes_adt.studies.study import Study
 def verdict_report(verdict: Verdict, data: Data, study: Study) -> Report:
     fit, forecast = verdict.fit, verdict.forecast
     life = fit.life_of(study.threshold, study.at, **study.life_options) if fit else None
-    sections = {"Both rules": verdict.body()[1:]}
+    body = verdict.body()[1:]
+    # The verdicts go before the plots, and their long tables, each under its title, after them.
+    tables = next((k - 1 for k, each in enumerate(body) if not isinstance(each, str)), len(body))
+    sections = {"Both rules": body[:tables], "Inspection by inspection": body[tables:]}
     if fit:
         sections["The latest fit"] = model_blocks(fit)
         sections["Priors"] = [fit.priors]

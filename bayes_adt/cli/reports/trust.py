@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from bayes_adt.cli.outcome import Remark
+from bayes_adt.cli.reports.drawings import has_sources
 from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.models.fit import Fit
 from bayes_adt.results.checks.findings import Checks, Finding
@@ -62,6 +63,7 @@ def trust_in(
         whose = "In the model with the most weight: " * fit.is_average
         seen = " ".join(fit.departures.values()) or "None that the data show clearly."
         found.append(Remark("Departures found", whose + seen))
-    if life is not None and fit.best.bayesian:
+    # A plain model knows of no cause but few units, so its advice would always be to add some.
+    if life is not None and has_sources(fit):
         found.append(Remark("Advice", life.advice(target)))
     return found

@@ -40,7 +40,11 @@ def fit_report(
         e for e in fits.values() if e.method != "two_stage" and not e.model.allows_for_error
     )
     textbook = next(textbooks, None) if fit.model.allows_for_error else None
-    drawings = partial(drawings_of, fit, life, lives, textbook=textbook)
+    named = {
+        f"robust ({name})" if fits[name].model.allows_for_error and name != "robust" else name: each
+        for name, each in lives.items()
+    }
+    drawings = partial(drawings_of, fit, life, named, textbook=textbook)
     answer = in_a_sentence(fit, life, ci_prob)
     trust = trust_in(fit, checks, life)
     robust = next((name for name in fits if fits[name].model.allows_for_error), main)

@@ -83,7 +83,7 @@ def _like(model: Spec, problem: Problem, kind: str, shape: Any, **options: Any) 
     settled = problem.model
     if kind == "destructive":
         options["batch_effects"] = getattr(model, "batch_effects", None)
-    bare = KINDS[kind](
+    bare: Spec = KINDS[kind](
         shape,
         stress=model.stress,
         interactions=model.interactions,

@@ -97,7 +97,8 @@ def describe(
     converged = all(each.converged for each in lives.values())
     other = second_opinion(checks)
     if isinstance(other, str):
-        other, skipped = None, [*skipped, other]
+        skipped = [*skipped, other]
+        other = None
     if other:
         names = list(methods)
         names.insert(sum(_is_robust(each) for each in fits.values()) or len(names), other.name)

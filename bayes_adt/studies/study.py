@@ -58,7 +58,8 @@ class Study(Shown):
             raise InputError(
                 f"{self.path.name} has no [data] table, which names the readings' file."
             )
-        options = table.given("file", "exclude") | {"factors": _factors(self.file)}
+        options = table.given("file", "exclude")
+        options["factors"] = _factors(self.file)
         data = read(self.sources, stress=list(self.file.stress), **options)
         for exclusion in table.exclude:
             data = data.exclude(**exclusion.given())

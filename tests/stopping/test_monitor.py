@@ -83,7 +83,7 @@ def test_a_wrong_shape_does_not_stop_without_a_warning():
     )
     assert verdict.stop
     assert KEEPS_MISSING in verdict.warnings
-    assert "see the warning" in repr(verdict).splitlines()[0]
+    assert "see the warning" in verdict.blocks()[0]
 
 
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "path"])
@@ -110,4 +110,4 @@ def test_cells_read_on_different_days_make_one_round():
 def test_the_first_inspection_is_too_early_but_no_error():
     verdict = monitor(path_data().until(500))
     assert (verdict.stop, verdict.fit) == (False, None)
-    assert "at least 3 inspections" in repr(verdict)
+    assert "at least 3 inspections" in " ".join(repr(verdict).split())

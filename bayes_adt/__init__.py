@@ -10,7 +10,7 @@ from bayes_adt.errors import AdtWarning, ConvergenceWarning, InputError
 from bayes_adt.version import __version__
 
 if TYPE_CHECKING:
-    from bayes_adt import priors
+    from bayes_adt import priors, standards
     from bayes_adt.checking.backtest import backtest
     from bayes_adt.checking.compare import compare
     from bayes_adt.checking.diffusion import crossing_times, variance_ratio
@@ -45,7 +45,7 @@ if TYPE_CHECKING:
     from bayes_adt.studies.examples import example
     from bayes_adt.studies.study import Study, read_study
 
-_MODULES = {"plots": "report.plots", "priors": "priors"}
+_MODULES = {"plots": "report.plots", "priors": "priors", "standards": "standards"}
 _HOMES = {
     "Cell": "data.plan",
     "Costs": "planning.costs",
@@ -119,6 +119,7 @@ __all__ = [
     "read",
     "read_study",
     "rho_rule",
+    "standards",
     "three_point_plan",
     "variance_ratio",
 ]

@@ -12,6 +12,13 @@ from bayes_adt.report.check_plots import prior_posterior, residuals, variance_ra
 from bayes_adt.report.decision_plots import backtest, budget, comparison, stopping
 from bayes_adt.report.fit_plots import extrapolation, life_stress, paths, prediction, probability
 from bayes_adt.report.life_plots import hazard, intervals, reliability, remaining_life, sources
+from bayes_adt.report.standard_plots import (
+    q1e,
+    temperature_log,
+    thermal_ageing,
+    thermal_endurance,
+    tm21,
+)
 
 __all__ = [
     "activation_energy",
@@ -27,10 +34,15 @@ __all__ = [
     "prediction",
     "prior_posterior",
     "probability",
+    "q1e",
     "reliability",
     "remaining_life",
     "residuals",
     "sources",
     "stopping",
+    "temperature_log",
+    "thermal_ageing",
+    "thermal_endurance",
+    "tm21",
     "variance_ratio",
 ]

@@ -1,0 +1,25 @@
+"""The figures that standards ask for, as `adt.standards`. They are not certified.
+
+The manual's page on standards says which rules were checked against a source.
+"""
+
+from bayes_adt.standards.kinetic_temperature import (
+    TemperatureLog,
+    mean_kinetic_temperature,
+    read_temperature_log,
+)
+from bayes_adt.standards.lumen_maintenance import Projection, tm21
+from bayes_adt.standards.shelf_life import ShelfLife, q1e
+from bayes_adt.standards.thermal_endurance import ThermalIndex, thermal_index
+
+__all__ = [
+    "Projection",
+    "ShelfLife",
+    "TemperatureLog",
+    "ThermalIndex",
+    "mean_kinetic_temperature",
+    "q1e",
+    "read_temperature_log",
+    "thermal_index",
+    "tm21",
+]

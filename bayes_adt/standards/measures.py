@@ -1,0 +1,135 @@
+"""Readings in the terms that the standards state their rules in: months, hours and °C."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayes_adt.backend import Array, Tensor
+from bayes_adt.data.dataset import Data
+from bayes_adt.data.numbers import SECONDS, unit_of
+from bayes_adt.display import condition, exact
+from bayes_adt.errors import InputError, number, one_of, some
+from bayes_adt.spec.stress import Stress
+
+CELSIUS = Stress("arrhenius")
+ZERO_CELSIUS = float(CELSIUS.absolute(0))
+_SECONDS = SECONDS | dict.fromkeys(("kh", "khr", "khrs", "kilohour", "kilohours"), 3_600_000)
+
+
+def words_of(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", name.lower())
+
+
+def time_unit_in(name: str) -> str | None:
+    """The unit that a header such as "Time (months)" states."""
+    words = words_of(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name))
+    units = {unit_of(word) for word in words} & set(_SECONDS)
+    return units.pop() if len(units) == 1 else None
+
+
+def time_factor(data: Data, stated: str | None, wanted: str, cautions: list[str]) -> float:
+    """What to multiply the data's times by, to have them in the unit `wanted`."""
+    unit = time_unit_in(data.columns.time) if stated is None else unit_of(str(stated))
+    if unit is None:
+        cautions.append(
+            f"Column {data.columns.time!r} states no unit of time, and is taken as {wanted}. If "
+            "it is not, set `time_unit`."
+        )
+        return 1.0
+    one_of("time unit", unit, _SECONDS)
+    return _SECONDS[unit] / _SECONDS[unit_of(wanted)]
+
+
+def to_celsius(name: str, levels: Tensor, scale: str) -> Array:
+    stress = Stress("arrhenius", scale=scale)
+    stress.check(name, np.nanmin(levels))
+    return np.asarray(CELSIUS.from_absolute(stress.absolute(levels))).round(10)
+
+
+def temperature_column(data: Data, name: str | None, standard: str) -> str:
+    """The stress that is the temperature: the one named, or the one whose header says so."""
+    if name is not None:
+        one_of("stress", name, data.stress)
+        return name
+    found = list(data.temperature_scales) or [
+        each for each in data.stress if re.search(r"temp|^t[cjs]?\b|^tcase", each.lower())
+    ]
+    if len(found) != 1:
+        raise InputError(
+            f"{standard} needs one temperature, and the stresses are: "
+            f"{some(data.stress) or 'none'}. Read it as a `stress`, and name it in `temperature`."
+        )
+    return found[0]
+
+
+def scale_of(data: Data, name: str, stated: str | None, cautions: list[str]) -> str:
+    written = data.temperature_scales.get(name)
+    if stated and written and stated != written:
+        raise InputError(f"Stress {name!r} is written on scale {written}, but `scale` is {stated}.")
+    if not (stated or written):
+        cautions.append(f"{name!r} states no scale, and is taken as °C. If not, set `scale`.")
+    return stated or written or "C"
+
+
+def check_steady(data: Data, standard: str) -> None:
+    if not isinstance(data, Data):
+        raise InputError(f"{standard} takes the result of `read`, not a {type(data).__name__}.")
+    if data.stepped.any():
+        raise InputError(
+            f"{standard} has no rule for step stress, and the stress changes for units "
+            f"{some(data.labels[data.stepped])}."
+        )
+
+
+def check_uncensored(data: Data, standard: str, remedy: str = "Leave it out.") -> None:
+    if (rows := np.flatnonzero(data.censored)).size:
+        raise InputError(
+            f"{standard} has no rule for a reading given as a limit, such as <LOQ. There are "
+            f"{rows.size}, the first for {data.describe_row(rows[0])}. {remedy}"
+        )
+
+
+def levels_of(data: Data, name: str) -> Array:
+    """For each row, the stress at which its unit was aged; NaN for a baseline that has none."""
+    return data.stress[name][data.last_row][data.unit]
+
+
+def at_one_condition(
+    data: Data,
+    at: Mapping[str, float | str] | None,
+    standard: str,
+    notes: list[str],
+    apart_from: str | None = None,
+) -> Data:
+    """The readings at the levels `at`. Only the stress `apart_from` may then vary."""
+    columns = {name: levels_of(data, name) for name in data.stress if name != apart_from}
+    columns |= data.factors
+    keep = data.measured.copy()
+    for name, level in (at or {}).items():
+        one_of("stress or factor in `at`", name, columns)
+        if name in data.factors:
+            keep &= columns[name] == str(level)
+            continue
+        same = np.isclose(columns[name], number(f"The level of {name!r}", level))
+        # Time-zero readings are often filed under one condition, or none, and serve them all.
+        if not (keep & same & (data.time == 0)).any():
+            same |= data.time == 0
+        keep &= same | np.isnan(columns[name])
+    aged = keep & (data.time > 0)
+    if not aged.any():
+        where = f" at {condition(at)}" if at else ""
+        raise InputError(
+            f"{standard} needs readings after time zero{where}, and there are none. The cells "
+            f"are: {some(data.cell_names)}."
+        )
+    for name, levels in columns.items():
+        if len(found := np.unique(levels[aged])) > 1:
+            listed = some(each if isinstance(each, str) else exact(each) for each in found)
+            raise InputError(
+                f"{standard} takes one level of {name!r}, and the data have {listed}. Choose one "
+                "with `at`."
+            )
+    if others := int((data.measured & ~keep).sum()):
+        notes.append(f"{others:,} readings are not at {condition(at or {})}, and are not used.")
+    return data.select(keep)

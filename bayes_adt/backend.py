@@ -15,7 +15,7 @@ from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,8 @@ Tensor = Any
 """A number, a NumPy array or a PyTensor variable."""
 Values = Mapping[str, Tensor]
 """Parameter values by name."""
+Step = Callable[..., Tensor]
+"""The next state of a recurrence, from its state and one entry of each of its inputs."""
 
 LOG_ZERO = -300.0
 """Stands for the logarithm of a zero time: minus infinity would make gradients undefined."""
@@ -45,6 +47,19 @@ _SPECIAL = {
 }
 _SPECIAL |= {"expit", "logit"}
 """The functions that PyTensor has, and NumPy leaves to SciPy."""
+
+
+class Runs(Protocol):
+    """Rows that follow each other within units. `Observations` describes these arrays."""
+
+    @property
+    def unit(self) -> Tensor: ...
+    @property
+    def first(self) -> Tensor: ...
+    @property
+    def rank(self) -> Tensor: ...
+    @property
+    def count(self) -> Tensor: ...
 
 
 class Backend:
@@ -78,16 +93,20 @@ class Backend:
         """Pick rows. A value that is the same for all rows is returned as it is."""
         return np.take(values, index, axis=0) if np.ndim(values) == 3 else values
 
-    def scan(
-        self, step: Callable[..., Sequence[Tensor]], inputs: Sequence[Tensor], start: Tensor
-    ) -> Sequence[Tensor]:
-        """Run `step(*inputs[k], first, second)` along the first axis, from (0, `start`)."""
-        state: Sequence[Tensor] = (0.0, start)
-        history = []
-        for items in zip(*inputs, strict=True):
-            state = step(*items, *state)
-            history.append(state)
-        return [np.stack(series) for series in zip(*history, strict=True)]
+    def recur(self, step: Step, inputs: Sequence[Tensor], start: Tensor, runs: Runs) -> Tensor:
+        """The state after each row. Each unit sets out from `start`."""
+        # One row for each unit's k-th reading. A unit that has run out repeats any reading.
+        ranks = self.arange(runs.rank.max() + 1)[:, None]
+        grid = self.minimum(self.cumsum(runs.count) - runs.count + ranks, runs.rank.shape[0] - 1)
+        states = self.scan(step, [self.take(each, grid) for each in inputs], start)
+        return states[runs.rank, runs.unit]
+
+    def scan(self, step: Step, inputs: Sequence[Tensor], start: Tensor) -> Tensor:
+        """The state after each step along the first axis."""
+        states = [start]
+        for entries in zip(*inputs, strict=True):
+            states.append(step(states[-1], *entries))
+        return np.stack(states[1:])
 
 
 NUMPY = Backend()
@@ -117,12 +136,13 @@ class TensorBackend(Backend):
     def take(self, values: Tensor, index: Tensor) -> Tensor:
         return values[index] if getattr(values, "ndim", 0) else values
 
-    def scan(
-        self, step: Callable[..., Sequence[Tensor]], inputs: Sequence[Tensor], start: Tensor
-    ) -> Sequence[Tensor]:
-        zeros = self.zeros_like(inputs[0][0])
-        states = [zeros, zeros + start]
-        return _pytensor().scan(step, list(inputs), states, return_updates=False)
+    def scan(self, step: Step, inputs: Sequence[Tensor], start: Tensor) -> Tensor:
+        return _pytensor().scan(
+            lambda *given: step(given[-1], *given[:-1]),
+            list(inputs),
+            [self.zeros_like(inputs[0][0]) + start],
+            return_updates=False,
+        )
 
 
 @cache

@@ -96,8 +96,11 @@ class _Builder:
 
     @cached_property
     def loops(self) -> str | None:
+        from bayes_adt.engines.nuts.whitened import density_graph
+
+        graph = density_graph(self.problem, self.arrays, self.approximation, for_loops=True)
         try:
-            return self.source("{}") + as_loops(self.graph.inputs, self.graph.outputs)
+            return self.source("{}") + as_loops(graph.inputs, graph.outputs)
         except Unsupported:
             return None
 
@@ -142,9 +145,8 @@ class _Builder:
         if kept and (found := first_of([partial(Native.of, name, kept)])):
             return found
         with announce("Compiling the model, once on this machine…", progressbar):
-            graph = self.graph
             routes: list[Callable[[], Native]] = [
-                lambda: compiled(self.source("np.asarray({})"), graph.by_pytensor())
+                lambda: compiled(self.source("np.asarray({})"), self.graph.by_pytensor())
             ]
             if self.loops:
                 routes.insert(0, partial(compiled, self.loops))

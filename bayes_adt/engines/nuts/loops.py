@@ -118,7 +118,7 @@ def _is_known_form(variable: Any, name: str) -> bool:
             and not getattr(op, "set_instead_of_inc", False)
             and not getattr(op, "ignore_duplicates", False)
         )
-    return name in {"Sum", "Second", *_UNCHANGED}
+    return name in {"Sum", "Second", "Recurrence", *_UNCHANGED}
 
 
 class _Writer:
@@ -132,6 +132,7 @@ class _Writer:
         self.setup: list[str] = []
         self.blocks: dict[tuple[int, str], list[str]] = defaultdict(list)
         self.written: dict[object, _Value] = {}
+        self.states: dict[Any, _Value] = {}
         self.length_of = cache(self._length_of)
         self.value_of = cache(self._value_of)
 
@@ -196,7 +197,21 @@ class _Writer:
         if name in _INFIX or name in _CALLS:
             template = _CALLS.get(name) or f" {_INFIX[name]} ".join(["{}"] * len(inputs))
             return self.compute(template, [self.value_of(each) for each in inputs])
+        if name == "Recurrence":
+            return self.states.get(variable) or self._recurrence(variable)
         return self._across(variable, name)
+
+    def _recurrence(self, variable: Any) -> _Value:
+        """The state is a scalar that each pass of the loop leaves to the next."""
+        inputs, axis = variable.owner.inputs, self.length_of(variable)
+        stage = max(self.value_of(each).stage for each in inputs)
+        carried = self.new(("carried", variable), stage, None)
+        self.setup.append(f"{carried.name} = 0.0")
+        self.states[variable] = state = self.new(variable, stage, axis)
+        self.emit(stage, axis, f"{state.name} = {carried.name}")
+        after = self.value_of(variable.owner.op.step(variable, *inputs))
+        self.emit(stage, axis, f"{carried.name} = {self.read(after, stage)}")
+        return state
 
     def _across(self, variable: Any, name: str) -> _Value:
         """An operation that must wait for a loop to finish."""

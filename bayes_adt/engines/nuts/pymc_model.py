@@ -24,7 +24,12 @@ TENSORS = TensorBackend()
 
 
 def build(
-    problem: Problem, inputs: Mapping[str, Tensor], *, centred: bool, units: str | None
+    problem: Problem,
+    inputs: Mapping[str, Tensor],
+    *,
+    centred: bool,
+    units: str | None,
+    xp: TensorBackend = TENSORS,
 ) -> Vector:
     """Add the variables to the current PyMC model: the parameters, the effects, the readings.
 
@@ -42,7 +47,7 @@ def build(
         place = {"dims": effect.group} if units else {"shape": members.shape[0]}
         p[effect.z] = pm.Normal(effect.z, 0.0, 1.0, **place)
 
-    centres, factor = frame(model, TENSORS, obs, p)
+    centres, factor = frame(model, xp, obs, p)
     layout = {"dims": units} if units else {"shape": obs.offset.shape[0]}
     z: Vector = []
     for k, name in enumerate(population.effects):
@@ -58,12 +63,12 @@ def build(
             z.append(sign * law(f"unit_{name}_z", 0.0, 1.0, **layout))
     effects = affine(centres, factor, z)
 
-    law, arguments = model.family(TENSORS, obs, p, effects).to_pymc(pm)
+    law, arguments = model.family(xp, obs, p, effects).to_pymc(pm)
     for name, side in SIDES.items():
         if (observed := inputs.get(f"observed_{name}")) is None:
             continue
         rows = inputs.get(f"rows_{name}")
-        these = {k: v if rows is None else TENSORS.take(v, rows) for k, v in arguments.items()}
+        these = {k: v if rows is None else xp.take(v, rows) for k, v in arguments.items()}
         if side == 0:
             law(name, **these, observed=observed, shape=observed.shape)
         else:

@@ -20,6 +20,7 @@ from bayes_adt.engines.nuts.graph_inputs import (
     observations_from,
 )
 from bayes_adt.engines.nuts.pymc_model import TENSORS, build, pm
+from bayes_adt.engines.nuts.recurrence import LoopBackend
 from bayes_adt.engines.unit_approximation import UnitApproximation, frame
 from bayes_adt.priors import REAL
 from bayes_adt.spec.population import solve_upper
@@ -64,15 +65,20 @@ class Graph:
 
 @double_precision()
 def density_graph(
-    problem: Problem, arrays: Mapping[str, Array], approximation: UnitApproximation | None
+    problem: Problem,
+    arrays: Mapping[str, Array],
+    approximation: UnitApproximation | None,
+    for_loops: bool = False,
 ) -> Graph:
+    """A graph `for_loops` may have operations that PyTensor itself cannot run."""
+    xp = LoopBackend() if for_loops else TENSORS
     model, space = problem.model, problem.space
     names = [*space.names, *(each.z for each in space.groups)]
     count = len(names)
     # PyMC wants shared variables as data; they become plain inputs below.
     with pm.Model(check_bounds=False) as pymc_model:
         shared = {name: pytensor.shared(array.copy(), name=name) for name, array in arrays.items()}
-        build(problem, shared, centred=False, units=None)
+        build(problem, shared, centred=False, units=None, xp=xp)
     named = pymc_model.replace_rvs_by_values([pymc_model[name] for name in names])
     p = dict(zip(names, named, strict=True)) | fixed_from(shared, problem)
 

@@ -13,6 +13,11 @@ from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.population import Vector
 
 
+def _before(xp: Backend, obs: Observations, states: Tensor, start: Tensor) -> Tensor:
+    """The state at each reading's predecessor, or `start` for a unit's first."""
+    return xp.where(xp.rows(obs.first), start, xp.take(states, obs.previous))
+
+
 @dataclass(frozen=True, repr=False)
 class GaussianProcessSpec(ProcessSpec):
     """Normal increments, with optional normal noise on the readings."""
@@ -32,10 +37,9 @@ class GaussianProcessSpec(ProcessSpec):
         if not self.noise:
             return Normal(self.previous_reading(xp, obs, p) + self.sign * step.location, step.scale)
         expected, offset, variance = self._filter(xp, obs, p, path, step)
-        first = xp.rows(obs.first)
-        variance = xp.where(first, self._start_variance(p), xp.take(variance, obs.previous))
+        variance = _before(xp, obs, variance, self._start_variance(p))
         return Normal(
-            expected + xp.where(first, 0.0, xp.take(offset, obs.previous)),
+            expected + _before(xp, obs, offset, 0.0),
             xp.sqrt(variance + step.scale**2 + p["noise"] ** 2),
         )
 
@@ -49,20 +53,25 @@ class GaussianProcessSpec(ProcessSpec):
         readings so far, the mean and variance of the true level's offset from that."""
         expected = path["initial"] + path.get("drift", 1.0) * (path["mean"] - path["initial"])
 
-        def update(
-            miss: Tensor, added: Tensor, blur: Tensor, offset: Tensor, variance: Tensor
-        ) -> list[Tensor]:
-            gain = (variance + added) / (variance + added + blur)
-            return [offset + gain * (miss - offset), gain * blur]
+        def gain(variance: Tensor, added: Tensor, blur: Tensor) -> Tensor:
+            return (variance + added) / (variance + added + blur)
 
-        # One row for each unit's k-th reading. A unit that has run out repeats any reading.
-        ranks = xp.arange(obs.rank.max() + 1)[:, None]
-        grid = xp.minimum(xp.cumsum(obs.count) - obs.count + ranks, obs.rank.shape[0] - 1)
-        inputs = [xp.take(xp.rows(obs.value) - expected, grid), xp.take(step.scale**2, grid)]
         # PyMC cannot see a parameter that a loop merely refers to, so the noise is an input.
-        inputs.append(xp.take(xp.rows(xp.ones_like(obs.value)) * p["noise"] ** 2, grid))
-        offset, variance = xp.scan(update, inputs, self._start_variance(p))
-        return expected, offset[obs.rank, obs.unit], variance[obs.rank, obs.unit]
+        spreads = [step.scale**2, xp.rows(xp.ones_like(obs.value)) * p["noise"] ** 2]
+        variance = xp.recur(
+            lambda before, added, blur: gain(before, added, blur) * blur,
+            spreads,
+            self._start_variance(p),
+            obs,
+        )
+        gains = gain(_before(xp, obs, variance, self._start_variance(p)), *spreads)
+        offset = xp.recur(
+            lambda before, share, miss: before + share * (miss - before),
+            [gains, xp.rows(obs.value) - expected],
+            0.0,
+            obs,
+        )
+        return expected, offset, variance
 
     def state(
         self, rng: np.random.Generator, obs: Observations, p: Values, effects: Vector

@@ -1,6 +1,5 @@
 """From parsed columns to `Data`: order the rows and check that they describe a test."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,7 +8,7 @@ import pandas as pd
 
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Columns, Data
-from bayes_adt.data.options import key
+from bayes_adt.data.labels import Labels
 from bayes_adt.display import condition, exact
 from bayes_adt.errors import InputError, some
 
@@ -22,9 +21,9 @@ class Rows:
     value: Array
     censored: Array
     stress: Mapping[str, Array]
-    unit: Array | None
-    batch: Array | None
-    factors: Mapping[str, Array]
+    unit: Labels | None
+    batch: Labels | None
+    factors: Mapping[str, Labels]
     place: Callable[[int], str]
     """Where a row stands in the source, in words for a message."""
 
@@ -41,20 +40,20 @@ def assemble(rows: Rows, columns: Columns, notes: Sequence[str], step_stress: bo
         notes.append(f"{missing.size:,} rows have no reading and are left out ({places}).")
 
     for name, written in _labelled(rows, columns).items():
-        if twins := _near_twins(written):
+        if twins := written.near_twins():
             notes.append(
                 f"Column {name!r} has labels that are nearly the same, and are kept apart: "
                 f"{some(twins)}. If they are one, spell them alike."
             )
 
     if rows.unit is None:
-        levels = [_codes(written)[0] for written in rows.factors.values()]
+        levels = [written.in_natural_order()[0] for written in rows.factors.values()]
         order = np.lexsort([*levels, rows.value, rows.time, *rows.stress.values()])
         unit = np.argsort(order)
-        labels = np.arange(1, len(order) + 1).astype(str).astype(object)
+        labels = np.fromiter(map(str, range(1, len(order) + 1)), object, len(order))
     else:
-        unit, labels = _codes(_separate_ovens(rows, rows.unit, step_stress, notes))
-        order = np.lexsort([rows.value, rows.time, unit])
+        unit, labels = _separate_ovens(rows, rows.unit, step_stress, notes).in_natural_order()
+        order = _by_unit_and_time(rows, unit)
     order = order[~np.isnan(rows.time[order])]
     # Rows after a unit's last reading hold nothing, not even exposure that matters.
     last = np.full(len(labels), -np.inf)
@@ -63,7 +62,8 @@ def assemble(rows: Rows, columns: Columns, notes: Sequence[str], step_stress: bo
     if rows.unit is not None and (unread := [label for label in labels[last < 0] if label]):
         notes.append(f"Units with no reading at all are left out: {some(unread)}.")
 
-    units, unit = np.unique(unit[order], return_inverse=True)
+    units = np.bincount(unit[order], minlength=len(labels)) > 0
+    unit = (np.cumsum(units) - 1)[unit[order]]
     data = Data(
         columns=columns,
         labels=labels[units],
@@ -89,7 +89,16 @@ def assemble(rows: Rows, columns: Columns, notes: Sequence[str], step_stress: bo
     return replace(data, notes=tuple(notes))
 
 
-def _labelled(rows: Rows, columns: Columns) -> dict[str, Array]:
+def _by_unit_and_time(rows: Rows, unit: Array) -> Array:
+    """The order of the rows. Replicates go by value."""
+    # Most files give each unit's rows in time, and then one quick sort is enough.
+    order = np.argsort(unit, kind="stable")
+    if np.all((np.diff(rows.time[order]) > 0) | (np.diff(unit[order]) > 0)):
+        return order
+    return np.lexsort([rows.value, rows.time, unit])
+
+
+def _labelled(rows: Rows, columns: Columns) -> dict[str, Labels]:
     """The columns of labels, by name."""
     roles = ((columns.unit, rows.unit), (columns.batch, rows.batch), *rows.factors.items())
     return {name: labels for name, labels in roles if name and labels is not None}
@@ -128,7 +137,7 @@ def _check_complete(rows: Rows, columns: Columns) -> None:
         f"has a negative time in column {columns.time!r}. Times count from the start of the test.",
     )
     for name, labels in _labelled(rows, columns).items():
-        refuse(measured & (labels == ""), f"has no label in column {name!r}. Fill it in.")
+        refuse(measured & labels.empty, f"has no label in column {name!r}. Fill it in.")
     for name, levels in rows.stress.items():
         refuse(
             (rows.time > 0) & np.isnan(levels),
@@ -136,37 +145,29 @@ def _check_complete(rows: Rows, columns: Columns) -> None:
         )
 
 
-def _near_twins(labels: Array) -> list[str]:
-    """Labels that differ only in case, spaces, punctuation or leading zeros."""
-    alike: dict[tuple[str, ...], list[str]] = {}
-    for label in pd.unique(labels):
-        if parts := re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\D)[ _-](?=\D)", "", key(label))):
-            alike.setdefault(tuple(part.lstrip("0") for part in parts), []).append(label)
-    return [" and ".join(map(repr, group)) for group in alike.values() if len(group) > 1]
+def _keeps_its_level(labels: Labels, levels: Array) -> bool:
+    """Whether each label has one level of a stress, in all the rows that give one."""
+    highest = np.full(len(labels.names), np.nan)
+    np.fmax.at(highest, labels.codes, levels)
+    return not np.any(levels < highest[labels.codes])
 
 
-def _codes(labels: Array) -> tuple[Array, Array]:
-    """Number the labels in natural order, in which unit 2 comes before unit 10."""
-    codes, distinct = pd.factorize(labels)
-    keys = [(re.sub(r"\d+", lambda m: m[0].zfill(20), label), label) for label in distinct]
-    order = np.array(sorted(range(len(keys)), key=keys.__getitem__))
-    return np.argsort(order)[codes], np.asarray(distinct, object)[order]
-
-
-def _separate_ovens(rows: Rows, labels: Array, step_stress: bool | None, notes: list[str]) -> Array:
+def _separate_ovens(
+    rows: Rows, labels: Labels, step_stress: bool | None, notes: list[str]
+) -> Labels:
     """Tell step stress from labels that restart in each oven.
 
     A label at two stresses at one time is two units. One whose stresses follow each other is one
     unit under step stress. One that goes to and fro could be either.
     """
     names = list(rows.stress)
-    if not names:
+    if all(_keeps_its_level(labels, levels) for levels in rows.stress.values()):
         return labels
     table = pd.DataFrame(dict(enumerate(rows.stress.values())))
     oven = table.groupby(list(table), dropna=False).ngroup().to_numpy()
     placed = table.notna().all(axis=1).to_numpy()
-    entries = pd.DataFrame({"unit": pd.factorize(labels)[0], "oven": oven, "time": rows.time})
-    entries = entries[placed & (labels != "") & (rows.time >= 0)].drop_duplicates()
+    entries = pd.DataFrame({"unit": labels.codes, "oven": oven, "time": rows.time})
+    entries = entries[placed & ~labels.empty & (rows.time >= 0)].drop_duplicates()
     spans = entries.groupby(["unit", "oven"]).time.agg(["min", "max", "size"])
     spans = spans[spans["max"] > 0].sort_values(["unit", "min"]).reset_index()
     if not spans.unit.duplicated().any():
@@ -182,7 +183,7 @@ def _separate_ovens(rows: Rows, labels: Array, step_stress: bool | None, notes: 
         if step_stress or overlaps.empty:
             return labels
         raise InputError(
-            f"Unit {pd.unique(labels)[overlaps.unit.iloc[0]]} goes to and fro between stresses. "
+            f"Unit {labels.names[overlaps.unit.iloc[0]]} goes to and fro between stresses. "
             "Set `step_stress` to true if it is one unit, or to false if the labels restart in "
             "each oven."
         )
@@ -214,4 +215,5 @@ def _separate_ovens(rows: Rows, labels: Array, step_stress: bool | None, notes: 
     )
     firsts = np.unique(oven, return_index=True)[1]
     suffix = [f" ({condition({n: rows.stress[n][row] for n in names})})" for row in firsts]
-    return np.where(labels == "", "", labels + np.array(suffix, object)[oven])
+    named = np.where(labels.empty, "", labels[:] + np.array(suffix, object)[oven])
+    return Labels(*pd.factorize(named))

@@ -17,6 +17,7 @@ from bayes_adt.errors import InputError
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#nv", "nan", "null", "none", "-", "--", "---", "."}
 )
+LARGEST = 1e100
 SECONDS = {
     "s": 1,
     "min": 60,
@@ -161,7 +162,7 @@ class Column:
             values[k] = float(f"{sign}0{re.sub('[^0-9]', '', whole)}.{fraction}{power}")
             censored[k] = (limit == ">") - (limit == "<")
             units[k] = unit_of(unit)
-        if np.any(huge := np.abs(values) > 1e100):
+        if np.any(huge := np.abs(values) > LARGEST):
             raise self.refusal(int(huge.argmax()), "which is too large to be a measurement")
         bare = (units == "") & ~np.isnan(values) & (values != 0)
         for unit in set(units) - {""}:
@@ -178,6 +179,11 @@ class Column:
             ):
                 raise self.refusal(first, "among fractions. Write all as percentages, or none")
         return Numbers(values[self.codes], censored[self.codes], units[self.codes])
+
+
+def points_are_usual(delimiter: str | None) -> bool:
+    """Whether 1.234 is taken to have a decimal point when nothing else shows the mark."""
+    return delimiter in (",", "|", None)
 
 
 def decimal_mark(

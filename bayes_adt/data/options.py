@@ -1,6 +1,7 @@
 """What the user says about a file of readings."""
 
 import datetime
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,7 +15,13 @@ from bayes_adt.errors import InputError, number, one_of
 from bayes_adt.export import FORMULA_STARTS
 
 LAYOUTS = ("long", "unit_columns", "time_columns")
+_SIMPLE = re.compile(r"[\w.:/#-]+(?: [\w.:/#-]+)*", re.ASCII)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+
+
+def _is_simple(cell: Any) -> bool:
+    """Most labels need no tidying, and a large test has very many."""
+    return isinstance(cell, str) and _SIMPLE.fullmatch(cell) is not None
 
 
 def label(cell: Any) -> str:
@@ -22,6 +29,8 @@ def label(cell: Any) -> str:
 
     A workbook's 7.0 is "7"; our own exports' apostrophe is taken off.
     """
+    if _is_simple(cell):
+        return str(cell)
     text = (
         str(int(cell))
         if isinstance(cell, float) and cell.is_integer()
@@ -33,6 +42,8 @@ def label(cell: Any) -> str:
 
 def key(cell: Any) -> str:
     """A header without regard to case or spacing."""
+    if _is_simple(cell):
+        return str(cell).lower()
     return " ".join(tidy(unicodedata.normalize("NFKC", label(cell))).casefold().split())
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
-from bayes_adt.data.numbers import SECONDS, Column, Numbers, decimal_mark, unit_of
+from bayes_adt.data.numbers import SECONDS, Column, Numbers, decimal_mark, points_are_usual, unit_of
 from bayes_adt.data.options import Options
 from bayes_adt.data.sheet import Sheet, each
 from bayes_adt.data.table import Table
@@ -37,7 +37,7 @@ def parse_columns(
         columns = [worded.column if n == value else Column(n, table.cells[n], here) for n in names]
         for column in columns:
             mark = decimal_mark(
-                column, columns, options.decimal, sheet.delimiter in (",", "|", None), notes
+                column, columns, options.decimal, points_are_usual(sheet.delimiter), notes
             )
             numbers = column.parse(mark)
             parts[column.name].append(worded.censor(numbers) if column.name == value else numbers)
@@ -54,7 +54,7 @@ def parse_columns(
 
 
 def one_unit(name: str, numbers: Numbers, place: Callable[[int], str], remedy: str = "") -> str:
-    units = [unit for unit in pd.unique(numbers.units) if unit]
+    units = list(pd.unique(numbers.units[numbers.units.astype(bool)]))
     if len(units) > 1:
         where = place(int((numbers.units == units[1]).argmax()))
         raise InputError(

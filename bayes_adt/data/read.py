@@ -12,14 +12,16 @@ import pandas as pd
 
 from bayes_adt.data.assemble import Rows, assemble
 from bayes_adt.data.blocks import SERIES, has_series, sheet_table
+from bayes_adt.data.clean import clean_rows
 from bayes_adt.data.dataset import Columns, Data
 from bayes_adt.data.dates import elapsed_seconds, is_date
 from bayes_adt.data.header import NoTable
+from bayes_adt.data.labels import Labels
 from bayes_adt.data.numbers import SECONDS, unit_of
-from bayes_adt.data.options import Options, check_kind, key, label, listed
+from bayes_adt.data.options import Options, check_kind, key, listed
 from bayes_adt.data.parse import elapsed_times, one_unit, parse_columns
-from bayes_adt.data.sheet import Sheet, each
-from bayes_adt.data.sources import file_sheets, frame_sheet
+from bayes_adt.data.sheet import Sheet
+from bayes_adt.data.sources import file_sheets, frame_sheet, read_bytes
 from bayes_adt.data.table import Table
 from bayes_adt.data.words import scale_in
 from bayes_adt.errors import InputError, one_of, some
@@ -102,11 +104,31 @@ def read(
         raise InputError(f"`delimiter` must be one character, not {delimiter!r}.")
     wanted = listed("sheet", sheet)
     try:
+        if not wanted and (data := _from_clean_file(source, encoding, delimiter, options)):
+            return data
         sheets = _sheets(source, encoding, delimiter, wanted, options)
         return _from_sheets(sheets, options, bool(wanted))
     except MemoryError:
         pass  # Leaving the handler frees what was read.
     raise InputError("The readings do not fit in memory. Thin them out in time.")
+
+
+def _from_clean_file(
+    source: Source | Sequence[Source], encoding: str | None, delimiter: str | None, options: Options
+) -> Data | None:
+    """None unless the source is one file that needs no interpreting."""
+    one = source[0] if isinstance(source, list | tuple) and len(source) == 1 else source
+    # What comes through a pipe could not be read a second time.
+    if not (isinstance(one, str | os.PathLike) and os.path.isfile(one)):
+        return None
+    if encoding and encoding.lower() not in ("utf-8", "utf8", "utf-8-sig"):
+        return None
+    rows = clean_rows(read_bytes(Path(one)), Path(one).name, delimiter, options, MOST_READINGS)
+    if rows is None:
+        return None
+    scales = {name: scale for name in rows.stress if (scale := _scale(name, "", []))}
+    data = assemble(rows, options.columns, [], options.step_stress)
+    return replace(data, temperature_scales=scales)
 
 
 def _sheets(
@@ -188,9 +210,7 @@ def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Dat
         tables, [names.value, *options.stresses, *[names.time] * (not dated)], options, place, notes
     )
     labels = {
-        name: each(label, cells[name])
-        for name in (names.unit, names.batch, *options.factors)
-        if name
+        name: Labels.of(cells[name]) for name in (names.unit, names.batch, *options.factors) if name
     }
     for name in (*options.stresses, *[names.time] * (not dated)):
         if parsed[name].censored.any():
@@ -209,7 +229,7 @@ def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Dat
                 f"Column {names.time!r} holds dates or durations. Set `time_unit`, such "
                 "as 'h' or 'd'."
             )
-        keys = pd.DataFrame({0: labels[names.unit], 1: source}) if names.unit else None
+        keys = pd.DataFrame({0: labels[names.unit][:], 1: source}) if names.unit else None
         units = None if keys is None else keys.groupby([0, 1]).ngroup().to_numpy()
         seconds = elapsed_seconds(
             names.time, cells[names.time], place, options.day_first, options.start, units, notes
@@ -228,7 +248,7 @@ def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Dat
         place,
     )
     if len(tables) > 1 and rows.unit is not None:
-        entries = pd.DataFrame(dict(enumerate([rows.unit, times, *stress.values(), source])))[
+        entries = pd.DataFrame(dict(enumerate([rows.unit.codes, times, *stress.values(), source])))[
             times > 0
         ].drop_duplicates()
         if (twice := entries.iloc[:, :-1].duplicated()).any():

@@ -19,6 +19,8 @@ from bayes_adt.errors import InputError, warn
 MOST_BYTES = 500_000_000
 MOST_ROWS = 10_000_200
 """The most readings of a test, with room for titles and notes."""
+_SAMPLE = 200_000
+"""The characters from which the delimiter is told."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -146,7 +148,7 @@ def _delimiter(text: str) -> str:
         try:
             rows = list(
                 islice(
-                    csv.reader(io.StringIO(text[:200_000], newline=""), delimiter=delimiter), 200
+                    csv.reader(io.StringIO(text[:_SAMPLE], newline=""), delimiter=delimiter), 200
                 )
             )
         except csv.Error:
@@ -158,7 +160,24 @@ def _delimiter(text: str) -> str:
     return best if score(best)[0] else ","
 
 
-def _text_sheet(
+def utf8_delimiter(content: bytes) -> str:
+    return _delimiter(content[: 4 * _SAMPLE + 4].decode("utf-8-sig", "ignore"))
+
+
+def check_size(lines: int, delimiters: int, name: str) -> None:
+    if lines > MOST_ROWS:
+        raise InputError(
+            f"{name} has {lines:,} rows, and the limit is {MOST_ROWS // 10**6} million. Thin the "
+            "readings out in time."
+        )
+    check_cells(delimiters + lines, name)
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def text_sheet(
     content: bytes, name: str, encoding: str | None, delimiter: str | None, expected: Sequence[str]
 ) -> Sheet:
     text, page = decode(content, encoding, expected)
@@ -168,12 +187,7 @@ def _text_sheet(
     if stated := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
         text, delimiter = text[stated.end() :], delimiter or stated[1]
     delimiter = delimiter or _delimiter(text)
-    if (lines := text.count("\n") or text.count("\r")) > MOST_ROWS:
-        raise InputError(
-            f"{name} has {lines:,} rows, and the limit is {MOST_ROWS // 10**6} million. Thin the "
-            "readings out in time."
-        )
-    check_cells(text.count(delimiter) + lines, name)
+    check_size(text.count("\n") or text.count("\r"), text.count(delimiter), name)
     try:
         reader = csv.reader(
             io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=delimiter != " "
@@ -224,6 +238,6 @@ def file_sheets(
 ) -> list[Sheet]:
     """The file's content, not its name, says what it is."""
     content = read_bytes(path)
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if is_workbook(content):
         return workbook_sheets(content, path.name, wanted)
-    return [_text_sheet(content, path.name, encoding, delimiter, expected)]
+    return [text_sheet(content, path.name, encoding, delimiter, expected)]

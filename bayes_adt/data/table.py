@@ -24,6 +24,8 @@ SUMMARY = re.compile(
     r"?(dev\.?)?|st\.? ?dev\.?|standard deviation|ave\.?|(avg|min|max|med)\.|"
     r"count|notes?|comments?|remarks?"
 )
+MOSTLY_BLANK = 0.5
+"""A column with this share of blanks may be written once for each block."""
 LEVEL_IN_NAME = re.compile(
     r"(?:^|[\s_=(])(-?\d+(?:\.\d+)?)[\s_]*(?:°?\s?[CF]|degC|K|mA|A|k?V|%\s?RH|MPa)(?![a-z\d])|^(-?\d{2,}(?:\.\d+)?)$",
     re.IGNORECASE,
@@ -40,6 +42,11 @@ class Table:
     notes: list[str]
     scales: dict[str, str] = field(default_factory=dict)
     """The temperature scales in a row of units below the header."""
+
+
+def is_summary(cell: Any) -> bool:
+    """Whether a cell is a word such as "Total:", which may head a row that is no reading."""
+    return not str(cell)[-1:].isdigit() and bool(SUMMARY.fullmatch(key(cell).rstrip(":")))
 
 
 def check_overflow(sheet: Sheet, top: int, rows: Array) -> None:
@@ -73,7 +80,7 @@ def _body(sheet: Sheet, top: int, needed: list[int], numeric: list[int], notes: 
         odd,
         rows[
             each(
-                lambda c: key(c).startswith("#") or bool(SUMMARY.fullmatch(key(c).rstrip(":"))),
+                lambda c: key(c).startswith("#") or is_summary(c),
                 cells[rows, 0],
                 bool,
             )
@@ -89,7 +96,7 @@ def _body(sheet: Sheet, top: int, needed: list[int], numeric: list[int], notes: 
         if (
             [key(c) for c in cells[row, needed]] == [key(c) for c in cells[top, needed]]
             or (
-                SUMMARY.fullmatch(words[0].rstrip(":"))
+                is_summary(words[0])
                 and (not digits[0] or len(numeric) > 2 or row > last_plain or "total" in words[0])
             )
             or (
@@ -267,7 +274,7 @@ def _filled_down(name: str, cells: Array, sheet: Sheet, notes: list[str]) -> Arr
     if (
         not len(cells)
         or empty[0]
-        or empty.mean() < 0.5
+        or empty.mean() < MOSTLY_BLANK
         or np.any(~empty[1:] & ~empty[:-1] & (cells[1:] == cells[:-1]))
     ):
         return cells

@@ -1,0 +1,184 @@
+"""The fast way through a clean text table: one header, then rows of plain numbers and labels.
+
+Nothing is interpreted here. A file for which the careful reader might have a note, an error or
+another answer is declined, and the careful reader then reads it.
+"""
+
+import io
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayes_adt.backend import Array
+from bayes_adt.data.assemble import Rows
+from bayes_adt.data.labels import Labels
+from bayes_adt.data.numbers import LARGEST, MISSING, Column, Numbers, is_number, points_are_usual
+from bayes_adt.data.options import Options, key
+from bayes_adt.data.parse import elapsed_times
+from bayes_adt.data.sheet import Sheet
+from bayes_adt.data.sources import check_size, is_workbook, text_sheet, utf8_delimiter
+from bayes_adt.data.table import MOSTLY_BLANK, is_summary
+from bayes_adt.errors import InputError
+
+_HEAD_BYTES = 20_000
+"""The careful reader splits this much, for the header and the decimal mark."""
+_WINDOW = 60_000
+"""A line of two such windows may hold a cell that is too long for the careful reader."""
+_EMPTY = sorted({case(word) for word in MISSING for case in (str.lower, str.upper)} | {"NaN"})
+# Before 3.1, pandas may by default differ from Python's `float` in the last digit.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+
+
+class _NotClean(Exception):
+    """The file needs the careful reader."""
+
+
+def _require(condition: object) -> None:
+    if not condition:
+        raise _NotClean
+
+
+@dataclass(frozen=True)
+class _Form:
+    """How a file is written."""
+
+    delimiter: str
+    width: int
+    at: Mapping[str, int]
+    """The place of each named column."""
+    decimal: str | None
+    """None if nothing shows it, so that only whole numbers are safe."""
+
+
+def clean_rows(
+    content: bytes, name: str, delimiter: str | None, options: Options, most: int
+) -> Rows | None:
+    """The rows of a UTF-8 file in the long layout; None unless it is clean and within `most`."""
+    try:
+        _require(options.layout in (None, "long") and not options.levels)
+        # An error is left to the careful reader, which may find another first.
+        form = _form(content, name, delimiter, options)
+        count = _count_rows(content, name, form)
+        _require(0 < count <= most)
+        return _rows(_split(content, form, count, options), form, options)
+    except (_NotClean, InputError, ValueError, OverflowError):
+        return None
+
+
+def _form(content: bytes, name: str, delimiter: str | None, options: Options) -> _Form:
+    # Other encodings are a matter of judgement, and of notes.
+    _require(content.isascii() or content.decode("utf-8"))
+    _require(b"\0" not in content and not is_workbook(content))
+    delimiter = delimiter or utf8_delimiter(content)
+    _require(delimiter in (",", ";", "\t", "|"))
+    head = content[: content.find(b"\n", _HEAD_BYTES) + 1 or None]
+    _require(b"sep=" not in head[:10])
+    sheet = text_sheet(head, name, "utf-8", delimiter, ())
+    _require(sheet.cells.size)
+    keys = [key(cell) for cell in sheet.cells[0]]
+    _require(keys[-1] and all(keys.count(key(each)) == 1 for each in options.names))
+    # Such a header could be mistaken for a row, and a row for a repeated header.
+    _require(not any(map(is_number, sheet.cells[0])))
+    at = {each: keys.index(key(each)) for each in options.names}
+    decimal = _decimal(sheet, at, options)
+    _require(decimal != delimiter)
+    return _Form(delimiter, len(keys), at, decimal)
+
+
+def _numeric(options: Options) -> list[str]:
+    return [options.columns.time, options.columns.value, *options.stresses]
+
+
+def _decimal(head: Sheet, at: Mapping[str, int], options: Options) -> str | None:
+    """The mark that the careful reader takes for every column, if no cell has the other."""
+    if options.decimal:
+        return options.decimal
+    columns = [Column(name, head.cells[1:, at[name]], str) for name in _numeric(options)]
+    usual = "." if points_are_usual(head.delimiter) else None
+    return next((mark for column in columns for mark in column.marks), usual)
+
+
+def _count_rows(content: bytes, name: str, form: _Form) -> int:
+    """Every line must have as many cells as the header, and no quotation may span cells."""
+    delimiter = form.delimiter.encode()
+    others = bytes(set(range(256)) - set(delimiter + b'"\r\n\x1a'))
+    frame = content.translate(None, others).replace(b'""', b"")
+    end = b"\r\n" if b"\r" in frame else b"\n"
+    _require(end == b"\n" or content.count(end) == frame.count(b"\r"))
+    check_size(frame.count(b"\n"), frame.count(delimiter), name)
+    tail = content[-_WINDOW:]
+    ends = tail.count(b"\n", len(tail.rstrip(b"\r\n")))
+    line = delimiter * (form.width - 1)
+    count = frame.count(b"\n") - ends
+    _require(frame == (line + end) * count + line + end * ends)
+    starts = range(0, len(content) - _WINDOW, _WINDOW)
+    _require(all(content.find(b"\n", start, start + _WINDOW) >= 0 for start in starts))
+    return count
+
+
+def _split(content: bytes, form: _Form, count: int, options: Options) -> pd.DataFrame:
+    """The named columns, and the first, in which a row may call itself a total."""
+    numeric = [form.at[name] for name in _numeric(options)]
+    # As a whole number, -0 would lose its sign.
+    mark = re.escape(form.decimal or ".").encode()
+    _require(not re.search(rb"-(?<!\w-)0+(?!\d|%b)" % mark, content))
+    labelled = set(form.at.values()) - set(numeric)
+    with warnings.catch_warnings():
+        # A column of mixed types is declined by its type.
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        return pd.read_csv(
+            io.BytesIO(content),
+            sep=form.delimiter,
+            header=0,
+            names=range(form.width),
+            usecols=sorted({0, *form.at.values()}),
+            nrows=count,
+            dtype=dict.fromkeys(labelled, object),
+            keep_default_na=False,
+            na_values=dict.fromkeys(numeric, _EMPTY),
+            decimal=form.decimal or ".",
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            **_EXACT,
+        )
+
+
+def _numbers(cells: pd.Series, form: _Form) -> Array:
+    _require(cells.dtype.kind == "i" or (cells.dtype.kind == "f" and form.decimal))
+    values = cells.to_numpy(float)
+    _require(not np.any(np.abs(values) > LARGEST))
+    return values
+
+
+def _rows(table: pd.DataFrame, form: _Form, options: Options) -> Rows:
+    def place(entry: int) -> str:
+        return f"row {entry + 2}"
+
+    names, count = options.columns, len(table)
+    numbers = {name: _numbers(table[form.at[name]], form) for name in _numeric(options)}
+    labels = {
+        name: Labels.of(table[k].to_numpy()) for name, k in form.at.items() if name not in numbers
+    }
+    if table[0].dtype.kind not in "if":
+        first = next((each.names for name, each in labels.items() if not form.at[name]), None)
+        _require(not any(map(is_summary, table[0].unique() if first is None else first)))
+    _require(not np.isnan(numbers[names.time]).any())
+    _require(all(np.isnan(numbers[name]).mean() < MOSTLY_BLANK for name in options.stresses))
+    _require(not any(each.empty.any() for each in labels.values()))
+    exact = np.zeros(count, int)
+    bare = Numbers(numbers[names.time], exact, np.broadcast_to(np.array("", object), count))
+    return Rows(
+        elapsed_times(names.time, bare, options.time_unit, place),
+        numbers[names.value],
+        exact,
+        {name: numbers[name] for name in options.stresses},
+        labels.get(names.unit or ""),
+        labels.get(names.batch or ""),
+        {name: labels[name] for name in options.factors},
+        place,
+    )

@@ -1,0 +1,63 @@
+"""A column of labels, held as codes so that each distinct label is looked at once."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayes_adt.backend import Array
+from bayes_adt.data.options import key, label
+
+_DIGITS = re.compile(r"(\d+)")
+_JOINER = re.compile(r"(?<=\D)[ _-](?=\D)")
+_FILLING = re.compile(r"[^\w\n]|_|(?<!\d)0+")
+_PART = re.compile(r"\d+|[^\W\d_]+")
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    codes: Array
+    """For each row, its label's place in `names`."""
+    names: Array
+    """The distinct labels, in the order in which they first appear."""
+
+    @classmethod
+    def of(cls, cells: Array) -> "Labels":
+        codes, distinct = pd.factorize(cells)
+        same, names = pd.factorize(np.fromiter(map(label, distinct), object, len(distinct)))
+        return cls(same[codes], names)
+
+    def __getitem__(self, rows: int | slice | Array) -> Array:
+        return self.names[self.codes[rows]]
+
+    @property
+    def empty(self) -> Array:
+        """Which rows have no label."""
+        return (self.names == "")[self.codes]
+
+    def in_natural_order(self) -> tuple[Array, Array]:
+        """Codes and names in the order in which unit 2 comes before unit 10."""
+        keys = [(_padded(name), name) for name in self.names]
+        order = np.array(sorted(range(len(keys)), key=keys.__getitem__))
+        return np.argsort(order)[self.codes], self.names[order]
+
+    def near_twins(self) -> list[str]:
+        """Labels that differ only in case, spaces, punctuation or leading zeros."""
+        alike: dict[str, list[str]] = {}
+        for name in self.names[pd.Index(self._outlines(), object).duplicated(keep=False)]:
+            if parts := _PART.findall(_JOINER.sub("", key(name))):
+                alike.setdefault(" ".join([part.lstrip("0") for part in parts]), []).append(name)
+        return [" and ".join(map(repr, group)) for group in alike.values() if len(group) > 1]
+
+    def _outlines(self) -> list[str]:
+        """Letters and numbers run together: quick to make for all, and the same for twins."""
+        text = "\n".join(self.names)
+        text = text.lower() if text.isascii() else "\n".join(map(key, self.names))
+        return _FILLING.sub("", text).split("\n")[: len(self.names)]
+
+
+def _padded(name: str) -> str:
+    parts = _DIGITS.split(name)
+    parts[1::2] = [digits.zfill(20) for digits in parts[1::2]]
+    return "".join(parts)

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bayes_adt.errors import InputError, whole
+from bayes_adt.progress import paused
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -35,20 +36,22 @@ def announce(message: str, shown: bool) -> Iterator[None]:
     console = Console(stderr=True)
     if not (console.is_terminal or console.is_jupyter):
         console.print(message, markup=False, highlight=False, soft_wrap=True)
-    with console.status(message):
+    with paused(), console.status(message):
         yield
 
 
 def tracked(items: Iterable[Item], total: int, label: str | None) -> Iterable[Item]:
     """`items`, with a progress bar on standard error unless `label` is None."""
     if label is None:
-        return items
+        yield from items
+        return
     from rich.console import Console
     from rich.progress import track
 
     console = Console(stderr=True)
     hidden = not (console.is_terminal or console.is_jupyter)
-    return track(items, label, total, console=console, transient=True, disable=hidden)
+    with paused():
+        yield from track(items, label, total, console=console, transient=True, disable=hidden)
 
 
 @contextmanager

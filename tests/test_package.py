@@ -19,7 +19,7 @@ LAYERS = [
     {"engines"},
     {"spec", "priors"},
     {"data", "intervals", "atomic", "backend", "display", "errors", "export", "numerics"}
-    | {"parallel", "tape", "version"},
+    | {"parallel", "progress", "tape", "version"},
 ]
 """From the top down. A module may import from its own row and from those below."""
 DEPTH = {name: k for k, layer in enumerate(LAYERS) for name in layer}

@@ -14,6 +14,7 @@ from bayes_adt.engines.round_start import posed
 from bayes_adt.errors import NOT_CONVERGED, warn
 from bayes_adt.models.fit import Fit
 from bayes_adt.parallel import seed_of
+from bayes_adt.progress import working
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.life import Life
 from bayes_adt.spec.base import Spec
@@ -122,6 +123,22 @@ def compare(
     >>> round(float(found.table.weight.sum()), 6)
     1.0
     """
+    with working("Comparing models", progressbar):
+        found = _compared(models, data, threshold, at, method, draws, random_seed, progressbar)
+    warn(found.warnings)
+    return found
+
+
+def _compared(
+    models: Models,
+    data: Data,
+    threshold: float | str,
+    at: Use,
+    method: str,
+    draws: int,
+    random_seed: int | None,
+    progressbar: bool,
+) -> Comparison:
     models = candidates_of(models)
     for model in each_of(models):
         spells(model, at)
@@ -152,7 +169,6 @@ def compare(
     messages += [*life.warnings, *checks.as_warnings()]
     messages += [w for each in own for w in each.warnings if not any(w in m for m in messages)]
     problems = own or [fits[name].best.problem for name in table.index[table.weight > 0]]
-    warn(messages)
     return Comparison(
         table=table,
         fits=fits,

@@ -17,6 +17,7 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.display import wrapped
 from bayes_adt.errors import AdtWarning, InputError
 from bayes_adt.parallel import announce, seed_of
+from bayes_adt.progress import working
 from bayes_adt.studies.examples import copy_example
 from bayes_adt.studies.study import read_study
 
@@ -70,12 +71,14 @@ def _on_study(
     **options: Any,
 ) -> Outcome:
     opened, seed = read_study(study, data=data), seed_of(seed)
-    readings = None if command == "plan" and not opened.sources else opened.data
+    with working("Reading the data"):
+        readings = None if command == "plan" and not opened.sources else opened.data
     if readings and until is not None:
         readings = readings.until(until)
     if out:
         _try_folder(out)
-    outcome = resolve_name(_ON_STUDIES[command])(opened, readings, seed=seed, **options)
+    with working(f"Running {command}"):
+        outcome = resolve_name(_ON_STUDIES[command])(opened, readings, seed=seed, **options)
     outcome = _with_data(outcome, readings) if readings else outcome
     if out:
         from bayes_adt.cli.folder import write_folder
@@ -111,7 +114,8 @@ def _example(name: str, **options: Any) -> Outcome:
 def _life(path: Path, **options: Any) -> Outcome:
     from bayes_adt.cli.saved_life import saved_life
 
-    return _with_data(*saved_life(path, **options))
+    with working("Computing life"):
+        return _with_data(*saved_life(path, **options))
 
 
 def _init(data: Path, study: Path | None) -> Outcome:
@@ -122,9 +126,10 @@ def _init(data: Path, study: Path | None) -> Outcome:
         raise InputError(
             f"{study} exists, and is left alone. Move it, or name another with --study."
         )
-    text, readings, problems = draft_study(
-        data, Path(os.path.relpath(data, study.parent)).as_posix()
-    )
+    with working("Reading the data"):
+        text, readings, problems = draft_study(
+            data, Path(os.path.relpath(data, study.parent)).as_posix()
+        )
     with atomic(study) as draft:
         draft.write_text(text, encoding="utf-8")
     said = (

@@ -18,6 +18,7 @@ from bayes_adt.engines.peak import peak_of
 from bayes_adt.engines.round_start import posed
 from bayes_adt.engines.unit_approximation import frame
 from bayes_adt.errors import one_of, warn, whole
+from bayes_adt.progress import working
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.problem import Problem
 
@@ -54,15 +55,16 @@ def solve(
     one_of("method", method, METHODS)
     for name in options:
         one_of(f"option of method {method}", name, options_of(method))
-    fitted = model.textbook(data) if method in CLASSICAL else model
-    problem = posed(fitted, data, bayesian=method not in CLASSICAL)
-    if fitted is not model:
-        instead = (
-            f"{method} cannot fit the robust model, so it fits the nearest textbook one "
-            f"({fitted.title}). Its interval does not allow for that model being wrong."
-        )
-        problem = replace(problem, cautions=(*problem.cautions, instead))
-    draws = METHODS[method](problem, seed, progressbar, **options)
+    with working(f"Fitting by {method}", progressbar):
+        fitted = model.textbook(data) if method in CLASSICAL else model
+        problem = posed(fitted, data, bayesian=method not in CLASSICAL)
+        if fitted is not model:
+            instead = (
+                f"{method} cannot fit the robust model, so it fits the nearest textbook one "
+                f"({fitted.title}). Its interval does not allow for that model being wrong."
+            )
+            problem = replace(problem, cautions=(*problem.cautions, instead))
+        draws = METHODS[method](problem, seed, progressbar, **options)
     # In the draws they are saved, and in the problem they would be said twice.
     cautioned = replace(draws, messages=(*draws.messages, *problem.cautions))
     return replace(problem, cautions=()), cautioned

@@ -16,6 +16,7 @@ from bayes_adt.engines.unit_approximation import UnitApproximation
 from bayes_adt.engines.whitening import Whitening
 from bayes_adt.errors import NOT_CONVERGED, number, whole
 from bayes_adt.intervals import Posterior
+from bayes_adt.progress import paused
 from bayes_adt.spec.problem import Problem
 
 if TYPE_CHECKING:
@@ -82,14 +83,15 @@ def sample(
     seconds = 0.0
     for acceptance, warm_up, thinning in attempts:
         began = time.perf_counter()
-        white, stats = _run(
-            density,
-            seed,
-            progressbar,
-            tune=warm_up,
-            target_accept=acceptance,
-            **settings | {"draws": draws * thinning},
-        )
+        with paused(progressbar):
+            white, stats = _run(
+                density,
+                seed,
+                progressbar,
+                tune=warm_up,
+                target_accept=acceptance,
+                **settings | {"draws": draws * thinning},
+            )
         # A divergence counts even if its draw is not kept.
         diverging = stats["diverging"].reshape(chains, draws, thinning).any(axis=2)
         stats = {name: each[:, ::thinning] for name, each in stats.items()} | {

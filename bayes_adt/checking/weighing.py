@@ -88,7 +88,10 @@ def weigh(
         # The robust model already lets its stress law bend.
         plain = [n for n in ranked(scored).index if not scored[n].fit.model.allows_for_error]
         for name in plain[:1]:
-            best = replace(scored[name].fit.model, group_effects=dict(listed)[name].group_effects)
+            # As it was listed, so that its name gains no part that was settled by default.
+            given, best = dict(listed)[name], scored[name].fit.model
+            groups = [each for each in ("group_effects", "batch_effects") if hasattr(given, each)]
+            best = replace(best, **{each: getattr(given, each) for each in groups})
             add(_named(other_links(best, data)))
     table = ranked(scored)
     fits = {name: scored[name].fit for name in table.index}

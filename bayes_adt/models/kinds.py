@@ -180,6 +180,8 @@ class RobustModel(Model, RobustSpec):
             **_shared_choices(self),
             varies={name: by for name, by in varies.items() if by and not name.startswith("early")},
             noise="normal" if self.noise == "proportional" else self.noise,
+            # A destructive model's default, `batch_effects`, gives no life for a named batch.
+            group_effects=["batch"] if settled.uses_batches and not settled.has_paths else None,
         )
         # The time scale of a flexible shape is the time to another damage.
         names = {each.name for each in bare.parameters(Scales())} - {"time_scale"}

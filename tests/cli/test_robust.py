@@ -148,3 +148,11 @@ def test_a_wide_table_loses_nothing():
     assert max(map(len, text.splitlines())) <= WIDTH
     assert all(f"{k}" * 25 in text for k in range(6))
     assert text.count("word") == 20
+
+
+def test_every_rival_of_a_destructive_robust_model_knows_a_named_batch():
+    table = adt.example("nelson").data.to_frame()
+    table = table.assign(lot=np.arange(len(table)) % 3)
+    data = adt.read(table, time="weeks", value="kilovolts", stress=["celsius"], batch="lot")
+    found = rivals(adt.RobustModel(stress={"celsius": "arrhenius"}), data)
+    assert all(each.uses_batches for each in found[1:])

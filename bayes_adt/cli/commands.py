@@ -136,7 +136,10 @@ def _init(data: Path, study: Path | None) -> Outcome:
         f"Wrote {study}. Fill in the lines that it marks, then run:\n  bayes-adt fit "
         f"{shlex.quote(str(study))}"
     )
-    outcome = Outcome([said], {"study": str(study)}, problems)
+    offered = ["It also offers a [standard] table, for a standard's figure."]
+    outcome = Outcome(
+        [said, *offered * ("\n# [standard]\n" in text)], {"study": str(study)}, problems
+    )
     return outcome if readings is None else _with_data(outcome, readings)
 
 

@@ -14,6 +14,7 @@ from bayes_adt.cli.outcome import (
     model_blocks,
 )
 from bayes_adt.cli.reports.of_fit import fit_report, parameter_table
+from bayes_adt.cli.standard import with_standard
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, exact, intervals, percent
 from bayes_adt.engines.compat import mixing
@@ -25,6 +26,7 @@ from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.life import Life
 from bayes_adt.spec.problem import Problem
 from bayes_adt.studies.schema import Requirement
+from bayes_adt.studies.standard import standard_of
 from bayes_adt.studies.study import Study
 
 DEFAULT_METHODS = ("bayes", "mle", "two_stage")
@@ -49,6 +51,7 @@ def _fit_all(
     problem = Problem.of(study.model, data)
     threshold = problem.threshold(study.threshold)
     problem.check_life_options(threshold, study.life_options)
+    standard = standard_of(study, data)
     robust = study.model.kind == ROBUST
     asked = list(dict.fromkeys(methods or (ROBUST_METHODS if robust else DEFAULT_METHODS)))
     if robust:
@@ -80,7 +83,11 @@ def _fit_all(
         return textbook_beside(study, data, seed, "laplace" if asked[0] == "laplace" else "auto")
 
     ci_prob, requirement = study.file.fit.ci_prob, study.file.requirement
-    return describe(fits, lives, ci_prob, requirement, skipped, second_opinion)
+    outcome = describe(fits, lives, ci_prob, requirement, skipped, second_opinion)
+    if standard is None:
+        return outcome
+    leading = max(fits, key=lambda method: fits[method].best.bayesian)
+    return with_standard(outcome, standard, fits[leading], lives[leading], study)
 
 
 def describe(

@@ -20,7 +20,7 @@ _STRIDES = np.geomspace(0.5, 64, 13)
 def stress_for_life(
     result: Result,
     required: float,
-    threshold: float | str,
+    threshold: float | str | Threshold,
     target: Target,
     stress: str | None,
     at: Condition | None,

@@ -13,6 +13,7 @@ LEAST_ALPHA = 2e-6
 """The floor on the decay rate, per hour."""
 SLACK = 48
 """The hours by which a reading may miss its nominal time."""
+LEAST_HOURS = 6000 - SLACK
 
 
 def decay(hours: Tensor, alpha: float, b: float) -> Tensor:
@@ -94,7 +95,7 @@ def mean_flux(
 
 def _window(hours: Array) -> Array:
     duration = hours[-1]
-    if duration < 6000 - SLACK:
+    if duration < LEAST_HOURS:
         raise InputError(f"TM-21 needs 6,000 h of readings, and they end at {exact(duration)} h.")
     start = duration - 5000 if duration <= 10_000 + SLACK else duration / 2
     window = hours >= max(hours[hours <= start][-1], 1000 - SLACK)

@@ -16,6 +16,7 @@ from bayes_adt.data.words import scale_in
 from bayes_adt.errors import InputError
 from bayes_adt.spec import first_look
 from bayes_adt.studies.roles import Roles, names_temperature
+from bayes_adt.studies.standard_offer import offer
 from bayes_adt.studies.survey import survey
 
 
@@ -140,5 +141,6 @@ def draft_study(path: Path, relative: str) -> tuple[str, Data | None, list[str]]
         "",
         *stress_tables,
         _model_tables(data, "unit" not in options),
+        *filter(None, [offer(roles, data, bool(asked))]),
     ]
     return "\n".join(lines), data, problems

@@ -172,6 +172,41 @@ class PlanTable(Table):
     compare: dict[str, list[GivenCell]] = {}
 
 
+class StandardTable(Table):
+    """The keywords of the functions in `standards`, which have their defaults."""
+
+    name: str
+    at: dict[str, float | str] = {}
+    time_unit: str | None = None
+    temperature: str | None = None
+    scale: str | None = None
+    initial: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    pooled_variance: bool | None = None
+    storage: str | None = None
+    significant_change: str | None = None
+    supported: bool | None = None
+    log: bool | None = None
+    below_limit: str | None = None
+    average_repeats: bool | None = None
+    level: float | None = None
+    units: int | dict[str, int] | None = None
+    failures: int | dict[str, int] | None = None
+    rated_watts: float | None = None
+    edition: int | None = None
+    current_unit: str | None = None
+    threshold: float | str | None = None
+    hours: float | None = None
+    control: str | None = None
+    control_index: float | None = None
+    zero_celsius: float | None = None
+    file: str | None = None
+    time: str | None = None
+    day_first: bool | None = None
+    decimal: str | None = None
+
+
 class StudyFile(Table):
     title: str | None = None
     data: DataTable | None = None
@@ -183,6 +218,7 @@ class StudyFile(Table):
     requirement: Requirement | None = None
     priors: dict[str, dict[str, float | str | list[float]]] = {}
     plan: PlanTable | None = None
+    standard: StandardTable | None = None
     fit: FitTable = FitTable()
     stopping: StoppingTable = StoppingTable()
 

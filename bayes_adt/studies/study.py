@@ -4,7 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -64,6 +64,10 @@ class Study(Shown):
         for exclusion in table.exclude:
             data = data.exclude(**exclusion.given())
         return data
+
+    def with_data(self, path: Path) -> "Study":
+        """The same study of another file of readings."""
+        return replace(self, _data_file=path)
 
     @property
     def life_options(self) -> dict[str, Any]:

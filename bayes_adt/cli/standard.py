@@ -1,0 +1,154 @@
+"""A standard's figure beside the posterior, in all that `fit` gives out."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from bayes_adt.cli.outcome import Drawing, Outcome, Report, drawing
+from bayes_adt.display import Block, exact, figure, interval, percent
+from bayes_adt.errors import NOT_CONVERGED, InputError
+from bayes_adt.intervals import Estimate
+from bayes_adt.models.fit import Fit
+from bayes_adt.results.allowed_stress import stress_for_life
+from bayes_adt.results.life import Life
+from bayes_adt.spec.life.failure import Target
+from bayes_adt.standards import Projection, ShelfLife, ThermalIndex
+from bayes_adt.standards.measures import CELSIUS
+from bayes_adt.studies.standard import Asked
+from bayes_adt.studies.study import Study
+
+_WHY = {
+    "q1e": "They differ because Q1E takes a confidence bound on the mean line of the worst batch "
+    "tested, and caps it, while {ours} describes all units, with no cap.",
+    "tm21": "They differ because TM-21 carries one exponential through the late mean readings of "
+    "the nearest cells, with a floor and a cap, while {ours} fits its own path to every reading.",
+    "thermal_index": "They differ because the thermal index is a line through one time for each "
+    "oven that reached the end point, while {ours} fits its own path to every reading.",
+    "mkt": "This life differs from that at the mean kinetic temperature because that temperature "
+    "assumes 83.144 kJ/mol, while {ours} ages the product by its own activation energy.",
+}
+_PLOTS = {
+    "q1e": ["q1e"],
+    "tm21": ["tm21"],
+    "thermal_index": ["thermal_ageing", "thermal_endurance"],
+    "mkt": ["temperature_log"],
+}
+
+
+@dataclass(frozen=True)
+class _Ours:
+    """The fit's answer to the standard's question, in the standard's unit."""
+
+    question: str
+    unit: str
+    estimates: dict[str, Estimate]
+    converged: bool
+    warnings: list[str]
+
+
+def _ours(asked: Asked, fit: Fit, life: Life, study: Study) -> _Ours:
+    result, ci_prob = asked.result, study.file.fit.ci_prob
+    # An LM-80 table often holds means alone, which say nothing of the first units to fail.
+    targets = ["B50"] if isinstance(result, Projection) else ["B50", "B10"]
+    question = f"failure at {asked.threshold}"
+    if isinstance(result, ThermalIndex):
+        heat, threshold = str(asked.temperature), asked.threshold
+        stress, required = fit.model.law.stresses[heat], result.hours / result.time_factor
+        at: Any = asked.at
+        found = {}
+        for name in targets:
+            levels = stress_for_life(fit, required, threshold, Target.of(name), heat, at, ci_prob)
+            found[name] = Estimate(*map(float, CELSIUS.from_absolute(stress.absolute(levels))))
+        question = f"the temperature for {exact(result.hours)} hours, with {question}"
+        return _Ours(question, "°C", found, fit.converged, [])
+    if (asked.threshold, asked.at) != (life.threshold, life.at):
+        options = {} if fit.method == "two_stage" else study.life_options
+        life = fit.life_of(asked.threshold, asked.at, **options)
+    if isinstance(result, ShelfLife | Projection):
+        factor, unit = result.time_factor, result.record()["time_unit"]
+    else:
+        factor, unit, question = 1.0, result.time_unit, f"{question}, if the log repeats"
+    found = {
+        name: Estimate(*(factor * each for each in life.estimate(name, ci_prob=ci_prob)))
+        for name in targets
+    }
+    return _Ours(question, unit, found, life.converged, list(life.warnings))
+
+
+def _theirs(asked: Asked) -> dict[str, str]:
+    result = asked.result
+    if isinstance(result, ShelfLife):
+        statistical = figure(result.statistical_life) if result.side else "not reached"
+        return {"Q1E shelf life": str(result.shelf_life), "Q1E before the cap": statistical}
+    if isinstance(result, Projection):
+        return {f"TM-21 {result.label}": result.reported}
+    return {"thermal index": f"{result.index:.1f}"} if isinstance(result, ThermalIndex) else {}
+
+
+def _side_by_side(asked: Asked, ours: _Ours, label: str, ci_prob: float) -> list[Block]:
+    flag = f": {NOT_CONVERGED}" * (not ours.converged)
+    rows = _theirs(asked) | {f"{label} {n}{flag}": interval(*e) for n, e in ours.estimates.items()}
+    return [
+        f"Beside the {label} [{percent(ci_prob)} interval]: {ours.question}",
+        pd.Series(rows).to_frame(ours.unit),
+        _WHY[asked.name].format(ours=f"the {label}"),
+    ]
+
+
+def with_standard(outcome: Outcome, asked: Asked, fit: Fit, life: Life, study: Study) -> Outcome:
+    """Add the standard's figure to the text, the JSON and the report. `life` is the study's."""
+    result = asked.result
+    label = "posterior" if fit.best.bayesian else f"{fit.method} fit"
+    # The outcome prints all warnings together, at its end.
+    blocks = replace(result, warnings=()).blocks()
+    content = {"name": asked.name, **result.record(), "notes": list(result.notes)}
+    content |= {"warnings": list(result.warnings), "beside": None}
+    warnings, converged = list(result.warnings), outcome.converged
+    try:
+        ours = _ours(asked, fit, life, study)
+    except InputError as error:
+        warnings.append(f"The {label} is not shown beside the standard's figure: {error}")
+    else:
+        blocks += ["", *_side_by_side(asked, ours, label, study.file.fit.ci_prob), ""]
+        content["beside"] = {
+            "method": fit.method,
+            "converged": ours.converged,
+            "unit": ours.unit,
+            **{name: each._asdict() for name, each in ours.estimates.items()},
+            "why": _WHY[asked.name].format(ours=f"the {label}"),
+        }
+        converged &= ours.converged
+        warnings += [
+            f"Beside the standard: {each}"
+            for each in ours.warnings
+            if not any(each in said for said in outcome.warnings)
+        ]
+
+    def report() -> Report:
+        assert outcome.report is not None
+        plain = outcome.report()
+
+        def drawings(plots: Any) -> list[Drawing]:
+            own = [drawing(getattr(plots, name), result) for name in _PLOTS[asked.name]]
+            return [*own, *plain.drawings(plots)]
+
+        # The first section alone goes before the plots.
+        (title, life), *rest = plain.sections.items()
+        return replace(
+            plain,
+            answer=f"{plain.answer} {result.headline}"
+            + ", subject to the cautions below" * bool(result.warnings)
+            + ".",
+            drawings=drawings,
+            sections={f"{title}, and the standard's figure": [*life, *blocks], **dict(rest)},
+        )
+
+    return replace(
+        outcome,
+        blocks=[*outcome.blocks, *[""] * (str(outcome.blocks[-1]) != ""), *blocks],
+        content={**outcome.content, "standard": content},
+        warnings=[*warnings, *outcome.warnings],
+        converged=converged,
+        report=report,
+    )

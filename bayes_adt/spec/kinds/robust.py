@@ -167,11 +167,10 @@ class RobustSpec(PathSpec):
         path = self.path(NUMPY, obs, p, effects)
         strayed = {**path, "log_age": path["log_age"] + (speed - 1) * beyond}
         moved = mean_at(NUMPY, self.path_shape, strayed)
-        return (
-            readings * moved / path["mean"]
-            if self.noise == "lognormal"
-            else readings + moved - path["mean"]
-        )
+        if self.noise != "lognormal":
+            return readings + moved - path["mean"]
+        # A path that has decayed to nothing stays there.
+        return readings * moved / np.where(path["mean"] == 0, 1.0, path["mean"])
 
     def wandering(self, rng: np.random.Generator, p: Values, size: tuple[int, ...]) -> Array:
         """The factor on the growth of a unit's log age, from its last reading on."""

@@ -128,6 +128,7 @@ def test_a_stability_table_with_initial_and_below_loq():
     life = adt.standards.q1e(by_hand, upper=0.7).statistical_life
     assert (found["statistical_life"], found["batch"]) == (pytest.approx(life), "B")
     assert life == pytest.approx(0.68 / 0.026, rel=0.05)
+    assert found["beside"]["B50"]["estimate"] == pytest.approx(0.68 / 0.0226, rel=0.1)
     assert "departs" in found["warnings"][0]
     assert f"ICH Q1E shelf life: {int(life)} months, subject to the cautions" in page
 

@@ -115,7 +115,8 @@ def specimen_life(
     refuse_options(model, options)
 
     def share_failed(mean: Array, own: Values) -> Array:
-        scatter = reading_noise(NUMPY, str(model.noise), mean, own)
+        # Proportional scatter squares the mean, which would overflow on a path with no bound.
+        scatter = reading_noise(NUMPY, str(model.noise), np.clip(mean, -1e100, 1e100), own)
         return scatter.tail(threshold.level(own["initial"]), model.sign)
 
     life = mixed_life(model, p, threshold, share_failed)

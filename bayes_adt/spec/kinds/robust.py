@@ -26,7 +26,7 @@ from bayes_adt.spec.population import Vector
 from bayes_adt.spec.shapes import Shape
 
 _MOST_DAYS = 150
-_WANDER = 0.12
+_WANDER = 0.11
 _RAREST = 3.0
 """MTTF leaves out units whose exponent is this many standard deviations below the median."""
 

@@ -2,6 +2,7 @@
 
     python benchmarks/stopping.py right [--tests N]    the fitted shape is the true one
     python benchmarks/stopping.py wrong [--tests N]    the truth is hyperbolic
+    python benchmarks/stopping.py robust [--tests N]   the same, fitted by the robust model
     python benchmarks/stopping.py table2 [--tests N]
     python benchmarks/stopping.py time
 
@@ -52,16 +53,21 @@ TRUTHS = {
         | {"time_scale": 18_000.0, "exponent": 0.64, "activation_energy[celsius]": 0.3},
     ),
 }
+TRUTHS["robust"] = TRUTHS["wrong"]
 
 
 def both_rules(truth, seed):
     """A rule that never stops is counted at the planned end."""
     data = TRUTHS[truth][0].simulate(TRUTHS[truth][1], PLAN, random_seed=seed)
     rule = adt.StoppingRule(target="MTTF", planned_end=END)
-    replay = Replay(MODEL, data, Threshold(0.5), USE, rule, seed, draws=512)
+    model = adt.RobustModel.like(MODEL) if truth == "robust" else MODEL
+    replay = Replay(model, data, Threshold(0.5), USE, rule, seed, draws=512)
     for step in replay:
         if step.criterion(rule):
             break
+    posterior = ("posterior", bool(step.criterion(rule)), step.time, *step.estimate)
+    if truth == "robust":
+        return [(*posterior, step.keeps_missing)]
     mttf = [replay.two_stage_mttf(time) for time in data.inspection_times]
     rho = adt.rho_rule(data.inspection_times, mttf)
     row = rho.table.set_index("time").loc[rho.online_stop_time or END]
@@ -69,7 +75,7 @@ def both_rules(truth, seed):
     _, lower, upper = fit.life_of(Threshold(0.5), USE).estimate("MTTF")
     estimate = row.asymptote if rho.online_stop_time else row.mttf
     return [
-        ("posterior", bool(step.criterion(rule)), step.time, *step.estimate, step.keeps_missing),
+        (*posterior, step.keeps_missing),
         ("ρ", rho.online_stop_time is not None, row.name, estimate, lower, upper, False),
     ]
 
@@ -158,5 +164,5 @@ def time(_):
 
 
 if __name__ == "__main__":
-    chosen = study_options(__doc__, ["right", "wrong", "table2", "time"], tests=200)
-    {"right": rules, "wrong": rules, "table2": table2, "time": time}[chosen.study](chosen)
+    chosen = study_options(__doc__, [*TRUTHS, "table2", "time"], tests=200)
+    {"table2": table2, "time": time}.get(chosen.study, rules)(chosen)

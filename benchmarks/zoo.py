@@ -98,10 +98,10 @@ class Product:
     def oven_errors(self, count, rng):
         return rng.normal(0, 1.5, count) * (self.family in ("oven_error", "everything"))
 
-    def read(self, celsius, ovens, hours, rng, destructive=False):
+    def read(self, celsius, ovens, hours, rng, destructive=False, units=None):
         """A table of one unit for each of `celsius`; or, if `destructive`, one at each time."""
         shape = (len(celsius), len(hours))
-        pace, power = self.units(np.prod(shape) if destructive else shape[0], rng)
+        pace, power = units or self.units(np.prod(shape) if destructive else shape[0], rng)
         if destructive:
             pace, power = pace.reshape(shape), power.reshape(shape)
         value = 1 - self.loss(pace * hours, coldness(celsius + ovens)[:, None], power)

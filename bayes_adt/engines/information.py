@@ -85,3 +85,26 @@ def cell_information(model: Spec, space: Space, point: Array, cells: Sequence[Ce
     return np.einsum(
         "cqab,q->cab", total.reshape(len(cells), -1, count, count), weights / weights.sum()
     )
+
+
+def with_gauge(space: Space, point: Array, offset_sd: float, units: float) -> Array:
+    """`point`, with the noise that blurs a cell's mean as much as it and a day's offset do."""
+    if "noise" not in space.names or not offset_sd:
+        return point
+    noise, k = space.free[space.names.index("noise")], space.names.index("noise")
+    blurred = np.hypot(noise.value(point[k]), np.sqrt(units) * offset_sd)
+    return np.where(
+        np.arange(len(point)) == k, noise.coordinate(min(blurred, noise.support[1])), point
+    )
+
+
+def with_ovens(information: Array, clock: int, ovens: Sequence[int], count: int) -> Array:
+    """Add a coordinate for each of `count` ovens' errors, which act as the coordinate `clock` does.
+
+    `information` has the axes (..., cell, value, coordinate, coordinate), and `ovens` says which
+    oven each cell is in.
+    """
+    size = information.shape[-1]
+    maps = np.tile(np.eye(size, size + count), (len(ovens), 1, 1, 1))
+    maps[np.arange(len(ovens)), 0, clock, size + np.asarray(ovens)] = 1
+    return maps.swapaxes(2, 3) @ information @ maps

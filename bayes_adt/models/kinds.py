@@ -170,7 +170,10 @@ class RobustModel(Model, RobustSpec):
 
     def textbook(self, data: Data) -> Model:
         """The plain `weibull_exponential` or `power` model that this one is shrunk toward."""
-        settled = Problem.of(self, data, check=False).model
+        return self.plain(Problem.of(self, data, check=False).model)
+
+    def plain(self, settled: Spec) -> Model:
+        """The same, where `settled` says whether the path is relative and units are read again."""
         shape = settled.shape
         if isinstance(settled.path_shape, Flexible):
             shape = "weibull_exponential" if settled.path_shape.relative else "power"

@@ -7,6 +7,8 @@ import numpy as np
 from bayes_adt.backend import Array
 from bayes_adt.planning.precision import Criterion
 
+_FINALISTS = 12
+
 
 @dataclass(frozen=True, eq=False)
 class Offers:
@@ -27,7 +29,9 @@ def _shares(criterion: Criterion, offers: Offers) -> Array:
     for _ in range(12):
         error, solved = criterion.solve(offers.information, units)
         weighted = solved * (criterion.weights / error)[..., None]
-        worth = np.einsum("kda,kcdab,kdb->kc", weighted, offers.information, solved)
+        worth = np.einsum(
+            "kda,kcda->kc", weighted, (offers.information @ solved[:, None, ..., None])[..., 0]
+        )
         wanted = units * np.sqrt(np.maximum(worth, 1e-30) / offers.price)
         # Find the multiplier at which the bounded numbers just spend the money.
         low = np.full(len(units), -40.0)
@@ -41,8 +45,28 @@ def _shares(criterion: Criterion, offers: Offers) -> Array:
     return units
 
 
-def allocate(criterion: Criterion, offers: Offers, equal: bool) -> tuple[Array, Array]:
-    """Whole units within the money, and their standard error: infinite if there are none."""
+def allocate(
+    criterion: Criterion, offers: Offers, equal: bool, screen: bool = False
+) -> tuple[Array, Array]:
+    """Whole units within the money, and their standard error: infinite if there are none.
+
+    To `screen` is to round only the timetables that do best with fractional units.
+    """
+    if screen and not equal and len(offers.money) > _FINALISTS:
+        rough = (
+            criterion.solve(offers.information, _shares(criterion, offers))[0] @ criterion.weights
+        )
+        kept = np.argsort(rough)[:_FINALISTS]
+        few = Offers(
+            offers.information[kept],
+            offers.price[kept],
+            offers.money[kept],
+            offers.least,
+            offers.most[kept],
+        )
+        units, errors = np.zeros(offers.price.shape, int), np.full(len(rough), np.inf)
+        units[kept], errors[kept] = allocate(criterion, few, equal)
+        return units, errors
     cells, money = offers.price.shape[1], offers.money[:, None] + 1e-9
     if equal:
         each = np.minimum(

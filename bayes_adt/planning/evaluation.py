@@ -22,6 +22,8 @@ class Evaluation(Shown):
         One row a plan. A `width` is upper minus lower, in the data's time unit. A `precision` of
         0.3 means that the ends lie within a factor 1.3 of the middle. `width_ratio` compares a
         plan with the first, on the same simulated products. A failed fit counts against assurance.
+        From the Fisher information come `textbook_width`, if that model is exactly right, and
+        `robust_width`, allowing for its errors; `classical_width` is that of the planner's model.
     checks
         The findings on the pilot test's fit, if any. `warnings` has those that are problems.
     """
@@ -35,13 +37,15 @@ class Evaluation(Shown):
     def body(self) -> list[Block]:
         rows = {
             "cost": ("cost", "{:,.2f}".format),
-            "classical_width": ("classical: width", figure),
-            "classical_precision": ("classical: precision", percent),
-            "width": ("Bayesian: expected width", figure),
+            "textbook_width": ("if the textbook holds: width", figure),
+            "textbook_precision": ("  precision", percent),
+            "robust_width": ("allowing for error: width", figure),
+            "robust_precision": ("  precision ", percent),
+            "width": ("simulated: expected width", figure),
             "width_error": ("  its Monte Carlo error", lambda value: figure(value, 2)),
             "width_10": ("  one test in ten is below", figure),
             "width_90": ("  one test in ten is above", figure),
-            "precision": ("Bayesian: median precision", percent),
+            "precision": ("simulated: median precision", percent),
             "width_ratio": ("width over the first plan's", "{:.2f}".format),
             "width_ratio_error": ("  its Monte Carlo error ", "{:.2f}".format),
             "assurance_precision": ("chance of the wanted precision", "{:.2f}".format),

@@ -19,9 +19,11 @@ from bayes_adt.parallel import run_all, seed_of, seeds
 from bayes_adt.planning.analysis import prior_precision, settled
 from bayes_adt.planning.assumptions import Assumed, Assumptions, draws_by_weight, pilot_doubts
 from bayes_adt.planning.budget import least_for
+from bayes_adt.planning.continuation import Continuation, continuation
 from bayes_adt.planning.costs import Costs
 from bayes_adt.planning.evaluation import Evaluation, cautions, summarise
 from bayes_adt.planning.limits import Limits
+from bayes_adt.planning.model_error import Extent, allowing_for_error
 from bayes_adt.planning.precision import Criterion, Question, Scenarios
 from bayes_adt.planning.rehearsal import Rehearsal, rehearse
 from bayes_adt.planning.search import Found, Search
@@ -115,14 +117,51 @@ class Planner:
             scenarios.append(Scenarios(each.model, each.space, p, each.weight, prior))
         return Criterion.of(scenarios, self.question)
 
+    @property
+    def _robust(self) -> Spec | None:
+        """The model that allows for error, if that is what analyses the test."""
+        return next((each for each in each_of(self.analysis) if each.allows_for_error), None)
+
+    def _with_error(
+        self, extent: Extent, values: Sequence[Values] | None = None, exact: bool = False
+    ) -> Criterion:
+        scenarios = []
+        for k, each in enumerate(self.products):
+            product = replace(each, centre=values[k]) if values else each
+            robust = self._robust or each_of(self.analysis)[0]
+            scenarios.append(allowing_for_error(product, robust, self.question, extent, exact))
+        return Criterion.of(scenarios, self.question)
+
     def _half_width(self, error: float) -> float:
         return float(special.ndtri(tails(self.ci_prob)[2]) * error)
 
-    def _classical(self, plan: Plan, criterion: Criterion) -> dict[str, float]:
+    def _expected(self, plan: Plan, criterion: Criterion) -> tuple[float, float]:
+        """The width and the precision."""
         half = self._half_width(criterion.standard_error(plan))
-        cost = {"cost": self.costs.of(plan)} if self.costs else {}
-        width = float(2 * np.sinh(half) * (criterion.targets @ criterion.weights))
-        return cost | {"classical_width": width, "classical_precision": float(np.expm1(half))}
+        return float(2 * np.sinh(half) * (criterion.targets @ criterion.weights)), float(
+            np.expm1(half)
+        )
+
+    def _classical(self, plan: Plan) -> dict[str, float]:
+        """From the Fisher information: by the planner's own model, and with and without error."""
+        extent = Extent.of_plan(plan)
+        textbook = self._with_error(extent, exact=True) if self._robust else self._criterion
+        found = {"textbook": self._expected(plan, textbook), "robust": (np.nan, np.nan)}
+        try:
+            found["robust"] = self._expected(plan, self._with_error(extent))
+        except InputError:
+            if self._robust:
+                raise
+        found["classical"] = found["robust" if self._robust else "textbook"]
+        return ({"cost": self.costs.of(plan)} if self.costs else {}) | {
+            f"{name}_{figure}": value
+            for name in ("classical", "textbook", "robust")
+            for figure, value in zip(("width", "precision"), found[name], strict=True)
+        }
+
+    @cached_property
+    def _criterion(self) -> Criterion:
+        return self.criterion()
 
     def checked(self, plan: Plan) -> Plan:
         model = self.products[0].model
@@ -172,8 +211,7 @@ class Planner:
         seed = seed_of(random_seed)
         for name, value in {"precision": precision, "required": required}.items():
             number(name, 1 if value is None else value, above=0)
-        criterion = self.criterion()
-        rows = {name: self._classical(plan, criterion) for name, plan in named.items()}
+        rows = {name: self._classical(plan) for name, plan in named.items()}
         checks, messages = pilot_doubts(self.assumed, self.threshold, self.at)
         if whole("simulations", simulations, 0):
             drawn = draws_by_weight(self.products, np.random.default_rng(seed), simulations)
@@ -207,9 +245,27 @@ class Planner:
             warnings=tuple(messages),
         )
 
+    def _usual_length(self, limits: Limits) -> float:
+        """The time in which the harshest cell gets halfway through its life."""
+        product, given = self.products[0], limits.levels or limits.ranges
+        harshest = {
+            **spells(product.model, self.at)[0][1],
+            **{n: max(each) for n, each in given.items()},
+        }
+        p = {
+            n: np.atleast_1d(v) if n in product.space.names else v
+            for n, v in product.centre.items()
+        }
+        return float(replace(self.question, at=harshest).values(product.model, p)[0] / 2)
+
     def search(self, limits: Limits, values: Sequence[Values] | None = None) -> Search:
         if self.costs is None:
             raise InputError("To optimise a plan, give the planner `costs`.")
+        if self._robust:
+            extent = Extent(
+                limits.levels or limits.ranges, limits.deadline or self._usual_length(limits)
+            )
+            return Search(self._with_error(extent, values), self.costs, limits)
         return Search(self.criterion(values, with_priors=True), self.costs, limits)
 
     def _plan(self, search: Search, found: Found) -> Plan:
@@ -224,11 +280,14 @@ class Planner:
 
         It minimises the target's standard error from the Fisher information and the model's own
         priors, averaged over uncertain assumed values. Check the result with `evaluate`.
+
+        With a `RobustModel` it counts model error too, at the planning values. Middle levels, a
+        long mild cell and early inspections are then bought where they pay.
         """
         if (budget is None) == (precision is None):
             raise InputError("Give either a budget to spend or a precision to reach.")
         search = averaged = self.search(limits)
-        if self.products[0].uncertain:
+        if self.products[0].uncertain and not self._robust:
             rng = np.random.default_rng(0)
             scenarios = [e.draw(rng, max(round(_SCENARIOS * e.weight), 1)) for e in self.products]
             averaged = self.search(limits, scenarios)
@@ -238,19 +297,45 @@ class Planner:
         money = number("budget", budget, above=0)
         return self._plan(search, averaged.descend(search.best(money).timetable, money))
 
+    def replan(self, *, budget: float, limits: Limits | None = None) -> Continuation:
+        """How to spend a further `budget` on a running test: run on, add units, or open a cell.
+
+        `assumed` must be the posterior of the readings so far. `limits` gives the levels that a
+        new cell may have, the ovens' capacity, and a deadline from the start of the test.
+
+        Examples
+        --------
+        >>> import bayes_adt as adt
+        >>> study = adt.example("led_weibull")
+        >>> so_far = study.model.fit(study.data.until(2000), method="laplace", random_seed=1)
+        >>> costs = adt.Costs(operator=10, oven=4, reading=0.5, unit=35, period=24)
+        >>> planner = adt.Planner(study.model, so_far, threshold=0.5, at=study.at, costs=costs)
+        >>> list(planner.replan(budget=5000).table.index.sort_values())
+        ['add units', 'new cell', 'run on']
+        """
+        if not (isinstance(self.assumed, Fit) and self.assumed.best.bayesian):
+            raise InputError("To re-plan, give as `assumed` a Bayesian fit of the readings so far.")
+        if self.costs is None:
+            raise InputError("To re-plan a test, give the planner `costs`.")
+        money = number("budget", budget, above=0)
+        found = continuation(
+            self.assumed, self.question, self.costs, limits or Limits(), money, self.ci_prob
+        )
+        warn(found.warnings)
+        return found
+
     def three_point(self, *, specimens: int, duration: float, high: float) -> Plan:
         """Lee's plan in physical units, best on average over the assumed values."""
         return self.checked(assumed_plan(self.products, self.question, specimens, duration, high))
 
     def _optima(self, cases: Mapping[Any, tuple[Limits, float]], name: str) -> pd.DataFrame:
-        criterion = self.criterion()
         rows = {}
         searches: dict[int, Search] = {}
         for label, (limits, budget) in cases.items():
             search = searches.setdefault(id(limits), self.search(limits))
             plan = self._plan(search, search.best(number("A budget", budget, above=0)))
             length = max(cell.inspection_times[-1] for cell in plan.cells)
-            rows[label] = self._classical(plan, criterion) | {
+            rows[label] = self._classical(plan) | {
                 "units": plan.n_units,
                 "readings": plan.n_readings,
                 "length": length,

@@ -1,14 +1,14 @@
 """The classical precision of a plan: the target's standard error from the Fisher information."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_adt.backend import Array, Values
 from bayes_adt.data.plan import Cell, Plan
-from bayes_adt.engines.information import cell_information
+from bayes_adt.engines.information import cell_information, with_ovens
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Delta
 from bayes_adt.spec.base import Spec
@@ -42,6 +42,8 @@ class Scenarios(NamedTuple):
     weight: float
     prior: Array
     """The precision that the analyst's own priors add to each coordinate."""
+    oven_sd: float = 0.0
+    """How far each cell's log time scale may be off."""
 
 
 class _Point(NamedTuple):
@@ -104,6 +106,23 @@ class Criterion:
             found[:, k, own, own] = cell_information(source.model, source.space, point, cells)
         return found
 
+    @property
+    def oven_sd(self) -> float:
+        return max(point.source.oven_sd for point in self.points)
+
+    def in_ovens(self, information: Array) -> tuple["Criterion", Array]:
+        """The criterion and the `information` (..., cell, ...), with each cell's oven error added.
+
+        The time scale is the first coordinate of every model that allows for such errors.
+        """
+        if not self.oven_sd:
+            return self, information
+        cells, size = information.shape[-4], information.shape[-1]
+        prior = np.pad(self.prior, ((0, 0), (0, cells), (0, cells)))
+        prior[:, size:, size:] = np.eye(cells) / self.oven_sd**2
+        wider = replace(self, gradients=np.pad(self.gradients, ((0, 0), (0, cells))), prior=prior)
+        return wider, with_ovens(information, 0, range(cells), cells)
+
     def solve(self, information: Array, units: Array) -> tuple[Array, Array]:
         """For units (..., cell): the standard error at each parameter value, and I⁻¹·gradient."""
         total = (information * units[..., None, None, None]).sum(axis=-4) + self.prior
@@ -112,5 +131,6 @@ class Criterion:
 
     def standard_error(self, plan: Plan) -> float:
         units = np.array([cell.units for cell in plan.cells], float)
-        error = float(self.solve(self.information(plan.cells), units)[0] @ self.weights)
+        criterion, information = self.in_ovens(self.information(plan.cells))
+        error = float(criterion.solve(information, units)[0] @ self.weights)
         return error if error < HOPELESS else np.inf

@@ -19,6 +19,7 @@ from bayes_adt.planning.precision import Question
 from bayes_adt.results.part import Part
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.groups import regrouped
+from bayes_adt.spec.life.distributions import without_members
 from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.simulation import layout, simulated
 
@@ -72,7 +73,7 @@ class Rehearsal:
         if not isinstance(self.analysis, Spec):
             return weigh(self.analysis, data, "laplace", seed, 2 * _DRAWS, interim=True).average
         problem = Problem.of(self.analysis, data)
-        return Fit.of(Part(problem, rehearsed(problem, seed, _DRAWS, p)))
+        return Fit.of(Part(problem, rehearsed(problem, seed, _DRAWS, without_members(p))))
 
     def __call__(self, task: tuple[Plan, Values, int]) -> Result:
         plan, p, seed = task

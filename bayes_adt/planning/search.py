@@ -18,6 +18,7 @@ from bayes_adt.planning.precision import HOPELESS, Criterion
 
 _SEPARATION = 0.3
 """Levels that are to test the stress law must be this share of an even spacing apart."""
+_CROWDINGS = (1.0, 1.5, 2.0, 3.0)
 
 
 class Oven(NamedTuple):
@@ -26,6 +27,8 @@ class Oven(NamedTuple):
     levels: tuple[float, ...]
     interval: int
     inspections: int
+    crowding: float = 1.0
+    """Inspection k of n is at (k / n) ** crowding of the length, so above 1 they come early."""
 
 
 Timetable = tuple[Oven, ...]
@@ -69,6 +72,11 @@ class Search:
         return not self.criterion.model.has_paths
 
     @property
+    def _in_doubt(self) -> bool:
+        """Whether the model allows for error, so that a plan gains by testing it."""
+        return self.criterion.model.allows_for_error
+
+    @property
     def _fewest(self) -> int:
         return self.limits.min_inspections or (1 if self._destructive else 4)
 
@@ -82,11 +90,13 @@ class Search:
         from_zero = not oven.inspections or (
             model.has_paths and not isinstance(model.initial, float)
         )
-        times = (
-            oven.interval
-            * self.costs.period
-            * np.arange(0 if from_zero else 1, oven.inspections + 1)
+        ranks, count = (
+            np.arange(0 if from_zero else 1, oven.inspections + 1),
+            max(oven.inspections, 1),
         )
+        periods = np.round(oven.interval * count * (ranks / count) ** oven.crowding)
+        # No two inspections may fall in one period.
+        times = self.costs.period * (np.maximum.accumulate(np.maximum(periods - ranks, 0)) + ranks)
         return Cell(
             dict(zip(model.stress, oven.levels, strict=True)),
             units=units,
@@ -96,7 +106,7 @@ class Search:
     def _prices(self, timetables: list[Timetable]) -> tuple[Array, Array, Array]:
         """The cost of time, and each cell's price of a unit and room for units."""
         intervals, counts = np.moveaxis(
-            np.array([[oven[1:] for oven in each] for each in timetables]), 2, 0
+            np.array([[oven[1:3] for oven in each] for each in timetables]), 2, 0
         )
         model = self.criterion.model
         readings = np.maximum(
@@ -125,12 +135,13 @@ class Search:
                 zip(new, self.criterion.information([self.cell(o) for o in new]), strict=True)
             )
         information = np.array([[self._information[oven] for oven in each] for each in timetables])
+        criterion, information = self.criterion.in_ovens(information)
         offers = Offers(information, price[fits], budget - time[fits], least, most[fits])
-        units, errors = allocate(self.criterion, offers, self.limits.equal_units)
+        units, errors = allocate(criterion, offers, self.limits.equal_units, self._in_doubt)
         best = int(np.nan_to_num(errors, nan=np.inf, posinf=np.inf).argmin())
         return Found(float(errors[best]), timetables[best], tuple(units[best].tolist()))
 
-    def _first_levels(self) -> list[tuple[float, ...]]:
+    def _first_levels(self, more: int = 0) -> list[tuple[float, ...]]:
         """The given levels; or else the corners of the ranges, and levels between if asked."""
         names, limits = list(self.criterion.model.stress), self.limits
         if not limits.ranges:
@@ -142,7 +153,7 @@ class Search:
             corners = [
                 c for c in corners if sum(x == g[0] for x, g in zip(c, grids, strict=True)) <= 1
             ]
-        between = np.linspace(0, 1, limits.min_levels)[1:-1]
+        between = np.linspace(0, 1, limits.min_levels + more)[1:-1]
         return corners + [
             tuple(grid[round(x * (len(grid) - 1))] for grid in grids) for x in between
         ]
@@ -179,8 +190,8 @@ class Search:
             else None
         )
 
-    def _even(self, interval: int, inspections: int) -> Timetable:
-        ovens = [Oven(levels, interval, inspections) for levels in self._first_levels()]
+    def _even(self, interval: int, inspections: int, more: int = 0) -> Timetable:
+        ovens = [Oven(levels, interval, inspections) for levels in self._first_levels(more)]
         return (*filter(None, [self._baseline]), *ovens)
 
     def cheapest(self) -> Timetable:
@@ -207,7 +218,9 @@ class Search:
         for count in near(oven.inspections) - {0}:
             same_length = oven.interval * oven.inspections // count
             for interval in near(oven.interval) | {same_length, same_length + 1}:
-                yield Oven(oven.levels, interval, count)
+                yield oven._replace(interval=interval, inspections=count)
+        for crowding in _CROWDINGS if self._in_doubt else ():
+            yield oven._replace(crowding=crowding)
         for k, name in enumerate(self.criterion.model.stress if self.limits.ranges else ()):
             for level in self.limits.grid(name):
                 yield oven._replace(levels=(*oven.levels[:k], level, *oven.levels[k + 1 :]))
@@ -223,7 +236,7 @@ class Search:
                 *(tuple(k for k in movable if k != out) for out in movable),
                 tuple(movable),
             }:
-                for name in Oven._fields[1:]:
+                for name in Oven._fields[1:3]:
                     yield tuple(
                         oven._replace(**{name: _moved(getattr(oven, name), change)})
                         if k in chosen
@@ -238,12 +251,15 @@ class Search:
                 filter(self._allowed, {found.timetable, *self._neighbours(found.timetable)})
             )
             better = self._best_of(around, budget)
-            if not better.error < found.error * (1 - 1e-9):
+            if not better.error < found.error * (1 - (1e-3 if self._in_doubt else 1e-9)):
                 return found
             found = better
 
     def best(self, budget: float) -> Found:
-        """Descend from the best even timetable with few, some and many inspections."""
+        """Descend from the best even timetable with few, some and many inspections.
+
+        Allowing for error, start instead from those with no, one and two more levels between.
+        """
         cheapest = self.cheapest()
         if budget < (least := self.least_cost(cheapest)):
             raise InputError(
@@ -251,17 +267,23 @@ class Search:
                 f"target. The least that would do is {exact(np.ceil(least * 100) / 100)}."
             )
         intervals = np.unique(np.geomspace(1, min(self._periods, 1e5), 24).astype(int)).tolist()
-        starts = {cheapest}
-        for inspections in {
+        counts = {
             self._fewest,
             self._fewest + 1,
             min(3 * self._fewest + 3, self.limits.max_inspections),
-        }:
-            if even := list(
-                filter(self._allowed, (self._even(each, inspections) for each in intervals))
-            ):
-                starts.add(self._best_of(even, budget).timetable)
-        return min(self.descend(start, budget) for start in sorted(starts))
+        }
+        starts, kinds = {cheapest}, [(count, 0) for count in counts]
+        if self._in_doubt:
+            starts, kinds = (
+                set(),
+                [(max(counts), more) for more in range(3 if self.limits.ranges else 1)],
+            )
+        for inspections, more in kinds:
+            even = [self._even(each, inspections, more) for each in intervals]
+            if allowed := list(filter(self._allowed, even)):
+                found = self._best_of(allowed, budget)
+                starts.add(found.timetable if found.units or not self._in_doubt else cheapest)
+        return min(self.descend(start, budget) for start in sorted(starts or {cheapest}))
 
 
 def _moved(value: int, change: float) -> Any:

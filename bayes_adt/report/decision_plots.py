@@ -10,7 +10,7 @@ from bayes_adt.checking.backtest import Backtest
 from bayes_adt.checking.compare import Comparison
 from bayes_adt.display import percent
 from bayes_adt.report import style
-from bayes_adt.stopping.monitor import Verdict
+from bayes_adt.stopping.verdict import Verdict
 
 
 def comparison(found: Comparison, *, target: str = "B50", ax: Axes | None = None) -> Axes:

@@ -205,7 +205,8 @@ def life_in_use(
     # The spell that ages a unit most sets what is taken as steady, such as the early change.
     worth = np.median(np.log(use.durations) - use.log_slowing, axis=0)
     main = int(worth.argmax())
-    steady = model.life_at_reference(at_condition(model, p, conditions[main]), threshold, **options)
+    there = at_condition(model, p, conditions[main], draw_count(p))
+    steady = model.life_at_reference(there, threshold, **options)
     if len(conditions) == 1 or not model.stress_reshapes:
         return InUse(steady, use)
     journey = Journey.of(model, {**p, "log_time_scale": np.log(p["time_scale"])}, at)

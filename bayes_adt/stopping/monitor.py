@@ -1,6 +1,6 @@
 """`monitor`: may the test stop now? The posterior criterion and the ρ rule, side by side."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,110 +9,22 @@ import pandas as pd
 from bayes_adt.checking.candidates import Models, candidates_of, each_of
 from bayes_adt.checking.weighing import refitted
 from bayes_adt.data.dataset import Data
-from bayes_adt.display import Block, Shown, exact, intervals, percent, warning_lines
-from bayes_adt.errors import warn
-from bayes_adt.intervals import on_scale
-from bayes_adt.models.fit import Fit
+from bayes_adt.errors import InputError, warn
+from bayes_adt.intervals import Estimate, on_scale
+from bayes_adt.models.fit import fit_quietly
+from bayes_adt.models.kinds import RobustModel
 from bayes_adt.parallel import seed_of, tracked
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.life.failure import Target, Threshold, Use
 from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.use import spells
+from bayes_adt.stopping.remedies import in_words, remedies
 from bayes_adt.stopping.replay import Inspection, Replay
 from bayes_adt.stopping.rho import RhoRule, rho_rule
 from bayes_adt.stopping.rule import CRITERIA, StoppingRule
 from bayes_adt.stopping.schedule import rounds
-
-KEEPS_MISSING = (
-    "The fits keep mispredicting the next inspection's readings, so the path's shape is in doubt, "
-    "and an early stop trusts that shape. Run `compare` before you stop."
-)
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Verdict(Shown):
-    """The result of `monitor`.
-
-    Attributes
-    ----------
-    stop, reason
-        The posterior criterion's advice at the latest inspection, and why.
-    stop_time
-        The first inspection at which it advised stopping, or None.
-    rho
-        The classical rule on the two-stage MTTF; None if the data allow no such estimate.
-    history
-        Both rules at each inspection, from the fast posterior.
-    forecast
-        On "continue": the expected precision, and the chance of having stopped, at later times.
-    fit
-        The fit, or the average, behind the latest verdict; None if it is too early for one.
-    checks
-        The findings on that fit. `warnings` has those that are problems.
-    """
-
-    stop: bool
-    reason: str
-    stop_time: float | None
-    rho: RhoRule | None
-    history: pd.DataFrame
-    forecast: pd.DataFrame | None
-    fit: Fit | None
-    rule: StoppingRule
-    checks: Checks
-    warnings: tuple[str, ...]
-
-    @property
-    def converged(self) -> bool:
-        return self.fit is None or self.fit.converged
-
-    @property
-    def headline(self) -> str:
-        advice = "STOP" if self.stop else "CONTINUE"
-        doubt = " (but see the warning on the path's shape)" * (
-            self.stop and KEEPS_MISSING in self.warnings
-        )
-        return f"{advice}{doubt}: {self.reason}"
-
-    def body(self) -> list[Block]:
-        history = self.history
-        shown = pd.DataFrame(
-            {
-                f"{self.rule.target} [{percent(self.rule.ci_prob)}]": intervals(history),
-                "precision": history.precision.map(percent),
-                "posterior": history.verdict.where(history.reliable, "cannot judge"),
-            }
-        )
-        if history.keeps_missing.any():
-            shown["predicted"] = history.keeps_missing.map({True: "keeps missing", False: ""})
-        lines: list[Block] = [self.headline]
-        if self.stop_time is not None:
-            lines.append(f"The posterior criterion first said stop at {exact(self.stop_time)}.")
-        if self.rho is None:
-            lines.append("ρ rule: not available, as these data allow no two-stage estimate.")
-        else:
-            names = {
-                "two_stage_mttf": "two-stage MTTF",
-                "asymptote": "asymptote",
-                "rho": "ρ",
-                "rho_verdict": "ρ rule",
-            }
-            shown = shown.join(history[list(names)].rename(columns=names))
-            lines.append(f"ρ rule: {self.rho.verdict}.")
-        if self.fit and self.fit.is_average:
-            lines += self.fit.blocks()[:2]
-        lines += [*(self.fit.notes if self.fit else ()), "", "History", shown]
-        if self.forecast is not None and len(self.forecast):
-            ahead = self.forecast.assign(precision=self.forecast.precision.map(percent))
-            lines += [
-                "Forecast",
-                ahead.assign(probability_stopped=ahead.probability_stopped.map("{:.2f}".format)),
-            ]
-        return lines
-
-    def blocks(self) -> list[Block]:
-        return [*self.body(), *warning_lines(self.warnings)]
+from bayes_adt.stopping.verdict import KEEPS_MISSING, TRUSTS_THE_SHAPE, Verdict
 
 
 def monitor(
@@ -169,26 +81,36 @@ def monitor(
     if confirm and latest.outlook:
         nuts = refitted(latest.outlook.fit, models, seed, progressbar)
         again = replay.judge(nuts, steps[-2], latest.time, latest.closes)
-        if bool(again.criterion(rule)) != bool(latest.criterion(rule)):
+        if not nuts.converged and not latest.obstacle:
             messages.append(
-                "NUTS and the fast posterior disagree on this close call. NUTS's verdict stands."
+                "NUTS did not converge, so the fast posterior's verdict is unconfirmed."
             )
-        latest = replace(again, misses=latest.misses)
-    stop, forecast = latest.criterion(rule) is not None, None
-    if (
-        not stop
-        and latest.outlook
-        and not latest.obstacle
-        and np.isfinite(latest.evidence.precision)
-    ):
-        bound = on_scale(np.array(rule.required or np.nan), Target.of(rule.target).scale)
+        else:
+            if bool(again.criterion(rule)) != bool(latest.criterion(rule)):
+                messages.append(
+                    "NUTS and the fast posterior disagree on this close call. "
+                    "NUTS's verdict stands."
+                )
+            latest = replace(again, misses=latest.misses)
+    criterion, reason = latest.criterion(rule), _reason(latest, rule)
+    forecast = helps = robust = None
+    if criterion and not any(each.allows_for_error for each in listed):
+        robust, objections = _by_robust_model(replay, latest, criterion)
+        messages += objections
+    evidence = latest.evidence
+    if not criterion and latest.outlook and not latest.obstacle and np.isfinite(evidence.precision):
+        bound = float(on_scale(np.array(rule.required or np.nan), Target.of(rule.target).scale))
         forecast = latest.outlook.forecast(
             rule,
-            latest.evidence.precision,
-            float(bound),
+            evidence.precision,
+            bound,
             list(latest.streaks),
+            evidence.needed,
             np.random.default_rng(seed),
         )
+        end = rule.planned_end if (rule.planned_end or 0) > latest.time else None
+        helps = remedies(latest.outlook, at, evidence.precision, end := end or 3 * latest.time)
+        reason = f"{reason} {in_words(helps, rule.precision, end)}".strip()
     messages += [KEEPS_MISSING] * latest.keeps_missing + list(
         latest.life.warnings if latest.life else ()
     )
@@ -198,8 +120,10 @@ def monitor(
     stops = [step.time for step in [*steps[:-1], latest] if step.criterion(rule)]
     warn(messages)
     return Verdict(
-        stop=stop,
-        reason=_reason(latest, rule),
+        stop=criterion is not None,
+        reason=reason,
+        remedies=helps,
+        robust=robust,
         stop_time=stops[0] if stops else None,
         rho=rho,
         history=_history(steps, rule, rho),
@@ -209,6 +133,32 @@ def monitor(
         rule=rule,
         warnings=tuple(messages),
     )
+
+
+def _by_robust_model(
+    replay: Replay, latest: Inspection, criterion: str
+) -> tuple[Estimate | None, list[str]]:
+    """The robust estimate, and a warning if by it the criterion does not hold now."""
+    assert latest.outlook is not None
+    rule = replay.rule
+    try:
+        model = RobustModel.like(latest.outlook.fit.model)
+        fit = fit_quietly(model, replay.data, "laplace", replay.seed)
+        step = replace(replay, life_options={}).judge(fit, latest, latest.time, latest.closes)
+    except InputError as error:
+        return None, [f"This STOP trusts the model, and the robust one could not check it. {error}"]
+    if step.obstacle:
+        return None, [
+            f"This STOP trusts the model, and the robust one could not check it. {step.obstacle}"
+        ]
+    k, evidence = CRITERIA.index(criterion), replace(step.evidence, change=0.0)
+    same_side = k or (evidence.probability_met > 0.5) == (latest.evidence.probability_met > 0.5)
+    if evidence.meets(rule)[k] and same_side:
+        return step.estimate, []
+    return step.estimate, [
+        f"{TRUSTS_THE_SHAPE}: by it {rule.target} is {step.estimate}, and "
+        f"{evidence.words(rule)[k]}."
+    ]
 
 
 def _rho(replay: Replay, steps: list[Inspection]) -> RhoRule | None:

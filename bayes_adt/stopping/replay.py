@@ -17,10 +17,18 @@ from bayes_adt.results.life import Life
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.life.failure import Target, Threshold, Use
 from bayes_adt.stopping.outlook import Outlook
-from bayes_adt.stopping.rule import CRITERIA, Evidence, StoppingRule, streaks_after
+from bayes_adt.stopping.rule import (
+    CRITERIA,
+    Evidence,
+    StoppingRule,
+    probability_needed,
+    streaks_after,
+)
 from bayes_adt.stopping.schedule import rounds
 
 _LEAST_INSPECTIONS = 3
+_USUAL_LOOKS = 50
+"""What a test with no planned end is taken to have."""
 _MEMORY = 6
 _MISS_LIMIT = 2.8
 """The last `_MEMORY` prediction errors, as one normal score, beyond which the shape is in doubt."""
@@ -51,6 +59,13 @@ class Inspection:
             name for name, streak in zip(CRITERIA, self.streaks, strict=True) if streak >= rule.hold
         )
         return next(held, None)
+
+    def following(self, before: "Inspection", rule: StoppingRule) -> "Inspection":
+        """With the streaks carried on. A verdict that flips from met to missed starts again."""
+        met = [holds and not self.obstacle for holds in self.evidence.meets(rule)]
+        sides = (self.evidence.probability_met - 0.5) * (before.evidence.probability_met - 0.5)
+        streaks = [before.streaks[0] * (not sides < 0), *before.streaks[1:]]
+        return replace(self, streaks=tuple(streaks_after(streaks, met, self.closes)))
 
     @property
     def keeps_missing(self) -> bool:
@@ -95,27 +110,18 @@ class Replay:
         earlier = before.outlook.fit if before.outlook else None
         return fit_quietly(self.model, data, "laplace", seed, draws=self.draws, start=earlier), []
 
-    def _outlook(self, fit: Fit, life: Life, time: float) -> Outlook:
-        target = Target.of(self.rule.target)
-        answer = on_scale(life.values(target), target.scale)
-        answers = {"": answer}
-        if fit.is_average:
-            # A light part's share of the pooled draws is too small to give a covariance.
-            lives = {
-                name: fit.parts[name].life_of(self.threshold, self.at, **self.life_options)
-                for name in fit.drawn
-            }
-            answers = {n: on_scale(each.values(target), target.scale) for n, each in lives.items()}
-        ends = _finite_range(answer)
-        return Outlook(
-            fit, answer.clip(*ends), {n: a.clip(*ends) for n, a in answers.items()}, time
-        )
+    def _looks(self, time: float) -> int:
+        """How often the test will have been judged by its planned end, at its pace so far."""
+        if not self.rule.planned_end:
+            return _USUAL_LOOKS
+        done = sum(closes for _, closes in rounds(self.data.until(time)))
+        return round(max(done, 1) * max(self.rule.planned_end / time, 1)) - _LEAST_INSPECTIONS + 1
 
     def judge(self, fit: Fit, before: Inspection, time: float, closes: bool) -> Inspection:
         rule, target = self.rule, Target.of(self.rule.target)
         life = fit.life_of(self.threshold, self.at, **self.life_options)
         estimate = life.estimate(rule.target, ci_prob=rule.ci_prob)
-        outlook = self._outlook(fit, life, time)
+        outlook = Outlook.of(fit, life, target, time, **self.life_options)
         width = half_width(estimate, target.scale)
         gains = (np.nan, np.nan)
         if rule.planned_end and np.isfinite(width) and np.ptp(outlook.answer) > 0:
@@ -132,21 +138,17 @@ class Replay:
             if rule.required
             else np.nan,
             gain=gains[0],
+            needed=probability_needed(rule, self._looks(time)),
         )
         obstacle = ""
         if not is_reliable(fit):
             obstacle = "The fit is unreliable here."
         elif fit.best.problem.is_flat:
             obstacle = "The readings show no clear degradation yet."
-        met = [holds and not obstacle for holds in evidence.meets(rule)]
-        # A verdict that flips from met to missed starts again.
-        flipped = (evidence.probability_met - 0.5) * (before.evidence.probability_met - 0.5) < 0
-        streaks = streaks_after(
-            [before.streaks[0] * (not flipped), *before.streaks[1:]], met, closes
+        found = Inspection(
+            time, closes, estimate, evidence, (), obstacle, gains[1], (), life, outlook
         )
-        return Inspection(
-            time, closes, estimate, evidence, tuple(streaks), obstacle, gains[1], (), life, outlook
-        )
+        return found.following(before, rule)
 
     def two_stage_mttf(self, time: float, name: str = "") -> float:
         """Of the model, or of the one so named among several. NaN where there is no estimate."""
@@ -157,11 +159,6 @@ class Replay:
         except InputError:
             return np.nan
         return mttf if mttf > 0 else np.nan
-
-
-def _finite_range(values: np.ndarray) -> tuple[float, float]:
-    finite = values[np.isfinite(values)]
-    return (finite.min(), finite.max()) if finite.size else (0.0, 0.0)
 
 
 def _prediction_error(

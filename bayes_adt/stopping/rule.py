@@ -1,12 +1,17 @@
 """The posterior criterion: what the user asks for, and whether one inspection meets it."""
 
 from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import special
 
 from bayes_adt.display import exact, percent
 from bayes_adt.errors import number, whole
 from bayes_adt.spec.life.failure import Target
 
 CRITERIA = ("decided", "precise", "nothing more to gain")
+_WALKS = 20_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +27,8 @@ class StoppingRule:
         estimate has moved by less than `stability` since the inspection before. For a
         reliability, both apply to the odds of failure.
     required, probability
-        *Decided*: the target is above `required`, or below it, with this probability.
+        *Decided*: the target is above `required`, or below it. `probability` is for the whole
+        test, so that each look needs more.
     planned_end, min_gain
         *Nothing more to gain*: running to `planned_end` is expected to narrow the interval by
         less than the share `min_gain`.
@@ -70,11 +76,13 @@ class Evidence:
     change: float
     probability_met: float
     gain: float
+    needed: float = 1.0
+    """The probability that decides at this look."""
 
     def meets(self, rule: StoppingRule) -> list[bool]:
         """Whether each of `CRITERIA` holds."""
         return [
-            abs(self.probability_met - 0.5) >= rule.probability - 0.5,
+            abs(self.probability_met - 0.5) >= self.needed - 0.5,
             self.precision <= rule.precision and self.change <= rule.stability,
             self.gain < rule.min_gain,
         ]
@@ -84,7 +92,8 @@ class Evidence:
         met = self.probability_met >= 0.5
         return [
             f"{rule.target} ≥ {exact(rule.required or 0)} is {'met' if met else 'missed'} with "
-            f"probability {self.probability_met if met else 1 - self.probability_met:.3f}",
+            f"probability {self.probability_met if met else 1 - self.probability_met:.3f}, and "
+            f"each look needs {self.needed:.3f}",
             f"the interval is within {percent(self.precision)} of its middle, and "
             f"{percent(rule.precision)} was asked",
             f"running to {exact(rule.planned_end or 0)} would narrow the interval by about "
@@ -95,3 +104,25 @@ class Evidence:
 def streaks_after(streaks: list[int], met: list[bool], counts: bool = True) -> list[int]:
     """How long each criterion has held. Part of a round can end a streak, but not add to it."""
     return [(streak + counts) * holds for streak, holds in zip(streaks, met, strict=True)]
+
+
+def probability_needed(rule: StoppingRule, looks: int) -> float:
+    """What each look must reach, so that the whole test errs as rarely as one look would.
+
+    For a product that just meets its requirement, the evidence is a random walk. This is the
+    constant bound (as Pocock's) that such a walk passes, for `hold` looks in a row, in only the
+    share 1 − `probability` of tests.
+    """
+    return max(
+        _bound(rule.probability, rule.hold, int(np.clip(looks, rule.hold, 200))), rule.probability
+    )
+
+
+@cache
+def _bound(probability: float, hold: int, looks: int) -> float:
+    if 1 - probability < 20 / _WALKS or looks < hold:
+        return 1 - (1 - probability) / looks
+    walks = np.random.default_rng(0).standard_normal((looks, _WALKS)).cumsum(axis=0)
+    scores = walks / np.sqrt(np.arange(1, looks + 1))[:, None]
+    held = np.lib.stride_tricks.sliding_window_view(scores, hold, axis=0).min(axis=2)
+    return float(special.ndtr(np.quantile(held.max(axis=0), probability)))

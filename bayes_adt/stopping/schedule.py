@@ -1,12 +1,14 @@
 """A running test's timetable: its rounds of inspection so far, and the inspections to come."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Cell
+from bayes_adt.spec.base import Spec
 
 _MOST_AHEAD = 40
 
@@ -57,13 +59,29 @@ def cells_so_far(data: Data, has_paths: bool) -> list[Cell]:
     return cells
 
 
-def _pace(cell: Cell) -> float:
+def pace_of(cell: Cell) -> float:
     return float(np.median(np.diff([0.0, *cell.inspection_times])[-3:]))
+
+
+def final_levels(cell: Cell) -> dict[str, Any]:
+    return {name: np.ravel(levels)[-1].item() for name, levels in cell.stress.items()}
+
+
+def started(
+    levels: Mapping[str, Any], units: int, like: Cell, length: float, model: Spec
+) -> Cell | None:
+    """New units, read for `length` as often as `like` is; None if that is less than twice."""
+    pace = pace_of(like)
+    if (count := int(length / pace + 1e-9)) < 2:
+        return None
+    times = np.linspace(0, count * pace, min(count, 200) + 1)
+    from_zero = model.has_paths and not isinstance(model.initial, float)
+    return Cell(levels, units=units, inspection_times=times[0 if from_zero else 1 :].tolist())
 
 
 def continued(cell: Cell, now: float, end: float) -> Cell:
     """The cell as it will stand at `end`. One that has missed two inspections has finished."""
-    pace, last = _pace(cell), cell.inspection_times[-1]
+    pace, last = pace_of(cell), cell.inspection_times[-1]
     if last == 0 or now - last >= 2 * pace:
         return cell
     count = int((end - last) / pace + 1e-9)
@@ -77,6 +95,6 @@ def continued(cell: Cell, now: float, end: float) -> Cell:
 
 def times_ahead(cells: list[Cell], now: float, end: float) -> Array:
     """The coming rounds, at the pace of the slowest running cell."""
-    paces = [_pace(cell) for cell in cells if now - cell.inspection_times[-1] < 2 * _pace(cell)]
+    paces = [pace_of(cell) for cell in cells if now - cell.inspection_times[-1] < 2 * pace_of(cell)]
     pace = max([*paces, (end - now) / _MOST_AHEAD, 1e-9 * now])
     return now + pace * np.arange(1, int((end - now) / pace + 1e-9) + 1)

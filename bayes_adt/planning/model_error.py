@@ -1,0 +1,158 @@
+"""A product as the robust model would see it, so that a plan's precision counts model error.
+
+Near the planning values, each departure is one more parameter with a normal prior. A plan narrows
+the answer only as far as its readings bear on the departures that matter.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from bayes_adt.backend import Values
+from bayes_adt.data.plan import Plan
+from bayes_adt.engines.information import with_gauge
+from bayes_adt.errors import one_of
+from bayes_adt.models.kinds import RobustModel
+from bayes_adt.planning.assumptions import Assumptions
+from bayes_adt.planning.precision import Question, Scenarios
+from bayes_adt.priors import Prior
+from bayes_adt.results.sources import SAMPLING, cause_of
+from bayes_adt.spec.base import Spec
+from bayes_adt.spec.first_look import Scales
+from bayes_adt.spec.parameters import Parameter, Space
+from bayes_adt.spec.problem import space_of
+
+_UNITS_A_CELL = 8
+_SHARES = (np.arange(200) + 0.5) / 200
+_ANCHOR = 0.75
+"""The share of the way to the threshold that a test is taken to reach."""
+
+
+@dataclass(frozen=True)
+class Extent:
+    """How far a test ranges, which the robust priors follow."""
+
+    levels: Mapping[str, Sequence[float]]
+    """Of each stress."""
+    duration: float
+
+    @classmethod
+    def of_plan(cls, plan: Plan) -> "Extent":
+        cells = [cell for cell in plan.cells if cell.inspection_times[-1]] or plan.cells
+        levels = {
+            n: np.hstack([cell.stress[n] for cell in cells]).tolist() for n in cells[0].stress
+        }
+        return cls(levels, max(cell.inspection_times[-1] for cell in cells))
+
+
+def _as_robust(product: Assumptions, robust: Spec, question: Question) -> tuple[Spec, Values]:
+    """The robust model and values with about the product's median path and scatter."""
+    model, p = product.model, product.centre
+    if model.allows_for_error:
+        return model, p
+    start = p["initial"]
+    distance = question.threshold.level(start) - start
+    levels = start + distance * np.array([_ANCHOR / 3, _ANCHOR])
+    relative = model.sign < 0 and start > 0 and levels[1] > 0
+    damage = np.abs(np.log(levels / start) if relative else levels - start)
+    log_ages = model.path_shape.log_age_at(levels, p)
+    one = {name: np.atleast_1d(v) if name in product.space.names else v for name, v in p.items()}
+    life = model.life_at_reference(one, question.threshold)
+    spread = float((life.log_quantile(0.5) - life.log_quantile(0.1))[0] / special.ndtri(0.9))
+    noise = p.get("noise") or p["volatility"] * np.sqrt(abs(distance) / 10)
+    if (model.noise == "lognormal") != (robust.noise == "lognormal"):
+        noise *= abs(levels.mean()) ** (1 if model.noise == "lognormal" else -1)
+    settled = replace(
+        RobustModel.like(robust),
+        shape="flexible" if relative else "flexible_power",
+        direction=model.direction,
+        initial=model.initial if isinstance(model.initial, float) else "estimate",
+        reference=model.reference,
+        factor_levels=model.factor_levels,
+        destructive=not model.has_paths,
+    )
+    return settled, {
+        **{
+            name: p[name]
+            for name in p
+            if name in model.law.coefficients or "time_scale_shift" in name
+        },
+        "initial": start,
+        "time_scale": p["time_scale"] * np.exp(log_ages[1]),
+        "exponent": float(np.diff(np.log(damage))[0] / np.diff(log_ages)[0]),
+        "path_scale": damage[1],
+        "time_scale_sd": float(np.clip(np.nan_to_num(spread), 0.05, 2)),
+        "noise": noise,
+    }
+
+
+def _typical_size(prior: Prior) -> float:
+    """The root mean square of a scale."""
+    return float(np.sqrt(np.mean(prior.quantile(_SHARES) ** 2)))
+
+
+def _precision(parameter: Parameter) -> float:
+    """Of the normal prior that has the same 95 % range."""
+    ends = parameter.coordinate(parameter.prior.quantile(np.array([0.025, 0.975])))
+    return float((2 * special.ndtri(0.975) / np.diff(ends)[0]) ** 2)
+
+
+def allowing_for_error(
+    product: Assumptions, robust: Spec, question: Question, extent: Extent, exact: bool = False
+) -> Scenarios:
+    """`robust` gives the priors. If the textbook is `exact`, the departures are known instead."""
+    model, p = _as_robust(product, robust, question)
+    model = replace(model, priors=robust.priors) if robust.allows_for_error else model
+    law, start = model.law, p["initial"]
+    for name in law.stresses:
+        one_of("stress of the plan or the limits", name, extent.levels)
+    spans = [np.ptp(stress.transform(extent.levels[name])) for name, stress in law.stresses.items()]
+    change = _ANCHOR * abs(question.threshold.level(start) - start)
+    noise = p["noise"] * (abs(start) if model.noise == "lognormal" else 1)
+    ranges = dict(zip(law.coefficients, spans, strict=False))
+    space = space_of(
+        model, Scales(extent.duration, start, change, ranges, noise, extent.duration / 12)
+    )
+    sizes = dict.fromkeys(("cell_sd", "inspection_sd"), 0.0) | dict(space.fixed)
+    sizes |= {
+        e.name: _typical_size(e.prior) for e in space.free if e.name in (*sizes, "flexibility")
+    }
+    values = {
+        **{e.name: e.start for e in space.free},
+        "autocorrelation_lag": 1.0,
+        **space.fixed,
+        **p,
+    }
+    if "autocorrelation" not in p:
+        values["autocorrelation_lag"] = extent.duration / 12
+    if "flexibility" in sizes:
+        values |= {
+            e.name: values[e.name] * values["flexibility"] / sizes["flexibility"]
+            for e in space.free
+            if e.scaled_by
+        }
+        values["flexibility"] = sizes["flexibility"]
+    if not exact:
+        point = with_gauge(space, space.coordinates(values), sizes["inspection_sd"], _UNITS_A_CELL)
+        values = {**values, **{n: v for n, v in space.values(point).items() if n == "noise"}}
+
+    def matters(name: str) -> bool:
+        """The sizes of the errors are known well enough, and have no bearing on the path."""
+        if cause_of(name) != SAMPLING:
+            return (
+                not exact
+                and not name.startswith(("early_time", "flexibility"))
+                and "_sd" not in name
+            )
+        errors = ("noise_growth", "autocorrelation", "exponent_sd", "correlation", "initial_sd")
+        return not name.startswith(errors) and (name != "noise" or not model.has_paths)
+
+    free = tuple(each for each in space.free if matters(each.name))
+    values = {name: float(np.ravel(v)[0]) for name, v in values.items() if np.size(v) == 1}
+    fixed = {name: value for name, value in values.items() if name not in [e.name for e in free]}
+    prior = np.array([_precision(each) for each in free])
+    oven = sizes["cell_sd"] * (not exact and bool(model.stress) and "time_scale" not in fixed)
+    model = model.without({each.sd for each in model.groups}, group_effects=())
+    return Scenarios(model, Space(free, fixed), values, product.weight, prior, oven)

@@ -1,0 +1,97 @@
+"""How far more readings would narrow one model's answer.
+
+The posterior's precision grows by their Fisher information. Whatever the model allows for (bends,
+a curved stress law, ovens) is among its coordinates, so only readings that bear on it narrow that.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayes_adt.backend import Array
+from bayes_adt.data.plan import Cell
+from bayes_adt.engines.information import cell_information, with_gauge, with_ovens
+from bayes_adt.results.part import Part
+from bayes_adt.spec.groups import CELL, INSPECTION
+from bayes_adt.stopping.schedule import cells_so_far, continued
+
+NEW_OVEN = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Prospect:
+    part: Part
+    answer: Array
+    """At each draw, on the scale where it is near normal."""
+    now: float
+
+    @cached_property
+    def cells(self) -> list[Cell]:
+        return cells_so_far(self.part.data, self.part.model.has_paths)
+
+    @cached_property
+    def ovens(self) -> list[int]:
+        """The oven of each of `cells`."""
+        data = self.part.data
+        read = np.unique(data.unit[data.measured])
+        return data.ovens[0][read[np.unique(data.cell[read], return_index=True)[1]]].tolist()
+
+    @cached_property
+    def points(self) -> Array:
+        """The population's coordinates. A latent variable keeps its effect, at a typical scale."""
+        space = self.part.space.without_groups()
+        found = space.coordinates(self.part.points)
+        for name, rows in space.latent.items():
+            if name in space.names:
+                scale = self.part.points[name]
+                found[rows] *= scale / np.median(scale)
+        return found
+
+    @cached_property
+    def _has_ovens(self) -> bool:
+        return CELL in self.part.space.groups and "time_scale" in self.part.space.names
+
+    @cached_property
+    def _posterior(self) -> tuple[Array, Array]:
+        """Its precision (the ovens' errors last, a new one's too), and the answer's gradient."""
+        draws, p = self.points, self.part.points
+        if self._has_ovens:
+            new = np.random.default_rng(0).standard_normal((1, len(self.answer)))
+            draws = np.vstack([draws, p[CELL.sd] * np.vstack([p[CELL.z][:, 0], new])])
+        covariance = np.cov(np.vstack([draws, self.answer]))
+        precision = np.linalg.inv(covariance[:-1, :-1])
+        return precision, precision @ covariance[:-1, -1]
+
+    def information(self, point: Array, cells: Sequence[Cell], ovens: Sequence[int]) -> Array:
+        """Of each of `cells` as a whole, if the parameters are at `point`."""
+        space, centre = self.part.space.without_groups(), self.part.centre
+        point = point.copy()
+        for name in space.latent.keys() & space.names:
+            point[space.names.index(name)] = np.median(self.points[space.names.index(name)])
+        units = float(np.mean([cell.units for cell in self.cells]))
+        point = with_gauge(space, point, centre.get(INSPECTION.sd, 0.0), units)
+        found = cell_information(self.part.model.without_batches(), space, point, cells)
+        # These scales only act through what they scale, whose coordinates now hold the effect.
+        scales = [space.names.index(name) for name in space.latent.keys() & space.names]
+        found[:, scales], found[:, :, scales] = 0, 0
+        if self._has_ovens:
+            count = len(self.part.space.members[CELL.group]) + 1
+            clock = space.names.index("time_scale")
+            found = with_ovens(found[:, None], clock, np.mod(ovens, count).tolist(), count)[:, 0]
+        return found * np.array([cell.units for cell in cells])[:, None, None]
+
+    def running(self, point: Array, ends: Sequence[float]) -> Array:
+        """The information of the whole test now, and at each of `ends`."""
+        cells = [*self.cells, *(continued(c, self.now, end) for end in ends for c in self.cells)]
+        each = self.information(point, cells, self.ovens * (len(ends) + 1))
+        return each.reshape(len(ends) + 1, len(self.cells), *each.shape[1:]).sum(axis=1)
+
+    def variances(self, added: Array) -> Array:
+        """The answer's variance with each of the `added` informations."""
+        if not np.ptp(self.answer):
+            return np.zeros(len(added))
+        precision, gradient = self._posterior
+        now, later = (gradient @ np.linalg.inv(precision + each) @ gradient for each in (0, added))
+        return self.answer.var() * np.clip(later / now, 0, 1)

@@ -1,9 +1,10 @@
 """Whole-process time, effective draws a second and peak memory, beside hand-written models.
 
-    python benchmarks/speed.py [--limit SECONDS] [DATA ...]
+    python benchmarks/speed.py [--limit SECONDS] [--rounds N] [--no-peers] [PART ...]
 
-Run it on an idle machine. DATA is any of led, resistor, led_x10, led_x100 and irregular. A peer
-that passes the limit is stopped and not tried on a larger test.
+Run it on an idle machine. A PART is one of the data sets led, resistor, led_x10, led_x100 and
+irregular; or `field`, `growth` or `commands`, which are timed against the script on the LED data.
+A peer that passes the limit is stopped and not tried on a larger test.
 Run it twice on a new machine, so that every compile cache is warm.
 """
 
@@ -12,8 +13,18 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import field
 import numpy as np
-from support import HERE, LED_PARAMETERS, LED_REFERENCE, public_file, run, show, study_file
+from support import (
+    HERE,
+    LED_PARAMETERS,
+    LED_REFERENCE,
+    baseline_seconds,
+    public_file,
+    run,
+    show,
+    study_file,
+)
 
 import bayes_adt as adt
 
@@ -45,6 +56,10 @@ def data_file(name, folder):
     return path
 
 
+def middle(runs):
+    return sorted(runs, key=lambda one: one[1])[len(runs) // 2]
+
+
 def ours(study, method):
     found, seconds, megabytes = run(
         "-m", "bayes_adt", "fit", study, "--method", method, "--json", "--seed", 1
@@ -53,7 +68,8 @@ def ours(study, method):
     return result["diagnostics"] | {"converged": result["converged"]}, seconds, megabytes
 
 
-def measure(name, folder, limit, too_slow):
+def measure(name, folder, options, too_slow):
+    limit = options.limit
     data = data_file(name, folder)
     settings = SETTINGS.get(name, {})
     study = study_file(folder, data, **settings)
@@ -68,6 +84,8 @@ def measure(name, folder, limit, too_slow):
             settings.get("threshold", 0.5),
         ],
     }
+    if options.no_peers:
+        peers = {"hand-tuned": peers["hand-tuned"]}
     if name not in SIZES:
         ours(study, "bayes")
     runs = {f"ours, {m}": partial(ours, study, m) for m in ("laplace", "mle", "bayes")}
@@ -77,10 +95,10 @@ def measure(name, folder, limit, too_slow):
         if name not in SIZES or (peer not in too_slow and name != "irregular")
     }
     results = {fitter: [each()] for fitter, each in runs.items()}
-    # The headline ratios are medians of three rounds, as a machine's speed drifts.
-    for fitter in list(runs)[:4] * 2 * (name == "led"):
+    # The headline ratios are medians of several rounds, as a machine's speed drifts.
+    for fitter in list(runs)[:4] * (options.rounds - 1) * (name == "led"):
         results[fitter].append(runs[fitter]())
-    found = {k: sorted(each, key=lambda one: one[1])[len(each) // 2] for k, each in results.items()}
+    found = {k: middle(each) for k, each in results.items()}
     too_slow |= {
         peer
         for peer in peers.keys() & found.keys()
@@ -120,21 +138,67 @@ def rows(name, found):
         }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "data", nargs="*", default=["led", "resistor", "led_x10", "irregular", "led_x100"]
-    )
-    parser.add_argument("--limit", type=int, default=120)
-    options, too_slow = parser.parse_args(), set()
-    with tempfile.TemporaryDirectory() as folder:
-        show(
-            [
-                row
-                for name in options.data
-                for row in rows(name, measure(name, folder, options.limit, too_slow))
-            ]
+def beside(found, baseline):
+    result, seconds, _ = found
+    failed = not (result or {}).get("converged", True)
+    return f"{seconds:.1f} ({seconds / baseline:.2f}×)" + ", not converged" * failed
+
+
+def on_field(_, rounds, baseline):
+    for name in field.SETS:
+        row = {"Data": name}
+        for label, which in (("Textbook, s", "plain"), ("Robust, s", "robust")):
+            runs = [run(HERE / "one_fit.py", name, which, "laplace") for _ in range(rounds)]
+            row[label] = beside(middle(runs), baseline)
+        yield row
+
+
+def growth(folder, rounds, _):
+    """The time is that of the fit and its life, without imports and reading."""
+    files = [data_file(name, folder) for name in ("led_x10", "led_x100")]
+    for which, method in (("plain", "laplace"), ("plain", "mle"), ("robust", "laplace")):
+        (small, _, less), (large, _, more) = (
+            middle([run(HERE / "one_fit.py", each, which, method) for _ in range(rounds)])
+            for each in files
         )
+        first, second = small["seconds"], large["seconds"]
+        yield {
+            "Fit": f"{which}, {method}",
+            "Seconds, 750 and 7,500 units": f"{first:.1f}, {second:.1f} ({second / first:.1f}×)",
+            "Peak MB": f"{less:,.0f}, {more:,.0f} ({more / less:.1f}×)",
+            "Converged": "yes" if small["converged"] and large["converged"] else "no",
+        }
+
+
+def commands(folder, rounds, baseline):
+    study = study_file(folder, public_file("led"), more="[stopping]\nplanned_end = 10000\n")
+    robust = study.with_name("robust.toml")
+    robust.write_text(study.read_text().replace('shape = "weibull_exponential"', 'kind = "robust"'))
+    for command, model, file in (("monitor", "robust", robust), ("compare", "textbook", study)):
+        arguments = ["-m", "bayes_adt", command, file, "--method", "laplace", "--json", "--seed", 1]
+        found = middle([run(*arguments) for _ in range(rounds)])
+        yield {"Command": command, "Model": model, "Seconds": beside(found, baseline)}
+
+
+def main():
+    others = {"field": on_field, "growth": growth, "commands": commands}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*", default=["led", "resistor", *SIZES, *others])
+    parser.add_argument("--limit", type=int, default=120)
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--no-peers", action="store_true", help="but for the hand-tuned script")
+    options, too_slow, baseline = parser.parse_args(), set(), None
+    with tempfile.TemporaryDirectory() as folder:
+        for name in options.parts:
+            if name in others:
+                baseline = baseline or baseline_seconds()
+                show(list(others[name](folder, options.rounds, baseline)))
+                continue
+            found = measure(name, folder, options, too_slow)
+            baseline = found["hand-tuned"][1] if name == "led" else baseline
+            show(list(rows(name, found)))
     starts = {
         "bayes-adt --help": ["-m", "bayes_adt", "--help"],
         "import pandas": ["-c", "import pandas"],

@@ -34,6 +34,8 @@ def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
             "stop_time": verdict.stop_time,
             "method": verdict.fit.method if verdict.fit else None,
             "converged": verdict.converged,
+            "remedies": {} if verdict.remedies is None else verdict.remedies.to_dict(),
+            "robust": verdict.robust._asdict() if verdict.robust else None,
         },
         "rho": {
             "verdict": verdict.history.rho_verdict.iloc[-1] if rho else None,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.cli.outcome import Outcome
-from bayes_adt.cli.reports.of_plans import plans_report
+from bayes_adt.cli.reports.of_plans import continuation_report, plans_report
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Cell, Plan
 from bayes_adt.display import Block, percent
@@ -92,6 +92,8 @@ def plan_study(
             costs=costs,
             ci_prob=study.file.fit.ci_prob,
         )
+        if table.further_budget is not None:
+            return _replanned(planner, table, limits, seed)
         plans, sensitivity = {}, {}
         if table.three_point:
             plans["three-point"] = planner.three_point(**table.three_point.given())
@@ -120,6 +122,33 @@ def plan_study(
             client=client,
         )
     return _describe(planner, plans, evaluation, sensitivity, seed)
+
+
+def _replanned(planner: Planner, table: PlanTable, limits: Limits, seed: int) -> Outcome:
+    if table.budget or table.precision or table.three_point or table.compare:
+        raise InputError(
+            "further_budget re-plans the running test. It does not go with budget, precision, "
+            "three_point or compare, which plan a new one."
+        )
+    found = planner.replan(budget=table.further_budget or 0, limits=limits)
+    content = {
+        "ci_prob": planner.ci_prob,
+        "seed": seed,
+        "target": planner.target,
+        "checks": found.checks.records(),
+        "continuation": {
+            "recommended": found.recommended,
+            "precision_now": found.precision,
+            "ways": found.table.to_dict("index"),
+        },
+    }
+    return Outcome(
+        ["", *found.body()],
+        content,
+        list(found.warnings),
+        found.fit.converged,
+        lambda: continuation_report(found, planner),
+    )
 
 
 def _describe(

@@ -16,6 +16,7 @@ from bayes_adt.models.fit import Fit
 from bayes_adt.planning.costs import Costs
 from bayes_adt.planning.limits import Limits
 from bayes_adt.planning.precision import Question
+from bayes_adt.results.checks.findings import Checks
 from bayes_adt.spec.life.failure import Use
 from bayes_adt.stopping.outlook import Addition, Outlook
 from bayes_adt.stopping.prospect import NEW_OVEN
@@ -42,12 +43,16 @@ class Continuation(Shown):
         For the ways that start new units, their plan, with times counted from now.
     precision
         The interval's precision now.
+    fit, checks
+        The fit of the readings so far, and the findings on it.
     """
 
     table: pd.DataFrame
     additions: Mapping[str, Plan]
     target: str
     precision: float
+    fit: Fit
+    checks: Checks
     warnings: tuple[str, ...]
 
     @property
@@ -201,5 +206,11 @@ def continuation(
         },
         target=target.name,
         precision=float(np.expm1(width)),
-        warnings=(*life.warnings, *[trusting] * (not fit.model.allows_for_error)),
+        fit=fit,
+        checks=(checks := fit.checks_of(life)),
+        warnings=(
+            *life.warnings,
+            *checks.as_warnings(),
+            *[trusting] * (not fit.model.allows_for_error),
+        ),
     )

@@ -160,6 +160,7 @@ class GivenCell(Table):
 class PlanTable(Table):
     target: str | None = None
     budget: float | None = None
+    further_budget: float | None = None
     precision: float | None = None
     simulations: int = 200
     sensitivity: bool = True

@@ -10,6 +10,7 @@ from bayes_adt.cli.reports.trust import trust_in
 from bayes_adt.data.plan import Plan
 from bayes_adt.display import Block, exact, figure, percent
 from bayes_adt.models.fit import Fit
+from bayes_adt.planning.continuation import Continuation
 from bayes_adt.planning.evaluation import Evaluation
 from bayes_adt.planning.planner import Planner
 
@@ -54,6 +55,19 @@ def plans_report(
         pilot,
         [_ASSUMED, *(each._replace(topic=f"Pilot: {each.topic.lower()}") for each in of_pilot)],
         evaluation.checks,
+    )
+
+
+def continuation_report(found: Continuation, planner: Planner) -> Report:
+    schedules = {f"schedule_{way}": plan.schedule() for way, plan in found.additions.items()}
+    return Report(
+        found.headline,
+        lambda plots: [drawing(plots.paths, found.fit, threshold=planner.threshold)],
+        {"Ways to go on": found.body()[1:], "The test so far": found.fit.blocks()},
+        {"ways": found.table, **schedules},
+        found.fit,
+        trust_in(found.fit, found.checks),
+        found.checks,
     )
 
 

@@ -4,7 +4,7 @@ from bayes_adt.cli.outcome import Report, drawing, model_blocks
 from bayes_adt.cli.reports.drawings import has_sources
 from bayes_adt.cli.reports.trust import trust_in
 from bayes_adt.data.dataset import Data
-from bayes_adt.stopping.monitor import Verdict
+from bayes_adt.stopping.verdict import Verdict
 from bayes_adt.studies.study import Study
 
 

@@ -82,10 +82,8 @@ class Ensemble:
             return np.fmax(values + volume, -np.inf), back(gradients), states
 
     def _restart(self, points: Array) -> None:
-        self.points, self._fast = (
-            points.astype(self.precision),
-            self.whitening.astype(self.precision),
-        )
+        self.points: Array = points.astype(self.precision)
+        self._fast = self.whitening.astype(self.precision)
         self.values, self.slopes, self.states = self._evaluate(self.points, self._fast)
 
     def move(self) -> Array:

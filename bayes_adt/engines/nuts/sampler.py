@@ -94,9 +94,8 @@ def sample(
             )
         # A divergence counts even if its draw is not kept.
         diverging = stats["diverging"].reshape(chains, draws, thinning).any(axis=2)
-        stats = {name: each[:, ::thinning] for name, each in stats.items()} | {
-            "diverging": diverging
-        }
+        stats = {name: each[:, ::thinning] for name, each in stats.items()}
+        stats["diverging"] = np.asarray(diverging)
         white = white[:, ::thinning]
         seconds += time.perf_counter() - began
         states = whitening(white)[0]

@@ -1,0 +1,95 @@
+"""The robust model, on simulated tests whose life is known in closed form."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_adt as adt
+
+HEAT = {"celsius": "arrhenius"}
+FAST = {"method": "laplace", "random_seed": 1}
+QUESTION = {"threshold": 0.7, "at": {"celsius": 50}}
+
+
+def scale(celsius):
+    return 15_000 * np.exp(0.6 * 11604.518 * (1 / (celsius + 273.15) - 1 / 383.15))
+
+
+def table(drop=0.0, once=False, levels=(70.0, 90.0, 110.0)):
+    """A reading is (1 − drop) / (1 + t / scale): not a path that the model has as its centre."""
+    rng, hours = np.random.default_rng(3), np.arange(500.0, 6001, 500)
+    celsius = np.repeat(levels, 8)[:, None]
+    pace = np.exp(rng.normal(0, 0.2, (len(celsius), 12 if once else 1)))
+    value = (1 - drop) / (1 + pace * hours / scale(celsius))
+    value += rng.normal(0, 0.003, value.shape)
+    unit, celsius, hours = np.broadcast_arrays(np.arange(len(value))[:, None], celsius, hours)
+    columns = {"unit": unit, "celsius": celsius, "hours": hours, "value": value}
+    return pd.DataFrame({name: each.ravel() for name, each in columns.items()})
+
+
+def read(rows, unit="unit", stress="celsius"):
+    return adt.read(rows, unit=unit, time="hours", value="value", stress=stress)
+
+
+@cache
+def fitted(drop=0.0):
+    return adt.RobustModel(stress=HEAT, initial=1.0).fit(read(table(drop)), **FAST)
+
+
+def holds(life, true, within=4.0):
+    _, lower, upper = life.estimate("B50")
+    return life.converged and lower < true < upper < within * lower
+
+
+def test_it_follows_an_early_drop_that_misleads_the_textbook_model():
+    true = scale(50) * (0.97 / 0.7 - 1)
+    assert holds(fitted(0.03).life(**QUESTION), true)
+    plain = adt.PathModel("weibull_exponential", stress=HEAT, initial=1.0)
+    _, lower, upper = plain.fit(read(table(0.03)), **FAST).life(**QUESTION).estimate("B50")
+    assert not lower < true < upper
+    assert "early change" in fitted(0.03).departures
+    assert "early change" not in fitted().departures
+
+
+def test_rising_destructive_and_unstressed_readings():
+    true = scale(50) * 3 / 7
+    rising = read(table().assign(value=lambda rows: 1 - rows.value))
+    life = adt.RobustModel(stress=HEAT).fit(rising, **FAST).life(threshold=0.3, at={"celsius": 50})
+    assert holds(life, true)
+    once = read(table(once=True).drop(columns="unit"), unit=None)
+    assert holds(adt.RobustModel(stress=HEAT).fit(once, **FAST).life(**QUESTION), true)
+    alone = read(table(levels=(110.0,)).drop(columns="celsius"), stress=[])
+    assert holds(adt.RobustModel().fit(alone, **FAST).life(threshold=0.7), 15_000 * 3 / 7)
+
+
+def test_the_interval_widens_with_the_extrapolation_and_names_its_cause():
+    near = fitted().life(threshold=0.8, at={"celsius": 100})
+    colder = fitted().life(threshold=0.8, at={"celsius": 0})
+    deeper = fitted().life(threshold=0.2, at={"celsius": 100})
+    widths = [np.divide(*each.estimate("B50")[:0:-1]) for each in (near, colder, deeper)]
+    assert min(widths[1:]) > 1.5 * widths[0]
+    assert near.sources("B50").sum() == pytest.approx(1)
+    assert colder.sources("B50")["the stress law"] > 0.2 > near.sources("B50")["the stress law"]
+    assert "run longer" in deeper.advice("B50")
+
+
+def test_a_saved_fit_gives_the_same_answers(tmp_path):
+    fitted(0.03).save(tmp_path / "fit.nc")
+    again = adt.load(tmp_path / "fit.nc")
+    assert isinstance(again.model, adt.RobustModel)
+    assert again.departures == fitted(0.03).departures
+    pd.testing.assert_frame_equal(
+        again.life(**QUESTION).summary(), fitted(0.03).life(**QUESTION).summary()
+    )
+
+
+def test_classical_methods_use_the_nearest_textbook_model_and_say_so():
+    data = read(table())
+    fit = adt.RobustModel(stress=HEAT, initial=1.0).fit(data, method="mle")
+    plain = adt.PathModel("weibull_exponential", stress=HEAT, initial=1.0).fit(data, method="mle")
+    assert fit.life(**QUESTION).estimate("B10") == pytest.approx(
+        plain.life(**QUESTION).estimate("B10"), rel=1e-3
+    )
+    assert any("textbook" in each for each in fit.warnings)

@@ -43,16 +43,13 @@ def test_a_precision_that_time_cannot_reach_gets_remedies():
 
 
 def test_a_textbook_stop_that_the_robust_model_would_not_give_says_so():
-    data, rule = path_data().until(1500), adt.StoppingRule(hold=1, precision=0.01)
-    first = adt.monitor(PATH, data, rule=rule, **QUIET).history.iloc[-1]
+    def judged(precision):
+        rule = adt.StoppingRule(hold=1, precision=precision, stability=10)
+        return adt.monitor(PATH, path_data().until(2000), rule=rule, **QUIET | {"threshold": 0.2})
 
-    def judged(required):
-        rule = adt.StoppingRule(hold=1, required=required, planned_end=4000)
-        return adt.monitor(PATH, data, rule=rule, **QUIET)
-
-    close, clear = judged(0.88 * first.lower), judged(first.lower / 50)
+    close, clear = judged(0.75), judged(20)
     assert close.stop
     assert "only if the model is right" in close.headline
     assert any(each.startswith(TRUSTS_THE_SHAPE) for each in close.warnings)
-    assert close.robust.lower < first.lower
-    assert clear.headline.startswith("STOP: decided")
+    assert close.robust.upper / close.robust.lower > 1.75**2
+    assert clear.headline.startswith("STOP: precise")

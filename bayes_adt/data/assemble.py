@@ -48,12 +48,13 @@ def assemble(rows: Rows, columns: Columns, notes: Sequence[str], step_stress: bo
 
     if rows.unit is None:
         levels = [written.in_natural_order()[0] for written in rows.factors.values()]
-        order = np.lexsort([*levels, rows.value, rows.time, *rows.stress.values()])
-        unit = np.argsort(order)
+        order = _sorted_by(*list(rows.stress.values())[::-1], rows.time, rows.value, *levels[::-1])
+        unit = np.empty_like(order)
+        unit[order] = np.arange(len(order))
         labels = np.fromiter(map(str, range(1, len(order) + 1)), object, len(order))
     else:
         unit, labels = _separate_ovens(rows, rows.unit, step_stress, notes).in_natural_order()
-        order = _by_unit_and_time(rows, unit)
+        order = _sorted_by(unit, rows.time, rows.value)
     order = order[~np.isnan(rows.time[order])]
     # Rows after a unit's last reading hold nothing, not even exposure that matters.
     last = np.full(len(labels), -np.inf)
@@ -89,13 +90,23 @@ def assemble(rows: Rows, columns: Columns, notes: Sequence[str], step_stress: bo
     return replace(data, notes=tuple(notes))
 
 
-def _by_unit_and_time(rows: Rows, unit: Array) -> Array:
-    """The order of the rows. Replicates go by value."""
-    # Most files give each unit's rows in time, and then one quick sort is enough.
-    order = np.argsort(unit, kind="stable")
-    if np.all((np.diff(rows.time[order]) > 0) | (np.diff(unit[order]) > 0)):
-        return order
-    return np.lexsort([rows.value, rows.time, unit])
+def _sorted_by(first: Array, *others: Array) -> Array:
+    """The stable order by several keys, with NaN last.
+
+    A key only settles the ties that are left. That keeps what order a file has, and so is much
+    faster than `np.lexsort`, which begins with the last key.
+    """
+    order = np.argsort(first, kind="stable")
+    groups = np.fmin(first[order], np.inf)
+    for key in others:
+        if (new := groups[1:] != groups[:-1]).all():
+            break
+        # Complex numbers sort by their real part, and then by their imaginary part.
+        groups = np.append(0, np.cumsum(new)).astype(complex)
+        groups.imag = np.fmin(key[order], np.inf)
+        within = np.argsort(groups, kind="stable")
+        order, groups = order[within], groups[within]
+    return order
 
 
 def _labelled(rows: Rows, columns: Columns) -> dict[str, Labels]:

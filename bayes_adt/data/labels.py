@@ -58,6 +58,8 @@ class Labels:
 
 
 def _padded(name: str) -> str:
+    if name.isdecimal():
+        return name.zfill(20)
     parts = _DIGITS.split(name)
     parts[1::2] = [digits.zfill(20) for digits in parts[1::2]]
     return "".join(parts)

@@ -21,7 +21,9 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
 def _is_simple(cell: Any) -> bool:
     """Most labels need no tidying, and a large test has very many."""
-    return isinstance(cell, str) and _SIMPLE.fullmatch(cell) is not None
+    return (
+        isinstance(cell, str) and cell.isascii() and bool(cell.isalnum() or _SIMPLE.fullmatch(cell))
+    )
 
 
 def label(cell: Any) -> str:

@@ -45,6 +45,7 @@ _UNCHANGED = {"DimShuffle", "Alloc", "SpecifyShape", "CheckParameterValue", "Ass
 _UNCHANGED |= {"TensorFromScalar", "ScalarFromTensor", "ViewOp", "CheckAndRaise"}
 _GATHER = {"AdvancedSubtensor", "AdvancedSubtensor1"}
 _SCATTER = {"AdvancedIncSubtensor", "AdvancedIncSubtensor1"}
+_SHORT_TUPLE = 30
 
 _SPECIAL = """
 @register_jitable
@@ -248,6 +249,16 @@ class _Writer:
         return result
 
 
+def as_tuple(items: Sequence[str]) -> str:
+    """Source code of a tuple, as a sum of short ones.
+
+    Python builds a long tuple or list of arguments item by item, and Numba then compiles a new
+    tuple for each item, which takes seconds.
+    """
+    starts = range(0, len(items), _SHORT_TUPLE)
+    return " + ".join(f"({', '.join(items[k : k + _SHORT_TUPLE])},)" for k in starts)
+
+
 def as_loops(inputs: Mapping[Any, str | None], outputs: Sequence[Any]) -> str:
     """Source code of `density(*inputs)`. `inputs` gives each one's axis; None for a scalar."""
     writer, limit = _Writer(inputs), sys.getrecursionlimit()
@@ -266,7 +277,7 @@ def as_loops(inputs: Mapping[Any, str | None], outputs: Sequence[Any]) -> str:
     for (_, axis), block in sorted(writer.blocks.items()):
         lines += [f"for i in range({writer.lengths[axis]}):"] if axis else []
         lines += ["    " * bool(axis) + line for line in block]
-    lines.append(f"return ({', '.join(returned)},)")
+    lines.append(f"return {as_tuple(returned)}")
     head = f"def density({', '.join(value.name for value in writer.known.values())}):"
     fast = '{"arcp", "contract", "reassoc", "nsz"}'
     body = "".join(f"\n    {line}" for line in lines)

@@ -15,6 +15,7 @@ import numba
 import numpy as np
 
 from bayes_adt.backend import Array
+from bayes_adt.engines.nuts.loops import as_tuple
 
 _POINTER = "CPointer(float64)"
 _SOURCE = '''\
@@ -71,7 +72,7 @@ def log_density(size, point_, gradient_, value_, buffer):
         state[i] = (mapped[i] if i < reach else 0.0) + (point[i] if i >= count else 0.0)
     times(mixing, u, view(state, 0, reach))
 
-    found = density({arguments})
+    found = density(*{arguments})
     value_[0] = total = total + found[0].item()
 {collect}
     by_u = np.zeros(2 * latent)
@@ -136,7 +137,7 @@ def caller(
         for k, (start, length) in enumerate(spans, start=1 + count)
     ]
     return _SOURCE.format(
-        whitening=", ".join(whitening), arguments=", ".join(arguments), collect="\n".join(collect)
+        whitening=", ".join(whitening), arguments=as_tuple(arguments), collect="\n".join(collect)
     )
 
 

@@ -1,32 +1,54 @@
 """`bayes-adt life`: a new question for a saved fit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from bayes_adt.cli.fitting import describe
 from bayes_adt.cli.outcome import Outcome
 from bayes_adt.data.dataset import Data
-from bayes_adt.errors import InputError
+from bayes_adt.errors import InputError, one_of
+from bayes_adt.models.fit import Fit
 from bayes_adt.models.loading import opened
+from bayes_adt.spec.life.failure import Condition, Use
+from bayes_adt.spec.use import as_profile
 
 
-def _condition(pairs: Sequence[str], data: Data) -> dict[str, float | str]:
-    """The levels of factors and batches are labels, even those that look like numbers."""
-    labelled = [*data.factors, *filter(None, [data.columns.batch])]
+def _levels(pairs: Sequence[str], fit: Fit) -> dict[str, float | str]:
+    """A stress's level is a number. A factor's or a batch's stays text, even if it is "007"."""
+    model, column = fit.model, fit.data.columns.batch
+    known = [*model.stress, *model.factors, *([column, "batch"] if column else [])]
+    form = "--at takes a stress and its level, as in --at celsius=20"
     found: dict[str, float | str] = {}
     for pair in pairs:
-        name, _, level = (each.strip() for each in pair.partition("="))
-        if name not in labelled:
-            name, _, level = (each.strip() for each in pair.rpartition("="))
+        if "=" not in pair:
+            raise InputError(f"{form}.")
+        # Both a name and a label may hold an equals sign.
+        cuts = [(pair[:k].strip(), pair[k + 1 :]) for k, sign in enumerate(pair) if sign == "="]
+        name, level = next((cut for cut in cuts if cut[0] in known), cuts[0])
+        one_of("stress or factor" if model.factors else "stress", name, known)
+        if name not in (*model.stress, *model.factors):
+            name = str(column)
         try:
-            found[name] = level if name in labelled else float(level)
+            found[name] = float(level) if name in model.stress else " ".join(level.split())
         except ValueError:
-            labels = f" Labels are for {', '.join(labelled)}." * bool(labelled)
-            raise InputError(
-                f"--at takes a stress and its level, as in --at celsius=20.{labels}"
-            ) from None
+            raise InputError(f"{form}, and {level!r} is not a number.") from None
     return found
+
+
+def _changed(use: Use, given: Condition, fit: Fit) -> Use:
+    """The saved use, with the levels `given`. A stress replaces a profile; a label does not."""
+    stresses, profile = fit.model.stress, as_profile(use)
+
+    def merged(levels: Condition) -> Condition:
+        # An empty label takes back the batch that the study named.
+        return {name: level for name, level in {**levels, **given}.items() if level != ""}
+
+    if use is None or isinstance(use, Mapping):
+        return merged(use or {})
+    if any(name in stresses for name in given):
+        return merged({n: level for n, level in profile[0][1].items() if n not in stresses})
+    return [(time, merged(levels)) for time, levels in profile]
 
 
 def saved_life(
@@ -44,7 +66,7 @@ def saved_life(
         limit = float(limit)
     use = question.get("at")
     if at:
-        use = (use if isinstance(use, dict) else {}) | _condition(at, fit.data)
+        use = _changed(use, _levels(at, fit), fit)
     # `compare` does not use a study's life options, which suit one model only.
     life = fit.life_of(limit, use, **({} if fit.is_average else question.get("options", {})))
     return describe({fit.method: fit}, {fit.method: life}, ci_prob), fit.data

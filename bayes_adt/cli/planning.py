@@ -1,6 +1,7 @@
 """`bayes-adt plan`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,10 @@ from bayes_adt.planning.costs import Costs
 from bayes_adt.planning.evaluation import Evaluation
 from bayes_adt.planning.limits import Limits
 from bayes_adt.planning.planner import Planner
+from bayes_adt.spec.life.failure import Use
+from bayes_adt.spec.use import as_profile
 from bayes_adt.studies.schema import GivenCell, PlanTable
-from bayes_adt.studies.study import Study, prior_from
+from bayes_adt.studies.study import Study, level_of, prior_from
 
 
 def _assumed(
@@ -34,14 +37,29 @@ def _assumed(
     return fit_quietly(study.model, data, methods[-1], seed, progressbar=True)
 
 
-def _cell(given: GivenCell) -> Cell:
+def _levels(study: Study, given: Mapping[str, Sequence[Any]]) -> dict[str, list[Any]]:
+    return {name: [level_of(study.file, name, x) for x in each] for name, each in given.items()}
+
+
+def _for_new_batches(study: Study) -> Use:
+    """The use without any named batch: a test that has yet to run has none of the pilot's."""
+    known = [*study.model.stress, *study.model.factors]
+    profile = [
+        (time, {name: level for name, level in levels.items() if name in known})
+        for time, levels in as_profile(study.at)
+    ]
+    return profile[0][1] if isinstance(study.at, Mapping) else profile
+
+
+def _cell(study: Study, given: GivenCell) -> Cell:
     if (given.inspection_times is None) == (given.every is None or given.inspections is None):
         raise InputError("A cell needs `inspection_times`, or both `every` and `inspections`.")
     times = (
         given.inspection_times
         or ((given.every or 0) * np.arange(1, (given.inspections or 0) + 1)).tolist()
     )
-    return Cell(given.stress, units=given.units, inspection_times=times)
+    levels = {name: level_of(study.file, name, each) for name, each in given.stress.items()}
+    return Cell(levels, units=given.units, inspection_times=times)
 
 
 def _sensitivity(
@@ -78,16 +96,22 @@ def plan_study(
             f"{study.path.name} has no [plan] table. `bayes-adt example plan_led` has one."
         )
     target = table.target or (asked.target if asked else "B10")
-    limits = Limits(**table.limits.given())
+    limits = Limits(**table.limits.given("levels"), levels=_levels(study, table.limits.levels))
+    table = table.model_copy(
+        update={"other_levels": [_levels(study, e) for e in table.other_levels]}
+    )
+    use = _for_new_batches(study)
     costs = Costs(**table.costs.given()) if table.costs else None
-    given = {name: Plan([_cell(cell) for cell in cells]) for name, cells in table.compare.items()}
+    given = {
+        name: Plan([_cell(study, cell) for cell in cells]) for name, cells in table.compare.items()
+    }
     with cluster(scheduler) as client:
         assumed = _assumed(study, table, data, methods or ["auto"], seed)
         planner = Planner(
             study.model,
             assumed,
             threshold=study.threshold,
-            at=study.at,
+            at=use,
             target=target,
             costs=costs,
             ci_prob=study.file.fit.ci_prob,
@@ -121,6 +145,9 @@ def plan_study(
             random_seed=seed,
             client=client,
         )
+    if use != study.at:
+        said = "The plan is for one batch of the product in general, not for the batch in `use`."
+        evaluation = replace(evaluation, warnings=(*evaluation.warnings, said))
     return _describe(planner, plans, evaluation, sensitivity, seed)
 
 

@@ -56,7 +56,15 @@ class Assumptions:
                 "The assumed time_scale holds at some stress, so the model needs a `reference`, "
                 "as in reference={'celsius': 85}."
             )
-        layouts = {name: [level] for name, level in (model.reference or {}).items()}
+        if unlisted := [name for name in model.factors if name not in model.factor_levels]:
+            raise InputError(
+                f"Without a pilot test, list the levels of {unlisted[0]!r}: in `factor_levels`, or "
+                f"as `levels` under [factor.{unlisted[0]}] in a study file."
+            )
+        layouts: dict[str, Sequence[float | str]] = {
+            n: e[:1] for n, e in model.factor_levels.items()
+        }
+        layouts |= {name: [level] for name, level in (model.reference or {}).items()}
         rows = layout(model, Plan.grid(layouts, units=1, inspection_times=[1]))
         # Any possible numbers settle the model, and show which values each parameter can take.
         settled = complete(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ class Limits:
     Parameters
     ----------
     levels
-        Fixed cells: the k-th cell takes the k-th level of each stress.
+        Fixed cells: the k-th cell takes the k-th level of each stress and of each factor.
     ranges
         For each stress, the lowest and highest level allowed. The search chooses levels between.
     min_levels
@@ -38,7 +39,7 @@ class Limits:
     >>> limits = adt.Limits(ranges={"celsius": (40, 105)}, min_levels=3, deadline=5000, capacity=40)
     """
 
-    levels: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    levels: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     ranges: Mapping[str, Sequence[float]] = field(default_factory=dict)
     min_levels: int = 2
     deadline: float | None = None

@@ -40,6 +40,10 @@ _SCENARIOS = 12
 """The assumed parameter values over which a plan is optimised."""
 
 
+def _level(level: float | str) -> str:
+    return level if isinstance(level, str) else f"{level:g}"
+
+
 @dataclass(frozen=True, eq=False)
 class Planner:
     """Plans tests that are to estimate one figure of life.
@@ -347,11 +351,11 @@ class Planner:
         return self._optima({budget: (limits, budget) for budget in budgets}, "budget")
 
     def by_levels(
-        self, limits: Limits, levels: Sequence[Mapping[str, Sequence[float]]], *, budget: float
+        self, limits: Limits, levels: Sequence[Mapping[str, Sequence[Any]]], *, budget: float
     ) -> pd.DataFrame:
         """The same for each choice of fixed stress levels."""
         cases = {
-            "; ".join(f"{name} {', '.join(f'{x:g}' for x in xs)}" for name, xs in each.items()): (
+            "; ".join(f"{name} {', '.join(map(_level, xs))}" for name, xs in each.items()): (
                 replace(limits, levels=each, ranges={}),
                 budget,
             )

@@ -24,7 +24,7 @@ _CROWDINGS = (1.0, 1.5, 2.0, 3.0)
 class Oven(NamedTuple):
     """One cell's stresses and timetable. With no inspections, it is the baseline specimens."""
 
-    levels: tuple[float, ...]
+    levels: tuple[Any, ...]
     interval: int
     inspections: int
     crowding: float = 1.0
@@ -50,7 +50,14 @@ class Search:
     def __post_init__(self) -> None:
         model, given = self.criterion.model, self.limits.levels or self.limits.ranges
         for name in given:
-            one_of("stress", name, model.stress)
+            one_of("stress", name, [*model.stress, *model.factors])
+        for name in model.factors:
+            if name not in self.limits.levels:
+                raise InputError(
+                    f"With factor {name!r}, the limits need its `levels`, cell by cell."
+                )
+            for level in self.limits.levels[name]:
+                one_of(f"level of {name!r}", str(level), model.factor_levels[name])
         for name, stress in model.law.stresses.items():
             if name not in given:
                 raise InputError(f"The limits need `levels` or `ranges` for stress {name!r}.")
@@ -98,7 +105,7 @@ class Search:
         # No two inspections may fall in one period.
         times = self.costs.period * (np.maximum.accumulate(np.maximum(periods - ranks, 0)) + ranks)
         return Cell(
-            dict(zip(model.stress, oven.levels, strict=True)),
+            dict(zip([*model.stress, *model.factors], oven.levels, strict=True)),
             units=units,
             inspection_times=times.tolist(),
         )
@@ -145,7 +152,8 @@ class Search:
         """The given levels; or else the corners of the ranges, and levels between if asked."""
         names, limits = list(self.criterion.model.stress), self.limits
         if not limits.ranges:
-            columns = [map(float, limits.levels[name]) for name in names]
+            columns: list[Any] = [map(float, limits.levels[name]) for name in names]
+            columns += [map(str, limits.levels[name]) for name in self.criterion.model.factors]
             return list(zip(*columns, strict=True)) or [()]
         grids = [limits.grid(name) for name in names]
         corners = list(product(*((grid[0], grid[-1]) for grid in grids)))
@@ -184,11 +192,10 @@ class Search:
     def _baseline(self) -> Oven | None:
         model = self.criterion.model
         wanted = self._destructive and not isinstance(model.initial, float)
-        return (
-            Oven(tuple((model.reference or {})[name] for name in model.stress), 0, 0)
-            if wanted
-            else None
-        )
+        if not wanted:
+            return None
+        stresses = [(model.reference or {})[name] for name in model.stress]
+        return Oven((*stresses, *(model.factor_levels[name][0] for name in model.factors)), 0, 0)
 
     def _even(self, interval: int, inspections: int, more: int = 0) -> Timetable:
         ovens = [Oven(levels, interval, inspections) for levels in self._first_levels(more)]

@@ -53,6 +53,10 @@ class StressTable(Table):
     reference: float | None = None
 
 
+Level = float | int | str
+"""A stress's number or a factor's label. A label that is a whole number needs no quotes."""
+
+
 class FactorTable(Table):
     """A categorical factor, or the batch column."""
 
@@ -86,7 +90,7 @@ class FailureTable(Table):
 
 class Spell(Table):
     duration: float
-    at: dict[str, float | str]
+    at: dict[str, Level]
 
 
 class Requirement(Table):
@@ -132,7 +136,7 @@ class CostsTable(Table):
 class LimitsTable(Table):
     """The keys of `Limits`, which has their defaults."""
 
-    levels: dict[str, list[float]] = {}
+    levels: dict[str, list[Level]] = {}
     ranges: dict[str, list[float]] = {}
     min_levels: int | None = None
     deadline: float | None = None
@@ -150,7 +154,7 @@ class ThreePointTable(Table):
 
 
 class GivenCell(Table):
-    stress: dict[str, float | list[float] | str] = {}
+    stress: dict[str, Level | list[float]] = {}
     units: int
     every: float | None = None
     inspections: int | None = None
@@ -165,7 +169,7 @@ class PlanTable(Table):
     simulations: int = 200
     sensitivity: bool = True
     budgets: list[float] = []
-    other_levels: list[dict[str, list[float]]] = []
+    other_levels: list[dict[str, list[Level]]] = []
     assume: dict[str, float | str | dict[str, float | str | list[float]]] = {}
     costs: CostsTable | None = None
     limits: LimitsTable = LimitsTable()

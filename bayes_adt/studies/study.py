@@ -153,6 +153,17 @@ def _factors(file: StudyFile) -> list[str]:
     return list(dict.fromkeys([*([listed] if isinstance(listed, str) else listed), *tables]))
 
 
+def level_of(file: StudyFile, name: str, level: Any) -> Any:
+    """A stress's level as a number, and a factor's or a batch's as text."""
+    labelled = [*_factors(file), *filter(None, [file.data and file.data.batch])]
+    if name not in labelled:
+        one_of("stress", name, file.stress)
+        return level if isinstance(level, list) else number(f"The level of {name!r}", level)
+    if not isinstance(level, str | int):
+        raise InputError(f"A level of {name!r} is a label, so put {level} in quotation marks.")
+    return str(level)
+
+
 def _check_factors(file: StudyFile, model: Model) -> None:
     batch = file.data.batch if file.data else None
     for name in file.factor:
@@ -186,4 +197,5 @@ def _use(file: StudyFile) -> Use:
     """A spell of the profile takes any stress or factor that it does not name from `use`."""
     use: dict[str, Any] = {n: each.use for n, each in file.stress.items() if each.use is not None}
     use |= {name: str(each.use) for name, each in file.factor.items() if each.use is not None}
-    return [(spell.duration, use | spell.at) for spell in file.use_profile] or use
+    changes = [{n: level_of(file, n, x) for n, x in each.at.items()} for each in file.use_profile]
+    return [(e.duration, use | at) for e, at in zip(file.use_profile, changes, strict=True)] or use

@@ -146,7 +146,7 @@ def plan_study(
             client=client,
         )
     if use != study.at:
-        said = "The plan is for one batch of the product in general, not for the batch in `use`."
+        said = "A plan has no batches, so it is for a typical one, not for the batch in `use`."
         evaluation = replace(evaluation, warnings=(*evaluation.warnings, said))
     return _describe(planner, plans, evaluation, sensitivity, seed)
 

@@ -13,7 +13,7 @@ from bayes_adt.cli.outcome import (
     merged,
     model_blocks,
 )
-from bayes_adt.cli.reports.of_fit import fit_report, parameter_table
+from bayes_adt.cli.reports.of_fit import fit_report, parameter_table, with_kilojoules
 from bayes_adt.cli.standard import with_standard
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, exact, intervals, percent
@@ -252,7 +252,7 @@ def _estimated(fits: Mapping[str, Fit], lives: Mapping[str, Life], ci_prob: floa
         return [*_estimated(robust, lives, ci_prob), "", title, *_estimated(plain, lives, ci_prob)]
     columns = {
         lives[name].method + f": {NOT_CONVERGED}" * (not fit.converged): intervals(
-            lives[name].parameters(ci_prob=ci_prob)
+            with_kilojoules(lives[name].parameters(ci_prob=ci_prob))
         )
         for name, fit in fits.items()
     }

@@ -13,6 +13,7 @@ from bayes_adt.display import Block
 from bayes_adt.models.fit import Fit
 from bayes_adt.results.checks.findings import Checks, Finding
 from bayes_adt.results.life import Life
+from bayes_adt.spec.stress import KILOJOULES_A_MOLE, is_energy
 
 
 def fit_report(
@@ -55,7 +56,22 @@ def fit_report(
     return Report(answer, drawings, sections, tables, fit, trust, checks)
 
 
+def with_kilojoules(summary: pd.DataFrame) -> pd.DataFrame:
+    """A table of parameters, with a row in kJ/mol below each activation energy."""
+    places, labels, sizes = list[int](), list[str | tuple[str, ...]](), list[float]()
+    for place, label in enumerate(summary.index):
+        *model, name = label if isinstance(label, tuple) else (label,)
+        rows = {name: 1.0}
+        if is_energy(name):
+            rows[name.replace("[", "_kj_mol[", 1)] = KILOJOULES_A_MOLE
+        places += [place] * len(rows)
+        labels += [(*model, each) if model else each for each in rows]
+        sizes += rows.values()
+    table = summary.iloc[places].set_axis(pd.Index(labels))
+    return table.assign(**{end: table[end] * sizes for end in ("estimate", "lower", "upper")})
+
+
 def parameter_table(life: Life, *, ci_prob: float) -> pd.DataFrame:
     """With one label a row: an average's are "model: parameter"."""
-    table = life.parameters(ci_prob=ci_prob)
+    table = with_kilojoules(life.parameters(ci_prob=ci_prob))
     return table.set_axis(table.index.map(": ".join)) if table.index.nlevels > 1 else table

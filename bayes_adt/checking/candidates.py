@@ -93,13 +93,20 @@ def _like(model: Spec, problem: Problem, kind: str, shape: Any, **options: Any) 
         **options,
     )
     bare = _with_parts(bare, model)
-    same = {*model.law.coefficients, "initial"}
+    same = {*model.law.coefficients, "initial", "batch_sd", "cell_sd", "removal_sd"}
+    same |= {"early_time", "autocorrelation", "autocorrelation_lag"}
+    same |= {term.coefficient for term in settled.predictors.clock.terms}
+    if bare.path_shape.relative == model.path_shape.relative:
+        same |= {"early_change", "batch_initial_sd"}
     if bare.noise == model.noise:
-        same |= {"noise", "noise_df"}
+        same |= {"noise", "noise_df", "noise_growth", "inspection_sd"}
     if bare.path_shape is model.path_shape:
         same |= {"time_scale", "path_scale", *model.path_shape.typical(1.0)}
         if kind == model.kind:
             same |= {*model.fixed, *model.priors} - {"noise", "noise_df"}
+    # A slope or a shift means the same wherever its parameter does.
+    for each in settled.predictors.besides_clock:
+        same |= {term.coefficient for term in each.terms if each.parameter in same}
     space = Problem.of(bare, problem.data, check=False).space
     same &= {*space.names, *space.fixed} - ({"initial"} - {*space.names})
     return replace(

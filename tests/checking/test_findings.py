@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from cases import KINDS, PATH, PATH_TRUTH, PLAN, USE, kind_fit, path_data
+from part_cases import TRUTH, design, with_only
 
 import bayes_adt as adt
 
@@ -99,6 +100,7 @@ FAULTS = [
         "shape's assumption",
         lambda: check(path_data().until(1500), threshold=0.2),
     ),
+    ("inspection days", "gauge", lambda: check(by_day())),
     ("extrapolation in stress", "milder cell", lambda: check(path_data(), at={"celsius": -20})),
 ]
 
@@ -133,6 +135,7 @@ def by_day():
 ANSWERED = [
     ("early change", {"early_change": True}, lambda: changed(np.full(288, -0.15))),
     ("residual pattern", {"group_effects": ["inspection"]}, by_day),
+    ("inspection days", {"group_effects": ["inspection"]}, by_day),
     ("autocorrelation", {"autocorrelation": True}, wandering),
     (
         "growing scatter",
@@ -173,3 +176,23 @@ def test_the_robust_model_is_quiet_about_what_it_allows_for():
     model = adt.RobustModel(stress=PATH.stress, initial=1.0)
     data = changed(np.full(288, -0.03))
     assert check(data, model, 0.1, {"celsius": -20}, method="laplace").problems == []
+
+
+def plain_checks(truth, **parts):
+    """The checks of a model without parts, on a test simulated with them."""
+    usual = ("time_scale", "activation_energy[celsius]", "exponent", "time_scale_sd", "noise")
+    layout = design(times=np.arange(1, 11) * 400.0)
+    data = with_only(**parts).simulate({n: TRUTH[n] for n in usual} | truth, layout, random_seed=1)
+    return with_only().fit(data, method="mle").check()
+
+
+def test_an_early_drop_is_found_on_paths_that_wear_far():
+    finding = plain_checks({"early_change": -0.06, "early_time": 100}, early_change=True)
+    assert "drop by about 0.06" in finding["early change"].message
+
+
+def test_a_factor_that_the_model_lacks_is_not_put_down_to_the_ovens():
+    checks = plain_checks(
+        {"time_scale_shift[supplier=B]": 0.8}, varies={"time_scale": ["supplier"]}
+    )
+    assert "varies={'time_scale': ['supplier']}" in checks["mechanism"].message

@@ -70,6 +70,28 @@ def _wrong_way(means: pd.DataFrame, sign: float, exact_start: bool) -> float:
     return -sign * max(found)
 
 
+def _first_step(means: pd.DataFrame, column: str, freedom: int, false_alarms: float) -> float:
+    """A step before the first inspection, common to all cells, if it clearly fits them better."""
+    cell, weight = pd.factorize(means.cell)[0], np.sqrt(means["size"].to_numpy())
+    age = (means.time / means.groupby("cell").time.transform("max")).to_numpy()
+    plain, stepped = [], []
+    for exponent in _EXPONENTS:
+        curve = weight * age**exponent
+        change, step = (
+            each - curve * (np.bincount(cell, curve * each) / np.bincount(cell, curve**2))[cell]
+            for each in (weight * means[column].to_numpy(), weight)
+        )
+        size = step @ change / max(step @ step, 1e-300)
+        plain.append(change @ change)
+        stepped.append((((change - size * step) ** 2).sum(), size))
+    left, size = min(stepped)
+    first = means.groupby("cell")[column].first().median()
+    gain = min(plain) / max(left, 1e-12 * min(plain), 1e-300) - 1
+    clear = gain > 0.5 and special.fdtrc(1, freedom, gain * freedom) < false_alarms
+    # A step also mimics other bends, so it must make up much of the first change that was seen.
+    return float(size) if clear and size * first > first**2 / 3 else 0.0
+
+
 def early_change(fit: Part, misfit: bool, wanders: bool, false_alarms: float) -> tuple[bool, str]:
     """Fit a power of time to each cell's mean change, with and without a common first step.
 
@@ -89,25 +111,12 @@ def early_change(fit: Part, misfit: bool, wanders: bool, false_alarms: float) ->
     freedom = len(means) - means.cell.nunique() - 2
     if np.isnan(known) or freedom < 2:
         return False, "Not checked: it takes a known start, and more inspections at steady stress."
-    cell, weight = pd.factorize(means.cell)[0], np.sqrt(means["size"].to_numpy())
-    age = (means.time / means.groupby("cell").time.transform("max")).to_numpy()
-    plain, stepped = [], []
-    for exponent in _EXPONENTS:
-        curve = weight * age**exponent
-        change, step = (
-            each - curve * (np.bincount(cell, curve * each) / np.bincount(cell, curve**2))[cell]
-            for each in (weight * means["mean"].to_numpy(), weight)
-        )
-        size = step @ change / max(step @ step, 1e-300)
-        plain.append(change @ change)
-        stepped.append((((change - size * step) ** 2).sum(), size))
-    left, size = min(stepped)
-    first = means.groupby("cell")["mean"].first().median()
-    gain = min(plain) / max(left, 1e-12 * min(plain), 1e-300) - 1
-    clear = gain > 0.5 and special.fdtrc(1, freedom, gain * freedom) < false_alarms
-    # A step also mimics other bends, so it must make up much of the first change that was seen.
-    if not (misfit and clear and size * first > first**2 / 3):
-        size = _wrong_way(means, fit.model.sign, isinstance(fit.model.initial, float))
+    size = _first_step(means, "mean", freedom, false_alarms) if misfit else 0.0
+    if misfit and not size and fit.model.path_shape.relative and means["mean"].min() > -known < 0:
+        # A path that has gone far towards zero is a power of time only on the log scale.
+        logs = means.assign(log=known * np.log1p(means["mean"] / known))
+        size = _first_step(logs, "log", freedom, false_alarms)
+    size = size or _wrong_way(means, fit.model.sign, isinstance(fit.model.initial, float))
     if not ((misfit or wanders) and size):
         return False, "No early drop or rise stands apart from the fitted paths."
     return True, (

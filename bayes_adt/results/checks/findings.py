@@ -18,6 +18,7 @@ from bayes_adt.errors import NOT_CONVERGED, some
 from bayes_adt.results.checks import remedies
 from bayes_adt.results.checks.ageing import early_change, growing_scatter
 from bayes_adt.results.checks.extrapolation import in_stress, in_time
+from bayes_adt.results.checks.gauge import inspection_days
 from bayes_adt.results.checks.residuals import Residuals
 from bayes_adt.results.life import Life
 from bayes_adt.results.part import Part
@@ -222,6 +223,21 @@ def _curvature(residuals: Residuals) -> tuple[bool, str]:
     )
 
 
+def _factors_behind(residuals: Residuals, parameter: str) -> list[str]:
+    """The factors that `parameter` clearly follows, though the model says it does not."""
+    data, followed = residuals.fit.data, residuals.fit.model.varies.get(parameter, ())
+    return [
+        name
+        for name, labels in data.factors.items()
+        if name not in followed
+        and any(
+            abs(residuals.score_test(parameter, 1.0 * (labels[data.last_row] == level))[1])
+            > _limit(len(set(labels)))
+            for level in set(labels)
+        )
+    ]
+
+
 def _mechanism(residuals: Residuals) -> tuple[bool, str]:
     fit, obs, data = residuals.fit, residuals.obs, residuals.fit.data
     names = [name for name in fit.model.path_shape.typical(1.0) if name in fit.estimates]
@@ -250,7 +266,7 @@ def _mechanism(residuals: Residuals) -> tuple[bool, str]:
             else "All cells follow paths of one shape."
         )
     stresses = [each for each in fit.model.stress if np.ptp(data.stress[each][data.time > 0])]
-    remedy = remedies.for_cell(fit.model, name, stresses)
+    remedy = remedies.for_cell(fit.model, name, _factors_behind(residuals, name) or stresses)
     return True, (
         f"The cell {cell} has a {'larger' if slope > 0 else 'smaller'} {name} than the others "
         f"imply ({abs(score):.1f} standard errors). Stress may change the mechanism there, and "
@@ -281,6 +297,9 @@ def _of_readings(fit: Part) -> dict[str, tuple[bool, str]]:
     scatter = growing_scatter(residuals, pattern[0], _FALSE_ALARMS)
     if early[0] and scatter[0]:
         scatter = False, "Not checked: the early change distorts the residuals' size."
+    days = inspection_days(residuals, _FALSE_ALARMS)
+    if early[0] and days[0]:
+        days = False, "Not checked: the early change distorts the first days' residuals."
     return {
         "residual pattern": pattern,
         "early change": early,
@@ -290,6 +309,7 @@ def _of_readings(fit: Part) -> dict[str, tuple[bool, str]]:
         "unit-effect distribution": _distribution(residuals),
         "stress law": _curvature(residuals),
         "mechanism": mechanism,
+        "inspection days": days,
     }
 
 

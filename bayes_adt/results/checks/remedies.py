@@ -36,6 +36,10 @@ def for_pattern(model: Spec, by_day: bool) -> str:
     )
 
 
+def for_days(model: Spec) -> str:
+    return _try(model, _group(model, "inspection"))
+
+
 def for_early_change(model: Spec) -> str:
     return _try(model, _switch(model, "early_change"))
 
@@ -59,11 +63,11 @@ def for_bend(model: Spec, stress: str) -> str:
     return _try(model, None if stress in model.curvature else option)
 
 
-def for_cell(model: Spec, parameter: str, stresses: list[str]) -> str:
-    """For a cell with a `parameter` of its own. The cells differ in `stresses`."""
-    if parameter == "time_scale":
+def for_cell(model: Spec, parameter: str, sources: list[str]) -> str:
+    """For a cell with a `parameter` of its own. `sources` are the stresses or factors at fault."""
+    if parameter == "time_scale" and set(sources) <= set(model.stress):
         return _try(model, _group(model, "cell"))
     varies = {name: list(by) for name, by in model.varies.items() if by}
-    wanted = list(dict.fromkeys([*varies.get(parameter, ()), *stresses]))
+    wanted = list(dict.fromkeys([*varies.get(parameter, ()), *sources]))
     option = f"varies={varies | {parameter: wanted}}"
     return _try(model, option if wanted != varies.get(parameter, []) else None)

@@ -1,6 +1,7 @@
 """The commands on a study with factors, batches and ovens."""
 
 import json
+from pathlib import Path
 
 import pytest
 from part_cases import all_data, with_only
@@ -9,6 +10,7 @@ from typer.testing import CliRunner
 import bayes_adt as adt
 from bayes_adt.checking.candidates import rivals
 from bayes_adt.cli.app import app
+from bayes_adt.results.storage.layout import save
 
 STUDY = """
 data = { file = "readings.csv", unit = "unit", time = "time", value = "value", batch = "batch" }
@@ -50,13 +52,16 @@ def test_a_label_changes_a_saved_profile_and_keeps_it(run):
     profile = [(8, {"celsius": 70, "supplier": "01"}), (16, {"celsius": 30, "supplier": "01"})]
     spell = "[[use_profile]]\nduration = {}\nat = {{ celsius = {celsius}, supplier = 2 }}\n"
     more = "".join(spell.format(time, **at) for time, at in profile)
-    run("fit", "study.toml", "--method", "mle", "--out", "out", more=more)
-    found = run("life", "out/fit.nc", "--at", "supplier=01", "--at", "batch=")["results"]["mle"]
-    life = adt.load("out/fit.nc").life(threshold=0.7, at=profile)
+    Path("profile.toml").write_text(STUDY + more)
+    study = adt.read_study("profile.toml")
+    fit = study.model.fit(study.data, method="mle")
+    save(fit, "fit.nc", {"threshold": study.threshold, "at": study.at})
+    found = run("life", "fit.nc", "--at", "supplier=01", "--at", "batch=")["results"]["mle"]
+    life = fit.life(threshold=0.7, at=profile)
     assert found["life"]["B10"] == pytest.approx(life.estimate("B10")._asdict())
     volts, joules = (found["parameters"][f"activation_energy{e}[celsius]"] for e in ("", "_kj_mol"))
     assert joules == pytest.approx({end: 96.48533 * each for end, each in volts.items()})
-    assert "supplier" in run("life", "out/fit.nc", "--at", "suplier=01")
+    assert "supplier" in run("life", "fit.nc", "--at", "suplier=01")
 
 
 def test_a_plan_takes_factors_and_other_ovens_than_its_pilot(run):

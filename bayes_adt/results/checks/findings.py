@@ -223,22 +223,35 @@ def _curvature(residuals: Residuals) -> tuple[bool, str]:
     )
 
 
-def _factors_behind(residuals: Residuals, parameter: str) -> list[str]:
-    """The factors that `parameter` clearly follows, though the model says it does not."""
-    data, followed = residuals.fit.data, residuals.fit.model.varies.get(parameter, ())
-    return [
-        name
-        for name, labels in data.factors.items()
-        if name not in followed
-        and any(
-            abs(residuals.score_test(parameter, 1.0 * (labels[data.last_row] == level))[1])
-            > _limit(len(set(labels)))
-            for level in set(labels)
-        )
-    ]
+def _missing_factor(residuals: Residuals) -> str | None:
+    """A factor that a parameter clearly follows, though the model says it does not."""
+    fit, data = residuals.fit, residuals.fit.data
+    if residuals.obs.n_units != data.n_units:
+        return None
+    names = [n for n in ("time_scale", *fit.model.path_shape.typical(1.0)) if n in fit.estimates]
+    tests = {
+        (factor, level, name): residuals.score_test(name, 1.0 * (labels[data.last_row] == level))
+        for factor, labels in data.factors.items()
+        for level in sorted(set(labels))[:30]
+        for name in names
+        if factor not in fit.model.varies.get(name, ())
+    }
+    tests = {key: each for key, each in tests.items() if abs(each[0]) > 0.03}
+    if not tests:
+        return None
+    (factor, level, name), (slope, score) = max(tests.items(), key=lambda item: abs(item[1][1]))
+    if abs(score) < _limit(len(tests)) * (_ROUGH if fit.model.allows_for_error else 1.0):
+        return None
+    return (
+        f"Units with {factor} = {level} have a {'larger' if slope > 0 else 'smaller'} {name} than "
+        f"the others ({abs(score):.1f} standard errors), so one life does not suit them all. "
+        + remedies.for_factor(fit.model, name, factor)
+    )
 
 
 def _mechanism(residuals: Residuals) -> tuple[bool, str]:
+    if found := _missing_factor(residuals):
+        return True, found
     fit, obs, data = residuals.fit, residuals.obs, residuals.fit.data
     names = [name for name in fit.model.path_shape.typical(1.0) if name in fit.estimates]
     # With no cell to spare, a cell's odd rate is the same thing as curvature.
@@ -266,7 +279,7 @@ def _mechanism(residuals: Residuals) -> tuple[bool, str]:
             else "All cells follow paths of one shape."
         )
     stresses = [each for each in fit.model.stress if np.ptp(data.stress[each][data.time > 0])]
-    remedy = remedies.for_cell(fit.model, name, _factors_behind(residuals, name) or stresses)
+    remedy = remedies.for_cell(fit.model, name, stresses)
     return True, (
         f"The cell {cell} has a {'larger' if slope > 0 else 'smaller'} {name} than the others "
         f"imply ({abs(score):.1f} standard errors). Stress may change the mechanism there, and "

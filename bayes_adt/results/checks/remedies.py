@@ -63,11 +63,16 @@ def for_bend(model: Spec, stress: str) -> str:
     return _try(model, None if stress in model.curvature else option)
 
 
-def for_cell(model: Spec, parameter: str, sources: list[str]) -> str:
-    """For a cell with a `parameter` of its own. `sources` are the stresses or factors at fault."""
-    if parameter == "time_scale" and set(sources) <= set(model.stress):
+def for_factor(model: Spec, parameter: str, factor: str) -> str:
+    varies = {name: list(by) for name, by in model.varies.items() if by}
+    return f"Try varies={varies | {parameter: [*varies.get(parameter, ()), factor]}}."
+
+
+def for_cell(model: Spec, parameter: str, stresses: list[str]) -> str:
+    """For a cell with a `parameter` of its own. The cells differ in `stresses`."""
+    if parameter == "time_scale":
         return _try(model, _group(model, "cell"))
     varies = {name: list(by) for name, by in model.varies.items() if by}
-    wanted = list(dict.fromkeys([*varies.get(parameter, ()), *sources]))
+    wanted = list(dict.fromkeys([*varies.get(parameter, ()), *stresses]))
     option = f"varies={varies | {parameter: wanted}}"
     return _try(model, option if wanted != varies.get(parameter, []) else None)

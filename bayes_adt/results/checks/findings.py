@@ -229,9 +229,15 @@ def _missing_factor(residuals: Residuals) -> str | None:
     if residuals.obs.n_units != data.n_units:
         return None
     names = [n for n in ("time_scale", *fit.model.path_shape.typical(1.0)) if n in fit.estimates]
+    # A factor that only labels whole ovens cannot be told from them, or from the stress law.
+    crossed = {
+        factor: labels
+        for factor, labels in data.factors.items()
+        if pd.Series(labels[data.last_row]).groupby(data.ovens[0]).nunique().max() > 1
+    }
     tests = {
         (factor, level, name): residuals.score_test(name, 1.0 * (labels[data.last_row] == level))
-        for factor, labels in data.factors.items()
+        for factor, labels in crossed.items()
         for level in sorted(set(labels))[:30]
         for name in names
         if factor not in fit.model.varies.get(name, ())
@@ -267,6 +273,14 @@ def _mechanism(residuals: Residuals) -> tuple[bool, str]:
         for k, cell in enumerate(data.cell_names)
         for name in names
     }
+    oven, ovens = data.ovens
+    if "time_scale" in names and len(ovens) > len(fit.model.law.coefficients) + 2:
+        # Factors split an oven into cells, each of which alone may hide that it runs off.
+        tests |= {
+            (each, "time_scale"): residuals.score_test("time_scale", 1.0 * (oven == k))
+            for k, each in enumerate(ovens)
+            if data.factors
+        }
     (cell, name), (slope, score) = max(
         tests.items(), key=lambda item: abs(item[1][1]) * (abs(item[1][0]) > 0.03)
     )

@@ -204,7 +204,8 @@ def _life_table(lives: Mapping[str, Life], ci_prob: float) -> list[Block]:
     """A remark in one cell would keep the columns from standing side by side, so it goes below."""
     table = pd.concat([each.column(ci_prob) for each in lives.values()], axis=1)
     marked = table.map(lambda text: text.replace(" (of those that fail)", "*"))
-    return [table] if marked.equals(table) else [marked, "* The mean life of those that fail."]
+    remarked = (marked.to_numpy() != table.to_numpy()).any()
+    return [marked, "* The mean life of those that fail."] if remarked else [table]
 
 
 def _kinds_of_interval(lives: Mapping[str, Life]) -> str:

@@ -1,6 +1,6 @@
 """The second opinion of `fit`: the textbook beside a robust model, or the other way round."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bayes_adt.checking.candidates import robust_rival
 from bayes_adt.data.dataset import Data
@@ -13,6 +13,8 @@ from bayes_adt.studies.study import Study
 
 ROBUST, TEXTBOOK = "robust", "textbook"
 _NOT_OF_FIT = ("convergence", "priors", "extrapolation")
+_ROBUST_DRAWS = 1024
+"""Enough for a second opinion, which the user did not ask to wait for."""
 
 
 class Companion(NamedTuple):
@@ -31,7 +33,8 @@ def _fitted(
     try:
         model = robust_rival(study.model) if name == ROBUST else study.model.textbook(data)
         with announce(f"Fitting the {name} model too…", True):
-            fit = fit_quietly(model, data, method, seed)
+            size: dict[str, Any] = {"draws": _ROBUST_DRAWS} if name == ROBUST else {}
+            fit = fit_quietly(model, data, method, seed, **size)
             return Companion(name, fit, fit.life_of(study.threshold, study.at, **options), why)
     except InputError as error:
         return f"The {name} model is not shown: {error}"

@@ -146,4 +146,6 @@ def test_a_tested_level_is_never_far_from_the_tested_ones():
 
 def test_the_rivals_of_a_model_do_not_inherit_a_rejected_start():
     model = adt.PathModel("linear", stress=ARRHENIUS)
-    assert {each.initial for each in rivals(model, starts_at_97())[1:]} == {"estimate"}
+    *textbook, robust = rivals(model, starts_at_97())[1:]
+    assert robust.early_change
+    assert {each.initial for each in textbook} == {"estimate"}

@@ -93,3 +93,13 @@ def test_classical_methods_use_the_nearest_textbook_model_and_say_so():
         plain.life(**QUESTION).estimate("B10"), rel=1e-3
     )
     assert any("textbook" in each for each in fit.warnings)
+
+
+def test_three_inspections_of_many_units_do_not_lead_the_fit_astray():
+    study = adt.example("led_weibull")
+    fit = adt.RobustModel.like(study.model).fit(study.data.until(1100), draws=1000, **FAST)
+    found = fit.summary().estimate
+    assert fit.converged
+    # These readings were simulated with no early change and no offset of the gauge.
+    assert abs(found["early_change"]) < 0.03
+    assert found["inspection_sd"] < 0.01

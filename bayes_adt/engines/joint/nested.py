@@ -18,6 +18,8 @@ from bayes_adt.spec.parameters import Space
 _LENGTHS = np.array([1.0, 0.6, 0.35, 0.2, 0.1, 0.04, 0.01, 0.002, 0.0])
 _LEAST_CURVATURE = 0.25
 """No coordinate's prior is much wider than this allows."""
+_FALL = 8.0
+"""A loss of log density that means that a climb has gone astray."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,16 +79,34 @@ def stepped(
     return trials[: len(point), np.nan_to_num(values, nan=-np.inf).argmax()]
 
 
+def _height(local: Local, space: Space) -> float:
+    """The log density with the unit effects and the latent variables integrated out, roughly."""
+    latent = np.concatenate([np.empty(0, int), *space.latent.values()])
+    steepness = np.linalg.eigvalsh(local.curvature[np.ix_(latent, latent)])
+    return float(local.value + local.log_volume - np.log(np.maximum(steepness, 1)).sum() / 2)
+
+
 def climb(density: JointDensity, point: Array, tolerance: float = 0.2) -> tuple[Array, Local, bool]:
     """The peak, the density near it, and whether the climb came to rest."""
     space, rows, moved = density.space, np.arange(density.space.size), np.inf
+    top, below = (-np.inf, point.copy(), np.inf), 0
     for rounds in range(40):
         local = density.near(density.state(point), rows)
         covariance = _covariance(local, space)
         tilt = density.tilt(density.state(point), local)
         step = covariance @ (local.gradient + tilt)
         gain = step @ (local.gradient + tilt) / 2
-        if (gain < tolerance and moved < 0.15) or rounds == 39:
+        # Where few inspections leave a scale and the path to trade off, the steps can run away.
+        height = _height(local, space)
+        top = (height, point.copy(), gain) if height > top[0] else top
+        below = below + 1 if height < top[0] - _FALL else 0
+        done = (gain < tolerance and moved < 0.15) or rounds == 39
+        if below and (done or below > 3):
+            _, point, gain = top
+            density.locate(point)
+            local = density.near(density.state(point), rows)
+            break
+        if done:
             break
         before = point
         point = stepped(density, point, local, step / max(np.abs(step).max() / 2, 1), rows, tilt)

@@ -34,7 +34,8 @@ def moved(problem: Problem, seed: int, draws: int, start: Values | None) -> Draw
     ensemble = Ensemble(problem, chains, rng, start)
     ensemble.warm_up()
     wanted = min(max(draws / 10, 1.02 * MIN_ESS), draws / 2)
-    most = max(_MOST_WORK // (chains * (len(problem.observations.unit) + 400)), 1000)
+    work = _MOST_WORK if draws > 1024 else _MOST_WORK // 3
+    most = max(work // (chains * (len(problem.observations.unit) + 400)), 1000)
     found = ensemble.sample(-(-draws // chains), wanted, most)
     states = found.states.reshape(len(found.states), -1)
     states = states[:, np.linspace(0, states.shape[1] - 1, draws).astype(int)].astype(float)

@@ -195,7 +195,8 @@ def _describe(
             for name in frame
             if name.endswith(("precision", "efficiency"))
         }
-        blocks += [_TITLES[key], frame.assign(**shares)]
+        twice = ["classical_precision", "textbook_width", "robust_width"]
+        blocks += [_TITLES[key], frame.assign(**shares).drop(columns=twice, errors="ignore")]
     content: dict[str, Any] = {"ci_prob": planner.ci_prob, "seed": seed, "target": planner.target}
     content["checks"] = evaluation.checks.records()
     content["plans"] = {

@@ -177,7 +177,7 @@ class Plan(Shown):
                 {
                     "specimens each time" if self.destructive else "units": cell.units,
                     "inspections": len(times),
-                    "every": exact(gaps[0]) if even else "",
+                    "every": exact(gaps[0]) if even else "uneven" * (gaps.size > 1),
                     "until": exact(times[-1]),
                 }
             )

@@ -118,7 +118,7 @@ class _Shop:
         return list(takewhile(lambda end: self.cost(Addition(end)) <= self.budget, ends))
 
     def _new_levels(self, at: Use) -> list[Mapping[str, Any]]:
-        limits, usual = self.limits, list(other_levels(self.outlook, at).values())
+        limits, usual = self.limits, other_levels(self.outlook, at)
         if limits.levels:
             rows: Any = zip(*limits.levels.values(), strict=True)
         elif limits.ranges:
@@ -127,8 +127,9 @@ class _Shop:
                 *(g if len(grids) == 1 else (g[0], g[len(g) // 2], g[-1]) for g in grids)
             )
         else:
-            return list(usual)
-        base = usual[0] if usual else {}
+            # Only the user can say that a harsher stress wakes no new mechanism.
+            return [usual["milder"]] if "milder" in usual else []
+        base = next(iter(usual.values()), {})
         return [base | dict(zip(limits.levels or limits.ranges, row, strict=True)) for row in rows]
 
     def _filled(

@@ -29,7 +29,8 @@ class Limits:
     min_units
         The fewest units in a cell; in a destructive test, specimens at an inspection.
     min_inspections, max_inspections
-        In a cell. The default least is 4, so that the shape can be checked, or 1 if destructive.
+        In a cell. The default least is 4, so that the shape can be checked, or 1 if destructive;
+        for the robust model, 5 or 3.
     equal_units
         Whether all cells have the same number of units, as in Polavarapu's problem.
 

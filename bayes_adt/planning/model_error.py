@@ -24,7 +24,6 @@ from bayes_adt.spec.first_look import Scales
 from bayes_adt.spec.parameters import Parameter, Space
 from bayes_adt.spec.problem import space_of
 
-_UNITS_A_CELL = 8
 _SHARES = (np.arange(200) + 0.5) / 200
 _ANCHOR = 0.75
 """The share of the way to the threshold that a test is taken to reach."""
@@ -37,6 +36,8 @@ class Extent:
     levels: Mapping[str, Sequence[float]]
     """Of each stress."""
     duration: float
+    units: float = 20.0
+    """In a typical cell. They share each day's offset of the gauge."""
 
     @classmethod
     def of_plan(cls, plan: Plan) -> "Extent":
@@ -44,7 +45,8 @@ class Extent:
         levels = {
             n: np.hstack([cell.stress[n] for cell in cells]).tolist() for n in cells[0].stress
         }
-        return cls(levels, max(cell.inspection_times[-1] for cell in cells))
+        units = float(np.mean([cell.units for cell in cells]))
+        return cls(levels, max(cell.inspection_times[-1] for cell in cells), units)
 
 
 def _as_robust(product: Assumptions, robust: Spec, question: Question) -> tuple[Spec, Values]:
@@ -135,7 +137,7 @@ def allowing_for_error(
         }
         values["flexibility"] = sizes["flexibility"]
     if not exact:
-        point = with_gauge(space, space.coordinates(values), sizes["inspection_sd"], _UNITS_A_CELL)
+        point = with_gauge(space, space.coordinates(values), sizes["inspection_sd"], extent.units)
         values = {**values, **{n: v for n, v in space.values(point).items() if n == "noise"}}
 
     def matters(name: str) -> bool:

@@ -28,7 +28,7 @@ from bayes_adt.planning.precision import Criterion, Question, Scenarios
 from bayes_adt.planning.rehearsal import Rehearsal, rehearse
 from bayes_adt.planning.search import Found, Search
 from bayes_adt.planning.three_point import assumed_plan
-from bayes_adt.spec.base import Spec
+from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.life.distributions import pick
 from bayes_adt.spec.life.failure import Target, Threshold, Use
 from bayes_adt.spec.problem import checked_threshold
@@ -131,9 +131,12 @@ class Planner:
     ) -> Criterion:
         scenarios = []
         for k, each in enumerate(self.products):
-            product = replace(each, centre=values[k]) if values else each
+            p = values[k] if values else each.centre
+            count = draw_count(p)
             robust = self._robust or each_of(self.analysis)[0]
-            scenarios.append(allowing_for_error(product, robust, self.question, extent, exact))
+            for j in range(count):
+                product = replace(each, centre=pick(p, j), weight=each.weight / count)
+                scenarios.append(allowing_for_error(product, robust, self.question, extent, exact))
         return Criterion.of(scenarios, self.question)
 
     def _half_width(self, error: float) -> float:
@@ -285,15 +288,15 @@ class Planner:
         It minimises the target's standard error from the Fisher information and the model's own
         priors, averaged over uncertain assumed values. Check the result with `evaluate`.
 
-        With a `RobustModel` it counts model error too, at the planning values. Middle levels, a
-        long mild cell and early inspections are then bought where they pay.
+        With a `RobustModel` it counts model error too. Middle levels, a long mild cell and
+        early inspections are then bought where they pay.
         """
         if (budget is None) == (precision is None):
             raise InputError("Give either a budget to spend or a precision to reach.")
         search = averaged = self.search(limits)
-        if self.products[0].uncertain and not self._robust:
-            rng = np.random.default_rng(0)
-            scenarios = [e.draw(rng, max(round(_SCENARIOS * e.weight), 1)) for e in self.products]
+        if self.products[0].uncertain:
+            rng, count = np.random.default_rng(0), _SCENARIOS // (3 if self._robust else 1)
+            scenarios = [e.draw(rng, max(round(count * e.weight), 1)) for e in self.products]
             averaged = self.search(limits, scenarios)
         if precision is not None:
             wanted = number("precision", precision, above=0)

@@ -85,7 +85,9 @@ class Search:
 
     @property
     def _fewest(self) -> int:
-        return self.limits.min_inspections or (1 if self._destructive else 4)
+        # The criterion takes the errors' sizes as known, which takes some inspections to learn.
+        once, again = (3, 5) if self._in_doubt else (1, 4)
+        return self.limits.min_inspections or (once if self._destructive else again)
 
     @property
     def _periods(self) -> float:

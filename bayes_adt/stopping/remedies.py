@@ -66,4 +66,5 @@ def in_words(found: pd.Series, asked: float, end: float) -> str:
         return lead
     listed = "; ".join(f"{name}, {percent(round(each, 2))}" for name, each in others.items())
     verdict = "This could" if others.iloc[0] <= asked else "No one addition would, but these help"
-    return f"{lead} {verdict}, if begun now: {listed}."
+    care = " A harsher cell must wake no new mechanism." * ("harsher" in listed)
+    return f"{lead} {verdict}, if begun now: {listed}.{care}"

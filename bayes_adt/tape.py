@@ -59,6 +59,9 @@ class Traced(NDArrayOperatorsMixin):
             return _record({np.sum: np.add.reduce}.get(function, function), self, options["axis"])
         return _record(function, *arguments) if function in _RULES else NotImplemented
 
+    def __array__(self, *_: Any, **__: Any) -> Array:
+        raise TypeError("A recorded array has no plain values.")
+
     def __getitem__(self, key: Any) -> Any:
         return _record(getitem, self, key)
 
@@ -81,6 +84,16 @@ def _record(function: Any, *arguments: Any) -> Any:
         value = function(*(a.value if isinstance(a, Traced) else a for a in arguments))
         tape[key] = Traced(tape, value, function, arguments)
     return tape[key]
+
+
+def elementwise(function: Callable[..., Any], *arguments: Any) -> Any:
+    """A user's function. If it cannot be recorded, its gradient comes from differences."""
+    try:
+        return function(*arguments)
+    except (TypeError, ValueError, AttributeError):
+        if not any(isinstance(each, Traced) for each in arguments):
+            raise
+    return _record(function, *arguments)
 
 
 def sparse_product(matrix: Any, values: Any) -> Any:

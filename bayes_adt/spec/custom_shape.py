@@ -8,6 +8,7 @@ import numpy as np
 from bayes_adt.backend import NUMPY, Array, Backend, Tensor, TensorBackend, Values, double_precision
 from bayes_adt.errors import InputError, number
 from bayes_adt.spec.shapes import SHAPES, Shape
+from bayes_adt.tape import elementwise
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -88,5 +89,8 @@ class CustomShape(Shape):
         return self.parameters
 
     def curve(self, xp: Backend, log_age: Tensor, p: Values) -> Tensor:
-        value = self.function(xp, xp.exp(log_age), **{name: p[name] for name in self.parameters})
+        def function(age: Tensor, *values: Tensor) -> Tensor:
+            return self.function(xp, age, **dict(zip(self.parameters, values, strict=True)))
+
+        value = elementwise(function, xp.exp(log_age), *(p[name] for name in self.parameters))
         return value if self.relative else p["path_scale"] * value

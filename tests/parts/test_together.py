@@ -148,3 +148,19 @@ def test_a_confounded_part_is_left_to_its_prior_or_refused(parts, name, reason):
         ]
         wide, narrow = (np.log(each.upper / each.lower) for each in lives)
         assert wide > 3 * narrow
+
+
+def test_a_custom_shape_in_plain_numpy_takes_parts():
+    def stretched(_, age, exponent):
+        return np.exp(-(np.asarray(age) ** np.asarray(exponent)))
+
+    custom = adt.CustomShape("stretched", stretched, parameters={"exponent": 1.0}, relative=True)
+    study = adt.example("robust")
+    lives = [
+        adt.PathModel(shape, stress=study.model.stress, early_change=True)
+        .fit(study.data, method="laplace", random_seed=1)
+        .life(threshold=0.7, at=study.at)
+        for shape in (custom, "weibull_exponential")
+    ]
+    assert lives[0].converged
+    assert lives[0].estimate("B50") == pytest.approx(lives[1].estimate("B50"), rel=0.05)

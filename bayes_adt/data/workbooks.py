@@ -6,6 +6,8 @@ memory runs out. So each sheet is measured before it is loaded.
 
 import io
 import re
+import subprocess
+import sys
 import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -120,13 +122,29 @@ def _measured(content: bytes, name: str) -> tuple[bytes, dict[str, int]]:
         return safe.getvalue(), spans
 
 
+def _try_apart(content: bytes) -> None:
+    """A damaged size in an xls file can abort its reader, so another process opens it first."""
+    code = (
+        "import io, sys; from python_calamine import CalamineWorkbook; "
+        "CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))"
+    )
+    trial = subprocess.run([sys.executable, "-P", "-c", code], input=content, capture_output=True)
+    # Status 1 is an ordinary exception, which the real reading will raise again.
+    if trial.returncode not in (0, 1):
+        raise ValueError("its reader ran out of memory")
+
+
 def workbook_sheets(content: bytes, name: str, wanted: Sequence[str]) -> list[Sheet]:
     """Every sheet. Only the `wanted` ones, or else the visible ones, have their cells."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     sheets = []
     try:
-        content, spans = _measured(content, name) if content.startswith(b"PK") else (content, {})
+        spans: dict[str, int] = {}
+        if content.startswith(b"PK"):
+            content, spans = _measured(content, name)
+        else:
+            _try_apart(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         for about in book.sheets_metadata:
             title, hidden = about.name, about.visible != SheetVisibleEnum.Visible

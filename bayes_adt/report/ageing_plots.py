@@ -156,7 +156,10 @@ def activation_energy(
     others = {other: level for other, level in at.items() if other != name}
     ax.secondary_yaxis(
         "right",
-        (lambda e: np.multiply(e, KILOJOULES_A_MOLE), lambda e: np.divide(e, KILOJOULES_A_MOLE)),
+        functions=(
+            lambda e: np.multiply(e, KILOJOULES_A_MOLE),
+            lambda e: np.divide(e, KILOJOULES_A_MOLE),
+        ),
     ).set_ylabel("kJ/mol")
     style.finish(
         ax,

@@ -231,7 +231,8 @@ def test_results_do_not_depend_on_the_workers():
         on_dask = both(client=client)
     for found in (on_dask, both(cores=2)):
         for ours, theirs in zip(found, both(cores=1), strict=True):
-            pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
+            # Some builds of BLAS round differently from one process to the next.
+            pd.testing.assert_frame_equal(ours, theirs, rtol=1e-8, atol=0)
 
 
 def test_the_lab_fills_in_the_schedule_and_we_read_it_back(tmp_path):

@@ -72,7 +72,7 @@ def measure(name, folder, options, too_slow):
     limit = options.limit
     data = data_file(name, folder)
     settings = SETTINGS.get(name, {})
-    study = study_file(folder, data, **settings)
+    study = study_file(folder, data, **settings, more="[fit]\nsecond_opinion = false\n")
     form = ["--path", "resistor" if settings else "led"]
     peers = {
         "hand-tuned": [HERE / "baseline.py", data, *form],

@@ -76,6 +76,8 @@ def _fit_all(
             skipped.append(f"{method} is not shown: {error}")
 
     def second_opinion(checks: Checks) -> Companion | str | None:
+        if not study.file.fit.second_opinion:
+            return None
         if not robust:
             return robust_beside(study, data, seed, checks)
         if asked[0] in CLASSICAL:

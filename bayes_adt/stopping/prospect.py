@@ -13,6 +13,7 @@ import numpy as np
 from bayes_adt.backend import Array
 from bayes_adt.data.plan import Cell
 from bayes_adt.engines.information import cell_information, with_gauge, with_ovens
+from bayes_adt.numerics import map_eigenvalues
 from bayes_adt.results.part import Part
 from bayes_adt.spec.groups import CELL, INSPECTION
 from bayes_adt.stopping.schedule import cells_so_far, continued
@@ -93,5 +94,9 @@ class Prospect:
         if not np.ptp(self.answer):
             return np.zeros(len(added))
         precision, gradient = self._posterior
-        now, later = (gradient @ np.linalg.inv(precision + each) @ gradient for each in (0, added))
-        return self.answer.var() * np.clip(later / now, 0, 1)
+        root = map_eigenvalues(precision, lambda values: np.abs(values) ** -0.5)
+        # A difference of large informations can round below zero, which no reading does.
+        gained, directions = np.linalg.eigh(root @ added @ root.T)
+        shares = ((root @ gradient) @ directions) ** 2
+        left = (shares / (1 + np.maximum(gained, 0))).sum(axis=1) / shares.sum(axis=1)
+        return np.asarray(self.answer.var() * left)

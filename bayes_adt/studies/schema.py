@@ -107,6 +107,7 @@ class FitTable(Table):
     target_accept: float | None = None
     bootstrap: int | None = None
     distribution: str | None = None
+    second_opinion: bool = True
 
 
 class StoppingTable(Table):

@@ -156,3 +156,15 @@ def test_every_rival_of_a_destructive_robust_model_knows_a_named_batch():
     data = adt.read(table, time="weeks", value="kilovolts", stress=["celsius"], batch="lot")
     found = rivals(adt.RobustModel(stress={"celsius": "arrhenius"}), data)
     assert all(each.uses_batches for each in found[1:])
+
+
+def test_the_second_opinion_can_be_turned_off():
+    adt.example("robust").data.to_frame().to_csv("plain.csv", index=False)
+    text = (
+        '[data]\nfile = "plain.csv"\nunit = "unit"\ntime = "hours"\nvalue = "flux"\n'
+        '[stress.celsius]\nlink = "arrhenius"\nuse = 45\n[model]\nshape = "exponential"\n'
+        "[failure]\nthreshold = 0.7\n[fit]\n"
+    )
+    for more, shown in (("", True), ("second_opinion = false", False)):
+        Path("plain.toml").write_text(text + more)
+        assert ("robust" in run("fit", "plain.toml", "--json", *FAST)) == shown

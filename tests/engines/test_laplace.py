@@ -102,7 +102,7 @@ def test_wide_intervals_get_more_draws():
 @pytest.mark.parametrize("truth", [PATH_TRUTH, PATH_TRUTH | {"noise": 0.2}, {"noise": 0.01}])
 def test_a_rehearsal_finds_the_posterior_from_any_claimed_truth(truth):
     problem = Problem.of(PATH, path_data())
-    found = Part(problem, laplace.rehearsed(problem, 1, 2048, truth)).summary()
+    found = Part(problem, laplace.rehearsed(problem, 1, 8192, truth)).summary()
     nuts = path_fit("bayes").summary()
     gaps = (found - nuts)[["estimate", "lower", "upper"]].abs().max(axis=1)
     assert (gaps / (nuts.upper - nuts.lower)).max() < 0.1

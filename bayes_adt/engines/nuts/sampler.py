@@ -82,9 +82,8 @@ def sample(
     density = Density.of(problem, marginal, approximation, whitening, progressbar)
     seconds = 0.0
     for acceptance, warm_up, thinning in attempts:
-        began = time.perf_counter()
         with paused(progressbar):
-            white, stats = _run(
+            white, stats, taken = _run(
                 density,
                 seed,
                 progressbar,
@@ -97,7 +96,7 @@ def sample(
         stats = {name: each[:, ::thinning] for name, each in stats.items()}
         stats["diverging"] = np.asarray(diverging)
         white = white[:, ::thinning]
-        seconds += time.perf_counter() - began
+        seconds += taken
         states = whitening(white)[0]
         coordinates, effects = states[: whitening.count], marginal.effects_of(states, approximation)
         count = len(problem.space.free)
@@ -123,11 +122,12 @@ def sample(
 
 def _run(
     density: "Density", seed: int, progressbar: bool, **settings: Any
-) -> tuple[Array, dict[str, Array]]:
-    """Draws with the axes (coordinate, draw), and the sampler's statistics."""
+) -> tuple[Array, dict[str, Array], float]:
+    """Draws with the axes (coordinate, draw), the sampler's statistics, and its seconds."""
     with quietly():
         import nutpie
 
+    began = time.perf_counter()
     settings |= {"seed": seed, "progress_bar": progressbar, "save_warmup": False, "blocking": False}
     try:
         sampler = nutpie.sample(density.for_nutpie(), **settings)
@@ -141,7 +141,8 @@ def _run(
         raise
     kept = ("diverging", "energy", "n_steps", "step_size", "depth")
     stats = {name: trace.sample_stats[name].to_numpy() for name in kept}
-    return trace.posterior["white"].to_numpy().reshape(-1, density.size).T, stats
+    white = trace.posterior["white"].to_numpy().reshape(-1, density.size).T
+    return white, stats, time.perf_counter() - began
 
 
 def _diagnose(

@@ -1,6 +1,6 @@
 """Gradients of NumPy formulas: record the operations once, and replay them with their adjoints.
 
-PyTensor does this too. But importing it and compiling one of our densities takes 10 to 30 s, where
+PyTensor does this too. But importing it and compiling one of our densities takes up to 12 s, where
 recording takes 0.05 s; and the fast posterior exists so as not to wait for that.
 """
 

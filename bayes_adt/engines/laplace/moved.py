@@ -9,7 +9,7 @@ from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.intervals import Posterior
 from bayes_adt.spec.problem import Problem
 
-_MOST_WORK = 600_000_000
+_MOST_WORK = 400_000_000
 """Gradients times chains times readings."""
 
 
@@ -34,7 +34,7 @@ def moved(problem: Problem, seed: int, draws: int, start: Values | None) -> Draw
     ensemble = Ensemble(problem, chains, rng, start)
     ensemble.warm_up()
     wanted = min(max(draws / 10, 1.02 * MIN_ESS), draws / 2)
-    work = _MOST_WORK if draws > 1024 else _MOST_WORK // 3
+    work = _MOST_WORK if draws > 1024 else _MOST_WORK // 2
     most = max(work // (chains * (len(problem.observations.unit) + 400)), 1000)
     found = ensemble.sample(-(-draws // chains), wanted, most)
     states = found.states.reshape(len(found.states), -1)

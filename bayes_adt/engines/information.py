@@ -29,11 +29,7 @@ def cell_information(model: Spec, space: Space, point: Array, cells: Sequence[Ce
 
     It is for the coordinates of `space`, at `point`, and ignores any detection limit.
     """
-    model = (
-        model.without({each.sd for each in model.groups}, group_effects=())
-        if model.groups
-        else model
-    )
+    model = model.without_groups()
     population, count = model.population, len(point)
     size = len(population.effects)
     if size and not model.has_paths:

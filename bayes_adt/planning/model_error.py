@@ -123,7 +123,6 @@ def allowing_for_error(
     }
     values = {
         **{e.name: e.start for e in space.free},
-        "autocorrelation_lag": 1.0,
         **space.fixed,
         **p,
     }
@@ -156,5 +155,6 @@ def allowing_for_error(
     fixed = {name: value for name, value in values.items() if name not in [e.name for e in free]}
     prior = np.array([_precision(each) for each in free])
     oven = sizes["cell_sd"] * (not exact and bool(model.stress) and "time_scale" not in fixed)
-    model = model.without({each.sd for each in model.groups}, group_effects=())
-    return Scenarios(model, Space(free, fixed), values, product.weight, prior, oven)
+    return Scenarios(
+        model.without_groups(), Space(free, fixed), values, product.weight, prior, oven
+    )

@@ -98,6 +98,11 @@ class Space:
         found = {name: np.flatnonzero(scales == name) for name in dict.fromkeys(scales) if name}
         return found | {e.sd: np.arange(self.size)[rows] for e, rows in self.group_rows.items()}
 
+    @property
+    def latent_rows(self) -> Array:
+        """Those of all the scales together."""
+        return np.concatenate([np.empty(0, int), *self.latent.values()])
+
     def without_groups(self) -> "Space":
         return Space(self.free, self.fixed)
 

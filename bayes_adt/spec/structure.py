@@ -217,6 +217,11 @@ class Structure(Shown):
     def uses_batches(self) -> bool:
         return "batch" in (self.group_effects or ())
 
+    def without_groups(self) -> Self:
+        if not self.groups:
+            return self
+        return self.without({each.sd for each in self.groups}, group_effects=())
+
     def without_batches(self) -> Self:
         """The model of a test that has no batches, as a plan has none."""
         if not self.uses_batches:

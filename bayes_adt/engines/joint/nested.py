@@ -81,7 +81,7 @@ def stepped(
 
 def _height(local: Local, space: Space) -> float:
     """The log density with the unit effects and the latent variables integrated out, roughly."""
-    latent = np.concatenate([np.empty(0, int), *space.latent.values()])
+    latent = space.latent_rows
     steepness = np.linalg.eigvalsh(local.curvature[np.ix_(latent, latent)])
     return float(local.value + local.log_volume - np.log(np.maximum(steepness, 1)).sum() / 2)
 
@@ -146,7 +146,7 @@ def whitening_at(density: JointDensity, point: Array, local: Local) -> Whitening
     """Coordinates in which the nested approximation is a standard normal."""
     space, scales = density.space, _scale_rows(density.space)
     covariance = _covariance(local, space)
-    latent = np.concatenate([np.empty(0, int), *space.latent.values()])
+    latent = space.latent_rows
     others = np.setdiff1d(np.arange(space.size), [*latent, *scales.values()])
     count, size = len(latent), density.size
     # How the rest follows the latent effects, and what is left to it then.

@@ -1,4 +1,4 @@
-"""Gradients of NumPy formulas: record the operations once, and replay them with their adjoints.
+"""Gradients of NumPy formulas: record the operations once, with their adjoints, to be replayed.
 
 PyTensor does this too. But importing it and compiling one of our densities takes up to 12 s, where
 recording takes 0.05 s; and the fast posterior exists so as not to wait for that.
@@ -6,6 +6,7 @@ recording takes 0.05 s; and the fast posterior exists so as not to wait for that
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from operator import getitem
 from typing import Any
 
@@ -52,9 +53,9 @@ class Traced(NDArrayOperatorsMixin):
         if function is np.take:
             rows, index = arguments
             picking = sparse.eye_array(len(rows), format="csr")[index.ravel()].T.tocsr()
-            return _record(_take, rows, index, picking)
+            return _record(taken, rows, index, picking)
         if function is np.stack:
-            return _record(_stack, *arguments[0])
+            return _record(stacked, *arguments[0])
         if function in (np.sum, np.cumsum):
             return _record({np.sum: np.add.reduce}.get(function, function), self, options["axis"])
         return _record(function, *arguments) if function in _RULES else NotImplemented
@@ -104,23 +105,23 @@ def sparse_product(matrix: Any, values: Any) -> Any:
     return (matrix @ flat).reshape(matrix.shape[0], *values.shape[1:])
 
 
-def _take(values: Array, index: Array, _: Any) -> Array:
+def taken(values: Array, index: Array, _: Any) -> Array:
     return values.take(index, axis=0)
 
 
-def _untake(picking: Any, gradient: Array, leading: int) -> Array:
+def untaken(picking: Any, gradient: Array, leading: int) -> Array:
     return sparse_product(picking, gradient.reshape(-1, *gradient.shape[leading:]))
 
 
-def _stack(*rows: Array) -> Array:
+def stacked(*rows: Array) -> Array:
     return np.stack(np.broadcast_arrays(*rows))
 
 
-def _spread(gradient: Array, axis: Any, like: Array) -> Array:
+def spread(gradient: Array, axis: Any, like: Array) -> Array:
     return np.broadcast_to(np.expand_dims(gradient, axis), like.shape)
 
 
-def _gathered(like: Array, *pairs: Any) -> Array:
+def gathered(like: Array, *pairs: Any) -> Array:
     """The gradient of an array, from pairs of a key and the gradient of what it picked."""
     total = np.zeros_like(like)
     for key, gradient in zip(pairs[::2], pairs[1::2], strict=True):
@@ -128,7 +129,7 @@ def _gathered(like: Array, *pairs: Any) -> Array:
     return total
 
 
-def _summed(gradient: Array, extra: int, axes: tuple[int, ...]) -> Array:
+def summed(gradient: Array, extra: int, axes: tuple[int, ...]) -> Array:
     return np.add.reduce(gradient, axes, keepdims=True)[(0,) * extra]
 
 
@@ -160,7 +161,7 @@ _RULES: dict[Any, Sequence[Callable[..., Any] | None]] = {
     np.log1p: (lambda g, y, a: g / (1 + a),),
     np.absolute: (lambda g, y, a: g * np.sign(a),),
     np.maximum: (lambda g, y, a, b: g * (a > b), lambda g, y, a, b: g * (a <= b)),
-    np.fmax: (lambda g, y, a, b: g * (a > b), lambda g, y, a, b: g * (a <= b)),
+    np.fmax: (lambda g, y, a, b: g if _is(b, -np.inf) else g * (a > b), lambda g, y, a, b: g * (a <= b)),
     np.minimum: (lambda g, y, a, b: g * (a < b), lambda g, y, a, b: g * (a >= b)),
     special.expit: (lambda g, y, a: g * y * (1 - y),),
     special.log_expit: (lambda g, y, a: g * special.expit(-a),),
@@ -170,16 +171,16 @@ _RULES: dict[Any, Sequence[Callable[..., Any] | None]] = {
         lambda g, y, c, *_: np.where(c, g, 0.0),
         lambda g, y, c, *_: np.where(c, 0.0, g),
     ),
-    np.add.reduce: (lambda g, y, a, axis: _record(_spread, g, axis, a),),
+    np.add.reduce: (lambda g, y, a, axis: _record(spread, g, axis, a),),
     np.cumsum: (lambda g, y, a, axis: np.cumsum(g[::-1], axis=0)[::-1],),
-    _take: (lambda g, y, a, index, picking: _record(_untake, picking, g, index.ndim),),
+    taken: (lambda g, y, a, index, picking: _record(untaken, picking, g, index.ndim),),
     sparse_product: (None, lambda g, y, matrix, a: sparse_product(matrix.T.tocsr(), g)),
 }
 
 
 def _pulled(node: Traced, k: int, gradient: Traced) -> Traced:
     """The gradient of the k-th argument of `node`, in that argument's shape."""
-    if node.function is _stack:
+    if node.function is stacked:
         found = gradient[k]
     elif rule := _RULES.get(node.function, [None] * (k + 1))[k]:
         found = rule(gradient, node, *node.arguments)
@@ -188,10 +189,10 @@ def _pulled(node: Traced, k: int, gradient: Traced) -> Traced:
     shape = node.arguments[k].shape
     extra = found.ndim - len(shape)
     axes = tuple(j for j, size in enumerate((1,) * extra + shape) if size < found.shape[j])
-    return _record(_summed, found, extra, axes) if found.shape != shape else found
+    return _record(summed, found, extra, axes) if found.shape != shape else found
 
 
-def _gradients(total: Traced, variables: Sequence[Traced]) -> list[Traced]:
+def _gradient(total: Traced, variable: Traced) -> Traced:
     whole: dict[Traced, Traced] = {total: _record(np.ones_like, total)}
     picked: dict[Traced, list[Any]] = {}
 
@@ -200,7 +201,7 @@ def _gradients(total: Traced, variables: Sequence[Traced]) -> list[Traced]:
 
     for node in reversed(list(total.tape.values())):
         if node in picked:
-            add(node, _record(_gathered, node, *picked[node]))
+            add(node, _record(gathered, node, *picked[node]))
         if node not in whole or not node.varies or node.function is None:
             continue
         first = node.arguments[0]
@@ -217,62 +218,27 @@ def _gradients(total: Traced, variables: Sequence[Traced]) -> list[Traced]:
             for k, each in enumerate(node.arguments):
                 if isinstance(each, Traced) and each.varies:
                     add(each, _pulled(node, k, whole[node]))
-    return [whole[each] if each in whole else 0.0 * each for each in variables]
+    return whole.get(variable, 0.0 * variable)
 
 
-class Program:
-    """A function of arrays, with its gradient by the first few of them.
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Operations in the order in which they were done."""
 
-    The last axis of those, and of the result, may have any length: a call does many at once. It
-    computes in the precision of its first argument.
+    nodes: list[Traced]
+    inputs: list[Traced]
+    outputs: list[Traced]
+
+
+def with_gradient(function: Callable[..., Any], examples: Sequence[Array]) -> Recording:
+    """A function of arrays. Its outputs are its value, and its gradient by the first array.
+
+    The last axis of that array and of the outputs runs over independent calls.
     """
-
-    def __init__(
-        self, function: Callable[..., Any], examples: Sequence[Array], variables: int
-    ) -> None:
-        tape: dict[Any, Traced] = {}
-        inputs = [tape.setdefault(k, Traced(tape, each)) for k, each in enumerate(examples)]
-        for each in inputs[:variables]:
-            each.varies = True
-        with np.errstate(all="ignore"):
-            total = function(*inputs)
-            outputs = [total, *_gradients(total, inputs[:variables])]
-        self._constants: dict[str, Any] = {}
-        self._code = compile(self._source(list(tape.values()), inputs, outputs), "<tape>", "exec")
-        self._typed: dict[Any, Callable[..., Any]] = {}
-
-    def _source(self, nodes: list[Traced], inputs: list[Traced], outputs: list[Traced]) -> str:
-        """Straight-line code. A name is used again once its array is dead, which frees it."""
-        last_use: dict[Traced, Traced | None] = dict.fromkeys(outputs)
-        for node in reversed(nodes):
-            for each in node.arguments if node in last_use else ():
-                if isinstance(each, Traced):
-                    last_use.setdefault(each, node)
-        names = {each: f"a{k}" for k, each in enumerate(inputs)}
-        lines, free = [f"def run({', '.join(names.values())}):"], []
-
-        def named(argument: Any) -> str:
-            if isinstance(argument, Traced):
-                return names[argument]
-            self._constants[name := f"c{id(argument)}"] = argument
-            return name
-
-        for node in (each for each in nodes if each.function and each in last_use):
-            call = f"{named(node.function)}({', '.join(map(named, node.arguments))})"
-            traced = dict.fromkeys(a for a in node.arguments if isinstance(a, Traced))
-            free += [names[each] for each in traced if last_use[each] is node]
-            names[node] = free.pop() if free else f"v{len(names)}"
-            lines.append(f"    {names[node]} = {call}")
-        return "\n".join([*lines, f"    return {', '.join(map(named, outputs))}"])
-
-    def __call__(self, *arguments: Array) -> Sequence[Array]:
-        dtype = arguments[0].dtype
-        with np.errstate(all="ignore"):
-            if dtype not in self._typed:
-                space = {
-                    name: each.astype(dtype) if getattr(each, "dtype", None) == np.float64 else each
-                    for name, each in self._constants.items()
-                }
-                exec(self._code, space)
-                self._typed[dtype] = space["run"]
-            return self._typed[dtype](*(each.astype(dtype, copy=False) for each in arguments))
+    tape: dict[Any, Traced] = {}
+    inputs = [tape.setdefault(k, Traced(tape, each)) for k, each in enumerate(examples)]
+    inputs[0].varies = True
+    with np.errstate(all="ignore"):
+        total = function(*inputs)
+        outputs = [total, _gradient(total, inputs[0])]
+    return Recording(list(tape.values()), inputs, outputs)

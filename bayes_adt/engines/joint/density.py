@@ -7,15 +7,14 @@ import numpy as np
 from bayes_adt.backend import Array
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.numpy_density import whitened_log_density
+from bayes_adt.engines.replay.fastest import fastest
 from bayes_adt.engines.unit_approximation import UnitApproximation, shared_coordinates
 from bayes_adt.numerics import map_eigenvalues
 from bayes_adt.spec.problem import Problem
-from bayes_adt.tape import Program
+from bayes_adt.tape import with_gradient
 
 _ARRAYS = ("origin", "stiffening", "linear", "slope", "precision")
 _STEP = 1e-5
-_CHUNK = 160_000
-"""Readings times columns in one pass."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +54,9 @@ class JointDensity:
             approximation = like and replace(like, **dict(zip(_ARRAYS, arrays, strict=True)))  # type: ignore[arg-type]
             return whitened_log_density(self.marginal, approximation, state, bayesian)
 
-        self._program = Program(density, [np.tile(self.state(point)[:, None], 2), *self._arrays], 1)
+        # The second example is off the first, where no term of the gradient is zero by chance.
+        examples = self.state(point)[:, None] + [0, 0.01] * np.cos(np.arange(self.size))[:, None]
+        self._replay = fastest(with_gradient(density, [examples, *self._arrays]))
 
     @property
     def _arrays(self) -> list[Array]:
@@ -71,16 +72,7 @@ class JointDensity:
 
     def __call__(self, states: Array) -> tuple[Array, Array]:
         """The log density and its gradient, for one state a column."""
-        # NumPy is slow along a short last axis, so a large test is done a column at a time.
-        width = _CHUNK // len(self.marginal.obs.unit)
-        width = width if width >= 16 else 1
-        found = [
-            self._program(np.ascontiguousarray(states[:, k : k + width]), *self._arrays)
-            for k in range(0, states.shape[1], width)
-        ]
-        values, gradients = (
-            found[0] if len(found) == 1 else map(np.hstack, zip(*found, strict=True))
-        )
+        values, gradients = self._replay(states, *self._arrays)
         return np.fmax(values, -np.inf), gradients
 
     def near(self, state: Array, rows: Array) -> Local:

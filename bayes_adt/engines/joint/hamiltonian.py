@@ -35,6 +35,12 @@ class Sampled:
     gradients: int
 
 
+def chains_for(problem: Problem) -> int:
+    """Few readings leave room for more chains at little cost."""
+    readings = len(problem.observations.unit)
+    return 128 if readings < 700 else 64 if readings < 5000 else 32
+
+
 class Ensemble:
     def __init__(
         self, problem: Problem, chains: int, rng: np.random.Generator, start: Values | None = None

@@ -4,7 +4,7 @@ import numpy as np
 
 from bayes_adt.backend import Values
 from bayes_adt.engines.draws import MIN_ESS, Draws
-from bayes_adt.engines.joint.hamiltonian import MOST_DRIFT, Ensemble
+from bayes_adt.engines.joint.hamiltonian import MOST_DRIFT, Ensemble, chains_for
 from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.intervals import Posterior
 from bayes_adt.spec.problem import Problem
@@ -20,12 +20,6 @@ def unreliable(doubts: list[str], effective: float) -> tuple[str, ...]:
         "'auto', which falls back to it."
         for doubt in doubts or few * (effective < MIN_ESS)
     )
-
-
-def chains_for(problem: Problem) -> int:
-    """Few readings leave room for more chains at little cost."""
-    readings = len(problem.observations.unit)
-    return 128 if readings < 700 else 64 if readings < 5000 else 32
 
 
 def moved(problem: Problem, seed: int, draws: int, start: Values | None) -> Draws:

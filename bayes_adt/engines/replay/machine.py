@@ -1,0 +1,110 @@
+"""A recording as machine code, which does as many calls at once as a vector has lanes.
+
+LLVM is given finished vector code, so it needs about a tenth of a second where Numba would need ten.
+"""
+
+import ctypes
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache, lru_cache
+from typing import Any
+
+import llvmlite.binding as llvm
+import numpy as np
+
+from bayes_adt.backend import Array
+from bayes_adt.engines.replay.passes import Passes
+from bayes_adt.engines.replay.plain import Plain
+from bayes_adt.engines.replay.rows import Added, Rows
+from bayes_adt.tape import Recording, Traced
+
+_ALIGNMENT = 64
+
+
+@cache
+def _features() -> str:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return llvm.get_host_cpu_features().flatten()
+
+
+def vector_bytes() -> int:
+    return 64 if "+avx512f" in _features().split(",") else 32
+
+
+@lru_cache(32)
+def _compiled(source: str) -> tuple[Any, Any]:
+    """The function, and the owner of its memory."""
+    features, target = _features(), llvm.Target.from_triple(llvm.get_process_triple())
+    machine = target.create_target_machine(llvm.get_host_cpu_name(), features, opt=1, jit=True)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(source), machine)
+    engine.finalize_object()
+    kind = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)
+    return kind(engine.get_function_address("run")), engine
+
+
+class _Kernel:
+    """The code for one precision, with its buffers."""
+
+    def __init__(self, recording: Recording, rows: Rows, dtype: Any) -> None:
+        self.lanes = vector_bytes() // dtype.itemsize
+        passes = Passes(rows, dtype, self.lanes)
+        self.run, self._owner = _compiled(passes.source)
+
+        starts, size = passes.areas["work"].starts()
+        raw = np.zeros(size * self.lanes + _ALIGNMENT, dtype)
+        raw = raw[-raw.ctypes.data % _ALIGNMENT // dtype.itemsize :]
+        self.work = raw[: size * self.lanes].reshape(size, self.lanes)
+        place = {value: self.work[at : at + value.rows] for value, at in starts.items()}
+        self.state, self.outputs = place[rows.state], [place[each] for each in rows.outputs]
+        self.totals = [self.work[: len(passes.areas["work"].single)]]
+        self.totals += [place[v] for v in passes.areas["work"].long if isinstance(v, Added)]
+
+        starts, size = passes.areas["indices"].starts()
+        self.indices = np.zeros(size, np.int32)
+        for key, at in starts.items():
+            self.indices[at : at + len(passes.indices[key])] = passes.indices[key]
+
+        self.given, size = passes.areas["numbers"].starts()
+        self.numbers, self.table = np.zeros(size, dtype), passes.table()
+        self.pointers = [a.ctypes.data for a in (self.work, self.numbers, self.indices, self.table)]
+        self.nodes = list({v.source: 0 for v in self.given if isinstance(v.source, Traced)})
+        self.prepare = Plain(replace(recording, outputs=self.nodes))
+        self.arrays: Sequence[Array] | None = None
+
+    def _take(self, arrays: Sequence[Array]) -> None:
+        found = dict(zip(self.nodes, self.prepare(np.empty(0), *arrays), strict=True))
+        with np.errstate(over="ignore"):
+            for value, at in self.given.items():
+                source = found[value.source] if isinstance(value.source, Traced) else value.source
+                self.numbers[at : at + value.rows] = np.ravel(source)[value.index]
+        self.arrays = arrays
+
+    def __call__(self, states: Array, *arrays: Array) -> list[Array]:
+        if self.arrays is None or any(a is not b for a, b in zip(arrays, self.arrays, strict=True)):
+            self._take(arrays)
+        count = states.shape[1]
+        found = [np.empty((len(each), count), states.dtype) for each in self.outputs]
+        for first in range(0, count, self.lanes):
+            calls, used = slice(first, first + self.lanes), min(count - first, self.lanes)
+            for each in self.totals:
+                each.fill(0)
+            self.state[:, :used] = states[:, calls]
+            self.run(*self.pointers)
+            for whole, part in zip(found, self.outputs, strict=True):
+                whole[:, calls] = part[:, :used]
+        return found
+
+
+class Machine:
+    """Like `Plain`, for a first argument with two axes. The others must not be changed in place."""
+
+    def __init__(self, recording: Recording) -> None:
+        self._recording, self._rows = recording, Rows(recording)
+        self._kernels: dict[Any, _Kernel] = {}
+
+    def __call__(self, states: Array, *arrays: Array) -> Sequence[Array]:
+        if states.dtype not in self._kernels:
+            self._kernels[states.dtype] = _Kernel(self._recording, self._rows, states.dtype)
+        found = zip(self._kernels[states.dtype](states, *arrays), self._recording.outputs, strict=True)
+        return [each.reshape(*node.shape[:-1], -1) for each, node in found]

@@ -25,6 +25,7 @@ _SCALES: dict[str, tuple[Callable[[Array], Array], Callable[[Array], Array]]] = 
     "logit": (lambda p: special.logit(np.clip(p, 1e-300, 1 - 1e-16)), special.expit),
     "correlation": (np.arctanh, np.tanh),
 }
+_BATCHES = 32
 
 
 class Estimate(NamedTuple):
@@ -94,6 +95,18 @@ class Posterior(Intervals):
 
     def draws(self, values: Array) -> Array:
         return values.reshape(self.chains, -1, *values.shape[1:])
+
+    def reach_of_ends(self, values: Array, ci_prob: float) -> Array:
+        """Where other draws might put each end: (end, low or high), at two standard errors.
+
+        The error of the share of draws beyond an end is read from how batches of them differ.
+        """
+        shares = np.array(tails(ci_prob)[1:])
+        below = values <= quantiles(values, shares.tolist())[:, None]
+        batches = np.array([each.mean(axis=1) for each in np.array_split(below, _BATCHES, axis=1)])
+        errors = batches.std(axis=0, ddof=1) / np.sqrt(_BATCHES)
+        reach = np.clip(shares[:, None] + 2 * errors[:, None] * [-1, 1], 0, 1)
+        return quantiles(values, reach.ravel().tolist()).reshape(2, 2)
 
 
 @dataclass(frozen=True)

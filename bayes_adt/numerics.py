@@ -5,7 +5,6 @@ from functools import cache
 from itertools import combinations
 
 import numpy as np
-from scipy.optimize import elementwise
 
 from bayes_adt.backend import Array
 
@@ -64,14 +63,63 @@ def solve_rising(
         root[short] = sign * np.inf
     open_ = index[np.isnan(root)]
     if open_.size:
-        found = elementwise.find_root(
-            lambda x, which: function(x, which.astype(int)),
-            (low[open_], high[open_]),
-            args=(open_,),
-            tolerances={"xatol": 1e-9, "xrtol": 0.0},
-        )
-        root[open_] = found.x
+        root[open_] = _bracketed(function, low[open_], high[open_], open_)
     return root
+
+
+def _bracketed(
+    function: Callable[[Array, Array], Array], a: Array, b: Array, which: Array
+) -> Array:
+    """Roots between `a` and `b`, to 1e-9, by the method of Chandrupatla (1997).
+
+    SciPy has it, but importing scipy.optimize would add a fifth to the time of a whole fit.
+    """
+    found, open_ = np.full(len(a), np.nan), np.arange(len(a))
+    at_a, at_b = function(a, which), function(b, which)
+    c, at_c = b, at_b
+    for _ in range(200):
+        with np.errstate(all="ignore"):
+            least = 0.5e-9 / np.abs(b - a)
+            done = (least > 0.5) | (at_a == 0) | (at_b == 0)
+            found[open_[done]] = np.where(np.abs(at_a) < np.abs(at_b), a, b)[done]
+            # An inverse parabola through the three points, where that is monotone between them.
+            span, rise = (a - b) / (c - b), (at_a - at_b) / (at_c - at_b)
+            parabola = at_a / (at_b - at_a) * at_c / (at_b - at_c)
+            parabola += (c - a) / (b - a) * at_a / (at_c - at_a) * at_b / (at_c - at_b)
+            share = np.where((rise**2 < span) & ((1 - rise) ** 2 < 1 - span), parabola, 0.5)
+            x = a + np.clip(share, least, 1 - least) * (b - a)
+            going = ~done & (np.sign(at_a) == -np.sign(at_b))
+        if not going.any():
+            break
+        open_, x, a, b, at_a, at_b = (each[going] for each in (open_, x, a, b, at_a, at_b))
+        at_x = function(x, which[open_])
+        alike = np.sign(at_x) == np.sign(at_a)
+        c, at_c = np.where(alike, a, b), np.where(alike, at_a, at_b)
+        b, at_b = np.where(alike, b, a), np.where(alike, at_b, at_a)
+        a, at_a = x, at_x
+    return found
+
+
+def least_squares(residuals: Callable[[Array], Array], start: Array) -> Array:
+    """Roughly where the sum of squares is least, by Levenberg's damped steps.
+
+    `residuals` gives a column for each column of its argument, so all dampings are tried at once.
+    """
+    point, nudges = start, 1e-6 * np.eye(len(start) + 1)[1:]
+    for _ in range(60):
+        values = residuals(point[:, None] + nudges)
+        jacobian, cost = (values[:, 1:] - values[:, :1]) / 1e-6, values[:, 0] @ values[:, 0]
+        sizes, directions = np.linalg.eigh(jacobian.T @ jacobian)
+        dampings = (sizes[-1] + 1e-300) * 10.0 ** np.array([-12, -7, -5, -4, -3, -2, -1, 0.5])
+        pulls = directions.T @ (jacobian.T @ values[:, 0])
+        steps = -directions @ (pulls[:, None] / (np.abs(sizes)[:, None] + dampings))
+        steps /= np.maximum(np.abs(steps).max(axis=0) / 3, 1)
+        costs = (residuals(point[:, None] + steps) ** 2).sum(axis=0)
+        if costs.min() < cost:
+            point = point + steps[:, costs.argmin()]
+        if not costs.min() < (1 - 1e-4) * cost:
+            break
+    return point
 
 
 def solve_alike(function: Callable[[Array, Array], Array], guess: Array) -> Array:

@@ -161,7 +161,10 @@ _RULES: dict[Any, Sequence[Callable[..., Any] | None]] = {
     np.log1p: (lambda g, y, a: g / (1 + a),),
     np.absolute: (lambda g, y, a: g * np.sign(a),),
     np.maximum: (lambda g, y, a, b: g * (a > b), lambda g, y, a, b: g * (a <= b)),
-    np.fmax: (lambda g, y, a, b: g if _is(b, -np.inf) else g * (a > b), lambda g, y, a, b: g * (a <= b)),
+    np.fmax: (
+        lambda g, y, a, b: g if _is(b, -np.inf) else g * (a > b),
+        lambda g, y, a, b: g * (a <= b),
+    ),
     np.minimum: (lambda g, y, a, b: g * (a < b), lambda g, y, a, b: g * (a >= b)),
     special.expit: (lambda g, y, a: g * y * (1 - y),),
     special.log_expit: (lambda g, y, a: g * special.expit(-a),),
@@ -230,8 +233,8 @@ class Recording:
     outputs: list[Traced]
 
 
-def with_gradient(function: Callable[..., Any], examples: Sequence[Array]) -> Recording:
-    """A function of arrays. Its outputs are its value, and its gradient by the first array.
+def recorded(function: Callable[..., Any], examples: Sequence[Array], gradient: bool) -> Recording:
+    """A function of arrays. Its outputs are its value and, if asked, its gradient by the first.
 
     The last axis of that array and of the outputs runs over independent calls.
     """
@@ -239,6 +242,6 @@ def with_gradient(function: Callable[..., Any], examples: Sequence[Array]) -> Re
     inputs = [tape.setdefault(k, Traced(tape, each)) for k, each in enumerate(examples)]
     inputs[0].varies = True
     with np.errstate(all="ignore"):
-        total = function(*inputs)
-        outputs = [total, _gradient(total, inputs[0])]
+        outputs = [function(*inputs)]
+        outputs += [_gradient(outputs[0], inputs[0])] if gradient else []
     return Recording(list(tape.values()), inputs, outputs)

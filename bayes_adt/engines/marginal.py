@@ -49,6 +49,11 @@ def _single(values: Vector) -> Vector:
     return [each.astype(np.float32) if np.ndim(each) else float(each) for each in values]
 
 
+def integrated(terms: Array) -> Array:
+    """Each unit's log likelihood, from `Marginal.at_nodes`."""
+    return np.fmax(log_sum_exp(terms, axis=1), -np.inf)
+
+
 @dataclass(frozen=True, eq=False)
 class Marginal:
     """Adaptive Gauss-Hermite quadrature, for all units and many parameter values at once.
@@ -195,21 +200,30 @@ class Marginal:
     def _integrals(
         self, coordinates: Array, approximation: UnitApproximation | None
     ) -> Iterator[tuple[slice, slice, Array]]:
-        nodes, log_weights = _hermite(self._orders[self.level], self.size)
-        for units, draws, obs in self._pieces(coordinates.shape[1], len(log_weights)):
+        for units, draws, obs in self._pieces(coordinates.shape[1], len(self._rule[1])):
             these = coordinates[:, draws]
             with np.errstate(all="ignore"):
-                p = self.space.values(these)
                 if approximation is None:
-                    values = self.log_joint(obs, p, [], [])[:, 0]
+                    values = self.log_joint(obs, self.space.values(these), [], [])[:, 0]
                 else:
-                    own = approximation.block(units)
-                    standard = list(nodes[:, None, :, None] + self._misplacement(obs, these, own))
-                    z, effects, volume = self.placed(obs, these, own, standard)
-                    terms = self.log_joint(obs, p, z, effects)
-                    terms += log_weights[:, None].astype(terms.dtype)
-                    values = np.fmax(log_sum_exp(terms, axis=1) + volume[:, 0], -np.inf)
+                    values = integrated(self.at_nodes(obs, these, approximation.block(units)))
             yield units, draws, values
+
+    @property
+    def _rule(self) -> tuple[Array, Array]:
+        return _hermite(self._orders[self.level], self.size)
+
+    def at_nodes(
+        self, obs: Observations, coordinates: Array, approximation: UnitApproximation
+    ) -> Array:
+        """The logs of the terms of each unit's integral, with the axes (unit, node, draw)."""
+        nodes, log_weights = self._rule
+        standard = nodes[:, None, :, None] + self._misplacement(obs, coordinates, approximation)
+        z, effects, volume = self.placed(obs, coordinates, approximation, list(standard))
+        terms = self.log_joint(obs, self.space.values(coordinates), z, effects)
+        sizes = [log_weights[:, None], volume]
+        first, second = _single(sizes) if self.single else sizes
+        return terms + first + second
 
     def effects_of(self, states: Array, approximation: UnitApproximation | None) -> Array:
         """The effects (effect, unit, draw) in the samplers' `states`, which are one a column."""

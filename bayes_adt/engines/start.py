@@ -1,9 +1,9 @@
 """Starting values, from one curve fitted to all units by least squares."""
 
 import numpy as np
-from scipy import optimize
 
 from bayes_adt.backend import NUMPY, Array, Values
+from bayes_adt.numerics import least_squares
 from bayes_adt.priors import StudentT
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.families import NOISES
@@ -44,19 +44,13 @@ def starting_point(problem: Problem) -> Array:
         misses = np.broadcast_to(np.arcsinh(misses), (len(misses), free.shape[1]))
         return np.vstack([misses, pull * (free - point[curve, None])])
 
-    def jacobian(free: Array) -> Array:
-        values = residuals(free[:, None] + 1e-6 * np.eye(len(free) + 1)[1:])
-        return (values[:, 1:] - values[:, :1]) / 1e-6
-
     with np.errstate(all="ignore"):
         if curve:
             trials = np.tile(point[curve, None], 9)
             if "time_scale" in space.names:
                 trials[0] += np.arange(-4, 5)
             best = trials[:, (residuals(trials) ** 2).sum(axis=0).argmin()]
-            point[curve] = optimize.least_squares(
-                lambda free: residuals(free[:, None])[:, 0], best, jacobian, ftol=1e-4, max_nfev=60
-            ).x
+            point[curve] = least_squares(residuals, best)
         p = space.values(point)
         sizes = _scatter(model, obs, p)
     for k, parameter in enumerate(space.free):

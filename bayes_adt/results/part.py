@@ -19,6 +19,7 @@ from bayes_adt.intervals import Bootstrap, Delta, Estimate, Intervals, Posterior
 from bayes_adt.results.influence import decisive_priors
 from bayes_adt.results.life import Life, table
 from bayes_adt.results.sources import SAMPLING, cause_of, shares
+from bayes_adt.results.steadiness import unsteady_ends
 from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.groups import regrouped
 from bayes_adt.spec.kinds.path import refuse_options
@@ -254,7 +255,7 @@ class Part:
             )
         if self.bayesian:
             answers = {name: life.values(name) for name in ("B50", "B10")}
-            found += self.decisive_priors(answers)
+            found += [*self.decisive_priors(answers), *unsteady_ends(life)]
         return found
 
     def decisive_priors(self, answers: dict[str, Array]) -> list[str]:

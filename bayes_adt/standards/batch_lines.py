@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from bayes_adt.backend import Array, Tensor
 
@@ -42,7 +43,7 @@ class Line:
         end = 1.0
         while excess(end) < 0:
             end *= 2
-        return float(optimize.brentq(excess, 0.0, end))
+        return float(scipy.optimize.brentq(excess, 0.0, end))
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
+import scipy
 
 from bayes_adt.backend import Array
 from bayes_adt.display import Block, Shown, exact, figure
@@ -67,7 +67,7 @@ def _curve(times: Array, values: Array) -> tuple[float, str, float]:
     if best == 0 or not centred.any():
         return np.nan, "", 0.0
     bounds = _RATES[best - 1], _RATES[min(best + 1, len(_RATES) - 1)]
-    rate = optimize.minimize_scalar(
+    rate = scipy.optimize.minimize_scalar(
         lambda r: -fit(np.array(r))[2], bounds=bounds, options={"xatol": 1e-7}
     ).x
     limit, height, explained = fit(np.array(rate))

@@ -1,10 +1,10 @@
 """Stage two: a lognormal or Weibull life-stress model for the units' crossing times."""
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from bayes_adt.backend import Array
-from bayes_adt.numerics import derivatives, stencil
+from bayes_adt.numerics import ascent, derivatives, stencil
 
 GUMBEL_COVARIANCE = (6 / np.pi**2) * np.array(
     [[np.pi**2 / 6 + (1 - np.euler_gamma) ** 2, np.euler_gamma - 1], [np.euler_gamma - 1, 1]]
@@ -31,18 +31,16 @@ def regress(design: Array, y: Array, censored: Array, weibull: bool) -> tuple[Ar
         density = (z + survival if weibull else -(z**2) / 2) - points[-1]
         return np.where(censored[:, None], survival, density).sum(axis=0)
 
-    def slopes(white: Array) -> tuple[Array, Array]:
-        return derivatives(-log_likelihood(white[:, None] + 1e-3 * stencil(size)), size, 1e-3)
-
-    best = optimize.minimize(
-        lambda white: -log_likelihood(white[:, None])[0],
-        np.zeros(size),
-        jac=lambda white: slopes(white)[0],
-        hess=lambda white: slopes(white)[1],
-        method="trust-exact",
-        options={"gtol": 1e-5},
-    )
-    return start + root @ best.x, root @ np.linalg.pinv(best.hess) @ root.T
+    white, lengths = np.zeros(size), 0.5 ** np.arange(12)
+    for _ in range(200):
+        values = log_likelihood(white[:, None] + 1e-3 * stencil(size))
+        gradient, hessian = derivatives(values, size, 1e-3)
+        trials = white[:, None] + ascent(gradient, hessian, 1e-6, 100.0)[:, None] * lengths
+        reached = np.nan_to_num(log_likelihood(trials), nan=-np.inf)
+        if np.linalg.norm(gradient) < 1e-6 or not reached.max() > values[0]:
+            break
+        white = trials[:, reached.argmax()]
+    return start + root @ white, root @ np.linalg.pinv(-hessian) @ root.T
 
 
 def regress_by_cell(design: Array, y: Array, cell: Array) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
+import scipy
 
 from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.engines.start import starting_point
@@ -60,7 +60,7 @@ def unit_curves(problem: Problem) -> UnitCurves:
         return _least_squares(problem, p | dict(zip(pooled, np.exp(logs), strict=True)), names)
 
     start = np.log([p[name] for name in pooled])
-    best = optimize.minimize(
+    best = scipy.optimize.minimize(
         lambda logs: np.log(with_common(logs).noise), start, options={"eps": 1e-5, "gtol": 1e-3}
     )
     return with_common(best.x)

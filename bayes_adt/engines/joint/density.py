@@ -7,11 +7,11 @@ import numpy as np
 from bayes_adt.backend import Array
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.numpy_density import whitened_log_density
-from bayes_adt.engines.replay.fastest import fastest
+from bayes_adt.engines.replay.choice import as_machine_code, in_numpy
 from bayes_adt.engines.unit_approximation import UnitApproximation, shared_coordinates
 from bayes_adt.numerics import map_eigenvalues
 from bayes_adt.spec.problem import Problem
-from bayes_adt.tape import with_gradient
+from bayes_adt.tape import recorded
 
 _ARRAYS = ("origin", "stiffening", "linear", "slope", "precision")
 _STEP = 1e-5
@@ -56,7 +56,8 @@ class JointDensity:
 
         # The second example is off the first, where no term of the gradient is zero by chance.
         examples = self.state(point)[:, None] + [0, 0.01] * np.cos(np.arange(self.size))[:, None]
-        self._replay = fastest(with_gradient(density, [examples, *self._arrays]))
+        recording = recorded(density, [examples, *self._arrays], gradient=True)
+        self._replay = as_machine_code(recording) or in_numpy(recording)
 
     @property
     def _arrays(self) -> list[Array]:

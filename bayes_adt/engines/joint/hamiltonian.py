@@ -24,10 +24,16 @@ _WARM_UP = (5, 7)
 """Moves between adaptations."""
 
 
+class Goal(NamedTuple):
+    effective: float
+    """Draws of every parameter."""
+    most_gradients: int
+
+
 @dataclass(frozen=True, eq=False)
 class Sampled:
     states: Array
-    """With the axes (entry, move, chain)."""
+    """With the axes (entry, chain, move)."""
     effective: Array
     """The effective draws of each of the population's parameters."""
     drift: float
@@ -170,16 +176,23 @@ class Ensemble:
             )
         self._run(2, tune=True)
 
-    def sample(self, moves: int, effective: float, most_gradients: int) -> Sampled:
-        """At least `moves` of each chain, and more until every parameter has `effective` draws."""
+    def sample(self, moves: int, needed: Goal, hoped: Goal) -> Sampled:
+        """At least `moves` of each chain, and more until both goals are reached or given up."""
         kept, count = list[Array](), len(self.density.space.free)
         while True:
             stretch = self._run(moves, tune=False)
             kept += stretch.states
             series = _ranked(np.stack([each[:count] for each in kept], axis=1))
             found, drift = _effective(series), _drift(series)
-            if self.gradients > most_gradients or (found.min() >= effective and drift < MOST_DRIFT):
-                return Sampled(np.stack(kept, axis=1), found, drift, self.gradients)
+            goals = [
+                goal.effective
+                for goal in (needed, hoped)
+                if self.gradients <= goal.most_gradients
+                and not (found.min() >= goal.effective and drift < MOST_DRIFT)
+            ]
+            if not goals:
+                return Sampled(np.stack(kept, axis=2), found, drift, self.gradients)
+            effective = goals[0]
             if drift >= MOST_DRIFT:
                 kept = kept[len(kept) // 2 :]
             # Some chains are in a narrower place than the rest, and need shorter steps to leave.

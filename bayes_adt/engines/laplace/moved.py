@@ -4,13 +4,13 @@ import numpy as np
 
 from bayes_adt.backend import Values
 from bayes_adt.engines.draws import MIN_ESS, Draws
-from bayes_adt.engines.joint.hamiltonian import MOST_DRIFT, Ensemble, chains_for
+from bayes_adt.engines.joint.hamiltonian import MOST_DRIFT, Ensemble, Goal, chains_for
 from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.intervals import Posterior
 from bayes_adt.spec.problem import Problem
 
-_MOST_WORK = 400_000_000
-"""Gradients times chains times readings."""
+_MOST_WORK, _SPARE_WORK = 1_500_000_000, 80_000_000
+"""Gradients times chains times readings: to converge, and to steady the ends of intervals."""
 
 
 def unreliable(doubts: list[str], effective: float) -> tuple[str, ...]:
@@ -28,9 +28,11 @@ def moved(problem: Problem, seed: int, draws: int, start: Values | None) -> Draw
     ensemble = Ensemble(problem, chains, rng, start)
     ensemble.warm_up()
     wanted = min(max(draws / 10, 1.02 * MIN_ESS), draws / 2)
-    work = _MOST_WORK if draws > 1024 else _MOST_WORK // 2
-    most = max(work // (chains * (len(problem.observations.unit) + 400)), 1000)
-    found = ensemble.sample(-(-draws // chains), wanted, most)
+    work = chains * (len(problem.observations.unit) + 400)
+    effort = draws / 4000 if draws > 1024 else 0
+    most = max(int(_MOST_WORK * max(effort, 0.25)) // work, 1000)
+    hoped = Goal(draws / 2, int(_SPARE_WORK * effort**2) // work)
+    found = ensemble.sample(-(-draws // chains), Goal(wanted, most), hoped)
     states = found.states.reshape(len(found.states), -1)
     states = states[:, np.linspace(0, states.shape[1] - 1, draws).astype(int)].astype(float)
     effective, density = float(min(found.effective.min(), draws)), ensemble.density

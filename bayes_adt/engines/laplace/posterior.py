@@ -4,20 +4,18 @@ The unit effects are integrated out by quadrature, which leaves a handful of par
 proposal starts at their mode and is moved to the weighted draws. It needs no PyMC and no compiler.
 """
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from bayes_adt.backend import Array, Values
+from bayes_adt.backend import Values
 from bayes_adt.engines.draws import Draws
-from bayes_adt.engines.laplace.importance import Proposal, Sample, Target
+from bayes_adt.engines.laplace.importance import Proposal, Sample
 from bayes_adt.engines.laplace.moved import moved, unreliable
 from bayes_adt.engines.laplace.surrogate import interpolated
+from bayes_adt.engines.laplace.targets import COSTLY, target_of
 from bayes_adt.engines.marginal import Marginal
-from bayes_adt.engines.newton import Mode, find_mode, log_target
+from bayes_adt.engines.newton import Mode, find_mode
 from bayes_adt.engines.peak import (
     QUADRATURE_TOLERANCE,
     in_least_precision,
@@ -25,7 +23,6 @@ from bayes_adt.engines.peak import (
     with_enough_nodes,
 )
 from bayes_adt.engines.start import point_at
-from bayes_adt.engines.unit_approximation import UnitApproximation
 from bayes_adt.errors import whole
 from bayes_adt.intervals import Posterior
 from bayes_adt.spec.problem import Problem
@@ -36,29 +33,13 @@ _PILOT = 512
 _GOOD_SHARE = 0.55
 """An effective share of the proposals that further adaptation would hardly raise."""
 _LEAST_SHARE = 0.3
-_CHEAP, _COSTLY = 1200, 15_000
+_CHEAP = 1200
 """Readings times quadrature nodes: the work of one evaluation."""
 _MOST_WORK = 200_000_000
 """That work times the proposals, beyond which no more are made than the draws need."""
 _WIDE = 0.27
 """A posterior sd of the log time scale, one tested range of stress away, beyond which the usual
 draws and nodes can leave the end of an interval 3 % off."""
-
-
-def _target(marginal: Marginal, approximation: UnitApproximation | None) -> Target:
-    exact = partial(log_target, marginal, approximation=approximation, bayesian=True)
-
-    def shared(points: Array) -> Array:
-        # NumPy releases Python's lock, so threads share a large job. A small one is part of a
-        # study that already has a process on every core.
-        count = points.shape[1]
-        parts = min(count, max(count // 1024, 4 * (marginal.work > _COSTLY)))
-        if parts < 2:
-            return exact(points)
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
-            return np.concatenate(list(pool.map(exact, np.array_split(points, parts, axis=1))))
-
-    return shared
 
 
 def _around(mode: Mode) -> Proposal:
@@ -95,7 +76,7 @@ def _weighted(problem: Problem, seed: int, draws: int | None, start: Values | No
         count *= 4 if draws <= _DRAWS else 2
     pilot, error = min(count, _PILOT), 0.0
     for _ in range(4):
-        sample = proposal.sample(_target(marginal, approximation), pilot, rng)
+        sample = proposal.sample(target_of(marginal, approximation), pilot, rng)
         better, error = with_enough_nodes(
             marginal, sample.resampled(16, 0, rng), approximation, tolerance
         )
@@ -103,10 +84,10 @@ def _weighted(problem: Problem, seed: int, draws: int | None, start: Values | No
         proposal = proposal.moved_to(sample)
         if settled:
             break
-    target = _target(marginal, approximation)
+    target = target_of(marginal, approximation)
     affordable = max(_MOST_WORK // marginal.work, _DRAWS)
     count = min(count, max(affordable, draws if asked else 0))
-    if settled and pilot < count and marginal.work > _COSTLY:
+    if settled and pilot < count and marginal.work > COSTLY:
         target = interpolated(target, sample, proposal)
     if pilot < count or not settled:
         sample = proposal.sample(target, count, rng)
@@ -132,7 +113,7 @@ def rehearsed(problem: Problem, seed: int, draws: int, truth: Values) -> Draws:
             )
             proposal = _around(mode)
             for _ in range(2):
-                sample = proposal.sample(_target(marginal, mode.approximation), draws, rng)
+                sample = proposal.sample(target_of(marginal, mode.approximation), draws, rng)
                 if not _doubts(sample, draws, error):
                     return _fit(problem, seed, sample, draws, error, rng)
                 proposal = proposal.moved_to(sample)

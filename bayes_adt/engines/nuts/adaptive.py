@@ -1,6 +1,6 @@
 """NUTS whose steps shorten themselves where the posterior is narrow.
 
-One step size cannot suit a posterior that is ten times narrower in places, and nutpie diverges there.
+No one step size suits a posterior that is ten times narrower in places: nutpie diverges there.
 The method is that of Bou-Rabee, Carpenter, Kleppe and Liu (2025), "The within-orbit adaptive
 leapfrog no-U-turn sampler": a step is split in halves until it nearly conserves the energy.
 """
@@ -101,7 +101,9 @@ class Chain:
         self.gradients = self.steps = self.splits = 0
         self.diverging = False
         momentum = rng.standard_normal(len(self.here.point))
-        start = self.here._replace(momentum=momentum, energy=momentum @ momentum / 2 - self.here.value)
+        start = self.here._replace(
+            momentum=momentum, energy=float(momentum @ momentum) / 2 - self.here.value
+        )
         ends, log_weight, self.here, depth = {-1: start, 1: start}, -start.energy, start, 0
         while depth < _MOST_DEPTH:
             way = 1 if rng.random() < 0.5 else -1

@@ -1,6 +1,6 @@
 """A recording as machine code, which does as many calls at once as a vector has lanes.
 
-LLVM is given finished vector code, so it needs about a tenth of a second where Numba would need ten.
+LLVM is given finished vector code, so it needs a tenth of a second where Numba would need ten.
 """
 
 import ctypes
@@ -106,5 +106,7 @@ class Machine:
     def __call__(self, states: Array, *arrays: Array) -> Sequence[Array]:
         if states.dtype not in self._kernels:
             self._kernels[states.dtype] = _Kernel(self._recording, self._rows, states.dtype)
-        found = zip(self._kernels[states.dtype](states, *arrays), self._recording.outputs, strict=True)
+        found = zip(
+            self._kernels[states.dtype](states, *arrays), self._recording.outputs, strict=True
+        )
         return [each.reshape(*node.shape[:-1], -1) for each, node in found]

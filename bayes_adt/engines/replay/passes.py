@@ -1,7 +1,7 @@
 """Code that computes some values in as few passes over their rows as their order allows.
 
-Within a pass, values stay in registers. A later pass computes the cheap ones again, which is quicker
-than memory. The code holds none of the data's numbers or sizes, so it serves the next test too.
+Within a pass, values stay in registers. A later pass computes the cheap ones again, which beats
+memory. The code holds none of the data's numbers or sizes, so it serves the next test too.
 """
 
 from collections import defaultdict
@@ -175,7 +175,9 @@ class Passes:
     def _vector(self, value: Value, turn: Turn, known: dict[Value, Vector]) -> Vector:
         write = self.write
         if isinstance(value, Given):
-            number = write(f"load {write.number}, ptr {self._address('numbers', value, value.rows)}")
+            number = write(
+                f"load {write.number}, ptr {self._address('numbers', value, value.rows)}"
+            )
             first = write(f"insertelement {write.real} poison, {write.number} {number}, i32 0")
             every = f"{write.real} poison, <{write.lanes} x i32> zeroinitializer"
             return Vector(write, write(f"shufflevector {write.real} {first}, {every}"))
@@ -201,7 +203,7 @@ class Passes:
         for value in self._needed(turn):
             known[value] = self._vector(value, turn, known)
             for target, index in tasks[value]:
-                if target is None:
+                if target is None or index is None:
                     address, found = self._address("work", value, value.rows), known[value]
                 else:
                     address = self._indexed(target, index)

@@ -1,4 +1,4 @@
-"""A recording in terms that a loop can compute: arithmetic by row, picking rows, and adding them up.
+"""A recording as what a loop can do: arithmetic by row, picking rows, and adding them up.
 
 The last axis of an array runs over independent calls. Its other axes are flattened into rows here.
 A value with one row stands for any number of equal ones.
@@ -29,7 +29,7 @@ class Value:
 
 @dataclass(frozen=True, eq=False)
 class Given(Value):
-    """Entries of an array that is the same for all calls: a constant, or a node of the recording."""
+    """Entries of an array that is the same for all calls: a constant, or a recorded one."""
 
     source: Any
     index: Array
@@ -74,15 +74,6 @@ def _added(rows: int, *terms: tuple[Value, Array]) -> Value:
     if len(terms) == 1 and np.array_equal(terms[0][1].ravel(), np.arange(rows)):
         return terms[0][0]
     return Added(rows, [(value, index.ravel()) for value, index in terms])
-
-
-def _product(source: Value, weights: Any, out: Array, into: Array, rows: int) -> Value:
-    """A matrix times `source`. Its entries are `weights`, in the rows `out` and columns `into`."""
-    terms = _picked(source, into)
-    if isinstance(weights, Traced) or np.any(weights != 1):
-        factors = Given(len(out), weights, np.arange(len(out)))
-        terms = Computed(len(out), np.multiply, [factors, terms])
-    return _added(rows, (terms, out))
 
 
 class Rows:
@@ -145,7 +136,9 @@ class Rows:
             return _added(here.size, *((self._of(a, node.shape[1:]), to) for a, to in pairs))
         if function is tape.gathered:
             pairs = zip(arguments[1::2], arguments[2::2], strict=True)
-            terms = [(self._of(part), here[self._key(key, here, part.shape)]) for key, part in pairs]
+            terms = [
+                (self._of(part), here[self._key(key, here, part.shape)]) for key, part in pairs
+            ]
             return _added(here.size, *terms)
         if function in (tape.summed, np.add.reduce):
             shape = arguments[0].shape
@@ -163,15 +156,21 @@ class Rows:
         return key
 
     def _multiplied(self, node: Traced, matrix: Any, values: Traced) -> Value:
-        if self._differs_by_call(matrix) or node.shape[1:-1] not in ((), (1,)):
+        """A matrix times the first axis of `values`, as a row for each of its entries."""
+        if self._differs_by_call(matrix):
             raise Unsupported
         if node.function is np.matmul:
+            if values.ndim != 2:
+                raise Unsupported
             weights, (out, into) = matrix, np.indices(matrix.shape).reshape(2, -1)
         elif (entries := matrix.tocoo()).nnz:
-            weights, out, into = entries.data, entries.row, entries.col
-            if node.function is tape.untaken:
-                order = np.argsort(into, kind="stable")
-                out, into = out[order], into[order]
+            order = np.argsort(entries.col, kind="stable")
+            weights, out, into = entries.data[order], entries.row[order], entries.col[order]
         else:
             return self._of(0.0)
-        return _product(self._of(values), weights, out, into, len(node))
+        here = _numbered(node.shape)
+        terms = _picked(self._of(values), _numbered(values.shape).reshape(-1, here[0].size)[into])
+        if isinstance(weights, Traced) or np.any(weights != 1):
+            index = np.repeat(np.arange(len(out)), here[0].size)
+            terms = Computed(len(index), np.multiply, [Given(len(index), weights, index), terms])
+        return _added(here.size, (terms, here[out]))

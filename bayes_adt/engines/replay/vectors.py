@@ -60,7 +60,10 @@ class Vector:
         partialmethod(_with, "fsub contract"),
         partialmethod(_with, "fsub contract", swap=True),
     )
-    __truediv__, __rtruediv__ = partialmethod(_with, "fdiv"), partialmethod(_with, "fdiv", swap=True)
+    __truediv__, __rtruediv__ = (
+        partialmethod(_with, "fdiv"),
+        partialmethod(_with, "fdiv", swap=True),
+    )
 
     def __neg__(self) -> "Vector":
         return Vector(self.write, self.write(f"fneg {self.write.real} {self.name}"))

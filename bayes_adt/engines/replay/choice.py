@@ -1,4 +1,4 @@
-"""The fastest replay that gives the recorded answers."""
+"""The two ways to replay a recording, for any number of calls at once."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -14,7 +14,8 @@ _CHUNK = 160_000
 """The numbers in the largest array of one NumPy pass."""
 
 
-def fastest(recording: Recording) -> Replay:
+def as_machine_code(recording: Recording) -> Replay | None:
+    """None unless such code can be made, and gives the recorded answers."""
     from bayes_adt.engines.replay.machine import Machine
     from bayes_adt.engines.replay.rows import Unsupported
 
@@ -24,7 +25,7 @@ def fastest(recording: Recording) -> Replay:
         found = machine(*(each.value for each in recording.inputs))
         if all(map(_agree, found, (each.value for each in recording.outputs))):
             return machine
-    return in_numpy(recording)
+    return None
 
 
 def _agree(found: Array, recorded: Array) -> bool:

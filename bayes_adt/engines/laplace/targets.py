@@ -1,0 +1,76 @@
+"""The log posterior at many points, by the quickest route that gives the same values."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from bayes_adt.backend import Array
+from bayes_adt.engines.laplace.importance import Target
+from bayes_adt.engines.marginal import Marginal, integrated
+from bayes_adt.engines.newton import log_target
+from bayes_adt.engines.peak import SUMMARY_TOLERANCE
+from bayes_adt.engines.replay.choice import as_machine_code
+from bayes_adt.engines.unit_approximation import UnitApproximation
+from bayes_adt.tape import recorded
+
+COSTLY = 15_000
+"""Readings times quadrature nodes: the work of one evaluation."""
+_WORTH_COMPILING = 25_000_000
+"""That work times the points."""
+_MOST_ROWS = 1_000_000
+_CHUNK = 400_000
+
+
+def target_of(marginal: Marginal, approximation: UnitApproximation | None) -> Target:
+    exact = partial(log_target, marginal, approximation=approximation, bayesian=True)
+
+    def shared(points: Array) -> Array:
+        count = points.shape[1]
+        if approximation and _WORTH_COMPILING / count < marginal.work < _MOST_ROWS:
+            compiled = _compiled(marginal, approximation, points[:, :2])
+            # The points near the middle are those that count.
+            few = points[:, np.argsort(_distances(points))[: count // 2 : -(-count // 32)]]
+            with np.errstate(invalid="ignore"):
+                if compiled and np.std(compiled(few) - exact(few)) < SUMMARY_TOLERANCE:
+                    return compiled(points)
+        # NumPy releases Python's lock, so threads share a large job. A small one is part of a
+        # study that already has a process on every core.
+        parts = min(count, max(count // 1024, 4 * (marginal.work > COSTLY)))
+        if parts < 2:
+            return exact(points)
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+            return np.concatenate(list(pool.map(exact, np.array_split(points, parts, axis=1))))
+
+    return shared
+
+
+def _distances(points: Array) -> Array:
+    return np.linalg.norm((points.T - points.mean(axis=1)) / points.std(axis=1), axis=1)
+
+
+def _compiled(
+    marginal: Marginal, approximation: UnitApproximation, examples: Array
+) -> Target | None:
+    terms = partial(
+        replace(marginal, single=False).at_nodes, marginal.obs, approximation=approximation
+    )
+    precision, replay = np.float32 if marginal.single else np.float64, None
+    # A likelihood that works in place, as a filter does, cannot be recorded.
+    with suppress(TypeError, AttributeError, ValueError):
+        recording = recorded(terms, [examples], gradient=False)
+        replay = as_machine_code(recording)
+    if replay is None:
+        return None
+    width = 16 * max(_CHUNK // (8 * recording.outputs[0].value.size), 1)
+
+    def target(points: Array) -> Array:
+        parts = np.split(points.astype(precision), range(width, points.shape[1], width), axis=1)
+        with np.errstate(all="ignore"):
+            totals = [integrated(replay(each)[0]).sum(axis=0, dtype=float) for each in parts]
+            return np.fmax(np.concatenate(totals) + marginal.space.log_prior(points), -np.inf)
+
+    return target

@@ -1,0 +1,33 @@
+"""Whether other draws from the same posterior would give the same interval."""
+
+import numpy as np
+
+from bayes_adt.display import figure
+from bayes_adt.engines.draws import MIN_ESS
+from bayes_adt.intervals import Posterior
+from bayes_adt.results.life import Life
+
+UNSTEADY = "is unreliable with these draws"
+_LIMIT = 0.1
+
+
+def unsteady_ends(life: Life) -> list[str]:
+    """A warning for each side on which an end of B10 or B50 might move by over a tenth."""
+    if not isinstance(life.intervals, Posterior) or not life.converged:
+        return []
+    sides: dict[str, list[str]] = {"lower": [], "upper": []}
+    for name in ("B10", "B50"):
+        if len(values := life.values(name)) < MIN_ESS:
+            return []
+        reach = life.intervals.reach_of_ends(values, 0.95)
+        for found, end, (low, high) in zip(
+            sides.values(), life.estimate(name)[1:], reach, strict=True
+        ):
+            if 0 < end < np.inf and not (1 - _LIMIT) * end <= low <= high <= (1 + _LIMIT) * end:
+                found.append(f"{figure(low, 2)} to {figure(high, 2)} for {name}")
+    return [
+        f"The {side} end of the 95 % interval {UNSTEADY}: another seed could put it anywhere from "
+        f"{', and '.join(found)}. Raise `draws` if you will quote it."
+        for side, found in sides.items()
+        if found
+    ]

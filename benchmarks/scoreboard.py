@@ -20,6 +20,7 @@ from support import show
 
 import bayes_adt as adt
 from bayes_adt.parallel import run_all
+from bayes_adt.results.steadiness import UNSTEADY
 
 FAST = {"method": "laplace", "random_seed": 1, "progressbar": False}
 VERSIONS = {
@@ -127,14 +128,18 @@ def against_nuts(options):
         start = time.perf_counter()
         nuts = model.fit(data, random_seed=1, progressbar=False)
         seconds, fast = time.perf_counter() - start, model.fit(data, **FAST)
-        exact, rough = (
-            np.array([each.life(**about.question).estimate(n)[1:] for n in ("B10", "B50")])
-            for each in (nuts, fast)
-        )
+        lives = [each.life(**about.question) for each in (nuts, fast)]
+        exact, rough = (np.array([life.estimate(n)[1:] for n in ("B10", "B50")]) for life in lives)
         differences = np.abs(np.divide(rough, exact, where=rough != exact, out=np.ones((2, 2))) - 1)
+        doubts = [text for text in lives[1].warnings if UNSTEADY in text]
+        sides = [
+            f"{side} ends {100 * difference:.0f} %"
+            + " (called unreliable)" * any(f"The {side} end" in text for text in doubts)
+            for side, difference in zip(("lower", "upper"), differences.max(axis=0), strict=True)
+        ]
         print(
-            f"{name}: {nuts.best.status()} in {seconds:.0f} s; {fast.best.status()}; the ends of "
-            f"B10 and B50 differ by at most {100 * differences.max():.0f} %",
+            f"{name}: {nuts.best.status()} in {seconds:.0f} s; {fast.best.status()}; B10 and B50 "
+            f"differ by at most: {', '.join(sides)}",
             flush=True,
         )
 

@@ -44,7 +44,7 @@ class Sampled:
 def chains_for(problem: Problem) -> int:
     """Few readings leave room for more chains at little cost."""
     readings = len(problem.observations.unit)
-    return 128 if readings < 700 else 64 if readings < 5000 else 32
+    return 128 if readings < 1500 else 64 if readings < 5000 else 32
 
 
 class Ensemble:

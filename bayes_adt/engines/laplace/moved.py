@@ -9,7 +9,7 @@ from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.intervals import Posterior
 from bayes_adt.spec.problem import Problem
 
-_MOST_WORK, _SPARE_WORK = 1_500_000_000, 80_000_000
+_MOST_WORK, _SPARE_WORK = 500_000_000, 80_000_000
 """Gradients times chains times readings: to converge, and to steady the ends of intervals."""
 
 

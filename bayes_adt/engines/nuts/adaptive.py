@@ -3,132 +3,184 @@
 No one step size suits a posterior that is ten times narrower in places: nutpie diverges there.
 The method is that of Bou-Rabee, Carpenter, Kleppe and Liu (2025), "The within-orbit adaptive
 leapfrog no-U-turn sampler": a step is split in halves until it nearly conserves the energy.
+
+A phase is one array: the point, the momentum, the gradient, the log density and the energy.
 """
 
+import ctypes
 import math
-from typing import NamedTuple
+from typing import Any
 
+import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from bayes_adt.backend import Array
 from bayes_adt.engines.nuts.agreement import Evaluate
 
+SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 5)
+"""Of a density: its size, and the addresses of the point, gradient, value and its own numbers."""
+STATS = {"diverging": bool, "energy": float, "n_steps": int, "step_size": float, "depth": int}
+_DIVERGED, _ENERGY, _GRADIENTS, _STEP, _DEPTH, _STRIDES, _SPLITS = range(7)
 _TOLERANCE = 0.8
 """Of the change in energy over one step."""
 _MOST_HALVINGS, _MOST_DEPTH = 12, 9
 
 
-class _Phase(NamedTuple):
-    point: Array
-    momentum: Array
-    value: float
-    gradient: Array
-    energy: float
+@register_jitable
+def _copy(source: Array, target: Array) -> None:
+    # Numba takes seconds to compile the assignment of a slice.
+    for j in range(len(source)):
+        target[j] = source[j]
 
 
-class _Orbit(NamedTuple):
-    first: _Phase
-    last: _Phase
-    """The end that was reached last."""
-    chosen: _Phase
-    log_weight: float
+@register_jitable
+def _set_energy(phase: Array) -> None:
+    size, total = len(phase) // 3, 0.0
+    for j in range(size, 2 * size):
+        total += phase[j] * phase[j]
+    phase[-1] = total / 2 - phase[-2]
 
 
-class Transition(NamedTuple):
-    point: Array
-    diverging: bool
-    energy: float
-    n_steps: int
-    step_size: float
-    depth: int
+@register_jitable
+def _leap(density: Any, start: Array, end: Array, step: float, halvings: int, tally: Array) -> bool:
+    """Take a step in 2^`halvings` parts. Says whether it nearly conserved the energy."""
+    size, part, at = len(start) // 3, step / (1 << halvings), np.int64(end.ctypes.data)
+    _copy(start, end)
+    for _ in range(1 << halvings):
+        for j in range(size):
+            end[size + j] += part / 2 * end[2 * size + j]
+            end[j] += part * end[size + j]
+        tally[_GRADIENTS] += 1
+        if density[0](size, at, at + 16 * size, at + 24 * size, density[1]):
+            return False
+        for j in range(size):
+            end[size + j] += part / 2 * end[2 * size + j]
+    _set_energy(end)
+    return abs(end[-1] - start[-1]) < _TOLERANCE
 
 
-def _turned(first: _Phase, last: _Phase, step: float) -> bool:
-    span = last.point - first.point
-    return step * (span @ first.momentum) < 0 or step * (span @ last.momentum) < 0
+@register_jitable
+def _stride(density: Any, phase: Array, spare: Array, step: float, tally: Array) -> bool:
+    """Move `phase` one step, if the way back would be split alike: else draws would be biased."""
+    tally[_STRIDES] += 1
+    for halvings in range(_MOST_HALVINGS):
+        if _leap(density, phase, spare[0], step, halvings, tally):
+            for fewer in range(halvings):
+                if _leap(density, spare[0], spare[1], -step, fewer, tally):
+                    return False
+            _copy(spare[0], phase)
+            return True
+        tally[_SPLITS] += halvings == 0
+    tally[_DIVERGED] = 1
+    return False
+
+
+@register_jitable
+def _turned(first: Array, last: Array, step: float) -> bool:
+    size, out, back = len(first) // 3, 0.0, 0.0
+    for j in range(size):
+        out += (last[j] - first[j]) * first[size + j]
+        back += (last[j] - first[j]) * last[size + j]
+    return step * out < 0 or step * back < 0
+
+
+@register_jitable
+def _extend(
+    density: Any,
+    end: Array,
+    work: Array,
+    step: float,
+    depth: int,
+    zero: float,
+    rng: Any,
+    tally: Array,
+) -> float:
+    """Move `end` 2^`depth` steps, and draw one of them into `work[2]`.
+
+    Gives their weight, with the energy measured from `zero`; or -1 if they turn back or one fails.
+    """
+    weight = 0.0
+    for k in range(1 << depth):
+        if not _stride(density, end, work, step, tally):
+            return -1.0
+        own = math.exp(zero - end[-1])
+        weight += own
+        if rng.random() * weight <= own:
+            _copy(end, work[2])
+        for level in range(1, depth + 1):
+            if k % (1 << level) == 0:
+                _copy(end, work[2 + level])
+            elif (k + 1) % (1 << level) == 0 and _turned(work[2 + level], end, step):
+                return -1.0
+    return weight
+
+
+@numba.njit(nogil=True)
+def _move(density: Any, here: Array, work: Array, step: float, rng: Any, tally: Array) -> None:
+    """One transition of the chain at `here`, whose momentum is fresh."""
+    _set_energy(here)
+    _copy(here, work[-1])
+    _copy(here, work[-2])
+    zero, weight = here[-1], 1.0
+    for depth in range(_MOST_DEPTH):
+        end, way = (work[-1], step) if rng.random() < 0.5 else (work[-2], -step)
+        more = _extend(density, end, work, way, depth, zero, rng, tally)
+        if more < 0:
+            return
+        if rng.random() * weight < more:
+            _copy(work[2], here)
+        weight, tally[_DEPTH] = weight + more, depth + 1
+        if _turned(work[-2], work[-1], step):
+            return
+
+
+def as_c_function(evaluate: Evaluate) -> Any:
+    """A density in Python, with `SIGNATURE`."""
+
+    def view(address: int, size: int) -> Array:
+        return np.ctypeslib.as_array((ctypes.c_double * size).from_address(address))
+
+    def density(size: int, point: int, gradient: int, value: int, _: int) -> int:
+        found, slopes = evaluate(view(point, size).copy())
+        view(value, 1)[:], view(gradient, size)[:] = found, slopes
+        return 0 if np.isfinite(found + slopes.sum()) else 3
+
+    return SIGNATURE(density)
 
 
 class Chain:
-    """For a density whose scale is about 1 in every direction."""
+    """For a density whose scale is about 1 in every direction, which has `SIGNATURE`."""
 
-    def __init__(self, evaluate: Evaluate, start: Array, rng: np.random.Generator) -> None:
-        self.evaluate, self.rng, self.step = evaluate, rng, 0.15
-        self.here = _Phase(start, start, *evaluate(start), 0.0)
-        self.gradients = self.steps = self.splits = 0
-        self.diverging = False
+    def __init__(self, density: Any, numbers: Array, start: Array, seed: int) -> None:
+        self._density, self._numbers = (density, numbers.ctypes.data), numbers
+        self._rng, self.step, self.size = np.random.default_rng(seed), 0.15, len(start)
+        self._here = np.pad(start, (0, 2 * self.size + 2))
+        self._work = np.zeros((_MOST_DEPTH + 4, len(self._here)))
+        at = self._here.ctypes.data
+        density(self.size, at, at + 16 * self.size, at + 24 * self.size, self._density[1])
 
-    def _leap(self, start: _Phase, step: float, halvings: int) -> _Phase | None:
-        """The end of a step in 2^`halvings` parts, unless the energy changes too much."""
-        (point, momentum, value, gradient, _), part = start, step / 2**halvings
-        for k in range(2**halvings):
-            momentum = momentum + (part if k else part / 2) * gradient
-            point = point + part * momentum
-            value, gradient = self.evaluate(point)
-            self.gradients += 1
-            if not math.isfinite(value):
-                return None
-        momentum = momentum + part / 2 * gradient
-        energy = momentum @ momentum / 2 - value
-        kept = abs(energy - start.energy) < _TOLERANCE
-        return _Phase(point, momentum, value, gradient, energy) if kept else None
-
-    def _stride(self, start: _Phase, step: float) -> _Phase | None:
-        """One step, if the way back would be split alike. Otherwise the chain would be biased."""
-        self.steps += 1
-        for halvings in range(_MOST_HALVINGS):
-            if end := self._leap(start, step, halvings):
-                coarser = (self._leap(end, -step, fewer) for fewer in reversed(range(halvings)))
-                return None if any(coarser) else end
-            self.splits += not halvings
-        self.diverging = True
-        return None
-
-    def _orbit(self, start: _Phase, step: float, depth: int) -> _Orbit | None:
-        """The next 2^`depth` steps, unless they turn back or one fails."""
-        if not depth:
-            end = self._stride(start, step)
-            return end and _Orbit(end, end, end, -end.energy)
-        near = self._orbit(start, step, depth - 1)
-        far = near and self._orbit(near.last, step, depth - 1)
-        if not near or not far or _turned(near.first, far.last, step):
-            return None
-        total = np.logaddexp(near.log_weight, far.log_weight)
-        pick = far if self.rng.random() < math.exp(far.log_weight - total) else near
-        return _Orbit(near.first, far.last, pick.chosen, total)
-
-    def move(self) -> Transition:
-        rng, step = self.rng, self.step * self.rng.uniform(0.8, 1.2)
-        self.gradients = self.steps = self.splits = 0
-        self.diverging = False
-        momentum = rng.standard_normal(len(self.here.point))
-        start = self.here._replace(
-            momentum=momentum, energy=float(momentum @ momentum) / 2 - self.here.value
-        )
-        ends, log_weight, self.here, depth = {-1: start, 1: start}, -start.energy, start, 0
-        while depth < _MOST_DEPTH:
-            way = 1 if rng.random() < 0.5 else -1
-            if not (more := self._orbit(ends[way], way * step, depth)):
-                break
-            if rng.random() < math.exp(min(more.log_weight - log_weight, 0)):
-                self.here = more.chosen
-            ends[way], log_weight = more.last, np.logaddexp(log_weight, more.log_weight)
-            depth += 1
-            if _turned(ends[-1], ends[1], step):
-                break
-        here = self.here
-        return Transition(here.point, self.diverging, here.energy, self.gradients, step, depth)
+    def _moved(self, moves: int) -> Array:
+        """The last move's tally, which has a divergence if any of them does."""
+        tally = np.zeros(_SPLITS + 1)
+        for _ in range(moves):
+            tally[_DIVERGED + 1 :] = 0
+            tally[_STEP] = self.step * self._rng.uniform(0.8, 1.2)
+            self._rng.standard_normal(out=self._here[self.size : 2 * self.size])
+            _move(self._density, self._here, self._work, tally[_STEP], self._rng, tally)
+        tally[_ENERGY] = self._here[-1]
+        return tally
 
     def tune(self, moves: int, acceptance: float) -> None:
         """Find the step size at which the share `acceptance` of the steps need no splitting."""
         seen = []
         for k in range(moves):
-            self.move()
-            excess = self.splits / self.steps - (1 - acceptance)
+            tally = self._moved(1)
+            excess = tally[_SPLITS] / tally[_STRIDES] - (1 - acceptance)
             self.step *= math.exp(-3 * excess / math.sqrt(k + 10))
             seen.append(math.log(self.step))
         self.step = math.exp(np.mean(seen[moves // 2 :]))
 
-    def kept_of(self, moves: int) -> Transition:
-        """The last of some moves. A divergence counts even if its draw is not kept."""
-        made = [self.move() for _ in range(moves)]
-        return made[-1]._replace(diverging=any(each.diverging for each in made))
+    def draw(self, moves: int) -> Array:
+        """The `STATS`, and then the point, after some moves."""
+        return np.append(self._moved(moves)[: len(STATS)], self._here[: self.size])

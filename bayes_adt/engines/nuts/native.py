@@ -8,7 +8,6 @@ import types
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -172,16 +171,10 @@ class Native:
         return cls(log_density, copy, made)
 
     def evaluate(self, buffer: Array, point: Array) -> tuple[float, Array]:
-        size = len(point)
-        words = np.empty(2 * size + 1)
-        words[:size], first = point, words.ctypes.data
-        self._by_address(size, first, first + 8 * size, first + 16 * size, buffer.ctypes.data)
-        return float(words[-1]), words[size:-1]
-
-    @cached_property
-    def _by_address(self) -> Any:
-        kind = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, *[ctypes.c_void_p] * 4)
-        return kind(self.log_density.address)
+        arrays = np.ascontiguousarray(point, float), np.empty(len(point)), np.empty(1)
+        pointers = [each.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for each in arrays]
+        self.log_density.ctypes(len(point), *pointers, buffer.ctypes.data)
+        return float(arrays[2][0]), arrays[1]
 
 
 def _cfunc(function: Any, arguments: str) -> Any:

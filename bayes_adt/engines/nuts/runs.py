@@ -10,17 +10,16 @@ import numpy as np
 
 from bayes_adt.backend import Array
 from bayes_adt.engines.compat import quietly
-from bayes_adt.engines.nuts.adaptive import Chain, Transition
+from bayes_adt.engines.nuts.adaptive import SIGNATURE, STATS, Chain, as_c_function
 from bayes_adt.engines.nuts.compiled import Density
 from bayes_adt.parallel import seeds, tracked
 from bayes_adt.progress import paused
 
-_STATS = ("diverging", "energy", "n_steps", "step_size", "depth")
 _ATTEMPTS = ((0.8, 150), (0.95, 500), (0.99, 1000))
 """nutpie's acceptance rate, and its tuning steps."""
 _UNSPLIT, _TUNING = 0.98, 300
 _MOST_THINNING = 32
-_BATCH = 20
+_BATCH = 50
 """The draws of a chain between two looks at the progress bar, and for Ctrl-C."""
 
 
@@ -74,42 +73,47 @@ def by_nutpie(density: Density, settings: Settings, bold: bool) -> Iterator[Run]
             except BaseException:
                 sampler.cancel()
                 raise
-        stats = {name: trace.sample_stats[name].to_numpy() for name in _STATS}
+        stats = {name: trace.sample_stats[name].to_numpy() for name in STATS}
         white = trace.posterior["white"].to_numpy().reshape(-1, density.size).T
         seconds += time.perf_counter() - began
         yield Run(white, stats, seconds, acceptance, tune)
 
 
 def adaptively(density: Density, settings: Settings, starts: Array) -> Iterator[Run]:
-    """Each run carries the chains on to twice their length, and keeps half as many of the moves."""
+    """Each run carries the chains on to twice their length, and keeps half as many of the moves.
+
+    That cannot undo a divergence, so a run that has one is the last.
+    """
     acceptance, tune = settings.target_accept or _UNSPLIT, settings.tune or _TUNING
+    native = density.native
+    function = SIGNATURE(native.log_density.address) if native else as_c_function(density.evaluate)
     chains = [
-        Chain(density.evaluate, starts[:, k % starts.shape[1]], np.random.default_rng(seed))
+        Chain(function, density.buffer, starts[:, k % starts.shape[1]], seed)
         for k, seed in enumerate(seeds(settings.seed, settings.chains))
     ]
-    kept: list[list[Transition]] = [[] for _ in chains]
+    kept: list[list[Array]] = [[] for _ in chains]
     seconds, thinning = 0.0, 2
 
     def extend(k: int) -> None:
         if thinning == 2 and not kept[k]:
             chains[k].tune(tune, acceptance)
         count = min(_BATCH, settings.draws - len(kept[k]))
-        kept[k] += [chains[k].kept_of(thinning) for _ in range(count)]
+        kept[k] += [chains[k].draw(thinning) for _ in range(count)]
 
     while thinning <= _MOST_THINNING:
         began, batches = time.perf_counter(), -((len(kept[0]) - settings.draws) // _BATCH)
         label = f"NUTS, keeping 1 draw in {thinning}" if settings.progressbar else None
-        # The compiled density releases Python's lock, so threads share the cores.
+        # A move releases Python's lock, so threads share the cores.
         with ThreadPoolExecutor(settings.cores) as pool:
             for _ in tracked(range(batches), batches, label):
                 list(pool.map(extend, range(len(chains))))
         seconds += time.perf_counter() - began
-        stats = {n: np.array([[getattr(e, n) for e in own] for own in kept]) for n in _STATS}
-        white = np.array([each.point for own in kept for each in own]).T
+        table: Array = np.array(kept)
+        stats: dict[str, Array] = {
+            name: table[..., k].astype(kind) for k, (name, kind) in enumerate(STATS.items())
+        }
+        white = table[..., len(STATS) :].reshape(-1, density.size).T
         yield Run(white, stats, seconds, acceptance, tune)
-        kept, thinning = [_halved(own) for own in kept], 2 * thinning
-
-
-def _halved(kept: list[Transition]) -> list[Transition]:
-    pairs = zip(kept[len(kept) % 2 :: 2], kept[len(kept) % 2 + 1 :: 2], strict=True)
-    return [b._replace(diverging=a.diverging or b.diverging) for a, b in pairs]
+        if stats["diverging"].any():
+            return
+        kept, thinning = [own[len(own) % 2 + 1 :: 2] for own in kept], 2 * thinning

@@ -66,12 +66,10 @@ def sample(
         others = np.vstack([coordinates[count:], *effects])
         diagnostics = _diagnose(coordinates[:count], others, run.stats, chains)
         problems = _problems(diagnostics)
-        # Smaller steps cannot mend too few draws or chains, nor a longer run a divergence.
-        if diagnostics["divergences"]:
-            hopeless = problem.is_intricate
-        else:
-            hopeless = draws * chains < 2000 or chains == 1
-        if not problems or hopeless:
+        # Too few draws or chains cannot be mended by more care.
+        if not problems or (
+            not diagnostics["divergences"] and (draws * chains < 2000 or chains < 2)
+        ):
             break
     diagnostics |= {
         "sampling_seconds": run.seconds,

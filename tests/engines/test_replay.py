@@ -1,0 +1,103 @@
+"""Machine code against NumPy, and both against closed forms."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from cases import PATH, PATH_TRUTH, PLAN
+from scipy import sparse, special
+
+import bayes_adt as adt
+from bayes_adt.engines.joint import density
+from bayes_adt.engines.laplace import targets
+from bayes_adt.engines.newton import log_target
+from bayes_adt.engines.peak import peak_of
+from bayes_adt.engines.replay import machine
+from bayes_adt.engines.replay.choice import as_machine_code, in_numpy
+from bayes_adt.engines.replay.vectors import SERIES
+from bayes_adt.spec.problem import Problem
+from bayes_adt.tape import elementwise, recorded, sparse_product
+
+SIZES = np.geomspace(1e-30, 80, 500)
+NUMBERS = np.concatenate([SIZES, -SIZES, 1 + SIZES, [0, -1, 1e30, -1e30, np.inf, -np.inf, np.nan]])
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("function", [*SERIES, np.sqrt, np.absolute, np.sign])
+def test_each_function_is_right_to_a_few_roundings_and_at_the_extremes(function, dtype):
+    code = machine.Machine(recorded(function, [np.ones((1, 2))], gradient=False))
+    numbers = NUMBERS.astype(dtype)
+    with np.errstate(all="ignore"):
+        right = function(numbers.astype(float))
+    np.testing.assert_allclose(code(numbers[None])[0][0], right, rtol=4 * np.finfo(dtype).eps)
+
+
+RNG = np.random.default_rng(1)
+PICKS, WEIGHTS = RNG.integers(0, 4, 11), RNG.normal(size=(11, 1))
+SUMS = sparse.csr_array(RNG.normal(size=(3, 11)) * (RNG.random((3, 11)) < 0.5))
+
+
+def tangled(state, matrix):
+    """Every way in which rows meet: slices, picks, products, stacks, and sums used again."""
+    rows = np.exp(np.take(state[1:], PICKS, axis=0) * state[0]) * WEIGHTS
+    rows = rows - np.take(rows, np.roll(np.arange(11), 1), axis=0) / (1 + np.sum(rows**2, axis=0))
+    few = sparse_product(SUMS, np.where(rows > 0.1, rows, np.maximum(rows, -0.5) ** 2))
+    mixed = matrix @ np.stack([state[2], 2.0, few[1]])
+    return np.sum(special.log_expit(mixed[:, None] * few), axis=(0, 1)) + (3 + state[4]) ** state[3]
+
+
+@pytest.mark.parametrize("width", [32, 64])
+@pytest.mark.parametrize("calls", [1, 7, 40])
+def test_rows_that_meet_give_the_value_and_its_differences(calls, width, monkeypatch):
+    monkeypatch.setattr(machine, "vector_bytes", lambda: width)
+    rng = np.random.default_rng(calls)
+    recording = recorded(tangled, [rng.normal(0, 0.5, (5, 2)), np.ones((4, 3))], gradient=True)
+    for replay in (as_machine_code(recording), in_numpy(recording)):
+        for _ in range(2):
+            states, matrix = rng.normal(0, 0.5, (5, calls)), rng.normal(size=(4, 3))
+            values, gradients = replay(states, matrix)
+
+            def plain(at, matrix=matrix):
+                return recorded(tangled, [at, matrix], gradient=False).outputs[0].value
+
+            assert values == pytest.approx(plain(states), rel=1e-12)
+            for gradient, step in zip(gradients, 1e-6 * np.eye(5)[..., None], strict=True):
+                slope = (plain(states + step) - plain(states - step)) / 2e-6
+                assert gradient == pytest.approx(slope, rel=1e-5, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [lambda x: elementwise(np.vectorize(np.sin), x[0]), lambda x: x[0] * x[1, ::-1]],
+    ids=["unknown function", "calls that meet"],
+)
+def test_what_machine_code_cannot_do_is_left_to_numpy(function):
+    assert as_machine_code(recorded(function, [np.array([[1.0, 2], [3, 5]])], False)) is None
+
+
+@pytest.fixture(scope="module")
+def data():
+    return PATH.simulate(PATH_TRUTH, PLAN, random_seed=1)
+
+
+@pytest.mark.parametrize("destructive", [False, True])
+def test_the_robust_model_runs_as_machine_code(data, destructive, monkeypatch):
+    monkeypatch.setattr(density, "in_numpy", None)
+    if destructive:
+        data = adt.example("nelson").data
+    problem = Problem.of(adt.RobustModel(stress={"celsius": "arrhenius"}), data)
+    joint = density.JointDensity(problem, point := problem.space.start())
+    values, gradients = joint(joint.state(point)[:, None])
+    assert np.isfinite(values).all() and gradients.any()
+
+
+@pytest.mark.parametrize("single", [False, True])
+def test_compiled_quadrature_is_the_same_integral(data, single):
+    marginal, mode = peak_of(Problem.of(PATH, data))
+    points = np.tile(mode.probes(), 3)
+    marginal = marginal.finer()
+    compiled = targets._compiled(
+        replace(marginal, single=single), mode.approximation, points[:, :2]
+    )
+    right = log_target(marginal, points, mode.approximation, bayesian=True)
+    assert compiled(points) == pytest.approx(right, abs=0.02 if single else 1e-7)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from bayes_adt.backend import Array
 from bayes_adt.planning.assumptions import Assumptions
@@ -38,10 +37,9 @@ def prior_precision(models: Sequence[Spec], product: Assumptions) -> Array:
     """For each of the product's coordinates, from the model of its form, or else the first."""
     model = next((each for each in models if _alike(each, product.model)), models[0])
     own = {each.name: each.prior for each in space_of(model, Scales()).free if not each.default}
-    ends = [
-        each.coordinate(own[each.name].quantile(special.ndtr([-1.0, 1.0])))
-        if each.name in own
-        else [0, np.inf]
-        for each in product.space.free
-    ]
-    return (2 / np.diff(ends)[:, 0]) ** 2
+    return np.array(
+        [
+            replace(each, prior=own[each.name]).normal_precision(1.0) if each.name in own else 0.0
+            for each in product.space.free
+        ]
+    )

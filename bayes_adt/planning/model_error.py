@@ -21,7 +21,7 @@ from bayes_adt.priors import Prior
 from bayes_adt.results.sources import SAMPLING, cause_of
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.first_look import Scales
-from bayes_adt.spec.parameters import Parameter, Space
+from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.problem import space_of
 
 _SHARES = (np.arange(200) + 0.5) / 200
@@ -95,12 +95,6 @@ def _typical_size(prior: Prior) -> float:
     return float(np.sqrt(np.mean(prior.quantile(_SHARES) ** 2)))
 
 
-def _precision(parameter: Parameter) -> float:
-    """Of the normal prior that has the same 95 % range."""
-    ends = parameter.coordinate(parameter.prior.quantile(np.array([0.025, 0.975])))
-    return float((2 * special.ndtri(0.975) / np.diff(ends)[0]) ** 2)
-
-
 def allowing_for_error(
     product: Assumptions, robust: Spec, question: Question, extent: Extent, exact: bool = False
 ) -> Scenarios:
@@ -153,7 +147,7 @@ def allowing_for_error(
     free = tuple(each for each in space.free if matters(each.name))
     values = {name: float(np.ravel(v)[0]) for name, v in values.items() if np.size(v) == 1}
     fixed = {name: value for name, value in values.items() if name not in [e.name for e in free]}
-    prior = np.array([_precision(each) for each in free])
+    prior = np.array([each.normal_precision(special.ndtri(0.975)) for each in free])
     oven = sizes["cell_sd"] * (not exact and bool(model.stress) and "time_scale" not in fixed)
     return Scenarios(
         model.without_groups(), Space(free, fixed), values, product.weight, prior, oven

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from bayes_adt.backend import Values
 from bayes_adt.checking.candidates import Models, candidates_of, each_of
@@ -16,19 +15,19 @@ from bayes_adt.errors import InputError, number, one_of, warn, whole
 from bayes_adt.intervals import tails
 from bayes_adt.models.fit import Fit
 from bayes_adt.parallel import run_all, seed_of, seeds
-from bayes_adt.planning.analysis import prior_precision, settled
+from bayes_adt.planning.analysis import settled
 from bayes_adt.planning.assumptions import Assumed, Assumptions, draws_by_weight, pilot_doubts
 from bayes_adt.planning.budget import least_for
 from bayes_adt.planning.continuation import Continuation, continuation
 from bayes_adt.planning.costs import Costs
 from bayes_adt.planning.evaluation import Evaluation, cautions, summarise
 from bayes_adt.planning.limits import Limits
-from bayes_adt.planning.model_error import Extent, allowing_for_error
-from bayes_adt.planning.precision import Criterion, Question, Scenarios
+from bayes_adt.planning.precision import Question
 from bayes_adt.planning.rehearsal import Rehearsal, rehearse
 from bayes_adt.planning.search import Found, Search
 from bayes_adt.planning.three_point import assumed_plan
-from bayes_adt.spec.base import Spec, draw_count
+from bayes_adt.planning.widths import Widths
+from bayes_adt.spec.base import Spec
 from bayes_adt.spec.life.distributions import pick
 from bayes_adt.spec.life.failure import Target, Threshold, Use
 from bayes_adt.spec.problem import checked_threshold
@@ -108,67 +107,12 @@ class Planner:
             return settled(each_of(models)[0], self.products)
         return {name: settled(model, self.products) for name, model in models.items()}
 
-    def criterion(
-        self, values: Sequence[Values] | None = None, with_priors: bool = False
-    ) -> Criterion:
-        """At some values for each of `products`; by default, at the planning values."""
-        scenarios = []
-        for k, each in enumerate(self.products):
-            prior = np.zeros(len(each.space.free))
-            if with_priors:
-                prior = prior_precision(each_of(self.analysis), each)
-            p = values[k] if values else each.centre
-            scenarios.append(Scenarios(each.model, each.space, p, each.weight, prior))
-        return Criterion.of(scenarios, self.question)
-
-    @property
-    def _robust(self) -> Spec | None:
-        """The model that allows for error, if that is what analyses the test."""
-        return next((each for each in each_of(self.analysis) if each.allows_for_error), None)
-
-    def _with_error(
-        self, extent: Extent, values: Sequence[Values] | None = None, exact: bool = False
-    ) -> Criterion:
-        scenarios = []
-        for k, each in enumerate(self.products):
-            p = values[k] if values else each.centre
-            count = draw_count(p)
-            robust = self._robust or each_of(self.analysis)[0]
-            for j in range(count):
-                product = replace(each, centre=pick(p, j), weight=each.weight / count)
-                scenarios.append(allowing_for_error(product, robust, self.question, extent, exact))
-        return Criterion.of(scenarios, self.question)
-
-    def _half_width(self, error: float) -> float:
-        return float(special.ndtri(tails(self.ci_prob)[2]) * error)
-
-    def _expected(self, plan: Plan, criterion: Criterion) -> tuple[float, float]:
-        """The width and the precision."""
-        half = self._half_width(criterion.standard_error(plan))
-        return float(2 * np.sinh(half) * (criterion.targets @ criterion.weights)), float(
-            np.expm1(half)
-        )
+    @cached_property
+    def widths(self) -> Widths:
+        return Widths(self.products, self.analysis, self.question, self.ci_prob)
 
     def _classical(self, plan: Plan) -> dict[str, float]:
-        """From the Fisher information: by the planner's own model, and with and without error."""
-        extent = Extent.of_plan(plan)
-        textbook = self._with_error(extent, exact=True) if self._robust else self._criterion
-        found = {"textbook": self._expected(plan, textbook), "robust": (np.nan, np.nan)}
-        try:
-            found["robust"] = self._expected(plan, self._with_error(extent))
-        except InputError:
-            if self._robust:
-                raise
-        found["classical"] = found["robust" if self._robust else "textbook"]
-        return ({"cost": self.costs.of(plan)} if self.costs else {}) | {
-            f"{name}_{figure}": value
-            for name in ("classical", "textbook", "robust")
-            for figure, value in zip(("width", "precision"), found[name], strict=True)
-        }
-
-    @cached_property
-    def _criterion(self) -> Criterion:
-        return self.criterion()
+        return ({"cost": self.costs.of(plan)} if self.costs else {}) | self.widths.of(plan)
 
     def checked(self, plan: Plan) -> Plan:
         model = self.products[0].model
@@ -252,28 +196,10 @@ class Planner:
             warnings=tuple(messages),
         )
 
-    def _usual_length(self, limits: Limits) -> float:
-        """The time in which the harshest cell gets halfway through its life."""
-        product, given = self.products[0], limits.levels or limits.ranges
-        harshest = {
-            **spells(product.model, self.at)[0][1],
-            **{n: max(each) for n, each in given.items()},
-        }
-        p = {
-            n: np.atleast_1d(v) if n in product.space.names else v
-            for n, v in product.centre.items()
-        }
-        return float(replace(self.question, at=harshest).values(product.model, p)[0] / 2)
-
     def search(self, limits: Limits, values: Sequence[Values] | None = None) -> Search:
         if self.costs is None:
             raise InputError("To optimise a plan, give the planner `costs`.")
-        if self._robust:
-            extent = Extent(
-                limits.levels or limits.ranges, limits.deadline or self._usual_length(limits)
-            )
-            return Search(self._with_error(extent, values), self.costs, limits)
-        return Search(self.criterion(values, with_priors=True), self.costs, limits)
+        return self.widths.search(self.costs, limits, values)
 
     def _plan(self, search: Search, found: Found) -> Plan:
         ovens = zip(found.timetable, found.units, strict=True)
@@ -295,12 +221,14 @@ class Planner:
             raise InputError("Give either a budget to spend or a precision to reach.")
         search = averaged = self.search(limits)
         if self.products[0].uncertain:
-            rng, count = np.random.default_rng(0), _SCENARIOS // (3 if self._robust else 1)
+            rng, count = np.random.default_rng(0), _SCENARIOS // (3 if self.widths.robust else 1)
             scenarios = [e.draw(rng, max(round(count * e.weight), 1)) for e in self.products]
             averaged = self.search(limits, scenarios)
         if precision is not None:
             wanted = number("precision", precision, above=0)
-            return self._plan(search, least_for(wanted, self._half_width(1.0), search, averaged))
+            return self._plan(
+                search, least_for(wanted, self.widths.half_width(1.0), search, averaged)
+            )
         money = number("budget", budget, above=0)
         return self._plan(search, averaged.descend(search.best(money).timetable, money))
 
@@ -392,7 +320,7 @@ class Planner:
                 search = self.search(limits, [e.wrong_by(name, factor) for e in self.products])
                 error = search.criterion.standard_error(plan)
                 rows[name, factor] = {
-                    "precision": float(np.expm1(self._half_width(error))),
+                    "precision": float(np.expm1(self.widths.half_width(error))),
                     "efficiency": min((search.descend(start, budget).error / error) ** 2, 1.0),
                 }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["parameter", "factor"])

@@ -141,7 +141,7 @@ def described(spec: Any) -> str:
         ),
         "curvature": ", ".join(spec.curvature),
         "early change": "yes" * spec.early_change,
-        "fixed": condition(spec.fixed),
+        "fixed": condition({n: float(f"{v:.6g}") for n, v in spec.fixed.items()}),
         "priors": ", ".join(f"{name} {prior}" for name, prior in spec.priors.items()),
     }
     return "; ".join(f"{name}: {text}" for name, text in settings.items() if text)

@@ -56,6 +56,11 @@ class Parameter:
             return np.log(value)
         return special.logit(np.clip((value - lower) / (upper - lower), 1e-15, 1 - 1e-15))
 
+    def normal_precision(self, reach: float) -> float:
+        """Of the normal law of the coordinate that spans the prior's range at ± `reach` sd."""
+        ends = self.coordinate(self.prior.quantile(special.ndtr([-reach, reach])))
+        return float((2 * reach / np.diff(ends)[0]) ** 2)
+
     def log_prior(self, coordinate: Array) -> Array:
         """The prior's log density over the coordinate, up to a constant."""
         density = self.prior.log_density(self.value(coordinate))

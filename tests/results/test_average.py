@@ -149,7 +149,8 @@ def test_the_classical_criterion_is_weighted_over_models_of_any_size():
     smaller = replace(MODELS["hyperbolic"], fixed={"exponent": 0.7}).fit(data(), method="mle")
     pilot = Fit({"a": fits()[0].best, "b": smaller.best}, {"a": 0.3, "b": 0.7}, 1)
     first, second, both = (
-        planner(each).criterion().standard_error(PLAN) for each in (fits()[0], smaller, pilot)
+        planner(each).widths.criterion().standard_error(PLAN)
+        for each in (fits()[0], smaller, pilot)
     )
     assert both == pytest.approx(0.3 * first + 0.7 * second)
 
@@ -166,7 +167,7 @@ def test_an_average_of_one_is_planned_as_its_fit():
         planner(each).optimise(limits, budget=800) for each in (fits()[0], average(1.0), average())
     )
     assert alone.table().equals(single.table())
-    criterion = planner(average()).criterion()
+    criterion = planner(average()).widths.criterion()
     assert criterion.standard_error(both) < 1.02 * criterion.standard_error(single)
 
 

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayes_adt as adt
 
@@ -103,3 +104,17 @@ def test_three_inspections_of_many_units_do_not_lead_the_fit_astray():
     # These readings were simulated with no early change and no offset of the gauge.
     assert abs(found["early_change"]) < 0.03
     assert found["inspection_sd"] < 0.01
+
+
+def test_remaining_life_allows_for_a_unit_that_strays_from_the_path():
+    """The log of a unit's age at failure over its age now is scaled by exp(0.11 t), t of 4 df."""
+    model = adt.RobustModel(stress=HEAT, initial=1.0, fixed={"wander": 1e-9})
+    fits = (model.fit(read(table()), **FAST), fitted())
+    still, strays = (
+        np.log1p(left[["estimate", "lower", "upper"]][:8] / 6000)
+        for left in (fit.remaining_life(threshold=0.7) for fit in fits)
+    )
+    assert strays.estimate.to_numpy() == pytest.approx(still.estimate, rel=0.03)
+    alone = 2 * 0.11 * stats.t.ppf(0.975, 4)
+    expected = np.hypot(alone, np.log(still.upper / still.lower))
+    assert np.log(strays.upper / strays.lower).to_numpy() == pytest.approx(expected, rel=0.2)

@@ -172,6 +172,21 @@ class RobustSpec(PathSpec):
         # A path that has decayed to nothing stays there.
         return readings * moved / np.where(path["mean"] == 0, 1.0, path["mean"])
 
+    def log_failure_age(
+        self,
+        rng: np.random.Generator,
+        obs: Observations,
+        p: Values,
+        effects: Vector,
+        threshold: Threshold,
+    ) -> Array:
+        """A unit that strays from the shared path covers the rest of it sooner or later."""
+        on_path = super().log_failure_age(rng, obs, p, effects, threshold)
+        now = self.latest(obs, p, effects)["log_age"]
+        aged = NUMPY.rows(obs.at_last(obs.log_time, LOG_ZERO) > LOG_ZERO)
+        speed = self.wandering(rng, p, np.broadcast_shapes(on_path.shape, now.shape))
+        return np.where(aged, now + (on_path - now) / speed, on_path)
+
     def wandering(self, rng: np.random.Generator, p: Values, size: tuple[int, ...]) -> Array:
         """The factor on the growth of a unit's log age, from its last reading on."""
         return np.exp(p["wander"] * np.clip(rng.standard_t(4, size), -6, 6))

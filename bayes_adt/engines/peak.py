@@ -13,17 +13,22 @@ from bayes_adt.engines.start import point_at, point_from, starting_point
 from bayes_adt.engines.unit_approximation import UnitApproximation
 from bayes_adt.spec.problem import Problem
 
+MANY_UNITS = 500
+"""With more, the log likelihood is all but quadratic about its peak."""
 SUMMARY_TOLERANCE = 0.03
 QUADRATURE_TOLERANCE = 0.1
 """Limits on how much the error in the log likelihood varies over plausible parameter values."""
 
 
+def _scatter(rough: Array, better: Array) -> float:
+    with np.errstate(invalid="ignore"):
+        return float(np.nan_to_num(better - rough, nan=0, posinf=10, neginf=-10).std())
+
+
 def _error(
     rough: Marginal, better: Marginal, points: Array, approximation: UnitApproximation | None
 ) -> float:
-    with np.errstate(invalid="ignore"):
-        change = better.total(points, approximation) - rough.total(points, approximation)
-    return float(np.nan_to_num(change, nan=0, posinf=10, neginf=-10).std())
+    return _scatter(rough.total(points, approximation), better.total(points, approximation))
 
 
 def peak_of(
@@ -74,9 +79,11 @@ def with_enough_nodes(
     tolerance: float = QUADRATURE_TOLERANCE,
 ) -> tuple[Marginal, float]:
     """Add quadrature nodes until more would not matter at `points`. Also gives the error left."""
-    error = 0.0
+    error, rough = 0.0, None
     while finer := marginal.finer():
-        if (error := _error(marginal, finer, points, approximation)) < tolerance:
+        rough = marginal.total(points, approximation) if rough is None else rough
+        better = finer.total(points, approximation)
+        if (error := _scatter(rough, better)) < tolerance:
             break
-        marginal = finer
+        marginal, rough = finer, better
     return marginal, error

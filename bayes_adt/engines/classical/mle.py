@@ -13,7 +13,7 @@ from bayes_adt.engines.draws import Draws
 from bayes_adt.engines.joint.likelihood import maximised
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.newton import Mode
-from bayes_adt.engines.peak import climb_again, peak_of, with_enough_nodes
+from bayes_adt.engines.peak import MANY_UNITS, climb_again, peak_of, with_enough_nodes
 from bayes_adt.errors import NOT_CONVERGED, InputError, some
 from bayes_adt.intervals import Delta
 from bayes_adt.numerics import map_eigenvalues
@@ -30,6 +30,9 @@ def _climb(problem: Problem) -> tuple[Marginal, Mode]:
     better = with_enough_nodes(marginal, mode.probes(), mode.approximation)[0]
     if better is marginal and not mode.converged:
         better = marginal.finer() or marginal
+    if marginal.obs.n_units > MANY_UNITS and mode.converged:
+        # More nodes move the peak a little, and the last step that is taken lands on it.
+        tolerance = 0.5
     return better, mode if better is marginal else climb_again(better, mode, False, tolerance)
 
 

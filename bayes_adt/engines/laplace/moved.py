@@ -11,6 +11,8 @@ from bayes_adt.spec.problem import Problem
 
 _MOST_WORK, _SPARE_WORK = 500_000_000, 80_000_000
 """Gradients times chains times readings: to converge, and to steady the ends of intervals."""
+_LEAST_GRADIENTS = 3000
+"""What a test of any size may take."""
 
 
 def unreliable(doubts: list[str], effective: float) -> tuple[str, ...]:
@@ -30,7 +32,7 @@ def moved(problem: Problem, seed: int, draws: int, start: Values | None) -> Draw
     wanted = min(max(draws / 10, 1.02 * MIN_ESS), draws / 2)
     work = chains * (len(problem.observations.unit) + 400)
     effort = draws / 4000 if draws > 1024 else 0
-    most = max(int(_MOST_WORK * max(effort, 0.25)) // work, 1000)
+    most = int(max(_MOST_WORK / work, _LEAST_GRADIENTS) * max(effort, 0.4))
     hoped = Goal(draws / 2, int(_SPARE_WORK * effort**2) // work)
     found = ensemble.sample(-(-draws // chains), Goal(wanted, most), hoped)
     states = found.states.reshape(len(found.states), -1)

@@ -17,6 +17,7 @@ from bayes_adt.engines.laplace.targets import COSTLY, target_of
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.newton import Mode, find_mode
 from bayes_adt.engines.peak import (
+    MANY_UNITS,
     QUADRATURE_TOLERANCE,
     in_least_precision,
     peak_of,
@@ -75,11 +76,15 @@ def _weighted(problem: Problem, seed: int, draws: int | None, start: Values | No
         # On a small test, more proposals cost next to nothing.
         count *= 4 if draws <= _DRAWS else 2
     pilot, error = min(count, _PILOT), 0.0
+    if marginal.obs.n_units > MANY_UNITS:
+        # The units' errors add up, so a pilot with the usual nodes would be wasted.
+        marginal, error = with_enough_nodes(marginal, mode.probes(), approximation, tolerance)
     for _ in range(4):
         sample = proposal.sample(target_of(marginal, approximation), pilot, rng)
-        better, error = with_enough_nodes(
-            marginal, sample.resampled(16, 0, rng), approximation, tolerance
-        )
+        better = marginal
+        if marginal.obs.n_units <= MANY_UNITS:
+            probes = sample.resampled(16, 0, rng)
+            better, error = with_enough_nodes(marginal, probes, approximation, tolerance)
         settled, marginal = better is marginal and sample.effective > _GOOD_SHARE * pilot, better
         proposal = proposal.moved_to(sample)
         if settled:

@@ -21,7 +21,8 @@ COSTLY = 15_000
 """Readings times quadrature nodes: the work of one evaluation."""
 _WORTH_COMPILING = 25_000_000
 """That work times the points."""
-_MOST_ROWS = 1_000_000
+_MOST_ROWS = 400_000
+"""Beyond that work, the recording takes too much memory."""
 _CHUNK = 400_000
 
 

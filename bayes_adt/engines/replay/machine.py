@@ -4,7 +4,9 @@ LLVM is given finished vector code, so it needs a tenth of a second where Numba 
 """
 
 import ctypes
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache, lru_cache
 from typing import Any
@@ -13,12 +15,14 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from bayes_adt.backend import Array
-from bayes_adt.engines.replay.passes import Passes
+from bayes_adt.engines.replay.passes import Area, Passes
 from bayes_adt.engines.replay.plain import Plain
 from bayes_adt.engines.replay.rows import Added, Rows
 from bayes_adt.tape import Recording, Traced
 
 _ALIGNMENT = 64
+_WORTH_A_THREAD = 25_000
+"""The rows of all passes."""
 
 
 @cache
@@ -43,6 +47,21 @@ def _compiled(source: str) -> tuple[Any, Any]:
     return kind(engine.get_function_address("run")), engine
 
 
+class _Workspace:
+    """What one thread's calls write to."""
+
+    def __init__(self, area: Area, rows: Rows, dtype: Any, lanes: int) -> None:
+        starts, size = area.starts()
+        raw = np.zeros(size * lanes + _ALIGNMENT, dtype)
+        raw = raw[-raw.ctypes.data % _ALIGNMENT // dtype.itemsize :]
+        work = raw[: size * lanes].reshape(size, lanes)
+        place = {value: work[at : at + value.rows] for value, at in starts.items()}
+        self.state, self.outputs = place[rows.state], [place[each] for each in rows.outputs]
+        self.totals = [work[: len(area.single)]]
+        self.totals += [place[value] for value in area.long if isinstance(value, Added)]
+        self.address = work.ctypes.data
+
+
 class _Kernel:
     """The code for one precision, with its buffers."""
 
@@ -50,15 +69,10 @@ class _Kernel:
         self.lanes = vector_bytes() // dtype.itemsize
         passes = Passes(rows, dtype, self.lanes)
         self.run, self._owner = _compiled(passes.source)
-
-        starts, size = passes.areas["work"].starts()
-        raw = np.zeros(size * self.lanes + _ALIGNMENT, dtype)
-        raw = raw[-raw.ctypes.data % _ALIGNMENT // dtype.itemsize :]
-        self.work = raw[: size * self.lanes].reshape(size, self.lanes)
-        place = {value: self.work[at : at + value.rows] for value, at in starts.items()}
-        self.state, self.outputs = place[rows.state], [place[each] for each in rows.outputs]
-        self.totals = [self.work[: len(passes.areas["work"].single)]]
-        self.totals += [place[v] for v in passes.areas["work"].long if isinstance(v, Added)]
+        threads = min(os.cpu_count() or 1, 4) if passes.rows > _WORTH_A_THREAD else 1
+        self.spaces = [
+            _Workspace(passes.areas["work"], rows, dtype, self.lanes) for _ in range(threads)
+        ]
 
         starts, size = passes.areas["indices"].starts()
         self.indices = np.zeros(size, np.int32)
@@ -67,7 +81,7 @@ class _Kernel:
 
         self.given, size = passes.areas["numbers"].starts()
         self.numbers, self.table = np.zeros(size, dtype), passes.table()
-        self.pointers = [a.ctypes.data for a in (self.work, self.numbers, self.indices, self.table)]
+        self.pointers = [a.ctypes.data for a in (self.numbers, self.indices, self.table)]
         self.nodes = list({v.source: 0 for v in self.given if isinstance(v.source, Traced)})
         self.prepare = Plain(replace(recording, outputs=self.nodes))
         self.arrays: Sequence[Array] | None = None
@@ -84,15 +98,26 @@ class _Kernel:
         if self.arrays is None or any(a is not b for a, b in zip(arrays, self.arrays, strict=True)):
             self._take(arrays)
         count = states.shape[1]
-        found = [np.empty((len(each), count), states.dtype) for each in self.outputs]
-        for first in range(0, count, self.lanes):
-            calls, used = slice(first, first + self.lanes), min(count - first, self.lanes)
-            for each in self.totals:
-                each.fill(0)
-            self.state[:, :used] = states[:, calls]
-            self.run(*self.pointers)
-            for whole, part in zip(found, self.outputs, strict=True):
-                whole[:, calls] = part[:, :used]
+        found = [np.empty((len(each), count), states.dtype) for each in self.spaces[0].outputs]
+        firsts = range(0, count, self.lanes)
+        threads = min(len(self.spaces), len(firsts))
+
+        def share(k: int) -> None:
+            space = self.spaces[k]
+            for first in firsts[k::threads]:
+                calls, used = slice(first, first + self.lanes), min(count - first, self.lanes)
+                for each in space.totals:
+                    each.fill(0)
+                space.state[:, :used] = states[:, calls]
+                self.run(space.address, *self.pointers)
+                for whole, part in zip(found, space.outputs, strict=True):
+                    whole[:, calls] = part[:, :used]
+
+        if threads == 1:
+            share(0)
+        elif threads:
+            with ThreadPoolExecutor(threads) as pool:
+                list(pool.map(share, range(threads)))
         return found
 
 

@@ -70,6 +70,7 @@ class Passes:
         self._tasks = defaultdict[Turn, list[Task]](list)
         self._kept: dict[Value, int] = {rows.state: -1}
         self._plan()
+        self.rows = sum(rows for _, rows in self._tasks)
         self._preamble()
         for number, turn in enumerate(sorted(self._tasks)):
             self._pass(number, turn)

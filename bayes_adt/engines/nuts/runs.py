@@ -1,5 +1,6 @@
 """Runs of NUTS, each more careful than the last, for the caller to take until one converges."""
 
+import math
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -44,6 +45,8 @@ class Run:
     """Of this run and those before."""
     target_accept: float
     tune: int
+    room: float = math.inf
+    """How many times the effective draws of this run the later ones could give."""
 
 
 def by_nutpie(density: Density, settings: Settings, bold: bool) -> Iterator[Run]:
@@ -113,7 +116,7 @@ def adaptively(density: Density, settings: Settings, starts: Array) -> Iterator[
             name: table[..., k].astype(kind) for k, (name, kind) in enumerate(STATS.items())
         }
         white = table[..., len(STATS) :].reshape(-1, density.size).T
-        yield Run(white, stats, seconds, acceptance, tune)
+        yield Run(white, stats, seconds, acceptance, tune, _MOST_THINNING / thinning)
         if stats["diverging"].any():
             return
         kept, thinning = [own[len(own) % 2 + 1 :: 2] for own in kept], 2 * thinning

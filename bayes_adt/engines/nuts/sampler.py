@@ -66,10 +66,9 @@ def sample(
         others = np.vstack([coordinates[count:], *effects])
         diagnostics = _diagnose(coordinates[:count], others, run.stats, chains)
         problems = _problems(diagnostics)
-        # Too few draws or chains cannot be mended by more care.
-        if not problems or (
-            not diagnostics["divergences"] and (draws * chains < 2000 or chains < 2)
-        ):
+        # More care cannot mend too few draws or chains, nor chains that are in different modes.
+        too_few = not diagnostics["divergences"] and (draws * chains < 2000 or chains < 2)
+        if not problems or too_few or diagnostics["min_ess"] * run.room < MIN_ESS / 2:
             break
     diagnostics |= {
         "sampling_seconds": run.seconds,

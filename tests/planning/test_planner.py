@@ -60,7 +60,7 @@ def test_the_classical_width_is_that_of_a_large_simulated_test(kind):
 )
 def test_the_optimiser_equals_exhaustive_search(kind, budget, equal):
     chooser = planner(kind)
-    criterion = chooser.criterion()
+    criterion = chooser.widths.criterion()
     timetables = [
         400.0 * f * np.arange(1, n + 1) for f in range(1, 7) for n in range(2, 6) if f * n <= 12
     ]

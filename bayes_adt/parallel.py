@@ -1,6 +1,8 @@
 """Long jobs: say that they are running, and spread them over cores or a Dask cluster."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -52,6 +54,17 @@ def tracked(items: Iterable[Item], total: int, label: str | None) -> Iterable[It
     hidden = not (console.is_terminal or console.is_jupyter)
     with paused():
         yield from track(items, label, total, console=console, transient=True, disable=hidden)
+
+
+def threads() -> int:
+    """How many share a job in NumPy, which only releases Python's lock for part of the time."""
+    return min(os.cpu_count() or 1, 4)
+
+
+def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """`function` of each item, in order."""
+    with ThreadPoolExecutor(threads()) as pool:
+        yield from pool.map(function, items)
 
 
 @contextmanager

@@ -16,9 +16,13 @@ from bayes_adt.spec.observations import Observations
 def _is_all_of(fit: Part, data: Data, history: Observations) -> bool:
     """Whether these are the fit's own units and readings, so that its unit effects hold."""
     own = fit.problem.observations
-    return np.array_equal(data.labels, fit.data.labels) and all(
-        np.array_equal(getattr(own, name), getattr(history, name))
-        for name in ("unit", "log_time", "value", "design", "offset")
+    return (
+        np.array_equal(data.labels, fit.data.labels)
+        and np.array_equal(own.unit, history.unit)
+        and all(
+            np.allclose(getattr(own, name), getattr(history, name), rtol=1e-12, atol=1e-12)
+            for name in ("log_time", "value", "design", "offset")
+        )
     )
 
 

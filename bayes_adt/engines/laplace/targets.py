@@ -1,7 +1,5 @@
 """The log posterior at many points, by the quickest route that gives the same values."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -15,6 +13,7 @@ from bayes_adt.engines.newton import log_target
 from bayes_adt.engines.peak import SUMMARY_TOLERANCE
 from bayes_adt.engines.replay.choice import as_machine_code
 from bayes_adt.engines.unit_approximation import UnitApproximation
+from bayes_adt.parallel import in_threads
 from bayes_adt.tape import recorded
 
 COSTLY = 15_000
@@ -43,8 +42,7 @@ def target_of(marginal: Marginal, approximation: UnitApproximation | None) -> Ta
         parts = min(count, max(count // 1024, 4 * (marginal.work > COSTLY)))
         if parts < 2:
             return exact(points)
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
-            return np.concatenate(list(pool.map(exact, np.array_split(points, parts, axis=1))))
+        return np.concatenate(list(in_threads(exact, np.array_split(points, parts, axis=1))))
 
     return shared
 

@@ -4,9 +4,7 @@ LLVM is given finished vector code, so it needs a tenth of a second where Numba 
 """
 
 import ctypes
-import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache, lru_cache
 from typing import Any
@@ -18,6 +16,7 @@ from bayes_adt.backend import Array
 from bayes_adt.engines.replay.passes import Area, Passes
 from bayes_adt.engines.replay.plain import Plain
 from bayes_adt.engines.replay.rows import Added, Rows
+from bayes_adt.parallel import in_threads, threads
 from bayes_adt.tape import Recording, Traced
 
 _ALIGNMENT = 64
@@ -69,9 +68,9 @@ class _Kernel:
         self.lanes = vector_bytes() // dtype.itemsize
         passes = Passes(rows, dtype, self.lanes)
         self.run, self._owner = _compiled(passes.source)
-        threads = min(os.cpu_count() or 1, 4) if passes.rows > _WORTH_A_THREAD else 1
+        count = threads() if passes.rows > _WORTH_A_THREAD else 1
         self.spaces = [
-            _Workspace(passes.areas["work"], rows, dtype, self.lanes) for _ in range(threads)
+            _Workspace(passes.areas["work"], rows, dtype, self.lanes) for _ in range(count)
         ]
 
         starts, size = passes.areas["indices"].starts()
@@ -100,11 +99,11 @@ class _Kernel:
         count = states.shape[1]
         found = [np.empty((len(each), count), states.dtype) for each in self.spaces[0].outputs]
         firsts = range(0, count, self.lanes)
-        threads = min(len(self.spaces), len(firsts))
+        shares = min(len(self.spaces), len(firsts))
 
         def share(k: int) -> None:
             space = self.spaces[k]
-            for first in firsts[k::threads]:
+            for first in firsts[k::shares]:
                 calls, used = slice(first, first + self.lanes), min(count - first, self.lanes)
                 for each in space.totals:
                     each.fill(0)
@@ -113,11 +112,7 @@ class _Kernel:
                 for whole, part in zip(found, space.outputs, strict=True):
                     whole[:, calls] = part[:, :used]
 
-        if threads == 1:
-            share(0)
-        elif threads:
-            with ThreadPoolExecutor(threads) as pool:
-                list(pool.map(share, range(threads)))
+        list((in_threads if shares > 1 else map)(share, range(shares)))
         return found
 
 

@@ -1,7 +1,7 @@
 """The fast posterior: Laplace's approximation, corrected by importance sampling.
 
 The unit effects are integrated out by quadrature, which leaves a handful of parameters. A Student t
-proposal starts at their mode and is moved to the weighted draws. It needs no PyMC and no compiler.
+proposal starts at their mode and is moved to the weighted draws. It needs no PyMC.
 """
 
 from dataclasses import replace

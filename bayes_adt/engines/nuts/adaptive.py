@@ -1,8 +1,8 @@
 """NUTS whose steps shorten themselves where the posterior is narrow.
 
 No one step size suits a posterior that is ten times narrower in places: nutpie diverges there.
-The method is that of Bou-Rabee, Carpenter, Kleppe and Liu (2025), "The within-orbit adaptive
-leapfrog no-U-turn sampler": a step is split in halves until it nearly conserves the energy.
+The idea is that of the WALNUTS sampler (arXiv:2506.18746): a step is split in halves until it
+nearly conserves the energy.
 
 A phase is one array: the point, the momentum, the gradient, the log density and the energy.
 """

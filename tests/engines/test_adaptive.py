@@ -1,10 +1,13 @@
 """The adaptive sampler on densities with known answers, and the error of an interval's ends."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from cases import PATH, PATH_TRUTH, PLAN
 from scipy import stats
 
+import bayes_adt as adt
 from bayes_adt.engines.nuts.adaptive import STATS, Chain, as_c_function
 from bayes_adt.intervals import Posterior
 from bayes_adt.results.steadiness import UNSTEADY
@@ -57,3 +60,13 @@ def test_a_life_says_when_another_seed_would_move_its_ends():
     near, far = (fit.life(threshold=0.5, at={"celsius": c}).warnings for c in (80, -100))
     assert not any(UNSTEADY in text for text in near)
     assert any(UNSTEADY in text and "Raise `draws`" in text for text in far)
+
+
+@pytest.mark.parametrize(("asked", "given"), [(None, 16_000), (4000, 4000)])
+def test_a_quick_fit_with_wide_intervals_takes_more_draws_unless_told_how_many(asked, given):
+    model = replace(PATH, group_effects=["cell"], unit_effects=["time_scale"])
+    plan = adt.Plan.grid({"celsius": [60, 85, 110]}, units=4, inspection_times=[500, 1000, 2000])
+    truth = {n: v for n, v in PATH_TRUTH.items() if not n.startswith(("exponent_", "correlation"))}
+    data = model.simulate(truth | {"cell_sd": 0.3}, plan, random_seed=1)
+    fit = model.fit(data, method="laplace", draws=asked, random_seed=1)
+    assert fit.converged and fit.life(threshold=0.5, at={"celsius": 30}).mttf().size == given

@@ -11,7 +11,7 @@ import numpy as np
 from bayes_adt.backend import Values
 from bayes_adt.engines.draws import Draws
 from bayes_adt.engines.laplace.importance import Proposal, Sample
-from bayes_adt.engines.laplace.moved import moved, unreliable
+from bayes_adt.engines.laplace.moved import DRAWS, is_wide, moved, unreliable
 from bayes_adt.engines.laplace.surrogate import interpolated
 from bayes_adt.engines.laplace.targets import COSTLY, target_of
 from bayes_adt.engines.marginal import Marginal
@@ -29,7 +29,6 @@ from bayes_adt.intervals import Posterior
 from bayes_adt.spec.problem import Problem
 
 MAX_PARETO_K = 0.7
-_DRAWS = 4000
 _PILOT = 512
 _GOOD_SHARE = 0.55
 """An effective share of the proposals that further adaptation would hardly raise."""
@@ -38,9 +37,6 @@ _CHEAP = 1200
 """Readings times quadrature nodes: the work of one evaluation."""
 _MOST_WORK = 200_000_000
 """That work times the proposals, beyond which no more are made than the draws need."""
-_WIDE = 0.27
-"""A posterior sd of the log time scale, one tested range of stress away, beyond which the usual
-draws and nodes can leave the end of an interval 3 % off."""
 
 
 def _around(mode: Mode) -> Proposal:
@@ -56,7 +52,7 @@ def approximate(
         found = _weighted(problem, seed, draws, start)
         if found.diagnostics["reliable"] or not problem.model.parts_used:
             return found
-    return moved(problem, seed, draws or _DRAWS, start)
+    return moved(problem, seed, draws, start)
 
 
 def _weighted(problem: Problem, seed: int, draws: int | None, start: Values | None = None) -> Draws:
@@ -67,14 +63,13 @@ def _weighted(problem: Problem, seed: int, draws: int | None, start: Values | No
     approximation = mode.approximation
     cheap, asked = marginal.work < _CHEAP, draws is not None
     tolerance = QUADRATURE_TOLERANCE
-    clock = np.diag(proposal.scale)[: 1 + len(problem.model.law.coefficients)]
-    if draws is None and cheap and clock.sum() > _WIDE**2:
-        draws, tolerance = 4 * _DRAWS, tolerance / 4
-    draws = draws or _DRAWS
+    if draws is None and cheap and is_wide(problem, np.diag(proposal.scale)):
+        draws, tolerance = 4 * DRAWS, tolerance / 4
+    draws = draws or DRAWS
     count = 1 << (max(draws, 64) - 1).bit_length()
     if cheap and draws > _PILOT:
         # On a small test, more proposals cost next to nothing.
-        count *= 4 if draws <= _DRAWS else 2
+        count *= 4 if draws <= DRAWS else 2
     pilot, error = min(count, _PILOT), 0.0
     if marginal.obs.n_units > MANY_UNITS:
         # The units' errors add up, so a pilot with the usual nodes would be wasted.
@@ -90,7 +85,7 @@ def _weighted(problem: Problem, seed: int, draws: int | None, start: Values | No
         if settled:
             break
     target = target_of(marginal, approximation)
-    affordable = max(_MOST_WORK // marginal.work, _DRAWS)
+    affordable = max(_MOST_WORK // marginal.work, DRAWS)
     count = min(count, max(affordable, draws if asked else 0))
     if settled and pilot < count and marginal.work > COSTLY:
         target = interpolated(target, sample, proposal)
@@ -155,7 +150,7 @@ def _doubts(sample: Sample, draws: int, quadrature_error: float) -> list[str]:
     found = []
     if sample.pareto_k > MAX_PARETO_K:
         found.append(f"Pareto k is {sample.pareto_k:.2f}, above {MAX_PARETO_K}")
-    elif sample.effective < _LEAST_SHARE * min(draws, _DRAWS):
+    elif sample.effective < _LEAST_SHARE * min(draws, DRAWS):
         found.append("the posterior is too far from normal for the proposal to cover it")
     if quadrature_error > 3 * QUADRATURE_TOLERANCE:
         found.append("the unit effects cannot be integrated out accurately")

@@ -97,15 +97,18 @@ def _sorted_by(first: Array, *others: Array) -> Array:
     faster than `np.lexsort`, which begins with the last key.
     """
     order = np.argsort(first, kind="stable")
-    groups = np.fmin(first[order], np.inf)
+    sorted_key, new = np.fmin(first[order], np.inf), np.zeros(max(len(order) - 1, 0), bool)
     for key in others:
-        if (new := groups[1:] != groups[:-1]).all():
+        new |= sorted_key[1:] != sorted_key[:-1]
+        if new.all():
             break
-        # Complex numbers sort by their real part, and then by their imaginary part.
-        groups = np.append(0, np.cumsum(new)).astype(complex)
-        groups.imag = np.fmin(key[order], np.inf)
-        within = np.argsort(groups, kind="stable")
-        order, groups = order[within], groups[within]
+        sorted_key = np.fmin(key[order], np.inf)
+        if np.any((sorted_key[1:] < sorted_key[:-1]) & ~new):
+            # Complex numbers sort by their real part, and then by their imaginary part.
+            groups = np.append(0, np.cumsum(new)).astype(complex)
+            groups.imag = sorted_key
+            within = np.argsort(groups, kind="stable")
+            order, sorted_key = order[within], sorted_key[within]
     return order
 
 

@@ -1,6 +1,6 @@
 """Gradients of NumPy formulas: record the operations once, with their adjoints, to be replayed.
 
-PyTensor does this too. But importing it and compiling one of our densities takes up to 12 s, where
+PyTensor does this too. But importing it and compiling one of our densities takes seconds, where
 recording takes 0.05 s; and the fast posterior exists so as not to wait for that.
 """
 

@@ -221,9 +221,9 @@ class Marginal:
         standard = nodes[:, None, :, None] + self._misplacement(obs, coordinates, approximation)
         z, effects, volume = self.placed(obs, coordinates, approximation, list(standard))
         terms = self.log_joint(obs, self.space.values(coordinates), z, effects)
-        sizes = [log_weights[:, None], volume]
-        first, second = _single(sizes) if self.single else sizes
-        return terms + first + second
+        if self.single:
+            log_weights, volume = _single([log_weights, volume])
+        return terms + log_weights[:, None] + volume
 
     def effects_of(self, states: Array, approximation: UnitApproximation | None) -> Array:
         """The effects (effect, unit, draw) in the samplers' `states`, which are one a column."""

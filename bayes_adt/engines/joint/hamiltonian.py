@@ -1,7 +1,7 @@
 """Draws from the nested approximation, moved to the exact posterior by Hamiltonian steps.
 
 Many short chains move together, so that one vector instruction serves several. NUTS would need
-PyMC's density compiled first, which takes up to 12 s where this takes one or two in all.
+PyMC's density compiled first, which takes many times as long as this does in all.
 """
 
 from dataclasses import dataclass

@@ -40,16 +40,14 @@ def moved(problem: Problem, seed: int, asked: int | None, start: Values | None) 
     ensemble.warm_up()
     wanted = min(max(draws / 10, 1.02 * MIN_ESS), draws / 2)
     work = chains * (len(problem.observations.unit) + 400)
-    effort = draws / 4000 if draws > 1024 else 0
+    effort = draws / DRAWS if draws > 1024 else 0
     most = int(max(_MOST_WORK / work, _LEAST_GRADIENTS) * max(effort, 0.4))
-    hoped = Goal(draws / 2, int(_SPARE_WORK * effort**2) // work)
-    found = ensemble.sample(-(-draws // chains), Goal(wanted, most), hoped)
+    needed, hoped = Goal(wanted, most), Goal(draws / 2, int(_SPARE_WORK * effort**2) // work)
+    found = ensemble.sample(-(-draws // chains), needed, hoped)
     is_cheap = not asked and 3 * found.gradients < hoped.most_gradients
     if is_cheap and is_wide(problem, found.states.var(axis=(1, 2))):
         draws *= 4
-        found = ensemble.sample(
-            draws // chains, Goal(wanted, most), hoped._replace(effective=draws / 2)
-        )
+        found = ensemble.sample(draws // chains, needed, hoped._replace(effective=draws / 2))
     states = found.states.reshape(len(found.states), -1)
     states = states[:, np.linspace(0, states.shape[1] - 1, draws).astype(int)].astype(float)
     effective, density = float(min(found.effective.min(), draws)), ensemble.density

@@ -153,6 +153,7 @@ class Chain:
     """For a density whose scale is about 1 in every direction, which has `SIGNATURE`."""
 
     def __init__(self, density: Any, numbers: Array, start: Array, seed: int) -> None:
+        # The density reads `numbers` by their address, so they must outlive the chain's moves.
         self._density, self._numbers = (density, numbers.ctypes.data), numbers
         self._rng, self.step, self.size = np.random.default_rng(seed), 0.15, len(start)
         self._here = np.pad(start, (0, 2 * self.size + 2))

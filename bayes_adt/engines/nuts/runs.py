@@ -98,7 +98,7 @@ def adaptively(density: Density, settings: Settings, starts: Array) -> Iterator[
     seconds, thinning = 0.0, 2
 
     def extend(k: int) -> None:
-        if thinning == 2 and not kept[k]:
+        if not kept[k]:
             chains[k].tune(tune, acceptance)
         count = min(_BATCH, settings.draws - len(kept[k]))
         kept[k] += [chains[k].draw(thinning) for _ in range(count)]

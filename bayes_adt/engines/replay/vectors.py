@@ -84,8 +84,8 @@ class Vector:
 
 
 _LN2_COARSE = 355 / 512
+"""A whole multiple of it has no rounding error."""
 _LN2_REST = -2.1219444005469058e-4
-"""A whole multiple of the coarse part has no rounding error."""
 
 
 def _series(x: Vector, coefficients: list[float]) -> Vector:

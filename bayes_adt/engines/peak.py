@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_adt.backend import Array, Values
-from bayes_adt.engines.joint import nested
-from bayes_adt.engines.joint.density import JointDensity
+from bayes_adt.engines.joint.summits import Summits
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.newton import Mode, find_mode
-from bayes_adt.engines.start import point_at, point_from, starting_point
+from bayes_adt.engines.start import point_at, starting_point
 from bayes_adt.engines.unit_approximation import UnitApproximation
 from bayes_adt.spec.problem import Problem
 
@@ -35,14 +34,16 @@ def peak_of(
     problem: Problem, *, tolerance: float = 0.02, start: Values | None = None
 ) -> tuple[Marginal, Mode]:
     """The mode, from `start` if possible."""
-    if problem.space.latent:
-        density = JointDensity(problem, point := point_from(problem, start))
-        return density.marginal, nested.mode_of(density, *nested.climb(density, point))
     exact, given = Marginal.of(problem), point_at(problem, start)
+    if problem.space.latent:
+        summits = Summits.of(problem, start)
+        return summits.density.marginal, summits.mode
+    if given is None and problem.model.early_change:
+        given = Summits.of(problem).highest.point
     point = starting_point(problem) if given is None else given
     marginal = exact.compressed_near(point)
     mode = find_mode(marginal, point, bayesian=problem.bayesian, tolerance=tolerance)
-    if given is not None and not mode.converged:
+    if start and given is not None and not mode.converged:
         return peak_of(problem, tolerance=tolerance)
     if (
         marginal.obs is not exact.obs

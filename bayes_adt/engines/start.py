@@ -20,20 +20,24 @@ def typical_path(model: Spec, obs: Observations, p: Values) -> Array:
     return model.path(NUMPY, obs, p, centres)["mean"][:, 0]
 
 
-def starting_point(problem: Problem) -> Array:
-    """Coordinates from which Newton's method reaches the mode."""
+def starting_point(problem: Problem, early_time: float | None = None) -> Array:
+    """Coordinates from which Newton's method reaches the mode, given that one of `early_time`."""
     model, space, obs = problem.model, problem.space, problem.observations
     if problem.data.n_units > _MOST_UNITS and model.has_paths:
         thinned = problem.data.unit % (problem.data.n_units // _MOST_UNITS + 1) == 0
         obs = model.observations(problem.data, problem.usable[0] & thinned)
     point = space.start()
+    if early_time is not None:
+        point[space.names.index("early_time")] = early_time
     terms = [t.coefficient for t in model.predictors.terms if t.sort in ("law", "shift")]
     curve_names = {"time_scale", "initial", "early_change", *terms, *model.path_shape.typical(1.0)}
     curve = [k for k, name in enumerate(space.names) if name in curve_names]
     link = NOISES[model.noise or "normal"].link
     size = 1.0 if model.noise == "lognormal" else problem.scales.change
     # A pull towards the start that matters only where the readings say nothing.
-    pull = np.array([0.002 if _is_vague(space.free[k]) else 0.1 for k in curve])[:, None]
+    # An early change can make up for a path that starts anywhere, so it needs a firmer one.
+    slight = 0.05 if model.early_change else 0.002
+    pull = np.array([slight if _is_vague(space.free[k]) else 0.1 for k in curve])[:, None]
 
     def residuals(free: Array) -> Array:
         """One column for each column of `free`."""

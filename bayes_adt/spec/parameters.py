@@ -11,7 +11,7 @@ from scipy import special
 
 from bayes_adt.backend import Array, Tensor, Values
 from bayes_adt.intervals import Scale
-from bayes_adt.priors import CORRELATION, POSITIVE, REAL, Prior, Support
+from bayes_adt.priors import CORRELATION, POSITIVE, REAL, Prior, StudentT, Support
 from bayes_adt.spec.groups import GroupEffect, Members
 
 
@@ -130,6 +130,14 @@ class Space:
 
     def start(self) -> Array:
         return self.coordinates({each.name: each.start for each in self.free})
+
+    def widths(self, point: Array) -> Array:
+        """How far each coordinate can stray from `point`: more than 1 only in a heavy tail."""
+        found = np.ones(self.size)
+        for k, each in enumerate(self.free):
+            if isinstance(each.prior, StudentT):
+                found[k] = math.hypot(1, (point[k] - each.coordinate(each.prior.centre)) / 3)
+        return found
 
     def log_priors(self, coordinates: Array) -> Array:
         """One row a free parameter."""

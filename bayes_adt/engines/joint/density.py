@@ -15,6 +15,13 @@ from bayes_adt.tape import recorded
 
 _ARRAYS = ("origin", "stiffening", "linear", "slope", "precision")
 _STEP = 1e-5
+_LEAST_STEEPNESS = 0.1
+
+
+def _by_unit(blocks: Array, columns: Array) -> Array:
+    """Each unit's matrix times its own entries of each column."""
+    own = columns.reshape(blocks.shape[1], len(blocks), columns.shape[1]).swapaxes(0, 1)
+    return (blocks @ own).swapaxes(0, 1).reshape(columns.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +37,10 @@ class Local:
     to_peak: Array
     """The unit effects' own step to that peak."""
     unit_covariance: Array
+
+    def unit_steps(self, gradients: Array) -> Array:
+        """Newton's steps of the unit effects alone, from their gradients: one a column."""
+        return _by_unit(self.unit_covariance, gradients)
 
     @property
     def log_volume(self) -> float:
@@ -88,11 +99,11 @@ class JointDensity:
         bend = (down - up) / (2 * _STEP)
         blocks = bend[first:, count:].reshape(effects, self.units, effects).swapaxes(0, 1)
         inverse = map_eigenvalues(
-            blocks + blocks.swapaxes(1, 2), lambda v: 2 / np.maximum(np.abs(v), 0.2)
+            blocks + blocks.swapaxes(1, 2),
+            lambda v: 2 / np.maximum(np.abs(v), 2 * _LEAST_STEEPNESS),
         )
         pulls = np.column_stack([-bend[first:, :count], gradients[first:, 0]])
-        solved = inverse @ pulls.reshape(effects, self.units, count + 1).swapaxes(0, 1)
-        solved = solved.swapaxes(0, 1).reshape(-1, count + 1)
+        solved = _by_unit(inverse, pulls)
         across = bend[first:, :count].T @ solved
         curvature = bend[rows, :count] + across[:, :count]
         return Local(
@@ -104,6 +115,26 @@ class JointDensity:
             unit_covariance=inverse,
         )
 
+    def log_volumes(self, states: Array, gradients: Array) -> Array:
+        """`Local.log_volume` at each state, whose gradient is known."""
+        blocks = self._unit_curvatures(states, gradients)
+        steepness = np.abs(np.linalg.eigvalsh((blocks + blocks.swapaxes(2, 3)) / 2))
+        return -np.log(np.maximum(steepness, _LEAST_STEEPNESS)).sum(axis=(1, 2)) / 2
+
+    def _unit_curvatures(self, states: Array, gradients: Array) -> Array:
+        """With the axes (state, unit, effect, effect)."""
+        effects, first, count = self.marginal.size, self.space.size, states.shape[1]
+        if not effects:
+            return np.empty((count, self.units, 0, 0))
+        nudged = np.repeat(states[..., None], effects, axis=2)
+        nudged[first:] += _STEP * np.repeat(np.eye(effects), self.units, axis=0)[:, None]
+        slopes = self(nudged.reshape(self.size, -1))[1][first:].reshape(-1, count, effects)
+        with np.errstate(all="ignore"):
+            blocks = np.nan_to_num(
+                (gradients[first:, :, None] - slopes) / _STEP, posinf=0, neginf=0
+            )
+        return blocks.reshape(effects, self.units, count, effects).transpose(2, 1, 0, 3)
+
     def tilt(self, state: Array, local: Local) -> Array:
         """The gradient of `local.log_volume`, which is for all coordinates.
 
@@ -114,13 +145,9 @@ class JointDensity:
         if not effects:
             return found
         moves = 100 * _STEP * np.vstack([np.eye(first), local.follow])[:, :count]
-        nudges = np.zeros((self.size, 1, effects + 1))
-        nudges[first:, 0, 1:] = _STEP * np.repeat(np.eye(effects), self.units, axis=0)
-        states = state[:, None, None] + np.pad(moves, ((0, 0), (1, 0)))[..., None] + nudges
-        slopes = self(states.reshape(self.size, -1))[1][first:]
-        slopes = np.nan_to_num(slopes).reshape(effects, self.units, count + 1, effects + 1)
-        blocks = (slopes[..., :1] - slopes[..., 1:]) / _STEP
+        states = state[:, None] + np.pad(moves, ((0, 0), (1, 0)))
+        blocks = self._unit_curvatures(states, self(states)[1])
         # To first order, a log determinant changes by the trace of the inverse times the change.
-        change = (blocks[:, :, 1:] - blocks[:, :, :1]) / (100 * _STEP)
-        found[:count] = -np.einsum("uab,buca->c", local.unit_covariance, change) / 2
+        change = (blocks[1:] - blocks[:1]) / (100 * _STEP)
+        found[:count] = -np.einsum("uab,cuba->c", local.unit_covariance, change) / 2
         return found

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_adt.backend import Array, Values
-from bayes_adt.engines.joint.density import JointDensity, Local
-from bayes_adt.engines.joint.nested import climb, middle_of, whitening_at
-from bayes_adt.engines.start import point_from
+from bayes_adt.engines.joint.density import Local
+from bayes_adt.engines.joint.nested import middle_of, whitening_at
+from bayes_adt.engines.joint.summits import Summits
 from bayes_adt.engines.whitening import Whitening
 from bayes_adt.numerics import map_eigenvalues
 from bayes_adt.spec.problem import Problem
@@ -51,11 +51,11 @@ class Ensemble:
     def __init__(
         self, problem: Problem, chains: int, rng: np.random.Generator, start: Values | None = None
     ) -> None:
-        point = point_from(problem, start)
-        self.density, self.rng = JointDensity(problem, point), rng
+        self.summits = Summits.of(problem, start)
+        self.density, self.rng = self.summits.density, rng
         self.step, self.length, self.gradients = 0.9 * self.density.size**-0.25, 1.5, 0
         self.acceptance = _ACCEPTANCE
-        self._begin_at(*climb(self.density, point, tolerance=1.0)[:2], chains)
+        self._begin_at(self.summits.highest.point, self.summits.highest.local, chains)
         # The peak of the noise's parameters is off their mean, and all the whitening rests on them.
         seen = []
         for _ in range(5):

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_adt.backend import Array
-from bayes_adt.engines.joint.density import JointDensity
-from bayes_adt.engines.joint.nested import climb, stepped
-from bayes_adt.engines.start import starting_point
+from bayes_adt.engines.joint.density import JointDensity, Local
+from bayes_adt.engines.joint.summits import Summits
 from bayes_adt.numerics import ascent, map_eigenvalues
 from bayes_adt.spec.problem import Problem
 
 _STEP = 0.01
+_LENGTHS = np.array([1.0, 0.6, 0.35, 0.2, 0.1, 0.04, 0.01, 0.002, 0.0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,18 @@ def _log_volume(density: JointDensity, state: Array, latent: Array) -> float:
     return local.log_volume + float(np.linalg.slogdet(_inverse(local.curvature))[1]) / 2
 
 
+def _stepped(density: JointDensity, point: Array, local: Local, step: Array, rows: Array) -> Array:
+    """The best of several lengths of `step`, which moves the coordinates `rows`."""
+    move = np.zeros(density.size)
+    move[rows], move[len(point) :] = step, local.follow @ step + local.to_peak
+    trials = density.state(point)[:, None] + move[:, None] * _LENGTHS
+    values, gradients = density(trials)
+    # The units will climb again, by about half their gradient's square.
+    regained = np.nan_to_num((gradients[len(point) :] ** 2).sum(axis=0), nan=0.0) / 2
+    values = values + 0.8 * np.minimum(regained, np.maximum(values[-1] - values, 0) + 1)
+    return trials[: len(point), np.nan_to_num(values, nan=-np.inf).argmax()]
+
+
 def _settled(density: JointDensity, point: Array, latent: Array) -> tuple[Array, float]:
     """`point` with the latent variables at their peak, and the log likelihood there."""
     for _ in range(12):
@@ -46,15 +58,14 @@ def _settled(density: JointDensity, point: Array, latent: Array) -> tuple[Array,
         step = _inverse(local.curvature) @ local.gradient
         if (gain := step @ local.gradient / 2) < 1e-5:
             break
-        point = stepped(density, point, local, step, latent)
+        point = _stepped(density, point, local, step, latent)
     volume = _log_volume(density, np.append(point, local.to_peak), latent)
     return point, local.value + gain + volume + len(local.to_peak) * np.log(2 * np.pi) / 2
 
 
 def maximised(problem: Problem) -> Profile:
     """Newton's method, from where the default priors put the peak."""
-    space, point = problem.space, starting_point(problem)
-    point = climb(JointDensity(problem, point), point)[0]
+    space, point = problem.space, Summits.of(problem).highest.point
     density, rows = JointDensity(problem, point, bayesian=False), np.arange(space.size)
     latent = np.concatenate(list(space.latent.values()))
     outer = np.setdiff1d(rows, latent)

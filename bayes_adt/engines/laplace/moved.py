@@ -68,6 +68,6 @@ def moved(problem: Problem, seed: int, asked: int | None, start: Values | None) 
         space=space,
         points=space.values(states[: space.size]),
         intervals=Posterior(),
-        messages=unreliable(doubts, effective),
+        messages=(*unreliable(doubts, effective), *ensemble.summits.missed_by(states)),
         effects=density.marginal.effects_of(states, density.approximation),
     )

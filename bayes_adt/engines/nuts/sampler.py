@@ -43,13 +43,14 @@ def sample(
         None if tune is None else whole("tune", tune),
         None if target_accept is None else number("target_accept", target_accept, 0, 1),
     )
+    summits = None
     if problem.is_intricate:
         # Such a posterior has narrow places and slow directions, however it is whitened.
         ensemble = Ensemble(problem, chains_for(problem), np.random.default_rng(seed))
         ensemble.acceptance = 0.9
         ensemble.warm_up((6, 8, 12, 16, 30))
         marginal, approximation = ensemble.density.marginal, ensemble.density.approximation
-        whitening = ensemble.whitening
+        whitening, summits = ensemble.whitening, ensemble.summits
         density = Density.of(problem, marginal, approximation, whitening, progressbar)
         runs = adaptively(density, settings, ensemble.points.astype(float))
     else:
@@ -82,7 +83,7 @@ def sample(
         space=problem.space,
         points=problem.space.values(coordinates),
         intervals=Posterior(chains),
-        messages=(*problems, *density.messages),
+        messages=(*problems, *density.messages, *(summits.missed_by(states) if summits else ())),
         effects=effects,
         sample_stats=run.stats,
     )

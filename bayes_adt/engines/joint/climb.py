@@ -1,0 +1,140 @@
+"""The peak of the nested approximation.
+
+The peak of the joint density would put every scale far from its posterior. So the other
+coordinates climb by Newton's method, and each scale goes to the peak of its own marginal density.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_adt.backend import Array
+from bayes_adt.engines.joint.density import JointDensity, Local
+from bayes_adt.engines.joint.nested import Bowl, Evidence, scale_rows
+from bayes_adt.engines.unit_approximation import UnitApproximation
+from bayes_adt.spec.parameters import Space
+
+_DAMPINGS = np.array([0.0, 0.5, 2.0, 8.0, 30.0, 200.0, 3000.0, 1e5])
+_FIRM = 12.0
+"""The damping of the steps that only bring a trial back down into a curved valley."""
+_CORRECTIONS = 3
+_LONGEST = 2.0
+_FALL = 8.0
+"""A loss of height that means that a climb has gone astray."""
+_PATIENCE = 4
+"""The rounds without progress after which a climb is over."""
+
+
+def _stepped(
+    density: JointDensity, point: Array, local: Local, bowl: Bowl, tilt: Array
+) -> tuple[Array, Array]:
+    """The best point that several damped steps and their corrections reach, and its gradient."""
+    first, widths = len(point), density.space.widths(point)[:, None]
+    states = np.tile(np.append(point, local.to_peak)[:, None], len(_DAMPINGS))
+    gradients = (local.gradient + tilt)[:, None]
+    level = local.value + local.log_volume
+    best = level, point, gradients[:, 0]
+    for k in range(_CORRECTIONS + 1):
+        steps = bowl.steps(gradients, _DAMPINGS + (_FIRM if k else 0))
+        steps = steps / np.maximum(np.abs(steps / widths).max(axis=0) / _LONGEST, 1)
+        states = states + np.vstack([steps, local.follow @ steps])
+        values, slopes = density(states)
+        slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
+        with np.errstate(all="ignore"):
+            to_peak = np.clip(local.unit_steps(slopes[first:]), -30, 30)
+            gradients = slopes[:first] + local.follow.T @ slopes[first:] + tilt[:, None]
+            if k in (1, _CORRECTIONS):
+                values = values + density.log_volumes(states, slopes)
+                # The units' own climb may make up a loss, but is not trusted with a gain.
+                regained = (to_peak * slopes[first:]).sum(axis=0) / 2
+                values += 0.8 * np.minimum(regained, np.maximum(level - values, 0) + 1)
+                if values[j := np.nan_to_num(values, nan=-np.inf).argmax()] > best[0]:
+                    best = values[j], states[:first, j].copy(), gradients[:, j]
+        states[first:] += to_peak
+    return best[1:]
+
+
+def _height(local: Local, space: Space) -> float:
+    """The log density with the unit effects and the latent variables integrated out, roughly."""
+    latent = space.latent_rows
+    steepness = np.linalg.eigvalsh(local.curvature[np.ix_(latent, latent)])
+    return float(local.value + local.log_volume - np.log(np.maximum(steepness, 1)).sum() / 2)
+
+
+class _Scales:
+    """Moves each scale toward its peak, and more cautiously whenever it has to turn back."""
+
+    def __init__(self, space: Space) -> None:
+        self._space, self._rows = space, scale_rows(space)
+        self._reach, self._last = dict.fromkeys(self._rows, 1.0), dict.fromkeys(self._rows, 0.0)
+
+    def moved(self, point: Array, mean: Array, covariance: Array) -> Array:
+        """`mean` and `covariance` are those of the other coordinates, given the scales."""
+        found = point.copy()
+        for name, k in self._rows.items():
+            scale, own = self._space.free[k], self._space.latent[name]
+            evidence = Evidence.of(mean[own], covariance[np.ix_(own, own)])
+            moves = np.linspace(-1, 1, 41)
+            ratios = scale.value(point[k] + moves) / scale.value(point[k])
+            move = moves[
+                (evidence.log_marginal(ratios) + scale.log_prior(point[k] + moves)).argmax()
+            ]
+            reach = self._reach[name] * (0.5 if move * self._last[name] < 0 else 1.3)
+            self._reach[name], self._last[name] = min(reach, 1.0), move
+            found[k] += np.clip(move, -reach, reach)
+            found[own] *= scale.value(point[k]) / scale.value(found[k])
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Summit:
+    point: Array
+    local: Local
+    approximation: UnitApproximation | None
+    """The units' approximation for which `local` holds."""
+    converged: bool
+    log_mass: float
+    """Of the posterior about it, roughly and up to a constant."""
+
+
+def climb(
+    density: JointDensity,
+    point: Array,
+    tolerance: float = 0.3,
+    is_known: Callable[[Array], bool] = lambda _: False,
+) -> Summit | None:
+    """The peak above `point`, about which it leaves `density` located.
+
+    Gives None as soon as it reaches a point that `is_known`.
+    """
+    space, rows, moved = density.space, np.arange(density.space.size), np.inf
+    scales, top, best, idle = _Scales(space), -np.inf, None, 0.0
+    for rounds in range(40):
+        if is_known(point):
+            return None
+        density.locate(point)
+        local = density.near(density.state(point), rows)
+        bowl, tilt = Bowl.of(local, space, point), density.tilt(density.state(point), local)
+        gain = (local.gradient + tilt) @ bowl.covariance @ (local.gradient + tilt) / 2
+        height = _height(local, space)
+        mass = local.value + local.log_volume + bowl.log_volume
+        here = Summit(point, local, density.approximation, gain < 10, mass)
+        if gain < tolerance and moved < 0.2 and height > top - _FALL:
+            return here
+        # Where few inspections leave a scale and the path to trade off, the steps can run away.
+        idle = 0 if height > top + tolerance else idle + (1 if here.converged else 0.5)
+        if best is None or height > top:
+            top, best = height, here
+        if idle >= _PATIENCE:
+            break
+        ahead, gradient = _stepped(density, point, local, bowl, tilt)
+        is_led = gain < 200 or (rounds > 3 and ahead is not point)
+        moved, point = np.inf, ahead
+        if is_led:
+            mean = ahead + bowl.steps(gradient[:, None], np.array([1.0]))[:, 0]
+            point = scales.moved(ahead, mean, bowl.covariance)
+            moved = np.abs(point - ahead)[list(scale_rows(space).values())].max(initial=0)
+    assert best is not None
+    density.approximation = best.approximation
+    return best

@@ -11,7 +11,7 @@ from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.parameters import Parameter
 from bayes_adt.spec.problem import Problem
 
-_MOST_UNITS = 300
+MOST_UNITS = 300
 
 
 def typical_path(model: Spec, obs: Observations, p: Values) -> Array:
@@ -20,12 +20,18 @@ def typical_path(model: Spec, obs: Observations, p: Values) -> Array:
     return model.path(NUMPY, obs, p, centres)["mean"][:, 0]
 
 
+def thinned(problem: Problem) -> Observations:
+    """The readings of a few hundred units, spread over the test."""
+    data = problem.data
+    if data.n_units <= MOST_UNITS or not problem.model.has_paths:
+        return problem.observations
+    kept = data.unit % (data.n_units // MOST_UNITS + 1) == 0
+    return problem.model.observations(data, problem.usable[0] & kept)
+
+
 def starting_point(problem: Problem, early_time: float | None = None) -> Array:
     """Coordinates from which Newton's method reaches the mode, given that one of `early_time`."""
-    model, space, obs = problem.model, problem.space, problem.observations
-    if problem.data.n_units > _MOST_UNITS and model.has_paths:
-        thinned = problem.data.unit % (problem.data.n_units // _MOST_UNITS + 1) == 0
-        obs = model.observations(problem.data, problem.usable[0] & thinned)
+    model, space, obs = problem.model, problem.space, thinned(problem)
     point = space.start()
     if early_time is not None:
         point[space.names.index("early_time")] = early_time

@@ -159,27 +159,29 @@ def locate(
         if (gain * (taken > 0)).max() < 1e-2:
             break
 
-    shifted = (
-        coordinates[:, None]
-        + _SHIFT * np.eye(len(coordinates) + 1)[1:, [0, *np.add(shared, 1).astype(int)]]
-    )
-    values = log_joint(z[..., None] + offsets, space.values(shifted))
-    values = np.broadcast_to(values, (count, len(shared) + 1, offsets.shape[1]))
-    gradient, hessian = derivatives(values, size, _STEP)
+    gradient, hessian = derivatives(log_joint(z[..., None] + offsets)[:, 0], size, _STEP)
     # Take a standard normal prior out, to leave the likelihood.
-    gradient = gradient + z[:, None]
-    curvature = -hessian - np.eye(size)
+    gradient, curvature = gradient + z, -hessian - np.eye(size)
+    moves = _SHIFT * np.eye(len(coordinates) + 1)[1:, [0, *np.add(shared, 1).astype(int)]]
+    shifted = space.values(coordinates[:, None] + moves)
+    nudges = offsets if stiffening is None else _STEP * np.eye(size + 1)[1:]
+    values = log_joint(z[..., None] + nudges, shifted)
+    values = np.broadcast_to(values, (count, len(shared) + 1, nudges.shape[1]))
     if stiffening is None:
-        weight = np.maximum(np.trace(curvature, axis1=2, axis2=3), 0) + 0.01
+        slopes, bends = derivatives(values, size, _STEP)
+        weight = np.maximum(-np.trace(bends, axis1=2, axis2=3) - size, 0) + 0.01
         stiffening = np.clip(
             np.median(np.log(weight[:, 1:] / weight[:, :1]), axis=0) / _SHIFT, -3, 3
         )
-    change = (gradient[:, 1:] - gradient[:, :1]) / _SHIFT - stiffening[:, None] * gradient[:, :1]
+    else:
+        # The error of one-sided differences is the same at every shift, and drops out.
+        slopes = (values[..., 1:] - values[..., :1]) / _STEP
+    change = (slopes[:, 1:] - slopes[:, :1]) / _SHIFT - stiffening[:, None] * gradient[:, None]
     inverse = np.linalg.inv(dense(factor))
-    precision = inverse.T @ map_eigenvalues(curvature[:, 0], lambda v: np.maximum(v, 0)) @ inverse
+    precision = inverse.T @ map_eigenvalues(curvature, lambda v: np.maximum(v, 0)) @ inverse
     standard = list(z.T[..., None, None])
     mode = np.hstack([each[:, 0] for each in affine(centres, factor, standard)])
-    linear = gradient[:, 0] @ inverse + (precision @ mode[..., None])[..., 0]
+    linear = gradient @ inverse + (precision @ mode[..., None])[..., 0]
     scaled = _scaled(space, shared)
     scales = [scale for _, scale in scaled]
     change[:, scales], stiffening[scales] = 0, 0

@@ -18,41 +18,39 @@ from bayes_adt.spec.parameters import Space
 _DAMPINGS = np.array([0.0, 0.5, 2.0, 8.0, 30.0, 200.0, 3000.0, 1e5])
 _FIRM = 12.0
 """The damping of the steps that only bring a trial back down into a curved valley."""
-_CORRECTIONS = 3
+_CORRECTIONS = 2
 _LONGEST = 2.0
 _FALL = 8.0
 """A loss of height that means that a climb has gone astray."""
+_SMALL_GAIN, _FAR = 15.0, 2.0
 _PATIENCE = 4
 """The rounds without progress after which a climb is over."""
 
 
 def _stepped(
-    density: JointDensity, point: Array, local: Local, bowl: Bowl, tilt: Array
-) -> tuple[Array, Array]:
-    """The best point that several damped steps and their corrections reach, and its gradient."""
-    first, widths = len(point), density.space.widths(point)[:, None]
-    states = np.tile(np.append(point, local.to_peak)[:, None], len(_DAMPINGS))
-    gradients = (local.gradient + tilt)[:, None]
-    level = local.value + local.log_volume
-    best = level, point, gradients[:, 0]
+    density: JointDensity, state: Array, level: float, gradient: Array, local: Local, bowl: Bowl
+) -> tuple[Array, Array] | None:
+    """The best state above `level` that damped steps reach, if any, and the gradient there."""
+    first, best, top = len(gradient), None, level
+    widths = density.space.widths(state[:first])[:, None]
+    states, gradients = np.tile(state[:, None], len(_DAMPINGS)), gradient[:, None]
     for k in range(_CORRECTIONS + 1):
         steps = bowl.steps(gradients, _DAMPINGS + (_FIRM if k else 0))
         steps = steps / np.maximum(np.abs(steps / widths).max(axis=0) / _LONGEST, 1)
         states = states + np.vstack([steps, local.follow @ steps])
-        values, slopes = density(states)
-        slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
+        values, gradients, own = density.integrated(states, local)
         with np.errstate(all="ignore"):
-            to_peak = np.clip(local.unit_steps(slopes[first:]), -30, 30)
-            gradients = slopes[:first] + local.follow.T @ slopes[first:] + tilt[:, None]
-            if k in (1, _CORRECTIONS):
-                values = values + density.log_volumes(states, slopes)
-                # The units' own climb may make up a loss, but is not trusted with a gain.
-                regained = (to_peak * slopes[first:]).sum(axis=0) / 2
-                values += 0.8 * np.minimum(regained, np.maximum(level - values, 0) + 1)
-                if values[j := np.nan_to_num(values, nan=-np.inf).argmax()] > best[0]:
-                    best = values[j], states[:first, j].copy(), gradients[:, j]
+            to_peak = np.clip(local.unit_steps(own), -30, 30)
+            # The units' own climb may make up a loss, but is not trusted with a gain.
+            regained = (to_peak * own).sum(axis=0) / 2
+            values += 0.8 * np.minimum(regained, np.maximum(level - values, 0) + 1)
+        if values[j := np.nan_to_num(values, nan=-np.inf).argmax()] > top:
+            top, best = (
+                values[j],
+                (states[:, j] + np.pad(to_peak[:, j], (first, 0)), gradients[:, j]),
+            )
         states[first:] += to_peak
-    return best[1:]
+    return best
 
 
 def _height(local: Local, space: Space) -> float:
@@ -110,13 +108,16 @@ def climb(
     """
     space, rows, moved = density.space, np.arange(density.space.size), np.inf
     scales, top, best, idle = _Scales(space), -np.inf, None, 0.0
+    effects = None
     for rounds in range(40):
         if is_known(point):
             return None
-        density.locate(point)
-        local = density.near(density.state(point), rows)
-        bowl, tilt = Bowl.of(local, space, point), density.tilt(density.state(point), local)
-        gain = (local.gradient + tilt) @ bowl.covariance @ (local.gradient + tilt) / 2
+        if effects is None:
+            density.locate(point)
+        local = density.near(density.state(point, effects), rows)
+        state, bowl = np.append(point, local.effects), Bowl.of(local, space, point)
+        level, gradient, _ = (each[..., 0] for each in density.integrated(state[:, None], local))
+        gain = gradient @ bowl.covariance @ gradient / 2
         height = _height(local, space)
         mass = local.value + local.log_volume + bowl.log_volume
         here = Summit(point, local, density.approximation, gain < 10, mass)
@@ -128,8 +129,15 @@ def climb(
             top, best = height, here
         if idle >= _PATIENCE:
             break
-        ahead, gradient = _stepped(density, point, local, bowl, tilt)
-        is_led = gain < 200 or (rounds > 3 and ahead is not point)
+        better = _stepped(density, state, float(level), gradient, local, bowl)
+        reached, gradient = better or (state, gradient)
+        ahead, effects = np.split(reached, [space.size])
+        # Locating the units anew is the dearest part of a round, and small steps do without.
+        if gain > _SMALL_GAIN or np.abs(effects).max(initial=0) > _FAR:
+            effects = None
+        is_led = gain < 200 or (rounds > 3 and better)
+        if not (better or (is_led and moved)):
+            break
         moved, point = np.inf, ahead
         if is_led:
             mean = ahead + bowl.steps(gradient[:, None], np.array([1.0]))[:, 0]

@@ -10,12 +10,12 @@ from bayes_adt.engines.numpy_density import whitened_log_density
 from bayes_adt.engines.replay.choice import as_machine_code, in_numpy
 from bayes_adt.engines.unit_approximation import UnitApproximation, shared_coordinates
 from bayes_adt.numerics import map_eigenvalues
-from bayes_adt.spec.problem import Problem
 from bayes_adt.tape import recorded
 
 _ARRAYS = ("origin", "stiffening", "linear", "slope", "precision")
 _STEP = 1e-5
-_LEAST_STEEPNESS = 0.1
+_WIDE_STEP = 0.02
+"""For second differences."""
 
 
 def _by_unit(blocks: Array, columns: Array) -> Array:
@@ -34,8 +34,8 @@ class Local:
     """Minus the Hessian."""
     follow: Array
     """How the unit effects' peak moves with each coordinate."""
-    to_peak: Array
-    """The unit effects' own step to that peak."""
+    effects: Array
+    """Where that peak is."""
     unit_covariance: Array
 
     def unit_steps(self, gradients: Array) -> Array:
@@ -49,21 +49,22 @@ class Local:
 
 
 class JointDensity:
-    def __init__(self, problem: Problem, point: Array, bayesian: bool = True) -> None:
-        space = problem.space
+    def __init__(self, marginal: Marginal, point: Array, bayesian: bool = True) -> None:
+        space = marginal.space
         # How the units follow the many group effects is left to the samplers' own whitening.
         scales = [space.names.index(e.sd) for e in space.groups if e.sd in space.names]
-        direct = shared_coordinates(problem.model, space, problem.observations)
+        direct = shared_coordinates(marginal.model, space, marginal.obs)
         shared = tuple(k for k in direct if k < len(space.free) and k not in scales)
-        self.marginal = replace(Marginal.of(problem), shared=shared)
-        self.space, self.units = space, problem.observations.n_units
+        self.marginal = replace(marginal, shared=shared)
+        self.space, self.units = space, marginal.obs.n_units
         self.size = space.size + self.marginal.size * self.units
         self.approximation: UnitApproximation | None = None
+        self._level = np.zeros(1)
         like = self.locate(point)
 
-        def density(state: Array, *arrays: Array) -> Array:
+        def density(state: Array, level: Array, *arrays: Array) -> Array:
             approximation = like and replace(like, **dict(zip(_ARRAYS, arrays, strict=True)))  # type: ignore[arg-type]
-            return whitened_log_density(self.marginal, approximation, state, bayesian)
+            return whitened_log_density(self.marginal, approximation, state, bayesian, level)
 
         # The second example is off the first, where no term of the gradient is zero by chance.
         examples = self.state(point)[:, None] + [0, 0.01] * np.cos(np.arange(self.size))[:, None]
@@ -72,15 +73,22 @@ class JointDensity:
 
     @property
     def _arrays(self) -> list[Array]:
-        return [getattr(self.approximation, name) for name in _ARRAYS if self.approximation]
+        own = [getattr(self.approximation, name) for name in _ARRAYS if self.approximation]
+        return [self._level, *own]
 
     def locate(self, point: Array) -> UnitApproximation | None:
         """Whiten the unit effects about their peak at `point`, from now on."""
         self.approximation = self.marginal.locate(point, self.approximation)
         return self.approximation
 
-    def state(self, point: Array) -> Array:
-        return np.pad(point, (0, self.size - len(point)))
+    def level_at(self, point: Array) -> None:
+        """Make the log density zero at `point`, so that single precision can add up its terms."""
+        self._level = (
+            self._level + np.nan_to_num(self(self.state(point)[:, None])[0], neginf=0) / self.units
+        )
+
+    def state(self, point: Array, effects: Array | None = None) -> Array:
+        return np.append(point, np.zeros(self.size - len(point)) if effects is None else effects)
 
     def __call__(self, states: Array) -> tuple[Array, Array]:
         """The log density and its gradient, for one state a column."""
@@ -100,7 +108,7 @@ class JointDensity:
         blocks = bend[first:, count:].reshape(effects, self.units, effects).swapaxes(0, 1)
         inverse = map_eigenvalues(
             blocks + blocks.swapaxes(1, 2),
-            lambda v: 2 / np.maximum(np.abs(v), 2 * _LEAST_STEEPNESS),
+            lambda v: 2 / np.maximum(np.abs(v), 0.2),
         )
         pulls = np.column_stack([-bend[first:, :count], gradients[first:, 0]])
         solved = _by_unit(inverse, pulls)
@@ -111,43 +119,27 @@ class JointDensity:
             gradient=gradients[rows, 0] - across[:, count],
             curvature=(curvature + curvature.T) / 2,
             follow=solved[:, :count],
-            to_peak=solved[:, count],
+            effects=state[first:] + solved[:, count],
             unit_covariance=inverse,
         )
 
-    def log_volumes(self, states: Array, gradients: Array) -> Array:
-        """`Local.log_volume` at each state, whose gradient is known."""
-        blocks = self._unit_curvatures(states, gradients)
-        steepness = np.abs(np.linalg.eigvalsh((blocks + blocks.swapaxes(2, 3)) / 2))
-        return -np.log(np.maximum(steepness, _LEAST_STEEPNESS)).sum(axis=(1, 2)) / 2
+    def integrated(self, states: Array, local: Local) -> tuple[Array, Array, Array]:
+        """With the unit effects integrated out, about states near that of `local`.
 
-    def _unit_curvatures(self, states: Array, gradients: Array) -> Array:
-        """With the axes (state, unit, effect, effect)."""
-        effects, first, count = self.marginal.size, self.space.size, states.shape[1]
-        if not effects:
-            return np.empty((count, self.units, 0, 0))
-        nudged = np.repeat(states[..., None], effects, axis=2)
-        nudged[first:] += _STEP * np.repeat(np.eye(effects), self.units, axis=0)[:, None]
-        slopes = self(nudged.reshape(self.size, -1))[1][first:].reshape(-1, count, effects)
-        with np.errstate(all="ignore"):
-            blocks = np.nan_to_num(
-                (gradients[first:, :, None] - slopes) / _STEP, posinf=0, neginf=0
-            )
-        return blocks.reshape(effects, self.units, count, effects).transpose(2, 1, 0, 3)
-
-    def tilt(self, state: Array, local: Local) -> Array:
-        """The gradient of `local.log_volume`, which is for all coordinates.
-
-        Without it a path that is more sensitive to the unit effects would seem to cost nothing.
+        Gives the log density; its gradient by the coordinates; and the effects' own gradient.
+        Without the volume of each unit's peak, a path that is more sensitive to the effects would
+        seem to cost nothing. Its log is taken to first order, which never overstates it.
         """
-        effects, first, count = self.marginal.size, self.space.size, len(self.space.free)
-        found = np.zeros(first)
-        if not effects:
-            return found
-        moves = 100 * _STEP * np.vstack([np.eye(first), local.follow])[:, :count]
-        states = state[:, None] + np.pad(moves, ((0, 0), (1, 0)))
-        blocks = self._unit_curvatures(states, self(states)[1])
-        # To first order, a log determinant changes by the trace of the inverse times the change.
-        change = (blocks[1:] - blocks[:1]) / (100 * _STEP)
-        found[:count] = -np.einsum("uab,cuba->c", local.unit_covariance, change) / 2
-        return found
+        effects, first = self.marginal.size, self.space.size
+        roots = np.linalg.cholesky(local.unit_covariance).swapaxes(0, 1)
+        ways = np.pad(_WIDE_STEP * roots.reshape(self.size - first, effects), ((first, 0), (0, 0)))
+        around = states[..., None] + np.hstack([np.zeros((self.size, 1)), ways, -ways])[:, None]
+        found = np.vstack(self(around.reshape(self.size, -1))).reshape(-1, *around.shape[1:])
+        with np.errstate(all="ignore"):
+            here = found[..., 0]
+            bends = (found[..., 1:] - found[..., :1]).sum(axis=2) / (2 * _WIDE_STEP**2)
+            values = here[0] + bends[0] + (self.size - first) / 2 + local.log_volume
+            slopes = np.nan_to_num((here + bends)[1:], posinf=0, neginf=0)
+            gradients = slopes[:first] + local.follow.T @ slopes[first:]
+        own = np.nan_to_num(here[1 + first :], posinf=0, neginf=0)
+        return np.fmax(values, -np.inf), gradients, own

@@ -73,8 +73,11 @@ class Ensemble:
         )
 
     def _begin_at(self, point: Array, local: Local, chains: int) -> None:
+        self.density.level_at(point)
         self.whitening = whitening_at(self.density, point, local)
-        points: Array = 0.6 * self.rng.standard_normal((self.density.size, chains))
+        points: Array = self.rng.standard_normal((self.density.size, chains))
+        # The units keep their whole spread: with less, many of them would pull the rest astray.
+        points[: len(point)] *= 0.6
         # Single precision is about three times as fast, unless its rounding shows.
         few, single = points[:, :8], self.whitening.astype(np.float32)
         with np.errstate(invalid="ignore"):
@@ -113,12 +116,24 @@ class Ensemble:
             self.slopes,
             self.values - (momenta**2).sum(axis=0) / 2,
         )
+        # The units' effects are nearly standard normal, and that part of their motion is taken
+        # exactly, as a rotation. So the steps need hardly shorten as the units grow in number.
+        own, cos, sin = slice(self.whitening.count, None), np.cos(size), np.sin(size)
+
+        def kick(length: Array) -> None:
+            force = slopes.copy()
+            force[own] += points[own]
+            force *= length
+            momenta[:] += force
+
         with np.errstate(all="ignore"):
             for k in range(steps):
-                momenta = momenta + (size if k else size / 2) * slopes
-                points = points + size * momenta
+                kick(size if k else size / 2)
+                last, points = points[own], points + size * momenta
+                points[own] = cos * last + sin * momenta[own]
+                momenta[own] = cos * momenta[own] - sin * last
                 values, slopes, states = self._evaluate(points, self._fast)
-            momenta = momenta + size / 2 * slopes
+            kick(size / 2)
             chance = np.nan_to_num(
                 np.exp(np.minimum(values - (momenta**2).sum(axis=0) / 2 - before, 0))
             )

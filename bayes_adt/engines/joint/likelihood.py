@@ -7,6 +7,7 @@ import numpy as np
 from bayes_adt.backend import Array
 from bayes_adt.engines.joint.density import JointDensity, Local
 from bayes_adt.engines.joint.summits import Summits
+from bayes_adt.engines.marginal import Marginal
 from bayes_adt.numerics import ascent, map_eigenvalues
 from bayes_adt.spec.problem import Problem
 
@@ -41,7 +42,7 @@ def _log_volume(density: JointDensity, state: Array, latent: Array) -> float:
 def _stepped(density: JointDensity, point: Array, local: Local, step: Array, rows: Array) -> Array:
     """The best of several lengths of `step`, which moves the coordinates `rows`."""
     move = np.zeros(density.size)
-    move[rows], move[len(point) :] = step, local.follow @ step + local.to_peak
+    move[rows], move[len(point) :] = step, local.follow @ step + local.effects
     trials = density.state(point)[:, None] + move[:, None] * _LENGTHS
     values, gradients = density(trials)
     # The units will climb again, by about half their gradient's square.
@@ -59,14 +60,14 @@ def _settled(density: JointDensity, point: Array, latent: Array) -> tuple[Array,
         if (gain := step @ local.gradient / 2) < 1e-5:
             break
         point = _stepped(density, point, local, step, latent)
-    volume = _log_volume(density, np.append(point, local.to_peak), latent)
-    return point, local.value + gain + volume + len(local.to_peak) * np.log(2 * np.pi) / 2
+    volume = _log_volume(density, np.append(point, local.effects), latent)
+    return point, local.value + gain + volume + len(local.effects) * np.log(2 * np.pi) / 2
 
 
 def maximised(problem: Problem) -> Profile:
     """Newton's method, from where the default priors put the peak."""
     space, point = problem.space, Summits.of(problem).highest.point
-    density, rows = JointDensity(problem, point, bayesian=False), np.arange(space.size)
+    density, rows = JointDensity(Marginal.of(problem), point, bayesian=False), np.arange(space.size)
     latent = np.concatenate(list(space.latent.values()))
     outer = np.setdiff1d(rows, latent)
     point, value = _settled(density, point, latent)
@@ -75,7 +76,7 @@ def maximised(problem: Problem) -> Profile:
         given = np.zeros_like(local.curvature)
         given[np.ix_(latent, latent)] = _inverse(local.curvature[np.ix_(latent, latent)])
         follow = (np.eye(space.size) - given @ local.curvature)[:, outer]
-        state, moves = np.append(point, local.to_peak), np.vstack([follow, local.follow @ follow])
+        state, moves = np.append(point, local.effects), np.vstack([follow, local.follow @ follow])
         up, down = (
             np.array([_log_volume(density, state + way * move, latent) for move in moves.T])
             - _log_volume(density, state, latent)

@@ -115,6 +115,6 @@ def whitening_at(density: JointDensity, point: Array, local: Local) -> Whitening
     mixing[:, count:] = following[:, others] @ regression @ directions
     mixing[space.size :, count:] += local.follow[:, latent] @ directions
     turned = directions.T @ point[latent]
-    offset[:size] = np.append(point, local.to_peak) - mixing @ np.tile(turned, 2)
+    offset[:size] = np.append(point, local.effects) - mixing @ np.tile(turned, 2)
     offset[size : size + count] = (turned - pull / (1 + information)) * np.sqrt(1 + information)
     return Whitening(linear, offset, mixing, information, pull)

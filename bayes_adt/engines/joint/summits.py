@@ -4,7 +4,7 @@ The same readings can often be told as a quick drop before slow wear, or as a sl
 wear. No sampler is sure to cross from one such peak to the other, so both are looked for.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from bayes_adt.display import figure
 from bayes_adt.engines.joint.climb import Summit, climb
 from bayes_adt.engines.joint.density import JointDensity
 from bayes_adt.engines.joint.nested import Bowl, scale_rows
+from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.newton import Mode
-from bayes_adt.engines.start import point_from, starting_point
+from bayes_adt.engines.start import point_from, starting_point, thinned
 from bayes_adt.spec.problem import Problem
 
 _EARLY = ("early_change", "early_time")
@@ -35,8 +36,26 @@ class Summits:
 
     @classmethod
     def of(cls, problem: Problem, start: Values | None = None) -> "Summits":
+        """A large test is searched on some of its units, and its best peaks are climbed in full."""
+        whole, few = Marginal.of(problem), thinned(problem)
+        if 4 * len(few.unit) > len(whole.obs.unit):
+            return cls._search(problem, whole, start)
+        rough = cls._search(problem, replace(whole, obs=few), start)
+        density = JointDensity(whole, rough.highest.point)
+        points = [each.point for each in (rough.highest, rough.rival) if each]
+        return cls._ranked(density, *(climb(density, each) for each in points))
+
+    @classmethod
+    def _ranked(cls, density: JointDensity, *summits: Summit | None) -> "Summits":
+        # Far from a peak, the curvature says little of the mass.
+        found = sorted(filter(None, summits), key=lambda s: -s.log_mass + 10 * (not s.converged))
+        density.approximation = found[0].approximation
+        return cls(density, *found)
+
+    @classmethod
+    def _search(cls, problem: Problem, marginal: Marginal, start: Values | None) -> "Summits":
         space, point = problem.space, point_from(problem, start)
-        first = climb(density := JointDensity(problem, point), point)
+        first = climb(density := JointDensity(marginal, point), point)
         assert first is not None
         if not set(_EARLY) <= set(space.names):
             return cls(density, first)
@@ -50,10 +69,7 @@ class Summits:
             return first.converged and all(np.abs(point - first.point)[rows] < _SAME * sds[rows])
 
         second = climb(density, starting_point(problem, other), is_known=is_known)
-        if second and _rank(second) > _rank(first):
-            return cls(density, second, first)
-        density.approximation = first.approximation
-        return cls(density, first, second)
+        return cls._ranked(density, first, second)
 
     @property
     def mode(self) -> Mode:
@@ -79,8 +95,3 @@ class Summits:
             f"{time}. The intervals leave that out, and may be too narrow. Fit again with "
             "early_time fixed there, and compare the lives.",
         )
-
-
-def _rank(summit: Summit) -> float:
-    """Far from a peak, the curvature says little of the mass."""
-    return summit.log_mass - (0 if summit.converged else 10)

@@ -172,7 +172,7 @@ class Ensemble:
         points[:count] = np.linalg.solve(root, points[:count] - centre[:, None])
         points[count:] -= follow[:, :1] + follow[:, 1:] @ points[:count]
         self.whitening = self.whitening.moved(centre, root, follow)
-        self.length = float(np.clip(1.1 * outer.std(axis=1).max(), 1.4, 5.0))
+        self.length = float(np.clip(1.5 * outer.std(axis=1).max(), 1.9, 5.0))
         self._restart(points)
 
     def warm_up(self, rounds: tuple[int, ...] = _WARM_UP) -> None:

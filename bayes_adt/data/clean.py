@@ -6,9 +6,10 @@ another answer is declined, and the careful reader then reads it.
 
 import io
 import re
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -23,11 +24,15 @@ from bayes_adt.data.sheet import Sheet
 from bayes_adt.data.sources import check_size, is_workbook, text_sheet, utf8_delimiter
 from bayes_adt.data.table import MOSTLY_BLANK, is_summary
 from bayes_adt.errors import InputError
+from bayes_adt.parallel import in_threads
 
 _HEAD_BYTES = 20_000
 """The careful reader splits this much, for the header and the decimal mark."""
 _WINDOW = 60_000
 """A line of two such windows may hold a cell that is too long for the careful reader."""
+_PIECE_BYTES = 1_000_000
+_LONGEST_LABEL = 256
+_MIXER = 6_364_136_223_846_793_005
 _EMPTY = sorted({case(word) for word in MISSING for case in (str.lower, str.upper)} | {"NaN"})
 # Before 3.1, pandas may by default differ from Python's `float` in the last digit.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
@@ -53,6 +58,8 @@ class _Form:
     """The place of each named column."""
     decimal: str | None
     """None if nothing shows it, so that only whole numbers are safe."""
+    label_bytes: int
+    """The room for a label: a multiple of 8."""
 
 
 def clean_rows(
@@ -65,7 +72,9 @@ def clean_rows(
         form = _form(content, name, delimiter, options)
         count = _count_rows(content, name, form)
         _require(0 < count <= most)
-        return _rows(_split(content, form, count, options), form, options)
+        pieces = list(in_threads(partial(_split, content, form, options), _spans(content)))
+        _require(sum(map(len, pieces)) == count)
+        return _rows(pieces, form, options)
     except (_NotClean, InputError, ValueError, OverflowError):
         return None
 
@@ -87,7 +96,9 @@ def _form(content: bytes, name: str, delimiter: str | None, options: Options) ->
     at = {each: keys.index(key(each)) for each in options.names}
     decimal = _decimal(sheet, at, options)
     _require(decimal != delimiter)
-    return _Form(delimiter, len(keys), at, decimal)
+    labelled = [k for each, k in at.items() if each not in _numeric(options)]
+    longest = max((len(cell.encode()) for cell in sheet.cells[1:, labelled].ravel()), default=0)
+    return _Form(delimiter, len(keys), at, decimal, 8 * ((longest + 12) // 8))
 
 
 def _numeric(options: Options) -> list[str]:
@@ -121,52 +132,79 @@ def _count_rows(content: bytes, name: str, form: _Form) -> int:
     return count
 
 
-def _split(content: bytes, form: _Form, count: int, options: Options) -> pd.DataFrame:
+def _spans(content: bytes) -> list[slice]:
+    """Pieces for the threads. Each begins with the header, or with the end of the line before."""
+    end = max(len(content) - _WINDOW, 0) + len(content[-_WINDOW:].rstrip(b"\r\n"))
+    breaks = {content.find(b"\n", k, end) for k in range(_PIECE_BYTES, end, _PIECE_BYTES)}
+    starts = [0, *sorted(each for each in breaks if each > content.find(b"\n"))]
+    return [slice(a, b + 1) for a, b in pairwise([*starts, end - 1])]
+
+
+def _split(content: bytes, form: _Form, options: Options, span: slice) -> pd.DataFrame:
     """The named columns, and the first, in which a row may call itself a total."""
-    numeric = [form.at[name] for name in _numeric(options)]
-    # As a whole number, -0 would lose its sign.
-    mark = re.escape(form.decimal or ".").encode()
-    _require(not re.search(rb"-(?<!\w-)0+(?!\d|%b)" % mark, content))
+    numeric, piece = [form.at[name] for name in _numeric(options)], content[span]
     labelled = set(form.at.values()) - set(numeric)
-    with warnings.catch_warnings():
-        # A column of mixed types is declined by its type.
-        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-        return pd.read_csv(
-            io.BytesIO(content),
-            sep=form.delimiter,
-            header=0,
-            names=range(form.width),
-            usecols=sorted({0, *form.at.values()}),
-            nrows=count,
-            dtype=dict.fromkeys(labelled, object),
-            keep_default_na=False,
-            na_values=dict.fromkeys(numeric, _EMPTY),
-            decimal=form.decimal or ".",
-            skipinitialspace=True,
-            skip_blank_lines=False,
-            **_EXACT,
-        )
+    table = pd.read_csv(
+        io.BytesIO(piece),
+        sep=form.delimiter,
+        header=None,
+        skiprows=1,
+        names=range(form.width),
+        usecols=sorted({0, *form.at.values()}),
+        dtype=dict.fromkeys(labelled, f"S{form.label_bytes}"),
+        keep_default_na=False,
+        na_values=dict.fromkeys(numeric, _EMPTY),
+        decimal=form.decimal or ".",
+        skipinitialspace=True,
+        skip_blank_lines=False,
+        low_memory=False,
+        **_EXACT,
+    )
+    if any(_words(table[k], form.label_bytes).view("u1")[:, -1].any() for k in labelled):
+        # A label that fills its room may have been cut.
+        _require(form.label_bytes < _LONGEST_LABEL)
+        return _split(content, replace(form, label_bytes=2 * form.label_bytes), options, span)
+    # As a whole number, -0 would lose its sign.
+    if any(table[k].dtype.kind == "i" and not table[k].all() for k in numeric):
+        mark = re.escape(form.decimal or ".").encode()
+        _require(not re.search(rb"-0(?<!\w-0)0*(?!\d|%b)" % mark, piece))
+    return table
 
 
-def _numbers(cells: pd.Series, form: _Form) -> Array:
-    _require(cells.dtype.kind == "i" or (cells.dtype.kind == "f" and form.decimal))
-    values = cells.to_numpy(float)
+def _numbers(pieces: list[pd.Series], form: _Form) -> Array:
+    _require(all(each.dtype.kind in ("if" if form.decimal else "i") for each in pieces))
+    values = np.concatenate(pieces, dtype=float)
     _require(not np.any(np.abs(values) > LARGEST))
     return values
 
 
-def _rows(table: pd.DataFrame, form: _Form, options: Options) -> Rows:
+def _words(cells: Array | pd.Series, size: int) -> Array:
+    """Labels of `size` bytes as rows of whole numbers, which are far quicker to tell apart."""
+    return np.ascontiguousarray(cells, f"S{size}").view(np.int64).reshape(len(cells), -1)
+
+
+def _labels(pieces: list[pd.Series]) -> Labels:
+    cells = np.concatenate([np.asarray(each, bytes) for each in pieces])
+    words = _words(cells, -(-cells.itemsize // 8) * 8)
+    codes, distinct = pd.factorize(words @ _MIXER ** np.arange(1, words.shape[1] + 1))
+    rows = np.empty(len(distinct), int)
+    rows[codes] = np.arange(len(codes))
+    # Two labels could have been mixed into one number.
+    _require(all(np.array_equal(each[rows][codes], each) for each in words.T))
+    return Labels.coded(codes, np.array([each.decode() for each in cells[rows].tolist()], object))
+
+
+def _rows(pieces: list[pd.DataFrame], form: _Form, options: Options) -> Rows:
     def place(entry: int) -> str:
         return f"row {entry + 2}"
 
-    names, count = options.columns, len(table)
-    numbers = {name: _numbers(table[form.at[name]], form) for name in _numeric(options)}
-    labels = {
-        name: Labels.of(table[k].to_numpy()) for name, k in form.at.items() if name not in numbers
-    }
-    if table[0].dtype.kind not in "if":
-        first = next((each.names for name, each in labels.items() if not form.at[name]), None)
-        _require(not any(map(is_summary, table[0].unique() if first is None else first)))
+    names, count = options.columns, sum(map(len, pieces))
+    columns = {name: [each[k] for each in pieces] for name, k in form.at.items()}
+    numbers = {name: _numbers(columns[name], form) for name in _numeric(options)}
+    labels = {name: _labels(cells) for name, cells in columns.items() if name not in numbers}
+    first = [each.names for name, each in labels.items() if not form.at[name]]
+    for cells in first or [each[0].unique() for each in pieces if each[0].dtype.kind not in "if"]:
+        _require(not any(map(is_summary, cells)))
     _require(not np.isnan(numbers[names.time]).any())
     _require(all(np.isnan(numbers[name]).mean() < MOSTLY_BLANK for name in options.stresses))
     _require(not any(each.empty.any() for each in labels.values()))

@@ -88,10 +88,12 @@ class Data(Shown):
     @cached_property
     def stepped(self) -> Array:
         """Which units change stress during the test."""
-        changed = np.zeros(len(self.time), bool)
+        changed = np.zeros(self.n_units, bool)
         for levels in self.stress.values():
-            changed |= (levels != levels[self.last_row][self.unit]) & (self.elapsed > 0)
-        return np.bincount(self.unit, changed, self.n_units) > 0
+            last = np.repeat(levels[self.last_row], self.last_row - self.first_row + 1)
+            if (rows := np.flatnonzero(levels != last)).size:
+                changed[self.unit[rows[self.elapsed[rows] > 0]]] = True
+        return changed
 
     @cached_property
     def ovens(self) -> tuple[Array, list[str]]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
-from bayes_adt.data.options import key, label
+from bayes_adt.data.options import key, labels
 
 _DIGITS = re.compile(r"(\d+)")
 _JOINER = re.compile(r"(?<=\D)[ _-](?=\D)")
@@ -24,9 +24,13 @@ class Labels:
 
     @classmethod
     def of(cls, cells: Array) -> "Labels":
-        codes, distinct = pd.factorize(cells)
-        same, names = pd.factorize(np.fromiter(map(label, distinct), object, len(distinct)))
-        return cls(same[codes], names)
+        return cls.coded(*pd.factorize(cells))
+
+    @classmethod
+    def coded(cls, codes: Array, cells: Array) -> "Labels":
+        """From each row's place among the distinct `cells`."""
+        same, names = pd.factorize(labels(cells))
+        return cls(codes if len(names) == len(cells) else same[codes], names)
 
     def __getitem__(self, rows: int | slice | Array) -> Array:
         return self.names[self.codes[rows]]
@@ -38,8 +42,9 @@ class Labels:
 
     def in_natural_order(self) -> tuple[Array, Array]:
         """Codes and names in the order in which unit 2 comes before unit 10."""
-        keys = [(_padded(name), name) for name in self.names]
-        order = np.array(sorted(range(len(keys)), key=keys.__getitem__))
+        # A sort that is stable leaves ties in the order of the one before.
+        order = np.array(sorted(range(len(self.names)), key=self.names.tolist().__getitem__))
+        order = np.array(sorted(order.tolist(), key=_padded(self.names).__getitem__))
         return np.argsort(order)[self.codes], self.names[order]
 
     def near_twins(self) -> list[str]:
@@ -57,9 +62,8 @@ class Labels:
         return _FILLING.sub("", text).split("\n")[: len(self.names)]
 
 
-def _padded(name: str) -> str:
-    if name.isdecimal():
-        return name.zfill(20)
-    parts = _DIGITS.split(name)
+def _padded(names: Array) -> list[str]:
+    """With zeros before each number. A label holds no line break."""
+    parts = _DIGITS.split("\n".join(names))
     parts[1::2] = [digits.zfill(20) for digits in parts[1::2]]
-    return "".join(parts)
+    return "".join(parts).split("\n")

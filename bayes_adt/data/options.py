@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Columns
 from bayes_adt.data.numbers import SECONDS, tidy, unit_of
 from bayes_adt.errors import InputError, number, one_of
@@ -16,6 +17,7 @@ from bayes_adt.export import FORMULA_STARTS
 
 LAYOUTS = ("long", "unit_columns", "time_columns")
 _SIMPLE = re.compile(r"[\w.:/#-]+(?: [\w.:/#-]+)*", re.ASCII)
+_ONE_WORD = re.compile(r"[\w.:/#-]+", re.ASCII)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
 
@@ -40,6 +42,13 @@ def label(cell: Any) -> str:
     )
     guarded = text.startswith("'") and text[1:].lstrip(" ").startswith(FORMULA_STARTS)
     return unicodedata.normalize("NFC", text[guarded:])
+
+
+def labels(cells: Array) -> Array:
+    """`label` of each cell."""
+    if set(map(type, cells)) == {str} and all(cells) and _ONE_WORD.fullmatch("".join(cells)):
+        return cells
+    return np.fromiter(map(label, cells), object, len(cells))
 
 
 def key(cell: Any) -> str:

@@ -54,7 +54,9 @@ def parse_columns(
 
 
 def one_unit(name: str, numbers: Numbers, place: Callable[[int], str], remedy: str = "") -> str:
-    units = list(pd.unique(numbers.units[numbers.units.astype(bool)]))
+    # A column that is known to have one entry throughout holds it once.
+    written = numbers.units if all(numbers.units.strides) else numbers.units[:1]
+    units = list(pd.unique(written[written.astype(bool)]))
     if len(units) > 1:
         where = place(int((numbers.units == units[1]).argmax()))
         raise InputError(
@@ -67,10 +69,9 @@ def one_unit(name: str, numbers: Numbers, place: Callable[[int], str], remedy: s
 def elapsed_times(
     name: str, numbers: Numbers, time_unit: str | None, place: Callable[[int], str]
 ) -> Array:
-    known = numbers.values[~np.isnan(numbers.values)]
     if (
         time_unit
-        and known.size
+        and (known := numbers.values[~np.isnan(numbers.values)]).size
         and 36_000 < known.min() <= known.max() < 55_000
         and not numbers.units.any()
     ):

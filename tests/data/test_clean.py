@@ -62,6 +62,8 @@ def is_read_fast(path, **options):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(read_module, "clean_rows", watched)
         fast = outcome(path, options)
+        patch.setattr(clean, "_PIECE_BYTES", max(path.stat().st_size // 3, 1))
+        assert fast == outcome(path, options), "in pieces"
         patch.setattr(read_module, "clean_rows", lambda *_: None)
         assert fast == outcome(path, options), (options, path.read_bytes()[:500])
     return any(taken)
@@ -141,3 +143,12 @@ def test_a_short_row_does_not_hide_a_long_one():
     rows = lines()
     rows[3], rows[7] = rows[3][:3], [*rows[7], "5"]
     assert not is_read_fast(written(rows), **ROLES)
+
+
+@pytest.mark.parametrize("length", [7, 8, 9, 16, 40, 200])
+def test_late_labels_that_differ_only_at_their_end_stay_apart(length):
+    rows = lines(2000)
+    for k, row in enumerate(rows[-8:]):
+        row[0] = "é" + "x" * (length - 3) + "ab"[k // 4]
+    assert is_read_fast(path := written(rows), **ROLES)
+    assert adt.read(path, **ROLES).n_units == 500

@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -47,13 +47,10 @@ def inference_data(groups: Mapping[str, "xr.Dataset"]) -> Any:
 
 def mixing(draws: Array) -> tuple[float, float, float]:
     """Rank-normalised R-hat, and the bulk and tail effective sizes, of (chain, draw) values."""
-    import xarray as xr
-
     arviz = _arviz()
-    data = xr.Dataset({"x": (("chain", "draw"), draws)})
-    rhat = arviz.rhat(data)["x"] if len(draws) > 1 else float("nan")
-    tail = arviz.ess(data, method="tail", prob=(0.05, 0.95))["x"]
-    return float(rhat), float(arviz.ess(data, method="bulk")["x"]), float(tail)
+    rhat = arviz.rhat(draws) if len(draws) > 1 else float("nan")
+    tail = arviz.ess(draws, method="tail", prob=(0.05, 0.95))
+    return float(rhat), float(arviz.ess(draws, method="bulk")), float(tail)
 
 
 def _start(size: int, seed: int) -> Array:
@@ -100,3 +97,27 @@ def nutpie_model(log_density: Any, copy: Any, data: Array, size: int) -> Any:
         "_coords": {},
     }
     return CompiledPyMCModel(**unused | used)
+
+
+def nutpie_draws(trace: Any, names: Sequence[str], raw: bool) -> dict[str, Array]:
+    """Variables and statistics after warm-up, with the axes (chain, draw, ...).
+
+    A `raw` trace spares the conversion to xarray, which can take as long as the sampling.
+    """
+    if not raw:
+        groups = trace.posterior, trace.sample_stats
+        return {name: next(g[name] for g in groups if name in g).to_numpy() for name in names}
+    import pyarrow
+
+    def column(name: str, *tables: Any) -> Array:
+        (table,) = (each for each in tables if name in each.column_names)
+        cells = pyarrow.array(table.column(name))
+        if not hasattr(cells, "flatten"):
+            return cells.to_numpy(zero_copy_only=False)
+        return cells.flatten().to_numpy().reshape(len(cells), -1)
+
+    chains = list(zip(*trace.get_arrow_trace(), strict=True))
+    return {
+        name: np.array([column(name, *each)[~column("tuning", *each)] for each in chains])
+        for name in names
+    }

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from cases import KINDS, NOISY_DIFFUSION, PATH, PATH_TRUTH, PLAN, kind_data, path_data
-from numba.extending import register_jitable
 from scipy import stats
 
 from bayes_adt.backend import NUMPY
@@ -111,7 +110,7 @@ def test_loops_give_the_multivariate_normal_likelihood_of_noisy_readings():
     )
     total = pm.logp(pm.Normal.dist(family.location, family.scale), inputs["value"]).sum()
     axes = dict.fromkeys(free.values()) | {v: axis_of(name) for name, v in inputs.items()}
-    code = {"math": math, "np": np, "register_jitable": register_jitable}
+    code = {"math": math, "np": np}
     exec(as_loops(axes, [total, *pt.grad(total, list(free.values()))]), code)
 
     def expected(time_scale, exponent, volatility, noise):

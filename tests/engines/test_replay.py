@@ -86,7 +86,7 @@ def test_the_robust_model_runs_as_machine_code(data, destructive, monkeypatch):
     if destructive:
         data = adt.example("nelson").data
     problem = Problem.of(adt.RobustModel(stress={"celsius": "arrhenius"}), data)
-    joint = density.JointDensity(problem, point := problem.space.start())
+    joint = density.JointDensity(Marginal.of(problem), point := problem.space.start())
     values, gradients = joint(joint.state(point)[:, None])
     assert np.isfinite(values).all() and gradients.any()
 

@@ -14,7 +14,7 @@ from cases import KINDS, USE, kind_data, kind_fit
 from scipy import special
 
 import bayes_adt as adt
-from bayes_adt.engines.nuts import compiled, loops, whitened
+from bayes_adt.engines.nuts import compiled, loops, native, whitened
 from bayes_adt.engines.nuts.code_cache import Entry, Untrusted
 from bayes_adt.engines.nuts.whitened import pt, pytensor
 
@@ -133,8 +133,7 @@ def test_damage_to_the_cache_costs_one_compilation(empty_cache, monkeypatch):
     expected = fit().estimates
     (folder,) = empty_cache.iterdir()
     for suffix, damage in {
-        "nbi": lambda _: b"",
-        "nbc": lambda content: content[:2048] + bytes(512) + content[2560:],
+        "o": lambda content: content[:2048] + bytes(512) + content[2560:],
         "py": lambda content: content.replace(b"math.exp", b"math.sin"),
     }.items():
         copy = shutil.copytree(folder, Path(suffix, folder.name))
@@ -142,12 +141,15 @@ def test_damage_to_the_cache_costs_one_compilation(empty_cache, monkeypatch):
         for path in copy.glob(f"*.{suffix}"):
             path.write_bytes(damage(path.read_bytes()))
         assert not Entry(copy).read()
-    shutil.copytree(Path("nbc", folder.name), folder, dirs_exist_ok=True)
+    shutil.copytree(Path("o", folder.name), folder, dirs_exist_ok=True)
     for _ in range(2):
         compiled._LOADED.clear()
         assert fit().estimates == expected
     assert len(compilations) == 2
-    assert [each.log_density.cache_hits for each in compiled._LOADED.values()] == [1]
+    compiled._LOADED.clear()
+    monkeypatch.setattr(native, "lowered", None)
+    assert fit().estimates == expected
+    assert len(compilations) == 2
 
 
 @posix

@@ -98,7 +98,7 @@ def assert_gradient(model, data, truth):
     starts = {each.name: each.start for each in problem.space.free}
     p = known_fit(model, data, starts | truth, 1).best.points
     point = problem.space.coordinates(p)[:, 0]
-    density, rng = JointDensity(problem, point), np.random.default_rng(1)
+    density, rng = JointDensity(Marginal.of(problem), point), np.random.default_rng(1)
     states = density.state(point)[:, None] + rng.normal(0, 0.01, (density.size, 3))
 
     def plain(at):

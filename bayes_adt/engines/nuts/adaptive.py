@@ -17,9 +17,8 @@ from numba.extending import register_jitable
 
 from bayes_adt.backend import Array
 from bayes_adt.engines.nuts.agreement import Evaluate
+from bayes_adt.engines.nuts.native import SIGNATURE
 
-SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 5)
-"""Of a density: its size, and the addresses of the point, gradient, value and its own numbers."""
 STATS = {"diverging": bool, "energy": float, "n_steps": int, "step_size": float, "depth": int}
 _DIVERGED, _ENERGY, _GRADIENTS, _STEP, _DEPTH, _STRIDES, _SPLITS = range(7)
 _TOLERANCE = 0.8

@@ -11,7 +11,7 @@ from pathlib import Path
 from bayes_adt.atomic import atomic
 
 _DIGEST = "sha256"
-_SUFFIXES = (".py", ".nbi", ".nbc")
+_SUFFIXES = (".py", ".o", ".nbi", ".nbc")
 
 
 class Untrusted(Exception):

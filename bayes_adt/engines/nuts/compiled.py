@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayes_adt.backend import Array
+from bayes_adt.engines import processor
 from bayes_adt.engines.compat import nutpie_model, nutpie_python_model
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.numpy_density import whitened_log_density
@@ -25,7 +26,8 @@ from bayes_adt.engines.nuts.agreement import Evaluate, agrees
 from bayes_adt.engines.nuts.code_cache import Entry, Untrusted
 from bayes_adt.engines.nuts.graph_inputs import approximation_inputs, data_inputs, parameter_inputs
 from bayes_adt.engines.nuts.loops import Unsupported, as_loops
-from bayes_adt.engines.nuts.native import Native, caller, pack
+from bayes_adt.engines.nuts.native import Native
+from bayes_adt.engines.nuts.wrapper import caller, pack
 from bayes_adt.engines.unit_approximation import UnitApproximation
 from bayes_adt.engines.whitening import Whitening
 from bayes_adt.errors import InputError
@@ -188,7 +190,7 @@ class _Builder:
 def _those_that_build(routes: list[Callable[[], Native]]) -> Iterator[Native]:
     for route in routes:
         native = None
-        # Numba and PyTensor refuse code through many classes of error. The next route is tried.
+        # The compilers refuse code through many classes of error. The next route is tried.
         with suppress(Exception):
             native = route()
         if native is not None:
@@ -214,8 +216,8 @@ def _structure(problem: Problem, arrays: Mapping[str, Array]) -> str:
 @cache
 def _fingerprint() -> str:
     """Changes whenever our code or a library that writes the machine code does."""
-    digest = hashlib.sha256(sys.version.encode())
-    for library in ("pymc", "pytensor", "numba", "numpy"):
+    digest = hashlib.sha256(f"{sys.version} {processor.description()}".encode())
+    for library in ("pymc", "pytensor", "numba", "llvmlite", "numpy"):
         digest.update(importlib.metadata.version(library).encode())
     package = Path(__file__).parents[2]
     formulas = ["backend.py", "priors.py", "spec/*.py", "spec/kinds/*.py", "engines/nuts/*.py"]

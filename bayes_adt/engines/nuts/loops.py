@@ -48,21 +48,18 @@ _SCATTER = {"AdvancedIncSubtensor", "AdvancedIncSubtensor1"}
 _SHORT_TUPLE = 30
 
 _SPECIAL = """
-@register_jitable
 def digamma(x):
     total = 0.0
-    while 0.0 < x < 10.0:
+    for _ in range(10):
         total, x = total - 1.0 / x, x + 1.0
     r = 1.0 / (x * x)
     return total + math.log(x) - 0.5 / x - r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r / 240)))
 
 
-@register_jitable
 def erfcx(x):
-    if x < 25.0:
-        return math.exp(x * x) * math.erfc(x)
     r = 0.5 / (x * x)
-    return (1.0 - r * (1.0 - 3.0 * r * (1.0 - 5.0 * r))) / (x * math.sqrt(math.pi))
+    far = (1.0 - r * (1.0 - 3.0 * r * (1.0 - 5.0 * r))) / (x * math.sqrt(math.pi))
+    return math.exp(x * x) * math.erfc(x) if x < 25.0 else far
 
 """
 
@@ -241,7 +238,9 @@ class _Writer:
             return self.compute(f"{source.name}[{{}}]", [_Value(index.name, stage, axis, True)])
         result = self.new(variable, stage, axis, stored=True)
         if name == "Subtensor":
-            self.emit(stage, axis, f"{result.name}[i] = {source.name}[-1 - i]")
+            self.emit(
+                stage, axis, f"{result.name}[i] = {source.name}[{self.lengths[axis]} - 1 - i]"
+            )
         else:
             self.emit(
                 stage, axis, f"{result.name}[i] = {result.name}[max(i - 1, 0)] + {source.name}[i]"
@@ -279,6 +278,4 @@ def as_loops(inputs: Mapping[Any, str | None], outputs: Sequence[Any]) -> str:
         lines += ["    " * bool(axis) + line for line in block]
     lines.append(f"return {as_tuple(returned)}")
     head = f"def density({', '.join(value.name for value in writer.known.values())}):"
-    fast = '{"arcp", "contract", "reassoc", "nsz"}'
-    body = "".join(f"\n    {line}" for line in lines)
-    return f'{_SPECIAL}\n@register_jitable(error_model="numpy", fastmath={fast})\n{head}{body}\n'
+    return _SPECIAL + "\n    ".join([head, *lines])

@@ -1,4 +1,4 @@
-"""The C functions that nutpie calls: their source, their buffer, and their machine code."""
+"""The C functions that the samplers call, as machine code that can be kept on disk."""
 
 import ctypes
 import os
@@ -9,151 +9,51 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numba
+import llvmlite.binding as llvm
 import numpy as np
 
 from bayes_adt.backend import Array
-from bayes_adt.engines.nuts.loops import as_tuple
+from bayes_adt.engines.nuts.lowering import lowered
+from bayes_adt.engines.processor import target
 
-_POINTER = "CPointer(float64)"
-_SOURCE = '''\
-"""Written by bayes_adt, and safe to delete. The buffer begins with each array's place."""
-import math
-
-import numpy as np
-from numba import carray
-from numba.extending import register_jitable
+SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 5)
+"""Of a density: its size, and the addresses of the point, gradient, value and its own numbers."""
+_WHOLES = {"log_density": 1, "copy": 2}
+"""How many whole numbers each function takes, before its pointers."""
 
 
-@register_jitable
-def view(words, start, length):
-    return words[start : start + length]
-
-
-@register_jitable(fastmath={{"contract", "reassoc"}})
-def times(matrix, vector, total):
-    for i in range(len(total)):
-        row, found = view(matrix, i * len(vector), len(vector)), 0.0
-        for j in range(len(vector)):
-            found += row[j] * vector[j]
-        total[i] += found
-
-
-@register_jitable(fastmath={{"contract", "reassoc"}})
-def transposed_times(matrix, vector, total):
-    for i in range(len(vector)):
-        row = view(matrix, i * len(total), len(total))
-        for j in range(len(total)):
-            total[j] += row[j] * vector[i]
-
-
-def log_density(size, point_, gradient_, value_, buffer):
-    """`Whitening`, there and back again, about the model's density."""
-    point, gradient = carray(point_, size), carray(gradient_, size)
-    length = carray(buffer, 1, np.int64)[0]
-    whole, real = carray(buffer, length, np.int64), carray(buffer, length, np.float64)
-    flag, units = carray(buffer, 8 * length, np.bool_), whole[1]
-    linear, offset, mixing, information, pull = {whitening}
-    count, latent = len(linear) // len(offset), len(pull)
-    reach = len(offset) - 2 * latent
-    mapped, state, u, total = np.zeros(len(offset)), np.zeros(size), np.zeros(2 * latent), 0.0
-    for i in range(len(offset)):
-        mapped[i] = offset[i]
-    times(linear, view(point, 0, count), mapped)
-    for j in range(latent):
-        ratio = math.exp(mapped[reach + latent + j])
-        left = 1 / (1 + ratio * ratio * information[j])
-        u[j] = ratio * pull[j] * left + mapped[reach + j] * math.sqrt(left)
-        u[latent + j] = ratio * u[j]
-        total += math.log(left) / 2
-    for i in range(size):
-        state[i] = (mapped[i] if i < reach else 0.0) + (point[i] if i >= count else 0.0)
-    times(mixing, u, view(state, 0, reach))
-
-    found = density(*{arguments})
-    value_[0] = total = total + found[0].item()
-{collect}
-    by_u = np.zeros(2 * latent)
-    transposed_times(mixing, view(gradient, 0, reach), by_u)
-    for j in range(latent):
-        ratio = math.exp(mapped[reach + latent + j])
-        left = 1 / (1 + ratio * ratio * information[j])
-        known, slope = 1 - left, by_u[j] + ratio * by_u[latent + j]
-        spread = mapped[reach + j] * math.sqrt(left)
-        moves = ratio * pull[j] * left * (1 - 2 * known) - spread * known
-        mapped[reach + latent + j] = by_u[latent + j] * u[latent + j] + slope * moves - known
-        mapped[reach + j] = slope * math.sqrt(left)
-    for i in range(reach):
-        mapped[i], gradient[i] = gradient[i], gradient[i] if i >= count else 0.0
-    transposed_times(linear, mapped, view(gradient, 0, count))
-    for j in range(size):
-        total += gradient[j]
-    return 0 if math.isfinite(total) else 3
-
-
-def copy(size, _, point, out, buffer):
-    for j in range(size):
-        out[j] = point[j]
-    return 0
-
-'''
-
-
-def pack(arrays: list[Array], units: int) -> tuple[Array, list[str]]:
-    """One buffer of 8-byte words, and for each array the source code of a view of it."""
-    header, words, views = [0, units], [], []
-    end = len(header) + sum(1 + array.ndim for array in arrays)
-    for array in arrays:
-        name, kind = {"f": ("real", np.float64), "b": ("flag", np.bool_)}.get(
-            array.dtype.kind, ("whole", np.int64)
-        )
-        data = np.asarray(array, kind).tobytes()
-        words.append(np.frombuffer(data + bytes(-len(data) % 8), np.int64))
-        at, first = len(header), end * 8 // np.dtype(kind).itemsize
-        header += [first, *array.shape]
-        end += len(words[-1])
-        place = ", ".join(f"whole[{k}]" for k in range(at, len(header)))
-        views.append(f"view({name}, {place})" if array.ndim else f"{name}[{place}]")
-    return np.concatenate([[end, *header[1:]], *words]), views
-
-
-def caller(
-    whitening: list[str], numbers: list[str], count: int, lengths: list[str], scalar: str
-) -> str:
-    """Source code of the functions that nutpie calls.
-
-    A state has `count` scalars, and then vectors of the `lengths`. `scalar` is how `density` takes
-    a number.
-    """
-    starts = [" + ".join([str(count), *lengths[:k]]) for k in range(len(lengths))]
-    spans = list(zip(starts, lengths, strict=True))
-    arguments = [f"state[{k}]" for k in range(count)] + [f"view(state, {s}, {n})" for s, n in spans]
-    arguments = [a if a.startswith("view") else scalar.format(a) for a in [*arguments, *numbers]]
-    collect = [f"    gradient[{k}] = found[{1 + k}].item()" for k in range(count)]
-    collect += [
-        f"    for j in range({length}):\n        gradient[{start} + j] = found[{k}][j]"
-        for k, (start, length) in enumerate(spans, start=1 + count)
-    ]
-    return _SOURCE.format(
-        whitening=", ".join(whitening), arguments=as_tuple(arguments), collect="\n".join(collect)
-    )
+class _Function(NamedTuple):
+    address: int
+    owner: Any
 
 
 @dataclass(frozen=True, eq=False)
 class Native:
     log_density: Any
     copy: Any
+    """Each has an `address`."""
     files: Mapping[str, bytes]
-    """The source and Numba's cache of it, from which `of` rebuilds this without compiling."""
+    """The source and its machine code, from which `of` rebuilds this without compiling."""
 
     @classmethod
     def of(cls, name: str, files: Mapping[str, bytes], density: Any = None) -> "Native":
-        """Compile the file `name`.py. `density` is the function that it calls, if it has none.
+        """Compile the file `name`.py. `density` is the function that it calls, if it has none."""
+        if b"def density(" not in (source := files[f"{name}.py"]):
+            return cls._by_numba(name, files, density)
+        code = files.get(f"{name}.o") or _machine_code(lowered(source.decode(), _WHOLES))
+        engine = _engine()
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        engine.finalize_object()
+        log_density, copy = (_Function(engine.get_function_address(f), engine) for f in _WHOLES)
+        return cls(log_density, copy, {f"{name}.py": source, f"{name}.o": code})
 
-        Numba works on a private copy, so it can only load the very bytes that were verified.
-        """
+    @classmethod
+    def _by_numba(cls, name: str, files: Mapping[str, bytes], density: Any) -> "Native":
+        """Numba works on a private copy, so it can only load the very bytes that were verified."""
+        import numba
+
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             source, kept = Path(folder, f"{name}.py"), Path(folder, "__pycache__")
             kept.mkdir()
@@ -165,26 +65,46 @@ class Native:
             if density is not None:
                 module.__dict__["density"] = numba.njit(density, no_cpython_wrapper=True)
             exec(compile(files[source.name], str(source), "exec"), module.__dict__)
-            log_density = _cfunc(module.log_density, f"{_POINTER}, {_POINTER}, {_POINTER}")
-            copy = _cfunc(module.copy, f"int64, {_POINTER}, {_POINTER}")
+            log_density, copy = (_cfunc(getattr(module, f), k) for f, k in _WHOLES.items())
             made = {path.name: path.read_bytes() for path in [source, *kept.iterdir()]}
         return cls(log_density, copy, made)
 
     def evaluate(self, buffer: Array, point: Array) -> tuple[float, Array]:
-        arrays = np.ascontiguousarray(point, float), np.empty(len(point)), np.empty(1)
-        pointers = [each.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for each in arrays]
-        self.log_density.ctypes(len(point), *pointers, buffer.ctypes.data)
+        arrays = np.ascontiguousarray(point, float), np.empty(len(point)), np.empty(1), buffer
+        SIGNATURE(self.log_density.address)(len(point), *(each.ctypes.data for each in arrays))
         return float(arrays[2][0]), arrays[1]
 
 
-def _cfunc(function: Any, arguments: str) -> Any:
+def _engine() -> Any:
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target(effort=2))
+
+
+def _machine_code(assembly: str) -> bytes:
+    machine, module = target(effort=2), llvm.parse_assembly(assembly)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
+    builder.getModulePassManager().run(module, builder)
+    # An engine lets LLVM see the process's functions. It would end the process over a missing one.
+    with _engine():
+        for each in module.functions:
+            called = each.is_declaration and not each.name.startswith("llvm.")
+            if called and not llvm.address_of_symbol(each.name):
+                raise OSError(f"The C library has no {each.name}.")
+    return machine.emit_object(module)
+
+
+def _cfunc(function: Any, wholes: int) -> Any:
+    import numba
+
+    arguments = ["int64"] * wholes + ["CPointer(float64)"] * (4 - wholes)
     # NUMBA_CACHE_DIR would send the machine code to a place that nothing verifies.
     settings: Any = numba.config
     elsewhere, settings.CACHE_DIR = settings.CACHE_DIR, ""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", numba.NumbaWarning)
-            signature = f"int64(int64, {arguments}, voidptr)"
+            signature = f"int64({', '.join(arguments)}, voidptr)"
             return numba.cfunc(signature, cache=True, error_model="numpy")(function)
     finally:
         settings.CACHE_DIR = elsewhere

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from bayes_adt.backend import Array
-from bayes_adt.engines.compat import quietly
-from bayes_adt.engines.nuts.adaptive import SIGNATURE, STATS, Chain, as_c_function
+from bayes_adt.engines.compat import nutpie_draws, quietly
+from bayes_adt.engines.nuts.adaptive import STATS, Chain, as_c_function
 from bayes_adt.engines.nuts.compiled import Density
+from bayes_adt.engines.nuts.native import SIGNATURE
 from bayes_adt.parallel import seeds, tracked
 from bayes_adt.progress import paused
 
@@ -59,6 +60,16 @@ def by_nutpie(density: Density, settings: Settings, bold: bool) -> Iterator[Run]
     with quietly():
         import nutpie
 
+    def run(public: bool) -> Any:
+        sampler = nutpie.sample(density.for_nutpie(public), return_raw_trace=not public, **options)
+        # Left to itself, nutpie answers Ctrl-C with a partial trace that looks finished.
+        try:
+            trace = sampler.wait()
+        except BaseException:
+            sampler.cancel()
+            raise
+        return nutpie_draws(trace, ["white", *STATS], raw=not public)
+
     seconds = 0.0
     for acceptance, tune in attempts:
         options: dict[str, Any] = {"target_accept": acceptance, "tune": tune, "blocking": False}
@@ -67,17 +78,10 @@ def by_nutpie(density: Density, settings: Settings, bold: bool) -> Iterator[Run]
         began = time.perf_counter()
         with paused(settings.progressbar):
             try:
-                sampler = nutpie.sample(density.for_nutpie(), **options)
+                stats = run(public=False)
             except Exception:  # The fast route rests on nutpie's internals, which may have changed.
-                sampler = nutpie.sample(density.for_nutpie(public=True), **options)
-            # Left to itself, nutpie answers Ctrl-C with a partial trace that looks finished.
-            try:
-                trace = sampler.wait()
-            except BaseException:
-                sampler.cancel()
-                raise
-        stats = {name: trace.sample_stats[name].to_numpy() for name in STATS}
-        white = trace.posterior["white"].to_numpy().reshape(-1, density.size).T
+                stats = run(public=True)
+        white = stats.pop("white").reshape(-1, density.size).T
         seconds += time.perf_counter() - began
         yield Run(white, stats, seconds, acceptance, tune)
 

@@ -6,13 +6,14 @@ LLVM is given finished vector code, so it needs a tenth of a second where Numba 
 import ctypes
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import llvmlite.binding as llvm
 import numpy as np
 
 from bayes_adt.backend import Array
+from bayes_adt.engines.processor import features, target
 from bayes_adt.engines.replay.passes import Area, Passes
 from bayes_adt.engines.replay.plain import Plain
 from bayes_adt.engines.replay.rows import Added, Rows
@@ -24,23 +25,14 @@ _WORTH_A_THREAD = 25_000
 """The rows of all passes."""
 
 
-@cache
-def _features() -> str:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    return llvm.get_host_cpu_features().flatten()
-
-
 def vector_bytes() -> int:
-    return 64 if "+avx512f" in _features().split(",") else 32
+    return 64 if "+avx512f" in features().split(",") else 32
 
 
 @lru_cache(32)
 def _compiled(source: str) -> tuple[Any, Any]:
     """The function, and the owner of its memory."""
-    features, target = _features(), llvm.Target.from_triple(llvm.get_process_triple())
-    machine = target.create_target_machine(llvm.get_host_cpu_name(), features, opt=1, jit=True)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(source), machine)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(source), target(effort=1))
     engine.finalize_object()
     kind = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)
     return kind(engine.get_function_address("run")), engine

@@ -12,7 +12,7 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.display import percent
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.models.fit import Fit, fit_quietly
-from bayes_adt.parallel import tracked
+from bayes_adt.parallel import in_threads, tracked
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.problem import Problem
 
@@ -70,16 +70,31 @@ def weigh(
     listed = _named(rivals(models, data) if isinstance(models, Spec) else models)
     cuts = backtest_cuts([model for _, model in listed], data)
 
+    def score(model: Spec) -> Scored | InputError:
+        try:
+            if threshold is not None:
+                Problem.of(model, data).threshold(threshold)
+            fit = fit_quietly(model, data, first_method, seed, draws=draws)
+            found = Scored.of(fit, cuts, with_aic)
+            # This is the score that the ranking asks for, unless the candidates' readings differ.
+            found.by_unit(found.rows, found.has_batches)
+            return found
+        except InputError as error:
+            return error
+
     def add(pairs: list[tuple[str, Spec]]) -> None:
-        for name, model in tracked(pairs, len(pairs), "Candidates" if progressbar else None):
-            try:
-                if threshold is not None:
-                    Problem.of(model, data).threshold(threshold)
-                fit = fit_quietly(model, data, first_method, seed, draws=draws)
-                found = Scored.of(fit, cuts, with_aic)
+        # NUTS has the cores to itself, and an interim average is one of many that share them.
+        each = map if interim or method == "bayes" else in_threads
+        # The slowest sets out first.
+        order = sorted(range(len(pairs)), key=lambda k: not pairs[k][1].allows_for_error)
+        results = each(score, [pairs[k][1] for k in order])
+        shown = tracked(results, len(pairs), "Candidates" if progressbar else None)
+        for k, found in sorted(zip(order, shown, strict=True), key=lambda pair: pair[0]):
+            name = pairs[k][0]
+            if isinstance(found, InputError):
+                messages.append(f"Candidate {name} is left out. {found}")
+            else:
                 scored[name + f" ({len(scored) + 1})" * (name in scored)] = found
-            except InputError as error:
-                messages.append(f"Candidate {name} is left out. {error}")
         if not scored:
             raise InputError(" ".join(["No candidate could be fitted.", *messages]))
 

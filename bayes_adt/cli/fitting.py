@@ -14,7 +14,6 @@ from bayes_adt.cli.outcome import (
     model_blocks,
 )
 from bayes_adt.cli.reports.of_fit import fit_report, parameter_table, with_kilojoules
-from bayes_adt.cli.standard import with_standard
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, exact, intervals, percent
 from bayes_adt.engines.compat import mixing
@@ -26,7 +25,6 @@ from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.life import Life
 from bayes_adt.spec.problem import Problem
 from bayes_adt.studies.schema import Requirement
-from bayes_adt.studies.standard import standard_of
 from bayes_adt.studies.study import Study
 
 DEFAULT_METHODS = ("bayes", "mle", "two_stage")
@@ -43,6 +41,16 @@ def fit_study(
         )
 
 
+def _standard(study: Study, data: Data) -> Callable[[Outcome, Fit, Life], Outcome]:
+    """Few studies ask for a standard's figure, so only those wait for its imports."""
+    from bayes_adt.cli.standard import with_standard
+    from bayes_adt.studies.standard import standard_of
+
+    asked = standard_of(study, data)
+    assert asked is not None
+    return lambda outcome, fit, life: with_standard(outcome, asked, fit, life, study)
+
+
 def _fit_all(
     study: Study, data: Data, methods: Sequence[str] | None, seed: int, settings: dict[str, Any]
 ) -> Outcome:
@@ -51,7 +59,7 @@ def _fit_all(
     problem = Problem.of(study.model, data)
     threshold = problem.threshold(study.threshold)
     problem.check_life_options(threshold, study.life_options)
-    standard = standard_of(study, data)
+    add_standard = _standard(study, data) if study.file.standard else None
     robust = study.model.kind == ROBUST
     asked = list(dict.fromkeys(methods or (ROBUST_METHODS if robust else DEFAULT_METHODS)))
     if robust:
@@ -86,10 +94,10 @@ def _fit_all(
 
     ci_prob, requirement = study.file.fit.ci_prob, study.file.requirement
     outcome = describe(fits, lives, ci_prob, requirement, skipped, second_opinion)
-    if standard is None:
+    if add_standard is None:
         return outcome
     leading = max(fits, key=lambda method: fits[method].best.bayesian)
-    return with_standard(outcome, standard, fits[leading], lives[leading], study)
+    return add_standard(outcome, fits[leading], lives[leading])
 
 
 def describe(

@@ -26,8 +26,8 @@ from bayes_adt.spec.population import Vector, affine, solve_upper
 from bayes_adt.spec.problem import Problem
 
 _BLOCK_READINGS = 3000
-_CHUNK_SIZE = 120_000
-"""Arrays of about this many numbers stay in the processor's cache."""
+_CHUNK_SIZE = 600_000
+"""Arrays of about this many numbers stay in the outer cache, and leave Python little to do."""
 _ORDERS = {1: (2, 3, 5, 9, 17, 31), 2: (2, 3, 5, 9, 15)}
 _ORDERS_BEYOND = (2, 3, 5, 7)
 _PROPOSALS, _MOST_ROUNDS, _FORGOTTEN = 8, 12, 0.03

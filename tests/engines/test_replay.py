@@ -10,6 +10,7 @@ from scipy import sparse, special
 import bayes_adt as adt
 from bayes_adt.engines.joint import density
 from bayes_adt.engines.laplace import targets
+from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.newton import log_target
 from bayes_adt.engines.peak import peak_of
 from bayes_adt.engines.replay import machine

@@ -21,6 +21,7 @@ from scipy import stats
 import bayes_adt as adt
 from bayes_adt.backend import NUMPY
 from bayes_adt.engines.joint.density import JointDensity
+from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.numpy_density import whitened_log_density
 from bayes_adt.spec.problem import Problem
 

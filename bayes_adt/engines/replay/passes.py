@@ -72,7 +72,8 @@ class Passes:
         self._plan()
         self.rows = sum(rows for _, rows in self._tasks)
         self._preamble()
-        for number, turn in enumerate(sorted(self._tasks)):
+        # By stage alone: an order by size would make the code differ from test to test.
+        for number, turn in enumerate(sorted(self._tasks, key=lambda turn: turn[0])):
             self._pass(number, turn)
         calls = [f"call void @pass{k}({_ARGUMENTS})" for k in range(len(self._tasks))]
         ending = [f"define void @run({_ARGUMENTS}) nounwind {{", *calls, "ret void", "}"]

@@ -67,7 +67,7 @@ def solve(
         draws = METHODS[method](problem, seed, progressbar, **options)
     # In the draws they are saved, and in the problem they would be said twice.
     cautioned = replace(draws, messages=(*draws.messages, *problem.cautions))
-    return replace(problem, cautions=()), cautioned
+    return replace(problem, cautions=(), peaks=()), cautioned
 
 
 def to_pymc(model: Spec, data: Data) -> Any:

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayes_adt.backend import Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import exact, figure
+from bayes_adt.engines.joint.summits import Summits
 from bayes_adt.engines.peak import peak_of
 from bayes_adt.errors import InputError
 from bayes_adt.spec.base import Spec
@@ -21,10 +23,15 @@ def posed(model: Spec, data: Data, bayesian: bool = True) -> Problem:
     if not problem.round_start:
         return problem
     guess = problem.space.fixed["initial"]
+    peaks: tuple[Values, ...] = ()
     try:
         # The priors make the test possible on any data, and the same for every method.
         free = Problem.of(replace(model, initial="estimate"), data)
-        mode = peak_of(free)[1]
+        if free.is_intricate:
+            summits = Summits.of(free)
+            mode, peaks = summits.mode, tuple(map(free.space.values, summits.points))
+        else:
+            mode = peak_of(free)[1]
     except InputError:
         mode = None
     if mode is None or not mode.converged:
@@ -36,12 +43,14 @@ def posed(model: Spec, data: Data, bayesian: bool = True) -> Problem:
     k = free.space.names.index("initial")
     start, root = free.space.free[k], mode.root(widest=10.0)
     if abs(mode.coordinates[k] - start.coordinate(guess)) < _MOST_ERRORS * np.linalg.norm(root[k]):
-        return problem
+        return replace(problem, peaks=peaks)
     estimated = (
         f"The readings look as if they set out from {exact(guess)}, but their paths lead back to "
         f"{figure(start.value(mode.coordinates[k]), 4)}, so the initial value is estimated. If "
         f"they are normalised to their start, set `initial` to {exact(guess)}."
     )
     return replace(
-        Problem.of(replace(model, initial="estimate"), data, bayesian), cautions=(estimated,)
+        Problem.of(replace(model, initial="estimate"), data, bayesian),
+        cautions=(estimated,),
+        peaks=peaks,
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_adt.backend import Array
+from bayes_adt.backend import Array, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import figure
 from bayes_adt.errors import InputError
@@ -40,6 +40,8 @@ class Problem:
     """The choices taken from the data that the user must confirm."""
     round_start: bool = False
     """Whether the initial value is a guess, which a fit has yet to test."""
+    peaks: tuple[Values, ...] = ()
+    """Where that test found the posterior's peaks, so that the fit need not search again."""
 
     @classmethod
     def of(cls, model: Spec, data: Data, bayesian: bool = True, check: bool = True) -> "Problem":

@@ -25,6 +25,7 @@ _SAME = 2.0
 """The standard deviations within which a climb has come to the peak that is known."""
 _FAINT = 3.0
 """A peak with this much less log mass holds under 5 %."""
+_HOPELESS = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +39,12 @@ class Summits:
     def of(cls, problem: Problem, start: Values | None = None) -> "Summits":
         """A large test is searched on some of its units, and its best peaks are climbed in full."""
         whole, few = Marginal.of(problem), thinned(problem)
-        if 4 * len(few.unit) > len(whole.obs.unit):
-            return cls._search(problem, whole, start)
-        rough = cls._search(problem, replace(whole, obs=few), start)
-        density = JointDensity(whole, rough.highest.point)
-        points = [each.point for each in (rough.highest, rough.rival) if each]
+        points = [point_from(problem, each) for each in problem.peaks]
+        if not points:
+            if 4 * len(few.unit) > len(whole.obs.unit):
+                return cls._search(problem, whole, start)
+            points = cls._search(problem, replace(whole, obs=few), start).points
+        density = JointDensity(whole, points[0])
         return cls._ranked(density, *(climb(density, each) for each in points))
 
     @classmethod
@@ -70,6 +72,12 @@ class Summits:
 
         second = climb(density, starting_point(problem, other), is_known=is_known)
         return cls._ranked(density, first, second)
+
+    @property
+    def points(self) -> list[Array]:
+        """Those of the peaks that more readings, or a slightly different model, could prefer."""
+        peaks, least = filter(None, (self.highest, self.rival)), self.highest.log_mass - _HOPELESS
+        return [each.point for each in peaks if each.log_mass >= least]
 
     @property
     def mode(self) -> Mode:

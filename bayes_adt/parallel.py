@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,6 +14,8 @@ from bayes_adt.progress import paused
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+_BLOCK = 60_000
+"""Numbers that stay in the processor's cache."""
 
 
 def seed_of(random_seed: int | None) -> int:
@@ -62,9 +65,18 @@ def threads() -> int:
 
 
 def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """`function` of each item, in order."""
+    """`function` of each item, in order. NumPy's treatment of errors carries over."""
+    context = copy_context()
     with ThreadPoolExecutor(threads()) as pool:
-        yield from pool.map(function, items)
+        yield from pool.map(lambda item: context.copy().run(function, item), items)
+
+
+def in_blocks(function: Callable[[slice], Result], rows: int, width: int) -> list[Result]:
+    """`function` of each block of a table's rows. Threads share a large table."""
+    if rows * width < 8 * _BLOCK:
+        return [function(slice(None))]
+    step = -(-_BLOCK // width)
+    return list(in_threads(function, [slice(k, k + step) for k in range(0, rows, step)]))
 
 
 @contextmanager

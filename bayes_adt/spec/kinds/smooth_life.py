@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayes_adt.backend import Array, Values
+from bayes_adt.backend import Array, Tensor, Values
 from bayes_adt.numerics import normal_grid
+from bayes_adt.parallel import in_blocks
 from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.life.distributions import ScaleMixture, pick
 from bayes_adt.spec.life.failure import Threshold
@@ -60,8 +61,29 @@ def mean_above(model: Spec, p: Values, threshold: Threshold, min_exponent: Array
 
 
 def _mixture(
-    model: Spec, p: Values, threshold: Threshold, min_exponent: Array | float | None, grid: _Grid
+    model: Spec, p: Values, threshold: Threshold, min_exponent: Tensor, grid: _Grid
 ) -> ScaleMixture:
+    size, nodes = draw_count(p), grid.nodes(len(model.newcomers.names) - 1)
+
+    def block(draws: slice) -> tuple[Array, Array, Array]:
+        least = min_exponent[draws] if np.size(min_exponent) > 1 else min_exponent
+        return _components(model, pick(p, draws), threshold, least, grid, *nodes)
+
+    parts = zip(*in_blocks(block, size, len(nodes[1])), strict=True)
+    location, scale, weights = map(np.concatenate, parts)
+    return ScaleMixture(location, scale, weights, model.newcomers.population.weibull)
+
+
+def _components(
+    model: Spec,
+    p: Values,
+    threshold: Threshold,
+    min_exponent: Tensor,
+    grid: _Grid,
+    nodes: Array,
+    weights: Array,
+) -> tuple[Array, Array, Array]:
+    """Their locations, scales and weights, with a row for each draw."""
     population, shape, size = model.newcomers.population, model.path_shape, draw_count(p)
     typical = dict(pick(p, np.arange(size)[:, None]))
     floors = {"exponent": np.reshape(min_exponent, (-1, 1))} if min_exponent is not None else {}
@@ -92,7 +114,6 @@ def _mixture(
         location = location + shape.log_age_at(model.failure_level(threshold, own), own)
         return np.broadcast_to(location, (size, nodes.shape[1])), share
 
-    nodes, weights = grid.nodes(len(names) - 1)
     blur = _BLUR * grid.spacing * grid.blurred
     nodes, blur = nodes / np.hypot(1, blur), blur / np.hypot(1, blur)
     middle, share = at_nodes(nodes)
@@ -103,7 +124,7 @@ def _mixture(
             smooth = np.isfinite(up + down)
             location = location + np.where(smooth, up + down, 0) / 2
             variance = variance + np.where(smooth, up - down, 0) ** 2 / 4
-    weights = weights * share
+    weights = np.broadcast_to(weights * share, location.shape)
     if min_exponent is not None:
         weights = weights / weights.sum(axis=1, keepdims=True)
-    return ScaleMixture(location, np.sqrt(variance), weights, population.weibull)
+    return location, np.sqrt(variance), weights

@@ -9,6 +9,7 @@ from scipy import special
 
 from bayes_adt.backend import Array, Values
 from bayes_adt.numerics import solve_alike
+from bayes_adt.parallel import in_blocks
 
 Index = Array | slice
 ALL = slice(None)
@@ -107,9 +108,17 @@ class ScaleMixture(LifeDistribution):
         self.guess = np.take_along_axis(self.location, heaviest, axis=1)[:, 0]
 
     def cdf(self, log_time: Array, which: Index = ALL) -> Array:
-        z = (log_time[:, None] - self.location[which]) / self.scale[which]
-        failed = -np.expm1(-np.exp(np.minimum(z, 50))) if self.weibull else special.ndtr(z)
-        return np.einsum("ij,ij->i", failed, self.weights[which])
+        draws = np.arange(len(self.location))[which]
+        log_time = np.broadcast_to(log_time, np.broadcast_shapes(log_time.shape, draws.shape))
+        draws = np.broadcast_to(draws, log_time.shape)
+
+        def share(block: slice) -> Array:
+            these = draws[block]
+            z = (log_time[block, None] - self.location[these]) / self.scale[these]
+            failed = -np.expm1(-np.exp(np.minimum(z, 50))) if self.weibull else special.ndtr(z)
+            return np.einsum("ij,ij->i", failed, self.weights[these])
+
+        return np.concatenate(in_blocks(share, len(draws), self.location.shape[1]))
 
     def finite_mean(self) -> Array:
         factor = special.gamma(1 + self.scale) if self.weibull else np.exp(self.scale**2 / 2)

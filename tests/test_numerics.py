@@ -1,10 +1,13 @@
 """Our own root finder and least squares, against SciPy and closed forms."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import optimize
 
 from bayes_adt.numerics import least_squares, solve_rising
+from bayes_adt.parallel import in_blocks
 
 
 @pytest.mark.parametrize(
@@ -42,3 +45,13 @@ def test_least_squares_reaches_the_cost_that_scipy_does(seed):
     best = optimize.least_squares(lambda p: residuals(p[:, None])[:, 0], start)
     cost = (residuals(least_squares(residuals, start)[:, None]) ** 2).sum() / 2
     assert cost == pytest.approx(best.cost, rel=1e-3)
+
+
+@pytest.mark.parametrize("rows", [3, 1001])
+def test_blocks_cover_a_table_once_and_keep_numpys_treatment_of_errors(rows):
+    table = np.arange(rows * 700.0).reshape(rows, 700)
+    with np.errstate(divide="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("error")
+        blocks = in_blocks(lambda block: np.log(table[block]), *table.shape)
+        assert np.array_equal(np.concatenate(blocks), np.log(table))
+    assert (len(blocks) > 1) == (rows > 3)

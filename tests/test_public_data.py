@@ -178,3 +178,11 @@ def test_compare_says_when_its_two_scores_disagree():
     options = {"method": "laplace", "draws": 1000, "random_seed": 1, "progressbar": False}
     with pytest.warns(adt.AdtWarning, match=r"two scores disagree.*\(path, saturating"):
         adt.compare(models, public("device_b"), threshold=-0.5, at={"celsius": 80}, **options)
+
+
+def test_every_part_at_once_converges_on_the_leds():
+    parts = {"varies": {"exponent": ["celsius"]}, "group_effects": ["cell", "inspection"]}
+    parts |= {"early_change": True, "autocorrelation": True, "curvature": ["celsius"]}
+    fit = fitted("weibull_exponential", public("led"), "laplace", noise="proportional", **parts)
+    # Chains that began at a quick rise all crossed to a slow drop within 500 moves.
+    assert fit.summary().upper["early_change"] < 0

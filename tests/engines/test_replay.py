@@ -92,6 +92,18 @@ def test_the_robust_model_runs_as_machine_code(data, destructive, monkeypatch):
     assert np.isfinite(values).all() and gradients.any()
 
 
+def test_a_test_with_more_readings_reuses_the_machine_code():
+    def compilations(inspections):
+        times = np.arange(1, inspections + 1) * 200.0
+        plan = adt.Plan.grid({"celsius": [50, 80, 110]}, units=12, inspection_times=times)
+        data = PATH.simulate(PATH_TRUTH, plan, random_seed=1)
+        problem = Problem.of(adt.RobustModel(stress={"celsius": "arrhenius"}, initial=1.0), data)
+        density.JointDensity(Marginal.of(problem), problem.space.start())
+        return machine._compiled.cache_info().misses
+
+    assert compilations(7) == compilations(41)
+
+
 @pytest.mark.parametrize("single", [False, True])
 def test_compiled_quadrature_is_the_same_integral(data, single):
     marginal, mode = peak_of(Problem.of(PATH, data))

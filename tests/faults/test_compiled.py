@@ -122,6 +122,15 @@ def test_wrong_or_rejected_loops_and_changed_internals_fall_back(wrong, empty_ca
     assert not list(empty_cache.rglob("*.py"))
 
 
+def test_what_the_loops_lack_is_compiled_by_pytensor_and_kept(empty_cache, monkeypatch):
+    monkeypatch.delitem(loops._CALLS, "Exp")
+    assert_right(found := fit())
+    assert list(empty_cache.rglob("*.nbc"))
+    compiled._LOADED.clear()
+    monkeypatch.setattr(whitened, "density_graph", None)
+    assert fit().estimates == found.estimates
+
+
 def test_a_change_inside_nutpie_falls_back_on_its_public_route(monkeypatch):
     monkeypatch.setattr(compiled, "nutpie_model", lambda *_: object())
     assert_right(fit())

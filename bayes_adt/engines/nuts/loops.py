@@ -239,7 +239,7 @@ class _Writer:
         result = self.new(variable, stage, axis, stored=True)
         if name == "Subtensor":
             self.emit(
-                stage, axis, f"{result.name}[i] = {source.name}[{self.lengths[axis]} - 1 - i]"
+                stage, axis, f"{result.name}[i] = {source.name}[{self.lengths[str(axis)]} - 1 - i]"
             )
         else:
             self.emit(

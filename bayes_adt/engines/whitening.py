@@ -43,6 +43,14 @@ class Whitening:
         """The population's coordinates."""
         return self.linear.shape[1]
 
+    @property
+    def log_stretch(self) -> float:
+        """The constant that a call leaves out of the log of the change in volume."""
+        nudges = np.eye(max(len(self.mixing), self.count), self.count + 1, 1)
+        states, volume, _ = self(1e-6 * nudges)
+        slopes = (states[: self.count, 1:] - states[: self.count, :1]) / 1e-6
+        return float(np.linalg.slogdet(slopes)[1] - volume[0])
+
     def arrays(self) -> list[Array]:
         return [self.linear, self.offset, self.mixing, self.information, self.pull]
 

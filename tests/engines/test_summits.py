@@ -1,5 +1,6 @@
 """The search for a posterior's highest peak, and the sampler that sets out from it."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -54,6 +55,34 @@ def test_a_second_peak_that_the_draws_miss_is_named():
     (warning,) = summits.missed_by(first)
     assert "almost as well with early_change near 0.02" in warning
     assert not summits.missed_by(np.hstack([first, second]))
+
+
+def test_two_basins_get_the_shares_that_free_chains_give_them():
+    problem = Problem.of(EARLY, slow_drop(0.1, seed=1)[0])
+    summits, k = Summits.of(problem), problem.space.names.index("early_time")
+    free = np.log(moved(problem, 1, 8000, None).points["early_time"])
+    # A false rival on the flank of the one peak, whose units are located about another point.
+    way = np.linalg.inv(summits.mode.curvature)[k]
+    point = summits.highest.point + 2 * way / way[k] ** 0.5
+    density = copy(summits.density)
+    approximation = density.locate(point)
+    local = density.near(density.state(point), np.arange(len(point)))
+    rival = replace(summits.highest, point=point, local=local, approximation=approximation)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Summits, "of", lambda *_: replace(summits, rival=rival))
+        assert len(replace(summits, rival=rival).basins()) == 2
+        split = moved(problem, 1, 8000, None)
+    assert split.converged
+    shares = [0.05, 0.3, 0.6, 0.8, 0.95]
+    below = np.log(split.points["early_time"]) < np.quantile(free, shares)[:, None]
+    assert below.mean(axis=1) == pytest.approx(shares, abs=0.04)
+
+
+def test_the_fast_posterior_holds_both_peaks_where_they_are_level():
+    fit = EARLY.fit(slow_drop(0.05, seed=2)[0], method="laplace", random_seed=1, progressbar=False)
+    rises = fit.best.points["early_change"] > 0
+    assert fit.converged
+    assert all(0.1 < each.mean() < 0.9 for each in np.array_split(rises, 8))
 
 
 def test_a_large_test_is_searched_on_few_units_and_has_the_same_peak(monkeypatch):

@@ -81,6 +81,11 @@ class JointDensity:
         self.approximation = self.marginal.locate(point, self.approximation)
         return self.approximation
 
+    @property
+    def level(self) -> float:
+        """What is taken off the log density."""
+        return float(self._level[0] * self.units)
+
     def level_at(self, point: Array) -> None:
         """Make the log density zero at `point`, so that single precision can add up its terms."""
         self._level = (

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_adt.backend import Array, Values
+from bayes_adt.backend import Array
 from bayes_adt.engines.joint.density import Local
 from bayes_adt.engines.joint.nested import middle_of, whitening_at
-from bayes_adt.engines.joint.summits import Summits
+from bayes_adt.engines.joint.summits import Basin
 from bayes_adt.engines.whitening import Whitening
 from bayes_adt.numerics import map_eigenvalues
 from bayes_adt.spec.problem import Problem
@@ -48,25 +48,19 @@ def chains_for(problem: Problem) -> int:
 
 
 class Ensemble:
-    def __init__(
-        self, problem: Problem, chains: int, rng: np.random.Generator, start: Values | None = None
-    ) -> None:
-        self.summits = Summits.of(problem, start)
-        self.density, self.rng = self.summits.density, rng
+    def __init__(self, basin: Basin, chains: int, rng: np.random.Generator) -> None:
+        self.density, self.holds, self.rng = basin.density, basin.holds, rng
         self.step, self.length, self.gradients = 0.9 * self.density.size**-0.25, 1.5, 0
-        self.acceptance = _ACCEPTANCE
-        self._begin_at(self.summits.highest.point, self.summits.highest.local, chains)
+        self.acceptance, space = _ACCEPTANCE, basin.density.space
+        self._begin_at(basin.summit.point, basin.summit.local, chains)
         # The peak of the noise's parameters is off their mean, and all the whitening rests on them.
         seen = []
         for _ in range(5):
             self._tune(self.move())
-            seen.append(
-                self.states[
-                    : problem.space.size,
-                    self.values >= np.quantile(self.values, 0.1, method="lower"),
-                ]
-            )
-        point = middle_of(problem.space, np.hstack(seen[2:]).astype(float))
+            high = self.values >= np.quantile(self.values, 0.1, method="lower")
+            within = high & self.holds(self.states)
+            seen.append(self.states[: space.size, within if within.any() else high])
+        point = middle_of(space, np.hstack(seen[2:]).astype(float))
         self.density.locate(point)
         self._begin_at(
             point, self.density.near(self.density.state(point), np.arange(len(point))), chains
@@ -137,7 +131,7 @@ class Ensemble:
             chance = np.nan_to_num(
                 np.exp(np.minimum(values - (momenta**2).sum(axis=0) / 2 - before, 0))
             )
-        taken = rng.random(chains) < chance
+        taken = (rng.random(chains) < chance) & self.holds(states)
         self.points, self.values, self.slopes, self.states = (
             np.where(taken, new, old)
             for new, old in zip(
@@ -181,6 +175,7 @@ class Ensemble:
             # A chain that began in a place that it cannot leave starts again from another's.
             sound = (found.accepted > 0.1 * np.median(found.accepted)) & np.isfinite(self.values)
             sound &= self.values >= np.median(self.values) - 6 * np.sqrt(self.density.size)
+            sound &= self.holds(self.states)
             if sound.sum() < 4:
                 self._restart(self.points / 2)
                 continue
@@ -190,6 +185,16 @@ class Ensemble:
                 np.concatenate(np.array(found.seen[moves // 3 :], float)[..., sound], axis=-1)
             )
         self._run(2, tune=True)
+
+    def further_points(self, moves: int) -> Array:
+        """Draws in the present whitening, one a column."""
+        return np.hstack([points for points, _ in self._run(moves, tune=False).seen])
+
+    def log_density(self, points: Array) -> Array:
+        """Of whitened points within the basin, up to a constant that all ensembles share."""
+        values, _, states = self._evaluate(points.astype(float), self.whitening)
+        values = values + self.density.level + self.whitening.log_stretch
+        return np.where(self.holds(states), values, -np.inf)
 
     def sample(self, moves: int, needed: Goal, hoped: Goal) -> Sampled:
         """At least `moves` of each chain, and more until both goals are reached or given up."""

@@ -4,6 +4,8 @@ The same readings can often be told as a quick drop before slow wear, or as a sl
 wear. No sampler is sure to cross from one such peak to the other, so both are looked for.
 """
 
+from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +18,7 @@ from bayes_adt.engines.joint.nested import Bowl, scale_rows
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.newton import Mode
 from bayes_adt.engines.start import point_from, starting_point, thinned
+from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.problem import Problem
 
 _EARLY = ("early_change", "early_time")
@@ -23,9 +26,36 @@ _SLOW = 0.99
 """The prior's quantile of `early_time` from which the second climb sets out."""
 _SAME = 2.0
 """The standard deviations within which a climb has come to the peak that is known."""
-_FAINT = 3.0
-"""A peak with this much less log mass holds under 5 %."""
-_HOPELESS = 30.0
+_FAINT, _NEGLIGIBLE, _HOPELESS = 3.0, 5.0, 30.0
+"""Losses of log mass. The first two leave a peak 5 % and 0.7 %, by a rough reckoning."""
+
+
+def _rows(space: Space) -> list[int]:
+    return [k for k, name in enumerate(space.names) if name in _EARLY]
+
+
+def _sds(summit: Summit, space: Space) -> Array:
+    """Of the early change's size and timing."""
+    return np.sqrt(np.diag(Bowl.of(summit.local, space, summit.point).covariance))[_rows(space)]
+
+
+def _near(summit: Summit, space: Space) -> Callable[[Array], bool]:
+    rows, reach = _rows(space), _SAME * _sds(summit, space)
+    return lambda point: summit.converged and all(np.abs(point - summit.point)[rows] < reach)
+
+
+def _everywhere(states: Array) -> Array:
+    return np.ones(states.shape[1], bool)
+
+
+@dataclass(frozen=True, eq=False)
+class Basin:
+    """The part of the posterior about one peak."""
+
+    density: JointDensity
+    summit: Summit
+    holds: Callable[[Array], Array] = _everywhere
+    """Which states, one a column, lie in it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +81,8 @@ class Summits:
     def _ranked(cls, density: JointDensity, *summits: Summit | None) -> "Summits":
         # Far from a peak, the curvature says little of the mass.
         found = sorted(filter(None, summits), key=lambda s: -s.log_mass + 10 * (not s.converged))
-        density.approximation = found[0].approximation
-        return cls(density, *found)
+        density.approximation, is_known = found[0].approximation, _near(found[0], density.space)
+        return cls(density, found[0], *(each for each in found[1:] if not is_known(each.point)))
 
     @classmethod
     def _search(cls, problem: Problem, marginal: Marginal, start: Values | None) -> "Summits":
@@ -61,16 +91,10 @@ class Summits:
         assert first is not None
         if not set(_EARLY) <= set(space.names):
             return cls(density, first)
-        rows = [space.names.index(name) for name in _EARLY]
-        timing = space.free[rows[1]]
+        timing = space.free[k := space.names.index("early_time")]
         ends = timing.coordinate(timing.prior.quantile(np.array([0.5, _SLOW])))
-        other = ends[np.abs(ends - point[rows[1]]).argmax()]
-        sds = np.sqrt(np.diag(Bowl.of(first.local, space, first.point).covariance))
-
-        def is_known(point: Array) -> bool:
-            return first.converged and all(np.abs(point - first.point)[rows] < _SAME * sds[rows])
-
-        second = climb(density, starting_point(problem, other), is_known=is_known)
+        other = ends[np.abs(ends - point[k]).argmax()]
+        second = climb(density, starting_point(problem, other), is_known=_near(first, space))
         return cls._ranked(density, first, second)
 
     @property
@@ -88,18 +112,42 @@ class Summits:
         covariance[scales, scales] = 0.25
         return Mode(top.point, np.linalg.inv(covariance), top.approximation, top.converged)
 
+    def _rival_within(self, loss: float) -> Summit | None:
+        rival, least = self.rival, self.highest.log_mass - loss
+        return rival if rival and rival.converged and rival.log_mass > least else None
+
+    def basins(self) -> list[Basin]:
+        """The whole posterior; or, if the rival may matter, each side of a line between them."""
+        if not (rival := self._rival_within(_NEGLIGIBLE)):
+            return [Basin(self.density, self.highest)]
+        space, peaks = self.density.space, (self.highest, rival)
+        rows = _rows(space)
+        first, second = (_sds(each, space) for each in peaks)
+        middle = (second * self.highest.point[rows] + first * rival.point[rows]) / (first + second)
+        normal = (self.highest.point - rival.point)[rows] / (first + second) ** 2
+
+        def is_first(states: Array) -> Array:
+            return normal @ states[rows] > normal @ middle
+
+        other = copy(self.density)
+        other.approximation = rival.approximation
+        return [
+            Basin(self.density, self.highest, is_first),
+            Basin(other, rival, lambda states: ~is_first(states)),
+        ]
+
     def missed_by(self, draws: Array) -> tuple[str, ...]:
         """A warning if the draws, one a column, leave out a peak that matters."""
-        rival, space = self.rival, self.density.space
-        if not (rival and rival.converged and rival.log_mass > self.highest.log_mass - _FAINT):
+        if not (rival := self._rival_within(_FAINT)):
             return ()
-        rows = [space.names.index(name) for name in _EARLY]
+        space = self.density.space
+        rows = _rows(space)
         lower, upper = np.quantile(draws[rows], [0.002, 0.998], axis=1)
         if all((lower < rival.point[rows]) & (rival.point[rows] < upper)):
             return ()
         change, time = (figure(space.free[k].value(rival.point[k]), 2) for k in rows)
         return (
             f"The readings fit almost as well with early_change near {change} and early_time near "
-            f"{time}. The intervals leave that out, and may be too narrow. Fit again with "
-            "early_time fixed there, and compare the lives.",
+            f"{time}. The intervals leave that out, and may be too narrow. Method 'laplace' "
+            "weighs both.",
         )

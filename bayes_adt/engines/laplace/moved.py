@@ -4,7 +4,9 @@ import numpy as np
 
 from bayes_adt.backend import Array, Values
 from bayes_adt.engines.draws import MIN_ESS, Draws
-from bayes_adt.engines.joint.hamiltonian import MOST_DRIFT, Ensemble, Goal, chains_for
+from bayes_adt.engines.joint.bridge import weighed
+from bayes_adt.engines.joint.hamiltonian import MOST_DRIFT, Ensemble, Goal, Sampled, chains_for
+from bayes_adt.engines.joint.summits import Summits
 from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.intervals import Posterior
 from bayes_adt.spec.problem import Problem
@@ -17,6 +19,8 @@ _MOST_WORK, _SPARE_WORK = 500_000_000, 80_000_000
 """Gradients times chains times readings: to converge, and to steady the ends of intervals."""
 _LEAST_GRADIENTS = 3000
 """What a test of any size may take."""
+_SLIGHT, _MOST_ERROR = 0.01, 0.1
+"""A basin's share that cannot move an interval; and a limit on the standard error of a share."""
 
 
 def is_wide(problem: Problem, variances: Array) -> bool:
@@ -33,41 +37,74 @@ def unreliable(doubts: list[str], effective: float) -> tuple[str, ...]:
     )
 
 
-def moved(problem: Problem, seed: int, asked: int | None, start: Values | None) -> Draws:
-    rng, space, draws = np.random.default_rng(seed), problem.space, asked or DRAWS
-    chains = chains_for(problem) if draws > 1024 else min(chains_for(problem), 64)
-    ensemble = Ensemble(problem, chains, rng, start)
+def _sampled(
+    problem: Problem, ensemble: Ensemble, draws: int, may_add: bool
+) -> tuple[Sampled, int]:
+    """The chains, and how many draws to take from them."""
     ensemble.warm_up()
-    wanted = min(max(draws / 10, 1.02 * MIN_ESS), draws / 2)
+    chains = len(ensemble.values)
     work = chains * (len(problem.observations.unit) + 400)
     effort = draws / DRAWS if draws > 1024 else 0
     most = int(max(_MOST_WORK / work, _LEAST_GRADIENTS) * max(effort, 0.4))
-    needed, hoped = Goal(wanted, most), Goal(draws / 2, int(_SPARE_WORK * effort**2) // work)
+    needed, hoped = (
+        Goal(_wanted(draws), most),
+        Goal(draws / 2, int(_SPARE_WORK * effort**2) // work),
+    )
     found = ensemble.sample(-(-draws // chains), needed, hoped)
-    is_cheap = not asked and 3 * found.gradients < hoped.most_gradients
+    is_cheap = may_add and 3 * found.gradients < hoped.most_gradients
     if is_cheap and is_wide(problem, found.states.var(axis=(1, 2))):
         draws *= 4
         found = ensemble.sample(draws // chains, needed, hoped._replace(effective=draws / 2))
-    states = found.states.reshape(len(found.states), -1)
-    states = states[:, np.linspace(0, states.shape[1] - 1, draws).astype(int)].astype(float)
-    effective, density = float(min(found.effective.min(), draws)), ensemble.density
-    doubts = ["its chains were still drifting"] * (found.drift >= MOST_DRIFT)
-    if effective < min(wanted, MIN_ESS):
-        doubts.append(f"its chains barely move in {space.names[found.effective.argmin()]}")
+    return found, draws
+
+
+def _wanted(draws: int) -> float:
+    """The effective draws to run for."""
+    return min(max(draws / 10, 1.02 * MIN_ESS), draws / 2)
+
+
+def _taken(ensemble: Ensemble, found: Sampled, count: int) -> tuple[Array, Array, Array]:
+    """Draws' coordinates and unit effects, and how far through the chains each stands."""
+    density, states = ensemble.density, found.states.reshape(len(found.states), -1)
+    states = states[:, np.linspace(0, states.shape[1] - 1, count).astype(int)].astype(float)
+    effects = density.marginal.effects_of(states, density.approximation)
+    return states[: density.space.size], effects, np.linspace(0, 1, count)
+
+
+def moved(problem: Problem, seed: int, asked: int | None, start: Values | None) -> Draws:
+    rng, space, draws = np.random.default_rng(seed), problem.space, asked or DRAWS
+    chains = chains_for(problem) if draws > 1024 else min(chains_for(problem), 64)
+    ensembles = [Ensemble(each, chains, rng) for each in Summits.of(problem, start).basins()]
+    least, may_add = min(_wanted(draws), MIN_ESS), not asked and len(ensembles) == 1
+    runs, (draws, *_) = zip(*(_sampled(problem, e, draws, may_add) for e in ensembles), strict=True)
+    shares, error = weighed(*ensembles) if len(ensembles) > 1 else (np.ones(1), 0.0)
+    counts = np.diff(np.round(draws * np.cumsum(shares)), prepend=0).astype(int)
+    kept = np.flatnonzero(counts)
+    parts = zip(*(_taken(ensembles[k], runs[k], counts[k]) for k in kept), strict=True)
+    coordinates, effects, places = (np.concatenate(each, axis=-1) for each in parts)
+    # Each stretch of the draws then has its share of each basin.
+    order = np.argsort(places, kind="stable")
+    by_parameter = 1 / sum(shares[k] ** 2 / runs[k].effective for k in kept)
+    effective = float(min(np.min(by_parameter), draws))
+    drifts = any(runs[k].drift >= MOST_DRIFT for k in kept if shares[k] > _SLIGHT)
+    doubts = ["its chains were still drifting"] * drifts
+    doubts += ["it cannot weigh the two peaks of the early change"] * (error > _MOST_ERROR)
+    if effective < least:
+        doubts.append(f"its chains barely move in {space.names[np.argmin(by_parameter)]}")
     return Draws(
         method="laplace",
         random_seed=seed,
         diagnostics={
             "pareto_k": None,
             "min_ess": effective,
-            "proposals": found.states[0].size,
+            "proposals": sum(each.states[0].size for each in runs),
             "quadrature_error": 0.0,
-            "gradients": found.gradients,
+            "gradients": sum(each.gradients for each in runs),
             "reliable": not doubts,
         },
         space=space,
-        points=space.values(states[: space.size]),
+        points=space.values(coordinates[:, order]),
         intervals=Posterior(),
-        messages=(*unreliable(doubts, effective), *ensemble.summits.missed_by(states)),
-        effects=density.marginal.effects_of(states, density.approximation),
+        messages=unreliable(doubts, effective),
+        effects=effects[..., order],
     )

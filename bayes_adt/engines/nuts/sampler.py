@@ -9,6 +9,7 @@ from bayes_adt.backend import Array
 from bayes_adt.engines.compat import mixing
 from bayes_adt.engines.draws import MIN_ESS, Draws
 from bayes_adt.engines.joint.hamiltonian import Ensemble, chains_for
+from bayes_adt.engines.joint.summits import Basin, Summits
 from bayes_adt.engines.peak import peak_of
 from bayes_adt.engines.whitening import Whitening
 from bayes_adt.errors import NOT_CONVERGED, number, whole
@@ -46,11 +47,13 @@ def sample(
     summits = None
     if problem.is_intricate:
         # Such a posterior has narrow places and slow directions, however it is whitened.
-        ensemble = Ensemble(problem, chains_for(problem), np.random.default_rng(seed))
+        summits = Summits.of(problem)
+        basin = Basin(summits.density, summits.highest)
+        ensemble = Ensemble(basin, chains_for(problem), np.random.default_rng(seed))
         ensemble.acceptance = 0.9
         ensemble.warm_up((6, 8, 12, 16, 30))
         marginal, approximation = ensemble.density.marginal, ensemble.density.approximation
-        whitening, summits = ensemble.whitening, ensemble.summits
+        whitening = ensemble.whitening
         density = Density.of(problem, marginal, approximation, whitening, progressbar)
         runs = adaptively(density, settings, ensemble.points.astype(float))
     else:

@@ -49,7 +49,7 @@ class Traced(NDArrayOperatorsMixin):
 
     def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
         if function in (np.ndim, np.shape):
-            return function(self.value)
+            return getattr(self, function.__name__)
         if function is np.take:
             rows, index = arguments
             picking = sparse.eye_array(len(rows), format="csr")[index.ravel()].T.tocsr()
@@ -244,4 +244,7 @@ def recorded(function: Callable[..., Any], examples: Sequence[Array], gradient: 
     with np.errstate(all="ignore"):
         outputs = [function(*inputs)]
         outputs += [_gradient(outputs[0], inputs[0])] if gradient else []
+    # On a large test, the examples in between would hold gigabytes.
+    for node in set(tape.values()) - {*inputs, *outputs}:
+        node.value = None
     return Recording(list(tape.values()), inputs, outputs)

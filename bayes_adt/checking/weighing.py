@@ -18,6 +18,7 @@ from bayes_adt.spec.problem import Problem
 
 _DISPENSABLE = 0.1
 """Fits that did not converge leave the average if together they have no more weight than this."""
+_MANY_READINGS = 10_000
 
 
 class Weighed(NamedTuple):
@@ -83,8 +84,9 @@ def weigh(
             return error
 
     def add(pairs: list[tuple[str, Spec]]) -> None:
-        # NUTS has the cores to itself, and an interim average is one of many that share them.
-        each = map if interim or method == "bayes" else in_threads
+        # NUTS and a large fit use every core, and an interim average is one of many that do.
+        is_alone = interim or method == "bayes" or data.n_readings > _MANY_READINGS
+        each = map if is_alone else in_threads
         # The slowest sets out first.
         order = sorted(range(len(pairs)), key=lambda k: not pairs[k][1].allows_for_error)
         results = each(score, [pairs[k][1] for k in order])

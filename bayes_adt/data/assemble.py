@@ -55,16 +55,16 @@ def assemble(rows: Rows, columns: Columns, notes: Sequence[str], step_stress: bo
     else:
         unit, labels = _separate_ovens(rows, rows.unit, step_stress, notes).in_natural_order()
         order = _sorted_by(unit, rows.time, rows.value)
-    order = order[~np.isnan(rows.time[order])]
     # Rows after a unit's last reading hold nothing, not even exposure that matters.
     last = np.full(len(labels), -np.inf)
-    np.maximum.at(last, unit[measured], rows.time[measured])
-    order = order[rows.time[order] <= last[unit[order]]]
+    np.maximum.at(last, unit, np.where(measured, rows.time, -np.inf) if missing.size else rows.time)
+    if missing.size:
+        order = order[rows.time[order] <= last[unit[order]]]
     if rows.unit is not None and (unread := [label for label in labels[last < 0] if label]):
         notes.append(f"Units with no reading at all are left out: {some(unread)}.")
 
-    units = np.bincount(unit[order], minlength=len(labels)) > 0
-    unit = (np.cumsum(units) - 1)[unit[order]]
+    units, unit = last >= 0, unit[order]
+    unit = unit if units.all() else (np.cumsum(units) - 1)[unit]
     data = Data(
         columns=columns,
         labels=labels[units],

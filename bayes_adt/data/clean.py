@@ -186,7 +186,9 @@ def _words(cells: Array | pd.Series, size: int) -> Array:
 def _labels(pieces: list[pd.Series]) -> Labels:
     cells = np.concatenate([np.asarray(each, bytes) for each in pieces])
     words = _words(cells, -(-cells.itemsize // 8) * 8)
-    codes, distinct = pd.factorize(words @ _MIXER ** np.arange(1, words.shape[1] + 1))
+    mixed = words @ _MIXER ** np.arange(1, words.shape[1] + 1)
+    # Left to itself, pandas makes a table with room for every row, which is slow to fill.
+    codes, distinct = pd.factorize(mixed, size_hint=1000)
     rows = np.empty(len(distinct), int)
     rows[codes] = np.arange(len(codes))
     # Two labels could have been mixed into one number.

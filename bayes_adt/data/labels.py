@@ -11,7 +11,7 @@ from bayes_adt.data.options import key, labels
 
 _DIGITS = re.compile(r"(\d+)")
 _JOINER = re.compile(r"(?<=\D)[ _-](?=\D)")
-_FILLING = re.compile(r"[^\w\n]|_|(?<!\d)0+")
+_FILLING = re.compile(r"[^\w\n]|_|0(?<!\d0)0*")
 _PART = re.compile(r"\d+|[^\W\d_]+")
 
 

@@ -12,7 +12,7 @@ from bayes_adt.backend import Values
 from bayes_adt.engines.draws import Draws
 from bayes_adt.engines.laplace.importance import Proposal, Sample
 from bayes_adt.engines.laplace.moved import DRAWS, is_wide, moved, unreliable
-from bayes_adt.engines.laplace.surrogate import interpolated
+from bayes_adt.engines.laplace.surrogate import corrected, interpolated
 from bayes_adt.engines.laplace.targets import COSTLY, target_of
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.newton import Mode, find_mode
@@ -71,20 +71,23 @@ def _weighted(problem: Problem, seed: int, draws: int | None, start: Values | No
         # On a small test, more proposals cost next to nothing.
         count *= 4 if draws <= DRAWS else 2
     pilot, error = min(count, _PILOT), 0.0
-    if marginal.obs.n_units > MANY_UNITS:
+    target, many = target_of(marginal, approximation), marginal.obs.n_units > MANY_UNITS
+    if many:
         # The units' errors add up, so a pilot with the usual nodes would be wasted.
-        marginal, error = with_enough_nodes(marginal, mode.probes(), approximation, tolerance)
+        better, error = with_enough_nodes(marginal, mode.probes(), approximation, tolerance)
+        if better is not marginal:
+            target = corrected(target, target_of(better, approximation), mode.probes())
+        marginal = better
     for _ in range(4):
-        sample = proposal.sample(target_of(marginal, approximation), pilot, rng)
-        better = marginal
-        if marginal.obs.n_units <= MANY_UNITS:
+        sample, better = proposal.sample(target, pilot, rng), marginal
+        if not many:
             probes = sample.resampled(16, 0, rng)
             better, error = with_enough_nodes(marginal, probes, approximation, tolerance)
+            target = target_of(better, approximation)
         settled, marginal = better is marginal and sample.effective > _GOOD_SHARE * pilot, better
         proposal = proposal.moved_to(sample)
         if settled:
             break
-    target = target_of(marginal, approximation)
     affordable = max(_MOST_WORK // marginal.work, DRAWS)
     count = min(count, max(affordable, draws if asked else 0))
     if settled and pilot < count and marginal.work > COSTLY:

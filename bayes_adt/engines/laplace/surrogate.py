@@ -1,4 +1,4 @@
-"""A cubic polynomial in place of a costly log posterior, where it is shown to be as good.
+"""Polynomials in place of all or part of a costly log posterior, where it is shown to be as good.
 
 The more units a test has, the more each evaluation costs, and the closer the log posterior is to
 a low polynomial over the range that matters.
@@ -52,3 +52,14 @@ def interpolated(target: Target, pilot: Sample, proposal: Proposal) -> Target:
         return found
 
     return cheaply
+
+
+def corrected(rough: Target, exact: Target, probes: Array) -> Target:
+    """`exact`, as `rough` and a plane, if that is all they differ by at the `probes`."""
+    centre, gaps = probes.mean(axis=1, keepdims=True), exact(probes) - rough(probes)
+    if not np.isfinite(gaps).all():
+        return exact
+    slopes = np.linalg.lstsq((probes - centre).T, gaps - gaps.mean())[0]
+    if np.std(gaps - slopes @ (probes - centre)) > TOLERANCE / 4:
+        return exact
+    return lambda points: rough(points) + slopes @ (points - centre)

@@ -16,8 +16,8 @@ from bayes_adt.errors import InputError, number, one_of
 from bayes_adt.export import FORMULA_STARTS
 
 LAYOUTS = ("long", "unit_columns", "time_columns")
-_SIMPLE = re.compile(r"[\w.:/#-]+(?: [\w.:/#-]+)*", re.ASCII)
 _ONE_WORD = re.compile(r"[\w.:/#-]+", re.ASCII)
+_SIMPLE = re.compile(f"{_ONE_WORD.pattern}(?: {_ONE_WORD.pattern})*", re.ASCII)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
 

@@ -159,14 +159,15 @@ def locate(
         if (gain * (taken > 0)).max() < 1e-2:
             break
 
-    gradient, hessian = derivatives(log_joint(z[..., None] + offsets)[:, 0], size, _STEP)
-    # Take a standard normal prior out, to leave the likelihood.
-    gradient, curvature = gradient + z, -hessian - np.eye(size)
     moves = _SHIFT * np.eye(len(coordinates) + 1)[1:, [0, *np.add(shared, 1).astype(int)]]
     shifted = space.values(coordinates[:, None] + moves)
     nudges = offsets if stiffening is None else _STEP * np.eye(size + 1)[1:]
     values = log_joint(z[..., None] + nudges, shifted)
     values = np.broadcast_to(values, (count, len(shared) + 1, nudges.shape[1]))
+    unshifted = values if stiffening is None else log_joint(z[..., None] + offsets)
+    gradient, hessian = derivatives(unshifted[:, 0], size, _STEP)
+    # Take a standard normal prior out, to leave the likelihood.
+    gradient, curvature = gradient + z, -hessian - np.eye(size)
     if stiffening is None:
         slopes, bends = derivatives(values, size, _STEP)
         weight = np.maximum(-np.trace(bends, axis1=2, axis2=3) - size, 0) + 0.01

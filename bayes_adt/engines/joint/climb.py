@@ -23,8 +23,15 @@ _LONGEST = 2.0
 _FALL = 8.0
 """A loss of height that means that a climb has gone astray."""
 _SMALL_GAIN, _FAR = 15.0, 2.0
+_TOLERANCE = 0.3
+"""A gain in height that counts as progress."""
 _PATIENCE = 4
 """The rounds without progress after which a climb is over."""
+
+
+def credited(values: Array, regained: Array, level: float) -> Array:
+    """The units' own climb may make up a loss below `level`, but is not trusted with a gain."""
+    return values + 0.8 * np.minimum(regained, np.maximum(level - values, 0) + 1)
 
 
 def _stepped(
@@ -41,15 +48,10 @@ def _stepped(
         values, gradients, own = density.integrated(states, local)
         with np.errstate(all="ignore"):
             to_peak = np.clip(local.unit_steps(own), -30, 30)
-            # The units' own climb may make up a loss, but is not trusted with a gain.
-            regained = (to_peak * own).sum(axis=0) / 2
-            values += 0.8 * np.minimum(regained, np.maximum(level - values, 0) + 1)
-        if values[j := np.nan_to_num(values, nan=-np.inf).argmax()] > top:
-            top, best = (
-                values[j],
-                (states[:, j] + np.pad(to_peak[:, j], (first, 0)), gradients[:, j]),
-            )
+            values = credited(values, (to_peak * own).sum(axis=0) / 2, level)
         states[first:] += to_peak
+        if values[j := np.nan_to_num(values, nan=-np.inf).argmax()] > top:
+            top, best = values[j], (states[:, j].copy(), gradients[:, j])
     return best
 
 
@@ -99,7 +101,6 @@ class Summit:
 def climb(
     density: JointDensity,
     point: Array,
-    tolerance: float = 0.3,
     is_known: Callable[[Array], bool] = lambda _: False,
 ) -> Summit | None:
     """The peak above `point`, about which it leaves `density` located.
@@ -121,10 +122,10 @@ def climb(
         height = _height(local, space)
         mass = local.value + local.log_volume + bowl.log_volume
         here = Summit(point, local, density.approximation, gain < 10, mass)
-        if gain < tolerance and moved < 0.2 and height > top - _FALL:
+        if gain < _TOLERANCE and moved < 0.2 and height > top - _FALL:
             return here
         # Where few inspections leave a scale and the path to trade off, the steps can run away.
-        idle = 0 if height > top + tolerance else idle + (1 if here.converged else 0.5)
+        idle = 0 if height > top + _TOLERANCE else idle + (1 if here.converged else 0.5)
         if best is None or height > top:
             top, best = height, here
         if idle >= _PATIENCE:

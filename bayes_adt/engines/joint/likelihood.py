@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_adt.backend import Array
+from bayes_adt.engines.joint.climb import credited
 from bayes_adt.engines.joint.density import JointDensity, Local
 from bayes_adt.engines.joint.summits import Summits
 from bayes_adt.engines.marginal import Marginal
@@ -47,7 +48,7 @@ def _stepped(density: JointDensity, point: Array, local: Local, step: Array, row
     values, gradients = density(trials)
     # The units will climb again, by about half their gradient's square.
     regained = np.nan_to_num((gradients[len(point) :] ** 2).sum(axis=0), nan=0.0) / 2
-    values = values + 0.8 * np.minimum(regained, np.maximum(values[-1] - values, 0) + 1)
+    values = credited(values, regained, values[-1])
     return trials[: len(point), np.nan_to_num(values, nan=-np.inf).argmax()]
 
 

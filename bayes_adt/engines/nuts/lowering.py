@@ -1,6 +1,6 @@
 """Generated Python, of arithmetic and counted loops alone, translated to LLVM's language.
 
-Numba compiles the same text, but needs 25 s for the robust model's where this needs 3. Every call
+Numba would need about 25 s for the robust model's loops, where this needs about 1. Every call
 is written out in place, so that tuples and array views exist only during the translation.
 Anything else raises `NotImplementedError`.
 """
@@ -28,8 +28,8 @@ _CONSTANTS = {"inf": math.inf, "nan": math.nan, "pi": math.pi}
 _ELEMENTS = {"int64": _WHOLE, "float64": _REAL, "bool_": _BYTE}
 _RENAMED = {"abs": "fabs", "arctan": "atan", "arcsinh": "asinh"}
 """Functions that C's library calls otherwise."""
-_PURE = "exp exp2 expm1 log log2 log10 log1p pow sqrt fabs erf erfc lgamma"
-C_FUNCTIONS = f"{_PURE} sin cos sinh cosh tanh atan asinh".split()
+_C_FUNCTIONS = ["exp", "exp2", "expm1", "log", "log2", "log10", "log1p", "pow", "sqrt", "fabs"]
+_C_FUNCTIONS += ["erf", "erfc", "lgamma", "sin", "cos", "sinh", "cosh", "tanh", "atan", "asinh"]
 _DEFINED = """
 def max(a, b): return b if b > a else a
 def min(a, b): return b if b < a else a
@@ -61,7 +61,7 @@ class _Function:
         if name not in self.module.globals:
             kind = ir.FunctionType(result, [each.type for each in arguments])
             function = ir.Function(self.module, kind, name)
-            for attribute in ("nounwind", "readnone") if name in C_FUNCTIONS else ():
+            for attribute in ("nounwind", "readnone") if name in _C_FUNCTIONS else ():
                 function.attributes.add(attribute)
         return self.code.call(self.module.globals[name], arguments)
 
@@ -101,7 +101,7 @@ class _Function:
         if name == "zeros":
             self.buffers.append(self.from_c("calloc", _POINTER, arguments[0], _WHOLE(8)))
             return _Array(self.buffers[-1], arguments[0])
-        if (name := _RENAMED.get(name, name)) in C_FUNCTIONS:
+        if (name := _RENAMED.get(name, name)) in _C_FUNCTIONS:
             return self.from_c(name, _REAL, *map(self.real, arguments))
         raise NotImplementedError(name)
 

@@ -12,7 +12,7 @@ from bayes_adt.results.part import Part
 from bayes_adt.results.result import Result
 from bayes_adt.spec.life.distributions import pick, without_members
 from bayes_adt.spec.life.failure import Condition, Target, Threshold
-from bayes_adt.spec.use import at_condition
+from bayes_adt.spec.use import rescaled_life
 
 _STRIDES = np.geomspace(0.5, 64, 13)
 
@@ -72,8 +72,8 @@ def _levels(
         p, levels, spare = pick(points, which), held | {name: level(x)}, margin[which]
         if model.predictors.with_stress:
             with np.errstate(all="ignore"):
-                there = model.life_at_reference(at_condition(model, p, levels, len(x)), threshold)
-                spare = np.nan_to_num(np.log(target.values(there) / bound))
+                there = rescaled_life(model, p, threshold, [(1.0, levels)])
+                return -np.clip(np.nan_to_num(np.log(target.values(there) / bound)), -1e6, 1e6)
         return -np.clip(spare, -1e6, 1e6) - model.predictors.shifts(p, levels, len(x))["time_scale"]
 
     # Minus infinity means that no stress is low enough, and plus infinity that any will do.

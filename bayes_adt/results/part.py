@@ -203,10 +203,8 @@ class Part:
         spells(self.model, at)
         p = self.of_batch(self.points, at)
         if not isinstance(self.draws, TwoStageDraws):
-            life = life_in_use(self.model, p, threshold, at, **options)
-            if isinstance(self.intervals, Delta) and isinstance(life, InUse):
-                life = Evened(life.reference, life.clock)
-            return self, life
+            in_use = Evened if isinstance(self.intervals, Delta) else InUse
+            return self, life_in_use(self.model, p, threshold, at, in_use, **options)
         refuse_options(self.model, options)
         draws, reference = self.draws.at_reference(threshold)
         carried = Evened if isinstance(draws.intervals, Delta) else InUse

@@ -53,7 +53,7 @@ def _left(
     fit: Part, threshold: Threshold, at: Use, data: Data, draws: int, rng: np.random.Generator
 ) -> Array:
     """Draws of each unit's remaining life."""
-    model = fit.model
+    model, shape = fit.model, fit.model.path_shape
     if not model.has_paths:
         raise InputError(
             "A specimen of a destructive test is used up, so it has no remaining life."
@@ -69,7 +69,9 @@ def _left(
         now = model.latest(obs, p, effects)
         failure_age = model.log_failure_age(rng, obs, p, effects, threshold)
         left = np.log(np.maximum(np.exp(failure_age) - np.exp(now["log_age"]), 0))
-        level = model.path_shape.mean(NUMPY, failure_age, now)
+        level = paths.with_early(shape, shape.mean(NUMPY, failure_age, now), now)
+        # Where the early change alone would pass the threshold, no lasting wear is needed.
+        level = np.where(failure_age == -np.inf, threshold.level(now["initial"]), level)
     own = _at_reference(model, obs, p, effects, leaves_oven=at is not None)
     reference_time = left + own["log_time_scale"]
 
@@ -77,10 +79,10 @@ def _left(
     for unit, row in enumerate(data.last_row):
         use = _future(fit, data, row, at)
         found = clock(model, p, use).from_reference(reference_time[unit, 0])
-        if at is not None and model.stress_reshapes:
+        if model.early_change or (at is not None and model.stress_reshapes):
             journey = Journey.of(model, _of_unit(own, unit), use, _of_unit(now, unit))
             carried = journey.log_time_to(level[unit, 0], np.zeros(draws), found)
-            found = np.where(np.isfinite(found), carried, found)
+            found = np.where(found < np.inf, carried, found)
         with np.errstate(over="ignore"):
             remaining[unit] = np.exp(found)
     return remaining

@@ -111,6 +111,13 @@ def starting_level(data: Data) -> float:
     return float(np.median(data.value[data.measured][time == time.min()]))
 
 
+def farthest_start(data: Data, sign: float) -> float:
+    """The same; but with no reading at time zero, the least worn one, as all have aged."""
+    if (data.time[data.measured] == 0).any():
+        return starting_level(data)
+    return sign * float(np.min(sign * data.value[data.measured]))
+
+
 def roughness(data: Data) -> float:
     """The reading noise as second differences show it; zero if no unit has three readings."""
     unit, value = data.unit[exact_rows(data)], data.value[exact_rows(data)]

@@ -82,9 +82,9 @@ def with_early(shape: Shape, lasting: Tensor, p: Values, done: Tensor = 1.0) -> 
     return lasting * (1 + change) if shape.relative else lasting + change
 
 
-def without_early(shape: Shape, level: Tensor, p: Values) -> Tensor:
-    """The inverse of `with_early`, for a change that is complete."""
-    change = p.get("early_change", 0.0)
+def without_early(shape: Shape, level: Tensor, p: Values, done: Tensor = 1.0) -> Tensor:
+    """The inverse of `with_early`."""
+    change = p.get("early_change", 0.0) * done
     return level / (1 + change) if shape.relative else level - change
 
 

@@ -51,7 +51,9 @@ class Problem:
             raise InputError("There are no readings after time zero, so nothing can be fitted.")
         settled, notes = settle(with_reference(model, data), data)
         guessed = model.initial is None and not first_look.at_time_zero(data).size
-        guessed = guessed and isinstance(settled.initial, float)
+        # An early change before the first reading looks just like another start, and takes up any
+        # error of the guess. Left free together, the two can put the start beyond the readings.
+        guessed = guessed and isinstance(settled.initial, float) and not settled.early_change
         problem = cls(settled, data, tuple(notes), bayesian, round_start=guessed)
         if check:
             problem._check()
@@ -151,7 +153,11 @@ class Problem:
 
     def threshold(self, threshold: float | str | Threshold) -> Threshold:
         """Check that the paths move towards the threshold."""
-        return checked_threshold(self.model, threshold, self.scales.level)
+        model, start = self.model, self.scales.level
+        threshold = Threshold.of(threshold)
+        if not (threshold.relative or isinstance(model.initial, float)):
+            start = first_look.farthest_start(self.data, model.sign)
+        return checked_threshold(model, threshold, start)
 
     def check_life_options(self, threshold: Threshold, options: Mapping[str, Any]) -> None:
         """Try the options on any parameter values, so that a bad one is found before a long fit."""

@@ -21,14 +21,18 @@ from bayes_adt.spec.life.distributions import (
     pick,
     without_members,
 )
+from bayes_adt.spec.life.early_change import DuringEarlyChange
 from bayes_adt.spec.life.failure import Condition, Threshold, Use
 from bayes_adt.spec.shapes import Shape
 
 _MOST_CYCLES = 60
 """More cycles than this are followed as this many longer ones."""
+_FAR = 60.0
+"""A log of age that stands for an infinite one."""
+Profile = Sequence[tuple[float, Condition]]
 
 
-def as_profile(at: Use) -> Sequence[tuple[float, Condition]]:
+def as_profile(at: Use) -> Profile:
     """A use condition or profile as (duration, condition) spells. Only its form is checked."""
     if at is None or isinstance(at, Mapping):
         return [(1.0, at or {})]
@@ -72,10 +76,15 @@ def spells(model: Spec, at: Use) -> list[tuple[float, Condition]]:
 
 def clock(model: Spec, p: Values, at: Use) -> Clock:
     """The clock of a use condition or profile, for each draw of `p`."""
-    durations, conditions = zip(*spells(model, at), strict=True)
-    slowing = [model.predictors.shifts(p, each)["time_scale"] for each in conditions]
-    columns = [np.broadcast_to(each, draw_count(p)) for each in slowing]
-    return Clock(np.array(durations), np.column_stack(columns))
+    return _clock(model, p, spells(model, at), "time_scale")
+
+
+def _clock(model: Spec, p: Values, profile: Profile, name: str, log_unit: Tensor = 0.0) -> Clock:
+    """The clock on which the time constant `name` runs."""
+    durations, conditions = zip(*profile, strict=True)
+    size = draw_count(p)
+    slowing = [log_unit + model.predictors.shifts(p, each, size)[name] for each in conditions]
+    return Clock(np.array(durations), np.column_stack([np.broadcast_to(e, size) for e in slowing]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +107,7 @@ class Journey:
         initial = (start or legs[0])["initial"]
         return cls(model.path_shape, durations, [{**e, "initial": initial} for e in legs], start)
 
-    def _stretches(self, time: Tensor, pace: Tensor) -> Iterator[paths.Leg]:
+    def _stretches(self, time: Tensor) -> Iterator[paths.Leg]:
         cycle = sum(self.durations)
         first = self.legs[0]
         if all(leg[name] is first[name] for leg in self.legs for name in self.shape.typical(1.0)):
@@ -106,7 +115,7 @@ class Journey:
             cycles, rest = np.divmod(time, cycle)
             begun = np.cumsum([0, *self.durations])
             for start, duration, leg in zip(begun, self.durations, self.legs, strict=False):
-                yield pace * (cycles * duration + np.clip(rest - start, 0, duration)), leg
+                yield cycles * duration + np.clip(rest - start, 0, duration), leg
             return
         stretch, left = np.maximum(time / cycle / _MOST_CYCLES, 1.0), time
         last = first
@@ -117,21 +126,26 @@ class Journey:
                 left = left - spent
                 # A unit whose time is up stays in the spell that it was in.
                 last = {**leg, **{n: np.where(spent > 0, leg[n], last[n]) for n in changing}}
-                yield spent * pace, last
+                yield spent, last
 
-    def after(self, time: Tensor, pace: Tensor = 1.0) -> Values:
-        """Where the unit stands after `time`, if it ages `pace` times as fast as it should."""
+    def after(self, time: Tensor, log_pace: Tensor = 0.0) -> Values:
+        """Where the unit stands after `time`, if its lasting wear is exp(`log_pace`) times as fast."""
+        legs = (
+            (spent, {**leg, "log_time_scale": leg["log_time_scale"] - log_pace})
+            for spent, leg in self._stretches(time)
+        )
         with np.errstate(all="ignore"):
-            return paths.travelled(NUMPY, self.shape, self._stretches(time, pace), self.start)
+            return paths.travelled(NUMPY, self.shape, legs, self.start)
 
     def some(self, which: Index) -> "Journey":
         start = self.start and pick(self.start, which)
         return replace(self, legs=[pick(leg, which) for leg in self.legs], start=start)
 
     def beyond(self, level: Array, log_time: Array, log_pace: Tensor) -> Array:
-        """By how much the lasting path is past `level`, as a log of age."""
-        own = self.after(np.exp(np.minimum(log_time, 200)), np.exp(log_pace))
-        return np.clip(own["log_age"] - self.shape.log_age_at(level, own), -500, 500)
+        """By how much the path is past `level`, as a log of age."""
+        own = self.after(np.exp(np.minimum(log_time, 200)), log_pace)
+        lasting = paths.without_early(self.shape, level, own, -np.expm1(-own["early_age"]))
+        return np.clip(own["log_age"] - self.shape.log_age_at(lasting, own), -_FAR, _FAR)
 
     def log_time_to(self, level: Array, log_pace: Array, guess: Array) -> Array:
         def excess(log_time: Array, which: Array) -> Array:
@@ -149,31 +163,32 @@ class Carried(LifeDistribution):
     """
 
     steady: LifeDistribution
-    typical: Array
-    """The log life of the typical unit in that spell."""
+    in_spell: Journey
+    """The typical unit, held in that spell."""
     journey: Journey
     level: Array
 
     def __post_init__(self) -> None:
-        self.failing, self.guess = self.steady.failing, self.typical
+        self.failing = self.steady.failing
         self.why_no_mean, self.error = self.steady.why_no_mean, self.steady.error
 
     def log_quantile(self, share: Array | float) -> Array:
         steady = self.steady.log_quantile(share)
-        with np.errstate(invalid="ignore"):
-            pace = np.nan_to_num(self.typical - steady, posinf=0, neginf=0)
+        pace = -self.in_spell.beyond(self.level, np.nan_to_num(steady, posinf=0, neginf=0), 0.0)
         return np.where(
             np.isfinite(steady), self.journey.log_time_to(self.level, pace, steady), steady
         )
 
     def cdf(self, log_time: Array, which: Index = ALL) -> Array:
-        journey, level, typical = self.journey.some(which), self.level[which], self.typical[which]
+        journey, level = self.journey.some(which), self.level[which]
 
         def excess(log_pace: Array, these: Array) -> Array:
             return journey.some(these).beyond(level[these], log_time[these], log_pace)
 
-        pace = solve_rising(excess, np.nan_to_num(typical - log_time, posinf=0, neginf=0), reach=40)
-        return self.steady.cdf(np.clip(np.nan_to_num(typical - pace), -300, 600), which)
+        in_spell = self.in_spell.some(which)
+        pace = solve_rising(excess, -in_spell.beyond(level, log_time, 0.0), reach=40)
+        steady = in_spell.log_time_to(level, np.clip(pace, -_FAR, _FAR), log_time)
+        return self.steady.cdf(np.clip(np.where(np.isinf(pace), -pace, steady), -300, 600), which)
 
     def mean(self) -> Array:
         nodes, weights = special.roots_hermitenorm(5)
@@ -193,24 +208,46 @@ def at_condition(model: Spec, p: Values, levels: Mapping[str, Tensor], size: int
     return paths.moved(NUMPY, model.predictors, without_members(p), {n: shifts[n] for n in moving})
 
 
+def rescaled_life(
+    model: Spec,
+    p: Values,
+    threshold: Threshold,
+    profile: Profile,
+    in_use: type[InUse] = InUse,
+    **options: Any,
+) -> LifeDistribution:
+    """The life of paths that keep the shape of the main spell. Levels may differ by draw."""
+    use = _clock(model, p, profile, "time_scale")
+    there = at_condition(model, p, profile[_main_spell(use)][1], draw_count(p))
+    life = in_use(model.life_at_reference(there, threshold, **options), use)
+    if not model.early_change:
+        return life
+    early = _clock(model, p, profile, "early_time", np.log(p["early_time"]))
+    return DuringEarlyChange(life, there, early)
+
+
+def _main_spell(use: Clock) -> int:
+    """The spell that ages a unit most."""
+    return int(np.median(np.log(use.durations) - use.log_slowing, axis=0).argmax())
+
+
 def life_in_use(
-    model: Spec, p: Values, threshold: Threshold, at: Use, **options: Any
+    model: Spec,
+    p: Values,
+    threshold: Threshold,
+    at: Use,
+    in_use: type[InUse] = InUse,
+    **options: Any,
 ) -> LifeDistribution:
     """The life at a condition, or under a profile, for each draw of `p`.
 
     Where stress only scales time, one life at the reference stress is rescaled by a clock.
     """
-    p, conditions = without_members(p), [levels for _, levels in spells(model, at)]
-    use = clock(model, p, at)
-    # The spell that ages a unit most sets what is taken as steady, such as the early change.
-    worth = np.median(np.log(use.durations) - use.log_slowing, axis=0)
-    main = int(worth.argmax())
-    there = at_condition(model, p, conditions[main], draw_count(p))
-    steady = model.life_at_reference(there, threshold, **options)
-    if len(conditions) == 1 or not model.stress_reshapes:
-        return InUse(steady, use)
-    journey = Journey.of(model, {**p, "log_time_scale": np.log(p["time_scale"])}, at)
-    own, size = journey.legs[main], draw_count(p)
-    level = np.broadcast_to(model.failure_level(threshold, own), size)
-    typical = own["log_time_scale"] + model.path_shape.log_age_at(level, own)
-    return Carried(InUse(steady, clock(model, p, conditions[main])), typical, journey, level)
+    p, profile = without_members(p), spells(model, at)
+    if len(profile) == 1 or not model.stress_reshapes:
+        return rescaled_life(model, p, threshold, profile, in_use, **options)
+    main = profile[_main_spell(clock(model, p, at))]
+    own = {**p, "log_time_scale": np.log(p["time_scale"])}
+    in_spell, journey = Journey.of(model, own, [main]), Journey.of(model, own, at)
+    level = np.broadcast_to(threshold.level(journey.legs[0]["initial"]), draw_count(p))
+    return Carried(rescaled_life(model, p, threshold, [main], **options), in_spell, journey, level)

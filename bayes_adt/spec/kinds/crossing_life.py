@@ -1,6 +1,7 @@
 """A population's life, from the chance that a unit whose effects are known has failed."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -97,5 +98,5 @@ def mixed_life(
         pairs = [*direct[:3], *turned[:3], *direct[3:], *turned[3:]]
         grid, errors[1] = good_enough(build, pairs, p, size)
     life = build(grid, p)
-    life.error = max(errors)
+    life.error, life.with_values = max(errors), partial(build, grid)
     return life

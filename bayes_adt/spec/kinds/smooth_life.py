@@ -1,5 +1,6 @@
 """The life of units that follow smooth paths: exact in the time scale, on a grid in the rest."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ def smooth_life(
         return _mixture(model, values, threshold, min_exponent, grid)
 
     size, others = draw_count(p), len(model.newcomers.names) - 1
-    life = coarse = build(_PLAIN[0], p)
+    life = coarse = build(grid := _PLAIN[0], p)
     if others:
         counts = [(10 / grid.spacing) ** others for grid in _BLURRED]
         affordable = max(sum(count * max(size, 200) < _MOST_NODES for count in counts), 1)
@@ -52,6 +53,7 @@ def smooth_life(
             life = build(grid, p)
             life.known_mean = coarse.finite_mean if grid.blurred else None
         life.error = error
+    life.with_values = partial(build, grid)
     return life, coarse
 
 

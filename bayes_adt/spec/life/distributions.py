@@ -49,6 +49,8 @@ class LifeDistribution:
     """By how much the quadrature may be off in the log of a B-life."""
     known_mean: Callable[[], Array] | None = None
     """A better or cheaper way to the mean than `finite_mean`, if there is one."""
+    with_values: Callable[[Values], "LifeDistribution"]
+    """The life for other parameter values, on the same quadrature. An early change needs it."""
 
     def cdf(self, log_time: Array, which: Index = ALL) -> Array:
         """The share failed by each time, under the draws `which`."""

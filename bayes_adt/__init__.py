@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from bayes_adt.data.dataset import Data
     from bayes_adt.data.plan import Cell, Plan
     from bayes_adt.data.read import read
+    from bayes_adt.learning.past_tests import learn_priors
     from bayes_adt.models.fit import Fit
     from bayes_adt.models.kinds import (
         DestructiveModel,
@@ -73,6 +74,7 @@ _HOMES = {
     "crossing_times": "checking.diffusion",
     "example": "studies.examples",
     "first_passage": "spec.life.volterra",
+    "learn_priors": "learning.past_tests",
     "load": "models.loading",
     "monitor": "stopping.monitor",
     "read": "data.read",
@@ -112,6 +114,7 @@ __all__ = [
     "crossing_times",
     "example",
     "first_passage",
+    "learn_priors",
     "load",
     "monitor",
     "plots",

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from bayes_adt.backend import Array, Tensor
+from bayes_adt.backend import NUMPY, Array, Backend, Tensor
 from bayes_adt.display import figure, percent
 from bayes_adt.errors import InputError, number
 from bayes_adt.spec.stress import is_energy, per_electron_volt
@@ -17,6 +17,7 @@ REAL: Support = (-math.inf, math.inf)
 POSITIVE: Support = (0.0, math.inf)
 CORRELATION: Support = (-1.0, 1.0)
 _FREEDOM = 4.0
+_NORMAL_PEAK = 1 / math.sqrt(2 * math.pi)
 
 
 class Prior:
@@ -29,6 +30,8 @@ class Prior:
     unit: str | None = None
     measures: ClassVar[tuple[str, ...]] = ()
     """The fields that are in `unit`."""
+    past_tests: int = 0
+    """How many of the user's own tests it was learnt from."""
 
     def without_unit(self, name: str) -> Self:
         """This prior in the unit of the parameter `name`."""
@@ -60,8 +63,13 @@ class Prior:
         return self
 
     @property
-    def numbers(self) -> tuple[float, float]:
-        """The two numbers that `to_pymc` takes."""
+    def form(self) -> object:
+        """What shapes its PyMC graph, apart from `numbers`."""
+        return type(self), *np.isfinite(self.support)
+
+    @property
+    def numbers(self) -> tuple[float, ...]:
+        """The numbers that `to_pymc` takes: two, for all but a mixture."""
         raise NotImplementedError
 
     def log_density(self, value: Array) -> Array:
@@ -76,8 +84,22 @@ class Prior:
         raise NotImplementedError
 
 
+class Component(Prior):
+    """A prior with a location and a scale, which can be part of a `Mixture`."""
+
+    peak: ClassVar[float] = _NORMAL_PEAK
+    """The constant that `log_kernel` leaves out, at a scale of 1."""
+
+    @staticmethod
+    def log_kernel(xp: Backend, value: Tensor, location: Tensor, scale: Tensor) -> Tensor:
+        raise NotImplementedError
+
+    def log_density(self, value: Array) -> Array:
+        return self.log_kernel(NUMPY, value, *self.numbers)
+
+
 @dataclass(frozen=True)
-class Normal(Prior):
+class Normal(Component):
     """A normal prior, cut off where the parameter cannot go.
 
     Examples
@@ -111,8 +133,9 @@ class Normal(Prior):
     def numbers(self) -> tuple[float, float]:
         return self.mean, self.sd
 
-    def log_density(self, value: Array) -> Array:
-        return -(((value - self.mean) / self.sd) ** 2) / 2
+    @staticmethod
+    def log_kernel(xp: Backend, value: Tensor, location: Tensor, scale: Tensor) -> Tensor:
+        return -(((value - location) / scale) ** 2) / 2
 
     def quantile(self, probability: Tensor) -> Array:
         low, high = self._ends
@@ -131,7 +154,7 @@ class Normal(Prior):
 
 
 @dataclass(frozen=True)
-class StudentT(Prior):
+class StudentT(Component):
     """A heavy-tailed prior: most of the belief is near `centre`, but clear data can go far from it.
 
     It has 4 degrees of freedom, so 95 % of it lies within 2.8 times `scale`.
@@ -141,6 +164,7 @@ class StudentT(Prior):
     scale: float
     unit: str | None = field(default=None, kw_only=True, repr=False)
     measures = ("centre", "scale")
+    peak = 3 / 8
 
     def __post_init__(self) -> None:
         number("A Student t prior's centre", self.centre)
@@ -150,8 +174,9 @@ class StudentT(Prior):
     def numbers(self) -> tuple[float, float]:
         return self.centre, self.scale
 
-    def log_density(self, value: Array) -> Array:
-        return -(_FREEDOM + 1) / 2 * np.log1p(((value - self.centre) / self.scale) ** 2 / _FREEDOM)
+    @staticmethod
+    def log_kernel(xp: Backend, value: Tensor, location: Tensor, scale: Tensor) -> Tensor:
+        return -(_FREEDOM + 1) / 2 * xp.log1p(((value - location) / scale) ** 2 / _FREEDOM)
 
     def quantile(self, probability: Tensor) -> Array:
         return self.centre + self.scale * special.stdtrit(_FREEDOM, probability)
@@ -195,7 +220,7 @@ class HalfNormal(Prior):
 
 
 @dataclass(frozen=True)
-class LogNormal(Prior):
+class LogNormal(Component):
     """A lognormal prior, by its median and the standard deviation of its logarithm."""
 
     median: float
@@ -212,8 +237,9 @@ class LogNormal(Prior):
     def numbers(self) -> tuple[float, float]:
         return math.log(self.median), self.log_sd
 
-    def log_density(self, value: Array) -> Array:
-        return Normal(*self.numbers).log_density(np.log(value)) - np.log(value)
+    @staticmethod
+    def log_kernel(xp: Backend, value: Tensor, location: Tensor, scale: Tensor) -> Tensor:
+        return Normal.log_kernel(xp, xp.log(value), location, scale) - xp.log(value)
 
     def quantile(self, probability: Tensor) -> Array:
         return np.exp(Normal(*self.numbers).quantile(probability))

@@ -4,8 +4,8 @@
     python benchmarks/scoreboard.py field MODEL        forecasts of the public data
     python benchmarks/scoreboard.py nuts robust        the fast posterior against NUTS on them
 
-MODEL is `plain` (one textbook shape), `average` (what `compare` makes of it) or `robust`. The
-robust priors were set on the zoo's seeds from 100 up; test k of a family here has seed k.
+MODEL is `plain` (one textbook shape), `average` (what `compare` makes of it) or `robust`. Test
+k of a family has seed k.
 """
 
 import argparse
@@ -23,6 +23,8 @@ from bayes_adt.parallel import run_all
 from bayes_adt.results.steadiness import UNSTEADY
 
 FAST = {"method": "laplace", "random_seed": 1, "progressbar": False}
+WITHIN = (70, 80, 100)
+"""Use conditions within the zoo's tested range."""
 VERSIONS = {
     "usual": {},
     "small": {"units": 5, "inspections": 8},
@@ -56,9 +58,11 @@ def zoo_test(which, version, task):
     data = adt.read(table, unit=unit, time="hours", value="value", stress="celsius")
     model = field.model_for(which, data, field.HEAT, shape, initial=initial)
     if which == "average":
-        life = adt.compare(model, data, **question, **FAST).life
+        fit = adt.compare(model, data, **question, **FAST).average
     else:
-        life = model.fit(data, **FAST).life(**question)
+        fit = model.fit(data, **FAST)
+    life = fit.life(**question)
+    within = [fit.life(**question | {"at": {"celsius": c}}).estimate("B50") for c in WITHIN]
     found = {name: life.estimate(name) for name in true}
     score = np.fmin(zoo.score(*found["B50"][1:], true["B50"]), 100)
     return {
@@ -66,6 +70,7 @@ def zoo_test(which, version, task):
         "converged": life.converged,
         **{n: life.converged and e.lower <= true[n] <= e.upper for n, e in found.items()},
         "width": found["B50"].upper / found["B50"].lower,
+        "within": np.log([each.upper / each.lower for each in within]),
         "score": score if life.converged else 20,
     }
 
@@ -84,6 +89,7 @@ def on_zoo(options):
                 "B50 covered": f"{100 * rows.B50.mean():.1f} %",
                 "Median upper / lower": f"{rows.width.median():.2f}",
                 "Score": f"{rows.score.mean():.2f}",
+                f"Median log width at {WITHIN} °C": np.median(list(rows.within), axis=0).round(3),
             }
             for family, rows in families
         ]

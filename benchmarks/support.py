@@ -41,7 +41,7 @@ LED_PARAMETERS = {
     "correlation[time_scale,exponent]": -0.15,
     "noise": 0.0165,
 }
-warnings.filterwarnings("ignore", module="bayes_adt|__main__", category=UserWarning)
+warnings.filterwarnings("ignore", category=adt.AdtWarning)
 
 
 def public_folder():

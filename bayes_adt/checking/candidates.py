@@ -205,6 +205,9 @@ def _parts_named(model: Spec) -> list[str]:
     found += [f"{'no ' * robust}early change"] * (model.early_change != robust)
     serial = robust and model.has_paths
     found += [f"{'no ' * robust}autocorrelation"] * (model.autocorrelation != serial)
+    if isinstance(model, RobustModel):
+        found += [model.product] if model.product else []
+        found += [] if model.extrapolation else ["no extrapolation error"]
     if model.group_effects:
         found.append(f"{' and '.join(model.group_effects)} effects")
     return found

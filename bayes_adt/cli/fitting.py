@@ -1,7 +1,7 @@
 """`bayes-adt fit`: one model by several methods, side by side."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import pandas as pd
@@ -149,6 +149,7 @@ def describe(
         )
     target = requirement.target if requirement else "B50"
     learnt = next((name for name, fit in fits.items() if _is_robust(fit)), None)
+    record = lives[learnt or main].track_record()
     found, said = _learnt(fits[learnt], lives[learnt], target) if learnt else ({}, [])
 
     return Outcome(
@@ -159,6 +160,7 @@ def describe(
             *estimated,
             "",
             *answers,
+            *([f"Track record: {record.message}"] if first.model.stress else []),
             *said,
         ],
         content={
@@ -167,6 +169,7 @@ def describe(
             "results": {name: results[name] for name in methods},
             **({other.name: results[other.name]} if other else {}),
             **found,
+            "track_record": asdict(record),
             "checks": checks.records(),
         },
         warnings=[

@@ -136,8 +136,22 @@ class RobustModel(Model, RobustSpec):
     interval by as much as the extrapolation deserves. It cannot know of a mechanism that only
     starts beyond the test.
 
+    Beyond the tested range of a stress it adds the error that such extrapolations have shown on
+    public tests, which leans toward shorter life.
+
     Readings may be repeated or destructive, rising or falling. `Model` lists the options; here
     every part is on unless you turn it off. "mle" and "two_stage" fit the nearest textbook model.
+
+    Parameters
+    ----------
+    product
+        "led", "battery", "polymer", "food" or "drug", for priors learnt from public tests of that
+        class. By default, those of all classes together.
+    extrapolation
+        False turns the error of extrapolating off. To change it, give priors on
+        `extrapolation_error` and `extrapolation_slope`.
+    tested_range
+        The lowest and highest level of each stress. Every fit takes it from its own data.
 
     Examples
     --------

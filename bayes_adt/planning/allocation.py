@@ -1,6 +1,6 @@
 """How many units each cell gets, for many timetables at once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -19,8 +19,13 @@ class Offers:
     """Of one unit."""
     money: Array
     """What the timetable leaves of the budget."""
-    least: int
+    least: Array
     most: Array
+    extrapolation_sd: Array
+    """For each timetable: an error that no number of units narrows."""
+
+    def some(self, kept: Array) -> "Offers":
+        return Offers(*(getattr(self, each.name)[kept] for each in fields(self)))
 
 
 def _shares(criterion: Criterion, offers: Offers) -> Array:
@@ -56,16 +61,9 @@ def allocate(
         rough = (
             criterion.solve(offers.information, _shares(criterion, offers))[0] @ criterion.weights
         )
-        kept = np.argsort(rough)[:_FINALISTS]
-        few = Offers(
-            offers.information[kept],
-            offers.price[kept],
-            offers.money[kept],
-            offers.least,
-            offers.most[kept],
-        )
+        kept = np.argsort(np.hypot(rough, offers.extrapolation_sd))[:_FINALISTS]
         units, errors = np.zeros(offers.price.shape, int), np.full(len(rough), np.inf)
-        units[kept], errors[kept] = allocate(criterion, few, equal)
+        units[kept], errors[kept] = allocate(criterion, offers.some(kept), equal)
         return units, errors
     cells, money = offers.price.shape[1], offers.money[:, None] + 1e-9
     if equal:
@@ -80,7 +78,7 @@ def allocate(
         steps = np.vstack([steps, -np.eye(cells), 2 * np.eye(cells)])
         rounded = np.clip(
             np.floor(_shares(criterion, offers))[:, None] + steps,
-            offers.least,
+            offers.least[:, None],
             offers.most[:, None],
         )
         spare = money - (rounded * offers.price[:, None]).sum(axis=2)
@@ -88,10 +86,10 @@ def allocate(
         tries = np.minimum(rounded[:, :, None] + extra, offers.most[:, None, None]).reshape(
             len(money), -1, cells
         )
-    allowed = (tries >= offers.least).all(axis=2)
+    allowed = (tries >= offers.least[:, None]).all(axis=2)
     errors = (
         criterion.solve(offers.information[:, None], np.maximum(tries, 1))[0] @ criterion.weights
     )
     errors = np.where(allowed, errors, np.inf)
     best = np.arange(len(money)), errors.argmin(axis=1)
-    return tries[best].astype(int), errors[best]
+    return tries[best].astype(int), np.hypot(errors[best], offers.extrapolation_sd)

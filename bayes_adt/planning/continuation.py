@@ -180,7 +180,7 @@ def continuation(
     offers = list(shop.offers(question.at))
     if not offers:
         raise InputError("The budget or the deadline does not allow one more round of inspection.")
-    ratios = shop.outlook.ratios_with([addition for _, addition in offers])
+    ratios = shop.outlook.ratios_with([addition for _, addition in offers], question.at)
     best: dict[str, tuple[Addition, float]] = {}
     for k in np.argsort(ratios, kind="stable"):
         best.setdefault(offers[k][0], (offers[k][1], float(np.expm1(width * ratios[k]))))

@@ -16,6 +16,7 @@ from bayes_adt.engines.information import with_gauge
 from bayes_adt.errors import one_of
 from bayes_adt.models.kinds import RobustModel
 from bayes_adt.planning.assumptions import Assumptions
+from bayes_adt.planning.extrapolation_error import ExtrapolationError
 from bayes_adt.planning.precision import Question, Scenarios
 from bayes_adt.priors import Prior
 from bayes_adt.results.sources import SAMPLING, cause_of
@@ -138,7 +139,7 @@ def allowing_for_error(
         if cause_of(name) != SAMPLING:
             return (
                 not exact
-                and not name.startswith(("early_time", "flexibility"))
+                and not name.startswith(("early_time", "flexibility", "extrapolation_"))
                 and "_sd" not in name
             )
         errors = ("noise_growth", "autocorrelation", "exponent_sd", "correlation", "initial_sd")
@@ -149,6 +150,6 @@ def allowing_for_error(
     fixed = {name: value for name, value in values.items() if name not in [e.name for e in free]}
     prior = np.array([each.normal_precision(special.ndtri(0.975)) for each in free])
     oven = sizes["cell_sd"] * (not exact and bool(model.stress) and "time_scale" not in fixed)
-    return Scenarios(
-        model.without_groups(), Space(free, fixed), values, product.weight, prior, oven
-    )
+    beyond = None if exact else ExtrapolationError.of(model, space, question.at)
+    within = model.without_groups().with_tested_range({})
+    return Scenarios(within, Space(free, fixed), values, product.weight, prior, oven, beyond)

@@ -11,7 +11,9 @@ from bayes_adt.data.plan import Cell, Plan
 from bayes_adt.engines.information import cell_information, with_ovens
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Delta
+from bayes_adt.planning.extrapolation_error import ExtrapolationError
 from bayes_adt.spec.base import Spec
+from bayes_adt.spec.extrapolation import VISIBLE_WEAR
 from bayes_adt.spec.life.failure import Target, Threshold, Use
 from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.use import life_in_use
@@ -44,6 +46,7 @@ class Scenarios(NamedTuple):
     """The precision that the analyst's own priors add to each coordinate."""
     oven_sd: float = 0.0
     """How far each cell's log time scale may be off."""
+    extrapolation: ExtrapolationError | None = None
 
 
 class _Point(NamedTuple):
@@ -129,8 +132,26 @@ class Criterion:
         solved = np.linalg.solve(total, self.gradients[..., None])[..., 0]
         return np.sqrt(np.abs((solved * self.gradients).sum(axis=-1))), solved
 
-    def standard_error(self, plan: Plan) -> float:
+    def units_to_show_wear(self, information: Array) -> Array:
+        """How many units each cell needs for that, from the `information` (..., cell, ...)."""
+        if self.points[0].source.space.names[0] != "time_scale":
+            return np.zeros(information.shape[:-3])
+        return np.ceil(VISIBLE_WEAR / np.maximum(information[..., 0, 0] @ self.weights, 1e-12))
+
+    @property
+    def extrapolation(self) -> ExtrapolationError | None:
+        return self.points[0].source.extrapolation
+
+    def error_of(self, plan: Plan) -> tuple[float, float]:
+        """The shift of the log target that extrapolating brings, and the whole standard error."""
         units = np.array([cell.units for cell in plan.cells], float)
         criterion, information = self.in_ovens(self.information(plan.cells))
-        error = float(criterion.solve(information, units)[0] @ self.weights)
-        return error if error < HOPELESS else np.inf
+        shift, beyond = 0.0, 0.0
+        if self.extrapolation:
+            worn = units >= self.units_to_show_wear(information)
+            shift, beyond = self.extrapolation.moments(plan.cells, worn)
+        error = float(np.hypot(criterion.solve(information, units)[0] @ self.weights, beyond))
+        return shift, error if error < HOPELESS else np.inf
+
+    def standard_error(self, plan: Plan) -> float:
+        return self.error_of(plan)[1]

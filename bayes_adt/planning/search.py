@@ -45,6 +45,7 @@ class Search:
     criterion: Criterion
     costs: Costs
     limits: Limits
+    _cells: dict[Oven, Cell] = field(default_factory=dict)
     _information: dict[Oven, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -140,12 +141,21 @@ class Search:
         timetables = [each for each, kept in zip(timetables, fits, strict=True) if kept]
         if new := list({oven for each in timetables for oven in each} - set(self._information)):
             new.sort()
-            self._information.update(
-                zip(new, self.criterion.information([self.cell(o) for o in new]), strict=True)
-            )
+            self._cells.update({oven: self.cell(oven) for oven in new})
+            found = self.criterion.information([self._cells[oven] for oven in new])
+            self._information.update(zip(new, found, strict=True))
         information = np.array([[self._information[oven] for oven in each] for each in timetables])
         criterion, information = self.criterion.in_ovens(information)
-        offers = Offers(information, price[fits], budget - time[fits], least, most[fits])
+        price, most, money = price[fits], most[fits], budget - time[fits]
+        fewest, beyond = np.full(price.shape, least), np.zeros(len(price))
+        if error := criterion.extrapolation:
+            # A cell is tested if an even share of the units shows wear. It then gets enough.
+            needed = criterion.units_to_show_wear(information)
+            worn = needed <= np.minimum(most, money[:, None] // price.sum(axis=1, keepdims=True))
+            fewest = np.where(worn, np.maximum(needed, least), least)
+            for k, each in enumerate(timetables):
+                beyond[k] = error.moments([self._cells[oven] for oven in each], worn[k])[1]
+        offers = Offers(information, price, money, fewest, most, beyond)
         units, errors = allocate(criterion, offers, self.limits.equal_units, self._in_doubt)
         best = int(np.nan_to_num(errors, nan=np.inf, posinf=np.inf).argmin())
         return Found(float(errors[best]), timetables[best], tuple(units[best].tolist()))

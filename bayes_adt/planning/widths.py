@@ -67,10 +67,9 @@ class Widths:
 
     def _expected(self, plan: Plan, criterion: Criterion) -> tuple[float, float]:
         """The width and the precision."""
-        half = self.half_width(criterion.standard_error(plan))
-        return float(2 * np.sinh(half) * (criterion.targets @ criterion.weights)), float(
-            np.expm1(half)
-        )
+        shift, error = criterion.error_of(plan)
+        half, target = self.half_width(error), np.exp(shift) * criterion.targets @ criterion.weights
+        return float(2 * np.sinh(half) * target), float(np.expm1(half))
 
     def of(self, plan: Plan) -> dict[str, float]:
         """From the Fisher information: by the planner's own model, and with and without error."""

@@ -12,12 +12,20 @@ import pandas as pd
 from scipy import special
 
 from bayes_adt.backend import Array, Values
-from bayes_adt.display import percent
+from bayes_adt.display import figure, percent
 from bayes_adt.priors import LogNormal, Normal, Uniform
+from bayes_adt.spec.mixture import Mixture
 from bayes_adt.spec.parameters import Space
 
 DECISIVE_SHARE = 0.5
 DECISIVE_SHIFT = 1.0
+_CONFLICT = 0.4
+"""The posterior weight of a learnt prior's informed part, half of what it starts with."""
+_BY_SOURCE = {
+    "default": ("The default", "Give a prior that you can defend"),
+    "yours": ("Your", "Be sure of it"),
+    "past tests": ("The past tests'", "Be sure that this product ages as those did"),
+}
 
 
 def normal_scores(answer: Array) -> Array:
@@ -36,12 +44,26 @@ def influence(space: Space, p: Values, answer: Array) -> pd.DataFrame:
     # A tight prior leaves its parameter too still to show in a covariance. So also ask how much
     # the answer's variance would grow if the prior were taken away altogether.
     for k, (each, row) in enumerate(zip(space.free, coordinates, strict=True)):
-        if isinstance(each.prior, Normal | LogNormal | Uniform) and row.std() > 0:
+        if isinstance(each.prior, Normal | LogNormal | Uniform | Mixture) and row.std() > 0:
             standard = (row - row.mean()) / row.std()
             own = np.clip(-2 * np.polyfit(standard, centred[k], 2)[0], 0, 0.98)
             growth = np.mean(standard * score) ** 2 * own / (1 - own)
             found["share"][k] = max(found["share"][k], growth / (1 + growth))
     return pd.DataFrame(found, index=space.names)
+
+
+def conflicts(space: Space, p: Values) -> list[str]:
+    """Where the posterior has left a prior that was learnt from past tests."""
+    return [
+        f"This test conflicts with the past tests: {each.name} is about "
+        f"{figure(np.median(p[each.name]))}, where they suggest "
+        f"{figure(float(each.prior.components[0].quantile(0.5)))}. The product may age in another way. "
+        "Fit it without their priors too, and see how far the life moves."
+        for each in space.free
+        if isinstance(each.prior, Mixture)
+        and each.prior.past_tests
+        and each.prior.informed_share(p[each.name]) < _CONFLICT
+    ]
 
 
 def decisive_priors(
@@ -53,10 +75,9 @@ def decisive_priors(
         for each, (share, shift) in zip(
             space.free, influence(space, p, answer).to_numpy(), strict=True
         ):
-            if each.scaled_by or (each.default and each.name in meant):
+            if each.scaled_by or (each.source != "yours" and each.name in meant):
                 continue
-            whose = "The default" if each.default else "Your"
-            advice = "Give a prior that you can defend" if each.default else "Be sure of it"
+            whose, advice = _BY_SOURCE[each.source]
             if share > DECISIVE_SHARE:
                 effect = f"it supplies about {percent(min(round(share, 1), 1))} of its precision"
             elif abs(shift) > DECISIVE_SHIFT:

@@ -15,6 +15,7 @@ from bayes_adt.errors import NOT_CONVERGED, InputError, number
 from bayes_adt.intervals import Estimate, Intervals, Scale, tails
 from bayes_adt.numerics import solve_rising
 from bayes_adt.results.sources import advice
+from bayes_adt.results.track_record import UNKNOWN, TrackRecord
 from bayes_adt.spec.life.distributions import LifeDistribution
 from bayes_adt.spec.life.failure import Condition, Target, Threshold, Use, describe_use
 
@@ -60,6 +61,7 @@ class Life(Shown):
     parameter_table: Callable[[float], pd.DataFrame]
     cautions: Callable[["Life"], Sequence[str]]
     shares_of: Callable[[Array], pd.Series]
+    record: Callable[[], TrackRecord] = lambda: UNKNOWN
     _cache: dict[Target, Array] = field(default_factory=dict, init=False)
 
     def values(self, target: str | Target) -> Array:
@@ -172,6 +174,10 @@ class Life(Shown):
     def advice(self, target: str = "B50") -> str:
         """One sentence on what would narrow the interval of `target` most, from `sources`."""
         return advice(self.sources(target))
+
+    def track_record(self) -> TrackRecord:
+        """How such an interval did on public tests that were extrapolated about as far."""
+        return self.record()
 
     def parameters(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """The parameters behind this life. For `two_stage` they depend on the threshold."""

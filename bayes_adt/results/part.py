@@ -16,10 +16,12 @@ from bayes_adt.engines.draws import Draws
 from bayes_adt.engines.marginal import effects_given
 from bayes_adt.errors import NOT_CONVERGED, InputError, one_of, unknown
 from bayes_adt.intervals import Bootstrap, Delta, Estimate, Intervals, Posterior, quantiles, tails
-from bayes_adt.results.influence import decisive_priors
+from bayes_adt.results.influence import conflicts, decisive_priors
 from bayes_adt.results.life import Life, table
 from bayes_adt.results.sources import SAMPLING, cause_of, shares
 from bayes_adt.results.steadiness import unsteady_ends
+from bayes_adt.results.track_record import track_record
+from bayes_adt.spec import extrapolation
 from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.groups import regrouped
 from bayes_adt.spec.kinds.path import refuse_options
@@ -86,6 +88,7 @@ class Part:
             *self.draws.messages,
             *self.problem.warnings,
             *slowed,
+            *(conflicts(self.space, self.points) if self.bayesian else ()),
             *[few] * (units < _FEW_UNITS and not self.bayesian),
         )
 
@@ -210,6 +213,12 @@ class Part:
         carried = Evened if isinstance(draws.intervals, Delta) else InUse
         return replace(self, draws=draws), carried(reference, clock(self.model, draws.points, at))
 
+    def distances(self, at: Use) -> dict[str, float]:
+        """How far the use lies beyond the tested range of each stress, in units of that range."""
+        model = self.model
+        tested = model.exact_within or extrapolation.tested_ranges(model.law, self.data, model.sign)
+        return extrapolation.farthest(model.law, tested, [each for _, each in spells(model, at)])
+
     def life_of(self, threshold: float | str | Threshold, at: Use, **options: Any) -> Life:
         checked = self.problem.threshold(threshold)
         source, distribution = self.in_use(checked, at, **options)
@@ -241,6 +250,7 @@ class Part:
             parameter_table=lambda ci_prob: source.summary(ci_prob=ci_prob),
             cautions=source.cautions,
             shares_of=source.sources,
+            record=lambda: track_record(self.model, self.distances(at)),
         )
 
     def cautions(self, life: Life) -> list[str]:

@@ -69,9 +69,9 @@ def _left(
         now = model.latest(obs, p, effects)
         failure_age = model.log_failure_age(rng, obs, p, effects, threshold)
         left = np.log(np.maximum(np.exp(failure_age) - np.exp(now["log_age"]), 0))
-        level = paths.with_early(shape, shape.mean(NUMPY, failure_age, now), now)
+        reached = paths.with_early(shape, shape.mean(NUMPY, failure_age, now), now)
         # Where the early change alone would pass the threshold, no lasting wear is needed.
-        level = np.where(failure_age == -np.inf, threshold.level(now["initial"]), level)
+        level = np.where(failure_age == -np.inf, threshold.level(now["initial"]), reached)
     own = _at_reference(model, obs, p, effects, leaves_oven=at is not None)
     reference_time = left + own["log_time_scale"]
 

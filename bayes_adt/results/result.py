@@ -17,6 +17,7 @@ from bayes_adt.results.influence import normal_scores
 from bayes_adt.results.life import Life
 from bayes_adt.results.part import Part
 from bayes_adt.results.sources import PATH
+from bayes_adt.results.track_record import OF_AN_AVERAGE
 from bayes_adt.spec.base import draw_count
 from bayes_adt.spec.life.distributions import Pooled
 from bayes_adt.spec.life.failure import Threshold, Use
@@ -115,6 +116,7 @@ class Result:
         return replace(
             lives[0],
             shares_of=sources,
+            record=lambda: OF_AN_AVERAGE,
             method=self.method,
             converged=self.converged,
             distribution=Pooled([life.distribution for life in lives]),
@@ -131,8 +133,9 @@ class Result:
             name: check(part, life and part.life_of(life.threshold, life.at))
             for name, part in self._heeded.items()
         }
-        found, names = [], list(each)
-        for finding in each[names[0]]:
+        found = []
+        for finding in {one.name: one for checks in each.values() for one in checks}.values():
+            names = [name for name in each if any(e.name == finding.name for e in each[name])]
             failed = [name for name in names if each[name][finding.name].problem]
             source, *others = failed or names[:1]
             also = f"; it fails for {len(others)} more with weight" * bool(others)

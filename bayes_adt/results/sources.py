@@ -26,7 +26,7 @@ SAMPLING, PATH, LAW, RIG = CAUSES = (
 def cause_of(parameter: str) -> str:
     if parameter.startswith(("bend[", "flexibility", "early_")):
         return PATH
-    if parameter.startswith("curvature[") or "_slope[" in parameter:
+    if parameter.startswith(("curvature[", "extrapolation_")) or "_slope[" in parameter:
         return LAW
     return RIG if parameter.startswith(("cell_", "removal_", "inspection_")) else SAMPLING
 

@@ -89,6 +89,8 @@ def of_terms(predictors: Predictors, shape: Shape, scales: Scales) -> list[Param
                 centre = -sd * (each.parameter == "early_time")
             elif term.sort == "curvature":
                 sd = 1.0 / spans[term.source] ** 2
+            elif term.sort == "extrapolation":
+                sd = 0.5
             else:
                 continue
             found.append(Parameter(term.coefficient, Normal(centre, sd), centre, step=sd))

@@ -8,7 +8,7 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.display import figure
 from bayes_adt.errors import some
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.first_look import CLEAR, UnitLines
+from bayes_adt.spec.first_look import CLEAR, Scales, UnitLines
 
 _FLAT_SHARE = 0.1
 """A unit is flat if it moves by less than this share of what its cell's median unit does."""
@@ -56,6 +56,16 @@ def about_unused(model: Spec, data: Data, bayesian: bool) -> Iterator[str]:
             )
     if getattr(model, "initial_values", None) and model.initial != "per_unit":
         yield "`initial_values` is not used, because `initial` is not 'per_unit'."
+
+
+def about_learnt_priors(model: Spec) -> Iterator[str]:
+    if learnt := [name for name, prior in model.priors.items() if prior.past_tests]:
+        free = {each.name for each in model.parameters(Scales())} - set(model.known())
+        if unused := [name for name in learnt if name not in free]:
+            yield (
+                f"The priors from past tests on {some(unused, 20)} are not used, because this "
+                "model estimates nothing of that name."
+            )
 
 
 def about_flat_units(model: Spec, data: Data, threshold: float) -> Iterator[str]:

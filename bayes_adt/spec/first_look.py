@@ -1,7 +1,7 @@
 """The choices that follow from the data when the user leaves them open."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -92,6 +92,12 @@ def trend(data: Data) -> float:
         products.append(age @ value[these])
         squares += (age @ age) * value[these].var()
     return float(sum(products) / np.sqrt(squares)) if squares > 1e-300 else 0.0
+
+
+def shows_wear(data: Data, sign: float) -> bool:
+    """Whether the readings plainly move in the direction `sign`: unit by unit, or all together."""
+    as_one = replace(data, unit=np.zeros_like(data.unit), labels=data.labels[:1])
+    return bool(sign * UnitLines.of(as_one).score[0] > 2 or sign * trend(data) > 2)
 
 
 def at_time_zero(data: Data) -> Array:

@@ -58,7 +58,7 @@ def _confounded_terms(model: Spec, conditions: Array) -> Iterator[tuple[str, str
                 continue
             column = conditions[:, term.place]
             # The early change is only timed, which a fit may leave open without harm.
-            harmless = term.sort == "law" or predictor.parameter == "early_time"
+            harmless = term.sort in ("law", "extrapolation") or predictor.parameter == "early_time"
             if _rank(known, column) == _rank(known) and not harmless:
                 reason = {
                     "curvature": f"a bend needs three levels of {term.source}",

@@ -106,7 +106,8 @@ def with_full_names(spec: Any) -> dict[str, Any]:
         elif "=" in name and set(spec.factors) - set(spec.factor_levels):
             supports[name] = (-np.inf, np.inf)
     fixed = spec.checked_values(spec.fixed, supports)
-    chosen = {spec.full_name(name, supports): prior for name, prior in spec.priors.items()}
+    learnt = {n: e for n, e in spec.priors.items() if isinstance(e, Prior) and e.past_tests}
+    chosen = {spec.full_name(n, supports): e for n, e in spec.priors.items() if n not in learnt}
     for name, prior in chosen.items():
         if not isinstance(prior, Prior):
             raise InputError(f"The prior on {name!r} must come from bayes_adt.priors.")
@@ -116,7 +117,8 @@ def with_full_names(spec: Any) -> dict[str, Any]:
             raise InputError(f"{name!r} is a standard normal. Give 'flexibility' the prior.")
         chosen[name] = prior.without_unit(name)
         chosen[name].on(name, supports[name])
-    return {"fixed": fixed, "priors": chosen}
+    # Past tests may have had parameters that this model lacks or fixes. A fit names those.
+    return {"fixed": fixed, "priors": learnt | chosen}
 
 
 def described(spec: Any) -> str:
@@ -141,7 +143,9 @@ def described(spec: Any) -> str:
         ),
         "curvature": ", ".join(spec.curvature),
         "early change": "yes" * spec.early_change,
+        **spec.own_settings,
         "fixed": condition({n: float(f"{v:.6g}") for n, v in spec.fixed.items()}),
-        "priors": ", ".join(f"{name} {prior}" for name, prior in spec.priors.items()),
+        "priors": ", ".join(f"{n} {e}" for n, e in spec.priors.items() if not e.past_tests),
+        "priors from past tests": ", ".join(n for n, e in spec.priors.items() if e.past_tests),
     }
     return "; ".join(f"{name}: {text}" for name, text in settings.items() if text)

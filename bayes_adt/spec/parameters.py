@@ -34,6 +34,11 @@ class Parameter:
         return self.prior.support
 
     @property
+    def source(self) -> str:
+        """Where the prior comes from."""
+        return "default" if self.default else "past tests" if self.prior.past_tests else "yours"
+
+    @property
     def scale(self) -> Scale:
         scales: dict[Support, Scale] = {POSITIVE: "log", CORRELATION: "correlation"}
         if self.name == "autocorrelation":
@@ -161,5 +166,5 @@ class Space:
         return [each for each in self.free if not each.scaled_by]
 
     def priors(self) -> pd.DataFrame:
-        rows = {e.name: (str(e.prior), "default" if e.default else "yours") for e in self.shown}
+        rows = {each.name: (str(each.prior), each.source) for each in self.shown}
         return pd.DataFrame.from_dict(rows, orient="index", columns=["prior", "source"])

@@ -5,7 +5,7 @@ each column, plus the effect of each group that the unit is in.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from bayes_adt.backend import Array, Backend, Tensor, Values
 from bayes_adt.errors import InputError, one_of
+from bayes_adt.spec import extrapolation
 from bayes_adt.spec.groups import GroupEffect
 from bayes_adt.spec.life.failure import Condition
 from bayes_adt.spec.stress import StressLaw
@@ -24,7 +25,7 @@ class Term:
 
     place: int
     coefficient: str
-    sort: Literal["law", "curvature", "slope", "shift"]
+    sort: Literal["law", "curvature", "slope", "shift", "extrapolation"]
     source: str = ""
     """The stress or the factor."""
     level: str = ""
@@ -54,6 +55,8 @@ class Predictors:
     levels: Mapping[str, Sequence[str]]
     """Of each factor. The first is its reference."""
     each: Mapping[str, Predictor]
+    tested: extrapolation.Ranges = field(default_factory=dict)
+    """Where the error of extrapolating is zero. For a stress that it lacks, that is everywhere."""
 
     @classmethod
     def of(
@@ -64,10 +67,15 @@ class Predictors:
         levels: Mapping[str, Sequence[str]],
         groups: Sequence[GroupEffect],
         additive: Collection[str],
+        tested: extrapolation.Ranges | None = None,
     ) -> "Predictors":
+        """Without `tested`, there are no terms for the error of extrapolating."""
         terms = [Term(k, name, "law") for k, name in enumerate(law.coefficients)]
         for name in curvature:
             terms.append(Term(len(terms), f"curvature[{name}]", "curvature", name))
+        for name in () if tested is None else law.stresses:
+            for parameter in extrapolation.PARAMETERS:
+                terms.append(Term(len(terms), f"{parameter}[{name}]", "extrapolation", name))
         each, first = {}, 0
         grouped = [group.parameter for group in groups if group.parameter]
         for name in dict.fromkeys(["time_scale", *varies, *grouped]):
@@ -80,7 +88,7 @@ class Predictors:
             own = tuple(group for group in groups if group.parameter == name)
             each[name] = Predictor(name, name in additive, tuple(terms[first:]), own)
             first = len(terms)
-        return cls(law, levels, each)
+        return cls(law, levels, each, tested or {})
 
     @property
     def clock(self) -> Predictor:
@@ -105,6 +113,11 @@ class Predictors:
         main = dict(zip(self.law.stresses, matrix.T, strict=False))
 
         def column(term: Term) -> Array:
+            if term.sort == "extrapolation":
+                stress, beyond = self.law.stresses[term.source], np.zeros(size)
+                if ends := self.tested.get(term.source):
+                    beyond += extrapolation.distance(stress, ends, levels[term.source])
+                return extrapolation.columns(beyond)[term.coefficient.partition("[")[0]]
             if term.sort == "shift":
                 return np.broadcast_to(np.asarray(levels[term.source], object) == term.level, size)
             # A link's transform falls as stress rises, and a slope is by rising stress.

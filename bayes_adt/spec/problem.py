@@ -54,6 +54,7 @@ class Problem:
         # An early change before the first reading looks just like another start, and takes up any
         # error of the guess. Left free together, the two can put the start beyond the readings.
         guessed = guessed and isinstance(settled.initial, float) and not settled.early_change
+        notes += doubts.about_learnt_priors(settled) if bayesian else ()
         problem = cls(settled, data, tuple(notes), bayesian, round_start=guessed)
         if check:
             problem._check()

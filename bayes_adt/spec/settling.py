@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_adt.data.dataset import Data
-from bayes_adt.display import exact
+from bayes_adt.display import exact, figure
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.spec import first_look, serial
 from bayes_adt.spec.base import Spec
+from bayes_adt.spec.extrapolation import aged_levels, tested_ranges
 from bayes_adt.spec.shapes import Flexible
 
 
@@ -103,6 +104,15 @@ def settle(model: Spec, data: Data) -> tuple[Spec, list[str]]:
         elif "exponent" in model.population.effects:
             change = first_look.supported_change(data, level, wild=model.noise == "student_t")
         model = replace(model, fixed={**model.fixed, "path_scale": float(change)})
+    if model.exact_within is not None:
+        tested = tested_ranges(model.law, data, model.sign)
+        model = model.with_tested_range(tested)
+        notes += [
+            f"The readings at {name} = {exact(levels[0])} show no clear wear, so the error of "
+            f"extrapolating sets in below {figure(tested[name][0])}."
+            for name, levels in aged_levels(model.law, data).items()
+            if levels[0] < tested[name][0]
+        ]
     return with_lag(model, data).settled(data), notes
 
 

@@ -14,6 +14,7 @@ from bayes_adt.data.read import read
 from bayes_adt.errors import InputError, one_of, some, whole
 from bayes_adt.spec import bends
 from bayes_adt.spec.base import Spec, draw_count
+from bayes_adt.spec.extrapolation import aged_levels, range_from
 from bayes_adt.spec.first_look import Scales
 from bayes_adt.spec.groups import regrouped
 from bayes_adt.spec.population import Vector
@@ -69,15 +70,17 @@ def complete(model: Spec, parameters: Mapping[str, Any], rows: Data) -> tuple[Sp
         )
         model = replace(model, initial=initial)
     model = with_lag(with_reference(model, rows), rows).settled_for(given, rows)
+    if not model.exact_within:
+        levels = aged_levels(model.law, rows)
+        model = model.with_tested_range({name: range_from(each) for name, each in levels.items()})
     model = replace(model, direction="rising" if model.sign > 0 else "falling")
     supports = {each.name: each.support for each in model.parameters(Scales())}
     supports |= dict.fromkeys(model.constants, (0.0, np.inf))
     if isinstance(model.initial, float) and given.get("initial") == model.initial:
         del given["initial"]
-    timing = [
-        t.coefficient for t in model.predictors.terms if t.coefficient.startswith("early_time")
-    ]
-    values = dict.fromkeys([*model.population.correlations.values(), *timing, *bends.NAMES], 0.0)
+    terms = [term.coefficient for term in model.predictors.terms]
+    optional = [name for name in terms if name.startswith(("early_time", "extrapolation_"))]
+    values = dict.fromkeys([*model.population.correlations.values(), *optional, *bends.NAMES], 0.0)
     values = {name: value for name, value in values.items() if name in supports}
     values |= model.constants | model.known() | model.checked_values(given, supports)
     if missing := [name for name in supports if name not in values]:

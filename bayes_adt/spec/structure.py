@@ -9,6 +9,7 @@ from bayes_adt.display import Block, Shown
 from bayes_adt.errors import number, one_of, unknown
 from bayes_adt.priors import Prior, Support
 from bayes_adt.spec import default_priors, model_options
+from bayes_adt.spec.extrapolation import Ranges
 from bayes_adt.spec.families import NOISES
 from bayes_adt.spec.first_look import Scales
 from bayes_adt.spec.groups import BATCH, BATCH_START, CELL, GROUPS, INSPECTION, REMOVAL, GroupEffect
@@ -150,8 +151,28 @@ class Structure(Shown):
             )
         additive = {"early_change", *self.population.additive}
         return Predictors.of(
-            self.law, varies, self.curvature, self.factor_levels, self.groups, additive
+            self.law,
+            varies,
+            self.curvature,
+            self.factor_levels,
+            self.groups,
+            additive,
+            self.exact_within,
         )
+
+    @property
+    def exact_within(self) -> Ranges | None:
+        """The levels beyond which the error of extrapolating sets in, if the model has one."""
+        return None
+
+    def with_tested_range(self, ranges: Ranges) -> Self:
+        """The model of a test over `ranges`. Only the error of extrapolating depends on them."""
+        return self
+
+    @property
+    def own_settings(self) -> dict[str, str]:
+        """The options that only this kind has, in words."""
+        return {}
 
     @property
     def factors(self) -> list[str]:

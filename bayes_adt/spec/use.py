@@ -129,7 +129,7 @@ class Journey:
                 yield spent, last
 
     def after(self, time: Tensor, log_pace: Tensor = 0.0) -> Values:
-        """Where the unit stands after `time`, if its lasting wear is exp(`log_pace`) times as fast."""
+        """Where the unit stands after `time`, with lasting wear exp(`log_pace`) times as fast."""
         legs = (
             (spent, {**leg, "log_time_scale": leg["log_time_scale"] - log_pace})
             for spent, leg in self._stretches(time)

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_adt.backend import Array
+from bayes_adt.backend import Array, Tensor
 from bayes_adt.data.plan import Cell
 from bayes_adt.intervals import on_scale, tails
 from bayes_adt.models.fit import Fit
 from bayes_adt.results.life import Life
-from bayes_adt.spec.life.failure import Target
+from bayes_adt.spec.life.failure import Target, Use
 from bayes_adt.stopping.prospect import NEW_OVEN, Prospect
 from bayes_adt.stopping.rule import Evidence, StoppingRule, streaks_after
 from bayes_adt.stopping.schedule import times_ahead
@@ -60,13 +60,17 @@ class Outlook:
     def prospects(self) -> list[Prospect]:
         return [Prospect(self.fit.parts[n], each, self.now) for n, each in self.answers.items()]
 
-    def width_ratios(self, added: Sequence[Array]) -> Array:
-        """The interval's width with each part's `added` informations, over its width now."""
+    def width_ratios(self, added: Sequence[Array], spared: Tensor = 0.0) -> Array:
+        """The interval's width with each part's `added` informations, over its width now.
+
+        `spared` is the variance that goes besides, by part and addition.
+        """
         weights = [self.fit.weights[name] for name in self.answers]
         means = np.array([own.answer.mean() for own in self.prospects])
         between = np.average((means - np.average(means, weights=weights)) ** 2, weights=weights)
         now = np.average([own.answer.var() for own in self.prospects], weights=weights)
-        later = [own.variances(each) for own, each in zip(self.prospects, added, strict=True)]
+        left = [own.variances(each) for own, each in zip(self.prospects, added, strict=True)]
+        later = np.maximum(np.subtract(left, spared), 0)
         return np.sqrt((np.average(later, axis=0, weights=weights) + between) / (now + between))
 
     def gains(self, end: float) -> tuple[float, float]:
@@ -76,27 +80,23 @@ class Outlook:
         running, doubling = 1 - self.width_ratios(added)
         return float(running), float(doubling)
 
-    def ratios_with(self, additions: Sequence[Addition]) -> Array:
+    def ratios_with(self, additions: Sequence[Addition], at: Use) -> Array:
         """The width after each addition over the width now, averaged over the posterior."""
         rng, found = np.random.default_rng(0), []
         ends = sorted({each.end for each in additions})
-        extra = [each for each in additions if each.cell]
+        new = {k: each.cell for k, each in enumerate(additions) if each.cell}
+        ovens = [additions[k].oven for k in new]
         for _ in range(_PARAMETER_DRAWS):
-            added = []
-            for own in self.prospects:
+            added, spared = [], np.zeros((len(self.prospects), len(additions)))
+            for own, own_spared in zip(self.prospects, spared, strict=True):
                 point = own.points[:, rng.integers(len(own.answer))]
                 now, *later = own.running(point, ends)
-                cells = [each.cell for each in extra if each.cell]
-                more = iter(own.information(point, cells, [e.oven for e in extra]) if extra else ())
-                added.append(
-                    np.array(
-                        [
-                            later[ends.index(e.end)] - now + (next(more) if e.cell else 0)
-                            for e in additions
-                        ]
-                    )
-                )
-            found.append(self.width_ratios(added))
+                added.append(np.array([later[ends.index(each.end)] - now for each in additions]))
+                more = list(own.information(point, list(new.values()), ovens) if new else ())
+                for (k, cell), information in zip(new.items(), more, strict=True):
+                    added[-1][k] += information
+                    own_spared[k] = own.spared_by(cell, information, at)
+            found.append(self.width_ratios(added, spared))
         return np.mean(found, axis=0)
 
     def forecast(

@@ -15,7 +15,10 @@ from bayes_adt.data.plan import Cell
 from bayes_adt.engines.information import cell_information, with_gauge, with_ovens
 from bayes_adt.numerics import map_eigenvalues
 from bayes_adt.results.part import Part
+from bayes_adt.spec import extrapolation
 from bayes_adt.spec.groups import CELL, INSPECTION
+from bayes_adt.spec.life.failure import Use
+from bayes_adt.spec.use import spells
 from bayes_adt.stopping.schedule import cells_so_far, continued
 
 NEW_OVEN = -1
@@ -73,7 +76,9 @@ class Prospect:
             point[space.names.index(name)] = np.median(self.points[space.names.index(name)])
         units = float(np.mean([cell.units for cell in self.cells]))
         point = with_gauge(space, point, centre.get(INSPECTION.sd, 0.0), units)
-        found = cell_information(self.part.model.without_batches(), space, point, cells)
+        # A milder cell does not measure the error of extrapolating: it moves the tested range.
+        model = self.part.model.without_batches().with_tested_range({})
+        found = cell_information(model, space, point, cells)
         # These scales only act through what they scale, whose coordinates now hold the effect.
         scales = [space.names.index(name) for name in space.latent.keys() & space.names]
         found[:, scales], found[:, :, scales] = 0, 0
@@ -82,6 +87,29 @@ class Prospect:
             clock = space.names.index("time_scale")
             found = with_ovens(found[:, None], clock, np.mod(ovens, count).tolist(), count)[:, 0]
         return found * np.array([cell.units for cell in cells])[:, None, None]
+
+    def spared_by(self, cell: Cell, information: Array, at: Use) -> float:
+        """The variance from the error of extrapolating that goes, once `cell` counts as tested."""
+        model, names = self.part.model, self.part.space.without_groups().names
+        if not (tested := model.exact_within) or not np.ptp(self.answer):
+            return 0.0
+        clock = names.index("time_scale") if "time_scale" in names else None
+        if clock is not None and information[clock, clock] < extrapolation.VISIBLE_WEAR:
+            return 0.0
+        wider = {
+            n: extrapolation.range_from(np.append(e, cell.stress[n])) for n, e in tested.items()
+        }
+        use = [levels for _, levels in spells(model, at)]
+        before, after = (
+            extrapolation.multipliers(extrapolation.farthest(model.law, each, use))
+            for each in (tested, wider)
+        )
+        shares = self._posterior[1][: len(names)] ** 2 * self.points.var(axis=1)
+        return sum(
+            share * (1 - (after[name] / before[name]) ** 2)
+            for name, share in zip(names, shares, strict=True)
+            if before.get(name)
+        )
 
     def running(self, point: Array, ends: Sequence[float]) -> Array:
         """The information of the whole test now, and at each of `ends`."""

@@ -48,7 +48,7 @@ def remedies(outlook: Outlook, at: Use, precision: float, end: float) -> pd.Seri
         for name, levels in other_levels(outlook, at).items():
             label = f"a {name} cell of {count} units at {condition(levels)}"
             additions[label] = [Addition(end, new(levels, count))]
-    ratios = iter(outlook.ratios_with([each for ways in additions.values() for each in ways]))
+    ratios = iter(outlook.ratios_with([each for ways in additions.values() for each in ways], at))
     best = {name: min(next(ratios) for _ in ways) for name, ways in additions.items()}
     return np.expm1(np.log1p(precision) * pd.Series(best, name="precision"))
 

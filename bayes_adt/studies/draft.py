@@ -15,6 +15,7 @@ from bayes_adt.data.table import LEVEL_IN_NAME
 from bayes_adt.data.words import scale_in
 from bayes_adt.errors import InputError
 from bayes_adt.spec import first_look
+from bayes_adt.spec.corpus import PRODUCTS
 from bayes_adt.studies.roles import Roles, names_temperature
 from bayes_adt.studies.standard_offer import offer
 from bayes_adt.studies.survey import survey
@@ -66,7 +67,11 @@ def _model_tables(data: Data | None, destructive: bool) -> str:
 # The robust model learns the path, and allows for the usual departures from
 # the textbook. `bayes-adt compare` weighs it against the textbook models.
 kind = "robust"
-# For one of those instead, such as the nearest:
+# Its priors come from public tests. For those of one class of product, name it:
+# {", ".join(PRODUCTS)}. Saved fits of related products tell more.
+# product = "{PRODUCTS[0]}"
+# past_fits = ["earlier/fit.nc"]
+# For a textbook model instead, such as the nearest:
 #   kind = "{"destructive" if destructive else "path"}"
 #   shape = "{shape}"
 # Kinds: path, reciprocal_weibull, diffusion, wiener, gamma, inverse_gaussian,

@@ -80,6 +80,9 @@ class ModelTable(Table):
     early_change: bool | None = None
     autocorrelation: bool | None = None
     curvature: str | list[str] | None = None
+    product: str | None = None
+    extrapolation: bool | None = None
+    past_fits: list[str] = []
 
 
 class FailureTable(Table):

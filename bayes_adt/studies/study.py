@@ -93,7 +93,7 @@ def read_study(
     # Windows editors add a byte-order mark or use a code page, and its paths have backslashes.
     text = decode(read_bytes(path))[0].replace("\r\n", "\n").replace("\r", "\n")
     text = re.sub(
-        r"(?m)^\s*file\s*=\s*(?:\[[^\]]*\]|.*)",
+        r"(?m)^\s*(?:file|past_fits)\s*=\s*(?:\[[^\]]*\]|.*)",
         lambda line: re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", line[0]),
         text,
     )
@@ -104,7 +104,7 @@ def read_study(
         raise InputError(f"{path.name} is not valid TOML: {error}.{quotes}") from None
     try:
         file = validated(content)
-        model = _model(file)
+        model = _model(file, path.parent)
         _check_factors(file, model)
         at = _use(file)
         spells(model, at)
@@ -176,8 +176,16 @@ def _check_factors(file: StudyFile, model: Model) -> None:
             )
 
 
-def _model(file: StudyFile) -> Model:
-    options = file.model.given("kind")
+def _learnt(paths: list[Path]) -> dict[str, Prior]:
+    """Few studies name past fits, so only those wait for the imports."""
+    from bayes_adt.learning.past_tests import learn_priors
+    from bayes_adt.models.loading import opened
+
+    return learn_priors([opened(path)[0] for path in paths])
+
+
+def _model(file: StudyFile, folder: Path) -> Model:
+    options = file.model.given("kind", "past_fits")
     if file.model.kind != "robust" and "shape" not in options:
         one_of("kind", file.model.kind, KINDS)
         raise InputError("[model] lacks the key 'shape'. Only kind = \"robust\" needs none.")
@@ -187,6 +195,8 @@ def _model(file: StudyFile) -> Model:
         options["noise"] = None
     options["stress"] = {name: Stress(s.link, scale=s.scale) for name, s in file.stress.items()}
     options["priors"] = {name: prior_from(name, entry) for name, entry in file.priors.items()}
+    if past := file.model.past_fits:
+        options["priors"] = _learnt([folder / name for name in past]) | options["priors"]
     reference = {name: s.reference for name, s in file.stress.items() if s.reference is not None}
     if reference and len(reference) < len(file.stress):
         raise InputError("Give a `reference` for every stress, or for none.")

@@ -112,9 +112,9 @@ def test_files_of_every_format_open_for_good(name):
 def test_damaged_and_newer_files_get_a_clear_message(tmp_path, monkeypatch):
     path = tmp_path / "fit.nc"
     with monkeypatch.context() as later:
-        later.setattr(saved, "FORMAT", 3)
+        later.setattr(saved, "FORMAT", saved.FORMAT + 1)
         path_fit("mle").save(path)
-    with pytest.raises(adt.InputError, match=r"format 3.*Upgrade"):
+    with pytest.raises(adt.InputError, match=f"format {saved.FORMAT + 1}.*Upgrade"):
         adt.load(path)
     path_fit("mle").save(path)
     whole = path.read_bytes()

@@ -59,6 +59,8 @@ def trust_in(
 ) -> list[Remark]:
     found = [_convergence(fit, fit.converged if life is None else life.converged)]
     found += [*_checked(checks), _model_error(fit)]
+    if life is not None and fit.model.stress:
+        found.append(Remark("Track record", life.track_record().message))
     if fit.departures or fit.model.allows_for_error:
         whose = "In the model with the most weight: " * fit.is_average
         seen = " ".join(fit.departures.values()) or "None that the data show clearly."

@@ -159,7 +159,12 @@ class Ensemble:
     def _adapt(self, seen: Array) -> None:
         """Whiten anew, from points and their gradients. No chain's state changes."""
         count, points = self.whitening.count, self.points.astype(float)
-        centre, root = seen[0, :count].mean(axis=1), _root(*seen[:, :count])
+        with np.errstate(all="ignore"):
+            centre, root = seen[0, :count].mean(axis=1), _root(*seen[:, :count])
+        if not (np.isfinite(root).all() and np.isfinite(seen).all()):
+            # The old whitening is slower, and just as right.
+            self._restart(points)
+            return
         outer = np.linalg.solve(root, seen[0, :count] - centre[:, None])
         # A unit effect's gradient points to its peak, which may still move with the rest.
         follow = _regression(seen[:, count:].sum(axis=0), outer)

@@ -206,7 +206,7 @@ def _is_built_in(problem: Problem) -> bool:
 def _structure(problem: Problem, arrays: Mapping[str, Array]) -> str:
     """Everything that shapes the graph, and none of the numbers that it takes as inputs."""
     model, population = problem.model, problem.model.population
-    priors = [(e.name, type(e.prior), *np.isfinite(e.support)) for e in problem.space.free]
+    priors = [(e.name, e.prior.form) for e in problem.space.free]
     kind = (type(model), model.path_shape, model.noise, model.sign, model.predictors.each)
     effects = (population.effects, sorted(population.additive), population.weibull)
     start = model.initial if isinstance(model.initial, str) else None

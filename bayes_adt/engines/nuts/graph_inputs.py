@@ -46,7 +46,7 @@ def parameter_inputs(problem: Problem) -> dict[str, Array]:
     space = problem.space
     inputs = {f"fixed_{name}": space.fixed[name] for name in sorted(space.fixed) if name != "sign"}
     for k, each in enumerate(space.free):
-        inputs[f"prior_{k}_first"], inputs[f"prior_{k}_second"] = each.prior.numbers
+        inputs |= {f"prior_{k}_{j}": value for j, value in enumerate(each.prior.numbers)}
         inputs[f"step_{k}"] = each.step
     return {name: np.array(value, float) for name, value in inputs.items()}
 

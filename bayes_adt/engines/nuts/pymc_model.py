@@ -40,7 +40,7 @@ def build(
     obs = observations_from(inputs)
     p = fixed_from(inputs, problem)
     for k, each in enumerate(space.free):
-        numbers = inputs[f"prior_{k}_first"], inputs[f"prior_{k}_second"]
+        numbers = [inputs[f"prior_{k}_{j}"] for j in range(len(each.prior.numbers))]
         p[each.name] = each.prior.to_pymc(pm, each.name, *numbers)
     for effect in space.groups:
         members = inputs[f"members_{effect.group}"]

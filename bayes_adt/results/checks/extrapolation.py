@@ -7,8 +7,8 @@ from bayes_adt.display import figure, percent
 from bayes_adt.results.checks import remedies
 from bayes_adt.results.life import Life
 from bayes_adt.results.part import Part
+from bayes_adt.spec.extrapolation import aged_levels
 from bayes_adt.spec.shapes import Flexible
-from bayes_adt.spec.use import spells
 
 _BENDS_REACH = 0.05
 """The share of the way to the threshold from which a flexible shape's bends reach all the rest."""
@@ -44,25 +44,21 @@ def in_time(fit: Part, life: Life) -> tuple[bool, str]:
 
 
 def in_stress(fit: Part, life: Life) -> tuple[bool, str]:
-    reach, data = {}, fit.data
-    for name, stress in fit.model.law.stresses.items():
-        tested = stress.transform(data.stress[name][data.elapsed > 0])
-        used = stress.transform([levels[name] for _, levels in spells(fit.model, life.at)])
-        beyond = max(tested.min() - used.min(), used.max() - tested.max(), 0)
-        reach[name] = (
-            beyond / np.ptp(tested) if np.ptp(tested) > 0 else np.inf if beyond > 1e-9 else 0.0
-        )
+    reach, levels = fit.distances(life.at), aged_levels(fit.model.law, fit.data)
+    reach |= {name: np.inf for name, far in reach.items() if far > 1e-9 and len(levels[name]) == 1}
     bending = fit.model.curvature if fit.bayesian else ()
     # A far stress whose line may bend must not hide a nearer one whose line may not.
     trusted = [n for n, far in reach.items() if far > 1 and (n not in bending or np.isinf(far))]
     name = max(trusted or reach, key=reach.__getitem__, default="")
-    if not name or reach[name] == 0:
+    if not name or reach[name] <= 1e-9:
         return False, "The use condition lies within the tested stresses."
     if np.isinf(reach[name]):
         return True, f"Only one level of {name} was tested, so its effect is wholly assumed."
     seen = (
         f"The use level of {name} lies {figure(reach[name], 2)} times the tested range beyond it."
     )
+    if fit.model.exact_within and not trusted:
+        return False, f"{seen} The interval allows for the error that public tests show there."
     if reach[name] <= 1:
         return False, seen
     if not trusted:

@@ -20,6 +20,7 @@ from bayes_adt.results.checks.ageing import early_change, growing_scatter
 from bayes_adt.results.checks.extrapolation import in_stress, in_time
 from bayes_adt.results.checks.gauge import inspection_days
 from bayes_adt.results.checks.residuals import Residuals
+from bayes_adt.results.influence import conflicts
 from bayes_adt.results.life import Life
 from bayes_adt.results.part import Part
 
@@ -58,7 +59,7 @@ class Checks(Shown):
 
     def as_warnings(self, *, beside_life: bool = True) -> list[str]:
         """The problems, but for those that a fit's warnings, or its life's, already give."""
-        said = ("convergence", "priors") if beside_life else ("convergence",)
+        said = ("convergence", "past tests", *(["priors"] if beside_life else []))
         return [
             f"Check, {each.name}: {each.message}" for each in self.problems if each.name not in said
         ]
@@ -260,11 +261,12 @@ def _mechanism(residuals: Residuals) -> tuple[bool, str]:
         return True, found
     fit, obs, data = residuals.fit, residuals.obs, residuals.fit.data
     names = [name for name in fit.model.path_shape.typical(1.0) if name in fit.estimates]
+    clock = fit.model.predictors.clock
     # With no cell to spare, a cell's odd rate is the same thing as curvature.
     names += ["time_scale"] * (
         "time_scale" in fit.estimates
         and "cell" not in fit.model.parts_used
-        and len(data.cell_names) > len(fit.model.predictors.clock.terms) + 2
+        and len(data.cell_names) > sum(t.sort != "extrapolation" for t in clock.terms) + 2
     )
     if not names or not 1 < len(data.cell_names) <= 30 or obs.n_units != data.n_units:
         return False, "Not checked: it takes several cells, and a shape with a free parameter."
@@ -348,6 +350,9 @@ def check(fit: Part, life: Life | None) -> Checks:
     else:
         found |= _of_readings(fit)
     found["priors"] = _priors(fit, life)
+    if any(each.source == "past tests" for each in fit.space.free):
+        against = " ".join(conflicts(fit.space, fit.points))
+        found["past tests"] = bool(against), against or "This test agrees with the past tests."
     if life is not None:
         found["extrapolation in time"] = in_time(fit, life)
         found["extrapolation in stress"] = in_stress(fit, life)

@@ -29,7 +29,7 @@ from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.shapes import Shape
 from bayes_adt.version import __version__
 
-FORMAT = 2
+FORMAT = 3
 
 
 def versions() -> dict[str, str]:

@@ -11,12 +11,16 @@ from bayes_adt.errors import InputError
 from bayes_adt.priors import PRIORS, Prior
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.groups import GroupEffect
+from bayes_adt.spec.mixture import Mixture
 from bayes_adt.spec.parameters import Parameter, Space
 from bayes_adt.spec.shapes import SHAPES, Shape
 from bayes_adt.spec.stress import Stress
 
 
 def _prior_spec(prior: Any) -> dict[str, Any]:
+    if isinstance(prior, Mixture):
+        components = [_prior_spec(each) for each in prior.components]
+        return {"family": "mixture", **asdict(prior), "components": components}
     family = next((name for name, each in PRIORS.items() if each is type(prior)), None)
     if family is None:
         raise InputError(f"A prior of class {type(prior).__name__} cannot be saved.")
@@ -28,7 +32,10 @@ def _prior_from(spec: Mapping[str, Any]) -> Prior:
     numbers: dict[str, Any] = {
         name: tuple(value) if isinstance(value, list) else value for name, value in spec.items()
     }
-    return PRIORS[numbers.pop("family")](**numbers)
+    if (family := numbers.pop("family")) == "mixture":
+        numbers["components"] = tuple(map(_prior_from, numbers["components"]))
+        return Mixture(**numbers)
+    return PRIORS[family](**numbers)
 
 
 def _samples(shape: Shape) -> list[float]:
@@ -61,6 +68,9 @@ def model_from(
     # Format 1 had no group effects, and its fits must not gain the default one.
     if "group_effects" not in spec and not spec.get("batch_effects"):
         options["group_effects"] = ()
+    # Nor did a robust fit of format 2 have an error of extrapolating.
+    if spec["kind"] == "robust":
+        options.setdefault("extrapolation", False)
     if isinstance(own := spec["shape"], dict):
         options["shape"] = shape = next((each for each in shapes if each.name == own["name"]), None)
         if shape is None:

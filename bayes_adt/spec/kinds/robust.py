@@ -1,17 +1,19 @@
 """The robust model: every common departure from the textbook at once, each shrunk toward none."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from bayes_adt.backend import LOG_ZERO, NUMPY, Array, Values
 from bayes_adt.data.dataset import Data
-from bayes_adt.errors import InputError
+from bayes_adt.errors import InputError, one_of
 from bayes_adt.priors import LogitNormal, LogNormal, Normal, Prior, StudentT
+from bayes_adt.spec import corpus, extrapolation
 from bayes_adt.spec.base import Spec
+from bayes_adt.spec.extrapolation import Ranges
 from bayes_adt.spec.first_look import Scales
 from bayes_adt.spec.groups import CELL, GROUPS, INSPECTION, GroupEffect, membership
 from bayes_adt.spec.kinds.destructive import specimen_life
@@ -19,14 +21,18 @@ from bayes_adt.spec.kinds.path import PathSpec
 from bayes_adt.spec.kinds.smooth_life import mean_above
 from bayes_adt.spec.life.distributions import LifeDistribution
 from bayes_adt.spec.life.failure import Threshold
+from bayes_adt.spec.mixture import Mixture
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.parameters import Parameter
 from bayes_adt.spec.paths import mean_at
 from bayes_adt.spec.population import Vector
 from bayes_adt.spec.shapes import Shape
+from bayes_adt.spec.stress import is_energy
 
 _MOST_DAYS = 150
 _WANDER = 0.11
+_UNUSUAL_ENERGY = 0.05
+"""The weight of the vague part of the prior on an activation energy, which allows any sign."""
 _RAREST = 3.0
 """MTTF leaves out units whose exponent is this many standard deviations below the median."""
 
@@ -42,11 +48,20 @@ class RobustSpec(PathSpec):
     autocorrelation: bool = True
     curvature: Sequence[str] | None = None  # type: ignore[assignment]
     destructive: bool | None = None
+    product: str | None = None
+    extrapolation: bool = True
+    tested_range: Ranges = field(default_factory=dict)
 
     kind = "robust"
     allows_for_error = True
 
     def __post_init__(self) -> None:
+        if self.product is not None:
+            one_of("product", self.product, corpus.PRODUCTS)
+        if not isinstance(self.extrapolation, bool):
+            raise InputError(f"extrapolation is True or False, not {self.extrapolation!r}.")
+        ranges = {name: tuple(ends) for name, ends in self.tested_range.items()}
+        object.__setattr__(self, "tested_range", ranges)
         stresses = list(self.stress) if isinstance(self.stress, Mapping) else []
         if self.curvature is None:
             object.__setattr__(self, "curvature", stresses)
@@ -62,6 +77,23 @@ class RobustSpec(PathSpec):
     @property
     def has_paths(self) -> bool:  # type: ignore[override]
         return not self.destructive
+
+    @property
+    def exact_within(self) -> Ranges | None:
+        return self.tested_range if self.extrapolation else None
+
+    def with_tested_range(self, ranges: Ranges) -> Self:
+        return replace(self, tested_range=ranges)
+
+    @property
+    def own_settings(self) -> dict[str, str]:
+        ends = (f"{n} {low:g} to {high:g}" for n, (low, high) in self.tested_range.items())
+        beyond = f"beyond {', '.join(ends) or 'the tested levels'}" if self.extrapolation else "off"
+        return {"product": self.product or "", "extrapolation error": beyond if self.stress else ""}
+
+    @property
+    def product_priors(self) -> corpus.ProductPriors:
+        return corpus.priors_of(self.product)
 
     def usual_effects(self) -> tuple[str, ...]:
         return super().usual_effects() if self.has_paths else ()
@@ -109,29 +141,38 @@ class RobustSpec(PathSpec):
         return model.adapted(rows)
 
     def departure_priors(self, scales: Scales) -> dict[str, Prior]:
-        """Narrow at heart and heavy in the tails, so that a clear departure is followed."""
+        """Narrow at heart and heavy in the tails, so that a clear departure is followed.
+
+        The departures that show within the tested range are kept smaller than public tests have
+        them: at their full size, they would widen a life that needs no extrapolation by half.
+        """
+        learnt = self.product_priors
         change = scales.change / abs(scales.level) if self.path_shape.relative else scales.change
         noise = scales.noise / (abs(scales.level) if self.noise == "lognormal" else 1.0)
         found: dict[str, Prior] = {
             # The anchor is a damage that the test reached, so the time to it cannot be far off.
             "time_scale": LogNormal(3 * scales.duration, 2.0),
-            "exponent": LogNormal(0.75, 0.45),
+            "flexibility": LogNormal(0.25, 0.7),
             "early_time": LogNormal(scales.early, 0.45),
-            "early_change": StudentT(0.0, 0.05 * change),
-            "cell_sd": LogNormal(0.023, 0.9),
+            "early_change": StudentT(0.0, 0.08 * change),
+            "cell_sd": LogNormal(0.045, 0.5),
             "inspection_sd": LogNormal(0.3 * noise, 1.0),
             "removal_sd": LogNormal(0.08, 1.0),
             "noise": LogNormal(noise, 1.0),
-            "noise_growth": LogNormal(0.015, 1.2),
             "autocorrelation": LogitNormal(0.35, 1.2),
-            "time_scale_sd": LogNormal(0.3, 0.9),
-            "exponent_sd": LogNormal(0.07, 0.9),
         }
+        for name in ("exponent", "time_scale_sd", "exponent_sd", "noise_growth"):
+            found[name] = LogNormal(*learnt[name])
         for name, coefficient in zip(self.stress, self.law.coefficients, strict=False):
             span = scales.span(coefficient)
-            found[coefficient] = Normal(1.5 / span, 4.0 / span)
-            found[f"exponent_slope[{name}]"] = StudentT(0.0, 0.026 / span)
-            found[f"curvature[{name}]"] = StudentT(0.0, 0.03 / span**2)
+            found[coefficient] = vague = Normal(1.5 / span, 4.0 / span)
+            if is_energy(coefficient):
+                usual = LogNormal(*learnt["activation_energy"])
+                found[coefficient] = Mixture.of(usual, vague, _UNUSUAL_ENERGY)
+            for parameter in extrapolation.PARAMETERS:
+                found[f"{parameter}[{name}]"] = Normal(*learnt[parameter])
+            found[f"exponent_slope[{name}]"] = StudentT(0.0, 0.035 / span)
+            found[f"curvature[{name}]"] = StudentT(0.0, 0.05 / span**2)
         return found
 
     def parameters(self, scales: Scales) -> list[Parameter]:

@@ -1,0 +1,1 @@
+"""Priors for a new test, from tests of related products."""

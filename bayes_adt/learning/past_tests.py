@@ -1,0 +1,171 @@
+"""`learn_priors`: the priors for a new test, from a lab's own tests of related products."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from bayes_adt.backend import Array
+from bayes_adt.engines.laplace.posterior import fast_posterior
+from bayes_adt.errors import InputError, warn
+from bayes_adt.learning import pooling
+from bayes_adt.learning.pooling import Estimated, Miss, Moments
+from bayes_adt.models.fit import Fit, fit_quietly
+from bayes_adt.models.kinds import RobustModel
+from bayes_adt.priors import POSITIVE, Component, LogNormal, Normal, Prior, StudentT
+from bayes_adt.results.part import Part
+from bayes_adt.spec import extrapolation
+from bayes_adt.spec.extrapolation import ERROR, SLOPE
+from bayes_adt.spec.mixture import Mixture
+from bayes_adt.spec.stress import is_energy
+
+_SHARED = (
+    "exponent",
+    "exponent_slope",
+    "curvature",
+    "flexibility",
+    "time_scale_sd",
+    "exponent_sd",
+    "cell_sd",
+    "noise_growth",
+)
+"""What related products share besides the stress law. None is in the unit of time or readings."""
+_SPREAD = 0.25
+"""How much of the default prior's spread a family of products is expected to keep."""
+_VAGUE_WEIGHT = 0.2
+_LOG_SCATTER_SD = 0.7
+_LEAST_ERROR = 0.5
+"""The share of the default error of extrapolating that stays. Past tests show only that the law
+holds down to their own mildest level."""
+_ONE_SD = special.ndtr([-1, 0, 1])
+_APART = 0.1
+"""Levels closer than this share of the tested range are one level."""
+
+
+def learn_priors(fits: Iterable[Fit]) -> dict[str, Prior]:
+    """Priors for a new test of a related product, to give as a model's `priors`.
+
+    They cover the stress law, the shape of the path, the scatter of units and ovens, and the error
+    of extrapolating; never the life itself. Each is the distribution to expect in a further member
+    of the family. A fifth of its weight stays with the default prior, so that a product that is
+    unlike the others can show it. The new fit then warns of the conflict.
+
+    Parameters
+    ----------
+    fits
+        One for each past test, with its stresses named as in the new test. Of any but a Bayesian
+        fit of the robust model, the readings are first fitted with that model.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> study = adt.example("nelson")
+    >>> priors = adt.learn_priors([study.model.fit(study.data, method="mle")])
+    >>> model = adt.RobustModel(stress={"celsius": "arrhenius"}, priors=priors)
+    >>> priors["activation_energy[celsius]"].past_tests
+    1
+    """
+    parts = [_robust(fit, k) for k, fit in enumerate(_checked(fits), 1)]
+    estimated, missed, defaults = defaultdict(list), defaultdict(list), dict[str, Prior]()
+    for part in parts:
+        model = replace(RobustModel.like(part.model), extrapolation=True)
+        defaults |= {each.name: each.prior for each in model.parameters(part.problem.scales)}
+        for each in part.space.free:
+            if each.name in model.law.coefficients or each.name.partition("[")[0] in _SHARED:
+                estimated[each.name].append(Estimated(part.points[each.name], each.prior))
+        for stress, miss in _misses(part, model):
+            missed[stress].append(miss)
+    found = {
+        name: (_predictive(name, tests, defaults[name]), len(tests))
+        for name, tests in estimated.items()
+    }
+    for stress, misses in missed.items():
+        names = f"{ERROR}[{stress}]", f"{SLOPE}[{stress}]"
+        priors = _error_priors(misses, *(_moments(defaults[name]) for name in names))
+        found |= {name: (each, len(misses)) for name, each in zip(names, priors, strict=True)}
+    return {
+        name: Mixture.of(prior, defaults[name], _VAGUE_WEIGHT, past_tests=count)
+        for name, (prior, count) in found.items()
+    }
+
+
+def _checked(fits: Iterable[Fit]) -> list[Fit]:
+    listed = list(fits) if isinstance(fits, Iterable) else [fits]
+    if not listed:
+        raise InputError("Give at least one fit of a past test.")
+    seen: dict[bytes, int] = {}
+    links: dict[str, str] = {}
+    for k, fit in enumerate(listed, 1):
+        if not isinstance(fit, Fit):
+            raise InputError(
+                f"Past fit {k} is a {type(fit).__name__}. Give fits, from `fit` or `load`."
+            )
+        if (first := seen.setdefault(np.sort(fit.data.value).tobytes(), k)) != k:
+            raise InputError(f"Past fits {first} and {k} have the same readings. Give a test once.")
+        if not fit.converged:
+            raise InputError(f"Past fit {k} did not converge, so nothing can be learnt from it.")
+        for name, stress in fit.model.law.stresses.items():
+            if (link := links.setdefault(name, stress.link)) != stress.link:
+                raise InputError(
+                    f"Past fit {k} has the {stress.link} link for {name!r}, and an earlier one the "
+                    f"{link} link. Fit them with the same."
+                )
+    return listed
+
+
+def _robust(fit: Fit, place: int) -> Part:
+    if not (fit.best.bayesian and fit.model.allows_for_error):
+        fit = fit_quietly(RobustModel.like(fit.model), fit.data, "auto", fit.random_seed)
+        if not fit.converged:
+            raise InputError(f"The robust model does not converge on past test {place}.")
+    return fit.best
+
+
+def _moments(prior: Prior, on_log: bool = False) -> Moments:
+    low, middle, high = np.log(prior.quantile(_ONE_SD)) if on_log else prior.quantile(_ONE_SD)
+    return Moments(float(middle), float(high - low) / 2)
+
+
+def _predictive(name: str, tests: Sequence[Estimated], default: Prior) -> Component:
+    on_log = default.support == POSITIVE or is_energy(name)
+    mean, sd = pooling.predictive(tests, _moments(default, on_log), _SPREAD, on_log)
+    if on_log:
+        return LogNormal(float(np.exp(mean)), sd)
+    return StudentT(mean, sd / _moments(StudentT(0.0, 1.0)).sd)
+
+
+def _misses(part: Part, model: RobustModel) -> Iterator[tuple[str, Miss]]:
+    """For each stress with three worn levels: how far the mildest is from what the rest predict."""
+    tested = extrapolation.tested_ranges(model.law, part.data, model.sign)
+    for name, levels in extrapolation.aged_levels(model.law, part.data).items():
+        low, high = tested[name]
+        gap = _APART * (high - low)
+        if not (between := levels[(levels > low + gap) & (levels < high - gap)]).size:
+            continue
+        rest, error, slope = (float(between[0]), high), f"{ERROR}[{name}]", f"{SLOPE}[{name}]"
+        narrowed = replace(
+            model,
+            tested_range=tested | {name: rest},
+            priors={n: e for n, e in model.priors.items() if n != slope} | {error: Normal(0, 3)},
+            fixed={n: e for n, e in model.fixed.items() if n != error} | {slope: 0.0},
+        )
+        problem = replace(part.problem, model=narrowed, own_space=None)
+        draws = fast_posterior(problem, part.draws.random_seed, False)
+        if not draws.converged:
+            warn([f"One past test says nothing of extrapolating in {name}: its refit failed."])
+            continue
+        distance = float(extrapolation.distance(model.law.stresses[name], rest, low))
+        found: Array = draws.points[error] * extrapolation.columns(distance)[ERROR]
+        yield name, Miss(found, distance)
+
+
+def _error_priors(misses: Sequence[Miss], error: Moments, slope: Moments) -> list[Component]:
+    log_scatter = Moments(float(np.log(error.sd)), _LOG_SCATTER_SD)
+    likelihood = np.sum([pooling.miss_likelihood(each) for each in misses], axis=0)
+    lean, scatter = pooling.extrapolation_error(likelihood, slope, log_scatter)
+    return [
+        Normal(0.0, max(scatter, _LEAST_ERROR * error.sd)),
+        Normal(lean.mean, max(abs(lean.mean), lean.sd, _LEAST_ERROR * slope.sd)),
+    ]

@@ -40,8 +40,9 @@ NO_ERROR = {ERROR: (0.0, 1.0), SLOPE: (0.0, 1.0)}
 SPREAD = 0.7
 """How much of its parent's spread a group of products is expected to keep."""
 CLASS_LEAN_SD, CLASS_LOG_SCATTER_SD = 0.15, 0.2
-OVEN_SD = 0.15
-"""The hidden cell's own error in log life, which a life in use does not have."""
+OBSERVED_SD = 0.25
+"""The error of a hidden cell's observed log life, which a life in use does not have: from its oven,
+its few units and its noisy readings."""
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -81,15 +82,12 @@ def learnt_in(fit):
 
 
 def estimates(name):
-    table = board.table_of(name)
     model = WithPriors(stress=board.links_of(name), learnt=VAGUE, extrapolation=False)
-    fit = model.fit(board.data_of(name, table), **board.FAST)
-    # With one series a cell, the scatter of units cannot be told from the stress law's error.
-    unknown = ("time_scale_sd", "exponent_sd") if board.is_one_series(name, table) else ()
+    fit = model.fit(board.data_of(name, board.table_of(name)), **board.FAST)
     return {
         parameter: Estimated(fit.best.points[each.name], each.prior)
         for parameter, each in learnt_in(fit).items()
-        if fit.converged and parameter not in unknown
+        if fit.converged
     }
 
 
@@ -127,7 +125,9 @@ def misses(estimated, name):
                 one = board.is_one_series(name, cell)
                 shares = rng.uniform(0.001, 0.999, len(p["time_scale"])) if one else 0.5
                 miss = np.nan_to_num(np.log(crossed[1]) - life.distribution.log_quantile(shares))
-                seen.append(Miss(miss, board.distance_of(fit, at), oven_sd=0 if one else OVEN_SD))
+                seen.append(
+                    Miss(miss, max(fit.best.distances(at).values()), observed_sd=OBSERVED_SD)
+                )
         for other in others if seen else ():
             priors = replace(fit.model, learnt=others[other]).departure_priors(scales)
             ratios = sum(

@@ -25,6 +25,7 @@ from support import public_folder, show
 
 import bayes_adt as adt
 from bayes_adt.parallel import run_all
+from bayes_adt.spec.extrapolation import aged_levels, farthest
 
 FAST = {"method": "laplace", "random_seed": 1, "progressbar": False}
 WORST = 20.0
@@ -109,7 +110,10 @@ def hidden_cells(name, model):
 
 
 def distance_of(fit, at):
-    return max(fit.best.distances(at).values())
+    """From all the levels, worn or not, so that the track record claims no great reach."""
+    law = fit.model.law
+    tested = {name: each[[0, -1]] for name, each in aged_levels(law, fit.data).items()}
+    return max(farthest(law, tested, [at]).values())
 
 
 def life_of(fit, at, threshold):

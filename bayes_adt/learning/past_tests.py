@@ -83,7 +83,7 @@ def learn_priors(fits: Iterable[Fit]) -> dict[str, Prior]:
     }
     for stress, misses in missed.items():
         names = f"{ERROR}[{stress}]", f"{SLOPE}[{stress}]"
-        priors = _error_priors(misses, *(_moments(defaults[name]) for name in names))
+        priors = _error_priors(misses, defaults[names[0]].numbers[1], _moments(defaults[names[1]]))
         found |= {name: (each, len(misses)) for name, each in zip(names, priors, strict=True)}
     return {
         name: Mixture.of(prior, defaults[name], _VAGUE_WEIGHT, past_tests=count)
@@ -161,11 +161,11 @@ def _misses(part: Part, model: RobustModel) -> Iterator[tuple[str, Miss]]:
         yield name, Miss(found, distance)
 
 
-def _error_priors(misses: Sequence[Miss], error: Moments, slope: Moments) -> list[Component]:
-    log_scatter = Moments(float(np.log(error.sd)), _LOG_SCATTER_SD)
+def _error_priors(misses: Sequence[Miss], scale: float, slope: Moments) -> list[Component]:
+    log_scatter = Moments(float(np.log(scale)), _LOG_SCATTER_SD)
     likelihood = np.sum([pooling.miss_likelihood(each) for each in misses], axis=0)
     lean, scatter = pooling.extrapolation_error(likelihood, slope, log_scatter)
     return [
-        Normal(0.0, max(scatter, _LEAST_ERROR * error.sd)),
+        StudentT(0.0, max(scatter, _LEAST_ERROR * scale)),
         Normal(lean.mean, max(abs(lean.mean), lean.sd, _LEAST_ERROR * slope.sd)),
     ]

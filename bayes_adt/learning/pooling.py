@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayes_adt.backend import Array
-from bayes_adt.priors import Prior
+from bayes_adt.backend import NUMPY, Array
+from bayes_adt.priors import Prior, StudentT
 from bayes_adt.spec import extrapolation
 
 _GRID = np.linspace(-5, 5, 321)
@@ -18,8 +18,6 @@ _SPREAD_LOG_SD = 0.6
 _OUTLIERS = 0.03
 """The share of tests that are taken to follow the parent distribution, and not the family's."""
 _LEANS, _SCATTERS = np.meshgrid(np.linspace(-1.5, 1, 51), np.geomspace(0.05, 2.5, 30))
-_WILD_MISS = 0.003
-"""A floor under the density of a miss, so that one wild test does not set the scatter."""
 
 
 class Moments(NamedTuple):
@@ -47,7 +45,7 @@ class Miss(NamedTuple):
     draws: Array
     distance: float
     weight: float = 1.0
-    oven_sd: float = 0.0
+    observed_sd: float = 0.0
     """Of an error in the observed life that the draws do not allow for."""
     importance: Array | None = None
     """The draws' weights, if they differ."""
@@ -67,6 +65,9 @@ def _kernel() -> Array:
 def _likelihood(test: Estimated, parent: Moments, on_log: bool) -> Array:
     """Over the grid, up to a constant: the posterior divided by its prior."""
     draws = test.draws[test.draws > 0] if on_log else test.draws
+    if not draws.size:
+        # A negative activation energy is no member of any family.
+        return np.ones(len(_GRID))
     values = np.log(draws) if on_log else draws
     log_prior = test.prior.log_density(draws) + (values if on_log else 0)
     places = np.searchsorted((_GRID[1:] + _GRID[:-1]) / 2, (values - parent.mean) / parent.sd)
@@ -101,15 +102,16 @@ def miss_likelihood(miss: Miss) -> Array:
     columns = extrapolation.columns(miss.distance)
     counts, edges = np.histogram(np.clip(miss.draws, -12, 12), 120, weights=miss.importance)
     scatter, lean = _SCATTERS * columns[extrapolation.ERROR], _LEANS * columns[extrapolation.SLOPE]
-    sd = np.sqrt(scatter**2 + lean**2 + max(miss.oven_sd, edges[1] - edges[0]) ** 2)
+    sd = np.sqrt(scatter**2 + lean**2 + max(miss.observed_sd, edges[1] - edges[0]) ** 2)
     left = (edges[1:] + edges[:-1]) / 2 - lean[..., None]
-    return miss.weight * np.log(_normal(left, sd[..., None]) @ counts / counts.sum() + _WILD_MISS)
+    density = np.exp(StudentT.log_kernel(NUMPY, left, 0.0, sd[..., None])) / sd[..., None]
+    return miss.weight * np.log(density @ counts / counts.sum())
 
 
 def extrapolation_error(
     log_likelihood: Array | float, lean: Moments, log_scatter: Moments
 ) -> tuple[Moments, float]:
-    """The family's mean `extrapolation_slope`, and the standard deviation of its members' errors.
+    """The family's mean `extrapolation_slope`, and the scale of its members' errors.
 
     `log_likelihood` is the sum of `miss_likelihood`; `lean` and `log_scatter` are the priors.
     """

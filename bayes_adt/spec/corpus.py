@@ -10,7 +10,7 @@ PRODUCTS = ("led", "battery", "polymer", "food", "drug")
 ANY_PRODUCT = "any"
 FILE = Path(__file__).with_name("corpus.json")
 ProductPriors = Mapping[str, Sequence[float]]
-"""For each parameter: the median and log sd of a lognormal, or the mean and sd of a normal."""
+"""For each parameter: the two numbers that its family of priors takes."""
 
 
 @cache

@@ -11,9 +11,9 @@ from bayes_adt.backend import LOG_ZERO, NUMPY, Array, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.priors import LogitNormal, LogNormal, Normal, Prior, StudentT
-from bayes_adt.spec import corpus, extrapolation
+from bayes_adt.spec import corpus
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.extrapolation import Ranges
+from bayes_adt.spec.extrapolation import ERROR, SLOPE, Ranges
 from bayes_adt.spec.first_look import Scales
 from bayes_adt.spec.groups import CELL, GROUPS, INSPECTION, GroupEffect, membership
 from bayes_adt.spec.kinds.destructive import specimen_life
@@ -152,10 +152,10 @@ class RobustSpec(PathSpec):
         found: dict[str, Prior] = {
             # The anchor is a damage that the test reached, so the time to it cannot be far off.
             "time_scale": LogNormal(3 * scales.duration, 2.0),
-            "flexibility": LogNormal(0.25, 0.7),
+            "flexibility": LogNormal(0.18, 0.7),
             "early_time": LogNormal(scales.early, 0.45),
             "early_change": StudentT(0.0, 0.08 * change),
-            "cell_sd": LogNormal(0.045, 0.5),
+            "cell_sd": LogNormal(0.05, 0.5),
             "inspection_sd": LogNormal(0.3 * noise, 1.0),
             "removal_sd": LogNormal(0.08, 1.0),
             "noise": LogNormal(noise, 1.0),
@@ -169,10 +169,10 @@ class RobustSpec(PathSpec):
             if is_energy(coefficient):
                 usual = LogNormal(*learnt["activation_energy"])
                 found[coefficient] = Mixture.of(usual, vague, _UNUSUAL_ENERGY)
-            for parameter in extrapolation.PARAMETERS:
-                found[f"{parameter}[{name}]"] = Normal(*learnt[parameter])
-            found[f"exponent_slope[{name}]"] = StudentT(0.0, 0.035 / span)
-            found[f"curvature[{name}]"] = StudentT(0.0, 0.05 / span**2)
+            found[f"{ERROR}[{name}]"] = StudentT(*learnt[ERROR])
+            found[f"{SLOPE}[{name}]"] = Normal(*learnt[SLOPE])
+            found[f"exponent_slope[{name}]"] = StudentT(0.0, 0.05 / span)
+            found[f"curvature[{name}]"] = StudentT(-0.06 / span**2, 0.1 / span**2)
         return found
 
     def parameters(self, scales: Scales) -> list[Parameter]:

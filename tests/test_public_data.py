@@ -186,3 +186,13 @@ def test_every_part_at_once_converges_on_the_leds():
     fit = fitted("weibull_exponential", public("led"), "laplace", noise="proportional", **parts)
     # Chains that began at a quick rise all crossed to a slow drop within 500 moves.
     assert fit.summary().upper["early_change"] < 0
+
+
+def test_the_resistors_robust_start_lies_before_their_readings():
+    """They have no reading at time zero, and the hottest pass 2 % within the test."""
+    data = public("resistor")
+    fit = adt.RobustModel(stress=ARRHENIUS).fit(data, method="laplace", random_seed=1)
+    hot = data.to_frame().query("celsius == 173").groupby("hours").percent.median()
+    _, lower, upper = fit.life(threshold=2, at={"celsius": 173}).estimate("B50")
+    assert fit.predict(0, at={"celsius": 83}).estimate.item() < data.value.min()
+    assert lower < np.interp(2, hot, hot.index) < upper < 3 * lower

@@ -57,8 +57,8 @@ def conflicts(space: Space, p: Values) -> list[str]:
     return [
         f"This test conflicts with the past tests: {each.name} is about "
         f"{figure(np.median(p[each.name]))}, where they suggest "
-        f"{figure(float(each.prior.components[0].quantile(0.5)))}. The product may age in another way. "
-        "Fit it without their priors too, and see how far the life moves."
+        f"{figure(float(each.prior.components[0].quantile(0.5)))}. The product may age in another "
+        "way. Fit it without their priors too, and see how far the life moves."
         for each in space.free
         if isinstance(each.prior, Mixture)
         and each.prior.past_tests

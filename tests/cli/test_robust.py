@@ -168,3 +168,23 @@ def test_the_second_opinion_can_be_turned_off():
     for more, shown in (("", True), ("second_opinion = false", False)):
         Path("plain.toml").write_text(text + more)
         assert ("robust" in run("fit", "plain.toml", "--json", *FAST)) == shown
+
+
+def test_the_track_record_is_in_the_terminal_the_json_and_the_report():
+    shown = run("example", "robust", *FAST, "--out", "out")
+    record = run("life", "out/fit.nc", "--json")["track_record"]
+    assert record["tests"] >= record["held"] > 10
+    assert f"Track record: {record['message']}" in shown
+    assert f"held the observed life in {record['held']}" in Path("out/report.html").read_text(
+        "utf-8"
+    )
+    assert "No public test" in run("life", "out/fit.nc", "--at", "celsius=-20")
+
+
+def test_init_offers_the_class_of_product():
+    run("init", "readings.csv")
+    text = next(Path().glob("readings*.toml")).read_text("utf-8")
+    for key, value in {"use": 45, "threshold": 0.7}.items():
+        text = text.replace(f"# {key} =", f"{key} = {value}")
+    assert study_of(text).model.product is None
+    assert study_of(text.replace("# product =", "product =")).model.product == "led"

@@ -183,3 +183,14 @@ def test_a_bad_condition_is_named(at, message):
 def test_remaining_life_names_a_bad_condition():
     with pytest.raises(adt.InputError, match="one condition"):
         known().remaining_life(threshold=0.6, at=40)
+
+
+@pytest.mark.parametrize("threshold", [0.99, 0.965, 0.94])
+@pytest.mark.parametrize("share", [0.1, 0.5])
+def test_life_is_when_the_path_crosses_also_during_the_early_change(threshold, share):
+    """The early drop alone goes to 0.96, so that an instant one would give a life of zero."""
+    slower = NEW_LOTS * stats.norm.ppf(share)
+    expected = optimize.brentq(lambda t: reading(TRUTH, [(t, 40)], "B", slower) - threshold, 1, 1e5)
+    life = known().life_of(threshold, USE)
+    assert life.quantile(share).mean() == pytest.approx(expected, rel=1e-3)
+    assert life.reliability(expected).mean() == pytest.approx(1 - share, abs=0.002)

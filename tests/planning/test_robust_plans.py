@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy import special
 from typer.testing import CliRunner
 
 import bayes_adt as adt
@@ -109,3 +110,32 @@ def test_replanning_on_the_command_line(tmp_path, monkeypatch):
     found = json.loads(result.stdout)["continuation"]
     assert found["recommended"] == min(found["ways"], key=lambda w: found["ways"][w]["precision"])
     assert "Ways to go on" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_cell_near_use_removes_the_error_of_extrapolating_only_if_it_shows_wear():
+    def error(levels, end, **options):
+        model = adt.RobustModel(**HEAT, **options)
+        row = planner(model).evaluate(grid(levels, end=end), simulations=0).table.iloc[0]
+        return np.log1p(row.robust_precision) / special.ndtri(0.975)
+
+    def beyond(levels, end=6000):
+        return np.sqrt(error(levels, end) ** 2 - error(levels, end, extrapolation=False) ** 2)
+
+    d = (1 / 313.15 - 1 / 343.15) / (1 / 343.15 - 1 / 383.15)
+    known = {"extrapolation_error": adt.priors.Normal(0, 0.6)}
+    both = error([70, 90, 110], 6000, priors=known, fixed={"extrapolation_slope": 0.0})
+    alone = error([70, 90, 110], 6000, extrapolation=False)
+    assert both == pytest.approx(np.hypot(alone, 0.6 * d / (d + 0.2)), rel=0.01)
+    assert beyond([40, 75, 110]) < 0.01
+    assert beyond([-40, 90, 110]) > 0.5
+
+
+def test_replanning_rewards_a_milder_cell():
+    ways = {
+        low: planner(ROBUST, running()).replan(
+            budget=6000, limits=adt.Limits(levels={"celsius": [low]})
+        )
+        for low in (45, 70)
+    }
+    near, tested = (np.log1p(ways[low].table.precision["new cell"]) for low in (45, 70))
+    assert near < 0.75 * tested

@@ -42,6 +42,8 @@ LED_PARAMETERS = {
     "noise": 0.0165,
 }
 warnings.filterwarnings("ignore", category=adt.AdtWarning)
+# The workers do not always import this file.
+os.environ["PYTHONWARNINGS"] = "ignore::UserWarning"
 
 
 def public_folder():

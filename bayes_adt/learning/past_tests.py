@@ -32,11 +32,11 @@ _SHARED = (
     "noise_growth",
 )
 """What related products share besides the stress law. None is in the unit of time or readings."""
-_SPREAD = 0.25
+_SPREAD = 0.15
 """How much of the default prior's spread a family of products is expected to keep."""
-_VAGUE_WEIGHT = 0.2
+_VAGUE_WEIGHT = 0.1
 _LOG_SCATTER_SD = 0.7
-_LEAST_ERROR = 0.5
+_LEAST_ERROR = 1 / 3
 """The share of the default error of extrapolating that stays. Past tests show only that the law
 holds down to their own mildest level."""
 _ONE_SD = special.ndtr([-1, 0, 1])
@@ -49,7 +49,7 @@ def learn_priors(fits: Iterable[Fit]) -> dict[str, Prior]:
 
     They cover the stress law, the shape of the path, the scatter of units and ovens, and the error
     of extrapolating; never the life itself. Each is the distribution to expect in a further member
-    of the family. A fifth of its weight stays with the default prior, so that a product that is
+    of the family. A tenth of its weight stays with the default prior, so that a product that is
     unlike the others can show it. The new fit then warns of the conflict.
 
     Parameters
@@ -145,11 +145,14 @@ def _misses(part: Part, model: RobustModel) -> Iterator[tuple[str, Miss]]:
         if not (between := levels[(levels > low + gap) & (levels < high - gap)]).size:
             continue
         rest, error, slope = (float(between[0]), high), f"{ERROR}[{name}]", f"{SLOPE}[{name}]"
+        others = [each for each in model.curvature if each != name]
+        # With a straight line through the rest, all of the departure counts as the miss.
+        straight = model.without([f"curvature[{name}]"], curvature=others)
         narrowed = replace(
-            model,
+            straight,
             tested_range=tested | {name: rest},
-            priors={n: e for n, e in model.priors.items() if n != slope} | {error: Normal(0, 3)},
-            fixed={n: e for n, e in model.fixed.items() if n != error} | {slope: 0.0},
+            priors={n: e for n, e in straight.priors.items() if n != slope} | {error: Normal(0, 3)},
+            fixed={n: e for n, e in straight.fixed.items() if n != error} | {slope: 0.0},
         )
         problem = replace(part.problem, model=narrowed, own_space=None)
         draws = fast_posterior(problem, part.draws.random_seed, False)

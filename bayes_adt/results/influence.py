@@ -19,7 +19,7 @@ from bayes_adt.spec.parameters import Space
 
 DECISIVE_SHARE = 0.5
 DECISIVE_SHIFT = 1.0
-_CONFLICT = 0.4
+_CONFLICT = 0.45
 """The posterior weight of a learnt prior's informed part, half of what it starts with."""
 _BY_SOURCE = {
     "default": ("The default", "Give a prior that you can defend"),

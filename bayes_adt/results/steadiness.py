@@ -9,10 +9,11 @@ from bayes_adt.results.life import Life
 
 UNSTEADY = "is unreliable with these draws"
 _LIMIT = 0.1
+"""How far an end may move: as a share of itself, and of the interval's width on the log scale."""
 
 
 def unsteady_ends(life: Life) -> list[str]:
-    """A warning for each side on which an end of B10 or B50 might move by over a tenth."""
+    """A warning for each side on which an end of B10 or B50 might move by more than matters."""
     if not isinstance(life.intervals, Posterior) or not life.converged:
         return []
     sides: dict[str, list[str]] = {"lower": [], "upper": []}
@@ -20,10 +21,11 @@ def unsteady_ends(life: Life) -> list[str]:
         if len(values := life.values(name)) < MIN_ESS:
             return []
         reach = life.intervals.reach_of_ends(values, 0.95)
-        for found, end, (low, high) in zip(
-            sides.values(), life.estimate(name)[1:], reach, strict=True
-        ):
-            if 0 < end < np.inf and not (1 - _LIMIT) * end <= low <= high <= (1 + _LIMIT) * end:
+        _, lower, upper = life.estimate(name)
+        width = np.log(upper / lower) if 0 < lower <= upper < np.inf else 0.0
+        factor = 1 + _LIMIT * np.clip(width, 1, 4)
+        for found, end, (low, high) in zip(sides.values(), (lower, upper), reach, strict=True):
+            if 0 < end < np.inf and not end / factor <= low <= high <= factor * end:
                 found.append(f"{figure(low, 2)} to {figure(high, 2)} for {name}")
     return [
         f"The {side} end of the 95 % interval {UNSTEADY}: another seed could put it anywhere from "

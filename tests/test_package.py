@@ -18,6 +18,7 @@ LAYERS = [
     {"results"},
     {"engines"},
     {"spec", "priors"},
+    {"screening"},
     {"data", "intervals", "atomic", "backend", "display", "errors", "export", "numerics"}
     | {"parallel", "progress", "tape", "version"},
 ]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
-from bayes_adt.checking.candidates import Models, candidates_of
+from bayes_adt.checking.candidates import Models, candidates_of, each_of, screened_for
 from bayes_adt.checking.scoring import predictions, scores
 from bayes_adt.checking.weighing import weigh
 from bayes_adt.data.dataset import Columns, Data
@@ -113,6 +113,7 @@ def backtest(
     """
     model, seed = candidates_of(model), seed_of(random_seed)
     number("ci_prob", ci_prob, 0, 1)
+    data = screened_for(each_of(model), data)
     if lowest_stress:
         if until is not None:
             raise InputError("Give `until` or `lowest_stress`, not both.")

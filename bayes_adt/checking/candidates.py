@@ -191,6 +191,11 @@ def other_links(model: Spec, data: Data) -> list[Spec]:
     return found
 
 
+def screened_for(models: Sequence[Spec], data: Data) -> Data:
+    """Models that are compared share their readings. If one sets wild ones aside, all do."""
+    return next((model.screened(data) for model in models if model.sets_aside), data)
+
+
 def _parts_named(model: Spec) -> list[str]:
     """The parts that differ from the kind's defaults."""
     robust = isinstance(model, RobustModel)

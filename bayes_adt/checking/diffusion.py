@@ -65,7 +65,7 @@ def variance_ratio(fit: Fit) -> VarianceRatio:
     >>> adt.variance_ratio(study.model.fit(study.data, method="mle")).constant
     True
     """
-    model, obs, data = fit.model, fit.best.problem.observations, fit.data
+    model, obs, data = fit.model, fit.best.problem.observations, fit.best.data
     if not isinstance(model, ProcessSpec):
         raise InputError("The variance ratio needs a process kind.")
     residuals = Residuals(fit.best)
@@ -127,7 +127,7 @@ def crossing_times(fit: Fit, *, thresholds: Sequence[float | str]) -> pd.DataFra
     >>> bool(table.mttf_error.abs().max() < 0.06)
     True
     """
-    data, model, rows = fit.data, fit.model, {}
+    data, model, rows = fit.best.data, fit.model, {}
     if not model.has_paths:
         raise InputError("Specimens that are read once have no crossing times.")
     starts = np.full(data.n_units, fit.best.problem.scales.level)

@@ -98,7 +98,7 @@ class Scored:
 
     @classmethod
     def of(cls, fit: Fit, cuts: Sequence[float], with_aic: bool) -> "Scored":
-        model, data, seed = fit.model, fit.data, fit.random_seed
+        model, data, seed = fit.model, fit.best.data, fit.random_seed
         aic = _aic(model, data, seed) if with_aic else np.nan
         return cls(fit, aic, *_backtests(model, data, cuts, seed))
 
@@ -109,11 +109,11 @@ class Scored:
 
     @property
     def has_batches(self) -> bool:
-        return self.fit.best.problem.observations.n_units < self.fit.data.n_units
+        return self.fit.best.problem.observations.n_units < self.fit.best.data.n_units
 
     def by_unit(self, shared: Array, batches: bool) -> tuple[Array, Array]:
         """The log score and Pareto k of each unit or batch, on the `shared` readings."""
-        data, given = self.fit.data, self.rows & ~shared
+        data, given = self.fit.best.data, self.rows & ~shared
         groups = None
         if batches and not self.has_batches and data.batch is not None:
             groups = np.unique(data.batch[data.last_row], return_inverse=True)[1]

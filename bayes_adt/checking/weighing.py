@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayes_adt.checking.candidates import candidates_of, other_links, rivals
+from bayes_adt.checking.candidates import candidates_of, other_links, rivals, screened_for
 from bayes_adt.checking.ranking import Scored, backtest_cuts, is_reliable, ranked
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import percent
@@ -44,7 +44,7 @@ def refitted(fit: Fit, models: Spec | Mapping[str, Spec], seed: int, progressbar
     """Those of the fit's `models` that have weight, fitted by NUTS. The weights stay."""
     named = {"": models} if isinstance(models, Spec) else models
     weights = {name: weight for name, weight in fit.weights.items() if weight}
-    fits = {n: fit_quietly(named[n], fit.data, "bayes", seed, progressbar) for n in weights}
+    fits = {n: fit_quietly(named[n], fit.best.data, "bayes", seed, progressbar) for n in weights}
     return _average(fits, weights, seed)
 
 
@@ -69,6 +69,7 @@ def weigh(
     scored: dict[str, Scored] = {}
     messages: list[str] = []
     listed = _named(rivals(models, data) if isinstance(models, Spec) else models)
+    data = screened_for([model for _, model in listed], data)
     cuts = backtest_cuts([model for _, model in listed], data)
 
     def score(model: Spec) -> Scored | InputError:

@@ -61,6 +61,8 @@ def _fit_all(
     problem.check_life_options(threshold, study.life_options)
     add_standard = _standard(study, data) if study.file.standard else None
     robust = study.model.kind == ROBUST
+    # The textbook figures stand beside the robust ones, so they must be of the same readings.
+    data = problem.data
     asked = list(dict.fromkeys(methods or (ROBUST_METHODS if robust else DEFAULT_METHODS)))
     if robust:
         asked.sort(key=lambda method: method in CLASSICAL)
@@ -170,6 +172,7 @@ def describe(
             **({other.name: results[other.name]} if other else {}),
             **found,
             "track_record": asdict(record),
+            "suspects": first.suspects().to_dict("records"),
             "checks": checks.records(),
         },
         warnings=[

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
+from bayes_adt.data import logged
 from bayes_adt.data.dataset import Columns, Data
 from bayes_adt.data.labels import Labels
 from bayes_adt.display import condition, exact
@@ -26,18 +28,43 @@ class Rows:
     factors: Mapping[str, Labels]
     place: Callable[[int], str]
     """Where a row stands in the source, in words for a message."""
+    number: Array
+    """Each row's number in its sheet."""
+    sheet: Array | None = None
+    """The name of each row's sheet, if there are several."""
+    failed: Array | None = None
+    """Which rows say that their unit has failed."""
+
+    def take(self, which: Array) -> "Rows":
+        def some_of(column: Any) -> Any:
+            if isinstance(column, Mapping):
+                return {name: some_of(each) for name, each in column.items()}
+            if isinstance(column, Labels):
+                return Labels(column.codes[which], column.names)
+            return None if column is None else column[which]
+
+        columns = {name: some_of(each) for name, each in vars(self).items() if name != "place"}
+        return Rows(**columns, place=lambda row: self.place(int(which[row])))
 
 
-def assemble(rows: Rows, columns: Columns, notes: Sequence[str], step_stress: bool | None) -> Data:
+def assemble(
+    rows: Rows,
+    columns: Columns,
+    notes: Sequence[str],
+    step_stress: bool | None,
+    scales: Mapping[str, str],
+) -> Data:
     """Check the rows, and sort them so that their order in the source has no effect."""
     notes = list(notes)
     _check_complete(rows, columns)
     measured = ~np.isnan(rows.value)
     if not measured.any():
         raise InputError(f"Column {columns.value!r} holds no readings.")
-    if (missing := np.flatnonzero(~measured)).size:
-        places = some((rows.place(row) for row in missing[:3]), 3) + ", …" * (missing.size > 3)
-        notes.append(f"{missing.size:,} rows have no reading and are left out ({places}).")
+    missing = np.flatnonzero(~measured)
+    failed = np.zeros(len(measured), bool) if rows.failed is None else rows.failed
+    if (empty := missing[~failed[missing]]).size:
+        places = some((rows.place(row) for row in empty[:3]), 3) + ", …" * (empty.size > 3)
+        notes.append(f"{empty.size:,} rows have no reading and are left out ({places}).")
 
     for name, written in _labelled(rows, columns).items():
         if twins := written.near_twins():
@@ -53,6 +80,8 @@ def assemble(rows: Rows, columns: Columns, notes: Sequence[str], step_stress: bo
         unit[order] = np.arange(len(order))
         labels = np.fromiter(map(str, range(1, len(order) + 1)), object, len(order))
     else:
+        rows = rows if step_stress else _without_wavering(rows, rows.unit, scales, notes)
+        assert rows.unit is not None
         unit, labels = _separate_ovens(rows, rows.unit, step_stress, notes).in_natural_order()
         order = _sorted_by(unit, rows.time, rows.value)
     # Rows after a unit's last reading hold nothing, not even exposure that matters.
@@ -63,6 +92,8 @@ def assemble(rows: Rows, columns: Columns, notes: Sequence[str], step_stress: bo
     if rows.unit is not None and (unread := [label for label in labels[last < 0] if label]):
         notes.append(f"Units with no reading at all are left out: {some(unread)}.")
 
+    dead = np.flatnonzero(failed)
+    casualties = labels[np.unique(unit[dead])] if rows.unit else map(rows.place, dead.tolist())
     units, unit = last >= 0, unit[order]
     unit = unit if units.all() else (np.cumsum(units) - 1)[unit]
     data = Data(
@@ -75,6 +106,10 @@ def assemble(rows: Rows, columns: Columns, notes: Sequence[str], step_stress: bo
         censored=rows.censored[order],
         batch=None if rows.batch is None else rows.batch[order],
         factors={name: _one_level(name, rows, order, unit, labels[units]) for name in rows.factors},
+        temperature_scales=scales,
+        source_row=rows.number[order],
+        source_sheet=None if rows.sheet is None else rows.sheet[order],
+        failed=tuple(casualties),
     )
     again = (np.diff(data.unit) == 0) & (np.diff(data.time) == 0) & data.measured[1:]
     if again.any():
@@ -88,6 +123,26 @@ def assemble(rows: Rows, columns: Columns, notes: Sequence[str], step_stress: bo
             "read as step stress: a row's stress applies since the unit's previous row."
         )
     return replace(data, notes=tuple(notes))
+
+
+def _without_wavering(
+    rows: Rows, labels: Labels, scales: Mapping[str, str], notes: list[str]
+) -> Rows:
+    """With each oven's one level in place of the levels that were logged in it."""
+    stress = dict(rows.stress)
+    for name, levels in rows.stress.items():
+        scale = scales.get(name) or ("C" if "temp" in name.lower() else None)
+        if _keeps_its_level(labels, levels):
+            continue
+        if (oven := logged.ovens_of(levels, labels.codes, rows.time, scale)) is not None:
+            stress[name] = logged.steadied(levels, oven, labels.codes, rows.time, scale)
+            means = some(map(exact, np.unique(stress[name][oven >= 0])), 12)
+            notes.append(
+                f"Column {name!r} wavers from row to row, and is read as logged in "
+                f"{oven.max() + 1} ovens, each at its {'Arrhenius ' if scale else ''}mean: "
+                f"{means}. If these are steps of stress, set `step_stress` to true."
+            )
+    return replace(rows, stress=stress)
 
 
 def _sorted_by(first: Array, *others: Array) -> Array:

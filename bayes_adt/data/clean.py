@@ -16,10 +16,12 @@ import pandas as pd
 
 from bayes_adt.backend import Array
 from bayes_adt.data.assemble import Rows
+from bayes_adt.data.dates import dates_in
 from bayes_adt.data.labels import Labels
 from bayes_adt.data.numbers import LARGEST, MISSING, Column, Numbers, is_number, points_are_usual
 from bayes_adt.data.options import Options, key
 from bayes_adt.data.parse import elapsed_times
+from bayes_adt.data.quantities import names_quantities
 from bayes_adt.data.sheet import Sheet
 from bayes_adt.data.sources import check_size, is_workbook, text_sheet, utf8_delimiter
 from bayes_adt.data.table import MOSTLY_BLANK, is_summary
@@ -32,6 +34,9 @@ _WINDOW = 60_000
 """A line of two such windows may hold a cell that is too long for the careful reader."""
 _PIECE_BYTES = 1_000_000
 _LONGEST_LABEL = 256
+_FLAGS = re.compile(
+    rb"[<>\xe2]|(?<![a-z\d])(?:n[./]?[dq]|b[dlq]|[lg]t|l?lo[dq]|not det|below)", re.I
+)
 _MIXER = 6_364_136_223_846_793_005
 _EMPTY = sorted({case(word) for word in MISSING for case in (str.lower, str.upper)} | {"NaN"})
 # Before 3.1, pandas may by default differ from Python's `float` in the last digit.
@@ -68,6 +73,7 @@ def clean_rows(
     """The rows of a UTF-8 file in the long layout; None unless it is clean and within `most`."""
     try:
         _require(options.layout in (None, "long") and not options.levels)
+        _require(not options.select and not options.beside_readings)
         # An error is left to the careful reader, which may find another first.
         form = _form(content, name, delimiter, options)
         count = _count_rows(content, name, form)
@@ -94,6 +100,10 @@ def _form(content: bytes, name: str, delimiter: str | None, options: Options) ->
     # Such a header could be mistaken for a row, and a row for a repeated header.
     _require(not any(map(is_number, sheet.cells[0])))
     at = {each: keys.index(key(each)) for each in options.names}
+    if unused := [cell for k, cell in enumerate(keys) if k not in at.values()]:
+        # Another column may hold flags, or tell quantities apart.
+        _require(not any(map(names_quantities, unused)))
+        _require(not _FLAGS.search(content, content.find(b"\n")))
     decimal = _decimal(sheet, at, options)
     _require(decimal != delimiter)
     labelled = [k for each, k in at.items() if each not in _numeric(options)]
@@ -210,6 +220,7 @@ def _rows(pieces: list[pd.DataFrame], form: _Form, options: Options) -> Rows:
     _require(not np.isnan(numbers[names.time]).any())
     _require(all(np.isnan(numbers[name]).mean() < MOSTLY_BLANK for name in options.stresses))
     _require(not any(each.empty.any() for each in labels.values()))
+    _require(not dates_in(names.time, numbers[names.time]))
     exact = np.zeros(count, int)
     bare = Numbers(numbers[names.time], exact, np.broadcast_to(np.array("", object), count))
     return Rows(
@@ -221,4 +232,5 @@ def _rows(pieces: list[pd.DataFrame], form: _Form, options: Options) -> Rows:
         labels.get(names.batch or ""),
         {name: labels[name] for name in options.factors},
         place,
+        np.arange(count) + 2,
     )

@@ -47,10 +47,24 @@ class Data(Shown):
     """The scale of each stress that was written with one, as in "85 °C"."""
     factors: Mapping[str, Array] = field(default_factory=dict)
     """For each categorical column, each row's label. A unit has one."""
+    source_row: Array | None = None
+    """Each row's number in the user's sheet. A DataFrame's rows count from 1."""
+    source_sheet: Array | None = None
+    """The name of each row's sheet, if several were read."""
+    failed: tuple[str, ...] = ()
+    """The units that a word such as FAIL marks; for specimens, their rows."""
+    withdrawn: tuple[str, ...] = ()
+    """The units that were taken out of the test on purpose."""
+    original: "Data | None" = field(default=None, init=False)
+    """The same rows before wild readings were set aside. No copy of the data keeps it."""
 
     def __post_init__(self) -> None:
         for array in (self.unit, self.time, self.value, self.censored, *self.stress.values()):
             array.flags.writeable = False
+
+    @property
+    def as_read(self) -> "Data":
+        return self if self.original is None else self.original
 
     @property
     def n_units(self) -> int:
@@ -133,6 +147,19 @@ class Data(Shown):
     def cell_names(self) -> list[str]:
         return self._cells[1]
 
+    @cached_property
+    def ended_early(self) -> Array:
+        """Which units missed the last two or more inspections of their cell."""
+        if not self.columns.unit:
+            return np.zeros(self.n_units, bool)
+        times = pd.Series(self.time[self.measured]).groupby(self.unit[self.measured])
+        own = pd.DataFrame({"end": times.max(), "count": times.nunique()})
+        own = own.reindex(range(self.n_units))
+        # One mistyped time must not make all the other units seem to have ended.
+        longest = own.groupby(self.cell).transform("quantile", 0.75, interpolation="lower")
+        missed = (own["count"] <= longest["count"] - 2) & (own.end < 0.95 * longest.end)
+        return (missed & (own.end > 0)).to_numpy()
+
     def cells(self) -> pd.DataFrame:
         """The units, readings and test length of each cell."""
         row_cell, count = self.cell[self.unit], len(self.cell_names)
@@ -151,6 +178,15 @@ class Data(Shown):
         unit = f"unit {self.labels[self.unit[row]]}" if self.columns.unit else "a specimen"
         return f"{unit} at {self.columns.time} = {exact(self.time[row])}"
 
+    @property
+    def row_numbers(self) -> Array:
+        """As the user's sheet numbers the rows; without one, their places here, from 1."""
+        return np.arange(len(self.time)) + 1 if self.source_row is None else self.source_row
+
+    def place(self, row: int) -> str:
+        sheet = "" if self.source_sheet is None else f" of {self.source_sheet[row]}"
+        return f"row {self.row_numbers[row]}{sheet}"
+
     def select(self, keep: Array, note: str | None = None) -> "Data":
         """The rows where `keep` is true."""
         if not keep.any():
@@ -166,6 +202,8 @@ class Data(Shown):
             censored=self.censored[keep],
             batch=None if self.batch is None else self.batch[keep],
             factors={name: labels[keep] for name, labels in self.factors.items()},
+            source_row=None if self.source_row is None else self.source_row[keep],
+            source_sheet=None if self.source_sheet is None else self.source_sheet[keep],
             notes=self.notes + ((note,) if note else ()),
         )
 

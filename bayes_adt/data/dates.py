@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
-from bayes_adt.data.numbers import MISSING, tidy
+from bayes_adt.data.numbers import MISSING, tidy, unit_of
 from bayes_adt.errors import InputError
 
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?![\d.])(.*)", re.DOTALL)
@@ -18,6 +18,11 @@ _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _DATE = re.compile(
     rf"\d{{4}}([./-])\d{{1,2}}\1\d{{1,2}}(?![\d.])|(?=.*\d)[\w ,.-]*?\b(?:{_MONTH})", re.IGNORECASE
 )
+DAY_NUMBERS, COMPACT = "a spreadsheet's day numbers", "dates written as 20240109"
+_DAY_NUMBERS = (29_000, 60_000)
+"""From 1979 to 2064."""
+_LONGEST_TEST = 5500
+"""In days."""
 _DURATION = re.compile(r"(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 
 
@@ -27,6 +32,37 @@ def is_date(cell: Any) -> bool:
         return isinstance(cell, datetime.date | datetime.timedelta | datetime.time | np.datetime64)
     text = tidy(cell)
     return bool(_NUMERIC_DATE.match(text) or _DATE.match(text) or _DURATION.fullmatch(text))
+
+
+def dates_in(name: str, numbers: Array) -> str | None:
+    """How a time column's bare numbers stand for dates, if they do.
+
+    A header that names a short unit, such as hours, makes them elapsed times.
+    """
+    known = numbers[~np.isnan(numbers)]
+    words = {unit_of(word) for word in re.findall(r"[^\W\d_]+", name.lower())}
+    if not known.size or words & {"s", "min", "h", "cycle", "cycles"}:
+        return None
+    low, high = known.min(), known.max()
+    if _DAY_NUMBERS[0] < low and high < min(_DAY_NUMBERS[1], low + _LONGEST_TEST):
+        return DAY_NUMBERS
+    if low > 19_700_000 and high < 21_000_000 and not np.any(known % 1):
+        digits = np.unique(known).astype(int).astype(str)
+        if pd.to_datetime(digits, format="%Y%m%d", errors="coerce").notna().all():
+            return COMPACT
+    return None
+
+
+def as_dates(numbers: Array, form: str) -> Array:
+    """The cells that `dates_in` found."""
+
+    def date(number: float) -> Any:
+        if form == COMPACT:
+            return pd.to_datetime(str(int(number)), format="%Y%m%d")
+        return (pd.Timestamp("1899-12-30") + pd.Timedelta(days=number)).round("s")
+
+    distinct, codes = np.unique(numbers, return_inverse=True)
+    return np.array(["" if np.isnan(each) else date(each) for each in distinct], object)[codes]
 
 
 def _day_first(cells: list[Any], given: bool | None, name: str) -> bool:

@@ -89,8 +89,18 @@ class Options:
     detection_limit: float | None = None
     quantitation_limit: float | None = None
     factors: Sequence[str] = ()
+    select: Mapping[str, Any] = field(default_factory=dict)
+    qualifier: str | None = None
+    sd: str | None = None
+    count: str | None = None
 
     def __post_init__(self) -> None:
+        if not isinstance(self.select, Mapping):
+            raise InputError("`select` gives a column's wanted label, as in {'parameter': 'flux'}.")
+        if (self.sd is None) != (self.count is None):
+            raise InputError("A table of means needs both `sd` and `count`.")
+        if self.sd is not None and self.columns.unit is not None:
+            raise InputError("A table of means follows no unit over time. Leave `unit` out.")
         if not all(isinstance(name, str) and name.strip() for name in self.names):
             raise InputError("Columns are named by their headers, as text.")
         if len({key(name) for name in self.names}) < len(self.names):
@@ -124,10 +134,17 @@ class Options:
     @property
     def names(self) -> list[str]:
         names = self.columns
-        return [
+        roles = [
             names.time,
             names.value,
             *(n for n in (names.unit, names.batch) if n is not None),
             *self.factors,
             *self.stresses,
+            *self.beside_readings,
         ]
+        return roles + [name for name in self.select if key(name) not in map(key, roles)]
+
+    @property
+    def beside_readings(self) -> list[str]:
+        """The columns that say more of each reading. Only a long table can have them."""
+        return [name for name in (self.qualifier, self.sd, self.count) if name is not None]

@@ -5,30 +5,24 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from bayes_adt.data.assemble import Rows, assemble
+from bayes_adt.data.assemble import assemble
 from bayes_adt.data.blocks import SERIES, has_series, sheet_table
 from bayes_adt.data.clean import clean_rows
 from bayes_adt.data.dataset import Columns, Data
-from bayes_adt.data.dates import elapsed_seconds, is_date
+from bayes_adt.data.entries import MOST_READINGS, data_from
 from bayes_adt.data.header import NoTable
-from bayes_adt.data.labels import Labels
-from bayes_adt.data.numbers import SECONDS, unit_of
 from bayes_adt.data.options import Options, check_kind, key, listed
-from bayes_adt.data.parse import elapsed_times, one_unit, parse_columns
 from bayes_adt.data.sheet import Sheet
 from bayes_adt.data.sources import file_sheets, frame_sheet, read_bytes
-from bayes_adt.data.table import Table
 from bayes_adt.data.words import scale_in
 from bayes_adt.errors import InputError, one_of, some
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
-MOST_READINGS = 10_000_000
-_SCALE_OF = {"°C": "C", "°F": "F", "K": "K"}
 
 
 def read(
@@ -53,6 +47,11 @@ def read(
     step_stress: bool | None = None,
     detection_limit: float | None = None,
     quantitation_limit: float | None = None,
+    select: Mapping[str, Any] | None = None,
+    qualifier: str | None = None,
+    sd: str | None = None,
+    count: str | None = None,
+    withdrawn: bool | str | Sequence[str] = False,
 ) -> Data:
     """Read degradation readings from CSV, TSV, xlsx, xls or ods files, or from a DataFrame.
 
@@ -74,7 +73,7 @@ def read(
     levels
         For a sheet or file with no stress column, its levels: `{"Oven A": {"celsius": 85}}`.
     ignore
-        Columns of a wide table that hold no readings.
+        Columns of a wide table that hold no readings; or of a long one, that say nothing of them.
     encoding, delimiter, decimal
         Such as "cp1250", ";" and ",".
     time_unit, start, day_first
@@ -84,6 +83,14 @@ def read(
         Whether a label that appears at several stresses is one unit (True) or several (False).
     detection_limit, quantitation_limit
         The limits, in the readings' unit, that "ND" and that "BLQ" or "<LOQ" lie below.
+    select
+        The rows to read, by a column's label, as in `{"parameter": "flux"}`.
+    qualifier
+        A column of flags beside the readings: <, >, ND or <LOQ.
+    sd, count
+        For a table of means: the columns of their standard deviations and numbers of specimens.
+    withdrawn
+        The units that were taken out early on purpose; True, for all whose readings end early.
 
     Examples
     --------
@@ -97,6 +104,7 @@ def read(
         Columns(time, value, unit, batch), listed("stress", stress), layout,
         {} if levels is None else levels, listed("ignore", ignore), decimal, time_unit, start,
         day_first, step_stress, detection_limit, quantitation_limit, listed("factors", factors),
+        {} if select is None else select, qualifier, sd, count,
     )  # fmt: skip
     check_kind("encoding", encoding, str, "a name such as 'cp1252'")
     check_kind("delimiter", delimiter, str, "one character")
@@ -104,13 +112,26 @@ def read(
         raise InputError(f"`delimiter` must be one character, not {delimiter!r}.")
     wanted = listed("sheet", sheet)
     try:
-        if not wanted and (data := _from_clean_file(source, encoding, delimiter, options)):
-            return data
-        sheets = _sheets(source, encoding, delimiter, wanted, options)
-        return _from_sheets(sheets, options, bool(wanted))
+        if wanted or not (data := _from_clean_file(source, encoding, delimiter, options)):
+            sheets = _sheets(source, encoding, delimiter, wanted, options)
+            data = _from_sheets(sheets, options, bool(wanted))
+        return _with_withdrawn(data, withdrawn)
     except MemoryError:
         pass  # Leaving the handler frees what was read.
     raise InputError("The readings do not fit in memory. Thin them out in time.")
+
+
+def _with_withdrawn(data: Data, withdrawn: bool | str | Sequence[str]) -> Data:
+    if withdrawn is False:
+        return data
+    if withdrawn is True:
+        labels = [each for each in data.labels[data.ended_early] if each not in data.failed]
+    else:
+        labels = listed("withdrawn", withdrawn)
+    for each in labels:
+        one_of("withdrawn unit", each, data.labels)
+    notes = [f"Units that were taken out on purpose: {some(labels)}."] if labels else []
+    return replace(data, withdrawn=tuple(labels), notes=(*data.notes, *notes))
 
 
 def _from_clean_file(
@@ -126,9 +147,11 @@ def _from_clean_file(
     rows = clean_rows(read_bytes(Path(one)), Path(one).name, delimiter, options, MOST_READINGS)
     if rows is None:
         return None
-    scales = {name: scale for name in rows.stress if (scale := _scale(name, "", []))}
-    data = assemble(rows, options.columns, [], options.step_stress)
-    return replace(data, temperature_scales=scales)
+    scales = {name: scale for name in rows.stress if (scale := scale_in(name))}
+    data = assemble(rows, options.columns, [], options.step_stress, scales)
+    # Many repeats may be of other quantities, which only the careful reader can tell.
+    repeats = (np.diff(data.unit) == 0) & (np.diff(data.time) == 0)
+    return None if repeats.sum() > 0.2 * len(data.time) else data
 
 
 def _sheets(
@@ -195,91 +218,4 @@ def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Dat
         )
     if len(tables) > 1:
         notes.append(f"Read together: {some((sheet.name for sheet, _ in tables), 20)}.")
-    source = np.repeat(np.arange(len(tables)), [len(table.rows) for _, table in tables])
-    row_numbers = np.concatenate([table.rows for _, table in tables])
-
-    def place(entry: int) -> str:
-        return f"row {row_numbers[entry]}" + f" of {tables[source[entry]][0].name}" * (
-            len(sheets) > 1
-        )
-
-    names = options.columns
-    cells = {n: np.concatenate([t.cells[n] for _, t in tables]) for n in options.names}
-    dated = any(map(is_date, pd.unique(cells[names.time])[:50]))
-    parsed = parse_columns(
-        tables, [names.value, *options.stresses, *[names.time] * (not dated)], options, place, notes
-    )
-    labels = {
-        name: Labels.of(cells[name]) for name in (names.unit, names.batch, *options.factors) if name
-    }
-    for name in (*options.stresses, *[names.time] * (not dated)):
-        if parsed[name].censored.any():
-            raise InputError(
-                f"Column {name!r} has a limit in "
-                f"{place(int(np.abs(parsed[name].censored).argmax()))}. Only readings can be "
-                "censored."
-            )
-    scales = {
-        name: one_unit(name, parsed[name], place) for name in (names.value, *options.stresses)
-    }
-    stress = {name: parsed[name].values for name in options.stresses}
-    if dated:
-        if options.time_unit is None:
-            raise InputError(
-                f"Column {names.time!r} holds dates or durations. Set `time_unit`, such "
-                "as 'h' or 'd'."
-            )
-        keys = pd.DataFrame({0: labels[names.unit][:], 1: source}) if names.unit else None
-        units = None if keys is None else keys.groupby([0, 1]).ngroup().to_numpy()
-        seconds = elapsed_seconds(
-            names.time, cells[names.time], place, options.day_first, options.start, units, notes
-        )
-        times = seconds / SECONDS[unit_of(options.time_unit)]
-    else:
-        times = elapsed_times(names.time, parsed[names.time], options.time_unit, place)
-    rows = Rows(
-        times,
-        parsed[names.value].values,
-        parsed[names.value].censored,
-        stress,
-        labels.get(names.unit or ""),
-        labels.get(names.batch or ""),
-        {name: labels[name] for name in options.factors},
-        place,
-    )
-    if len(tables) > 1 and rows.unit is not None:
-        entries = pd.DataFrame(dict(enumerate([rows.unit.codes, times, *stress.values(), source])))[
-            times > 0
-        ].drop_duplicates()
-        if (twice := entries.iloc[:, :-1].duplicated()).any():
-            raise InputError(
-                f"Unit {rows.unit[twice.idxmax()]} at the time and stress of "
-                f"{place(twice.idxmax())} is in another sheet or file too. If one is a copy, name "
-                "the other in `sheet`; if they are different units, relabel them."
-            )
-    notes = [note for _, table in tables for note in table.notes] + notes
-    data = assemble(rows, names, list(dict.fromkeys(notes)), options.step_stress)
-    written = {name: scale for name in stress if (scale := _scale(name, scales[name], tables))}
-    counted = (
-        replace(
-            names,
-            time={"h": "hours", "d": "days", "s": "seconds", "min": "minutes"}.get(
-                word := unit_of(options.time_unit or ""), word
-            ),
-        )
-        if dated
-        else names
-    )
-    return replace(data, columns=counted, temperature_scales=written)
-
-
-def _scale(name: str, unit: str, tables: list[tuple[Sheet, Table]]) -> str | None:
-    """The temperature scale that a stress's header, row of units and cells agree on."""
-    stated = {scale_in(name), _SCALE_OF.get(unit), *(t.scales.get(name) for _, t in tables)}
-    scales = sorted(filter(None, stated))
-    if len(scales) > 1:
-        raise InputError(
-            f"Stress {name!r} is written on scale {' and on scale '.join(scales)}. Make its "
-            "header and its cells agree."
-        )
-    return scales[0] if scales else None
+    return data_from(tables, options, notes, len(sheets) > 1)

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.data.sheet import Sheet, check_cells, grid
+from bayes_adt.data.tm21_workbook import with_named_conditions
 from bayes_adt.data.workbooks import workbook_sheets
 from bayes_adt.errors import InputError, warn
 
@@ -239,5 +240,7 @@ def file_sheets(
     """The file's content, not its name, says what it is."""
     content = read_bytes(path)
     if is_workbook(content):
-        return workbook_sheets(content, path.name, wanted)
-    return [text_sheet(content, path.name, encoding, delimiter, expected)]
+        sheets = workbook_sheets(content, path.name, wanted)
+    else:
+        sheets = [text_sheet(content, path.name, encoding, delimiter, expected)]
+    return list(map(with_named_conditions, sheets))

@@ -42,6 +42,18 @@ class Table:
     notes: list[str]
     scales: dict[str, str] = field(default_factory=dict)
     """The temperature scales in a row of units below the header."""
+    others: dict[str, Array] = field(default_factory=dict)
+    """The columns of a long table that have no role, and are not in `ignore`."""
+
+    def some(self, kept: Array, why: str) -> "Table":
+        note = f"{int((~kept).sum()):,} rows are left out, as {why}."
+        return replace(
+            self,
+            cells={name: cells[kept] for name, cells in self.cells.items()},
+            rows=self.rows[kept],
+            notes=self.notes if kept.all() else [*self.notes, note],
+            others={name: cells[kept] for name, cells in self.others.items()},
+        )
 
 
 def is_summary(cell: Any) -> bool:
@@ -209,6 +221,11 @@ def table_below(
     stress_rows = []
     if layout == "long":
         spread = [at.pop(names.value)]
+    elif options.beside_readings:
+        raise InputError(
+            f"Column {options.beside_readings[0]!r} says more of one reading, so {sheet.name} "
+            "needs one reading a row."
+        )
     else:
         spread = _spread(sheet, top, layout, list(at.values()), options, notes)
         if layout == "time_columns":
@@ -241,7 +258,9 @@ def table_below(
 
     found = {names.value: cells[np.ix_(rows, np.array(spread))].ravel()}
     for name in options.names:
-        if name in at:
+        if name in at and name in options.beside_readings:
+            found[name] = cells[rows, at[name]]
+        elif name in at:
             found[name] = np.repeat(
                 _filled_down(name, cells[rows, at[name]], sheet, notes), len(spread)
             )
@@ -265,7 +284,13 @@ def table_below(
         if name in at and top + 1 < len(cells) and top + 1 not in rows
         if (scale := scale_in(f"temp {cells[top + 1, at[name]]}"))
     }
-    return Table(found, np.repeat(rows + sheet.first_row, len(spread)), notes, scales)
+    ignored = {key(name) for name in options.ignore}
+    others = {
+        label(cell) or f"number {k + 1}": cells[rows, k]
+        for k, cell in enumerate(header if layout == "long" else ())
+        if k not in (*at.values(), *spread) and key(cell) not in ignored
+    }
+    return Table(found, np.repeat(rows + sheet.first_row, len(spread)), notes, scales, others)
 
 
 def _filled_down(name: str, cells: Array, sheet: Sheet, notes: list[str]) -> Array:

@@ -145,7 +145,7 @@ def _misses(part: Part, model: RobustModel) -> Iterator[tuple[str, Miss]]:
         if not (between := levels[(levels > low + gap) & (levels < high - gap)]).size:
             continue
         rest, error, slope = (float(between[0]), high), f"{ERROR}[{name}]", f"{SLOPE}[{name}]"
-        others = [each for each in model.curvature if each != name]
+        others = [each for each in model.curvature or () if each != name]
         # With a straight line through the rest, all of the departure counts as the miss.
         straight = model.without([f"curvature[{name}]"], curvature=others)
         narrowed = replace(

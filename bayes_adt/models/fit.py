@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +16,7 @@ from bayes_adt.engines.compat import inference_data
 from bayes_adt.engines.methods import solve
 from bayes_adt.errors import NOT_CONVERGED, InputError, number, warn, whole
 from bayes_adt.intervals import Estimate
+from bayes_adt.models import suspects
 from bayes_adt.results import allowed_stress, prediction, remaining
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.departures import departures
@@ -21,7 +24,7 @@ from bayes_adt.results.life import Life, table
 from bayes_adt.results.part import Part
 from bayes_adt.results.result import Result
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.life.failure import Condition, Target, Use
+from bayes_adt.spec.life.failure import Condition, Target, Threshold, Use
 from bayes_adt.spec.simulation import labelled_readings
 
 if TYPE_CHECKING:
@@ -105,6 +108,40 @@ class Fit(Result, Shown):
         """Each unit's own parameters, at its own stress."""
         return self.by_part(lambda part: part.unit_effects(ci_prob=ci_prob))
 
+    def suspects(self) -> pd.DataFrame:
+        """The doubtful rows, as the sheet numbers them: row, unit, time, value and reason.
+
+        A unit that looks misplaced is named by its last row, and a step of the gauge by the first
+        row of its inspection. `warnings` says how the fit treated each.
+        """
+        return suspects.table_of(self.best)
+
+    @cached_property
+    def _other_ways(self) -> dict[str, Part | None]:
+        method = "laplace" if self.best.bayesian else self.method
+        found: dict[str, Part | None] = {}
+        for way, model, data in suspects.other_ways(self.best):
+            found[way], options = None, {"draws": 1000} if self.best.bayesian else {}
+            with suppress(InputError, np.linalg.LinAlgError):
+                found[way] = Part(*solve(model, data, method, self.random_seed, False, options))
+        return found
+
+    def life_of(self, threshold: float | str | Threshold, at: Use, **options: Any) -> Life:
+        """The life, whose warnings give any other answer that the suspects allow."""
+        life = super().life_of(threshold, at, **options)
+
+        def cautions(asked: Life) -> list[str]:
+            found = list(life.cautions(asked))
+            for way, part in self._other_ways.items():
+                other, own = None, self.best.life_of(threshold, at, **options)
+                with suppress(InputError):
+                    other = part.life_of(threshold, at, **options) if part else None
+                whose = ", by the model with the most weight" if self.is_average else ""
+                found += suspects.beside(way + whose, own, other)
+            return found
+
+        return replace(life, cautions=cautions)
+
     def life(self, *, threshold: float | str, at: Use = None, **options: Any) -> Life:
         """The life of units in use.
 
@@ -178,7 +215,7 @@ class Fit(Result, Shown):
             Readings and stresses of other units, such as one in the field. By default, the test's.
         """
         rng = np.random.default_rng(self.random_seed if random_seed is None else random_seed)
-        units = self.data if data is None else data
+        units = self.best.data if data is None else data
         return self.flagged(remaining.remaining_life(self, threshold, at, units, ci_prob, rng))
 
     def stress_for_life(
@@ -211,7 +248,7 @@ class Fit(Result, Shown):
         """Simulate the test's readings again: of the same units, or of new ones like them."""
         rng = np.random.default_rng(random_seed)
         readings = labelled_readings(
-            self.replicated(whole("draws", draws), new_units, rng), self.data
+            self.replicated(whole("draws", draws), new_units, rng), self.best.data
         )
         return readings if self.converged else readings.assign_attrs(warning=NOT_CONVERGED)
 

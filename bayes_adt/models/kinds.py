@@ -152,6 +152,12 @@ class RobustModel(Model, RobustSpec):
         `extrapolation_error` and `extrapolation_slope`.
     tested_range
         The lowest and highest level of each stress. Every fit takes it from its own data.
+    wild_readings
+        "set_aside" leaves out the readings that no path could pass near, and warns of each. "keep"
+        fits them too.
+    gauge_step
+        True allows for a lasting step of the gauge where the readings show one. A time says from
+        when it was off, and False turns this off.
 
     Examples
     --------

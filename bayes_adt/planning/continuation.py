@@ -175,7 +175,10 @@ def continuation(
             f"The interval of {target.name} is not finite yet, so no way to go on can be weighed."
         )
     shop = _Shop(
-        Outlook.of(fit, life, target, float(fit.data.inspection_times[-1])), costs, limits, budget
+        Outlook.of(fit, life, target, float(fit.best.data.inspection_times[-1])),
+        costs,
+        limits,
+        budget,
     )
     offers = list(shop.offers(question.at))
     if not offers:

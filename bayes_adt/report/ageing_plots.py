@@ -40,8 +40,8 @@ def _start(part: Part, at: Condition) -> float:
 def _textbook(fit: Fit) -> Fit | None:
     """The fit of the textbook model that this one departs from, if there is one."""
     try:
-        model = fit.model.textbook(fit.data)
-        return None if model is fit.model else fit_quietly(model, fit.data, "laplace", 0)
+        model = fit.model.textbook(fit.best.data)
+        return None if model is fit.model else fit_quietly(model, fit.best.data, "laplace", 0)
     except InputError:
         return None
 
@@ -59,7 +59,7 @@ def master_curve(
     complete. A robust fit has the textbook model's curve beside it. That model is fitted here,
     unless you give its fit as `textbook`. With a `threshold`, the curves run on to it.
     """
-    part, data = fit.best, fit.data
+    part, data = fit.best, fit.best.data
     p, at = _draws(part), _most_aged(part)
     ages, values = ageing.superposed(part, _draws(part, 200), at)
     shown = np.isfinite(ages) & (ages > 0)
@@ -106,7 +106,7 @@ def _temperatures(fit: Fit, stress: str | None) -> tuple[str, Array]:
         raise InputError("An activation energy needs a stress with the arrhenius or eyring link.")
     name = stress or heats[0]
     one_of("temperature", name, heats)
-    levels = np.unique(fit.data.stress[name][fit.data.elapsed > 0])
+    levels = np.unique(fit.best.data.stress[name][fit.best.data.elapsed > 0])
     if len(levels) < 2:
         raise InputError(f"An apparent activation energy needs two tested levels of {name}.")
     kept = np.linspace(0, len(levels) - 1, min(len(levels), _MOST_LEVELS)).round().astype(int)

@@ -13,7 +13,7 @@ from bayes_adt.results.checks.residuals import Residuals
 
 def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """Standardised residuals against time, with each cell's mean, which should stay near zero."""
-    found, data = Residuals(fit.best), fit.data
+    found, data = Residuals(fit.best), fit.best.data
     ax, rows = style.axes(ax), found.obs.rows
     series, labels = style.series(data)
     cell = series[data.cell[data.unit[rows]]]
@@ -90,8 +90,8 @@ def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes | None =
 def variance_ratio(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """Tseng and Peng's check: the increments' variance over the mean's change should stay level."""
     found, ax = diffusion.variance_ratio(fit), style.axes(ax)
-    series, labels = style.series(fit.data)
-    for cell, (name, k) in enumerate(zip(fit.data.cell_names, series, strict=True)):
+    series, labels = style.series(fit.best.data)
+    for cell, (name, k) in enumerate(zip(fit.best.data.cell_names, series, strict=True)):
         label = None if k in series[:cell] else labels[k]
         rows = found.table[found.table.cell == name]
         ax.plot(rows.time, rows.ratio, alpha=0.3, **style.points(k, markersize=2.5))

@@ -20,6 +20,7 @@ from bayes_adt.report.histories import condition_of, history_of
 from bayes_adt.report.own_lives import plain_model, unit_log_lives
 from bayes_adt.results.life import Life
 from bayes_adt.results.prediction import reading_at
+from bayes_adt.screening.screen import suspects_in
 from bayes_adt.spec.life.failure import Threshold, Use, describe_use
 from bayes_adt.spec.use import spells
 from bayes_adt.stopping.schedule import cells_so_far
@@ -42,12 +43,37 @@ def _start(fit: Fit, at: Use) -> float:
     return float(found.estimate.iloc[0])
 
 
+def _mark_suspects(ax: Axes, data: Data) -> None:
+    """One beyond the axes stands at their edge, so that it does not squash the rest."""
+    found, colour = suspects_in(data), "crimson"
+    ax.autoscale_view()
+    limits = ax.get_xlim(), ax.get_ylim()
+    rows = [each.row for each in found if each.kind != "step"]
+    for each in found:
+        if each.kind == "step":
+            ax.axvline(data.time[each.row], color=colour, linestyle=":", label="step of the gauge")
+        elif each.kind == "unit":
+            own = (data.unit == data.unit[each.row]) & data.measured
+            ax.plot(data.time[own], data.value[own], color=colour, linewidth=0.8, scaley=False)
+    if rows:
+        x, y = (
+            np.clip(a[rows], *ends) for a, ends in zip((data.time, data.value), limits, strict=True)
+        )
+        marks = {"marker": "x", "linestyle": "", "color": colour, "clip_on": False, "zorder": 5}
+        ax.plot(x, y, label="suspect", scalex=False, scaley=False, **marks)  # type: ignore[arg-type]
+        for row, *point in list(zip(rows, x, y, strict=True))[:_MOST_STEPS]:
+            text, place = f" row {data.row_numbers[row]} ", (point[0], point[1])
+            side = "right" if point[0] > np.mean(limits[0]) else "left"
+            below = "top" if point[1] > np.mean(limits[1]) else "bottom"
+            ax.annotate(text, place, color=colour, fontsize="small", ha=side, va=below)
+
+
 def paths(
     source: Fit | Data, *, threshold: float | str | None = None, ax: Axes | None = None
 ) -> Axes:
     """The readings by cell; for a fit, with each cell's median and 90 % band for new units."""
     ax = style.axes(ax)
-    data = source.data if isinstance(source, Fit) else source
+    data = source.best.data if isinstance(source, Fit) else source
     fit = source if isinstance(source, Fit) and source.method != "two_stage" else None
     repeated = bool(np.any(np.diff(data.unit) == 0))
     banded = fit is not None and len(data.cell_names) <= style.MOST_LABELS
@@ -89,6 +115,7 @@ def paths(
             # The cell's band follows its longest history.
             at = history_of(fit.model, data, units[data.time[data.last_row[units]].argmax()])
             style.band(ax, times, _new_unit_band(fit, at, times), k, None)
+    _mark_suspects(ax, data.as_read)
     if threshold is not None:
         style.threshold_line(
             ax,
@@ -194,7 +221,7 @@ def prediction(
 
 def _log_moves(life: Life, fit: Fit, use: Mapping[str, Any], name: str) -> Array:
     """What each unit's log life gains if its conditions, all but `name`, go to those of use."""
-    data, moves = fit.data, np.zeros(fit.data.n_units)
+    data, moves = fit.best.data, np.zeros(fit.best.data.n_units)
     for cell in np.unique(data.cell):
         own = condition_of(fit.model, data, data.last_row[data.cell == cell][0])
         if (moved := {n: use[n] for n in own} | {name: own[name]}) != own:
@@ -212,7 +239,9 @@ def _own_lives(ax: Axes, fit: Fit, life: Life, use: Mapping[str, Any], name: str
     label = "each unit's own curve"
     label += f"\n({plain.path_shape.name})" * (fit.is_average or plain is not fit.model)
     label += f"\n({(~near).sum()} off the scale)" * (not near.all())
-    x = -fit.model.law.stresses[name].transform(fit.data.stress[name][fit.data.last_row][near])
+    x = -fit.model.law.stresses[name].transform(
+        fit.best.data.stress[name][fit.best.data.last_row][near]
+    )
     ax.plot(x, lives[near], label=label, alpha=0.6, **style.points(6))
 
 
@@ -226,7 +255,7 @@ def life_stress(
 ) -> Axes:
     """B10 and B50 against one stress, on its link's axis, with any others at their use levels."""
     law = fit.model.law
-    data = fit.data
+    data = fit.best.data
     checked = fit.best.problem.threshold(threshold)
     if not isinstance(at, Mapping):
         raise InputError("Life against stress needs one use condition, as in {'celsius': 20}.")
@@ -266,7 +295,7 @@ def probability(
 ) -> Axes:
     """Each unit's own crossing time on "lognormal" or "weibull" paper, by cell."""
     one_of("distribution", distribution, ("lognormal", "weibull"))
-    weibull, data = distribution == "weibull", fit.data
+    weibull, data = distribution == "weibull", fit.best.data
     lives = unit_log_lives(fit, fit.best.problem.threshold(threshold))
     ax = style.axes(ax)
 

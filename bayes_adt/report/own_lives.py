@@ -15,7 +15,7 @@ from bayes_adt.spec.shapes import Flexible
 
 def plain_model(fit: Fit) -> Spec:
     """The fit's model without the parts and bends that one unit's curve cannot show."""
-    model = fit.model.textbook(fit.data)
+    model = fit.model.textbook(fit.best.data)
     flexible = isinstance(model.path_shape, Flexible)
     if not flexible and not set(model.parts_used) - {"batch"}:
         return model
@@ -43,7 +43,7 @@ def plain_model(fit: Fit) -> Spec:
 def unit_log_lives(fit: Fit, threshold: Threshold) -> Array:
     """When each unit's own curve crosses the threshold, at its own stress."""
     if fit.method != "two_stage":
-        fit = fit_quietly(plain_model(fit), fit.data, "two_stage", 0)
+        fit = fit_quietly(plain_model(fit), fit.best.data, "two_stage", 0)
     draws = fit.best.draws
     assert isinstance(draws, TwoStageDraws)
     return np.where(draws.stage.curves.fitted, draws.log_crossings(threshold), np.nan)

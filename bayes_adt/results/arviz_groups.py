@@ -60,7 +60,7 @@ def groups(result: Result) -> dict[str, xr.Dataset]:
     if result.is_average:
         flag = {} if result.converged else {"warning": NOT_CONVERGED}
         posterior = pooled_posterior(result).assign_attrs(flag)
-        found = {"posterior": posterior, "observed_data": _observed(result.data)}
+        found = {"posterior": posterior, "observed_data": _observed(result.best.data)}
     else:
         found = groups_of(part)
         if not part.bayesian:
@@ -75,7 +75,7 @@ def groups(result: Result) -> dict[str, xr.Dataset]:
         variables = {"readings": deferred(compute, sizes)}
         return xr.Dataset(variables, {**axes, **like.coords}, posterior.attrs)
 
-    data, readings = result.data, found["observed_data"]["readings"]
+    data, readings = result.best.data, found["observed_data"]["readings"]
     units = np.unique(np.concatenate([pointwise.counted(each) for each in result.drawn.values()]))
     if part.model.has_paths:
         pieces = xr.DataArray(units, {"unit": data.labels[units].astype(str)})
@@ -98,7 +98,7 @@ def _log_likelihood(result: Result, units: Array) -> Array:
 def _replicated(result: Result) -> Array:
     """The same units read again, once for each draw, by a gauge with the same limits."""
     # The seed alone gives the stream that drew the effects.
-    rng, data = np.random.default_rng([result.random_seed, 1]), result.data
+    rng, data = np.random.default_rng([result.random_seed, 1]), result.best.data
     values = np.hstack(
         [
             new_readings(part.model, part.points, data, rng, list(part.effects[:, :, None]))

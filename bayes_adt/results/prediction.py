@@ -30,7 +30,7 @@ def reading_at(
     )
     intervals = Posterior() if new_unit else parts[0][0].intervals
     rows = [intervals.estimate(each, ci_prob, "identity") for each in values]
-    return pd.DataFrame(rows, pd.Index(times, name=result.data.columns.time), Estimate._fields)
+    return pd.DataFrame(rows, pd.Index(times, name=result.best.data.columns.time), Estimate._fields)
 
 
 def _readings(

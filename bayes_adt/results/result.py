@@ -46,7 +46,8 @@ class Result:
 
     @property
     def data(self) -> Data:
-        return self.best.data
+        """As it was read. The parts hold it without any wild readings that were set aside."""
+        return self.best.data.as_read
 
     @property
     def method(self) -> str:

@@ -28,7 +28,7 @@ def cause_of(parameter: str) -> str:
         return PATH
     if parameter.startswith(("curvature[", "extrapolation_")) or "_slope[" in parameter:
         return LAW
-    return RIG if parameter.startswith(("cell_", "removal_", "inspection_")) else SAMPLING
+    return RIG if parameter.startswith(("cell_", "removal_", "inspection_", "gauge_")) else SAMPLING
 
 
 def _columns(space: Space, p: Values) -> dict[str, list[Array]]:

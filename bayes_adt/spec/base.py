@@ -9,6 +9,7 @@ import numpy as np
 from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import exact
+from bayes_adt.screening.screen import without_wild
 from bayes_adt.spec import first_look, paths, serial
 from bayes_adt.spec.families import Family, Normal, reading_noise
 from bayes_adt.spec.groups import INSPECTION
@@ -30,6 +31,19 @@ class Spec(Structure):
         baseline = first_look.at_time_zero(data)
         only_noise = baseline.size > 1 and baseline.std() < 1.5 * first_look.roughness(data)
         return "estimate" if only_noise else "per_unit"
+
+    @property
+    def sets_aside(self) -> bool:
+        """Whether wild readings are left out of the fit."""
+        return False
+
+    def screened(self, data: Data) -> Data:
+        return without_wild(data) if self.sets_aside else data
+
+    @property
+    def step_time(self) -> float | None:
+        """When a lasting step of the gauge begins, if the model has one."""
+        return None
 
     def adapted(self, data: Data) -> "Spec":
         """The model for data of this layout, before any other choice is settled."""
@@ -69,6 +83,8 @@ class Spec(Structure):
 
     def observations(self, data: Data, use: Array) -> Observations:
         obs = Observations.of(data, self.predictors, use).in_groups(data, self.group_effects or ())
+        if self.step_time is not None:
+            obs = replace(obs, after_step=1.0 * (data.time[obs.rows] >= self.step_time))
         return serial.with_gaps(obs, data) if self.autocorrelation else obs
 
     def unit_labels(self, data: Data) -> Array:
@@ -117,6 +133,9 @@ class Spec(Structure):
         """The distribution of each reading given the effects, whatever the others are."""
         path = self.path(xp, obs, p, effects)
         family = reading_noise(xp, str(self.noise), path["mean"], path)
+        if self.step_time is not None:
+            step = p["gauge_step"] * xp.rows(obs.after_step)
+            family = replace(family, location=family.location + step)
         if INSPECTION not in self.groups:
             return family
         return replace(family, location=family.location + INSPECTION.of(xp, p, obs.inspection))

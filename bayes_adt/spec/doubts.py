@@ -5,13 +5,59 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_adt.data.dataset import Data
-from bayes_adt.display import figure
+from bayes_adt.display import exact, figure
 from bayes_adt.errors import some
+from bayes_adt.screening.screen import suspects_in
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.first_look import CLEAR, Scales, UnitLines
 
+_SET_ASIDE = "Wild, and set aside"
+_LISTED = 4
 _FLAT_SHARE = 0.1
 """A unit is flat if it moves by less than this share of what its cell's median unit does."""
+
+
+def about_suspects(model: Spec, data: Data) -> Iterator[str]:
+    given = data.as_read
+    found: dict[str, dict[str, None]] = {}
+    for each in suspects_in(given):
+        if each.kind == "step":
+            lead = "A step of the gauge, which the fit allows for"
+            if model.step_time is None:
+                lead = (
+                    "A step of the gauge, which this fit takes for wear and the robust one does not"
+                )
+            text = f"{each.reason}. Readings before it are taken as right"
+        elif each.kind == "unit":
+            lead = "Suspect, and kept in the fit"
+            text = f"unit {given.labels[given.unit[each.row]]}, as {each.reason}"
+        else:
+            lead = "Suspect, and kept in the fit" if data.measured[each.row] else _SET_ASIDE
+            value = f"reads {exact(given.value[each.row])}"
+            text = (
+                f"{given.place(each.row)} ({given.describe_row(each.row)} {value}): {each.reason}"
+            )
+        found.setdefault(lead, {})[text] = None
+    for lead, texts in found.items():
+        more = f"; and {len(texts) - _LISTED} more, which `suspects` lists" * (len(texts) > _LISTED)
+        yield f"{lead}: {'; '.join(list(texts)[:_LISTED])}{more}."
+
+
+def unexplained_ends(data: Data) -> list[str]:
+    """The units whose readings end early, though they were not withdrawn or marked as failed."""
+    said = {*data.withdrawn, *data.failed}
+    return [label for label in data.labels[data.ended_early] if label not in said]
+
+
+def about_early_ends(data: Data) -> Iterator[str]:
+    wear_only = "The life counts wear only, so it is too long if units also fail outright."
+    if data.failed:
+        yield f"Marked as failed, and read only until then: {some(data.failed, 12)}. {wear_only}"
+    if labels := unexplained_ends(data):
+        yield (
+            f"The readings of units {some(labels, 12)} end early. {wear_only} If they were taken "
+            "out on purpose, or started later, say so with `withdrawn`."
+        )
 
 
 def about_layout(model: Spec, data: Data) -> Iterator[str]:

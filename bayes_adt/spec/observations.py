@@ -55,6 +55,8 @@ class Observations:
     cell: Tensor = None
     removal: Tensor = None
     inspection: Tensor = None
+    after_step: Tensor = None
+    """1 for the readings since a step of the gauge, and otherwise 0."""
 
     # For serial errors: the time since the reading before, and 1 if its error carries over.
     gap: Tensor = None

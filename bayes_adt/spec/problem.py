@@ -49,6 +49,7 @@ class Problem:
             raise InputError(f"Give data from bayes_adt.read, not a {type(data).__name__}.")
         if not data.inspection_times.size:
             raise InputError("There are no readings after time zero, so nothing can be fitted.")
+        data = model.screened(data)
         settled, notes = settle(with_reference(model, data), data)
         guessed = model.initial is None and not first_look.at_time_zero(data).size
         # An early change before the first reading looks just like another start, and takes up any
@@ -119,6 +120,8 @@ class Problem:
                 for name, reason in self.confounded.items()
                 if self.bayesian and not self.model.allows_for_error
             ),
+            *doubts.about_suspects(self.model, self.data),
+            *doubts.about_early_ends(self.data),
             *doubts.about_layout(self.model, self.data),
             *doubts.about_unused(self.model, self.data, self.bayesian),
             *units_of_measure.in_the_model(self.model, self.data),

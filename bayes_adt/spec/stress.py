@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayes_adt.backend import Array, Tensor, Values
+from bayes_adt.data.words import TEMPERATURE_SCALES
 from bayes_adt.errors import InputError, number, one_of
 
 BOLTZMANN = 8.617333262e-5
@@ -19,8 +20,6 @@ KILOJOULES_A_MOLE = 96.48533212
 """In one eV."""
 _ENERGY_UNITS = {"eV": 1.0, "kJ/mol": KILOJOULES_A_MOLE}
 _WITH_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([a-zA-Z].*?)\s*")
-# kelvin = (temperature + shift) · factor
-_TEMPERATURE_SCALES = {"C": (273.15, 1.0), "K": (0.0, 1.0), "F": (459.67, 5 / 9)}
 
 
 def is_energy(parameter: str) -> bool:
@@ -93,7 +92,7 @@ class Stress:
 
     def __post_init__(self) -> None:
         one_of("stress link", self.link, LINKS)
-        one_of("temperature scale", self.scale, _TEMPERATURE_SCALES)
+        one_of("temperature scale", self.scale, TEMPERATURE_SCALES)
 
     @property
     def rule(self) -> Link:
@@ -101,7 +100,7 @@ class Stress:
 
     @property
     def _conversion(self) -> tuple[float, float]:
-        return _TEMPERATURE_SCALES[self.scale if self.rule.temperature else "K"]
+        return TEMPERATURE_SCALES[self.scale if self.rule.temperature else "K"]
 
     def absolute(self, level: Tensor) -> Tensor:
         """A temperature in kelvin; any other stress unchanged."""

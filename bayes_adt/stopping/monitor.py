@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_adt.checking.candidates import Models, candidates_of, each_of
+from bayes_adt.checking.candidates import Models, candidates_of, each_of, screened_for
 from bayes_adt.checking.weighing import refitted
 from bayes_adt.data.dataset import Data
-from bayes_adt.errors import InputError, warn
+from bayes_adt.errors import InputError, some, warn
 from bayes_adt.intervals import Estimate, on_scale
 from bayes_adt.models.fit import fit_quietly
 from bayes_adt.models.kinds import RobustModel
 from bayes_adt.parallel import seed_of, tracked
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.spec.base import Spec
+from bayes_adt.spec.doubts import unexplained_ends
 from bayes_adt.spec.life.failure import Target, Threshold, Use
 from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.use import spells
@@ -73,6 +74,7 @@ def monitor(
         # One inspection does not yet show which way the readings go.
         if len(data.inspection_times) > 1:
             problem.check_life_options(problem.threshold(checked), options)
+    data = screened_for(listed, data)
     replay = Replay(models, data, checked, at, rule, seed, options)
     steps = list(tracked(replay, len(list(rounds(data))), "Inspections" if progressbar else None))
     rho = _rho(replay, steps)
@@ -94,6 +96,7 @@ def monitor(
             latest = replace(again, misses=latest.misses)
     criterion, reason = latest.criterion(rule), _reason(latest, rule)
     forecast = helps = robust = None
+    gone = _lost_units(data, latest)
     if criterion and not any(each.allows_for_error for each in listed):
         robust, objections = _by_robust_model(replay, latest, criterion)
         messages += objections
@@ -120,11 +123,11 @@ def monitor(
     stops = [step.time for step in [*steps[:-1], latest] if step.criterion(rule)]
     warn(messages)
     return Verdict(
-        stop=criterion is not None,
-        reason=reason,
+        stop=criterion is not None and not gone,
+        reason=_with_lost_units(reason, gone) if criterion and gone else reason,
         remedies=helps,
         robust=robust,
-        stop_time=stops[0] if stops else None,
+        stop_time=stops[0] if stops and not gone else None,
         rho=rho,
         history=_history(steps, rule, rho),
         forecast=forecast,
@@ -132,6 +135,23 @@ def monitor(
         checks=checks,
         rule=rule,
         warnings=tuple(messages),
+    )
+
+
+def _lost_units(data: Data, latest: Inspection) -> list[str]:
+    """Those that failed outright, or that left short of the threshold for no stated reason."""
+    if latest.life is None or latest.outlook is None:
+        return []
+    sign, first = latest.outlook.fit.model.sign, data.value[data.first_row]
+    beyond = sign * (data.value - latest.life.threshold.level(first[data.unit])) >= 0
+    worn_out = set(data.labels[data.unit[beyond]])
+    return [each for each in (*data.failed, *unexplained_ends(data)) if each not in worn_out]
+
+
+def _with_lost_units(reason: str, gone: list[str]) -> str:
+    return (
+        f"Units {some(gone)} left the test early, and the life counts wear only. If they were "
+        f"taken out on purpose, say so with `withdrawn`. By wear alone it could stop: {reason}"
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.read import read
+from bayes_adt.data.sheet import Sheet
 from bayes_adt.data.sources import file_sheets
 from bayes_adt.data.table import LEVEL_IN_NAME
 from bayes_adt.data.words import scale_in
@@ -17,12 +18,16 @@ from bayes_adt.errors import InputError
 from bayes_adt.spec import first_look
 from bayes_adt.spec.corpus import PRODUCTS
 from bayes_adt.studies.roles import Roles, names_temperature
-from bayes_adt.studies.standard_offer import offer
+from bayes_adt.studies.standard_offer import counts_in, offer
 from bayes_adt.studies.survey import survey
+
+_KEYS = ("layout", "unit", "time", "value", "sd", "count", "qualifier", "select", "batch", "ignore")
 
 
 def _quoted(value: Any) -> str:
     """JSON's strings and lists are TOML's too."""
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{_quoted(k)} = {_quoted(v)}' for k, v in value.items())} }}"
     return json.dumps(value, ensure_ascii=False)
 
 
@@ -85,8 +90,7 @@ kind = "robust"
 """
 
 
-def _roles(path: Path) -> Roles:
-    sheets = file_sheets(path)
+def _roles(path: Path, sheets: list[Sheet]) -> Roles:
     tables = [(sheet, found) for sheet in sheets if (found := survey(sheet))]
     if not tables:
         raise InputError(
@@ -113,15 +117,19 @@ def _varying(data: Data, problems: list[str]) -> Data:
     return replace(data, stress={n: levels for n, levels in data.stress.items() if n not in single})
 
 
+def _calculators(sheets: list[Sheet], data: Data | None) -> str:
+    """Whoever brings the input of the TM-21 calculator wants its figure."""
+    counts = counts_in(sheets[0], data) if data and len(sheets) == 1 else {}
+    lines = ["[standard]", 'name = "tm21"  # its level is the threshold, or else `level`']
+    lines += [f"{name} = {_quoted(value)}" for name, value in counts.items()]
+    return "\n".join([*lines, ""]) if counts else ""
+
+
 def draft_study(path: Path, relative: str) -> tuple[str, Data | None, list[str]]:
     """A study file's text; the data as it reads them, if it can; and what is left to settle."""
-    roles = _roles(path)
+    roles = _roles(path, sheets := file_sheets(path))
     stress, problems = roles.stress, roles.doubts
-    options: dict[str, Any] = {
-        name: value
-        for name in ("layout", "unit", "time", "value", "batch", "ignore")
-        if (value := getattr(roles, name))
-    }
+    options: dict[str, Any] = {name: value for name in _KEYS if (value := getattr(roles, name))}
     if roles.dated:
         options["time_unit"] = "h"
     try:
@@ -146,6 +154,6 @@ def draft_study(path: Path, relative: str) -> tuple[str, Data | None, list[str]]
         "",
         *stress_tables,
         _model_tables(data, "unit" not in options),
-        *filter(None, [offer(roles, data, bool(asked))]),
+        *filter(None, [_calculators(sheets, data) or offer(roles, data, bool(asked))]),
     ]
     return "\n".join(lines), data, problems

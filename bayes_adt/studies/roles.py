@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from bayes_adt.data.dates import is_date
+from bayes_adt.data import logged
+from bayes_adt.data.dates import dates_in, is_date
 from bayes_adt.data.header import time_in
 from bayes_adt.data.numbers import MISSING, rough_number
 from bayes_adt.data.options import key, label
+from bayes_adt.data.qualifiers import says_failed
 from bayes_adt.data.sheet import each
 from bayes_adt.data.table import SUMMARY
 from bayes_adt.data.words import limit_named, means_time_zero, scale_in
@@ -61,10 +63,18 @@ class Roles:
     ignore: list[str] = field(default_factory=list)
     dated: bool = False
     doubts: list[str] = field(default_factory=list)
+    select: dict[str, str] = field(default_factory=dict)
+    qualifier: str | None = None
+    sd: str | None = None
+    count: str | None = None
 
 
 def _number(cell: str) -> float:
-    return 0.0 if means_time_zero(cell) or limit_named(cell) else rough_number(cell)
+    return (
+        0.0
+        if means_time_zero(cell) or limit_named(cell) or says_failed(cell)
+        else rough_number(cell)
+    )
 
 
 class _Contents:
@@ -84,7 +94,20 @@ class _Contents:
         return int(self.text[name].nunique())
 
     def dated(self, name: str) -> bool:
-        return bool(self.text[name].dropna().head(20).map(is_date).mean() > 0.6)
+        written = self.text[name].dropna().head(20).map(is_date).mean() > 0.6
+        return bool(written or dates_in(name, self.numbers[name].to_numpy()))
+
+    def is_logged(self, name: str, time: str, unit: str) -> bool:
+        """Whether a column holds the levels that were measured in a few ovens."""
+        units, order = (pd.factorize(self.filled[each])[0] for each in (unit, time))
+        scale = (scale_in(name) or "C") if names_temperature(name) else None
+        ovens = logged.ovens_of(self.numbers[name].to_numpy(), units, order + 1.0, scale)
+        if ovens is None:
+            return False
+        # One band of values is as likely a quantity that barely moves.
+        return bool(
+            (ovens.max() > 0 or scale) and len(np.unique([units, ovens], axis=1).T) < len(units) / 2
+        )
 
     def counts(self, name: str) -> bool:
         """Whether a column holds whole numbers that mostly follow each other, as labels do."""
@@ -247,6 +270,7 @@ def roles_of(frame: pd.DataFrame, above: list[str], blocks: bool) -> Roles:
         and (
             table.levels(name) <= min(_MOST_LEVELS, max(len(frame) / 2, 3))
             or any(table.constant_within(name, [each]) for each in labels)
+            or any(table.is_logged(name, time, each) for each in labels)
         )
     ]
     if stress and stress == numeric:

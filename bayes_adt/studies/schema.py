@@ -43,6 +43,11 @@ class DataTable(Table):
     step_stress: bool | None = None
     detection_limit: float | None = None
     quantitation_limit: float | None = None
+    select: dict[str, str | float | list[str | float]] = {}
+    qualifier: str | None = None
+    sd: str | None = None
+    count: str | None = None
+    withdrawn: bool | list[str] = False
     exclude: list[Exclusion] = []
 
 
@@ -82,6 +87,8 @@ class ModelTable(Table):
     curvature: str | list[str] | None = None
     product: str | None = None
     extrapolation: bool | None = None
+    wild_readings: str | None = None
+    gauge_step: bool | float | None = None
     past_fits: list[str] = []
 
 

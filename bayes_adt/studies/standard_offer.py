@@ -4,8 +4,12 @@ import re
 
 import numpy as np
 
+from bayes_adt.data import tm21_workbook
 from bayes_adt.data.dataset import Data
+from bayes_adt.data.numbers import rough_number
+from bayes_adt.data.sheet import Sheet, each
 from bayes_adt.standards.lumen_cells import LEAST_HOURS
+from bayes_adt.standards.lumen_grid import UNSTATED, name_of, nominal
 from bayes_adt.standards.lumen_maintenance import current_unit_in
 from bayes_adt.standards.measures import time_unit_in, words_of
 from bayes_adt.studies.roles import Roles, names_batch, names_temperature
@@ -31,6 +35,22 @@ def _tm21(data: Data) -> list[str]:
         *["units =  # FILL IN the number of units behind each cell's means"] * means,
         *["initial =  # FILL IN the reading at 0 h, such as 1 or 100"] * bool(data.time.min() > 0),
     ]
+
+
+def counts_in(sheet: Sheet, data: Data) -> dict[str, int | dict[str, int]]:
+    """`units` and `failures` from the input of the TM-21 calculator: one number, or one a cell."""
+    if tm21_workbook.NOTE.format(sheet.name) not in sheet.notes:
+        return {}
+    names = tm21_workbook.CONDITIONS
+    levels = each(rough_number, sheet.cells[1 : 1 + len(names), 1::2], float)
+    places = np.where(
+        [[name in data.stress] for name in names[:2]], levels[:2], np.vstack(UNSTATED)
+    )
+    cells = [name_of((celsius, current)) for celsius, current in nominal(places.T)]
+    found: dict[str, int | dict[str, int]] = {}
+    for name, counts in zip(names[2:], np.nan_to_num(levels[2:]).astype(int).tolist(), strict=True):
+        found[name] = counts[0] if len(set(counts)) == 1 else dict(zip(cells, counts, strict=True))
+    return found
 
 
 def _looks_like_lm80(roles: Roles, data: Data) -> bool:

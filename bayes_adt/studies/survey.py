@@ -13,7 +13,8 @@ from bayes_adt.data.options import key, label
 from bayes_adt.data.sheet import Sheet, blank, each
 from bayes_adt.data.table import SUMMARY
 from bayes_adt.data.words import means_time_zero
-from bayes_adt.studies.roles import Roles, names_batch, names_stress, names_time, roles_of
+from bayes_adt.studies.exports import exported_roles
+from bayes_adt.studies.roles import Roles, names_batch, names_stress, names_time
 
 _MOST_ROWS = 200_000
 
@@ -28,7 +29,7 @@ class Survey:
     blocks: bool
 
     def roles(self) -> Roles:
-        roles = roles_of(self.table, self.stresses, self.blocks)
+        roles = exported_roles(self.table, self.stresses, self.blocks)
         roles.batch = roles.batch or self.batch
         return roles
 

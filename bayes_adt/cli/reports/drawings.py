@@ -27,7 +27,7 @@ def drawings_of(
 ) -> list[Drawing]:
     """The plots that suit this fit or average."""
     model, predicts, limit = fit.model, fit.method != "two_stage", {"threshold": life.threshold}
-    data = fit.data
+    data = fit.best.data
     own_lives = model.has_paths and not data.stepped.any() and not data.censored.any()
     own_lives &= len(data.cell_names) < data.n_units
     stresses = model.stress if isinstance(life.at, Mapping) else ()

@@ -32,8 +32,10 @@ def fit_report(
             {n: table_of(each, ci_prob=ci_prob) for n, each in lives.items()},
             names=["method", "name"],
         )
+    suspects = fit.suspects()
     sections = {
         "Life": answers,
+        "Suspect rows": [suspects.set_index("row")] if len(suspects) else [],
         "Model and parameters": about_model,
         "Priors": [fit.priors] * fit.best.bayesian,
     }

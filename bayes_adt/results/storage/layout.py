@@ -24,6 +24,7 @@ from bayes_adt.results.result import Result
 from bayes_adt.results.storage import container
 from bayes_adt.results.storage.container import Groups
 from bayes_adt.results.storage.specification import model_from, model_spec, space_from, space_spec
+from bayes_adt.screening.wild import set_aside
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.shapes import Shape
@@ -53,26 +54,32 @@ def _data_group(data: Data) -> xr.Dataset:
     rows |= {f"stress_{k}": levels for k, levels in enumerate(data.stress.values())}
     rows |= {} if data.batch is None else {"batch": data.batch.astype(str)}
     rows |= {f"factor_{k}": each.astype(str) for k, each in enumerate(data.factors.values())}
+    rows |= {} if data.source_row is None else {"source_row": data.source_row}
+    rows |= {} if data.source_sheet is None else {"source_sheet": data.source_sheet.astype(str)}
     variables: dict[str, Any] = {name: ("row", array) for name, array in rows.items()}
     return xr.Dataset(variables | {"label": ("labelled_unit", data.labels.astype(str))})
 
 
 def _data_from(spec: Mapping[str, Any], group: xr.Dataset) -> Data:
+    def text(name: str) -> Any:
+        return group[name].to_numpy().astype(str).astype(object) if name in group else None
+
     return Data(
         columns=Columns(**spec["columns"]),
-        labels=group["label"].to_numpy().astype(str).astype(object),
+        labels=text("label"),
         unit=group["unit_index"].to_numpy(),
         time=group["time"].to_numpy(),
         value=group["value"].to_numpy(),
         stress={name: group[f"stress_{k}"].to_numpy() for k, name in enumerate(spec["stress"])},
         censored=group["censored"].to_numpy(),
-        batch=group["batch"].to_numpy().astype(str).astype(object) if "batch" in group else None,
+        batch=text("batch"),
         notes=tuple(spec["notes"]),
         temperature_scales=spec["temperature_scales"],
-        factors={
-            name: group[f"factor_{k}"].to_numpy().astype(str).astype(object)
-            for k, name in enumerate(spec.get("factors", ()))
-        },
+        factors={name: text(f"factor_{k}") for k, name in enumerate(spec.get("factors", ()))},
+        source_row=group["source_row"].to_numpy() if "source_row" in group else None,
+        source_sheet=text("source_sheet"),
+        failed=tuple(spec.get("failed", ())),
+        withdrawn=tuple(spec.get("withdrawn", ())),
     )
 
 
@@ -85,6 +92,7 @@ def _stored(part: Part) -> tuple[dict[str, Any], Groups]:
         "log_likelihood": fit.log_likelihood,
         "messages": fit.messages,
         "notes": part.problem.notes,
+        "set_aside": np.flatnonzero(part.data.as_read.measured & ~part.data.measured).tolist(),
         "model": model_spec(part.model),
         "space": space_spec(space),
         "intervals": intervals.name,
@@ -120,7 +128,7 @@ def _stored(part: Part) -> tuple[dict[str, Any], Groups]:
 
 def _part_from(spec: Mapping[str, Any], groups: Groups, data: Data, model: Spec) -> Part:
     space = space_from(spec["space"])
-    arrays = groups["estimates"]
+    arrays, data = groups["estimates"], set_aside(data, spec.get("set_aside", []))
     intervals: Intervals = Bootstrap()
     if spec["intervals"] != Bootstrap.name:
         intervals = (
@@ -180,6 +188,8 @@ def save(
         "stress": list(data.stress),
         "factors": list(data.factors),
         "notes": data.notes,
+        "failed": data.failed,
+        "withdrawn": data.withdrawn,
         "temperature_scales": dict(data.temperature_scales),
     }
     groups = {"constant_data": _data_group(data)}

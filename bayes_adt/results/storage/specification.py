@@ -68,9 +68,9 @@ def model_from(
     # Format 1 had no group effects, and its fits must not gain the default one.
     if "group_effects" not in spec and not spec.get("batch_effects"):
         options["group_effects"] = ()
-    # Nor did a robust fit of format 2 have an error of extrapolating.
+    # Nor did a robust fit of format 2 have an error of extrapolating, or any screening.
     if spec["kind"] == "robust":
-        options.setdefault("extrapolation", False)
+        options = {"extrapolation": False, "wild_readings": "keep", "gauge_step": False} | options
     if isinstance(own := spec["shape"], dict):
         options["shape"] = shape = next((each for each in shapes if each.name == own["name"]), None)
         if shape is None:

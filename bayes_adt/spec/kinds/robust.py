@@ -9,8 +9,10 @@ import numpy as np
 
 from bayes_adt.backend import LOG_ZERO, NUMPY, Array, Values
 from bayes_adt.data.dataset import Data
-from bayes_adt.errors import InputError, one_of
+from bayes_adt.display import exact
+from bayes_adt.errors import InputError, number, one_of
 from bayes_adt.priors import LogitNormal, LogNormal, Normal, Prior, StudentT
+from bayes_adt.screening.screen import suspects_in
 from bayes_adt.spec import corpus
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.extrapolation import ERROR, SLOPE, Ranges
@@ -51,6 +53,8 @@ class RobustSpec(PathSpec):
     product: str | None = None
     extrapolation: bool = True
     tested_range: Ranges = field(default_factory=dict)
+    wild_readings: str = "set_aside"
+    gauge_step: bool | float = True
 
     kind = "robust"
     allows_for_error = True
@@ -60,6 +64,15 @@ class RobustSpec(PathSpec):
             one_of("product", self.product, corpus.PRODUCTS)
         if not isinstance(self.extrapolation, bool):
             raise InputError(f"extrapolation is True or False, not {self.extrapolation!r}.")
+        one_of("treatment of wild readings", self.wild_readings, ("set_aside", "keep"))
+        if not isinstance(self.gauge_step, bool):
+            number("gauge_step, unless it is True or False,", self.gauge_step, above=0)
+        if not self.destructive and self.unit_effects is not True:
+            # Without it all units would fail at one moment. Where they do not differ, it is small.
+            named = [self.unit_effects] if isinstance(self.unit_effects, str) else self.unit_effects
+            object.__setattr__(
+                self, "unit_effects", [*dict.fromkeys(["time_scale", *(named or ())])]
+            )
         ranges = {name: tuple(ends) for name, ends in self.tested_range.items()}
         object.__setattr__(self, "tested_range", ranges)
         stresses = list(self.stress) if isinstance(self.stress, Mapping) else []
@@ -89,7 +102,25 @@ class RobustSpec(PathSpec):
     def own_settings(self) -> dict[str, str]:
         ends = (f"{n} {low:g} to {high:g}" for n, (low, high) in self.tested_range.items())
         beyond = f"beyond {', '.join(ends) or 'the tested levels'}" if self.extrapolation else "off"
-        return {"product": self.product or "", "extrapolation error": beyond if self.stress else ""}
+        return {
+            "product": self.product or "",
+            "extrapolation error": beyond if self.stress else "",
+            "wild readings": "" if self.sets_aside else "kept",
+            "gauge step": "" if self.step_time is None else f"from {exact(self.step_time)} on",
+        }
+
+    @property
+    def sets_aside(self) -> bool:
+        return self.wild_readings == "set_aside"
+
+    @property
+    def step_time(self) -> float | None:
+        return None if isinstance(self.gauge_step, bool) else self.gauge_step
+
+    def without_batches(self) -> Self:
+        """Nor has a plan a step of the gauge."""
+        model = super().without_batches()
+        return model if self.step_time is None else model.without(["gauge_step"], gauge_step=True)
 
     @property
     def product_priors(self) -> corpus.ProductPriors:
@@ -118,7 +149,9 @@ class RobustSpec(PathSpec):
         return replace(self, destructive=once)
 
     def settled(self, data: Data) -> Spec:
-        """Each group effect is on where the test has such groups."""
+        if self.gauge_step is True and (found := suspects_in(data, "step")):
+            return replace(self, gauge_step=float(data.time[found[0].row])).settled(data)
+        # Each group effect is on where the test has such groups.
         if self.group_effects is not None:
             return self
         ovens, days = len(set(data.ovens[0])), len(membership(data, "inspection")[0])
@@ -184,7 +217,11 @@ class RobustSpec(PathSpec):
             step = prior.scale if isinstance(prior, StudentT) else each.step
             return Parameter(each.name, prior, float(prior.quantile(0.5)), step)
 
-        return [shrunk(each) for each in super().parameters(scales)]
+        found = [shrunk(each) for each in super().parameters(scales)]
+        if self.step_time is None:
+            return found
+        size = scales.change / (abs(scales.level) if self.noise == "lognormal" else 1.0) / 4
+        return [*found, Parameter("gauge_step", StudentT(0.0, size), 0.0, size)]
 
     @property
     def constants(self) -> dict[str, float]:

@@ -1,0 +1,1 @@
+"""Slips in a sheet of readings, found without any model of the path."""

@@ -1,0 +1,209 @@
+"""Wild readings: those that no path, whatever its shape, would pass near.
+
+A reading is judged against the range that its neighbours in time span, so steady wear of any pace,
+and a lasting collapse, are never wild.
+"""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_adt.data.dataset import Data
+from bayes_adt.screening.suspect import Suspect, local_scale, readings_of, resolution
+from bayes_adt.screening.times import mistyped_times
+
+_FAR, _FAR_IF_SLIPPED = 7.0, 4.0
+"""In standard deviations of the noise: for any reading, and for one that a power of ten mends."""
+_CODE = re.compile(r"-?9{2,}(\.9+)?|0|-1")
+_POWERS = (-1, 1, -2, 2, -3, 3)
+_PASSES = 3
+_MOST = 0.03
+"""Where a larger share lies far out for no known reason, that is the noise's nature."""
+MISSING_CODE = 'it looks like a code for "missing"'
+_UNEXPLAINED = "it lies far from its neighbours"
+
+
+def _codes(table: pd.DataFrame) -> dict[int, str]:
+    distinct = table.value.unique()
+    round_ = distinct[(np.abs(distinct) > 98) | (distinct % 1 == 0)]
+    codes = [each for each in round_ if _CODE.fullmatch(f"{each + 0:.10g}")]
+    rest = table.value[~table.value.isin(codes)]
+    if not codes or len(rest) < 6:
+        return {}
+    low, high = rest.quantile([0.02, 0.98], interpolation="nearest")
+    outside = (table.value < 2 * low - high) | (table.value > 2 * high - low)
+    # Readings that all set out from 0 hold no code.
+    starts = table.value[table.time == 0]
+    usual = table.value == (starts.median() if len(starts) else np.nan)
+    found = table.index[table.value.isin(codes) & outside & ~usual]
+    return dict.fromkeys(found, MISSING_CODE)
+
+
+def _judged(table: pd.DataFrame, low: pd.Series, high: pd.Series, sd: pd.Series) -> pd.DataFrame:
+    """How far each reading lies outside its range, and the power of ten that would mend it."""
+
+    def excess(values: pd.Series) -> pd.Series:
+        return (values - high).clip(lower=0) + (values - low).clip(upper=0)
+
+    misses = np.nan_to_num([excess(table.value * 10.0**k).abs() / sd for k in _POWERS], nan=np.inf)
+    # Near zero, any reading is mended by making it smaller.
+    mended = (misses.min(axis=0) < 3) & ((low + high).abs() / 2 > 3 * sd)
+    power = np.where(mended, np.take(_POWERS, misses.argmin(axis=0)), 0)
+    return table.assign(excess=excess(table.value), sd=sd, power=power)
+
+
+def _is_far(judged: pd.DataFrame) -> pd.Series:
+    return judged.excess.abs() > judged.sd * np.where(judged.power, _FAR_IF_SLIPPED, _FAR)
+
+
+def _of_peers(table: pd.DataFrame, values: pd.Series) -> pd.Series:
+    """The median at the same time: in the cell, or else in the whole test. NaN if too few."""
+    found = []
+    for keys in ([table.cell, table.time], [table.time]):
+        each = values.groupby(keys)
+        found.append(each.transform("median").where(each.transform("count") > 2))
+    return found[0].fillna(found[1])
+
+
+def _noise(table: pd.DataFrame) -> pd.Series:
+    """From each reading's distance to the line through its neighbours."""
+    by = table.groupby("series")
+    before, after = by[["time", "value"]].shift(), by[["time", "value"]].shift(-1)
+    w = ((table.time - before.time) / (after.time - before.time)).fillna(0.5)
+    off = (table.value - (1 - w) * before.value - w * after.value).abs()
+    off /= np.sqrt(1 + w**2 + (1 - w) ** 2)
+    sd = local_scale(off, [[table.cell], [table.series]], 9)
+    sd = np.fmax(sd, local_scale(off, [[table.cell, table.time]], 4))
+    sd = sd.where(off.notna()).groupby(table.series).ffill().bfill()
+    return sd.clip(lower=resolution(table.value.to_numpy()))
+
+
+def _span(values: pd.Series) -> float:
+    """Their range, without the farthest at each end."""
+    ordered = np.sort(values)
+    cut = min(1 + len(ordered) // 100, (len(ordered) - 1) // 2)
+    return float(ordered[-1 - cut] - ordered[cut])
+
+
+def _spikes(table: pd.DataFrame, sd: pd.Series) -> pd.DataFrame:
+    by = table.groupby("series").value
+    before, after = by.shift(), by.shift(-1)
+    judged = _judged(table, np.minimum(before, after), np.maximum(before, after), sd)
+    # What all units do at one inspection is the gauge's doing, or an early rise that turns.
+    judged["excess"] -= _of_peers(table, judged.excess).fillna(0)
+    alone = table.groupby(["cell", "time"]).value.transform("size") < 3
+    least = table.groupby("cell").value.transform(_span) * np.where(alone, 0.6, 0.15)
+    far = judged[_is_far(judged) & ((judged.excess.abs() > least) | (judged.power != 0))]
+    # A sound reading between two wild ones stands out too, so take a series' farthest first.
+    distance = (far.value - by.transform("median")[far.index]).abs()
+    return far.loc[distance.groupby(far.series).idxmax()]
+
+
+def _last_readings(table: pd.DataFrame, sd: pd.Series) -> pd.DataFrame:
+    """Those that turn back, or that leap ahead of their series' pace and their peers'."""
+    by = table.groupby("series")
+    change, gap, before = by.value.diff(), by.time.diff(), by.value.shift()
+    rates = (change.abs() / gap.where(gap > 0)).groupby(table.series)
+    peers = _of_peers(table, change).fillna(0)
+    ahead = np.fmax(np.fmax(rates.shift(), rates.shift(2)) * gap, peers.abs())
+    way = np.sign(before - by.value.transform("first"))
+    ends = [before + peers, before, before + 3 * way * ahead]
+    judged = _judged(table, np.min(ends, axis=0) + 0 * sd, np.max(ends, axis=0) + 0 * sd, sd)
+    last = by.cumcount(ascending=False).eq(0) & (by.cumcount() > 2)
+    large = judged.excess.abs() > 0.3 * table.groupby("cell").value.transform(_span)
+    collapse = (judged.excess * way > 0) & (judged.excess.abs() < 2 * _span(table.value))
+    judged["may_be_real"] = collapse & (judged.power == 0)
+    return judged[last & _is_far(judged) & (large | (judged.power != 0))]
+
+
+def _first_readings(table: pd.DataFrame, sd: pd.Series) -> pd.DataFrame:
+    """Those far from both the other series' first readings and their own second."""
+    by = table.groupby("series").value
+    first = table[by.cumcount().eq(0) & (by.transform("size") > 2)]
+    if len(first) < 3:
+        return first[:0]
+    after = by.shift(-1)[first.index]
+    drop = first.value - after
+    usual = first.value.median()
+    reach = 3 * np.fmax(_of_peers(first, drop.abs()), (after - by.shift(-2)[first.index]).abs())
+    judged = _judged(first, after - reach, after + reach, sd[first.index])
+    scatter = np.fmax(local_scale((first.value - usual).abs(), [], 0), judged.sd)
+    return judged[_is_far(judged) & ((first.value - usual).abs() > _FAR_IF_SLIPPED * scatter)]
+
+
+def _among_specimens(table: pd.DataFrame) -> pd.DataFrame:
+    """Against the others that were aged alike."""
+    keys = [table.cell.where(table.time > 0, -1), table.time]
+    centre, size = (table.value.groupby(keys).transform(each) for each in ("median", "size"))
+    off = (table.value - centre).abs().where(size > 2)
+    rank = off.groupby(keys).rank(method="first", ascending=False)
+    # A median is one of its group's readings, and says nothing of their scatter.
+    sizes = off.where(rank < size)
+    second = off.where(rank == 2).groupby(keys).transform("max")
+    sd = np.fmax(local_scale(sizes, [[table.cell], [table.time]], 9), second / 2)
+    if (centre > 0).all():
+        # Where the scatter is a share of the reading, a small reading is judged by that share.
+        relative = local_scale(sizes / centre, [], 0) * centre
+        sd = np.fmax(relative, sd.where(sd < 4 * relative, second / 2))
+    judged = _judged(table, centre, centre, sd.clip(lower=resolution(table.value.to_numpy())))
+    far = judged[(size > 2) & _is_far(judged)]
+    return far.loc[far.excess.abs().groupby([far.cell, far.time]).idxmax()]
+
+
+def _reason(value: float, power: int) -> str:
+    if not power:
+        return _UNEXPLAINED
+    slip = "a percentage among fractions" if power == -2 else "a slipped decimal point"
+    return f"it looks like {slip}: {value * 10.0**power:.6g} would fit"
+
+
+def _far_readings(table: pd.DataFrame) -> list[Suspect]:
+    sizes = table.groupby(["cell", "time"]).size()
+    if not table.attrs["repeated"] and sizes.median() > 2:
+        far = _among_specimens(table)
+    elif table.groupby("series").size().max() < 4:
+        return []
+    elif (far := _spikes(table, sd := _noise(table))).empty:
+        far = pd.concat([_first_readings(table, sd), _last_readings(table, sd)])
+    found = [Suspect(row, _reason(far.value[row], int(far.power[row]))) for row in far.index]
+    real = far.get("may_be_real", pd.Series(False, far.index)).eq(True)
+    collapse = "this last reading leaps ahead: a slip, or a unit that has begun to fail suddenly"
+    return [Suspect(e.row, collapse, "jump") if real[e.row] else e for e in found]
+
+
+def wild_readings(data: Data) -> list[Suspect]:
+    table, found = readings_of(data), list[Suspect]()
+    if len(table) < 8:
+        return found
+    for search in (_codes, mistyped_times):
+        reasons = search(table)
+        found += [Suspect(row, reason) for row, reason in reasons.items()]
+        table = table.drop(index=list(reasons))
+    for _ in range(_PASSES):
+        if len(table) < 8 or not (far := _far_readings(table)):
+            break
+        found += far
+        table = table.drop(index=[each.row for each in far])
+        if any(each.kind == "jump" for each in far):
+            break
+    vague = [each for each in found if each.reason == _UNEXPLAINED or each.kind == "jump"]
+    if len(vague) > max(2, _MOST * data.n_readings):
+        found = [each for each in found if each not in vague]
+    return sorted(found, key=lambda each: each.row)
+
+
+def set_aside(data: Data, rows: list[int]) -> Data:
+    """The same rows, with no reading in these. They still count as exposure before a later one."""
+    if not rows:
+        return data
+    value = data.value.copy()
+    value[rows] = np.nan
+    last = np.zeros(data.n_units)
+    np.maximum.at(last, data.unit, np.where(np.isnan(value), 0.0, data.time))
+    # A specimen keeps its time, and with it its cell.
+    time = np.minimum(data.time, np.where(last > 0, last, np.inf)[data.unit])
+    screened = replace(data, value=value, time=time)
+    object.__setattr__(screened, "original", data.as_read)
+    return screened

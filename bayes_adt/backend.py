@@ -7,6 +7,7 @@ parameters. Under PyTensor they have the row axis alone.
 
 import atexit
 import os
+import shlex
 import shutil
 import sys
 import tempfile
@@ -178,7 +179,7 @@ def _spare_settings() -> dict[str, str]:
     if spare := _spare_for("~/.pytensor"):
         # The user's own flags come later, and so prevail.
         flags = os.environ.get("PYTENSOR_FLAGS", "")
-        settings["PYTENSOR_FLAGS"] = f"base_compiledir={spare},{flags}"
+        settings["PYTENSOR_FLAGS"] = f"base_compiledir={shlex.quote(spare)},{flags}"
     return settings
 
 

@@ -19,6 +19,7 @@ _LABELS = 34
 """In a table that is too wide, the rows' labels are not wrapped narrower than this."""
 _KEPT_TOGETHER = re.compile(r"NOT CONVERGED|\d %|\d °[CF]|\S = \S|\d \[[-\d.,e+]+ [-\d.,e+]+\]")
 _GLUE = "\0"
+UNBOUNDED = "the test cannot bound it"
 
 
 def figure(value: float, digits: int = 3) -> str:
@@ -46,10 +47,17 @@ def percent(share: float) -> str:
     return f"{figure(100 * share)} %" if abs(share) >= 10 else f"{100 * share:.3g} %"
 
 
+def is_unbounded(estimate: float, upper: float) -> bool:
+    """Whether an upper end is a number only in name."""
+    return max(1e4 * estimate, 1e12) < upper < math.inf
+
+
 def interval(estimate: float, lower: float, upper: float) -> str:
     """An estimate with its interval, with as many digits as tell the ends apart."""
     if math.isnan(estimate) or (math.isinf(lower) and lower > 0):
         return figure(lower)
+    if is_unbounded(estimate, upper):
+        return f"{figure(estimate)} [{figure(lower)}, {UNBOUNDED}]"
     digits = 3
     while digits < 6 and lower < upper and abs(upper - lower) < 3 * 10 ** (1 - digits) * abs(lower):
         digits += 1

@@ -1,10 +1,10 @@
 """Long jobs: say that they are running, and spread them over cores or a Dask cluster."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -59,16 +59,28 @@ def tracked(items: Iterable[Item], total: int, label: str | None) -> Iterable[It
         yield from track(items, label, total, console=console, transient=True, disable=hidden)
 
 
+@cache
+def cpu_count() -> int:
+    """The cores that this process may use, which in a container are fewer than the machine's."""
+    import joblib
+
+    return int(joblib.cpu_count())
+
+
 def threads() -> int:
     """How many share a job in NumPy, which only releases Python's lock for part of the time."""
-    return min(os.cpu_count() or 1, 4)
+    return min(cpu_count(), 4)
 
 
 def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """`function` of each item, in order. NumPy's treatment of errors carries over."""
     context = copy_context()
-    with ThreadPoolExecutor(threads()) as pool:
+    pool = ThreadPoolExecutor(threads())
+    try:
         yield from pool.map(lambda item: context.copy().run(function, item), items)
+    finally:
+        # After Ctrl-C or an error, nobody waits for the rest.
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def in_blocks(function: Callable[[slice], Result], rows: int, width: int) -> list[Result]:

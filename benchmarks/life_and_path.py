@@ -19,12 +19,13 @@ FACTORS = np.geomspace(0.25, 4, 57)
 
 
 def ratios(name):
-    table, sign = board.table_of(name), board.sign_of(name)
+    table = board.table_of(name)
     fit = board.robust(name).fit(board.data_of(name, table), **board.FAST)
     aged, links = table[table.time > 0], list(board.links_of(name))
     at = aged.sort_values(links).iloc[0][links].astype(float).to_dict()
     start, found = first_look.starting_level(fit.data), {"set": name}
-    for way in (0.25, 0.75):
+    sign = fit.model.sign
+    for way in (0.25, 0.75) if fit.converged else ():
         threshold = start + way * (first_look.reached(fit.data, start, sign) - start)
         b50 = fit.life_of(threshold, at).estimate("B50").estimate
         path = np.maximum.accumulate(sign * fit.predict(b50 * FACTORS, at=at).estimate)
@@ -38,4 +39,4 @@ if __name__ == "__main__":
     off = (found - 1).abs()
     print(found.round(3).to_string())
     print(f"{(off <= 0.1).all(axis=1).sum()} of {len(found)} sets are within 10 % at both.")
-    print(f"The median difference is {100 * np.median(off):.1f} %.")
+    print(f"The median difference is {100 * np.nanmedian(off):.1f} %.")

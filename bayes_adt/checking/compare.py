@@ -1,7 +1,7 @@
 """`compare`: which model to believe, and what they say together."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from bayes_adt.models.fit import Fit
 from bayes_adt.parallel import seed_of
 from bayes_adt.progress import working
 from bayes_adt.results.checks.findings import Checks
-from bayes_adt.results.life import Life
+from bayes_adt.results.life import QUOTE, Life
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.life.failure import Threshold, Use
 from bayes_adt.spec.use import spells
@@ -77,6 +77,9 @@ class Comparison(Shown):
         named = shown[["weight", "B50"]].set_axis(
             [f"{k}. {name}" for k, name in zip(ranks, shown.index, strict=True)]
         )
+        quoted = self.robust
+        answers = [replace(self.lives[quoted], method="robust")] if quoted else []
+        answers.append(self.life)
         remarks = ranks.groupby(self.table.note.to_numpy())
         return [
             *self.notes,
@@ -86,8 +89,14 @@ class Comparison(Shown):
             shown.iloc[:, 1:4].set_axis(ranks),
             *(f"{', '.join(map(str, which))}: {note}" for note, which in remarks.items() if note),
             self.life.heading,
-            self.life.column(ci_prob).to_frame(),
+            pd.concat([each.column(ci_prob) for each in answers], axis=1),
+            QUOTE if quoted else f"{QUOTE} It is not among these candidates, so fit it too.",
         ]
+
+    @property
+    def robust(self) -> str | None:
+        """The name of the candidate whose interval is the one to quote."""
+        return next((name for name, fit in self.fits.items() if fit.model.allows_for_error), None)
 
     def blocks(self) -> list[Block]:
         return [*self.body(), *warning_lines(self.warnings)]
@@ -156,7 +165,7 @@ def _compared(
     if medians and max(medians) > 1.5 * min(medians):
         messages.append(
             f"Models that the data cannot tell apart put B50 from {figure(min(medians))} to "
-            f"{figure(max(medians))}. Quote the average, whose interval spans them."
+            f"{figure(max(medians))}."
         )
     crps = table.crps[table.converged].dropna()
     if len(crps) and not table.weight[best := crps.idxmin()]:

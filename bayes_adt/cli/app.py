@@ -1,6 +1,7 @@
 """The commands and their flags. Nothing heavy is imported until a command runs."""
 
 import gc
+import os
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -225,5 +226,11 @@ def program() -> None:
     gc.set_threshold(200_000)
     try:
         app(prog_name="bayes-adt")
+    except SystemExit as leaving:
+        if leaving.code == 130:
+            # After Ctrl-C, Python would wait for any fit that another thread has begun.
+            sys.stdout.flush()
+            os._exit(130)
+        raise
     finally:
         gc.freeze()

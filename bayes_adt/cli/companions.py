@@ -8,7 +8,7 @@ from bayes_adt.errors import InputError
 from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.parallel import announce
 from bayes_adt.results.checks.findings import Checks
-from bayes_adt.results.life import Life
+from bayes_adt.results.life import QUOTE, Life
 from bayes_adt.studies.study import Study
 
 ROBUST, TEXTBOOK = "robust", "textbook"
@@ -42,8 +42,7 @@ def _fitted(
 
 def textbook_beside(study: Study, data: Data, seed: int, method: str) -> Companion | str:
     """The posterior of the nearest textbook model, or why there is none."""
-    why = "Quote the robust interval: the others hold only if that model is exactly right."
-    return _fitted(TEXTBOOK, why, study, data, seed, method)
+    return _fitted(TEXTBOOK, QUOTE, study, data, seed, method)
 
 
 def robust_beside(study: Study, data: Data, seed: int, checks: Checks) -> Companion | str | None:

@@ -33,6 +33,7 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
         "converged": found.life.converged,
     }
     content = {"ci_prob": ci_prob, "seed": seed, "models": models, "average": average}
+    content["quote"] = found.robust
     content |= {"checks": found.checks.records(), "notes": list(found.notes)}
 
     return Outcome(

@@ -1,5 +1,7 @@
 """`bayes-adt plan`."""
 
+import json
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -34,6 +36,7 @@ def _assumed(
     if data is None:
         raise InputError("Planning needs a pilot test in [data], or values in [plan.assume].")
     one_of("method for a pilot test", methods[-1], ("auto", "bayes", "laplace", "mle"))
+    print("Fitting the pilot test…", file=sys.stderr)
     return fit_quietly(study.model, data, methods[-1], seed, progressbar=True)
 
 
@@ -83,6 +86,20 @@ _TITLES = {
 }
 
 
+def _ask_for_limits(study: Study, data: Data | None) -> None:
+    """Refuse a search among stress levels that are not given."""
+    ranges = []
+    for name in study.model.stress:
+        tested = data.stress[name][data.elapsed > 0] if data else np.array([])
+        ends = f"{tested.min():g}, {tested.max():g}" if tested.size else "LOWEST, HIGHEST"
+        ranges.append(f"{json.dumps(name, ensure_ascii=False)} = [{ends}]")
+    if ranges:
+        raise InputError(
+            "The search needs the levels that your ovens allow. Add these lines, with your own "
+            f"figures:\n[plan.limits]\nranges = {{ {', '.join(ranges)} }}"
+        )
+
+
 def plan_study(
     study: Study,
     data: Data | None,
@@ -100,6 +117,8 @@ def plan_study(
     table = table.model_copy(
         update={"other_levels": [_levels(study, e) for e in table.other_levels]}
     )
+    if (table.budget or table.precision) and table.costs and not (limits.levels or limits.ranges):
+        _ask_for_limits(study, data)
     use = _for_new_batches(study)
     costs = Costs(**table.costs.given()) if table.costs else None
     given = {
@@ -137,6 +156,8 @@ def plan_study(
                 "[plan] needs costs and a budget or a precision, a three_point table, "
                 "or plans to compare."
             )
+        if table.simulations:
+            print(f"Simulating {table.simulations} tests of each plan…", file=sys.stderr)
         evaluation = planner.evaluate(
             plans,
             simulations=table.simulations,

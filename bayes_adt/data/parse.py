@@ -69,6 +69,16 @@ def one_unit(name: str, numbers: Numbers, place: Callable[[int], str], remedy: s
 def elapsed_times(
     name: str, numbers: Numbers, time_unit: str | None, place: Callable[[int], str]
 ) -> Array:
+    if (
+        time_unit
+        and (known := numbers.values[~np.isnan(numbers.values)]).size
+        and 36_000 < known.min() <= known.max() < 55_000
+        and not numbers.units.any()
+    ):
+        raise InputError(
+            f"Column {name!r} looks like dates saved as a spreadsheet's day numbers. Save them as "
+            "dates; or, if they are elapsed times, leave `time_unit` out."
+        )
     if time_unit is None or not set(pd.unique(numbers.units)) <= {"", *SECONDS}:
         one_unit(name, numbers, place, ", or set `time_unit` to convert them")
         return numbers.values

@@ -46,7 +46,9 @@ def selected(tables: list[Table], select: Mapping[str, Any]) -> list[Table]:
 def far_apart(labels: Array, readings: Array) -> bool:
     """Whether two labels' readings lie further apart than those of either range."""
     values = pd.Series(each(rough_number, readings, float)).groupby(labels)
-    low, high = values.quantile(0.1), values.quantile(0.9)
+    low, high = values.quantile(0.1).dropna(), values.quantile(0.9).dropna()
+    if len(low) < 2:
+        return False
     return bool(low.max() - high.min() > (high - low)[[low.idxmax(), high.idxmin()]].min())
 
 

@@ -18,7 +18,7 @@ from bayes_adt.data.entries import MOST_READINGS, data_from
 from bayes_adt.data.header import NoTable
 from bayes_adt.data.options import Options, check_kind, key, listed
 from bayes_adt.data.sheet import Sheet
-from bayes_adt.data.sources import file_sheets, frame_sheet, read_bytes
+from bayes_adt.data.sources import check_size, file_sheets, frame_sheet, is_workbook, read_bytes
 from bayes_adt.data.words import scale_in
 from bayes_adt.errors import InputError, one_of, some
 
@@ -144,7 +144,10 @@ def _from_clean_file(
         return None
     if encoding and encoding.lower() not in ("utf-8", "utf8", "utf-8-sig"):
         return None
-    rows = clean_rows(read_bytes(Path(one)), Path(one).name, delimiter, options, MOST_READINGS)
+    content, name = read_bytes(Path(one)), Path(one).name
+    if not is_workbook(content):
+        check_size(content.count(b"\n"), 0, name)
+    rows = clean_rows(content, name, delimiter, options, MOST_READINGS)
     if rows is None:
         return None
     scales = {name: scale for name in rows.stress if (scale := scale_in(name))}
@@ -164,6 +167,7 @@ def _sheets(
     sheets: list[Sheet] = []
     for one in source if isinstance(source, list | tuple) else [source]:
         if isinstance(one, pd.DataFrame):
+            check_size(len(one), 0, "The table")
             sheets.append(
                 frame_sheet(one, "the table" if one is source else f"table {len(sheets) + 1}")
             )

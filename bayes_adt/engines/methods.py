@@ -30,7 +30,7 @@ def _automatic(
     draws = whole("draws", options.get("draws", 1000)) * whole("chains", options.get("chains", 4))
     chosen = draws if options.keys() & {"draws", "chains"} else None
     fast = fast_posterior(problem, seed, progressbar, draws=chosen, start=start)
-    return fast if fast.converged else sample(problem, seed, progressbar, **options)
+    return fast if fast.converged else sample(problem, seed, progressbar, False, **options)
 
 
 METHODS: dict[str, Callable[..., Draws]] = {

@@ -5,6 +5,21 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
+SLOW_WAY = (
+    "The model could not be turned into machine code here, so it was fitted the slow way. The "
+    "answer is as good."
+)
+
+
+@cache
+def can_execute() -> bool:
+    """Some systems forbid new machine code, and would end a process that ran any."""
+    try:
+        llvm.check_jit_execution()
+    except OSError:
+        return False
+    return True
+
 
 @cache
 def features() -> str:

@@ -19,6 +19,7 @@ from bayes_adt.results.part import Part
 from bayes_adt.spec import extrapolation
 from bayes_adt.spec.extrapolation import ERROR, SLOPE
 from bayes_adt.spec.mixture import Mixture
+from bayes_adt.spec.parameters import role_of
 from bayes_adt.spec.stress import is_energy
 
 _SHARED = (
@@ -26,15 +27,17 @@ _SHARED = (
     "exponent_slope",
     "curvature",
     "flexibility",
+    "early_change",
     "time_scale_sd",
     "exponent_sd",
     "cell_sd",
     "noise_growth",
 )
-"""What related products share besides the stress law. None is in the unit of time or readings."""
+"""What related products share besides the stress law. None is in the unit of time."""
 _SPREAD = 0.15
 """How much of the default prior's spread a family of products is expected to keep."""
-_VAGUE_WEIGHT = 0.1
+_VAGUE_WEIGHT, _VAGUE_LAW_WEIGHT = 0.1, 0.2
+"""What stays with the default prior. A stranger's life depends most on its stress law."""
 _LOG_SCATTER_SD = 0.7
 _LEAST_ERROR = 1 / 3
 """The share of the default error of extrapolating that stays. Past tests show only that the law
@@ -49,14 +52,14 @@ def learn_priors(fits: Iterable[Fit]) -> dict[str, Prior]:
 
     They cover the stress law, the shape of the path, the scatter of units and ovens, and the error
     of extrapolating; never the life itself. Each is the distribution to expect in a further member
-    of the family. A tenth of its weight stays with the default prior, so that a product that is
+    of the family. Some of its weight stays with the default prior, so that a product that is
     unlike the others can show it. The new fit then warns of the conflict.
 
     Parameters
     ----------
     fits
-        One for each past test, with its stresses named as in the new test. Of any but a Bayesian
-        fit of the robust model, the readings are first fitted with that model.
+        One for each past test, with the new test's names of stresses and unit of readings. Of any
+        but a Bayesian fit of the robust model, the readings are first fitted with that model.
 
     Examples
     --------
@@ -73,7 +76,7 @@ def learn_priors(fits: Iterable[Fit]) -> dict[str, Prior]:
         model = replace(RobustModel.like(part.model), extrapolation=True)
         defaults |= {each.name: each.prior for each in model.parameters(part.problem.scales)}
         for each in part.space.free:
-            if each.name in model.law.coefficients or each.name.partition("[")[0] in _SHARED:
+            if each.name in model.law.coefficients or role_of(each.name) in _SHARED:
                 estimated[each.name].append(Estimated(part.points[each.name], each.prior))
         for stress, miss in _misses(part, model):
             missed[stress].append(miss)
@@ -85,8 +88,9 @@ def learn_priors(fits: Iterable[Fit]) -> dict[str, Prior]:
         names = f"{ERROR}[{stress}]", f"{SLOPE}[{stress}]"
         priors = _error_priors(misses, defaults[names[0]].numbers[1], _moments(defaults[names[1]]))
         found |= {name: (each, len(misses)) for name, each in zip(names, priors, strict=True)}
+    laws = {name: _VAGUE_LAW_WEIGHT for part in parts for name in part.model.law.coefficients}
     return {
-        name: Mixture.of(prior, defaults[name], _VAGUE_WEIGHT, past_tests=count)
+        name: Mixture.of(prior, defaults[name], laws.get(name, _VAGUE_WEIGHT), past_tests=count)
         for name, (prior, count) in found.items()
     }
 

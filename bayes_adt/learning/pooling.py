@@ -113,9 +113,10 @@ def extrapolation_error(
 ) -> tuple[Moments, float]:
     """The family's mean `extrapolation_slope`, and the scale of its members' errors.
 
-    `log_likelihood` is the sum of `miss_likelihood`; `lean` and `log_scatter` are the priors.
+    `log_likelihood` is the sum of `miss_likelihood`; `lean` and `log_scatter` are the priors. The
+    errors' Student t tails stand for what is unknown of their scale.
     """
     squares = ((_LEANS - lean.mean) / lean.sd) ** 2
     squares += ((np.log(_SCATTERS) - log_scatter.mean) / log_scatter.sd) ** 2
     weights = special.softmax(log_likelihood - squares / 2)
-    return Moments.of(_LEANS, weights), float(np.sqrt((weights * _SCATTERS**2).sum()))
+    return Moments.of(_LEANS, weights), float(np.exp((weights * np.log(_SCATTERS)).sum()))

@@ -22,7 +22,7 @@ from bayes_adt.priors import Prior
 from bayes_adt.results.sources import SAMPLING, cause_of
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.first_look import Scales
-from bayes_adt.spec.parameters import Space
+from bayes_adt.spec.parameters import Space, role_of
 from bayes_adt.spec.problem import space_of
 
 _SHARES = (np.arange(200) + 0.5) / 200
@@ -80,7 +80,7 @@ def _as_robust(product: Assumptions, robust: Spec, question: Question) -> tuple[
         **{
             name: p[name]
             for name in p
-            if name in model.law.coefficients or "time_scale_shift" in name
+            if name in model.law.coefficients or role_of(name) == "time_scale_shift"
         },
         "initial": start,
         "time_scale": p["time_scale"] * np.exp(log_ages[1]),
@@ -136,11 +136,12 @@ def allowing_for_error(
 
     def matters(name: str) -> bool:
         """The sizes of the errors are known well enough, and have no bearing on the path."""
+        name = role_of(name)
         if cause_of(name) != SAMPLING:
             return (
                 not exact
                 and not name.startswith(("early_time", "flexibility", "extrapolation_"))
-                and "_sd" not in name
+                and not name.endswith("_sd")
             )
         errors = ("noise_growth", "autocorrelation", "exponent_sd", "correlation", "initial_sd")
         return not name.startswith(errors) and (name != "noise" or not model.has_paths)

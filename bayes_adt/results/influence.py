@@ -19,8 +19,6 @@ from bayes_adt.spec.parameters import Space
 
 DECISIVE_SHARE = 0.5
 DECISIVE_SHIFT = 1.0
-_CONFLICT = 0.45
-"""The posterior weight of a learnt prior's informed part, half of what it starts with."""
 _BY_SOURCE = {
     "default": ("The default", "Give a prior that you can defend"),
     "yours": ("Your", "Be sure of it"),
@@ -53,7 +51,7 @@ def influence(space: Space, p: Values, answer: Array) -> pd.DataFrame:
 
 
 def conflicts(space: Space, p: Values) -> list[str]:
-    """Where the posterior has left a prior that was learnt from past tests."""
+    """Where the posterior has halved the weight of the part of a prior that past tests gave."""
     return [
         f"This test conflicts with the past tests: {each.name} is about "
         f"{figure(np.median(p[each.name]))}, where they suggest "
@@ -62,7 +60,7 @@ def conflicts(space: Space, p: Values) -> list[str]:
         for each in space.free
         if isinstance(each.prior, Mixture)
         and each.prior.past_tests
-        and each.prior.informed_share(p[each.name]) < _CONFLICT
+        and each.prior.informed_share(p[each.name]) < each.prior.weights[0] / 2
     ]
 
 

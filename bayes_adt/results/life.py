@@ -10,7 +10,15 @@ import pandas as pd
 
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Columns
-from bayes_adt.display import Block, Shown, intervals, percent, warning_lines
+from bayes_adt.display import (
+    UNBOUNDED,
+    Block,
+    Shown,
+    intervals,
+    is_unbounded,
+    percent,
+    warning_lines,
+)
 from bayes_adt.errors import NOT_CONVERGED, InputError, number
 from bayes_adt.intervals import Estimate, Intervals, Scale, tails
 from bayes_adt.numerics import solve_rising
@@ -23,6 +31,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 TARGETS = ("MTTF", "B1", "B10", "B50")
+QUOTE = "Quote the robust interval: the others hold only if a textbook model is exactly right."
 NEGLIGIBLE = 1e-6
 """A share of units that never fail below this is not mentioned."""
 
@@ -205,6 +214,11 @@ class Life(Shown):
             found.append(
                 f"{', '.join(endless)}: the estimate or an end of its interval is not finite, "
                 "because that share of units may never reach the threshold."
+            )
+        if open_ := [name for name in TARGETS if is_unbounded(*self.estimate(name)[::2])]:
+            found.append(
+                f"{', '.join(open_)}: the upper end means nothing, as {UNBOUNDED}. Quote the lower "
+                "end alone, or test longer."
             )
         if at_once := [name for name in TARGETS[1:] if self.estimate(name).lower == 0]:
             share = self.interval_of(self.share_failed(0.0), 0.95, "logit")

@@ -12,8 +12,8 @@ import pandas as pd
 
 from bayes_adt.backend import Array, Values
 from bayes_adt.results.influence import normal_scores
-from bayes_adt.spec import bends
-from bayes_adt.spec.parameters import Space
+from bayes_adt.spec import bends, extrapolation
+from bayes_adt.spec.parameters import Space, role_of
 
 SAMPLING, PATH, LAW, RIG = CAUSES = (
     "few units and noise",
@@ -24,11 +24,12 @@ SAMPLING, PATH, LAW, RIG = CAUSES = (
 
 
 def cause_of(parameter: str) -> str:
-    if parameter.startswith(("bend[", "flexibility", "early_")):
+    role = role_of(parameter)
+    if role.startswith(("bend", "flexibility", "early_")):
         return PATH
-    if parameter.startswith(("curvature[", "extrapolation_")) or "_slope[" in parameter:
+    if role in ("curvature", *extrapolation.PARAMETERS) or role.endswith("_slope"):
         return LAW
-    return RIG if parameter.startswith(("cell_", "removal_", "inspection_", "gauge_")) else SAMPLING
+    return RIG if role.startswith(("cell_", "removal_", "inspection_", "gauge_")) else SAMPLING
 
 
 def _columns(space: Space, p: Values) -> dict[str, list[Array]]:

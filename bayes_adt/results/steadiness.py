@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_adt.display import figure
+from bayes_adt.display import figure, is_unbounded
 from bayes_adt.engines.draws import MIN_ESS
 from bayes_adt.intervals import Posterior
 from bayes_adt.results.life import Life
@@ -21,11 +21,15 @@ def unsteady_ends(life: Life) -> list[str]:
         if len(values := life.values(name)) < MIN_ESS:
             return []
         reach = life.intervals.reach_of_ends(values, 0.95)
-        _, lower, upper = life.estimate(name)
+        middle, lower, upper = life.estimate(name)
         width = np.log(upper / lower) if 0 < lower <= upper < np.inf else 0.0
         factor = 1 + _LIMIT * np.clip(width, 1, 4)
         for found, end, (low, high) in zip(sides.values(), (lower, upper), reach, strict=True):
-            if 0 < end < np.inf and not end / factor <= low <= high <= factor * end:
+            if (
+                0 < end < np.inf
+                and not is_unbounded(middle, end)
+                and not end / factor <= low <= high <= factor * end
+            ):
                 found.append(f"{figure(low, 2)} to {figure(high, 2)} for {name}")
     return [
         f"The {side} end of the 95 % interval {UNSTEADY}: another seed could put it anywhere from "

@@ -15,6 +15,11 @@ from bayes_adt.priors import CORRELATION, POSITIVE, REAL, Prior, StudentT, Suppo
 from bayes_adt.spec.groups import GroupEffect, Members
 
 
+def role_of(name: str) -> str:
+    """A parameter's name without the user's own words: its stress, factor or level."""
+    return name.partition("[")[0]
+
+
 @dataclass(frozen=True)
 class Parameter:
     """A parameter and its prior. Its coordinate is PyMC's default transform, over `step`."""

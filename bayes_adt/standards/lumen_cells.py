@@ -45,10 +45,10 @@ class CellFit:
         return (6 if self.units >= 20 else 5.5) * self.duration
 
     def passed(self, level: float) -> float | None:
-        """When the readings themselves first reached `level`, if they did."""
-        if not (below := np.flatnonzero(self.flux <= level)).size:
+        """When the readings themselves fell to `level` for good. A dip that recovers is none."""
+        if self.flux[-1] > level:
             return None
-        pair = [below[0], below[0] - 1]
+        pair = np.flatnonzero(self.flux > level)[-1] + np.array([1, 0])
         return float(np.interp(level, self.flux[pair], self.hours[pair]))
 
 

@@ -36,8 +36,9 @@ class Projection(Shown):
         The figure as it is to be written, such as "> 60,000", and its name, such as "L70(10k)".
     alpha, b
         The flux in use is b · exp(−alpha · hours).
-    observed
-        Whether the readings themselves reached the level, and give the figure.
+    observed, crossing
+        Whether the use is a tested cell whose readings fell to the level and stayed there, and
+        when. The figure is still the fitted line's, as in PNNL's calculator.
     cells
         Each cell's fit.
     warnings, notes
@@ -48,7 +49,7 @@ class Projection(Shown):
     alpha: float
     b: float
     level: float
-    observed: bool
+    crossing: float | None
     edition: int
     use: Place
     fits: Mapping[Place, CellFit]
@@ -56,6 +57,10 @@ class Projection(Shown):
     time_factor: float
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
+
+    @property
+    def observed(self) -> bool:
+        return self.crossing is not None
 
     @property
     def cap(self) -> float:
@@ -96,7 +101,7 @@ class Projection(Shown):
         """The figures, for JSON."""
         names = ("label", "reported", "projected", "cap", "alpha", "b", "level", "observed")
         return {
-            **{name: getattr(self, name) for name in (*names, "edition")},
+            **{name: getattr(self, name) for name in (*names, "crossing", "edition")},
             "cells": self.cells.to_dict("index"),
             "time_unit": "hours",
         }
@@ -114,15 +119,18 @@ class Projection(Shown):
             if place in self.used
         }
         unchecked = (
-            "The 2011 rules"
-            if self.edition == 2011
-            else "The label and the rules for failed units and passed levels"
+            "The 2011 rules" if self.edition == 2011 else "The label and the rules for failed units"
         )
         return [
             self.headline,
-            f"{'Read between two readings' if self.observed else 'Projected'}: "
-            f"{figure(self.projected, 5)} h; cap {self.cap:,.0f} h; alpha {self.alpha:.4e} /h; "
+            f"Projected by the fitted line: {figure(self.projected, 5)} h; cap {self.cap:,.0f} h; "
+            f"alpha {self.alpha:.4e} /h; "
             f"B {self.b:.4f}",
+            *(
+                [f"Observed between two readings: {figure(self.crossing, 5)} h"]
+                if self.crossing
+                else []
+            ),
             pd.DataFrame.from_dict(rows, orient="index"),
             f"Not certified. {unchecked} were not checked against a source.",
             *self.notes,
@@ -206,7 +214,13 @@ def _by_cell(
         notes.append(f"{unplaced} readings at 0 h belong to no cell, and are not used.")
     rows = rows.dropna()
     tested, cell = np.unique(rows[["celsius", "milliamps"]], axis=0, return_inverse=True)
-    if not np.array_equal(places := nominal(tested) if merge else tested, tested):
+    places = nominal(tested) if merge else tested
+    # Two cells' means cannot be pooled as units can.
+    means = rows.groupby(["celsius", "milliamps"]).unit.nunique().max() == 1
+    if means and len(tested) < 10 * len(np.unique(places, axis=0)):
+        shared = pd.DataFrame(places).duplicated(keep=False).to_numpy()
+        places = np.where(np.isin(places[:, :1], places[shared, 0]), tested, places)
+    if not np.array_equal(places, tested):
         notes.append("Levels less than 1.5 K or 5 mA apart are taken as their mean.")
     rows[["celsius", "milliamps"]] = places[cell.ravel()]
     if not data.columns.unit and rows.duplicated(["celsius", "milliamps", "hours"]).any():
@@ -312,6 +326,10 @@ def tm21(
         if current:
             number("The current in use", asked[current], above=0)
         celsius, drive = place_of(asked)
+        # The highest tested level may have been merged into a lower mean.
+        highest = np.max(list(cells), axis=0)
+        within = np.array([celsius, drive]) <= [np.nanmax(each) for each in tested]
+        celsius, drive = np.where(within, np.minimum([celsius, drive], highest), [celsius, drive])
         use = (float(celsius), float(drive))
     bracket = Bracket.around(use, list(cells), edition, watts, notes, cautions)
 
@@ -332,18 +350,22 @@ def tm21(
             f"A floored cell decays more slowly than {LEAST_ALPHA:g} /h, and is set to it."
         )
     passed = {p: time for p in bracket.places if (time := fits[p].passed(level)) is not None}
-    observed = bool(passed) and len(bracket.places) == 1
-    if passed and not observed:
+    crossing = passed.get(bracket.places[0]) if len(bracket.places) == 1 else None
+    if crossing and b <= level:
+        cautions.append(
+            f"The fitted line starts below {level:g}, so the figure is the observed one."
+        )
+    elif passed and not crossing:
         cautions.append(
             f"The readings at {' and at '.join(map(name_of, passed))} have themselves passed "
             f"{level:g}, and the figure is still from the fitted curves."
         )
     result = Projection(
-        projected=passed[bracket.places[0]] if observed else _time_to(level, alpha, b),
+        projected=crossing if crossing and b <= level else _time_to(level, alpha, b),
         alpha=alpha,
         b=b,
         level=level,
-        observed=observed,
+        crossing=crossing,
         edition=edition,
         use=use,
         fits=fits,

@@ -1,14 +1,14 @@
 """Shelf life by ICH Q1E: poolability, the worst batch, and the cap on extrapolation."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayes_adt.backend import Array
+from bayes_adt.backend import Array, Tensor
 from bayes_adt.data.dataset import Columns, Data
 from bayes_adt.display import Block, Shown, exact, figure, warning_lines
 from bayes_adt.errors import InputError, number, one_of, some, warn
@@ -16,6 +16,7 @@ from bayes_adt.standards import measures
 from bayes_adt.standards.batch_lines import Line, Regression, Test, f_test, regress
 
 POOLING_LEVEL = 0.25
+_LEAST_MONTHS = 6
 SIGNS = {"lower": -1, "upper": 1}
 _MODELS = {
     "pooled": "one line for all batches",
@@ -161,16 +162,28 @@ def _limits(lower: float | None, upper: float | None, log: bool) -> dict[str, fl
     return limits
 
 
+def _nominal(months: Tensor) -> Array:
+    """Whole months, where times are that near them: a year is 365 or 360 days, or 52 weeks."""
+    whole = np.round(months)
+    return np.where(
+        (np.abs(months - whole) <= np.maximum(0.1, 0.02 * whole)) & (whole > 0), whole, months
+    )
+
+
 def _readings(data: Data, factor: float, notes: list[str]) -> pd.DataFrame:
     batch: Array | str | None = data.batch
     if batch is None and data.columns.unit:
         batch = data.labels[data.unit]
         notes.append(f"With no batch column, each label in {data.columns.unit!r} is a batch.")
+    months = data.time * factor
+    if factor != 1 and np.all(_nominal(months) % 1 == 0):
+        months = _nominal(months)
+        notes.append("The times are taken as the whole months that they stand for.")
     return pd.DataFrame(
         {
             "batch": "all readings" if batch is None else batch,
             "sample": data.unit if data.columns.unit else 0,
-            "months": data.time * factor,
+            "months": months,
             "value": data.value,
             "censored": data.censored != 0,
         }
@@ -260,6 +273,24 @@ def _earliest(
     return first if math.isfinite(first.time) else Crossing(math.inf, None, None)
 
 
+def _unfit_for_a_claim(
+    readings: pd.DataFrame, limits: Mapping[str, float], covered: float
+) -> Iterator[str]:
+    if covered < _LEAST_MONTHS:
+        yield (
+            f"The data cover only {figure(covered, 2)} months. ICH Q1A asks for 12 months of "
+            f"long-term data, or {_LEAST_MONTHS} where less is allowed."
+        )
+    for side, limit in limits.items():
+        if len(out := readings[SIGNS[side] * (readings.value - limit) > 0]):
+            first = out.loc[out.months.idxmin()]
+            yield (
+                f"{len(out)} results are already outside the {side} limit, the first at "
+                f"{figure(first.months)} months in batch {first.batch}. Q1E's bound is on the "
+                "mean, and does not excuse them."
+            )
+
+
 def q1e(
     data: Data,
     lower: float | None = None,
@@ -343,6 +374,8 @@ def q1e(
         )
     change = "none" if significant_change is None else significant_change
     covered = float(readings.groupby("batch").months.max().min())
+    covered = covered if factor == 1 else float(_nominal(covered))
+    cautions += _unfit_for_a_claim(readings, limits, covered)
     result = ShelfLife(
         statistical_life=first.time,
         cap=extrapolation_cap(covered, storage, change, supported),

@@ -15,8 +15,11 @@ from bayes_adt.display import Block, Shown, exact, figure, warning_lines
 from bayes_adt.errors import InputError, number, warn
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.standards import measures
+from bayes_adt.standards.batch_lines import regress
 
 _NAME = "The thermal index"
+_COLDEST = 10.0
+"""As 1000 / kelvin."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +95,21 @@ class ThermalIndex(Shown):
         return self.index_at(self.hours)
 
     @property
+    def lower_limit(self) -> float | None:
+        """Where the line's one-sided 95 % confidence bound, by least squares, reaches `hours`.
+
+        None if the times to the end point are too few, or too scattered, to give one.
+        """
+        x, logs = 1 / (self.times.index.to_numpy() + self.zero_celsius), np.log10(self.times)
+        if len(x) < 3:
+            return None
+        # Follow the bound from far on the cold side, as Q1E follows its own from time zero.
+        heat = _COLDEST - 1000 * x
+        line = regress(heat, logs.to_numpy(), np.zeros(len(x), int), False, False).lines[0]
+        found = line.meets(math.log10(self.hours), -1, 0.95)
+        return 1000 / (_COLDEST - found) - self.zero_celsius if 0 < found < _COLDEST else None
+
+    @property
     def halving_interval(self) -> float:
         return self.index_at(self.hours / 2) - self.index
 
@@ -109,7 +127,15 @@ class ThermalIndex(Shown):
 
     def record(self) -> dict[str, Any]:
         """The figures, for JSON."""
-        names = ("index", "halving_interval", "hours", "intercept", "slope", "r_squared")
+        names = (
+            "index",
+            "lower_limit",
+            "halving_interval",
+            "hours",
+            "intercept",
+            "slope",
+            "r_squared",
+        )
         return {
             **{n: getattr(self, n) for n in (*names, "relative_index", "correlation_time")},
             "times": {f"{celsius:g}": hours for celsius, hours in self.times.items()},
@@ -117,7 +143,9 @@ class ThermalIndex(Shown):
         }
 
     def blocks(self) -> list[Block]:
-        relative = []
+        relative, limit = [], "none, as they are too few or too scattered"
+        if self.lower_limit is not None:
+            limit = f"{self.lower_limit:.1f} °C"
         if self.correlation_time:
             relative = [
                 f"Relative index: {self.relative_index:.1f} °C, at the control's correlation time "
@@ -125,13 +153,14 @@ class ThermalIndex(Shown):
             ]
         return [
             self.headline,
+            f"Lower 95 % confidence limit, by least squares through the ovens' times: {limit}",
             f"Halving interval: {self.halving_interval:.1f} K; end point: {self.threshold}",
             *relative,
             self.times.rename(index=lambda each: f"{each:g} °C").rename_axis(None).to_frame(),
             f"log10(hours) = {self.intercept:.4f} + {self.slope:.1f} / kelvin; "
             f"r² = {self.r_squared:.4f}",
-            "Not certified, and with no confidence limit. The halving interval, the relative "
-            "index and the conditions on the test were not checked against a source.",
+            "Not certified. The limit is not that of IEC 60216-3. The halving interval, the "
+            "relative index and the conditions on the test were not checked against a source.",
             *self.notes,
             *warning_lines(self.warnings),
         ]

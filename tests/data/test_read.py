@@ -32,7 +32,7 @@ def test_row_order_has_no_effect():
     ("text", "options", "message"),
     [
         ("1,60,1,1\n", {"time": "hour"}, "Did you mean 'hours'"),
-        ("1,60,1,1\n1,60,2,broken\n", {}, "'broken' in row 3"),
+        ("1,60,1,1\n1,60,2,smudged\n", {}, "'smudged' in row 3"),
         ("1,60,1,1\n1,60,2,inf\n", {}, "'inf' in row 3"),
         ("1,60,-1,1\n", {}, "Row 2 has a negative time"),
         ("1,60,,1\n", {}, "Row 2 has a reading but no time"),

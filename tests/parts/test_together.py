@@ -93,10 +93,17 @@ def test_pymc_has_the_numpy_likelihood(kind):
 @pytest.mark.parametrize("held_out", [{"until": 2000}, {"lowest_stress": True}])
 @pytest.mark.parametrize("kind", ALL_PARTS)
 def test_backtests_cover_the_held_out_readings(kind, held_out):
+    """One test's readings share their ovens and days, so its coverage is far from 90 % by chance.
+    A forecast that is far too wide or too narrow also shows in its standardised errors."""
+    data = all_data(kind)
     found = adt.backtest(
-        ALL_PARTS[kind], all_data(kind), method="mle", random_seed=1, progressbar=False, **held_out
+        ALL_PARTS[kind], data, method="laplace", random_seed=1, progressbar=False, **held_out
     )
-    assert found.overall["coverage"] > 0.6
+    table = found.predictions
+    assert found.overall["coverage"] > 0.75
+    assert (
+        0.5 < ((table.observed - table.estimate) / (table.upper - table.lower) * 3.29).std() < 1.4
+    )
 
 
 @pytest.mark.parametrize("kind", PROCESSES)

@@ -1,5 +1,7 @@
 """Q1E against expirest and LeBlond et al. (2011), statsmodels, and its edge cases."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -188,3 +190,32 @@ def test_one_storage_condition_is_chosen_and_shares_the_initial_readings():
 def test_refusals_name_the_rule(frame, options, message):
     with pytest.raises(adt.InputError, match=message):
         q1e(read(frame), **{"lower": 95} | options)
+
+
+ASSAY = pd.DataFrame({"month": [0, 3, 6, 9, 12], "assay": [100.1, 99.9, 99.95, 99.7, 99.75]})
+
+
+@pytest.mark.parametrize(
+    ("unit", "times"),
+    [
+        ("days", [0, 91, 182, 273, 365]),
+        ("days", [0, 90, 180, 270, 360]),
+        ("weeks", [0, 13, 26, 39, 52]),
+    ],
+)
+@pytest.mark.parametrize(("storage", "months"), [("room", 24), ("frozen", 12)])
+def test_the_same_months_in_any_unit(unit, times, storage, months):
+    data = adt.read(ASSAY.assign(**{unit: times}), time=unit, value="assay")
+    assert adt.standards.q1e(data, lower=95, storage=storage).shelf_life == months
+
+
+def test_short_data_and_results_outside_the_limit_are_said():
+    def warnings(table):
+        return " ".join(
+            adt.standards.q1e(adt.read(table, time="month", value="assay"), 95).warnings
+        )
+
+    assert "cover only 3.0 months" in warnings(ASSAY.assign(month=[0, 0.5, 1, 2, 3]))
+    low = ASSAY.assign(assay=[100.1, 99.9, 94.0, 99.7, 99.75])
+    assert "outside the lower limit, the first at 6.00 months" in warnings(low)
+    assert not re.search("cover only|outside the", warnings(ASSAY))

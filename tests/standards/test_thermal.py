@@ -177,3 +177,23 @@ def test_a_loggers_file_is_integrated_by_the_trapezoid_rule_and_serves_as_a_prof
 def test_a_log_must_state_its_scale():
     with pytest.raises(adt.InputError, match="states no scale"):
         read_temperature_log(pd.DataFrame({"h": [0, 1], "x": [5, 6]}), time="h", temperature="x")
+
+
+def test_the_lower_limit_is_where_the_lines_confidence_bound_reaches_the_time():
+    import statsmodels.api as sm
+
+    lives = {145: 7000, 165: 2100, 185: 640, 205: 240}
+    rows = [(c, age * life, 80 - 40 * age) for c, life in lives.items() for age in (0, 0.6, 1.2)]
+    table = pd.DataFrame(rows, columns=["celsius", "hours", "newtons"])
+
+    def index_of(table):
+        data = adt.read(table, time="hours", value="newtons", stress="celsius")
+        return adt.standards.thermal_index(data)
+
+    found = index_of(table)
+    x = sm.add_constant(1000 / (np.array([*lives]) + 273.15))
+    line = sm.OLS(np.log10([*lives.values()]), x).fit()
+    bound = line.get_prediction([1, 1000 / (found.lower_limit + 273.15)]).conf_int(alpha=0.1)[0, 0]
+    assert 10**bound == pytest.approx(20_000)
+    assert found.lower_limit < found.index
+    assert index_of(table[table.celsius < 180]).lower_limit is None

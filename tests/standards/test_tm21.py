@@ -113,10 +113,22 @@ def test_units_are_divided_by_their_start_and_failed_ones_are_left_out():
         tm21(data, units=24)
 
 
-def test_readings_that_passed_the_level_give_the_figure():
+def test_readings_that_passed_the_level_stand_beside_the_calculators_figure():
     frame = cell(alpha=2e-5)
-    found = tm21(read(frame), level=float(frame.flux[4:6].mean()), units=20)
-    assert (found.observed, found.reported) == (True, "4,500")
+    frame.loc[2:3, "flux"] -= 0.045
+    found = tm21(read(frame), level=0.9, units=20)
+    assert found.projected == pytest.approx(np.log(0.98 / 0.9) / 2e-5)
+    assert found.crossing == pytest.approx(np.interp(0.9, frame.flux[5:3:-1], [5000, 4000]))
+    assert "Observed between two readings: 4,2" in repr(found)
+    dip = cell().assign(flux=lambda rows: rows.flux.mask(rows.hours == 2000, 0.89))
+    found = tm21(read(dip), level=0.9, units=20)
+    assert (found.observed, found.projected) == (False, pytest.approx(np.log(0.98 / 0.9) / 5e-6))
+
+
+@pytest.mark.parametrize("current", [700, 350])
+def test_a_tested_level_is_not_too_hot_for_having_a_near_neighbour(current):
+    cells = cell(85, current, alpha=4e-6), cell(86, 700, alpha=6e-6)
+    assert tm21(read(*cells), at(86), units=20).alpha == pytest.approx(6e-6)
 
 
 @pytest.mark.parametrize("energy", [3000, -1000])

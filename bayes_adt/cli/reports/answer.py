@@ -2,7 +2,7 @@
 
 import math
 
-from bayes_adt.display import figure, percent
+from bayes_adt.display import UNBOUNDED, figure, is_unbounded, percent
 from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.models.fit import Fit
 from bayes_adt.results.life import Life
@@ -19,6 +19,8 @@ def in_a_sentence(fit: Fit, life: Life, ci_prob: float) -> str:
         if math.isinf(estimate.estimate):
             return "may never fail"
         upper = figure(estimate.upper) if math.isfinite(estimate.upper) else "no limit"
+        if is_unbounded(estimate.estimate, estimate.upper):
+            upper = f"any time: {UNBOUNDED}"
         return (
             f"will have failed by {figure(estimate.estimate)} {names.time} "
             f"({kind}{figure(estimate.lower)} to {upper})"

@@ -26,9 +26,11 @@ def comparison_report(found: Comparison, data: Data, ci_prob: float, seed: int) 
             ("backtest", forecasts),
         ]
 
+    fit, life, whose = found.average, found.life, "This averages the models that predict best."
+    if name := found.robust:
+        fit, life, whose = found.fits[name], found.lives[name], "This is by the robust model."
     return Report(
-        f"{in_a_sentence(found.average, found.life, ci_prob)} "
-        "This averages the models that predict best.",
+        f"{in_a_sentence(fit, life, ci_prob)} {whose}",
         drawings,
         {
             "Models": found.body(ci_prob),
@@ -43,6 +45,6 @@ def comparison_report(found: Comparison, data: Data, ci_prob: float, seed: int) 
             ),
         },
         found.average,
-        trust_in(found.average, found.checks, found.life),
+        trust_in(fit, fit.checks_of(life) if name else found.checks, life),
         found.checks,
     )

@@ -11,6 +11,7 @@ from bayes_adt.backend import Array
 from bayes_adt.engines.classical.bootstrap import resampled
 from bayes_adt.engines.draws import Draws
 from bayes_adt.engines.joint.likelihood import maximised
+from bayes_adt.engines.joint.summits import Summits
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.newton import Mode
 from bayes_adt.engines.peak import MANY_UNITS, climb_again, peak_of, with_enough_nodes
@@ -115,6 +116,11 @@ def maximum_likelihood(
         messages.append(
             f"{NOT_CONVERGED}: the likelihood has no clear peak, so the data cannot pin down every "
             "parameter. Fix one, try a simpler shape, or use the Bayesian fit."
+        )
+    if problem.model.early_change and (other := Summits.of(problem).other_than(peak.point)):
+        messages.append(
+            f"The likelihood has a second peak, almost as high, with {other}. The intervals are "
+            "about one peak, and may be far too narrow. Method 'laplace' weighs both."
         )
     if held := peak.held:
         messages.append(

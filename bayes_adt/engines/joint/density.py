@@ -69,7 +69,8 @@ class JointDensity:
         # The second example is off the first, where no term of the gradient is zero by chance.
         examples = self.state(point)[:, None] + [0, 0.01] * np.cos(np.arange(self.size))[:, None]
         recording = recorded(density, [examples, *self._arrays], gradient=True)
-        self._replay = as_machine_code(recording) or in_numpy(recording)
+        machine = as_machine_code(recording)
+        self.compiled, self._replay = machine is not None, machine or in_numpy(recording)
 
     @property
     def _arrays(self) -> list[Array]:

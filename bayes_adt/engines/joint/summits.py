@@ -136,6 +136,18 @@ class Summits:
             Basin(other, rival, lambda states: ~is_first(states)),
         ]
 
+    def _in_words(self, peak: Summit) -> str:
+        space = self.density.space
+        change, time = (figure(space.free[k].value(peak.point[k]), 2) for k in _rows(space))
+        return f"early_change near {change} and early_time near {time}"
+
+    def other_than(self, point: Array) -> str:
+        """Of two peaks that both matter, the one farther from `point`, in words; or nothing."""
+        if not (rival := self._rival_within(_FAINT)):
+            return ""
+        rows, peaks = _rows(self.density.space), (self.highest, rival)
+        return self._in_words(max(peaks, key=lambda each: np.abs(each.point - point)[rows].sum()))
+
     def missed_by(self, draws: Array) -> tuple[str, ...]:
         """A warning if the draws, one a column, leave out a peak that matters."""
         if not (rival := self._rival_within(_FAINT)):
@@ -145,9 +157,7 @@ class Summits:
         lower, upper = np.quantile(draws[rows], [0.002, 0.998], axis=1)
         if all((lower < rival.point[rows]) & (rival.point[rows] < upper)):
             return ()
-        change, time = (figure(space.free[k].value(rival.point[k]), 2) for k in rows)
         return (
-            f"The readings fit almost as well with early_change near {change} and early_time near "
-            f"{time}. The intervals leave that out, and may be too narrow. Method 'laplace' "
-            "weighs both.",
+            f"The readings fit almost as well with {self._in_words(rival)}. The intervals leave "
+            "that out, and may be too narrow. Method 'laplace' weighs both.",
         )

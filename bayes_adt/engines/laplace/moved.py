@@ -7,6 +7,7 @@ from bayes_adt.engines.draws import MIN_ESS, Draws
 from bayes_adt.engines.joint.bridge import weighed
 from bayes_adt.engines.joint.hamiltonian import MOST_DRIFT, Ensemble, Goal, Sampled, chains_for
 from bayes_adt.engines.joint.summits import Summits
+from bayes_adt.engines.processor import SLOW_WAY
 from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.intervals import Posterior
 from bayes_adt.spec.problem import Problem
@@ -91,6 +92,7 @@ def moved(problem: Problem, seed: int, asked: int | None, start: Values | None) 
     doubts += ["it cannot weigh the two peaks of the early change"] * (error > _MOST_ERROR)
     if effective < least:
         doubts.append(f"its chains barely move in {space.names[np.argmin(by_parameter)]}")
+    compiled = ensembles[0].density.compiled
     return Draws(
         method="laplace",
         random_seed=seed,
@@ -101,10 +103,11 @@ def moved(problem: Problem, seed: int, asked: int | None, start: Values | None) 
             "quadrature_error": 0.0,
             "gradients": sum(each.gradients for each in runs),
             "reliable": not doubts,
+            "compiled": compiled,
         },
         space=space,
         points=space.values(coordinates[:, order]),
         intervals=Posterior(),
-        messages=unreliable(doubts, effective),
+        messages=(*unreliable(doubts, effective), *(() if compiled else [SLOW_WAY])),
         effects=effects[..., order],
     )

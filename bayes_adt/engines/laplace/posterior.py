@@ -50,7 +50,8 @@ def approximate(
     """By importance weights, where there are few parameters and the weights are sound."""
     if not problem.is_intricate:
         found = _weighted(problem, seed, draws, start)
-        if found.diagnostics["reliable"] or not problem.model.parts_used:
+        smooth = problem.model.kind in ("path", "destructive")
+        if found.diagnostics["reliable"] or not (smooth or problem.model.parts_used):
             return found
     return moved(problem, seed, draws, start)
 

@@ -173,7 +173,11 @@ class _Builder:
 
     def in_python(self) -> Evaluate:
         # Chains run in threads, and a PyTensor function has one set of working arrays.
-        function, lock, space = self.graph.function(), threading.Lock(), self.problem.space
+        function, lock, space = (
+            self.graph.function(None if processor.can_execute() else "CVM"),
+            threading.Lock(),
+            self.problem.space,
+        )
         starts = [rows.start for rows in space.group_rows.values()]
         starts += range(space.size, self.size, self.marginal.obs.n_units)
 
@@ -188,7 +192,7 @@ class _Builder:
 
 
 def _those_that_build(routes: list[Callable[[], Native]]) -> Iterator[Native]:
-    for route in routes:
+    for route in routes if processor.can_execute() else ():
         native = None
         # The compilers refuse code through many classes of error. The next route is tried.
         with suppress(Exception):

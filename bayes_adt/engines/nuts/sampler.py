@@ -1,6 +1,5 @@
 """The posterior by NUTS, and the checks on whether it converged."""
 
-import os
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,14 @@ from bayes_adt.engines.draws import MIN_ESS, Draws
 from bayes_adt.engines.joint.hamiltonian import Ensemble, chains_for
 from bayes_adt.engines.joint.summits import Basin, Summits
 from bayes_adt.engines.peak import peak_of
+from bayes_adt.engines.processor import SLOW_WAY, can_execute
 from bayes_adt.engines.whitening import Whitening
 from bayes_adt.errors import NOT_CONVERGED, number, whole
 from bayes_adt.intervals import Posterior
+from bayes_adt.parallel import cpu_count
 from bayes_adt.spec.problem import Problem
 
-MAX_RHAT = 1.01
+MAX_RHAT, _FAR_RHAT = 1.01, 1.05
 _MANY_UNITS = 50
 """With so many, the whitened posterior is near enough to normal for longer steps."""
 
@@ -25,6 +26,7 @@ def sample(
     problem: Problem,
     seed: int,
     progressbar: bool,
+    patient: bool = True,
     *,
     draws: int = 1000,
     tune: int | None = None,
@@ -32,6 +34,7 @@ def sample(
     cores: int | None = None,
     target_accept: float | None = None,
 ) -> Draws:
+    """Unless it is `patient`, it gives up after a run that is far from converging."""
     from bayes_adt.engines.nuts.compiled import Density
     from bayes_adt.engines.nuts.runs import Settings, adaptively, by_nutpie
 
@@ -40,7 +43,7 @@ def sample(
         progressbar,
         whole("draws", draws, 4),
         whole("chains", chains),
-        min(chains, os.cpu_count() or 1) if cores is None else whole("cores", cores),
+        min(chains, cpu_count()) if cores is None else whole("cores", cores),
         None if tune is None else whole("tune", tune),
         None if target_accept is None else number("target_accept", target_accept, 0, 1),
     )
@@ -55,7 +58,9 @@ def sample(
         marginal, approximation = ensemble.density.marginal, ensemble.density.approximation
         whitening = ensemble.whitening
         density = Density.of(problem, marginal, approximation, whitening, progressbar)
-        runs = adaptively(density, settings, ensemble.points.astype(float))
+        runs = by_nutpie(density, settings, bold=False)
+        if can_execute():
+            runs = adaptively(density, settings, ensemble.points.astype(float))
     else:
         marginal, mode = peak_of(problem)
         approximation, whitening = mode.approximation, Whitening.about(mode)
@@ -72,13 +77,16 @@ def sample(
         problems = _problems(diagnostics)
         # More care cannot mend too few draws or chains, nor chains that are in different modes.
         too_few = not diagnostics["divergences"] and (draws * chains < 2000 or chains < 2)
-        if not problems or too_few or diagnostics["min_ess"] * run.room < MIN_ESS / 2:
+        hopeless = not patient and not diagnostics["max_rhat"] < _FAR_RHAT
+        if not problems or too_few or hopeless or diagnostics["min_ess"] * run.room < MIN_ESS / 2:
             break
     diagnostics |= {
         "sampling_seconds": run.seconds,
         "target_accept": run.target_accept,
         "tune": run.tune,
+        "compiled": density.native is not None,
     }
+    problems += [] if density.native else [SLOW_WAY]
     return Draws(
         method="bayes",
         random_seed=seed,

@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from bayes_adt.backend import Array
+from bayes_adt.engines.processor import can_execute
 from bayes_adt.engines.replay.plain import Plain
 from bayes_adt.tape import Recording
 
@@ -19,7 +20,9 @@ def as_machine_code(recording: Recording) -> Replay | None:
     from bayes_adt.engines.replay.machine import Machine
     from bayes_adt.engines.replay.rows import Unsupported
 
-    # LLVM cannot tell every processor's features, and some systems forbid new machine code.
+    if not can_execute():
+        return None
+    # LLVM cannot tell every processor's features.
     with suppress(Unsupported, RuntimeError, OSError):
         machine = Machine(recording)
         found = machine(*(each.value for each in recording.inputs))

@@ -114,7 +114,8 @@ def test_a_fit_where_executable_memory_is_forbidden():
         "import ctypes; assert ctypes.CDLL(None).prctl(65, 1, 0, 0, 0) == 0\n"
         "import sheets, bayes_adt as adt\n"
         "data = sheets.read(sheets.clean().query('hours <= 2000'))\n"
-        f"print(adt.RobustModel(stress={HEAT}).fit(data, draws=64, **{FAST}).diagnostics['compiled'])"
+        f"fit = adt.RobustModel(stress={HEAT}).fit(data, draws=64, **{FAST})\n"
+        "print(fit.diagnostics['compiled'])"
     )
     done = subprocess.run([sys.executable, "-c", script], env=ENVIRONMENT, capture_output=True)
     assert (done.returncode, done.stdout.strip()) == (0, b"False")

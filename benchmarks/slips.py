@@ -96,7 +96,7 @@ def trials(with_fits, name):
             # What a step does to the life shows only in a model that does not allow for it.
             after = lives(replace(model, gauge_step=kind != "gauge step"), data)
             ratios = np.divide(after, before, where=after != before, out=np.ones(2))
-            factor = np.nan_to_num(np.exp(np.abs(np.log(ratios)).max()), nan=np.inf)
+            factor = np.maximum(ratios, 1 / ratios).max() if ratios.min() > 0 else np.inf
         rows.append((source, kind, any(names_it(*each) for each in found), factor, name))
     return rows
 
@@ -122,7 +122,11 @@ def main(options):
         ]
     )
     odd = (table.slip == "none") == table.named
-    print(table[table.slip.isin([*WILD, "none"]) & (odd | table.moved)].round(2).to_string())
+    print(
+        table[table.slip.isin([*WILD, "none"]) & (odd | table.moved)].to_string(
+            float_format="{:.3g}".format
+        )
+    )
 
 
 if __name__ == "__main__":

@@ -74,6 +74,11 @@ class Data(Shown):
     def n_readings(self) -> int:
         return int(self.measured.sum())
 
+    @property
+    def has_batches(self) -> bool:
+        """Whether its units are of several."""
+        return self.batch is not None and len(set(self.batch[self.last_row])) > 1
+
     @cached_property
     def measured(self) -> Array:
         """Which rows have a reading."""

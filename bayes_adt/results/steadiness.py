@@ -9,7 +9,7 @@ from bayes_adt.results.life import Life
 
 UNSTEADY = "is unreliable with these draws"
 _LIMIT = 0.1
-"""How far an end may move: as a share of itself, and of the interval's width on the log scale."""
+"""How far an end may move, as a share of itself; up to twice that, in a very wide interval."""
 
 
 def unsteady_ends(life: Life) -> list[str]:
@@ -23,7 +23,7 @@ def unsteady_ends(life: Life) -> list[str]:
         reach = life.intervals.reach_of_ends(values, 0.95)
         middle, lower, upper = life.estimate(name)
         width = np.log(upper / lower) if 0 < lower <= upper < np.inf else 0.0
-        factor = 1 + _LIMIT * np.clip(width, 1, 4)
+        factor = 1 + _LIMIT * np.clip(width / 2, 1, 2)
         for found, end, (low, high) in zip(sides.values(), (lower, upper), reach, strict=True):
             if (
                 0 < end < np.inf

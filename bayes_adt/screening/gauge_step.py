@@ -7,13 +7,16 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.display import exact, figure
 from bayes_adt.screening.suspect import MAD_TO_SD, Suspect, readings_of, resolution
 
-_CLEAR = 5.0
-"""In standard errors, which hold the gauge's own scatter from day to day."""
+_CLEAR, _CLEAR_IF_EARLY = 4.0, 12.0
+"""In standard errors, which hold the gauge's own scatter from day to day. The second is for a jump
+that could be early wear."""
+_SLIGHT = 0.025
+"""A step below this share of the whole change is left to the gauge's daily offsets."""
 _LEAST_INSPECTIONS, _MOST_INSPECTIONS = 6, 150
 
 
-def _jumps(table: pd.DataFrame) -> pd.DataFrame:
-    """For each cell and interval: the mean change, less what the intervals beside it suggest."""
+def _changes(table: pd.DataFrame) -> pd.DataFrame:
+    """For each cell and interval, from `start` to `time`: the mean change."""
     if table.attrs["repeated"]:
         means = table.groupby(["cell", "series", "time"]).value.mean().reset_index()
         rows = means.assign(change=means.groupby("series").value.diff())
@@ -21,20 +24,36 @@ def _jumps(table: pd.DataFrame) -> pd.DataFrame:
     else:
         rows = table.groupby(["cell", "time"]).value.mean().reset_index()
         rows["change"] = rows.groupby("cell").value.diff()
-    rows["start"] = rows.groupby("cell").time.shift()
+    return rows.assign(start=rows.groupby("cell").time.shift())
+
+
+def _with_jumps(rows: pd.DataFrame) -> pd.DataFrame:
+    """With each change less what the intervals beside it suggest."""
     gap = rows.time - rows.start
+    paces = rows.change / gap
     # The first interval holds any early change, and says nothing of the pace after it.
-    rates = (rows.change / gap).where(rows.start > 0).groupby(rows.cell)
-    beside = pd.concat([rates.shift(k) for k in (-2, -1, 1, 2)], axis=1)
+    later = paces.where(rows.start > 0).groupby(rows.cell)
+    beside = pd.concat([later.shift(k) for k in (-2, -1, 1, 2)], axis=1)
     pace = beside.median(axis=1).where(beside.count(axis=1) > 1)
     jump = (rows.change - pace * gap).where(rows.start > 0)
     # Wear that steadily slows or speeds up keeps between the paces before and after.
-    paces = (rows.change / gap).groupby(rows.cell)
-    before, after = paces.shift(1) * gap, paces.shift(-1) * gap
+    before, after = (paces.groupby(rows.cell).shift(k) * gap for k in (1, -1))
     beyond = rows.change - rows.change.clip(np.fmin(before, after), np.fmax(before, after))
-    # With no interval before it, a large change in the direction of wear is early wear.
-    beyond = beyond.where(before.notna() | (jump * pace < 0), 0.0)
-    return rows.assign(jump=jump, beyond=beyond).dropna(subset="jump")
+    early = before.isna() & (jump * pace > 0)
+    return rows.assign(jump=jump, beyond=beyond, early=early).dropna(subset="jump")
+
+
+def _spanning(rows: pd.DataFrame, time: float) -> pd.Series:
+    return (rows.start < time) & (time <= rows.time)
+
+
+def _common_jumps(rows: pd.DataFrame, weights: pd.Series) -> pd.Series:
+    """At each inspection: the weighted mean of the cells' jumps in the intervals that hold it."""
+    days = np.unique(rows.time)[:, None]
+    shares = ((rows.start.to_numpy() < days) & (days <= rows.time.to_numpy())) * np.asarray(
+        rows.cell.map(weights)
+    )
+    return pd.Series(shares @ rows.jump.to_numpy() / shares.sum(axis=1), days[:, 0])
 
 
 def gauge_step(data: Data) -> list[Suspect]:
@@ -42,33 +61,34 @@ def gauge_step(data: Data) -> list[Suspect]:
     table = readings_of(data)
     if table.time.nunique() > _MOST_INSPECTIONS or data.stepped.any():
         return []
-    rows = _jumps(table)
+    rows = _with_jumps(changes := _changes(table))
     if rows.empty or rows.groupby("cell").size().median() < _LEAST_INSPECTIONS - 2:
         return []
-    days = rows.time.unique()
-    within = (rows.start.to_numpy() < days[:, None]) & (days[:, None] <= rows.time.to_numpy())
-    by_day = pd.concat({day: rows[these] for day, these in zip(days, within, strict=True)})
     floor = resolution(table.value.to_numpy()) / 2
     sd = MAD_TO_SD * rows.jump.abs().groupby(rows.cell).median() + floor
-    weights = by_day.cell.map(sd.clip(lower=sd.median() / 2)) ** -2.0
-    sizes = (by_day.jump * weights).groupby(level=0).sum() / weights.groupby(level=0).sum()
+    weights = sd.clip(lower=sd.median() / 2) ** -2.0
+    sizes = _common_jumps(rows, weights)
     time = sizes.abs().idxmax()
-    there, size = by_day.loc[time], float(sizes[time])
-    rest = sizes[(sizes.index <= there.start.min()) | (sizes.index > there.time.max())]
+    there, size = rows[_spanning(rows, time)], float(sizes[time])
+    # The step distorts the paces beside it, so the other jumps are judged without it.
+    mended = changes.assign(change=changes.change - size * _spanning(changes, time))
+    rest = _common_jumps(_with_jumps(mended), weights)
+    rest = rest[(rest.index <= there.start.min()) | (rest.index > there.time.max())]
     if len(rest) < 3:
         return []
-    error = max(np.sqrt((rest**2).mean()), weights[time].sum() ** -0.5, floor)
+    error = max(np.sqrt((rest**2).mean()), weights[there.cell].sum() ** -0.5, floor)
     nearest = [*rest[rest.index < time][-1:], *rest[rest.index > time][:1]]
-    cells = rows.cell.nunique()
+    cells, early = rows.cell.nunique(), there.early.mean() > 0.5
     is_step = (
-        abs(size) > _CLEAR * error * (1 + 1 / len(rest))
+        abs(size) > (_CLEAR_IF_EARLY if early else _CLEAR) * error * (1 + 1 / len(rest))
+        and abs(size) > _SLIGHT * np.ptp(table.groupby(["cell", "time"]).value.median())
         # An offset on one day alone is undone at the next.
         and all(each / size > -0.5 for each in nearest)
         and len(there) > cells / 2
         and there.beyond.median() / size > 0.5
         and (there.jump - size).abs().le(abs(size) / 2 + 2 * there.cell.map(sd)).all()
-        # At the end of a lone cell, it may be the wear that has sped up.
-        and (cells > 1 or time < days.max())
+        # At either end of a lone cell, it may be the wear that is quick.
+        and (cells > 1 or not (early or time == rows.time.max()))
     )
     if not is_step:
         return []

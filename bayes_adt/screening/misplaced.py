@@ -9,9 +9,9 @@ from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
 from bayes_adt.screening.suspect import Suspect, readings_of
 
-_MOVED, _SWAPPED = 20.0, 12.0
+_MOVED, _SWAPPED = 20.0, 11.0
 """How much the sum of squares must fall, in residual variances, if one unit moves or two swap."""
-_APART = 2.5
+_APART = 2.2
 """Cells that are closer, in standard deviations of their units, cannot be told apart by one."""
 _MOST_CELLS = 20
 _SCATTER = 0.3

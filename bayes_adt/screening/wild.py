@@ -34,6 +34,7 @@ def _codes(table: pd.DataFrame) -> dict[int, str]:
         return {}
     low, high = rest.quantile([0.02, 0.98], interpolation="nearest")
     outside = (table.value < 2 * low - high) | (table.value > 2 * high - low)
+    outside |= (table.value < -98) & (rest.min() >= 0)
     # Readings that all set out from 0 hold no code.
     starts = table.value[table.time == 0]
     usual = table.value == (starts.median() if len(starts) else np.nan)

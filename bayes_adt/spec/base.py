@@ -57,8 +57,7 @@ class Spec(Structure):
         """Check that the data suit this kind, and take from them whatever else it needs."""
         if self.group_effects is not None:
             return self
-        several = data.batch is not None and len(set(data.batch[data.last_row])) > 1
-        return replace(self, group_effects=("batch",) * several)
+        return replace(self, group_effects=("batch",) if data.has_batches else ())
 
     def settled_for(self, parameters: dict[str, float], rows: Data) -> "Spec":
         """The same, for a simulation from `parameters` on the layout `rows`."""

@@ -101,7 +101,12 @@ def with_full_names(spec: Any) -> dict[str, Any]:
     supports |= dict.fromkeys(spec.constants, POSITIVE)
     # The data have yet to say which batches and which levels of a factor there are.
     for name in (*spec.fixed, *spec.priors):
-        if spec.group_effects is None and name in ("batch_sd", "batch_initial_sd"):
+        possible = [
+            "batch_sd",
+            "batch_initial_sd",
+            *(["removal_sd"] if spec.allows_for_error else []),
+        ]
+        if spec.group_effects is None and name in possible:
             supports[name] = POSITIVE
         elif "=" in name and set(spec.factors) - set(spec.factor_levels):
             supports[name] = (-np.inf, np.inf)

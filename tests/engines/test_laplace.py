@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cases import KINDS, PATH, PATH_TRUTH, USE, kind_fit, path_data, path_fit
+from cases import KINDS, PATH, PATH_TRUTH, USE, kind_data, kind_fit, path_data, path_fit
 from scipy import stats
 
 import bayes_adt as adt
@@ -45,9 +45,13 @@ def test_says_when_it_cannot_be_trusted_and_auto_then_uses_nuts(monkeypatch):
         "sample",
         lambda self, *a: sample(replace(self, scale=self.scale / 100), *a),
     )
+    stepped = PATH.fit(path_data(), method="laplace", random_seed=1)
+    assert (stepped.converged, stepped.diagnostics["pareto_k"]) == (True, None)
+    # This kind has no Hamiltonian steps to fall back on.
+    model, data = KINDS["wiener"][0], kind_data("wiener")
     with pytest.warns(adt.ConvergenceWarning, match="Pareto k"):
-        PATH.fit(path_data(), method="laplace", random_seed=1)
-    assert PATH.fit(path_data(), method="auto", random_seed=1, progressbar=False).method == "bayes"
+        model.fit(data, method="laplace", random_seed=1)
+    assert model.fit(data, method="auto", random_seed=1, progressbar=False).method == "bayes"
 
 
 @pytest.mark.parametrize("shape", [0.2, 0.9])

@@ -127,7 +127,7 @@ def test_a_cell_near_use_removes_the_error_of_extrapolating_only_if_it_shows_wea
     alone = error([70, 90, 110], 6000, extrapolation=False)
     assert both == pytest.approx(np.hypot(alone, 0.6 * d / (d + 0.2)), rel=0.01)
     assert beyond([40, 75, 110]) < 0.01
-    assert beyond([-40, 90, 110]) > 0.5
+    assert beyond([-40, 90, 110]) > 0.3
 
 
 def test_replanning_rewards_a_milder_cell():

@@ -72,6 +72,20 @@ def _taken(ensemble: Ensemble, found: Sampled, count: int) -> tuple[Array, Array
     return states[: density.space.size], effects, np.linspace(0, 1, count)
 
 
+def _from_priors(problem: Problem, count: int, rng: np.random.Generator) -> dict[str, Array]:
+    """Stratified draws of the errors of extrapolating that no reading bears on.
+
+    Their posterior is their prior, in whose long tails the chains would move slowly.
+    """
+    terms = [each for each in problem.model.predictors.terms if each.sort == "extrapolation"]
+    unseen = [each.coefficient for each in terms if not problem.conditions[:, each.place].any()]
+    return {
+        each.name: each.prior.quantile((rng.permutation(count) + 0.5) / count)
+        for each in problem.space.free
+        if each.name in unseen
+    }
+
+
 def moved(problem: Problem, seed: int, asked: int | None, start: Values | None) -> Draws:
     rng, space, draws = np.random.default_rng(seed), problem.space, asked or DRAWS
     chains = chains_for(problem) if draws > 1024 else min(chains_for(problem), 64)
@@ -106,7 +120,7 @@ def moved(problem: Problem, seed: int, asked: int | None, start: Values | None) 
             "compiled": compiled,
         },
         space=space,
-        points=space.values(coordinates[:, order]),
+        points=space.values(coordinates[:, order]) | _from_priors(problem, len(order), rng),
         intervals=Posterior(),
         messages=(*unreliable(doubts, effective), *(() if compiled else [SLOW_WAY])),
         effects=effects[..., order],

@@ -156,7 +156,7 @@ class RobustSpec(PathSpec):
             return self
         ovens, days = len(set(data.ovens[0])), len(membership(data, "inspection")[0])
         present = {
-            "batch": Spec.settled(self, data).uses_batches,
+            "batch": data.has_batches,
             # With one series a cell, the unit effects already are the ovens'.
             "cell": bool(self.stress) and 1 < ovens < data.n_units and ovens <= _MOST_DAYS,
             "inspection": days <= min(_MOST_DAYS, data.n_readings / 2),
@@ -166,6 +166,12 @@ class RobustSpec(PathSpec):
             < len(membership(data, "removal")[0])
             <= min(_MOST_DAYS, data.n_readings / 2),
         }
+        for name, there in present.items():
+            if not there and f"{name}_sd" in (*self.priors, *self.fixed):
+                raise InputError(
+                    f"This test has no {name} effect, as its readings share no such groups. Leave "
+                    f"out the value or prior of {name}_sd, or list '{name}' in `group_effects`."
+                )
         return replace(self, group_effects=[name for name, there in present.items() if there])
 
     def settled_for(self, parameters: dict[str, float], rows: Data) -> Spec:

@@ -23,6 +23,7 @@ from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.parallel import cluster
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.life import Life
+from bayes_adt.results.steadiness import UNSTEADY
 from bayes_adt.spec.problem import Problem
 from bayes_adt.studies.schema import Requirement
 from bayes_adt.studies.study import Study
@@ -213,6 +214,8 @@ def _warnings(
         for name, life in lives.items()
         for each in life.warnings
         if name not in methods and not any(each in said for said in own)
+        # Nobody is to quote the textbook's ends, so their last digits do not matter.
+        if not (name == TEXTBOOK and UNSTEADY in each)
     ]
 
 

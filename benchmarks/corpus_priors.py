@@ -144,12 +144,15 @@ def error_priors(missed, product, without):
         return sum(weight * missed[name][without] for name, weight in weights(names).items())
 
     names = [name for name in missed if without in missed[name]]
-    lean, scatter = pooling.extrapolation_error(total(names), Moments(0, 0.5), Moments(-0.7, 1))
+    lean, scatter = pooling.extrapolation_error(
+        total(names), Moments(0, 0.5), Moments(-0.7, 1), cautious=True
+    )
     if product != corpus.ANY_PRODUCT:
         lean, scatter = pooling.extrapolation_error(
             total([name for name in names if product_of(name) == product]),
             Moments(lean.mean, CLASS_LEAN_SD),
             Moments(np.log(scatter), CLASS_LOG_SCATTER_SD),
+            cautious=True,
         )
     return {ERROR: (0.0, scatter), SLOPE: (lean.mean, max(abs(lean.mean), lean.sd))}
 

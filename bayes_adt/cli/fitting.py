@@ -97,6 +97,9 @@ def _fit_all(
 
     ci_prob, requirement = study.file.fit.ci_prob, study.file.requirement
     outcome = describe(fits, lives, ci_prob, requirement, skipped, second_opinion)
+    if robust and not methods:
+        # The classical figures only stand beside it, and are marked if they did not converge.
+        outcome = replace(outcome, converged=lives[asked[0]].converged)
     if add_standard is None:
         return outcome
     leading = max(fits, key=lambda method: fits[method].best.bayesian)

@@ -171,7 +171,8 @@ def _misses(part: Part, model: RobustModel) -> Iterator[tuple[str, Miss]]:
 def _error_priors(misses: Sequence[Miss], scale: float, slope: Moments) -> list[Component]:
     log_scatter = Moments(float(np.log(scale)), _LOG_SCATTER_SD)
     likelihood = np.sum([pooling.miss_likelihood(each) for each in misses], axis=0)
-    lean, scatter = pooling.extrapolation_error(likelihood, slope, log_scatter)
+    # The default prior, which is mixed in, is the cautious one.
+    lean, scatter = pooling.extrapolation_error(likelihood, slope, log_scatter, cautious=False)
     return [
         StudentT(0.0, max(scatter, _LEAST_ERROR * scale)),
         Normal(lean.mean, max(abs(lean.mean), lean.sd, _LEAST_ERROR * slope.sd)),

@@ -109,14 +109,16 @@ def miss_likelihood(miss: Miss) -> Array:
 
 
 def extrapolation_error(
-    log_likelihood: Array | float, lean: Moments, log_scatter: Moments
+    log_likelihood: Array | float, lean: Moments, log_scatter: Moments, cautious: bool
 ) -> tuple[Moments, float]:
     """The family's mean `extrapolation_slope`, and the scale of its members' errors.
 
     `log_likelihood` is the sum of `miss_likelihood`; `lean` and `log_scatter` are the priors. The
-    errors' Student t tails stand for what is unknown of their scale.
+    scale is its posterior's root mean square if `cautious`, and otherwise the geometric mean.
     """
     squares = ((_LEANS - lean.mean) / lean.sd) ** 2
     squares += ((np.log(_SCATTERS) - log_scatter.mean) / log_scatter.sd) ** 2
     weights = special.softmax(log_likelihood - squares / 2)
-    return Moments.of(_LEANS, weights), float(np.exp((weights * np.log(_SCATTERS)).sum()))
+    typical = np.exp((weights * np.log(_SCATTERS)).sum())
+    scale = np.sqrt((weights * _SCATTERS**2).sum()) if cautious else typical
+    return Moments.of(_LEANS, weights), float(scale)

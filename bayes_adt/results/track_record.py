@@ -77,8 +77,9 @@ def track_record(model: Spec, distances: Mapping[str, float]) -> TrackRecord:
     held, too_long = (round(sum(each[key] for each in near)) for key in ("held", "too_long"))
     too_long = min(too_long, len(near) - held)
     whose = "the robust model's" if kind == "robust" else "a textbook model's Bayesian"
+    how_far = "about as far" if _NEAR * distance >= centre else "least far, which is still farther"
     message = (
-        f"{where}. In {len(near)} public tests extrapolated about as far, {whose} 95 % interval "
+        f"{where}. In {len(near)} public tests extrapolated {how_far}, {whose} 95 % interval "
         f"held the observed life in {held}, and was wholly too long in {too_long}. "
         + ("So few tests say little. " if len(near) < _FEW else "")
         + _caveats(model, name)

@@ -1,6 +1,7 @@
-"""Today's product has all that the release 3e126ad had, and gives its answers.
+"""Today's product has all that the releases had, and gives the answers of 3e126ad.
 
-contract.py wrote contract.json from that commit. Never write it from today's code to pass a test.
+contract.py wrote contract.json from that commit, and contract_785cc8c.json, without its answers,
+from the next release. Never write them from today's code to pass a test.
 """
 
 import json
@@ -18,6 +19,7 @@ from bayes_adt.spec.life.distributions import InUse
 
 RELEASED = json.loads(Path(__file__).with_name("contract.json").read_bytes())
 ANSWERS = RELEASED.pop("answers")
+LATER = json.loads(Path(__file__).with_name("contract_785cc8c.json").read_bytes())
 TOLERANCE = {
     "mle": (0.005, 0.02),
     "two_stage": (0.005, 0.2),
@@ -67,7 +69,8 @@ def broken(released, today):
 
 @pytest.mark.parametrize("part", RELEASED)
 def test_all_that_was_released_is_still_there(part):
-    assert broken(RELEASED[part], contract.interface(part, vars(cases))) == []
+    today = contract.interface(part, vars(cases))
+    assert broken(RELEASED[part], today) + broken(LATER[part], today) == []
 
 
 @pytest.mark.parametrize(

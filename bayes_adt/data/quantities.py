@@ -36,9 +36,11 @@ def selected(tables: list[Table], select: Mapping[str, Any]) -> list[Table]:
                 raise InputError(
                     f"No row has {label(one)!r} in column {name!r}. It holds: {some(there, 20)}."
                 )
+        kept = [np.isin(cells, list(map(key, labels))) for cells in found]
+        # Naming the other labels shows up one that is the wanted one, mistyped.
         tables = [
-            table.some(np.isin(cells, list(map(key, labels))), f"{name} is not {some(labels)}")
-            for table, cells in zip(tables, found, strict=True)
+            t.some(rows, f"{name} is {some(map(repr, pd.unique(t.cells[name][~rows])), 20)}")
+            for t, rows in zip(tables, kept, strict=True)
         ]
     return tables
 

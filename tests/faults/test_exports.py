@@ -90,6 +90,7 @@ def test_several_quantities_in_one_column(column):
     assert_same(drafted().data, expected)
     chosen = read(table, select={column: "Voltage"})
     assert (chosen.value.min(), chosen.source_row.min()) == (3, 314)
+    assert f"312 rows are left out, as {column} is 'flux'." in chosen.notes
     with pytest.raises(adt.InputError, match="It holds: flux, voltage"):
         read(table, select={column: "current"})
 

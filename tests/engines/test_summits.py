@@ -122,3 +122,9 @@ def test_hamiltonian_draws_of_many_units_are_those_of_the_quadrature():
         ours, theirs = found.points[name], expected.points[name]
         assert ours.mean() == pytest.approx(theirs.mean(), abs=0.2 * theirs.std()), name
         assert ours.std() == pytest.approx(theirs.std(), rel=0.12), name
+
+
+def test_maximum_likelihood_says_when_there_is_a_second_peak():
+    two, one = (EARLY.fit(slow_drop(*each)[0], method="mle") for each in ((0.05, 2), (0.3, 1)))
+    assert any("second peak, almost as high" in each for each in two.warnings)
+    assert not any("second peak" in each for each in one.warnings)

@@ -55,8 +55,11 @@ def log_density(size, point_, gradient_, value_, buffer):
         u[j] = ratio * pull[j] * left + mapped[reach + j] * math.sqrt(left)
         u[latent + j] = ratio * u[j]
         total += math.log(left) / 2
+    # Both sides of a conditional are read, so each must be within its array.
     for i in range(size):
-        state[i] = (mapped[i] if i < reach else 0.0) + (point[i] if i >= count else 0.0)
+        state[i] = point[i] if i >= count else 0.0
+    for i in range(reach):
+        state[i] += mapped[i]
     times(mixing, u, view(state, 0, reach))
 
     found = density(*{arguments})

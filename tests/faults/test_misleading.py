@@ -139,7 +139,7 @@ def test_every_library_that_is_imported_is_declared():
 
 
 def test_a_windows_path_survives_pytensors_parser(monkeypatch):
-    path = r"C:\Users\A B\Temp\new"
+    path = r"D:\My files\Temp\new"
     monkeypatch.setattr(backend, "_spare_for", lambda _: path)
     parser = shlex.shlex(backend._spare_settings.__wrapped__()["PYTENSOR_FLAGS"], posix=True)
     parser.whitespace, parser.whitespace_split = ",", True

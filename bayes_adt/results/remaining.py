@@ -71,7 +71,8 @@ def _left(
         left = np.log(np.maximum(np.exp(failure_age) - np.exp(now["log_age"]), 0))
         reached = paths.with_early(shape, shape.mean(NUMPY, failure_age, now), now)
         # Where the early change alone would pass the threshold, no lasting wear is needed.
-        level = np.where(np.isneginf(failure_age), threshold.level(now["initial"]), reached)
+        limit = np.asarray(threshold.level(now["initial"]), float)
+        level = np.where(failure_age == -np.inf, limit, np.asarray(reached, float))
     own = _at_reference(model, obs, p, effects, leaves_oven=at is not None)
     reference_time = left + own["log_time_scale"]
 

@@ -146,7 +146,7 @@ def test_the_input_of_the_tm21_calculator():
         columns += [[f"Condition {k}", celsius, 700, units, 1, "Hours", *hours]]
         columns += [[None] * 5 + ["Flux", *np.exp(-alpha * hours)]]
     columns += [["Condition 3", *[None] * 4, "Hours"], [*[None] * 5, "Flux"]]
-    pd.DataFrame(columns).T.to_excel("input.xlsx", header=False, index=False)
+    pd.concat(map(pd.Series, columns), axis=1).to_excel("input.xlsx", header=False, index=False)
     study = drafted("input.xlsx", uses=(85,), threshold=0.9)
     found = standard_of(study, study.data).result
     assert (found.projected, found.cap) == pytest.approx((-np.log(0.9) / 6e-6, 55_000))

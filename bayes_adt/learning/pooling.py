@@ -44,7 +44,6 @@ class Miss(NamedTuple):
 
     draws: Array
     distance: float
-    weight: float = 1.0
     observed_sd: float = 0.0
     """Of an error in the observed life that the draws do not allow for."""
     importance: Array | None = None
@@ -105,7 +104,7 @@ def miss_likelihood(miss: Miss) -> Array:
     sd = np.sqrt(scatter**2 + lean**2 + max(miss.observed_sd, edges[1] - edges[0]) ** 2)
     left = (edges[1:] + edges[:-1]) / 2 - lean[..., None]
     density = np.exp(StudentT.log_kernel(NUMPY, left, 0.0, sd[..., None])) / sd[..., None]
-    return miss.weight * np.log(density @ counts / counts.sum())
+    return np.log(density @ counts / counts.sum())
 
 
 def extrapolation_error(

@@ -14,7 +14,8 @@ from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.stress import StressLaw
 from bayes_adt.spec.use import spells
 
-_SHARES = (np.arange(200) + 0.5) / 200
+SHARES = (np.arange(200) + 0.5) / 200
+"""A prior's quantiles at these are equally likely values."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class ExtrapolationError:
             return None
         values = {name: np.array([value]) for name, value in space.fixed.items()}
         values |= {
-            each.name: each.prior.quantile(_SHARES)
+            each.name: each.prior.quantile(SHARES)
             for each in space.free
             if each.name.startswith(extrapolation.PARAMETERS)
         }

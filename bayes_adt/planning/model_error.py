@@ -16,7 +16,7 @@ from bayes_adt.engines.information import with_gauge
 from bayes_adt.errors import one_of
 from bayes_adt.models.kinds import RobustModel
 from bayes_adt.planning.assumptions import Assumptions
-from bayes_adt.planning.extrapolation_error import ExtrapolationError
+from bayes_adt.planning.extrapolation_error import SHARES, ExtrapolationError
 from bayes_adt.planning.precision import Question, Scenarios
 from bayes_adt.priors import Prior
 from bayes_adt.results.sources import SAMPLING, cause_of
@@ -25,7 +25,6 @@ from bayes_adt.spec.first_look import Scales
 from bayes_adt.spec.parameters import Space, role_of
 from bayes_adt.spec.problem import space_of
 
-_SHARES = (np.arange(200) + 0.5) / 200
 _ANCHOR = 0.75
 """The share of the way to the threshold that a test is taken to reach."""
 
@@ -93,7 +92,7 @@ def _as_robust(product: Assumptions, robust: Spec, question: Question) -> tuple[
 
 def _typical_size(prior: Prior) -> float:
     """The root mean square of a scale."""
-    return float(np.sqrt(np.mean(prior.quantile(_SHARES) ** 2)))
+    return float(np.sqrt(np.mean(prior.quantile(SHARES) ** 2)))
 
 
 def allowing_for_error(

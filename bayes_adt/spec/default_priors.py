@@ -3,7 +3,7 @@
 from bayes_adt.priors import Correlation, HalfNormal, LogNormal, Normal, Uniform
 from bayes_adt.spec.first_look import Scales
 from bayes_adt.spec.groups import GroupEffect
-from bayes_adt.spec.parameters import Parameter
+from bayes_adt.spec.parameters import Parameter, role_of
 from bayes_adt.spec.population import Population
 from bayes_adt.spec.predictor import Predictors
 from bayes_adt.spec.shapes import Shape
@@ -27,7 +27,7 @@ def of_path(shape: Shape, law: StressLaw, with_initial: bool, scales: Scales) ->
     found = [_positive("time_scale", 3 * scales.duration, 5.0)]
     for name in law.coefficients:
         span = scales.span(name)
-        sd = _COEFFICIENT_SDS.get(name.partition("[")[0], 10 / span)
+        sd = _COEFFICIENT_SDS.get(role_of(name), 10 / span)
         found.append(Parameter(name, Normal(0, sd), 0.0, step=1 / span))
     found += [_positive(name, typical) for name, typical in shape.typical(scales.change).items()]
     found += shape.inner()

@@ -14,7 +14,7 @@ from bayes_adt.spec.families import NOISES
 from bayes_adt.spec.first_look import Scales
 from bayes_adt.spec.groups import BATCH, BATCH_START, CELL, GROUPS, INSPECTION, REMOVAL, GroupEffect
 from bayes_adt.spec.life.newcomers import Newcomers
-from bayes_adt.spec.parameters import Parameter
+from bayes_adt.spec.parameters import Parameter, role_of
 from bayes_adt.spec.population import Population
 from bayes_adt.spec.predictor import Predictors
 from bayes_adt.spec.shapes import Shape, as_shape
@@ -75,7 +75,7 @@ class Structure(Shown):
     @staticmethod
     def full_name(name: str, known: Mapping[str, object]) -> str:
         """ "activation_energy" stands for "activation_energy[celsius]" if there is only one."""
-        matches = [full for full in known if name in (full, full.partition("[")[0])]
+        matches = [full for full in known if name in (full, role_of(full))]
         if len(matches) != 1:
             raise unknown("parameter", name, matches or known)
         return matches[0]

@@ -17,7 +17,7 @@ from support import share, show, spread, study_options
 
 import bayes_adt as adt
 from bayes_adt.spec.life.failure import Threshold
-from bayes_adt.stopping.replay import Inspection, Replay
+from bayes_adt.stopping.sequential import Inspection, Replay
 
 HEAT = {"celsius": "arrhenius"}
 ROBUST = adt.RobustModel(stress=HEAT, initial=1.0)

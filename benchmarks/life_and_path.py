@@ -13,7 +13,7 @@ import pandas as pd
 import stress_board as board
 
 from bayes_adt.parallel import run_all
-from bayes_adt.spec import first_look
+from bayes_adt.spec import data_summary
 
 FACTORS = np.geomspace(0.25, 4, 57)
 
@@ -23,10 +23,10 @@ def ratios(name):
     fit = board.robust(name).fit(board.data_of(name, table), **board.FAST)
     aged, links = table[table.time > 0], list(board.links_of(name))
     at = aged.sort_values(links).iloc[0][links].astype(float).to_dict()
-    start, found = first_look.starting_level(fit.data), {"set": name}
+    start, found = data_summary.starting_level(fit.data), {"set": name}
     sign = fit.model.sign
     for way in (0.25, 0.75) if fit.converged else ():
-        threshold = start + way * (first_look.reached(fit.data, start, sign) - start)
+        threshold = start + way * (data_summary.reached(fit.data, start, sign) - start)
         b50 = fit.life_of(threshold, at).estimate("B50").estimate
         path = np.maximum.accumulate(sign * fit.predict(b50 * FACTORS, at=at).estimate)
         found[way] = np.interp(sign * threshold, path, FACTORS)

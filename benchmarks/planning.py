@@ -14,7 +14,7 @@ from support import LED_PARAMETERS, LED_REFERENCE, kinds, public, show, spread, 
 
 import bayes_adt as adt
 from bayes_adt.parallel import seeds
-from bayes_adt.planning.rehearsal import Rehearsal
+from bayes_adt.planning.preposterior import PreposteriorSimulation
 from bayes_adt.spec.life.distributions import pick
 
 FAILURE = {"threshold": 0.5, "at": {"celsius": 30}}
@@ -64,7 +64,7 @@ def nuts(options):
         evaluate(simulations=200)
         fast_seconds = (time.perf_counter() - began) / 200
 
-        rehearsal = Rehearsal(
+        rehearsal = PreposteriorSimulation(
             planner.products[0].model, planner.analysis, planner.question, 0.95, None
         )
         p = pick(planner.products[0].draw(None, 1), 0)

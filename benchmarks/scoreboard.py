@@ -20,7 +20,7 @@ from support import show
 
 import bayes_adt as adt
 from bayes_adt.parallel import run_all
-from bayes_adt.results.steadiness import UNSTEADY
+from bayes_adt.results.mcse import UNSTEADY
 
 FAST = {"method": "laplace", "random_seed": 1, "progressbar": False}
 WITHIN = (70, 80, 100)

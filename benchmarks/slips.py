@@ -21,7 +21,7 @@ from support import show
 import bayes_adt as adt
 from bayes_adt.parallel import run_all
 from bayes_adt.screening.screen import suspects_in
-from bayes_adt.spec import first_look
+from bayes_adt.spec import data_summary
 
 WILD = ("decimal point", "missing code", "percentage", "time")
 MOVES = {True: 1.15, False: 1.25}
@@ -63,8 +63,8 @@ def case_of(name):
         return table, model, (zoo.THRESHOLD, {"celsius": zoo.USE})
     table, links = board.table_of(name), list(board.links_of(name))
     data = board.data_of(name, table)
-    start = first_look.starting_level(data)
-    threshold = start + 0.75 * (first_look.reached(data, start, board.sign_of(name)) - start)
+    start = data_summary.starting_level(data)
+    threshold = start + 0.75 * (data_summary.reached(data, start, board.sign_of(name)) - start)
     at = table[table.time > 0].sort_values(links).iloc[0][links].astype(float).to_dict()
     return table, board.robust(name), (threshold, at)
 

@@ -35,7 +35,7 @@ import bayes_adt as adt
 from bayes_adt.engines.classical.unit_curves import unit_curves
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.problem import Problem
-from bayes_adt.stopping.replay import Replay
+from bayes_adt.stopping.sequential import Replay
 
 USE, END = {"celsius": 20}, 9744.0
 MODEL = adt.PathModel(

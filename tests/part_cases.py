@@ -9,7 +9,7 @@ import pandas as pd
 import bayes_adt as adt
 from bayes_adt.engines.draws import Draws
 from bayes_adt.intervals import Posterior
-from bayes_adt.results.part import Part
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.spec.problem import Problem
 
 COMMON = {"stress": {"celsius": "arrhenius"}, "reference": {"celsius": 80}}
@@ -123,7 +123,7 @@ def known_fit(model, data, truth, draws=100, **members):
         intervals=Posterior(),
         messages=(),
     )
-    return adt.Fit.of(Part(problem, found))
+    return adt.Fit.of(FittedModel(problem, found))
 
 
 def with_only(**parts):

@@ -4,13 +4,13 @@ from scipy import integrate
 
 import bayes_adt as adt
 from bayes_adt.backend import NUMPY
-from bayes_adt.spec import bends
+from bayes_adt.spec import spline
 from bayes_adt.spec.shapes import SHAPES
 
 AGE = np.array([0.01, 0.2, 0.9])
 P = {"initial": 2.0, "exponent": 0.7, "asymptote": 1.5, "path_scale": 3.0, "paris_exponent": 3.0}
 P |= {"order": 3.0, "amplitude": 0.4, "flexibility": 0.3}
-P |= dict(zip(bends.NAMES, np.sin(np.arange(len(bends.NAMES))), strict=True))
+P |= dict(zip(spline.NAMES, np.sin(np.arange(len(spline.NAMES))), strict=True))
 FALLING = {
     "nth_order": 2 / np.sqrt(1 + 2 * AGE),
     "logarithmic": 2 - 0.4 * np.log(1 + AGE),

@@ -7,8 +7,8 @@ import pandas as pd
 
 from bayes_adt.backend import Array
 from bayes_adt.checking.candidates import Models, candidates_of, each_of, screened_for
+from bayes_adt.checking.model_averaging import weigh
 from bayes_adt.checking.scoring import predictions, scores
-from bayes_adt.checking.weighing import weigh
 from bayes_adt.data.dataset import Columns, Data
 from bayes_adt.display import Block, Shown, exact, percent, warning_lines
 from bayes_adt.errors import NOT_CONVERGED, InputError, number, warn

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from bayes_adt.data.dataset import Data
-from bayes_adt.engines.round_start import posed
+from bayes_adt.engines.initial_value import checked_problem
 from bayes_adt.errors import InputError
 from bayes_adt.models.fit import Fit
 from bayes_adt.models.kinds import KINDS, RobustModel
@@ -128,7 +128,7 @@ def rivals(model: Spec, data: Data) -> list[Spec]:
 
 
 def _textbook_rivals(model: Spec, data: Data) -> list[Spec]:
-    problem = posed(model, data)
+    problem = checked_problem(model, data)
     settled, shape = problem.model, model.shape
     # A drift may level off anywhere; a positive quantity that decays heads for zero.
     shapes = ["power", "saturating"]
@@ -138,7 +138,7 @@ def _textbook_rivals(model: Spec, data: Data) -> list[Spec]:
         # Growth that feeds on itself, as a crack's does.
         shapes += ["weibull_exponential", "paris"]
     wanted: list[tuple[str, Any, dict[str, Any]]]
-    if model.has_paths:
+    if model.measurement.kind == "path":
         noise = {"noise": model.noise if model.kind == "path" else "normal"}
         wanted = [("path", each, noise) for each in shapes]
         wanted += [
@@ -208,7 +208,7 @@ def _parts_named(model: Spec) -> list[str]:
     found += [f"curved in {name}" for name in model.curvature if name not in usual]
     found += [f"straight in {name}" for name in usual if name not in model.curvature]
     found += [f"{'no ' * robust}early change"] * (model.early_change != robust)
-    serial = robust and model.has_paths
+    serial = robust and not model.measurement.destructive
     found += [f"{'no ' * robust}autocorrelation"] * (model.autocorrelation != serial)
     if isinstance(model, RobustModel):
         found += [model.product] if model.product else []
@@ -221,7 +221,9 @@ def _parts_named(model: Spec) -> list[str]:
 def name_of(model: Spec) -> str:
     parts = [model.title, *(stress.link for stress in model.law.stresses.values())]
     parts += [f"{model.noise} noise"] * (model.noise != type(model).noise)
-    parts += ["no unit effects"] * (model.has_paths and not model.population.effects)
+    parts += ["no unit effects"] * (
+        model.measurement.grouping == "unit" and not model.population.effects
+    )
     parts += _parts_named(model)
     shape_names = model.path_shape.typical(1.0)
     return ", ".join(

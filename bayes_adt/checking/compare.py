@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.checking.candidates import Models, candidates_of, each_of
-from bayes_adt.checking.weighing import weigh
+from bayes_adt.checking.model_averaging import weigh
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, Shown, figure, warning_lines
-from bayes_adt.engines.round_start import posed
+from bayes_adt.engines.initial_value import checked_problem
 from bayes_adt.errors import NOT_CONVERGED, warn
 from bayes_adt.models.fit import Fit
 from bayes_adt.parallel import seed_of
@@ -152,7 +152,7 @@ def _compared(
     for model in each_of(models):
         spells(model, at)
     # Rivals take the model's choices as given, so only its own problem speaks of them.
-    own = [posed(models, data)] if isinstance(models, Spec) else []
+    own = [checked_problem(models, data)] if isinstance(models, Spec) else []
     for problem in own:
         problem.threshold(threshold)
     seed = seed_of(random_seed)

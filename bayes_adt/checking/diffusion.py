@@ -128,8 +128,7 @@ def crossing_times(fit: Fit, *, thresholds: Sequence[float | str]) -> pd.DataFra
     True
     """
     data, model, rows = fit.best.data, fit.model, {}
-    if not model.has_paths:
-        raise InputError("Specimens that are read once have no crossing times.")
+    model.measurement.require_paths("Finding crossing times")
     starts = np.full(data.n_units, fit.best.problem.scales.level)
     starts = np.where(
         data.time[data.first_row] == 0,

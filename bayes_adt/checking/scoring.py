@@ -11,7 +11,7 @@ from bayes_adt.engines.laplace.pareto import smoothed
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.intervals import quantiles, tails
 from bayes_adt.numerics import log_sum_exp
-from bayes_adt.results.part import Part
+from bayes_adt.results.fitted_model import FittedModel
 
 _UNIT_DRAWS = 300
 
@@ -54,7 +54,7 @@ def scores(table: pd.DataFrame) -> pd.Series:
 
 
 def leave_one_unit_out(
-    fit: Part, given: Array | None = None, groups: Array | None = None
+    fit: FittedModel, given: Array | None = None, groups: Array | None = None
 ) -> tuple[Array, Array]:
     """Each unit's log predictive density from the other units, and the Pareto k of its estimate.
 

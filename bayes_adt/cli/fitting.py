@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_adt.cli.companions import ROBUST, TEXTBOOK, Companion, robust_beside, textbook_beside
 from bayes_adt.cli.outcome import (
     Outcome,
     estimates,
@@ -14,6 +13,13 @@ from bayes_adt.cli.outcome import (
     model_blocks,
 )
 from bayes_adt.cli.reports.of_fit import fit_report, parameter_table, with_kilojoules
+from bayes_adt.cli.second_opinion import (
+    ROBUST,
+    TEXTBOOK,
+    SecondOpinion,
+    robust_beside,
+    textbook_beside,
+)
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, exact, intervals, percent
 from bayes_adt.engines.compat import mixing
@@ -23,7 +29,7 @@ from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.parallel import cluster
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.life import Life
-from bayes_adt.results.steadiness import UNSTEADY
+from bayes_adt.results.mcse import UNSTEADY
 from bayes_adt.spec.problem import Problem
 from bayes_adt.studies.schema import Requirement
 from bayes_adt.studies.study import Study
@@ -69,7 +75,11 @@ def _fit_all(
         asked.sort(key=lambda method: method in CLASSICAL)
     fits, lives, skipped = {}, {}, []
     for method in asked:
-        if not methods and method == "two_stage" and not problem.model.has_paths:
+        if (
+            not methods
+            and method == "two_stage"
+            and not problem.model.measurement.paths_in(problem.data)
+        ):
             continue
         options = {name: value for name, value in settings.items() if name in options_of(method)}
         life_options = {} if method == "two_stage" else study.life_options
@@ -86,7 +96,7 @@ def _fit_all(
                 raise
             skipped.append(f"{method} is not shown: {error}")
 
-    def second_opinion(checks: Checks) -> Companion | str | None:
+    def second_opinion(checks: Checks) -> SecondOpinion | str | None:
         if not study.file.fit.second_opinion:
             return None
         if not robust:
@@ -112,7 +122,7 @@ def describe(
     ci_prob: float,
     requirement: Requirement | None = None,
     skipped: Sequence[str] = (),
-    second_opinion: Callable[[Checks], Companion | str | None] = lambda _: None,
+    second_opinion: Callable[[Checks], SecondOpinion | str | None] = lambda _: None,
 ) -> Outcome:
     methods, first = list(fits), next(iter(fits.values()))
     main = next((name for name in methods if fits[name].method != "two_stage"), methods[0])
@@ -238,7 +248,7 @@ def _kinds_of_interval(lives: Mapping[str, Life]) -> str:
 
 
 def _which_model(
-    fits: Mapping[str, Fit], lives: Mapping[str, Life], other: Companion | None
+    fits: Mapping[str, Fit], lives: Mapping[str, Life], other: SecondOpinion | None
 ) -> list[Block]:
     plain = [name for name, fit in fits.items() if not _is_robust(fit)]
     said = [other.why] if other else []

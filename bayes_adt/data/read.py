@@ -12,9 +12,9 @@ import pandas as pd
 
 from bayes_adt.data.assemble import assemble
 from bayes_adt.data.blocks import SERIES, has_series, sheet_table
-from bayes_adt.data.clean import clean_rows
 from bayes_adt.data.dataset import Columns, Data
 from bayes_adt.data.entries import MOST_READINGS, data_from
+from bayes_adt.data.fast_csv import clean_rows
 from bayes_adt.data.header import NoTable
 from bayes_adt.data.options import Options, check_kind, key, listed
 from bayes_adt.data.sheet import Sheet

@@ -32,7 +32,7 @@ def cell_information(model: Spec, space: Space, point: Array, cells: Sequence[Ce
     model = model.without_groups()
     population, count = model.population, len(point)
     size = len(population.effects)
-    if size and not model.has_paths:
+    if size and model.measurement.grouping == "batch":
         raise InputError("A plan has no batches, so its model cannot have batch effects.")
     z, weights = product_grid(*np.polynomial.hermite_e.hermegauss(3), size)
     rows = layout(model, Plan([replace(cell, units=len(weights)) for cell in cells]))
@@ -52,7 +52,7 @@ def cell_information(model: Spec, space: Space, point: Array, cells: Sequence[Ce
         scores = np.nan_to_num(model.family(NUMPY, obs, moved, nudged).whitened_changes() / _STEP)
     joint = obs.sum_by_unit(np.einsum("amk,aml->mkl", scores, scores))
     if not size:
-        sizes = [1 if model.has_paths else len(cell.inspection_times) for cell in cells]
+        sizes = [model.measurement.specimens(len(cell.inspection_times)) for cell in cells]
         return np.add.reduceat(joint, np.cumsum([0, *sizes[:-1]]))
 
     centres, factor = frame(model, NUMPY, obs, moved)

@@ -12,10 +12,10 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.engines.classical.mle import maximum_likelihood
 from bayes_adt.engines.classical.two_stage import two_stage
 from bayes_adt.engines.draws import Draws
+from bayes_adt.engines.initial_value import checked_problem
 from bayes_adt.engines.laplace.posterior import fast_posterior
 from bayes_adt.engines.nuts.sampler import sample
 from bayes_adt.engines.peak import peak_of
-from bayes_adt.engines.round_start import posed
 from bayes_adt.engines.unit_approximation import frame
 from bayes_adt.errors import one_of, warn, whole
 from bayes_adt.progress import working
@@ -57,7 +57,7 @@ def solve(
         one_of(f"option of method {method}", name, options_of(method))
     with working(f"Fitting by {method}", progressbar):
         fitted = model.textbook(data) if method in CLASSICAL else model
-        problem = posed(fitted, data, bayesian=method not in CLASSICAL)
+        problem = checked_problem(fitted, data, bayesian=method not in CLASSICAL)
         if fitted is not model:
             instead = (
                 f"{method} cannot fit the robust model, so it fits the nearest textbook one "
@@ -72,7 +72,7 @@ def solve(
 
 def to_pymc(model: Spec, data: Data) -> Any:
     """Centre the effects if the readings say more about them than the population does."""
-    problem = posed(model, data)
+    problem = checked_problem(model, data)
     warn(problem.cautions, depth=2)
     mode = peak_of(problem)[1]
     centred, p = False, problem.space.values(mode.coordinates)

@@ -23,7 +23,7 @@ def typical_path(model: Spec, obs: Observations, p: Values) -> Array:
 def thinned(problem: Problem) -> Observations:
     """The readings of a few hundred units, spread over the test."""
     data = problem.data
-    if data.n_units <= MOST_UNITS or not problem.model.has_paths:
+    if problem.model.measurement.paths_in(data) <= MOST_UNITS:
         return problem.observations
     kept = data.unit % (data.n_units // MOST_UNITS + 1) == 0
     return problem.model.observations(data, problem.usable[0] & kept)
@@ -79,7 +79,7 @@ def _scatter(model: Spec, obs: Observations, p: Values) -> dict[str, float]:
     path = typical_path(model, obs, p)[:, 0]
     initial = p["initial"]
     found = {}
-    if model.has_paths and model.population.effects:
+    if model.measurement.grouping == "unit" and model.population.effects:
         change, seen = path - initial, obs.value - initial
         stretch = obs.sum_by_unit(change * seen) / obs.sum_by_unit(change**2)
         path = initial + np.nan_to_num(stretch, nan=1.0)[obs.unit] * change

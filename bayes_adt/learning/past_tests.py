@@ -15,7 +15,7 @@ from bayes_adt.learning.pooling import Estimated, Miss, Moments
 from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.models.kinds import RobustModel
 from bayes_adt.priors import POSITIVE, Component, LogNormal, Normal, Prior, StudentT
-from bayes_adt.results.part import Part
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.spec import extrapolation
 from bayes_adt.spec.extrapolation import ERROR, SLOPE
 from bayes_adt.spec.mixture import Mixture
@@ -119,7 +119,7 @@ def _checked(fits: Iterable[Fit]) -> list[Fit]:
     return listed
 
 
-def _robust(fit: Fit, place: int) -> Part:
+def _robust(fit: Fit, place: int) -> FittedModel:
     if not (fit.best.bayesian and fit.model.allows_for_error):
         fit = fit_quietly(RobustModel.like(fit.model), fit.data, "auto", fit.random_seed)
         if not fit.converged:
@@ -140,7 +140,7 @@ def _predictive(name: str, tests: Sequence[Estimated], default: Prior) -> Compon
     return StudentT(mean, sd / _moments(StudentT(0.0, 1.0)).sd)
 
 
-def _misses(part: Part, model: RobustModel) -> Iterator[tuple[str, Miss]]:
+def _misses(part: FittedModel, model: RobustModel) -> Iterator[tuple[str, Miss]]:
     """For each stress with three worn levels: how far the mildest is from what the rest predict."""
     tested = extrapolation.tested_ranges(model.law, part.data, model.sign)
     for name, levels in extrapolation.aged_levels(model.law, part.data).items():

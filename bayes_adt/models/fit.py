@@ -20,8 +20,8 @@ from bayes_adt.models import suspects
 from bayes_adt.results import allowed_stress, prediction, remaining
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.departures import departures
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.life import Life, table
-from bayes_adt.results.part import Part
 from bayes_adt.results.result import Result
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.life.failure import Condition, Target, Threshold, Use
@@ -50,7 +50,7 @@ class Fit(Result, Shown):
     """
 
     @classmethod
-    def of(cls, part: Part) -> "Fit":
+    def of(cls, part: FittedModel) -> "Fit":
         return cls({"": part}, {"": 1.0}, part.draws.random_seed)
 
     @cached_property
@@ -117,13 +117,15 @@ class Fit(Result, Shown):
         return suspects.table_of(self.best)
 
     @cached_property
-    def _other_ways(self) -> dict[str, Part | None]:
+    def _other_ways(self) -> dict[str, FittedModel | None]:
         method = "laplace" if self.best.bayesian else self.method
-        found: dict[str, Part | None] = {}
+        found: dict[str, FittedModel | None] = {}
         for way, model, data in suspects.other_ways(self.best):
             found[way], options = None, {"draws": 1000} if self.best.bayesian else {}
             with suppress(InputError, np.linalg.LinAlgError):
-                found[way] = Part(*solve(model, data, method, self.random_seed, False, options))
+                found[way] = FittedModel(
+                    *solve(model, data, method, self.random_seed, False, options)
+                )
         return found
 
     def life_of(self, threshold: float | str | Threshold, at: Use, **options: Any) -> Life:
@@ -299,4 +301,4 @@ def fit_quietly(
         if not isinstance(start, Fit):
             raise InputError(f"`start` must be an earlier fit, not a {type(start).__name__}.")
         options["start"] = start.estimates
-    return Fit.of(Part(*solve(model, data, method, seed, progressbar, options)))
+    return Fit.of(FittedModel(*solve(model, data, method, seed, progressbar, options)))

@@ -6,7 +6,7 @@ from typing import Any
 from bayes_adt.data.dataset import Data
 from bayes_adt.models.model import Model
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.first_look import Scales
+from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.kinds.destructive import DestructiveSpec
 from bayes_adt.spec.kinds.diffusion import DiffusionSpec
 from bayes_adt.spec.kinds.gamma import GammaSpec
@@ -198,13 +198,15 @@ class RobustModel(Model, RobustSpec):
         if isinstance(settled.path_shape, Flexible):
             shape = "weibull_exponential" if settled.path_shape.relative else "power"
         varies = {n: [e for e in by if e in self.factors] for n, by in self.varies.items()}
-        bare = (PathModel if settled.has_paths else DestructiveModel)(
+        bare = KINDS[settled.measurement.kind](
             shape,
             **_shared_choices(self),
             varies={name: by for name, by in varies.items() if by and not name.startswith("early")},
             noise="normal" if self.noise == "proportional" else self.noise,
             # A destructive model's default, `batch_effects`, gives no life for a named batch.
-            group_effects=["batch"] if settled.uses_batches and not settled.has_paths else None,
+            group_effects=["batch"]
+            if settled.uses_batches and settled.measurement.destructive
+            else None,
         )
         # The time scale of a flexible shape is the time to another damage.
         names = {each.name for each in bare.parameters(Scales())} - {"time_scale"}

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.data.dataset import Data
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.life import Life
-from bayes_adt.results.part import Part
 from bayes_adt.screening.screen import suspects_in
 from bayes_adt.screening.wild import MISSING_CODE, set_aside
 from bayes_adt.spec.base import Spec
@@ -18,7 +18,7 @@ _MATTERS = 1.1
 """The factor between two lives from which both are given."""
 
 
-def table_of(part: Part) -> pd.DataFrame:
+def table_of(part: FittedModel) -> pd.DataFrame:
     data = part.data.as_read
     found = suspects_in(data)
     rows = np.array([each.row for each in found], int)
@@ -34,7 +34,7 @@ def table_of(part: Part) -> pd.DataFrame:
     return pd.DataFrame(table | sheet).drop_duplicates(ignore_index=True)
 
 
-def other_ways(part: Part) -> Iterator[tuple[str, Spec, Data]]:
+def other_ways(part: FittedModel) -> Iterator[tuple[str, Spec, Data]]:
     """Each other way to treat the suspects: in words, and as the model and data to fit."""
     model, used, given = part.model, part.data, part.data.as_read
     wild = suspects_in(given, "wild")

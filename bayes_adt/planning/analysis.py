@@ -8,7 +8,7 @@ import numpy as np
 from bayes_adt.backend import Array
 from bayes_adt.planning.assumptions import Assumptions
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.first_look import Scales
+from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.problem import space_of
 
 

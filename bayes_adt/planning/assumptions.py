@@ -13,9 +13,9 @@ from bayes_adt.models.fit import Fit
 from bayes_adt.models.kinds import RobustModel
 from bayes_adt.priors import Prior
 from bayes_adt.results.checks.findings import Checks
-from bayes_adt.results.part import Part
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.first_look import Scales
+from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.life.failure import Use
 from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.problem import space_of
@@ -85,7 +85,7 @@ class Assumptions:
         return [cls(settled, space, centre, draw, bool(priors))]
 
     @classmethod
-    def _of_pilot(cls, pilot: Part, weight: float) -> "Assumptions":
+    def _of_pilot(cls, pilot: FittedModel, weight: float) -> "Assumptions":
         # This refuses a fit that cannot simulate.
         pilot.parameter_draws(np.random.default_rng(0), 1)
         model = pilot.model.without_batches()

@@ -18,8 +18,8 @@ from bayes_adt.planning.limits import Limits
 from bayes_adt.planning.precision import Question
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.spec.life.failure import Use
-from bayes_adt.stopping.outlook import Addition, Outlook
-from bayes_adt.stopping.prospect import NEW_OVEN
+from bayes_adt.stopping.posterior_information import NEW_OVEN
+from bayes_adt.stopping.precision_forecast import Addition, PrecisionForecast
 from bayes_adt.stopping.remedies import RUN_ON, other_levels
 from bayes_adt.stopping.schedule import final_levels, pace_of, started
 
@@ -84,7 +84,7 @@ class Continuation(Shown):
 class _Shop:
     """What a budget buys for a running test."""
 
-    outlook: Outlook
+    outlook: PrecisionForecast
     costs: Costs
     limits: Limits
     budget: float
@@ -100,7 +100,11 @@ class _Shop:
         ]
 
     def cost(self, addition: Addition) -> float:
-        now, costs, once = self.outlook.now, self.costs, not self.outlook.fit.model.has_paths
+        now, costs, once = (
+            self.outlook.now,
+            self.costs,
+            self.outlook.fit.model.measurement.destructive,
+        )
         ovens = {oven for _, oven in self._running} | ({addition.oven} if addition.cell else set())
         total = costs.of_time(np.full(len(ovens), addition.end - now))
         for cell, _ in self._running:
@@ -140,7 +144,7 @@ class _Shop:
         if (cell := started(levels, 1, like, end - self.outlook.now, model)) is None:
             return None
         one, two = (self.cost(Addition(end, replace(cell, units=n), oven)) for n in (1, 2))
-        each = 1 if model.has_paths else len(cell.inspection_times)
+        each = model.measurement.specimens(len(cell.inspection_times))
         room = ((self.limits.capacity or 10**6) - there) // each
         units = int(min(1 + (self.budget - one) // max(two - one, 1e-9), room))
         return (
@@ -175,7 +179,7 @@ def continuation(
             f"The interval of {target.name} is not finite yet, so no way to go on can be weighed."
         )
     shop = _Shop(
-        Outlook.of(fit, life, target, float(fit.best.data.inspection_times[-1])),
+        PrecisionForecast.of(fit, life, target, float(fit.best.data.inspection_times[-1])),
         costs,
         limits,
         budget,
@@ -197,7 +201,7 @@ def continuation(
         }
         for way, (addition, precision) in best.items()
     }
-    once = not fit.model.has_paths
+    once = fit.model.measurement.destructive
     trusting = (
         "The fit's model allows for no error of its own, so this favours the tested stresses."
     )

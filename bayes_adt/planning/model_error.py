@@ -19,9 +19,9 @@ from bayes_adt.planning.assumptions import Assumptions
 from bayes_adt.planning.extrapolation_error import SHARES, ExtrapolationError
 from bayes_adt.planning.precision import Question, Scenarios
 from bayes_adt.priors import Prior
-from bayes_adt.results.sources import SAMPLING, cause_of
+from bayes_adt.results.variance_decomposition import SAMPLING, cause_of
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.first_look import Scales
+from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.parameters import Space, role_of
 from bayes_adt.spec.problem import space_of
 
@@ -73,7 +73,7 @@ def _as_robust(product: Assumptions, robust: Spec, question: Question) -> tuple[
         initial=model.initial if isinstance(model.initial, float) else "estimate",
         reference=model.reference,
         factor_levels=model.factor_levels,
-        destructive=not model.has_paths,
+        destructive=model.measurement.destructive,
     )
     return settled, {
         **{
@@ -143,7 +143,7 @@ def allowing_for_error(
                 and not name.endswith("_sd")
             )
         errors = ("noise_growth", "autocorrelation", "exponent_sd", "correlation", "initial_sd")
-        return not name.startswith(errors) and (name != "noise" or not model.has_paths)
+        return not name.startswith(errors) and (name != "noise" or model.measurement.destructive)
 
     free = tuple(each for each in space.free if matters(each.name))
     values = {name: float(np.ravel(v)[0]) for name, v in values.items() if np.size(v) == 1}

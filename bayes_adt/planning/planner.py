@@ -23,15 +23,15 @@ from bayes_adt.planning.costs import Costs
 from bayes_adt.planning.evaluation import Evaluation, cautions, summarise
 from bayes_adt.planning.limits import Limits
 from bayes_adt.planning.precision import Question
-from bayes_adt.planning.rehearsal import Rehearsal, rehearse
+from bayes_adt.planning.preposterior import PreposteriorSimulation, rehearse
 from bayes_adt.planning.search import Found, Search
 from bayes_adt.planning.three_point import assumed_plan
 from bayes_adt.planning.widths import Widths
 from bayes_adt.spec.base import Spec
+from bayes_adt.spec.defaults import with_reference
 from bayes_adt.spec.life.distributions import pick
 from bayes_adt.spec.life.failure import Target, Threshold, Use
 from bayes_adt.spec.problem import checked_threshold
-from bayes_adt.spec.settling import with_reference
 from bayes_adt.spec.simulation import layout
 from bayes_adt.spec.use import spells
 
@@ -118,7 +118,7 @@ class Planner:
         model = self.products[0].model
         if not isinstance(plan, Plan):
             raise InputError(f"Give a Plan, not a {type(plan).__name__}.")
-        if plan.destructive and model.has_paths:
+        if plan.destructive and not model.measurement.destructive:
             raise InputError(
                 f"The plan is destructive, but kind {model.kind} reads each unit again."
             )
@@ -129,7 +129,7 @@ class Planner:
             if (plan.time, plan.value) == ("time", "value")
             else (plan.time, plan.value)
         )
-        return replace(plan, destructive=not model.has_paths, time=time, value=value)
+        return replace(model.measurement.applied_to(plan), time=time, value=value)
 
     def evaluate(
         self,
@@ -167,7 +167,9 @@ class Planner:
         if whole("simulations", simulations, 0):
             drawn = draws_by_weight(self.products, np.random.default_rng(seed), simulations)
             rehearsals = [
-                Rehearsal(each.model, self.analysis, self.question, self.ci_prob, required)
+                PreposteriorSimulation(
+                    each.model, self.analysis, self.question, self.ci_prob, required
+                )
                 for each, _, _ in drawn
             ]
             made = [(j, pick(p, k)) for j, (_, p, count) in enumerate(drawn) for k in range(count)]

@@ -77,7 +77,7 @@ class Search:
 
     @property
     def _destructive(self) -> bool:
-        return not self.criterion.model.has_paths
+        return self.criterion.model.measurement.destructive
 
     @property
     def _in_doubt(self) -> bool:
@@ -97,9 +97,7 @@ class Search:
     def cell(self, oven: Oven, units: int = 1) -> Cell:
         model = self.criterion.model
         # A path whose start is not a known number is read at time zero as well.
-        from_zero = not oven.inspections or (
-            model.has_paths and not isinstance(model.initial, float)
-        )
+        from_zero = not oven.inspections or model.measurement.reads_time_zero(model.initial)
         ranks, count = (
             np.arange(0 if from_zero else 1, oven.inspections + 1),
             max(oven.inspections, 1),
@@ -119,9 +117,7 @@ class Search:
             np.array([[oven[1:3] for oven in each] for each in timetables]), 2, 0
         )
         model = self.criterion.model
-        readings = np.maximum(
-            counts + (model.has_paths and not isinstance(model.initial, float)), 1
-        )
+        readings = np.maximum(counts + model.measurement.reads_time_zero(model.initial), 1)
         most = np.full(counts.shape, self.limits.capacity or 10**7)
         if self._destructive:
             most = np.where(counts > 0, most // readings, 10**7)

@@ -6,33 +6,33 @@ import numpy as np
 
 from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.report.histories import histories
-from bayes_adt.results.part import Part
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.spec import paths
 from bayes_adt.spec.base import draw_count
 from bayes_adt.spec.life.distributions import without_members
 from bayes_adt.spec.life.failure import Condition, Use
-from bayes_adt.spec.use import Journey
+from bayes_adt.spec.use import CumulativeExposure
 
 _LOG_SPAN = np.concatenate([np.linspace(-14, 14, 141), np.linspace(14.5, 40, 52)])
 """The log times, about the test's length, between which a crossing is interpolated."""
 
 
-def median_journey(part: Part, p: Values, at: Use) -> Journey:
+def median_journey(part: FittedModel, p: Values, at: Use) -> CumulativeExposure:
     own = dict(without_members(p))
     log_time_scale = np.log(own["time_scale"])
     if part.model.population.weibull:
         log_time_scale = log_time_scale + np.log(np.log(2)) / own["weibull_shape"]
-    return Journey.of(part.model, {**own, "log_time_scale": log_time_scale}, at)
+    return CumulativeExposure.of(part.model, {**own, "log_time_scale": log_time_scale}, at)
 
 
-def settled_path(part: Part, p: Values, at: Use, times: Array) -> Array:
+def settled_path(part: FittedModel, p: Values, at: Use, times: Array) -> Array:
     """The median path with any early change complete, with the axes (time, draw)."""
     shape, there = part.model.path_shape, median_journey(part, p, at).after(times[:, None])
     with np.errstate(all="ignore"):
         return paths.with_early(shape, shape.mean(NUMPY, there["log_age"], there), there)
 
 
-def superposed(part: Part, p: Values, at: Condition) -> tuple[Array, Array]:
+def superposed(part: FittedModel, p: Values, at: Condition) -> tuple[Array, Array]:
     """For each row: the time at `at` that does the same damage, and the reading as it would be
     there, with that condition's initial value and completed early change."""
     data, shape = part.data, part.model.path_shape
@@ -53,7 +53,7 @@ def superposed(part: Part, p: Values, at: Condition) -> tuple[Array, Array]:
     return ages, values
 
 
-def change_at(part: Part, p: Values, at: Use, times: Array) -> Array:
+def change_at(part: FittedModel, p: Values, at: Use, times: Array) -> Array:
     """How far the median path has moved toward failure, with the axes (time, draw)."""
     there = median_journey(part, p, at).after(times[:, None])
     with np.errstate(all="ignore"):
@@ -61,13 +61,13 @@ def change_at(part: Part, p: Values, at: Use, times: Array) -> Array:
     return np.broadcast_to(part.model.sign * change, (len(times), draw_count(p)))
 
 
-def changes_reached(part: Part) -> Array:
+def changes_reached(part: FittedModel) -> Array:
     """The median path's change by the last reading under each history that aged."""
     ends = [(at, part.data.time[rows].max()) for at, rows in histories(part.model, part.data)]
     return np.array([change_at(part, part.centre, at, np.array([t])).item() for at, t in ends if t])
 
 
-def log_times_to(part: Part, p: Values, at: Condition, changes: Array) -> Array:
+def log_times_to(part: FittedModel, p: Values, at: Condition, changes: Array) -> Array:
     """When the median path first makes each change, with the axes (change, draw); NaN if never."""
     grid = np.log(part.problem.scales.duration) + _LOG_SPAN
     path = np.nan_to_num(change_at(part, p, at, np.exp(grid)), posinf=1e300)
@@ -78,7 +78,12 @@ def log_times_to(part: Part, p: Values, at: Condition, changes: Array) -> Array:
 
 
 def apparent_energies(
-    part: Part, p: Values, others: Condition, stress: str, levels: Sequence[float], changes: Array
+    part: FittedModel,
+    p: Values,
+    others: Condition,
+    stress: str,
+    levels: Sequence[float],
+    changes: Array,
 ) -> Array:
     """The least-squares slope of log time against 1/kT, with the axes (change, draw)."""
     x = part.model.law.stresses[stress].transform(np.asarray(levels))

@@ -12,7 +12,7 @@ from bayes_adt.intervals import quantiles, tails
 from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.report import ageing, style
 from bayes_adt.report.histories import condition_of
-from bayes_adt.results.part import Part
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.spec.life.failure import Condition, describe_use
 from bayes_adt.spec.stress import KILOJOULES_A_MOLE
 
@@ -20,11 +20,11 @@ _DRAWS = 1000
 _MOST_LEVELS = 7
 
 
-def _draws(part: Part, size: int = _DRAWS) -> Values:
+def _draws(part: FittedModel, size: int = _DRAWS) -> Values:
     return part.parameter_draws(np.random.default_rng(0), size)
 
 
-def _most_aged(part: Part) -> dict[str, Any]:
+def _most_aged(part: FittedModel) -> dict[str, Any]:
     """The tested condition that wears a unit most in the test's length."""
     data, length = part.data, np.array([part.problem.scales.duration])
     last = data.last_row[data.time[data.last_row] > 0]
@@ -33,7 +33,7 @@ def _most_aged(part: Part) -> dict[str, Any]:
     return max(tested, key=lambda at: ageing.change_at(part, part.centre, at, length).item())
 
 
-def _start(part: Part, at: Condition) -> float:
+def _start(part: FittedModel, at: Condition) -> float:
     return float(np.median(ageing.median_journey(part, part.centre, at).legs[0]["initial"]))
 
 

@@ -22,6 +22,7 @@ from bayes_adt.results.life import Life
 from bayes_adt.results.prediction import reading_at
 from bayes_adt.screening.screen import suspects_in
 from bayes_adt.spec.life.failure import Threshold, Use, describe_use
+from bayes_adt.spec.measurement import DESTRUCTIVE, REPEATED
 from bayes_adt.spec.use import spells
 from bayes_adt.stopping.schedule import cells_so_far
 
@@ -79,7 +80,9 @@ def paths(
     banded = fit is not None and len(data.cell_names) <= style.MOST_LABELS
     read = np.unique(data.cell[data.unit[data.measured]]).tolist()
     (series, names), labelled = style.series(data), set()
-    for place, cell in zip(read, cells_so_far(data, repeated), strict=True):
+    for place, cell in zip(
+        read, cells_so_far(data, REPEATED if repeated else DESTRUCTIVE), strict=True
+    ):
         k, units = int(series[place]), np.flatnonzero(data.cell == place)
         shown = units[:_MOST_UNITS] if repeated else units
         rows = np.isin(data.unit, shown) & data.measured
@@ -270,7 +273,7 @@ def life_stress(
         found = np.array([life.estimate(target) for life in along]).T
         style.band(ax, -grid, found, k, f"{target}, 95 % band")
     ax.set_yscale("log")
-    if fit.model.has_paths and not data.stepped.any() and not data.censored.any():
+    if fit.model.measurement.allows_unit_curves(data):
         # The fit's own lines stand even where a unit has too few readings for a curve.
         with contextlib.suppress(InputError):
             _own_lives(ax, fit, along[0], use, name)

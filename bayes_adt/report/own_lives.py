@@ -8,7 +8,7 @@ from bayes_adt.backend import Array
 from bayes_adt.engines.classical.two_stage import TwoStageDraws
 from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.first_look import Scales
+from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.shapes import Flexible
 

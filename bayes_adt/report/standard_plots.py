@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from bayes_adt.display import exact, figure
 from bayes_adt.report import style
 from bayes_adt.standards.kinetic_temperature import TemperatureLog
-from bayes_adt.standards.lumen_cells import decay
-from bayes_adt.standards.lumen_grid import name_of
-from bayes_adt.standards.lumen_maintenance import Projection
-from bayes_adt.standards.shelf_life import SIGNS, ShelfLife
+from bayes_adt.standards.q1e_shelf_life import SIGNS, ShelfLife
 from bayes_adt.standards.thermal_endurance import ThermalIndex
+from bayes_adt.standards.tm21_cells import decay
+from bayes_adt.standards.tm21_grid import name_of
+from bayes_adt.standards.tm21_projection import Projection
 
 _CAP: dict[str, Any] = {"color": "0.45", "linewidth": 1.0, "linestyle": ":"}
 _ANSWER: dict[str, Any] = {

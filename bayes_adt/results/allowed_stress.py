@@ -8,7 +8,7 @@ from bayes_adt.backend import Array
 from bayes_adt.errors import InputError, number, one_of
 from bayes_adt.intervals import Estimate
 from bayes_adt.numerics import solve_rising
-from bayes_adt.results.part import Part
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.result import Result
 from bayes_adt.spec.life.distributions import pick, without_members
 from bayes_adt.spec.life.failure import Condition, Target, Threshold
@@ -35,13 +35,13 @@ def stress_for_life(
 
 
 def _levels(
-    fit: Part,
+    fit: FittedModel,
     required: float,
     threshold: Threshold,
     target: Target,
     stress: str | None,
     at: Condition | None,
-) -> tuple[Part, Array]:
+) -> tuple[FittedModel, Array]:
     """The stress that meets the requirement at each point, and the part whose points they are."""
     law, held = fit.model.law, dict(at or {})
     if target.time is not None:

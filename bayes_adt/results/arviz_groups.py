@@ -13,13 +13,13 @@ from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.intervals import Posterior
 from bayes_adt.results import pointwise, pymc_variables
 from bayes_adt.results.deferred import deferred
-from bayes_adt.results.part import Part
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.result import Result
 from bayes_adt.spec.base import draw_count
 from bayes_adt.spec.simulation import labelled_readings, new_readings
 
 
-def groups_of(part: Part) -> dict[str, xr.Dataset]:
+def groups_of(part: FittedModel) -> dict[str, xr.Dataset]:
     """The groups that are saved."""
     label = part.intervals.labelled
     posterior = {name: label(part.points[name], name) for name in part.space.names}
@@ -77,7 +77,7 @@ def groups(result: Result) -> dict[str, xr.Dataset]:
 
     data, readings = result.best.data, found["observed_data"]["readings"]
     units = np.unique(np.concatenate([pointwise.counted(each) for each in result.drawn.values()]))
-    if part.model.has_paths:
+    if part.model.measurement.paths_in(data):
         pieces = xr.DataArray(units, {"unit": data.labels[units].astype(str)})
     else:
         pieces = readings[np.isin(data.unit[data.measured], units)]

@@ -6,8 +6,8 @@ import numpy as np
 
 from bayes_adt.backend import Array
 from bayes_adt.display import figure, percent
-from bayes_adt.results.part import Part
-from bayes_adt.spec import bends
+from bayes_adt.results.fitted_model import FittedModel
+from bayes_adt.spec import spline
 from bayes_adt.spec.paths import with_early
 
 _SURE = 0.975
@@ -18,7 +18,7 @@ def _side(values: Array) -> int:
     return int(np.mean(values > 0) > _SURE) - int(np.mean(values < 0) > _SURE)
 
 
-def _of_path(part: Part) -> Iterator[tuple[str, str]]:
+def _of_path(part: FittedModel) -> Iterator[tuple[str, str]]:
     p, model = part.points, part.model
     if "early_change" in part.estimates and (side := _side(p["early_change"])):
         size = with_early(model.path_shape, p["initial"], p) - p["initial"]
@@ -27,15 +27,15 @@ def _of_path(part: Part) -> Iterator[tuple[str, str]]:
             f"The readings {'rise' if side > 0 else 'drop'} by about "
             f"{figure(abs(np.median(size)), 2)} early on, apart from the lasting wear.",
         )
-    if bends.NAMES[0] in part.estimates:
-        slopes = bends.log_slopes(p)
-        late = slopes[bends.KNOTS.index(0.0)]
+    if spline.NAMES[0] in part.estimates:
+        slopes = spline.log_slopes(p)
+        late = slopes[spline.KNOTS.index(0.0)]
         if side := _side(late - slopes[1]) or _side(late):
             way = "speeds up" if side > 0 else "slows down"
             yield "path", f"As damage grows, the wear {way} more than the textbook curve does."
 
 
-def _of_stress(part: Part) -> Iterator[tuple[str, str]]:
+def _of_stress(part: FittedModel) -> Iterator[tuple[str, str]]:
     for name in part.model.stress:
         if side := _side(np.asarray(part.points.get(f"exponent_slope[{name}]", 0.0))):
             yield (
@@ -51,7 +51,7 @@ def _of_stress(part: Part) -> Iterator[tuple[str, str]]:
             )
 
 
-def _of_errors(part: Part) -> Iterator[tuple[str, str]]:
+def _of_errors(part: FittedModel) -> Iterator[tuple[str, str]]:
     p, found = part.points, part.estimates
 
     def beyond(name: str, least: Array | float) -> bool:
@@ -81,7 +81,7 @@ def _of_errors(part: Part) -> Iterator[tuple[str, str]]:
         yield "growing scatter", f"The scatter grows, by about {size} of the change so far."
 
 
-def departures(part: Part) -> dict[str, str]:
+def departures(part: FittedModel) -> dict[str, str]:
     if not part.bayesian:
         return {}
     return dict([*_of_path(part), *_of_stress(part), *_of_errors(part)])

@@ -7,13 +7,13 @@ import numpy as np
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
 from bayes_adt.engines.marginal import effects_given
-from bayes_adt.results.part import Part
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.spec.base import draw_count
 from bayes_adt.spec.life.distributions import pick
 from bayes_adt.spec.observations import Observations
 
 
-def _is_all_of(fit: Part, data: Data, history: Observations) -> bool:
+def _is_all_of(fit: FittedModel, data: Data, history: Observations) -> bool:
     """Whether these are the fit's own units and readings, so that its unit effects hold."""
     own = fit.problem.observations
     return (
@@ -26,7 +26,9 @@ def _is_all_of(fit: Part, data: Data, history: Observations) -> bool:
     )
 
 
-def forecast(fit: Part, data: Data, hidden: Array, draws: int, rng: np.random.Generator) -> Array:
+def forecast(
+    fit: FittedModel, data: Data, hidden: Array, draws: int, rng: np.random.Generator
+) -> Array:
     """Draws of the rows of `data` where `hidden` is true, given each unit's other readings.
 
     The result has one row for each hidden row, and one column a draw.

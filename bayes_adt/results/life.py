@@ -22,8 +22,8 @@ from bayes_adt.display import (
 from bayes_adt.errors import NOT_CONVERGED, InputError, number
 from bayes_adt.intervals import Estimate, Intervals, Scale, tails
 from bayes_adt.numerics import solve_rising
-from bayes_adt.results.sources import advice
 from bayes_adt.results.track_record import UNKNOWN, TrackRecord
+from bayes_adt.results.variance_decomposition import advice
 from bayes_adt.spec.life.distributions import LifeDistribution
 from bayes_adt.spec.life.failure import Condition, Target, Threshold, Use, describe_use
 

@@ -6,24 +6,24 @@ import numpy as np
 
 from bayes_adt.backend import Array
 from bayes_adt.engines.marginal import Marginal
-from bayes_adt.results.part import Part
+from bayes_adt.results.fitted_model import FittedModel
 
 _TOLERANCE = 0.003
 """The mean error of a unit's log likelihood. Unlike in a fit, a constant error counts here."""
 _PROBES = 16
 
 
-def counted(part: Part) -> Array:
+def counted(part: FittedModel) -> Array:
     """The units or specimens that have a reading in the likelihood, by their place in the data."""
     return np.unique(part.data.unit[part.problem.observations.rows])
 
 
-def log_likelihood(part: Part) -> Array:
+def log_likelihood(part: FittedModel) -> Array:
     """One row for each unit or specimen of the data, and one column a draw."""
-    return _by_unit(part) if part.model.has_paths else _by_specimen(part)
+    return _by_specimen(part) if part.model.measurement.destructive else _by_unit(part)
 
 
-def _by_unit(part: Part) -> Array:
+def _by_unit(part: FittedModel) -> Array:
     """The unit's effects are integrated out: given them, leaving it out would be no test."""
     coordinates = part.space.coordinates(part.points)
     marginal = Marginal(part.model, part.space, part.problem.observations)
@@ -37,7 +37,7 @@ def _by_unit(part: Part) -> Array:
     return marginal.by_unit(coordinates, approximation)
 
 
-def _by_specimen(part: Part) -> Array:
+def _by_specimen(part: FittedModel) -> Array:
     """Given its batch's effects, which the batch's other specimens still tell."""
     obs = part.problem.observations
     groups = {

@@ -6,13 +6,13 @@ import pandas as pd
 from bayes_adt.backend import LOG_ZERO, NUMPY, Array, Values
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Estimate, Posterior
-from bayes_adt.results.part import Part
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.result import Result
 from bayes_adt.spec import paths
 from bayes_adt.spec.base import draw_count
 from bayes_adt.spec.life.distributions import without_members
 from bayes_adt.spec.life.failure import Use
-from bayes_adt.spec.use import Journey, spells
+from bayes_adt.spec.use import CumulativeExposure, spells
 
 _NEW_UNITS = 8000
 
@@ -34,7 +34,7 @@ def reading_at(
 
 
 def _readings(
-    fit: Part, p: Values, times: Array, at: Use, rng: np.random.Generator | None
+    fit: FittedModel, p: Values, times: Array, at: Use, rng: np.random.Generator | None
 ) -> Array:
     """With the axes (time, draw): of a random unit, or with no `rng` of the median one."""
     if fit.draws.method == "two_stage":
@@ -46,7 +46,7 @@ def _readings(
         own = dict(model.newcomers.draw(rng, own, size))
     elif model.population.weibull:
         own["time_scale"] = own["time_scale"] * np.log(2) ** (1 / own["weibull_shape"])
-    journey = Journey.of(model, {**own, "log_time_scale": np.log(own["time_scale"])}, at)
+    journey = CumulativeExposure.of(model, {**own, "log_time_scale": np.log(own["time_scale"])}, at)
     found = []
     with np.errstate(all="ignore"):
         for time in times:

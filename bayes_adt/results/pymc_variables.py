@@ -14,18 +14,18 @@ from bayes_adt.engines.nuts.graph_inputs import axis_of, data_inputs
 from bayes_adt.engines.unit_approximation import frame
 from bayes_adt.priors import Correlation
 from bayes_adt.results.deferred import deferred
-from bayes_adt.results.part import Part
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.spec.population import solve_lower
 
 
-def constant_data(part: Part) -> xr.Dataset:
+def constant_data(part: FittedModel) -> xr.Dataset:
     inputs = data_inputs(part.problem, part.problem.observations)
     # `pm.Data` keeps integers in 32 bits, and PyMC 6 refuses to compare them with longer ones.
     inputs |= {n: v.astype(np.int32) for n, v in inputs.items() if v.dtype.kind == "i"}
     return xr.Dataset({f"data_{n}": (f"data_{axis_of(n)}_index", v) for n, v in inputs.items()})
 
 
-def free_variables(part: Part, posterior: xr.Dataset) -> dict[str, xr.Variable]:
+def free_variables(part: FittedModel, posterior: xr.Dataset) -> dict[str, xr.Variable]:
     """Those that `posterior` lacks, for the centred model and for the other."""
     found = {
         f"{each.name}_01": (posterior[each.name].variable + 1) / 2
@@ -42,7 +42,7 @@ def free_variables(part: Part, posterior: xr.Dataset) -> dict[str, xr.Variable]:
     return found
 
 
-def _effect(part: Part, k: int, centred: bool) -> Array:
+def _effect(part: FittedModel, k: int, centred: bool) -> Array:
     # PyMC's Gumbel is the law of a largest value, and ours of a smallest.
     sign = -1 if part.model.population.weibull else 1
     if centred:

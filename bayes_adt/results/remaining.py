@@ -10,17 +10,17 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.engines.marginal import effects_given
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Estimate, quantiles, tails
-from bayes_adt.results.part import Part
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.result import Result
 from bayes_adt.spec import paths
 from bayes_adt.spec.base import Spec
+from bayes_adt.spec.defaults import with_reference
 from bayes_adt.spec.groups import CELL
 from bayes_adt.spec.life.distributions import without_members
 from bayes_adt.spec.life.failure import Threshold, Use
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.population import Vector
-from bayes_adt.spec.settling import with_reference
-from bayes_adt.spec.use import Journey, as_profile, clock, spells
+from bayes_adt.spec.use import CumulativeExposure, as_profile, clock, spells
 
 _LEAST_DRAWS, _UNIT_DRAWS = 1000, 20_000
 """For each unit, and for all together: a few units get more."""
@@ -50,14 +50,16 @@ def remaining_life(
 
 
 def _left(
-    fit: Part, threshold: Threshold, at: Use, data: Data, draws: int, rng: np.random.Generator
+    fit: FittedModel,
+    threshold: Threshold,
+    at: Use,
+    data: Data,
+    draws: int,
+    rng: np.random.Generator,
 ) -> Array:
     """Draws of each unit's remaining life."""
     model, shape = fit.model, fit.model.path_shape
-    if not model.has_paths:
-        raise InputError(
-            "A specimen of a destructive test is used up, so it has no remaining life."
-        )
+    model.measurement.require_paths("A remaining life")
     with_reference(model, data)
     if data.batch is None and model.uses_batches:
         own_batches = np.array([f"unknown for {label}" for label in data.labels])
@@ -81,7 +83,7 @@ def _left(
         use = _future(fit, data, row, at)
         found = clock(model, p, use).from_reference(reference_time[unit, 0])
         if model.early_change or (at is not None and model.stress_reshapes):
-            journey = Journey.of(model, _of_unit(own, unit), use, _of_unit(now, unit))
+            journey = CumulativeExposure.of(model, _of_unit(own, unit), use, _of_unit(now, unit))
             carried = journey.log_time_to(level[unit, 0], np.zeros(draws), found)
             found = np.where(found < np.inf, carried, found)
         with np.errstate(over="ignore"):
@@ -104,7 +106,7 @@ def _at_reference(
     return paths.moved(NUMPY, model.predictors, own, back)
 
 
-def _future(fit: Part, data: Data, row: int, at: Use) -> Use:
+def _future(fit: FittedModel, data: Data, row: int, at: Use) -> Use:
     """The use of the unit whose last reading is `row`. It keeps its factors and its batch."""
     model = fit.model
     labels = {name: data.factors[name][row] for name in model.factors}

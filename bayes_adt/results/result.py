@@ -12,12 +12,12 @@ from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.results.checks.findings import Checks, Finding, check
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.forecast import forecast
-from bayes_adt.results.influence import normal_scores
 from bayes_adt.results.life import Life
-from bayes_adt.results.part import Part
-from bayes_adt.results.sources import PATH
+from bayes_adt.results.prior_sensitivity import normal_scores
 from bayes_adt.results.track_record import OF_AN_AVERAGE
+from bayes_adt.results.variance_decomposition import PATH
 from bayes_adt.spec.base import draw_count
 from bayes_adt.spec.life.distributions import Pooled
 from bayes_adt.spec.life.failure import Threshold, Use
@@ -30,7 +30,7 @@ _WARNS_FROM = 0.1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    parts: Mapping[str, Part]
+    parts: Mapping[str, FittedModel]
     """By name. The one part of a single fit has none."""
     weights: Mapping[str, float]
     random_seed: int
@@ -40,7 +40,7 @@ class Result:
         return "" not in self.parts
 
     @property
-    def best(self) -> Part:
+    def best(self) -> FittedModel:
         """The part with the most weight."""
         return self.parts[max(self.parts, key=self.weights.__getitem__)]
 
@@ -62,7 +62,7 @@ class Result:
         """Everything that qualifies this fit."""
         return tuple(_attributed({name: part.warnings for name, part in self._heeded.items()}))
 
-    def shares(self, draws: int) -> Iterator[tuple[str, Part, int]]:
+    def shares(self, draws: int) -> Iterator[tuple[str, FittedModel, int]]:
         """Whole draws that sum to `draws`, for the parts that get any."""
         marks = np.round(np.cumsum([self.weights[name] for name in self.parts]) * draws).astype(int)
         for (name, part), count in zip(self.parts.items(), np.diff(marks, prepend=0), strict=True):
@@ -70,7 +70,7 @@ class Result:
                 yield name, part, int(count)
 
     @cached_property
-    def drawn(self) -> Mapping[str, Part]:
+    def drawn(self) -> Mapping[str, FittedModel]:
         """The parts, each cut to its share of the points. End to end they are the result's."""
         if not self.is_average:
             return self.parts
@@ -79,14 +79,14 @@ class Result:
         return {name: part.thinned(rng, count) for name, part, count in self.shares(size)}
 
     @cached_property
-    def _heeded(self) -> dict[str, Part]:
+    def _heeded(self) -> dict[str, FittedModel]:
         """The parts whose cautions count, the weightiest first."""
         least = min(_WARNS_FROM, max(self.weights.values()) / 2)
         names = sorted(self.drawn, key=lambda name: -self.weights[name])
         parts = self.parts
         return {n: parts[n] for n in names if self.weights[n] >= least or not parts[n].converged}
 
-    def by_part(self, table_of: Callable[[Part], pd.DataFrame]) -> pd.DataFrame:
+    def by_part(self, table_of: Callable[[FittedModel], pd.DataFrame]) -> pd.DataFrame:
         """A single fit's table; for an average, those of the models with weight, stacked."""
         if not self.is_average:
             return table_of(self.best)

@@ -10,7 +10,7 @@ from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import exact
 from bayes_adt.screening.screen import without_wild
-from bayes_adt.spec import first_look, paths, serial
+from bayes_adt.spec import data_summary, paths, serial
 from bayes_adt.spec.families import Family, Normal, reading_noise
 from bayes_adt.spec.groups import INSPECTION
 from bayes_adt.spec.life.distributions import LifeDistribution, without_members
@@ -28,8 +28,8 @@ class Spec(Structure):
 
     def varying_initial(self, data: Data) -> str:
         """The default for `initial` when it is not one known number."""
-        baseline = first_look.at_time_zero(data)
-        only_noise = baseline.size > 1 and baseline.std() < 1.5 * first_look.roughness(data)
+        baseline = data_summary.at_time_zero(data)
+        only_noise = baseline.size > 1 and baseline.std() < 1.5 * data_summary.roughness(data)
         return "estimate" if only_noise else "per_unit"
 
     @property
@@ -67,7 +67,7 @@ class Spec(Structure):
 
     def usable(self, data: Data) -> tuple[Array, list[str]]:
         """Which rows enter the likelihood, and notes on the readings that do not."""
-        baseline = first_look.at_time_zero(data)
+        baseline = data_summary.at_time_zero(data)
         if not (baseline.size and np.all(baseline == self.initial)):
             return data.measured, []
         return data.measured & ((data.time > 0) | (data.censored != 0)), [
@@ -78,7 +78,7 @@ class Spec(Structure):
     @property
     def time_zero_counts(self) -> bool:
         """Whether a planned reading at time zero would enter the likelihood."""
-        return not (self.has_paths and isinstance(self.initial, float))
+        return self.measurement.counts_time_zero(self.initial)
 
     def observations(self, data: Data, use: Array) -> Observations:
         obs = Observations.of(data, self.predictors, use).in_groups(data, self.group_effects or ())

@@ -1,7 +1,7 @@
 """The parameters that the kinds share, with default priors that scale with the data."""
 
 from bayes_adt.priors import Correlation, HalfNormal, LogNormal, Normal, Uniform
-from bayes_adt.spec.first_look import Scales
+from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.groups import GroupEffect
 from bayes_adt.spec.parameters import Parameter, role_of
 from bayes_adt.spec.population import Population

@@ -18,7 +18,7 @@ import numpy as np
 
 from bayes_adt.backend import Array, Tensor
 from bayes_adt.data.dataset import Data
-from bayes_adt.spec.first_look import shows_wear
+from bayes_adt.spec.data_summary import shows_wear
 from bayes_adt.spec.stress import Stress, StressLaw
 
 Ranges = Mapping[str, Sequence[float]]

@@ -11,7 +11,7 @@ import numpy as np
 from bayes_adt.display import condition, exact
 from bayes_adt.errors import InputError, number, one_of, unknown
 from bayes_adt.priors import POSITIVE, Prior
-from bayes_adt.spec.first_look import Scales
+from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.groups import GROUPS
 from bayes_adt.spec.stress import Stress
 
@@ -86,7 +86,7 @@ def _check_parts(spec: Any) -> None:
                 f"Kind {spec.kind} cannot have the part {name!r}: {_WHY_NOT[name]}. "
                 "Kind 'path' can."
             )
-    if "removal" in spec.parts_used and spec.has_paths and spec.kind != "robust":
+    if "removal" in spec.parts_used and spec.kind not in ("destructive", "robust"):
         raise InputError("The removal effect is for specimens that are read once.")
     for name in spec.varies:
         one_of("parameter in `varies`", name, spec.can_vary())
@@ -130,8 +130,8 @@ def described(spec: Any) -> str:
     stresses = ", ".join(f"{name} ({s.link})" for name, s in spec.stress.items())
     interactions = "".join(f", {a} × {b}" for a, b in spec.interactions)
     initial = exact(spec.initial) if isinstance(spec.initial, float) else spec.initial
-    effects = ", ".join(spec.population.effects) or "none" * (
-        not spec.uses_batches or spec.has_paths
+    effects = ", ".join(spec.population.effects) or (
+        "" if spec.uses_batches and spec.measurement.destructive else "none"
     )
     settings = {
         "stress": stresses + interactions or "none",
@@ -141,7 +141,7 @@ def described(spec: Any) -> str:
         "direction": spec.direction or "from the data",
         "initial value": initial or "from the data",
         "noise": (spec.noise or "none") + ", autocorrelated" * spec.autocorrelation,
-        "unit effects" if spec.has_paths else "batch effects": effects,
+        f"{spec.measurement.grouping} effects": effects,
         "group effects": ", ".join(spec.group_effects or ()),
         "varies": ", ".join(
             f"{name} with {' and '.join(by)}" for name, by in spec.varies.items() if by

@@ -11,15 +11,15 @@ from bayes_adt.backend import Array, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import figure
 from bayes_adt.errors import InputError
-from bayes_adt.spec import doubts, first_look, units_of_measure
+from bayes_adt.spec import data_summary, data_warnings, units_of_measure
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.first_look import Scales
+from bayes_adt.spec.data_summary import Scales
+from bayes_adt.spec.defaults import extent, settle, with_reference
 from bayes_adt.spec.groups import MOST_MEMBERS, membership
 from bayes_adt.spec.identification import check_identified, confounded, tested_conditions
 from bayes_adt.spec.life.failure import Threshold, Use
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.parameters import Space
-from bayes_adt.spec.settling import extent, settle, with_reference
 from bayes_adt.spec.shapes import SHAPES
 from bayes_adt.spec.use import spells
 
@@ -51,11 +51,11 @@ class Problem:
             raise InputError("There are no readings after time zero, so nothing can be fitted.")
         data = model.screened(data)
         settled, notes = settle(with_reference(model, data), data)
-        guessed = model.initial is None and not first_look.at_time_zero(data).size
+        guessed = model.initial is None and not data_summary.at_time_zero(data).size
         # An early change before the first reading looks just like another start, and takes up any
         # error of the guess. Left free together, the two can put the start beyond the readings.
         guessed = guessed and isinstance(settled.initial, float) and not settled.early_change
-        notes += doubts.about_learnt_priors(settled) if bayesian else ()
+        notes += data_warnings.about_learnt_priors(settled) if bayesian else ()
         problem = cls(settled, data, tuple(notes), bayesian, round_start=guessed)
         if check:
             problem._check()
@@ -80,7 +80,7 @@ class Problem:
         names = [term.coefficient for term in self.model.predictors.terms]
         ranges = dict(zip(names, np.ptp(self.conditions, axis=0).tolist(), strict=True))
         first, duration = self.data.inspection_times[[0, -1]].tolist()
-        return Scales(duration, level, change, ranges, first_look.scatter(self.data), first)
+        return Scales(duration, level, change, ranges, data_summary.scatter(self.data), first)
 
     @cached_property
     def space(self) -> Space:
@@ -101,7 +101,7 @@ class Problem:
     def is_flat(self) -> bool:
         """Whether the readings fail to show degradation."""
         spans_time = np.ptp(self.data.time[self.data.measured]) > 0
-        return bool(spans_time and self.model.sign * first_look.trend(self.data) < 2)
+        return bool(spans_time and self.model.sign * data_summary.trend(self.data) < 2)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -120,10 +120,10 @@ class Problem:
                 for name, reason in self.confounded.items()
                 if self.bayesian and not self.model.allows_for_error
             ),
-            *doubts.about_suspects(self.model, self.data),
-            *doubts.about_early_ends(self.data),
-            *doubts.about_layout(self.model, self.data),
-            *doubts.about_unused(self.model, self.data, self.bayesian),
+            *data_warnings.about_suspects(self.model, self.data),
+            *data_warnings.about_early_ends(self.data),
+            *data_warnings.about_layout(self.model, self.data),
+            *data_warnings.about_unused(self.model, self.data, self.bayesian),
             *units_of_measure.in_the_model(self.model, self.data),
         )
 
@@ -134,7 +134,11 @@ class Problem:
                 f"Lognormal noise needs positive readings, but {data.describe_row(bad[0])} reads "
                 f"{data.value[bad[0]]:g}. Use normal noise."
             )
-        if model.has_paths and not np.any(np.diff(obs.bounds) > 1) and model.population.effects:
+        if (
+            model.measurement.paths_in(data)
+            and not np.any(np.diff(obs.bounds) > 1)
+            and model.population.effects
+        ):
             raise InputError(
                 "No unit has more than one reading, so unit effects cannot be told from noise. "
                 "Name the unit column, or use kind 'destructive' if each specimen is read once."
@@ -160,7 +164,7 @@ class Problem:
         model, start = self.model, self.scales.level
         threshold = Threshold.of(threshold)
         if not (threshold.relative or isinstance(model.initial, float)):
-            start = first_look.farthest_start(self.data, model.sign)
+            start = data_summary.farthest_start(self.data, model.sign)
         return checked_threshold(model, threshold, start)
 
     def check_life_options(self, threshold: Threshold, options: Mapping[str, Any]) -> None:
@@ -174,7 +178,7 @@ class Problem:
         model, level = self.model, self.scales.level
         conditions = [levels for _, levels in spells(model, at)]
         return [
-            *doubts.about_flat_units(model, self.data, threshold.level(level)),
+            *data_warnings.about_flat_units(model, self.data, threshold.level(level)),
             *units_of_measure.in_the_question(model, self.data, threshold, level, conditions),
         ]
 

@@ -8,7 +8,7 @@ import numpy as np
 from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
 from bayes_adt.errors import one_of
 from bayes_adt.numerics import solve_rising
-from bayes_adt.spec import bends
+from bayes_adt.spec import spline
 from bayes_adt.spec.parameters import Parameter
 
 _YOUNGEST = -14.0
@@ -240,10 +240,10 @@ class Flexible(WithExponent):
     name, scaled = "flexible", True
 
     def inner(self) -> list[Parameter]:
-        return bends.parameters()
+        return spline.parameters()
 
     def damage(self, xp: Backend, log_age: Tensor, p: Values) -> Tensor:
-        return p["path_scale"] * xp.exp(bends.bent(xp, p["exponent"] * log_age, p))
+        return p["path_scale"] * xp.exp(spline.bent(xp, p["exponent"] * log_age, p))
 
     def curve(self, xp: Backend, log_age: Tensor, p: Values) -> Tensor:
         damage = self.damage(xp, log_age, p)
@@ -251,7 +251,7 @@ class Flexible(WithExponent):
 
     def log_age_of(self, xp: Backend, curve: Tensor, p: Values) -> Tensor:
         damage = -np.log(curve) if self.relative else curve
-        return bends.straightened(np.log(damage / p["path_scale"]), p) / p["exponent"]
+        return spline.straightened(np.log(damage / p["path_scale"]), p) / p["exponent"]
 
 
 class FlexiblePower(Flexible):

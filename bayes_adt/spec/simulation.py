@@ -12,14 +12,14 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Plan
 from bayes_adt.data.read import read
 from bayes_adt.errors import InputError, one_of, some, whole
-from bayes_adt.spec import bends
+from bayes_adt.spec import spline
 from bayes_adt.spec.base import Spec, draw_count
+from bayes_adt.spec.data_summary import Scales
+from bayes_adt.spec.defaults import with_lag, with_reference
 from bayes_adt.spec.extrapolation import aged_levels, range_from
-from bayes_adt.spec.first_look import Scales
 from bayes_adt.spec.groups import regrouped
 from bayes_adt.spec.population import Vector
 from bayes_adt.spec.problem import Problem
-from bayes_adt.spec.settling import with_lag, with_reference
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,7 +30,7 @@ SIMULATED = "These readings are simulated."
 def layout(model: Spec, design: Plan | Data | pd.DataFrame) -> Data:
     """The rows of a design. A row with a missing value is not to be read."""
     if isinstance(design, Plan):
-        rows = replace(design, destructive=design.destructive or not model.has_paths).to_data()
+        rows = model.measurement.applied_to(design).to_data()
         return _with_starts(model, rows)
     if isinstance(design, Data):
         return design
@@ -41,7 +41,7 @@ def layout(model: Spec, design: Plan | Data | pd.DataFrame) -> Data:
         design.assign(value=0.0),
         time="time",
         value="value",
-        unit="unit" if model.has_paths else None,
+        unit=None if model.measurement.destructive else "unit",
         stress=list(model.stress),
         factors=model.factors,
         batch="batch" if "batch" in design else None,
@@ -61,7 +61,7 @@ def complete(model: Spec, parameters: Mapping[str, Any], rows: Data) -> tuple[Sp
     given = dict(parameters)
     if model.shape == "flexible" and (model.direction == "rising" or model.initial == 0):
         model = replace(model, shape="flexible_power")
-    if model.initial is None and not model.has_paths and "initial" in given:
+    if model.initial is None and model.measurement.destructive and "initial" in given:
         model = replace(model, initial="estimate")
     if model.initial is None:
         usual = 1.0 if model.path_shape.relative else 0.0
@@ -80,7 +80,7 @@ def complete(model: Spec, parameters: Mapping[str, Any], rows: Data) -> tuple[Sp
         del given["initial"]
     terms = [term.coefficient for term in model.predictors.terms]
     optional = [name for name in terms if name.startswith(("early_time", "extrapolation_"))]
-    values = dict.fromkeys([*model.population.correlations.values(), *optional, *bends.NAMES], 0.0)
+    values = dict.fromkeys([*model.population.correlations.values(), *optional, *spline.NAMES], 0.0)
     values = {name: value for name, value in values.items() if name in supports}
     values |= model.constants | model.known() | model.checked_values(given, supports)
     if missing := [name for name in supports if name not in values]:
@@ -102,7 +102,7 @@ def new_readings(
     values = np.full((len(rows.time), size), np.nan)
     with np.errstate(over="ignore", divide="ignore"):
         values[obs.rows] = model.sample(rng, obs, p, effects)[:, 0]
-    if isinstance(model.initial, float) and model.has_paths:
+    if not model.time_zero_counts:
         values[rows.measured & (rows.time == 0)] = model.initial
     return values
 

@@ -9,11 +9,12 @@ from bayes_adt.display import Block, Shown
 from bayes_adt.errors import number, one_of, unknown
 from bayes_adt.priors import Prior, Support
 from bayes_adt.spec import default_priors, model_options
+from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.extrapolation import Ranges
 from bayes_adt.spec.families import NOISES
-from bayes_adt.spec.first_look import Scales
 from bayes_adt.spec.groups import BATCH, BATCH_START, CELL, GROUPS, INSPECTION, REMOVAL, GroupEffect
-from bayes_adt.spec.life.newcomers import Newcomers
+from bayes_adt.spec.life.field_population import FieldPopulation
+from bayes_adt.spec.measurement import REPEATED, RepeatedMeasures
 from bayes_adt.spec.parameters import Parameter, role_of
 from bayes_adt.spec.population import Population
 from bayes_adt.spec.predictor import Predictors
@@ -48,9 +49,6 @@ class Structure(Shown):
 
     kind: ClassVar[str]
     noises: ClassVar[tuple[str | None, ...]] = tuple(NOISES)
-    has_paths: ClassVar[bool] = True
-    """Whether a unit is read again and again."""
-
     parts: ClassVar[tuple[str, ...]] = model_options.PARTS
     """The optional parts that make sense for this kind."""
     allows_for_error: ClassVar[bool] = False
@@ -79,6 +77,10 @@ class Structure(Shown):
         if len(matches) != 1:
             raise unknown("parameter", name, matches or known)
         return matches[0]
+
+    @property
+    def measurement(self) -> RepeatedMeasures:
+        return REPEATED
 
     @cached_property
     def path_shape(self) -> Shape:
@@ -139,8 +141,8 @@ class Structure(Shown):
         )
 
     @property
-    def newcomers(self) -> Newcomers:
-        return Newcomers(self.population, tuple(e for e in self.groups if e.group == "batch"))
+    def newcomers(self) -> FieldPopulation:
+        return FieldPopulation(self.population, tuple(e for e in self.groups if e.group == "batch"))
 
     @cached_property
     def predictors(self) -> Predictors:

@@ -88,7 +88,7 @@ def _clock(model: Spec, p: Values, profile: Profile, name: str, log_unit: Tensor
 
 
 @dataclass(frozen=True, eq=False)
-class Journey:
+class CumulativeExposure:
     """One unit for each draw, through spells that repeat."""
 
     shape: Shape
@@ -99,7 +99,9 @@ class Journey:
     """Where it already stands, as `paths.travelled` gives it."""
 
     @classmethod
-    def of(cls, model: Spec, own: Values, at: Use, start: Values | None = None) -> "Journey":
+    def of(
+        cls, model: Spec, own: Values, at: Use, start: Values | None = None
+    ) -> "CumulativeExposure":
         """`own` holds the unit's parameters at the reference condition, with "log_time_scale"."""
         durations, conditions = zip(*spells(model, at), strict=True)
         predictors = model.predictors
@@ -137,7 +139,7 @@ class Journey:
         with np.errstate(all="ignore"):
             return paths.travelled(NUMPY, self.shape, legs, self.start)
 
-    def some(self, which: Index) -> "Journey":
+    def some(self, which: Index) -> "CumulativeExposure":
         start = self.start and pick(self.start, which)
         return replace(self, legs=[pick(leg, which) for leg in self.legs], start=start)
 
@@ -163,9 +165,9 @@ class Carried(LifeDistribution):
     """
 
     steady: LifeDistribution
-    in_spell: Journey
+    in_spell: CumulativeExposure
     """The typical unit, held in that spell."""
-    journey: Journey
+    journey: CumulativeExposure
     level: Array
 
     def __post_init__(self) -> None:
@@ -248,6 +250,9 @@ def life_in_use(
         return rescaled_life(model, p, threshold, profile, in_use, **options)
     main = profile[_main_spell(clock(model, p, at))]
     own = {**p, "log_time_scale": np.log(p["time_scale"])}
-    in_spell, journey = Journey.of(model, own, [main]), Journey.of(model, own, at)
+    in_spell, journey = (
+        CumulativeExposure.of(model, own, [main]),
+        CumulativeExposure.of(model, own, at),
+    )
     level = np.broadcast_to(threshold.level(journey.legs[0]["initial"]), draw_count(p))
     return Carried(rescaled_life(model, p, threshold, [main], **options), in_spell, journey, level)

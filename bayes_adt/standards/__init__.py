@@ -8,9 +8,9 @@ from bayes_adt.standards.kinetic_temperature import (
     mean_kinetic_temperature,
     read_temperature_log,
 )
-from bayes_adt.standards.lumen_maintenance import Projection, tm21
-from bayes_adt.standards.shelf_life import ShelfLife, q1e
+from bayes_adt.standards.q1e_shelf_life import ShelfLife, q1e
 from bayes_adt.standards.thermal_endurance import ThermalIndex, thermal_index
+from bayes_adt.standards.tm21_projection import Projection, tm21
 
 __all__ = [
     "Projection",

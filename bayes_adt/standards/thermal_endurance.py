@@ -15,7 +15,7 @@ from bayes_adt.display import Block, Shown, exact, figure, warning_lines
 from bayes_adt.errors import InputError, number, warn
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.standards import measures
-from bayes_adt.standards.batch_lines import regress
+from bayes_adt.standards.q1e_regression import regress
 
 _NAME = "The thermal index"
 _COLDEST = 10.0

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.checking.candidates import Models, candidates_of, each_of, screened_for
-from bayes_adt.checking.weighing import refitted
+from bayes_adt.checking.model_averaging import refitted
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError, some, warn
 from bayes_adt.intervals import Estimate, on_scale
@@ -16,15 +16,15 @@ from bayes_adt.models.kinds import RobustModel
 from bayes_adt.parallel import seed_of, tracked
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.doubts import unexplained_ends
+from bayes_adt.spec.data_warnings import unexplained_ends
 from bayes_adt.spec.life.failure import Target, Threshold, Use
 from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.use import spells
 from bayes_adt.stopping.remedies import in_words, remedies
-from bayes_adt.stopping.replay import Inspection, Replay
 from bayes_adt.stopping.rho import RhoRule, rho_rule
 from bayes_adt.stopping.rule import CRITERIA, StoppingRule
 from bayes_adt.stopping.schedule import rounds
+from bayes_adt.stopping.sequential import Inspection, Replay
 from bayes_adt.stopping.verdict import KEEPS_MISSING, TRUSTS_THE_SHAPE, Verdict
 
 

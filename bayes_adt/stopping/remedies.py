@@ -7,13 +7,13 @@ from bayes_adt.data.plan import Cell
 from bayes_adt.display import condition, exact, percent
 from bayes_adt.spec.life.failure import Use
 from bayes_adt.spec.use import spells
-from bayes_adt.stopping.outlook import Addition, Outlook
+from bayes_adt.stopping.precision_forecast import Addition, PrecisionForecast
 from bayes_adt.stopping.schedule import final_levels, started
 
 RUN_ON = "run on"
 
 
-def other_levels(outlook: Outlook, at: Use) -> dict[str, dict[str, float]]:
+def other_levels(outlook: PrecisionForecast, at: Use) -> dict[str, dict[str, float]]:
     """A milder cell, halfway from the mildest to use; and a harsher, a third of the range on."""
     model = outlook.fit.model
     tested = [
@@ -30,7 +30,7 @@ def other_levels(outlook: Outlook, at: Use) -> dict[str, dict[str, float]]:
     return {name: levels for name, levels in found.items() if model.stress and levels not in tested}
 
 
-def remedies(outlook: Outlook, at: Use, precision: float, end: float) -> pd.Series:
+def remedies(outlook: PrecisionForecast, at: Use, precision: float, end: float) -> pd.Series:
     """The expected precision at `end`: as the test is, and with each addition begun now."""
     own, length = outlook.prospects[0], end - outlook.now
     aged = [

@@ -9,6 +9,7 @@ from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Cell
 from bayes_adt.spec.base import Spec
+from bayes_adt.spec.measurement import RepeatedMeasures
 
 _MOST_AHEAD = 40
 
@@ -36,25 +37,17 @@ def rounds(data: Data) -> Iterator[tuple[float, bool]]:
             yield float(time), closes
 
 
-def cells_so_far(data: Data, has_paths: bool) -> list[Cell]:
+def cells_so_far(data: Data, measurement: RepeatedMeasures) -> list[Cell]:
     """The test as a plan. A cell follows its most often read unit, or has its mean specimens."""
     cells = []
-    readings = np.bincount(data.unit[data.measured], minlength=data.n_units)
     for each in range(len(data.cell_names)):
-        units = np.flatnonzero(data.cell == each)
-        chosen = (
-            data.unit == units[readings[units].argmax()]
-            if has_paths
-            else data.cell[data.unit] == each
-        )
-        rows = np.flatnonzero(chosen & data.measured)
+        rows, count = measurement.series_in(data, np.flatnonzero(data.cell == each))
         times, firsts = np.unique(data.time[rows], return_index=True)
         if times.size:
             stress = {
                 name: np.nan_to_num(levels[rows[firsts]]) for name, levels in data.stress.items()
             }
             stress |= {name: labels[rows[0]] for name, labels in data.factors.items()}
-            count = len(units) if has_paths else max(round(len(rows) / len(times)), 1)
             cells.append(Cell(stress, units=count, inspection_times=times))
     return cells
 
@@ -75,7 +68,7 @@ def started(
     if (count := int(length / pace + 1e-9)) < 2:
         return None
     times = np.linspace(0, count * pace, min(count, 200) + 1)
-    from_zero = model.has_paths and not isinstance(model.initial, float)
+    from_zero = model.measurement.reads_time_zero(model.initial)
     return Cell(levels, units=units, inspection_times=times[0 if from_zero else 1 :].tolist())
 
 

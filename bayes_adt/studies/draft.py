@@ -15,7 +15,7 @@ from bayes_adt.data.sources import file_sheets
 from bayes_adt.data.table import LEVEL_IN_NAME
 from bayes_adt.data.words import scale_in
 from bayes_adt.errors import InputError
-from bayes_adt.spec import first_look
+from bayes_adt.spec import data_summary
 from bayes_adt.spec.corpus import PRODUCTS
 from bayes_adt.studies.roles import Roles, names_temperature
 from bayes_adt.studies.standard_offer import counts_in, offer
@@ -61,8 +61,8 @@ def _stress_table(name: str, data: Data | None, problems: list[str]) -> str:
 def _model_tables(data: Data | None, destructive: bool) -> str:
     shape, seen = "power", ""
     if data is not None:
-        start = first_look.starting_level(data)
-        falling = first_look.trend(data) < 0
+        start = data_summary.starting_level(data)
+        falling = data_summary.trend(data) < 0
         shape = "weibull_exponential" if falling and np.nanmin(data.value) > 0 else "power"
         seen = (
             f"\n# The readings {'fall' if falling else 'rise'} from about {start:.4g}, and "

@@ -10,7 +10,7 @@ import numpy as np
 from bayes_adt import standards
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError, one_of
-from bayes_adt.spec import first_look
+from bayes_adt.spec import data_summary
 from bayes_adt.spec.life.failure import Threshold, Use
 from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.use import as_profile
@@ -76,7 +76,7 @@ def _q1e(study: Study, data: Data, options: dict[str, Any]) -> Asked:
 
 def _tm21(study: Study, data: Data, options: dict[str, Any]) -> Asked:
     threshold = Threshold.of(study.threshold)
-    start = options.get("initial", first_look.starting_level(data))
+    start = options.get("initial", data_summary.starting_level(data))
     if "level" in options:
         threshold = Threshold(options["level"], relative=True)
     elif threshold.relative:

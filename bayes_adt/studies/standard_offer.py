@@ -8,10 +8,10 @@ from bayes_adt.data import tm21_workbook
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.numbers import rough_number
 from bayes_adt.data.sheet import Sheet, each
-from bayes_adt.standards.lumen_cells import LEAST_HOURS
-from bayes_adt.standards.lumen_grid import UNSTATED, name_of, nominal
-from bayes_adt.standards.lumen_maintenance import current_unit_in
 from bayes_adt.standards.measures import time_unit_in, words_of
+from bayes_adt.standards.tm21_cells import LEAST_HOURS
+from bayes_adt.standards.tm21_grid import UNSTATED, name_of, nominal
+from bayes_adt.standards.tm21_projection import current_unit_in
 from bayes_adt.studies.roles import Roles, names_batch, names_temperature
 
 _LIGHT = re.compile("flux|lumens?|luminous|luminosity|lm|lux|leds?|maintenance")

@@ -10,7 +10,7 @@ from scipy import stats
 import bayes_adt as adt
 from bayes_adt.engines.nuts.adaptive import STATS, Chain, as_c_function
 from bayes_adt.intervals import Posterior
-from bayes_adt.results.steadiness import UNSTEADY
+from bayes_adt.results.mcse import UNSTEADY
 
 
 def draws_of(evaluate, size, count):

@@ -12,7 +12,7 @@ from bayes_adt.engines.compression import compressed
 from bayes_adt.engines.laplace import posterior as laplace
 from bayes_adt.engines.laplace.importance import Proposal
 from bayes_adt.engines.laplace.pareto import smoothed
-from bayes_adt.results.part import Part
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.spec.problem import Problem
 
 
@@ -106,7 +106,7 @@ def test_wide_intervals_get_more_draws():
 @pytest.mark.parametrize("truth", [PATH_TRUTH, PATH_TRUTH | {"noise": 0.2}, {"noise": 0.01}])
 def test_a_rehearsal_finds_the_posterior_from_any_claimed_truth(truth):
     problem = Problem.of(PATH, path_data())
-    found = Part(problem, laplace.rehearsed(problem, 1, 8192, truth)).summary()
+    found = FittedModel(problem, laplace.rehearsed(problem, 1, 8192, truth)).summary()
     nuts = path_fit("bayes").summary()
     gaps = (found - nuts)[["estimate", "lower", "upper"]].abs().max(axis=1)
     assert (gaps / (nuts.upper - nuts.lower)).max() < 0.1
@@ -120,6 +120,6 @@ def test_a_rehearsal_takes_no_short_cut_where_units_barely_wear():
         adt.Cell({"celsius": 120}, units=10, inspection_times=72.0 * np.arange(1, 6)),
     ]
     problem = Problem.of(PATH, PATH.simulate(truth, adt.Plan(cells), random_seed=1))
-    full = Part(problem, laplace.approximate(problem, 1, 4000, truth)).summary()
-    found = Part(problem, laplace.rehearsed(problem, 1, 2048, truth)).summary()
+    full = FittedModel(problem, laplace.approximate(problem, 1, 4000, truth)).summary()
+    found = FittedModel(problem, laplace.rehearsed(problem, 1, 2048, truth)).summary()
     assert list(found.upper - found.lower) == pytest.approx(list(full.upper - full.lower), rel=0.08)

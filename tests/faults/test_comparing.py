@@ -237,7 +237,7 @@ def failing(monkeypatch, when):
         return replace(fit, parts={"": failed}) if when(model, data) else fit
 
     monkeypatch.setattr(ranking, "fit_quietly", fit_quietly)
-    monkeypatch.setattr("bayes_adt.checking.weighing.fit_quietly", fit_quietly)
+    monkeypatch.setattr("bayes_adt.checking.model_averaging.fit_quietly", fit_quietly)
 
 
 @pytest.mark.parametrize(("weight", "converged"), [(0.01, True), (0.3, False)])
@@ -250,7 +250,7 @@ def test_only_a_weighty_failure_spoils_the_average(monkeypatch, weight, converge
     failing(monkeypatch, lambda model, data: model.shape == "hyperbolic")
     real = ranking.ranked
     monkeypatch.setattr(
-        "bayes_adt.checking.weighing.ranked",
+        "bayes_adt.checking.model_averaging.ranked",
         lambda scored: real(scored).loc[["good", "bad"]].assign(weight=[1 - weight, weight]),
     )
     found = adt.compare(models, nelson.data, threshold=2, at=nelson.at, **FAST)

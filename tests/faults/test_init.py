@@ -6,7 +6,7 @@ import pytest
 from cases import INPUTS, public_file
 
 import bayes_adt as adt
-from bayes_adt.spec.settling import with_reference
+from bayes_adt.spec.defaults import with_reference
 from bayes_adt.studies.draft import draft_study
 
 # The unit, time, value, batch, stresses with their use levels, and threshold.
@@ -56,7 +56,7 @@ def test_public_data_get_the_right_columns_and_a_model_that_takes_them(tmp_path,
     study, _ = filled_in(tmp_path, public_file(f"{name}.csv"), use.values(), threshold)
     assert roles(study) == (*columns, list(use))
     assert isinstance(study.model, adt.RobustModel)
-    assert study.model.textbook(study.data).has_paths == (columns[0] is not None)
+    assert study.model.textbook(study.data).measurement.destructive == (columns[0] is None)
     with_reference(study.model, study.data)
 
 

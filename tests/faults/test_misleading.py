@@ -69,7 +69,7 @@ def test_a_search_without_limits_shows_the_lines_to_add():
 
 def test_auto_gives_up_on_nuts_after_a_run_that_is_far_from_converging(monkeypatch):
     runs, study = [], adt.example("nelson")
-    problem = methods.posed(study.model, study.data)
+    problem = methods.checked_problem(study.model, study.data)
     fast = methods.fast_posterior(problem, 1, False)
     object.__setattr__(fast, "messages", ("NOT CONVERGED",))
     monkeypatch.setattr(methods, "fast_posterior", lambda *_, **__: fast)

@@ -8,7 +8,7 @@ import pytest
 from cases import KINDS, PLAN, USE, kind_data, kind_fit
 
 import bayes_adt as adt
-from bayes_adt.planning import rehearsal
+from bayes_adt.planning import preposterior
 
 THESIS = adt.Costs(operator=16.5, oven=4.05, reading=0.65, unit=35, period=24)
 COSTS = adt.Costs(operator=20, oven=5, reading=4, unit=30, period=400)
@@ -190,14 +190,14 @@ def test_the_prior_that_simulates_does_not_analyse():
 
 
 def test_failed_fits_are_counted(monkeypatch):
-    rehearsed = rehearsal.rehearsed
+    rehearsed = preposterior.rehearsed
 
     def flaky(problem, seed, *arguments, **options):
         if seed % 2:
             raise adt.InputError("planted")
         return rehearsed(problem, seed, *arguments, **options)
 
-    monkeypatch.setattr(rehearsal, "rehearsed", flaky)
+    monkeypatch.setattr(preposterior, "rehearsed", flaky)
     with pytest.warns(adt.AdtWarning, match=r"[1-7] of 8 simulated fits failed"):
         table = (
             planner()

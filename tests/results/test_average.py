@@ -11,7 +11,7 @@ import bayes_adt as adt
 from bayes_adt.cli.saved_life import saved_life
 from bayes_adt.models.fit import Fit
 from bayes_adt.planning.assumptions import draws_by_weight
-from bayes_adt.stopping.outlook import Outlook
+from bayes_adt.stopping.precision_forecast import PrecisionForecast
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -110,11 +110,11 @@ def test_the_life_command_treats_an_average_as_any_fit(tmp_path):
 def test_disagreement_does_not_shrink_in_the_outlook():
     fit = fits()[0]
     answer = np.log(fit.life(**QUESTION).values("B10"))
-    own = Outlook(fit, answer, {"": answer}, 500).gains(5000)[0]
+    own = PrecisionForecast(fit, answer, {"": answer}, 500).gains(5000)[0]
     twins = Fit({"a": fit.best, "b": fit.best}, {"a": 0.5, "b": 0.5}, 1)
     # Two standard deviations apart, half the variance is between the models.
     answers = {"a": answer, "b": answer + 2 * answer.std()}
-    gain = Outlook(twins, np.hstack(list(answers.values())), answers, 500).gains(5000)[0]
+    gain = PrecisionForecast(twins, np.hstack(list(answers.values())), answers, 500).gains(5000)[0]
     assert gain == pytest.approx(1 - np.sqrt(((1 - own) ** 2 + 1) / 2))
 
 

@@ -10,7 +10,7 @@ from robust_cases import FAST, HEAT, QUESTION, fitted, read, table
 from scipy import stats
 
 import bayes_adt as adt
-from bayes_adt.results.part import Part
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.spec import corpus
 
 ERROR, SLOPE = "extrapolation_error[celsius]", "extrapolation_slope[celsius]"
@@ -25,7 +25,7 @@ def without_error(fit):
     """The same draws, with both parameters at zero."""
     part = fit.best
     points = {**part.points, ERROR: 0 * part.points[ERROR], SLOPE: 0 * part.points[SLOPE]}
-    return adt.Fit.of(Part(part.problem, replace(part.draws, points=points)))
+    return adt.Fit.of(FittedModel(part.problem, replace(part.draws, points=points)))
 
 
 @pytest.mark.parametrize("celsius", [20, 50, 70, 85, 110, 125])

@@ -10,7 +10,7 @@ from cases import public_file
 
 import bayes_adt as adt
 from bayes_adt.standards import q1e
-from bayes_adt.standards.shelf_life import extrapolation_cap
+from bayes_adt.standards.q1e_shelf_life import extrapolation_cap
 
 MONTHS = np.array([0, 3, 6, 9, 12, 18, 24])
 # The two tests' F and p, the model and batch, and the lives by P, C, S pooled and S own.

@@ -27,7 +27,7 @@ def in_a_sentence(fit: Fit, life: Life, ci_prob: float) -> str:
         )
 
     kind = f"{percent(ci_prob)} {life.intervals.name} interval "
-    if fit.model.has_paths and len(fit.best.data.cell_names) == fit.best.data.n_units > 1:
+    if fit.model.measurement.one_path_a_cell(fit.best.data):
         # One series a cell shows no scatter between units, on which B10 rests.
         failed = f"half of the units {when('B50', kind)}"
     else:

@@ -28,7 +28,7 @@ def drawings_of(
     """The plots that suit this fit or average."""
     model, predicts, limit = fit.model, fit.method != "two_stage", {"threshold": life.threshold}
     data = fit.best.data
-    own_lives = model.has_paths and not data.stepped.any() and not data.censored.any()
+    own_lives = model.measurement.allows_unit_curves(data)
     own_lives &= len(data.cell_names) < data.n_units
     stresses = model.stress if isinstance(life.at, Mapping) else ()
     # Where temperature only scales time, the activation energy is one number, and in the table.
@@ -58,6 +58,6 @@ def drawings_of(
         (predicts, plots.residuals, fit, {}),
         (fit.best.bayesian, plots.prior_posterior, fit, {}),
         (predicts and isinstance(model, ProcessSpec), plots.variance_ratio, fit, {}),
-        (predicts and model.has_paths, plots.remaining_life, fit, limit),
+        (predicts and model.measurement.paths_in(data) > 0, plots.remaining_life, fit, limit),
     ]
     return [drawing(plot, subject, **options) for suits, plot, subject, options in chosen if suits]

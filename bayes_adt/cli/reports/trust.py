@@ -8,7 +8,7 @@ from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.models.fit import Fit
 from bayes_adt.results.checks.findings import Checks, Finding
 from bayes_adt.results.life import Life
-from bayes_adt.spec.doubts import about_early_ends, about_suspects
+from bayes_adt.spec.data_warnings import about_early_ends, about_suspects
 
 _REACH = "extrapolation"
 

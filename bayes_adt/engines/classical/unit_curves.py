@@ -36,8 +36,7 @@ class UnitCurves:
 
 def unit_curves(problem: Problem) -> UnitCurves:
     model, obs, space = problem.model, problem.observations, problem.space
-    if not model.has_paths:
-        raise InputError("two_stage needs a path for each unit, which specimens read once lack.")
+    model.measurement.require_paths("two_stage")
     if obs.stepped or obs.censored is not None:
         raise InputError("two_stage cannot use step stress or censored readings. Use 'mle'.")
     if parts := [name for name in model.parts_used if name != "batch"]:

@@ -7,7 +7,7 @@ from scipy import special
 from bayes_adt.display import figure
 from bayes_adt.results.checks import remedies
 from bayes_adt.results.checks.residuals import Residuals
-from bayes_adt.results.part import Part
+from bayes_adt.results.fitted_model import FittedModel
 
 _EXPONENTS = np.geomspace(0.15, 4, 60)
 
@@ -92,7 +92,9 @@ def _first_step(means: pd.DataFrame, column: str, freedom: int, false_alarms: fl
     return float(size) if clear and size * first > first**2 / 3 else 0.0
 
 
-def early_change(fit: Part, misfit: bool, wanders: bool, false_alarms: float) -> tuple[bool, str]:
+def early_change(
+    fit: FittedModel, misfit: bool, wanders: bool, false_alarms: float
+) -> tuple[bool, str]:
     """Fit a power of time to each cell's mean change, with and without a common first step.
 
     Cell means share their errors, so this counts only if the fit's residuals show a `misfit`. If

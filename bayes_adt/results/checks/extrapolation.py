@@ -5,8 +5,8 @@ import pandas as pd
 
 from bayes_adt.display import figure, percent
 from bayes_adt.results.checks import remedies
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.life import Life
-from bayes_adt.results.part import Part
 from bayes_adt.spec.extrapolation import aged_levels
 from bayes_adt.spec.shapes import Flexible
 
@@ -14,11 +14,11 @@ _BENDS_REACH = 0.05
 """The share of the way to the threshold from which a flexible shape's bends reach all the rest."""
 
 
-def _or_robust(fit: Part) -> str:
+def _or_robust(fit: FittedModel) -> str:
     return "" if fit.model.allows_for_error else f", or try {remedies.ROBUST}"
 
 
-def in_time(fit: Part, life: Life) -> tuple[bool, str]:
+def in_time(fit: FittedModel, life: Life) -> tuple[bool, str]:
     data, start = fit.data, fit.problem.scales.level
     rows = pd.DataFrame(
         {"cell": data.cell[data.unit], "time": data.time, "value": data.value}
@@ -43,7 +43,7 @@ def in_time(fit: Part, life: Life) -> tuple[bool, str]:
     return False, f"{seen} The interval allows for the path to bend, but not for a new mechanism."
 
 
-def in_stress(fit: Part, life: Life) -> tuple[bool, str]:
+def in_stress(fit: FittedModel, life: Life) -> tuple[bool, str]:
     reach, levels = fit.distances(life.at), aged_levels(fit.model.law, fit.data)
     reach |= {name: np.inf for name, far in reach.items() if far > 1e-9 and len(levels[name]) == 1}
     bending = fit.model.curvature if fit.bayesian else ()

@@ -20,9 +20,9 @@ from bayes_adt.results.checks.ageing import early_change, growing_scatter
 from bayes_adt.results.checks.extrapolation import in_stress, in_time
 from bayes_adt.results.checks.gauge import inspection_days
 from bayes_adt.results.checks.residuals import Residuals
-from bayes_adt.results.influence import conflicts
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.life import Life
-from bayes_adt.results.part import Part
+from bayes_adt.results.prior_sensitivity import conflicts
 
 _FALSE_ALARMS = 0.003
 _ROUGH = 1.7
@@ -116,7 +116,7 @@ def _autocorrelation(residuals: Residuals) -> tuple[bool, str]:
     scores = np.nan_to_num(residuals.readings)
     model = residuals.fit.model
     pairs = np.diff(obs.unit) == 0
-    if not model.has_paths or pairs.sum() < 10:
+    if not model.measurement.paths_in(residuals.fit.data) or pairs.sum() < 10:
         return False, "Not checked: too few units are read more than once."
     lagged = (scores[1:] * scores[:-1])[pairs].mean() / (scores**2).mean()
     limit = max(_limit(1) / np.sqrt(pairs.sum()), 0.15)
@@ -304,7 +304,7 @@ def _mechanism(residuals: Residuals) -> tuple[bool, str]:
     ).strip()
 
 
-def _priors(fit: Part, life: Life | None) -> tuple[bool, str]:
+def _priors(fit: FittedModel, life: Life | None) -> tuple[bool, str]:
     if not fit.bayesian:
         return False, "A classical fit uses no priors."
     answers = {
@@ -318,7 +318,7 @@ def _priors(fit: Part, life: Life | None) -> tuple[bool, str]:
     return bool(found), " ".join(found) or "The data, not the priors, decide the answer."
 
 
-def _of_readings(fit: Part) -> dict[str, tuple[bool, str]]:
+def _of_readings(fit: FittedModel) -> dict[str, tuple[bool, str]]:
     residuals = Residuals(fit)
     pattern, mechanism = _pattern(residuals), _mechanism(residuals)
     serial = _autocorrelation(residuals)
@@ -342,7 +342,7 @@ def _of_readings(fit: Part) -> dict[str, tuple[bool, str]]:
     }
 
 
-def check(fit: Part, life: Life | None) -> Checks:
+def check(fit: FittedModel, life: Life | None) -> Checks:
     failures = " ".join(each for each in fit.warnings if each.startswith(NOT_CONVERGED))
     found = {"convergence": (not fit.converged, failures or f"{fit.status()}.")}
     if fit.draws.method == "two_stage" and life is not None:

@@ -12,7 +12,7 @@ from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.unit_approximation import UnitApproximation, frame
 from bayes_adt.errors import InputError
 from bayes_adt.numerics import derivatives, map_eigenvalues, stencil
-from bayes_adt.results.part import Part
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.population import Vector, affine, dense
 
@@ -23,7 +23,7 @@ _STEP = 1e-3
 class Residuals:
     """All at the fit's estimates, with each unit at its most probable effects."""
 
-    fit: Part
+    fit: FittedModel
 
     def __post_init__(self) -> None:
         if self.fit.draws.method == "two_stage":

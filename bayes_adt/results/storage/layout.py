@@ -19,7 +19,7 @@ from bayes_adt.engines.draws import Draws
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Bootstrap, Delta, Intervals, Posterior
 from bayes_adt.results.arviz_groups import groups_of, pooled_posterior
-from bayes_adt.results.part import Part
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.result import Result
 from bayes_adt.results.storage import container
 from bayes_adt.results.storage.container import Groups
@@ -83,7 +83,7 @@ def _data_from(spec: Mapping[str, Any], group: xr.Dataset) -> Data:
     )
 
 
-def _stored(part: Part) -> tuple[dict[str, Any], Groups]:
+def _stored(part: FittedModel) -> tuple[dict[str, Any], Groups]:
     fit, space, intervals = part.draws, part.space, part.intervals
     spec = {
         "method": fit.method,
@@ -126,7 +126,7 @@ def _stored(part: Part) -> tuple[dict[str, Any], Groups]:
     return spec, groups | {"estimates": xr.Dataset(arrays)}
 
 
-def _part_from(spec: Mapping[str, Any], groups: Groups, data: Data, model: Spec) -> Part:
+def _part_from(spec: Mapping[str, Any], groups: Groups, data: Data, model: Spec) -> FittedModel:
     space = space_from(spec["space"])
     arrays, data = groups["estimates"], set_aside(data, spec.get("set_aside", []))
     intervals: Intervals = Bootstrap()
@@ -168,13 +168,13 @@ def _part_from(spec: Mapping[str, Any], groups: Groups, data: Data, model: Spec)
         },
     )
     if (two := spec.get("two_stage")) is None:
-        return Part(problem, fit)
+        return FittedModel(problem, fit)
     own = dict(zip(two["own"], arrays["curves"].to_numpy(), strict=True))
     curves = UnitCurves(own, two["common"], arrays["fitted"].to_numpy(), two["noise"])
     stage = StageTwo(
         replace(problem, own_space=None), curves, two["weibull"], two["bootstrap"], fit.random_seed
     )
-    return Part(problem, TwoStageDraws.of(fit, stage))
+    return FittedModel(problem, TwoStageDraws.of(fit, stage))
 
 
 def save(
@@ -226,7 +226,7 @@ def opened(
         spec = json.loads(attributes["bayes_adt"])
         data = _data_from(spec["data"], groups["constant_data"])
 
-        def part(each: Mapping[str, Any], prefix: str) -> Part:
+        def part(each: Mapping[str, Any], prefix: str) -> FittedModel:
             own = {k.removeprefix(prefix): g for k, g in groups.items() if k.startswith(prefix)}
             return _part_from(each, own, data, model_from(each["model"], kinds, shapes))
 

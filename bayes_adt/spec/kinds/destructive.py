@@ -17,6 +17,7 @@ from bayes_adt.spec.kinds.path import refuse_options
 from bayes_adt.spec.kinds.process import SLOW_AT_LIMIT
 from bayes_adt.spec.life.distributions import LifeDistribution
 from bayes_adt.spec.life.failure import Threshold
+from bayes_adt.spec.measurement import DESTRUCTIVE
 from bayes_adt.spec.model_options import PARTS
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.population import Population
@@ -33,7 +34,7 @@ class DestructiveSpec(Spec):
     batch_effects: bool | Sequence[str] | None = None
 
     kind = "destructive"
-    has_paths = False
+    measurement = DESTRUCTIVE
     parts = tuple(name for name in PARTS if name != "autocorrelation")
 
     def __post_init__(self) -> None:

@@ -15,10 +15,10 @@ from bayes_adt.backend import LOG_ZERO, NUMPY, Array, Backend, Tensor, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError, some
 from bayes_adt.numerics import solve_rising
-from bayes_adt.spec import first_look
+from bayes_adt.spec import data_summary
 from bayes_adt.spec.base import Spec, draw_count
+from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.families import Family
-from bayes_adt.spec.first_look import Scales
 from bayes_adt.spec.groups import BATCH_START, GroupEffect
 from bayes_adt.spec.kinds.crossing_life import Grid, ShareFailed, life_on, mixed_life
 from bayes_adt.spec.kinds.path import refuse_options
@@ -81,7 +81,7 @@ class ProcessSpec(Spec):
         return [volatility, *super().noise_parameters(scales)]
 
     def varying_initial(self, data: Data) -> str:
-        if not first_look.at_time_zero(data).size:
+        if not data_summary.at_time_zero(data).size:
             return "estimate"
         return super().varying_initial(data) if self.noise else "per_unit"
 

@@ -9,7 +9,7 @@ from bayes_adt import priors
 from bayes_adt.backend import Tensor, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError, one_of
-from bayes_adt.spec.first_look import Scales, at_time_zero
+from bayes_adt.spec.data_summary import Scales, at_time_zero
 from bayes_adt.spec.kinds.path import PathSpec
 from bayes_adt.spec.parameters import Parameter
 from bayes_adt.spec.population import Population

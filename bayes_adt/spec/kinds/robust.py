@@ -15,14 +15,15 @@ from bayes_adt.priors import LogitNormal, LogNormal, Normal, Prior, StudentT
 from bayes_adt.screening.screen import suspects_in
 from bayes_adt.spec import corpus
 from bayes_adt.spec.base import Spec
+from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.extrapolation import ERROR, SLOPE, Ranges
-from bayes_adt.spec.first_look import Scales
 from bayes_adt.spec.groups import CELL, GROUPS, INSPECTION, GroupEffect, membership
 from bayes_adt.spec.kinds.destructive import specimen_life
 from bayes_adt.spec.kinds.path import PathSpec
 from bayes_adt.spec.kinds.smooth_life import mean_above
 from bayes_adt.spec.life.distributions import LifeDistribution
 from bayes_adt.spec.life.failure import Threshold
+from bayes_adt.spec.measurement import DESTRUCTIVE, REPEATED, RepeatedMeasures
 from bayes_adt.spec.mixture import Mixture
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.parameters import Parameter
@@ -88,8 +89,8 @@ class RobustSpec(PathSpec):
         Spec.__post_init__(self)
 
     @property
-    def has_paths(self) -> bool:  # type: ignore[override]
-        return not self.destructive
+    def measurement(self) -> RepeatedMeasures:
+        return DESTRUCTIVE if self.destructive else REPEATED
 
     @property
     def exact_within(self) -> Ranges | None:
@@ -127,14 +128,14 @@ class RobustSpec(PathSpec):
         return corpus.priors_of(self.product)
 
     def usual_effects(self) -> tuple[str, ...]:
-        return super().usual_effects() if self.has_paths else ()
+        return () if self.destructive else super().usual_effects()
 
     @cached_property
     def groups(self) -> tuple[GroupEffect, ...]:
         return (CELL, INSPECTION) if self.group_effects is None else super().groups
 
     def varying_initial(self, data: Data) -> str:
-        return super().varying_initial(data) if self.has_paths else "estimate"
+        return "estimate" if self.destructive else super().varying_initial(data)
 
     def adapted(self, data: Data) -> Spec:
         once = bool(np.bincount(data.unit[data.measured]).max(initial=0) < 2)
@@ -160,7 +161,7 @@ class RobustSpec(PathSpec):
             # With one series a cell, the unit effects already are the ovens'.
             "cell": bool(self.stress) and 1 < ovens < data.n_units and ovens <= _MOST_DAYS,
             "inspection": days <= min(_MOST_DAYS, data.n_readings / 2),
-            "removal": not self.has_paths
+            "removal": bool(self.destructive)
             and 1
             < ovens
             < len(membership(data, "removal")[0])

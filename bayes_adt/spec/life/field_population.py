@@ -14,7 +14,7 @@ _LOT = "lot"
 
 
 @dataclass(frozen=True)
-class Newcomers:
+class FieldPopulation:
     units: Population
     batches: tuple[GroupEffect, ...]
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array, Values
-from bayes_adt.results.influence import normal_scores
-from bayes_adt.spec import bends, extrapolation
+from bayes_adt.results.prior_sensitivity import normal_scores
+from bayes_adt.spec import extrapolation, spline
 from bayes_adt.spec.parameters import Space, role_of
 
 SAMPLING, PATH, LAW, RIG = CAUSES = (
@@ -36,7 +36,7 @@ def _columns(space: Space, p: Values) -> dict[str, list[Array]]:
     """The departures as they act on the readings: a standard value times its scale."""
     found: dict[str, list[Array]] = {cause: [] for cause in CAUSES}
     for each in space.free:
-        if each.name in bends.NAMES:
+        if each.name in spline.NAMES:
             found[PATH].append(p[each.name] * p["flexibility"])
         elif each.name not in space.latent:
             found[cause_of(each.name)].append(each.coordinate(p[each.name]))

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from bayes_adt.checking.model_averaging import weigh
 from bayes_adt.checking.ranking import is_reliable
-from bayes_adt.checking.weighing import weigh
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Estimate, half_width, on_scale
@@ -16,7 +16,7 @@ from bayes_adt.parallel import seeds
 from bayes_adt.results.life import Life
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.life.failure import Target, Threshold, Use
-from bayes_adt.stopping.outlook import Outlook
+from bayes_adt.stopping.precision_forecast import PrecisionForecast
 from bayes_adt.stopping.rule import (
     CRITERIA,
     Evidence,
@@ -50,7 +50,7 @@ class Inspection:
     misses: tuple[tuple[float, float], ...] = ()
     """For each inspection so far, normal scores of the new readings' bias and of their scatter."""
     life: Life | None = None
-    outlook: Outlook | None = None
+    outlook: PrecisionForecast | None = None
     warnings: tuple[str, ...] = ()
     """What qualifies the models' weights."""
 
@@ -121,7 +121,7 @@ class Replay:
         rule, target = self.rule, Target.of(self.rule.target)
         life = fit.life_of(self.threshold, self.at, **self.life_options)
         estimate = life.estimate(rule.target, ci_prob=rule.ci_prob)
-        outlook = Outlook.of(fit, life, target, time, **self.life_options)
+        outlook = PrecisionForecast.of(fit, life, target, time, **self.life_options)
         width = half_width(estimate, target.scale)
         gains = (np.nan, np.nan)
         if rule.planned_end and np.isfinite(width) and np.ptp(outlook.answer) > 0:

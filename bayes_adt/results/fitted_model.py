@@ -1,4 +1,4 @@
-"""`Part`: one problem with its draws. A single fit has one, and an average has several."""
+"""`FittedModel`: one problem with its draws. A single fit has one, and an average has several."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -16,11 +16,11 @@ from bayes_adt.engines.draws import Draws
 from bayes_adt.engines.marginal import effects_given
 from bayes_adt.errors import NOT_CONVERGED, InputError, one_of, unknown
 from bayes_adt.intervals import Bootstrap, Delta, Estimate, Intervals, Posterior, quantiles, tails
-from bayes_adt.results.influence import conflicts, decisive_priors
 from bayes_adt.results.life import Life, table
-from bayes_adt.results.sources import SAMPLING, cause_of, shares
-from bayes_adt.results.steadiness import unsteady_ends
+from bayes_adt.results.mcse import unsteady_ends
+from bayes_adt.results.prior_sensitivity import conflicts, decisive_priors
 from bayes_adt.results.track_record import track_record
+from bayes_adt.results.variance_decomposition import SAMPLING, cause_of, shares
 from bayes_adt.spec import extrapolation
 from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.groups import regrouped
@@ -38,7 +38,7 @@ _ABSURD = 1e6
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class FittedModel:
     problem: Problem
     draws: Draws
 
@@ -201,7 +201,7 @@ class Part:
 
     def in_use(
         self, threshold: Threshold, at: Use, **options: Any
-    ) -> tuple["Part", LifeDistribution]:
+    ) -> tuple["FittedModel", LifeDistribution]:
         """The life, and the part whose parameter points it follows."""
         spells(self.model, at)
         p = self.of_batch(self.points, at)
@@ -278,7 +278,7 @@ class Part:
             )
         return shares(self.space, self.points, answer)
 
-    def thinned(self, rng: np.random.Generator, size: int) -> "Part":
+    def thinned(self, rng: np.random.Generator, size: int) -> "FittedModel":
         """The same part with `size` posterior draws."""
         points = self.parameter_draws(rng, size)
         draws = replace(

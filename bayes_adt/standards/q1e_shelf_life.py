@@ -13,7 +13,7 @@ from bayes_adt.data.dataset import Columns, Data
 from bayes_adt.display import Block, Shown, exact, figure, warning_lines
 from bayes_adt.errors import InputError, number, one_of, some, warn
 from bayes_adt.standards import measures
-from bayes_adt.standards.batch_lines import Line, Regression, Test, f_test, regress
+from bayes_adt.standards.q1e_regression import Line, Regression, Test, f_test, regress
 
 POOLING_LEVEL = 0.25
 _LEAST_MONTHS = 6

@@ -17,7 +17,7 @@ _MOST_ERRORS = 2.0
 """The standard errors by which the estimated start may miss the round one."""
 
 
-def posed(model: Spec, data: Data, bayesian: bool = True) -> Problem:
+def checked_problem(model: Spec, data: Data, bayesian: bool = True) -> Problem:
     """The problem to fit. A round start stands only if the data, free to differ, agree with it."""
     problem = Problem.of(model, data, bayesian)
     if not problem.round_start:

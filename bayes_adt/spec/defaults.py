@@ -7,7 +7,7 @@ import numpy as np
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import exact, figure
 from bayes_adt.errors import InputError, one_of
-from bayes_adt.spec import first_look, serial
+from bayes_adt.spec import data_summary, serial
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.extrapolation import aged_levels, tested_ranges
 from bayes_adt.spec.shapes import Flexible
@@ -44,12 +44,12 @@ def with_reference(model: Spec, data: Data) -> Spec:
     if model.reference is not None:
         return model
     stresses = model.law.stresses.items()
-    centre = {name: first_look.central_level(s, data.stress[name][aged]) for name, s in stresses}
+    centre = {name: data_summary.central_level(s, data.stress[name][aged]) for name, s in stresses}
     return replace(model, reference=centre)
 
 
 def extent(model: Spec, data: Data) -> tuple[float, float]:
-    level = model.initial if isinstance(model.initial, float) else first_look.starting_level(data)
+    level = model.initial if isinstance(model.initial, float) else data_summary.starting_level(data)
     change = float(np.nanmax(np.abs(data.value - level)))
     if change == 0:
         raise InputError(f"Every reading of {data.columns.value!r} is {level:g}: nothing degrades.")
@@ -62,18 +62,18 @@ def settle(model: Spec, data: Data) -> tuple[Spec, list[str]]:
     if model.shape == "flexible" and not _heads_for_zero(model, data):
         model = replace(model, shape="flexible_power")
     notes, relative = [], model.path_shape.relative
-    if relative and first_look.starting_level(data) <= 0:
+    if relative and data_summary.starting_level(data) <= 0:
         raise InputError(
             f"Shape {model.path_shape} needs a positive initial value, but the readings start at "
-            f"{first_look.starting_level(data):g}. Use 'linear', 'power' or 'saturating'."
+            f"{data_summary.starting_level(data):g}. Use 'linear', 'power' or 'saturating'."
         )
     if model.direction is None:
-        trend = first_look.trend(data)
+        trend = data_summary.trend(data)
         if isinstance(model.initial, float) and abs(trend) < 2:
             trend = float(np.nanmean(data.value)) - model.initial
         model = replace(model, direction="rising" if trend > 0 else "falling")
     if model.initial is None:
-        baseline = first_look.at_time_zero(data)
+        baseline = data_summary.at_time_zero(data)
         initial: float | None = None
         if "initial" in model.priors:
             reason = "it has a prior"
@@ -85,8 +85,8 @@ def settle(model: Spec, data: Data) -> tuple[Spec, list[str]]:
         elif baseline.size:
             reason = "the readings at time zero differ"
         else:
-            if model.has_paths:
-                initial = first_look.normalised_start(data, model.sign, relative)
+            if model.measurement.paths_in(data):
+                initial = data_summary.normalised_start(data, model.sign, relative)
             looks = "do not look" if initial is None else "look"
             reason = f"there are no exact readings at time zero and the others {looks} normalised"
         model = replace(model, initial=model.varying_initial(data) if initial is None else initial)
@@ -99,10 +99,10 @@ def settle(model: Spec, data: Data) -> tuple[Spec, list[str]]:
         level, change = extent(model, data)
         # With an exponent for each unit, the scale is more than a unit of measure.
         if isinstance(model.path_shape, Flexible):
-            end = first_look.reached(data, level, model.sign)
+            end = data_summary.reached(data, level, model.sign)
             change = abs(np.log(max(end / level, 0.02)) if relative else end - level) or change
         elif "exponent" in model.population.effects:
-            change = first_look.supported_change(data, level, wild=model.noise == "student_t")
+            change = data_summary.supported_change(data, level, wild=model.noise == "student_t")
         model = replace(model, fixed={**model.fixed, "path_scale": float(change)})
     if model.exact_within is not None:
         tested = tested_ranges(model.law, data, model.sign)
@@ -125,5 +125,5 @@ def with_lag(model: Spec, data: Data) -> Spec:
 def _heads_for_zero(model: Spec, data: Data) -> bool:
     """Whether the readings are of a positive quantity that decays."""
     level, change = extent(model, data)
-    falls = first_look.trend(data) < 0 if model.direction is None else model.sign < 0
+    falls = data_summary.trend(data) < 0 if model.direction is None else model.sign < 0
     return falls and level > change / 2

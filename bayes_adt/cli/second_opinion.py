@@ -17,7 +17,7 @@ _ROBUST_DRAWS = 1024
 """Enough for a second opinion, which the user did not ask to wait for."""
 
 
-class Companion(NamedTuple):
+class SecondOpinion(NamedTuple):
     """The posterior of another model than the study's. It has no say in the exit status."""
 
     name: str
@@ -28,24 +28,26 @@ class Companion(NamedTuple):
 
 def _fitted(
     name: str, why: str, study: Study, data: Data, seed: int, method: str
-) -> Companion | str:
+) -> SecondOpinion | str:
     options = {key: value for key, value in study.life_options.items() if key == "min_exponent"}
     try:
         model = robust_rival(study.model) if name == ROBUST else study.model.textbook(data)
         with announce(f"Fitting the {name} model too…", True):
             size: dict[str, Any] = {"draws": _ROBUST_DRAWS} if name == ROBUST else {}
             fit = fit_quietly(model, data, method, seed, **size)
-            return Companion(name, fit, fit.life_of(study.threshold, study.at, **options), why)
+            return SecondOpinion(name, fit, fit.life_of(study.threshold, study.at, **options), why)
     except InputError as error:
         return f"The {name} model is not shown: {error}"
 
 
-def textbook_beside(study: Study, data: Data, seed: int, method: str) -> Companion | str:
+def textbook_beside(study: Study, data: Data, seed: int, method: str) -> SecondOpinion | str:
     """The posterior of the nearest textbook model, or why there is none."""
     return _fitted(TEXTBOOK, QUOTE, study, data, seed, method)
 
 
-def robust_beside(study: Study, data: Data, seed: int, checks: Checks) -> Companion | str | None:
+def robust_beside(
+    study: Study, data: Data, seed: int, checks: Checks
+) -> SecondOpinion | str | None:
     """The robust posterior, or why there is none. None if the readings do not call for it."""
     failed = [each.name for each in checks.problems if not each.name.startswith(_NOT_OF_FIT)]
     if not failed:

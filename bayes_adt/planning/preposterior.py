@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_adt.backend import NUMPY, Values
+from bayes_adt.checking.model_averaging import weigh
 from bayes_adt.checking.ranking import is_reliable
-from bayes_adt.checking.weighing import weigh
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Plan
 from bayes_adt.engines.laplace.posterior import rehearsed
@@ -16,7 +16,7 @@ from bayes_adt.errors import InputError
 from bayes_adt.intervals import half_width
 from bayes_adt.models.fit import Fit
 from bayes_adt.planning.precision import Question
-from bayes_adt.results.part import Part
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.groups import regrouped
 from bayes_adt.spec.life.distributions import without_members
@@ -36,7 +36,7 @@ class Result(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Rehearsal:
+class PreposteriorSimulation:
     truth: Spec
     analysis: Spec | Mapping[str, Spec]
     """Several are weighed afresh on each simulated test."""
@@ -73,7 +73,7 @@ class Rehearsal:
         if not isinstance(self.analysis, Spec):
             return weigh(self.analysis, data, "laplace", seed, 2 * _DRAWS, interim=True).average
         problem = Problem.of(self.analysis, data)
-        return Fit.of(Part(problem, rehearsed(problem, seed, _DRAWS, without_members(p))))
+        return Fit.of(FittedModel(problem, rehearsed(problem, seed, _DRAWS, without_members(p))))
 
     def __call__(self, task: tuple[Plan, Values, int]) -> Result:
         plan, p, seed = task
@@ -84,7 +84,9 @@ class Rehearsal:
             return Result()
 
 
-def rehearse(rehearsals: Sequence[Rehearsal], task: tuple[Plan, int, Values, int]) -> Result:
+def rehearse(
+    rehearsals: Sequence[PreposteriorSimulation], task: tuple[Plan, int, Values, int]
+) -> Result:
     """One simulated test: of a plan, on the product of one rehearsal, with its values and seed."""
     plan, which, p, seed = task
     return rehearsals[which]((plan, p, seed))

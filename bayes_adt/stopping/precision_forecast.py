@@ -18,7 +18,7 @@ from bayes_adt.intervals import on_scale, tails
 from bayes_adt.models.fit import Fit
 from bayes_adt.results.life import Life
 from bayes_adt.spec.life.failure import Target, Use
-from bayes_adt.stopping.prospect import NEW_OVEN, Prospect
+from bayes_adt.stopping.posterior_information import NEW_OVEN, PosteriorInformation
 from bayes_adt.stopping.rule import Evidence, StoppingRule, streaks_after
 from bayes_adt.stopping.schedule import times_ahead
 
@@ -36,7 +36,7 @@ class Addition(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class PrecisionForecast:
     fit: Fit
     answer: Array
     """The target at each draw, on the scale where it is near normal."""
@@ -45,7 +45,9 @@ class Outlook:
     now: float
 
     @classmethod
-    def of(cls, fit: Fit, life: Life, target: Target, now: float, **options: Any) -> "Outlook":
+    def of(
+        cls, fit: Fit, life: Life, target: Target, now: float, **options: Any
+    ) -> "PrecisionForecast":
         answer = on_scale(life.values(target), target.scale)
         answers = {"": answer}
         if fit.is_average:
@@ -57,8 +59,11 @@ class Outlook:
         return cls(fit, answer.clip(*ends), {n: a.clip(*ends) for n, a in answers.items()}, now)
 
     @cached_property
-    def prospects(self) -> list[Prospect]:
-        return [Prospect(self.fit.parts[n], each, self.now) for n, each in self.answers.items()]
+    def prospects(self) -> list[PosteriorInformation]:
+        return [
+            PosteriorInformation(self.fit.parts[n], each, self.now)
+            for n, each in self.answers.items()
+        ]
 
     def width_ratios(self, added: Sequence[Array], spared: Tensor = 0.0) -> Array:
         """The interval's width with each part's `added` informations, over its width now.

@@ -9,8 +9,8 @@ import numpy as np
 from bayes_adt.backend import Array
 from bayes_adt.display import exact
 from bayes_adt.errors import InputError
-from bayes_adt.standards.lumen_cells import CellFit
 from bayes_adt.standards.measures import CELSIUS, ZERO_CELSIUS
+from bayes_adt.standards.tm21_cells import CellFit
 
 Place = tuple[float, float]
 """A case temperature in °C and a current in mA."""

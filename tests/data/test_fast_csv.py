@@ -13,7 +13,7 @@ import pytest
 from cases import INPUTS, ROOT
 
 import bayes_adt as adt
-from bayes_adt.data import clean
+from bayes_adt.data import fast_csv
 
 read_module = importlib.import_module("bayes_adt.data.read")
 FOLDERS = [INPUTS, ROOT / "data"]
@@ -56,13 +56,13 @@ def is_read_fast(path, **options):
     taken = []
 
     def watched(*arguments):
-        taken.append(clean.clean_rows(*arguments))
+        taken.append(fast_csv.clean_rows(*arguments))
         return taken[-1]
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(read_module, "clean_rows", watched)
         fast = outcome(path, options)
-        patch.setattr(clean, "_PIECE_BYTES", max(path.stat().st_size // 3, 1))
+        patch.setattr(fast_csv, "_PIECE_BYTES", max(path.stat().st_size // 3, 1))
         assert fast == outcome(path, options), "in pieces"
         patch.setattr(read_module, "clean_rows", lambda *_: None)
         assert fast == outcome(path, options), (options, path.read_bytes()[:500])
@@ -124,7 +124,7 @@ def test_numbers_are_the_nearest_floats():
 
 @pytest.mark.parametrize("cell", ODD_CELLS, ids=ascii)
 def test_both_readers_agree_on_an_odd_cell_beyond_the_first_rows(cell, monkeypatch):
-    monkeypatch.setattr(clean, "_HEAD_BYTES", 30)
+    monkeypatch.setattr(fast_csv, "_HEAD_BYTES", 30)
     rng = np.random.default_rng(list(cell.encode()))
     for column in range(4):
         rows, delimiter = lines(), str(rng.choice(list(",,;\t")))

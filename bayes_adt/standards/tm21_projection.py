@@ -13,8 +13,8 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, Shown, figure, warning_lines
 from bayes_adt.errors import InputError, number, one_of, some, warn, whole
 from bayes_adt.standards import measures
-from bayes_adt.standards.lumen_cells import LEAST_ALPHA, CellFit, fit_cell, mean_flux
-from bayes_adt.standards.lumen_grid import UNSTATED, Bracket, Place, name_of, nominal
+from bayes_adt.standards.tm21_cells import LEAST_ALPHA, CellFit, fit_cell, mean_flux
+from bayes_adt.standards.tm21_grid import UNSTATED, Bracket, Place, name_of, nominal
 
 Count = int | Mapping[str, int]
 _MILLIAMPS = {"mA": 1.0, "A": 1000.0}

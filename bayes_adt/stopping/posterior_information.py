@@ -14,7 +14,7 @@ from bayes_adt.backend import Array
 from bayes_adt.data.plan import Cell
 from bayes_adt.engines.information import cell_information, with_gauge, with_ovens
 from bayes_adt.numerics import map_eigenvalues
-from bayes_adt.results.part import Part
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.spec import extrapolation
 from bayes_adt.spec.groups import CELL, INSPECTION
 from bayes_adt.spec.life.failure import Use
@@ -25,15 +25,15 @@ NEW_OVEN = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Prospect:
-    part: Part
+class PosteriorInformation:
+    part: FittedModel
     answer: Array
     """At each draw, on the scale where it is near normal."""
     now: float
 
     @cached_property
     def cells(self) -> list[Cell]:
-        return cells_so_far(self.part.data, self.part.model.has_paths)
+        return cells_so_far(self.part.data, self.part.model.measurement)
 
     @cached_property
     def ovens(self) -> list[int]:

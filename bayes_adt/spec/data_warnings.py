@@ -9,7 +9,7 @@ from bayes_adt.display import exact, figure
 from bayes_adt.errors import some
 from bayes_adt.screening.screen import suspects_in
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.first_look import CLEAR, Scales, UnitLines
+from bayes_adt.spec.data_summary import CLEAR, Scales, UnitLines
 
 _SET_ASIDE = "Wild, and set aside"
 _LISTED = 4
@@ -61,9 +61,7 @@ def about_early_ends(data: Data) -> Iterator[str]:
 
 
 def about_layout(model: Spec, data: Data) -> Iterator[str]:
-    if not model.has_paths:
-        return
-    if len(data.cell_names) == data.n_units > 1:
+    if model.measurement.one_path_a_cell(data):
         yield (
             "Each cell has one series, so the scatter between units is unknown. If the series are "
             "cell means, B50 is the life of the mean, and B1 and B10 only show how cells depart "
@@ -116,7 +114,7 @@ def about_learnt_priors(model: Spec) -> Iterator[str]:
 
 def about_flat_units(model: Spec, data: Data, threshold: float) -> Iterator[str]:
     """Units that stand still in a cell whose other units plainly degrade."""
-    if not model.has_paths or len(data.cell_names) > data.n_units / 3:
+    if model.measurement.paths_in(data) < 3 * len(data.cell_names):
         return
     lines = UnitLines.of(data)
     pace, score = model.sign * lines.slope, model.sign * lines.score

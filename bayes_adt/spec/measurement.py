@@ -1,0 +1,87 @@
+"""How a test reads its units: each again and again, or each specimen once."""
+
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from bayes_adt.data.dataset import Data
+from bayes_adt.data.plan import Plan
+from bayes_adt.errors import InputError
+
+Counts = TypeVar("Counts", int, np.ndarray)
+
+
+class RepeatedMeasures:
+    """A unit survives its readings, so it has a path of its own."""
+
+    kind = "path"
+    """The plainest kind of model for such a test."""
+    destructive = False
+    grouping = "unit"
+    """What shares random effects."""
+
+    def applied_to(self, plan: Plan) -> Plan:
+        return replace(plan, destructive=plan.destructive or self.destructive)
+
+    def counts_time_zero(self, initial: float | str | None) -> bool:
+        """Whether a reading at time zero enters the likelihood. A path's known start does not."""
+        return not isinstance(initial, float)
+
+    def reads_time_zero(self, initial: float | str | None) -> bool:
+        """Whether every planned series begins with a reading at time zero."""
+        return self.counts_time_zero(initial)
+
+    def specimens(self, readings: Counts) -> Counts:
+        """How many specimens it takes to make one series of so many readings."""
+        return readings * 0 + 1
+
+    def series_in(self, data: Data, units: np.ndarray) -> tuple[np.ndarray, int]:
+        """Rows that show the timetable of a cell's `units`, and how many series follow it."""
+        readings = np.bincount(data.unit[data.measured], minlength=data.n_units)
+        most_read = units[readings[units].argmax()]
+        return np.flatnonzero((data.unit == most_read) & data.measured), len(units)
+
+    def paths_in(self, data: Data) -> int:
+        return data.n_units
+
+    def one_path_a_cell(self, data: Data) -> bool:
+        """As with cell means, which show nothing of how units scatter."""
+        return self.paths_in(data) == len(data.cell_names) > 1
+
+    def allows_unit_curves(self, data: Data) -> bool:
+        """Whether a least-squares curve can be put through each unit's readings."""
+        return self.paths_in(data) > 0 and not data.stepped.any() and not data.censored.any()
+
+    def require_paths(self, purpose: str) -> None:
+        """Refuse a `purpose`, such as "A remaining life", that needs each unit's own path."""
+
+
+class Destructive(RepeatedMeasures):
+    """A reading uses its specimen up."""
+
+    kind = "destructive"
+    destructive = True
+    grouping = "batch"
+
+    def counts_time_zero(self, initial: float | str | None) -> bool:
+        return True
+
+    def reads_time_zero(self, initial: float | str | None) -> bool:
+        return False
+
+    def specimens(self, readings: Counts) -> Counts:
+        return readings
+
+    def series_in(self, data: Data, units: np.ndarray) -> tuple[np.ndarray, int]:
+        rows = np.flatnonzero(np.isin(data.unit, units) & data.measured)
+        return rows, max(round(len(rows) / max(len(np.unique(data.time[rows])), 1)), 1)
+
+    def paths_in(self, data: Data) -> int:
+        return 0
+
+    def require_paths(self, purpose: str) -> None:
+        raise InputError(f"{purpose} needs each unit's path, which specimens read once lack.")
+
+
+REPEATED, DESTRUCTIVE = RepeatedMeasures(), Destructive()

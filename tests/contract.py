@@ -58,7 +58,7 @@ DOCUMENTED = {
     "evaluate": "table",
     "three_point_plan": "proportions eta tau variance to_plan",
 }
-"""The members that docs/api.md lists. Those under "Attributes" in a docstring are added."""
+"""The members listed in docs/reference/api.md. A docstring's "Attributes" are added."""
 STUDY = """
 [data]
 file = "readings.csv"

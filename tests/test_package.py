@@ -26,7 +26,7 @@ LAYERS = [
 DEPTH = {name: k for k, layer in enumerate(LAYERS) for name in layer}
 NOT_OURS = {"_fields", "_asdict", "_replace", "_repr_html_", "_exit"}
 """Public names of NamedTuple, IPython and `os`."""
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_bytes())
     for path in (ROOT / "bayes_adt").rglob("*.py")
@@ -168,7 +168,7 @@ def test_each_check_finds_a_planted_fault(check, source):
 
 
 def test_every_public_name_loads_and_is_in_the_reference():
-    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    reference = (ROOT / "docs" / "reference" / "api.md").read_text(encoding="utf-8")
     for name in adt.__all__:
         assert getattr(adt, name) is not None
     for name in [*adt.__all__, *adt.plots.__all__, *adt.priors.__all__]:

@@ -1,4 +1,4 @@
-"""Saved fits: one netCDF file with no pickle and no code, laid out in docs/saved-format.md."""
+"""Saved fits: one netCDF file with no pickle and no code. See docs/reference/saved-format.md."""
 
 import importlib.metadata
 import json

@@ -23,8 +23,8 @@ def candidates_of(models: Models) -> Spec | dict[str, Spec]:
     if isinstance(models, Fit):
         if not models.is_average:
             return models.model
-        names = sorted(models.parts, key=lambda name: -models.weights[name])
-        return {name: models.parts[name].model for name in names if models.weights[name]}
+        names = sorted(models.members, key=lambda name: -models.weights[name])
+        return {name: models.members[name].model for name in names if models.weights[name]}
     if isinstance(models, Spec):
         return models
     listed = list(models.values()) if isinstance(models, Mapping) else models

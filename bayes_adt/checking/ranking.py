@@ -25,8 +25,8 @@ _LEAST_WEIGHT = 0.005
 
 def is_reliable(fit: Fit) -> bool:
     """Whether the draws follow the posterior, though they may be too few for a final interval."""
-    parts = fit.drawn.values()
-    return all(part.draws.diagnostics.get("reliable", part.converged) for part in parts)
+    members = fit.drawn.values()
+    return all(fitted.draws.diagnostics.get("reliable", fitted.converged) for fitted in members)
 
 
 def backtest_cuts(models: Sequence[Spec], data: Data) -> list[float]:

@@ -294,8 +294,8 @@ def _estimated(fits: Mapping[str, Fit], lives: Mapping[str, Life], ci_prob: floa
         lead = {TEXTBOOK: f"{TEXTBOOK}, by "}
         return [table, *(lead.get(name, "") + fit.best.status() for name, fit in fits.items())]
     blocks: list[Block] = []
-    for name, part in first.drawn.items():
-        blocks += ["", name, part.status(), table.loc[name].set_axis(["estimate"], axis=1)]
+    for name, fitted in first.drawn.items():
+        blocks += ["", name, fitted.status(), table.loc[name].set_axis(["estimate"], axis=1)]
     return blocks
 
 
@@ -316,5 +316,7 @@ def _result(fit: Fit, life: Life, ci_prob: float) -> dict[str, Any]:
     }
     if fit.is_average:
         result["weights"] = dict(fit.weights)
-        result["diagnostics"] = {n: dict(part.draws.diagnostics) for n, part in fit.drawn.items()}
+        result["diagnostics"] = {
+            n: dict(fitted.draws.diagnostics) for n, fitted in fit.drawn.items()
+        }
     return result if fit.log_likelihood is None else result | {"log_likelihood": fit.log_likelihood}

@@ -78,7 +78,7 @@ def model_blocks(fit: "Fit") -> list[Block]:
     """The model; or an average's weights, and each model that has any."""
     if not fit.is_average:
         return fit.model.blocks()
-    each = [block for part in fit.drawn.values() for block in part.model.blocks()]
+    each = [block for fitted in fit.drawn.values() for block in fitted.model.blocks()]
     return [*fit.blocks()[:2], *each]
 
 

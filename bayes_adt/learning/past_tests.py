@@ -70,15 +70,15 @@ def learn_priors(fits: Iterable[Fit]) -> dict[str, Prior]:
     >>> priors["activation_energy[celsius]"].past_tests
     1
     """
-    parts = [_robust(fit, k) for k, fit in enumerate(_checked(fits), 1)]
+    members = [_robust(fit, k) for k, fit in enumerate(_checked(fits), 1)]
     estimated, missed, defaults = defaultdict(list), defaultdict(list), dict[str, Prior]()
-    for part in parts:
-        model = replace(RobustModel.like(part.model), extrapolation=True)
-        defaults |= {each.name: each.prior for each in model.parameters(part.problem.scales)}
-        for each in part.space.free:
+    for fitted in members:
+        model = replace(RobustModel.like(fitted.model), extrapolation=True)
+        defaults |= {each.name: each.prior for each in model.parameters(fitted.problem.scales)}
+        for each in fitted.space.free:
             if each.name in model.law.coefficients or role_of(each.name) in _SHARED:
-                estimated[each.name].append(Estimated(part.points[each.name], each.prior))
-        for stress, miss in _misses(part, model):
+                estimated[each.name].append(Estimated(fitted.points[each.name], each.prior))
+        for stress, miss in _misses(fitted, model):
             missed[stress].append(miss)
     found = {
         name: (_predictive(name, tests, defaults[name]), len(tests))
@@ -88,7 +88,7 @@ def learn_priors(fits: Iterable[Fit]) -> dict[str, Prior]:
         names = f"{ERROR}[{stress}]", f"{SLOPE}[{stress}]"
         priors = _error_priors(misses, defaults[names[0]].numbers[1], _moments(defaults[names[1]]))
         found |= {name: (each, len(misses)) for name, each in zip(names, priors, strict=True)}
-    laws = {name: _VAGUE_LAW_WEIGHT for part in parts for name in part.model.law.coefficients}
+    laws = {name: _VAGUE_LAW_WEIGHT for fitted in members for name in fitted.model.law.coefficients}
     return {
         name: Mixture.of(prior, defaults[name], laws.get(name, _VAGUE_WEIGHT), past_tests=count)
         for name, (prior, count) in found.items()
@@ -140,10 +140,10 @@ def _predictive(name: str, tests: Sequence[Estimated], default: Prior) -> Compon
     return StudentT(mean, sd / _moments(StudentT(0.0, 1.0)).sd)
 
 
-def _misses(part: FittedModel, model: RobustModel) -> Iterator[tuple[str, Miss]]:
+def _misses(fitted: FittedModel, model: RobustModel) -> Iterator[tuple[str, Miss]]:
     """For each stress with three worn levels: how far the mildest is from what the rest predict."""
-    tested = extrapolation.tested_ranges(model.law, part.data, model.sign)
-    for name, levels in extrapolation.aged_levels(model.law, part.data).items():
+    tested = extrapolation.tested_ranges(model.law, fitted.data, model.sign)
+    for name, levels in extrapolation.aged_levels(model.law, fitted.data).items():
         low, high = tested[name]
         gap = _APART * (high - low)
         if not (between := levels[(levels > low + gap) & (levels < high - gap)]).size:
@@ -158,8 +158,8 @@ def _misses(part: FittedModel, model: RobustModel) -> Iterator[tuple[str, Miss]]
             priors={n: e for n, e in straight.priors.items() if n != slope} | {error: Normal(0, 3)},
             fixed={n: e for n, e in straight.fixed.items() if n != error} | {slope: 0.0},
         )
-        problem = replace(part.problem, model=narrowed, own_space=None)
-        draws = fast_posterior(problem, part.draws.random_seed, False)
+        problem = replace(fitted.problem, model=narrowed, own_space=None)
+        draws = fast_posterior(problem, fitted.draws.random_seed, False)
         if not draws.converged:
             warn([f"One past test says nothing of extrapolating in {name}: its refit failed."])
             continue

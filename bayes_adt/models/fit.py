@@ -50,13 +50,13 @@ class Fit(Result, Shown):
     """
 
     @classmethod
-    def of(cls, part: FittedModel) -> "Fit":
-        return cls({"": part}, {"": 1.0}, part.draws.random_seed)
+    def of(cls, fitted: FittedModel) -> "Fit":
+        return cls({"": fitted}, {"": 1.0}, fitted.draws.random_seed)
 
     @cached_property
     def fits(self) -> Mapping[str, "Fit"]:
         """For an average, each model's own fit by name."""
-        return {name: Fit.of(part) for name, part in self.parts.items()}
+        return {name: Fit.of(fitted) for name, fitted in self.members.items()}
 
     @property
     def model(self) -> Spec:
@@ -76,12 +76,12 @@ class Fit(Result, Shown):
     @property
     def notes(self) -> tuple[str, ...]:
         """The choices that were taken from the data."""
-        return tuple(dict.fromkeys(note for part in self.drawn.values() for note in part.notes))
+        return tuple(dict.fromkeys(note for fitted in self.drawn.values() for note in fitted.notes))
 
     @property
     def priors(self) -> pd.DataFrame:
         """Each prior, and whether it is a default. Classical fits have none."""
-        return self.by_part(lambda part: part.priors)
+        return self.by_model(lambda fitted: fitted.priors)
 
     @property
     def estimates(self) -> dict[str, float]:
@@ -98,15 +98,15 @@ class Fit(Result, Shown):
 
     def summary(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """The population parameters: estimate, lower and upper."""
-        return self.by_part(lambda part: part.summary(ci_prob=ci_prob))
+        return self.by_model(lambda fitted: fitted.summary(ci_prob=ci_prob))
 
     def derived(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """The same fit in the coefficients that the papers use, and energies in kJ/mol."""
-        return self.by_part(lambda part: part.derived(ci_prob=ci_prob))
+        return self.by_model(lambda fitted: fitted.derived(ci_prob=ci_prob))
 
     def unit_effects(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """Each unit's own parameters, at its own stress."""
-        return self.by_part(lambda part: part.unit_effects(ci_prob=ci_prob))
+        return self.by_model(lambda fitted: fitted.unit_effects(ci_prob=ci_prob))
 
     def suspects(self) -> pd.DataFrame:
         """The doubtful rows, as the sheet numbers them: row, unit, time, value and reason.
@@ -134,10 +134,10 @@ class Fit(Result, Shown):
 
         def cautions(asked: Life) -> list[str]:
             found = list(life.cautions(asked))
-            for way, part in self._other_ways.items():
+            for way, fitted in self._other_ways.items():
                 other, own = None, self.best.life_of(threshold, at, **options)
                 with suppress(InputError):
-                    other = part.life_of(threshold, at, **options) if part else None
+                    other = fitted.life_of(threshold, at, **options) if fitted else None
                 whose = ", by the model with the most weight" if self.is_average else ""
                 found += suspects.beside(way + whose, own, other)
             return found
@@ -275,18 +275,18 @@ class Fit(Result, Shown):
         if self.is_average:
             weights = pd.Series(self.weights).map("{:.2f}".format).to_frame("weight")
             return ["Average of models", weights, *warning_lines(self.warnings)]
-        part = self.best
-        parameters = intervals(self.summary()).to_frame(f"estimate [95 % {part.intervals.name}]")
+        fitted = self.best
+        parameters = intervals(self.summary()).to_frame(f"estimate [95 % {fitted.intervals.name}]")
         return [
-            part.status(),
+            fitted.status(),
             *self.model.blocks(),
             self.data.blocks()[0],
             *self.notes,
-            parameters.join(self.priors) if part.bayesian else parameters,
+            parameters.join(self.priors) if fitted.bayesian else parameters,
             *(
                 f"{name} is in eV; in kJ/mol it is {text}."
-                for name, text in intervals(table(part.in_kilojoules(), True)).items()
-                if name in part.estimates
+                for name, text in intervals(table(fitted.in_kilojoules(), True)).items()
+                if name in fitted.estimates
             ),
             *(f"Found: {each}" for each in self.departures.values()),
             *warning_lines(self.warnings),

@@ -18,8 +18,8 @@ _MATTERS = 1.1
 """The factor between two lives from which both are given."""
 
 
-def table_of(part: FittedModel) -> pd.DataFrame:
-    data = part.data.as_read
+def table_of(fitted: FittedModel) -> pd.DataFrame:
+    data = fitted.data.as_read
     found = suspects_in(data)
     rows = np.array([each.row for each in found], int)
     of_one_unit = [each.kind != "step" and bool(data.columns.unit) for each in found]
@@ -34,9 +34,9 @@ def table_of(part: FittedModel) -> pd.DataFrame:
     return pd.DataFrame(table | sheet).drop_duplicates(ignore_index=True)
 
 
-def other_ways(part: FittedModel) -> Iterator[tuple[str, Spec, Data]]:
+def other_ways(fitted: FittedModel) -> Iterator[tuple[str, Spec, Data]]:
     """Each other way to treat the suspects: in words, and as the model and data to fit."""
-    model, used, given = part.model, part.data, part.data.as_read
+    model, used, given = fitted.model, fitted.data, fitted.data.as_read
     wild = suspects_in(given, "wild")
     codes = [each.row for each in wild if each.reason == MISSING_CODE]
     # A code is no reading, so no answer rests on it.

@@ -41,8 +41,10 @@ class Assumptions:
     def of(cls, model: Spec, assumed: Assumed) -> list["Assumptions"]:
         """The weightiest first. Numbers and priors are for the parameters of `model`."""
         if isinstance(assumed, Fit):
-            names = sorted(assumed.parts, key=lambda name: -assumed.weights[name])
-            return [cls._of_pilot(assumed.parts[n], w) for n in names if (w := assumed.weights[n])]
+            names = sorted(assumed.members, key=lambda name: -assumed.weights[name])
+            return [
+                cls._of_pilot(assumed.members[n], w) for n in names if (w := assumed.weights[n])
+            ]
         if not isinstance(assumed, Mapping):
             raise InputError(
                 "`assumed` is a pilot test's fit, or a value or prior for each parameter."

@@ -17,33 +17,33 @@ _LOG_SPAN = np.concatenate([np.linspace(-14, 14, 141), np.linspace(14.5, 40, 52)
 """The log times, about the test's length, between which a crossing is interpolated."""
 
 
-def median_journey(part: FittedModel, p: Values, at: Use) -> CumulativeExposure:
+def median_journey(fitted: FittedModel, p: Values, at: Use) -> CumulativeExposure:
     own = dict(without_members(p))
     log_time_scale = np.log(own["time_scale"])
-    if part.model.population.weibull:
+    if fitted.model.population.weibull:
         log_time_scale = log_time_scale + np.log(np.log(2)) / own["weibull_shape"]
-    return CumulativeExposure.of(part.model, {**own, "log_time_scale": log_time_scale}, at)
+    return CumulativeExposure.of(fitted.model, {**own, "log_time_scale": log_time_scale}, at)
 
 
-def settled_path(part: FittedModel, p: Values, at: Use, times: Array) -> Array:
+def settled_path(fitted: FittedModel, p: Values, at: Use, times: Array) -> Array:
     """The median path with any early change complete, with the axes (time, draw)."""
-    shape, there = part.model.path_shape, median_journey(part, p, at).after(times[:, None])
+    shape, there = fitted.model.path_shape, median_journey(fitted, p, at).after(times[:, None])
     with np.errstate(all="ignore"):
         return paths.with_early(shape, shape.mean(NUMPY, there["log_age"], there), there)
 
 
-def superposed(part: FittedModel, p: Values, at: Condition) -> tuple[Array, Array]:
+def superposed(fitted: FittedModel, p: Values, at: Condition) -> tuple[Array, Array]:
     """For each row: the time at `at` that does the same damage, and the reading as it would be
     there, with that condition's initial value and completed early change."""
-    data, shape = part.data, part.model.path_shape
-    target = median_journey(part, p, at).legs[0]
+    data, shape = fitted.data, fitted.model.path_shape
+    target = median_journey(fitted, p, at).legs[0]
     ages, values = np.full((2, len(data.time)), np.nan)
-    for history, rows in histories(part.model, data):
+    for history, rows in histories(fitted.model, data):
         times, place = np.unique(data.time[rows], return_inverse=True)
-        own = median_journey(part, p, history).after(times[:, None])
+        own = median_journey(fitted, p, history).after(times[:, None])
         with np.errstate(all="ignore"):
             log_age = own["log_age"]
-            if not part.model.keeps_shape:
+            if not fitted.model.keeps_shape:
                 log_age = shape.carried(NUMPY, log_age, own, target)
             there = paths.with_early(shape, shape.mean(NUMPY, log_age, target), target)
             move = there - paths.mean_at(NUMPY, shape, own)
@@ -53,24 +53,26 @@ def superposed(part: FittedModel, p: Values, at: Condition) -> tuple[Array, Arra
     return ages, values
 
 
-def change_at(part: FittedModel, p: Values, at: Use, times: Array) -> Array:
+def change_at(fitted: FittedModel, p: Values, at: Use, times: Array) -> Array:
     """How far the median path has moved toward failure, with the axes (time, draw)."""
-    there = median_journey(part, p, at).after(times[:, None])
+    there = median_journey(fitted, p, at).after(times[:, None])
     with np.errstate(all="ignore"):
-        change = paths.mean_at(NUMPY, part.model.path_shape, there) - there["initial"]
-    return np.broadcast_to(part.model.sign * change, (len(times), draw_count(p)))
+        change = paths.mean_at(NUMPY, fitted.model.path_shape, there) - there["initial"]
+    return np.broadcast_to(fitted.model.sign * change, (len(times), draw_count(p)))
 
 
-def changes_reached(part: FittedModel) -> Array:
+def changes_reached(fitted: FittedModel) -> Array:
     """The median path's change by the last reading under each history that aged."""
-    ends = [(at, part.data.time[rows].max()) for at, rows in histories(part.model, part.data)]
-    return np.array([change_at(part, part.centre, at, np.array([t])).item() for at, t in ends if t])
+    ends = [(at, fitted.data.time[rows].max()) for at, rows in histories(fitted.model, fitted.data)]
+    return np.array(
+        [change_at(fitted, fitted.centre, at, np.array([t])).item() for at, t in ends if t]
+    )
 
 
-def log_times_to(part: FittedModel, p: Values, at: Condition, changes: Array) -> Array:
+def log_times_to(fitted: FittedModel, p: Values, at: Condition, changes: Array) -> Array:
     """When the median path first makes each change, with the axes (change, draw); NaN if never."""
-    grid = np.log(part.problem.scales.duration) + _LOG_SPAN
-    path = np.nan_to_num(change_at(part, p, at, np.exp(grid)), posinf=1e300)
+    grid = np.log(fitted.problem.scales.duration) + _LOG_SPAN
+    path = np.nan_to_num(change_at(fitted, p, at, np.exp(grid)), posinf=1e300)
     # Paths are nearly straight in logs, so a coarse grid will do.
     reached = np.log(np.maximum.accumulate(np.maximum(path, 1e-300), axis=0))
     wanted = np.log(changes)
@@ -78,7 +80,7 @@ def log_times_to(part: FittedModel, p: Values, at: Condition, changes: Array) ->
 
 
 def apparent_energies(
-    part: FittedModel,
+    fitted: FittedModel,
     p: Values,
     others: Condition,
     stress: str,
@@ -86,6 +88,6 @@ def apparent_energies(
     changes: Array,
 ) -> Array:
     """The least-squares slope of log time against 1/kT, with the axes (change, draw)."""
-    x = part.model.law.stresses[stress].transform(np.asarray(levels))
-    times = [log_times_to(part, p, {**others, stress: each}, changes) for each in levels]
+    x = fitted.model.law.stresses[stress].transform(np.asarray(levels))
+    times = [log_times_to(fitted, p, {**others, stress: each}, changes) for each in levels]
     return np.tensordot((x - x.mean()) / (len(x) * x.var()), times, 1)

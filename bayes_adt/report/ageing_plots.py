@@ -20,21 +20,21 @@ _DRAWS = 1000
 _MOST_LEVELS = 7
 
 
-def _draws(part: FittedModel, size: int = _DRAWS) -> Values:
-    return part.parameter_draws(np.random.default_rng(0), size)
+def _draws(fitted: FittedModel, size: int = _DRAWS) -> Values:
+    return fitted.parameter_draws(np.random.default_rng(0), size)
 
 
-def _most_aged(part: FittedModel) -> dict[str, Any]:
+def _most_aged(fitted: FittedModel) -> dict[str, Any]:
     """The tested condition that wears a unit most in the test's length."""
-    data, length = part.data, np.array([part.problem.scales.duration])
+    data, length = fitted.data, np.array([fitted.problem.scales.duration])
     last = data.last_row[data.time[data.last_row] > 0]
     rows = last[np.unique(data.cell[data.unit[last]], return_index=True)[1]]
-    tested = [condition_of(part.model, data, row) for row in rows]
-    return max(tested, key=lambda at: ageing.change_at(part, part.centre, at, length).item())
+    tested = [condition_of(fitted.model, data, row) for row in rows]
+    return max(tested, key=lambda at: ageing.change_at(fitted, fitted.centre, at, length).item())
 
 
-def _start(part: FittedModel, at: Condition) -> float:
-    return float(np.median(ageing.median_journey(part, part.centre, at).legs[0]["initial"]))
+def _start(fitted: FittedModel, at: Condition) -> float:
+    return float(np.median(ageing.median_journey(fitted, fitted.centre, at).legs[0]["initial"]))
 
 
 def _textbook(fit: Fit) -> Fit | None:
@@ -59,19 +59,19 @@ def master_curve(
     complete. A robust fit has the textbook model's curve beside it. That model is fitted here,
     unless you give its fit as `textbook`. With a `threshold`, the curves run on to it.
     """
-    part, data = fit.best, fit.best.data
-    p, at = _draws(part), _most_aged(part)
-    ages, values = ageing.superposed(part, _draws(part, 200), at)
+    fitted, data = fit.best, fit.best.data
+    p, at = _draws(fitted), _most_aged(fitted)
+    ages, values = ageing.superposed(fitted, _draws(fitted, 200), at)
     shown = np.isfinite(ages) & (ages > 0)
-    ax, end, start = style.axes(ax), 2 * ages[shown].max(), _start(part, at)
+    ax, end, start = style.axes(ax), 2 * ages[shown].max(), _start(fitted, at)
     extent = [start, *values[shown]]
     if threshold is not None:
-        checked = part.problem.threshold(threshold)
+        checked = fitted.problem.threshold(threshold)
         extent.append(checked.level(start))
-        b50 = part.life_of(checked, at).estimate("B50").estimate
+        b50 = fitted.life_of(checked, at).estimate("B50").estimate
         end = max(end, 1.5 * b50) if np.isfinite(b50) else 10 * end
     times = np.geomspace(max(ages[shown].min(), 1e-6 * end), end, 80)
-    curve = quantiles(ageing.settled_path(part, p, at, times), tails(0.95))
+    curve = quantiles(ageing.settled_path(fitted, p, at, times), tails(0.95))
     style.band(ax, times, curve, 6, "learnt curve, 95 % band")
     ax.lines[-1].set(linestyle="-", linewidth=1.3, zorder=3)
     if textbook := textbook or _textbook(fit):
@@ -95,7 +95,7 @@ def master_curve(
         ax,
         "All cells on one curve" + style.of_best(fit),
         f"age: {data.columns.time}" + f" at {describe_use(at)}" * bool(at),
-        data.columns.value + ", early change complete" * part.model.early_change,
+        data.columns.value + ", early change complete" * fitted.model.early_change,
         fit.converged,
     )
 
@@ -128,7 +128,7 @@ def activation_energy(
     """
     name, levels = _temperatures(fit, stress)
     best, rng = fit.best, np.random.default_rng(0)
-    draws = [(part, part.parameter_draws(rng, n)) for _, part, n in fit.shares(_DRAWS)]
+    draws = [(fitted, fitted.parameter_draws(rng, n)) for _, fitted, n in fit.shares(_DRAWS)]
     at, reached = _most_aged(best), ageing.changes_reached(best).max()
     end, start = 1.5 * reached, _start(best, at)
     if threshold is not None:
@@ -138,7 +138,10 @@ def activation_energy(
         raise InputError("The test shows no damage to plot an activation energy against.")
     changes = end * np.linspace(0.2, 1, 40) ** 2
     energies = np.hstack(
-        [ageing.apparent_energies(part, p, at, name, levels.tolist(), changes) for part, p in draws]
+        [
+            ageing.apparent_energies(fitted, p, at, name, levels.tolist(), changes)
+            for fitted, p in draws
+        ]
     )
     # A change that a tenth of the paths never make has no energy to speak of.
     found, made = np.full((3, len(changes)), np.nan), np.isfinite(energies).mean(1) > 0.9

@@ -27,8 +27,8 @@ def stress_for_life(
     ci_prob: float,
 ) -> Estimate:
     found = [
-        _levels(part, required, part.problem.threshold(threshold), target, stress, at)
-        for part in result.drawn.values()
+        _levels(fitted, required, fitted.problem.threshold(threshold), target, stress, at)
+        for fitted in result.drawn.values()
     ]
     levels = np.concatenate([levels for _, levels in found])
     return found[0][0].intervals.estimate(levels, ci_prob, "identity")

@@ -19,26 +19,26 @@ from bayes_adt.spec.base import draw_count
 from bayes_adt.spec.simulation import labelled_readings, new_readings
 
 
-def groups_of(part: FittedModel) -> dict[str, xr.Dataset]:
+def groups_of(fitted: FittedModel) -> dict[str, xr.Dataset]:
     """The groups that are saved."""
-    label = part.intervals.labelled
-    posterior = {name: label(part.points[name], name) for name in part.space.names}
-    for each in part.space.groups:
-        members: dict[str, Any] = {each.group: list(part.space.members[each.group])}
-        posterior[each.z] = label(part.points[each.z][:, 0].T, each.z, **members)
-    if part.bayesian:
-        units = part.model.unit_labels(part.data).astype(str)
-        for name, values in part.model.population.natural(NUMPY, list(part.effects)).items():
+    label = fitted.intervals.labelled
+    posterior = {name: label(fitted.points[name], name) for name in fitted.space.names}
+    for each in fitted.space.groups:
+        members: dict[str, Any] = {each.group: list(fitted.space.members[each.group])}
+        posterior[each.z] = label(fitted.points[each.z][:, 0].T, each.z, **members)
+    if fitted.bayesian:
+        units = fitted.model.unit_labels(fitted.data).astype(str)
+        for name, values in fitted.model.population.natural(NUMPY, list(fitted.effects)).items():
             posterior[f"unit_{name}"] = label(values.T, name, unit=units)
     groups = {
         "posterior": xr.Dataset(
-            posterior, attrs={} if part.converged else {"warning": NOT_CONVERGED}
+            posterior, attrs={} if fitted.converged else {"warning": NOT_CONVERGED}
         ),
-        "observed_data": _observed(part.data),
+        "observed_data": _observed(fitted.data),
     }
-    if part.draws.sample_stats:
+    if fitted.draws.sample_stats:
         stats = {
-            name: label(values.ravel(), name) for name, values in part.draws.sample_stats.items()
+            name: label(values.ravel(), name) for name, values in fitted.draws.sample_stats.items()
         }
         groups["sample_stats"] = xr.Dataset(stats)
     return groups
@@ -46,28 +46,30 @@ def groups_of(part: FittedModel) -> dict[str, xr.Dataset]:
 
 def pooled_posterior(result: Result) -> xr.Dataset:
     """Each draw's model, by its place among the parts, and the parameters that all share."""
-    parts = list(result.drawn.values())
-    names = [n for n in parts[0].space.names if all(n in part.space.names for part in parts)]
-    draws = {name: np.concatenate([part.points[name] for part in parts]) for name in names}
-    places = [list(result.parts).index(name) for name in result.drawn]
-    draws["model"] = np.repeat(places, [draw_count(part.points) for part in parts])
+    members = list(result.drawn.values())
+    names = [
+        n for n in members[0].space.names if all(n in fitted.space.names for fitted in members)
+    ]
+    draws = {name: np.concatenate([fitted.points[name] for fitted in members]) for name in names}
+    places = [list(result.members).index(name) for name in result.drawn]
+    draws["model"] = np.repeat(places, [draw_count(fitted.points) for fitted in members])
     return xr.Dataset({name: Posterior().labelled(values, name) for name, values in draws.items()})
 
 
 def groups(result: Result) -> dict[str, xr.Dataset]:
     """Every group. The costly ones are computed when their values are first read."""
-    part = result.best
+    fitted = result.best
     if result.is_average:
         flag = {} if result.converged else {"warning": NOT_CONVERGED}
         posterior = pooled_posterior(result).assign_attrs(flag)
         found = {"posterior": posterior, "observed_data": _observed(result.best.data)}
     else:
-        found = groups_of(part)
-        if not part.bayesian:
+        found = groups_of(fitted)
+        if not fitted.bayesian:
             return found
         posterior = found["posterior"]
-        found["posterior"] = posterior.assign(pymc_variables.free_variables(part, posterior))
-        found["constant_data"] = pymc_variables.constant_data(part)
+        found["posterior"] = posterior.assign(pymc_variables.free_variables(fitted, posterior))
+        found["constant_data"] = pymc_variables.constant_data(fitted)
 
     def group(compute: Callable[[], Array], like: xr.DataArray) -> xr.Dataset:
         axes = {axis: posterior[axis] for axis in ("chain", "draw")}
@@ -77,7 +79,7 @@ def groups(result: Result) -> dict[str, xr.Dataset]:
 
     data, readings = result.best.data, found["observed_data"]["readings"]
     units = np.unique(np.concatenate([pointwise.counted(each) for each in result.drawn.values()]))
-    if part.model.measurement.paths_in(data):
+    if fitted.model.measurement.paths_in(data):
         pieces = xr.DataArray(units, {"unit": data.labels[units].astype(str)})
     else:
         pieces = readings[np.isin(data.unit[data.measured], units)]
@@ -92,7 +94,7 @@ def _observed(data: Data) -> xr.Dataset:
 
 
 def _log_likelihood(result: Result, units: Array) -> Array:
-    return np.hstack([pointwise.log_likelihood(part)[units] for part in result.drawn.values()])
+    return np.hstack([pointwise.log_likelihood(fitted)[units] for fitted in result.drawn.values()])
 
 
 def _replicated(result: Result) -> Array:
@@ -101,8 +103,8 @@ def _replicated(result: Result) -> Array:
     rng, data = np.random.default_rng([result.random_seed, 1]), result.best.data
     values = np.hstack(
         [
-            new_readings(part.model, part.points, data, rng, list(part.effects[:, :, None]))
-            for part in result.drawn.values()
+            new_readings(fitted.model, fitted.points, data, rng, list(fitted.effects[:, :, None]))
+            for fitted in result.drawn.values()
         ]
     )
     for side, within in ((-1, np.maximum), (1, np.minimum)):

@@ -18,16 +18,16 @@ def _side(values: Array) -> int:
     return int(np.mean(values > 0) > _SURE) - int(np.mean(values < 0) > _SURE)
 
 
-def _of_path(part: FittedModel) -> Iterator[tuple[str, str]]:
-    p, model = part.points, part.model
-    if "early_change" in part.estimates and (side := _side(p["early_change"])):
+def _of_path(fitted: FittedModel) -> Iterator[tuple[str, str]]:
+    p, model = fitted.points, fitted.model
+    if "early_change" in fitted.estimates and (side := _side(p["early_change"])):
         size = with_early(model.path_shape, p["initial"], p) - p["initial"]
         yield (
             "early change",
             f"The readings {'rise' if side > 0 else 'drop'} by about "
             f"{figure(abs(np.median(size)), 2)} early on, apart from the lasting wear.",
         )
-    if spline.NAMES[0] in part.estimates:
+    if spline.NAMES[0] in fitted.estimates:
         slopes = spline.log_slopes(p)
         late = slopes[spline.KNOTS.index(0.0)]
         if side := _side(late - slopes[1]) or _side(late):
@@ -35,15 +35,15 @@ def _of_path(part: FittedModel) -> Iterator[tuple[str, str]]:
             yield "path", f"As damage grows, the wear {way} more than the textbook curve does."
 
 
-def _of_stress(part: FittedModel) -> Iterator[tuple[str, str]]:
-    for name in part.model.stress:
-        if side := _side(np.asarray(part.points.get(f"exponent_slope[{name}]", 0.0))):
+def _of_stress(fitted: FittedModel) -> Iterator[tuple[str, str]]:
+    for name in fitted.model.stress:
+        if side := _side(np.asarray(fitted.points.get(f"exponent_slope[{name}]", 0.0))):
             yield (
                 f"shape by {name}",
                 f"The path's exponent {'grows' if side > 0 else 'falls'} with {name}, so that "
                 "stress changes its shape and not only its pace.",
             )
-        if side := _side(np.asarray(part.points.get(f"curvature[{name}]", 0.0))):
+        if side := _side(np.asarray(fitted.points.get(f"curvature[{name}]", 0.0))):
             yield (
                 f"stress law in {name}",
                 f"Life bends against {name}: beyond the tested levels it is "
@@ -51,8 +51,8 @@ def _of_stress(part: FittedModel) -> Iterator[tuple[str, str]]:
             )
 
 
-def _of_errors(part: FittedModel) -> Iterator[tuple[str, str]]:
-    p, found = part.points, part.estimates
+def _of_errors(fitted: FittedModel) -> Iterator[tuple[str, str]]:
+    p, found = fitted.points, fitted.estimates
 
     def beyond(name: str, least: Array | float) -> bool:
         return name in found and _side(p[name] - least) > 0
@@ -76,12 +76,12 @@ def _of_errors(part: FittedModel) -> Iterator[tuple[str, str]]:
             "serial errors",
             f"Successive errors of a unit have correlation {found['autocorrelation']:.2f}.",
         )
-    if beyond("noise_growth", noise / 2 / part.problem.scales.change):
+    if beyond("noise_growth", noise / 2 / fitted.problem.scales.change):
         size = percent(float(f"{found['noise_growth']:.2g}"))
         yield "growing scatter", f"The scatter grows, by about {size} of the change so far."
 
 
-def departures(part: FittedModel) -> dict[str, str]:
-    if not part.bayesian:
+def departures(fitted: FittedModel) -> dict[str, str]:
+    if not fitted.bayesian:
         return {}
-    return dict([*_of_path(part), *_of_stress(part), *_of_errors(part)])
+    return dict([*_of_path(fitted), *_of_stress(fitted), *_of_errors(fitted)])

@@ -13,20 +13,20 @@ _TOLERANCE = 0.003
 _PROBES = 16
 
 
-def counted(part: FittedModel) -> Array:
+def counted(fitted: FittedModel) -> Array:
     """The units or specimens that have a reading in the likelihood, by their place in the data."""
-    return np.unique(part.data.unit[part.problem.observations.rows])
+    return np.unique(fitted.data.unit[fitted.problem.observations.rows])
 
 
-def log_likelihood(part: FittedModel) -> Array:
+def log_likelihood(fitted: FittedModel) -> Array:
     """One row for each unit or specimen of the data, and one column a draw."""
-    return _by_specimen(part) if part.model.measurement.destructive else _by_unit(part)
+    return _by_specimen(fitted) if fitted.model.measurement.destructive else _by_unit(fitted)
 
 
-def _by_unit(part: FittedModel) -> Array:
+def _by_unit(fitted: FittedModel) -> Array:
     """The unit's effects are integrated out: given them, leaving it out would be no test."""
-    coordinates = part.space.coordinates(part.points)
-    marginal = Marginal(part.model, part.space, part.problem.observations)
+    coordinates = fitted.space.coordinates(fitted.points)
+    marginal = Marginal(fitted.model, fitted.space, fitted.problem.observations)
     approximation = marginal.locate(np.median(coordinates, axis=1))
     probes = coordinates[:, :: max(coordinates.shape[1] // _PROBES, 1)]
     while finer := marginal.finer():
@@ -37,13 +37,13 @@ def _by_unit(part: FittedModel) -> Array:
     return marginal.by_unit(coordinates, approximation)
 
 
-def _by_specimen(part: FittedModel) -> Array:
+def _by_specimen(fitted: FittedModel) -> Array:
     """Given its batch's effects, which the batch's other specimens still tell."""
-    obs = part.problem.observations
+    obs = fitted.problem.observations
     groups = {
         n: getattr(obs, n)[obs.unit]
         for n in ("batch", "cell", "removal")
-        if n in part.space.members
+        if n in fitted.space.members
     }
     alone = replace(
         obs,
@@ -52,8 +52,8 @@ def _by_specimen(part: FittedModel) -> Array:
         offset=obs.offset[obs.unit],
         **groups,
     )
-    effects = list(part.effects[:, obs.unit, None])
-    each = part.model.log_likelihood(alone, part.points, effects)[:, 0]
-    found = np.zeros((part.data.n_units, each.shape[1]))
-    found[part.data.unit[obs.rows]] = each
+    effects = list(fitted.effects[:, obs.unit, None])
+    each = fitted.model.log_likelihood(alone, fitted.points, effects)[:, 0]
+    found = np.zeros((fitted.data.n_units, each.shape[1]))
+    found[fitted.data.unit[obs.rows]] = each
     return found

@@ -22,13 +22,15 @@ def reading_at(
 ) -> pd.DataFrame:
     """The median unit's path at `times`, or a new unit's readings."""
     if new_unit:
-        parts = [(part, part.parameter_draws(rng, n)) for _, part, n in result.shares(_NEW_UNITS)]
+        members = [
+            (fitted, fitted.parameter_draws(rng, n)) for _, fitted, n in result.shares(_NEW_UNITS)
+        ]
     else:
-        parts = [(part, part.points) for part in result.drawn.values()]
+        members = [(fitted, fitted.points) for fitted in result.drawn.values()]
     values = np.hstack(
-        [_readings(part, p, times, at, rng if new_unit else None) for part, p in parts]
+        [_readings(fitted, p, times, at, rng if new_unit else None) for fitted, p in members]
     )
-    intervals = Posterior() if new_unit else parts[0][0].intervals
+    intervals = Posterior() if new_unit else members[0][0].intervals
     rows = [intervals.estimate(each, ci_prob, "identity") for each in values]
     return pd.DataFrame(rows, pd.Index(times, name=result.best.data.columns.time), Estimate._fields)
 

@@ -32,7 +32,7 @@ def normal_scores(answer: Array) -> Array:
     return special.ndtri((np.cumsum(ties) - ties / 2)[rank] / len(answer))
 
 
-def influence(space: Space, p: Values, answer: Array) -> pd.DataFrame:
+def power_scaling(space: Space, p: Values, answer: Array) -> pd.DataFrame:
     """For each prior: its share of the answer's precision, and its pull in posterior SDs."""
     score = normal_scores(answer)
     coordinates = space.coordinates(p)[: len(space.free)]
@@ -71,7 +71,7 @@ def decisive_priors(
     found: dict[str, str] = {}
     for target, answer in answers.items():
         for each, (share, shift) in zip(
-            space.free, influence(space, p, answer).to_numpy(), strict=True
+            space.free, power_scaling(space, p, answer).to_numpy(), strict=True
         ):
             if each.scaled_by or (each.source != "yours" and each.name in meant):
                 continue

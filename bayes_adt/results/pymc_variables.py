@@ -18,35 +18,35 @@ from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.spec.population import solve_lower
 
 
-def constant_data(part: FittedModel) -> xr.Dataset:
-    inputs = data_inputs(part.problem, part.problem.observations)
+def constant_data(fitted: FittedModel) -> xr.Dataset:
+    inputs = data_inputs(fitted.problem, fitted.problem.observations)
     # `pm.Data` keeps integers in 32 bits, and PyMC 6 refuses to compare them with longer ones.
     inputs |= {n: v.astype(np.int32) for n, v in inputs.items() if v.dtype.kind == "i"}
     return xr.Dataset({f"data_{n}": (f"data_{axis_of(n)}_index", v) for n, v in inputs.items()})
 
 
-def free_variables(part: FittedModel, posterior: xr.Dataset) -> dict[str, xr.Variable]:
+def free_variables(fitted: FittedModel, posterior: xr.Dataset) -> dict[str, xr.Variable]:
     """Those that `posterior` lacks, for the centred model and for the other."""
     found = {
         f"{each.name}_01": (posterior[each.name].variable + 1) / 2
-        for each in part.space.free
+        for each in fitted.space.free
         if isinstance(each.prior, Correlation)
     }
-    population = part.model.population
+    population = fitted.model.population
     sizes = {axis: posterior.sizes.get(axis, 0) for axis in ("chain", "draw", "unit")}
     for k, name in enumerate(population.effects):
-        found[f"unit_{name}_z"] = deferred(partial(_effect, part, k, centred=False), sizes)
+        found[f"unit_{name}_z"] = deferred(partial(_effect, fitted, k, centred=False), sizes)
         if name not in population.additive:
             label = "unit_log_rate" if population.weibull else f"unit_log_{name}"
-            found[label] = deferred(partial(_effect, part, k, centred=True), sizes)
+            found[label] = deferred(partial(_effect, fitted, k, centred=True), sizes)
     return found
 
 
-def _effect(part: FittedModel, k: int, centred: bool) -> Array:
+def _effect(fitted: FittedModel, k: int, centred: bool) -> Array:
     # PyMC's Gumbel is the law of a largest value, and ours of a smallest.
-    sign = -1 if part.model.population.weibull else 1
+    sign = -1 if fitted.model.population.weibull else 1
     if centred:
-        return sign * part.effects[k]
-    centres, factor = frame(part.model, NUMPY, part.problem.observations, part.points)
-    offsets = [each[:, None] - centre for each, centre in zip(part.effects, centres, strict=True)]
+        return sign * fitted.effects[k]
+    centres, factor = frame(fitted.model, NUMPY, fitted.problem.observations, fitted.points)
+    offsets = [each[:, None] - centre for each, centre in zip(fitted.effects, centres, strict=True)]
     return sign * solve_lower(factor, offsets)[k][:, 0]

@@ -38,7 +38,10 @@ def remaining_life(
         raise InputError(f"Give data from bayes_adt.read, not a {type(data).__name__}.")
     shares = result.shares(max(_LEAST_DRAWS, _UNIT_DRAWS // data.n_units))
     remaining = np.hstack(
-        [_left(part, part.problem.threshold(threshold), at, data, n, rng) for _, part, n in shares]
+        [
+            _left(fitted, fitted.problem.threshold(threshold), at, data, n, rng)
+            for _, fitted, n in shares
+        ]
     )
     frame = pd.DataFrame(
         quantiles(remaining, tails(ci_prob)).T,

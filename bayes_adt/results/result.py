@@ -30,19 +30,19 @@ _WARNS_FROM = 0.1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    parts: Mapping[str, FittedModel]
+    members: Mapping[str, FittedModel]
     """By name. The one part of a single fit has none."""
     weights: Mapping[str, float]
     random_seed: int
 
     @property
     def is_average(self) -> bool:
-        return "" not in self.parts
+        return "" not in self.members
 
     @property
     def best(self) -> FittedModel:
         """The part with the most weight."""
-        return self.parts[max(self.parts, key=self.weights.__getitem__)]
+        return self.members[max(self.members, key=self.weights.__getitem__)]
 
     @property
     def data(self) -> Data:
@@ -55,55 +55,63 @@ class Result:
 
     @property
     def converged(self) -> bool:
-        return all(part.converged for part in self.drawn.values())
+        return all(fitted.converged for fitted in self.drawn.values())
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Everything that qualifies this fit."""
-        return tuple(_attributed({name: part.warnings for name, part in self._heeded.items()}))
+        return tuple(_attributed({name: fitted.warnings for name, fitted in self._heeded.items()}))
 
     def shares(self, draws: int) -> Iterator[tuple[str, FittedModel, int]]:
         """Whole draws that sum to `draws`, for the parts that get any."""
-        marks = np.round(np.cumsum([self.weights[name] for name in self.parts]) * draws).astype(int)
-        for (name, part), count in zip(self.parts.items(), np.diff(marks, prepend=0), strict=True):
+        marks = np.round(np.cumsum([self.weights[name] for name in self.members]) * draws).astype(
+            int
+        )
+        for (name, fitted), count in zip(
+            self.members.items(), np.diff(marks, prepend=0), strict=True
+        ):
             if count:
-                yield name, part, int(count)
+                yield name, fitted, int(count)
 
     @cached_property
     def drawn(self) -> Mapping[str, FittedModel]:
         """The parts, each cut to its share of the points. End to end they are the result's."""
         if not self.is_average:
-            return self.parts
+            return self.members
         rng = np.random.default_rng(self.random_seed)
-        size = min(_DRAWS, max(draw_count(part.points) for part in self.parts.values()))
-        return {name: part.thinned(rng, count) for name, part, count in self.shares(size)}
+        size = min(_DRAWS, max(draw_count(fitted.points) for fitted in self.members.values()))
+        return {name: fitted.thinned(rng, count) for name, fitted, count in self.shares(size)}
 
     @cached_property
     def _heeded(self) -> dict[str, FittedModel]:
         """The parts whose cautions count, the weightiest first."""
         least = min(_WARNS_FROM, max(self.weights.values()) / 2)
         names = sorted(self.drawn, key=lambda name: -self.weights[name])
-        parts = self.parts
-        return {n: parts[n] for n in names if self.weights[n] >= least or not parts[n].converged}
+        members = self.members
+        return {
+            n: members[n] for n in names if self.weights[n] >= least or not members[n].converged
+        }
 
-    def by_part(self, table_of: Callable[[FittedModel], pd.DataFrame]) -> pd.DataFrame:
+    def by_model(self, table_of: Callable[[FittedModel], pd.DataFrame]) -> pd.DataFrame:
         """A single fit's table; for an average, those of the models with weight, stacked."""
         if not self.is_average:
             return table_of(self.best)
-        return pd.concat({name: table_of(self.parts[name]) for name in self.drawn})
+        return pd.concat({name: table_of(self.members[name]) for name in self.drawn})
 
     def flagged(self, frame: pd.DataFrame) -> pd.DataFrame:
         return frame if self.converged else frame.assign(warning=NOT_CONVERGED)
 
     def life_of(self, threshold: float | str | Threshold, at: Use, **options: Any) -> Life:
         """The life, with its warnings left in it."""
-        lives = [part.life_of(threshold, at, **options) for part in self.drawn.values()]
+        lives = [fitted.life_of(threshold, at, **options) for fitted in self.drawn.values()]
         if not self.is_average:
             return lives[0]
 
         def cautions(_: Life) -> list[str]:
             # The whole part has the draws that its cautions need; its share here may not.
-            whole = {n: part.life_of(threshold, at, **options) for n, part in self._heeded.items()}
+            whole = {
+                n: fitted.life_of(threshold, at, **options) for n, fitted in self._heeded.items()
+            }
             return _attributed({name: life.cautions(life) for name, life in whole.items()})
 
         def sources(answer: Array) -> pd.Series:
@@ -122,7 +130,7 @@ class Result:
             converged=self.converged,
             distribution=Pooled([life.distribution for life in lives]),
             log_acceleration=lambda test: np.concatenate([e.log_acceleration(test) for e in lives]),
-            parameter_table=lambda ci_prob: self.by_part(lambda e: e.summary(ci_prob=ci_prob)),
+            parameter_table=lambda ci_prob: self.by_model(lambda e: e.summary(ci_prob=ci_prob)),
             cautions=cautions,
         )
 
@@ -131,8 +139,8 @@ class Result:
         if not self.is_average:
             return check(self.best, life)
         each = {
-            name: check(part, life and part.life_of(life.threshold, life.at))
-            for name, part in self._heeded.items()
+            name: check(fitted, life and fitted.life_of(life.threshold, life.at))
+            for name, fitted in self._heeded.items()
         }
         found = []
         for finding in {one.name: one for checks in each.values() for one in checks}.values():
@@ -147,15 +155,17 @@ class Result:
     def forecast(self, data: Data, hidden: Array, draws: int, rng: np.random.Generator) -> Array:
         """Draws of the rows of `data` where `hidden` is true, given each unit's other readings."""
         shares = self.shares(draws)
-        return np.hstack([forecast(part, data, hidden, count, rng) for _, part, count in shares])
+        return np.hstack(
+            [forecast(fitted, data, hidden, count, rng) for _, fitted, count in shares]
+        )
 
     def replicated(self, draws: int, new_units: bool, rng: np.random.Generator) -> Array:
         """The test's rows simulated again, one column a draw."""
         found = []
-        for _, part, count in self.shares(draws):
-            p = part.parameter_draws(rng, count)
-            effects = None if new_units else list(part.effects_given(rng, p)[:, :, None])
-            found.append(new_readings(part.model, p, part.data, rng, effects))
+        for _, fitted, count in self.shares(draws):
+            p = fitted.parameter_draws(rng, count)
+            effects = None if new_units else list(fitted.effects_given(rng, p)[:, :, None])
+            found.append(new_readings(fitted.model, p, fitted.data, rng, effects))
         return np.hstack(found)
 
 

@@ -52,7 +52,9 @@ class PrecisionForecast:
         answers = {"": answer}
         if fit.is_average:
             # A light part's share of the pooled draws is too small to give a covariance.
-            lives = {n: fit.parts[n].life_of(life.threshold, life.at, **options) for n in fit.drawn}
+            lives = {
+                n: fit.members[n].life_of(life.threshold, life.at, **options) for n in fit.drawn
+            }
             answers = {n: on_scale(each.values(target), target.scale) for n, each in lives.items()}
         finite = answer[np.isfinite(answer)]
         ends = (finite.min(), finite.max()) if finite.size else (0.0, 0.0)
@@ -61,7 +63,7 @@ class PrecisionForecast:
     @cached_property
     def prospects(self) -> list[PosteriorInformation]:
         return [
-            PosteriorInformation(self.fit.parts[n], each, self.now)
+            PosteriorInformation(self.fit.members[n], each, self.now)
             for n, each in self.answers.items()
         ]
 

@@ -83,17 +83,17 @@ def _data_from(spec: Mapping[str, Any], group: xr.Dataset) -> Data:
     )
 
 
-def _stored(part: FittedModel) -> tuple[dict[str, Any], Groups]:
-    fit, space, intervals = part.draws, part.space, part.intervals
+def _stored(fitted: FittedModel) -> tuple[dict[str, Any], Groups]:
+    fit, space, intervals = fitted.draws, fitted.space, fitted.intervals
     spec = {
         "method": fit.method,
         "random_seed": fit.random_seed,
         "diagnostics": dict(fit.diagnostics),
         "log_likelihood": fit.log_likelihood,
         "messages": fit.messages,
-        "notes": part.problem.notes,
-        "set_aside": np.flatnonzero(part.data.as_read.measured & ~part.data.measured).tolist(),
-        "model": model_spec(part.model),
+        "notes": fitted.problem.notes,
+        "set_aside": np.flatnonzero(fitted.data.as_read.measured & ~fitted.data.measured).tolist(),
+        "model": model_spec(fitted.model),
         "space": space_spec(space),
         "intervals": intervals.name,
         "chains": getattr(intervals, "chains", 1),
@@ -121,7 +121,7 @@ def _stored(part: FittedModel) -> tuple[dict[str, Any], Groups]:
         arrays["fitted"] = ("labelled_unit", curves.fitted)
     groups = {
         name: each.rename({v: _legal(str(v)) for v in each.data_vars})
-        for name, each in groups_of(part).items()
+        for name, each in groups_of(fitted).items()
     }
     return spec, groups | {"estimates": xr.Dataset(arrays)}
 
@@ -195,15 +195,15 @@ def save(
     groups = {"constant_data": _data_group(data)}
     if fit.is_average:
         spec["average"] = {"random_seed": fit.random_seed, "weights": dict(fit.weights), "fits": {}}
-        for k, (name, each) in enumerate(fit.parts.items()):
-            spec["average"]["fits"][name], parts = _stored(each)
-            groups |= {f"model_{k}_{group}": part for group, part in parts.items()}
+        for k, (name, each) in enumerate(fit.members.items()):
+            spec["average"]["fits"][name], members = _stored(each)
+            groups |= {f"model_{k}_{group}": fitted for group, fitted in members.items()}
         groups["posterior"] = pooled_posterior(fit).pipe(
             lambda each: each.rename({v: _legal(str(v)) for v in each.data_vars})
         )
     else:
-        spec["fit"], parts = _stored(fit.best)
-        groups |= parts
+        spec["fit"], members = _stored(fit.best)
+        groups |= members
     text = json.dumps(spec, default=lambda value: value.item())
     container.write(path, {"bayes_adt_format": FORMAT, "bayes_adt": text}, groups)
 
@@ -226,15 +226,17 @@ def opened(
         spec = json.loads(attributes["bayes_adt"])
         data = _data_from(spec["data"], groups["constant_data"])
 
-        def part(each: Mapping[str, Any], prefix: str) -> FittedModel:
+        def fitted(each: Mapping[str, Any], prefix: str) -> FittedModel:
             own = {k.removeprefix(prefix): g for k, g in groups.items() if k.startswith(prefix)}
             return _part_from(each, own, data, model_from(each["model"], kinds, shapes))
 
         if (average := spec.get("average")) is None:
-            return Result({"": part(spec["fit"], "")}, {"": 1.0}, spec["fit"]["random_seed"]), spec
+            return Result(
+                {"": fitted(spec["fit"], "")}, {"": 1.0}, spec["fit"]["random_seed"]
+            ), spec
         listed = enumerate(average["fits"].items())
-        parts = {title: part(each, f"model_{k}_") for k, (title, each) in listed}
-        return Result(parts, average["weights"], average["random_seed"]), spec
+        members = {title: fitted(each, f"model_{k}_") for k, (title, each) in listed}
+        return Result(members, average["weights"], average["random_seed"]), spec
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:

@@ -39,13 +39,13 @@ def slipped(table, kind, stresses, rng):
         for one, other in (pair, pair[::-1]):
             table.loc[table.unit == one.unit, stresses] = other[stresses].to_numpy(float)
         rows = table.index[table.unit.isin([each.unit for each in pair])] + 1
-        return table, lambda sort, number, _: sort == "unit" and number in rows
+        return table, lambda sort, number, _: sort == "misplaced" and number in rows
     if kind == "gauge step":
         first, change = rng.choice(times[1:]), np.ptp(aged.value)
         table.loc[table.time >= first, "value"] += (
             rng.choice([-1, 1]) * rng.uniform(0.05, 0.2) * change
         )
-        return table, lambda sort, _, time: sort == "step" and time == first
+        return table, lambda sort, _, time: sort == "gauge_shift" and time == first
     if kind == "missing code":
         table.loc[row, "value"] = rng.choice([-9999, -999, 9999])
     else:

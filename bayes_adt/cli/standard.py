@@ -15,7 +15,7 @@ from bayes_adt.results.life import Life
 from bayes_adt.spec.life.failure import Target
 from bayes_adt.standards import Projection, ShelfLife, ThermalIndex
 from bayes_adt.standards.measures import CELSIUS
-from bayes_adt.studies.standard import Asked
+from bayes_adt.studies.standard import StandardFigure
 from bayes_adt.studies.study import Study
 
 _WHY = {
@@ -47,7 +47,7 @@ class _Ours:
     warnings: list[str]
 
 
-def _ours(asked: Asked, fit: Fit, life: Life, study: Study) -> _Ours:
+def _ours(asked: StandardFigure, fit: Fit, life: Life, study: Study) -> _Ours:
     result, ci_prob = asked.result, study.file.fit.ci_prob
     # An LM-80 table often holds means alone, which say nothing of the first units to fail.
     targets = ["B50"] if isinstance(result, Projection) else ["B50", "B10"]
@@ -76,7 +76,7 @@ def _ours(asked: Asked, fit: Fit, life: Life, study: Study) -> _Ours:
     return _Ours(question, unit, found, life.converged, list(life.warnings))
 
 
-def _theirs(asked: Asked) -> dict[str, str]:
+def _theirs(asked: StandardFigure) -> dict[str, str]:
     result = asked.result
     if isinstance(result, ShelfLife):
         statistical = figure(result.statistical_life) if result.side else "not reached"
@@ -86,7 +86,7 @@ def _theirs(asked: Asked) -> dict[str, str]:
     return {"thermal index": f"{result.index:.1f}"} if isinstance(result, ThermalIndex) else {}
 
 
-def _side_by_side(asked: Asked, ours: _Ours, label: str, ci_prob: float) -> list[Block]:
+def _side_by_side(asked: StandardFigure, ours: _Ours, label: str, ci_prob: float) -> list[Block]:
     flag = f": {NOT_CONVERGED}" * (not ours.converged)
     rows = _theirs(asked) | {f"{label} {n}{flag}": interval(*e) for n, e in ours.estimates.items()}
     return [
@@ -96,7 +96,9 @@ def _side_by_side(asked: Asked, ours: _Ours, label: str, ci_prob: float) -> list
     ]
 
 
-def with_standard(outcome: Outcome, asked: Asked, fit: Fit, life: Life, study: Study) -> Outcome:
+def with_standard(
+    outcome: Outcome, asked: StandardFigure, fit: Fit, life: Life, study: Study
+) -> Outcome:
     """Add the standard's figure to the text, the JSON and the report. `life` is the study's."""
     result = asked.result
     label = "posterior" if fit.best.bayesian else f"{fit.method} fit"

@@ -56,7 +56,7 @@ class Data(Shown):
     withdrawn: tuple[str, ...] = ()
     """The units that were taken out of the test on purpose."""
     original: "Data | None" = field(default=None, init=False)
-    """The same rows before wild readings were set aside. No copy of the data keeps it."""
+    """The same rows before outliers were set aside. No copy of the data keeps it."""
 
     def __post_init__(self) -> None:
         for array in (self.unit, self.time, self.value, self.censored, *self.stress.values()):
@@ -113,6 +113,10 @@ class Data(Shown):
             if (rows := np.flatnonzero(levels != last)).size:
                 changed[self.unit[rows[self.elapsed[rows] > 0]]] = True
         return changed
+
+    def final_level(self, stress: str) -> Array:
+        """For each row, its unit's last level of a stress; NaN for a baseline that has none."""
+        return self.stress[stress][self.last_row][self.unit]
 
     @cached_property
     def ovens(self) -> tuple[Array, list[str]]:
@@ -211,6 +215,20 @@ class Data(Shown):
             source_sheet=None if self.source_sheet is None else self.source_sheet[keep],
             notes=self.notes + ((note,) if note else ()),
         )
+
+    def set_aside(self, rows: list[int]) -> "Data":
+        """With no reading in these rows. They still count as exposure before a later reading."""
+        if not rows:
+            return self
+        value = self.value.copy()
+        value[rows] = np.nan
+        last = np.zeros(self.n_units)
+        np.maximum.at(last, self.unit, np.where(np.isnan(value), 0.0, self.time))
+        # A specimen keeps its time, and with it its cell.
+        time = np.minimum(self.time, np.where(last > 0, last, np.inf)[self.unit])
+        screened = replace(self, value=value, time=time)
+        object.__setattr__(screened, "original", self.as_read)
+        return screened
 
     def until(self, time: float) -> "Data":
         """The test as it stood at `time`."""

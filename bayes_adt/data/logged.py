@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
-from bayes_adt.data.words import TEMPERATURE_SCALES
+from bayes_adt.data.units import TEMPERATURE_SCALES
 
 _ENERGY = 10_000.0
 """Over the gas constant, in kelvin: that of the mean kinetic temperature."""

@@ -13,8 +13,6 @@ from bayes_adt.data.options import Options, key
 from bayes_adt.data.sheet import each
 from bayes_adt.errors import InputError, some
 
-TEMPERATURE_SCALES = {"C": (273.15, 1.0), "K": (0.0, 1.0), "F": (459.67, 5 / 9)}
-"""Kelvin = (temperature + shift) · factor."""
 _TIME_ZERO = re.compile(r"initial|init\.?|baseline|start|t[ _=]*0|time[ _]?(0|zero)|t[ _]?zero")
 _UNDETECTED = re.compile(r"nd|n/d|notdetected|nonedetected|bdl|bld|blod|(<|below)(l?lod|m?dl|ld)")
 _UNQUANTIFIED = re.compile(r"nq|blq|bql|bl?loq|(<|below)(l?loq|ql|lq)")

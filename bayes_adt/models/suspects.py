@@ -9,8 +9,8 @@ import pandas as pd
 from bayes_adt.data.dataset import Data
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.life import Life
+from bayes_adt.screening.outliers import MISSING_CODE
 from bayes_adt.screening.screen import suspects_in
-from bayes_adt.screening.wild import MISSING_CODE, set_aside
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.kinds.robust import RobustSpec
 
@@ -22,7 +22,7 @@ def table_of(fitted: FittedModel) -> pd.DataFrame:
     data = fitted.data.as_read
     found = suspects_in(data)
     rows = np.array([each.row for each in found], int)
-    of_one_unit = [each.kind != "step" and bool(data.columns.unit) for each in found]
+    of_one_unit = [each.kind != "gauge_shift" and bool(data.columns.unit) for each in found]
     table = {
         "row": data.row_numbers[rows],
         "unit": np.where(of_one_unit, data.labels[data.unit[rows]], ""),
@@ -37,16 +37,18 @@ def table_of(fitted: FittedModel) -> pd.DataFrame:
 def other_ways(fitted: FittedModel) -> Iterator[tuple[str, Spec, Data]]:
     """Each other way to treat the suspects: in words, and as the model and data to fit."""
     model, used, given = fitted.model, fitted.data, fitted.data.as_read
-    wild = suspects_in(given, "wild")
+    wild = suspects_in(given, "outlier")
     codes = [each.row for each in wild if each.reason == MISSING_CODE]
     # A code is no reading, so no answer rests on it.
     if isinstance(model, RobustSpec) and model.sets_aside and len(codes) < len(wild):
         keeping = replace(model, wild_readings="keep")
-        yield "With the wild readings kept", keeping, set_aside(given, codes)
-    rows = [each.row for each in suspects_in(given, "wild", "jump") if used.measured[each.row]]
-    units = [given.unit[each.row] for each in suspects_in(given, "unit")]
+        yield "With the wild readings kept", keeping, given.set_aside(codes)
+    rows = [
+        each.row for each in suspects_in(given, "outlier", "collapse") if used.measured[each.row]
+    ]
+    units = [given.unit[each.row] for each in suspects_in(given, "misplaced")]
     if rows or units:
-        rest = set_aside(used, rows)
+        rest = used.set_aside(rows)
         yield "Without the suspects", model, rest.select(~np.isin(rest.unit, units))
 
 

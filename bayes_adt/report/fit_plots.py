@@ -49,11 +49,11 @@ def _mark_suspects(ax: Axes, data: Data) -> None:
     found, colour = suspects_in(data), "crimson"
     ax.autoscale_view()
     limits = ax.get_xlim(), ax.get_ylim()
-    rows = [each.row for each in found if each.kind != "step"]
+    rows = [each.row for each in found if each.kind != "gauge_shift"]
     for each in found:
-        if each.kind == "step":
+        if each.kind == "gauge_shift":
             ax.axvline(data.time[each.row], color=colour, linestyle=":", label="step of the gauge")
-        elif each.kind == "unit":
+        elif each.kind == "misplaced":
             own = (data.unit == data.unit[each.row]) & data.measured
             ax.plot(data.time[own], data.value[own], color=colour, linewidth=0.8, scaley=False)
     if rows:

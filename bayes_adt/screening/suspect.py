@@ -10,7 +10,7 @@ from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
 
 MAD_TO_SD = 1.4826
-Kind = Literal["wild", "unit", "jump", "step"]
+Kind = Literal["outlier", "misplaced", "collapse", "gauge_shift"]
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Suspect:
     row: int
     """Its place in the data. A unit is named by its last row, and an inspection by its first."""
     reason: str
-    kind: Kind = "wild"
+    kind: Kind = "outlier"
     """A reading or time that cannot be right; a unit that looks misplaced; a last reading that may
     be a real collapse; or a step of the gauge."""
 

@@ -9,7 +9,7 @@ import numpy as np
 from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import exact
-from bayes_adt.screening.screen import without_wild
+from bayes_adt.screening.screen import without_outliers
 from bayes_adt.spec import data_summary, paths, serial
 from bayes_adt.spec.families import Family, Normal, reading_noise
 from bayes_adt.spec.groups import INSPECTION
@@ -38,7 +38,7 @@ class Spec(Structure):
         return False
 
     def screened(self, data: Data) -> Data:
-        return without_wild(data) if self.sets_aside else data
+        return without_outliers(data) if self.sets_aside else data
 
     @property
     def step_time(self) -> float | None:

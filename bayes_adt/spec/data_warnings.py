@@ -21,14 +21,14 @@ def about_suspects(model: Spec, data: Data) -> Iterator[str]:
     given = data.as_read
     found: dict[str, dict[str, None]] = {}
     for each in suspects_in(given):
-        if each.kind == "step":
+        if each.kind == "gauge_shift":
             lead = "A step of the gauge, which the fit allows for"
             if model.step_time is None:
                 lead = (
                     "A step of the gauge, which this fit takes for wear and the robust one does not"
                 )
             text = f"{each.reason}. Readings before it are taken as right"
-        elif each.kind == "unit":
+        elif each.kind == "misplaced":
             lead = "Suspect, and kept in the fit"
             text = f"unit {given.labels[given.unit[each.row]]}, as {each.reason}"
         else:

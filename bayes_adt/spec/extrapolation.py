@@ -51,7 +51,7 @@ def tested_ranges(law: StressLaw, data: Data, sign: float) -> dict[str, tuple[fl
     """`sign` is that of the wear. Under step stress, every level counts."""
     found, unaged = {}, (data.time[data.last_row] == 0)[data.unit]
     for name, levels in aged_levels(law, data).items():
-        own = data.stress[name][data.last_row][data.unit]
+        own = data.final_level(name)
         # Logged levels differ from unit to unit, so near ones are looked at together.
         worn = (
             near[0]

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayes_adt.backend import Array, Tensor, Values
-from bayes_adt.data.words import TEMPERATURE_SCALES
+from bayes_adt.data.units import TEMPERATURE_SCALES
 from bayes_adt.errors import InputError, number, one_of
 
 BOLTZMANN = 8.617333262e-5

@@ -90,11 +90,6 @@ def check_uncensored(data: Data, standard: str, remedy: str = "Leave it out.") -
         )
 
 
-def levels_of(data: Data, name: str) -> Array:
-    """For each row, the stress at which its unit was aged; NaN for a baseline that has none."""
-    return data.stress[name][data.last_row][data.unit]
-
-
 def at_one_condition(
     data: Data,
     at: Mapping[str, float | str] | None,
@@ -103,7 +98,7 @@ def at_one_condition(
     apart_from: str | None = None,
 ) -> Data:
     """The readings at the levels `at`. Only the stress `apart_from` may then vary."""
-    columns = {name: levels_of(data, name) for name in data.stress if name != apart_from}
+    columns = {name: data.final_level(name) for name in data.stress if name != apart_from}
     columns |= data.factors
     keep = data.measured.copy()
     for name, level in (at or {}).items():

@@ -282,7 +282,7 @@ def thermal_index(
         measures.check_uncensored(data, _NAME)
         factor = measures.time_factor(data, time_unit, "hours", cautions)
         written = measures.scale_of(data, heat, scale, cautions)
-        celsius = measures.to_celsius(heat, measures.levels_of(data, heat), written)
+        celsius = measures.to_celsius(heat, data.final_level(heat), written)
         rows = pd.DataFrame({"celsius": celsius, "hours": data.time * factor, "value": data.value})
         ovens, times, dropped = _ovens(rows, _baseline(rows, initial, notes), end_point), {}, []
         for level, oven in ovens.items():

@@ -312,7 +312,7 @@ def tm21(
             milliamps * levels[current] if current else UNSTATED[1],
         )
 
-    tested = place_of({name: measures.levels_of(data, name) for name in data.stress})
+    tested = place_of({name: data.final_level(name) for name in data.stress})
     cells = _by_cell(data, factor, *tested, edition != 2011, notes)
     for given in (units, failures):
         for name in given if isinstance(given, Mapping) else ():

@@ -20,7 +20,7 @@ from bayes_adt.studies.study import Study
 
 
 @dataclass(frozen=True)
-class Asked:
+class StandardFigure:
     """A standard's result, and the question that puts the posterior on the same footing."""
 
     name: str
@@ -59,7 +59,7 @@ def _tested(at: Mapping[str, Any], data: Data) -> dict[str, Any]:
     return {name: level for name, level in at.items() if name != data.columns.batch}
 
 
-def _q1e(study: Study, data: Data, options: dict[str, Any]) -> Asked:
+def _q1e(study: Study, data: Data, options: dict[str, Any]) -> StandardFigure:
     threshold = Threshold.of(study.threshold)
     side = "lower" if Problem.of(study.model, data).model.sign < 0 else "upper"
     if not {"lower", "upper"} & set(options):
@@ -71,10 +71,12 @@ def _q1e(study: Study, data: Data, options: dict[str, Any]) -> Asked:
         options[side] = threshold.value
     at = _condition(study, options.pop("at", {}))
     result = standards.q1e(data, at=_tested(at, data), **options)
-    return Asked("q1e", result, Threshold(options[side]) if side in options else threshold, at)
+    return StandardFigure(
+        "q1e", result, Threshold(options[side]) if side in options else threshold, at
+    )
 
 
-def _tm21(study: Study, data: Data, options: dict[str, Any]) -> Asked:
+def _tm21(study: Study, data: Data, options: dict[str, Any]) -> StandardFigure:
     threshold = Threshold.of(study.threshold)
     start = options.get("initial", data_summary.starting_level(data))
     if "level" in options:
@@ -90,10 +92,10 @@ def _tm21(study: Study, data: Data, options: dict[str, Any]) -> Asked:
         )
     at = _condition(study, options.pop("at", {}))
     options = _heat(study, options.get("temperature")) | options
-    return Asked("tm21", standards.tm21(data, _tested(at, data), **options), threshold, at)
+    return StandardFigure("tm21", standards.tm21(data, _tested(at, data), **options), threshold, at)
 
 
-def _thermal_index(study: Study, data: Data, options: dict[str, Any]) -> Asked:
+def _thermal_index(study: Study, data: Data, options: dict[str, Any]) -> StandardFigure:
     options = {"threshold": study.threshold} | _heat(study, options.get("temperature")) | options
     if (heat := options.get("temperature")) is None:
         raise InputError("The thermal index needs one temperature. Name it in `temperature`.")
@@ -102,10 +104,10 @@ def _thermal_index(study: Study, data: Data, options: dict[str, Any]) -> Asked:
     at = _condition(study, {**options.pop("at", {}), heat: None})
     del at[heat]
     result = standards.thermal_index(data, at=_tested(at, data), **options)
-    return Asked("thermal_index", result, result.threshold, at, heat)
+    return StandardFigure("thermal_index", result, result.threshold, at, heat)
 
 
-def _mkt(study: Study, data: Data, options: dict[str, Any]) -> Asked:
+def _mkt(study: Study, data: Data, options: dict[str, Any]) -> StandardFigure:
     if absent := [key for key in ("file", "time", "temperature") if key not in options]:
         raise InputError(f"It lacks the key {absent[0]!r}, for the logger's file.")
     if not (heat := _heat(study, None)):
@@ -115,7 +117,7 @@ def _mkt(study: Study, data: Data, options: dict[str, Any]) -> Asked:
         raise InputError(f"Column {data.columns.time!r} states no unit of time. Set `time_unit`.")
     log = standards.read_temperature_log(study.path.parent / options.pop("file"), **options)
     at = log.profile(name, scale=heat["scale"], others=_condition(study, {name: None}))
-    return Asked("mkt", log, Threshold.of(study.threshold), at)
+    return StandardFigure("mkt", log, Threshold.of(study.threshold), at)
 
 
 def _keys(function: Callable[..., object]) -> list[str]:
@@ -130,7 +132,7 @@ _STANDARDS = {
 }
 
 
-def standard_of(study: Study, data: Data) -> Asked | None:
+def standard_of(study: Study, data: Data) -> StandardFigure | None:
     """The figure that the study's `[standard]` table asks for, if it has one."""
     if (table := study.file.standard) is None:
         return None

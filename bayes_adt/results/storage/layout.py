@@ -24,7 +24,6 @@ from bayes_adt.results.result import Result
 from bayes_adt.results.storage import container
 from bayes_adt.results.storage.container import Groups
 from bayes_adt.results.storage.specification import model_from, model_spec, space_from, space_spec
-from bayes_adt.screening.wild import set_aside
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.shapes import Shape
@@ -128,7 +127,7 @@ def _stored(fitted: FittedModel) -> tuple[dict[str, Any], Groups]:
 
 def _part_from(spec: Mapping[str, Any], groups: Groups, data: Data, model: Spec) -> FittedModel:
     space = space_from(spec["space"])
-    arrays, data = groups["estimates"], set_aside(data, spec.get("set_aside", []))
+    arrays, data = groups["estimates"], data.set_aside(spec.get("set_aside", []))
     intervals: Intervals = Bootstrap()
     if spec["intervals"] != Bootstrap.name:
         intervals = (

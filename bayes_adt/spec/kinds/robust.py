@@ -150,7 +150,7 @@ class RobustSpec(PathSpec):
         return replace(self, destructive=once)
 
     def settled(self, data: Data) -> Spec:
-        if self.gauge_step is True and (found := suspects_in(data, "step")):
+        if self.gauge_step is True and (found := suspects_in(data, "gauge_shift")):
             return replace(self, gauge_step=float(data.time[found[0].row])).settled(data)
         # Each group effect is on where the test has such groups.
         if self.group_effects is not None:

@@ -5,14 +5,13 @@ and a lasting collapse, are never wild.
 """
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayes_adt.data.dataset import Data
+from bayes_adt.screening.mistyped_times import mistyped_times
 from bayes_adt.screening.suspect import Suspect, local_scale, readings_of, resolution
-from bayes_adt.screening.times import mistyped_times
 
 _FAR, _FAR_IF_SLIPPED = 7.0, 4.0
 """In standard deviations of the noise: for any reading, and for one that a power of ten mends."""
@@ -171,10 +170,10 @@ def _far_readings(table: pd.DataFrame) -> list[Suspect]:
     found = [Suspect(row, _reason(far.value[row], int(far.power[row]))) for row in far.index]
     real = far.get("may_be_real", pd.Series(False, far.index)).eq(True)
     collapse = "this last reading leaps ahead: a slip, or a unit that has begun to fail suddenly"
-    return [Suspect(e.row, collapse, "jump") if real[e.row] else e for e in found]
+    return [Suspect(e.row, collapse, "collapse") if real[e.row] else e for e in found]
 
 
-def wild_readings(data: Data) -> list[Suspect]:
+def outliers(data: Data) -> list[Suspect]:
     table, found = readings_of(data), list[Suspect]()
     if len(table) < 8:
         return found
@@ -187,24 +186,9 @@ def wild_readings(data: Data) -> list[Suspect]:
             break
         found += far
         table = table.drop(index=[each.row for each in far])
-        if any(each.kind == "jump" for each in far):
+        if any(each.kind == "collapse" for each in far):
             break
     vague = [each for each in found if each.reason == _UNEXPLAINED or each.kind == "jump"]
     if len(vague) > max(2, _MOST * data.n_readings):
         found = [each for each in found if each not in vague]
     return sorted(found, key=lambda each: each.row)
-
-
-def set_aside(data: Data, rows: list[int]) -> Data:
-    """The same rows, with no reading in these. They still count as exposure before a later one."""
-    if not rows:
-        return data
-    value = data.value.copy()
-    value[rows] = np.nan
-    last = np.zeros(data.n_units)
-    np.maximum.at(last, data.unit, np.where(np.isnan(value), 0.0, data.time))
-    # A specimen keeps its time, and with it its cell.
-    time = np.minimum(data.time, np.where(last > 0, last, np.inf)[data.unit])
-    screened = replace(data, value=value, time=time)
-    object.__setattr__(screened, "original", data.as_read)
-    return screened

@@ -80,5 +80,5 @@ def misplaced_units(data: Data) -> list[Suspect]:
             f"it wears like those at {data.cell_names[cell]}, not like the others at "
             f"{data.cell_names[units.cell.iloc[k]]}: it was in another oven, or is an odd one"
         )
-        found.append(Suspect(int(data.last_row[units.index[k]]), reason, "unit"))
+        found.append(Suspect(int(data.last_row[units.index[k]]), reason, "misplaced"))
     return found

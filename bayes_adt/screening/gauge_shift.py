@@ -56,7 +56,7 @@ def _common_jumps(rows: pd.DataFrame, weights: pd.Series) -> pd.Series:
     return pd.Series(shares @ rows.jump.to_numpy() / shares.sum(axis=1), days[:, 0])
 
 
-def gauge_step(data: Data) -> list[Suspect]:
+def gauge_shift(data: Data) -> list[Suspect]:
     """The clearest step, if there is one. Every cell must show it, as none of its wear would."""
     table = readings_of(data)
     if table.time.nunique() > _MOST_INSPECTIONS or data.stepped.any():
@@ -97,4 +97,4 @@ def gauge_step(data: Data) -> list[Suspect]:
         f"from the inspection at {data.columns.time} = {exact(first)} on, all readings are about "
         f"{figure(abs(size), 2)} {'higher' if size > 0 else 'lower'}, as after a recalibration"
     )
-    return [Suspect(int(table.number[table.time == first].idxmin()), reason, "step")]
+    return [Suspect(int(table.number[table.time == first].idxmin()), reason, "gauge_shift")]

@@ -27,6 +27,7 @@ from bayes_adt.learning.pooling import Estimated, Miss, Moments
 from bayes_adt.parallel import run_all
 from bayes_adt.spec import corpus
 from bayes_adt.spec.extrapolation import ERROR, SLOPE
+from bayes_adt.spec.parameters import role_of
 
 VAGUE = {
     "activation_energy": (0.7, 1.2),
@@ -78,7 +79,7 @@ def weights(names):
 
 def learnt_in(fit):
     """The free parameters whose priors are learnt, by their names without the stress."""
-    return {n: each for each in fit.best.space.free if (n := each.name.partition("[")[0]) in VAGUE}
+    return {n: each for each in fit.best.space.free if (n := role_of(each.name)) in VAGUE}
 
 
 def estimates(name):

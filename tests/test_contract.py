@@ -111,7 +111,7 @@ def test_the_answers_are_the_released_ones(title):
 @pytest.mark.parametrize("title", CORRECTED)
 def test_the_corrected_intervals_are_those_of_steps_longer_than_a_cycle(title, monkeypatch):
     monkeypatch.setattr(Delta, "STEP", 0.05)
-    monkeypatch.setattr(fitted_model, "Evened", InUse)
+    monkeypatch.setattr(fitted_model, "InUseAtMeanRate", InUse)
     study = adt.example(title.split()[0])
     life = study.model.fit(study.data, method="mle").life(threshold=study.threshold, at=study.at)
     for name, row in CORRECTED[title].items():

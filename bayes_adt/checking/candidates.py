@@ -11,6 +11,7 @@ from bayes_adt.errors import InputError
 from bayes_adt.models.fit import Fit
 from bayes_adt.models.kinds import KINDS, RobustModel
 from bayes_adt.spec.base import Spec
+from bayes_adt.spec.conversion import as_kind, inheriting
 from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.stress import Stress
 
@@ -64,9 +65,9 @@ def _with_parts(bare: Spec, model: Spec) -> Spec:
     rival = replace(
         bare,
         curvature=model.curvature,
-        early_change=model.early_change and "early_change" in bare.parts,
-        autocorrelation=model.autocorrelation and "autocorrelation" in bare.parts,
-        group_effects=groups and [name for name in groups if name in bare.parts],
+        early_change=model.early_change and "early_change" in bare.options_allowed,
+        autocorrelation=model.autocorrelation and "autocorrelation" in bare.options_allowed,
+        group_effects=groups and [name for name in groups if name in bare.options_allowed],
         factor_levels=model.factor_levels,
     )
     varies = {name: by for name, by in model.varies.items() if name in rival.can_vary()}
@@ -81,17 +82,8 @@ def robust_rival(model: Spec) -> Spec:
 def _like(model: Spec, problem: Problem, kind: str, shape: Any, **options: Any) -> Spec:
     """Another kind or shape, with all that the user knows and that means the same there."""
     settled = problem.model
-    if kind == "destructive":
-        options["batch_effects"] = getattr(model, "batch_effects", None)
-    bare: Spec = KINDS[kind](
-        shape,
-        stress=model.stress,
-        interactions=model.interactions,
-        direction=settled.direction,
-        initial=settled.initial,
-        reference=settled.reference,
-        **options,
-    )
+    options |= model.batch_options
+    bare: Spec = as_kind(settled, KINDS[kind], shape=shape, factor_levels={}, **options)
     bare = _with_parts(bare, model)
     same = {*model.law.coefficients, "initial", "batch_sd", "cell_sd", "removal_sd"}
     same |= {"early_time", "autocorrelation", "autocorrelation_lag"}
@@ -109,11 +101,7 @@ def _like(model: Spec, problem: Problem, kind: str, shape: Any, **options: Any) 
         same |= {term.coefficient for term in each.terms if each.parameter in same}
     space = Problem.of(bare, problem.data, check=False).space
     same &= {*space.names, *space.fixed} - ({"initial"} - {*space.names})
-    return replace(
-        bare,
-        fixed={name: value for name, value in model.fixed.items() if name in same},
-        priors={name: prior for name, prior in model.priors.items() if name in same},
-    )
+    return inheriting(bare, model, same)
 
 
 def rivals(model: Spec, data: Data) -> list[Spec]:

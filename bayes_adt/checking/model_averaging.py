@@ -108,8 +108,7 @@ def weigh(
         for name in plain[:1]:
             # As it was listed, so that its name gains no part that was settled by default.
             given, best = dict(listed)[name], scored[name].fit.model
-            groups = [each for each in ("group_effects", "batch_effects") if hasattr(given, each)]
-            best = replace(best, **{each: getattr(given, each) for each in groups})
+            best = replace(best, group_effects=given.group_effects, **given.batch_options)
             add(_named(other_links(best, data)))
     table = ranked(scored)
     fits = {name: scored[name].fit for name in table.index}

@@ -63,7 +63,7 @@ def _distinct(obs: Observations, rows: Array) -> Array:
 def compressed(model: Spec, obs: Observations, p: Values) -> Observations:
     """`obs` with each long path summarised for parameters near `p`, if that is a gain."""
     suits = isinstance(model, PathSpec) and model.noise in ("normal", "lognormal")
-    smooth = not (model.parts_used or model.path_shape.inner() or obs.stepped)
+    smooth = not (model.options_used or model.path_shape.spline_parameters() or obs.stepped)
     if not (suits and smooth and len(obs.unit)) or obs.censored is not None:
         return obs
     aged = obs.log_time > LOG_ZERO

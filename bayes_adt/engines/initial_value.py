@@ -27,7 +27,7 @@ def checked_problem(model: Spec, data: Data, bayesian: bool = True) -> Problem:
     try:
         # The priors make the test possible on any data, and the same for every method.
         free = Problem.of(replace(model, initial="estimate"), data)
-        if free.is_intricate:
+        if free.is_far_from_normal:
             summits = Summits.of(free)
             mode, peaks = summits.mode, tuple(map(free.space.values, summits.points))
         else:

@@ -1,12 +1,9 @@
 """The kinds of model. Their formulas are in `spec/kinds`."""
 
-from dataclasses import replace
-from typing import Any
-
 from bayes_adt.data.dataset import Data
 from bayes_adt.models.model import Model
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.data_summary import Scales
+from bayes_adt.spec.conversion import to_robust, to_textbook
 from bayes_adt.spec.kinds.destructive import DestructiveSpec
 from bayes_adt.spec.kinds.diffusion import DiffusionSpec
 from bayes_adt.spec.kinds.gamma import GammaSpec
@@ -15,8 +12,6 @@ from bayes_adt.spec.kinds.path import PathSpec
 from bayes_adt.spec.kinds.reciprocal_weibull import ReciprocalWeibullSpec
 from bayes_adt.spec.kinds.robust import RobustSpec
 from bayes_adt.spec.kinds.wiener import WienerSpec
-from bayes_adt.spec.problem import Problem
-from bayes_adt.spec.shapes import Flexible
 
 
 class PathModel(Model, PathSpec):
@@ -140,7 +135,7 @@ class RobustModel(Model, RobustSpec):
     public tests, which leans toward shorter life.
 
     Readings may be repeated or destructive, rising or falling. `Model` lists the options; here
-    every part is on unless you turn it off. "mle" and "two_stage" fit the nearest textbook model.
+    every option is on unless you turn it off. "mle" and "two_stage" fit the nearest textbook model.
 
     Parameters
     ----------
@@ -173,53 +168,11 @@ class RobustModel(Model, RobustSpec):
     @classmethod
     def like(cls, model: Spec) -> "RobustModel":
         """The robust model with what `model` knows of the stresses, the start and the factors."""
-        if isinstance(model, cls):
-            return model
-        known = {*model.law.coefficients, "initial"}
-        return cls(
-            **_shared_choices(model),
-            varies={
-                name: by
-                for name, by in model.varies.items()
-                if name in ("time_scale", "initial", "exponent")
-            },
-            noise="lognormal" if model.noise == "lognormal" else "proportional",
-            fixed={name: value for name, value in model.fixed.items() if name in known},
-            priors={name: prior for name, prior in model.priors.items() if name in known},
-        )
+        return to_robust(model, cls)
 
-    def textbook(self, data: Data) -> Model:
+    def textbook(self, data: Data | None = None) -> Model:
         """The plain `weibull_exponential` or `power` model that this one is shrunk toward."""
-        return self.plain(Problem.of(self, data, check=False).model)
-
-    def plain(self, settled: Spec) -> Model:
-        """The same, where `settled` says whether the path is relative and units are read again."""
-        shape = settled.shape
-        if isinstance(settled.path_shape, Flexible):
-            shape = "weibull_exponential" if settled.path_shape.relative else "power"
-        varies = {n: [e for e in by if e in self.factors] for n, by in self.varies.items()}
-        bare = KINDS[settled.measurement.kind](
-            shape,
-            **_shared_choices(self),
-            varies={name: by for name, by in varies.items() if by and not name.startswith("early")},
-            noise="normal" if self.noise == "proportional" else self.noise,
-            # A destructive model's default, `batch_effects`, gives no life for a named batch.
-            group_effects=["batch"]
-            if settled.uses_batches and settled.measurement.destructive
-            else None,
-        )
-        # The time scale of a flexible shape is the time to another damage.
-        names = {each.name for each in bare.parameters(Scales())} - {"time_scale"}
-        return replace(
-            bare,
-            fixed={name: value for name, value in self.fixed.items() if name in names},
-            priors={name: prior for name, prior in self.priors.items() if name in names},
-        )
-
-
-def _shared_choices(model: Spec) -> dict[str, Any]:
-    names = ("stress", "interactions", "initial", "direction", "reference", "factor_levels")
-    return {name: getattr(model, name) for name in names}
+        return to_textbook(self, data, KINDS)
 
 
 KINDS: dict[str, type[Model]] = {

@@ -1,7 +1,7 @@
 """What is assumed about the product while planning: the prior that simulates."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -10,7 +10,6 @@ from bayes_adt.backend import Tensor, Values
 from bayes_adt.data.plan import Plan
 from bayes_adt.errors import InputError
 from bayes_adt.models.fit import Fit
-from bayes_adt.models.kinds import RobustModel
 from bayes_adt.priors import Prior
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.fitted_model import FittedModel
@@ -49,10 +48,9 @@ class Assumptions:
             raise InputError(
                 "`assumed` is a pilot test's fit, or a value or prior for each parameter."
             )
-        if isinstance(model, RobustModel) and "flexibility" not in assumed:
+        if "flexibility" not in assumed:
             # Values are known for the textbook model. The departures' priors stand for the rest.
-            rises = model.direction == "rising" or model.initial == 0
-            model = model.plain(replace(model, shape="flexible_power") if rises else model)
+            model = model.textbook()
         if model.stress and model.reference is None:
             raise InputError(
                 "The assumed time_scale holds at some stress, so the model needs a `reference`, "

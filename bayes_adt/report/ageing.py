@@ -36,7 +36,7 @@ def superposed(fitted: FittedModel, p: Values, at: Condition) -> tuple[Array, Ar
     """For each row: the time at `at` that does the same damage, and the reading as it would be
     there, with that condition's initial value and completed early change."""
     data, shape = fitted.data, fitted.model.path_shape
-    target = median_journey(fitted, p, at).legs[0]
+    target = median_journey(fitted, p, at).segments[0]
     ages, values = np.full((2, len(data.time)), np.nan)
     for history, rows in histories(fitted.model, data):
         times, place = np.unique(data.time[rows], return_inverse=True)
@@ -44,7 +44,7 @@ def superposed(fitted: FittedModel, p: Values, at: Condition) -> tuple[Array, Ar
         with np.errstate(all="ignore"):
             log_age = own["log_age"]
             if not fitted.model.keeps_shape:
-                log_age = shape.carried(NUMPY, log_age, own, target)
+                log_age = shape.equivalent_log_age(NUMPY, log_age, own, target)
             there = paths.with_early(shape, shape.mean(NUMPY, log_age, target), target)
             move = there - paths.mean_at(NUMPY, shape, own)
             age = np.exp(np.median(log_age + target["log_time_scale"], axis=1))

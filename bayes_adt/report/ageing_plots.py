@@ -34,7 +34,7 @@ def _most_aged(fitted: FittedModel) -> dict[str, Any]:
 
 
 def _start(fitted: FittedModel, at: Condition) -> float:
-    return float(np.median(ageing.median_journey(fitted, fitted.centre, at).legs[0]["initial"]))
+    return float(np.median(ageing.median_journey(fitted, fitted.centre, at).segments[0]["initial"]))
 
 
 def _textbook(fit: Fit) -> Fit | None:

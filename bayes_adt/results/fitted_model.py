@@ -25,7 +25,7 @@ from bayes_adt.spec import extrapolation
 from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.groups import regrouped
 from bayes_adt.spec.kinds.path import refuse_options
-from bayes_adt.spec.life.distributions import Evened, InUse, LifeDistribution, pick
+from bayes_adt.spec.life.distributions import InUse, InUseAtMeanRate, LifeDistribution, pick
 from bayes_adt.spec.life.failure import Threshold, Use
 from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.problem import Problem, in_groups
@@ -151,7 +151,7 @@ class FittedModel:
             )
         labels, found = list(self.space.members["batch"]), dict(p)
         one_of("batch", label, labels)
-        for effect in self.model.newcomers.batches:
+        for effect in self.model.field_population.batches:
             name, shift = str(effect.parameter), p[effect.sd] * p[effect.z][labels.index(label), 0]
             found[name] = self.model.predictors.each[name].moved(NUMPY, p[name], shift)
             found[effect.sd] = 0.0
@@ -206,11 +206,11 @@ class FittedModel:
         spells(self.model, at)
         p = self.of_batch(self.points, at)
         if not isinstance(self.draws, TwoStageDraws):
-            in_use = Evened if isinstance(self.intervals, Delta) else InUse
+            in_use = InUseAtMeanRate if isinstance(self.intervals, Delta) else InUse
             return self, life_in_use(self.model, p, threshold, at, in_use, **options)
         refuse_options(self.model, options)
         draws, reference = self.draws.at_reference(threshold)
-        carried = Evened if isinstance(draws.intervals, Delta) else InUse
+        carried = InUseAtMeanRate if isinstance(draws.intervals, Delta) else InUse
         return replace(self, draws=draws), carried(reference, clock(self.model, draws.points, at))
 
     def distances(self, at: Use) -> dict[str, float]:
@@ -254,7 +254,7 @@ class FittedModel:
         )
 
     def cautions(self, life: Life) -> list[str]:
-        found = [*self.warnings, *self.problem.doubts(life.threshold, life.at)]
+        found = [*self.warnings, *self.problem.question_warnings(life.threshold, life.at)]
         ratio = life.estimate("B50").estimate / self.problem.scales.duration
         if _ABSURD < ratio < np.inf:
             found.append(

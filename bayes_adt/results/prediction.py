@@ -45,7 +45,7 @@ def _readings(
     spells(model, at)
     own = dict(without_members(fit.of_batch(p, at)))
     if rng is not None:
-        own = dict(model.newcomers.draw(rng, own, size))
+        own = dict(model.field_population.draw(rng, own, size))
     elif model.population.weibull:
         own["time_scale"] = own["time_scale"] * np.log(2) ** (1 / own["weibull_shape"])
     journey = CumulativeExposure.of(model, {**own, "log_time_scale": np.log(own["time_scale"])}, at)

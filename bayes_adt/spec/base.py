@@ -49,7 +49,7 @@ class Spec(Structure):
         """The model for data of this layout, before any other choice is settled."""
         return self
 
-    def textbook(self, data: Data) -> "Spec":
+    def textbook(self, data: Data | None = None) -> "Spec":
         """The nearest model that classical methods can fit: for most kinds, the model itself."""
         return self
 

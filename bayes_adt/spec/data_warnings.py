@@ -78,7 +78,7 @@ def about_layout(model: Spec, data: Data) -> Iterator[str]:
 
 
 def about_unused(model: Spec, data: Data, bayesian: bool) -> Iterator[str]:
-    ignored = not model.uses_batches and not getattr(model, "batch_effects", None)
+    ignored = not model.uses_batches and not any(model.batch_options.values())
     if data.batch is not None and ignored and len(np.unique(data.batch)) > 1:
         yield (
             f"The model does not use the batch column {data.columns.batch!r}. It takes all "

@@ -30,7 +30,7 @@ def of_path(shape: Shape, law: StressLaw, with_initial: bool, scales: Scales) ->
         sd = _COEFFICIENT_SDS.get(role_of(name), 10 / span)
         found.append(Parameter(name, Normal(0, sd), 0.0, step=1 / span))
     found += [_positive(name, typical) for name, typical in shape.typical(scales.change).items()]
-    found += shape.inner()
+    found += shape.spline_parameters()
     if not with_initial:
         return found
     if shape.relative:

@@ -95,7 +95,7 @@ def _confounded_groups(model: Spec, data: Data, obs: Observations) -> Iterator[t
 
 def confounded(model: Spec, data: Data, obs: Observations, conditions: Array) -> dict[str, str]:
     """The parameters of optional parts that the data cannot tell from the rest, and why."""
-    if not model.parts_used:
+    if not model.options_used:
         return {}
     found = [*_confounded_terms(model, conditions), *_confounded_groups(model, data, obs)]
     return {name: reason for name, reason in found if name not in model.fixed}

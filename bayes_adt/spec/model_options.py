@@ -15,7 +15,7 @@ from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.groups import GROUPS
 from bayes_adt.spec.stress import Stress
 
-PARTS = ("varies", "curvature", "early_change", "autocorrelation", *GROUPS)
+OPTIONS = ("varies", "curvature", "early_change", "autocorrelation", *GROUPS)
 _WHY_NOT = {
     "early_change": "its readings move one way by independent increments",
     "inspection": "its readings are the process itself, or have independent errors",
@@ -80,13 +80,13 @@ def with_initial(spec: Any) -> dict[str, Any]:
 
 
 def _check_parts(spec: Any) -> None:
-    for name in spec.parts_used:
-        if name not in spec.parts:
+    for name in spec.options_used:
+        if name not in spec.options_allowed:
             raise InputError(
-                f"Kind {spec.kind} cannot have the part {name!r}: {_WHY_NOT[name]}. "
+                f"Kind {spec.kind} cannot have the option {name!r}: {_WHY_NOT[name]}. "
                 "Kind 'path' can."
             )
-    if "removal" in spec.parts_used and spec.kind not in ("destructive", "robust"):
+    if "removal" in spec.options_used and spec.kind not in ("destructive", "robust"):
         raise InputError("The removal effect is for specimens that are read once.")
     for name in spec.varies:
         one_of("parameter in `varies`", name, spec.can_vary())

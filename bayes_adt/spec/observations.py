@@ -16,7 +16,7 @@ from bayes_adt.tape import sparse_product
 
 BY_UNIT = {"design", "offset", "start", "count", "started", "batch", "cell", "removal"}
 BY_SPELL = {"spell_time", "spell_design", "spell_offset"}
-_MOST_LEGS = 24
+_MOST_SEGMENTS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +46,9 @@ class Observations:
 
     # In place of spells, where a change of stress moves more than the clock. For the k-th stretch
     # of steady stress: how long each reading has been in it, and its departures, term after term.
-    leg_time: Tensor = None
-    leg_design: Tensor = None
-    leg_offset: Tensor = None
+    segment_time: Tensor = None
+    segment_design: Tensor = None
+    segment_offset: Tensor = None
 
     # Each unit's batch and oven, and each reading's day.
     batch: Tensor = None
@@ -110,7 +110,7 @@ class Observations:
         if not law.stresses or (group is None and not data.stepped.any()):
             return found
         if predictors.with_stress:
-            return replace(found, **_legs(data, departure, rows))
+            return replace(found, **_segments(data, departure, rows))
         return replace(
             found,
             spell_time=data.elapsed,
@@ -136,7 +136,7 @@ class Observations:
     @property
     def stepped(self) -> bool:
         """Whether stress differs within any unit."""
-        return self.spell_time is not None or self.leg_time is not None
+        return self.spell_time is not None or self.segment_time is not None
 
     @property
     def n_units(self) -> int:
@@ -204,29 +204,33 @@ class Observations:
         return xp.where(xp.rows(self.log_time) > LOG_ZERO, xp.log(exposure), LOG_ZERO)
 
 
-def _legs(data: Data, departure: Array, rows: Array) -> dict[str, Array]:
+def _segments(data: Data, departure: Array, rows: Array) -> dict[str, Array]:
     aged = np.flatnonzero(data.elapsed > 0)
     unit = data.unit[aged]
     begins = np.append(True, (np.diff(unit) != 0) | np.diff(departure[aged], axis=0).any(axis=1))
-    leg = np.cumsum(begins) - 1
-    leg -= leg[np.searchsorted(unit, unit)]
-    if leg.max() >= _MOST_LEGS:
+    segment = np.cumsum(begins) - 1
+    segment -= segment[np.searchsorted(unit, unit)]
+    if segment.max() >= _MOST_SEGMENTS:
         raise InputError(
-            f"Unit {data.labels[unit[leg.argmax()]]} changes stress {leg.max()} times. Where "
-            f"stress changes more than the time scale, the limit is {_MOST_LEGS - 1}. "
+            f"Unit {data.labels[unit[segment.argmax()]]} changes stress {segment.max()} times. "
+            f"Where stress changes more than the time scale, the limit is {_MOST_SEGMENTS - 1}. "
             "Round the levels."
         )
     times, columns = [], [np.zeros((len(rows), departure.shape[1]))]
-    for k in range(leg.max() + 1):
-        these, own = aged[leg == k], np.zeros((data.n_units, departure.shape[1]))
+    for k in range(segment.max() + 1):
+        these, own = aged[segment == k], np.zeros((data.n_units, departure.shape[1]))
         start, length = np.zeros((2, data.n_units))
         own[data.unit[these]] = departure[these]
         np.add.at(length, data.unit[these], data.elapsed[these])
         np.maximum.at(start, data.unit[these], data.time[these])
         times.append(np.clip(data.time - (start - length)[data.unit], 0, length[data.unit])[rows])
-        # A reading that came before this leg stays in its last one.
+        # A reading that came before this segment stays in its last one.
         entered = (times[-1] > 1e-12 * data.time[rows]) | (k == 0)
         columns.append(np.where(entered[:, None], own[data.unit[rows]], columns[-1]))
-    legs = np.array(columns[1:]).swapaxes(1, 2)
-    design = legs[:, :-1].reshape(-1, len(rows))
-    return {"leg_time": np.array(times), "leg_design": design, "leg_offset": legs[:, -1].copy()}
+    segments = np.array(columns[1:]).swapaxes(1, 2)
+    design = segments[:, :-1].reshape(-1, len(rows))
+    return {
+        "segment_time": np.array(times),
+        "segment_design": design,
+        "segment_offset": segments[:, -1].copy(),
+    }

@@ -7,7 +7,7 @@ from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.predictor import Predictors
 from bayes_adt.spec.shapes import Shape
 
-Leg = tuple[Tensor, Values]
+Segment = tuple[Tensor, Values]
 """A duration, and the parameters that hold for it. The time scale is "log_time_scale"."""
 _LEAST_AGE = 1e-30
 
@@ -23,11 +23,13 @@ def moved(xp: Backend, predictors: Predictors, p: Values, shifts: Mapping[str, T
     return found
 
 
-def legs_of(xp: Backend, predictors: Predictors, obs: Observations, p: Values) -> Iterator[Leg]:
-    """The legs of each reading, from the parameters `p` at its unit's average stress."""
+def segments_of(
+    xp: Backend, predictors: Predictors, obs: Observations, p: Values
+) -> Iterator[Segment]:
+    """The segments of each reading, from the parameters `p` at its unit's average stress."""
     terms = len(predictors.terms)
-    for k, (time, offset) in enumerate(zip(obs.leg_time, obs.leg_offset, strict=True)):
-        columns = [xp.rows(each) for each in obs.leg_design[k * terms : (k + 1) * terms]]
+    for k, (time, offset) in enumerate(zip(obs.segment_time, obs.segment_offset, strict=True)):
+        columns = [xp.rows(each) for each in obs.segment_design[k * terms : (k + 1) * terms]]
         shifts = {e.parameter: e.shift(p, columns.__getitem__) for e in predictors.with_stress}
         shifts["time_scale"] = predictors.clock.shift(p, columns.__getitem__) + xp.rows(offset)
         # A unit starts once, whatever its stress does later.
@@ -36,20 +38,20 @@ def legs_of(xp: Backend, predictors: Predictors, obs: Observations, p: Values) -
 
 
 def travelled(
-    xp: Backend, shape: Shape, legs: Iterable[Leg], start: Values | None = None
+    xp: Backend, shape: Shape, segments: Iterable[Segment], start: Values | None = None
 ) -> Values:
-    """The last leg's parameters, with the "log_age" and "early_age" at its end.
+    """The last segment's parameters, with the "log_age" and "early_age" at its end.
 
-    Each leg carries on from the damage that the one before, or `start`, reached.
+    Each segment carries on from the damage that the one before, or `start`, reached.
     """
     here = start
-    for time, p in legs:
+    for time, p in segments:
         age = time * xp.exp(-p["log_time_scale"])
         early = time / p["early_time"] if "early_time" in p else 0.0
         if here is not None:
             log_age = here["log_age"]
             if any(here[name] is not p[name] for name in shape.typical(1.0)):
-                log_age = shape.carried(xp, log_age, here, p)
+                log_age = shape.equivalent_log_age(xp, log_age, here, p)
             age, early = age + xp.exp(log_age), early + here["early_age"]
         here = {**p, "log_age": xp.log(xp.maximum(age, _LEAST_AGE)), "early_age": early}
     assert here is not None
@@ -61,13 +63,13 @@ def at_readings(
 ) -> Values:
     """`p`, which is by reading, with the ages there and the path's value as "mean"."""
     log_time = xp.rows(obs.log_time)
-    if obs.leg_time is None:
+    if obs.segment_time is None:
         ages = {"log_age": obs.log_exposure(xp, predictors, p) - p["log_time_scale"]}
         if "early_time" in p:
             ages["early_age"] = xp.exp(log_time) / p["early_time"]
         at = {**p, **ages}
     else:
-        at = dict(travelled(xp, shape, legs_of(xp, predictors, obs, p)))
+        at = dict(travelled(xp, shape, segments_of(xp, predictors, obs, p)))
         at["log_age"] = xp.where(log_time > LOG_ZERO, at["log_age"], LOG_ZERO)
     return {**at, "mean": mean_at(xp, shape, at)}
 

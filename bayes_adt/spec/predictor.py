@@ -16,6 +16,7 @@ from bayes_adt.errors import InputError, one_of
 from bayes_adt.spec import extrapolation
 from bayes_adt.spec.groups import GroupEffect
 from bayes_adt.spec.life.failure import Condition
+from bayes_adt.spec.parameters import role_of
 from bayes_adt.spec.stress import StressLaw
 
 
@@ -117,7 +118,7 @@ class Predictors:
                 stress, beyond = self.law.stresses[term.source], np.zeros(size)
                 if ends := self.tested.get(term.source):
                     beyond += extrapolation.distance(stress, ends, levels[term.source])
-                return extrapolation.columns(beyond)[term.coefficient.partition("[")[0]]
+                return extrapolation.columns(beyond)[role_of(term.coefficient)]
             if term.sort == "shift":
                 return np.broadcast_to(np.asarray(levels[term.source], object) == term.level, size)
             # A link's transform falls as stress rises, and a slope is by rising stress.

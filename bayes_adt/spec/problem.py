@@ -89,7 +89,7 @@ class Problem:
         )
 
     @property
-    def is_intricate(self) -> bool:
+    def is_far_from_normal(self) -> bool:
         """Whether the posterior is far from normal: with latent variables, or an early change."""
         return bool(self.space.latent) or self.model.early_change
 
@@ -146,7 +146,7 @@ class Problem:
         if model.population.effects and obs.n_units < 2:
             raise InputError("One unit cannot show how units differ: at least two are needed.")
         check_identified(model, self.conditions, self.bayesian)
-        if obs.leg_time is not None and model.path_shape.name not in SHAPES:
+        if obs.segment_time is not None and model.path_shape.name not in SHAPES:
             raise InputError("Under step stress, only the time scale of a custom shape can vary.")
         for group, labels in self.space.members.items():
             if len(labels) > MOST_MEMBERS:
@@ -173,7 +173,7 @@ class Problem:
         if options:
             self.model.life_at_reference({**self.space.fixed, **starts}, threshold, **options)
 
-    def doubts(self, threshold: Threshold, at: Use) -> list[str]:
+    def question_warnings(self, threshold: Threshold, at: Use) -> list[str]:
         """Doubts that need the threshold or the use condition."""
         model, level = self.model, self.scales.level
         conditions = [levels for _, levels in spells(model, at)]

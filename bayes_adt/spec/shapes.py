@@ -30,17 +30,21 @@ class Shape:
     """True if the path levels off in either direction."""
     rises: ClassVar[bool] = False
     """Whether a relative shape rises when nothing says otherwise."""
+    without_spline: str | None = None
+    """For a flexible shape, the name of the shape that it departs from."""
 
     @property
     def scaled(self) -> bool:
         """Whether the curve has the fixed factor `path_scale`."""
         return not (self.relative or self.bounded)
 
-    def inner(self) -> list[Parameter]:
+    def spline_parameters(self) -> list[Parameter]:
         """Parameters that are the same for all units and conditions."""
         return []
 
-    def carried(self, xp: Backend, log_age: Tensor, before: Values, after: Values) -> Tensor:
+    def equivalent_log_age(
+        self, xp: Backend, log_age: Tensor, before: Values, after: Values
+    ) -> Tensor:
         """The log age at which the path `after` has the damage of the path `before`."""
         reached = self.curve(xp, xp.maximum(log_age, _YOUNGEST), before)
         return self.log_age_of(xp, reached, after)
@@ -104,7 +108,9 @@ class WithExponent(Shape):
     def damage(self, xp: Backend, log_age: Tensor, p: Values) -> Tensor:
         return xp.exp(p["exponent"] * log_age)
 
-    def carried(self, xp: Backend, log_age: Tensor, before: Values, after: Values) -> Tensor:
+    def equivalent_log_age(
+        self, xp: Backend, log_age: Tensor, before: Values, after: Values
+    ) -> Tensor:
         return log_age * before["exponent"] / after["exponent"]
 
 
@@ -173,7 +179,9 @@ class Saturating(Shape):
     def log_age_of(self, xp: Backend, curve: Tensor, p: Values) -> Tensor:
         return xp.log(-xp.log1p(-curve / p["asymptote"]))
 
-    def carried(self, xp: Backend, log_age: Tensor, before: Values, after: Values) -> Tensor:
+    def equivalent_log_age(
+        self, xp: Backend, log_age: Tensor, before: Values, after: Values
+    ) -> Tensor:
         reached = self.curve(xp, xp.maximum(log_age, _YOUNGEST), before)
         return self.log_age_of(xp, xp.minimum(reached, (1 - 1e-6) * after["asymptote"]), after)
 
@@ -238,8 +246,9 @@ class Flexible(WithExponent):
     """
 
     name, scaled = "flexible", True
+    without_spline = "weibull_exponential"
 
-    def inner(self) -> list[Parameter]:
+    def spline_parameters(self) -> list[Parameter]:
         return spline.parameters()
 
     def damage(self, xp: Backend, log_age: Tensor, p: Values) -> Tensor:
@@ -258,6 +267,7 @@ class FlexiblePower(Flexible):
     """The same for `power`: for paths that rise, or do not head for zero."""
 
     name, relative = "flexible_power", False
+    without_spline = "power"
 
 
 SHAPES: dict[str, Shape] = {

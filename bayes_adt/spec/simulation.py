@@ -102,7 +102,7 @@ def new_readings(
     values = np.full((len(rows.time), size), np.nan)
     with np.errstate(over="ignore", divide="ignore"):
         values[obs.rows] = model.sample(rng, obs, p, effects)[:, 0]
-    if not model.time_zero_counts:
+    if not model.measurement.counts_time_zero(model.initial):
         values[rows.measured & (rows.time == 0)] = model.initial
     return values
 

@@ -49,7 +49,7 @@ class Structure(Shown):
 
     kind: ClassVar[str]
     noises: ClassVar[tuple[str | None, ...]] = tuple(NOISES)
-    parts: ClassVar[tuple[str, ...]] = model_options.PARTS
+    options_allowed: ClassVar[tuple[str, ...]] = model_options.OPTIONS
     """The optional parts that make sense for this kind."""
     allows_for_error: ClassVar[bool] = False
     """Whether priors are meant to decide what the data cannot, so that this needs no warning."""
@@ -141,7 +141,7 @@ class Structure(Shown):
         )
 
     @property
-    def newcomers(self) -> FieldPopulation:
+    def field_population(self) -> FieldPopulation:
         return FieldPopulation(self.population, tuple(e for e in self.groups if e.group == "batch"))
 
     @cached_property
@@ -182,9 +182,9 @@ class Structure(Shown):
         return [name for name in dict.fromkeys(sources) if name not in self.stress]
 
     @property
-    def parts_used(self) -> list[str]:
+    def options_used(self) -> list[str]:
         """The optional parts that are on."""
-        own = [name for name in model_options.PARTS if name not in GROUPS and getattr(self, name)]
+        own = [name for name in model_options.OPTIONS if name not in GROUPS and getattr(self, name)]
         return [*own, *(self.group_effects or ())]
 
     @property
@@ -239,6 +239,11 @@ class Structure(Shown):
     @property
     def uses_batches(self) -> bool:
         return "batch" in (self.group_effects or ())
+
+    @property
+    def batch_options(self) -> dict[str, Any]:
+        """The kind's own arguments about batches, beyond `group_effects`, to pass to a copy."""
+        return {}
 
     def without_groups(self) -> Self:
         if not self.groups:

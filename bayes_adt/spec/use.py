@@ -93,7 +93,7 @@ class CumulativeExposure:
 
     shape: Shape
     durations: Sequence[float]
-    legs: Sequence[Values]
+    segments: Sequence[Values]
     """The unit's parameters in each spell."""
     start: Values | None = None
     """Where it already stands, as `paths.travelled` gives it."""
@@ -105,43 +105,60 @@ class CumulativeExposure:
         """`own` holds the unit's parameters at the reference condition, with "log_time_scale"."""
         durations, conditions = zip(*spells(model, at), strict=True)
         predictors = model.predictors
-        legs = [paths.moved(NUMPY, predictors, own, predictors.shifts(own, c)) for c in conditions]
-        initial = (start or legs[0])["initial"]
-        return cls(model.path_shape, durations, [{**e, "initial": initial} for e in legs], start)
+        segments = [
+            paths.moved(NUMPY, predictors, own, predictors.shifts(own, c)) for c in conditions
+        ]
+        initial = (start or segments[0])["initial"]
+        return cls(
+            model.path_shape, durations, [{**e, "initial": initial} for e in segments], start
+        )
 
-    def _stretches(self, time: Tensor) -> Iterator[paths.Leg]:
+    def _stretches(self, time: Tensor) -> Iterator[paths.Segment]:
         cycle = sum(self.durations)
-        first = self.legs[0]
-        if all(leg[name] is first[name] for leg in self.legs for name in self.shape.typical(1.0)):
+        first = self.segments[0]
+        if all(
+            segment[name] is first[name]
+            for segment in self.segments
+            for name in self.shape.typical(1.0)
+        ):
             # The order of the spells is then of no account, only the time spent in each.
             cycles, rest = np.divmod(time, cycle)
             begun = np.cumsum([0, *self.durations])
-            for start, duration, leg in zip(begun, self.durations, self.legs, strict=False):
-                yield cycles * duration + np.clip(rest - start, 0, duration), leg
+            for start, duration, segment in zip(begun, self.durations, self.segments, strict=False):
+                yield cycles * duration + np.clip(rest - start, 0, duration), segment
             return
         stretch, left = np.maximum(time / cycle / _MOST_CYCLES, 1.0), time
         last = first
-        changing = [name for name in last if any(leg[name] is not last[name] for leg in self.legs)]
+        changing = [
+            name
+            for name in last
+            if any(segment[name] is not last[name] for segment in self.segments)
+        ]
         for _ in range(max(int(np.ceil(np.max(time / stretch) / cycle - 1e-9)), 1)):
-            for duration, leg in zip(self.durations, self.legs, strict=True):
+            for duration, segment in zip(self.durations, self.segments, strict=True):
                 spent = np.minimum(left, duration * stretch)
                 left = left - spent
                 # A unit whose time is up stays in the spell that it was in.
-                last = {**leg, **{n: np.where(spent > 0, leg[n], last[n]) for n in changing}}
+                last = {
+                    **segment,
+                    **{n: np.where(spent > 0, segment[n], last[n]) for n in changing},
+                }
                 yield spent, last
 
     def after(self, time: Tensor, log_pace: Tensor = 0.0) -> Values:
         """Where the unit stands after `time`, with lasting wear exp(`log_pace`) times as fast."""
-        legs = (
-            (spent, {**leg, "log_time_scale": leg["log_time_scale"] - log_pace})
-            for spent, leg in self._stretches(time)
+        segments = (
+            (spent, {**segment, "log_time_scale": segment["log_time_scale"] - log_pace})
+            for spent, segment in self._stretches(time)
         )
         with np.errstate(all="ignore"):
-            return paths.travelled(NUMPY, self.shape, legs, self.start)
+            return paths.travelled(NUMPY, self.shape, segments, self.start)
 
     def some(self, which: Index) -> "CumulativeExposure":
         start = self.start and pick(self.start, which)
-        return replace(self, legs=[pick(leg, which) for leg in self.legs], start=start)
+        return replace(
+            self, segments=[pick(segment, which) for segment in self.segments], start=start
+        )
 
     def beyond(self, level: Array, log_time: Array, log_pace: Tensor) -> Array:
         """By how much the path is past `level`, as a log of age."""
@@ -157,7 +174,7 @@ class CumulativeExposure:
 
 
 @dataclass(eq=False)
-class Carried(LifeDistribution):
+class LifeUnderProfile(LifeDistribution):
     """The life under a profile whose spells differ in shape, from the life in one of them.
 
     A unit that lasts m times as long as the typical one there is followed as the typical unit at
@@ -254,5 +271,7 @@ def life_in_use(
         CumulativeExposure.of(model, own, [main]),
         CumulativeExposure.of(model, own, at),
     )
-    level = np.broadcast_to(threshold.level(journey.legs[0]["initial"]), draw_count(p))
-    return Carried(rescaled_life(model, p, threshold, [main], **options), in_spell, journey, level)
+    level = np.broadcast_to(threshold.level(journey.segments[0]["initial"]), draw_count(p))
+    return LifeUnderProfile(
+        rescaled_life(model, p, threshold, [main], **options), in_spell, journey, level
+    )

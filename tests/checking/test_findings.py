@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from cases import KINDS, PATH, PATH_TRUTH, PLAN, USE, kind_fit, path_data
-from part_cases import TRUTH, design, with_only
+from option_cases import TRUTH, design, with_only
 
 import bayes_adt as adt
 

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
-from part_cases import all_data, with_only
+from option_cases import all_data, with_only
 from typer.testing import CliRunner
 
 import bayes_adt as adt

@@ -114,7 +114,7 @@ def test_rivals_keep_the_parts_that_their_kind_allows():
     found = rivals(study.model, study.data)
     assert {"robust", "path", "diffusion"} <= {each.kind for each in found}
     assert all(each.factors == ["supplier"] for each in found)
-    assert all(each.early_change == ("early_change" in each.parts) for each in found)
+    assert all(each.early_change == ("early_change" in each.options_allowed) for each in found)
     assert name_of(study.model) != name_of(replace(study.model, early_change=False))
 
 

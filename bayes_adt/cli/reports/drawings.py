@@ -18,7 +18,7 @@ def _horizon(fit: Fit, life: Life) -> float:
 
 def has_sources(fit: Fit) -> bool:
     """Whether the fit allows for any doubt besides few units and noise."""
-    parts = set(fit.model.parts_used) - {"batch", "autocorrelation"}
+    parts = set(fit.model.options_used) - {"batch", "autocorrelation"}
     return fit.best.bayesian and (fit.is_average or fit.model.allows_for_error or bool(parts))
 
 

@@ -39,7 +39,7 @@ def unit_curves(problem: Problem) -> UnitCurves:
     model.measurement.require_paths("two_stage")
     if obs.stepped or obs.censored is not None:
         raise InputError("two_stage cannot use step stress or censored readings. Use 'mle'.")
-    if parts := [name for name in model.parts_used if name != "batch"]:
+    if parts := [name for name in model.options_used if name != "batch"]:
         raise InputError(f"two_stage fits plain curves, so not the part {parts[0]!r}. Use 'mle'.")
     if space.latent.keys() - {each.sd for each in space.groups}:
         raise InputError(f"two_stage cannot fit shape {model.path_shape} to one unit. Use 'mle'.")

@@ -48,10 +48,10 @@ def approximate(
     problem: Problem, seed: int, draws: int | None, start: Values | None = None
 ) -> Draws:
     """By importance weights, where there are few parameters and the weights are sound."""
-    if not problem.is_intricate:
+    if not problem.is_far_from_normal:
         found = _weighted(problem, seed, draws, start)
         smooth = problem.model.kind in ("path", "destructive")
-        if found.diagnostics["reliable"] or not (smooth or problem.model.parts_used):
+        if found.diagnostics["reliable"] or not (smooth or problem.model.options_used):
             return found
     return moved(problem, seed, draws, start)
 
@@ -107,7 +107,7 @@ def rehearsed(problem: Problem, seed: int, draws: int, truth: Values) -> Draws:
 
     Where the weights say otherwise, the fit is done in full.
     """
-    if not problem.is_intricate and (point := point_at(problem, truth)) is not None:
+    if not problem.is_far_from_normal and (point := point_at(problem, truth)) is not None:
         rng = np.random.default_rng(seed)
         marginal = Marginal.of(problem).compressed_near(point)
         mode = find_mode(marginal, point, bayesian=True, tolerance=len(point))

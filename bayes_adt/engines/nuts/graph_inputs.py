@@ -15,7 +15,7 @@ SIDES = {"readings": 0, "readings_exact": 0, "readings_below": -1, "readings_abo
 # How many leading axes of each array of an approximation become separate inputs. Indexing inside
 # the graph would cost compile time and run time alike.
 _APPROXIMATION_AXES = {"origin": 1, "stiffening": 1, "linear": 1, "slope": 2, "precision": 2}
-_MATRICES = ("design", "spell_design", "leg_time", "leg_design", "leg_offset")
+_MATRICES = ("design", "spell_design", "segment_time", "segment_design", "segment_offset")
 
 
 def axis_of(name: str) -> str:
@@ -72,7 +72,7 @@ def observations_from(inputs: Mapping[str, Tensor]) -> Observations:
     parts = {name: inputs.get(name) for name in Observations.__dataclass_fields__}
     for name in _MATRICES:
         parts[name] = [column for key, column in inputs.items() if key.startswith(f"{name}(")]
-    return Observations(**parts | {"leg_time": parts["leg_time"] or None})
+    return Observations(**parts | {"segment_time": parts["segment_time"] or None})
 
 
 def fixed_from(inputs: Mapping[str, Tensor], problem: Problem) -> dict[str, Tensor]:

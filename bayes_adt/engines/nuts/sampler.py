@@ -48,7 +48,7 @@ def sample(
         None if target_accept is None else number("target_accept", target_accept, 0, 1),
     )
     summits = None
-    if problem.is_intricate:
+    if problem.is_far_from_normal:
         # Such a posterior has narrow places and slow directions, however it is whitened.
         summits = Summits.of(problem)
         basin = Basin(summits.density, summits.highest)

@@ -265,7 +265,7 @@ def _mechanism(residuals: Residuals) -> tuple[bool, str]:
     # With no cell to spare, a cell's odd rate is the same thing as curvature.
     names += ["time_scale"] * (
         "time_scale" in fit.estimates
-        and "cell" not in fit.model.parts_used
+        and "cell" not in fit.model.options_used
         and len(data.cell_names) > sum(t.sort != "extrapolation" for t in clock.terms) + 2
     )
     if not names or not 1 < len(data.cell_names) <= 30 or obs.n_units != data.n_units:

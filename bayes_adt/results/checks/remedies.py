@@ -14,11 +14,15 @@ def _try(model: Spec, *options: str | None, otherwise: str = "") -> str:
 
 def _group(model: Spec, name: str) -> str | None:
     groups = list(model.group_effects or ())
-    return None if name in groups or name not in model.parts else f"group_effects={[*groups, name]}"
+    return (
+        None
+        if name in groups or name not in model.options_allowed
+        else f"group_effects={[*groups, name]}"
+    )
 
 
 def _switch(model: Spec, name: str) -> str | None:
-    return None if getattr(model, name) or name not in model.parts else f"{name}=True"
+    return None if getattr(model, name) or name not in model.options_allowed else f"{name}=True"
 
 
 def _flexible(model: Spec) -> str | None:
@@ -54,7 +58,11 @@ def for_scatter(model: Spec) -> str:
 
 
 def for_wandering(model: Spec) -> str:
-    process = "kind 'diffusion' with noise='normal'" if "autocorrelation" in model.parts else None
+    process = (
+        "kind 'diffusion' with noise='normal'"
+        if "autocorrelation" in model.options_allowed
+        else None
+    )
     return _try(model, _switch(model, "autocorrelation"), process)
 
 

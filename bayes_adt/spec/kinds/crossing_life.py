@@ -34,9 +34,9 @@ class Grid(NamedTuple):
 def life_on(
     grid: Grid, model: Spec, p: Values, threshold: Threshold, share_failed: ShareFailed
 ) -> LifeDistribution:
-    population, shape, size = model.newcomers.population, model.path_shape, draw_count(p)
+    population, shape, size = model.field_population.population, model.path_shape, draw_count(p)
     names = sorted(population.effects, key=lambda name: name == "time_scale")
-    factor = model.newcomers.factor(p, names, size)
+    factor = model.field_population.factor(p, names, size)
     nodes, weights = normal_grid(grid.others, len(names) - ("time_scale" in names), 5.5)
     log_age = shape.log_age_at(model.failure_level(threshold, p), p)
     guess = np.log(p["time_scale"]) + np.where(np.isfinite(log_age), log_age, 0)
@@ -86,7 +86,7 @@ def mixed_life(
     def build(grid: Grid, values: Values) -> LifeDistribution:
         return life_on(grid, model, values, threshold, share_failed)
 
-    effects, size = model.newcomers.names, draw_count(p)
+    effects, size = model.field_population.names, draw_count(p)
     grid, errors = Grid(), [0.0, 0.0]
     if set(effects) - {"time_scale"}:
         grid, errors[0] = good_enough(build, ladder([Grid(each) for each in _SPACINGS]), p, size)

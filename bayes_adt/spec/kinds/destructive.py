@@ -18,7 +18,7 @@ from bayes_adt.spec.kinds.process import SLOW_AT_LIMIT
 from bayes_adt.spec.life.distributions import LifeDistribution
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.measurement import DESTRUCTIVE
-from bayes_adt.spec.model_options import PARTS
+from bayes_adt.spec.model_options import OPTIONS
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.population import Population
 
@@ -35,7 +35,7 @@ class DestructiveSpec(Spec):
 
     kind = "destructive"
     measurement = DESTRUCTIVE
-    parts = tuple(name for name in PARTS if name != "autocorrelation")
+    options_allowed = tuple(name for name in OPTIONS if name != "autocorrelation")
 
     def __post_init__(self) -> None:
         if self.unit_effects or self.initial == "per_unit":
@@ -48,10 +48,10 @@ class DestructiveSpec(Spec):
                 self, "batch_effects", (names,) if isinstance(names, str) else tuple(names)
             )
         super().__post_init__()
-        if self.batch_effects and self.parts_used:
+        if self.batch_effects and self.options_used:
             raise InputError(
-                f"`batch_effects` does not combine with the part {self.parts_used[0]!r}. Leave it "
-                "out, and put 'batch' in `group_effects` if you give those."
+                f"`batch_effects` does not combine with the option {self.options_used[0]!r}. "
+                "Leave it out, and put 'batch' in `group_effects` if you give those."
             )
 
     @cached_property
@@ -60,6 +60,10 @@ class DestructiveSpec(Spec):
         for name in wanted:
             one_of("batch effect", name, _BATCH_EFFECTS)
         return self.with_effects(tuple(name for name in _BATCH_EFFECTS if name in wanted))
+
+    @property
+    def batch_options(self) -> dict[str, Any]:
+        return {"batch_effects": self.batch_effects}
 
     def varying_initial(self, data: Data) -> str:
         return "estimate"
@@ -75,7 +79,7 @@ class DestructiveSpec(Spec):
             raise InputError("Batch effects need a batch column: name it as `batch` with the data.")
         if self.batch_effects is not None:
             return self
-        if self.parts_used or self.group_effects is not None:
+        if self.options_used or self.group_effects is not None:
             return Spec.settled(replace(self, batch_effects=False), data)
         return replace(self, batch_effects=data.batch is not None)
 

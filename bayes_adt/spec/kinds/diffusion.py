@@ -28,7 +28,7 @@ class DiffusionSpec(GaussianProcessSpec):
         if approximation is None:
             return exact
         one_of("approximation", approximation, ("4.4", "5.4", "5.5"))
-        if self.newcomers.names:
+        if self.field_population.names:
             raise InputError("The paper's approximations need its own model: unit_effects=False.")
         return _Approximate(self.path_shape, p, threshold, exact, truncated=approximation == "4.4")
 

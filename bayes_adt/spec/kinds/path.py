@@ -49,7 +49,7 @@ class PathSpec(Spec):
 
     def _decide_mean(self, life: ScaleMixture, p: Values, threshold: Threshold) -> None:
         """ln T holds ln(damage at failure) / exponent, and 1/exponent is lognormal."""
-        effects = self.newcomers.names
+        effects = self.field_population.names
         if "exponent" in effects and isinstance(self.path_shape, WithExponent):
             log_damage = self.path_shape.log_age_at(
                 self.failure_level(threshold, p), {**p, "exponent": 1}

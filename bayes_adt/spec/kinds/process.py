@@ -44,7 +44,7 @@ class ProcessSpec(Spec):
     initial_values: tuple[float, ...] | None = None
 
     noises: ClassVar[tuple[str | None, ...]] = (None,)
-    parts = ("varies", "curvature", "batch", "cell")
+    options_allowed = ("varies", "curvature", "batch", "cell")
 
     def increments(self, change: Tensor, own: Values) -> Family:
         """The distribution of the step towards failure while the mean path moves by `change`."""
@@ -221,7 +221,7 @@ class ProcessSpec(Spec):
 
         groups, error = None, 0.0
         if fewer := [(n, None) for n in _GROUPS_OF_STARTS if 2 * n < len(starts or ())]:
-            grid = Grid(pace=0.9 if "time_scale" in self.newcomers.names else None)
+            grid = Grid(pace=0.9 if "time_scale" in self.field_population.names else None)
             groups, error = good_enough(
                 lambda n, values: life_on(grid, self, values, threshold, grouped(n)),
                 [*fewer, (None, None)],

@@ -42,7 +42,7 @@ def smooth_life(
     def build(grid: _Grid, values: Values) -> ScaleMixture:
         return _mixture(model, values, threshold, min_exponent, grid)
 
-    size, others = draw_count(p), len(model.newcomers.names) - 1
+    size, others = draw_count(p), len(model.field_population.names) - 1
     life = coarse = build(grid := _PLAIN[0], p)
     if others:
         counts = [(10 / grid.spacing) ** others for grid in _BLURRED]
@@ -65,7 +65,7 @@ def mean_above(model: Spec, p: Values, threshold: Threshold, min_exponent: Array
 def _mixture(
     model: Spec, p: Values, threshold: Threshold, min_exponent: Tensor, grid: _Grid
 ) -> ScaleMixture:
-    size, nodes = draw_count(p), grid.nodes(len(model.newcomers.names) - 1)
+    size, nodes = draw_count(p), grid.nodes(len(model.field_population.names) - 1)
 
     def block(draws: slice) -> tuple[Array, Array, Array]:
         least = min_exponent[draws] if np.size(min_exponent) > 1 else min_exponent
@@ -73,7 +73,7 @@ def _mixture(
 
     parts = zip(*in_blocks(block, size, len(nodes[1])), strict=True)
     location, scale, weights = map(np.concatenate, parts)
-    return ScaleMixture(location, scale, weights, model.newcomers.population.weibull)
+    return ScaleMixture(location, scale, weights, model.field_population.population.weibull)
 
 
 def _components(
@@ -86,13 +86,18 @@ def _components(
     weights: Array,
 ) -> tuple[Array, Array, Array]:
     """Their locations, scales and weights, with a row for each draw."""
-    population, shape, size = model.newcomers.population, model.path_shape, draw_count(p)
+    population, shape, size = model.field_population.population, model.path_shape, draw_count(p)
     typical = dict(pick(p, np.arange(size)[:, None]))
     floors = {"exponent": np.reshape(min_exponent, (-1, 1))} if min_exponent is not None else {}
     floors = floors or dict(shape.least_to_reach(model.failure_level(threshold, typical), typical))
     # An effect with a floor comes last but one, and the time scale last.
-    names = sorted(model.newcomers.names, key=lambda name: (name == "time_scale", name in floors))
-    factor, centres = model.newcomers.factor(p, names, size), model.newcomers.centres(typical)
+    names = sorted(
+        model.field_population.names, key=lambda name: (name == "time_scale", name in floors)
+    )
+    factor, centres = (
+        model.field_population.factor(p, names, size),
+        model.field_population.centres(typical),
+    )
 
     def at_nodes(nodes: Array) -> tuple[Array, Array | float]:
         """The centre of log life, and the share of units that each node stands for."""

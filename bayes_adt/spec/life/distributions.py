@@ -225,7 +225,7 @@ class InUse(LifeDistribution):
         return mean
 
 
-class Evened(InUse):
+class InUseAtMeanRate(InUse):
     """The same for the delta method, whose first point is the estimate and the rest tiny steps.
 
     Such a step moves a life within one spell, at that spell's pace. An interval spans many cycles,

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from cases import KINDS, assert_recovers
-from part_cases import (
-    ALL_PARTS,
+from option_cases import (
+    ALL_OPTIONS,
     TRUTH,
     USE,
     all_data,
@@ -24,12 +24,12 @@ from bayes_adt.spec.problem import Problem
 PROCESSES = ["diffusion", "wiener", "gamma", "inverse_gaussian"]
 
 
-@pytest.mark.parametrize("kind", ALL_PARTS)
+@pytest.mark.parametrize("kind", ALL_OPTIONS)
 def test_the_posterior_recovers_the_truth(kind):
     assert_recovers(all_fit(kind, "laplace"), truth_of(kind))
 
 
-@pytest.mark.parametrize("kind", ALL_PARTS)
+@pytest.mark.parametrize("kind", ALL_OPTIONS)
 def test_maximum_likelihood_lies_within_the_posterior(kind):
     estimates = all_fit(kind, "mle").estimates
     assert all_fit(kind, "mle").converged
@@ -46,7 +46,7 @@ def test_nuts_agrees_with_the_fast_posterior():
 
 
 @pytest.mark.parametrize("method", ["laplace", "mle"])
-@pytest.mark.parametrize("kind", ALL_PARTS)
+@pytest.mark.parametrize("kind", ALL_OPTIONS)
 def test_a_saved_fit_gives_the_same_answers(kind, method, tmp_path):
     fit = all_fit(kind, method)
     fit.save(tmp_path / "fit.nc")
@@ -56,7 +56,7 @@ def test_a_saved_fit_gives_the_same_answers(kind, method, tmp_path):
     assert not [each.name for each in again.check().problems if each.name != "priors"]
 
 
-@pytest.mark.parametrize("kind", ALL_PARTS)
+@pytest.mark.parametrize("kind", ALL_OPTIONS)
 def test_idata_and_the_predictive_draws_hold_the_groups(kind):
     fit, data = all_fit(kind, "laplace"), all_data(kind)
     assert list(fit.idata.posterior["batch_z"].coords["batch"]) == ["L0", "L1", "L2", "L3"]
@@ -65,19 +65,19 @@ def test_idata_and_the_predictive_draws_hold_the_groups(kind):
     assert np.isfinite(pointwise).all()
     again = fit.posterior_predictive(draws=200, random_seed=1).mean(["chain", "draw"])
     assert np.std(again - data.value) < 0.006
-    prior = ALL_PARTS[kind].prior_predictive(data, draws=50, random_seed=1)
+    prior = ALL_OPTIONS[kind].prior_predictive(data, draws=50, random_seed=1)
     assert np.isfinite(prior["readings"]).all()
     assert set(truth_of(kind)) <= set(prior)
 
 
-@pytest.mark.parametrize("kind", ALL_PARTS)
+@pytest.mark.parametrize("kind", ALL_OPTIONS)
 def test_pymc_has_the_numpy_likelihood(kind):
     from bayes_adt.engines.nuts.pymc_model import plain_model
 
     rng, data = np.random.default_rng(1), all_data(kind)
     z = {"batch_z": rng.normal(size=4), "cell_z": rng.normal(size=5)}
     z["inspection_z"] = rng.normal(size=7)
-    part = known_fit(ALL_PARTS[kind], data, TRUTH, 1, **z).best
+    part = known_fit(ALL_OPTIONS[kind], data, TRUTH, 1, **z).best
     model, obs, p = part.model, part.problem.observations, part.points
     own = model.population.draw(rng, (obs.n_units, 1, 1))
     expected = model.log_likelihood(obs, p, model.effects_from(NUMPY, obs, p, own)).sum()
@@ -87,17 +87,17 @@ def test_pymc_has_the_numpy_likelihood(kind):
     named = {v.name: value for v, value in zip(plain.value_vars, values, strict=True)}
     found = plain.compile_fn(plain.observedlogp, inputs=plain.value_vars, mode="FAST_COMPILE")
     assert found(named) == pytest.approx(expected, rel=1e-9)
-    assert set(z) <= set(ALL_PARTS[kind].to_pymc(data).named_vars)
+    assert set(z) <= set(ALL_OPTIONS[kind].to_pymc(data).named_vars)
 
 
 @pytest.mark.parametrize("held_out", [{"until": 2000}, {"lowest_stress": True}])
-@pytest.mark.parametrize("kind", ALL_PARTS)
+@pytest.mark.parametrize("kind", ALL_OPTIONS)
 def test_backtests_cover_the_held_out_readings(kind, held_out):
     """One test's readings share their ovens and days, so its coverage is far from 90 % by chance.
     A forecast that is far too wide or too narrow also shows in its standardised errors."""
     data = all_data(kind)
     found = adt.backtest(
-        ALL_PARTS[kind], data, method="laplace", random_seed=1, progressbar=False, **held_out
+        ALL_OPTIONS[kind], data, method="laplace", random_seed=1, progressbar=False, **held_out
     )
     table = found.predictions
     assert found.overall["coverage"] > 0.75
@@ -124,7 +124,7 @@ def test_a_process_takes_the_parts_that_move_its_clock_and_shape(kind):
     "part", [{"early_change": True}, {"autocorrelation": True}, {"group_effects": ["inspection"]}]
 )
 def test_a_process_refuses_the_others(kind, part):
-    with pytest.raises(adt.InputError, match=f"Kind {kind} cannot have the part"):
+    with pytest.raises(adt.InputError, match=f"Kind {kind} cannot have the option"):
         replace(KINDS[kind][0], **part)
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from cases import KINDS, NOISY_DIFFUSION, PATH, PATH_TRUTH, PLAN
-from part_cases import (
-    ALL_PARTS,
+from option_cases import (
+    ALL_OPTIONS,
     COMMON,
     TRUTH,
     all_data,
@@ -41,7 +41,7 @@ def test_all_parts_give_the_dense_normal_likelihood(noise, stepped):
     z = {"batch_z": rng.normal(size=4), "cell_z": rng.normal(size=3)}
     z["inspection_z"] = rng.normal(size=5)
     truth = TRUTH | {"noise_growth": 0.05 * (noise == "proportional")}
-    model = replace(ALL_PARTS["path"], noise=noise, fixed={"autocorrelation_lag": 500.0})
+    model = replace(ALL_OPTIONS["path"], noise=noise, fixed={"autocorrelation_lag": 500.0})
     part = known_fit(model, data, truth, 1, **z).best
     obs, own = part.problem.observations, rng.normal(size=(data.n_units, 1, 1))
     effects = part.model.effects_from(NUMPY, obs, part.points, [own])
@@ -62,7 +62,7 @@ def test_all_parts_give_the_dense_normal_likelihood(noise, stepped):
 
 
 def test_simulated_errors_have_their_autocorrelation_and_share_their_days():
-    model = replace(ALL_PARTS["path"], group_effects=["inspection"])
+    model = replace(ALL_OPTIONS["path"], group_effects=["inspection"])
     truth = {n: v for n, v in TRUTH.items() if n not in ("batch_sd", "cell_sd")}
     times = np.arange(1, 101) * 20.0
     plan = design((80,), 120, times).assign(supplier=lambda f: np.repeat(["A", "B"], 6000))
@@ -118,9 +118,9 @@ def test_the_tape_differentiates_every_kind_noise_and_shape(case):
     assert_gradient(model, model.simulate(truth, PLAN, random_seed=1), truth)
 
 
-@pytest.mark.parametrize("kind", ALL_PARTS)
+@pytest.mark.parametrize("kind", ALL_OPTIONS)
 def test_the_tape_differentiates_all_parts(kind):
-    assert_gradient(ALL_PARTS[kind], all_data(kind), truth_of(kind))
+    assert_gradient(ALL_OPTIONS[kind], all_data(kind), truth_of(kind))
 
 
 @pytest.mark.parametrize("varies", [{}, {"exponent": ["celsius"]}])

@@ -21,7 +21,7 @@ SHARED = {
     "initial": 1.0,
     **COMMON,
 }
-ALL_PARTS = {
+ALL_OPTIONS = {
     "path": adt.PathModel(
         "weibull_exponential", unit_effects=["time_scale"], autocorrelation=True, **SHARED
     ),
@@ -97,12 +97,12 @@ def truth_of(kind):
 
 @cache
 def all_data(kind):
-    return ALL_PARTS[kind].simulate(truth_of(kind), design(), random_seed=1)
+    return ALL_OPTIONS[kind].simulate(truth_of(kind), design(), random_seed=1)
 
 
 @cache
 def all_fit(kind, method):
-    return ALL_PARTS[kind].fit(all_data(kind), method=method, random_seed=1, progressbar=False)
+    return ALL_OPTIONS[kind].fit(all_data(kind), method=method, random_seed=1, progressbar=False)
 
 
 def known_fit(model, data, truth, draws=100, **members):
@@ -130,4 +130,4 @@ def with_only(**parts):
     """The path model with these parts and no others."""
     none = {"varies": {}, "group_effects": [], "curvature": []}
     none |= {"early_change": False, "autocorrelation": False}
-    return replace(ALL_PARTS["path"], **none | parts)
+    return replace(ALL_OPTIONS["path"], **none | parts)

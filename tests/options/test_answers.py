@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 import pytest
-from part_cases import (
-    ALL_PARTS,
+from option_cases import (
+    ALL_OPTIONS,
     COMMON,
     TRUTH,
     USE,
@@ -31,7 +31,7 @@ NEW_LOTS = np.hypot(0.2, 0.3)
 @cache
 def known(kind="path"):
     ovens = np.ones(5)
-    return known_fit(ALL_PARTS[kind], all_data(kind), truth_of(kind), batch_z=LOTS, cell_z=ovens)
+    return known_fit(ALL_OPTIONS[kind], all_data(kind), truth_of(kind), batch_z=LOTS, cell_z=ovens)
 
 
 def median_life(celsius, p=TRUTH):
@@ -107,7 +107,7 @@ def test_remaining_life_carries_on_from_each_units_damage(profile):
         reading(truth, [(row.time, row.celsius)], row.supplier, own[row.unit] + 0.1)
         for row in frame.itertuples()
     ]
-    fit = known_fit(ALL_PARTS["path"], as_data(frame), truth, cell_z=np.ones(3))
+    fit = known_fit(ALL_OPTIONS["path"], as_data(frame), truth, cell_z=np.ones(3))
     at = profile and [(hours, {"celsius": celsius}) for hours, celsius in profile]
     found = fit.remaining_life(threshold=0.6, at=at).estimate
     for unit, celsius, supplier in (("65-1", 65, "A"), ("80-6", 80, "B")):
@@ -126,7 +126,7 @@ def test_remaining_life_carries_on_from_each_units_damage(profile):
 @pytest.mark.parametrize("bend", [-0.01, -0.02, 0.02])
 def test_the_stress_for_a_life_is_the_nearest_one_on_a_bent_law(bend):
     truth = TRUTH | {"curvature[celsius]": bend}
-    fit = known_fit(ALL_PARTS["path"], all_data("path"), truth)
+    fit = known_fit(ALL_OPTIONS["path"], all_data("path"), truth)
     required = median_life(25, truth) * np.exp(NEW_LOTS * stats.norm.ppf(0.1))
     found = fit.stress_for_life(required, threshold=0.6, target="B10", at={"supplier": "B"})
     assert found.estimate == pytest.approx(25, abs=0.01)

@@ -14,11 +14,10 @@ from bayes_adt.learning import pooling
 from bayes_adt.learning.pooling import Estimated, Miss, Moments
 from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.models.kinds import RobustModel
-from bayes_adt.priors import POSITIVE, Component, LogNormal, Normal, Prior, StudentT
+from bayes_adt.priors import POSITIVE, Component, LogNormal, Mixture, Normal, Prior, StudentT
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.spec import extrapolation
 from bayes_adt.spec.extrapolation import ERROR, SLOPE
-from bayes_adt.spec.mixture import Mixture
 from bayes_adt.spec.parameters import role_of
 from bayes_adt.spec.stress import is_energy
 

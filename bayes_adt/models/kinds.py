@@ -6,8 +6,7 @@ from bayes_adt.spec.base import Spec
 from bayes_adt.spec.conversion import to_robust, to_textbook
 from bayes_adt.spec.kinds.destructive import DestructiveSpec
 from bayes_adt.spec.kinds.diffusion import DiffusionSpec
-from bayes_adt.spec.kinds.gamma import GammaSpec
-from bayes_adt.spec.kinds.inverse_gaussian import InverseGaussianSpec
+from bayes_adt.spec.kinds.monotone import GammaSpec, InverseGaussianSpec
 from bayes_adt.spec.kinds.path import PathSpec
 from bayes_adt.spec.kinds.reciprocal_weibull import ReciprocalWeibullSpec
 from bayes_adt.spec.kinds.robust import RobustSpec

@@ -11,7 +11,7 @@ from bayes_adt.backend import Array, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import figure
 from bayes_adt.errors import InputError
-from bayes_adt.spec import data_summary, data_warnings, units_of_measure
+from bayes_adt.spec import data_summary, data_warnings
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.defaults import extent, settle, with_reference
@@ -124,7 +124,7 @@ class Problem:
             *data_warnings.about_early_ends(self.data),
             *data_warnings.about_layout(self.model, self.data),
             *data_warnings.about_unused(self.model, self.data, self.bayesian),
-            *units_of_measure.in_the_model(self.model, self.data),
+            *data_warnings.about_units(self.model, self.data),
         )
 
     def _check(self) -> None:
@@ -179,7 +179,7 @@ class Problem:
         conditions = [levels for _, levels in spells(model, at)]
         return [
             *data_warnings.about_flat_units(model, self.data, threshold.level(level)),
-            *units_of_measure.in_the_question(model, self.data, threshold, level, conditions),
+            *data_warnings.about_question(model, self.data, threshold, level, conditions),
         ]
 
 

@@ -13,10 +13,9 @@ from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.extrapolation import Ranges
 from bayes_adt.spec.families import NOISES
 from bayes_adt.spec.groups import BATCH, BATCH_START, CELL, GROUPS, INSPECTION, REMOVAL, GroupEffect
-from bayes_adt.spec.life.field_population import FieldPopulation
 from bayes_adt.spec.measurement import REPEATED, RepeatedMeasures
 from bayes_adt.spec.parameters import Parameter, role_of
-from bayes_adt.spec.population import Population
+from bayes_adt.spec.population import FieldPopulation, Population
 from bayes_adt.spec.predictor import Predictors
 from bayes_adt.spec.shapes import Shape, as_shape
 from bayes_adt.spec.stress import Stress, StressLaw, without_unit

@@ -9,8 +9,7 @@ from scipy import integrate, stats
 
 import bayes_adt as adt
 from bayes_adt.learning import pooling
-from bayes_adt.priors import LogNormal, Normal, StudentT
-from bayes_adt.spec.mixture import Mixture
+from bayes_adt.priors import LogNormal, Mixture, Normal, StudentT
 
 HEAT = {"stress": {"celsius": "arrhenius"}, "initial": 1.0}
 FAST = {"method": "laplace", "random_seed": 1}

@@ -8,10 +8,9 @@ import numpy as np
 
 from bayes_adt.backend import NUMPY
 from bayes_adt.errors import InputError
-from bayes_adt.priors import PRIORS, Prior
+from bayes_adt.priors import PRIORS, Mixture, Prior
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.groups import GroupEffect
-from bayes_adt.spec.mixture import Mixture
 from bayes_adt.spec.parameters import Parameter, Space
 from bayes_adt.spec.shapes import SHAPES, Shape
 from bayes_adt.spec.stress import Stress

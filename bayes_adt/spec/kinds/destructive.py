@@ -12,11 +12,11 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.families import reading_noise
-from bayes_adt.spec.kinds.crossing_life import mixed_life
 from bayes_adt.spec.kinds.path import refuse_options
 from bayes_adt.spec.kinds.process import SLOW_AT_LIMIT
 from bayes_adt.spec.life.distributions import LifeDistribution
 from bayes_adt.spec.life.failure import Threshold
+from bayes_adt.spec.life.quadrature import mixed_life
 from bayes_adt.spec.measurement import DESTRUCTIVE
 from bayes_adt.spec.model_options import OPTIONS
 from bayes_adt.spec.observations import Observations

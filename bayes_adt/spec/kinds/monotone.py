@@ -1,4 +1,4 @@
-"""What the gamma and inverse Gaussian processes share: readings that never move back."""
+"""The gamma and inverse Gaussian processes, whose readings never move back."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -77,3 +77,33 @@ class MonotoneSpec(ProcessSpec):
                 "quarter of the smallest step seen."
             )
         return use, notes
+
+
+@dataclass(frozen=True, repr=False)
+class GammaSpec(MonotoneSpec):
+    """The formulas of `GammaModel`."""
+
+    kind = "gamma"
+    law_of_steps = Gamma
+
+    def derived(self, p: Values) -> dict[str, Tensor]:
+        derived = super().derived(p) | {"gamma_rate": p["volatility"] ** -2}
+        if "path_scale" not in p:
+            return derived
+        return derived | {"gamma_shape": derived["rate"] * derived["gamma_rate"]}
+
+
+@dataclass(frozen=True, repr=False)
+class InverseGaussianSpec(MonotoneSpec):
+    """The formulas of `InverseGaussianModel`."""
+
+    kind = "inverse_gaussian"
+    law_of_steps = InverseGaussian
+
+    def derived(self, p: Values) -> dict[str, Tensor]:
+        derived = super().derived(p)
+        if "path_scale" not in p:
+            return derived
+        return derived | {
+            "inverse_gaussian_shape": InverseGaussian(derived["rate"], p["volatility"] ** 2).shape
+        }

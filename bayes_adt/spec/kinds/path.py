@@ -8,9 +8,9 @@ import numpy as np
 from bayes_adt.backend import Values
 from bayes_adt.errors import InputError, number
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.kinds.smooth_life import smooth_life
 from bayes_adt.spec.life.distributions import LifeDistribution, ScaleMixture
 from bayes_adt.spec.life.failure import Threshold
+from bayes_adt.spec.life.quadrature import smooth_life
 from bayes_adt.spec.shapes import WithExponent
 
 

@@ -20,11 +20,10 @@ from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.families import Family
 from bayes_adt.spec.groups import BATCH_START, GroupEffect
-from bayes_adt.spec.kinds.crossing_life import Grid, ShareFailed, life_on, mixed_life
 from bayes_adt.spec.kinds.path import refuse_options
 from bayes_adt.spec.life.distributions import LifeDistribution
 from bayes_adt.spec.life.failure import Threshold
-from bayes_adt.spec.life.refinement import good_enough
+from bayes_adt.spec.life.quadrature import Grid, ShareFailed, good_enough, life_on, mixed_life
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.parameters import Parameter
 from bayes_adt.spec.population import Vector

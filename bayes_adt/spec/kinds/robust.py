@@ -11,7 +11,7 @@ from bayes_adt.backend import LOG_ZERO, NUMPY, Array, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import exact
 from bayes_adt.errors import InputError, number, one_of
-from bayes_adt.priors import LogitNormal, LogNormal, Normal, Prior, StudentT
+from bayes_adt.priors import LogitNormal, LogNormal, Mixture, Normal, Prior, StudentT
 from bayes_adt.screening.screen import suspects_in
 from bayes_adt.spec import corpus
 from bayes_adt.spec.base import Spec
@@ -20,11 +20,10 @@ from bayes_adt.spec.extrapolation import ERROR, SLOPE, Ranges
 from bayes_adt.spec.groups import CELL, GROUPS, INSPECTION, GroupEffect, membership
 from bayes_adt.spec.kinds.destructive import specimen_life
 from bayes_adt.spec.kinds.path import PathSpec
-from bayes_adt.spec.kinds.smooth_life import mean_above
 from bayes_adt.spec.life.distributions import LifeDistribution
 from bayes_adt.spec.life.failure import Threshold
+from bayes_adt.spec.life.quadrature import mean_above
 from bayes_adt.spec.measurement import DESTRUCTIVE, REPEATED, RepeatedMeasures
-from bayes_adt.spec.mixture import Mixture
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.parameters import Parameter
 from bayes_adt.spec.paths import mean_at

@@ -50,9 +50,8 @@ def number(name: str, value: object, above: float = -math.inf, below: float = ma
     ):
         raise InputError(f"{name} must be a number, not {value!r}.")
     if not above < float(value) < below:
-        limits = [f"above {above:g}"] * (above > -math.inf) + [f"below {below:g}"] * (
-            below < math.inf
-        )
+        bounds = {"above": above, "below": below}
+        limits = [f"{side} {bound:g}" for side, bound in bounds.items() if math.isfinite(bound)]
         raise InputError(f"{name} must be {' and '.join(limits) or 'finite'}, not {value}.")
     return float(value)
 

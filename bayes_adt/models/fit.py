@@ -17,7 +17,7 @@ from bayes_adt.engines.methods import solve
 from bayes_adt.errors import NOT_CONVERGED, InputError, number, warn, whole
 from bayes_adt.intervals import Estimate
 from bayes_adt.models import suspects
-from bayes_adt.results import allowed_stress, prediction, remaining
+from bayes_adt.results import allowed_stress, remaining
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.departures import departures
 from bayes_adt.results.fitted_model import FittedModel
@@ -196,7 +196,7 @@ class Fit(Result, Shown):
             raise InputError("Give at least one time, and none that is negative.")
         rng = np.random.default_rng(self.random_seed if random_seed is None else random_seed)
         warn(self.warnings)
-        return self.flagged(prediction.reading_at(self, asked, at, new_unit, ci_prob, rng))
+        return self.flagged(self.reading_at(asked, at, new_unit, ci_prob, rng))
 
     def remaining_life(
         self,

@@ -1,49 +1,75 @@
 """Plots of how a fit ages: its one curve for all cells, and how temperature speeds that up."""
 
-from typing import Any
+import contextlib
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayes_adt.backend import Array, Values
+from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.display import condition
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.intervals import quantiles, tails
 from bayes_adt.models.fit import Fit, fit_quietly
-from bayes_adt.report import ageing, style
-from bayes_adt.report.histories import condition_of
+from bayes_adt.report import style
+from bayes_adt.report.histories import condition_of, histories
 from bayes_adt.results.fitted_model import FittedModel
-from bayes_adt.spec.life.failure import Condition, describe_use
+from bayes_adt.results.prediction import exposure
+from bayes_adt.spec import paths
+from bayes_adt.spec.base import Spec, draw_count
+from bayes_adt.spec.life.failure import Condition, Use, describe_use
 from bayes_adt.spec.stress import KILOJOULES_A_MOLE
 
 _DRAWS = 1000
 _MOST_LEVELS = 7
+_LOG_SPAN = np.concatenate([np.linspace(-14, 14, 141), np.linspace(14.5, 40, 52)])
+"""The log times, about the test's length, between which a crossing is interpolated."""
 
 
-def _draws(fitted: FittedModel, size: int = _DRAWS) -> Values:
-    return fitted.parameter_draws(np.random.default_rng(0), size)
+@np.errstate(all="ignore")
+def _damage(model: Spec, p: Values, at: Use, times: Array | float) -> Array:
+    """How far the median path has moved toward failure, with the axes (time, draw)."""
+    state = exposure(model, p, at).after(np.reshape(times, (-1, 1)))
+    change = paths.mean_at(NUMPY, model.path_shape, state) - state["initial"]
+    return np.broadcast_to(model.sign * change, (np.size(times), draw_count(p)))
 
 
-def _most_aged(fitted: FittedModel) -> dict[str, Any]:
-    """The tested condition that wears a unit most in the test's length."""
-    data, length = fitted.data, np.array([fitted.problem.scales.duration])
+def _harshest(fitted: FittedModel) -> tuple[Condition, float]:
+    """The tested condition that does most damage in the test's length, and its initial value."""
+    model, data, length = fitted.model, fitted.data, fitted.problem.scales.duration
     last = data.last_row[data.time[data.last_row] > 0]
     rows = last[np.unique(data.cell[data.unit[last]], return_index=True)[1]]
-    tested = [condition_of(fitted.model, data, row) for row in rows]
-    return max(tested, key=lambda at: ageing.change_at(fitted, fitted.centre, at, length).item())
+    tested = [condition_of(model, data, row) for row in rows]
+    at = max(tested, key=lambda each: _damage(model, fitted.centre, each, length).item())
+    return at, float(np.median(exposure(model, fitted.centre, at).segments[0]["initial"]))
 
 
-def _start(fitted: FittedModel, at: Condition) -> float:
-    return float(np.median(ageing.median_journey(fitted, fitted.centre, at).segments[0]["initial"]))
+@np.errstate(all="ignore")
+def _median_path(fitted: FittedModel, draws: int, at: Use, times: Array) -> Array:
+    """With any early change complete, and the axes (time, draw)."""
+    p = fitted.parameter_draws(np.random.default_rng(0), draws)
+    shape, state = fitted.model.path_shape, exposure(fitted.model, p, at).after(times[:, None])
+    return paths.with_early(shape, shape.mean(NUMPY, state["log_age"], state), state)
 
 
-def _textbook(fit: Fit) -> Fit | None:
-    """The fit of the textbook model that this one departs from, if there is one."""
-    try:
-        model = fit.model.textbook(fit.best.data)
-        return None if model is fit.model else fit_quietly(model, fit.best.data, "laplace", 0)
-    except InputError:
-        return None
+@np.errstate(all="ignore")
+def _superposed(fitted: FittedModel, at: Condition) -> tuple[Array, Array]:
+    """Time-temperature superposition: each row's equivalent time and reading at `at`."""
+    model, data, shape = fitted.model, fitted.data, fitted.model.path_shape
+    p = fitted.parameter_draws(np.random.default_rng(0), 200)
+    target = exposure(model, p, at).segments[0]
+    ages, values = np.full((2, len(data.time)), np.nan)
+    for history, rows in histories(model, data):
+        times, place = np.unique(data.time[rows], return_inverse=True)
+        own = exposure(model, p, history).after(times[:, None])
+        log_age = own["log_age"]
+        if not model.keeps_shape:
+            log_age = shape.equivalent_log_age(NUMPY, log_age, own, target)
+        there = paths.with_early(shape, shape.mean(NUMPY, log_age, target), target)
+        shift = np.median(there - paths.mean_at(NUMPY, shape, own), axis=1)
+        age = np.exp(np.median(log_age + target["log_time_scale"], axis=1))
+        ages[rows] = np.where(times > 0, age, 0.0)[place]
+        values[rows] = data.value[rows] + shift[place]
+    return ages, values
 
 
 def master_curve(
@@ -60,44 +86,40 @@ def master_curve(
     unless you give its fit as `textbook`. With a `threshold`, the curves run on to it.
     """
     fitted, data = fit.best, fit.best.data
-    p, at = _draws(fitted), _most_aged(fitted)
-    ages, values = ageing.superposed(fitted, _draws(fitted, 200), at)
+    at, start = _harshest(fitted)
+    ages, values = _superposed(fitted, at)
     shown = np.isfinite(ages) & (ages > 0)
-    ax, end, start = style.axes(ax), 2 * ages[shown].max(), _start(fitted, at)
-    extent = [start, *values[shown]]
+    ax, end, extent = style.axes(ax), 2 * ages[shown].max(), [start, *values[shown]]
     if threshold is not None:
-        checked = fitted.problem.threshold(threshold)
-        extent.append(checked.level(start))
-        b50 = fitted.life_of(checked, at).estimate("B50").estimate
+        life = fitted.life_of(threshold, at)
+        extent.append(life.threshold.level(start))
+        b50 = life.estimate("B50").estimate
         end = max(end, 1.5 * b50) if np.isfinite(b50) else 10 * end
     times = np.geomspace(max(ages[shown].min(), 1e-6 * end), end, 80)
-    curve = quantiles(ageing.settled_path(fitted, p, at, times), tails(0.95))
+    curve = quantiles(_median_path(fitted, _DRAWS, at, times), tails(0.95))
     style.band(ax, times, curve, 6, "learnt curve, 95 % band")
     ax.lines[-1].set(linestyle="-", linewidth=1.3, zorder=3)
-    if textbook := textbook or _textbook(fit):
-        path = ageing.settled_path(textbook.best, _draws(textbook.best, 400), at, times)
-        label = "textbook curve" + " (NOT CONVERGED)" * (not textbook.converged)
-        ax.plot(times, np.median(path, 1), label=label, color="#882255", linestyle="-.", zorder=3)
+    with contextlib.suppress(InputError):
+        if not textbook and (model := fit.model.textbook(data)) is not fit.model:
+            textbook = fit_quietly(model, data, "laplace", 0)
+    if textbook:
+        path = np.median(_median_path(textbook.best, 400, at, times), axis=1)
+        label = style.flagged("textbook curve", textbook.converged)
+        ax.plot(times, path, label=label, color="#882255", linestyle="-.", zorder=3)
     if threshold is not None:
-        style.threshold_line(ax, checked, start)
+        style.threshold_line(ax, life.threshold, start)
     series, labels = style.series(data)
+    alpha = 0.7 if shown.sum() < 400 else 0.35
     for k, label in enumerate(labels):
-        rows = shown & (series[data.cell[data.unit]] == k)
-        marks = style.points(k, markersize=3, alpha=0.7 if shown.sum() < 400 else 0.35)
-        if rows.any():
-            exact = rows & (data.censored == 0)
-            ax.plot(ages[exact], values[exact], label=label, **marks)
-            ax.plot(ages[rows & ~exact], values[rows & ~exact], markerfacecolor="white", **marks)
-    ax.set_xscale("log")
-    margin = np.ptp(extent) * np.array([-0.12, 0.12])
-    ax.set_ylim((np.array([min(extent), max(extent)]) + margin).tolist())
-    return style.finish(
-        ax,
-        "All cells on one curve" + style.of_best(fit),
-        f"age: {data.columns.time}" + f" at {describe_use(at)}" * bool(at),
-        data.columns.value + ", early change complete" * fitted.model.early_change,
-        fit.converged,
-    )
+        if (rows := shown & (series[data.cell[data.unit]] == k)).any():
+            limits = data.censored[rows] != 0
+            style.points(ax, ages[rows], values[rows], k, label, limits, markersize=3, alpha=alpha)
+    margin = 0.12 * np.ptp(extent)
+    ax.set(xscale="log", ylim=(min(extent) - margin, max(extent) + margin))
+    title = "All cells on one curve" + style.of_best(fit)
+    xlabel = f"age: {data.columns.time}" + (f" at {describe_use(at)}" if at else "")
+    ylabel = data.columns.value + (", early change complete" if fit.model.early_change else "")
+    return style.finish(ax, title, xlabel, ylabel, fit.converged)
 
 
 def _temperatures(fit: Fit, stress: str | None) -> tuple[str, Array]:
@@ -111,6 +133,15 @@ def _temperatures(fit: Fit, stress: str | None) -> tuple[str, Array]:
         raise InputError(f"An apparent activation energy needs two tested levels of {name}.")
     kept = np.linspace(0, len(levels) - 1, min(len(levels), _MOST_LEVELS)).round().astype(int)
     return name, levels[kept]
+
+
+def _log_times_to(fitted: FittedModel, p: Values, at: Condition, damages: Array) -> Array:
+    """When the median path first reaches each damage, by (damage, draw); NaN if never."""
+    grid = np.log(fitted.problem.scales.duration) + _LOG_SPAN
+    path = np.nan_to_num(_damage(fitted.model, p, at, np.exp(grid)), posinf=1e300)
+    # Paths are nearly straight in logs, so a coarse grid will do.
+    reached = np.log(np.maximum.accumulate(np.maximum(path, 1e-300), axis=0))
+    return np.array([np.interp(np.log(damages), e, grid, np.nan, np.nan) for e in reached.T]).T
 
 
 def activation_energy(
@@ -128,21 +159,23 @@ def activation_energy(
     """
     name, levels = _temperatures(fit, stress)
     best, rng = fit.best, np.random.default_rng(0)
-    draws = [(fitted, fitted.parameter_draws(rng, n)) for _, fitted, n in fit.shares(_DRAWS)]
-    at, reached = _most_aged(best), ageing.changes_reached(best).max()
-    end, start = 1.5 * reached, _start(best, at)
+    at, start = _harshest(best)
+    ends = [(use, best.data.time[rows].max()) for use, rows in histories(best.model, best.data)]
+    reached = max(_damage(best.model, best.centre, use, time).item() for use, time in ends if time)
+    end = 1.5 * reached
     if threshold is not None:
         failure = abs(best.problem.threshold(threshold).level(start) - start)
         end = 1.08 * max(reached, failure)
     if not end > 0:
         raise InputError("The test shows no damage to plot an activation energy against.")
     changes = end * np.linspace(0.2, 1, 40) ** 2
-    energies = np.hstack(
-        [
-            ageing.apparent_energies(fitted, p, at, name, levels.tolist(), changes)
-            for fitted, p in draws
-        ]
-    )
+
+    def slopes(fitted: FittedModel, draws: int) -> Array:
+        p, x = fitted.parameter_draws(rng, draws), fitted.model.law.stresses[name].transform(levels)
+        times = [_log_times_to(fitted, p, {**at, name: each}, changes) for each in levels.tolist()]
+        return np.tensordot((x - x.mean()) / (len(x) * x.var()), times, 1)
+
+    energies = fit.pooled(_DRAWS, slopes)
     # A change that a tenth of the paths never make has no energy to speak of.
     found, made = np.full((3, len(changes)), np.nan), np.isfinite(energies).mean(1) > 0.9
     if not made.any():
@@ -156,20 +189,12 @@ def activation_energy(
     # Without some room, a trifling slope would look like a change of mechanism.
     room, (low, high) = 0.15 * abs(np.nanmedian(found[0])), ax.get_ylim()
     ax.set(xlim=(0, end), ylim=(low - room, high + room))
-    others = {other: level for other, level in at.items() if other != name}
-    ax.secondary_yaxis(
-        "right",
-        functions=(
-            lambda e: np.multiply(e, KILOJOULES_A_MOLE),
-            lambda e: np.divide(e, KILOJOULES_A_MOLE),
-        ),
-    ).set_ylabel("kJ/mol")
-    style.finish(
-        ax,
-        "Activation energy against damage" + f", at {condition(others)}" * bool(others),
-        f"{'rise' if best.model.sign > 0 else 'fall'} in {fit.data.columns.value}",
-        "apparent activation energy (eV)",
-        fit.converged,
-    )
+    to_and_from = (lambda ev: ev * KILOJOULES_A_MOLE, lambda kj: kj / KILOJOULES_A_MOLE)
+    ax.secondary_yaxis("right", functions=to_and_from).set_ylabel("kJ/mol")
+    title = "Activation energy against damage"
+    if others := {other: level for other, level in at.items() if other != name}:
+        title += f", at {condition(others)}"
+    xlabel = f"{'rise' if best.model.sign > 0 else 'fall'} in {fit.data.columns.value}"
+    style.finish(ax, title, xlabel, "apparent activation energy (eV)", fit.converged)
     ax.legend(loc="best", fontsize=8)
     return ax

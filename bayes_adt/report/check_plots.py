@@ -17,36 +17,19 @@ def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
     ax, rows = style.axes(ax), found.obs.rows
     series, labels = style.series(data)
     cell = series[data.cell[data.unit[rows]]]
+    alpha = 0.6 if len(rows) < 300 else 0.2
     for k, label in enumerate(labels):
-        time, score = data.time[rows][cell == k], found.readings[cell == k]
-        time, score = time[~np.isnan(score)], score[~np.isnan(score)]
+        own = (cell == k) & ~np.isnan(found.readings)
+        time, score = data.time[rows][own], found.readings[own]
         if time.size:
-            ax.plot(
-                time,
-                score,
-                alpha=0.6 if len(rows) < 300 else 0.2,
-                rasterized=True,
-                **style.points(k, markersize=2.5),
-            )
-            groups = np.unique(
-                np.searchsorted(np.unique(np.quantile(time, np.linspace(0, 1, 13))), time),
-                return_inverse=True,
-            )[1]
-            means = [np.bincount(groups, each) / np.bincount(groups) for each in (time, score)]
-            ax.plot(
-                *means,
-                label=label,
-                zorder=3,
-                **style.points(k) | style.line(k),
-            )
+            style.points(ax, time, score, k, markersize=2.5, alpha=alpha, rasterized=True)
+            edges = np.unique(np.quantile(time, np.linspace(0, 1, 13)))
+            bins = np.unique(np.searchsorted(edges, time), return_inverse=True)[1]
+            x, y = (np.bincount(bins, each) / np.bincount(bins) for each in (time, score))
+            style.points(ax, x, y, k, label, zorder=3, **style.line(k))
     ax.axhline(0, **style.GUIDE)
-    return style.finish(
-        ax,
-        "Residuals, and their means" + style.of_best(fit),
-        data.columns.time,
-        "standardised residual",
-        fit.converged,
-    )
+    title = "Residuals, and their means" + style.of_best(fit)
+    return style.finish(ax, title, data.columns.time, "standardised residual", fit.converged)
 
 
 def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -56,33 +39,18 @@ def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes | None =
     free = {each.name: each for each in fit.best.problem.space.free}
     usual = next((name for name in fit.model.law.coefficients if name in free), next(iter(free)))
     name = fit.model.full_name(parameter or usual, free)
-    ax = style.axes(ax)
-    draws = fit.best.points[name]
-    prior = free[name].prior
+    ax, draws, prior = style.axes(ax), fit.best.points[name], free[name].prior
     low, high = np.quantile(draws, [0.001, 0.999])
-    ends = [
-        low - (high - low) / 2,
-        high + (high - low) / 2,
-        *(() if free[name].default else prior.quantile(np.array([0.005, 0.995]))),
-    ]
-    shares = special.ndtr(np.linspace(-6, 6, 20_001))
+    ends = [low - (high - low) / 2, high + (high - low) / 2]
+    if not free[name].default:
+        ends.extend(prior.quantile(np.array([0.005, 0.995])))
     edges = np.linspace(max(min(ends), prior.support[0]), min(max(ends), prior.support[1]), 81)
-    ax.stairs(
-        np.histogram(draws, edges)[0] / len(draws) / np.diff(edges),
-        edges,
-        fill=True,
-        alpha=0.6,
-        color=style.colour(0),
-        label="posterior",
-    )
+    heights = np.histogram(draws, edges)[0] / len(draws) / np.diff(edges)
+    ax.stairs(heights, edges, fill=True, alpha=0.6, color=style.colour(0), label="posterior")
+    shares = special.ndtr(np.linspace(-6, 6, 20_001))
     density = np.diff(np.interp(edges, prior.quantile(shares), shares)) / np.diff(edges)
-    ax.plot(
-        (edges[1:] + edges[:-1]) / 2,
-        density,
-        label="default prior" if free[name].default else "your prior",
-        linewidth=2,
-        **style.line(1),
-    )
+    label = "default prior" if free[name].default else "your prior"
+    ax.plot((edges[1:] + edges[:-1]) / 2, density, label=label, linewidth=2, **style.line(1))
     title = "Prior against posterior" + style.of_best(fit)
     return style.finish(ax, title, name, "density", fit.converged)
 
@@ -92,9 +60,9 @@ def variance_ratio(fit: Fit, *, ax: Axes | None = None) -> Axes:
     found, ax = diffusion.variance_ratio(fit), style.axes(ax)
     series, labels = style.series(fit.best.data)
     for cell, (name, k) in enumerate(zip(fit.best.data.cell_names, series, strict=True)):
-        label = None if k in series[:cell] else labels[k]
+        label = None if k in series[:cell] else style.plain(labels[k])
         rows = found.table[found.table.cell == name]
-        ax.plot(rows.time, rows.ratio, alpha=0.3, **style.points(k, markersize=2.5))
+        style.points(ax, rows.time, rows.ratio, k, markersize=2.5, alpha=0.3)
         ax.plot(rows.time, rows.smoothed, label=label, **style.line(k))
     ax.axhline(found.expected, label="the model", **style.GUIDE)
     ax.set_yscale("log")

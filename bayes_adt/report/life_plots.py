@@ -1,30 +1,38 @@
 """Plots of lives."""
 
+import contextlib
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
+from scipy import special
 
 from bayes_adt.backend import Array
+from bayes_adt.engines.classical.life_regression import regress
+from bayes_adt.engines.classical.two_stage import TwoStageDraws
+from bayes_adt.errors import InputError, one_of
 from bayes_adt.intervals import Scale
-from bayes_adt.models.fit import Fit
+from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.report import style
+from bayes_adt.report.histories import condition_of
 from bayes_adt.results.life import TARGETS, Life
-from bayes_adt.spec.life.failure import Use, describe_use
+from bayes_adt.spec.base import Spec
+from bayes_adt.spec.conversion import without_options
+from bayes_adt.spec.life.failure import Threshold, Use, describe_use
+from bayes_adt.spec.use import spells
 
 _MOST_UNITS = 40
+_LEVELS = 9
+"""Life is computed afresh at each level of stress, so they are few."""
 
 
-def _curve(
-    life: Life, function: Callable[[float], Array], scale: Scale, ax: Axes
-) -> tuple[Array, Array]:
+def _curve(life: Life, function: Callable[[float], Array], scale: Scale) -> tuple[Array, Array]:
     """Times that span the life, and the estimate and interval of `function` at each."""
-    ends = np.array([life.estimate(name) for name in ("B1", "B50", "B90")])[:, 0]
-    ends = ends[np.isfinite(ends) & (ends > 0)]
-    times = (1.3 * ends.max() if ends.size else 1.0) * np.linspace(0.01, 1, 60)
-    ax.set_xlim(0, 1.03 * times[-1])
+    ends = [life.estimate(name).estimate for name in ("B1", "B50", "B90")]
+    end = max((1.3 * each for each in ends if 0 < each < np.inf), default=1.0)
+    times = end * np.linspace(0.01, 1, 60)
     with np.errstate(invalid="ignore"):
         return times, np.array([life.interval_of(function(t), 0.95, scale) for t in times]).T
 
@@ -32,8 +40,9 @@ def _curve(
 def reliability(life: Life, *, ax: Axes | None = None) -> Axes:
     """The share of units that still work, with its 95 % band."""
     ax = style.axes(ax)
-    style.band(ax, *_curve(life, lambda time: 1 - life.share_failed(time), "logit", ax), 0, None)
-    ax.set_ylim(0, 1.02)
+    times, found = _curve(life, lambda time: 1 - life.share_failed(time), "logit")
+    style.band(ax, times, found, 0)
+    ax.set(xlim=(0, 1.03 * times[-1]), ylim=(0, 1.02))
     title = f"Reliability at {describe_use(life.at)}, with its 95 % band"
     return style.finish(ax, title, life.columns.time, "share still working", life.converged)
 
@@ -42,42 +51,29 @@ def hazard(life: Life, *, ax: Axes | None = None) -> Axes:
     """The failure rate of the units that still work, with its 95 % band."""
     ax = style.axes(ax)
     # A draw that leaves no survivors counts as the highest hazard, and the band runs off the top.
-    times, found = _curve(
-        life, lambda time: np.nan_to_num(life.hazard_at(time), nan=np.inf), "log", ax
-    )
-    top = 1.1 * min(
-        np.nanmax(found, initial=1e-300),
-        3 * np.max(found[0][np.isfinite(found[0])], initial=1e-300),
-    )
-    style.band(ax, times, np.minimum(found, 2 * top), 0, None)
-    ax.set_ylim(0, top)
+    times, found = _curve(life, lambda time: np.nan_to_num(life.hazard_at(time), nan=np.inf), "log")
+    highest = np.max(found[0][np.isfinite(found[0])], initial=1e-300)
+    top = 1.1 * min(np.nanmax(found, initial=1e-300), 3 * highest)
+    style.band(ax, times, np.minimum(found, 2 * top), 0)
+    ax.set(xlim=(0, 1.03 * times[-1]), ylim=(0, top))
     title = f"Hazard at {describe_use(life.at)}, with its 95 % band"
-    return style.finish(
-        ax, title, life.columns.time, "failure rate of the survivors", life.converged
-    )
+    ylabel = "failure rate of the survivors"
+    return style.finish(ax, title, life.columns.time, ylabel, life.converged)
 
 
 def intervals(lives: Sequence[Life] | Mapping[str, Life], *, ax: Axes | None = None) -> Axes:
     """MTTF and B-lives by several methods or models, side by side."""
-    pairs = (
-        list(lives.items())
-        if isinstance(lives, Mapping)
-        else [(life.method, life) for life in lives]
-    )
-    ax = style.axes(ax)
-    for k, (name, life) in enumerate(pairs):
-        shift = 0.6 * (k - (len(pairs) - 1) / 2) / max(len(pairs), 2)
-        label = name + " (NOT CONVERGED)" * (not life.converged)
-        style.bars(
-            ax, np.arange(len(TARGETS)) + shift, [life.estimate(each) for each in TARGETS], k, label
-        )
-    ax.set_xscale("log")
+    pairs = list(lives.items()) if isinstance(lives, Mapping) else [(e.method, e) for e in lives]
+    ax, first = style.axes(ax), pairs[0][1]
+    estimates = [life.estimate(target) for _, life in pairs for target in TARGETS]
+    series, rows = np.divmod(np.arange(len(estimates)), len(TARGETS))
+    shifts = 0.6 * (series - series.mean()) / max(len(pairs), 2)
+    labels = {k: style.flagged(name, life.converged) for k, (name, life) in enumerate(pairs)}
+    style.bars(ax, rows + shifts, estimates, series, labels)
     ax.set_yticks(range(len(TARGETS)), TARGETS)
-    ax.set_ylim(len(TARGETS) - 0.5, -0.5)
-    first = pairs[0][1]
-    return style.finish(
-        ax, f"Life at {describe_use(first.at)}, with 95 % intervals", first.columns.time, ""
-    )
+    ax.set(xscale="log", ylim=(len(TARGETS) - 0.5, -0.5))
+    title = f"Life at {describe_use(first.at)}, with 95 % intervals"
+    return style.finish(ax, title, first.columns.time, "")
 
 
 def sources(life: Life, *, target: str = "B50", ax: Axes | None = None) -> Axes:
@@ -90,46 +86,131 @@ def sources(life: Life, *, target: str = "B50", ax: Axes | None = None) -> Axes:
     ax.set_yticks(rows, list(shares.index))
     ax.set(xlim=(0, 110), ylim=(len(shares) - 0.5, -0.5))
     ax.grid(visible=False, axis="y")
-    return style.finish(
-        ax,
-        f"Where the uncertainty of {target} comes from",
-        f"share of the variance (%)\n\n{textwrap.fill(life.advice(target), 64)}",
-        "",
-        life.converged,
-    )
+    title = f"Where the uncertainty of {target} comes from"
+    xlabel = f"share of the variance (%)\n\n{textwrap.fill(life.advice(target), 64)}"
+    return style.finish(ax, title, xlabel, "", life.converged)
 
 
 def remaining_life(
     fit: Fit, *, threshold: float | str, at: Use = None, ax: Axes | None = None
 ) -> Axes:
     """The remaining life of the units on test that have not failed, shortest first."""
-    table: pd.DataFrame = fit.remaining_life(threshold=threshold, at=at)
+    table = fit.remaining_life(threshold=threshold, at=at)
     working = table[table.estimate > 0].sort_values("estimate")
-    ax = style.axes(ax)
-    shown = working.head(_MOST_UNITS)
-    style.bars(ax, np.arange(len(shown)), shown[["estimate", "lower", "upper"]], 0)
-    ax.lines[-1].set_markersize(3.5)
-    ax.set_yticks(
-        range(len(shown)),
-        [style.plain(label) for label in shown.index],
-        fontsize=6 if len(shown) > 20 else 9,
-    )
-    ax.set_ylim(len(shown), -1)
+    ax, shown = style.axes(ax), working.head(_MOST_UNITS)
+    rows = np.arange(len(shown))
+    style.bars(ax, rows, shown[["estimate", "lower", "upper"]], 0, size=3.5)
+    ax.set_yticks(rows, list(map(style.plain, shown.index)), fontsize=6 if len(rows) > 20 else 9)
+    ax.set_ylim(len(rows), -1)
     if shown.estimate.max() > 50 * shown.estimate.min() and shown.lower.min() > 0:
         ax.set_xscale("log")
     else:
         ax.set_xlim(left=0)
-    scope = (
-        f"the {len(shown)} shortest of {len(working)}"
-        if len(shown) < len(working)
-        else f"{len(working)}"
-    )
+    scope = f"the {len(rows)} shortest of {len(working)}" if len(rows) < len(working) else len(rows)
     title = f"Remaining life of {scope} working units; {len(table) - len(working)} have failed"
     where = describe_use(at) if at else "each unit's last stress"
-    return style.finish(
-        ax,
-        title,
-        f"{fit.data.columns.time} left at {where}, with 95 % intervals",
-        fit.data.columns.unit or "",
-        fit.converged,
-    )
+    xlabel = f"{fit.data.columns.time} left at {where}, with 95 % intervals"
+    return style.finish(ax, title, xlabel, fit.data.columns.unit or "", fit.converged)
+
+
+def _pseudo_failure_times(fit: Fit, threshold: Threshold) -> tuple[Spec, Array]:
+    """The model of one unit's own curve, and the log time at which each unit's curve fails."""
+    model = without_options(fit.model.textbook(fit.best.data))
+    if fit.method != "two_stage":
+        fit = fit_quietly(model, fit.best.data, "two_stage", 0)
+    draws = fit.best.draws
+    assert isinstance(draws, TwoStageDraws)
+    return model, np.where(draws.stage.curves.fitted, draws.log_crossings(threshold), np.nan)
+
+
+def _mark_units(ax: Axes, fit: Fit, life: Life, use: Mapping[str, Any], name: str) -> None:
+    """Each unit's pseudo failure time against the stress `name`, with any others moved to use."""
+    data, (model, logs) = fit.best.data, _pseudo_failure_times(fit, life.threshold)
+    for cell in np.unique(data.cell):
+        own = condition_of(fit.model, data, data.last_row[data.cell == cell][0])
+        if (moved := {n: use[n] for n in own} | {name: own[name]}) != own:
+            gain = life.log_acceleration(own) - life.log_acceleration(moved)
+            logs[data.cell == cell] += life.interval_of(gain, 0.95, "identity").estimate
+    lives, (low, high) = np.exp(np.minimum(logs, 700)), ax.get_ylim()
+    near = (lives > low / 10) & (lives < high * 10)
+    label = "each unit's own curve"
+    if fit.is_average or model is not fit.model:
+        label += f"\n({model.path_shape.name})"
+    if not near.all():
+        label += f"\n({(~near).sum()} off the scale)"
+    x = -fit.model.law.stresses[name].transform(data.stress[name][data.last_row][near])
+    style.points(ax, x, lives[near], 6, label, alpha=0.6)
+
+
+def life_stress(
+    fit: Fit,
+    *,
+    threshold: float | str,
+    at: Mapping[str, Any],
+    stress: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """B10 and B50 against one stress, on its link's axis, with any others at their use levels."""
+    stresses, data = fit.model.law.stresses, fit.best.data
+    if not isinstance(at, Mapping):
+        raise InputError("Life against stress needs one use condition, as in {'celsius': 20}.")
+    use: dict[str, Any] = {**at, **spells(fit.model, at)[0][1]}
+    name = stress or next(iter(stresses), "")
+    one_of("stress", name, stresses)
+    ax, link = style.axes(ax), stresses[name]
+    levels = np.unique([use[name], *data.stress[name][data.elapsed > 0]])
+    grid = np.linspace(link.transform(levels[0]), link.transform(levels[-1]), _LEVELS)
+    lives = [fit.life_of(threshold, use | {name: float(link.level(x))}) for x in grid]
+    for k, target in enumerate(("B50", "B10")):
+        found = np.array([life.estimate(target) for life in lives]).T
+        style.band(ax, -grid, found, k, f"{target}, 95 % band")
+    ax.set_yscale("log")
+    if fit.model.measurement.allows_unit_curves(data):
+        # The fit's own lines stand even where a unit has too few readings for a curve.
+        with contextlib.suppress(InputError):
+            _mark_units(ax, fit, lives[0], use, name)
+    ax.axvline(-link.transform(use[name]), label="use", **style.GUIDE)
+    ticks = [levels[0]]
+    for level in levels[1:]:
+        if abs(link.transform(level) - link.transform(ticks[-1])) > 0.06 * np.ptp(grid):
+            ticks.append(level)
+    ax.set_xticks(-link.transform(ticks), [f"{level:g}" for level in ticks])
+    xlabel, ylabel = f"{name} ({link.link} axis)", f"life ({data.columns.time})"
+    return style.finish(ax, "Life against stress", xlabel, ylabel, fit.converged)
+
+
+def probability(
+    fit: Fit, *, threshold: float | str, distribution: str = "lognormal", ax: Axes | None = None
+) -> Axes:
+    """Each unit's own crossing time on "lognormal" or "weibull" paper, by cell."""
+    one_of("distribution", distribution, ("lognormal", "weibull"))
+    weibull, data = distribution == "weibull", fit.best.data
+    model, logs = _pseudo_failure_times(fit, fit.best.problem.threshold(threshold))
+    ax = style.axes(ax)
+
+    def score(share: Array) -> Array:
+        return np.log(-np.log1p(-share)) if weibull else special.ndtri(share)
+
+    for k, name in enumerate(data.cell_names[: style.MOST_LABELS]):
+        own = np.sort(logs[(data.cell == k) & ~np.isnan(logs)])
+        if not own.size or (crossed := own < np.median(own) + 12).sum() < 2:
+            continue
+        # Benard's median ranks.
+        scores = score((np.arange(len(own)) + 0.7) / (len(own) + 0.4))[crossed]
+        label = name.replace(", ", ",\n")
+        if not crossed.all():
+            label += f"\n({(~crossed).sum()} far later or never)"
+        style.points(ax, np.exp(own[crossed]), scores, k, label)
+        censored, ends = np.minimum(own, own[crossed][-1]), scores[[0, -1]]
+        location, log_scale = regress(np.ones((len(own), 1)), censored, ~crossed, weibull)[0]
+        ax.plot(np.exp(location + np.exp(log_scale) * ends), ends, linewidth=1, **style.line(k))
+    if not ax.lines:
+        ax.text(0.5, 0.5, "No cell has two lives to plot.", ha="center", transform=ax.transAxes)
+    ax.set_xscale("log")
+    percents = np.array([2, 5, 10, 25, 50, 75, 90, 98])
+    ax.set_yticks(score(percents / 100), [str(each) for each in percents])
+    title = f"{distribution.capitalize()} probability plot of each unit's own life"
+    if model is not fit.model:
+        title += f"\nBy plain {model.path_shape.name} curves"
+    title += style.of_best(fit)
+    return style.finish(ax, title, data.columns.time, "percent failed", fit.converged)

@@ -54,21 +54,14 @@ def render(
     if undrawn:
         sections = {**sections, "Plots that could not be drawn": list(dict.fromkeys(undrawn))}
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    return (
-        jinja2.Environment(autoescape=True)
-        .from_string(template)
-        .render(
-            title=title,
-            answer=answer,
-            trust=trust,
-            checks=checks,
-            warnings=cautions,
-            images=images,
-            sections=[
-                (heading, Markup(as_html(blocks)))
-                for heading, blocks in sections.items()
-                if len(blocks)
-            ],
-            recipe=recipe,
-        )
+    html = [(name, Markup(as_html(blocks))) for name, blocks in sections.items() if len(blocks)]
+    return jinja2.Template(template, autoescape=True).render(
+        title=title,
+        answer=answer,
+        trust=trust,
+        checks=checks,
+        warnings=cautions,
+        images=images,
+        sections=html,
+        recipe=recipe,
     )

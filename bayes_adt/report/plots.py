@@ -10,8 +10,16 @@ Examples
 from bayes_adt.report.ageing_plots import activation_energy, master_curve
 from bayes_adt.report.check_plots import prior_posterior, residuals, variance_ratio
 from bayes_adt.report.decision_plots import backtest, budget, comparison, stopping
-from bayes_adt.report.fit_plots import extrapolation, life_stress, paths, prediction, probability
-from bayes_adt.report.life_plots import hazard, intervals, reliability, remaining_life, sources
+from bayes_adt.report.fit_plots import extrapolation, paths, prediction
+from bayes_adt.report.life_plots import (
+    hazard,
+    intervals,
+    life_stress,
+    probability,
+    reliability,
+    remaining_life,
+    sources,
+)
 from bayes_adt.report.standard_plots import (
     q1e,
     temperature_log,

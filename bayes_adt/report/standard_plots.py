@@ -17,13 +17,7 @@ from bayes_adt.standards.tm21_grid import name_of
 from bayes_adt.standards.tm21_projection import Projection
 
 _CAP: dict[str, Any] = {"color": "0.45", "linewidth": 1.0, "linestyle": ":"}
-_ANSWER: dict[str, Any] = {
-    "color": "black",
-    "marker": "*",
-    "markersize": 11,
-    "linestyle": "none",
-    "zorder": 5,
-}
+_ANSWER: dict[str, Any] = {"color": "black", "marker": "*", "markersize": 11, "ls": "", "zorder": 5}
 
 
 def q1e(result: ShelfLife, *, ax: Axes | None = None) -> Axes:
@@ -40,7 +34,7 @@ def q1e(result: ShelfLife, *, ax: Axes | None = None) -> Axes:
         ax.plot(life, result.limits[result.side], label=f"{figure(life)} months", **_ANSWER)
     # With no crossing there is no worst batch, and every bound is shown.
     bounded = [worst] if result.side or result.model == "pooled" else list(result.lines)
-    label = "95 % bound" + f", {result.batch}" * bool(result.batch)
+    label = f"95 % bound, {result.batch}" if result.batch else "95 % bound"
     for name in bounded:
         for side in result.limits:
             bound = back(result.lines[name].bound(months, SIGNS[side], result.confidence))
@@ -50,14 +44,14 @@ def q1e(result: ShelfLife, *, ax: Axes | None = None) -> Axes:
         ax.plot(months, back(result.lines[worst].mean(months)), color="0.4", lw=1, label="mean")
     for k, (name, line) in enumerate(result.lines.items()):
         rows = result.readings[result.readings.batch == name]
-        exact_rows, substituted = rows[~rows.censored], rows[rows.censored]
-        label = style.plain(f"batch {name}" if len(result.lines) > 1 else "readings")
-        ax.plot(exact_rows.months, exact_rows.value, label=label, **style.points(k))
-        ax.plot(substituted.months, substituted.value, **style.points(k, markerfacecolor="none"))
+        label = f"batch {name}" if len(result.lines) > 1 else "readings"
+        style.points(ax, rows.months, rows.value, k, label, hollow=rows.censored)
         if result.model != "pooled":
             ax.plot(months, back(line.mean(months)), linewidth=1, **style.line(k))
-    hollow = "\nHollow points stand for readings below a limit" * any(result.readings.censored)
-    return style.finish(ax, result.headline + hollow, "months", result.columns.value)
+    title = result.headline
+    if result.readings.censored.any():
+        title += "\nHollow points stand for readings below a limit"
+    return style.finish(ax, title, "months", result.columns.value)
 
 
 def tm21(result: Projection, *, ax: Axes | None = None) -> Axes:
@@ -65,12 +59,9 @@ def tm21(result: Projection, *, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax)
     for k, place in enumerate(result.used):
         cell = result.fits[place]
-        inside, label = cell.window, name_of(place) + "\n(floored)" * cell.floored
-        ax.plot(cell.hours[inside], 100 * cell.flux[inside], label=label, **style.points(k))
-        ax.plot(
-            cell.hours[~inside], 100 * cell.flux[~inside], **style.points(k, markerfacecolor="none")
-        )
-        hours = np.linspace(cell.hours[inside][0], result.cap, 100)
+        label = f"{name_of(place)}\n(floored)" if cell.floored else name_of(place)
+        style.points(ax, cell.hours, 100 * cell.flux, k, label, hollow=~cell.window)
+        hours = np.linspace(cell.hours[cell.window][0], result.cap, 100)
         ax.plot(hours, 100 * decay(hours, cell.alpha, cell.b), linewidth=1, **style.line(k))
     hours = np.linspace(0, result.cap, 100)
     flux = 100 * decay(hours, result.alpha, result.b)
@@ -88,8 +79,8 @@ def thermal_ageing(result: ThermalIndex, *, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax)
     for k, (celsius, oven) in enumerate(result.ovens.items()):
         counted = celsius in result.times.index
-        label = f"{exact(celsius)} °C" + ", left out" * (not counted)
-        ax.plot(oven.hours, oven.percent, label=label, **style.points(k))
+        label = f"{exact(celsius)} °C" + ("" if counted else ", left out")
+        style.points(ax, oven.hours, oven.percent, k, label)
         if counted:
             hours = np.linspace(0, oven.hours[-1], 200)
             ax.plot(hours, oven.curve(hours), linewidth=1.2, **style.line(k))
@@ -103,14 +94,12 @@ def thermal_ageing(result: ThermalIndex, *, ax: Axes | None = None) -> Axes:
 def thermal_endurance(result: ThermalIndex, *, ax: Axes | None = None) -> Axes:
     """The thermal endurance graph: log time against a reciprocal scale of temperature."""
     ax = style.axes(ax)
-    lines = {"material": (result, result.index)}
-    if result.control:
-        lines["control"] = (result.control, result.control.index)
+    lines = {"material": result} | ({"control": result.control} if result.control else {})
     marked = [result.relative_index or result.index]
-    marked += [each for line, index in lines.values() for each in (index, *line.times.index)]
+    marked += [each for line in lines.values() for each in (line.index, *line.times.index)]
     celsius = np.linspace(min(marked) - 3, max(marked) + 3, 50)
-    for k, (name, (line, _)) in enumerate(lines.items()):
-        ax.plot(line.times.index, line.times, label=name, **style.points(k, markersize=6))
+    for k, (name, line) in enumerate(lines.items()):
+        style.points(ax, line.times.index, line.times, k, name, markersize=6)
         ax.plot(celsius, line.hours_at(celsius), linewidth=1.4, **style.line(k))
     ax.axhline(result.hours, label=f"{exact(result.hours)} h", **style.GUIDE)
     ax.plot(result.index, result.hours, label=f"index, {result.index:.1f} °C", **_ANSWER)
@@ -119,8 +108,7 @@ def thermal_endurance(result: ThermalIndex, *, ax: Axes | None = None) -> Axes:
         label = f"relative, {result.relative_index:.1f} °C"
         ax.plot(marked[0], time, label=label, **_ANSWER, markerfacecolor="white")
     zero = result.zero_celsius
-    ax.set_yscale("log")
-    ax.set_xlim(celsius[0], celsius[-1])
+    ax.set(yscale="log", xlim=(celsius[0], celsius[-1]))
     ax.set_xscale("function", functions=(lambda c: -1 / (c + zero), lambda x: -1 / x - zero))
     ax.xaxis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]))
     return style.finish(ax, result.headline, "°C, on a scale of 1/kelvin", "hours to the end point")

@@ -1,5 +1,6 @@
 """What the plots share. Every series differs in marker and dash as well as in colour."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from matplotlib.axes import Axes
 
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
+from bayes_adt.display import is_unbounded
 from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.models.fit import Fit
 from bayes_adt.spec.life.failure import Threshold
@@ -20,6 +22,7 @@ SIZE = (7.2, 4.2)
 MOST_LABELS = 10
 GUIDE: dict[str, Any] = {"color": "0.15", "linewidth": 1.0, "linestyle": (0, (4, 3))}
 TESTED: dict[str, Any] = {"color": "0.5", "alpha": 0.2, "linewidth": 0}
+_AT_RIGHT: dict[str, Any] = {"ha": "right", "va": "center", "fontsize": 8}
 
 
 def colour(k: int) -> str:
@@ -30,14 +33,16 @@ def line(k: int) -> dict[str, Any]:
     return {"color": colour(k), "linestyle": _DASHES[k % len(_DASHES)]}
 
 
-def points(k: int, **changes: Any) -> dict[str, Any]:
-    return {
-        "color": colour(k),
-        "marker": _MARKERS[k % len(_MARKERS)],
-        "linestyle": "none",
-        "markersize": 4,
-        **changes,
-    }
+def points(
+    ax: Axes, x: Any, y: Any, k: int, label: str | None = None, hollow: Any = None, **changes: Any
+) -> None:
+    """Mark the points of series `k`, with open marks where `hollow` is true."""
+    marks = {"color": colour(k), "marker": _MARKERS[k % len(_MARKERS)], "linestyle": "none"}
+    options: dict[str, Any] = {**marks, "markersize": 4, **changes}
+    if hollow is not None:
+        ax.plot(x[hollow], y[hollow], markerfacecolor="white", **options)
+        x, y = x[~hollow], y[~hollow]
+    ax.plot(x, y, label=label and plain(label), **options)
 
 
 def plain(text: object) -> str:
@@ -48,7 +53,11 @@ def plain(text: object) -> str:
 def of_best(fit: Fit) -> str:
     """For the title of a plot that cannot pool an average: which model it shows."""
     name = max(fit.weights, key=fit.weights.__getitem__)
-    return f"\nModel with the most weight: {name}" * fit.is_average
+    return f"\nModel with the most weight: {name}" if fit.is_average else ""
+
+
+def flagged(label: str, converged: bool) -> str:
+    return label if converged else f"{label} ({NOT_CONVERGED})"
 
 
 def series(data: Data) -> tuple[Array, list[str]]:
@@ -57,21 +66,21 @@ def series(data: Data) -> tuple[Array, list[str]]:
     if len(names) <= MOST_LABELS or not data.stress:
         # One stress a line keeps the legend narrow, unless that would make it too tall.
         tall = sum(name.count(", ") + 1 for name in names) > 16
-        labels = [name if tall else name.replace(", ", ",\n") for name in names]
-        return np.arange(len(names)), [plain(each) for each in labels]
+        return np.arange(len(names)), [n if tall else n.replace(", ", ",\n") for n in names]
     stress, column = next(iter(data.stress.items()))
     levels = np.nan_to_num(column[data.last_row][np.unique(data.cell, return_index=True)[1]])
     distinct = np.unique(levels)
     gaps = np.diff(distinct)
     widest = np.sort(np.argsort(-gaps, kind="stable")[: len(_COLOURS) - 1])
     groups = np.split(distinct, widest[gaps[widest] > 0.03 * np.ptp(distinct)] + 1)
+    spans = [f"{each[0]:g} to {each[-1]:g}" if len(each) > 1 else f"{each[0]:g}" for each in groups]
     return np.searchsorted([each[-1] for each in groups], levels), [
-        plain(f"{stress} = {each[0]:g}" + f" to {each[-1]:g}" * (len(each) > 1)) for each in groups
+        f"{stress} = {s}" for s in spans
     ]
 
 
 def threshold_line(ax: Axes, threshold: Threshold, initial: float) -> None:
-    label = "threshold" + " (typical unit)" * threshold.relative
+    label = "threshold (typical unit)" if threshold.relative else "threshold"
     ax.axhline(threshold.level(initial), label=label, **GUIDE)
 
 
@@ -86,41 +95,39 @@ def axes(ax: Axes | None) -> Axes:
     return ax
 
 
-def band(ax: Axes, x: Any, summary: Any, k: int, label: str | None) -> None:
+def band(ax: Axes, x: Any, summary: Any, k: int, label: str | None = None) -> None:
     """`summary` has the rows estimate, lower and upper."""
     middle, lower, upper = np.where(np.isfinite(summary), summary, np.nan)
     ax.fill_between(x, lower, upper, color=colour(k), alpha=0.18, linewidth=0)
     ax.plot(x, middle, label=label and plain(label), linewidth=1.8, **line(k))
 
 
-def bars(ax: Axes, positions: Any, summary: Any, k: int, label: str | None = None) -> None:
-    """Horizontal intervals. One with no finite upper end gets an arrow."""
-    middle, lower, upper = np.asarray(summary, float).reshape(-1, 3).T
+def bounded(summary: Any) -> Array:
+    """Rows of estimate, lower and upper. An upper end that the text calls unbounded is infinite."""
+    rows = np.array(summary, float).reshape(-1, 3)
+    rows[[is_unbounded(estimate, upper) for estimate, _, upper in rows], 2] = np.inf
+    return rows
+
+
+def bars(
+    ax: Axes, y: Array, summary: Any, series: Any, labels: Mapping[int, str] = {}, size: float = 6
+) -> None:
+    """Horizontal intervals, each in the style of its series. One with no upper end is an arrow."""
+    middle, lower, upper = bounded(summary).T
     open_ended = np.isinf(upper) & np.isfinite(lower)
     # An arrow must not look shorter than any finite interval beside it.
     ends = np.concatenate([1.5 * middle, 1.5 * lower, 1.05 * upper])
-    upper = np.where(open_ended, np.max(ends[np.isfinite(ends)], initial=0), upper)
+    upper[open_ended] = np.max(ends[np.isfinite(ends)], initial=0)
     shown = np.isfinite(lower) & np.isfinite(upper)
-    rows = np.ravel(positions)
-    ax.hlines(rows[shown], lower[shown], upper[shown], color=colour(k), linewidth=2)
-    ax.plot(upper[open_ended], rows[open_ended], marker=">", linestyle="none", color=colour(k))
-    ax.plot(
-        np.where(np.isfinite(middle), middle, np.nan),
-        rows,
-        label=label and plain(label),
-        **points(k, markersize=6),
-    )
-    for row in rows[~shown & ~np.isfinite(middle)]:
-        ax.text(
-            0.99,
-            row,
-            "not finite",
-            transform=ax.get_yaxis_transform(),
-            ha="right",
-            va="center",
-            fontsize=8,
-            color=colour(k),
-        )
+    middle[np.isinf(middle)] = np.nan
+    margin = ax.get_yaxis_transform()
+    for k in np.unique(series).tolist():
+        own, color = np.broadcast_to(series, len(y)) == k, colour(k)
+        ax.hlines(y[own & shown], lower[own & shown], upper[own & shown], color=color, linewidth=2)
+        ax.plot(upper[own & open_ended], y[own & open_ended], ">", color=color)
+        points(ax, middle[own], y[own], k, labels.get(k), markersize=size)
+        for row in y[own & ~shown & np.isnan(middle)]:
+            ax.text(0.99, row, "not finite", transform=margin, color=color, **_AT_RIGHT)
 
 
 def _tick(value: float, _: object) -> str:
@@ -147,13 +154,10 @@ def _readable(axis: Any) -> None:
 
 
 def finish(ax: Axes, title: str, xlabel: str, ylabel: str, converged: bool = True) -> Axes:
+    """Add the title, the axes' labels and ticks, and the legend."""
     ax.set(xlabel=plain(xlabel), ylabel=plain(ylabel))
-    ax.set_title(
-        plain(title if converged else f"{NOT_CONVERGED}: {title}"),
-        loc="left",
-        fontsize=11,
-        wrap=True,
-    )
+    title = title if converged else f"{NOT_CONVERGED}: {title}"
+    ax.set_title(plain(title), loc="left", fontsize=11, wrap=True)
     _readable(ax.xaxis)
     _readable(ax.yaxis)
     handles, labels = ax.get_legend_handles_labels()

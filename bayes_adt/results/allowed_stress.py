@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_adt.backend import Array
 from bayes_adt.errors import InputError, number, one_of
-from bayes_adt.intervals import Estimate
+from bayes_adt.intervals import Estimate, Intervals
 from bayes_adt.numerics import solve_rising
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.result import Result
@@ -14,7 +14,7 @@ from bayes_adt.spec.life.distributions import pick, without_members
 from bayes_adt.spec.life.failure import Condition, Target, Threshold
 from bayes_adt.spec.use import rescaled_life
 
-_STRIDES = np.geomspace(0.5, 64, 13)
+_STEPS = np.geomspace(0.5, 64, 13)
 
 
 def stress_for_life(
@@ -26,39 +26,33 @@ def stress_for_life(
     at: Condition | None,
     ci_prob: float,
 ) -> Estimate:
+    if target.time is not None:
+        raise InputError("Give the requirement as MTTF or a B-life: R(t) ≥ 0.9 is B10 ≥ t.")
+    stresses, held = result.best.model.stress, dict(at or {})
+    free = [name for name in stresses if name not in held] if stress is None else [stress]
+    if len(free) != 1:
+        raise InputError("Exactly one stress must be left to solve for: give the others in `at`.")
+    bound = number("The required life", required, above=0)
     found = [
-        _levels(fitted, required, fitted.problem.threshold(threshold), target, stress, at)
+        _levels(fitted, bound, fitted.problem.threshold(threshold), target, free[0], held)
         for fitted in result.drawn.values()
     ]
     levels = np.concatenate([levels for _, levels in found])
-    return found[0][0].intervals.estimate(levels, ci_prob, "identity")
+    return found[0][0].estimate(levels, ci_prob, "identity")
 
 
 def _levels(
-    fit: FittedModel,
-    required: float,
-    threshold: Threshold,
-    target: Target,
-    stress: str | None,
-    at: Condition | None,
-) -> tuple[FittedModel, Array]:
-    """The stress that meets the requirement at each point, and the part whose points they are."""
-    law, held = fit.model.law, dict(at or {})
-    if target.time is not None:
-        raise InputError("Give the requirement as MTTF or a B-life: R(t) ≥ 0.9 is B10 ≥ t.")
-    free = [name for name in law.stresses if name not in held] if stress is None else [stress]
-    if len(free) != 1:
-        raise InputError("Exactly one stress must be left to solve for: give the others in `at`.")
-    one_of("stress", name := free[0], law.stresses)
-    model, held = fit.model, held | {name: law.reference[name]}
+    fit: FittedModel, bound: float, threshold: Threshold, target: Target, name: str, at: Condition
+) -> tuple[Intervals, Array]:
+    """The level of the stress `name` that gives the life `bound`, at each parameter point."""
+    model, law = fit.model, fit.model.law
+    one_of("stress", name, law.stresses)
+    held = {**at, name: law.reference[name]}
     source, reference = fit.in_use(threshold, held)
     points = without_members(fit.of_batch(source.points, held))
-    bound = number("The required life", required, above=0)
     with np.errstate(divide="ignore"):
-        margin = (
-            np.log(target.values(reference) / bound)
-            - model.predictors.shifts(points, held)["time_scale"]
-        )
+        margin = np.log(target.values(reference) / bound)
+    margin = margin - model.predictors.shifts(points, held)["time_scale"]
     link = law.stresses[name]
     middle = link.absolute(law.reference[name])
     span = float(np.ptp(fit.data.stress[name][fit.data.elapsed > 0])) or 1.0
@@ -79,15 +73,15 @@ def _levels(
     # Minus infinity means that no stress is low enough, and plus infinity that any will do.
     roots = _nearest_roots(shortfall, len(margin))
     levels = np.where(np.isfinite(roots), level(np.nan_to_num(roots, posinf=0, neginf=0)), roots)
-    return source, levels
+    return source.intervals, levels
 
 
 def _nearest_roots(function: Callable[[Array, Array], Array], size: int) -> Array:
-    """As `solve_rising`, from zero, but in short strides: far away a bent law turns back."""
+    """As `solve_rising`, from zero, but in short steps: a curved law turns back far away."""
     open_ = np.arange(size)
     way = np.where(function(np.zeros(size), open_) < 0, 1.0, -1.0)
     near, far = np.zeros(size), np.full(size, np.nan)
-    for distance in _STRIDES:
+    for distance in _STEPS:
         crossed = way[open_] * function(way[open_] * distance, open_) >= 0
         far[open_[crossed]], near[open_[~crossed]] = distance, distance
         if not (open_ := open_[~crossed]).size:

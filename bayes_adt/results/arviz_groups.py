@@ -9,18 +9,23 @@ import xarray as xr
 
 from bayes_adt.backend import NUMPY, Array
 from bayes_adt.data.dataset import Data
+from bayes_adt.engines.nuts.graph_inputs import axis_of, data_inputs
+from bayes_adt.engines.unit_approximation import frame
 from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.intervals import Posterior
-from bayes_adt.results import pointwise, pymc_variables
+from bayes_adt.priors import Correlation
+from bayes_adt.results import pointwise
 from bayes_adt.results.deferred import deferred
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.result import Result
 from bayes_adt.spec.base import draw_count
+from bayes_adt.spec.population import solve_lower
 from bayes_adt.spec.simulation import labelled_readings, new_readings
 
+Groups = dict[str, xr.Dataset]
 
-def groups_of(fitted: FittedModel) -> dict[str, xr.Dataset]:
-    """The groups that are saved."""
+
+def saved_groups(fitted: FittedModel) -> Groups:
     label = fitted.intervals.labelled
     posterior = {name: label(fitted.points[name], name) for name in fitted.space.names}
     for each in fitted.space.groups:
@@ -30,46 +35,39 @@ def groups_of(fitted: FittedModel) -> dict[str, xr.Dataset]:
         units = fitted.model.unit_labels(fitted.data).astype(str)
         for name, values in fitted.model.population.natural(NUMPY, list(fitted.effects)).items():
             posterior[f"unit_{name}"] = label(values.T, name, unit=units)
-    groups = {
-        "posterior": xr.Dataset(
-            posterior, attrs={} if fitted.converged else {"warning": NOT_CONVERGED}
-        ),
+    flag = {} if fitted.converged else {"warning": NOT_CONVERGED}
+    found = {
+        "posterior": xr.Dataset(posterior, attrs=flag),
         "observed_data": _observed(fitted.data),
     }
-    if fitted.draws.sample_stats:
-        stats = {
-            name: label(values.ravel(), name) for name, values in fitted.draws.sample_stats.items()
-        }
-        groups["sample_stats"] = xr.Dataset(stats)
-    return groups
+    if stats := fitted.draws.sample_stats:
+        found["sample_stats"] = xr.Dataset({n: label(v.ravel(), n) for n, v in stats.items()})
+    return found
 
 
 def pooled_posterior(result: Result) -> xr.Dataset:
-    """Each draw's model, by its place among the parts, and the parameters that all share."""
+    """Each draw's model, by its place among the members, and the parameters that all share."""
     members = list(result.drawn.values())
-    names = [
-        n for n in members[0].space.names if all(n in fitted.space.names for fitted in members)
-    ]
-    draws = {name: np.concatenate([fitted.points[name] for fitted in members]) for name in names}
+    names = [n for n in members[0].space.names if all(n in each.space.names for each in members)]
+    draws = {name: np.concatenate([each.points[name] for each in members]) for name in names}
     places = [list(result.members).index(name) for name in result.drawn]
-    draws["model"] = np.repeat(places, [draw_count(fitted.points) for fitted in members])
+    draws["model"] = np.repeat(places, [draw_count(each.points) for each in members])
     return xr.Dataset({name: Posterior().labelled(values, name) for name, values in draws.items()})
 
 
-def groups(result: Result) -> dict[str, xr.Dataset]:
+def groups(result: Result) -> Groups:
     """Every group. The costly ones are computed when their values are first read."""
-    fitted = result.best
+    fitted, data = result.best, result.best.data
     if result.is_average:
         flag = {} if result.converged else {"warning": NOT_CONVERGED}
         posterior = pooled_posterior(result).assign_attrs(flag)
-        found = {"posterior": posterior, "observed_data": _observed(result.best.data)}
+        found = {"posterior": posterior, "observed_data": _observed(data)}
     else:
-        found = groups_of(fitted)
+        found = saved_groups(fitted)
         if not fitted.bayesian:
             return found
         posterior = found["posterior"]
-        found["posterior"] = posterior.assign(pymc_variables.free_variables(fitted, posterior))
-        found["constant_data"] = pymc_variables.constant_data(fitted)
+        found |= _for_pymc(fitted, posterior)
 
     def group(compute: Callable[[], Array], like: xr.DataArray) -> xr.Dataset:
         axes = {axis: posterior[axis] for axis in ("chain", "draw")}
@@ -77,14 +75,18 @@ def groups(result: Result) -> dict[str, xr.Dataset]:
         variables = {"readings": deferred(compute, sizes)}
         return xr.Dataset(variables, {**axes, **like.coords}, posterior.attrs)
 
-    data, readings = result.best.data, found["observed_data"]["readings"]
-    units = np.unique(np.concatenate([pointwise.counted(each) for each in result.drawn.values()]))
+    def log_likelihood() -> Array:
+        return np.hstack([pointwise.log_likelihood(each)[units] for each in members])
+
+    members, readings = result.drawn.values(), found["observed_data"]["readings"]
+    # Only the units or specimens that have a reading in the likelihood can be left out.
+    units = np.unique(np.hstack([e.data.unit[e.problem.observations.rows] for e in members]))
     if fitted.model.measurement.paths_in(data):
         pieces = xr.DataArray(units, {"unit": data.labels[units].astype(str)})
     else:
         pieces = readings[np.isin(data.unit[data.measured], units)]
     return found | {
-        "log_likelihood": group(partial(_log_likelihood, result, units), pieces),
+        "log_likelihood": group(log_likelihood, pieces),
         "posterior_predictive": group(partial(_replicated, result), readings),
     }
 
@@ -93,22 +95,53 @@ def _observed(data: Data) -> xr.Dataset:
     return labelled_readings(data.value[:, None], data)[0, 0].to_dataset()
 
 
-def _log_likelihood(result: Result, units: Array) -> Array:
-    return np.hstack([pointwise.log_likelihood(fitted)[units] for fitted in result.drawn.values()])
-
-
 def _replicated(result: Result) -> Array:
     """The same units read again, once for each draw, by a gauge with the same limits."""
-    # The seed alone gives the stream that drew the effects.
+    # The stream must differ from that of the seed alone, which drew the unit effects.
     rng, data = np.random.default_rng([result.random_seed, 1]), result.best.data
-    values = np.hstack(
-        [
-            new_readings(fitted.model, fitted.points, data, rng, list(fitted.effects[:, :, None]))
-            for fitted in result.drawn.values()
-        ]
-    )
+    columns = [
+        new_readings(each.model, each.points, data, rng, list(each.effects[:, :, None]))
+        for each in result.drawn.values()
+    ]
+    values = np.hstack(columns)
     for side, within in ((-1, np.maximum), (1, np.minimum)):
         if (limits := data.value[data.censored == side]).size:
             limit = np.where(data.censored == side, data.value, np.median(limits))
             within(values, limit[:, None], out=values)
     return values[data.measured]
+
+
+def _for_pymc(fitted: FittedModel, posterior: xr.Dataset) -> Groups:
+    """What PyMC must find in `idata` to predict from the model of `to_pymc`, centred or not.
+
+    PyMC draws a free variable from its prior if the posterior lacks it, or if it depends on data
+    that `constant_data` does not show to be unchanged.
+    """
+    free = {
+        f"{each.name}_01": (posterior[each.name].variable + 1) / 2
+        for each in fitted.space.free
+        if isinstance(each.prior, Correlation)
+    }
+    population = fitted.model.population
+    sizes = {axis: posterior.sizes.get(axis, 0) for axis in ("chain", "draw", "unit")}
+    for k, name in enumerate(population.effects):
+        free[f"unit_{name}_z"] = deferred(partial(_effect, fitted, k, centred=False), sizes)
+        if name not in population.additive:
+            label = "unit_log_rate" if population.weibull else f"unit_log_{name}"
+            free[label] = deferred(partial(_effect, fitted, k, centred=True), sizes)
+
+    inputs = data_inputs(fitted.problem, fitted.problem.observations)
+    # `pm.Data` keeps integers in 32 bits, and PyMC 6 refuses to compare them with longer ones.
+    inputs |= {n: v.astype(np.int32) for n, v in inputs.items() if v.dtype.kind == "i"}
+    constant = {f"data_{n}": (f"data_{axis_of(n)}_index", v) for n, v in inputs.items()}
+    return {"posterior": posterior.assign(free), "constant_data": xr.Dataset(constant)}
+
+
+def _effect(fitted: FittedModel, k: int, centred: bool) -> Array:
+    # PyMC's Gumbel is the law of a largest value, and ours of a smallest.
+    sign = -1 if fitted.model.population.weibull else 1
+    if centred:
+        return sign * fitted.effects[k]
+    centres, factor = frame(fitted.model, NUMPY, fitted.problem.observations, fitted.points)
+    offsets = [each[:, None] - centre for each, centre in zip(fitted.effects, centres, strict=True)]
+    return sign * solve_lower(factor, offsets)[k][:, 0]

@@ -15,19 +15,21 @@ from bayes_adt.engines.classical.two_stage import TwoStageDraws
 from bayes_adt.engines.draws import Draws
 from bayes_adt.engines.marginal import effects_given
 from bayes_adt.errors import NOT_CONVERGED, InputError, one_of, unknown
-from bayes_adt.intervals import Bootstrap, Delta, Estimate, Intervals, Posterior, quantiles, tails
+from bayes_adt.intervals import Delta, Estimate, Intervals, Posterior, Scale, quantiles, tails
 from bayes_adt.results.life import Life, table
-from bayes_adt.results.mcse import unsteady_ends
+from bayes_adt.results.mcse import mcse_warnings
 from bayes_adt.results.prior_sensitivity import conflicts, decisive_priors
 from bayes_adt.results.track_record import track_record
-from bayes_adt.results.variance_decomposition import SAMPLING, cause_of, shares
+from bayes_adt.results.variance_decomposition import SAMPLING, cause_of, variance_shares
 from bayes_adt.spec import extrapolation
 from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.groups import regrouped
 from bayes_adt.spec.kinds.path import refuse_options
 from bayes_adt.spec.life.distributions import InUse, InUseAtMeanRate, LifeDistribution, pick
 from bayes_adt.spec.life.failure import Threshold, Use
+from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.parameters import Space
+from bayes_adt.spec.population import Vector
 from bayes_adt.spec.problem import Problem, in_groups
 from bayes_adt.spec.stress import KILOJOULES_A_MOLE, is_energy
 from bayes_adt.spec.use import as_profile, clock, life_in_use, spells
@@ -35,6 +37,14 @@ from bayes_adt.spec.use import as_profile, clock, life_in_use, spells
 _FEW_UNITS = 20
 _ABSURD = 1e6
 """A life of this many test lengths betrays a mistake."""
+_SHOWN_DIAGNOSTICS = {
+    "max_rhat": "R-hat {:.3f}",
+    "pareto_k": "Pareto k {:.2f}",
+    "min_ess": "{:,.0f} effective draws",
+    "divergences": "{} divergences",
+    "resamples": "{} resamples",
+    "log_likelihood": "log likelihood {:,.2f}",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,24 +83,21 @@ class FittedModel:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Everything that qualifies this fit."""
-        slowed = [
-            f"Stress seems to slow the degradation: {name} is {figure(self.estimates[name])}. "
-            "Check the stress column and its link before extrapolating."
-            for name in self.model.law.coefficients[: len(self.model.stress)]
-            if self.estimates.get(name, 0) < 0
-        ]
-        units = self.problem.observations.n_units
-        few = (
-            f"With only {units} units, classical intervals are too narrow: in simulations of 15, "
-            "those meant to cover 95 % covered about 90 %. Prefer the Bayesian ones."
-        )
-        return (
-            *self.draws.messages,
-            *self.problem.warnings,
-            *slowed,
-            *(conflicts(self.space, self.points) if self.bayesian else ()),
-            *[few] * (units < _FEW_UNITS and not self.bayesian),
-        )
+        found = [*self.draws.messages, *self.problem.warnings]
+        for name in self.model.law.coefficients[: len(self.model.stress)]:
+            if (estimate := self.estimates.get(name, 0)) < 0:
+                found.append(
+                    f"Stress seems to slow the degradation: {name} is {figure(estimate)}. "
+                    "Check the stress column and its link before extrapolating."
+                )
+        if self.bayesian:
+            found += conflicts(self.space, self.points)
+        elif (units := self.problem.observations.n_units) < _FEW_UNITS:
+            found.append(
+                f"With only {units} units, classical intervals are too narrow: in simulations of "
+                "15, those meant to cover 95 % covered about 90 %. Prefer the Bayesian ones."
+            )
+        return tuple(found)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -100,30 +107,37 @@ class FittedModel:
     @property
     def priors(self) -> pd.DataFrame:
         """Each prior, and whether it is a default. Classical fits have none."""
-        return self.space.priors()[: None if self.bayesian else 0]
+        priors = self.space.priors()
+        return priors if self.bayesian else priors.head(0)
+
+    def _point_estimate(self, values: Array) -> Array:
+        return np.median(values, axis=-1, keepdims=True) if self.bayesian else values[..., :1]
 
     @cached_property
     def estimates(self) -> dict[str, float]:
         """The estimate of each free parameter, as `simulate` takes them."""
-        values = {name: self.points[name] for name in self.space.names}
-        return {n: float(np.median(v) if self.bayesian else v[0]) for n, v in values.items()}
+        return {name: self._point_estimate(self.points[name]).item() for name in self.space.names}
 
     @cached_property
     def centre(self) -> Values:
         """Every parameter and group effect at its estimate."""
-        z = {each.z: self.points[each.z] for each in self.space.groups}
-        middle = {
-            n: np.median(v, 2, keepdims=True) if self.bayesian else v[..., :1] for n, v in z.items()
-        }
-        return {**self.space.fixed, **self.estimates, **middle}
+        groups = {each.z: self._point_estimate(self.points[each.z]) for each in self.space.groups}
+        return {**self.space.fixed, **self.estimates, **groups}
 
-    def for_data(
-        self, p: Values, data: Data, rng: np.random.Generator, same_test: bool
-    ) -> tuple[Space, Values]:
+    def for_groups_of(
+        self, data: Data, p: Values, rng: np.random.Generator, same_test: bool = True
+    ) -> Values:
         """`p`, with an effect for each group in `data`. Another test shares only batches."""
         known = {g: labels for g, labels in self.space.members.items() if same_test or g == "batch"}
-        found = regrouped(self.space.groups, p, known, data, draw_count(p), rng)
-        return in_groups(self.space, self.model, data), found
+        return regrouped(self.space.groups, p, known, data, draw_count(p), rng)
+
+    def draws_given(
+        self, data: Data, obs: Observations, size: int, rng: np.random.Generator, same_test: bool
+    ) -> tuple[Values, Vector]:
+        """Draws of the parameters, and of the effects of `data`'s units given the readings."""
+        p = self.for_groups_of(data, self.parameter_draws(rng, size), rng, same_test)
+        space = in_groups(self.space, self.model, data)
+        return p, list(effects_given(self.model, space, obs, p, rng)[:, :, None])
 
     def batch_in(self, at: Use) -> dict[str, str]:
         """The entry of `at` that names a batch, if any."""
@@ -157,10 +171,15 @@ class FittedModel:
             found[effect.sd] = 0.0
         return found
 
+    def _estimate(self, values: Array, ci_prob: float, scale: Scale) -> Estimate:
+        """`values` is a single number if it follows from fixed parameters alone."""
+        values = np.broadcast_to(values, draw_count(self.points))
+        return self.intervals.estimate(values, ci_prob, scale)
+
     def summary(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """The population parameters: estimate, lower and upper."""
         estimates = {
-            each.name: self.intervals.estimate(self.points[each.name], ci_prob, each.scale)
+            each.name: self._estimate(self.points[each.name], ci_prob, each.scale)
             for each in self.space.shown
         }
         return table(estimates, self.converged)
@@ -168,13 +187,8 @@ class FittedModel:
     def in_kilojoules(self, ci_prob: float = 0.95) -> dict[str, Estimate]:
         """Each activation energy in kJ/mol, by its parameter's name."""
         return {
-            name: self.intervals.estimate(
-                np.broadcast_to(self.points[name], draw_count(self.points)) * KILOJOULES_A_MOLE,
-                ci_prob,
-                "identity",
-            )
-            for name in self.model.law.coefficients
-            if is_energy(name)
+            name: self._estimate(self.points[name] * KILOJOULES_A_MOLE, ci_prob, "identity")
+            for name in filter(is_energy, self.model.law.coefficients)
         }
 
     def derived(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
@@ -188,11 +202,7 @@ class FittedModel:
                 )
             p = {**curves.common, **p}
         estimates = {
-            name: self.intervals.estimate(
-                np.broadcast_to(values, draw_count(p)),
-                ci_prob,
-                "identity" if name.startswith("log_") else "log",
-            )
+            name: self._estimate(values, ci_prob, "identity" if name.startswith("log_") else "log")
             for name, values in self.model.derived(p).items()
         }
         for name, energy in self.in_kilojoules(ci_prob).items():
@@ -202,7 +212,7 @@ class FittedModel:
     def in_use(
         self, threshold: Threshold, at: Use, **options: Any
     ) -> tuple["FittedModel", LifeDistribution]:
-        """The life, and the part whose parameter points it follows."""
+        """The fit behind the life, and the life. `two_stage` fits anew for each threshold."""
         spells(self.model, at)
         p = self.of_batch(self.points, at)
         if not isinstance(self.draws, TwoStageDraws):
@@ -249,7 +259,7 @@ class FittedModel:
             log_acceleration=log_acceleration,
             parameter_table=lambda ci_prob: source.summary(ci_prob=ci_prob),
             cautions=source.cautions,
-            shares_of=source.sources,
+            shares_of=source.variance_shares,
             record=lambda: track_record(self.model, self.distances(at)),
         )
 
@@ -263,23 +273,24 @@ class FittedModel:
             )
         if self.bayesian:
             answers = {name: life.values(name) for name in ("B50", "B10")}
-            found += [*self.decisive_priors(answers), *unsteady_ends(life)]
+            found += [*self.decisive_priors(answers), *mcse_warnings(life)]
         return found
 
     def decisive_priors(self, answers: dict[str, Array]) -> list[str]:
-        departures = [name for name in self.space.names if cause_of(name) != SAMPLING]
-        meant = departures if self.model.allows_for_error else []
-        return decisive_priors(self.space, self.points, answers, meant)
+        """A robust model's priors on its own error are meant to matter, so they are exempt."""
+        errors = [name for name in self.space.names if cause_of(name) != SAMPLING]
+        exempt = errors if self.model.allows_for_error else []
+        return decisive_priors(self.space, self.points, answers, exempt)
 
-    def sources(self, answer: Array) -> pd.Series:
+    def variance_shares(self, answer: Array) -> pd.Series:
         if not self.bayesian:
             raise InputError(
                 "The sources of uncertainty need a posterior: use 'laplace' or 'bayes'."
             )
-        return shares(self.space, self.points, answer)
+        return variance_shares(self.space, self.points, answer)
 
     def thinned(self, rng: np.random.Generator, size: int) -> "FittedModel":
-        """The same part with `size` posterior draws."""
+        """The same fit with `size` posterior draws."""
         points = self.parameter_draws(rng, size)
         draws = replace(
             self.draws, points=points, intervals=Posterior(), effects=None, sample_stats={}
@@ -293,14 +304,13 @@ class FittedModel:
                 "two_stage gives lives, but no model of the readings to predict from. Use "
                 "another method."
             )
-        space, count = self.space, draw_count(self.points)
         if isinstance(self.intervals, Delta):
-            estimate = space.coordinates(self.points)[:, 0]
-            draws = rng.multivariate_normal(
-                estimate, self.intervals.covariance, size, method="eigh"
+            mean, covariance = self.space.coordinates(self.points)[:, 0], self.intervals.covariance
+            return self.space.values(
+                rng.multivariate_normal(mean, covariance, size, method="eigh").T
             )
-            return space.values(draws.T)
-        first = int(isinstance(self.intervals, Bootstrap))
+        # A bootstrap's first point is the estimate, not a draw.
+        first, count = 0 if self.bayesian else 1, draw_count(self.points)
         return pick(self.points, rng.choice(np.arange(first, count), size, size >= count))
 
     def effects_given(self, rng: np.random.Generator, p: Values) -> Array:
@@ -309,12 +319,12 @@ class FittedModel:
 
     @cached_property
     def effects(self) -> Array:
+        """The method's own draws of the units' effects, or else draws given its parameters."""
         if self.draws.effects is not None:
             return self.draws.effects
         rng = np.random.default_rng(self.draws.random_seed)
-        return self.effects_given(
-            rng, self.points if self.bayesian else self.parameter_draws(rng, 500)
-        )
+        p = self.points if self.bayesian else self.parameter_draws(rng, 500)
+        return self.effects_given(rng, p)
 
     def unit_effects(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """Each unit's own parameters, at its own stress."""
@@ -322,35 +332,18 @@ class FittedModel:
         if isinstance(self.draws, TwoStageDraws):
             return self.draws.stage.curves.table(labels)
         named = self.model.population.natural(NUMPY, list(self.effects))
-        rows = [quantiles(values, tails(ci_prob)).T for values in named.values()]
-        frame = pd.DataFrame(
-            np.vstack(rows) if rows else np.empty((0, 3)),
-            index=pd.MultiIndex.from_product([named, labels], names=["parameter", "unit"]),
-            columns=["estimate", "lower", "upper"],
-        )
-        return self.flagged(frame)
-
-    def flagged(self, frame: pd.DataFrame) -> pd.DataFrame:
+        rows = np.reshape([quantiles(each, tails(ci_prob)).T for each in named.values()], (-1, 3))
+        index = pd.MultiIndex.from_product([named, labels], names=["parameter", "unit"])
+        frame = pd.DataFrame(rows, index, Estimate._fields)
         return frame if self.converged else frame.assign(warning=NOT_CONVERGED)
 
     def status(self) -> str:
-        shown = {
-            k: v
-            for k, v in self.draws.diagnostics.items()
-            if k in _SHOWN_DIAGNOSTICS and v is not None
-        }
-        if self.draws.log_likelihood is not None:
-            shown["log_likelihood"] = self.draws.log_likelihood
-        details = ", ".join(_SHOWN_DIAGNOSTICS[key].format(value) for key, value in shown.items())
+        """The method, whether it converged, and its main diagnostics, in one line."""
+        figures = {**self.draws.diagnostics, "log_likelihood": self.draws.log_likelihood}
+        details = ", ".join(
+            _SHOWN_DIAGNOSTICS[name].format(value)
+            for name, value in figures.items()
+            if name in _SHOWN_DIAGNOSTICS and value is not None
+        )
         state = "converged" if self.converged else NOT_CONVERGED
         return f"{self.draws.method}: {state}" + (f" ({details})" if details else "")
-
-
-_SHOWN_DIAGNOSTICS = {
-    "max_rhat": "R-hat {:.3f}",
-    "pareto_k": "Pareto k {:.2f}",
-    "min_ess": "{:,.0f} effective draws",
-    "divergences": "{} divergences",
-    "resamples": "{} resamples",
-    "log_likelihood": "log likelihood {:,.2f}",
-}

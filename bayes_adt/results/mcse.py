@@ -1,4 +1,4 @@
-"""Whether other draws from the same posterior would give the same interval."""
+"""The Monte Carlo standard error of an interval's ends: would another seed move them?"""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _LIMIT = 0.1
 """How far an end may move, as a share of itself; up to twice that, in a very wide interval."""
 
 
-def unsteady_ends(life: Life) -> list[str]:
+def mcse_warnings(life: Life) -> list[str]:
     """A warning for each side on which an end of B10 or B50 might move by more than matters."""
     if not isinstance(life.intervals, Posterior) or not life.converged:
         return []

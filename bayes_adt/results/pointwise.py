@@ -13,18 +13,13 @@ _TOLERANCE = 0.003
 _PROBES = 16
 
 
-def counted(fitted: FittedModel) -> Array:
-    """The units or specimens that have a reading in the likelihood, by their place in the data."""
-    return np.unique(fitted.data.unit[fitted.problem.observations.rows])
-
-
 def log_likelihood(fitted: FittedModel) -> Array:
     """One row for each unit or specimen of the data, and one column a draw."""
     return _by_specimen(fitted) if fitted.model.measurement.destructive else _by_unit(fitted)
 
 
 def _by_unit(fitted: FittedModel) -> Array:
-    """The unit's effects are integrated out: given them, leaving it out would be no test."""
+    """The unit's effects are integrated out: they depend on the readings to be left out."""
     coordinates = fitted.space.coordinates(fitted.points)
     marginal = Marginal(fitted.model, fitted.space, fitted.problem.observations)
     approximation = marginal.locate(np.median(coordinates, axis=1))
@@ -38,20 +33,12 @@ def _by_unit(fitted: FittedModel) -> Array:
 
 
 def _by_specimen(fitted: FittedModel) -> Array:
-    """Given its batch's effects, which the batch's other specimens still tell."""
+    """Conditional on the batch effects, which the other specimens still estimate."""
     obs = fitted.problem.observations
-    groups = {
-        n: getattr(obs, n)[obs.unit]
-        for n in ("batch", "cell", "removal")
-        if n in fitted.space.members
-    }
-    alone = replace(
-        obs,
-        unit=np.arange(len(obs.unit)),
-        design=obs.design[:, obs.unit],
-        offset=obs.offset[obs.unit],
-        **groups,
-    )
+    # Each specimen becomes a unit of its own.
+    by_unit = ["offset", *{"batch", "cell", "removal"}.intersection(fitted.space.members)]
+    columns = {name: getattr(obs, name)[obs.unit] for name in by_unit}
+    alone = replace(obs, unit=np.arange(len(obs.unit)), design=obs.design[:, obs.unit], **columns)
     effects = list(fitted.effects[:, obs.unit, None])
     each = fitted.model.log_likelihood(alone, fitted.points, effects)[:, 0]
     found = np.zeros((fitted.data.n_units, each.shape[1]))

@@ -1,59 +1,80 @@
-"""The reading that a fit predicts at a time, under a condition or a profile."""
+"""The readings that one fitted model predicts: in use, or for the rows of a test."""
+
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from bayes_adt.backend import LOG_ZERO, NUMPY, Array, Values
+from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError
-from bayes_adt.intervals import Estimate, Posterior
 from bayes_adt.results.fitted_model import FittedModel
-from bayes_adt.results.result import Result
 from bayes_adt.spec import paths
-from bayes_adt.spec.base import draw_count
-from bayes_adt.spec.life.distributions import without_members
+from bayes_adt.spec.base import Spec, draw_count
+from bayes_adt.spec.life.distributions import pick, without_members
 from bayes_adt.spec.life.failure import Use
+from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.use import CumulativeExposure, spells
 
-_NEW_UNITS = 8000
+
+def exposure(model: Spec, p: Values, at: Use, median: bool = True) -> CumulativeExposure:
+    """The median unit in use, for each draw of `p`. If not `median`, `p` is a unit's own."""
+    log_time_scale = np.log(p["time_scale"])
+    if median and model.population.weibull:
+        log_time_scale = log_time_scale + np.log(np.log(2)) / p["weibull_shape"]
+    own = {**without_members(p), "log_time_scale": log_time_scale}
+    return CumulativeExposure.of(model, own, at)
 
 
-def reading_at(
-    result: Result, times: Array, at: Use, new_unit: bool, ci_prob: float, rng: np.random.Generator
-) -> pd.DataFrame:
-    """The median unit's path at `times`, or a new unit's readings."""
-    if new_unit:
-        members = [
-            (fitted, fitted.parameter_draws(rng, n)) for _, fitted, n in result.shares(_NEW_UNITS)
-        ]
-    else:
-        members = [(fitted, fitted.points) for fitted in result.drawn.values()]
-    values = np.hstack(
-        [_readings(fitted, p, times, at, rng if new_unit else None) for fitted, p in members]
-    )
-    intervals = Posterior() if new_unit else members[0][0].intervals
-    rows = [intervals.estimate(each, ci_prob, "identity") for each in values]
-    return pd.DataFrame(rows, pd.Index(times, name=result.best.data.columns.time), Estimate._fields)
-
-
-def _readings(
-    fit: FittedModel, p: Values, times: Array, at: Use, rng: np.random.Generator | None
+def readings_in_use(
+    fitted: FittedModel, times: Array, at: Use, rng: np.random.Generator | None
 ) -> Array:
-    """With the axes (time, draw): of a random unit, or with no `rng` of the median one."""
-    if fit.draws.method == "two_stage":
+    """With the axes (time, draw): a random unit's readings, or with no `rng` the median path."""
+    if fitted.draws.method == "two_stage":
         raise InputError("two_stage has no model of the readings to predict from. Use 'mle'.")
-    model, size = fit.model, draw_count(p)
+    model, size = fitted.model, draw_count(fitted.points)
     spells(model, at)
-    own = dict(without_members(fit.of_batch(p, at)))
+    own = without_members(fitted.of_batch(fitted.points, at))
     if rng is not None:
-        own = dict(model.field_population.draw(rng, own, size))
-    elif model.population.weibull:
-        own["time_scale"] = own["time_scale"] * np.log(2) ** (1 / own["weibull_shape"])
-    journey = CumulativeExposure.of(model, {**own, "log_time_scale": np.log(own["time_scale"])}, at)
-    found = []
+        own = model.field_population.draw(rng, own, size)
+    unit, found = exposure(model, own, at, median=rng is None), []
     with np.errstate(all="ignore"):
         for time in times:
-            there = journey.after(time)
-            there = {**there, "log_age": there["log_age"] if time else LOG_ZERO}
-            mean = np.broadcast_to(paths.mean_at(NUMPY, model.path_shape, there), size)
-            found.append(mean if rng is None else model.reading_about(rng, mean, there))
+            state = unit.after(time)
+            state = {**state, "log_age": state["log_age"] if time else LOG_ZERO}
+            mean = np.broadcast_to(paths.mean_at(NUMPY, model.path_shape, state), size)
+            found.append(mean if rng is None else model.reading_about(rng, mean, state))
     return np.array(found)
+
+
+def _was_fitted_to(fitted: FittedModel, data: Data, history: Observations) -> bool:
+    """Whether these are the fit's own units and readings, so that its unit effects hold."""
+    own = fitted.problem.observations
+    return (
+        np.array_equal(data.labels, fitted.data.labels)
+        and np.array_equal(own.unit, history.unit)
+        and all(
+            np.allclose(getattr(own, name), getattr(history, name), rtol=1e-12, atol=1e-12)
+            for name in ("log_time", "value", "design", "offset")
+        )
+    )
+
+
+def forecast(
+    fitted: FittedModel, data: Data, hidden: Array, draws: int, rng: np.random.Generator
+) -> Array:
+    """The rows of `data` where `hidden` is true, given the others, with the axes (row, draw)."""
+    model = fitted.model
+    known = replace(data, value=np.where(hidden, np.nan, data.value))
+    used = model.usable(known)[0]
+    history = model.observations(known, used)
+    if (own := fitted.draws.effects) is not None and _was_fitted_to(fitted, known, history):
+        which = rng.choice(count := draw_count(fitted.points), draws, draws > count)
+        p = fitted.for_groups_of(data, pick(fitted.points, which), rng)
+        effects = list(own[:, :, None, which])
+    else:
+        p, effects = fitted.draws_given(data, history, draws, rng, same_test=True)
+    obs = model.observations(known, used | hidden)
+    values = np.empty((len(hidden), draws))
+    with np.errstate(over="ignore", divide="ignore"):
+        values[obs.rows] = model.sample(rng, obs, p, effects, history)[:, 0]
+    return values[hidden]

@@ -8,7 +8,6 @@ power-scaling). So the draws at hand show both, with no refit.
 from collections.abc import Collection
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from bayes_adt.backend import Array, Values
@@ -26,31 +25,31 @@ _BY_SOURCE = {
 
 
 def normal_scores(answer: Array) -> Array:
-    """These keep infinite and heavy-tailed answers from swamping a covariance."""
+    """Normal quantiles of the ranks, so that no infinite answer swamps a covariance."""
     _, rank, ties = np.unique(answer, return_inverse=True, return_counts=True)
     return special.ndtri((np.cumsum(ties) - ties / 2)[rank] / len(answer))
 
 
-def power_scaling(space: Space, p: Values, answer: Array) -> pd.DataFrame:
+def power_scaling(space: Space, p: Values, answer: Array) -> tuple[Array, Array]:
     """For each prior: its share of the answer's precision, and its pull in posterior SDs."""
     score = normal_scores(answer)
     coordinates = space.coordinates(p)[: len(space.free)]
     log_priors = space.log_priors(coordinates)
     centred = log_priors - log_priors.mean(axis=1, keepdims=True)
-    found = {"share": -centred @ score**2 / len(score), "shift": centred @ score / len(score)}
-    # A tight prior leaves its parameter too still to show in a covariance. So also ask how much
-    # the answer's variance would grow if the prior were taken away altogether.
+    shares, shifts = -centred @ score**2 / len(score), centred @ score / len(score)
+    # Under a tight prior a parameter varies too little to show in a covariance. So also ask how
+    # much the answer's variance would grow if the prior were taken away altogether.
     for k, (each, row) in enumerate(zip(space.free, coordinates, strict=True)):
         if isinstance(each.prior, Normal | LogNormal | Uniform | Mixture) and row.std() > 0:
             standard = (row - row.mean()) / row.std()
             own = np.clip(-2 * np.polyfit(standard, centred[k], 2)[0], 0, 0.98)
             growth = np.mean(standard * score) ** 2 * own / (1 - own)
-            found["share"][k] = max(found["share"][k], growth / (1 + growth))
-    return pd.DataFrame(found, index=space.names)
+            shares[k] = max(shares[k], growth / (1 + growth))
+    return shares, shifts
 
 
 def conflicts(space: Space, p: Values) -> list[str]:
-    """Where the posterior has halved the weight of the part of a prior that past tests gave."""
+    """A warning for each mixture prior whose past tests' component has lost half its weight."""
     return [
         f"This test conflicts with the past tests: {each.name} is about "
         f"{figure(np.median(p[each.name]))}, where they suggest "
@@ -64,15 +63,13 @@ def conflicts(space: Space, p: Values) -> list[str]:
 
 
 def decisive_priors(
-    space: Space, p: Values, answers: dict[str, Array], meant: Collection[str] = ()
+    space: Space, p: Values, answers: dict[str, Array], exempt: Collection[str] = ()
 ) -> list[str]:
-    """A warning for each prior that decides one of the answers, but for defaults `meant` to."""
+    """A warning for each prior that decides one of the answers, but for `exempt` defaults."""
     found: dict[str, str] = {}
     for target, answer in answers.items():
-        for each, (share, shift) in zip(
-            space.free, power_scaling(space, p, answer).to_numpy(), strict=True
-        ):
-            if each.scaled_by or (each.source != "yours" and each.name in meant):
+        for each, share, shift in zip(space.free, *power_scaling(space, p, answer), strict=True):
+            if each.scaled_by or (each.source != "yours" and each.name in exempt):
                 continue
             whose, advice = _BY_SOURCE[each.source]
             if share > DECISIVE_SHARE:

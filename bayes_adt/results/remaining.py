@@ -7,7 +7,6 @@ import pandas as pd
 
 from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.data.dataset import Data
-from bayes_adt.engines.marginal import effects_given
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Estimate, quantiles, tails
 from bayes_adt.results.fitted_model import FittedModel
@@ -23,7 +22,7 @@ from bayes_adt.spec.population import Vector
 from bayes_adt.spec.use import CumulativeExposure, as_profile, clock, spells
 
 _LEAST_DRAWS, _UNIT_DRAWS = 1000, 20_000
-"""For each unit, and for all together: a few units get more."""
+"""The least draws for each unit, and for all units together."""
 
 
 def remaining_life(
@@ -36,23 +35,17 @@ def remaining_life(
 ) -> pd.DataFrame:
     if not isinstance(data, Data):
         raise InputError(f"Give data from bayes_adt.read, not a {type(data).__name__}.")
-    shares = result.shares(max(_LEAST_DRAWS, _UNIT_DRAWS // data.n_units))
-    remaining = np.hstack(
-        [
-            _left(fitted, fitted.problem.threshold(threshold), at, data, n, rng)
-            for _, fitted, n in shares
-        ]
+    remaining = result.pooled(
+        max(_LEAST_DRAWS, _UNIT_DRAWS // data.n_units),
+        lambda fit, count: _draws(fit, fit.problem.threshold(threshold), at, data, count, rng),
     )
-    frame = pd.DataFrame(
-        quantiles(remaining, tails(ci_prob)).T,
-        index=pd.Index(data.labels, name="unit"),
-        columns=Estimate._fields,
-    )
+    rows = quantiles(remaining, tails(ci_prob)).T
+    frame = pd.DataFrame(rows, pd.Index(data.labels, name="unit"), Estimate._fields)
     frame.insert(0, "time_on_test", data.time[data.last_row])
     return frame.assign(probability_failed=(remaining == 0).mean(axis=1))
 
 
-def _left(
+def _draws(
     fit: FittedModel,
     threshold: Threshold,
     at: Use,
@@ -60,7 +53,7 @@ def _left(
     draws: int,
     rng: np.random.Generator,
 ) -> Array:
-    """Draws of each unit's remaining life."""
+    """Each unit's remaining life, with the axes (unit, draw)."""
     model, shape = fit.model, fit.model.path_shape
     model.measurement.require_paths("A remaining life")
     with_reference(model, data)
@@ -68,8 +61,7 @@ def _left(
         own_batches = np.array([f"unknown for {label}" for label in data.labels])
         data = replace(data, batch=own_batches[data.unit])
     obs = model.observations(data, model.usable(data)[0])
-    space, p = fit.for_data(fit.parameter_draws(rng, draws), data, rng, same_test=data is fit.data)
-    effects = list(effects_given(model, space, obs, p, rng)[:, :, None])
+    p, effects = fit.draws_given(data, obs, draws, rng, same_test=data is fit.data)
     with np.errstate(all="ignore"):
         now = model.latest(obs, p, effects)
         failure_age = model.log_failure_age(rng, obs, p, effects, threshold)
@@ -86,9 +78,9 @@ def _left(
         use = _future(fit, data, row, at)
         found = clock(model, p, use).from_reference(reference_time[unit, 0])
         if model.early_change or (at is not None and model.stress_reshapes):
-            journey = CumulativeExposure.of(model, _of_unit(own, unit), use, _of_unit(now, unit))
-            carried = journey.log_time_to(level[unit, 0], np.zeros(draws), found)
-            found = np.where(found < np.inf, carried, found)
+            exposure = CumulativeExposure.of(model, _of_unit(own, unit), use, _of_unit(now, unit))
+            exact = exposure.log_time_to(level[unit, 0], np.zeros(draws), found)
+            found = np.where(found < np.inf, exact, found)
         with np.errstate(over="ignore"):
             remaining[unit] = np.exp(found)
     return remaining
@@ -97,7 +89,7 @@ def _left(
 def _at_reference(
     model: Spec, obs: Observations, p: Values, effects: Vector, leaves_oven: bool
 ) -> Values:
-    """Each unit's parameters at the reference condition. Its oven's error ends when it leaves."""
+    """Each unit's parameters at the reference condition. An oven's effect ends with the test."""
     back = {
         name: -predictor.shift(p, lambda k: NUMPY.rows(obs.design[k]))
         for name, predictor in model.predictors.each.items()

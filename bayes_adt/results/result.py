@@ -1,6 +1,6 @@
-"""`Result`: weighted parts. Each gives draws in proportion to its weight."""
+"""`Result`: an average of fitted models, its members. Each gives draws by its weight."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,10 +11,11 @@ import pandas as pd
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import NOT_CONVERGED
+from bayes_adt.intervals import Estimate
 from bayes_adt.results.checks.findings import Checks, Finding, check
 from bayes_adt.results.fitted_model import FittedModel
-from bayes_adt.results.forecast import forecast
 from bayes_adt.results.life import Life
+from bayes_adt.results.prediction import forecast, readings_in_use
 from bayes_adt.results.prior_sensitivity import normal_scores
 from bayes_adt.results.track_record import OF_AN_AVERAGE
 from bayes_adt.results.variance_decomposition import PATH
@@ -24,14 +25,15 @@ from bayes_adt.spec.life.failure import Threshold, Use
 from bayes_adt.spec.simulation import new_readings
 
 _DRAWS = 4000
+_NEW_UNITS = 8000
 _WARNS_FROM = 0.1
-"""A part's own cautions are repeated if it has this much weight, or half that of the best."""
+"""A member's own cautions are repeated if it has this much weight, or half that of the best."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     members: Mapping[str, FittedModel]
-    """By name. The one part of a single fit has none."""
+    """By name. A single fit has one member, whose name is empty."""
     weights: Mapping[str, float]
     random_seed: int
 
@@ -41,12 +43,12 @@ class Result:
 
     @property
     def best(self) -> FittedModel:
-        """The part with the most weight."""
+        """The member with the most weight."""
         return self.members[max(self.members, key=self.weights.__getitem__)]
 
     @property
     def data(self) -> Data:
-        """As it was read. The parts hold it without any wild readings that were set aside."""
+        """As it was read. The members hold it without any wild readings that were set aside."""
         return self.best.data.as_read
 
     @property
@@ -60,36 +62,39 @@ class Result:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Everything that qualifies this fit."""
-        return tuple(_attributed({name: fitted.warnings for name, fitted in self._heeded.items()}))
+        return tuple(_attributed({name: each.warnings for name, each in self._main.items()}))
 
-    def shares(self, draws: int) -> Iterator[tuple[str, FittedModel, int]]:
-        """Whole draws that sum to `draws`, for the parts that get any."""
-        marks = np.round(np.cumsum([self.weights[name] for name in self.members]) * draws).astype(
-            int
+    def shares(self, draws: int) -> dict[str, int]:
+        """How many of `draws` come from each member, for those that give any."""
+        ends = np.round(np.cumsum([self.weights[name] for name in self.members]) * draws)
+        counts = np.diff(ends, prepend=0).astype(int).tolist()
+        return {name: count for name, count in zip(self.members, counts, strict=True) if count}
+
+    def pooled(self, draws: int, simulate: Callable[[FittedModel, int], Array]) -> Array:
+        """`simulate(member, count)` for each member's share of `draws`, joined column-wise."""
+        return np.hstack(
+            [simulate(self.members[name], n) for name, n in self.shares(draws).items()]
         )
-        for (name, fitted), count in zip(
-            self.members.items(), np.diff(marks, prepend=0), strict=True
-        ):
-            if count:
-                yield name, fitted, int(count)
+
+    def _resampled(self, draws: int, rng: np.random.Generator) -> dict[str, FittedModel]:
+        return {name: self.members[name].thinned(rng, n) for name, n in self.shares(draws).items()}
 
     @cached_property
     def drawn(self) -> Mapping[str, FittedModel]:
-        """The parts, each cut to its share of the points. End to end they are the result's."""
+        """The members with weight, each cut to its share of the average's draws."""
         if not self.is_average:
             return self.members
-        rng = np.random.default_rng(self.random_seed)
         size = min(_DRAWS, max(draw_count(fitted.points) for fitted in self.members.values()))
-        return {name: fitted.thinned(rng, count) for name, fitted, count in self.shares(size)}
+        return self._resampled(size, np.random.default_rng(self.random_seed))
 
     @cached_property
-    def _heeded(self) -> dict[str, FittedModel]:
-        """The parts whose cautions count, the weightiest first."""
+    def _main(self) -> dict[str, FittedModel]:
+        """The members whose cautions count, by falling weight."""
         least = min(_WARNS_FROM, max(self.weights.values()) / 2)
-        names = sorted(self.drawn, key=lambda name: -self.weights[name])
-        members = self.members
         return {
-            n: members[n] for n in names if self.weights[n] >= least or not members[n].converged
+            name: self.members[name]
+            for name in sorted(self.drawn, key=lambda name: -self.weights[name])
+            if self.weights[name] >= least or not self.members[name].converged
         }
 
     def by_model(self, table_of: Callable[[FittedModel], pd.DataFrame]) -> pd.DataFrame:
@@ -108,13 +113,12 @@ class Result:
             return lives[0]
 
         def cautions(_: Life) -> list[str]:
-            # The whole part has the draws that its cautions need; its share here may not.
-            whole = {
-                n: fitted.life_of(threshold, at, **options) for n, fitted in self._heeded.items()
-            }
+            # A member's share of the draws may be too few to judge it by, so all are used.
+            whole = {n: each.life_of(threshold, at, **options) for n, each in self._main.items()}
             return _attributed({name: life.cautions(life) for name, life in whole.items()})
 
-        def sources(answer: Array) -> pd.Series:
+        def variance_shares(answer: Array) -> pd.Series:
+            # The variance between the members is put down to the choice of path.
             ends = np.cumsum([len(life.distribution.failing) for life in lives])[:-1]
             scores = normal_scores(answer)
             each = zip(lives, np.split(answer, ends), np.split(scores, ends), strict=True)
@@ -124,7 +128,7 @@ class Result:
 
         return replace(
             lives[0],
-            shares_of=sources,
+            shares_of=variance_shares,
             record=lambda: OF_AN_AVERAGE,
             method=self.method,
             converged=self.converged,
@@ -135,42 +139,50 @@ class Result:
         )
 
     def checks_of(self, life: Life | None) -> Checks:
-        """For an average, a finding is a problem if it is one for any part with weight."""
+        """For an average, a finding is a problem if it is one for any member with weight."""
         if not self.is_average:
             return check(self.best, life)
         each = {
             name: check(fitted, life and fitted.life_of(life.threshold, life.at))
-            for name, fitted in self._heeded.items()
+            for name, fitted in self._main.items()
         }
         found = []
-        for finding in {one.name: one for checks in each.values() for one in checks}.values():
-            names = [name for name in each if any(e.name == finding.name for e in each[name])]
-            failed = [name for name in names if each[name][finding.name].problem]
+        for topic in dict.fromkeys(one.name for checks in each.values() for one in checks):
+            names = [name for name in each if any(one.name == topic for one in each[name])]
+            failed = [name for name in names if each[name][topic].problem]
             source, *others = failed or names[:1]
-            also = f"; it fails for {len(others)} more with weight" * bool(others)
-            message = f"{each[source][finding.name].message} ({source}{also})"
-            found.append(Finding(finding.name, bool(failed), message))
+            also = f"; it fails for {len(others)} more with weight" if others else ""
+            message = f"{each[source][topic].message} ({source}{also})"
+            found.append(Finding(topic, bool(failed), message))
         return Checks(found)
+
+    def reading_at(
+        self, times: Array, at: Use, new_unit: bool, ci_prob: float, rng: np.random.Generator
+    ) -> pd.DataFrame:
+        """The median unit's path at `times`, or a new unit's readings."""
+        members = list((self._resampled(_NEW_UNITS, rng) if new_unit else self.drawn).values())
+        noise = rng if new_unit else None
+        values = np.hstack([readings_in_use(each, times, at, noise) for each in members])
+        rows = [members[0].intervals.estimate(each, ci_prob, "identity") for each in values]
+        return pd.DataFrame(rows, pd.Index(times, name=self.data.columns.time), Estimate._fields)
 
     def forecast(self, data: Data, hidden: Array, draws: int, rng: np.random.Generator) -> Array:
         """Draws of the rows of `data` where `hidden` is true, given each unit's other readings."""
-        shares = self.shares(draws)
-        return np.hstack(
-            [forecast(fitted, data, hidden, count, rng) for _, fitted, count in shares]
-        )
+        return self.pooled(draws, lambda fitted, count: forecast(fitted, data, hidden, count, rng))
 
     def replicated(self, draws: int, new_units: bool, rng: np.random.Generator) -> Array:
         """The test's rows simulated again, one column a draw."""
-        found = []
-        for _, fitted, count in self.shares(draws):
+
+        def simulate(fitted: FittedModel, count: int) -> Array:
             p = fitted.parameter_draws(rng, count)
             effects = None if new_units else list(fitted.effects_given(rng, p)[:, :, None])
-            found.append(new_readings(fitted.model, p, fitted.data, rng, effects))
-        return np.hstack(found)
+            return new_readings(fitted.model, p, fitted.data, rng, effects)
+
+        return self.pooled(draws, simulate)
 
 
 def _attributed(messages: Mapping[str, Sequence[str]]) -> list[str]:
-    """Each message once, with the names of the parts that give it."""
+    """Each message once, with the names of the members that give it."""
     found = []
     for message in dict.fromkeys(message for each in messages.values() for message in each):
         names = "; ".join(name for name in messages if message in messages[name])

@@ -38,34 +38,18 @@ UNKNOWN = TrackRecord("This interval has not been scored on public tests.")
 OF_AN_AVERAGE = TrackRecord("An average of models has not been scored on public tests.")
 
 
-def _scored_as(model: Spec) -> str | None:
-    """The model on the board that stands for this one."""
-    if model.allows_for_error:
-        return "robust" if model.exact_within else None
-    return "textbook"
-
-
-def _caveats(model: Spec, name: str) -> str:
-    found = []
-    if not model.law.stresses[name].rule.temperature:
-        found.append(f"Nearly all were extrapolated in temperature, not in a stress like {name}.")
-    if model.priors or any(each.startswith("extrapolation_") for each in model.fixed):
-        found.append("They had the default priors, and this fit does not.")
-    return " ".join(found)
-
-
 def track_record(model: Spec, distances: Mapping[str, float]) -> TrackRecord:
     """`distances` are those of the use beyond each stress's tested range."""
     name = max(distances, key=distances.__getitem__, default="")
     if not name or (distance := distances[name]) <= 1e-9:
         return TrackRecord("The use condition lies within the tested stresses, so none applies.")
-    if (kind := _scored_as(model)) is None:
+    if model.allows_for_error and not model.exact_within:
         return TrackRecord(
             "This robust fit has no error of extrapolating. On public tests, such intervals missed "
             "far too often: fit again with extrapolation=True."
         )
-    trials, where = corpus.trials_of(kind), f"Use lies {figure(distance, 2)} tested ranges"
-    where += f" of {name} beyond the test"
+    trials = corpus.trials_of("robust" if model.allows_for_error else "textbook")
+    where = f"Use lies {figure(distance, 2)} tested ranges of {name} beyond the test"
     reach = [each["distance"] for each in trials]
     if distance > max(reach):
         return TrackRecord(
@@ -76,12 +60,16 @@ def track_record(model: Spec, distances: Mapping[str, float]) -> TrackRecord:
     near = [each for each in trials if centre / _NEAR <= each["distance"] <= centre * _NEAR]
     held, too_long = (round(sum(each[key] for each in near)) for key in ("held", "too_long"))
     too_long = min(too_long, len(near) - held)
-    whose = "the robust model's" if kind == "robust" else "a textbook model's Bayesian"
+    whose = "the robust model's" if model.allows_for_error else "a textbook model's Bayesian"
     how_far = "about as far" if _NEAR * distance >= centre else "least far, which is still farther"
     message = (
         f"{where}. In {len(near)} public tests extrapolated {how_far}, {whose} 95 % interval "
-        f"held the observed life in {held}, and was wholly too long in {too_long}. "
-        + ("So few tests say little. " if len(near) < _FEW else "")
-        + _caveats(model, name)
+        f"held the observed life in {held}, and was wholly too long in {too_long}."
     )
-    return TrackRecord(message.strip(), len(near), held, too_long)
+    if len(near) < _FEW:
+        message += " So few tests say little."
+    if not model.law.stresses[name].rule.temperature:
+        message += f" Nearly all were extrapolated in temperature, not in a stress like {name}."
+    if model.priors or any(each.startswith("extrapolation_") for each in model.fixed):
+        message += " They had the default priors, and this fit does not."
+    return TrackRecord(message, len(near), held, too_long)

@@ -15,12 +15,15 @@ from bayes_adt.results.prior_sensitivity import normal_scores
 from bayes_adt.spec import extrapolation, spline
 from bayes_adt.spec.parameters import Space, role_of
 
-SAMPLING, PATH, LAW, RIG = CAUSES = (
-    "few units and noise",
-    "the path beyond the data",
-    "the stress law",
-    "ovens and gauge",
-)
+_ADVICE = {
+    "few units and noise": "add units, most of all in the mildest cell",
+    "the path beyond the data": "run longer, until the harshest cell nears the threshold",
+    "the stress law": "add a milder cell, nearer to the use condition",
+    "ovens and gauge": "add a milder cell in an oven of its own, log each oven's real stress, and "
+    "read control units every time",
+}
+"""Each cause, and how to narrow the uncertainty that comes from it."""
+SAMPLING, PATH, LAW, RIG = CAUSES = tuple(_ADVICE)
 
 
 def cause_of(parameter: str) -> str:
@@ -33,7 +36,7 @@ def cause_of(parameter: str) -> str:
 
 
 def _columns(space: Space, p: Values) -> dict[str, list[Array]]:
-    """The departures as they act on the readings: a standard value times its scale."""
+    """By cause, the draws of its parameters. A standardised effect is multiplied by its SD."""
     found: dict[str, list[Array]] = {cause: [] for cause in CAUSES}
     for each in space.free:
         if each.name in spline.NAMES:
@@ -46,15 +49,14 @@ def _columns(space: Space, p: Values) -> dict[str, list[Array]]:
 
 
 def _explained(columns: list[Array], score: Array) -> float:
-    """The share of the variance that a regression explains, less what it would by chance."""
-    design = np.column_stack(
-        [np.ones(len(score)), *((c - c.mean()) / (c.std() or 1) for c in columns)]
-    )
-    left = score - design @ np.linalg.lstsq(design, score)[0]
-    return float(1 - left @ left / max(len(score) - design.shape[1], 1) / score.var(ddof=1))
+    """The adjusted R² of the regression of `score` on `columns`."""
+    standardised = [(each - each.mean()) / (each.std() or 1) for each in columns]
+    design = np.column_stack([np.ones(len(score)), *standardised])
+    errors = score - design @ np.linalg.lstsq(design, score)[0]
+    return float(1 - errors @ errors / max(len(score) - design.shape[1], 1) / score.var(ddof=1))
 
 
-def shares(space: Space, p: Values, answer: Array) -> pd.Series:
+def variance_shares(space: Space, p: Values, answer: Array) -> pd.Series:
     """By cause, summing to 1. What no departure explains is put down to few units and noise."""
     found, score = pd.Series(0.0, CAUSES), normal_scores(answer)
     columns = _columns(space, p) if np.ptp(score) else {}
@@ -71,15 +73,6 @@ def shares(space: Space, p: Values, answer: Array) -> pd.Series:
         found[cause] = max(sum(gains) / len(columns), 0.0)
     found[SAMPLING] = max(1 - found.sum(), 0.0)
     return found / found.sum()
-
-
-_ADVICE = {
-    SAMPLING: "add units, most of all in the mildest cell",
-    PATH: "run longer, until the harshest cell nears the threshold",
-    LAW: "add a milder cell, nearer to the use condition",
-    RIG: "add a milder cell in an oven of its own, log each oven's real stress, and "
-    "read control units every time",
-}
 
 
 def advice(found: pd.Series) -> str:

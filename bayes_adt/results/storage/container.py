@@ -12,7 +12,6 @@ import pickle
 import subprocess
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -29,14 +28,6 @@ _SEAL_SIZE = len(_MARK) + 64
 _SECONDS, _BYTES_A_SECOND = 10.0, 2e6
 """The time allowed for reading a file without a digest, many times what a whole one needs."""
 _BEGUN = b"reading\n"
-
-
-@dataclass(frozen=True, eq=False)
-class Contents:
-    attributes: dict[str, Any]
-    groups: Groups
-    verified: bool
-    """Whether the file had a digest."""
 
 
 def damaged(path: str | os.PathLike[str], cause: str) -> InputError:
@@ -69,7 +60,8 @@ def write(path: str | os.PathLike[str], attributes: Mapping[str, Any], groups: G
         draft.write_bytes(content + _seal(content))
 
 
-def read(path: str | os.PathLike[str]) -> Contents:
+def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Groups, bool]:
+    """The attributes, the groups, and whether the file has a digest."""
     try:
         with Path(path).open("rb") as file:
             if file.read(len(_HDF5)) != _HDF5:
@@ -81,10 +73,10 @@ def read(path: str | os.PathLike[str]) -> Contents:
     verified = seal.startswith(_MARK)
     if verified and seal != _seal(content):
         raise damaged(path, "its bytes do not match their digest")
-    found = _parse(content) if verified else _parse_apart(whole)
+    found = _parse(content) if verified else _parse_in_subprocess(whole)
     if isinstance(found, str):
         raise damaged(path, found)
-    return Contents(*found, verified)
+    return *found, verified
 
 
 def _parse(content: bytes) -> tuple[dict[str, Any], Groups] | str:
@@ -99,7 +91,7 @@ def _parse(content: bytes) -> tuple[dict[str, Any], Groups] | str:
         return str(error).rstrip(".") or type(error).__name__
 
 
-def _parse_apart(content: bytes) -> tuple[dict[str, Any], Groups] | str:
+def _parse_in_subprocess(content: bytes) -> tuple[dict[str, Any], Groups] | str:
     seconds = _SECONDS + len(content) / _BYTES_A_SECOND
     child = subprocess.run(
         [sys.executable, "-P", "-m", __name__, str(seconds)],

@@ -17,12 +17,11 @@ from bayes_adt.engines.classical.two_stage import StageTwo, TwoStageDraws
 from bayes_adt.engines.classical.unit_curves import UnitCurves
 from bayes_adt.engines.draws import Draws
 from bayes_adt.errors import InputError
-from bayes_adt.intervals import Bootstrap, Delta, Intervals, Posterior
-from bayes_adt.results.arviz_groups import groups_of, pooled_posterior
+from bayes_adt.intervals import Bootstrap, Delta, Intervals, Posterior, on_scale
+from bayes_adt.results.arviz_groups import Groups, pooled_posterior, saved_groups
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.result import Result
 from bayes_adt.results.storage import container
-from bayes_adt.results.storage.container import Groups
 from bayes_adt.results.storage.specification import model_from, model_spec, space_from, space_spec
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.problem import Problem
@@ -30,6 +29,7 @@ from bayes_adt.spec.shapes import Shape
 from bayes_adt.version import __version__
 
 FORMAT = 3
+_ROW_COLUMNS = ("time", "value", "censored", "batch", "source_row", "source_sheet")
 
 
 def versions() -> dict[str, str]:
@@ -43,42 +43,43 @@ def _legal(name: str) -> str:
     return name.replace("/", "∕")
 
 
-def _data_group(data: Data) -> xr.Dataset:
-    rows = {
-        "unit_index": data.unit,
-        "time": data.time,
-        "value": data.value,
-        "censored": data.censored,
+def _stored_data(data: Data) -> tuple[dict[str, Any], xr.Dataset]:
+    spec = {
+        "columns": asdict(data.columns),
+        "stress": list(data.stress),
+        "factors": list(data.factors),
+        "notes": data.notes,
+        "failed": data.failed,
+        "withdrawn": data.withdrawn,
+        "temperature_scales": dict(data.temperature_scales),
     }
+    rows = {"unit_index": data.unit, **{name: getattr(data, name) for name in _ROW_COLUMNS}}
     rows |= {f"stress_{k}": levels for k, levels in enumerate(data.stress.values())}
-    rows |= {} if data.batch is None else {"batch": data.batch.astype(str)}
-    rows |= {f"factor_{k}": each.astype(str) for k, each in enumerate(data.factors.values())}
-    rows |= {} if data.source_row is None else {"source_row": data.source_row}
-    rows |= {} if data.source_sheet is None else {"source_sheet": data.source_sheet.astype(str)}
-    variables: dict[str, Any] = {name: ("row", array) for name, array in rows.items()}
-    return xr.Dataset(variables | {"label": ("labelled_unit", data.labels.astype(str))})
+    rows |= {f"factor_{k}": labels for k, labels in enumerate(data.factors.values())}
+    variables: dict[str, Any] = {
+        name: ("row", column.astype(str) if column.dtype == object else column)
+        for name, column in rows.items()
+        if column is not None
+    }
+    return spec, xr.Dataset(variables | {"label": ("labelled_unit", data.labels.astype(str))})
 
 
 def _data_from(spec: Mapping[str, Any], group: xr.Dataset) -> Data:
-    def text(name: str) -> Any:
-        return group[name].to_numpy().astype(str).astype(object) if name in group else None
-
+    arrays: dict[Any, Any] = {
+        name: each.to_numpy().astype(object) if each.dtype.kind in "OU" else each.to_numpy()
+        for name, each in group.items()
+    }
     return Data(
         columns=Columns(**spec["columns"]),
-        labels=text("label"),
-        unit=group["unit_index"].to_numpy(),
-        time=group["time"].to_numpy(),
-        value=group["value"].to_numpy(),
-        stress={name: group[f"stress_{k}"].to_numpy() for k, name in enumerate(spec["stress"])},
-        censored=group["censored"].to_numpy(),
-        batch=text("batch"),
+        labels=arrays["label"],
+        unit=arrays["unit_index"],
+        stress={name: arrays[f"stress_{k}"] for k, name in enumerate(spec["stress"])},
+        factors={name: arrays[f"factor_{k}"] for k, name in enumerate(spec.get("factors", ()))},
         notes=tuple(spec["notes"]),
         temperature_scales=spec["temperature_scales"],
-        factors={name: text(f"factor_{k}") for k, name in enumerate(spec.get("factors", ()))},
-        source_row=group["source_row"].to_numpy() if "source_row" in group else None,
-        source_sheet=text("source_sheet"),
         failed=tuple(spec.get("failed", ())),
         withdrawn=tuple(spec.get("withdrawn", ())),
+        **{name: arrays[name] for name in _ROW_COLUMNS if name in arrays},
     )
 
 
@@ -113,41 +114,26 @@ def _stored(fitted: FittedModel) -> tuple[dict[str, Any], Groups]:
             "common": {name: float(value) for name, value in curves.common.items()},
             "noise": curves.noise,
         }
-        arrays["curves"] = (
-            ("curve_parameter", "labelled_unit"),
-            np.array(list(curves.own.values())),
-        )
+        own = np.array(list(curves.own.values()))
+        arrays["curves"] = (("curve_parameter", "labelled_unit"), own)
         arrays["fitted"] = ("labelled_unit", curves.fitted)
-    groups = {
-        name: each.rename({v: _legal(str(v)) for v in each.data_vars})
-        for name, each in groups_of(fitted).items()
-    }
-    return spec, groups | {"estimates": xr.Dataset(arrays)}
+    return spec, saved_groups(fitted) | {"estimates": xr.Dataset(arrays)}
 
 
-def _part_from(spec: Mapping[str, Any], groups: Groups, data: Data, model: Spec) -> FittedModel:
-    space = space_from(spec["space"])
-    arrays, data = groups["estimates"], data.set_aside(spec.get("set_aside", []))
-    intervals: Intervals = Bootstrap()
-    if spec["intervals"] != Bootstrap.name:
-        intervals = (
-            Delta(arrays["covariance"].to_numpy())
-            if spec["intervals"] == Delta.name
-            else Posterior(spec["chains"])
-        )
+def _fitted_from(spec: Mapping[str, Any], groups: Groups, data: Data, model: Spec) -> FittedModel:
+    space, data = space_from(spec["space"]), data.set_aside(spec.get("set_aside", []))
+    arrays = {name: each.to_numpy() for name, each in groups["estimates"].items()}
+    intervals: Intervals = Posterior(spec["chains"])
+    if spec["intervals"] == Bootstrap.name:
+        intervals = Bootstrap()
+    elif spec["intervals"] == Delta.name:
+        intervals = Delta(arrays["covariance"])
     problem = Problem(model, data, tuple(spec["notes"]), isinstance(intervals, Posterior), space)
-    effects = None
-    if problem.bayesian and (population := model.population).effects:
-        drawn = {
-            name: groups["posterior"][_legal(f"unit_{name}")].to_numpy()
-            for name in population.effects
-        }
-        with np.errstate(divide="ignore"):
-            logs = [
-                each if name in population.additive else np.log(each)
-                for name, each in drawn.items()
-            ]
-        effects = np.array([each.reshape(-1, each.shape[-1]).T for each in logs])
+    effects = []
+    for name in model.population.effects if problem.bayesian else ():
+        drawn = groups["posterior"][_legal(f"unit_{name}")].to_numpy()
+        drawn = drawn.reshape(-1, drawn.shape[-1]).T
+        effects.append(drawn if name in model.population.additive else on_scale(drawn, "log"))
     fit = Draws(
         method=spec["method"],
         random_seed=spec["random_seed"],
@@ -156,20 +142,20 @@ def _part_from(spec: Mapping[str, Any], groups: Groups, data: Data, model: Spec)
         space=space,
         points={
             **space.fixed,
-            **dict(zip(space.names, arrays["points"].to_numpy(), strict=True)),
-            **{e.z: arrays[e.z].to_numpy()[:, None] for e in space.groups},
+            **dict(zip(space.names, arrays["points"], strict=True)),
+            **{each.z: arrays[each.z][:, None] for each in space.groups},
         },
         intervals=intervals,
         messages=tuple(spec["messages"]),
-        effects=effects,
+        effects=np.array(effects) if effects else None,
         sample_stats={
-            str(name): each.to_numpy() for name, each in groups.get("sample_stats", {}).items()
+            str(n): each.to_numpy() for n, each in groups.get("sample_stats", {}).items()
         },
     )
     if (two := spec.get("two_stage")) is None:
         return FittedModel(problem, fit)
-    own = dict(zip(two["own"], arrays["curves"].to_numpy(), strict=True))
-    curves = UnitCurves(own, two["common"], arrays["fitted"].to_numpy(), two["noise"])
+    own = dict(zip(two["own"], arrays["curves"], strict=True))
+    curves = UnitCurves(own, two["common"], arrays["fitted"], two["noise"])
     stage = StageTwo(
         replace(problem, own_space=None), curves, two["weibull"], two["bootstrap"], fit.random_seed
     )
@@ -180,29 +166,19 @@ def save(
     fit: Result, path: str | os.PathLike[str], question: Mapping[str, Any] | None = None
 ) -> None:
     """`question` is the threshold and use condition, for `bayes-adt life` to fall back on."""
-    data = fit.data
     spec: dict[str, Any] = {"versions": versions(), "question": question}
-    spec["data"] = {
-        "columns": asdict(data.columns),
-        "stress": list(data.stress),
-        "factors": list(data.factors),
-        "notes": data.notes,
-        "failed": data.failed,
-        "withdrawn": data.withdrawn,
-        "temperature_scales": dict(data.temperature_scales),
-    }
-    groups = {"constant_data": _data_group(data)}
+    groups: Groups = {}
+    spec["data"], groups["constant_data"] = _stored_data(fit.data)
     if fit.is_average:
         spec["average"] = {"random_seed": fit.random_seed, "weights": dict(fit.weights), "fits": {}}
-        for k, (name, each) in enumerate(fit.members.items()):
-            spec["average"]["fits"][name], members = _stored(each)
-            groups |= {f"model_{k}_{group}": fitted for group, fitted in members.items()}
-        groups["posterior"] = pooled_posterior(fit).pipe(
-            lambda each: each.rename({v: _legal(str(v)) for v in each.data_vars})
-        )
+        for k, (name, fitted) in enumerate(fit.members.items()):
+            spec["average"]["fits"][name], own = _stored(fitted)
+            groups |= {f"model_{k}_{title}": group for title, group in own.items()}
+        groups["posterior"] = pooled_posterior(fit)
     else:
-        spec["fit"], members = _stored(fit.best)
-        groups |= members
+        spec["fit"], own = _stored(fit.best)
+        groups |= own
+    groups = {n: each.rename({v: _legal(str(v)) for v in each}) for n, each in groups.items()}
     text = json.dumps(spec, default=lambda value: value.item())
     container.write(path, {"bayes_adt_format": FORMAT, "bayes_adt": text}, groups)
 
@@ -212,29 +188,26 @@ def opened(
 ) -> tuple[Result, dict[str, Any]]:
     """The result, and the file's whole description."""
     name = Path(path).name
-    contents = container.read(path)
-    attributes, groups = contents.attributes, contents.groups
+    attributes, groups, has_digest = container.read(path)
     try:
         if (version := int(attributes["bayes_adt_format"])) > FORMAT:
             raise InputError(
                 f"{name} has format {version}, and this release reads up to {FORMAT}. "
                 "Upgrade bayes_adt to open it."
             )
-        if version > 1 and not contents.verified:
+        if version > 1 and not has_digest:
             raise container.damaged(path, "its digest is missing, as when another program saves it")
         spec = json.loads(attributes["bayes_adt"])
         data = _data_from(spec["data"], groups["constant_data"])
 
-        def fitted(each: Mapping[str, Any], prefix: str) -> FittedModel:
+        def member(each: Mapping[str, Any], prefix: str = "") -> FittedModel:
             own = {k.removeprefix(prefix): g for k, g in groups.items() if k.startswith(prefix)}
-            return _part_from(each, own, data, model_from(each["model"], kinds, shapes))
+            return _fitted_from(each, own, data, model_from(each["model"], kinds, shapes))
 
         if (average := spec.get("average")) is None:
-            return Result(
-                {"": fitted(spec["fit"], "")}, {"": 1.0}, spec["fit"]["random_seed"]
-            ), spec
+            return Result({"": member(spec["fit"])}, {"": 1.0}, spec["fit"]["random_seed"]), spec
         listed = enumerate(average["fits"].items())
-        members = {title: fitted(each, f"model_{k}_") for k, (title, each) in listed}
+        members = {title: member(each, f"model_{k}_") for k, (title, each) in listed}
         return Result(members, average["weights"], average["random_seed"]), spec
     except InputError:
         raise

@@ -39,11 +39,8 @@ def _prior_from(spec: Mapping[str, Any]) -> Prior:
 
 def _samples(shape: Shape) -> list[float]:
     """A few values of a user's shape, by which to know it again."""
-    return shape.curve(
-        NUMPY,
-        np.array([-3.0, -1.0, 0.0]),
-        {"path_scale": 1.0, **{n: 1.1 * v for n, v in shape.typical(1.0).items()}},
-    ).tolist()
+    p = {"path_scale": 1.0, **{name: 1.1 * value for name, value in shape.typical(1.0).items()}}
+    return shape.curve(NUMPY, np.array([-3.0, -1.0, 0.0]), p).tolist()
 
 
 def model_spec(model: Spec) -> dict[str, Any]:

@@ -25,6 +25,7 @@ _SCALES: dict[str, tuple[Callable[[Array], Array], Callable[[Array], Array]]] = 
     "logit": (lambda p: special.logit(np.clip(p, 1e-300, 1 - 1e-16)), special.expit),
     "correlation": (np.arctanh, np.tanh),
 }
+"""Each scale's transformation, and its inverse."""
 _BATCHES = 32
 
 
@@ -63,6 +64,8 @@ def quantiles(values: Array, probabilities: list[float]) -> Array:
 
 
 class Intervals:
+    """`values` has a quantity's value at each point. Only the delta method uses `scale`."""
+
     name: str
 
     def estimate(self, values: Array, ci_prob: float, scale: Scale) -> Estimate:
@@ -96,11 +99,8 @@ class Posterior(Intervals):
     def draws(self, values: Array) -> Array:
         return values.reshape(self.chains, -1, *values.shape[1:])
 
-    def reach_of_ends(self, values: Array, ci_prob: float) -> Array:
-        """Where other draws might put each end: (end, low or high), at two standard errors.
-
-        The error of the share of draws beyond an end is read from how batches of them differ.
-        """
+    def mcse_of_ends(self, values: Array, ci_prob: float) -> Array:
+        """Two Monte Carlo standard errors about each end, by batch means: (end, low or high)."""
         shares = np.array(tails(ci_prob)[1:])
         below = values <= quantiles(values, shares.tolist())[:, None]
         batches = np.array([each.mean(axis=1) for each in np.array_split(below, _BATCHES, axis=1)])
@@ -138,7 +138,7 @@ class Delta(Intervals):
     @classmethod
     def gradient(cls, values: Array, scale: Scale) -> Array:
         with np.errstate(all="ignore"):
-            up, down = np.split(_SCALES[scale][0](values[1:]), 2)
+            up, down = np.split(on_scale(values[1:], scale), 2)
             return np.where(up == down, 0.0, (up - down) / (2 * cls.STEP))
 
     def standard_error(self, values: Array, scale: Scale) -> float:
@@ -153,9 +153,8 @@ class Delta(Intervals):
             return Estimate(float(values[0]), *back(forward(values[0]) + margins).tolist())
 
     def probability_above(self, values: Array, bound: float, scale: Scale) -> float:
-        forward = _SCALES[scale][0]
         with np.errstate(all="ignore"):
-            margin = forward(values[0]) - forward(np.asarray(bound))
+            margin = on_scale(values[0], scale) - on_scale(np.asarray(bound), scale)
             return float(special.ndtr(margin / self.standard_error(values, scale)))
 
     def draws(self, values: Array) -> Array:

@@ -15,7 +15,7 @@ from bayes_adt.progress import paused
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _BLOCK = 60_000
-"""Numbers that stay in the processor's cache."""
+"""How many numbers fit in the processor's cache."""
 
 
 def seed_of(random_seed: int | None) -> int:
@@ -68,7 +68,7 @@ def cpu_count() -> int:
 
 
 def threads() -> int:
-    """How many share a job in NumPy, which only releases Python's lock for part of the time."""
+    """Threads for NumPy work. It holds the GIL part of the time, so more than four gain little."""
     return min(cpu_count(), 4)
 
 

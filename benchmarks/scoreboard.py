@@ -20,7 +20,7 @@ from support import show
 
 import bayes_adt as adt
 from bayes_adt.parallel import run_all
-from bayes_adt.results.mcse import UNSTEADY
+from bayes_adt.results.mcse import UNRELIABLE_END
 
 FAST = {"method": "laplace", "random_seed": 1, "progressbar": False}
 WITHIN = (70, 80, 100)
@@ -137,7 +137,7 @@ def against_nuts(options):
         lives = [each.life(**about.question) for each in (nuts, fast)]
         exact, rough = (np.array([life.estimate(n)[1:] for n in ("B10", "B50")]) for life in lives)
         differences = np.abs(np.divide(rough, exact, where=rough != exact, out=np.ones((2, 2))) - 1)
-        doubts = [text for text in lives[1].warnings if UNSTEADY in text]
+        doubts = [text for text in lives[1].warnings if UNRELIABLE_END in text]
         sides = [
             f"{side} ends {100 * difference:.0f} %"
             + " (called unreliable)" * any(f"The {side} end" in text for text in doubts)

@@ -29,7 +29,7 @@ from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.parallel import cluster
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.life import Life
-from bayes_adt.results.mcse import UNSTEADY
+from bayes_adt.results.mcse import UNRELIABLE_END
 from bayes_adt.spec.problem import Problem
 from bayes_adt.studies.schema import Requirement
 from bayes_adt.studies.study import Study
@@ -228,7 +228,7 @@ def _warnings(
         for each in life.warnings
         if name not in methods and not any(each in said for said in own)
         # Nobody is to quote the textbook's ends, so their last digits do not matter.
-        if not (name == TEXTBOOK and UNSTEADY in each)
+        if not (name == TEXTBOOK and UNRELIABLE_END in each)
     ]
 
 

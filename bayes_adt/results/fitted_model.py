@@ -220,8 +220,8 @@ class FittedModel:
             return self, life_in_use(self.model, p, threshold, at, in_use, **options)
         refuse_options(self.model, options)
         draws, reference = self.draws.at_reference(threshold)
-        carried = InUseAtMeanRate if isinstance(draws.intervals, Delta) else InUse
-        return replace(self, draws=draws), carried(reference, clock(self.model, draws.points, at))
+        in_use = InUseAtMeanRate if isinstance(draws.intervals, Delta) else InUse
+        return replace(self, draws=draws), in_use(reference, clock(self.model, draws.points, at))
 
     def distances(self, at: Use) -> dict[str, float]:
         """How far the use lies beyond the tested range of each stress, in units of that range."""
@@ -233,19 +233,18 @@ class FittedModel:
         checked = self.problem.threshold(threshold)
         source, distribution = self.in_use(checked, at, **options)
 
-        def log_acceleration(test: Mapping[str, float]) -> Array:
-            tested: Any = test
+        def log_acceleration(test: Any) -> Array:
             if isinstance(test, Mapping):
                 # The same units are compared, unless `test` names others.
                 levels = spells(self.model, at)[0][1]
                 labels = {name: levels[name] for name in self.model.factors}
                 batch = {} if self.batch_in(test) else self.batch_in(at)
-                tested = {**labels, **batch, **test}
-            spells(self.model, tested)
-            if not self.model.keeps_shape or self.batch_in(tested) != self.batch_in(at):
-                on_test = self.in_use(checked, tested, **options)[1]
+                test = {**labels, **batch, **test}
+            spells(self.model, test)
+            if not self.model.keeps_shape or self.batch_in(test) != self.batch_in(at):
+                on_test = self.in_use(checked, test, **options)[1]
                 return distribution.log_quantile(0.5) - on_test.log_quantile(0.5)
-            speeds = [clock(self.model, source.points, each).log_speed for each in (tested, at)]
+            speeds = [clock(self.model, source.points, each).log_speed for each in (test, at)]
             return speeds[0] - speeds[1]
 
         return Life(
@@ -297,13 +296,16 @@ class FittedModel:
         )
         return replace(self, draws=draws)
 
-    def parameter_draws(self, rng: np.random.Generator, size: int) -> Values:
-        """Draws that carry the fit's uncertainty, whatever its method."""
+    def refuse_two_stage(self) -> None:
         if self.draws.method == "two_stage":
             raise InputError(
                 "two_stage gives lives, but no model of the readings to predict from. Use "
                 "another method."
             )
+
+    def parameter_draws(self, rng: np.random.Generator, size: int) -> Values:
+        """Draws that carry the fit's uncertainty, whatever its method."""
+        self.refuse_two_stage()
         if isinstance(self.intervals, Delta):
             mean, covariance = self.space.coordinates(self.points)[:, 0], self.intervals.covariance
             return self.space.values(

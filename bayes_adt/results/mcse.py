@@ -7,7 +7,7 @@ from bayes_adt.engines.draws import MIN_ESS
 from bayes_adt.intervals import Posterior
 from bayes_adt.results.life import Life
 
-UNSTEADY = "is unreliable with these draws"
+UNRELIABLE_END = "is unreliable with these draws"
 _LIMIT = 0.1
 """How far an end may move, as a share of itself; up to twice that, in a very wide interval."""
 
@@ -20,7 +20,7 @@ def mcse_warnings(life: Life) -> list[str]:
     for name in ("B10", "B50"):
         if len(values := life.values(name)) < MIN_ESS:
             return []
-        reach = life.intervals.reach_of_ends(values, 0.95)
+        reach = life.intervals.mcse_of_ends(values, 0.95)
         middle, lower, upper = life.estimate(name)
         width = np.log(upper / lower) if 0 < lower <= upper < np.inf else 0.0
         factor = 1 + _LIMIT * np.clip(width / 2, 1, 2)
@@ -32,8 +32,8 @@ def mcse_warnings(life: Life) -> list[str]:
             ):
                 found.append(f"{figure(low, 2)} to {figure(high, 2)} for {name}")
     return [
-        f"The {side} end of the 95 % interval {UNSTEADY}: another seed could put it anywhere from "
-        f"{', and '.join(found)}. Raise `draws` if you will quote it."
+        f"The {side} end of the 95 % interval {UNRELIABLE_END}: another seed could put it "
+        f"anywhere from {', and '.join(found)}. Raise `draws` if you will quote it."
         for side, found in sides.items()
         if found
     ]

@@ -6,7 +6,6 @@ import numpy as np
 
 from bayes_adt.backend import LOG_ZERO, NUMPY, Array, Values
 from bayes_adt.data.dataset import Data
-from bayes_adt.errors import InputError
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.spec import paths
 from bayes_adt.spec.base import Spec, draw_count
@@ -29,8 +28,7 @@ def readings_in_use(
     fitted: FittedModel, times: Array, at: Use, rng: np.random.Generator | None
 ) -> Array:
     """With the axes (time, draw): a random unit's readings, or with no `rng` the median path."""
-    if fitted.draws.method == "two_stage":
-        raise InputError("two_stage has no model of the readings to predict from. Use 'mle'.")
+    fitted.refuse_two_stage()
     model, size = fitted.model, draw_count(fitted.points)
     spells(model, at)
     own = without_members(fitted.of_batch(fitted.points, at))

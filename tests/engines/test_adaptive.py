@@ -10,7 +10,7 @@ from scipy import stats
 import bayes_adt as adt
 from bayes_adt.engines.nuts.adaptive import STATS, Chain, as_c_function
 from bayes_adt.intervals import Posterior
-from bayes_adt.results.mcse import UNSTEADY
+from bayes_adt.results.mcse import UNRELIABLE_END
 
 
 def draws_of(evaluate, size, count):
@@ -46,7 +46,7 @@ def test_the_reach_of_an_end_holds_the_true_one_even_if_draws_repeat(repeats):
     rng, true = np.random.default_rng(1), stats.norm.ppf([0.025, 0.975])
     reaches = np.array(
         [
-            Posterior().reach_of_ends(np.repeat(rng.normal(size=8000 // repeats), repeats), 0.95)
+            Posterior().mcse_of_ends(np.repeat(rng.normal(size=8000 // repeats), repeats), 0.95)
             for _ in range(300)
         ]
     )
@@ -58,8 +58,8 @@ def test_a_life_says_when_another_seed_would_move_its_ends():
         PATH.simulate(PATH_TRUTH, PLAN, random_seed=1), method="laplace", draws=1000, random_seed=1
     )
     near, far = (fit.life(threshold=0.5, at={"celsius": c}).warnings for c in (80, -100))
-    assert not any(UNSTEADY in text for text in near)
-    assert any(UNSTEADY in text and "Raise `draws`" in text for text in far)
+    assert not any(UNRELIABLE_END in text for text in near)
+    assert any(UNRELIABLE_END in text and "Raise `draws`" in text for text in far)
 
 
 @pytest.mark.parametrize(("asked", "given"), [(None, 16_000), (4000, 4000)])

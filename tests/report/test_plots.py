@@ -6,6 +6,7 @@ from cases import KINDS, PATH, USE, kind_fit, path_data, path_fit
 from matplotlib.figure import Figure
 
 import bayes_adt as adt
+from bayes_adt.display import UNBOUNDED
 
 LIMIT = {"threshold": 0.5}
 
@@ -43,6 +44,26 @@ def test_curves_show_the_lifes_own_numbers(method):
     assert drawn(adt.plots.intervals, [life]).lines[-1].get_xdata() == pytest.approx(
         life.summary().estimate.to_numpy()
     )
+
+
+def test_an_upper_end_that_the_text_calls_unbounded_is_an_arrow():
+    fit = path_fit("laplace")
+    scale = fit.best.points["time_scale"].copy()
+    scale[::20] *= 1e15
+    draws = replace(fit.best.draws, points={**fit.best.points, "time_scale": scale})
+    vague = adt.Fit.of(replace(fit.best, draws=draws))
+    lives = {"sharp": fit.life_of(0.5, USE), "vague": vague.life_of(0.5, USE)}
+    assert all(UNBOUNDED in text for text in lives["vague"].column())
+    longest = lives["sharp"].summary().upper.max()
+    for ax, count in (
+        (drawn(adt.plots.intervals, lives), 4),
+        (drawn(adt.plots.extrapolation, vague, at=USE, **LIMIT), 2),
+    ):
+        arrows = np.hstack([line.get_xdata() for line in ax.lines if line.get_marker() == ">"])
+        assert len(arrows) == count
+        assert arrows.max() < ax.get_xlim()[1] < 10 * longest
+        # No arrow may seem to end sooner than a finite interval beside it.
+        assert count == 2 or arrows.min() > longest
 
 
 def test_cells_differ_without_colour():

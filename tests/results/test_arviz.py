@@ -113,7 +113,7 @@ def test_a_censored_specimen_of_a_batch_has_the_closed_form():
 
 def test_the_groups_are_computed_once_and_only_when_read(monkeypatch, tmp_path):
     calls, real = [], pointwise.log_likelihood
-    monkeypatch.setattr(pointwise, "log_likelihood", lambda part: calls.append(1) or real(part))
+    monkeypatch.setattr(pointwise, "log_likelihood", lambda fit: calls.append(1) or real(fit))
     monkeypatch.setattr(arviz_groups, "new_readings", None)
     fit = replace(fitted("gamma"))
     repr(fit.idata), fit.idata.posterior["exponent"].mean(), fit.save(tmp_path / "fit.nc")

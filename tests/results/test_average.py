@@ -62,7 +62,7 @@ ANSWERS = {
 
 
 @pytest.mark.parametrize("answer", ANSWERS.values(), ids=ANSWERS)
-def test_a_pooled_interval_spans_its_parts_and_one_part_gives_its_own(answer):
+def test_a_pooled_interval_spans_its_members_and_one_member_gives_its_own(answer):
     first, second, alone, both = (
         np.array(answer(fit), float) for fit in (*fits(), average(1.0), average())
     )

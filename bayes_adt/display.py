@@ -5,6 +5,7 @@ import math
 import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any, TypeAlias
 
@@ -101,9 +102,9 @@ def _lines(text: str, width: int, *, split_words: bool = True, indent: str = "  
     return [line.replace(_GLUE, " ") for line in lines]
 
 
-def wrapped(text: str) -> str:
+def wrapped(text: str, indent: str = "  ") -> str:
     """Text in lines that fit. A longer word, such as a path, stays whole so that it can be used."""
-    lines = (_lines(line, WIDTH, split_words=False) for line in text.split("\n"))
+    lines = (_lines(line, WIDTH, split_words=False, indent=indent) for line in text.split("\n"))
     return "\n".join(line for each in lines for line in each)
 
 
@@ -186,6 +187,16 @@ class Shown:
 
     def _repr_html_(self) -> str:
         return as_html(self.blocks())
+
+
+@dataclass(frozen=True, repr=False)
+class Details(Shown):
+    """The full text of a result that shows itself in short."""
+
+    content: list[Block]
+
+    def blocks(self) -> list[Block]:
+        return self.content
 
 
 def warning_lines(messages: Sequence[str]) -> list[Block]:

@@ -66,6 +66,13 @@ def working(message: str, shown: bool = True) -> AbstractContextManager[None]:
     return _LINE.job(message) if shown and _is_watched() else nullcontext()
 
 
+def stage(message: str, shown: bool = True) -> AbstractContextManager[None]:
+    """As `working`, for a step so long that a log or a pipe should get a line for it too."""
+    if shown and not _is_watched():
+        print(f"{message}…", file=sys.stderr, flush=True)
+    return working(message, shown)
+
+
 def paused(wanted: bool = True) -> AbstractContextManager[None]:
     """Make way for another display."""
     return _LINE.job(None) if wanted and _is_watched() else nullcontext()

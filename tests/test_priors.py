@@ -109,4 +109,4 @@ def test_a_fit_gives_its_energy_in_kilojoules_too(method):
     fit = replace(PATH, unit_effects=["time_scale"]).fit(path_data(), method=method)
     row = fit.derived().loc["activation_energy_kj_mol[celsius]"]
     assert list(row) == pytest.approx(list(fit.summary().loc[ENERGY] * EV))
-    assert f"in kJ/mol it is {row.estimate:.1f}" in str(fit)
+    assert f"in kJ/mol it is {row.estimate:.1f}" in str(fit.details())

@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -22,12 +23,12 @@ StudyPath = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study
 DataFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Readings to use in place of the study's.")
 ]
+Method = partial(typer.Option, "--method", metavar="M")
 Methods = Annotated[
     list[str] | None,
-    typer.Option(
-        metavar="M",
+    Method(
         help="bayes, laplace, auto, mle or two_stage; may be repeated. "
-        "Default: bayes (for a robust model, auto), mle and two_stage.",
+        "Default: bayes (for a robust model, auto), with mle and two_stage in the details.",
     ),
 ]
 Until = Annotated[float | None, typer.Option(metavar="TIME", help="Leave out later readings.")]
@@ -36,13 +37,19 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, to run simulations on.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
+Details = Annotated[
+    bool, typer.Option("--details", help="Add parameters, rivals, diagnostics and every warning.")
+]
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write the tables, the fit and a report here.")
 ]
 
 
 def _run(command: str, **options: Any) -> None:
-    """Exit with 0; with 2 and one message for bad input; with 3 if a fit did not converge."""
+    """Each command passes on all its flags, as `locals()`.
+
+    Exit with 0; with 2 and one message for bad input; with 3 if a fit did not converge.
+    """
     from bayes_adt.cli import commands
     from bayes_adt.display import wrapped
 
@@ -75,103 +82,68 @@ def main(
 def fit(
     study: StudyPath,
     data: DataFile = None,
-    method: Methods = None,
+    methods: Methods = None,
     until: Until = None,
     seed: Seed = None,
+    details: Details = False,
     json: Json = False,
     out: Out = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Estimate life in use, Bayesian beside classical."""
-    _run(
-        "fit",
-        study=study,
-        data=data,
-        methods=method,
-        until=until,
-        seed=seed,
-        json=json,
-        out=out,
-        scheduler=scheduler,
-    )
+    """Estimate life in use."""
+    _run("fit", **locals())
 
 
 @app.command()
 def compare(
     study: StudyPath,
     data: DataFile = None,
-    method: Annotated[
-        list[str] | None, typer.Option(metavar="M", help="auto (the default), laplace or bayes.")
+    methods: Annotated[
+        list[str] | None, Method(help="auto (the default), laplace or bayes.")
     ] = None,
     until: Until = None,
     seed: Seed = None,
+    details: Details = False,
     json: Json = False,
     out: Out = None,
 ) -> None:
     """Rank the study's model and its rivals, and average them."""
-    _run(
-        "compare",
-        study=study,
-        data=data,
-        methods=method,
-        until=until,
-        seed=seed,
-        json=json,
-        out=out,
-    )
+    _run("compare", **locals())
 
 
 @app.command()
 def monitor(
     study: StudyPath,
     data: DataFile = None,
-    method: Annotated[
-        list[str] | None, typer.Option(metavar="M", help="laplace skips the confirmation by NUTS.")
+    methods: Annotated[
+        list[str] | None, Method(help="laplace skips the confirmation by NUTS.")
     ] = None,
     until: Until = None,
     seed: Seed = None,
+    details: Details = False,
     json: Json = False,
     out: Out = None,
 ) -> None:
     """Say whether a running test may stop, by two rules."""
-    _run(
-        "monitor",
-        study=study,
-        data=data,
-        methods=method,
-        until=until,
-        seed=seed,
-        json=json,
-        out=out,
-    )
+    _run("monitor", **locals())
 
 
 @app.command()
 def plan(
     study: StudyPath,
     data: DataFile = None,
-    method: Annotated[
-        list[str] | None,
-        typer.Option(metavar="M", help="How to fit the pilot test. Default: auto."),
+    methods: Annotated[
+        list[str] | None, Method(help="How to fit the pilot test. Default: auto.")
     ] = None,
     until: Until = None,
     seed: Seed = None,
+    details: Details = False,
     json: Json = False,
     out: Out = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Plan the next test, and say what precision it buys."""
-    _run(
-        "plan",
-        study=study,
-        data=data,
-        methods=method,
-        until=until,
-        seed=seed,
-        json=json,
-        out=out,
-        scheduler=scheduler,
-    )
+    _run("plan", **locals())
 
 
 @app.command()
@@ -187,10 +159,11 @@ def life(
         ),
     ] = None,
     ci_prob: Annotated[float, typer.Option(metavar="P", help="The intervals' probability.")] = 0.95,
+    details: Details = False,
     json: Json = False,
 ) -> None:
     """Answer for a new threshold or use condition, without refitting."""
-    _run("life", path=fit, threshold=threshold, at=at, ci_prob=ci_prob, json=json)
+    _run("life", **locals())
 
 
 @app.command()
@@ -202,19 +175,20 @@ def init(
     json: Json = False,
 ) -> None:
     """Write a commented study file for a file of readings."""
-    _run("init", data=data, study=study, json=json)
+    _run("init", details=True, **locals())
 
 
 @app.command()
 def example(
     name: Annotated[str, typer.Argument(help="An unknown name lists them all.")] = "led",
-    method: Methods = None,
+    methods: Methods = None,
     seed: Seed = 1,
+    details: Details = False,
     json: Json = False,
     out: Out = None,
 ) -> None:
     """Copy a bundled study and its data here, and run it."""
-    _run("example", name=name, methods=method, seed=seed, json=json, out=out)
+    _run("example", **locals())
 
 
 def program() -> None:

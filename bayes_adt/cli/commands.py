@@ -16,8 +16,8 @@ from bayes_adt.cli.outcome import Outcome
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import wrapped
 from bayes_adt.errors import AdtWarning, InputError
-from bayes_adt.parallel import announce, seed_of
-from bayes_adt.progress import working
+from bayes_adt.parallel import seed_of
+from bayes_adt.progress import stage, working
 from bayes_adt.studies.examples import copy_example
 from bayes_adt.studies.study import read_study
 
@@ -52,12 +52,18 @@ def _try_folder(out: Path) -> None:
 
 
 def _with_data(outcome: Outcome, data: Data) -> Outcome:
-    """Every command begins by saying what it read."""
-    read = {"n_units": data.n_units, "n_readings": data.n_readings, "n_cells": len(data.cell_names)}
+    """Every command says what it read, and what it left out."""
+    size, *_ = read = data.blocks()
+    counts = {
+        "n_units": data.n_units,
+        "n_readings": data.n_readings,
+        "n_cells": len(data.cell_names),
+    }
     return replace(
         outcome,
-        read=data.blocks(),
-        content={**read, "data_notes": list(data.notes), **outcome.content},
+        read=read,
+        notes=[f"Data: {size}.", *data.notes, *outcome.notes],
+        content={**counts, "data_notes": data.notes, **outcome.content},
     )
 
 
@@ -68,6 +74,7 @@ def _on_study(
     out: Path | None,
     data: Path | None = None,
     until: float | None = None,
+    everything: bool = True,
     **options: Any,
 ) -> Outcome:
     opened, seed = read_study(study, data=data), seed_of(seed)
@@ -77,30 +84,26 @@ def _on_study(
         readings = readings.until(until)
     if out:
         _try_folder(out)
+    if command == "fit":
+        options["rivals"] = everything or bool(out)
     with working(f"Running {command}"):
         outcome = resolve_name(_ON_STUDIES[command])(opened, readings, seed=seed, **options)
     outcome = _with_data(outcome, readings) if readings else outcome
     if out:
         from bayes_adt.cli.folder import write_folder
 
-        flags = [
-            ("--data", data),
-            ("--until", until),
-            *(("--method", m) for m in options["methods"] or ()),
-            ("--seed", seed),
-        ]
-        words = [
-            command,
-            str(study),
-            *(str(word) for flag in flags if flag[1] is not None for word in flag),
-        ]
+        words = [command, str(study)]
+        methods = [("--method", each) for each in options["methods"] or ()]
+        for flag, value in [("--data", data), ("--until", until), *methods, ("--seed", seed)]:
+            if value is not None:
+                words += [flag, str(value)]
         try:
-            with announce("Writing the report…", True):
+            with stage("Writing the report"):
                 report = write_folder(out, outcome, opened, words)
         except OSError as error:
             raise _NotWritten(out, error, outcome) from None
         outcome = replace(outcome, content=outcome.content | {"report": str(report)})
-    return replace(outcome, read=[*filter(None, [opened.file.title]), *outcome.read])
+    return replace(outcome, title=opened.file.title)
 
 
 def _example(name: str, **options: Any) -> Outcome:
@@ -111,14 +114,14 @@ def _example(name: str, **options: Any) -> Outcome:
     return _on_study("plan" if read_study(copies[0]).file.plan else "fit", copies[0], **options)
 
 
-def _life(path: Path, **options: Any) -> Outcome:
+def _life(fit: Path, everything: bool, **options: Any) -> Outcome:
     from bayes_adt.cli.saved_life import saved_life
 
     with working("Computing life"):
-        return _with_data(*saved_life(path, **options))
+        return _with_data(*saved_life(fit, **options))
 
 
-def _init(data: Path, study: Path | None) -> Outcome:
+def _init(data: Path, study: Path | None, everything: bool) -> Outcome:
     from bayes_adt.studies.draft import draft_study
 
     study = study or Path(data.with_suffix(".toml").name)
@@ -132,15 +135,17 @@ def _init(data: Path, study: Path | None) -> Outcome:
         )
     with atomic(study) as draft:
         draft.write_text(text, encoding="utf-8")
-    said = (
-        f"Wrote {study}. Fill in the lines that it marks, then run:\n  bayes-adt fit "
-        f"{shlex.quote(str(study))}"
-    )
-    offered = ["It also offers a [standard] table, for a standard's figure."]
+    answer = f"Wrote {study}. Fill in the lines that it marks."
+    if "\n# [standard]\n" in text:
+        answer += " It also offers a [standard] table, for a standard's figure."
     outcome = Outcome(
-        [said, *offered * ("\n# [standard]\n" in text)], {"study": str(study)}, problems
+        answer=answer,
+        next_steps=[f"Run: bayes-adt fit {shlex.quote(str(study))}"],
+        content={"study": str(study)},
+        warnings=problems,
     )
-    return outcome if readings is None else _with_data(outcome, readings)
+    # The user must see how the file was read, so `init` has no short form.
+    return outcome if readings is None else replace(_with_data(outcome, readings), notes=())
 
 
 _COMMANDS: dict[str, Callable[..., Outcome]] = {
@@ -151,16 +156,16 @@ _COMMANDS: dict[str, Callable[..., Outcome]] = {
 }
 
 
-def run(command: str, json: bool = False, **options: Any) -> int:
+def run(command: str, json: bool = False, details: bool = False, **options: Any) -> int:
     with warnings.catch_warnings():
         # The outcome carries them, and prints them after the results.
         warnings.simplefilter("ignore", AdtWarning)
         try:
-            outcome = _COMMANDS[command](**options)
+            outcome = _COMMANDS[command](everything=json or details, **options)
         except _NotWritten as error:
-            error.outcome.show(json)
+            error.outcome.show(json, details)
             raise
-    outcome.show(json)
+    outcome.show(json, details)
     if "report" in outcome.content:
         sys.stdout.flush()
         print(wrapped(f"The report is {outcome.content['report']}"), file=sys.stderr)

@@ -1,13 +1,23 @@
 """`bayes-adt compare`."""
 
-import math
 from collections.abc import Sequence
+from typing import Any
 
-from bayes_adt.checking.compare import compare
-from bayes_adt.cli.outcome import Outcome, estimates
-from bayes_adt.cli.reports.of_comparison import comparison_report
+import numpy as np
+import pandas as pd
+
+from bayes_adt.checking.backtest import backtest
+from bayes_adt.checking.compare import Comparison, compare
+from bayes_adt.cli.drawings import Drawing, drawing, drawings_of
+from bayes_adt.cli.outcome import Outcome, Report, estimates
+from bayes_adt.cli.trust import trust_in
 from bayes_adt.data.dataset import Data
+from bayes_adt.display import Block
+from bayes_adt.results.life import life_table
 from bayes_adt.studies.study import Study
+
+_MOST_MODELS = 3
+"""In the short form."""
 
 
 def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed: int) -> Outcome:
@@ -15,35 +25,75 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
     found = compare(
         study.model, data, threshold=study.threshold, at=study.at, method=method, random_seed=seed
     )
-    models = [
-        {"name": name, **row, "life": estimates(found.lives[name].summary(ci_prob=ci_prob))}
-        for name, row in found.table.to_dict("index").items()
-    ]
+    lives = {name: life.summary(ci_prob=ci_prob) for name, life in found.lives.items()}
+    average = found.life.summary(ci_prob=ci_prob)
     warnings = list(found.warnings)
     warnings += [
         f"compare does not use {name}, which suits one model only." for name in study.life_options
     ]
-    endless = [model["name"] for model in models if not all(map(_finite, model["life"].values()))]
-    if endless:
+    if endless := [
+        n for n, each in lives.items() if not np.isfinite(each.iloc[:, :3]).all(axis=None)
+    ]:
         warnings.append(
             f"Some lives, or ends of their intervals, are not finite under: {'; '.join(endless)}."
         )
-    average = {
-        "life": estimates(found.life.summary(ci_prob=ci_prob)),
-        "converged": found.life.converged,
+    content = {
+        "ci_prob": ci_prob,
+        "seed": seed,
+        "models": [
+            {"name": name, **row, "life": estimates(lives[name])}
+            for name, row in found.table.to_dict("index").items()
+        ],
+        "average": {"life": estimates(average), "converged": found.life.converged},
+        "quote": found.robust,
+        "checks": found.checks.records(),
+        "notes": found.notes,
     }
-    content = {"ci_prob": ci_prob, "seed": seed, "models": models, "average": average}
-    content["quote"] = found.robust
-    content |= {"checks": found.checks.records(), "notes": list(found.notes)}
-
+    fit, life, whose = found.average, found.life, "This averages the models that predict best."
+    columns = {"average": life}
+    if quoted := found.robust:
+        fit, life = found.fits[quoted], found.lives[quoted]
+        whose = "This is by the robust model, whose interval is the one to quote."
+        columns = {"robust": life, **columns}
     return Outcome(
-        ["", *found.body(ci_prob)],
-        content,
-        warnings,
-        found.life.converged,
-        lambda: comparison_report(found, data, ci_prob, seed),
+        answer=f"{life.headline(ci_prob)} {whose}",
+        figures=[*life_table(columns, ci_prob), _best_models(found, ci_prob)],
+        notes=found.notes,
+        trust=lambda: trust_in(fit, fit.checks_of(life) if quoted else found.checks, life),
+        details=["", *found.body(ci_prob)],
+        content=content,
+        warnings=warnings,
+        converged=found.life.converged,
+        report=lambda: _report(found, data, {"average": average, **lives}, ci_prob, seed),
     )
 
 
-def _finite(estimate: dict[str, float]) -> bool:
-    return all(map(math.isfinite, estimate.values()))
+def _best_models(found: Comparison, ci_prob: float) -> Block:
+    weights = found.table.weight.nlargest(_MOST_MODELS).loc[lambda weight: weight > 0]
+    medians = [found.lives[name].column(ci_prob)["B50"] for name in weights.index]
+    table = pd.DataFrame({"weight": weights.map("{:.2f}".format), "B50": medians})
+    return table.rename_axis(index=None, columns=f"Best of {len(found.table)} models")
+
+
+def _report(
+    found: Comparison, data: Data, lives: dict[str, pd.DataFrame], ci_prob: float, seed: int
+) -> Report:
+    def forecasts(ax: Any) -> None:
+        result = backtest(found.average, data, method="laplace", random_seed=seed)
+        drawing("backtest", result).draw(ax)
+
+    return Report(
+        [
+            drawing("comparison", found),
+            *drawings_of(found.average, found.life, {}),
+            Drawing("backtest", forecasts),
+        ],
+        {
+            "Models": found.body(ci_prob),
+            "The models that have weight": found.average.model_blocks(),
+            "Their priors": [found.average.priors],
+        },
+        {"models": found.table, "life": pd.concat(lives, names=["model", "name"])},
+        found.average,
+        found.checks,
+    )

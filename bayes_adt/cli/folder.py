@@ -7,11 +7,10 @@ from pathlib import Path
 
 from bayes_adt.atomic import atomic
 from bayes_adt.cli.outcome import Outcome
-from bayes_adt.cli.reports.trust import result_of
 from bayes_adt.data.sources import decode, read_bytes
 from bayes_adt.export import write_csv
-from bayes_adt.report import plots
 from bayes_adt.report.page import render
+from bayes_adt.results.checks.severity import ranked
 from bayes_adt.results.storage.layout import save, versions
 from bayes_adt.studies.study import Study
 
@@ -51,12 +50,12 @@ def write_folder(folder: Path, outcome: Outcome, study: Study, command: list[str
     tabled = report.checks.as_warnings()
     page = render(
         study.file.title or study.path.name,
-        report.answer,
-        report.trust,
-        [each for each in outcome.warnings if each not in tabled],
-        report.drawings(plots),
+        outcome.answer,
+        [(each.topic, each.text, each.doubt) for each in outcome.trust()],
+        ranked(each for each in outcome.warnings if each not in tabled),
+        report.drawings,
         [
-            (each.name, result_of(each), each.message)
+            (each.name, each.result, each.message)
             for each in sorted(report.checks, key=lambda each: not each.problem)
         ],
         {**report.sections, "What was read": outcome.read},

@@ -2,12 +2,22 @@
 
 from collections.abc import Sequence
 
-from bayes_adt.cli.outcome import Outcome
-from bayes_adt.cli.reports.of_verdict import verdict_report
+import pandas as pd
+
+from bayes_adt.cli.drawings import drawing
+from bayes_adt.cli.outcome import Outcome, Report
+from bayes_adt.cli.trust import Remark, has_sources, trust_in
 from bayes_adt.data.dataset import Data
+from bayes_adt.display import Block, exact, intervals, percent
 from bayes_adt.errors import one_of
+from bayes_adt.models.fit import Fit
+from bayes_adt.results.life import Life
 from bayes_adt.stopping.monitor import monitor
+from bayes_adt.stopping.verdict import Verdict
 from bayes_adt.studies.study import Study
+
+_MOST_INSPECTIONS = 3
+"""In the short form."""
 
 
 def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed: int) -> Outcome:
@@ -47,11 +57,62 @@ def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
         "history": verdict.history.reset_index().to_dict("records"),
         "forecast": [] if forecast is None else forecast.reset_index().to_dict("records"),
     }
-
+    fit = verdict.fit
     return Outcome(
-        ["", *verdict.body()],
-        content,
-        list(verdict.warnings),
-        verdict.converged,
-        lambda: verdict_report(verdict, data, study),
+        answer=verdict.headline,
+        figures=_latest(verdict),
+        notes=fit.notes if fit else (),
+        trust=lambda: _trust(verdict, study),
+        next_steps=[] if verdict.stop else ["Run `monitor` again after the next inspection."],
+        details=["", *verdict.body()[1:]],
+        content=content,
+        warnings=verdict.warnings,
+        converged=verdict.converged,
+        report=lambda: _report(verdict, data, study),
     )
+
+
+def _latest(verdict: Verdict) -> list[Block]:
+    """The last few inspections, and when each rule first said stop."""
+    history, rule = verdict.history.tail(_MOST_INSPECTIONS), verdict.rule
+    table = pd.DataFrame(
+        {
+            f"{rule.target} [{percent(rule.ci_prob)} interval]": intervals(history),
+            "precision": history.precision.map(percent),
+            "verdict": history.verdict.where(history.reliable, "cannot judge"),
+        }
+    )
+    blocks: list[Block] = [table.rename_axis(index=None, columns="Inspection")]
+    if verdict.stop_time is not None:
+        blocks.append(f"The posterior criterion first said stop at {exact(verdict.stop_time)}.")
+    if verdict.rho:
+        blocks.append(f"The classical ρ rule: {verdict.rho.verdict}.")
+    return blocks
+
+
+def _life(fit: Fit, study: Study) -> Life:
+    return fit.life_of(study.threshold, study.at, **study.life_options)
+
+
+def _trust(verdict: Verdict, study: Study) -> list[Remark]:
+    fit = verdict.fit
+    return trust_in(fit, verdict.checks, _life(fit, study), verdict.rule.target) if fit else []
+
+
+def _report(verdict: Verdict, data: Data, study: Study) -> Report:
+    fit, body = verdict.fit, verdict.body()[1:]
+    # The verdicts go before the plots, and their long tables, each under its title, after them.
+    split = next((k - 1 for k, each in enumerate(body) if not isinstance(each, str)), len(body))
+    sections = {"Both rules": body[:split], "Inspection by inspection": body[split:]}
+    drawings = [
+        drawing("stopping", verdict),
+        drawing("paths", fit or data, threshold=study.threshold),
+    ]
+    tables = {"history": verdict.history}
+    if fit:
+        sections |= {"The latest fit": fit.model_blocks(), "Priors": [fit.priors]}
+    if fit and has_sources(fit):
+        drawings.append(drawing("sources", _life(fit, study), target=verdict.rule.target))
+    if verdict.forecast is not None:
+        tables["forecast"] = verdict.forecast
+    return Report(drawings, sections, tables, fit, verdict.checks)

@@ -1,85 +1,99 @@
-"""What a command found, in the forms that it can be given out in."""
+"""What a command found, and how it is printed: in short, with `--details`, or as JSON."""
 
 import json
 import math
 import sys
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_adt.display import Block, as_text, warning_lines
+from bayes_adt.cli.drawings import Drawing
+from bayes_adt.cli.trust import ADVICE, Remark
+from bayes_adt.display import Block, as_text, warning_lines, wrapped
+from bayes_adt.models.fit import Fit
 from bayes_adt.results.checks.findings import Checks
-
-if TYPE_CHECKING:
-    from bayes_adt.models.fit import Fit
-
-
-Drawing = tuple[str, Callable[[Any], object]]
-"""A plot's name, and a function that draws it on an axes."""
-
-
-class Remark(NamedTuple):
-    """One line on how far to trust the answer."""
-
-    topic: str
-    text: str
-    doubt: bool = False
+from bayes_adt.results.checks.severity import most_serious, ranked
 
 
 @dataclass(frozen=True)
 class Report:
-    """What --out writes."""
+    """What `--out` writes, besides the answer, the remarks on trust and the warnings."""
 
-    answer: str
-    drawings: Callable[[Any], list[Drawing]]
-    """Takes the module of plots, which is slow to import."""
+    drawings: list[Drawing]
     sections: dict[str, list[Block]]
     tables: dict[str, pd.DataFrame]
-    fit: "Fit | None"
-    trust: list[Remark]
+    fit: Fit | None
     checks: Checks
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Outcome:
-    blocks: list[Block]
+    """The short form has the `answer` in a sentence, a few `figures`, `trust` and `next_steps`.
+
+    `--details` adds what was `read` and the `details`. `content` is for `--json`. `trust` and
+    `report` are functions, so that they cost no time where they are not shown.
+    """
+
+    title: str | None = None
+    answer: str
+    figures: Sequence[Block] = ()
+    notes: Sequence[str] = ()
+    trust: Callable[[], list[Remark]] = list
+    next_steps: Sequence[str] = ()
+    read: Sequence[Block] = ()
+    details: Sequence[Block] = ()
     content: dict[str, Any]
-    """For --json."""
-    warnings: list[str]
+    warnings: Sequence[str]
+    side_warnings: Sequence[str] = ()
+    """Those of the `warnings` that only concern figures in the `details`."""
     converged: bool = True
     report: Callable[[], Report] | None = None
-    read: list[Block] = field(default_factory=list)
-    """What was read, which every command says first."""
 
-    def show(self, as_json: bool) -> None:
+    def show(self, as_json: bool, detailed: bool) -> None:
         if as_json:
             content = _plain({**self.content, "warnings": self.warnings})
             print(json.dumps(content, indent=2, allow_nan=False))
         else:
-            text = as_text([*self.read, *self.blocks, *warning_lines(self.warnings)])
             encoding = sys.stdout.encoding or "utf-8"
-            print(text.encode(encoding, "replace").decode(encoding))
+            print(self.text(detailed).encode(encoding, "replace").decode(encoding))
+
+    def text(self, detailed: bool) -> str:
+        remarks = self.trust()
+        trust = [f"{each.topic}: {each.text}" for each in remarks if each.in_terminal]
+        steps = [*(each.text for each in remarks if each.topic == ADVICE), *self.next_steps]
+        if detailed:
+            warnings = warning_lines(ranked(self.warnings))
+        else:
+            own = [each for each in self.warnings if each not in self.side_warnings]
+            warnings = most_serious(own, "--details")
+            steps.append(self._where_the_rest_is())
+        paragraphs = [
+            [self.title] if self.title else [],
+            [wrapped(self.answer, indent="")],
+            self.figures,
+            _listed("How far to trust it", [*self.notes, *trust]),
+            [*self.read, *self.details] if detailed else [],
+            warnings,
+            _listed("What to do next", steps),
+        ]
+        return "\n\n".join(as_text(each) for each in paragraphs if each)
+
+    def _where_the_rest_is(self) -> str:
+        if self.report is None or "report" in self.content:
+            return "Add --details for all the figures."
+        return "Add --details for all the figures, or --out DIR for a report with plots."
 
 
-def drawing(plot: Callable[..., object], subject: object, **options: Any) -> Drawing:
-    """A plot that waits for its axes."""
-    return plot.__name__, lambda ax: plot(subject, ax=ax, **options)
+def _listed(heading: str, items: Sequence[str]) -> list[Block]:
+    return [heading, *(f"- {each}" for each in items)] if items else []
 
 
 def estimates(summary: pd.DataFrame) -> dict[str, Any]:
     """A summary table as JSON content."""
     return summary[["estimate", "lower", "upper"]].to_dict("index")
-
-
-def model_blocks(fit: "Fit") -> list[Block]:
-    """The model; or an average's weights, and each model that has any."""
-    if not fit.is_average:
-        return fit.model.blocks()
-    each = [block for fitted in fit.drawn.values() for block in fitted.model.blocks()]
-    return [*fit.blocks()[:2], *each]
 
 
 def _plain(value: Any) -> Any:
@@ -90,17 +104,3 @@ def _plain(value: Any) -> Any:
         return [_plain(each) for each in value]
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def merged(warnings: Mapping[str, list[str] | tuple[str, ...]]) -> list[str]:
-    """Each warning once. One that only some sources give is marked with their names."""
-    sources: dict[str, list[str]] = {}
-    for name, messages in warnings.items():
-        for message in messages:
-            sources.setdefault(message, []).append(name)
-    return [
-        message
-        if len(names) == len(warnings) or message.startswith(names[0])
-        else f"{', '.join(names)}: {message}"
-        for message, names in sources.items()
-    ]

@@ -1,7 +1,6 @@
 """`bayes-adt plan`."""
 
 import json
-import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,18 +9,17 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.cli.outcome import Outcome
-from bayes_adt.cli.reports.of_plans import continuation_report, plans_report
+from bayes_adt.cli.plans import describe_continuation, describe_plans
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Cell, Plan
-from bayes_adt.display import Block, percent
 from bayes_adt.errors import InputError, one_of
-from bayes_adt.models.fit import Fit, fit_quietly
-from bayes_adt.parallel import announce, cluster
+from bayes_adt.models.fit import fit_quietly
+from bayes_adt.parallel import cluster
 from bayes_adt.planning.assumptions import Assumed
 from bayes_adt.planning.costs import Costs
-from bayes_adt.planning.evaluation import Evaluation
 from bayes_adt.planning.limits import Limits
 from bayes_adt.planning.planner import Planner
+from bayes_adt.progress import stage
 from bayes_adt.spec.life.failure import Use
 from bayes_adt.spec.use import as_profile
 from bayes_adt.studies.schema import GivenCell, PlanTable
@@ -36,8 +34,8 @@ def _assumed(
     if data is None:
         raise InputError("Planning needs a pilot test in [data], or values in [plan.assume].")
     one_of("method for a pilot test", methods[-1], ("auto", "bayes", "laplace", "mle"))
-    print("Fitting the pilot test…", file=sys.stderr)
-    return fit_quietly(study.model, data, methods[-1], seed, progressbar=True)
+    with stage("Fitting the pilot test"):
+        return fit_quietly(study.model, data, methods[-1], seed, progressbar=True)
 
 
 def _levels(study: Study, given: Mapping[str, Sequence[Any]]) -> dict[str, list[Any]]:
@@ -77,13 +75,6 @@ def _sensitivity(
     if table.other_levels:
         found["by_levels"] = planner.by_levels(limits, table.other_levels, budget=budget)
     return found | {"efficiency": planner.efficiency(plan, limits, budget=budget)}
-
-
-_TITLES = {
-    "by_budget": "Precision against budget",
-    "by_levels": "Other stress levels",
-    "efficiency": "If a planning value is wrong by a factor",
-}
 
 
 def _ask_for_limits(study: Study, data: Data | None) -> None:
@@ -141,7 +132,7 @@ def plan_study(
         if table.three_point:
             plans["three-point"] = planner.three_point(**table.three_point.given())
         if costs and (table.budget or table.precision):
-            with announce("Searching for the best plan…", True):
+            with stage("Searching for the best plan"):
                 goal = {"budget": table.budget} if table.budget else {"precision": table.precision}
                 plans["optimised"] = best = planner.optimise(limits, **goal)
                 if table.sensitivity:
@@ -156,20 +147,19 @@ def plan_study(
                 "[plan] needs costs and a budget or a precision, a three_point table, "
                 "or plans to compare."
             )
-        if table.simulations:
-            print(f"Simulating {table.simulations} tests of each plan…", file=sys.stderr)
-        evaluation = planner.evaluate(
-            plans,
-            simulations=table.simulations,
-            precision=table.precision,
-            required=asked.at_least if asked and asked.target == target else None,
-            random_seed=seed,
-            client=client,
-        )
+        with stage(f"Simulating {table.simulations} tests of each plan", table.simulations > 0):
+            evaluation = planner.evaluate(
+                plans,
+                simulations=table.simulations,
+                precision=table.precision,
+                required=asked.at_least if asked and asked.target == target else None,
+                random_seed=seed,
+                client=client,
+            )
     if use != study.at:
         said = "A plan has no batches, so it is for a typical one, not for the batch in `use`."
         evaluation = replace(evaluation, warnings=(*evaluation.warnings, said))
-    return _describe(planner, plans, evaluation, sensitivity, seed)
+    return describe_plans(planner, plans, evaluation, sensitivity, seed)
 
 
 def _replanned(planner: Planner, table: PlanTable, limits: Limits, seed: int) -> Outcome:
@@ -179,61 +169,4 @@ def _replanned(planner: Planner, table: PlanTable, limits: Limits, seed: int) ->
             "three_point or compare, which plan a new one."
         )
     found = planner.replan(budget=table.further_budget or 0, limits=limits)
-    content = {
-        "ci_prob": planner.ci_prob,
-        "seed": seed,
-        "target": planner.target,
-        "checks": found.checks.records(),
-        "continuation": {
-            "recommended": found.recommended,
-            "precision_now": found.precision,
-            "ways": found.table.to_dict("index"),
-        },
-    }
-    return Outcome(
-        ["", *found.body()],
-        content,
-        list(found.warnings),
-        found.fit.converged,
-        lambda: continuation_report(found, planner),
-    )
-
-
-def _describe(
-    planner: Planner,
-    plans: dict[str, Plan],
-    evaluation: Evaluation,
-    sensitivity: dict[str, pd.DataFrame],
-    seed: int,
-) -> Outcome:
-    blocks: list[Block] = [""]
-    for name, plan in plans.items():
-        blocks += [f"Plan '{name}': {plan.size}", plan.table()]
-    blocks += evaluation.body()
-    for key, frame in sensitivity.items():
-        shares = {
-            name: frame[name].map(percent)
-            for name in frame
-            if name.endswith(("precision", "efficiency"))
-        }
-        twice = ["classical_precision", "textbook_width", "robust_width"]
-        blocks += [_TITLES[key], frame.assign(**shares).drop(columns=twice, errors="ignore")]
-    content: dict[str, Any] = {"ci_prob": planner.ci_prob, "seed": seed, "target": planner.target}
-    content["checks"] = evaluation.checks.records()
-    content["plans"] = {
-        name: {
-            "cells": [vars(cell) for cell in plan.cells],
-            **evaluation.table.to_dict("index")[name],
-        }
-        for name, plan in plans.items()
-    }
-    content |= {key: frame.reset_index().to_dict("records") for key, frame in sensitivity.items()}
-    pilot = planner.assumed if isinstance(planner.assumed, Fit) else None
-
-    return Outcome(
-        blocks,
-        content,
-        list(evaluation.warnings),
-        pilot is None or pilot.converged,
-        lambda: plans_report(planner, plans, evaluation, sensitivity, blocks),
-    )
+    return describe_continuation(planner, found, seed)

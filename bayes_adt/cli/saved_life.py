@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
-from bayes_adt.cli.fitting import describe
 from bayes_adt.cli.outcome import Outcome
+from bayes_adt.cli.side_by_side import Column, describe
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.models.fit import Fit
@@ -69,4 +70,5 @@ def saved_life(
         use = _changed(use, _levels(at, fit), fit)
     # `compare` does not use a study's life options, which suit one model only.
     life = fit.life_of(limit, use, **({} if fit.is_average else question.get("options", {})))
-    return describe({fit.method: fit}, {fit.method: life}, ci_prob), fit.data
+    outcome = describe([Column(fit.method, fit, life)], fit.checks_of(life), ci_prob)
+    return replace(outcome, report=None), fit.data

@@ -5,13 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_adt.cli.outcome import Drawing, Outcome, Report, drawing
+from bayes_adt.cli.drawings import drawing
+from bayes_adt.cli.outcome import Outcome, Report
 from bayes_adt.display import Block, exact, figure, interval, percent
-from bayes_adt.errors import NOT_CONVERGED, InputError
+from bayes_adt.errors import InputError
 from bayes_adt.intervals import Estimate
 from bayes_adt.models.fit import Fit
 from bayes_adt.results.allowed_stress import stress_for_life
-from bayes_adt.results.life import Life
+from bayes_adt.results.life import Life, marked
 from bayes_adt.spec.life.failure import Target
 from bayes_adt.standards import Projection, ShelfLife, ThermalIndex
 from bayes_adt.standards.measures import CELSIUS
@@ -86,16 +87,6 @@ def _theirs(asked: StandardFigure) -> dict[str, str]:
     return {"thermal index": f"{result.index:.1f}"} if isinstance(result, ThermalIndex) else {}
 
 
-def _side_by_side(asked: StandardFigure, ours: _Ours, label: str, ci_prob: float) -> list[Block]:
-    flag = f": {NOT_CONVERGED}" * (not ours.converged)
-    rows = _theirs(asked) | {f"{label} {n}{flag}": interval(*e) for n, e in ours.estimates.items()}
-    return [
-        f"Beside the {label} [{percent(ci_prob)} interval]: {ours.question}",
-        pd.Series(rows).to_frame(ours.unit),
-        _WHY[asked.name].format(ours=f"the {label}"),
-    ]
-
-
 def with_standard(
     outcome: Outcome, asked: StandardFigure, fit: Fit, life: Life, study: Study
 ) -> Outcome:
@@ -103,7 +94,7 @@ def with_standard(
     result = asked.result
     label = "posterior" if fit.best.bayesian else f"{fit.method} fit"
     # The outcome prints all warnings together, at its end.
-    blocks = replace(result, warnings=()).blocks()
+    details, figures = replace(result, warnings=()).blocks(), list[Block]()
     content = {"name": asked.name, **result.record(), "notes": list(result.notes)}
     content |= {"warnings": list(result.warnings), "beside": None}
     warnings, converged = list(result.warnings), outcome.converged
@@ -112,13 +103,22 @@ def with_standard(
     except InputError as error:
         warnings.append(f"The {label} is not shown beside the standard's figure: {error}")
     else:
-        blocks += ["", *_side_by_side(asked, ours, label, study.file.fit.ci_prob), ""]
+        why = _WHY[asked.name].format(ours=f"the {label}")
+        rows = _theirs(asked) | {
+            marked(f"{label} {name}", ours.converged): interval(*each)
+            for name, each in ours.estimates.items()
+        }
+        figures = [
+            f"Beside the {label} [{percent(study.file.fit.ci_prob)} interval]: {ours.question}",
+            pd.Series(rows).to_frame(ours.unit),
+        ]
+        details += ["", *figures, why]
         content["beside"] = {
             "method": fit.method,
             "converged": ours.converged,
             "unit": ours.unit,
             **{name: each._asdict() for name, each in ours.estimates.items()},
-            "why": _WHY[asked.name].format(ours=f"the {label}"),
+            "why": why,
         }
         converged &= ours.converged
         warnings += [
@@ -130,25 +130,21 @@ def with_standard(
     def report() -> Report:
         assert outcome.report is not None
         plain = outcome.report()
-
-        def drawings(plots: Any) -> list[Drawing]:
-            own = [drawing(getattr(plots, name), result) for name in _PLOTS[asked.name]]
-            return [*own, *plain.drawings(plots)]
-
         # The first section alone goes before the plots.
         (title, life), *rest = plain.sections.items()
         return replace(
             plain,
-            answer=f"{plain.answer} {result.headline}"
-            + ", subject to the cautions below" * bool(result.warnings)
-            + ".",
-            drawings=drawings,
-            sections={f"{title}, and the standard's figure": [*life, *blocks], **dict(rest)},
+            drawings=[*(drawing(name, result) for name in _PLOTS[asked.name]), *plain.drawings],
+            sections={f"{title}, and the standard's figure": [*life, *details], **dict(rest)},
         )
 
+    caveat = ", subject to the cautions below" if result.warnings else ""
     return replace(
         outcome,
-        blocks=[*outcome.blocks, *[""] * (str(outcome.blocks[-1]) != ""), *blocks],
+        answer=f"{outcome.answer} {result.headline}{caveat}.",
+        figures=[*outcome.figures, *figures],
+        notes=[*outcome.notes, *result.notes, "The standard's figure is not certified."],
+        details=[*outcome.details, "", *details],
         content={**outcome.content, "standard": content},
         warnings=[*warnings, *outcome.warnings],
         converged=converged,

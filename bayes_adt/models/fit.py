@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.data.dataset import Data
-from bayes_adt.display import Block, Shown, intervals, warning_lines
+from bayes_adt.display import Block, Details, Shown, intervals, warning_lines
 from bayes_adt.engines.compat import inference_data
 from bayes_adt.engines.methods import solve
 from bayes_adt.errors import NOT_CONVERGED, InputError, number, warn, whole
@@ -19,6 +19,7 @@ from bayes_adt.intervals import Estimate
 from bayes_adt.models import suspects
 from bayes_adt.results import allowed_stress, remaining
 from bayes_adt.results.checks.findings import Checks
+from bayes_adt.results.checks.severity import most_serious, ranked
 from bayes_adt.results.departures import departures
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.life import Life, table
@@ -134,15 +135,19 @@ class Fit(Result, Shown):
 
         def cautions(asked: Life) -> list[str]:
             found = list(life.cautions(asked))
+            own = asked
+            if self.is_average and self._other_ways:
+                own = self.best.life_of(threshold, at, **options)
+            whose = ", by the model with the most weight" if self.is_average else ""
             for way, fitted in self._other_ways.items():
-                other, own = None, self.best.life_of(threshold, at, **options)
+                other = None
                 with suppress(InputError):
                     other = fitted.life_of(threshold, at, **options) if fitted else None
-                whose = ", by the model with the most weight" if self.is_average else ""
                 found += suspects.beside(way + whose, own, other)
             return found
 
-        return replace(life, cautions=cautions)
+        shows_scatter = not self.model.measurement.one_path_a_cell(self.best.data)
+        return replace(life, cautions=cautions, shows_scatter=shows_scatter)
 
     def life(self, *, threshold: float | str, at: Use = None, **options: Any) -> Life:
         """The life of units in use.
@@ -271,26 +276,55 @@ class Fit(Result, Shown):
 
         save(self, path)
 
+    def _weights(self) -> list[Block]:
+        weights = pd.Series(self.weights).map("{:.2f}".format)
+        return ["Average of models", weights.to_frame("weight")]
+
+    def model_blocks(self) -> list[Block]:
+        """The model; or an average's weights, and each model that has any."""
+        each = [block for fitted in self.drawn.values() for block in fitted.model.blocks()]
+        return [*self._weights(), *each] if self.is_average else each
+
+    def _parameters(self) -> pd.DataFrame:
+        return intervals(self.summary()).to_frame(f"estimate [95 % {self.best.intervals.name}]")
+
     def blocks(self) -> list[Block]:
+        warnings = most_serious(self.warnings, "details()")
+        rest = "life(threshold=..., at=...) gives the life, and details() the whole fit."
         if self.is_average:
-            weights = pd.Series(self.weights).map("{:.2f}".format).to_frame("weight")
-            return ["Average of models", weights, *warning_lines(self.warnings)]
-        fitted = self.best
-        parameters = intervals(self.summary()).to_frame(f"estimate [95 % {fitted.intervals.name}]")
+            return [*self._weights(), *warnings, rest]
+        state = "converged" if self.converged else NOT_CONVERGED
+        parameters, model = self._parameters(), self.model
+        main = {"time_scale", "life_scale", *model.path_shape.typical(1.0), *model.law.coefficients}
         return [
+            f"Model: {model.title}. Fitted by {self.method}: {state}.",
+            self.data.blocks()[0],
+            parameters[parameters.index.isin(main)],
+            *(f"Found: {each}" for each in self.departures.values()),
+            *warnings,
+            rest,
+        ]
+
+    def details(self) -> Details:
+        """The model, each parameter and prior, the diagnostics and all warnings, to display."""
+        fitted, warnings = self.best, warning_lines(ranked(self.warnings))
+        if self.is_average:
+            return Details([*self.model_blocks(), self._parameters(), *warnings])
+        energies = intervals(table(fitted.in_kilojoules(), True))
+        blocks = [
             fitted.status(),
             *self.model.blocks(),
             self.data.blocks()[0],
             *self.notes,
-            parameters.join(self.priors) if fitted.bayesian else parameters,
+            self._parameters().join(self.priors) if fitted.bayesian else self._parameters(),
             *(
                 f"{name} is in eV; in kJ/mol it is {text}."
-                for name, text in intervals(table(fitted.in_kilojoules(), True)).items()
+                for name, text in energies.items()
                 if name in fitted.estimates
             ),
             *(f"Found: {each}" for each in self.departures.values()),
-            *warning_lines(self.warnings),
         ]
+        return Details([*blocks, *warnings])
 
 
 def fit_quietly(

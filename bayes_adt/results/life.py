@@ -13,7 +13,9 @@ from bayes_adt.data.dataset import Columns
 from bayes_adt.display import (
     UNBOUNDED,
     Block,
+    Details,
     Shown,
+    figure,
     intervals,
     is_unbounded,
     percent,
@@ -22,6 +24,7 @@ from bayes_adt.display import (
 from bayes_adt.errors import NOT_CONVERGED, InputError, number
 from bayes_adt.intervals import Estimate, Intervals, Scale, tails
 from bayes_adt.numerics import solve_rising
+from bayes_adt.results.checks.severity import most_serious, ranked
 from bayes_adt.results.track_record import UNKNOWN, TrackRecord
 from bayes_adt.results.variance_decomposition import advice
 from bayes_adt.spec.life.distributions import LifeDistribution
@@ -34,6 +37,17 @@ TARGETS = ("MTTF", "B1", "B10", "B50")
 QUOTE = "Quote the robust interval: the others hold only if a textbook model is exactly right."
 NEGLIGIBLE = 1e-6
 """A share of units that never fail below this is not mentioned."""
+_MEANINGS = {
+    "B1": "B1 (1 % failed)",
+    "B10": "B10 (10 % failed)",
+    "B50": "B50 (half failed)",
+    "MTTF": "MTTF (mean life)",
+}
+_OF_FAILURES = " (of those that fail)"
+
+
+def marked(label: str, converged: bool) -> str:
+    return label if converged else f"{label}: {NOT_CONVERGED}"
 
 
 def table(estimates: Mapping[str, Estimate], converged: bool) -> pd.DataFrame:
@@ -71,6 +85,8 @@ class Life(Shown):
     cautions: Callable[["Life"], Sequence[str]]
     shares_of: Callable[[Array], pd.Series]
     record: Callable[[], TrackRecord] = lambda: UNKNOWN
+    shows_scatter: bool = True
+    """False if each cell has one series, which leaves the scatter behind B1 and B10 unknown."""
     _cache: dict[Target, Array] = field(default_factory=dict, init=False)
 
     def values(self, target: str | Target) -> Array:
@@ -240,8 +256,8 @@ class Life(Shown):
         """The summary as one column of text."""
         column = intervals(self.summary(ci_prob=ci_prob))
         if self.never.estimate > NEGLIGIBLE:
-            column["MTTF"] += " (of those that fail)"
-        return column.rename(self.method if self.converged else f"{self.method}: {NOT_CONVERGED}")
+            column["MTTF"] += _OF_FAILURES
+        return column.rename(marked(self.method, self.converged))
 
     @property
     def heading(self) -> str:
@@ -250,6 +266,50 @@ class Life(Shown):
             f"{self.columns.value} reaches {self.threshold}"
         )
 
+    def headline(self, ci_prob: float = 0.95) -> str:
+        """The answer in a sentence, for someone who reads nothing else."""
+
+        def when(target: str, kind: str = "") -> str:
+            estimate, lower, upper = self.estimate(target, ci_prob=ci_prob)
+            if np.isinf(estimate):
+                return "may never fail"
+            end = figure(upper) if np.isfinite(upper) else "no limit"
+            if is_unbounded(estimate, upper):
+                end = f"any time: {UNBOUNDED}"
+            ends = f"{kind}{figure(lower)} to {end}"
+            return f"will have failed by {figure(estimate)} {self.columns.time} ({ends})"
+
+        kind = f"{percent(ci_prob)} {self.intervals.name} interval "
+        if self.shows_scatter:
+            failed = f"10 % of units {when('B10', kind)}, and half {when('B50')}"
+        else:
+            failed = f"half of the units {when('B50', kind)}"
+        lead = "" if self.converged else f"{NOT_CONVERGED}, so do not use these figures. "
+        return (
+            f"{lead}At {describe_use(self.at)}, {failed}. A unit fails when {self.columns.value} "
+            f"reaches {self.threshold}."
+        )
+
     def blocks(self) -> list[Block]:
+        lives = life_table({self.method: self}, 0.95)
+        return [self.headline(), "", *lives, *most_serious(self.warnings, "details()")]
+
+    def details(self) -> Details:
+        """The lives with the method, the track record and every warning, to print or display."""
         heading = f"{self.heading}; 95 % {self.intervals.name} intervals"
-        return [heading, self.column().to_frame(), *warning_lines(self.warnings)]
+        record = f"Track record: {self.track_record().message}"
+        warnings = warning_lines(ranked(self.warnings))
+        return Details([heading, self.column().to_frame(), record, *warnings])
+
+
+def life_table(lives: Mapping[str, Life], ci_prob: float) -> list[Block]:
+    """Lives of one question side by side, under their names. One sound life needs no name."""
+    first = next(iter(lives.values()))
+    if len(lives) == 1 and first.converged:
+        lives = {f"estimate [{percent(ci_prob)} interval]": first}
+    columns = {marked(name, life.converged): life.column(ci_prob) for name, life in lives.items()}
+    table = pd.DataFrame(columns).loc[list(_MEANINGS)].rename(_MEANINGS)
+    table.columns.name = f"Life ({first.columns.time})"
+    # A remark in one cell would keep the columns from standing side by side, so it goes below.
+    starred = table.map(lambda text: text.replace(_OF_FAILURES, "*"))
+    return [table] if starred.equals(table) else [starred, "* The mean life of those that fail."]

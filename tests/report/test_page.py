@@ -1,8 +1,7 @@
 from cases import PATH, USE, path_data, path_fit
 
 import bayes_adt as adt
-from bayes_adt.cli.reports.answer import in_a_sentence
-from bayes_adt.cli.reports.trust import trust_in
+from bayes_adt.cli.trust import trust_in
 from bayes_adt.report.captions import CAPTIONS
 from bayes_adt.report.page import render
 from bayes_adt.results.checks.findings import Checks, Finding
@@ -48,7 +47,7 @@ def test_one_series_a_cell_has_no_b10_in_its_headline():
         (PATH.fit(data, method="laplace", random_seed=1), False),
         (path_fit("mle"), True),
     ):
-        assert ("10 % of units" in in_a_sentence(fit, fit.life_of(0.5, USE), 0.95)) == quoted
+        assert ("10 % of units" in fit.life_of(0.5, USE).headline()) == quoted
 
 
 def test_trust_begins_with_a_failure_to_converge():

@@ -57,7 +57,9 @@ def test_predict_carries_it_too():
 
 
 def test_it_is_printed_and_can_be_turned_off_or_changed():
-    assert "extrapolation error: beyond celsius 70 to 110" in " ".join(repr(fitted()).split())
+    assert "extrapolation error: beyond celsius 70 to 110" in " ".join(
+        repr(fitted().details()).split()
+    )
     off = adt.RobustModel(stress=HEAT, initial=1.0, extrapolation=False).fit(read(table()), **FAST)
     assert ERROR not in off.estimates
     expected = without_error(fitted()).life(**QUESTION).estimate("B50")

@@ -141,14 +141,14 @@ def test_the_thermal_index_and_the_fit_share_a_unit_and_an_unconverged_fit_says_
     found = outcome.content["standard"]
     ours = found["beside"]["B50"]["estimate"]
     assert [found["index"], found["relative_index"], ours] == pytest.approx([130] * 3, abs=1)
-    assert max(map(len, as_text(outcome.blocks).splitlines())) <= 80
-    for name, draw in outcome.report().drawings(adt.plots)[:2]:
+    assert max(map(len, as_text(outcome.details).splitlines())) <= 80
+    for name, draw in outcome.report().drawings[:2]:
         assert name.startswith("thermal") and draw(None).lines
 
     honest = standard._ours
     monkeypatch.setattr(standard, "_ours", lambda *a: replace(honest(*a), converged=False))
     outcome = fit_study(study, study.data, ["mle"], 1)
-    assert "B50: NOT CONVERGED" in as_text(outcome.blocks)
+    assert "B50: NOT CONVERGED" in as_text(outcome.details)
     assert not outcome.converged
 
 
@@ -165,7 +165,7 @@ def test_a_loggers_file_is_the_use_profile_beside_its_kinetic_mean():
     found = outcome.content["standard"]
     assert (found["mean_kinetic_temperature"], found["duration"]) == (130, 1)
     assert found["beside"]["B50"]["estimate"] == pytest.approx(20_000 / 24, rel=0.05)
-    assert outcome.report().drawings(adt.plots)[0][1](None).get_ylabel() == "°C"
+    assert outcome.report().drawings[0][1](None).get_ylabel() == "°C"
 
 
 @pytest.mark.parametrize(

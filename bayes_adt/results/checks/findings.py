@@ -37,6 +37,12 @@ class Finding(NamedTuple):
     problem: bool
     message: str
 
+    @property
+    def result(self) -> str:
+        if self.problem:
+            return "PROBLEM"
+        return "not checked" if self.message.startswith("Not checked") else "ok"
+
 
 @dataclass(frozen=True, repr=False)
 class Checks(Shown):
@@ -57,6 +63,12 @@ class Checks(Shown):
     def problems(self) -> list[Finding]:
         return [each for each in self if each.problem]
 
+    @property
+    def misfits(self) -> list[str]:
+        """The names of the failed checks that show that the model does not suit the readings."""
+        others = ("convergence", "priors", "extrapolation")
+        return [each.name for each in self.problems if not each.name.startswith(others)]
+
     def as_warnings(self, *, beside_life: bool = True) -> list[str]:
         """The problems, but for those that a fit's warnings, or its life's, already give."""
         said = ("convergence", "past tests", *(["priors"] if beside_life else []))
@@ -69,13 +81,10 @@ class Checks(Shown):
         return [each._asdict() for each in self]
 
     def blocks(self) -> list[Block]:
-        return [f"{_mark(each)} {each.name}: {each.message}" for each in self]
-
-
-def _mark(finding: Finding) -> str:
-    if finding.problem:
-        return "[PROBLEM]"
-    return "[–]" if finding.message.startswith("Not checked") else "[ok]"
+        return [
+            f"[{each.result.replace('not checked', '–')}] {each.name}: {each.message}"
+            for each in self
+        ]
 
 
 def _limit(tests: int) -> float:

@@ -1,0 +1,71 @@
+"""Which plots a report shows of a fit."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from bayes_adt.cli.trust import has_sources
+from bayes_adt.models.fit import Fit
+from bayes_adt.results.life import Life
+from bayes_adt.spec.kinds.process import ProcessSpec
+
+
+class Drawing(NamedTuple):
+    """The name of one of `plots`, and a function that draws it on an axes."""
+
+    name: str
+    draw: Callable[[Any], object]
+
+
+def drawing(name: str, subject: object, **options: Any) -> Drawing:
+    def draw(ax: Any) -> object:
+        # Matplotlib is slow to import, and only a report needs it.
+        from bayes_adt.report import plots
+
+        return getattr(plots, name)(subject, ax=ax, **options)
+
+    return Drawing(name, draw)
+
+
+def _horizon(fit: Fit, life: Life) -> float:
+    """Until the first units fail, which `extrapolation` is too coarse to show."""
+    b1 = life.estimate("B1").estimate
+    return b1 if 0 < b1 < math.inf else fit.best.problem.scales.duration
+
+
+def drawings_of(
+    fit: Fit, life: Life, lives: Mapping[str, Life], textbook: Fit | None = None
+) -> list[Drawing]:
+    """The plots that suit this fit or average."""
+    model, predicts, limit = fit.model, fit.method != "two_stage", {"threshold": life.threshold}
+    data = fit.best.data
+    own_lives = model.measurement.allows_unit_curves(data)
+    own_lives &= len(data.cell_names) < data.n_units
+    stresses = model.stress if isinstance(life.at, Mapping) else ()
+    # Where temperature only scales time, the activation energy is one number, and in the table.
+    heats = [
+        name
+        for name, link in model.law.stresses.items()
+        if link.rule.temperature
+        and len(set(data.stress[name][data.elapsed > 0])) > 1
+        and (model.stress_reshapes or model.early_change)
+    ]
+    chosen: list[tuple[bool, str, Any, Mapping[str, Any]]] = [
+        (True, "paths", fit, limit),
+        (predicts, "extrapolation", fit, limit | {"at": life.at}),
+        (len(lives) > 1, "intervals", lives, {}),
+        (has_sources(fit), "sources", life, {}),
+        (predicts, "master_curve", fit, limit | {"textbook": textbook}),
+        *((predicts, "activation_energy", fit, limit | {"stress": name}) for name in heats),
+        (predicts, "prediction", fit, {"times": _horizon(fit, life), "at": life.at}),
+        *((True, "life_stress", fit, limit | {"at": life.at, "stress": name}) for name in stresses),
+        (True, "reliability", life, {}),
+        (True, "hazard", life, {}),
+        (own_lives, "probability", fit, limit),
+        (own_lives, "probability", fit, limit | {"distribution": "weibull"}),
+        (predicts, "residuals", fit, {}),
+        (fit.best.bayesian, "prior_posterior", fit, {}),
+        (predicts and isinstance(model, ProcessSpec), "variance_ratio", fit, {}),
+        (predicts and model.measurement.paths_in(data) > 0, "remaining_life", fit, limit),
+    ]
+    return [drawing(plot, subject, **options) for suits, plot, subject, options in chosen if suits]

@@ -1,0 +1,161 @@
+"""What `plan` gives out: new plans with their precision, or how to go on with a running test."""
+
+import pandas as pd
+
+from bayes_adt.checking.candidates import each_of
+from bayes_adt.cli.drawings import drawing
+from bayes_adt.cli.outcome import Outcome, Report
+from bayes_adt.cli.trust import Remark, trust_in
+from bayes_adt.data.plan import Plan
+from bayes_adt.display import Block, exact, figure, percent
+from bayes_adt.models.fit import Fit
+from bayes_adt.planning.continuation import Continuation
+from bayes_adt.planning.evaluation import Evaluation
+from bayes_adt.planning.planner import Planner
+from bayes_adt.results.checks.findings import Checks
+
+_TITLES = {
+    "by_budget": "Precision against budget",
+    "by_levels": "Other stress levels",
+    "efficiency": "If a planning value is wrong by a factor",
+}
+_FACTORS = {
+    "precision": "in simulated tests",
+    "textbook_precision": "if the textbook holds",
+    "robust_precision": "with model error",
+}
+
+
+def describe_plans(
+    planner: Planner,
+    plans: dict[str, Plan],
+    evaluation: Evaluation,
+    sensitivity: dict[str, pd.DataFrame],
+    seed: int,
+) -> Outcome:
+    details: list[Block] = [""]
+    for name, plan in plans.items():
+        details += [f"Plan '{name}': {plan.size}", plan.table()]
+    details += evaluation.body()
+    for key, frame in sensitivity.items():
+        shares = {
+            name: frame[name].map(percent)
+            for name in frame
+            if name.endswith(("precision", "efficiency"))
+        }
+        twice = ["classical_precision", "textbook_width", "robust_width"]
+        details += [_TITLES[key], frame.assign(**shares).drop(columns=twice, errors="ignore")]
+    rows = evaluation.table.to_dict("index")
+    content = {
+        **_question(planner, evaluation.checks, seed),
+        "plans": {
+            name: {"cells": [vars(cell) for cell in plan.cells], **rows[name]}
+            for name, plan in plans.items()
+        },
+        **{key: frame.reset_index().to_dict("records") for key, frame in sensitivity.items()},
+    }
+    pilot = planner.assumed if isinstance(planner.assumed, Fit) else None
+    name, first = next(iter(plans.items()))
+    return Outcome(
+        answer=_headline(name, first, evaluation),
+        figures=[first.table(), *_precisions(evaluation)],
+        trust=lambda: _trust(pilot, evaluation.checks),
+        details=details,
+        content=content,
+        warnings=evaluation.warnings,
+        converged=pilot is None or pilot.converged,
+        report=lambda: _report(planner, plans, evaluation, sensitivity, details),
+    )
+
+
+def _question(planner: Planner, checks: Checks, seed: int) -> dict[str, object]:
+    return {
+        "ci_prob": planner.ci_prob,
+        "seed": seed,
+        "target": planner.target,
+        "checks": checks.records(),
+    }
+
+
+def _headline(name: str, plan: Plan, evaluation: Evaluation) -> str:
+    row = evaluation.table.loc[name]
+    cost = f" costs {row.cost:,.0f} and" if "cost" in row else ""
+    length = max(cell.inspection_times[-1] for cell in plan.cells)
+    precision = row.get("precision", row.classical_precision)
+    return (
+        f"The {name} plan, with {plan.n_units:,} units in {len(plan.cells)} cells for "
+        f"{exact(length)} {plan.time},{cost} is expected to put the ends of the "
+        f"{percent(evaluation.ci_prob)} interval of {evaluation.target} within a factor "
+        f"{figure(1 + precision)} of its middle."
+    )
+
+
+def _precisions(evaluation: Evaluation) -> list[Block]:
+    table = evaluation.table
+    factors = {
+        label: (1 + table[key]).map(figure) for key, label in _FACTORS.items() if key in table
+    }
+    costs = {"cost": table.cost.map("{:,.0f}".format)} if "cost" in table else {}
+    return ["That factor, for each plan:", pd.DataFrame(costs | factors).rename_axis(None)]
+
+
+def _trust(pilot: Fit | None, checks: Checks) -> list[Remark]:
+    assumed = Remark(
+        "Assumptions",
+        f"This is what to expect if units wear as {'in the pilot test' if pilot else 'assumed'}. "
+        "The test itself may do better or worse.",
+    )
+    of_pilot = trust_in(pilot, checks) if pilot else []
+    return [assumed, *(each._replace(topic=f"Pilot, {each.topic.lower()}") for each in of_pilot)]
+
+
+def _report(
+    planner: Planner,
+    plans: dict[str, Plan],
+    evaluation: Evaluation,
+    sensitivity: dict[str, pd.DataFrame],
+    details: list[Block],
+) -> Report:
+    drawings = [drawing("budget", sensitivity["by_budget"])] if sensitivity else []
+    if isinstance(planner.assumed, Fit):
+        pilot, assumed = planner.assumed, planner.assumed.details().blocks()
+        drawings.append(drawing("paths", pilot, threshold=planner.threshold))
+    else:
+        pilot, assumed = None, [f"{name}: {value}" for name, value in planner.assumed.items()]
+    sections = {
+        "Plans": details,
+        "What is assumed": assumed,
+        "The model that will analyse the test": [
+            block for model in each_of(planner.analysis) for block in model.blocks()
+        ],
+    }
+    schedules = {
+        f"schedule_{k}_{name}": plan.schedule() for k, (name, plan) in enumerate(plans.items(), 1)
+    }
+    tables = {"plans": evaluation.table, **sensitivity, **schedules}
+    return Report(drawings, sections, tables, pilot, evaluation.checks)
+
+
+def describe_continuation(planner: Planner, found: Continuation, seed: int) -> Outcome:
+    ways = found.body()[1:]
+    schedules = {f"schedule_{way}": plan.schedule() for way, plan in found.additions.items()}
+    continuation = {
+        "recommended": found.recommended,
+        "precision_now": found.precision,
+        "ways": found.table.to_dict("index"),
+    }
+    return Outcome(
+        answer=found.headline,
+        figures=ways,
+        trust=lambda: trust_in(found.fit, found.checks),
+        content={**_question(planner, found.checks, seed), "continuation": continuation},
+        warnings=found.warnings,
+        converged=found.fit.converged,
+        report=lambda: Report(
+            [drawing("paths", found.fit, threshold=planner.threshold)],
+            {"Ways to go on": ways, "The test so far": found.fit.details().blocks()},
+            {"ways": found.table, **schedules},
+            found.fit,
+            found.checks,
+        ),
+    )

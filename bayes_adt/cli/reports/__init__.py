@@ -1,1 +1,0 @@
-"""What `--out` writes for each command."""

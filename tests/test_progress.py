@@ -40,7 +40,9 @@ def fit(method, progressbar=True):
 def test_a_slow_fit_is_named_and_the_line_is_wiped(method, monkeypatch):
     screen, checked_problem = screen_of(monkeypatch), methods.checked_problem
     monkeypatch.setattr(
-        methods, "posed", lambda *a, **k: screen.written.wait(60) and checked_problem(*a, **k)
+        methods,
+        "checked_problem",
+        lambda *a, **k: screen.written.wait(60) and checked_problem(*a, **k),
     )
     fit(method)
     *shown, last = screen.getvalue().strip("\r").split("\r\r")

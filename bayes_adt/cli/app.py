@@ -175,6 +175,7 @@ def init(
     json: Json = False,
 ) -> None:
     """Write a commented study file for a file of readings."""
+    # The user must see how the file was read, so this has no short form.
     _run("init", details=True, **locals())
 
 

@@ -110,7 +110,7 @@ def _example(name: str, **options: Any) -> Outcome:
     copies = copy_example(name, Path())
     *others, last = map(str, copies)
     names = " and ".join(filter(None, [", ".join(others), last]))
-    print(wrapped(f"Copied {names} here."), file=sys.stderr)
+    print(wrapped(f"Copied {names} here."), file=sys.stderr, flush=True)
     return _on_study("plan" if read_study(copies[0]).file.plan else "fit", copies[0], **options)
 
 
@@ -137,15 +137,14 @@ def _init(data: Path, study: Path | None, everything: bool) -> Outcome:
         draft.write_text(text, encoding="utf-8")
     answer = f"Wrote {study}. Fill in the lines that it marks."
     if "\n# [standard]\n" in text:
-        answer += " It also offers a [standard] table, for a standard's figure."
+        answer += "\nIt also offers a [standard] table, for a standard's figure."
     outcome = Outcome(
         answer=answer,
         next_steps=[f"Run: bayes-adt fit {shlex.quote(str(study))}"],
         content={"study": str(study)},
         warnings=problems,
     )
-    # The user must see how the file was read, so `init` has no short form.
-    return outcome if readings is None else replace(_with_data(outcome, readings), notes=())
+    return outcome if readings is None else _with_data(outcome, readings)
 
 
 _COMMANDS: dict[str, Callable[..., Outcome]] = {

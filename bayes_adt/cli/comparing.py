@@ -53,14 +53,14 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
     columns = {"average": life}
     if quoted := found.robust:
         fit, life = found.fits[quoted], found.lives[quoted]
-        whose = "This is by the robust model, whose interval is the one to quote."
+        whose = "This is by the robust model."
         columns = {"robust": life, **columns}
     return Outcome(
         answer=f"{life.headline(ci_prob)} {whose}",
-        figures=[*life_table(columns, ci_prob), _best_models(found, ci_prob)],
+        figures=[*life_table(columns, ci_prob), *_best_models(found, ci_prob)],
         notes=found.notes,
         trust=lambda: trust_in(fit, fit.checks_of(life) if quoted else found.checks, life),
-        details=["", *found.body(ci_prob)],
+        details=found.body(ci_prob),
         content=content,
         warnings=warnings,
         converged=found.life.converged,
@@ -68,11 +68,11 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
     )
 
 
-def _best_models(found: Comparison, ci_prob: float) -> Block:
+def _best_models(found: Comparison, ci_prob: float) -> list[Block]:
     weights = found.table.weight.nlargest(_MOST_MODELS).loc[lambda weight: weight > 0]
     medians = [found.lives[name].column(ci_prob)["B50"] for name in weights.index]
     table = pd.DataFrame({"weight": weights.map("{:.2f}".format), "B50": medians})
-    return table.rename_axis(index=None, columns=f"Best of {len(found.table)} models")
+    return [f"The best of {len(found.table)} models:", table.rename_axis(None)]
 
 
 def _report(

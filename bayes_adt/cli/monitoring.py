@@ -64,7 +64,7 @@ def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
         notes=fit.notes if fit else (),
         trust=lambda: _trust(verdict, study),
         next_steps=[] if verdict.stop else ["Run `monitor` again after the next inspection."],
-        details=["", *verdict.body()[1:]],
+        details=verdict.body()[1:],
         content=content,
         warnings=verdict.warnings,
         converged=verdict.converged,

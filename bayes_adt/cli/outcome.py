@@ -62,7 +62,11 @@ class Outcome:
 
     def text(self, detailed: bool) -> str:
         remarks = self.trust()
-        trust = [f"{each.topic}: {each.text}" for each in remarks if each.in_terminal]
+        trust = [
+            f"{each.topic}: {each.text}"
+            for each in remarks
+            if each.in_terminal or (detailed and each.topic != ADVICE)
+        ]
         steps = [*(each.text for each in remarks if each.topic == ADVICE), *self.next_steps]
         if detailed:
             warnings = warning_lines(ranked(self.warnings))
@@ -74,8 +78,8 @@ class Outcome:
             [self.title] if self.title else [],
             [wrapped(self.answer, indent="")],
             self.figures,
-            _listed("How far to trust it", [*self.notes, *trust]),
-            [*self.read, *self.details] if detailed else [],
+            _listed("How far to trust it", trust if detailed else [*trust, *self.notes]),
+            *([self.read, self.details] if detailed else []),
             warnings,
             _listed("What to do next", steps),
         ]

@@ -33,7 +33,7 @@ def describe_plans(
     sensitivity: dict[str, pd.DataFrame],
     seed: int,
 ) -> Outcome:
-    details: list[Block] = [""]
+    details: list[Block] = []
     for name, plan in plans.items():
         details += [f"Plan '{name}': {plan.size}", plan.table()]
     details += evaluation.body()
@@ -60,6 +60,7 @@ def describe_plans(
         answer=_headline(name, first, evaluation),
         figures=[first.table(), *_precisions(evaluation)],
         trust=lambda: _trust(pilot, evaluation.checks),
+        next_steps=["Run the test by its schedule, which --out writes as a CSV file."],
         details=details,
         content=content,
         warnings=evaluation.warnings,
@@ -86,15 +87,17 @@ def _headline(name: str, plan: Plan, evaluation: Evaluation) -> str:
         f"The {name} plan, with {plan.n_units:,} units in {len(plan.cells)} cells for "
         f"{exact(length)} {plan.time},{cost} is expected to put the ends of the "
         f"{percent(evaluation.ci_prob)} interval of {evaluation.target} within a factor "
-        f"{figure(1 + precision)} of its middle."
+        f"{_factor(precision)} of its middle."
     )
+
+
+def _factor(precision: float) -> str:
+    return "over 1,000" if precision > 999 else figure(1 + precision)
 
 
 def _precisions(evaluation: Evaluation) -> list[Block]:
     table = evaluation.table
-    factors = {
-        label: (1 + table[key]).map(figure) for key, label in _FACTORS.items() if key in table
-    }
+    factors = {label: table[key].map(_factor) for key, label in _FACTORS.items() if key in table}
     costs = {"cost": table.cost.map("{:,.0f}".format)} if "cost" in table else {}
     return ["That factor, for each plan:", pd.DataFrame(costs | factors).rename_axis(None)]
 

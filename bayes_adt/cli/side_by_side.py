@@ -11,7 +11,6 @@ from bayes_adt.cli.outcome import Outcome, Report, estimates
 from bayes_adt.cli.trust import Remark, trust_in
 from bayes_adt.display import Block, exact, intervals
 from bayes_adt.engines.compat import mixing
-from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.intervals import Estimate
 from bayes_adt.models.fit import Fit
 from bayes_adt.results.checks.findings import Checks, Finding
@@ -75,29 +74,36 @@ def describe(
         content["departures"] = robust.fit.departures
         content["sources"] = robust.life.sources(target).to_dict()
         content["advice"] = robust.life.advice(target)
-    lives = [*_lives(every, ci_prob, requirement), _kinds_of_interval(every)]
+    lives = [main.life.heading, *_lives(every, ci_prob, requirement), _kinds_of_interval(every)]
     model = [*main.fit.model_blocks(), *main.fit.notes, "", *_parameters(every, ci_prob)]
     warnings = _warnings(every)
+    unseen = [text for text, whose in warnings.items() if whose.isdisjoint(shown)]
+
+    answer = main.life.headline(ci_prob)
+    second = robust if robust and robust.name == ROBUST else None
+    if second and second.life.converged:
+        answer += " But this model fails a check of fit, so prefer the robust interval below."
 
     def trust() -> list[Remark]:
         remarks = trust_in(main.fit, checks, main.life, target)
-        if robust and robust.name == ROBUST:
-            answer = robust.life.headline(ci_prob)
-            remarks.append(Remark("By the robust model", answer, in_terminal=False))
+        if second:
+            found = [second.life.headline(ci_prob), *content["departures"].values()]
+            text = " ".join([*found, content["advice"]])
+            remarks.append(Remark("By the robust model", text, in_terminal=False))
         return remarks
 
     return Outcome(
-        answer=main.life.headline(ci_prob),
+        answer=answer,
         figures=_lives(shown, ci_prob, requirement),
         notes=main.fit.notes,
         trust=trust,
         next_steps=[] if main.is_robust or main.fit.is_average else [_USE_ROBUST],
-        details=["", *model, "", main.life.heading, *lives, *_departures(robust, content)],
+        details=[*model, "", *lives],
         content=content,
         warnings=[*warnings, *skipped, *checks.as_warnings()],
-        side_warnings=[text for text, whose in warnings.items() if not whose & shown.keys()],
+        side_warnings=[*unseen, *skipped],
         converged=all(each.life.converged for each in columns if each.decides),
-        report=lambda: _report(every, checks, [main.life.heading, *lives], model, ci_prob),
+        report=lambda: _report(every, checks, lives, model, ci_prob),
     )
 
 
@@ -133,11 +139,8 @@ def _warnings(columns: Columns) -> dict[str, set[str]]:
 def _lives(columns: Columns, ci_prob: float, requirement: Requirement | None) -> list[Block]:
     """The table of lives, which model each column is of, and whether the requirement is met."""
     blocks = life_table({heading: each.life for heading, each in columns.items()}, ci_prob)
-    names = [each.name for each in columns.values()]
     plain = [heading for heading, each in columns.items() if not each.is_robust]
-    if ROBUST in names:
-        blocks.append("The study's model fails a check of fit, so quote the robust interval.")
-    elif 0 < len(plain) < len(columns):
+    if plain and next(iter(columns.values())).is_robust:
         title = columns[plain[0]].fit.model.title
         blocks.append(f"The nearest textbook model ({title}) gives: {', '.join(plain)}. {QUOTE}")
     if requirement:
@@ -160,17 +163,6 @@ def _kinds_of_interval(columns: Columns) -> str:
         headings.setdefault(each.life.intervals.name, []).append(heading)
     kinds = ", ".join(f"{kind} for {' and '.join(each)}" for kind, each in headings.items())
     return f"Intervals: {kinds}."
-
-
-def _departures(robust: Column | None, content: Mapping[str, Any]) -> list[Block]:
-    if robust is None:
-        return []
-    flag = "" if robust.life.converged else f" ({NOT_CONVERGED})"
-    found = content["departures"].values() or ["None is clear. Its interval still allows for them."]
-    heading = f"Departures from the textbook that the robust model found{flag}:"
-    # The advice for the study's own model is among the next steps.
-    advice = [content["advice"]] if robust.name == ROBUST and robust.life.converged else []
-    return ["", heading, *(f"- {each}" for each in found), *advice]
 
 
 def _parameters(columns: Columns, ci_prob: float) -> list[Block]:

@@ -43,6 +43,7 @@ _MEANINGS = {
     "B50": "B50 (half failed)",
     "MTTF": "MTTF (mean life)",
 }
+_UNKNOWN_SCATTER = {"B1": "B1 (do not quote)", "B10": "B10 (do not quote)"}
 _OF_FAILURES = " (of those that fail)"
 
 
@@ -308,8 +309,11 @@ def life_table(lives: Mapping[str, Life], ci_prob: float) -> list[Block]:
     if len(lives) == 1 and first.converged:
         lives = {f"estimate [{percent(ci_prob)} interval]": first}
     columns = {marked(name, life.converged): life.column(ci_prob) for name, life in lives.items()}
-    table = pd.DataFrame(columns).loc[list(_MEANINGS)].rename(_MEANINGS)
+    labels = _MEANINGS if first.shows_scatter else _MEANINGS | _UNKNOWN_SCATTER
+    table = pd.DataFrame(columns).loc[list(labels)].rename(labels)
     table.columns.name = f"Life ({first.columns.time})"
     # A remark in one cell would keep the columns from standing side by side, so it goes below.
-    starred = table.map(lambda text: text.replace(_OF_FAILURES, "*"))
-    return [table] if starred.equals(table) else [starred, "* The mean life of those that fail."]
+    if any(life.never.estimate > NEGLIGIBLE for life in lives.values()):
+        starred = table.map(lambda text: text.replace(_OF_FAILURES, "*"))
+        return [starred, "* The mean life of those that fail."]
+    return [table]

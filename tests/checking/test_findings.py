@@ -83,7 +83,7 @@ FAULTS = [
     ("stress law", "shorter", lambda: check(with_one_cell_from(80, {"time_scale": 45_000}))),
     (
         "mechanism",
-        "celsius = 110 has a larger exponent",
+        "celsius = 110 follows a curve with a larger exponent",
         lambda: check(with_one_cell_from(110, {"exponent": 0.9})),
     ),
     (
@@ -122,7 +122,7 @@ def test_is_quiet_on_clean_data(kind):
 def test_the_led_example_has_an_exponent_that_differs_by_current():
     study = adt.example("led")
     assert (
-        "milliamps = 30 has a smaller exponent"
+        "milliamps = 30 follows a curve with a smaller exponent"
         in check(study.data, study.model, at=study.at)["mechanism"].message
     )
 

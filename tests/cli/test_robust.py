@@ -62,7 +62,7 @@ def study_of(text):
 
 
 def test_a_robust_study_shows_the_textbook_beside_it():
-    shown = run("example", "robust", "--method", "mle", *FAST)
+    shown = run("example", "robust", "--method", "mle", "--details", *FAST)
     assert "robust textbook" in shown
     assert "The readings drop by" in shown
     found = run("fit", "robust.toml", "--json", *FAST)
@@ -130,16 +130,17 @@ def test_scores_with_group_effects_find_the_early_change():
 def test_the_other_commands_fit_the_terminal():
     run("--help")
     run("init", "readings.csv")
-    run("example", "nelson", "--method", "mle", "--seed", "1")
-    assert "robust, arrhenius" in run("compare", "nelson.toml", *FAST)
+    assert "robust, arrhenius" in run(
+        "compare", str(adt.example("nelson").path), "--details", *FAST
+    )
     planning = "[stopping]\nplanned_end = 4000\n[plan]\nsimulations = 2\n[plan.compare]\nmine = ["
     for celsius, supplier in ((70, "A"), (100, "A"), (100, "7")):
         stress = f'{{ celsius = {celsius}, supplier = "{supplier}" }}'
         planning += f"{{ stress = {stress}, units = 5, every = 500, inspections = 6 }},"
     plain = STUDY.replace("early_change = true", "").replace('"batch", "inspection"', "")
     study_of(plain + planning + "]")
-    run("monitor", "study.toml", "--until", "2000", *FAST)
-    assert "supplier = 7" in run("plan", "study.toml", *FAST)
+    run("monitor", "study.toml", "--until", "2000", "--details", *FAST)
+    assert "supplier = 7" in run("plan", "study.toml", "--details", *FAST)
 
 
 def test_a_wide_table_loses_nothing():

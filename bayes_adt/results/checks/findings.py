@@ -233,6 +233,12 @@ def _curvature(residuals: Residuals) -> tuple[bool, str]:
     )
 
 
+def _differs(parameter: str, slope: float) -> str:
+    if parameter == "time_scale":
+        return f"ages {'more slowly' if slope > 0 else 'faster'}"
+    return f"follows a curve with a {'larger' if slope > 0 else 'smaller'} {parameter}"
+
+
 def _missing_factor(residuals: Residuals) -> str | None:
     """A factor that a parameter clearly follows, though the model says it does not."""
     fit, data = residuals.fit, residuals.fit.data
@@ -259,7 +265,7 @@ def _missing_factor(residuals: Residuals) -> str | None:
     if abs(score) < _limit(len(tests)) * (_ROUGH if fit.model.allows_for_error else 1.0):
         return None
     return (
-        f"Units with {factor} = {level} have a {'larger' if slope > 0 else 'smaller'} {name} than "
+        f"A unit with {factor} = {level} {_differs(name, slope)} than "
         f"the others ({abs(score):.1f} standard errors), so one life does not suit them all. "
         + remedies.for_factor(fit.model, name, factor)
     )
@@ -306,7 +312,7 @@ def _mechanism(residuals: Residuals) -> tuple[bool, str]:
     stresses = [each for each in fit.model.stress if np.ptp(data.stress[each][data.time > 0])]
     remedy = remedies.for_cell(fit.model, name, stresses)
     return True, (
-        f"The cell {cell} has a {'larger' if slope > 0 else 'smaller'} {name} than the others "
+        f"The cell {cell} {_differs(name, slope)} than the others "
         f"imply ({abs(score):.1f} standard errors). Stress may change the mechanism there, and "
         "then the intervals are too confident. Fit without that cell, and see how far the life "
         f"moves. {remedy}"

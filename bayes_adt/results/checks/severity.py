@@ -18,7 +18,6 @@ LESSER = (
     "never reach the threshold",
     "or an end of its interval, is not finite",
     "is unreliable with these draws",
-    "is not shown",
     "the slow way",
 )
 """Phrases of warnings about the model and the computation, the most serious first. All others,

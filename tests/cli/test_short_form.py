@@ -1,0 +1,61 @@
+"""The terminal and a notebook give the answer first, and keep the rest one step away."""
+
+import ast
+import re
+
+import pytest
+from cases import ROOT, USE, path_fit
+from typer.testing import CliRunner
+
+from bayes_adt.cli.app import app
+from bayes_adt.display import WIDTH
+from bayes_adt.results.checks.severity import ALWAYS_SHOWN, LESSER, most_serious
+
+ANSWER = r"will have failed by [\d,]+ \w+ \(95 % credible interval|within a factor \d\.\d+ of"
+
+
+@pytest.mark.parametrize("name", sorted(each.stem for each in (ROOT / "models").glob("*.toml")))
+def test_an_example_prints_45_lines_at_most_with_its_answer_in_the_first_15(name):
+    result = CliRunner().invoke(app, ["example", name], catch_exceptions=False)
+    lines = [*result.stderr.splitlines(), *result.stdout.splitlines()]
+    assert result.exit_code == 0
+    # On a new machine, one more line says that the model is being compiled.
+    lines = [each for each in lines if not each.startswith("Compiling")]
+    assert len(lines) < 45, result.output
+    assert re.search(ANSWER, " ".join(lines[:14])), result.output
+    assert max(map(len, lines)) <= WIDTH
+    assert "R-hat" not in result.stdout
+
+
+def test_warnings_are_ranked_and_those_left_out_are_counted():
+    lesser = ["Check, outlying units: Odd. Try noise='student_t'.", "Check, early change: A drop."]
+    assert most_serious([*lesser, "Looks like kelvin."], "there") == [
+        "Warning: Looks like kelvin.",
+        "Warning: Check, early change: A drop.",
+        "1 more warning: see there.",
+    ]
+    assert most_serious(lesser, "there")[1:] == ["Warning: Check, outlying units: Odd."]
+    grave = ["mle: NOT CONVERGED: flat.", "NOT CONVERGED: R-hat.", "Wild, and set aside: row 9."]
+    assert most_serious([*lesser, *grave], "there") == [
+        *(f"Warning: {each}" for each in grave),
+        "2 more warnings: see there.",
+    ]
+
+
+def test_the_phrases_that_rank_warnings_are_still_in_the_messages():
+    sources = [each for each in (ROOT / "bayes_adt").rglob("*.py") if each.stem != "severity"]
+    nodes = (node for each in sources for node in ast.walk(ast.parse(each.read_bytes())))
+    texts = "\n".join(str(each.value) for each in nodes if isinstance(each, ast.Constant))
+    assert [e for e in (*ALWAYS_SHOWN, *LESSER) if e.removeprefix("Check, ") not in texts] == []
+
+
+def test_a_fit_and_a_life_are_short_and_their_details_are_whole():
+    fit = path_fit("laplace")
+    life = fit.life(threshold=0.5, at=USE)
+    assert " ".join(repr(life).split()).startswith("At celsius = 30, 10 % of units will have")
+    assert "will have failed" in life._repr_html_()
+    assert max(len(repr(each).splitlines()) for each in (fit, life)) <= 15
+    assert "activation_energy[celsius]" in repr(fit)
+    assert all(name in fit.details()._repr_html_() for name in fit.summary().index)
+    assert "effective draws" in repr(fit.details())
+    assert life.track_record().message in " ".join(repr(life.details()).split())

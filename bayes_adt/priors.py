@@ -1,7 +1,7 @@
 """Prior distributions, stated on a parameter's own scale."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, reduce
 from typing import Any, ClassVar, Self
 
@@ -18,13 +18,13 @@ REAL: Support = (-math.inf, math.inf)
 POSITIVE: Support = (0.0, math.inf)
 CORRELATION: Support = (-1.0, 1.0)
 _FREEDOM = 4.0
+"""The degrees of freedom of `StudentT`."""
 _SHARES = special.ndtr(np.linspace(-6.5, 6.5, 2601))
 _NEAR_ZERO = 1e-12
-_NORMAL_PEAK = 1 / math.sqrt(2 * math.pi)
 
 
 class Prior:
-    """A prior. `on` fits it to a parameter; the result has a density, quantiles and a PyMC twin.
+    """A prior. `on` fits it to a parameter; the result has a density, quantiles and a PyMC form.
 
     A prior on an activation energy is in eV, unless it is given `unit="kJ/mol"`.
     """
@@ -49,8 +49,18 @@ class Prior:
         scaled = {each: getattr(self, each) / factor for each in self.measures}
         return replace(self, unit=None, **scaled)  # type: ignore[type-var]
 
-    def _with_unit(self, text: str) -> str:
-        return f"{text} in {self.unit}" if self.unit else text
+    @property
+    def arguments(self) -> dict[str, float]:
+        """Those of the constructor that may be given by position."""
+        own = fields(self)  # type: ignore[arg-type]
+        return {each.name: getattr(self, each.name) for each in own if not each.kw_only}
+
+    def described(self) -> str:
+        named = (f"{name.replace('_', ' ')} {figure(v)}" for name, v in self.arguments.items())
+        return f"{type(self).__name__}({', '.join(named)})"
+
+    def __str__(self) -> str:
+        return f"{self.described()} in {self.unit}" if self.unit else self.described()
 
     def on(self, name: str, support: Support) -> "Prior":
         """This prior for the parameter `name`, which can take the values in `support`."""
@@ -67,13 +77,13 @@ class Prior:
 
     @property
     def form(self) -> object:
-        """What shapes its PyMC graph, apart from `numbers`."""
+        """What decides the structure of its PyMC graph, for the cache of compiled code."""
         return type(self), *np.isfinite(self.support)
 
     @property
     def numbers(self) -> tuple[float, ...]:
-        """The numbers that `to_pymc` takes: two, for all but a mixture."""
-        raise NotImplementedError
+        """The numbers that `to_pymc` takes. Compiled code has them as inputs."""
+        return tuple(self.arguments.values())
 
     def log_density(self, value: Array) -> Array:
         """The log density, up to a constant."""
@@ -90,7 +100,7 @@ class Prior:
 class Component(Prior):
     """A prior with a location and a scale, which can be part of a `Mixture`."""
 
-    peak: ClassVar[float] = _NORMAL_PEAK
+    peak: ClassVar[float] = 1 / math.sqrt(2 * math.pi)
     """The constant that `log_kernel` leaves out, at a scale of 1."""
 
     @staticmethod
@@ -132,10 +142,6 @@ class Normal(Component):
     def _ends(self) -> Array:
         return special.ndtr((np.array(self.support) - self.mean) / self.sd)
 
-    @property
-    def numbers(self) -> tuple[float, float]:
-        return self.mean, self.sd
-
     @staticmethod
     def log_kernel(xp: Backend, value: Tensor, location: Tensor, scale: Tensor) -> Tensor:
         return -(((value - location) / scale) ** 2) / 2
@@ -151,9 +157,6 @@ class Normal(Component):
         return pm.TruncatedNormal(
             name, first, second, lower=lower, upper=upper if math.isfinite(upper) else None
         )
-
-    def __str__(self) -> str:
-        return self._with_unit(f"Normal(mean {figure(self.mean)}, sd {figure(self.sd)})")
 
 
 @dataclass(frozen=True)
@@ -173,10 +176,6 @@ class StudentT(Component):
         number("A Student t prior's centre", self.centre)
         number("A Student t prior's scale", self.scale, above=0)
 
-    @property
-    def numbers(self) -> tuple[float, float]:
-        return self.centre, self.scale
-
     @staticmethod
     def log_kernel(xp: Backend, value: Tensor, location: Tensor, scale: Tensor) -> Tensor:
         return -(_FREEDOM + 1) / 2 * xp.log1p(((value - location) / scale) ** 2 / _FREEDOM)
@@ -186,11 +185,6 @@ class StudentT(Component):
 
     def to_pymc(self, pm: Any, name: str, first: Tensor, second: Tensor) -> Tensor:
         return pm.StudentT(name, nu=_FREEDOM, mu=first, sigma=second)
-
-    def __str__(self) -> str:
-        return self._with_unit(
-            f"StudentT(centre {figure(self.centre)}, scale {figure(self.scale)})"
-        )
 
 
 @dataclass(frozen=True)
@@ -217,9 +211,6 @@ class HalfNormal(Prior):
 
     def to_pymc(self, pm: Any, name: str, first: Tensor, second: Tensor) -> Tensor:
         return pm.HalfNormal(name, second)
-
-    def __str__(self) -> str:
-        return self._with_unit(f"HalfNormal(scale {figure(self.scale)})")
 
 
 @dataclass(frozen=True)
@@ -250,11 +241,6 @@ class LogNormal(Component):
     def to_pymc(self, pm: Any, name: str, first: Tensor, second: Tensor) -> Tensor:
         return pm.LogNormal(name, first, second)
 
-    def __str__(self) -> str:
-        return self._with_unit(
-            f"LogNormal(median {figure(self.median)}, log sd {figure(self.log_sd)})"
-        )
-
 
 @dataclass(frozen=True)
 class LogitNormal(Prior):
@@ -284,9 +270,6 @@ class LogitNormal(Prior):
             name, mu=first, sigma=second, default_transform=pm.distributions.transforms.logodds
         )
 
-    def __str__(self) -> str:
-        return f"LogitNormal(median {figure(self.median)}, logit sd {figure(self.logit_sd)})"
-
 
 @dataclass(frozen=True)
 class Uniform(Prior):
@@ -301,10 +284,6 @@ class Uniform(Prior):
         number("A uniform prior's upper end", self.upper, number("Its lower end", self.lower))
         object.__setattr__(self, "support", (self.lower, self.upper))
 
-    @property
-    def numbers(self) -> tuple[float, float]:
-        return self.lower, self.upper
-
     def log_density(self, value: Array) -> Array:
         return 0.0 * value
 
@@ -314,8 +293,8 @@ class Uniform(Prior):
     def to_pymc(self, pm: Any, name: str, first: Tensor, second: Tensor) -> Tensor:
         return pm.Uniform(name, first, second)
 
-    def __str__(self) -> str:
-        return self._with_unit(f"Uniform({figure(self.lower)} to {figure(self.upper)})")
+    def described(self) -> str:
+        return f"Uniform({figure(self.lower)} to {figure(self.upper)})"
 
 
 @dataclass(frozen=True)
@@ -383,15 +362,13 @@ class Between(Prior):
             math.sqrt(self.lower * self.upper), math.log(self.upper / self.lower) / width
         )
 
-    def __str__(self) -> str:
-        return self._with_unit(
-            f"between {self.lower:g} and {self.upper:g} ({percent(self.probability)})"
-        )
+    def described(self) -> str:
+        return f"between {self.lower:g} and {self.upper:g} ({percent(self.probability)})"
 
 
 @dataclass(frozen=True)
 class Mixture(Prior):
-    """The first component is the informed part.
+    """An informed prior, which comes first, mixed with vague ones so that data can overrule it.
 
     PyMC's own mixture stacks its components into a vector, and has no gradient where one of them
     is outside its support. So the density is written out here.
@@ -427,6 +404,7 @@ class Mixture(Prior):
         return tuple(found)
 
     def _log_terms(self, xp: Backend, value: Tensor, numbers: tuple[Tensor, ...]) -> list[Tensor]:
+        """Each component's log density, with its weight."""
         found = []
         for k, each in enumerate(self.components):
             constant, location, scale = numbers[3 * k : 3 * k + 3]

@@ -7,6 +7,11 @@ from bayes_adt.spec.stress import StressLaw
 K = 8.617333262e-5
 
 
+def log_slowing(law, coefficients, levels):
+    matrix, offset = law.design(levels, 1)
+    return matrix @ coefficients + offset
+
+
 @pytest.mark.parametrize(
     ("stress", "low", "high", "factor"),
     [
@@ -19,7 +24,7 @@ K = 8.617333262e-5
 )
 def test_acceleration_factors(stress, low, high, factor):
     law = StressLaw({"s": stress}, (), {"s": high})
-    assert np.exp(law.log_slowing({law.coefficients[0]: 0.7}, {"s": low})) == pytest.approx(factor)
+    assert np.exp(log_slowing(law, [0.7], {"s": low})) == pytest.approx(factor)
 
 
 def test_raw_coefficients_give_the_same_law():
@@ -31,4 +36,4 @@ def test_raw_coefficients_give_the_same_law():
     raw = (
         slopes["mA"] * log_current + slopes["C"] * inverse + slopes["mA,C"] * log_current * inverse
     )
-    assert law.log_slowing(p, {"mA": 7, "C": 20}) == pytest.approx(intercept + raw)
+    assert log_slowing(law, list(p.values()), {"mA": 7, "C": 20}) == pytest.approx(intercept + raw)

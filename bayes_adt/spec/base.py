@@ -28,6 +28,8 @@ class Spec(Structure):
 
     def varying_initial(self, data: Data) -> str:
         """The default for `initial` when it is not one known number."""
+        if self.measurement.destructive:
+            return "estimate"
         baseline = data_summary.at_time_zero(data)
         only_noise = baseline.size > 1 and baseline.std() < 1.5 * data_summary.roughness(data)
         return "estimate" if only_noise else "per_unit"
@@ -45,7 +47,7 @@ class Spec(Structure):
         """When a lasting step of the gauge begins, if the model has one."""
         return None
 
-    def adapted(self, data: Data) -> "Spec":
+    def for_layout(self, data: Data) -> "Spec":
         """The model for data of this layout, before any other choice is settled."""
         return self
 
@@ -53,17 +55,17 @@ class Spec(Structure):
         """The nearest model that classical methods can fit: for most kinds, the model itself."""
         return self
 
-    def settled(self, data: Data) -> "Spec":
+    def with_defaults(self, data: Data) -> "Spec":
         """Check that the data suit this kind, and take from them whatever else it needs."""
         if self.group_effects is not None:
             return self
         return replace(self, group_effects=("batch",) if data.has_batches else ())
 
-    def settled_for(self, parameters: dict[str, float], rows: Data) -> "Spec":
-        """The same, for a simulation from `parameters` on the layout `rows`."""
+    def for_simulation(self, parameters: dict[str, float], rows: Data) -> "Spec":
+        """`with_defaults`, for a simulation from `parameters` on the layout `rows`."""
         if self.group_effects is not None:
             return self
-        return replace(self, group_effects=("batch",) * ("batch_sd" in parameters))
+        return replace(self, group_effects=("batch",) if "batch_sd" in parameters else ())
 
     def usable(self, data: Data) -> tuple[Array, list[str]]:
         """Which rows enter the likelihood, and notes on the readings that do not."""
@@ -78,7 +80,7 @@ class Spec(Structure):
     @property
     def time_zero_counts(self) -> bool:
         """Whether a planned reading at time zero would enter the likelihood."""
-        return self.measurement.counts_time_zero(self.initial)
+        return self.measurement.destructive or not isinstance(self.initial, float)
 
     def observations(self, data: Data, use: Array) -> Observations:
         obs = Observations.of(data, self.predictors, use).in_groups(data, self.group_effects or ())
@@ -104,7 +106,7 @@ class Spec(Structure):
         return self.population.centres(xp, p, {n: self.shift(xp, obs, p, n) for n in names})
 
     def effects_from(self, xp: Backend, obs: Observations, p: Values, z: Vector) -> Vector:
-        """Unit effects from standard ones."""
+        """Unit effects from the standardised ones `z`."""
         return affine(self.centres(xp, obs, p), self.population.factor(xp, p), z)
 
     def by_unit(self, xp: Backend, obs: Observations, p: Values, effects: Vector) -> Values:
@@ -125,24 +127,24 @@ class Spec(Structure):
         return paths.at_readings(xp, self.path_shape, self.predictors, obs, at)
 
     def observed(self, obs: Observations) -> Array:
-        """The values that `_family` describes."""
+        """The values that `family` describes: the readings, or for some processes their steps."""
         return obs.value
 
-    def alone(self, xp: Backend, obs: Observations, p: Values, effects: Vector) -> Normal:
-        """The distribution of each reading given the effects, whatever the others are."""
+    def marginal_family(self, xp: Backend, obs: Observations, p: Values, effects: Vector) -> Normal:
+        """The distribution of each reading given the effects, but not the other readings."""
         path = self.path(xp, obs, p, effects)
         family = reading_noise(xp, str(self.noise), path["mean"], path)
         if self.step_time is not None:
             step = p["gauge_step"] * xp.rows(obs.after_step)
-            family = replace(family, location=family.location + step)
-        if INSPECTION not in self.groups:
-            return family
-        return replace(family, location=family.location + INSPECTION.of(xp, p, obs.inspection))
+            family = family.shifted(step)
+        if INSPECTION in self.groups:
+            family = family.shifted(INSPECTION.of(xp, p, obs.inspection))
+        return family
 
     def family(self, xp: Backend, obs: Observations, p: Values, effects: Vector) -> Family:
         """The distribution of each observed value, given the effects and earlier readings."""
-        alone = self.alone(xp, obs, p, effects)
-        return serial.given_previous(xp, alone, obs, p) if self.autocorrelation else alone
+        marginal = self.marginal_family(xp, obs, p, effects)
+        return serial.given_previous(xp, marginal, obs, p) if self.autocorrelation else marginal
 
     def log_likelihood(self, obs: Observations, p: Values, effects: Vector) -> Array:
         """The log likelihood of each unit, given its effects."""
@@ -166,19 +168,18 @@ class Spec(Structure):
         history: Observations | None = None,
     ) -> Array:
         """Simulate the readings of `obs`, carrying on from those of `history`."""
-        alone = self.alone(NUMPY, obs, p, effects)
-        fresh = alone.draw(rng, (len(obs.unit), 1, draw_count(p, effects)))
+        marginal = self.marginal_family(NUMPY, obs, p, effects)
+        fresh = marginal.draw(rng, (len(obs.unit), 1, draw_count(p, effects)))
         if not self.autocorrelation:
             return fresh
-        return serial.simulate(
-            fresh, alone, obs, p, np.isin(obs.rows, history.rows if history else [])
-        )
+        known = np.isin(obs.rows, history.rows if history else [])
+        return serial.simulate(fresh, marginal, obs, p, known)
 
     def reading_about(self, rng: np.random.Generator, mean: Array, own: Values) -> Array:
         """A reading of a new unit whose path is at `mean`, on a day of its own."""
         family = reading_noise(NUMPY, str(self.noise), mean, own)
         day = own.get(INSPECTION.sd, 0.0) * rng.standard_normal(mean.shape)
-        return replace(family, location=family.location + day).draw(rng, mean.shape)
+        return family.shifted(day).draw(rng, mean.shape)
 
     def failure_level(self, threshold: Threshold, own: Values) -> Tensor:
         """What the lasting path must reach, once any early change is complete."""
@@ -212,7 +213,7 @@ class Spec(Structure):
         return {**without_members(p), **start, **last}
 
     def derived(self, p: Values) -> dict[str, Tensor]:
-        """The papers' coefficients: the rate of t^exponent, and its log's law in raw stress."""
+        """Coefficients as papers give them: the rate of t^exponent, and its log against stress."""
         exponent = p.get("exponent", 1.0)
         scale = p.get("path_scale", 1.0)
         log_rate = np.log(scale) - exponent * np.log(p["time_scale"])

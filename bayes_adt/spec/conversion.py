@@ -54,9 +54,8 @@ def to_textbook(robust: Spec, data: Data | None, kinds: Mapping[str, type[Kind]]
         group_effects=["batch"] if by_batch else None,
     )
     # The time scale of a flexible shape is the time to another damage.
-    return inheriting(
-        new, robust, {each.name for each in new.parameters(Scales())} - {"time_scale"}
-    )
+    names = {each.name for each in new.parameters(Scales())} - {"time_scale"}
+    return inheriting(new, robust, names)
 
 
 def without_options(model: Kind) -> Kind:
@@ -67,7 +66,7 @@ def without_options(model: Kind) -> Kind:
     off = {"varies": {}, "curvature": (), "early_change": False, "autocorrelation": False}
     off |= {"group_effects": (), "factor_levels": {}, "shape": simpler or model.shape}
     new = model.without([*model.fixed, *model.priors], **off)
-    names = {each.name for each in new.parameters(Scales())} - set(
-        ["time_scale"] if simpler else []
-    )
+    names = {each.name for each in new.parameters(Scales())}
+    if simpler:
+        names.remove("time_scale")
     return replace(new, fixed={name: v for name, v in model.fixed.items() if name in names})

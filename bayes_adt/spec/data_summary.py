@@ -1,4 +1,4 @@
-"""The choices that follow from the data when the user leaves them open."""
+"""Rough summaries of the readings, with no model, which defaults and default priors follow."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -33,6 +33,10 @@ class Scales:
     def early(self) -> float:
         """A time by which much of an early change is over."""
         return float(np.clip(self.first, self.duration / 50, self.duration / 10))
+
+    def change_on(self, relative: bool) -> float:
+        """The largest change: as a share of the initial value, on a relative or log scale."""
+        return self.change / abs(self.level) if relative else self.change
 
     def span(self, coefficient: str) -> float:
         return self.ranges.get(coefficient) or 1.0
@@ -104,13 +108,6 @@ def at_time_zero(data: Data) -> Array:
     return data.value[exact_rows(data) & (data.time == 0)]
 
 
-def _ends(data: Data) -> tuple[Array, Array]:
-    """The rows of each unit's first and last reading."""
-    rows = np.flatnonzero(data.measured)
-    first = np.unique(data.unit[rows], return_index=True)[1]
-    return rows[first], rows[np.append(first[1:], len(rows)) - 1]
-
-
 def starting_level(data: Data) -> float:
     """Roughly where the paths begin."""
     time = data.time[data.measured]
@@ -118,7 +115,7 @@ def starting_level(data: Data) -> float:
 
 
 def farthest_start(data: Data, sign: float) -> float:
-    """The same; but with no reading at time zero, the least worn one, as all have aged."""
+    """`starting_level`; but with no reading at time zero, the least worn one, as all have aged."""
     if (data.time[data.measured] == 0).any():
         return starting_level(data)
     return sign * float(np.min(sign * data.value[data.measured]))
@@ -127,13 +124,15 @@ def farthest_start(data: Data, sign: float) -> float:
 def roughness(data: Data) -> float:
     """The reading noise as second differences show it; zero if no unit has three readings."""
     unit, value = data.unit[exact_rows(data)], data.value[exact_rows(data)]
-    bends = np.diff(value, 2)[unit[2:] == unit[:-2]]
-    return float(1.4826 * np.median(np.abs(bends)) / np.sqrt(6)) if bends.size else 0.0
+    second = np.diff(value, 2)[unit[2:] == unit[:-2]]
+    return float(1.4826 * np.median(np.abs(second)) / np.sqrt(6)) if second.size else 0.0
 
 
 def normalised_start(data: Data, sign: float, relative: bool) -> float | None:
     """0, 1 or 100, if readings that have no time-zero rows plainly set out from there."""
-    first, last = _ends(data)
+    rows = np.flatnonzero(data.measured)
+    starts = np.unique(data.unit[rows], return_index=True)[1]
+    first, last = rows[starts], rows[np.append(starts[1:], len(rows)) - 1]
     if data.censored[first].any():
         return None
     cell = data.cell[data.unit[first]]
@@ -141,8 +140,8 @@ def normalised_start(data: Data, sign: float, relative: bool) -> float | None:
     mildest = min(np.unique(cell), key=lambda each: np.median(moved[cell == each]))
     first, last = first[cell == mildest], last[cell == mildest]
     slack = 4 * roughness(data)
-    # A path as steep at first as t^0.2 has done this much by the first reading, for each unit of
-    # what it does afterwards.
+    # Even a path as steep at first as t^0.2 has made only this share of its change by the first
+    # reading.
     early = np.median(data.time[first] / np.maximum(data.time[last], 1e-300)) ** 0.2
     allowed = np.median(moved[cell == mildest]) * early / max(1 - early, 0.1) + slack
     for level in (1.0, 100.0) if relative else (0.0, 1.0, 100.0):

@@ -1,12 +1,10 @@
 """Warnings that need no fit: on the data, on unused choices, and on units of measure."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import exact, figure
 from bayes_adt.errors import some
@@ -17,7 +15,8 @@ from bayes_adt.spec.data_summary import CLEAR, Scales, UnitLines
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.stress import BOLTZMANN, KILOJOULES_A_MOLE, Stress, is_energy
 
-_SET_ASIDE = "Wild, and set aside"
+_STEP_ALLOWED = "A step of the gauge, which the fit allows for"
+_STEP_IGNORED = "A step of the gauge, which this fit takes for wear and the robust one does not"
 _LISTED = 4
 _FLAT_SHARE = 0.1
 """A unit is flat if it moves by less than this share of what its cell's median unit does."""
@@ -27,25 +26,20 @@ def about_suspects(model: Spec, data: Data) -> Iterator[str]:
     given = data.as_read
     found: dict[str, dict[str, None]] = {}
     for each in suspects_in(given):
+        lead = "Suspect, and kept in the fit"
         if each.kind == "gauge_shift":
-            lead = "A step of the gauge, which the fit allows for"
-            if model.step_time is None:
-                lead = (
-                    "A step of the gauge, which this fit takes for wear and the robust one does not"
-                )
+            lead = _STEP_IGNORED if model.step_time is None else _STEP_ALLOWED
             text = f"{each.reason}. Readings before it are taken as right"
         elif each.kind == "misplaced":
-            lead = "Suspect, and kept in the fit"
             text = f"unit {given.labels[given.unit[each.row]]}, as {each.reason}"
         else:
-            lead = "Suspect, and kept in the fit" if data.measured[each.row] else _SET_ASIDE
-            value = f"reads {exact(given.value[each.row])}"
-            text = (
-                f"{given.place(each.row)} ({given.describe_row(each.row)} {value}): {each.reason}"
-            )
+            lead = lead if data.measured[each.row] else "Wild, and set aside"
+            reading = f"{given.describe_row(each.row)} reads {exact(given.value[each.row])}"
+            text = f"{given.place(each.row)} ({reading}): {each.reason}"
         found.setdefault(lead, {})[text] = None
     for lead, texts in found.items():
-        more = f"; and {len(texts) - _LISTED} more, which `suspects` lists" * (len(texts) > _LISTED)
+        unlisted = len(texts) - _LISTED
+        more = f"; and {unlisted} more, which `suspects` lists" if unlisted > 0 else ""
         yield f"{lead}: {'; '.join(list(texts)[:_LISTED])}{more}."
 
 
@@ -147,8 +141,9 @@ _CELSIUS = re.compile(r"celsius|°\s*c|deg\w*?_?c\b|[_ (\[]c[)\]]?$", re.IGNOREC
 _KELVIN = re.compile(r"kelvin|[_ (\[]k[)\]]?$", re.IGNORECASE)
 
 
-def _tested(data: Data, name: str) -> Array:
-    return data.stress[name][data.elapsed > 0]
+def _tested_range(data: Data, name: str) -> tuple[float, float]:
+    levels = data.stress[name][data.elapsed > 0]
+    return levels.min(), levels.max()
 
 
 def _scale_is_written(name: str, stress: Stress, data: Data) -> bool:
@@ -157,7 +152,7 @@ def _scale_is_written(name: str, stress: Stress, data: Data) -> bool:
 
 
 def _temperatures(name: str, stress: Stress, data: Data) -> Iterator[str]:
-    low, high = np.min(levels := _tested(data, name)), np.max(levels)
+    low, high = _tested_range(data, name)
     lead = f"Stress {name!r} runs from {exact(low)} to {exact(high)} on scale {stress.scale}"
     if 0 < low < high < 5 and high - low < 2:
         yield (
@@ -194,15 +189,14 @@ def about_units(model: Spec, data: Data) -> Iterator[str]:
             )
 
 
-def _use_level(name: str, stress: Stress, use: float, data: Data) -> Iterator[str]:
-    low, high = np.min(levels := _tested(data, name)), np.max(levels)
+def about_use_level(name: str, stress: Stress, use: float, data: Data) -> Iterator[str]:
+    """A use level so far from the tested ones that it is likely in another unit."""
+    low, high = _tested_range(data, name)
     lead = f"The use level {name} = {exact(use)} is far from the tested ones"
     if stress.rule.temperature:
         coldest, hottest, used = stress.absolute([low, high, use])
-        too_cold = used < 0.45 * coldest and not (
-            used > 200 and _scale_is_written(name, stress, data)
-        )
-        if too_cold or used > 1.5 * hottest:
+        credible = used > 200 and _scale_is_written(name, stress, data)
+        if (used < 0.45 * coldest and not credible) or used > 1.5 * hottest:
             yield f"{lead} on scale {stress.scale}. Are both on the same temperature scale?"
     elif (0 < use < 1 and 10 <= low <= high <= 100) or (0 <= low <= high <= 1 and 5 < use <= 100):
         yield f"{lead}, {exact(low)} to {exact(high)}. Is one a fraction and the other a percent?"
@@ -210,22 +204,9 @@ def _use_level(name: str, stress: Stress, use: float, data: Data) -> Iterator[st
         yield f"{lead}, {exact(low)} to {exact(high)}. Are both in one unit, such as mA or A?"
 
 
-def about_question(
-    model: Spec,
-    data: Data,
-    threshold: Threshold,
-    initial: float,
-    conditions: Sequence[Mapping[str, Any]],
-) -> list[str]:
-    found = [
-        message
-        for levels in conditions
-        for name, stress in model.law.stresses.items()
-        for message in _use_level(name, stress, levels[name], data)
-    ]
+def about_threshold(model: Spec, threshold: Threshold, initial: float) -> Iterator[str]:
     if not threshold.relative and 0 < threshold.value < 1 and initial > 20 and model.sign < 0:
-        found.append(
+        yield (
             f"The threshold is {threshold}, but readings start near {figure(initial)}. If you "
             f"mean a share of the initial value, give '{100 * threshold.value:g}%'."
         )
-    return list(dict.fromkeys(found))

@@ -10,28 +10,28 @@ from bayes_adt.spec.shapes import Shape
 from bayes_adt.spec.stress import StressLaw
 
 _COEFFICIENT_SDS = {"activation_energy": 2.5, "stress_exponent": 10.0}
-_SPREAD_SCALES = {
-    "time_scale": 1.5,
-    "drift": 1.0,
-    "exponent": 0.5,
-    "paris_exponent": 0.5,
-    "initial": 0.5,
-}
+_SPREAD_SCALES = {"time_scale": 1.5, "drift": 1.0}
+_SPREAD_SCALES |= dict.fromkeys(("exponent", "paris_exponent", "initial"), 0.5)
+AUTOCORRELATION = Parameter("autocorrelation", Uniform(0.0, 1.0), 0.3)
 
 
 def _positive(name: str, median: float, log_sd: float = 1.0) -> Parameter:
     return Parameter(name, LogNormal(median, log_sd), median)
 
 
-def of_path(shape: Shape, law: StressLaw, with_initial: bool, scales: Scales) -> list[Parameter]:
+def of_law(law: StressLaw, scales: Scales) -> list[Parameter]:
     found = [_positive("time_scale", 3 * scales.duration, 5.0)]
     for name in law.coefficients:
         span = scales.span(name)
         sd = _COEFFICIENT_SDS.get(role_of(name), 10 / span)
         found.append(Parameter(name, Normal(0, sd), 0.0, step=1 / span))
-    found += [_positive(name, typical) for name, typical in shape.typical(scales.change).items()]
+    return found
+
+
+def of_path(shape: Shape, known_start: bool, scales: Scales) -> list[Parameter]:
+    found = [_positive(name, typical) for name, typical in shape.typical(scales.change).items()]
     found += shape.spline_parameters()
-    if not with_initial:
+    if known_start:
         return found
     if shape.relative:
         return [*found, _positive("initial", scales.level)]
@@ -40,6 +40,8 @@ def of_path(shape: Shape, law: StressLaw, with_initial: bool, scales: Scales) ->
 
 
 def of_spreads(population: Population, scales: Scales) -> list[Parameter]:
+    if population.weibull:
+        return [Parameter("weibull_shape", LogNormal(2.0, 1.5), 3.0)]
     found = []
     for effect, name in zip(population.effects, population.spreads, strict=True):
         size = scales.change if effect in population.additive else _SPREAD_SCALES.get(effect, 0.75)
@@ -49,28 +51,22 @@ def of_spreads(population: Population, scales: Scales) -> list[Parameter]:
     ]
 
 
-def of_noise(noise: str | None, with_freedom: bool, scales: Scales) -> list[Parameter]:
+def of_noise(noise: str | None, estimate_df: bool, scales: Scales) -> list[Parameter]:
     if noise is None:
         return []
     size = 1.0 if noise == "lognormal" else scales.change
     found = [Parameter("noise", HalfNormal(size), size / 20)]
-    found += [Parameter("noise_growth", HalfNormal(0.5), 0.05)] * (noise == "proportional")
-    return found + [_positive("noise_df", 4.0)] * (with_freedom and noise == "student_t")
-
-
-def _change(shape: Shape, scales: Scales) -> float:
-    """The largest change, in the unit of the early change and of the initial value's effects."""
-    return scales.change / abs(scales.level) if shape.relative else scales.change
+    if noise == "proportional":
+        found.append(Parameter("noise_growth", HalfNormal(0.5), 0.05))
+    if noise == "student_t" and estimate_df:
+        found.append(_positive("noise_df", 4.0))
+    return found
 
 
 def of_early_change(shape: Shape, scales: Scales) -> list[Parameter]:
-    size = _change(shape, scales) / 2
+    size = scales.change_on(shape.relative) / 2
     change = Parameter("early_change", Normal(0, size), 0.0, step=size)
     return [change, _positive("early_time", scales.early, 0.7)]
-
-
-def of_autocorrelation() -> list[Parameter]:
-    return [Parameter("autocorrelation", Uniform(0.0, 1.0), 0.3)]
 
 
 def of_terms(predictors: Predictors, shape: Shape, scales: Scales) -> list[Parameter]:
@@ -78,7 +74,7 @@ def of_terms(predictors: Predictors, shape: Shape, scales: Scales) -> list[Param
     found, law = [], predictors.law
     spans = dict(zip(law.stresses, map(scales.span, law.coefficients), strict=False))
     for each in predictors.each.values():
-        size = _change(shape, scales) if each.additive else 1.0
+        size = scales.change_on(shape.relative) if each.additive else 1.0
         for term in each.terms:
             centre = 0.0
             if term.sort == "shift":
@@ -86,7 +82,7 @@ def of_terms(predictors: Predictors, shape: Shape, scales: Scales) -> list[Param
             elif term.sort == "slope":
                 sd = size / spans[term.source] / 2
                 # Stress tends to hasten an early change, though less than it does the wear.
-                centre = -sd * (each.parameter == "early_time")
+                centre = -sd if each.parameter == "early_time" else 0.0
             elif term.sort == "curvature":
                 sd = 1.0 / spans[term.source] ** 2
             elif term.sort == "extrapolation":
@@ -103,7 +99,7 @@ def of_groups(
     gauge = 0.1 if noise == "lognormal" else scales.change / 10
     sizes = {
         "batch": 0.75,
-        "batch_initial": _change(shape, scales),
+        "batch_initial": scales.change_on(shape.relative),
         "cell": 0.3,
         "removal": 0.3,
         "inspection": gauge,

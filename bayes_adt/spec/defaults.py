@@ -18,10 +18,8 @@ def with_reference(model: Spec, data: Data) -> Spec:
     aged = data.elapsed > 0
     for name, stress in model.law.stresses.items():
         one_of("stress column", name, data.stress)
-        if (
-            stress.rule.temperature
-            and (written := data.temperature_scales.get(name, stress.scale)) != stress.scale
-        ):
+        written = data.temperature_scales.get(name, stress.scale)
+        if stress.rule.temperature and written != stress.scale:
             raise InputError(
                 f"Stress {name!r} is written on scale {written}, but the model has it on "
                 f"{stress.scale}. Set its `scale`."
@@ -49,6 +47,7 @@ def with_reference(model: Spec, data: Data) -> Spec:
 
 
 def extent(model: Spec, data: Data) -> tuple[float, float]:
+    """A typical initial value, and the farthest that a reading is from it."""
     level = model.initial if isinstance(model.initial, float) else data_summary.starting_level(data)
     change = float(np.nanmax(np.abs(data.value - level)))
     if change == 0:
@@ -58,7 +57,7 @@ def extent(model: Spec, data: Data) -> tuple[float, float]:
 
 def settle(model: Spec, data: Data) -> tuple[Spec, list[str]]:
     """Take the direction, the initial value and the path's scale from the data."""
-    model = model.adapted(data)
+    model = model.for_layout(data)
     if model.shape == "flexible" and not _heads_for_zero(model, data):
         model = replace(model, shape="flexible_power")
     notes, relative = [], model.path_shape.relative
@@ -97,7 +96,7 @@ def settle(model: Spec, data: Data) -> tuple[Spec, list[str]]:
         )
     if "path_scale" in model.constants and "path_scale" not in model.fixed:
         level, change = extent(model, data)
-        # With an exponent for each unit, the scale is more than a unit of measure.
+        # Where exponents differ, the paths meet at this change, so it must be a typical one.
         if isinstance(model.path_shape, Flexible):
             end = data_summary.reached(data, level, model.sign)
             change = abs(np.log(max(end / level, 0.02)) if relative else end - level) or change
@@ -113,7 +112,7 @@ def settle(model: Spec, data: Data) -> tuple[Spec, list[str]]:
             for name, levels in aged_levels(model.law, data).items()
             if levels[0] < tested[name][0]
         ]
-    return with_lag(model, data).settled(data), notes
+    return with_lag(model, data).with_defaults(data), notes
 
 
 def with_lag(model: Spec, data: Data) -> Spec:

@@ -25,11 +25,12 @@ Ranges = Mapping[str, Sequence[float]]
 """The lowest and the highest tested level of each stress."""
 ERROR, SLOPE = PARAMETERS = ("extrapolation_error", "extrapolation_slope")
 _HALF_SCATTER = 0.2
+"""The distance at which half of `extrapolation_error` applies."""
 _USUAL_TEMPERATURE_SPAN = 3.5
 """In 1/eV: about 40 K, near 90 °C."""
 _LEAST_KEPT = 1 / 3
-"""Of the range of the levels, however few of them show wear."""
-_MOST_LOOKS = 8
+"""The share of the levels' range that counts as tested, however few of them show wear."""
+_MOST_LEVELS = 8
 VISIBLE_WEAR = 4.0
 """The Fisher information on its log time scale from which a planned cell will show wear."""
 
@@ -55,7 +56,7 @@ def tested_ranges(law: StressLaw, data: Data, sign: float) -> dict[str, tuple[fl
         # Logged levels differ from unit to unit, so near ones are looked at together.
         worn = (
             near[0]
-            for near in np.array_split(levels, min(len(levels), _MOST_LOOKS))
+            for near in np.array_split(levels, min(len(levels), _MOST_LEVELS))
             if data.stepped.any() or shows_wear(data.select(np.isin(own, near) | unaged), sign)
         )
         found[name] = range_from(levels, next(worn, np.inf))

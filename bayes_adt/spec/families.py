@@ -1,7 +1,7 @@
 """Distributions of one reading, or of one increment, given everything else."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -57,6 +57,9 @@ class Normal(Family):
     def unlink(linked: Array) -> Array:
         return linked
 
+    def shifted(self, offset: Tensor) -> "Normal":
+        return replace(self, location=self.location + offset)
+
     def standardise(self, y: Tensor) -> Array:
         return (self.link(NUMPY, y) - self.location) / self.scale
 
@@ -75,7 +78,7 @@ class Normal(Family):
         return -0.5 * self.standardise(y) ** 2 - (np.log(self.scale) + _LOG_ROOT_TWO_PI)
 
     def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
-        return rng.normal(self.location, self.scale, size)
+        return self.unlink(rng.normal(self.location, self.scale, size))
 
     def to_pymc(self, pm: Any) -> tuple[Any, dict[str, Tensor]]:
         return pm.Normal, {"mu": self.location, "sigma": self.scale}
@@ -96,9 +99,6 @@ class LogNormal(Normal):
 
     def log_density(self, y: Array) -> Array:
         return super().log_density(y) - np.log(y)
-
-    def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
-        return np.exp(super().draw(rng, size))
 
     def to_pymc(self, pm: Any) -> tuple[Any, dict[str, Tensor]]:
         return pm.LogNormal, super().to_pymc(pm)[1]
@@ -125,10 +125,9 @@ class StudentT(Normal):
         return pm.StudentT, {"nu": self.df, **super().to_pymc(pm)[1]}
 
     def whitened_changes(self) -> Array:
-        weights = [
-            np.sqrt(each / (self.df + 3)) / self.scale for each in (self.df + 1, 2 * self.df)
-        ]
-        return _changes((self.location, weights[0]), (self.scale, weights[1]))
+        of_location = np.sqrt((self.df + 1) / (self.df + 3)) / self.scale
+        of_scale = np.sqrt(2 * self.df / (self.df + 3)) / self.scale
+        return _changes((self.location, of_location), (self.scale, of_scale))
 
 
 NOISES: dict[str, type[Normal]] = {
@@ -193,19 +192,16 @@ class InverseGaussian(Family):
 
     def log_density(self, y: Array) -> Array:
         spread = self.ratio * y
-        return (
-            np.log(self.mean / y)
-            - (y - self.mean) ** 2 / (2 * spread)
-            - np.log(2 * np.pi * spread) / 2
-        )
+        misfit = (y - self.mean) ** 2 / (2 * spread)
+        return np.log(self.mean / y) - misfit - np.log(2 * np.pi * spread) / 2
 
     def terms(self, y: Tensor) -> tuple[Array, Array]:
+        """The distribution function is Φ of the first, plus the second."""
         root = np.sqrt(self.ratio * y)
         score = (y - self.mean) / root
         # exp(2·mean/ratio)·Φ(−(y + mean)/root), in a form that cannot overflow.
-        return score, np.exp(-(score**2) / 2) * special.erfcx(
-            (y + self.mean) / (np.sqrt(2) * root)
-        ) / 2
+        scaled_tail = special.erfcx((y + self.mean) / (np.sqrt(2) * root))
+        return score, np.exp(-(score**2) / 2) * scaled_tail / 2
 
     def below(self, y: Tensor) -> Array:
         score, mirrored = self.terms(y)

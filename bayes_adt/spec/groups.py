@@ -44,6 +44,7 @@ CELL = GroupEffect("cell", "cell", "time_scale")
 REMOVAL = GroupEffect("removal", "removal", "time_scale")
 """Specimens that leave one oven together have aged, and are handled, alike."""
 INSPECTION = GroupEffect("inspection", "inspection", None)
+GROUP_EFFECTS = (BATCH, BATCH_START, CELL, REMOVAL, INSPECTION)
 
 
 def _days(data: Data) -> tuple[list[str], Array]:

@@ -57,7 +57,7 @@ def _confounded_terms(model: Spec, conditions: Array) -> Iterator[tuple[str, str
             if term.coefficient in model.fixed:
                 continue
             column = conditions[:, term.place]
-            # The early change is only timed, which a fit may leave open without harm.
+            # When an early change happens has little bearing on life, so it may stay unknown.
             harmless = term.sort in ("law", "extrapolation") or predictor.parameter == "early_time"
             if _rank(known, column) == _rank(known) and not harmless:
                 reason = {
@@ -94,7 +94,7 @@ def _confounded_groups(model: Spec, data: Data, obs: Observations) -> Iterator[t
 
 
 def confounded(model: Spec, data: Data, obs: Observations, conditions: Array) -> dict[str, str]:
-    """The parameters of optional parts that the data cannot tell from the rest, and why."""
+    """The parameters of optional terms that the data cannot tell from the rest, and why."""
     if not model.options_used:
         return {}
     found = [*_confounded_terms(model, conditions), *_confounded_groups(model, data, obs)]

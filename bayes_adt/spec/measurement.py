@@ -1,15 +1,12 @@
 """How a test reads its units: each again and again, or each specimen once."""
 
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Plan
 from bayes_adt.errors import InputError
-
-Counts = TypeVar("Counts", int, np.ndarray)
 
 
 class RepeatedMeasures:
@@ -24,17 +21,13 @@ class RepeatedMeasures:
     def applied_to(self, plan: Plan) -> Plan:
         return replace(plan, destructive=plan.destructive or self.destructive)
 
-    def counts_time_zero(self, initial: float | str | None) -> bool:
-        """Whether a reading at time zero enters the likelihood. A path's known start does not."""
-        return not isinstance(initial, float)
-
     def reads_time_zero(self, initial: float | str | None) -> bool:
         """Whether every planned series begins with a reading at time zero."""
-        return self.counts_time_zero(initial)
+        return not isinstance(initial, float)
 
-    def specimens(self, readings: Counts) -> Counts:
+    def specimens(self, readings: int) -> int:
         """How many specimens it takes to make one series of so many readings."""
-        return readings * 0 + 1
+        return 1
 
     def series_in(self, data: Data, units: np.ndarray) -> tuple[np.ndarray, int]:
         """Rows that show the timetable of a cell's `units`, and how many series follow it."""
@@ -64,13 +57,10 @@ class Destructive(RepeatedMeasures):
     destructive = True
     grouping = "batch"
 
-    def counts_time_zero(self, initial: float | str | None) -> bool:
-        return True
-
     def reads_time_zero(self, initial: float | str | None) -> bool:
         return False
 
-    def specimens(self, readings: Counts) -> Counts:
+    def specimens(self, readings: int) -> int:
         return readings
 
     def series_in(self, data: Data, units: np.ndarray) -> tuple[np.ndarray, int]:

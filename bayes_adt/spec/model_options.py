@@ -10,9 +10,8 @@ import numpy as np
 
 from bayes_adt.display import condition, exact
 from bayes_adt.errors import InputError, number, one_of, unknown
-from bayes_adt.priors import POSITIVE, Prior
-from bayes_adt.spec.data_summary import Scales
-from bayes_adt.spec.groups import GROUPS
+from bayes_adt.priors import POSITIVE, REAL, Prior
+from bayes_adt.spec.groups import BATCH, BATCH_START, GROUPS, REMOVAL
 from bayes_adt.spec.stress import Stress
 
 OPTIONS = ("varies", "curvature", "early_change", "autocorrelation", *GROUPS)
@@ -23,7 +22,7 @@ _WHY_NOT = {
 }
 
 
-def _names(option: str, names: Any) -> tuple[str, ...]:
+def as_names(option: str, names: Any) -> tuple[str, ...]:
     names = (names,) if isinstance(names, str) else names
     if not isinstance(names, list | tuple) or not all(isinstance(each, str) for each in names):
         raise InputError(f"{option} must be a list of names, not {names!r}.")
@@ -38,8 +37,8 @@ def tidied(spec: Any) -> dict[str, Any]:
     found: dict[str, Any] = {
         "stress": {n: s if isinstance(s, Stress) else Stress(s) for n, s in spec.stress.items()},
         "interactions": tuple(tuple(pair) for pair in spec.interactions),
-        "varies": {n: _names(f"varies[{n!r}]", each) for n, each in spec.varies.items()},
-        "curvature": _names("curvature", spec.curvature),
+        "varies": {n: as_names(f"varies[{n!r}]", each) for n, each in spec.varies.items()},
+        "curvature": as_names("curvature", spec.curvature),
         "factor_levels": {name: tuple(each) for name, each in spec.factor_levels.items()},
     }
     for pair in found["interactions"]:
@@ -55,9 +54,9 @@ def tidied(spec: Any) -> dict[str, Any]:
     if spec.direction is not None:
         one_of("direction", spec.direction, ("falling", "rising"))
     if not isinstance(spec.unit_effects, bool):
-        found["unit_effects"] = _names("unit_effects", spec.unit_effects)
+        found["unit_effects"] = as_names("unit_effects", spec.unit_effects)
     if spec.group_effects is not None:
-        found["group_effects"] = _names("group_effects", spec.group_effects)
+        found["group_effects"] = as_names("group_effects", spec.group_effects)
         for name in found["group_effects"]:
             one_of("group effect", name, GROUPS)
     return found
@@ -75,19 +74,19 @@ def with_initial(spec: Any) -> dict[str, Any]:
         shape = spec.path_shape
         floor = 0 if shape.relative and shape.name != "flexible" else -np.inf
         initial = number(f"The initial value of shape {shape}", initial, floor)
-    reference = None if spec.reference is None else spec.law.condition(spec.reference)
+    reference = None if spec.reference is None else spec.law.condition(spec.reference, {})
     return {"fixed": fixed, "initial": initial, "reference": reference}
 
 
-def _check_parts(spec: Any) -> None:
+def _check_options(spec: Any) -> None:
     for name in spec.options_used:
+        if name == "removal" and spec.kind not in ("destructive", "robust"):
+            raise InputError("The removal effect is for specimens that are read once.")
         if name not in spec.options_allowed:
             raise InputError(
                 f"Kind {spec.kind} cannot have the option {name!r}: {_WHY_NOT[name]}. "
                 "Kind 'path' can."
             )
-    if "removal" in spec.options_used and spec.kind not in ("destructive", "robust"):
-        raise InputError("The removal effect is for specimens that are read once.")
     for name in spec.varies:
         one_of("parameter in `varies`", name, spec.can_vary())
     if "initial" in spec.varies and isinstance(spec.initial, float):
@@ -96,20 +95,15 @@ def _check_parts(spec: Any) -> None:
 
 def with_full_names(spec: Any) -> dict[str, Any]:
     """Spell out the names in `fixed` and `priors`, and check their values."""
-    _check_parts(spec)
-    supports = {each.name: each.support for each in spec.parameters(Scales())}
-    supports |= dict.fromkeys(spec.constants, POSITIVE)
-    # The data have yet to say which batches and which levels of a factor there are.
+    _check_options(spec)
+    supports = spec.supports()
+    # The data have yet to say which groups and which levels of a factor there are.
+    spreads = {BATCH.sd, BATCH_START.sd} | ({REMOVAL.sd} if spec.allows_for_error else set())
     for name in (*spec.fixed, *spec.priors):
-        possible = [
-            "batch_sd",
-            "batch_initial_sd",
-            *(["removal_sd"] if spec.allows_for_error else []),
-        ]
-        if spec.group_effects is None and name in possible:
+        if spec.group_effects is None and name in spreads:
             supports[name] = POSITIVE
         elif "=" in name and set(spec.factors) - set(spec.factor_levels):
-            supports[name] = (-np.inf, np.inf)
+            supports[name] = REAL
     fixed = spec.checked_values(spec.fixed, supports)
     learnt = {n: e for n, e in spec.priors.items() if isinstance(e, Prior) and e.past_tests}
     chosen = {spec.full_name(n, supports): e for n, e in spec.priors.items() if n not in learnt}
@@ -130,24 +124,21 @@ def described(spec: Any) -> str:
     stresses = ", ".join(f"{name} ({s.link})" for name, s in spec.stress.items())
     interactions = "".join(f", {a} × {b}" for a, b in spec.interactions)
     initial = exact(spec.initial) if isinstance(spec.initial, float) else spec.initial
-    effects = ", ".join(spec.population.effects) or (
-        "" if spec.uses_batches and spec.measurement.destructive else "none"
-    )
+    # Where specimens share a batch effect as a group effect, "batch effects: none" would mislead.
+    no_effects = "" if spec.uses_batches and spec.measurement.destructive else "none"
+    reference = {n: float(f"{v:.4g}") for n, v in (spec.reference or {}).items()}
+    varies = [f"{name} with {' and '.join(by)}" for name, by in spec.varies.items() if by]
     settings = {
         "stress": stresses + interactions or "none",
-        "reference stress": condition(
-            {n: float(f"{v:.4g}") for n, v in (spec.reference or {}).items()}
-        ),
+        "reference stress": condition(reference),
         "direction": spec.direction or "from the data",
         "initial value": initial or "from the data",
-        "noise": (spec.noise or "none") + ", autocorrelated" * spec.autocorrelation,
-        f"{spec.measurement.grouping} effects": effects,
+        "noise": (spec.noise or "none") + (", autocorrelated" if spec.autocorrelation else ""),
+        f"{spec.measurement.grouping} effects": ", ".join(spec.population.effects) or no_effects,
         "group effects": ", ".join(spec.group_effects or ()),
-        "varies": ", ".join(
-            f"{name} with {' and '.join(by)}" for name, by in spec.varies.items() if by
-        ),
+        "varies": ", ".join(varies),
         "curvature": ", ".join(spec.curvature),
-        "early change": "yes" * spec.early_change,
+        "early change": "yes" if spec.early_change else "",
         **spec.own_settings,
         "fixed": condition({n: float(f"{v:.6g}") for n, v in spec.fixed.items()}),
         "priors": ", ".join(f"{n} {e}" for n, e in spec.priors.items() if not e.past_tests),

@@ -44,8 +44,8 @@ class Observations:
     spells_from: Tensor = None
     spells_to: Tensor = None
 
-    # In place of spells, where a change of stress moves more than the clock. For the k-th stretch
-    # of steady stress: how long each reading has been in it, and its departures, term after term.
+    # In place of spells, where stress changes more than the time scale. For the k-th segment of
+    # steady stress: how long each reading has been in it, and its departures, term after term.
     segment_time: Tensor = None
     segment_design: Tensor = None
     segment_offset: Tensor = None
@@ -170,6 +170,10 @@ class Observations:
         floats = {name: a for name, a in self.arrays().items() if a.dtype.kind == "f"}
         return replace(self, **{name: array.astype(np.float32) for name, array in floats.items()})
 
+    def at_previous(self, xp: Backend, values: Tensor, start: Tensor) -> Tensor:
+        """The value at each reading's predecessor, or `start` for a unit's first reading."""
+        return xp.where(xp.rows(self.first), start, xp.take(values, self.previous))
+
     def at_last(self, values: Array, otherwise: Tensor) -> Array:
         """The value at each unit's last reading, or `otherwise` for a unit that has none."""
         padded = np.concatenate([np.zeros((1, *values.shape[1:]), values.dtype), values])
@@ -186,10 +190,8 @@ class Observations:
             shifts |= {"spells_from": spells.start, "spells_to": spells.start}
         parts = {}
         for name, array in self.arrays().items():
-            part = array[
-                ..., units if name in BY_UNIT else spells if name in BY_SPELL else readings
-            ]
-            parts[name] = part - shifts[name] if name in shifts else part
+            index = units if name in BY_UNIT else spells if name in BY_SPELL else readings
+            parts[name] = array[..., index] - shifts[name] if name in shifts else array[..., index]
         return replace(self, **parts)
 
     def log_exposure(self, xp: Backend, predictors: Predictors, p: Values) -> Tensor:
@@ -229,8 +231,5 @@ def _segments(data: Data, departure: Array, rows: Array) -> dict[str, Array]:
         columns.append(np.where(entered[:, None], own[data.unit[rows]], columns[-1]))
     segments = np.array(columns[1:]).swapaxes(1, 2)
     design = segments[:, :-1].reshape(-1, len(rows))
-    return {
-        "segment_time": np.array(times),
-        "segment_design": design,
-        "segment_offset": segments[:, -1].copy(),
-    }
+    offset = segments[:, -1].copy()
+    return {"segment_time": np.array(times), "segment_design": design, "segment_offset": offset}

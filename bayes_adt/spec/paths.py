@@ -1,4 +1,4 @@
-"""A path through stretches of steady stress, each of which has parameters of its own."""
+"""A path through segments of steady stress, each of which has parameters of its own."""
 
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -37,7 +37,7 @@ def segments_of(
         yield xp.rows(time), moved(xp, predictors, p, shifts)
 
 
-def travelled(
+def after_segments(
     xp: Backend, shape: Shape, segments: Iterable[Segment], start: Values | None = None
 ) -> Values:
     """The last segment's parameters, with the "log_age" and "early_age" at its end.
@@ -69,7 +69,7 @@ def at_readings(
             ages["early_age"] = xp.exp(log_time) / p["early_time"]
         at = {**p, **ages}
     else:
-        at = dict(travelled(xp, shape, segments_of(xp, predictors, obs, p)))
+        at = dict(after_segments(xp, shape, segments_of(xp, predictors, obs, p)))
         at["log_age"] = xp.where(log_time > LOG_ZERO, at["log_age"], LOG_ZERO)
     return {**at, "mean": mean_at(xp, shape, at)}
 

@@ -122,11 +122,13 @@ def dense(matrix: Matrix, shape: tuple[int, ...] = ()) -> Array:
 
 
 _LOT = "lot"
-"""A Weibull time scale cannot take up a batch's normal effect, which then stands as this one."""
+"""A batch's normal effect cannot be added into a Weibull one, so it gets this dimension."""
 
 
 @dataclass(frozen=True)
 class FieldPopulation:
+    """How the units in use differ: by their own effects, and by those of their new batches."""
+
     units: Population
     batches: tuple[GroupEffect, ...]
 
@@ -140,7 +142,8 @@ class FieldPopulation:
     @property
     def names(self) -> list[str]:
         """The dimensions to integrate over."""
-        return [*[_LOT] * (self.units.weibull and bool(self.batches)), *self.population.effects]
+        lot = [_LOT] if self.units.weibull and self.batches else []
+        return [*lot, *self.population.effects]
 
     def centres(self, p: Values) -> dict[str, Array]:
         population = self.population

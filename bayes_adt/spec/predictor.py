@@ -5,17 +5,15 @@ each column, plus the effect of each group that the unit is in.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from bayes_adt.backend import Array, Backend, Tensor, Values
-from bayes_adt.errors import InputError, one_of
 from bayes_adt.spec import extrapolation
 from bayes_adt.spec.groups import GroupEffect
-from bayes_adt.spec.life.failure import Condition
 from bayes_adt.spec.parameters import role_of
 from bayes_adt.spec.stress import StressLaw
 
@@ -53,46 +51,41 @@ class Predictors:
     """The predictors that have terms or groups. The time scale's is always there, and first."""
 
     law: StressLaw
+    varies: Mapping[str, Sequence[str]]
+    curvature: Sequence[str]
     levels: Mapping[str, Sequence[str]]
     """Of each factor. The first is its reference."""
-    each: Mapping[str, Predictor]
-    tested: extrapolation.Ranges = field(default_factory=dict)
-    """Where the error of extrapolating is zero. For a stress that it lacks, that is everywhere."""
+    groups: Sequence[GroupEffect]
+    additive: Collection[str]
+    tested: extrapolation.Ranges | None
+    """Where the error of extrapolating is zero: everywhere, for a stress that is not listed.
+    With None, that error has no terms."""
 
-    @classmethod
-    def of(
-        cls,
-        law: StressLaw,
-        varies: Mapping[str, Sequence[str]],
-        curvature: Sequence[str],
-        levels: Mapping[str, Sequence[str]],
-        groups: Sequence[GroupEffect],
-        additive: Collection[str],
-        tested: extrapolation.Ranges | None = None,
-    ) -> "Predictors":
-        """Without `tested`, there are no terms for the error of extrapolating."""
-        terms = [Term(k, name, "law") for k, name in enumerate(law.coefficients)]
-        for name in curvature:
+    @cached_property
+    def each(self) -> dict[str, Predictor]:
+        terms = [Term(k, name, "law") for k, name in enumerate(self.law.coefficients)]
+        for name in self.curvature:
             terms.append(Term(len(terms), f"curvature[{name}]", "curvature", name))
-        for name in () if tested is None else law.stresses:
+        for name in () if self.tested is None else self.law.stresses:
             for parameter in extrapolation.PARAMETERS:
                 terms.append(Term(len(terms), f"{parameter}[{name}]", "extrapolation", name))
         each, first = {}, 0
-        grouped = [group.parameter for group in groups if group.parameter]
-        for name in dict.fromkeys(["time_scale", *varies, *grouped]):
-            for source in varies.get(name, ()):
-                if source in law.stresses and name != "time_scale":
+        grouped = [group.parameter for group in self.groups if group.parameter]
+        for name in dict.fromkeys(["time_scale", *self.varies, *grouped]):
+            for source in self.varies.get(name, ()):
+                if source in self.law.stresses and name != "time_scale":
                     terms.append(Term(len(terms), f"{name}_slope[{source}]", "slope", source))
-                for level in levels.get(source, ())[1:]:
+                for level in self.levels.get(source, ())[1:]:
                     label = f"{name}_shift[{source}={level}]"
                     terms.append(Term(len(terms), label, "shift", source, level))
-            own = tuple(group for group in groups if group.parameter == name)
-            each[name] = Predictor(name, name in additive, tuple(terms[first:]), own)
+            own = tuple(group for group in self.groups if group.parameter == name)
+            each[name] = Predictor(name, name in self.additive, tuple(terms[first:]), own)
             first = len(terms)
-        return cls(law, levels, each, tested or {})
+        return each
 
     @property
     def clock(self) -> Predictor:
+        """The predictor of the time scale."""
         return self.each["time_scale"]
 
     @property
@@ -116,7 +109,7 @@ class Predictors:
         def column(term: Term) -> Array:
             if term.sort == "extrapolation":
                 stress, beyond = self.law.stresses[term.source], np.zeros(size)
-                if ends := self.tested.get(term.source):
+                if ends := (self.tested or {}).get(term.source):
                     beyond += extrapolation.distance(stress, ends, levels[term.source])
                 return extrapolation.columns(beyond)[role_of(term.coefficient)]
             if term.sort == "shift":
@@ -132,23 +125,3 @@ class Predictors:
         matrix, offset = self.design(levels, size)
         found = {name: each.shift(p, matrix.T.__getitem__) for name, each in self.each.items()}
         return found | {"time_scale": found["time_scale"] + offset}
-
-    def condition(self, at: Condition | None) -> dict[str, float | str]:
-        """Check that `at` gives each stress and each factor one usable level."""
-        if not isinstance(at, Mapping):
-            at = self.law.condition(at)
-        for name in at:
-            one_of(
-                "stress or factor" if self.levels else "stress",
-                name,
-                [*self.law.stresses, *self.levels],
-            )
-        for name, levels in self.levels.items():
-            if name not in at:
-                raise InputError(
-                    f"No level for factor {name!r}. Give at={{{name!r}: {levels[0]!r}}}, or `use` "
-                    f"under [factor.{name}] in a study file."
-                )
-            one_of(f"level of {name!r}", str(at[name]), levels)
-        stresses = self.law.condition({n: v for n, v in at.items() if n not in self.levels})
-        return {**stresses, **{name: str(at[name]) for name in self.levels}}

@@ -84,9 +84,9 @@ class Problem:
 
     @cached_property
     def space(self) -> Space:
-        return self.own_space or in_groups(
-            space_of(self.model, self.scales, self.bayesian), self.model, self.data
-        )
+        if self.own_space:
+            return self.own_space
+        return in_groups(space_of(self.model, self.scales, self.bayesian), self.model, self.data)
 
     @property
     def is_far_from_normal(self) -> bool:
@@ -105,21 +105,22 @@ class Problem:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        """Doubts about the data that need no fit."""
-        flat = (
-            f"The data show no clear degradation: {self.data.columns.value} is not "
-            f"{self.model.direction} by more than its scatter. Any life "
-            "rests on the priors and the shape. Test longer or at a higher stress."
-        )
-        return (
-            *self.cautions,
-            *[flat] * self.is_flat,
-            *(
+        """Those about the data that need no fit."""
+        found = list(self.cautions)
+        if self.is_flat:
+            found.append(
+                f"The data show no clear degradation: {self.data.columns.value} is not "
+                f"{self.model.direction} by more than its scatter. Any life "
+                "rests on the priors and the shape. Test longer or at a higher stress."
+            )
+        if self.bayesian and not self.model.allows_for_error:
+            found += [
                 f"The data cannot tell {name} from the rest: {reason}. Its prior decides, and "
                 "widens the intervals."
                 for name, reason in self.confounded.items()
-                if self.bayesian and not self.model.allows_for_error
-            ),
+            ]
+        return (
+            *found,
             *data_warnings.about_suspects(self.model, self.data),
             *data_warnings.about_early_ends(self.data),
             *data_warnings.about_layout(self.model, self.data),
@@ -134,11 +135,8 @@ class Problem:
                 f"Lognormal noise needs positive readings, but {data.describe_row(bad[0])} reads "
                 f"{data.value[bad[0]]:g}. Use normal noise."
             )
-        if (
-            model.measurement.paths_in(data)
-            and not np.any(np.diff(obs.bounds) > 1)
-            and model.population.effects
-        ):
+        read_once = not np.any(np.diff(obs.bounds) > 1)
+        if read_once and model.population.effects and model.measurement.grouping == "unit":
             raise InputError(
                 "No unit has more than one reading, so unit effects cannot be told from noise. "
                 "Name the unit column, or use kind 'destructive' if each specimen is read once."
@@ -174,13 +172,13 @@ class Problem:
             self.model.life_at_reference({**self.space.fixed, **starts}, threshold, **options)
 
     def question_warnings(self, threshold: Threshold, at: Use) -> list[str]:
-        """Doubts that need the threshold or the use condition."""
+        """The warnings that need the threshold or the use condition."""
         model, level = self.model, self.scales.level
-        conditions = [levels for _, levels in spells(model, at)]
-        return [
-            *data_warnings.about_flat_units(model, self.data, threshold.level(level)),
-            *data_warnings.about_question(model, self.data, threshold, level, conditions),
-        ]
+        found = list(data_warnings.about_flat_units(model, self.data, threshold.level(level)))
+        for _, use in spells(model, at):
+            for name, stress in model.law.stresses.items():
+                found += data_warnings.about_use_level(name, stress, use[name], self.data)
+        return [*dict.fromkeys(found), *data_warnings.about_threshold(model, threshold, level)]
 
 
 def in_groups(space: Space, model: Spec, data: Data) -> Space:
@@ -212,12 +210,11 @@ def checked_threshold(model: Spec, threshold: float | str | Threshold, initial: 
     level = threshold.level(initial)
     if model.sign * (level - initial) <= 0:
         side = "above" if model.sign > 0 else "below"
-        share = not threshold.relative and 0 < initial < 2 and 10 <= threshold.value < 100
+        percent = not threshold.relative and 0 < initial < 2 and 10 <= threshold.value < 100
+        hint = f" For a share of the initial value, give '{threshold.value:g}%'." if percent else ""
         raise InputError(
             f"The threshold {threshold} is on the wrong side of the initial value: the readings "
-            f"are {model.direction} from {figure(initial)}, so it must be {side} that."
-            + f" For a share of the initial value, give '{threshold.value:g}%'."
-            * share
+            f"are {model.direction} from {figure(initial)}, so it must be {side} that.{hint}"
         )
     if model.path_shape.relative and level <= 0:
         raise InputError(f"Shape {model.path_shape} stays above 0 and never reaches {threshold}.")

@@ -33,23 +33,25 @@ def _carry(xp: Backend, obs: Observations, p: Values) -> Tensor:
     return xp.rows(obs.linked) * xp.exp(xp.rows(obs.gap) * rate)
 
 
-def given_previous(xp: Backend, alone: Normal, obs: Observations, p: Values) -> Normal:
+def given_previous(xp: Backend, marginal: Normal, obs: Observations, p: Values) -> Normal:
     """The distribution of each reading, once the one before is known."""
     carry = _carry(xp, obs, p)
-    error = (alone.link(xp, xp.rows(obs.value)) - alone.location) / alone.scale
+    error = (marginal.link(xp, xp.rows(obs.value)) - marginal.location) / marginal.scale
     return replace(
-        alone,
-        location=alone.location + carry * alone.scale * xp.take(error, obs.previous),
-        scale=alone.scale * xp.sqrt(1 - carry**2),
+        marginal,
+        location=marginal.location + carry * marginal.scale * xp.take(error, obs.previous),
+        scale=marginal.scale * xp.sqrt(1 - carry**2),
     )
 
 
-def simulate(fresh: Array, alone: Normal, obs: Observations, p: Values, known: Array) -> Array:
+def simulate(fresh: Array, marginal: Normal, obs: Observations, p: Values, known: Array) -> Array:
     """Readings from `fresh` independent ones, carrying on from those of `obs` that are `known`."""
-    errors = alone.standardise(fresh)
+    errors = marginal.standardise(fresh)
     carry = np.broadcast_to(_carry(NUMPY, obs, p), errors.shape)
-    errors[known] = np.broadcast_to(alone.standardise(NUMPY.rows(obs.value)), errors.shape)[known]
+    errors[known] = np.broadcast_to(marginal.standardise(NUMPY.rows(obs.value)), errors.shape)[
+        known
+    ]
     for rank in range(1, obs.rank.max(initial=0) + 1):
         now = np.flatnonzero((obs.rank == rank) & ~known)
         errors[now] = carry[now] * errors[now - 1] + np.sqrt(1 - carry[now] ** 2) * errors[now]
-    return alone.unlink(alone.location + alone.scale * errors)
+    return marginal.unlink(marginal.location + marginal.scale * errors)

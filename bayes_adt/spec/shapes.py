@@ -252,7 +252,7 @@ class Flexible(WithExponent):
         return spline.parameters()
 
     def damage(self, xp: Backend, log_age: Tensor, p: Values) -> Tensor:
-        return p["path_scale"] * xp.exp(spline.bent(xp, p["exponent"] * log_age, p))
+        return p["path_scale"] * xp.exp(spline.evaluate(xp, p["exponent"] * log_age, p))
 
     def curve(self, xp: Backend, log_age: Tensor, p: Values) -> Tensor:
         damage = self.damage(xp, log_age, p)
@@ -260,7 +260,7 @@ class Flexible(WithExponent):
 
     def log_age_of(self, xp: Backend, curve: Tensor, p: Values) -> Tensor:
         damage = -np.log(curve) if self.relative else curve
-        return spline.straightened(np.log(damage / p["path_scale"]), p) / p["exponent"]
+        return spline.inverse(np.log(damage / p["path_scale"]), p) / p["exponent"]
 
 
 class FlexiblePower(Flexible):

@@ -14,7 +14,6 @@ from bayes_adt.data.read import read
 from bayes_adt.errors import InputError, one_of, some, whole
 from bayes_adt.spec import spline
 from bayes_adt.spec.base import Spec, draw_count
-from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.defaults import with_lag, with_reference
 from bayes_adt.spec.extrapolation import aged_levels, range_from
 from bayes_adt.spec.groups import regrouped
@@ -29,29 +28,25 @@ SIMULATED = "These readings are simulated."
 
 def layout(model: Spec, design: Plan | Data | pd.DataFrame) -> Data:
     """The rows of a design. A row with a missing value is not to be read."""
-    if isinstance(design, Plan):
-        rows = model.measurement.applied_to(design).to_data()
-        return _with_starts(model, rows)
     if isinstance(design, Data):
         return design
-    if not isinstance(design, pd.DataFrame):
+    if isinstance(design, Plan):
+        rows = model.measurement.applied_to(design).to_data()
+    elif isinstance(design, pd.DataFrame):
+        one_of("design column", "time", design.columns)
+        rows = read(
+            design.assign(value=0.0),
+            time="time",
+            value="value",
+            unit=None if model.measurement.destructive else "unit",
+            stress=list(model.stress),
+            factors=model.factors,
+            batch="batch" if "batch" in design else None,
+            step_stress=True,
+        )
+    else:
         raise InputError(f"A design is a Plan, Data or a DataFrame, not {type(design).__name__}.")
-    one_of("design column", "time", design.columns)
-    rows = read(
-        design.assign(value=0.0),
-        time="time",
-        value="value",
-        unit=None if model.measurement.destructive else "unit",
-        stress=list(model.stress),
-        factors=model.factors,
-        batch="batch" if "batch" in design else None,
-        step_stress=True,
-    )
-    return _with_starts(model, rows)
-
-
-def _with_starts(model: Spec, rows: Data) -> Data:
-    """Mark every row as one to read, with its unit's start for a process that needs one."""
+    # Every row is to be read, and holds its unit's start for a process that needs one.
     starts = getattr(model, "initial_values", None) or [0.0]
     return replace(rows, value=np.resize(starts, rows.n_units)[rows.unit])
 
@@ -61,21 +56,19 @@ def complete(model: Spec, parameters: Mapping[str, Any], rows: Data) -> tuple[Sp
     given = dict(parameters)
     if model.shape == "flexible" and (model.direction == "rising" or model.initial == 0):
         model = replace(model, shape="flexible_power")
-    if model.initial is None and model.measurement.destructive and "initial" in given:
-        model = replace(model, initial="estimate")
     if model.initial is None:
-        usual = 1.0 if model.path_shape.relative else 0.0
-        initial = (
-            "per_unit" if "initial_sd" in given else "estimate" if "initial" in given else usual
-        )
+        initial: float | str = 1.0 if model.path_shape.relative else 0.0
+        if "initial" in given:
+            initial = "estimate"
+        if "initial_sd" in given and not (model.measurement.destructive and "initial" in given):
+            initial = "per_unit"
         model = replace(model, initial=initial)
-    model = with_lag(with_reference(model, rows), rows).settled_for(given, rows)
+    model = with_lag(with_reference(model, rows), rows).for_simulation(given, rows)
     if not model.exact_within:
         levels = aged_levels(model.law, rows)
         model = model.with_tested_range({name: range_from(each) for name, each in levels.items()})
     model = replace(model, direction="rising" if model.sign > 0 else "falling")
-    supports = {each.name: each.support for each in model.parameters(Scales())}
-    supports |= dict.fromkeys(model.constants, (0.0, np.inf))
+    supports = model.supports()
     if isinstance(model.initial, float) and given.get("initial") == model.initial:
         del given["initial"]
     terms = [term.coefficient for term in model.predictors.terms]
@@ -96,13 +89,12 @@ def new_readings(
     size = draw_count(p)
     if effects is None:
         p = regrouped(model.groups, p, {}, rows, size, rng)
-        effects = model.effects_from(
-            NUMPY, obs, p, model.population.draw(rng, (obs.n_units, 1, size))
-        )
+        z = model.population.draw(rng, (obs.n_units, 1, size))
+        effects = model.effects_from(NUMPY, obs, p, z)
     values = np.full((len(rows.time), size), np.nan)
     with np.errstate(over="ignore", divide="ignore"):
         values[obs.rows] = model.sample(rng, obs, p, effects)[:, 0]
-    if not model.measurement.counts_time_zero(model.initial):
+    if isinstance(model.initial, float) and not model.time_zero_counts:
         values[rows.measured & (rows.time == 0)] = model.initial
     return values
 

@@ -1,7 +1,7 @@
-"""The line of the flexible shapes: log damage against v = exponent · log age.
+"""The quadratic spline of the flexible shapes: log damage against v = exponent · log age.
 
-Its slope is 1 at one knot, and wanders from there as a smooth random function does. It is linear
-between knots and constant beyond the last, so the line always rises, and has an exact inverse.
+Its slope is 1 at one knot, and the log slope is an integrated AR(1) process from there. The slope
+is linear between knots and constant outside them, so the spline rises and has an exact inverse.
 """
 
 import math
@@ -28,7 +28,7 @@ def parameters() -> list[Parameter]:
 
 
 def log_slopes(p: Values) -> list[Tensor]:
-    """At each knot."""
+    """The log of the slope at each knot."""
     widths = [b - a for a, b in pairwise(KNOTS)]
     rates = [p[NAMES[0]]]
     for name, neighbours in zip(NAMES[1:], pairwise(widths), strict=True):
@@ -49,7 +49,7 @@ def _pieces(xp: Backend, p: Values) -> tuple[list[Tensor], list[Tensor], list[Te
     return [each - heights[KNOTS.index(0.0)] for each in heights], slopes, [*halves, 0.0]
 
 
-def bent(xp: Backend, v: Tensor, p: Values) -> Tensor:
+def evaluate(xp: Backend, v: Tensor, p: Values) -> Tensor:
     heights, slopes, halves = _pieces(xp, p)
     total = (heights[0] - slopes[0] * KNOTS[0]) + slopes[0] * v
     for knot, (before, after) in zip(KNOTS, pairwise([0.0, *halves]), strict=True):
@@ -57,8 +57,8 @@ def bent(xp: Backend, v: Tensor, p: Values) -> Tensor:
     return total
 
 
-def straightened(height: Array, p: Values) -> Array:
-    """The inverse of `bent`."""
+def inverse(height: Array, p: Values) -> Array:
+    """The inverse of `evaluate`."""
     heights, slopes, halves = _pieces(NUMPY, p)
     v = KNOTS[0] + (height - heights[0]) / slopes[0]
     for knot, start, slope, half in zip(KNOTS, heights, slopes, halves, strict=True):

@@ -5,8 +5,9 @@ as stress rises, so a positive coefficient always means that stress shortens lif
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -56,15 +57,14 @@ class Link:
     """θ has the extra factor stress ** log_power."""
 
 
-def _inverse_energy(value: Tensor) -> Tensor:
+def _over_kt(value: Tensor) -> Tensor:
+    """1/kT from T in kelvin, and T from 1/kT."""
     return 1 / (BOLTZMANN * value)
 
 
 LINKS = {
-    "arrhenius": Link("activation_energy", _inverse_energy, _inverse_energy, temperature=True),
-    "eyring": Link(
-        "activation_energy", _inverse_energy, _inverse_energy, temperature=True, log_power=-1.0
-    ),
+    "arrhenius": Link("activation_energy", _over_kt, _over_kt, temperature=True),
+    "eyring": Link("activation_energy", _over_kt, _over_kt, temperature=True, log_power=-1.0),
     "power": Link("stress_exponent", lambda s: -np.log(s), lambda x: np.exp(-x)),
     "exponential": Link("stress_coefficient", np.negative, np.negative, positive=False),
 }
@@ -160,11 +160,6 @@ class StressLaw:
         columns = [*main.values(), *(main[a] * main[b] for a, b in self.interactions)]
         return np.array(columns).reshape(len(columns), size).T, offset
 
-    def log_slowing(self, p: Values, levels: Mapping[str, Tensor], size: int = 1) -> Array:
-        """ln θ(levels) − ln θ(reference), for each draw of `p`."""
-        matrix, offset = self.design(levels, size)
-        return offset + sum(matrix[:, k] * p[name] for k, name in enumerate(self.coefficients))
-
     def in_raw_stress(self, p: Values) -> tuple[Tensor, dict[str, Tensor]]:
         """The law's intercept and slopes against 1/kelvin, ln(stress) or stress, uncentred."""
         named = dict(zip([*self.stresses, *self.interactions], self.coefficients, strict=True))
@@ -184,13 +179,22 @@ class StressLaw:
             products[f"{a},{b}"] = both * per_raw[a] * per_raw[b]
         return intercept, {name: slopes[name] * per_raw[name] for name in slopes} | products
 
-    def condition(self, at: Mapping[str, float] | None) -> dict[str, float]:
-        """Check that `at` gives each stress one usable level."""
+    def condition(
+        self, at: Mapping[str, Any] | None, factors: Mapping[str, Sequence[str]]
+    ) -> dict[str, Any]:
+        """Check that `at` gives each stress, and each of the `factors`, one usable level."""
         at = {} if at is None else at
         if not isinstance(at, Mapping):
             raise InputError(f"A condition maps each stress's name to a level; {at!r} does not.")
         for name in at:
-            one_of("stress", name, self.stresses)
+            one_of("stress or factor" if factors else "stress", name, [*self.stresses, *factors])
+        for name, levels in factors.items():
+            if name not in at:
+                raise InputError(
+                    f"No level for factor {name!r}. Give at={{{name!r}: {levels[0]!r}}}, or `use` "
+                    f"under [factor.{name}] in a study file."
+                )
+            one_of(f"level of {name!r}", str(at[name]), levels)
         for name, stress in self.stresses.items():
             if name not in at:
                 raise InputError(
@@ -198,4 +202,4 @@ class StressLaw:
                     f"`use` under [stress.{name}] in a study file."
                 )
             stress.check(name, number(f"The level of {name!r}", at[name]))
-        return {name: float(at[name]) for name in self.stresses}
+        return {n: float(at[n]) for n in self.stresses} | {n: str(at[n]) for n in factors}

@@ -7,21 +7,18 @@ from typing import Any, ClassVar, Self
 
 from bayes_adt.display import Block, Shown
 from bayes_adt.errors import number, one_of, unknown
-from bayes_adt.priors import Prior, Support
+from bayes_adt.priors import POSITIVE, Prior, Support
 from bayes_adt.spec import default_priors, model_options
 from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.extrapolation import Ranges
 from bayes_adt.spec.families import NOISES
-from bayes_adt.spec.groups import BATCH, BATCH_START, CELL, GROUPS, INSPECTION, REMOVAL, GroupEffect
+from bayes_adt.spec.groups import BATCH, BATCH_START, GROUP_EFFECTS, GROUPS, GroupEffect
 from bayes_adt.spec.measurement import REPEATED, RepeatedMeasures
 from bayes_adt.spec.parameters import Parameter, role_of
 from bayes_adt.spec.population import FieldPopulation, Population
 from bayes_adt.spec.predictor import Predictors
 from bayes_adt.spec.shapes import Shape, as_shape
 from bayes_adt.spec.stress import Stress, StressLaw, without_unit
-
-_CONSTANTS = {"path_scale": 1.0, "noise_df": 4.0, "autocorrelation_lag": 1.0}
-"""Parameters that are fixed unless the user says otherwise."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,19 +46,24 @@ class Structure(Shown):
     kind: ClassVar[str]
     noises: ClassVar[tuple[str | None, ...]] = tuple(NOISES)
     options_allowed: ClassVar[tuple[str, ...]] = model_options.OPTIONS
-    """The optional parts that make sense for this kind."""
+    """The optional terms and group effects that make sense for this kind."""
     allows_for_error: ClassVar[bool] = False
-    """Whether priors are meant to decide what the data cannot, so that this needs no warning."""
+    """Whether its priors allow for model error, so that they may decide what the data cannot."""
 
     def __post_init__(self) -> None:
-        # Each step may rest on what the one before has spelt out.
-        for step in (
-            model_options.tidied,
-            model_options.with_initial,
-            model_options.with_full_names,
-        ):
-            for name, value in step(self).items():
-                object.__setattr__(self, name, value)
+        # Each step relies on the fields that the one before has put in their standard form.
+        self.set_fields(**model_options.tidied(self))
+        self.set_fields(**model_options.with_initial(self))
+        self.set_fields(**model_options.with_full_names(self))
+
+    def set_fields(self, **values: Any) -> None:
+        """For `__post_init__` alone, as the class is frozen."""
+        vars(self).update(values)
+
+    def supports(self) -> dict[str, Support]:
+        """The values that each parameter or constant can take."""
+        free = {each.name: each.support for each in self.parameters(Scales())}
+        return free | dict.fromkeys(self.constants, POSITIVE)
 
     def checked_values(
         self, values: Mapping[str, float | str], supports: Mapping[str, Support]
@@ -93,18 +95,20 @@ class Structure(Shown):
 
     @property
     def sign(self) -> float:
+        """1 if the readings rise, and −1 if they fall."""
         if self.direction is None:
             return 1.0 if self.path_shape.rises or not self.path_shape.relative else -1.0
         return 1.0 if self.direction == "rising" else -1.0
 
     @property
     def constants(self) -> dict[str, float]:
-        used = {
-            "path_scale": self.path_shape.scaled,
-            "autocorrelation_lag": self.autocorrelation,
-            "noise_df": self.noise == "student_t",
-        }
-        return {name: value for name, value in _CONSTANTS.items() if used[name]}
+        """The parameters that are fixed unless the user says otherwise."""
+        found = {"path_scale": 1.0} if self.path_shape.scaled else {}
+        if self.noise == "student_t":
+            found["noise_df"] = 4.0
+        if self.autocorrelation:
+            found["autocorrelation_lag"] = 1.0
+        return found
 
     def known(self) -> dict[str, float]:
         """Every value that is not estimated."""
@@ -116,28 +120,29 @@ class Structure(Shown):
         """The parameters that can differ by unit, and by default do."""
         raise NotImplementedError
 
+    def chosen_effects(self) -> tuple[str, ...]:
+        usual = self.usual_effects()
+        if self.unit_effects is True:
+            return usual
+        wanted = self.unit_effects or ()
+        for name in wanted:
+            one_of("unit effect", name, usual)
+        return tuple(name for name in usual if name in wanted or name == "initial")
+
     @cached_property
     def population(self) -> Population:
-        effects = usual = self.usual_effects()
-        if self.unit_effects is not True:
-            wanted = self.unit_effects or ()
-            for name in wanted:
-                one_of("unit effect", name, usual)
-            effects = tuple(name for name in usual if name in wanted or name == "initial")
-        return self.with_effects(effects)
-
-    def with_effects(self, effects: tuple[str, ...]) -> Population:
-        return Population(effects, frozenset(() if self.path_shape.relative else ["initial"]))
+        additive = frozenset(() if self.path_shape.relative else ["initial"])
+        return Population(self.chosen_effects(), additive)
 
     @cached_property
     def groups(self) -> tuple[GroupEffect, ...]:
-        wanted = self.group_effects or ()
-        known_start = isinstance(self.initial, float)
-        return tuple(
-            each
-            for each in (BATCH, BATCH_START, CELL, REMOVAL, INSPECTION)
-            if each.group in wanted and not (each is BATCH_START and known_start)
-        )
+        effects = [each for each in GROUP_EFFECTS if each.group in (self.group_effects or ())]
+        return tuple(e for e in effects if e is not BATCH_START or self.estimates_start)
+
+    @property
+    def estimates_start(self) -> bool:
+        """Whether there is an initial value for batches to differ in."""
+        return not isinstance(self.initial, float)
 
     @property
     def field_population(self) -> FieldPopulation:
@@ -147,18 +152,10 @@ class Structure(Shown):
     def predictors(self) -> Predictors:
         varies = {name: by for name, by in self.varies.items() if by}
         if self.early_change:
-            varies["early_time"] = tuple(
-                dict.fromkeys([*self.stress, *varies.get("early_time", ())])
-            )
-        additive = {"early_change", *self.population.additive}
-        return Predictors.of(
-            self.law,
-            varies,
-            self.curvature,
-            self.factor_levels,
-            self.groups,
-            additive,
-            self.exact_within,
+            varies["early_time"] = [*dict.fromkeys([*self.stress, *varies.get("early_time", ())])]
+        levels, additive = self.factor_levels, {"early_change", *self.population.additive}
+        return Predictors(
+            self.law, varies, self.curvature, levels, self.groups, additive, self.exact_within
         )
 
     @property
@@ -182,7 +179,7 @@ class Structure(Shown):
 
     @property
     def options_used(self) -> list[str]:
-        """The optional parts that are on."""
+        """The optional terms and group effects that are on."""
         own = [name for name in model_options.OPTIONS if name not in GROUPS and getattr(self, name)]
         return [*own, *(self.group_effects or ())]
 
@@ -199,8 +196,8 @@ class Structure(Shown):
 
     def can_vary(self) -> list[str]:
         """The parameters that may depend on the condition."""
-        noise = ["noise"] * bool(self.noise)
-        early = ["early_change", "early_time"] * self.early_change
+        noise = ["noise"] if self.noise else []
+        early = ["early_change", "early_time"] if self.early_change else []
         return ["time_scale", *self.path_shape.typical(1.0), "initial", *noise, *early]
 
     def pooled_in_two_stage(self) -> set[str]:
@@ -209,21 +206,17 @@ class Structure(Shown):
 
     def parameters(self, scales: Scales) -> list[Parameter]:
         """Every parameter that can be estimated, with its default prior."""
-        path = default_priors.of_path(
-            self.path_shape, self.law, not isinstance(self.initial, float), scales
-        )
+        shape, known_start = self.path_shape, isinstance(self.initial, float)
         return [
-            *path,
-            *default_priors.of_terms(self.predictors, self.path_shape, scales),
-            *default_priors.of_early_change(self.path_shape, scales) * self.early_change,
-            *self.spread_parameters(scales),
-            *default_priors.of_groups(self.groups, self.path_shape, scales, self.noise),
+            *default_priors.of_law(self.law, scales),
+            *default_priors.of_path(shape, known_start, scales),
+            *default_priors.of_terms(self.predictors, shape, scales),
+            *(default_priors.of_early_change(shape, scales) if self.early_change else []),
+            *default_priors.of_spreads(self.population, scales),
+            *default_priors.of_groups(self.groups, shape, scales, self.noise),
             *self.noise_parameters(scales),
-            *default_priors.of_autocorrelation() * self.autocorrelation,
+            *([default_priors.AUTOCORRELATION] if self.autocorrelation else []),
         ]
-
-    def spread_parameters(self, scales: Scales) -> list[Parameter]:
-        return default_priors.of_spreads(self.population, scales)
 
     def noise_parameters(self, scales: Scales) -> list[Parameter]:
         return default_priors.of_noise(self.noise, "noise_df" in self.priors, scales)
@@ -245,9 +238,8 @@ class Structure(Shown):
         return {}
 
     def without_groups(self) -> Self:
-        if not self.groups:
-            return self
-        return self.without({each.sd for each in self.groups}, group_effects=())
+        spreads = {each.sd for each in self.groups}
+        return self.without(spreads, group_effects=()) if spreads else self
 
     def without_batches(self) -> Self:
         """The model of a test that has no batches, as a plan has none."""

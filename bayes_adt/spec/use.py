@@ -51,24 +51,21 @@ def as_profile(at: Use) -> Profile:
     return [(time, levels or {}) for time, levels in at]
 
 
-def _for_predictors(model: Spec, levels: Condition) -> Condition:
-    """`levels` without what only data can judge: a batch, or a factor whose levels are unknown."""
-    may_name_batch = model.group_effects is None or model.uses_batches
-    checked = {*model.stress, *model.factor_levels}
-    return {
-        name: level
-        for name, level in levels.items()
-        if name in checked
-        or not (name in model.factors or (may_name_batch and isinstance(level, str)))
-    }
-
-
 def spells(model: Spec, at: Use) -> list[tuple[float, Condition]]:
     """Check a use condition or profile, and give it as (duration, condition) spells."""
+    may_name_batch = model.group_effects is None or model.uses_batches
+
+    def needs_data(name: str, level: Any) -> bool:
+        """Whether only data can judge it: a batch, or a factor whose levels are unknown."""
+        if name in model.stress or name in model.factor_levels:
+            return False
+        return name in model.factors or (may_name_batch and isinstance(level, str))
+
     found: list[tuple[float, Condition]] = []
     for time, levels in as_profile(at):
+        checked = {name: level for name, level in levels.items() if not needs_data(name, level)}
         duration = number("A spell's duration", time, above=0)
-        found.append((duration, model.predictors.condition(_for_predictors(model, levels))))
+        found.append((duration, model.law.condition(checked, model.factor_levels)))
     if any(len({levels.get(name) for _, levels in found}) > 1 for name in model.factors):
         raise InputError("A unit has one level of a factor, so every spell must give the same.")
     return found
@@ -89,14 +86,14 @@ def _clock(model: Spec, p: Values, profile: Profile, name: str, log_unit: Tensor
 
 @dataclass(frozen=True, eq=False)
 class CumulativeExposure:
-    """One unit for each draw, through spells that repeat."""
+    """Nelson's cumulative exposure model: one unit for each draw, through spells that repeat."""
 
     shape: Shape
     durations: Sequence[float]
     segments: Sequence[Values]
     """The unit's parameters in each spell."""
     start: Values | None = None
-    """Where it already stands, as `paths.travelled` gives it."""
+    """Where it already stands, as `paths.after_segments` gives it."""
 
     @classmethod
     def of(
@@ -104,61 +101,44 @@ class CumulativeExposure:
     ) -> "CumulativeExposure":
         """`own` holds the unit's parameters at the reference condition, with "log_time_scale"."""
         durations, conditions = zip(*spells(model, at), strict=True)
-        predictors = model.predictors
-        segments = [
-            paths.moved(NUMPY, predictors, own, predictors.shifts(own, c)) for c in conditions
-        ]
+        shifts = [model.predictors.shifts(own, each) for each in conditions]
+        segments = [paths.moved(NUMPY, model.predictors, own, each) for each in shifts]
         initial = (start or segments[0])["initial"]
-        return cls(
-            model.path_shape, durations, [{**e, "initial": initial} for e in segments], start
-        )
+        segments = [{**each, "initial": initial} for each in segments]
+        return cls(model.path_shape, durations, segments, start)
 
-    def _stretches(self, time: Tensor) -> Iterator[paths.Segment]:
-        cycle = sum(self.durations)
-        first = self.segments[0]
-        if all(
-            segment[name] is first[name]
-            for segment in self.segments
-            for name in self.shape.typical(1.0)
-        ):
-            # The order of the spells is then of no account, only the time spent in each.
+    def _segments_within(self, time: Tensor) -> Iterator[paths.Segment]:
+        cycle, last = sum(self.durations), self.segments[0]
+        changing = [n for n in last if any(each[n] is not last[n] for each in self.segments)]
+        if not any(name in changing for name in self.shape.typical(1.0)):
+            # With one shape throughout, only the time spent in each spell counts, not their order.
             cycles, rest = np.divmod(time, cycle)
             begun = np.cumsum([0, *self.durations])
             for start, duration, segment in zip(begun, self.durations, self.segments, strict=False):
                 yield cycles * duration + np.clip(rest - start, 0, duration), segment
             return
         stretch, left = np.maximum(time / cycle / _MOST_CYCLES, 1.0), time
-        last = first
-        changing = [
-            name
-            for name in last
-            if any(segment[name] is not last[name] for segment in self.segments)
-        ]
         for _ in range(max(int(np.ceil(np.max(time / stretch) / cycle - 1e-9)), 1)):
             for duration, segment in zip(self.durations, self.segments, strict=True):
                 spent = np.minimum(left, duration * stretch)
                 left = left - spent
                 # A unit whose time is up stays in the spell that it was in.
-                last = {
-                    **segment,
-                    **{n: np.where(spent > 0, segment[n], last[n]) for n in changing},
-                }
+                changed = {n: np.where(spent > 0, segment[n], last[n]) for n in changing}
+                last = {**segment, **changed}
                 yield spent, last
 
     def after(self, time: Tensor, log_pace: Tensor = 0.0) -> Values:
         """Where the unit stands after `time`, with lasting wear exp(`log_pace`) times as fast."""
         segments = (
             (spent, {**segment, "log_time_scale": segment["log_time_scale"] - log_pace})
-            for spent, segment in self._stretches(time)
+            for spent, segment in self._segments_within(time)
         )
         with np.errstate(all="ignore"):
-            return paths.travelled(NUMPY, self.shape, segments, self.start)
+            return paths.after_segments(NUMPY, self.shape, segments, self.start)
 
     def some(self, which: Index) -> "CumulativeExposure":
         start = self.start and pick(self.start, which)
-        return replace(
-            self, segments=[pick(segment, which) for segment in self.segments], start=start
-        )
+        return replace(self, segments=[pick(each, which) for each in self.segments], start=start)
 
     def beyond(self, level: Array, log_time: Array, log_pace: Tensor) -> Array:
         """By how much the path is past `level`, as a log of age."""
@@ -184,7 +164,8 @@ class LifeUnderProfile(LifeDistribution):
     steady: LifeDistribution
     in_spell: CumulativeExposure
     """The typical unit, held in that spell."""
-    journey: CumulativeExposure
+    in_profile: CumulativeExposure
+    """The same unit, under the profile."""
     level: Array
 
     def __post_init__(self) -> None:
@@ -194,15 +175,14 @@ class LifeUnderProfile(LifeDistribution):
     def log_quantile(self, share: Array | float) -> Array:
         steady = self.steady.log_quantile(share)
         pace = -self.in_spell.beyond(self.level, np.nan_to_num(steady, posinf=0, neginf=0), 0.0)
-        return np.where(
-            np.isfinite(steady), self.journey.log_time_to(self.level, pace, steady), steady
-        )
+        found = self.in_profile.log_time_to(self.level, pace, steady)
+        return np.where(np.isfinite(steady), found, steady)
 
     def cdf(self, log_time: Array, which: Index = ALL) -> Array:
-        journey, level = self.journey.some(which), self.level[which]
+        in_profile, level = self.in_profile.some(which), self.level[which]
 
         def excess(log_pace: Array, these: Array) -> Array:
-            return journey.some(these).beyond(level[these], log_time[these], log_pace)
+            return in_profile.some(these).beyond(level[these], log_time[these], log_pace)
 
         in_spell = self.in_spell.some(which)
         pace = solve_rising(excess, -in_spell.beyond(level, log_time, 0.0), reach=40)
@@ -220,13 +200,6 @@ class LifeUnderProfile(LifeDistribution):
             return np.nan_to_num(self.steady.mean() * ours / steady, nan=np.inf, posinf=np.inf)
 
 
-def at_condition(model: Spec, p: Values, levels: Mapping[str, Tensor], size: int = 1) -> Values:
-    """The population's parameters at a condition. The time scale stays that of the reference."""
-    shifts = model.predictors.shifts(p, levels, size)
-    moving = [n for n, each in model.predictors.each.items() if each.terms and n != "time_scale"]
-    return paths.moved(NUMPY, model.predictors, without_members(p), {n: shifts[n] for n in moving})
-
-
 def rescaled_life(
     model: Spec,
     p: Values,
@@ -237,7 +210,10 @@ def rescaled_life(
 ) -> LifeDistribution:
     """The life of paths that keep the shape of the main spell. Levels may differ by draw."""
     use = _clock(model, p, profile, "time_scale")
-    there = at_condition(model, p, profile[_main_spell(use)][1], draw_count(p))
+    shifts = model.predictors.shifts(p, profile[_main_spell(use)][1], draw_count(p))
+    # The clock carries the time scale to the use condition. The other parameters move there now.
+    moving = {e.parameter: shifts[e.parameter] for e in model.predictors.besides_clock if e.terms}
+    there = paths.moved(NUMPY, model.predictors, without_members(p), moving)
     life = in_use(model.life_at_reference(there, threshold, **options), use)
     if not model.early_change:
         return life
@@ -267,11 +243,8 @@ def life_in_use(
         return rescaled_life(model, p, threshold, profile, in_use, **options)
     main = profile[_main_spell(clock(model, p, at))]
     own = {**p, "log_time_scale": np.log(p["time_scale"])}
-    in_spell, journey = (
-        CumulativeExposure.of(model, own, [main]),
-        CumulativeExposure.of(model, own, at),
-    )
-    level = np.broadcast_to(threshold.level(journey.segments[0]["initial"]), draw_count(p))
-    return LifeUnderProfile(
-        rescaled_life(model, p, threshold, [main], **options), in_spell, journey, level
-    )
+    in_spell = CumulativeExposure.of(model, own, [main])
+    in_profile = CumulativeExposure.of(model, own, at)
+    level = np.broadcast_to(threshold.level(in_profile.segments[0]["initial"]), draw_count(p))
+    steady = rescaled_life(model, p, threshold, [main], **options)
+    return LifeUnderProfile(steady, in_spell, in_profile, level)

@@ -78,6 +78,18 @@ def test_unusable_questions_are_refused(options, message):
         path_fit("mle").life(**options)
 
 
+@pytest.mark.parametrize(
+    ("kind", "options", "message"),
+    [
+        (adt.GammaModel, {"group_effects": ["removal"]}, "specimens that are read once"),
+        (adt.RobustModel, {"unit_effects": 3}, "list of names"),
+    ],
+)
+def test_unusable_options_are_refused(kind, options, message):
+    with pytest.raises(adt.InputError, match=message):
+        kind("power", **options)
+
+
 def test_warns_when_nothing_degrades():
     flat = PATH.simulate(PATH_TRUTH | {"time_scale": 1e14}, PLAN, random_seed=2)
     assert "no clear degradation" in Problem.of(PATH, flat).warnings[0]

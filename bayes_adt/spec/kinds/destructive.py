@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -18,16 +17,19 @@ from bayes_adt.spec.life.distributions import LifeDistribution
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.life.quadrature import mixed_life
 from bayes_adt.spec.measurement import DESTRUCTIVE
-from bayes_adt.spec.model_options import OPTIONS
+from bayes_adt.spec.model_options import OPTIONS, as_names
 from bayes_adt.spec.observations import Observations
-from bayes_adt.spec.population import Population
 
 _BATCH_EFFECTS = ("time_scale", "initial")
 
 
 @dataclass(frozen=True, repr=False)
 class DestructiveSpec(Spec):
-    """The formulas of `DestructiveModel`."""
+    """The formulas of `DestructiveModel`.
+
+    With `batch_effects`, each batch takes the place of a unit: its effects are correlated, and
+    are integrated out by quadrature. Beside any other option, batches are a group effect instead.
+    """
 
     _: KW_ONLY
     unit_effects: bool | Sequence[str] = False
@@ -43,10 +45,8 @@ class DestructiveSpec(Spec):
                 "A specimen that is read once cannot have effects or an initial value of its own. "
                 "For differences between batches, use `batch_effects`."
             )
-        if isinstance(names := self.batch_effects, Sequence):
-            object.__setattr__(
-                self, "batch_effects", (names,) if isinstance(names, str) else tuple(names)
-            )
+        if isinstance(self.batch_effects, Sequence):
+            self.set_fields(batch_effects=as_names("batch_effects", self.batch_effects))
         super().__post_init__()
         if self.batch_effects and self.options_used:
             raise InputError(
@@ -54,21 +54,17 @@ class DestructiveSpec(Spec):
                 "Leave it out, and put 'batch' in `group_effects` if you give those."
             )
 
-    @cached_property
-    def population(self) -> Population:
+    def chosen_effects(self) -> tuple[str, ...]:
         wanted = ("initial",) if self.batch_effects is True else self.batch_effects or ()
         for name in wanted:
             one_of("batch effect", name, _BATCH_EFFECTS)
-        return self.with_effects(tuple(name for name in _BATCH_EFFECTS if name in wanted))
+        return tuple(name for name in _BATCH_EFFECTS if name in wanted)
 
     @property
     def batch_options(self) -> dict[str, Any]:
         return {"batch_effects": self.batch_effects}
 
-    def varying_initial(self, data: Data) -> str:
-        return "estimate"
-
-    def settled(self, data: Data) -> Spec:
+    def with_defaults(self, data: Data) -> Spec:
         if (again := np.bincount(data.unit[data.measured]) > 1).any():
             raise InputError(
                 "Kind destructive takes one reading a specimen, but unit "
@@ -80,15 +76,15 @@ class DestructiveSpec(Spec):
         if self.batch_effects is not None:
             return self
         if self.options_used or self.group_effects is not None:
-            return Spec.settled(replace(self, batch_effects=False), data)
+            return Spec.with_defaults(replace(self, batch_effects=False), data)
         return replace(self, batch_effects=data.batch is not None)
 
-    def settled_for(self, parameters: dict[str, float], rows: Data) -> Spec:
+    def for_simulation(self, parameters: dict[str, float], rows: Data) -> Spec:
         wanted = [name for name in _BATCH_EFFECTS if f"{name}_sd" in parameters]
         if not wanted and not self.batch_effects:
-            return super().settled_for(parameters, rows).settled(rows)
+            return super().for_simulation(parameters, rows).with_defaults(rows)
         model = replace(self, batch_effects=wanted) if self.batch_effects is None else self
-        return model.settled(rows)
+        return model.with_defaults(rows)
 
     def without_batches(self) -> Self:
         if not self.population.effects:
@@ -125,14 +121,11 @@ def specimen_life(
         return scatter.tail(threshold.level(own["initial"]), model.sign)
 
     life = mixed_life(model, p, threshold, share_failed)
-    if model.sign < 0 and model.path_shape.relative:
-        life.no_mean = (model.noise != "lognormal") & model.path_shape.slow_at_limit(p)
+    shape = model.path_shape
+    if model.sign < 0 and shape.relative:
+        life.no_mean = (model.noise != "lognormal") & shape.slow_at_limit(p)
         life.why_no_mean = SLOW_AT_LIMIT
-    elif model.noise == "student_t" and model.path_shape.name in (
-        "linear",
-        "power",
-        "hyperbolic",
-    ):
+    elif model.noise == "student_t" and shape.name in ("linear", "power", "hyperbolic"):
         life.no_mean = p["noise_df"] * p.get("exponent", 1.0) <= 1
         life.why_no_mean = "The Student t scatter is too heavy-tailed for a mean. Quote a B-life."
     return life

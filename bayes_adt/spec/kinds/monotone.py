@@ -29,13 +29,13 @@ class MonotoneSpec(ProcessSpec):
         path = self.path(xp, obs, p, effects)
         return self.increments(self.mean_change(xp, obs, path), path)
 
-    def settled(self, data: Data) -> Spec:
+    def with_defaults(self, data: Data) -> Spec:
         if self.initial == "estimate":
             raise InputError(
                 f"Kind {self.kind} needs to know where each unit starts. Give `initial` as a "
                 "number, or add the readings at time zero."
             )
-        return super().settled(data)
+        return super().with_defaults(data)
 
     def _steps(self, obs: Observations) -> Array:
         return self.sign * (obs.value - self.previous_reading(NUMPY, obs, self.known()).ravel())
@@ -104,6 +104,4 @@ class InverseGaussianSpec(MonotoneSpec):
         derived = super().derived(p)
         if "path_scale" not in p:
             return derived
-        return derived | {
-            "inverse_gaussian_shape": InverseGaussian(derived["rate"], p["volatility"] ** 2).shape
-        }
+        return derived | {"inverse_gaussian_shape": (derived["rate"] / p["volatility"]) ** 2}

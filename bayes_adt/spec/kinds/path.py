@@ -30,7 +30,8 @@ class PathSpec(Spec):
 
     def usual_effects(self) -> tuple[str, ...]:
         own = [name for name in self.path_shape.typical(1.0) if name not in self.fixed]
-        return ("time_scale", *own, *["initial"] * (self.initial == "per_unit"))
+        start = ["initial"] if self.initial == "per_unit" else []
+        return ("time_scale", *own, *start)
 
     def life_at_reference(
         self, p: Values, threshold: Threshold, min_exponent: float | None = None, **options: Any
@@ -48,23 +49,20 @@ class PathSpec(Spec):
         return life
 
     def _decide_mean(self, life: ScaleMixture, p: Values, threshold: Threshold) -> None:
-        """ln T holds ln(damage at failure) / exponent, and 1/exponent is lognormal."""
-        effects = self.field_population.names
-        if "exponent" in effects and isinstance(self.path_shape, WithExponent):
-            log_damage = self.path_shape.log_age_at(
-                self.failure_level(threshold, p), {**p, "exponent": 1}
-            )
+        """Mark the draws under which the mean life is infinite, and say why."""
+        effects, shape = self.field_population.names, self.path_shape
+        if "exponent" in effects and isinstance(shape, WithExponent):
+            # ln T holds ln(damage at failure) / exponent, and 1/exponent is lognormal.
+            log_damage = shape.log_age_at(self.failure_level(threshold, p), {**p, "exponent": 1})
             # With an effect on the initial value, some unit starts as far away as one likes.
-            any_distance = "initial" in effects and not (
-                threshold.relative and self.path_shape.relative
-            )
+            any_distance = "initial" in effects and not (threshold.relative and shape.relative)
             life.no_mean = (log_damage > 1e-12) | any_distance
             life.why_no_mean = (
                 "The exponent differs by unit, and at this threshold the rare units with a tiny "
                 "exponent last so long that no mean exists. Quote a B-life, fix the exponent, or "
                 "state a lower bound with min_exponent."
             )
-        elif self.path_shape.name == "logarithmic" and "amplitude" in effects:
+        elif shape.name == "logarithmic" and "amplitude" in effects:
             life.no_mean = True
             life.why_no_mean = (
                 "The amplitude differs by unit, and the rare units with a tiny one last so long "

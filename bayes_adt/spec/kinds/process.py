@@ -5,7 +5,6 @@ increment has mean ΔD and variance volatility²·ΔD. A unit fails on first rea
 """
 
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -19,11 +18,10 @@ from bayes_adt.spec import data_summary
 from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.families import Family
-from bayes_adt.spec.groups import BATCH_START, GroupEffect
 from bayes_adt.spec.kinds.path import refuse_options
 from bayes_adt.spec.life.distributions import LifeDistribution
 from bayes_adt.spec.life.failure import Threshold
-from bayes_adt.spec.life.quadrature import Grid, ShareFailed, good_enough, life_on, mixed_life
+from bayes_adt.spec.life.quadrature import Grid, ShareFailed, coarsest_accurate, life_on, mixed_life
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.parameters import Parameter
 from bayes_adt.spec.population import Vector
@@ -56,18 +54,13 @@ class ProcessSpec(Spec):
     def usual_effects(self) -> tuple[str, ...]:
         return ("time_scale",)
 
-    @cached_property
-    def groups(self) -> tuple[GroupEffect, ...]:
+    @property
+    def estimates_start(self) -> bool:
         """A unit that sets out from its own reading leaves a batch's start nothing to explain."""
-        return tuple(
-            e for e in super().groups if e is not BATCH_START or self.initial == "estimate"
-        )
+        return self.initial == "estimate"
 
     def can_vary(self) -> list[str]:
         return ["time_scale", *self.path_shape.typical(1.0), "volatility"]
-
-    def pooled_in_two_stage(self) -> set[str]:
-        return set(self.path_shape.typical(1.0))
 
     def known(self) -> dict[str, float]:
         if self.initial != "per_unit" or not self.initial_values:
@@ -84,7 +77,7 @@ class ProcessSpec(Spec):
             return "estimate"
         return super().varying_initial(data) if self.noise else "per_unit"
 
-    def settled(self, data: Data) -> Spec:
+    def with_defaults(self, data: Data) -> Spec:
         starts = _starts(data)
         if self.initial == "estimate" and not self.noise and not np.isnan(starts).all():
             raise InputError(
@@ -92,18 +85,18 @@ class ProcessSpec(Spec):
                 "`initial` to 'per_unit' or to a number."
             )
         if self.initial != "per_unit" or self.initial_values:
-            return super().settled(data)
+            return super().with_defaults(data)
         if np.isnan(starts).any():
             raise InputError(
                 f"With initial='per_unit', kind {self.kind} needs each unit's reading at time "
                 f"zero, and units {some(data.labels[np.isnan(starts)])} have none."
             )
-        return replace(self, initial_values=tuple(np.sort(starts).tolist())).settled(data)
+        return replace(self, initial_values=tuple(np.sort(starts).tolist())).with_defaults(data)
 
-    def settled_for(self, parameters: dict[str, float], rows: Data) -> Spec:
+    def for_simulation(self, parameters: dict[str, float], rows: Data) -> Spec:
         if self.initial == "per_unit" and not self.initial_values:
             raise InputError("To simulate a process with initial='per_unit', give initial_values.")
-        return super().settled_for(parameters, rows)
+        return super().for_simulation(parameters, rows)
 
     @property
     def starts_from_reading(self) -> bool:
@@ -143,20 +136,19 @@ class ProcessSpec(Spec):
         return xp.where(xp.rows(obs.started), xp.rows(obs.start), initial)
 
     def by_unit(self, xp: Backend, obs: Observations, p: Values, effects: Vector) -> Values:
-        own = super().by_unit(xp, obs, p, effects)
-        return (
-            {**own, "initial": self.unit_start(xp, obs, p)} if self.initial == "per_unit" else own
-        )
+        own = dict(super().by_unit(xp, obs, p, effects))
+        if self.initial == "per_unit":
+            own["initial"] = self.unit_start(xp, obs, p)
+        return own
 
     def mean_change(self, xp: Backend, obs: Observations, path: Values) -> Tensor:
         """How far the mean path moves between a unit's previous reading and each reading."""
-        before = xp.where(xp.rows(obs.first), path["initial"], xp.take(path["mean"], obs.previous))
+        before = obs.at_previous(xp, path["mean"], path["initial"])
         return xp.maximum(self.sign * (path["mean"] - before), 1e-30)
 
     def previous_reading(self, xp: Backend, obs: Observations, p: Values) -> Tensor:
-        """The unit's previous reading."""
         start = xp.take(self.unit_start(xp, obs, p), obs.unit)
-        return xp.where(xp.rows(obs.first), start, xp.take(xp.rows(obs.value), obs.previous))
+        return obs.at_previous(xp, xp.rows(obs.value), start)
 
     def state(
         self, rng: np.random.Generator, obs: Observations, p: Values, effects: Vector
@@ -183,16 +175,18 @@ class ProcessSpec(Spec):
             start = self.state(rng, history, p, effects)[obs.unit]
         total = np.cumsum(steps, axis=0)
         level = start + self.sign * (total - (total - steps)[obs.bounds[obs.unit]])
-        if not self.noise:
-            return level
-        return level + p["noise"] * rng.standard_normal(size)
+        return level + p["noise"] * rng.standard_normal(size) if self.noise else level
+
+    def _change_from(self, start: Tensor, mean: Array, own: Values) -> Array:
+        """The mean change of a unit that set out from `start`, when the mean path is at `mean`."""
+        stretch = start / own["initial"] if self.path_shape.relative else 1.0
+        return self.sign * (mean - own["initial"]) * stretch
 
     def reading_about(self, rng: np.random.Generator, mean: Array, own: Values) -> Array:
         start = own["initial"]
         if self.initial == "per_unit" and self.initial_values:
             start = rng.choice(self.initial_values, mean.shape[-1])
-        stretch = start / own["initial"] if self.path_shape.relative else 1.0
-        change = np.maximum(self.sign * (mean - own["initial"]) * stretch, 1e-30)
+        change = np.maximum(self._change_from(start, mean, own), 1e-30)
         level = start + self.sign * self.increments(change, own).draw(rng, mean.shape)
         return level + own.get("noise", 0.0) * rng.standard_normal(mean.shape)
 
@@ -204,8 +198,7 @@ class ProcessSpec(Spec):
 
         def from_start(mean: Array, own: Values, start: Tensor) -> Array:
             distance = self.sign * (threshold.level(start) - start)
-            stretch = start / own["initial"] if self.path_shape.relative else 1.0
-            change = self.sign * (mean - own["initial"]) * stretch
+            change = self._change_from(start, mean, own)
             span = np.abs(distance) + 1e-300
             passed = self.passed(np.clip(change, 1e-30 * span, 1e8 * span), span, own)
             return np.where(distance > 0, passed, 1.0)
@@ -218,14 +211,14 @@ class ProcessSpec(Spec):
                 (w * from_start(mean, own, each) for each, w in parts), np.zeros(1)
             )
 
+        # Many starting values are slow to sum over, so a few that stand for them are tried first.
         groups, error = None, 0.0
         if fewer := [(n, None) for n in _GROUPS_OF_STARTS if 2 * n < len(starts or ())]:
-            grid = Grid(pace=0.9 if "time_scale" in self.field_population.names else None)
-            groups, error = good_enough(
+            grid = Grid(time_scale=0.9 if "time_scale" in self.field_population.names else None)
+            groups, error = coarsest_accurate(
                 lambda n, values: life_on(grid, self, values, threshold, grouped(n)),
                 [*fewer, (None, None)],
                 p,
-                draw_count(p),
             )
         life = mixed_life(self, p, threshold, grouped(groups))
         life.error = max(life.error, error)
@@ -251,12 +244,12 @@ class ProcessSpec(Spec):
             beyond = self.sign * (NUMPY.rows(obs.value) - NUMPY.take(level, obs.unit)) >= 0
             failed = failed | (obs.sum_by_unit(beyond.astype(float)) > 0)
         span = np.abs(distance).ravel() + 1e-100
-        luck = rng.random(size).ravel()
+        uniform = rng.random(size).ravel()
         flat = {name: np.broadcast_to(value, size).ravel() for name, value in own.items()}
 
         def excess(log_change: Array, which: Array) -> Array:
             these = {name: value[which] for name, value in flat.items()}
-            return self.passed(np.exp(log_change), span[which], these) - luck[which]
+            return self.passed(np.exp(log_change), span[which], these) - uniform[which]
 
         with np.errstate(all="ignore"):
             change = np.exp(solve_rising(excess, np.log(span))).reshape(size)

@@ -5,13 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_adt import priors
 from bayes_adt.backend import Tensor, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError, one_of
-from bayes_adt.spec.data_summary import Scales, at_time_zero
+from bayes_adt.spec.data_summary import at_time_zero
 from bayes_adt.spec.kinds.path import PathSpec
-from bayes_adt.spec.parameters import Parameter
 from bayes_adt.spec.population import Population
 from bayes_adt.spec.shapes import Shape
 
@@ -40,18 +38,11 @@ class ReciprocalWeibullSpec(PathSpec):
         return ("time_scale",)
 
     def varying_initial(self, data: Data) -> str:
-        if super().varying_initial(data) == "per_unit" and at_time_zero(data).size:
-            return "per_unit"
-        return "estimate"
+        return super().varying_initial(data) if at_time_zero(data).size else "estimate"
 
     @cached_property
     def population(self) -> Population:
         return replace(super().population, weibull=self.rates == "weibull")
-
-    def spread_parameters(self, scales: Scales) -> list[Parameter]:
-        if self.rates != "weibull":
-            return super().spread_parameters(scales)
-        return [Parameter("weibull_shape", priors.LogNormal(2.0, 1.5), 3.0)]
 
     def derived(self, p: Values) -> dict[str, Tensor]:
         """Adds u and b, the extreme-value location and scale of −ln(rate), at the reference."""
@@ -66,4 +57,4 @@ class ReciprocalWeibullSpec(PathSpec):
 
     @property
     def title(self) -> str:
-        return super().title + ", lognormal rates" * (self.rates != "weibull")
+        return super().title + ("" if self.rates == "weibull" else ", lognormal rates")

@@ -24,6 +24,7 @@ from bayes_adt.spec.life.distributions import LifeDistribution
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.life.quadrature import mean_above
 from bayes_adt.spec.measurement import DESTRUCTIVE, REPEATED, RepeatedMeasures
+from bayes_adt.spec.model_options import as_names
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.parameters import Parameter
 from bayes_adt.spec.paths import mean_at
@@ -31,8 +32,10 @@ from bayes_adt.spec.population import Vector
 from bayes_adt.spec.shapes import Shape
 from bayes_adt.spec.stress import is_energy
 
-_MOST_DAYS = 150
+_MOST_MEMBERS = 150
+"""Of a group whose effect is on by default."""
 _WANDER = 0.11
+"""The scale of the log of the factor in `_ageing_factor`."""
 _UNUSUAL_ENERGY = 0.05
 """The weight of the vague part of the prior on an activation energy, which allows any sign."""
 _RAREST = 3.0
@@ -41,7 +44,7 @@ _RAREST = 3.0
 
 @dataclass(frozen=True, repr=False)
 class RobustSpec(PathSpec):
-    """The formulas of `RobustModel`: those of a path or a destructive model with every part on."""
+    """The formulas of `RobustModel`: a path or a destructive model with every option on."""
 
     shape: str | Shape = "flexible"
     _: KW_ONLY
@@ -68,23 +71,20 @@ class RobustSpec(PathSpec):
         if not isinstance(self.gauge_step, bool):
             number("gauge_step, unless it is True or False,", self.gauge_step, above=0)
         if not self.destructive and self.unit_effects is not True:
-            # Without it all units would fail at one moment. Where they do not differ, it is small.
-            named = [self.unit_effects] if isinstance(self.unit_effects, str) else self.unit_effects
-            object.__setattr__(
-                self, "unit_effects", [*dict.fromkeys(["time_scale", *(named or ())])]
-            )
-        ranges = {name: tuple(ends) for name, ends in self.tested_range.items()}
-        object.__setattr__(self, "tested_range", ranges)
+            # Without an effect on the time scale, all units would fail at one moment.
+            named = as_names("unit_effects", self.unit_effects or ())
+            self.set_fields(unit_effects=["time_scale", *named])
+        self.set_fields(tested_range={n: tuple(ends) for n, ends in self.tested_range.items()})
         stresses = list(self.stress) if isinstance(self.stress, Mapping) else []
         if self.curvature is None:
-            object.__setattr__(self, "curvature", stresses)
+            self.set_fields(curvature=stresses)
         if self.destructive:
-            object.__setattr__(self, "autocorrelation", False)
+            self.set_fields(autocorrelation=False)
         # The exponent varies with every stress, unless it is said to vary with nothing.
         if isinstance(self.varies, Mapping) and "exponent" in self.path_shape.typical(1.0):
-            given = self.varies.get("exponent", stresses)
-            by = [*stresses, *([given] if isinstance(given, str) else given)] if given else []
-            object.__setattr__(self, "varies", {**self.varies, "exponent": by})
+            given = as_names("varies['exponent']", self.varies.get("exponent", stresses) or ())
+            by = [*stresses, *given] if given else []
+            self.set_fields(varies={**self.varies, "exponent": by})
         Spec.__post_init__(self)
 
     @property
@@ -118,7 +118,7 @@ class RobustSpec(PathSpec):
         return None if isinstance(self.gauge_step, bool) else self.gauge_step
 
     def without_batches(self) -> Self:
-        """Nor has a plan a step of the gauge."""
+        """A plan has no step of the gauge either."""
         model = super().without_batches()
         return model if self.step_time is None else model.without(["gauge_step"], gauge_step=True)
 
@@ -133,10 +133,7 @@ class RobustSpec(PathSpec):
     def groups(self) -> tuple[GroupEffect, ...]:
         return (CELL, INSPECTION) if self.group_effects is None else super().groups
 
-    def varying_initial(self, data: Data) -> str:
-        return "estimate" if self.destructive else super().varying_initial(data)
-
-    def adapted(self, data: Data) -> Spec:
+    def for_layout(self, data: Data) -> Spec:
         once = bool(np.bincount(data.unit[data.measured]).max(initial=0) < 2)
         if self.destructive and not once:
             raise InputError("destructive=True takes one reading a specimen, but a unit has more.")
@@ -148,23 +145,20 @@ class RobustSpec(PathSpec):
             )
         return replace(self, destructive=once)
 
-    def settled(self, data: Data) -> Spec:
+    def with_defaults(self, data: Data) -> Spec:
         if self.gauge_step is True and (found := suspects_in(data, "gauge_shift")):
-            return replace(self, gauge_step=float(data.time[found[0].row])).settled(data)
+            return replace(self, gauge_step=float(data.time[found[0].row])).with_defaults(data)
         # Each group effect is on where the test has such groups.
         if self.group_effects is not None:
             return self
-        ovens, days = len(set(data.ovens[0])), len(membership(data, "inspection")[0])
+        ovens, most = len(set(data.ovens[0])), min(_MOST_MEMBERS, data.n_readings / 2)
+        removals = len(membership(data, "removal")[0]) if self.destructive else 0
         present = {
             "batch": data.has_batches,
             # With one series a cell, the unit effects already are the ovens'.
-            "cell": bool(self.stress) and 1 < ovens < data.n_units and ovens <= _MOST_DAYS,
-            "inspection": days <= min(_MOST_DAYS, data.n_readings / 2),
-            "removal": bool(self.destructive)
-            and 1
-            < ovens
-            < len(membership(data, "removal")[0])
-            <= min(_MOST_DAYS, data.n_readings / 2),
+            "cell": bool(self.stress) and 1 < ovens < data.n_units and ovens <= _MOST_MEMBERS,
+            "inspection": len(membership(data, "inspection")[0]) <= most,
+            "removal": 1 < ovens < removals <= most,
         }
         for name, there in present.items():
             if not there and f"{name}_sd" in (*self.priors, *self.fixed):
@@ -174,26 +168,25 @@ class RobustSpec(PathSpec):
                 )
         return replace(self, group_effects=[name for name, there in present.items() if there])
 
-    def settled_for(self, parameters: dict[str, float], rows: Data) -> Spec:
+    def for_simulation(self, parameters: dict[str, float], rows: Data) -> Spec:
         groups = [name for name in GROUPS if f"{name}_sd" in parameters]
         model = self if self.group_effects is not None else replace(self, group_effects=groups)
-        return model.adapted(rows)
+        return model.for_layout(rows)
 
     def departure_priors(self, scales: Scales) -> dict[str, Prior]:
-        """Narrow at heart and heavy in the tails, so that a clear departure is followed.
+        """Narrow at the centre and heavy in the tails, so that a clear departure is followed.
 
         The departures that show within the tested range are kept smaller than public tests have
         them: at their full size, they would widen a life that needs no extrapolation by half.
         """
         learnt = self.product_priors
-        change = scales.change / abs(scales.level) if self.path_shape.relative else scales.change
         noise = scales.noise / (abs(scales.level) if self.noise == "lognormal" else 1.0)
         found: dict[str, Prior] = {
-            # The anchor is a damage that the test reached, so the time to it cannot be far off.
+            # This is the time to a damage that the test reached, so it is near the test's length.
             "time_scale": LogNormal(3 * scales.duration, 2.0),
             "flexibility": LogNormal(0.18, 0.7),
             "early_time": LogNormal(scales.early, 0.45),
-            "early_change": StudentT(0.0, 0.08 * change),
+            "early_change": StudentT(0.0, 0.08 * scales.change_on(self.path_shape.relative)),
             "cell_sd": LogNormal(0.05, 0.5),
             "inspection_sd": LogNormal(0.3 * noise, 1.0),
             "removal_sd": LogNormal(0.08, 1.0),
@@ -226,7 +219,7 @@ class RobustSpec(PathSpec):
         found = [shrunk(each) for each in super().parameters(scales)]
         if self.step_time is None:
             return found
-        size = scales.change / (abs(scales.level) if self.noise == "lognormal" else 1.0) / 4
+        size = scales.change_on(self.noise == "lognormal") / 4
         return [*found, Parameter("gauge_step", StudentT(0.0, size), 0.0, size)]
 
     @property
@@ -247,7 +240,7 @@ class RobustSpec(PathSpec):
         # Beyond its readings, each unit's age runs faster or slower than the shared path has it.
         last = history.at_last(history.log_time, history.log_time.max())[obs.unit]
         beyond = NUMPY.rows(np.where(last > LOG_ZERO, np.maximum(obs.log_time - last, 0), 0))
-        speed = self.wandering(rng, p, (obs.n_units, 1, readings.shape[2]))[obs.unit]
+        speed = self._ageing_factor(rng, p, (obs.n_units, 1, readings.shape[2]))[obs.unit]
         path = self.path(NUMPY, obs, p, effects)
         strayed = {**path, "log_age": path["log_age"] + (speed - 1) * beyond}
         moved = mean_at(NUMPY, self.path_shape, strayed)
@@ -268,30 +261,26 @@ class RobustSpec(PathSpec):
         on_path = super().log_failure_age(rng, obs, p, effects, threshold)
         now = self.latest(obs, p, effects)["log_age"]
         aged = NUMPY.rows(obs.at_last(obs.log_time, LOG_ZERO) > LOG_ZERO)
-        speed = self.wandering(rng, p, np.broadcast_shapes(on_path.shape, now.shape))
+        speed = self._ageing_factor(rng, p, np.broadcast_shapes(on_path.shape, now.shape))
         return np.where(aged, now + (on_path - now) / speed, on_path)
 
-    def wandering(self, rng: np.random.Generator, p: Values, size: tuple[int, ...]) -> Array:
+    def _ageing_factor(self, rng: np.random.Generator, p: Values, size: tuple[int, ...]) -> Array:
         """The factor on the growth of a unit's log age, from its last reading on."""
         return np.exp(p["wander"] * np.clip(rng.standard_t(4, size), -6, 6))
 
     @property
     def title(self) -> str:
-        return self.kind + ", destructive" * bool(self.destructive)
+        return f"{self.kind}, destructive" if self.destructive else self.kind
 
     def life_at_reference(
         self, p: Values, threshold: Threshold, min_exponent: float | None = None, **options: Any
     ) -> LifeDistribution:
         if self.destructive:
-            return specimen_life(
-                self,
-                p,
-                threshold,
-                options | ({"min_exponent": min_exponent} if min_exponent else {}),
-            )
+            options |= {"min_exponent": min_exponent} if min_exponent else {}
+            return specimen_life(self, p, threshold, options)
         life = super().life_at_reference(p, threshold, min_exponent, **options)
         if "exponent" in self.population.effects and min_exponent is None:
-            # A lognormal exponent has no mean life, for the sake of units that no test could see.
+            # Units with a tiny exponent would make the mean infinite, though no test could see one.
             least = p["exponent"] * np.exp(-_RAREST * p["exponent_sd"])
             life.no_mean, life.why_no_mean = False, ""
             life.known_mean = lambda: mean_above(self, p, threshold, least)

@@ -13,11 +13,6 @@ from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.population import Vector
 
 
-def _before(xp: Backend, obs: Observations, states: Tensor, start: Tensor) -> Tensor:
-    """The state at each reading's predecessor, or `start` for a unit's first."""
-    return xp.where(xp.rows(obs.first), start, xp.take(states, obs.previous))
-
-
 @dataclass(frozen=True, repr=False)
 class GaussianProcessSpec(ProcessSpec):
     """Normal increments, with optional normal noise on the readings."""
@@ -37,11 +32,9 @@ class GaussianProcessSpec(ProcessSpec):
         if not self.noise:
             return Normal(self.previous_reading(xp, obs, p) + self.sign * step.location, step.scale)
         expected, offset, variance = self._filter(xp, obs, p, path, step)
-        variance = _before(xp, obs, variance, self._start_variance(p))
-        return Normal(
-            expected + _before(xp, obs, offset, 0.0),
-            xp.sqrt(variance + step.scale**2 + p["noise"] ** 2),
-        )
+        variance = obs.at_previous(xp, variance, self._start_variance(p))
+        location = expected + obs.at_previous(xp, offset, 0.0)
+        return Normal(location, xp.sqrt(variance + step.scale**2 + p["noise"] ** 2))
 
     def _start_variance(self, p: Values) -> Tensor:
         return p["noise"] ** 2 * float(self.starts_from_reading)
@@ -53,20 +46,21 @@ class GaussianProcessSpec(ProcessSpec):
         readings so far, the mean and variance of the true level's offset from that."""
         expected = path["initial"] + path.get("drift", 1.0) * (path["mean"] - path["initial"])
 
-        def gain(variance: Tensor, added: Tensor, blur: Tensor) -> Tensor:
-            return (variance + added) / (variance + added + blur)
+        def gain(variance: Tensor, added: Tensor, noise: Tensor) -> Tensor:
+            """From the variances of the state, of the increment and of the reading."""
+            return (variance + added) / (variance + added + noise)
 
         # PyMC cannot see a parameter that a loop merely refers to, so the noise is an input.
         spreads = [step.scale**2, xp.rows(xp.ones_like(obs.value)) * p["noise"] ** 2]
         variance = xp.recur(
-            lambda before, added, blur: gain(before, added, blur) * blur,
+            lambda before, added, noise: gain(before, added, noise) * noise,
             spreads,
             self._start_variance(p),
             obs,
         )
-        gains = gain(_before(xp, obs, variance, self._start_variance(p)), *spreads)
+        gains = gain(obs.at_previous(xp, variance, self._start_variance(p)), *spreads)
         offset = xp.recur(
-            lambda before, share, miss: before + share * (miss - before),
+            lambda before, share, error: before + share * (error - before),
             [gains, xp.rows(obs.value) - expected],
             0.0,
             obs,

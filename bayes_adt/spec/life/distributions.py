@@ -26,7 +26,7 @@ def pick(p: Values, which: Index | int) -> Values:
 
 
 def without_members(p: Values) -> dict[str, Array]:
-    """`p` without the effects of the test's own groups, which are no part of a life."""
+    """`p` without the effects of the test's own batches, ovens and days, which new units lack."""
     return {name: value for name, value in p.items() if np.ndim(value) < 3}
 
 
@@ -162,22 +162,24 @@ class Clock:
     def to_reference(self, log_time: Array, which: Index = ALL) -> Array:
         if len(self.durations) == 1:
             return log_time - self.log_slowing[which, 0]
-        return _through_cycles(log_time, self.durations, self._worth[which])
+        return _through_cycles(log_time, self.durations, self._exposures[which])
 
     def from_reference(self, log_time: Array) -> Array:
         if len(self.durations) == 1:
             return log_time + self.log_slowing[:, 0]
-        return _through_cycles(log_time, self._worth, self.durations)
+        return _through_cycles(log_time, self._exposures, self.durations)
 
     @property
     def mean_shift(self) -> Array:
-        """The mean of that shift, for lives spread evenly over the ageing of a cycle."""
-        shares = self._worth / self._worth.sum(axis=1, keepdims=True)
+        """By how much lives that are spread evenly over a cycle's ageing exceed, on average,
+        those at the mean speed."""
+        shares = self._exposures / self._exposures.sum(axis=1, keepdims=True)
         middles = np.cumsum(self.durations) - self.durations / 2
         return shares @ middles - self.durations.sum() / 2
 
     @property
-    def _worth(self) -> Array:
+    def _exposures(self) -> Array:
+        """The time at the reference stress that each spell is equivalent to."""
         return self.durations * np.exp(-self.log_slowing)
 
 
@@ -226,18 +228,18 @@ class InUse(LifeDistribution):
 
 
 class InUseAtMeanRate(InUse):
-    """The same for the delta method, whose first point is the estimate and the rest tiny steps.
+    """`InUse` for the delta method, whose first point is the estimate and the rest tiny steps.
 
-    Such a step moves a life within one spell, at that spell's pace. An interval spans many cycles,
-    so the steps are taken at the mean pace instead.
+    Such a step moves a life within one spell, at that spell's rate of ageing. An interval spans
+    many cycles, so the steps are taken at the cycle's mean rate instead.
     """
 
     def log_quantile(self, share: Array | float) -> Array:
         reference = self.reference.log_quantile(share)
-        exact, even = self.clock.from_reference(reference), reference - self.clock.log_speed
+        exact, averaged = self.clock.from_reference(reference), reference - self.clock.log_speed
         if not np.log(_MANY_CYCLES * self.clock.durations.sum()) < exact[0] < np.inf:
             return exact
-        return even + (exact[0] - even[0])
+        return averaged + (exact[0] - averaged[0])
 
 
 @dataclass(eq=False)

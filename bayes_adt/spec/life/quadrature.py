@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy import special
 
-from bayes_adt.backend import LOG_ZERO, NUMPY, Array, Tensor, Values
+from bayes_adt.backend import LOG_ZERO, NUMPY, Array, Values
 from bayes_adt.numerics import normal_grid
 from bayes_adt.parallel import in_blocks
 from bayes_adt.spec.base import Spec, draw_count
@@ -20,24 +20,29 @@ from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.paths import with_early
 
 Rule = TypeVar("Rule")
+ShareFailed = Callable[[Array, Values], Array]
+"""A unit's chance of having failed, from its mean path's value and its parameters."""
 TOLERANCE = 0.003
 """In the log of a B-life."""
 _FEW_DRAWS, _FOR_DIFFERENCES = 64, 1e-4
-"""So few draws are the steps of the delta method, whose differences magnify a grid's ripple."""
+"""Fewer draws than this are the delta method's steps, whose differences need that tolerance."""
 _SHARES = (0.01, 0.03, 0.1, 0.5, 0.9)
 _PROBES = 12
+_SPACINGS = (0.9, 0.6, 0.4, 0.27, 0.18, 0.12, 0.08, 0.05, 0.03, 0.02)
+_MOST_NODES = 12_000_000
+"""Over all draws."""
+_NODE_WIDTH = 0.6
+"""A smoothed node is a normal density this many spacings wide, which hides the grid's steps."""
 
 
-def good_enough(
-    build: Callable[[Rule, Values], LifeDistribution],
-    pairs: Iterable[tuple[Rule, Rule]],
-    p: Values,
-    size: int,
+def coarsest_accurate(
+    build: Callable[[Rule, Values], LifeDistribution], pairs: Iterable[tuple[Rule, Rule]], p: Values
 ) -> tuple[Rule, float]:
     """The first rule whose B-lives are those of the finer one paired with it, and its error.
 
-    If there is none, it is the rule that comes nearest. `p` holds `size` draws.
+    If there is none, it is the rule that comes nearest. Only a few draws of `p` are tried.
     """
+    size = draw_count(p)
     draws = np.unique(np.linspace(0, size - 1, _PROBES).astype(int))
     probes, shares = pick(p, np.repeat(draws, len(_SHARES))), np.tile(_SHARES, len(draws))
     known: dict[Rule, Array] = {}
@@ -55,49 +60,45 @@ def good_enough(
     return best, errors[best]
 
 
-def ladder(rules: Sequence[Rule]) -> list[tuple[Rule, Rule]]:
+def paired_with_finer(rules: Sequence[Rule]) -> list[tuple[Rule, Rule]]:
     """Each rule with the next but one, as neighbours can share an error."""
     return list(zip(rules[:-1], [*rules[2:], rules[-1]], strict=True))
 
 
-_MOST_NODES = 12_000_000
-"""Over all draws."""
-_BLUR = 0.6
-"""A blurred node is a normal this many spacings wide, which leaves a grid no ripple."""
-
-
-class _Grid(NamedTuple):
+class _PathGrid(NamedTuple):
     spacing: float
-    blurred: bool = False
+    smoothed: bool = False
     """Where the time scale scatters too little to hide a grid's steps, each node is widened by
     how much life changes around it."""
 
     def nodes(self, size: int) -> tuple[Array, Array]:
-        return normal_grid(self.spacing, size, 4.5 if self.blurred else 6.4)
+        return normal_grid(self.spacing, size, 4.5 if self.smoothed else 6.4)
 
 
-_PLAIN = [_Grid(0.9), _Grid(0.6)]
-_BLURRED = [_Grid(each, True) for each in (0.55, 0.4, 0.27, 0.18, 0.12, 0.08, 0.05, 0.03)]
+_PLAIN = [_PathGrid(0.9), _PathGrid(0.6)]
+_SMOOTHED = [_PathGrid(each, True) for each in (0.55, 0.4, 0.27, 0.18, 0.12, 0.08, 0.05, 0.03)]
 
 
 def smooth_life(
     model: Spec, p: Values, threshold: Threshold, min_exponent: float | None
 ) -> tuple[ScaleMixture, ScaleMixture]:
     """The life, and the same on the coarsest grid, which reaches far enough for a mean."""
+    bound = {} if min_exponent is None else {"min_exponent": min_exponent}
 
-    def build(grid: _Grid, values: Values) -> ScaleMixture:
-        return _mixture(model, values, threshold, min_exponent, grid)
+    def build(grid: _PathGrid, values: Values) -> ScaleMixture:
+        return _mixture(model, {**values, **bound}, threshold, grid)
 
     size, others = draw_count(p), len(model.field_population.names) - 1
     life = coarse = build(grid := _PLAIN[0], p)
     if others:
-        counts = [(10 / grid.spacing) ** others for grid in _BLURRED]
+        counts = [(10 / grid.spacing) ** others for grid in _SMOOTHED]
         affordable = max(sum(count * max(size, 200) < _MOST_NODES for count in counts), 1)
-        pairs = [(each, _Grid(0.65 * each.spacing)) for each in _PLAIN[: 1 + (others < 3)]]
-        grid, error = good_enough(build, pairs + ladder(_BLURRED[: affordable + 1]), p, size)
+        pairs = [(each, _PathGrid(0.65 * each.spacing)) for each in _PLAIN[: 1 + (others < 3)]]
+        pairs += paired_with_finer(_SMOOTHED[: affordable + 1])
+        grid, error = coarsest_accurate(build, pairs, p)
         if grid != _PLAIN[0]:
             life = build(grid, p)
-            life.known_mean = coarse.finite_mean if grid.blurred else None
+            life.known_mean = coarse.finite_mean if grid.smoothed else None
         life.error = error
     life.with_values = partial(build, grid)
     return life, coarse
@@ -105,45 +106,32 @@ def smooth_life(
 
 def mean_above(model: Spec, p: Values, threshold: Threshold, min_exponent: Array) -> Array:
     """The mean life of the units whose exponent is above a bound, which may differ by draw."""
-    return _mixture(model, p, threshold, min_exponent, _PLAIN[0]).finite_mean()
+    return _mixture(model, {**p, "min_exponent": min_exponent}, threshold, _PLAIN[0]).finite_mean()
 
 
-def _mixture(
-    model: Spec, p: Values, threshold: Threshold, min_exponent: Tensor, grid: _Grid
-) -> ScaleMixture:
-    size, nodes = draw_count(p), grid.nodes(len(model.field_population.names) - 1)
+def _mixture(model: Spec, p: Values, threshold: Threshold, grid: _PathGrid) -> ScaleMixture:
+    """Where `p` has a "min_exponent", only the units above it count."""
+    rule = grid.nodes(len(model.field_population.names) - 1)
 
     def block(draws: slice) -> tuple[Array, Array, Array]:
-        least = min_exponent[draws] if np.size(min_exponent) > 1 else min_exponent
-        return _components(model, pick(p, draws), threshold, least, grid, *nodes)
+        return _components(model, pick(p, draws), threshold, grid, *rule)
 
-    parts = zip(*in_blocks(block, size, len(nodes[1])), strict=True)
+    parts = zip(*in_blocks(block, draw_count(p), len(rule[1])), strict=True)
     location, scale, weights = map(np.concatenate, parts)
-    return ScaleMixture(location, scale, weights, model.field_population.population.weibull)
+    return ScaleMixture(location, scale, weights, model.population.weibull)
 
 
 def _components(
-    model: Spec,
-    p: Values,
-    threshold: Threshold,
-    min_exponent: Tensor,
-    grid: _Grid,
-    nodes: Array,
-    weights: Array,
+    model: Spec, p: Values, threshold: Threshold, grid: _PathGrid, nodes: Array, weights: Array
 ) -> tuple[Array, Array, Array]:
-    """Their locations, scales and weights, with a row for each draw."""
-    population, shape, size = model.field_population.population, model.path_shape, draw_count(p)
+    """The locations, scales and weights of a `ScaleMixture`, with a row for each draw."""
+    units, shape, size = model.field_population, model.path_shape, draw_count(p)
     typical = dict(pick(p, np.arange(size)[:, None]))
-    floors = {"exponent": np.reshape(min_exponent, (-1, 1))} if min_exponent is not None else {}
+    floors = {"exponent": typical["min_exponent"]} if "min_exponent" in p else {}
     floors = floors or dict(shape.least_to_reach(model.failure_level(threshold, typical), typical))
     # An effect with a floor comes last but one, and the time scale last.
-    names = sorted(
-        model.field_population.names, key=lambda name: (name == "time_scale", name in floors)
-    )
-    factor, centres = (
-        model.field_population.factor(p, names, size),
-        model.field_population.centres(typical),
-    )
+    names = sorted(units.names, key=lambda name: (name == "time_scale", name in floors))
+    factor, centres = units.factor(p, names, size), units.centres(typical)
 
     def at_nodes(nodes: Array) -> tuple[Array, Array | float]:
         """The centre of log life, and the share of units that each node stands for."""
@@ -163,29 +151,25 @@ def _components(
                 share = np.exp(log_share)
             z.append(node)
             value = location + scale * node
-            own[name] = value if name in population.additive else np.exp(value)
+            own[name] = value if name in model.population.additive else np.exp(value)
         location = location + shape.log_age_at(model.failure_level(threshold, own), own)
         return np.broadcast_to(location, (size, nodes.shape[1])), share
 
-    blur = _BLUR * grid.spacing * grid.blurred
-    nodes, blur = nodes / np.hypot(1, blur), blur / np.hypot(1, blur)
+    # The nodes move inward, so that with their width they keep a variance of 1.
+    width = _NODE_WIDTH * grid.spacing if grid.smoothed else 0.0
+    nodes, width = nodes / np.hypot(1, width), width / np.hypot(1, width)
     middle, share = at_nodes(nodes)
     location, variance = middle, factor[:, -1, -1, None] ** 2
-    for step in blur * np.eye(len(nodes))[..., None] if blur else ():
+    for step in width * np.eye(len(nodes))[..., None] if width else ():
         with np.errstate(invalid="ignore"):
             up, down = (at_nodes(nodes + way * step)[0] - middle for way in (1, -1))
             smooth = np.isfinite(up + down)
             location = location + np.where(smooth, up + down, 0) / 2
             variance = variance + np.where(smooth, up - down, 0) ** 2 / 4
     weights = np.broadcast_to(weights * share, location.shape)
-    if min_exponent is not None:
+    if "min_exponent" in p:
         weights = weights / weights.sum(axis=1, keepdims=True)
     return location, np.sqrt(variance), weights
-
-
-ShareFailed = Callable[[Array, Values], Array]
-"""Of the path's mean, and a unit's parameters."""
-_SPACINGS = (0.9, 0.6, 0.4, 0.27, 0.18, 0.12, 0.08, 0.05, 0.03, 0.02)
 
 
 class Grid(NamedTuple):
@@ -193,7 +177,7 @@ class Grid(NamedTuple):
 
     others: float = _SPACINGS[0]
     """Over the effects other than the time scale."""
-    pace: float | None = None
+    time_scale: float | None = None
     """Over the time scale's own scatter, which None leaves out."""
     by_quantiles: bool = False
     """Whether those nodes are instead quantiles of all the rest, for when that is narrower."""
@@ -218,15 +202,15 @@ def life_on(
         return share_failed(with_early(shape, mean, own), own) @ weights
 
     rest = Crossing(cdf, np.broadcast_to(guess, size))
-    if grid.pace is None:
+    if grid.time_scale is None:
         return rest
-    life = _spread_out(rest, factor[:, -1, -1], grid.pace, grid.by_quantiles)
+    life = _scattered(rest, factor[:, -1, -1], grid.time_scale, grid.by_quantiles)
     # The time scale's own scatter multiplies the life, so its mean does too.
     life.known_mean = lambda: rest.finite_mean() * np.exp(factor[:, -1, -1] ** 2 / 2)
     return life
 
 
-def _spread_out(rest: Crossing, sd: Array, spacing: float, by_quantiles: bool) -> LifeDistribution:
+def _scattered(rest: Crossing, sd: Array, spacing: float, by_quantiles: bool) -> LifeDistribution:
     """The life `rest`, times an independent lognormal factor."""
     nodes, weights = normal_grid(spacing, 1, 4.5 if by_quantiles else 6.4)
     if not by_quantiles:
@@ -254,17 +238,18 @@ def mixed_life(
     def build(grid: Grid, values: Values) -> LifeDistribution:
         return life_on(grid, model, values, threshold, share_failed)
 
-    effects, size = model.field_population.names, draw_count(p)
+    effects = model.field_population.names
     grid, errors = Grid(), [0.0, 0.0]
     if set(effects) - {"time_scale"}:
-        grid, errors[0] = good_enough(build, ladder([Grid(each) for each in _SPACINGS]), p, size)
+        pairs = paired_with_finer([Grid(each) for each in _SPACINGS])
+        grid, errors[0] = coarsest_accurate(build, pairs, p)
     if "time_scale" in effects:
-        direct, turned = (
-            ladder([Grid(grid.others, each, way) for each in _SPACINGS[:7]])
+        direct, by_quantiles = (
+            paired_with_finer([Grid(grid.others, each, way) for each in _SPACINGS[:7]])
             for way in (False, True)
         )
-        pairs = [*direct[:3], *turned[:3], *direct[3:], *turned[3:]]
-        grid, errors[1] = good_enough(build, pairs, p, size)
+        pairs = [*direct[:3], *by_quantiles[:3], *direct[3:], *by_quantiles[3:]]
+        grid, errors[1] = coarsest_accurate(build, pairs, p)
     life = build(grid, p)
     life.error, life.with_values = max(errors), partial(build, grid)
     return life

@@ -17,7 +17,7 @@ from support import share, show, spread, study_options
 
 import bayes_adt as adt
 from bayes_adt.spec.life.failure import Threshold
-from bayes_adt.stopping.sequential import Inspection, Replay
+from bayes_adt.stopping.sequential import Inspection, SequentialAnalysis
 
 HEAT = {"celsius": "arrhenius"}
 ROBUST = adt.RobustModel(stress=HEAT, initial=1.0)
@@ -55,10 +55,10 @@ def stops(k):
     """One replay, judged against each requirement. A test that never stops counts at its end."""
     table, true = zoo.usual_test(*task(k))
     rule, life = adt.StoppingRule(planned_end=zoo.END), true["B10"]
-    replay = Replay(
+    analysis = SequentialAnalysis(
         ROBUST, data_of([(0, table)]), Threshold(zoo.THRESHOLD), QUESTION["at"], rule, k
     )
-    steps, rows = list(replay), []
+    steps, rows = list(analysis), []
     for name, factor in NEEDS.items():
         now = Inspection(0.0)
         for step in steps:

@@ -14,7 +14,7 @@ from support import LED_PARAMETERS, LED_REFERENCE, kinds, public, show, spread, 
 
 import bayes_adt as adt
 from bayes_adt.parallel import seeds
-from bayes_adt.planning.preposterior import PreposteriorSimulation
+from bayes_adt.planning.preposterior import PreposteriorSimulation, simulated_test
 from bayes_adt.spec.life.distributions import pick
 
 FAILURE = {"threshold": 0.5, "at": {"celsius": 30}}
@@ -64,18 +64,15 @@ def nuts(options):
         evaluate(simulations=200)
         fast_seconds = (time.perf_counter() - began) / 200
 
-        rehearsal = PreposteriorSimulation(
-            planner.products[0].model, planner.analysis, planner.question, 0.95, None
-        )
+        simulation = PreposteriorSimulation(planner.analysis, planner.question, 0.95, None)
         p = pick(planner.products[0].draw(None, 1), 0)
         widths = []
         seconds = []
         for seed in seeds(1, options.tests):
             began = time.perf_counter()
-            fit = rehearsal.analysis.fit(
-                rehearsal.data(PLAN, p, seed), random_seed=seed, progressbar=False
-            )
-            widths.append(rehearsal.result(fit).width)
+            data = simulated_test(PLAN, planner.products[0].model, p, seed)
+            fit = planner.analysis.fit(data, random_seed=seed, progressbar=False)
+            widths.append(simulation.interval(fit).width)
             seconds.append(time.perf_counter() - began)
         slow = np.mean(seconds[1:])  # the first compiles
         rows.append(

@@ -35,7 +35,7 @@ import bayes_adt as adt
 from bayes_adt.engines.classical.unit_curves import unit_curves
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.problem import Problem
-from bayes_adt.stopping.sequential import Replay
+from bayes_adt.stopping.sequential import SequentialAnalysis
 
 USE, END = {"celsius": 20}, 9744.0
 MODEL = adt.PathModel(
@@ -61,14 +61,14 @@ def both_rules(truth, seed):
     data = TRUTHS[truth][0].simulate(TRUTHS[truth][1], PLAN, random_seed=seed)
     rule = adt.StoppingRule(target="MTTF", planned_end=END)
     model = adt.RobustModel.like(MODEL) if truth == "robust" else MODEL
-    replay = Replay(model, data, Threshold(0.5), USE, rule, seed, draws=512)
-    for step in replay:
+    analysis = SequentialAnalysis(model, data, Threshold(0.5), USE, rule, seed, draws=512)
+    for step in analysis:
         if step.criterion(rule):
             break
     posterior = ("posterior", bool(step.criterion(rule)), step.time, *step.estimate)
     if truth == "robust":
         return [(*posterior, step.keeps_missing)]
-    mttf = [replay.two_stage_mttf(time) for time in data.inspection_times]
+    mttf = [analysis.two_stage_mttf(model, time) for time in data.inspection_times]
     rho = adt.rho_rule(data.inspection_times, mttf)
     row = rho.table.set_index("time").loc[rho.online_stop_time or END]
     fit = MODEL.fit(data.until(row.name), method="two_stage")

@@ -19,13 +19,18 @@ Models = Spec | Fit | Sequence[Spec] | Mapping[str, Spec]
 """What may be given where a model is wanted."""
 
 
+def weightiest(fit: Fit) -> dict[str, float]:
+    """The weights of the models that have any, largest first."""
+    names = sorted(fit.members, key=lambda name: -fit.weights[name])
+    return {name: fit.weights[name] for name in names if fit.weights[name]}
+
+
 def candidates_of(models: Models) -> Spec | dict[str, Spec]:
     """One model, or several by name. An average stands for its models that have weight."""
     if isinstance(models, Fit):
         if not models.is_average:
             return models.model
-        names = sorted(models.members, key=lambda name: -models.weights[name])
-        return {name: models.members[name].model for name in names if models.weights[name]}
+        return {name: models.members[name].model for name in weightiest(models)}
     if isinstance(models, Spec):
         return models
     listed = list(models.values()) if isinstance(models, Mapping) else models

@@ -2,20 +2,18 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from bayes_adt.backend import Tensor, Values
+from bayes_adt.backend import Values
+from bayes_adt.checking.candidates import weightiest
 from bayes_adt.data.plan import Plan
 from bayes_adt.errors import InputError
 from bayes_adt.models.fit import Fit
 from bayes_adt.priors import Prior
-from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.data_summary import Scales
-from bayes_adt.spec.life.failure import Use
 from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.problem import space_of
 from bayes_adt.spec.simulation import complete, layout
@@ -40,10 +38,7 @@ class Assumptions:
     def of(cls, model: Spec, assumed: Assumed) -> list["Assumptions"]:
         """The weightiest first. Numbers and priors are for the parameters of `model`."""
         if isinstance(assumed, Fit):
-            names = sorted(assumed.members, key=lambda name: -assumed.weights[name])
-            return [
-                cls._of_pilot(assumed.members[n], w) for n in names if (w := assumed.weights[n])
-            ]
+            return [cls._of_pilot(assumed.members[n], w) for n, w in weightiest(assumed).items()]
         if not isinstance(assumed, Mapping):
             raise InputError(
                 "`assumed` is a pilot test's fit, or a value or prior for each parameter."
@@ -81,7 +76,12 @@ class Assumptions:
             settled, numbers | {n: float(p.quantile(0.5)) for n, p in priors.items()}, rows
         )[1]
         space = Space(space.free, {name: centre[name] for name in space.fixed})
-        draw = partial(_from_priors, space, centre, priors)
+
+        def draw(rng: np.random.Generator, size: int) -> Values:
+            certain = {name: np.full(size, centre[name]) for name in space.names}
+            drawn = {name: prior.quantile(rng.random(size)) for name, prior in priors.items()}
+            return {**centre, **certain, **drawn}
+
         return [cls(settled, space, centre, draw, bool(priors))]
 
     @classmethod
@@ -92,6 +92,11 @@ class Assumptions:
         space = space_of(model, pilot.problem.scales, bayesian=False)
         centre = {**space.fixed, **pilot.estimates}
         return cls(model, space, centre, pilot.parameter_draws, True, weight)
+
+    @property
+    def as_one_draw(self) -> Values:
+        """The planning values as arrays of length 1, as a life distribution takes them."""
+        return {**self.centre, **{n: np.atleast_1d(self.centre[n]) for n in self.space.names}}
 
     @property
     def usual_errors(self) -> dict[str, Sequence[float]]:
@@ -113,23 +118,3 @@ def draws_by_weight(
     marks = np.round(np.cumsum([each.weight for each in products]) * size).astype(int)
     counts = zip(products, np.diff(marks, prepend=0).tolist(), strict=True)
     return [(each, each.draw(rng, count), count) for each, count in counts if count]
-
-
-def pilot_doubts(assumed: Assumed, threshold: float | str, at: Use) -> tuple[Checks, list[str]]:
-    """The checks on a pilot test's fit, and the warnings that every plan made from it inherits."""
-    if not isinstance(assumed, Fit):
-        return Checks([]), []
-    checks = assumed.check(threshold=threshold, at=at)
-    found = [*assumed.warnings, *checks.as_warnings(beside_life=False)]
-    return checks, [f"The pilot fit: {each}" for each in found]
-
-
-def _from_priors(
-    space: Space, centre: Values, priors: Mapping[str, Prior], rng: np.random.Generator, size: int
-) -> Values:
-    drawn: dict[str, Tensor] = {name: np.full(size, centre[name]) for name in space.names}
-    return {
-        **centre,
-        **drawn,
-        **{name: prior.quantile(rng.random(size)) for name, prior in priors.items()},
-    }

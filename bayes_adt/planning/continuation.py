@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product, takewhile
 from typing import Any
 
@@ -16,19 +17,17 @@ from bayes_adt.models.fit import Fit
 from bayes_adt.planning.costs import Costs
 from bayes_adt.planning.limits import Limits
 from bayes_adt.planning.precision import Question
+from bayes_adt.planning.precision_forecast import NEW_OVEN, RUN_ON, Addition, PrecisionForecast
+from bayes_adt.planning.running_test import final_levels, is_running, pace_of, started
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.spec.life.failure import Use
-from bayes_adt.stopping.posterior_information import NEW_OVEN
-from bayes_adt.stopping.precision_forecast import Addition, PrecisionForecast
-from bayes_adt.stopping.remedies import RUN_ON, other_levels
-from bayes_adt.stopping.schedule import final_levels, pace_of, started
 
 ADD_UNITS, NEW_CELL = "add units", "new cell"
 _SHARES_OF_TIME = (0.2, 0.35, 0.5, 0.65, 0.8)
 """Of the longest run that the budget buys. The rest of the money goes on new units."""
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Continuation(Shown):
     """The result of `Planner.replan`.
 
@@ -81,144 +80,101 @@ class Continuation(Shown):
 
 
 @dataclass(frozen=True, eq=False)
-class _Shop:
+class _CandidateAdditions:
     """What a budget buys for a running test."""
 
-    outlook: PrecisionForecast
+    expected: PrecisionForecast
     costs: Costs
     limits: Limits
     budget: float
 
-    @property
+    @cached_property
     def _running(self) -> list[tuple[Cell, int]]:
-        own, now = self.outlook.prospects[0], self.outlook.now
-        pairs = zip(own.cells, own.ovens, strict=True)
-        return [
-            (c, oven)
-            for c, oven in pairs
-            if c.inspection_times[-1] and now - c.inspection_times[-1] < 2 * pace_of(c)
-        ]
+        return [each for each in self.expected.aged_cells if is_running(each[0], self.expected.now)]
 
     def cost(self, addition: Addition) -> float:
-        now, costs, once = (
-            self.outlook.now,
-            self.costs,
-            self.outlook.fit.model.measurement.destructive,
-        )
+        costs, destructive = self.costs, self.expected.fit.model.measurement.destructive
         ovens = {oven for _, oven in self._running} | ({addition.oven} if addition.cell else set())
-        total = costs.of_time(np.full(len(ovens), addition.end - now))
+        total = costs.of_time(np.full(len(ovens), addition.end - self.expected.now))
         for cell, _ in self._running:
             more = int((addition.end - cell.inspection_times[-1]) / pace_of(cell) + 1e-9)
-            total += cell.units * more * (costs.reading + costs.unit * once)
+            total += cell.units * more * (costs.reading + (costs.unit if destructive else 0))
         if new := addition.cell:
-            total += new.units * costs.of_a_unit(np.array(len(new.inspection_times)), once)
+            total += new.units * costs.of_a_unit(np.array(len(new.inspection_times)), destructive)
         return float(total)
 
-    def ends(self) -> list[float]:
-        """Every coming round that the budget and the deadline allow."""
-        pace, now = max(pace_of(cell) for cell, _ in self._running), self.outlook.now
-        ends = now + pace * np.arange(1, 2001)
-        ends = ends[ends <= (self.limits.deadline or np.inf) * (1 + 1e-9)].tolist()
-        return list(takewhile(lambda end: self.cost(Addition(end)) <= self.budget, ends))
-
-    def _new_levels(self, at: Use) -> list[Mapping[str, Any]]:
-        limits, usual = self.limits, other_levels(self.outlook, at)
+    def _new_levels(self, at: Use) -> list[dict[str, Any]]:
+        limits, usual = self.limits, self.expected.other_levels(at)
         if limits.levels:
             rows: Any = zip(*limits.levels.values(), strict=True)
         elif limits.ranges:
             grids = [limits.grid(name) for name in limits.ranges]
-            rows = product(
-                *(g if len(grids) == 1 else (g[0], g[len(g) // 2], g[-1]) for g in grids)
-            )
+            coarse = [(grid[0], grid[len(grid) // 2], grid[-1]) for grid in grids]
+            rows = product(*(grids if len(grids) == 1 else coarse))
         else:
             # Only the user can say that a harsher stress wakes no new mechanism.
             return [usual["milder"]] if "milder" in usual else []
         base = next(iter(usual.values()), {})
         return [base | dict(zip(limits.levels or limits.ranges, row, strict=True)) for row in rows]
 
-    def _filled(
-        self, end: float, levels: Mapping[str, Any], oven: int, there: int
-    ) -> Addition | None:
-        """With as many new units as the money and the oven have room for."""
-        like, model = self._running[0][0], self.outlook.fit.model
-        if (cell := started(levels, 1, like, end - self.outlook.now, model)) is None:
-            return None
-        one, two = (self.cost(Addition(end, replace(cell, units=n), oven)) for n in (1, 2))
-        each = model.measurement.specimens(len(cell.inspection_times))
-        room = ((self.limits.capacity or 10**6) - there) // each
-        units = int(min(1 + (self.budget - one) // max(two - one, 1e-9), room))
-        return (
-            Addition(end, replace(cell, units=units), oven)
-            if units >= self.limits.min_units
-            else None
-        )
-
-    def offers(self, at: Use) -> Iterator[tuple[str, Addition]]:
-        if not (ends := self.ends()):
-            return
+    def all(self, at: Use) -> Iterator[tuple[str, Addition]]:
+        """Each way to go on, in its forms. New units are as many as money and ovens allow."""
+        model, now, limits = self.expected.fit.model, self.expected.now, self.limits
+        rounds = now + max(pace_of(cell) for cell, _ in self._running) * np.arange(1, 2001)
+        in_time = rounds[rounds <= (limits.deadline or np.inf) * (1 + 1e-9)].tolist()
+        ends = list(takewhile(lambda end: self.cost(Addition(end)) <= self.budget, in_time))
+        if not ends:
+            raise InputError(
+                "The budget or the deadline does not allow one more round of inspection."
+            )
         yield RUN_ON, Addition(ends[-1])
         places = [(ADD_UNITS, final_levels(c), oven, c.units) for c, oven in self._running]
-        places += [(NEW_CELL, dict(levels), NEW_OVEN, 0) for levels in self._new_levels(at)]
-        for k in sorted({int(share * len(ends)) for share in _SHARES_OF_TIME} | {len(ends) - 1}):
-            for way, levels, oven, there in places:
-                if found := self._filled(ends[k], levels, oven, there):
-                    yield way, found
+        places += [(NEW_CELL, levels, NEW_OVEN, 0) for levels in self._new_levels(at)]
+        tried = sorted({ends[-1], *(ends[int(share * len(ends))] for share in _SHARES_OF_TIME)})
+        for end, (way, levels, oven, occupied) in product(tried, places):
+            if not (cell := started(levels, 1, self._running[0][0], end - now, model)):
+                continue
+            one, two = (self.cost(Addition(end, replace(cell, units=n), oven)) for n in (1, 2))
+            specimens = model.measurement.specimens(len(cell.inspection_times))
+            room = ((limits.capacity or 10**6) - occupied) // specimens
+            units = int(min(1 + (self.budget - one) // max(two - one, 1e-9), room))
+            if units >= limits.min_units:
+                yield way, Addition(end, replace(cell, units=units), oven)
 
 
 def continuation(
     fit: Fit, question: Question, costs: Costs, limits: Limits, budget: float, ci_prob: float
 ) -> Continuation:
-    life, target, names = (
-        fit.life_of(question.threshold, question.at),
-        question.target,
-        fit.data.columns,
-    )
-    width = half_width(life.estimate(target.name, ci_prob=ci_prob), target.scale)
-    if not np.isfinite(width):
+    life, target = fit.life_of(question.threshold, question.at), question.target
+    now = float(np.expm1(half_width(life.estimate(target.name, ci_prob=ci_prob), target.scale)))
+    if not np.isfinite(now):
         raise InputError(
             f"The interval of {target.name} is not finite yet, so no way to go on can be weighed."
         )
-    shop = _Shop(
-        PrecisionForecast.of(fit, life, target, float(fit.best.data.inspection_times[-1])),
-        costs,
-        limits,
-        budget,
-    )
-    offers = list(shop.offers(question.at))
-    if not offers:
-        raise InputError("The budget or the deadline does not allow one more round of inspection.")
-    ratios = shop.outlook.ratios_with([addition for _, addition in offers], question.at)
-    best: dict[str, tuple[Addition, float]] = {}
-    for k in np.argsort(ratios, kind="stable"):
-        best.setdefault(offers[k][0], (offers[k][1], float(np.expm1(width * ratios[k]))))
-    rows = {
-        way: {
-            "cost": round(shop.cost(addition), 9),
-            "end": addition.end,
-            "new_units": addition.cell.units if addition.cell else 0,
-            "stress": condition(addition.cell.stress) if addition.cell else "",
-            "precision": precision,
+    expected = PrecisionForecast.of(fit, life, target, float(fit.data.inspection_times[-1]))
+    candidates = _CandidateAdditions(expected, costs, limits, budget)
+    ways, additions = zip(*candidates.all(question.at), strict=True)
+    precisions = expected.precisions(additions, question.at, now)
+    rows, plans = dict[str, dict[str, Any]](), {}
+    names, destructive = fit.data.columns, fit.model.measurement.destructive
+    for k in np.argsort(precisions, kind="stable"):
+        way, (end, cell, _) = ways[k], additions[k]
+        if way in rows:
+            continue
+        rows[way] = {
+            "cost": round(candidates.cost(additions[k]), 9),
+            "end": end,
+            "new_units": cell.units if cell else 0,
+            "stress": condition(cell.stress) if cell else "",
+            "precision": precisions[k],
         }
-        for way, (addition, precision) in best.items()
-    }
-    once = fit.model.measurement.destructive
-    trusting = (
-        "The fit's model allows for no error of its own, so this favours the tested stresses."
-    )
-    return Continuation(
-        table=pd.DataFrame.from_dict(rows, orient="index").rename_axis("way"),
-        additions={
-            way: Plan([each.cell], destructive=once, time=names.time, value=names.value)
-            for way, (each, _) in best.items()
-            if each.cell
-        },
-        target=target.name,
-        precision=float(np.expm1(width)),
-        fit=fit,
-        checks=(checks := fit.checks_of(life)),
-        warnings=(
-            *life.warnings,
-            *checks.as_warnings(),
-            *[trusting] * (not fit.model.allows_for_error),
-        ),
-    )
+        if cell:
+            plans[way] = Plan([cell], destructive=destructive, time=names.time, value=names.value)
+    checks = fit.checks_of(life)
+    warnings = [*life.warnings, *checks.as_warnings()]
+    if not fit.model.allows_for_error:
+        warnings.append(
+            "The fit's model allows for no error of its own, so this favours the tested stresses."
+        )
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("way")
+    return Continuation(table, plans, target.name, now, fit, checks, tuple(warnings))

@@ -12,7 +12,7 @@ from bayes_adt.intervals import quantiles
 from bayes_adt.results.checks.findings import Checks
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Evaluation(Shown):
     """The result of `Planner.evaluate`.
 

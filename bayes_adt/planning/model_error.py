@@ -16,10 +16,9 @@ from bayes_adt.engines.information import with_gauge
 from bayes_adt.errors import one_of
 from bayes_adt.models.kinds import RobustModel
 from bayes_adt.planning.assumptions import Assumptions
-from bayes_adt.planning.extrapolation_error import SHARES, ExtrapolationError
-from bayes_adt.planning.precision import Question, Scenarios
-from bayes_adt.priors import Prior
+from bayes_adt.planning.precision import ExtrapolationError, Question, Scenarios
 from bayes_adt.results.variance_decomposition import SAMPLING, cause_of
+from bayes_adt.spec import extrapolation
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.parameters import Space, role_of
@@ -27,6 +26,8 @@ from bayes_adt.spec.problem import space_of
 
 _ANCHOR = 0.75
 """The share of the way to the threshold that a test is taken to reach."""
+_SHARES = (np.arange(200) + 0.5) / 200
+"""A prior's quantiles at these are equally likely values."""
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,7 @@ def _as_robust(product: Assumptions, robust: Spec, question: Question) -> tuple[
     relative = model.sign < 0 and start > 0 and levels[1] > 0
     damage = np.abs(np.log(levels / start) if relative else levels - start)
     log_ages = model.path_shape.log_age_at(levels, p)
-    one = {name: np.atleast_1d(v) if name in product.space.names else v for name, v in p.items()}
-    life = model.life_at_reference(one, question.threshold)
+    life = model.life_at_reference(product.as_one_draw, question.threshold)
     spread = float((life.log_quantile(0.5) - life.log_quantile(0.1))[0] / special.ndtri(0.9))
     noise = p.get("noise") or p["volatility"] * np.sqrt(abs(distance) / 10)
     if (model.noise == "lognormal") != (robust.noise == "lognormal"):
@@ -75,12 +75,9 @@ def _as_robust(product: Assumptions, robust: Spec, question: Question) -> tuple[
         factor_levels=model.factor_levels,
         destructive=model.measurement.destructive,
     )
+    kept = [n for n in p if n in model.law.coefficients or role_of(n) == "time_scale_shift"]
     return settled, {
-        **{
-            name: p[name]
-            for name in p
-            if name in model.law.coefficients or role_of(name) == "time_scale_shift"
-        },
+        **{name: p[name] for name in kept},
         "initial": start,
         "time_scale": p["time_scale"] * np.exp(log_ages[1]),
         "exponent": float(np.diff(np.log(damage))[0] / np.diff(log_ages)[0]),
@@ -88,11 +85,6 @@ def _as_robust(product: Assumptions, robust: Spec, question: Question) -> tuple[
         "time_scale_sd": float(np.clip(np.nan_to_num(spread), 0.05, 2)),
         "noise": noise,
     }
-
-
-def _typical_size(prior: Prior) -> float:
-    """The root mean square of a scale."""
-    return float(np.sqrt(np.mean(prior.quantile(SHARES) ** 2)))
 
 
 def allowing_for_error(
@@ -108,40 +100,31 @@ def allowing_for_error(
     change = _ANCHOR * abs(question.threshold.level(start) - start)
     noise = p["noise"] * (abs(start) if model.noise == "lognormal" else 1)
     ranges = dict(zip(law.coefficients, spans, strict=False))
-    space = space_of(
-        model, Scales(extent.duration, start, change, ranges, noise, extent.duration / 12)
-    )
+    interval = extent.duration / 12
+    space = space_of(model, Scales(extent.duration, start, change, ranges, noise, interval))
+    # The size of each kind of error is taken as known: it is its prior's root mean square.
     sizes = dict.fromkeys(("cell_sd", "inspection_sd"), 0.0) | dict(space.fixed)
-    sizes |= {
-        e.name: _typical_size(e.prior) for e in space.free if e.name in (*sizes, "flexibility")
-    }
-    values = {
-        **{e.name: e.start for e in space.free},
-        **space.fixed,
-        **p,
-    }
+    for each in space.free:
+        if each.name in ("cell_sd", "inspection_sd", "flexibility"):
+            sizes[each.name] = float(np.sqrt(np.mean(each.prior.quantile(_SHARES) ** 2)))
+    values = {**{each.name: each.start for each in space.free}, **space.fixed, **p}
     if "autocorrelation" not in p:
-        values["autocorrelation_lag"] = extent.duration / 12
+        values["autocorrelation_lag"] = interval
     if "flexibility" in sizes:
-        values |= {
-            e.name: values[e.name] * values["flexibility"] / sizes["flexibility"]
-            for e in space.free
-            if e.scaled_by
-        }
+        # The spline's coefficients are in units of the flexibility, and the path must not change.
+        for name in (each.name for each in space.free if each.scaled_by):
+            values[name] = values[name] * values["flexibility"] / sizes["flexibility"]
         values["flexibility"] = sizes["flexibility"]
     if not exact:
         point = with_gauge(space, space.coordinates(values), sizes["inspection_sd"], extent.units)
         values = {**values, **{n: v for n, v in space.values(point).items() if n == "noise"}}
 
     def matters(name: str) -> bool:
-        """The sizes of the errors are known well enough, and have no bearing on the path."""
+        """Whether the test must estimate it. The sizes of errors have no bearing on the path."""
         name = role_of(name)
         if cause_of(name) != SAMPLING:
-            return (
-                not exact
-                and not name.startswith(("early_time", "flexibility", "extrapolation_"))
-                and not name.endswith("_sd")
-            )
+            held = ("early_time", "flexibility", "extrapolation_")
+            return not (exact or name.startswith(held) or name.endswith("_sd"))
         errors = ("noise_growth", "autocorrelation", "exponent_sd", "correlation", "initial_sd")
         return not name.startswith(errors) and (name != "noise" or model.measurement.destructive)
 
@@ -149,7 +132,12 @@ def allowing_for_error(
     values = {name: float(np.ravel(v)[0]) for name, v in values.items() if np.size(v) == 1}
     fixed = {name: value for name, value in values.items() if name not in [e.name for e in free]}
     prior = np.array([each.normal_precision(special.ndtri(0.975)) for each in free])
-    oven = sizes["cell_sd"] * (not exact and bool(model.stress) and "time_scale" not in fixed)
-    beyond = None if exact else ExtrapolationError.of(model, space, question.at)
+    oven_sd, beyond = 0.0, None
+    if model.stress and not exact:
+        oven_sd = 0.0 if "time_scale" in fixed else sizes["cell_sd"]
+        if model.exact_within is not None:
+            errors = [e for e in space.free if e.name.startswith(extrapolation.PARAMETERS)]
+            likely = {each.name: each.prior.quantile(_SHARES) for each in errors}
+            beyond = ExtrapolationError(model, question.at, {**space.fixed, **likely})
     within = model.without_groups().with_tested_range({})
-    return Scenarios(within, Space(free, fixed), values, product.weight, prior, oven, beyond)
+    return Scenarios(within, Space(free, fixed), values, product.weight, prior, oven_sd, beyond)

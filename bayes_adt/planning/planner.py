@@ -1,8 +1,8 @@
 """`Planner`: evaluate, optimise and stress-test plans for one question."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,33 +14,29 @@ from bayes_adt.data.plan import Plan
 from bayes_adt.errors import InputError, number, one_of, warn, whole
 from bayes_adt.intervals import tails
 from bayes_adt.models.fit import Fit
-from bayes_adt.parallel import run_all, seed_of, seeds
-from bayes_adt.planning.analysis import settled
-from bayes_adt.planning.assumptions import Assumed, Assumptions, draws_by_weight, pilot_doubts
-from bayes_adt.planning.budget import least_for
+from bayes_adt.parallel import in_threads, run_all, seed_of, seeds
+from bayes_adt.planning.assumptions import Assumed, Assumptions
 from bayes_adt.planning.continuation import Continuation, continuation
 from bayes_adt.planning.costs import Costs
 from bayes_adt.planning.evaluation import Evaluation, cautions, summarise
 from bayes_adt.planning.limits import Limits
 from bayes_adt.planning.precision import Question
-from bayes_adt.planning.preposterior import PreposteriorSimulation, rehearse
-from bayes_adt.planning.search import Found, Search
+from bayes_adt.planning.preposterior import PreposteriorSimulation, true_products
+from bayes_adt.planning.search import CandidatePlan, Search, cheapest_for
 from bayes_adt.planning.three_point import assumed_plan
-from bayes_adt.planning.widths import Widths
+from bayes_adt.planning.widths import Widths, analysis_model
+from bayes_adt.results.checks.findings import Checks
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.defaults import with_reference
-from bayes_adt.spec.life.distributions import pick
 from bayes_adt.spec.life.failure import Target, Threshold, Use
 from bayes_adt.spec.problem import checked_threshold
 from bayes_adt.spec.simulation import layout
 from bayes_adt.spec.use import spells
 
-_SCENARIOS = 12
-"""The assumed parameter values over which a plan is optimised."""
-
-
-def _level(level: float | str) -> str:
-    return level if isinstance(level, str) else f"{level:g}"
+_SCENARIOS, _ROBUST_SCENARIOS = 12, 4
+"""The draws of the assumed values over which a plan is optimised."""
+_ROBUST_WORK = 100_000
+"""Simulated tests times readings times stresses: about 20 s of robust fits on two cores."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,9 +79,9 @@ class Planner:
     def __post_init__(self) -> None:
         if Target.of(self.target).time is not None:
             raise InputError("Plan for MTTF or a B-life: R(t) ≥ 0.9 is B10 ≥ t.")
-        for product in self.products:
-            spells(product.model, self.at)
-            checked_threshold(product.model, self.threshold, product.centre["initial"])
+        for each in self.products:
+            spells(each.model, self.at)
+            checked_threshold(each.model, self.threshold, each.centre["initial"])
         for model in each_of(self.analysis):
             spells(model, self.at)
         tails(self.ci_prob)
@@ -104,17 +100,18 @@ class Planner:
         """The model that analyses each simulated test, or several by name."""
         models = candidates_of(self.model)
         if isinstance(models, Spec) or len(models) == 1:
-            return settled(each_of(models)[0], self.products)
-        return {name: settled(model, self.products) for name, model in models.items()}
+            return analysis_model(each_of(models)[0], self.products)
+        return {name: analysis_model(model, self.products) for name, model in models.items()}
 
     @cached_property
     def widths(self) -> Widths:
-        return Widths(self.products, self.analysis, self.question, self.ci_prob)
+        return Widths(self.products, each_of(self.analysis), self.question, self.ci_prob)
 
     def _classical(self, plan: Plan) -> dict[str, float]:
         return ({"cost": self.costs.of(plan)} if self.costs else {}) | self.widths.of(plan)
 
     def checked(self, plan: Plan) -> Plan:
+        """The plan as the model reads it, with the pilot test's names for its columns."""
         model = self.products[0].model
         if not isinstance(plan, Plan):
             raise InputError(f"Give a Plan, not a {type(plan).__name__}.")
@@ -123,13 +120,18 @@ class Planner:
                 f"The plan is destructive, but kind {model.kind} reads each unit again."
             )
         with_reference(model, layout(model, plan))
-        names = self.assumed.data.columns if isinstance(self.assumed, Fit) else plan
-        time, value = (
-            (names.time, names.value)
-            if (plan.time, plan.value) == ("time", "value")
-            else (plan.time, plan.value)
-        )
-        return replace(model.measurement.applied_to(plan), time=time, value=value)
+        if isinstance(self.assumed, Fit) and (plan.time, plan.value) == ("time", "value"):
+            names = self.assumed.data.columns
+            plan = replace(plan, time=names.time, value=names.value)
+        return model.measurement.applied_to(plan)
+
+    def usual_simulations(self, plans: Iterable[Plan]) -> int:
+        """200 tests of each plan; or, as robust fits are slower, 20 to 100 by the plans' size."""
+        if not (robust := self.widths.robust):
+            return 200
+        # Setting up a fit takes as long as about 400 readings do.
+        work = sum(plan.n_readings + 400 for plan in plans) * max(len(robust.stress), 1)
+        return int(np.clip(_ROBUST_WORK / work, 20, 100))
 
     def evaluate(
         self,
@@ -163,47 +165,44 @@ class Planner:
         for name, value in {"precision": precision, "required": required}.items():
             number(name, 1 if value is None else value, above=0)
         rows = {name: self._classical(plan) for name, plan in named.items()}
-        checks, messages = pilot_doubts(self.assumed, self.threshold, self.at)
+        checks, messages = Checks([]), []
+        if isinstance(pilot := self.assumed, Fit):
+            checks = pilot.check(threshold=self.threshold, at=self.at)
+            inherited = [*pilot.warnings, *checks.as_warnings(beside_life=False)]
+            messages = [f"The pilot fit: {each}" for each in inherited]
         if whole("simulations", simulations, 0):
-            drawn = draws_by_weight(self.products, np.random.default_rng(seed), simulations)
-            rehearsals = [
-                PreposteriorSimulation(
-                    each.model, self.analysis, self.question, self.ci_prob, required
-                )
-                for each, _, _ in drawn
-            ]
-            made = [(j, pick(p, k)) for j, (_, p, count) in enumerate(drawn) for k in range(count)]
-            seeded = list(zip(made, seeds(seed, simulations), strict=True))
-            tasks = [(plan, *product, own) for plan in named.values() for product, own in seeded]
-            found = run_all(
-                partial(rehearse, rehearsals),
-                tasks,
-                label="Simulating tests" if progressbar else None,
-                cores=cores,
-                client=client,
-            )
+            wanted = number("probability", probability, 0.5, 1) if required else None
+            truths = true_products(self.products, self.question, simulations, seed)
+            seeded = list(zip(truths, seeds(seed, simulations), strict=True))
+            tasks = [(plan, *truth, own) for plan in named.values() for truth, own in seeded]
+            simulate = PreposteriorSimulation(self.analysis, self.question, self.ci_prob, required)
+            label = "Simulating tests" if progressbar else None
+            found = run_all(simulate, tasks, label=label, cores=cores, client=client)
             results = np.reshape(found, (len(named), simulations, -1))
+            first = results[0] if len(named) > 1 else None
             for name, each in zip(named, results, strict=True):
-                wanted = number("probability", probability, 0.5, 1) if required else None
-                rows[name] |= summarise(
-                    each, results[0] if len(named) > 1 else None, precision, wanted
-                )
+                rows[name] |= summarise(each, first, precision, wanted)
         warn(messages := messages + cautions(rows, self.target))
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("plan")
-        return Evaluation(
-            table=table,
-            target=self.target,
-            ci_prob=self.ci_prob,
-            checks=checks,
-            warnings=tuple(messages),
-        )
+        return Evaluation(table, self.target, self.ci_prob, checks, tuple(messages))
 
-    def search(self, limits: Limits, values: Sequence[Values] | None = None) -> Search:
+    def search(self, limits: Limits, values: Sequence[Values] = ()) -> Search:
+        """At some `values` for each of `products`; by default, at the planning values."""
         if self.costs is None:
             raise InputError("To optimise a plan, give the planner `costs`.")
-        return self.widths.search(self.costs, limits, values)
+        return Search(self.widths.to_optimise(limits, values), self.costs, limits)
 
-    def _plan(self, search: Search, found: Found) -> Plan:
+    @cached_property
+    def _optima(self) -> dict[tuple[str, float], CandidatePlan]:
+        return {}
+
+    def _optimum(self, limits: Limits, budget: float) -> CandidatePlan:
+        """At the planning values. `optimise` and each sensitivity ask for the same one."""
+        if (key := (repr(limits), number("budget", budget, above=0))) not in self._optima:
+            self._optima[key] = self.search(limits).best(budget)
+        return self._optima[key]
+
+    def _plan(self, search: Search, found: CandidatePlan) -> Plan:
         ovens = zip(found.timetable, found.units, strict=True)
         ordered = sorted(ovens, key=lambda each: (each[0].inspections > 0, each[0].levels))
         return self.checked(Plan([search.cell(oven, units) for oven, units in ordered]))
@@ -221,18 +220,21 @@ class Planner:
         """
         if (budget is None) == (precision is None):
             raise InputError("Give either a budget to spend or a precision to reach.")
-        search = averaged = self.search(limits)
+        rng, count = (
+            np.random.default_rng(0),
+            _ROBUST_SCENARIOS if self.widths.robust else _SCENARIOS,
+        )
+        scenarios = []
         if self.products[0].uncertain:
-            rng, count = np.random.default_rng(0), _SCENARIOS // (3 if self.widths.robust else 1)
             scenarios = [e.draw(rng, max(round(count * e.weight), 1)) for e in self.products]
-            averaged = self.search(limits, scenarios)
-        if precision is not None:
+        averaged = self.search(limits, scenarios)
+        if budget is not None:
+            found = averaged.descend(self._optimum(limits, budget).timetable, budget)
+        else:
+            quick = self.search(limits) if scenarios else averaged
             wanted = number("precision", precision, above=0)
-            return self._plan(
-                search, least_for(wanted, self.widths.half_width(1.0), search, averaged)
-            )
-        money = number("budget", budget, above=0)
-        return self._plan(search, averaged.descend(search.best(money).timetable, money))
+            found = cheapest_for(wanted, self.widths.z, quick, averaged)
+        return self._plan(averaged, found)
 
     def replan(self, *, budget: float, limits: Limits | None = None) -> Continuation:
         """How to spend a further `budget` on a running test: run on, add units, or open a cell.
@@ -265,36 +267,32 @@ class Planner:
         """Lee's plan in physical units, best on average over the assumed values."""
         return self.checked(assumed_plan(self.products, self.question, specimens, duration, high))
 
-    def _optima(self, cases: Mapping[Any, tuple[Limits, float]], name: str) -> pd.DataFrame:
-        rows = {}
-        searches: dict[int, Search] = {}
-        for label, (limits, budget) in cases.items():
-            search = searches.setdefault(id(limits), self.search(limits))
-            plan = self._plan(search, search.best(number("A budget", budget, above=0)))
+    def _best_plans(self, cases: Mapping[Any, tuple[Limits, float]], name: str) -> pd.DataFrame:
+        def row(case: tuple[Limits, float]) -> dict[str, float]:
+            plan = self._plan(self.search(case[0]), self._optimum(*case))
             length = max(cell.inspection_times[-1] for cell in plan.cells)
-            rows[label] = self._classical(plan) | {
-                "units": plan.n_units,
-                "readings": plan.n_readings,
-                "length": length,
-            }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis(name)
+            size = {"units": plan.n_units, "readings": plan.n_readings, "length": length}
+            return self._classical(plan) | size
+
+        rows = in_threads(row, cases.values())
+        return pd.DataFrame(rows, index=pd.Index(list(cases), name=name))
 
     def by_budget(self, limits: Limits, budgets: Sequence[float]) -> pd.DataFrame:
         """The best plan's classical precision at each budget, at the planning values."""
-        return self._optima({budget: (limits, budget) for budget in budgets}, "budget")
+        return self._best_plans({budget: (limits, budget) for budget in budgets}, "budget")
 
     def by_levels(
         self, limits: Limits, levels: Sequence[Mapping[str, Sequence[Any]]], *, budget: float
     ) -> pd.DataFrame:
         """The same for each choice of fixed stress levels."""
-        cases = {
-            "; ".join(f"{name} {', '.join(map(_level, xs))}" for name, xs in each.items()): (
-                replace(limits, levels=each, ranges={}),
-                budget,
-            )
-            for each in levels
-        }
-        return self._optima(cases, "levels")
+        cases = {}
+        for each in levels:
+            shown = {
+                n: [x if isinstance(x, str) else f"{x:g}" for x in xs] for n, xs in each.items()
+            }
+            label = "; ".join(f"{name} {', '.join(texts)}" for name, texts in shown.items())
+            cases[label] = replace(limits, levels=each, ranges={}), budget
+        return self._best_plans(cases, "levels")
 
     def efficiency(
         self,
@@ -313,16 +311,17 @@ class Planner:
         if factors is None:
             factors = {n: f for each in self.products for n, f in each.usual_errors.items()}
         names = list(dict.fromkeys(name for each in self.products for name in each.space.names))
-        plan, rows = self.checked(plan), {}
-        start = self.search(limits).best(budget).timetable
-        for name, given in factors.items():
+        plan, start = self.checked(plan), self._optimum(limits, budget).timetable
+        for name in factors:
             one_of("parameter", name, names)
-            for factor in given:
-                number("A factor", factor, above=0)
-                search = self.search(limits, [e.wrong_by(name, factor) for e in self.products])
-                error = search.criterion.standard_error(plan)
-                rows[name, factor] = {
-                    "precision": float(np.expm1(self.widths.half_width(error))),
-                    "efficiency": min((search.descend(start, budget).error / error) ** 2, 1.0),
-                }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["parameter", "factor"])
+        cases = [(name, factor) for name, given in factors.items() for factor in given]
+
+        def row(case: tuple[str, float]) -> dict[str, float]:
+            name, factor = case[0], number("A factor", case[1], above=0)
+            search = self.search(limits, [each.wrong_by(name, factor) for each in self.products])
+            error = search.criterion.standard_error(plan)
+            efficiency = min((search.descend(start, budget).error / error) ** 2, 1.0)
+            return {"precision": float(np.expm1(self.widths.z * error)), "efficiency": efficiency}
+
+        index = pd.MultiIndex.from_tuples(cases, names=["parameter", "factor"])
+        return pd.DataFrame(in_threads(row, cases), index=index)

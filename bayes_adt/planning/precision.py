@@ -1,7 +1,8 @@
 """The classical precision of a plan: the target's standard error from the Fisher information."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,11 @@ from bayes_adt.data.plan import Cell, Plan
 from bayes_adt.engines.information import cell_information, with_ovens
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Delta
-from bayes_adt.planning.extrapolation_error import ExtrapolationError
+from bayes_adt.spec import extrapolation
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.extrapolation import VISIBLE_WEAR
 from bayes_adt.spec.life.failure import Target, Threshold, Use
 from bayes_adt.spec.parameters import Space
-from bayes_adt.spec.use import life_in_use
+from bayes_adt.spec.use import life_in_use, spells
 
 _RIDGE = 1e-8
 HOPELESS = 20.0
@@ -35,6 +35,46 @@ class Question:
         return self.target.values(life_in_use(model, p, self.threshold, self.at))
 
 
+def extrapolation_multipliers(
+    model: Spec, tested: extrapolation.Ranges, at: Use
+) -> dict[str, float]:
+    """What multiplies each parameter of the error of extrapolating from `tested` levels to use."""
+    use = [levels for _, levels in spells(model, at)]
+    return extrapolation.multipliers(extrapolation.farthest(model.law, tested, use))
+
+
+@dataclass(frozen=True, eq=False)
+class ExtrapolationError:
+    """The error of extrapolating that a plan leaves. Only a wider range of stress narrows it."""
+
+    model: Spec
+    at: Use
+    values: Values
+    """Equally likely values of each of its parameters."""
+    _known: dict[object, tuple[float, float]] = field(default_factory=dict)
+
+    def moments(
+        self, levels: Sequence[Sequence[float]], worn: Sequence[bool]
+    ) -> tuple[float, float]:
+        """Its mean and standard deviation in log life.
+
+        `levels` has the stresses of each cell that ages, and `worn` says whether it shows wear.
+        """
+        ends = tuple(
+            (min(column), max(column), min(compress(column, worn), default=np.inf))
+            for column in zip(*levels, strict=True)
+        )
+        if ends and ends not in self._known:
+            tested = {
+                name: extrapolation.range_from([low, high], mildest_worn)
+                for name, (low, high, mildest_worn) in zip(self.model.stress, ends, strict=True)
+            }
+            multipliers = extrapolation_multipliers(self.model, tested, self.at)
+            terms = [self.values[name] * by for name, by in multipliers.items()]
+            self._known[ends] = sum(map(np.mean, terms)), np.sqrt(sum(map(np.var, terms)))
+        return self._known.get(ends, (0.0, 0.0))
+
+
 class Scenarios(NamedTuple):
     """Equally likely parameter values of one model, which together have `weight`."""
 
@@ -49,11 +89,6 @@ class Scenarios(NamedTuple):
     extrapolation: ExtrapolationError | None = None
 
 
-class _Point(NamedTuple):
-    source: Scenarios
-    coordinates: Array
-
-
 @dataclass(frozen=True, eq=False)
 class Criterion:
     """The standard error of the log target, as a weighted mean over models and their values.
@@ -61,7 +96,8 @@ class Criterion:
     A model with fewer parameters than another is padded with some that nothing depends on.
     """
 
-    points: Sequence[_Point]
+    points: Sequence[tuple[Scenarios, Array]]
+    """Each set of parameter values, as coordinates, beside the scenarios that it is one of."""
     weights: Array
     targets: Array
     gradients: Array
@@ -77,17 +113,12 @@ class Criterion:
             around = space.values(np.hstack([Delta.points(point) for point in points]))
             values = question.values(each.model, around).reshape(len(points), -1)
             prior = np.diag(_RIDGE + np.pad(each.prior, spare))
-            rows += [
-                (
-                    _Point(each, point),
-                    each.weight / len(points),
-                    near[0],
-                    np.pad(Delta.gradient(near, "log"), spare),
-                    prior,
-                )
-                for point, near in zip(points, values, strict=True)
-                if np.all((near > 0) & np.isfinite(near))
-            ]
+            for point, near in zip(points, values, strict=True):
+                if np.all((near > 0) & np.isfinite(near)):
+                    gradient = np.pad(Delta.gradient(near, "log"), spare)
+                    rows.append(
+                        ((each, point), each.weight / len(points), near[0], gradient, prior)
+                    )
         if (usable := sum(row[1] for row in rows)) < 0.75 - 1e-9:
             raise InputError(
                 f"{question.target.name} is zero or not finite at the assumed values, so no test "
@@ -97,9 +128,9 @@ class Criterion:
         return cls(kept, np.array(weights) / usable, *map(np.array, others))
 
     @property
-    def model(self) -> Spec:
-        """The first model, which says what the stresses are and when units are read."""
-        return self.points[0].source.model
+    def first(self) -> Scenarios:
+        """Those of the first model, which says what the stresses are and when units are read."""
+        return self.points[0][0]
 
     def information(self, cells: Sequence[Cell]) -> Array:
         """Of one unit: the axes are (cell, parameter value, coordinate, coordinate)."""
@@ -109,48 +140,47 @@ class Criterion:
             found[:, k, own, own] = cell_information(source.model, source.space, point, cells)
         return found
 
-    @property
-    def oven_sd(self) -> float:
-        return max(point.source.oven_sd for point in self.points)
-
-    def in_ovens(self, information: Array) -> tuple["Criterion", Array]:
+    def with_oven_errors(self, information: Array) -> tuple["Criterion", Array]:
         """The criterion and the `information` (..., cell, ...), with each cell's oven error added.
 
         The time scale is the first coordinate of every model that allows for such errors.
         """
-        if not self.oven_sd:
+        if not (oven_sd := max(source.oven_sd for source, _ in self.points)):
             return self, information
         cells, size = information.shape[-4], information.shape[-1]
         prior = np.pad(self.prior, ((0, 0), (0, cells), (0, cells)))
-        prior[:, size:, size:] = np.eye(cells) / self.oven_sd**2
+        prior[:, size:, size:] = np.eye(cells) / oven_sd**2
         wider = replace(self, gradients=np.pad(self.gradients, ((0, 0), (0, cells))), prior=prior)
         return wider, with_ovens(information, 0, range(cells), cells)
 
     def solve(self, information: Array, units: Array) -> tuple[Array, Array]:
         """For units (..., cell): the standard error at each parameter value, and I⁻¹·gradient."""
-        total = (information * units[..., None, None, None]).sum(axis=-4) + self.prior
+        total = np.einsum("...c,...cdab->...dab", units, information) + self.prior
         solved = np.linalg.solve(total, self.gradients[..., None])[..., 0]
         return np.sqrt(np.abs((solved * self.gradients).sum(axis=-1))), solved
 
     def units_to_show_wear(self, information: Array) -> Array:
-        """How many units each cell needs for that, from the `information` (..., cell, ...)."""
-        if self.points[0].source.space.names[0] != "time_scale":
+        """How many units each cell needs to show wear, from the `information` (..., cell, ...)."""
+        if self.first.space.names[0] != "time_scale":
             return np.zeros(information.shape[:-3])
-        return np.ceil(VISIBLE_WEAR / np.maximum(information[..., 0, 0] @ self.weights, 1e-12))
-
-    @property
-    def extrapolation(self) -> ExtrapolationError | None:
-        return self.points[0].source.extrapolation
+        of_time_scale = information[..., 0, 0] @ self.weights
+        return np.ceil(extrapolation.VISIBLE_WEAR / np.maximum(of_time_scale, 1e-12))
 
     def error_of(self, plan: Plan) -> tuple[float, float]:
         """The shift of the log target that extrapolating brings, and the whole standard error."""
         units = np.array([cell.units for cell in plan.cells], float)
-        criterion, information = self.in_ovens(self.information(plan.cells))
-        shift, beyond = 0.0, 0.0
-        if self.extrapolation:
-            worn = units >= self.units_to_show_wear(information)
-            shift, beyond = self.extrapolation.moments(plan.cells, worn)
-        error = float(np.hypot(criterion.solve(information, units)[0] @ self.weights, beyond))
+        criterion, information = self.with_oven_errors(self.information(plan.cells))
+        shift, extrapolation_sd = 0.0, 0.0
+        if beyond := self.first.extrapolation:
+            levels, worn = [], []
+            for cell, needed in zip(plan.cells, self.units_to_show_wear(information), strict=True):
+                # Under step stress, a cell counts with its lowest and its highest levels.
+                for end in (np.min, np.max) if cell.inspection_times[-1] else ():
+                    levels.append([end(cell.stress[name]) for name in beyond.model.stress])
+                    worn.append(cell.units >= needed)
+            shift, extrapolation_sd = beyond.moments(levels, worn)
+        sampling_sd = criterion.solve(information, units)[0] @ self.weights
+        error = float(np.hypot(sampling_sd, extrapolation_sd))
         return shift, error if error < HOPELESS else np.inf
 
     def standard_error(self, plan: Plan) -> float:

@@ -1,7 +1,7 @@
 """The Bayesian precision of a plan: simulate the test many times, and fit each."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,20 +15,23 @@ from bayes_adt.engines.laplace.posterior import rehearsed
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import half_width
 from bayes_adt.models.fit import Fit
+from bayes_adt.models.kinds import RobustModel
+from bayes_adt.planning.assumptions import Assumptions, draws_by_weight
 from bayes_adt.planning.precision import Question
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.groups import regrouped
-from bayes_adt.spec.life.distributions import without_members
+from bayes_adt.spec.life.distributions import pick, without_members
 from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.simulation import layout, simulated
 
 _DRAWS = 256
 """Few draws make each width noisy, which averages out with the rest of the Monte Carlo error."""
+_STRATUM = 10
 
 
-class Result(NamedTuple):
-    """All NaN if the fit failed."""
+class Interval(NamedTuple):
+    """What one simulated test shows of the target. All NaN if the fit failed."""
 
     width: float = np.nan
     precision: float = np.nan
@@ -37,63 +40,79 @@ class Result(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PreposteriorSimulation:
-    truth: Spec
     analysis: Spec | Mapping[str, Spec]
     """Several are weighed afresh on each simulated test."""
     question: Question
     ci_prob: float
     required: float | None
 
-    def data(self, plan: Plan, p: Values, seed: int) -> Data:
-        """Common random numbers: unit k of cell j has the same effects in every plan."""
-        rows = layout(self.truth, plan)
-        population = self.truth.population
-        effects, rng = None, np.random.default_rng(seed)
-        p = regrouped(self.truth.groups, p, {}, rows, 1, rng)
-        if population.effects:
-            z = [
-                _first_units(self.truth, cell.units, [seed, j]) for j, cell in enumerate(plan.cells)
-            ]
-            obs = self.truth.observations(rows, rows.measured)
-            effects = self.truth.effects_from(NUMPY, obs, p, list(np.hstack(z)[..., None, None]))
-        return simulated(self.truth, p, rows, rng, effects)
-
-    def result(self, fit: Fit) -> Result:
+    def interval(self, fit: Fit) -> Interval:
         life = fit.life_of(self.question.threshold, self.question.at)
         name = self.question.target.name
         estimate = life.estimate(name, ci_prob=self.ci_prob)
         with np.errstate(over="ignore"):
             precision = float(np.expm1(half_width(estimate, "log")))
+        width = estimate.upper - estimate.lower if np.isfinite(precision) else np.inf
         met = life.probability_met(self.required, target=name) if self.required else np.nan
-        return Result(
-            estimate.upper - estimate.lower if np.isfinite(precision) else np.inf, precision, met
-        )
+        return Interval(width, precision, met)
 
-    def fit(self, data: Data, p: Values, seed: int) -> Fit:
-        if not isinstance(self.analysis, Spec):
-            return weigh(self.analysis, data, "laplace", seed, 2 * _DRAWS, interim=True).average
-        problem = Problem.of(self.analysis, data)
-        return Fit.of(FittedModel(problem, rehearsed(problem, seed, _DRAWS, without_members(p))))
+    def _fit(self, data: Data, truth: Spec, p: Values, seed: int) -> Fit:
+        model = self.analysis
+        if not isinstance(model, Spec):
+            return weigh(model, data, "laplace", seed, 2 * _DRAWS, interim=True).average
+        if isinstance(model, RobustModel) and truth.kind == "robust" and truth.noise != "student_t":
+            # These readings have no slips, so screening them would take time and find none.
+            searched = model.gauge_step is True
+            model = replace(
+                model, wild_readings="keep", gauge_step=not searched and model.gauge_step
+            )
+        problem = Problem.of(model, data)
+        if truth.allows_for_error and model.allows_for_error:
+            # The posterior's mode is near the truth, so no second mode is looked for.
+            problem = replace(problem, peaks=(p,))
+        return Fit.of(FittedModel(problem, rehearsed(problem, seed, _DRAWS, p)))
 
-    def __call__(self, task: tuple[Plan, Values, int]) -> Result:
-        plan, p, seed = task
+    def __call__(self, task: tuple[Plan, Spec, Values, int]) -> Interval:
+        """One simulated test: of a plan, on a true model with its parameter values, by a seed."""
+        plan, truth, p, seed = task
         try:
-            fit = self.fit(self.data(plan, p, seed), p, seed)
-            return self.result(fit) if is_reliable(fit) else Result()
+            fit = self._fit(simulated_test(plan, truth, p, seed), truth, without_members(p), seed)
+            return self.interval(fit) if is_reliable(fit) else Interval()
         except (InputError, np.linalg.LinAlgError):
-            return Result()
+            return Interval()
 
 
-def rehearse(
-    rehearsals: Sequence[PreposteriorSimulation], task: tuple[Plan, int, Values, int]
-) -> Result:
-    """One simulated test: of a plan, on the product of one rehearsal, with its values and seed."""
-    plan, which, p, seed = task
-    return rehearsals[which]((plan, p, seed))
+def simulated_test(plan: Plan, truth: Spec, p: Values, seed: int) -> Data:
+    """With common random numbers: unit k of cell j has the same effects in every plan."""
+    rows, population = layout(truth, plan), truth.population
+    effects, rng = None, np.random.default_rng(seed)
+    p = regrouped(truth.groups, p, {}, rows, 1, rng)
+    if population.effects:
+        z = []
+        for j, cell in enumerate(plan.cells):
+            # With a stream for each effect, a cell's first units do not depend on how many it has.
+            streams = np.random.default_rng([seed, j]).spawn(len(population.effects))
+            z.append([population.draw(stream, (cell.units,))[0] for stream in streams])
+        obs = truth.observations(rows, rows.measured)
+        effects = truth.effects_from(NUMPY, obs, p, list(np.hstack(z)[..., None, None]))
+    return simulated(truth, p, rows, rng, effects)
 
 
-def _first_units(model: Spec, count: int, seed: list[int]) -> np.ndarray:
-    """Standard effects (effect, unit), of which the first units do not depend on `count`."""
-    size = len(model.population.effects)
-    streams = np.random.default_rng(seed).spawn(size)
-    return np.array([model.population.draw(stream, (count,))[0] for stream in streams])
+def true_products(
+    products: Sequence[Assumptions], question: Question, count: int, seed: int
+) -> list[tuple[Spec, Values]]:
+    """The true model and parameter values of each of `count` simulated tests.
+
+    Under the robust model, lives and with them widths differ widely from one draw to the next. Its
+    products are therefore a systematic sample of many more, in order of life, so that a few tests
+    cover the whole range.
+    """
+    rng, found = np.random.default_rng(seed), list[tuple[Spec, Values]]()
+    for product, p, size in draws_by_weight(products, rng, count):
+        chosen = np.arange(size)
+        if product.model.allows_for_error and product.uncertain:
+            p = product.draw(rng, size * _STRATUM)
+            lives = question.values(product.model, without_members(p))
+            chosen = np.argsort(lives)[rng.integers(_STRATUM) :: _STRATUM]
+        found += [(product.model, pick(p, k)) for k in chosen.tolist()]
+    return found

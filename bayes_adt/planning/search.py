@@ -1,40 +1,46 @@
-"""The search for the best plan: descend through timetables, each with its best allocation."""
+"""The search for the best plan: local descent over timetables, each with its best allocation."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import product
+from functools import cached_property
+from itertools import compress, product
+from operator import eq
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_adt.backend import Array
 from bayes_adt.data.plan import Cell
-from bayes_adt.display import exact
+from bayes_adt.display import exact, percent
 from bayes_adt.errors import InputError, one_of
-from bayes_adt.planning.allocation import Offers, allocate
+from bayes_adt.planning.allocation import Candidates, allocate, finalists
 from bayes_adt.planning.costs import Costs
 from bayes_adt.planning.limits import Limits
 from bayes_adt.planning.precision import HOPELESS, Criterion
+from bayes_adt.spec.base import Spec
 
 _SEPARATION = 0.3
 """Levels that are to test the stress law must be this share of an even spacing apart."""
-_CROWDINGS = (1.0, 1.5, 2.0, 3.0)
+_SPACING_POWERS = (1.0, 1.5, 2.0, 3.0)
 
 
 class Oven(NamedTuple):
-    """One cell's stresses and timetable. With no inspections, it is the baseline specimens."""
+    """One cell's stresses and inspections. With no inspections, it is the baseline specimens."""
 
     levels: tuple[Any, ...]
     interval: int
+    """The mean time between inspections, in periods."""
     inspections: int
-    crowding: float = 1.0
-    """Inspection k of n is at (k / n) ** crowding of the length, so above 1 they come early."""
+    spacing_power: float = 1.0
+    """Inspection k of n is at (k / n) ** power of the length, so above 1 they come early."""
 
 
 Timetable = tuple[Oven, ...]
 
 
-class Found(NamedTuple):
+class CandidatePlan(NamedTuple):
+    """`error` is the standard error of the log target. `units` is empty if the money is short."""
+
     error: float
     timetable: Timetable
     units: tuple[int, ...]
@@ -45,11 +51,10 @@ class Search:
     criterion: Criterion
     costs: Costs
     limits: Limits
-    _cells: dict[Oven, Cell] = field(default_factory=dict)
     _information: dict[Oven, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        model, given = self.criterion.model, self.limits.levels or self.limits.ranges
+        model, given = self.model, self.limits.levels or self.limits.ranges
         for name in given:
             one_of("stress", name, [*model.stress, *model.factors])
         for name in model.factors:
@@ -75,150 +80,143 @@ class Search:
                 f"{exact(self.costs.period)} apart."
             )
 
-    @property
-    def _destructive(self) -> bool:
-        return self.criterion.model.measurement.destructive
+    @cached_property
+    def model(self) -> Spec:
+        return self.criterion.first.model
 
-    @property
-    def _in_doubt(self) -> bool:
-        """Whether the model allows for error, so that a plan gains by testing it."""
-        return self.criterion.model.allows_for_error
-
-    @property
+    @cached_property
     def _fewest(self) -> int:
-        # The criterion takes the errors' sizes as known, which takes some inspections to learn.
-        once, again = (3, 5) if self._in_doubt else (1, 4)
-        return self.limits.min_inspections or (once if self._destructive else again)
+        """Inspections in a cell. The robust model needs more, to learn the sizes of its errors."""
+        destructive, repeated = (3, 5) if self.model.allows_for_error else (1, 4)
+        usual = destructive if self.model.measurement.destructive else repeated
+        return self.limits.min_inspections or usual
 
-    @property
+    @cached_property
     def _periods(self) -> float:
         return (self.limits.deadline or np.inf) / self.costs.period + 1e-9
 
+    @cached_property
+    def _grids(self) -> list[list[float]]:
+        """The levels to try for each stress; none if the limits fix them."""
+        return [self.limits.grid(name) for name in self.model.stress if self.limits.ranges]
+
     def cell(self, oven: Oven, units: int = 1) -> Cell:
-        model = self.criterion.model
+        model, count = self.model, max(oven.inspections, 1)
         # A path whose start is not a known number is read at time zero as well.
         from_zero = not oven.inspections or model.measurement.reads_time_zero(model.initial)
-        ranks, count = (
-            np.arange(0 if from_zero else 1, oven.inspections + 1),
-            max(oven.inspections, 1),
-        )
-        periods = np.round(oven.interval * count * (ranks / count) ** oven.crowding)
+        ranks = np.arange(0 if from_zero else 1, oven.inspections + 1)
+        periods = np.round(oven.interval * count * (ranks / count) ** oven.spacing_power)
         # No two inspections may fall in one period.
         times = self.costs.period * (np.maximum.accumulate(np.maximum(periods - ranks, 0)) + ranks)
-        return Cell(
-            dict(zip([*model.stress, *model.factors], oven.levels, strict=True)),
-            units=units,
-            inspection_times=times.tolist(),
-        )
+        levels = dict(zip([*model.stress, *model.factors], oven.levels, strict=True))
+        return Cell(levels, units=units, inspection_times=times.tolist())
 
     def _prices(self, timetables: list[Timetable]) -> tuple[Array, Array, Array]:
         """The cost of time, and each cell's price of a unit and room for units."""
-        intervals, counts = np.moveaxis(
-            np.array([[oven[1:3] for oven in each] for each in timetables]), 2, 0
-        )
-        model = self.criterion.model
-        readings = np.maximum(counts + model.measurement.reads_time_zero(model.initial), 1)
-        most = np.full(counts.shape, self.limits.capacity or 10**7)
-        if self._destructive:
-            most = np.where(counts > 0, most // readings, 10**7)
+        intervals = np.array([[oven.interval for oven in each] for each in timetables])
+        counts = np.array([[oven.inspections for oven in each] for each in timetables])
+        measurement = self.model.measurement
+        readings = np.maximum(counts + measurement.reads_time_zero(self.model.initial), 1)
+        room = (self.limits.capacity or 10**7) // measurement.specimens(readings)
         time = self.costs.of_time(intervals * counts * self.costs.period)
-        return time, self.costs.of_a_unit(readings, self._destructive), most
+        price = self.costs.of_a_unit(readings, measurement.destructive)
+        # Baseline specimens go in no oven.
+        return time, price, np.where(counts > 0, room, 10**7)
 
     def least_cost(self, timetable: Timetable) -> float:
         time, price, _ = self._prices([timetable])
         return float(time[0] + self.limits.min_units * price.sum())
 
-    def _best_of(self, timetables: list[Timetable], budget: float) -> Found:
+    def _best_of(self, timetables: list[Timetable], budget: float) -> CandidatePlan:
+        """The best of the timetables, when each has its best allocation of units."""
         time, price, most = self._prices(timetables)
         least = self.limits.min_units
         fits = (time + least * price.sum(axis=1) <= budget + 1e-9) & (most >= least).all(axis=1)
         if not fits.any():
-            return Found(np.inf, timetables[0], ())
-        timetables = [each for each, kept in zip(timetables, fits, strict=True) if kept]
-        if new := list({oven for each in timetables for oven in each} - set(self._information)):
-            new.sort()
-            self._cells.update({oven: self.cell(oven) for oven in new})
-            found = self.criterion.information([self._cells[oven] for oven in new])
+            return CandidatePlan(np.inf, timetables[0], ())
+        timetables = list(compress(timetables, fits))
+        if new := sorted({oven for each in timetables for oven in each} - self._information.keys()):
+            found = self.criterion.information([self.cell(oven) for oven in new])
             self._information.update(zip(new, found, strict=True))
         information = np.array([[self._information[oven] for oven in each] for each in timetables])
-        criterion, information = self.criterion.in_ovens(information)
+        criterion, information = self.criterion.with_oven_errors(information)
         price, most, money = price[fits], most[fits], budget - time[fits]
-        fewest, beyond = np.full(price.shape, least), np.zeros(len(price))
-        if error := criterion.extrapolation:
+        fewest, extrapolation_sd = np.full(price.shape, least), np.zeros(len(price))
+        if beyond := criterion.first.extrapolation:
             # A cell is tested if an even share of the units shows wear. It then gets enough.
             needed = criterion.units_to_show_wear(information)
             worn = needed <= np.minimum(most, money[:, None] // price.sum(axis=1, keepdims=True))
             fewest = np.where(worn, np.maximum(needed, least), least)
+            aged, stresses = slice(len(self._baseline), None), slice(len(self.model.stress))
             for k, each in enumerate(timetables):
-                beyond[k] = error.moments([self._cells[oven] for oven in each], worn[k])[1]
-        offers = Offers(information, price, money, fewest, most, beyond)
-        units, errors = allocate(criterion, offers, self.limits.equal_units, self._in_doubt)
+                levels = [oven.levels[stresses] for oven in each[aged]]
+                extrapolation_sd[k] = beyond.moments(levels, worn[k, aged].tolist())[1]
+        candidates = Candidates(information, price, money, fewest, most, extrapolation_sd)
+        if self.model.allows_for_error and not self.limits.equal_units:
+            # The robust model's matrices are large, so only the likely best get whole units.
+            kept = finalists(criterion, candidates)
+            timetables = [timetables[k] for k in kept]
+            candidates = Candidates(*(each[kept] for each in candidates))
+        units, errors = allocate(criterion, candidates, self.limits.equal_units)
         best = int(np.nan_to_num(errors, nan=np.inf, posinf=np.inf).argmin())
-        return Found(float(errors[best]), timetables[best], tuple(units[best].tolist()))
+        return CandidatePlan(float(errors[best]), timetables[best], tuple(units[best].tolist()))
 
-    def _first_levels(self, more: int = 0) -> list[tuple[float, ...]]:
-        """The given levels; or else the corners of the ranges, and levels between if asked."""
-        names, limits = list(self.criterion.model.stress), self.limits
+    def _first_levels(self, more: int) -> list[tuple[float, ...]]:
+        """The given levels; or else the corners of the ranges, and `more` levels between."""
+        model, limits, grids = self.model, self.limits, self._grids
         if not limits.ranges:
-            columns: list[Any] = [map(float, limits.levels[name]) for name in names]
-            columns += [map(str, limits.levels[name]) for name in self.criterion.model.factors]
+            columns: list[Any] = [map(float, limits.levels[name]) for name in model.stress]
+            columns += [map(str, limits.levels[name]) for name in model.factors]
             return list(zip(*columns, strict=True)) or [()]
-        grids = [limits.grid(name) for name in names]
         corners = list(product(*((grid[0], grid[-1]) for grid in grids)))
-        if not self.criterion.model.interactions:
-            corners = [
-                c for c in corners if sum(x == g[0] for x, g in zip(c, grids, strict=True)) <= 1
-            ]
-        between = np.linspace(0, 1, limits.min_levels + more)[1:-1]
-        return corners + [
-            tuple(grid[round(x * (len(grid) - 1))] for grid in grids) for x in between
-        ]
+        if not model.interactions:
+            # It is then enough to lower one stress at a time.
+            corners = [c for c in corners if sum(map(eq, c, corners[0])) <= 1]
+        shares = np.linspace(0, 1, limits.min_levels + more)[1:-1]
+        between = [tuple(grid[round(x * (len(grid) - 1))] for grid in grids) for x in shares]
+        return corners + between
 
     def _allowed(self, timetable: Timetable) -> bool:
-        ovens = [oven for oven in timetable if oven != self._baseline]
-        if not all(
-            oven.interval >= 1
-            and self._fewest <= oven.inspections <= self.limits.max_inspections
-            and oven.interval * oven.inspections <= self._periods
-            for oven in ovens
-        ):
+        ovens, limits = sorted(timetable[len(self._baseline) :]), self.limits
+        lengths = [oven.interval * oven.inspections for oven in ovens]
+        if min(lengths) < 1 or max(lengths) > self._periods:
+            return False
+        if not all(self._fewest <= oven.inspections <= limits.max_inspections for oven in ovens):
             return False
         # A cell that is there to test the stress law cannot do so if it ends at once.
-        lengths = [oven.interval * oven.inspections for oven in sorted(ovens)]
-        if self.limits.ranges and self.limits.min_levels > 2 and min(lengths) < lengths[-1]:
+        tests_law = bool(limits.ranges) and limits.min_levels > 2
+        if tests_law and min(lengths) < lengths[-1]:
             return False
-        for k, name in enumerate(self.criterion.model.stress if self.limits.ranges else ()):
-            gap = _SEPARATION * np.ptp(self.limits.ranges[name]) / (self.limits.min_levels - 1)
-            gap, distinct, last = (gap if self.limits.min_levels > 2 else 1e-9), 0, -np.inf
+        for k, grid in enumerate(self._grids):
+            gap = _SEPARATION * (grid[-1] - grid[0]) / (limits.min_levels - 1)
+            distinct, last = 0, -np.inf
             for level in sorted(oven.levels[k] for oven in ovens):
-                distinct, last = (distinct + 1, level) if level - last >= gap else (distinct, last)
-            if distinct < self.limits.min_levels:
+                if level - last >= (gap if tests_law else 1e-9):
+                    distinct, last = distinct + 1, level
+            if distinct < limits.min_levels:
                 return False
         return True
 
-    @property
-    def _baseline(self) -> Oven | None:
-        model = self.criterion.model
-        wanted = self._destructive and not isinstance(model.initial, float)
-        if not wanted:
-            return None
+    @cached_property
+    def _baseline(self) -> Timetable:
+        """What every timetable begins with: unaged specimens, if they alone can show the start."""
+        model = self.model
+        if not model.measurement.destructive or isinstance(model.initial, float):
+            return ()
         stresses = [(model.reference or {})[name] for name in model.stress]
-        return Oven((*stresses, *(model.factor_levels[name][0] for name in model.factors)), 0, 0)
+        return (Oven((*stresses, *(model.factor_levels[name][0] for name in model.factors)), 0, 0),)
 
     def _even(self, interval: int, inspections: int, more: int = 0) -> Timetable:
         ovens = [Oven(levels, interval, inspections) for levels in self._first_levels(more)]
-        return (*filter(None, [self._baseline]), *ovens)
+        return (*self._baseline, *ovens)
 
     def cheapest(self) -> Timetable:
         """The cheapest timetable from which the target can be estimated at all."""
-        for inspections in range(self._fewest, self._fewest + 4):
-            for interval in 2 ** np.arange(14):
-                timetable = self._even(int(interval), inspections)
-                if (
-                    self._allowed(timetable)
-                    and self._best_of([timetable], self.least_cost(timetable)).error < HOPELESS
-                ):
-                    return timetable
+        counts = range(self._fewest, self._fewest + 4)
+        even = (self._even(2**k, inspections) for inspections in counts for k in range(14))
+        for timetable in filter(self._allowed, even):
+            if self._best_of([timetable], self.least_cost(timetable)).error < HOPELESS:
+                return timetable
         raise InputError(
             "No plan within these limits can estimate the target. Allow more stress levels, higher "
             "ones, or a later deadline."
@@ -226,80 +224,92 @@ class Search:
 
     def _variants(self, oven: Oven) -> Iterator[Oven]:
         def near(value: int) -> set[int]:
-            return {value + step for step in (-1, 0, 1)} | {
-                round(value * f) for f in (0.5, 0.8, 1.25, 2)
-            }
+            return {value - 1, value, value + 1, *(round(value * f) for f in (0.5, 0.8, 1.25, 2))}
 
         for count in near(oven.inspections) - {0}:
             same_length = oven.interval * oven.inspections // count
             for interval in near(oven.interval) | {same_length, same_length + 1}:
                 yield oven._replace(interval=interval, inspections=count)
-        for crowding in _CROWDINGS if self._in_doubt else ():
-            yield oven._replace(crowding=crowding)
-        for k, name in enumerate(self.criterion.model.stress if self.limits.ranges else ()):
-            for level in self.limits.grid(name):
+        for power in _SPACING_POWERS if self.model.allows_for_error else ():
+            yield oven._replace(spacing_power=power)
+        for k, grid in enumerate(self._grids):
+            for level in grid:
                 yield oven._replace(levels=(*oven.levels[:k], level, *oven.levels[k + 1 :]))
 
     def _neighbours(self, timetable: Timetable) -> Iterator[Timetable]:
-        movable = [k for k, oven in enumerate(timetable) if oven.inspections]
+        movable = range(len(self._baseline), len(timetable))
         for k in movable:
             for oven in self._variants(timetable[k]):
                 yield (*timetable[:k], oven, *timetable[k + 1 :])
-        # The operator is paid for the longest cell alone, so cells must also move together.
-        for change in (-1, 1, 0.7, 0.85, 1.2, 1.5):
-            for chosen in {
-                *(tuple(k for k in movable if k != out) for out in movable),
-                tuple(movable),
-            }:
-                for name in Oven._fields[1:3]:
-                    yield tuple(
-                        oven._replace(**{name: _moved(getattr(oven, name), change)})
-                        if k in chosen
-                        else oven
-                        for k, oven in enumerate(timetable)
-                    )
+        # The operator is paid for the longest cell alone, so cells must also move together: all of
+        # them, or all but one. A whole number is a step, and a fraction is a factor.
+        changes = (-1, 1, 0.7, 0.85, 1.2, 1.5)
+        for change, name, still in product(changes, ("interval", "inspections"), [None, *movable]):
+            moved = list(timetable)
+            for k in set(movable) - {still}:
+                value = getattr(moved[k], name)
+                value = value + change if abs(change) == 1 else round(value * change)
+                moved[k] = moved[k]._replace(**{name: value})
+            yield tuple(moved)
 
-    def descend(self, start: Timetable, budget: float) -> Found:
+    def descend(self, start: Timetable, budget: float) -> CandidatePlan:
+        """Move to the best neighbouring timetable, until none is better."""
+        least_gain = 1e-3 if self.model.allows_for_error else 1e-9
         found = self._best_of([start], budget)
         while True:
-            around = sorted(
-                filter(self._allowed, {found.timetable, *self._neighbours(found.timetable)})
-            )
-            better = self._best_of(around, budget)
-            if not better.error < found.error * (1 - (1e-3 if self._in_doubt else 1e-9)):
+            around = filter(self._allowed, {found.timetable, *self._neighbours(found.timetable)})
+            better = self._best_of(sorted(around), budget)
+            if not better.error < found.error * (1 - least_gain):
                 return found
             found = better
 
-    def best(self, budget: float) -> Found:
+    def best(self, budget: float) -> CandidatePlan:
         """Descend from the best even timetable with few, some and many inspections.
 
-        Allowing for error, start instead from those with no, one and two more levels between.
+        For the robust model, start instead from those with no, one and two more levels between.
         """
-        cheapest = self.cheapest()
+        cheapest, robust = self.cheapest(), self.model.allows_for_error
         if budget < (least := self.least_cost(cheapest)):
             raise InputError(
                 f"A budget of {exact(budget)} is too small for any plan that can estimate the "
                 f"target. The least that would do is {exact(np.ceil(least * 100) / 100)}."
             )
         intervals = np.unique(np.geomspace(1, min(self._periods, 1e5), 24).astype(int)).tolist()
-        counts = {
-            self._fewest,
-            self._fewest + 1,
-            min(3 * self._fewest + 3, self.limits.max_inspections),
-        }
-        starts, kinds = {cheapest}, [(count, 0) for count in counts]
-        if self._in_doubt:
-            starts, kinds = (
+        many = min(3 * self._fewest + 3, self.limits.max_inspections)
+        counts = {self._fewest, self._fewest + 1, many}
+        starts, layouts = {cheapest}, [(count, 0) for count in counts]
+        if robust:
+            starts, layouts = (
                 set(),
-                [(max(counts), more) for more in range(3 if self.limits.ranges else 1)],
+                [(max(counts), more) for more in range(3 if self._grids else 1)],
             )
-        for inspections, more in kinds:
+        for inspections, more in layouts:
             even = [self._even(each, inspections, more) for each in intervals]
             if allowed := list(filter(self._allowed, even)):
                 found = self._best_of(allowed, budget)
-                starts.add(found.timetable if found.units or not self._in_doubt else cheapest)
+                starts.add(cheapest if robust and not found.units else found.timetable)
         return min(self.descend(start, budget) for start in sorted(starts or {cheapest}))
 
 
-def _moved(value: int, change: float) -> Any:
-    return value + int(change) if abs(change) == 1 else round(value * change)
+def cheapest_for(precision: float, z: float, search: Search, averaged: Search) -> CandidatePlan:
+    """Raise the budget until the plan reaches `precision`, and then bisect.
+
+    The interval reaches `z` standard errors each way. `search` is quick, and finds the timetable
+    from which `averaged` starts.
+    """
+    wanted = np.log1p(precision) / z
+    timetable = search.cheapest()
+    low = high = search.least_cost(timetable)
+    best = averaged.descend(timetable, high)
+    while best.error > wanted:
+        low, high = high, high * float(np.clip((best.error / wanted) ** 1.5, 1.3, 8))
+        before, best = best, averaged.descend(search.best(high).timetable, high)
+        if best.error > max(wanted, 0.995 * before.error):
+            raise InputError(
+                f"No budget reaches that precision within these limits: the best is about "
+                f"{percent(np.expm1(z * best.error))}. Raise the capacity or put off the deadline."
+            )
+    while high - low > 0.005 * high:
+        found = averaged.descend(best.timetable, middle := (low + high) / 2)
+        low, high, best = (low, middle, found) if found.error <= wanted else (middle, high, best)
+    return best

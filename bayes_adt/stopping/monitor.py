@@ -6,26 +6,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_adt.checking.candidates import Models, candidates_of, each_of, screened_for
+from bayes_adt.checking.candidates import Models, candidates_of, each_of, screened_for, weightiest
 from bayes_adt.checking.model_averaging import refitted
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError, some, warn
-from bayes_adt.intervals import Estimate, on_scale
-from bayes_adt.models.fit import fit_quietly
+from bayes_adt.intervals import Estimate
+from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.models.kinds import RobustModel
 from bayes_adt.parallel import seed_of, tracked
+from bayes_adt.planning.precision_forecast import PrecisionForecast
 from bayes_adt.results.checks.findings import Checks
+from bayes_adt.results.life import Life
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.data_warnings import unexplained_ends
 from bayes_adt.spec.life.failure import Target, Threshold, Use
 from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.use import spells
-from bayes_adt.stopping.remedies import in_words, remedies
+from bayes_adt.stopping.forecast import in_words, remedies, stopping_forecast
 from bayes_adt.stopping.rho import RhoRule, rho_rule
 from bayes_adt.stopping.rule import CRITERIA, StoppingRule
-from bayes_adt.stopping.schedule import rounds
-from bayes_adt.stopping.sequential import Inspection, Replay
+from bayes_adt.stopping.sequential import Inspection, SequentialAnalysis, rounds
 from bayes_adt.stopping.verdict import KEEPS_MISSING, TRUSTS_THE_SHAPE, Verdict
+
+_UNCONFIRMED = "NUTS did not converge, so the fast posterior's verdict is unconfirmed."
+_CLOSE_CALL = "NUTS and the fast posterior disagree on this close call. NUTS's verdict stands."
 
 
 def monitor(
@@ -75,59 +79,52 @@ def monitor(
         if len(data.inspection_times) > 1:
             problem.check_life_options(problem.threshold(checked), options)
     data = screened_for(listed, data)
-    replay = Replay(models, data, checked, at, rule, seed, options)
-    steps = list(tracked(replay, len(list(rounds(data))), "Inspections" if progressbar else None))
-    rho = _rho(replay, steps)
+    analysis = SequentialAnalysis(models, data, checked, at, rule, seed, options)
+    label = "Inspections" if progressbar else None
+    steps = list(tracked(analysis, len(list(rounds(data))), label))
+    rho = _rho(analysis, steps)
 
     latest, messages = steps[-1], list(steps[-1].warnings)
-    if confirm and latest.outlook:
-        nuts = refitted(latest.outlook.fit, models, seed, progressbar)
-        again = replay.judge(nuts, steps[-2], latest.time, latest.closes)
+    if confirm and latest.fit:
+        nuts = refitted(latest.fit, models, seed, progressbar)
+        again = analysis.judge(nuts, steps[-2], latest.time, latest.closes_round)
         if not nuts.converged and not latest.obstacle:
-            messages.append(
-                "NUTS did not converge, so the fast posterior's verdict is unconfirmed."
-            )
+            messages.append(_UNCONFIRMED)
         else:
             if bool(again.criterion(rule)) != bool(latest.criterion(rule)):
-                messages.append(
-                    "NUTS and the fast posterior disagree on this close call. "
-                    "NUTS's verdict stands."
-                )
-            latest = replace(again, misses=latest.misses)
+                messages.append(_CLOSE_CALL)
+            latest = replace(again, prediction_errors=latest.prediction_errors)
+    fit, life, precision = latest.fit, latest.life, latest.evidence.precision
     criterion, reason = latest.criterion(rule), _reason(latest, rule)
     forecast = helps = robust = None
-    gone = _lost_units(data, latest)
-    if criterion and not any(each.allows_for_error for each in listed):
-        robust, objections = _by_robust_model(replay, latest, criterion)
-        messages += objections
-    evidence = latest.evidence
-    if not criterion and latest.outlook and not latest.obstacle and np.isfinite(evidence.precision):
-        bound = float(on_scale(np.array(rule.required or np.nan), Target.of(rule.target).scale))
-        forecast = latest.outlook.forecast(
-            rule,
-            evidence.precision,
-            bound,
-            list(latest.streaks),
-            evidence.needed,
-            np.random.default_rng(seed),
+    lost = _lost_units(data, fit, life) if fit and life else []
+    if criterion and lost:
+        reason = (
+            f"Units {some(lost)} left the test early, and the life counts wear only. If they were "
+            f"taken out on purpose, say so with `withdrawn`. By wear alone it could stop: {reason}"
         )
-        end = rule.planned_end if (rule.planned_end or 0) > latest.time else None
-        helps = remedies(latest.outlook, at, evidence.precision, end := end or 3 * latest.time)
+    if criterion and fit and not any(each.allows_for_error for each in listed):
+        robust, objections = _by_robust_model(analysis, fit.model, latest, criterion)
+        messages += objections
+    if not criterion and fit and life and not latest.obstacle and np.isfinite(precision):
+        expected = PrecisionForecast.of(fit, life, Target.of(rule.target), latest.time, **options)
+        forecast = stopping_forecast(expected, latest, rule, seed)
+        end = rule.planned_end or 0.0
+        end = end if end > latest.time else 3 * latest.time
+        helps = remedies(expected, at, precision, end)
         reason = f"{reason} {in_words(helps, rule.precision, end)}".strip()
-    messages += [KEEPS_MISSING] * latest.keeps_missing + list(
-        latest.life.warnings if latest.life else ()
-    )
-    fit = latest.outlook.fit if latest.outlook else None
-    checks = fit.checks_of(latest.life) if fit else Checks([])
-    messages += checks.as_warnings()
+    if latest.keeps_missing:
+        messages.append(KEEPS_MISSING)
+    checks = fit.checks_of(life) if fit else Checks([])
+    messages += [*(life.warnings if life else ()), *checks.as_warnings()]
     stops = [step.time for step in [*steps[:-1], latest] if step.criterion(rule)]
     warn(messages)
     return Verdict(
-        stop=criterion is not None and not gone,
-        reason=_with_lost_units(reason, gone) if criterion and gone else reason,
+        stop=criterion is not None and not lost,
+        reason=reason,
         remedies=helps,
         robust=robust,
-        stop_time=stops[0] if stops and not gone else None,
+        stop_time=stops[0] if stops and not lost else None,
         rho=rho,
         history=_history(steps, rule, rho),
         forecast=forecast,
@@ -138,59 +135,40 @@ def monitor(
     )
 
 
-def _lost_units(data: Data, latest: Inspection) -> list[str]:
+def _lost_units(data: Data, fit: Fit, life: Life) -> list[str]:
     """Those that failed outright, or that left short of the threshold for no stated reason."""
-    if latest.life is None or latest.outlook is None:
-        return []
-    sign, first = latest.outlook.fit.model.sign, data.value[data.first_row]
-    beyond = sign * (data.value - latest.life.threshold.level(first[data.unit])) >= 0
-    worn_out = set(data.labels[data.unit[beyond]])
+    levels = life.threshold.level(data.value[data.first_row][data.unit])
+    worn_out = set(data.labels[data.unit[fit.model.sign * (data.value - levels) >= 0]])
     return [each for each in (*data.failed, *unexplained_ends(data)) if each not in worn_out]
 
 
-def _with_lost_units(reason: str, gone: list[str]) -> str:
-    return (
-        f"Units {some(gone)} left the test early, and the life counts wear only. If they were "
-        f"taken out on purpose, say so with `withdrawn`. By wear alone it could stop: {reason}"
-    )
-
-
 def _by_robust_model(
-    replay: Replay, latest: Inspection, criterion: str
+    analysis: SequentialAnalysis, model: Spec, latest: Inspection, criterion: str
 ) -> tuple[Estimate | None, list[str]]:
     """The robust estimate, and a warning if by it the criterion does not hold now."""
-    assert latest.outlook is not None
-    rule = replay.rule
+    rule, analysis = analysis.rule, replace(analysis, life_options={})
     try:
-        model = RobustModel.like(latest.outlook.fit.model)
-        fit = fit_quietly(model, replay.data, "laplace", replay.seed)
-        step = replace(replay, life_options={}).judge(fit, latest, latest.time, latest.closes)
+        fit = fit_quietly(RobustModel.like(model), analysis.data, "laplace", analysis.seed)
+        step = analysis.judge(fit, latest, latest.time, latest.closes_round)
+        if step.obstacle:
+            raise InputError(step.obstacle)
     except InputError as error:
         return None, [f"This STOP trusts the model, and the robust one could not check it. {error}"]
-    if step.obstacle:
-        return None, [
-            f"This STOP trusts the model, and the robust one could not check it. {step.obstacle}"
-        ]
     k, evidence = CRITERIA.index(criterion), replace(step.evidence, change=0.0)
-    same_side = k or (evidence.probability_met > 0.5) == (latest.evidence.probability_met > 0.5)
-    if evidence.meets(rule)[k] and same_side:
+    same_side = (evidence.probability_met > 0.5) == (latest.evidence.probability_met > 0.5)
+    if evidence.meets(rule)[k] and (same_side or criterion != "decided"):
         return step.estimate, []
-    return step.estimate, [
-        f"{TRUSTS_THE_SHAPE}: by it {rule.target} is {step.estimate}, and "
-        f"{evidence.words(rule)[k]}."
-    ]
+    by_it = f"by it {rule.target} is {step.estimate}, and {evidence.words(rule)[k]}"
+    return step.estimate, [f"{TRUSTS_THE_SHAPE}: {by_it}."]
 
 
-def _rho(replay: Replay, steps: list[Inspection]) -> RhoRule | None:
+def _rho(analysis: SequentialAnalysis, steps: list[Inspection]) -> RhoRule | None:
     """The rule follows one model's estimates: of several, that with the most weight at the end."""
-    name, rule = "", replay.rule
-    if not isinstance(replay.model, Spec):
-        fits = [step.outlook.fit for step in steps if step.outlook]
-        name = (
-            max(fits[-1].weights, key=fits[-1].weights.__getitem__) if fits else min(replay.model)
-        )
-    times = [step.time for step in steps]
-    mttf = [replay.two_stage_mttf(time, name) for time in times]
+    model, rule, times = analysis.model, analysis.rule, [step.time for step in steps]
+    if not isinstance(model, Spec):
+        fits = [step.fit for step in steps if step.fit]
+        model = model[next(iter(weightiest(fits[-1]))) if fits else min(model)]
+    mttf = [analysis.two_stage_mttf(model, time) for time in times]
     if np.isnan(mttf).all():
         return None
     return rho_rule(
@@ -205,7 +183,7 @@ def _reason(step: Inspection, rule: StoppingRule) -> str:
     state = f"{rule.target} is {step.estimate}"
     if criterion := step.criterion(rule):
         reason = f"{criterion}. {state}; {words[criterion]}."
-        if criterion != CRITERIA[2]:
+        if criterion != "nothing more to gain":
             return reason
         would = "would" if step.gain_from_units >= rule.min_gain else "would not"
         return (
@@ -214,7 +192,7 @@ def _reason(step: Inspection, rule: StoppingRule) -> str:
         )
     asked = [np.isfinite(step.evidence.probability_met), True, np.isfinite(step.evidence.gain)]
     standings = [
-        words[name] + f" (held for {streak} of {rule.hold} inspections)" * (streak > 0)
+        words[name] + (f" (held for {streak} of {rule.hold} inspections)" if streak else "")
         for name, streak, shown in zip(CRITERIA, step.streaks, asked, strict=True)
         if shown
     ]
@@ -238,8 +216,8 @@ def _history(steps: list[Inspection], rule: StoppingRule, rho: RhoRule | None) -
     history = pd.DataFrame(rows, index=pd.Index([step.time for step in steps], name="time"))
     if rho is None:
         return history
-    table = rho.table.set_index("time").rename(columns={"mttf": "two_stage_mttf"})
+    table = rho.table.set_index("time")[["mttf", "asymptote", "rho", "rho_star"]]
     verdicts = np.where(table.rho <= rule.rho_tolerance, "stop", "continue")
-    return history.join(table[["two_stage_mttf", "asymptote", "rho", "rho_star"]]).assign(
+    return history.join(table.rename(columns={"mttf": "two_stage_mttf"})).assign(
         rho_verdict=verdicts
     )

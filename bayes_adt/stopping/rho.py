@@ -71,11 +71,8 @@ def _curve(times: Array, values: Array) -> tuple[float, str, float]:
         lambda r: -fit(np.array(r))[2], bounds=bounds, options={"xatol": 1e-7}
     ).x
     limit, height, explained = fit(np.array(rate))
-    return (
-        float(limit),
-        "falling" if height > 0 else "rising",
-        float(explained / (centred @ centred)),
-    )
+    way = "falling" if height > 0 else "rising"
+    return float(limit), way, float(explained / (centred @ centred))
 
 
 def _pattern(times: Array, values: Array, band: float, least_fit: float) -> tuple[float, str]:
@@ -143,22 +140,18 @@ def rho_rule(
     band = 2 * number("tolerance", tolerance, 0, 1)
     first = None if start is None else int(np.searchsorted(at, number("start", start)))
 
-    rows = []
+    # The user's own start is trusted further than one that is found here.
+    rows, least_fit = [], 0.9 if start is None else 0.5
     for end in range(1, len(at) + 1):
         tries = [] if first is None else [first]
         limit, way = np.nan, ""
         for each in tries + (_candidates(at[:end], values[:end]) if start is None else []):
-            # The user's own start is trusted further than ours.
-            limit, way = _pattern(
-                at[each:end], values[each:end], band, 0.9 if start is None else 0.5
-            )
+            limit, way = _pattern(at[each:end], values[each:end], band, least_fit)
             if way:
                 first = each
                 break
-        rows.append((at[first] if way else np.nan, way, limit))
-    table = pd.DataFrame({"time": at, "mttf": values}).join(
-        pd.DataFrame(rows, columns=["start", "pattern", "asymptote"])
-    )
+        rows.append((at[end - 1], values[end - 1], at[first] if way else np.nan, way, limit))
+    table = pd.DataFrame(rows, columns=["time", "mttf", "start", "pattern", "asymptote"])
     table["rho"] = (1 - table.asymptote / table.asymptote.shift()).abs().rolling(window).mean()
     table["rho_star"] = (1 - table.mttf / table.asymptote).abs()
     within = (table.rho <= tolerance).to_numpy()

@@ -1,5 +1,6 @@
 """The posterior criterion: what the user asks for, and whether one inspection meets it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -101,9 +102,9 @@ class Evidence:
         ]
 
 
-def streaks_after(streaks: list[int], met: list[bool], counts: bool = True) -> list[int]:
+def streaks_after(streaks: Sequence[int], met: list[bool], counts: bool = True) -> Sequence[int]:
     """How long each criterion has held. Part of a round can end a streak, but not add to it."""
-    return [(streak + counts) * holds for streak, holds in zip(streaks, met, strict=True)]
+    return [streak + counts if holds else 0 for streak, holds in zip(streaks, met, strict=True)]
 
 
 def probability_needed(rule: StoppingRule, looks: int) -> float:
@@ -113,9 +114,8 @@ def probability_needed(rule: StoppingRule, looks: int) -> float:
     constant bound (as Pocock's) that such a walk passes, for `hold` looks in a row, in only the
     share 1 − `probability` of tests.
     """
-    return max(
-        _bound(rule.probability, rule.hold, int(np.clip(looks, rule.hold, 200))), rule.probability
-    )
+    looks = int(np.clip(looks, rule.hold, 200))
+    return max(_bound(rule.probability, rule.hold, looks), rule.probability)
 
 
 @cache

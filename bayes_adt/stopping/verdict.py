@@ -1,5 +1,6 @@
 """`Verdict`: what `monitor` found."""
 
+import sys
 from dataclasses import dataclass
 
 import pandas as pd
@@ -67,15 +68,15 @@ class Verdict(Shown):
     @property
     def headline(self) -> str:
         advice = "STOP" if self.stop else "CONTINUE"
-        doubt = " (but see the warning on the path's shape)" * (
-            self.stop and KEEPS_MISSING in self.warnings
-        )
         if any(each.startswith(TRUSTS_THE_SHAPE) for each in self.warnings):
-            doubt = " (only if the model is right: see the warning)"
-        return f"{advice}{doubt}: {self.reason}"
+            advice += " (only if the model is right: see the warning)"
+        elif self.stop and KEEPS_MISSING in self.warnings:
+            advice += " (but see the warning on the path's shape)"
+        return f"{advice}: {self.reason}"
 
-    def body(self) -> list[Block]:
-        history = self.history
+    def body(self, rows: int = sys.maxsize) -> list[Block]:
+        """With at most `rows` inspections of the past, and as many to come."""
+        history = self.history.tail(rows)
         shown = pd.DataFrame(
             {
                 f"{self.rule.target} [{percent(self.rule.ci_prob)}]": intervals(history),
@@ -103,12 +104,9 @@ class Verdict(Shown):
             lines += self.fit.blocks()[:2]
         lines += [*(self.fit.notes if self.fit else ()), "", "History", shown]
         if self.forecast is not None and len(self.forecast):
-            ahead = self.forecast.assign(precision=self.forecast.precision.map(percent))
-            lines += [
-                "Forecast",
-                ahead.assign(probability_stopped=ahead.probability_stopped.map("{:.2f}".format)),
-            ]
+            forms = {"precision": percent, "probability_stopped": "{:.2f}".format}
+            lines += ["Forecast", self.forecast.head(rows).transform(forms)]
         return lines
 
     def blocks(self) -> list[Block]:
-        return [*self.body(), *warning_lines(self.warnings)]
+        return [*self.body(rows=3), *warning_lines(self.warnings)]

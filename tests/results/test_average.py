@@ -11,7 +11,7 @@ import bayes_adt as adt
 from bayes_adt.cli.saved_life import saved_life
 from bayes_adt.models.fit import Fit
 from bayes_adt.planning.assumptions import draws_by_weight
-from bayes_adt.stopping.precision_forecast import PrecisionForecast
+from bayes_adt.planning.precision_forecast import PrecisionForecast
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -107,7 +107,7 @@ def test_the_life_command_treats_an_average_as_any_fit(tmp_path):
     assert found["average"]["life"]["B50"] == pytest.approx(expected)
 
 
-def test_disagreement_does_not_shrink_in_the_outlook():
+def test_disagreement_does_not_shrink_in_the_forecast():
     fit = fits()[0]
     answer = np.log(fit.life(**QUESTION).values("B10"))
     own = PrecisionForecast(fit, answer, {"": answer}, 500).gains(5000)[0]

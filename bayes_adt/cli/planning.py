@@ -135,10 +135,10 @@ def plan_study(
             with stage("Searching for the best plan"):
                 goal = {"budget": table.budget} if table.budget else {"precision": table.precision}
                 plans["optimised"] = best = planner.optimise(limits, **goal)
-                if table.sensitivity:
-                    sensitivity = _sensitivity(
-                        planner, table, limits, best, table.budget or costs.of(best)
-                    )
+            if table.sensitivity:
+                with stage("Trying other budgets and planning values"):
+                    budget = table.budget or costs.of(best)
+                    sensitivity = _sensitivity(planner, table, limits, best, budget)
         elif table.budget:
             raise InputError("A budget needs the prices in [plan.costs].")
         plans |= {name: planner.checked(plan) for name, plan in given.items()}
@@ -147,10 +147,12 @@ def plan_study(
                 "[plan] needs costs and a budget or a precision, a three_point table, "
                 "or plans to compare."
             )
-        with stage(f"Simulating {table.simulations} tests of each plan", table.simulations > 0):
+        if (simulations := table.simulations) is None:
+            simulations = planner.usual_simulations(plans.values())
+        with stage(f"Simulating {simulations} tests of each plan", simulations > 0):
             evaluation = planner.evaluate(
                 plans,
-                simulations=table.simulations,
+                simulations=simulations,
                 precision=table.precision,
                 required=asked.at_least if asked and asked.target == target else None,
                 random_seed=seed,

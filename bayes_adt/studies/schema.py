@@ -177,7 +177,7 @@ class PlanTable(Table):
     budget: float | None = None
     further_budget: float | None = None
     precision: float | None = None
-    simulations: int = 200
+    simulations: int | None = None
     sensitivity: bool = True
     budgets: list[float] = []
     other_levels: list[dict[str, list[Level]]] = []

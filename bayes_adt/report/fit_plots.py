@@ -12,7 +12,6 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.display import percent
 from bayes_adt.errors import InputError, number
 from bayes_adt.models.fit import Fit
-from bayes_adt.planning.running_test import cells_so_far
 from bayes_adt.report import style
 from bayes_adt.report.histories import history_of
 from bayes_adt.screening.screen import suspects_in

@@ -31,7 +31,7 @@ def readings_in_use(
     fitted.refuse_two_stage()
     model, size = fitted.model, draw_count(fitted.points)
     spells(model, at)
-    own = without_members(fitted.of_batch(fitted.points, at))
+    own: Values = without_members(fitted.of_batch(fitted.points, at))
     if rng is not None:
         own = model.field_population.draw(rng, own, size)
     unit, found = exposure(model, own, at, median=rng is None), []

@@ -39,10 +39,10 @@ def points(
     """Mark the points of series `k`, with open marks where `hollow` is true."""
     marks = {"color": colour(k), "marker": _MARKERS[k % len(_MARKERS)], "linestyle": "none"}
     options: dict[str, Any] = {**marks, "markersize": 4, **changes}
+    filled = (x, y) if hollow is None else (x[~hollow], y[~hollow])
+    ax.plot(*filled, label=label and plain(label), **options)
     if hollow is not None:
         ax.plot(x[hollow], y[hollow], markerfacecolor="white", **options)
-        x, y = x[~hollow], y[~hollow]
-    ax.plot(x, y, label=label and plain(label), **options)
 
 
 def plain(text: object) -> str:

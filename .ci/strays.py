@@ -6,7 +6,7 @@ import sys
 from fnmatch import fnmatch
 from pathlib import Path
 
-BINARIES = ["docs/*.png", "tests/files/format_*.nc"]
+BINARIES = ["docs/images/*.png", "tests/files/format_*.nc"]
 BINARIES += [f"tests/inputs/*.{suffix}" for suffix in ("csv", "ods", "xls", "xlsx")]
 MACHINE = re.compile(
     rb"(?:(?<![\w./+~})-])|(?<=\\n)|(?<=file://))/(?:home|Users|root|tmp|work|opt|var/folders)/[\w.-]+"

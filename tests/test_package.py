@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import re
+import runpy
 from importlib.util import resolve_name
 
 import pytest
@@ -26,7 +27,7 @@ LAYERS = [
 DEPTH = {name: k for k, layer in enumerate(LAYERS) for name in layer}
 NOT_OURS = {"_fields", "_asdict", "_replace", "_repr_html_", "_exit"}
 """Public names of NamedTuple, IPython and `os`."""
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_bytes())
     for path in (ROOT / "bayes_adt").rglob("*.py")
@@ -175,9 +176,61 @@ def test_every_public_name_loads_and_is_in_the_reference():
         assert re.search(rf"[`.]{name}\b", reference), name
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_manuals_links_lead_somewhere_and_its_examples_run(page):
+def anchors(page):
+    """The headings of a page, as GitHub and the site write them in a link."""
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_links_lead_somewhere_in_plain_markdown(page):
     text = page.read_text(encoding="utf-8")
-    for target in re.findall(r"\]\(([^)#]+)", text):
-        assert (page.parent / target).exists(), target
-    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_the_contents_list_every_page():
+    contents = (ROOT / "docs" / "index.md").read_text(encoding="utf-8")
+    for page in (ROOT / "docs").glob("*/*.md"):
+        assert f"({page.parent.name}/{page.name})" in contents
+
+
+@pytest.mark.parametrize(
+    "page", sorted((ROOT / "docs" / "guides").glob("*.md")), ids=lambda page: page.name
+)
+def test_a_guide_asks_a_question_and_has_an_example_a_plot_and_its_limits(page):
+    order = r"# .*?\?\n.*## Example.*```python.*!\[.*## How to read it.*## Limits"
+    assert re.match(order, page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def test_every_image_is_shown():
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    for image in (ROOT / "docs" / "images").iterdir():
+        assert f"images/{image.name})" in text
+
+
+PRINTS = '```python\nprint("B10 is 1,000 hours")\n```\n'
+
+
+@pytest.mark.parametrize(
+    ("text", "passes"),
+    [
+        (PRINTS + '```text title="Output"\nB10 is 1,050\nhours\n```\n', True),
+        (PRINTS + '```text title="Output"\nB10 is 2,000 hours\n```\n', False),
+        (PRINTS + '```text title="Output"\nB50 is 1,000 hours\n```\n', False),
+        (PRINTS + '```text title="Output"\nB10 is 1,000 weeks\n```\n', False),
+        ('```toml title="a.toml"\n```\n```sh\ntest -e a.toml\n```\n', True),
+        ("```sh\nfalse\ntrue\n```\n", False),
+        ("```py\nnever_run()\n```\n", False),
+        ("<!-- python: assert 1 > 2 -->\n", False),
+        ("![Nothing draws this](plot.png)\n", False),
+    ],
+)
+def test_the_runner_of_examples_finds_a_stale_page(text, passes, tmp_path):
+    """The manual's own examples take minutes, so .ci/run runs them apart from the tests."""
+    page = tmp_path / "page.md"
+    page.write_text(text, encoding="utf-8")
+    run_page = runpy.run_path(str(ROOT / "docs" / "run.py"))["run_page"]
+    assert run_page(page, save=False) == passes

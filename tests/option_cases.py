@@ -1,4 +1,4 @@
-"""A test with every part in it, and its paths worked out without the package."""
+"""A test with every option in it, and its paths worked out without the package."""
 
 from dataclasses import replace
 from functools import cache
@@ -126,8 +126,8 @@ def known_fit(model, data, truth, draws=100, **members):
     return adt.Fit.of(FittedModel(problem, found))
 
 
-def with_only(**parts):
-    """The path model with these parts and no others."""
+def with_only(**options):
+    """The path model with these options and no others."""
     none = {"varies": {}, "group_effects": [], "curvature": []}
     none |= {"early_change": False, "autocorrelation": False}
-    return replace(ALL_OPTIONS["path"], **none | parts)
+    return replace(ALL_OPTIONS["path"], **none | options)

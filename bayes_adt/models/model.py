@@ -13,7 +13,7 @@ from bayes_adt.errors import warn
 from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.parallel import seed_of
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.simulation import prior_predictive, simulate
+from bayes_adt.spec.simulation import complete, layout, prior_predictive, simulated
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -115,7 +115,9 @@ class Model(Spec):
             A `Plan`; `Data`, whose layout is copied; or a DataFrame with the columns "unit",
             "time" and one for each stress.
         """
-        return simulate(self, parameters, design, np.random.default_rng(random_seed))
+        rows = layout(self, design)
+        model, values = complete(self, parameters, rows)
+        return simulated(model, values, rows, np.random.default_rng(random_seed))
 
     def prior_predictive(
         self, data: Data, *, draws: int = 500, random_seed: int | None = None

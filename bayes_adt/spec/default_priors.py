@@ -63,18 +63,18 @@ def of_noise(noise: str | None, estimate_df: bool, scales: Scales) -> list[Param
     return found
 
 
-def of_early_change(shape: Shape, scales: Scales) -> list[Parameter]:
-    size = scales.change_on(shape.relative) / 2
+def of_early_change(relative: bool, scales: Scales) -> list[Parameter]:
+    size = scales.change_on(relative) / 2
     change = Parameter("early_change", Normal(0, size), 0.0, step=size)
     return [change, _positive("early_time", scales.early, 0.7)]
 
 
-def of_terms(predictors: Predictors, shape: Shape, scales: Scales) -> list[Parameter]:
+def of_terms(predictors: Predictors, relative: bool, scales: Scales) -> list[Parameter]:
     """The coefficients beyond the stress law's. Each prior is for the whole tested range."""
     found, law = [], predictors.law
     spans = dict(zip(law.stresses, map(scales.span, law.coefficients), strict=False))
     for each in predictors.each.values():
-        size = scales.change_on(shape.relative) if each.additive else 1.0
+        size = scales.change_on(relative) if each.additive else 1.0
         for term in each.terms:
             centre = 0.0
             if term.sort == "shift":
@@ -94,12 +94,12 @@ def of_terms(predictors: Predictors, shape: Shape, scales: Scales) -> list[Param
 
 
 def of_groups(
-    groups: tuple[GroupEffect, ...], shape: Shape, scales: Scales, noise: str | None
+    groups: tuple[GroupEffect, ...], relative: bool, scales: Scales, noise: str | None
 ) -> list[Parameter]:
     gauge = 0.1 if noise == "lognormal" else scales.change / 10
     sizes = {
         "batch": 0.75,
-        "batch_initial": scales.change_on(shape.relative),
+        "batch_initial": scales.change_on(relative),
         "cell": 0.3,
         "removal": 0.3,
         "inspection": gauge,

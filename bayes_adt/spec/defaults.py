@@ -10,7 +10,6 @@ from bayes_adt.errors import InputError, one_of
 from bayes_adt.spec import data_summary, serial
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.extrapolation import aged_levels, tested_ranges
-from bayes_adt.spec.shapes import Flexible
 
 
 def with_reference(model: Spec, data: Data) -> Spec:
@@ -72,22 +71,7 @@ def settle(model: Spec, data: Data) -> tuple[Spec, list[str]]:
             trend = float(np.nanmean(data.value)) - model.initial
         model = replace(model, direction="rising" if trend > 0 else "falling")
     if model.initial is None:
-        baseline = data_summary.at_time_zero(data)
-        initial: float | None = None
-        if "initial" in model.priors:
-            reason = "it has a prior"
-        elif "initial" in model.varies:
-            reason = "it varies"
-        elif baseline.size and np.ptp(baseline) == 0 and (baseline.size > 1 or data.n_units == 1):
-            initial = float(baseline[0])
-            reason = "every reading at time zero has that value"
-        elif baseline.size:
-            reason = "the readings at time zero differ"
-        else:
-            if model.measurement.paths_in(data):
-                initial = data_summary.normalised_start(data, model.sign, relative)
-            looks = "do not look" if initial is None else "look"
-            reason = f"there are no exact readings at time zero and the others {looks} normalised"
+        initial, reason = _known_start(model, data)
         model = replace(model, initial=model.varying_initial(data) if initial is None else initial)
         taken = model.initial if initial is None else exact(initial)
         notes.append(
@@ -97,7 +81,7 @@ def settle(model: Spec, data: Data) -> tuple[Spec, list[str]]:
     if "path_scale" in model.constants and "path_scale" not in model.fixed:
         level, change = extent(model, data)
         # Where exponents differ, the paths meet at this change, so it must be a typical one.
-        if isinstance(model.path_shape, Flexible):
+        if model.path_shape.without_spline:
             end = data_summary.reached(data, level, model.sign)
             change = abs(np.log(max(end / level, 0.02)) if relative else end - level) or change
         elif "exponent" in model.population.effects:
@@ -113,6 +97,24 @@ def settle(model: Spec, data: Data) -> tuple[Spec, list[str]]:
             if levels[0] < tested[name][0]
         ]
     return with_lag(model, data).with_defaults(data), notes
+
+
+def _known_start(model: Spec, data: Data) -> tuple[float | None, str]:
+    """The initial value if it is one known number, or else None; and the reason."""
+    baseline = data_summary.at_time_zero(data)
+    if "initial" in model.priors:
+        return None, "it has a prior"
+    if "initial" in model.varies:
+        return None, "it varies"
+    if baseline.size and np.ptp(baseline) == 0 and (baseline.size > 1 or data.n_units == 1):
+        return float(baseline[0]), "every reading at time zero has that value"
+    if baseline.size:
+        return None, "the readings at time zero differ"
+    initial = None
+    if model.measurement.paths_in(data):
+        initial = data_summary.normalised_start(data, model.sign, model.path_shape.relative)
+    looks = "do not look" if initial is None else "look"
+    return initial, f"there are no exact readings at time zero and the others {looks} normalised"
 
 
 def with_lag(model: Spec, data: Data) -> Spec:

@@ -80,7 +80,7 @@ def with_initial(spec: Any) -> dict[str, Any]:
 
 def _check_options(spec: Any) -> None:
     for name in spec.options_used:
-        if name == "removal" and spec.kind not in ("destructive", "robust"):
+        if name == "removal" and name not in spec.options_allowed:
             raise InputError("The removal effect is for specimens that are read once.")
         if name not in spec.options_allowed:
             raise InputError(

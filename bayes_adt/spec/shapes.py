@@ -26,8 +26,6 @@ class Shape:
     relative: bool = True
     """True if `curve` is the fraction left of a falling path, whose reciprocal is the rising one.
     False if it is the distance from the initial value."""
-    bounded: bool = False
-    """True if the path levels off in either direction."""
     rises: ClassVar[bool] = False
     """Whether a relative shape rises when nothing says otherwise."""
     without_spline: str | None = None
@@ -36,7 +34,7 @@ class Shape:
     @property
     def scaled(self) -> bool:
         """Whether the curve has the fixed factor `path_scale`."""
-        return not (self.relative or self.bounded)
+        return not self.relative
 
     def spline_parameters(self) -> list[Parameter]:
         """Parameters that are the same for all units and conditions."""
@@ -168,7 +166,7 @@ class Power(WithExponent):
 
 
 class Saturating(Shape):
-    name, relative, bounded = "saturating", False, True
+    name, relative, scaled = "saturating", False, False
 
     def typical(self, change: float) -> Mapping[str, float]:
         return {"asymptote": 1.25 * change}
@@ -240,7 +238,7 @@ class Logarithmic(Shape):
 
 
 class Flexible(WithExponent):
-    """`weibull_exponential`, with bends in its line of log damage against log age.
+    """`weibull_exponential`, with a spline in place of its line of log damage against log age.
 
     The damage at age 1 is `path_scale`, which a fit sets to a damage that the test reached.
     """

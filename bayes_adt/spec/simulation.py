@@ -114,16 +114,6 @@ def simulated(
     return replace(rows, value=values, censored=censored, notes=(SIMULATED,))
 
 
-def simulate(
-    model: Spec,
-    parameters: Mapping[str, float],
-    design: Plan | Data | pd.DataFrame,
-    rng: np.random.Generator,
-) -> Data:
-    rows = layout(model, design)
-    return simulated(*complete(model, parameters, rows), rows, rng)
-
-
 def labelled_readings(values: Array, data: Data) -> "xr.DataArray":
     """Simulated readings, one column a draw, with the axes (chain, draw, reading)."""
     import xarray as xr

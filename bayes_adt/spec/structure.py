@@ -14,6 +14,7 @@ from bayes_adt.spec.extrapolation import Ranges
 from bayes_adt.spec.families import NOISES
 from bayes_adt.spec.groups import BATCH, BATCH_START, GROUP_EFFECTS, GROUPS, GroupEffect
 from bayes_adt.spec.measurement import REPEATED, RepeatedMeasures
+from bayes_adt.spec.model_options import OPTIONS
 from bayes_adt.spec.parameters import Parameter, role_of
 from bayes_adt.spec.population import FieldPopulation, Population
 from bayes_adt.spec.predictor import Predictors
@@ -45,7 +46,7 @@ class Structure(Shown):
 
     kind: ClassVar[str]
     noises: ClassVar[tuple[str | None, ...]] = tuple(NOISES)
-    options_allowed: ClassVar[tuple[str, ...]] = model_options.OPTIONS
+    options_allowed: ClassVar[tuple[str, ...]] = tuple(n for n in OPTIONS if n != "removal")
     """The optional terms and group effects that make sense for this kind."""
     allows_for_error: ClassVar[bool] = False
     """Whether its priors allow for model error, so that they may decide what the data cannot."""
@@ -180,7 +181,7 @@ class Structure(Shown):
     @property
     def options_used(self) -> list[str]:
         """The optional terms and group effects that are on."""
-        own = [name for name in model_options.OPTIONS if name not in GROUPS and getattr(self, name)]
+        own = [name for name in OPTIONS if name not in GROUPS and getattr(self, name)]
         return [*own, *(self.group_effects or ())]
 
     @property
@@ -210,10 +211,10 @@ class Structure(Shown):
         return [
             *default_priors.of_law(self.law, scales),
             *default_priors.of_path(shape, known_start, scales),
-            *default_priors.of_terms(self.predictors, shape, scales),
-            *(default_priors.of_early_change(shape, scales) if self.early_change else []),
+            *default_priors.of_terms(self.predictors, shape.relative, scales),
+            *(default_priors.of_early_change(shape.relative, scales) if self.early_change else []),
             *default_priors.of_spreads(self.population, scales),
-            *default_priors.of_groups(self.groups, shape, scales, self.noise),
+            *default_priors.of_groups(self.groups, shape.relative, scales, self.noise),
             *self.noise_parameters(scales),
             *([default_priors.AUTOCORRELATION] if self.autocorrelation else []),
         ]

@@ -30,7 +30,7 @@ TIMES = np.array([200.0, 400.0, 1000.0, 1500.0, 3000.0])
 
 @pytest.mark.parametrize("stepped", [False, True])
 @pytest.mark.parametrize("noise", ["normal", "proportional"])
-def test_all_parts_give_the_dense_normal_likelihood(noise, stepped):
+def test_all_options_give_the_dense_normal_likelihood(noise, stepped):
     rng = np.random.default_rng(1)
     frame = design((50, 80, 110), times=TIMES)
     frame["oven"] = frame.celsius.rank(method="dense").astype(int) - 1
@@ -119,7 +119,7 @@ def test_the_tape_differentiates_every_kind_noise_and_shape(case):
 
 
 @pytest.mark.parametrize("kind", ALL_OPTIONS)
-def test_the_tape_differentiates_all_parts(kind):
+def test_the_tape_differentiates_all_options(kind):
     assert_gradient(ALL_OPTIONS[kind], all_data(kind), truth_of(kind))
 
 

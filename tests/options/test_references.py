@@ -1,4 +1,4 @@
-"""Fits with the parts, against published values, a known truth and a mixed-model program."""
+"""Fits with the options, against published values, a known truth and a mixed-model program."""
 
 from dataclasses import replace
 

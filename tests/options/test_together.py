@@ -1,4 +1,4 @@
-"""All parts at once under every method and tool; and what is refused, or left to the prior."""
+"""All options at once under every method and tool; and what is refused, or left to the prior."""
 
 from dataclasses import replace
 
@@ -107,7 +107,7 @@ def test_backtests_cover_the_held_out_readings(kind, held_out):
 
 
 @pytest.mark.parametrize("kind", PROCESSES)
-def test_a_process_takes_the_parts_that_move_its_clock_and_shape(kind):
+def test_a_process_takes_the_options_that_move_its_clock_and_shape(kind):
     model, truth = KINDS[kind]
     varies = {"exponent": ["celsius"], "time_scale": ["supplier"]}
     model = replace(model, varies=varies, curvature=["celsius"], group_effects=["batch", "cell"])
@@ -129,7 +129,7 @@ def test_a_process_refuses_the_others(kind, part):
 
 
 @pytest.mark.parametrize(
-    ("parts", "name", "reason"),
+    ("options", "name", "reason"),
     [
         ({"curvature": ["celsius"]}, "curvature[celsius]", "three levels"),
         ({"group_effects": ["cell"]}, "cell_sd", "passes through every cell"),
@@ -137,16 +137,16 @@ def test_a_process_refuses_the_others(kind, part):
         ({"varies": {"time_scale": ["supplier"]}}, "time_scale_shift[supplier=B]", "apart from"),
     ],
 )
-def test_a_confounded_part_is_left_to_its_prior_or_refused(parts, name, reason):
+def test_a_confounded_option_is_left_to_its_prior_or_refused(options, name, reason):
     frame = design((65, 110))
     frame["batch"] = frame["supplier"] = np.where(frame.celsius > 80, "B", "A")
-    model = with_only(**parts)
+    model = with_only(**options)
     usual = ("time_scale", "activation_energy[celsius]", "exponent", "time_scale_sd", "noise")
     data = model.simulate({n: TRUTH[n] for n in (*usual, name)}, frame, random_seed=1)
     assert any(name in each and reason in each for each in Problem.of(model, data).warnings)
     with pytest.raises(adt.InputError, match=reason):
         model.fit(data, method="mle")
-    if "curvature" in parts:
+    if "curvature" in options:
         with pytest.warns(adt.AdtWarning, match="prior decides"):
             bent = model.fit(data, method="laplace", random_seed=1, progressbar=False)
         straight = with_only().fit(data, method="mle")
@@ -157,7 +157,7 @@ def test_a_confounded_part_is_left_to_its_prior_or_refused(parts, name, reason):
         assert wide > 3 * narrow
 
 
-def test_a_custom_shape_in_plain_numpy_takes_parts():
+def test_a_custom_shape_in_plain_numpy_takes_options():
     def stretched(_, age, exponent):
         return np.exp(-(np.asarray(age) ** np.asarray(exponent)))
 

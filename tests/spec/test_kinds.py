@@ -223,3 +223,11 @@ def test_paris_and_a_custom_shape_recover_known_parameters():
         truth = {"time_scale": 12.0, "time_scale_sd": 0.1, "noise": 0.005, **own}
         data = model.simulate(truth, plan, random_seed=1)
         assert_recovers(model.fit(data, method=method, random_seed=1, progressbar=False), truth)
+
+
+def test_a_process_whose_units_start_apart_is_simulated_from_those_starts():
+    model, truth = KINDS["gamma"]
+    model = replace(model, initial="per_unit", initial_values=(0.0, 0.1))
+    design = pd.DataFrame({"unit": [1, 1, 2, 2], "time": [0, 500, 0, 500], "celsius": 80})
+    data = model.simulate(truth, design, random_seed=1)
+    assert data.value[data.time == 0] == pytest.approx([0.0, 0.1])

@@ -24,7 +24,7 @@ from bayes_adt.spec.life.distributions import LifeDistribution
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.life.quadrature import mean_above
 from bayes_adt.spec.measurement import DESTRUCTIVE, REPEATED, RepeatedMeasures
-from bayes_adt.spec.model_options import as_names
+from bayes_adt.spec.model_options import OPTIONS, as_names
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.parameters import Parameter
 from bayes_adt.spec.paths import mean_at
@@ -60,6 +60,7 @@ class RobustSpec(PathSpec):
     gauge_step: bool | float = True
 
     kind = "robust"
+    options_allowed = OPTIONS
     allows_for_error = True
 
     def __post_init__(self) -> None:

@@ -1,250 +1,224 @@
-"""Gradients of NumPy formulas: record the operations once, with their adjoints, to be replayed.
+"""A NumPy formula, recorded as what a loop can do: arithmetic by row, picking rows, adding them up.
 
-PyTensor does this too. But importing it and compiling one of our densities takes seconds, where
-recording takes 0.05 s; and the fast posterior exists so as not to wait for that.
+`engines/compiled` differentiates a recording and turns it into machine code. PyTensor does both,
+but importing it and compiling one of our densities takes from seconds to minutes.
+
+A formula is recorded for one point: the last axis of its first argument has length 1.
 """
 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from operator import getitem
 from typing import Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
-from scipy import sparse, special
+from scipy import sparse
 
 from bayes_adt.backend import Array
 
 
+@dataclass(frozen=True, eq=False)
+class Value:
+    """A flat array. One with a single row stands for any number of equal rows."""
+
+    rows: int
+    inputs: Sequence["Value"] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Given(Value):
+    """Entries of an array that is the same for all points."""
+
+    source: Array | int
+    """A constant, or the place of a further argument of the formula."""
+    index: Array
+
+    def numbers(self, arguments: Sequence[Array]) -> Array:
+        source = arguments[self.source] if isinstance(self.source, int) else self.source
+        return np.ravel(source)[self.index]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Computed(Value):
+    """An element-wise function of the inputs."""
+
+    function: Any
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Picked(Value):
+    """Rows of the one input."""
+
+    index: Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Added(Value):
+    """For each input, `targets` has the row here that each of its rows is added to."""
+
+    targets: Sequence[Array]
+    lag: int = 0
+    """For a cumulative sum: each row also gets the total that stands so many rows before it."""
+
+
+def in_order(outputs: Sequence[Value]) -> Iterator[Value]:
+    """The outputs and all that they need, each value after its inputs."""
+    seen, stack = set[Value](), [(each, False) for each in outputs]
+    while stack:
+        value, ready = stack.pop()
+        if ready:
+            yield value
+        elif value not in seen:
+            seen.add(value)
+            stack += [(value, True), *((each, False) for each in reversed(value.inputs))]
+
+
+def _numbered(shape: Sequence[int]) -> Array:
+    return np.arange(math.prod(shape)).reshape(shape)
+
+
+def is_number(argument: Any, number: float | None) -> bool:
+    return isinstance(argument, int | float) and argument == number
+
+
 class Traced(NDArrayOperatorsMixin):
-    """An array whose operations are recorded. `value` is an example of it."""
+    """An array whose operations are recorded. `index` has the row of `value` for each entry."""
 
-    def __init__(
-        self,
-        tape: dict[Any, "Traced"],
-        value: Any,
-        function: Any = None,
-        arguments: Sequence[Any] = (),
-    ) -> None:
-        self.tape, self.value, self.function, self.arguments = tape, value, function, arguments
-        self.shape, self.ndim = np.shape(value), np.ndim(value)
-        self.varies: bool = any(isinstance(each, Traced) and each.varies for each in arguments)
-        self.varies &= np.asarray(value).dtype.kind == "f"
+    def __init__(self, tape: "Tape", value: Value, index: Array) -> None:
+        self.tape, self.value, self.index = tape, value, np.asarray(index)
+        self.shape, self.ndim = self.index.shape, self.index.ndim
 
-    __hash__ = object.__hash__
+    def flat(self, shape: Sequence[int] | None = None) -> Value:
+        """The entries in order, once broadcast to `shape`."""
+        if shape is None or self.index.size == 1:
+            return self.tape.picked(self.value, self.index.ravel())
+        return self.tape.picked(self.value, np.broadcast_to(self.index, shape).ravel())
 
     def __array_ufunc__(self, ufunc: Any, method: str, *arguments: Any, **options: Any) -> Any:
         if method != "__call__" or set(options) - {"out"}:
             return NotImplemented
         first, last = arguments[0], arguments[-1]
-        if ufunc is np.power and _is(last, 2):
-            return _record(np.square, first)
+        if ufunc is np.matmul:
+            return _matrix_product(first, last)
+        if ufunc is np.power and is_number(last, 2):
+            return np.square(first)
         neutral = {np.add: 0, np.multiply: 1, np.subtract: 0, np.true_divide: 1}.get(ufunc)
-        if neutral is not None and _is(last, neutral):
+        if is_number(last, neutral):
             return first
-        if ufunc in (np.add, np.multiply) and _is(first, neutral):
+        if ufunc in (np.add, np.multiply) and is_number(first, neutral):
             return last
-        return _record(ufunc, *arguments)
+        return self.tape.computed(ufunc, *arguments)
 
     def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
         if function in (np.ndim, np.shape):
-            return getattr(self, function.__name__)
-        if function is np.take:
-            rows, index = arguments
-            picking = sparse.eye_array(len(rows), format="csr")[index.ravel()].T.tocsr()
-            return _record(taken, rows, index, picking)
+            return function(self.index)
+        if function in (np.take, np.transpose, np.reshape):
+            return Traced(self.tape, self.value, function(self.index, *arguments[1:], **options))
+        if function is np.where:
+            return self.tape.computed(np.where, *arguments)
         if function is np.stack:
-            return _record(stacked, *arguments[0])
-        if function in (np.sum, np.cumsum):
-            return _record({np.sum: np.add.reduce}.get(function, function), self, options["axis"])
-        return _record(function, *arguments) if function in _RULES else NotImplemented
+            shape = np.broadcast_shapes(*map(np.shape, arguments[0]))
+            targets = _numbered((len(arguments[0]), *shape))
+            return self.tape.added(targets.shape, list(zip(arguments[0], targets, strict=True)))
+        if function is np.sum:
+            kept = np.sum(self.index, **options, keepdims=True).shape
+            targets = np.broadcast_to(_numbered(kept), self.shape)
+            return np.reshape(
+                self.tape.added(kept, [(self, targets)]), np.sum(self.index, **options).shape
+            )
+        if function is np.cumsum and options == {"axis": 0}:
+            terms = [(self, _numbered(self.shape))]
+            return self.tape.added(self.shape, terms, lag=self.index[0].size)
+        return NotImplemented
 
     def __array__(self, *_: Any, **__: Any) -> Array:
         raise TypeError("A recorded array has no plain values.")
 
     def __getitem__(self, key: Any) -> Any:
-        return _record(getitem, self, key)
+        return Traced(self.tape, self.value, self.index[key])
 
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __iter__(self) -> Iterator[Any]:
-        return (self[k] for k in range(len(self)))
 
+class Tape:
+    """Makes the values of one recording. One that is asked for twice is made once."""
 
-def _is(argument: Any, number: float | None) -> bool:
-    return isinstance(argument, int | float) and argument == number
+    def __init__(self) -> None:
+        self._known: dict[Any, Value] = {}
 
+    def array(self, value: Value, shape: Sequence[int]) -> Any:
+        index = np.broadcast_to(0, shape) if value.rows == 1 else _numbered(shape)
+        return Traced(self, value, index)
 
-def _record(function: Any, *arguments: Any) -> Any:
-    tape = next(each.tape for each in arguments if isinstance(each, Traced))
-    arguments = tuple(a.item() if isinstance(a, np.floating) else a for a in arguments)
-    key = (function, *((a,) if isinstance(a, int | float) else id(a) for a in arguments))
-    if key not in tape:
-        value = function(*(a.value if isinstance(a, Traced) else a for a in arguments))
-        tape[key] = Traced(tape, value, function, arguments)
-    return tape[key]
+    def given(self, source: Array | int, shape: Sequence[int]) -> Any:
+        rows = math.prod(shape)
+        return self.array(Given(rows, source=source, index=np.arange(rows)), shape)
+
+    def traced(self, argument: Any) -> Traced:
+        if isinstance(argument, Traced):
+            return argument
+        return self.given(np.asarray(argument, float), np.shape(argument))
+
+    def picked(self, value: Value, index: Array) -> Value:
+        if value.rows == 1 or np.array_equal(index, np.arange(value.rows)):
+            return value
+        found: Value
+        if isinstance(value, Given):
+            found = Given(len(index), source=value.source, index=value.index[index])
+        elif isinstance(value, Picked):
+            found = Picked(len(index), value.inputs, index=value.index[index])
+        else:
+            found = Picked(len(index), [value], index=index)
+        return self._known.setdefault((value, hash(index.tobytes())), found)
+
+    def computed(self, function: Any, *arguments: Any) -> Any:
+        shape = np.broadcast_shapes(*map(np.shape, arguments))
+        inputs = [self.traced(each).flat(shape) for each in arguments]
+        key = [a if np.isscalar(a) else value for a, value in zip(arguments, inputs, strict=True)]
+        found = Computed(max(each.rows for each in inputs), inputs, function=function)
+        return self.array(self._known.setdefault((function, *key), found), shape)
+
+    def added(self, shape: Sequence[int], terms: Sequence[tuple[Any, Array]], lag: int = 0) -> Any:
+        """An array of zeros, to which each term's entries are added in the rows that it names."""
+        rows, terms = math.prod(shape), [(term, to) for term, to in terms if to.size]
+        if not terms:
+            return np.zeros(shape)
+        inputs = [self.traced(term).flat(to.shape) for term, to in terms]
+        targets = [to.ravel() for _, to in terms]
+        if len(terms) == 1 and not lag and np.array_equal(targets[0], np.arange(rows)):
+            return self.array(inputs[0], shape)
+        return self.array(Added(rows, inputs, targets=targets, lag=lag), shape)
 
 
 def elementwise(function: Callable[..., Any], *arguments: Any) -> Any:
-    """A user's function. If it cannot be recorded, its gradient comes from differences."""
+    """A user's function. If its steps cannot be recorded, it is recorded as one."""
     try:
         return function(*arguments)
     except (TypeError, ValueError, AttributeError):
-        if not any(isinstance(each, Traced) for each in arguments):
+        if not (tapes := [each.tape for each in arguments if isinstance(each, Traced)]):
             raise
-    return _record(function, *arguments)
+    return tapes[0].computed(function, *arguments)
 
 
 def sparse_product(matrix: Any, values: Any) -> Any:
     """A sparse matrix times the first axis of `values`."""
-    if isinstance(values, Traced):
-        return _record(sparse_product, matrix, values)
-    flat = values.reshape(len(values), math.prod(values.shape[1:]))
-    return (matrix @ flat).reshape(matrix.shape[0], *values.shape[1:])
+    shape = (matrix.shape[0], *values.shape[1:])
+    if not isinstance(values, Traced):
+        return (matrix @ values.reshape(len(values), math.prod(shape[1:]))).reshape(shape)
+    entries = matrix.tocoo()
+    terms = values[entries.col]
+    if np.any(entries.data != 1):
+        terms = terms * entries.data.reshape(-1, *[1] * (values.ndim - 1))
+    return values.tape.added(shape, [(terms, _numbered(shape)[entries.row])])
 
 
-def taken(values: Array, index: Array, _: Any) -> Array:
-    return values.take(index, axis=0)
-
-
-def untaken(picking: Any, gradient: Array, leading: int) -> Array:
-    return sparse_product(picking, gradient.reshape(-1, *gradient.shape[leading:]))
-
-
-def stacked(*rows: Array) -> Array:
-    return np.stack(np.broadcast_arrays(*rows))
-
-
-def spread(gradient: Array, axis: Any, like: Array) -> Array:
-    return np.broadcast_to(np.expand_dims(gradient, axis), like.shape)
-
-
-def gathered(like: Array, *pairs: Any) -> Array:
-    """The gradient of an array, from pairs of a key and the gradient of what it picked."""
-    total = np.zeros_like(like)
-    for key, gradient in zip(pairs[::2], pairs[1::2], strict=True):
-        total[key] += gradient
-    return total
-
-
-def summed(gradient: Array, extra: int, axes: tuple[int, ...]) -> Array:
-    return np.add.reduce(gradient, axes, keepdims=True)[(0,) * extra]
-
-
-def _by_differences(function: Any, k: int, *arguments: Any) -> Array:
-    x = arguments[k]
-    step = np.finfo(x.dtype).eps ** (1 / 3) * (np.abs(x) + 1e-3)
-    up, down = (function(*arguments[:k], x + each, *arguments[k + 1 :]) for each in (step, -step))
-    return (up - down) / (2 * step)
-
-
-# For each argument: its gradient, from the result's gradient g, the result y, and the arguments.
-_RULES: dict[Any, Sequence[Callable[..., Any] | None]] = {
-    np.add: (lambda g, *_: g, lambda g, *_: g),
-    np.subtract: (lambda g, *_: g, lambda g, *_: -g),
-    np.multiply: (lambda g, y, a, b: g * b, lambda g, y, a, b: g * a),
-    np.true_divide: (lambda g, y, a, b: g / b, lambda g, y, a, b: -(g / b * y)),
-    np.power: (
-        lambda g, y, a, b: g * b * a ** (b - 1),
-        lambda g, y, a, b: g * y * np.log(a + 1e-37),
-    ),
-    np.matmul: (None, lambda g, y, a, b: np.transpose(a) @ g),
-    np.transpose: (lambda g, *_: np.transpose(g),),
-    np.negative: (lambda g, *_: -g,),
-    np.square: (lambda g, y, a: 2 * g * a,),
-    np.sqrt: (lambda g, y, a: 0.5 * g / y,),
-    np.exp: (lambda g, y, a: g * y,),
-    np.expm1: (lambda g, y, a: g * (y + 1),),
-    np.log: (lambda g, y, a: g / a,),
-    np.log1p: (lambda g, y, a: g / (1 + a),),
-    np.absolute: (lambda g, y, a: g * np.sign(a),),
-    np.maximum: (lambda g, y, a, b: g * (a > b), lambda g, y, a, b: g * (a <= b)),
-    np.fmax: (
-        lambda g, y, a, b: g if _is(b, -np.inf) else g * (a > b),
-        lambda g, y, a, b: g * (a <= b),
-    ),
-    np.minimum: (lambda g, y, a, b: g * (a < b), lambda g, y, a, b: g * (a >= b)),
-    special.expit: (lambda g, y, a: g * y * (1 - y),),
-    special.log_expit: (lambda g, y, a: g * special.expit(-a),),
-    special.gammaln: (lambda g, y, a: g * special.psi(a),),
-    np.where: (
-        None,
-        lambda g, y, c, *_: np.where(c, g, 0.0),
-        lambda g, y, c, *_: np.where(c, 0.0, g),
-    ),
-    np.add.reduce: (lambda g, y, a, axis: _record(spread, g, axis, a),),
-    np.cumsum: (lambda g, y, a, axis: np.cumsum(g[::-1], axis=0)[::-1],),
-    taken: (lambda g, y, a, index, picking: _record(untaken, picking, g, index.ndim),),
-    sparse_product: (None, lambda g, y, matrix, a: sparse_product(matrix.T.tocsr(), g)),
-}
-
-
-def _pulled(node: Traced, k: int, gradient: Traced) -> Traced:
-    """The gradient of the k-th argument of `node`, in that argument's shape."""
-    if node.function is stacked:
-        found = gradient[k]
-    elif rule := _RULES.get(node.function, [None] * (k + 1))[k]:
-        found = rule(gradient, node, *node.arguments)
-    else:
-        found = gradient * _record(_by_differences, node.function, k, *node.arguments)
-    shape = node.arguments[k].shape
-    extra = found.ndim - len(shape)
-    axes = tuple(j for j, size in enumerate((1,) * extra + shape) if size < found.shape[j])
-    return _record(summed, found, extra, axes) if found.shape != shape else found
-
-
-def _gradient(total: Traced, variable: Traced) -> Traced:
-    whole: dict[Traced, Traced] = {total: _record(np.ones_like, total)}
-    picked: dict[Traced, list[Any]] = {}
-
-    def add(node: Traced, gradient: Traced) -> None:
-        whole[node] = whole[node] + gradient if node in whole else gradient
-
-    for node in reversed(list(total.tape.values())):
-        if node in picked:
-            add(node, _record(gathered, node, *picked[node]))
-        if node not in whole or not node.varies or node.function is None:
-            continue
-        first = node.arguments[0]
-        if node.function is getitem:
-            picked.setdefault(first, []).extend([node.arguments[1], whole[node]])
-        elif (
-            node.function is np.square
-            and first.function is np.maximum
-            and _is(first.arguments[1], 0)
-        ):
-            # A squared ramp is flat where it is cut off, so its gradient needs no mask.
-            add(first.arguments[0], _pulled(node, 0, whole[node]))
-        else:
-            for k, each in enumerate(node.arguments):
-                if isinstance(each, Traced) and each.varies:
-                    add(each, _pulled(node, k, whole[node]))
-    return whole.get(variable, 0.0 * variable)
-
-
-@dataclass(frozen=True, eq=False)
-class Recording:
-    """Operations in the order in which they were done."""
-
-    nodes: list[Traced]
-    inputs: list[Traced]
-    outputs: list[Traced]
-
-
-def recorded(function: Callable[..., Any], examples: Sequence[Array], gradient: bool) -> Recording:
-    """A function of arrays. Its outputs are its value and, if asked, its gradient by the first.
-
-    The last axis of that array and of the outputs runs over independent calls.
-    """
-    tape: dict[Any, Traced] = {}
-    inputs = [tape.setdefault(k, Traced(tape, each)) for k, each in enumerate(examples)]
-    inputs[0].varies = True
-    with np.errstate(all="ignore"):
-        outputs = [function(*inputs)]
-        outputs += [_gradient(outputs[0], inputs[0])] if gradient else []
-    # On a large test, the examples in between would hold gigabytes.
-    for node in set(tape.values()) - {*inputs, *outputs}:
-        node.value = None
-    return Recording(list(tape.values()), inputs, outputs)
+def _matrix_product(matrix: Any, values: Any) -> Any:
+    if isinstance(matrix, Traced):
+        return np.sum(matrix[:, :, None] * values, axis=1)
+    # Along the diagonals, no addition has to wait for the one before it.
+    rows, columns = np.nonzero(matrix)
+    order = np.argsort(rows + columns, kind="stable")
+    places = rows[order], columns[order]
+    return sparse_product(sparse.coo_array((matrix[places], places), matrix.shape), values)

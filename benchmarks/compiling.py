@@ -12,10 +12,10 @@ import tempfile
 import time
 from dataclasses import replace
 
+from bayes_adt.engines.nuts.compiled import Density
 from support import HERE, run, show
 
 import bayes_adt as adt
-from bayes_adt.engines.nuts.compiled import Density
 
 CASES = runpy.run_path(str(HERE.parent / "tests" / "cases.py"))
 WIENER, TRUTH = CASES["KINDS"]["wiener"]

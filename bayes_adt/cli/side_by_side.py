@@ -9,8 +9,8 @@ import pandas as pd
 from bayes_adt.cli.drawings import drawings_of
 from bayes_adt.cli.outcome import Outcome, Report, estimates
 from bayes_adt.cli.trust import Remark, trust_in
+from bayes_adt.compat import mixing
 from bayes_adt.display import Block, exact, intervals
-from bayes_adt.engines.compat import mixing
 from bayes_adt.intervals import Estimate
 from bayes_adt.models.fit import Fit
 from bayes_adt.results.checks.findings import Checks, Finding

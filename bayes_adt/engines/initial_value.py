@@ -7,8 +7,8 @@ import numpy as np
 from bayes_adt.backend import Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import exact, figure
-from bayes_adt.engines.joint.summits import Summits
-from bayes_adt.engines.peak import peak_of
+from bayes_adt.engines.joint.modes import Modes
+from bayes_adt.engines.mode import mode_of
 from bayes_adt.errors import InputError
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.problem import Problem
@@ -28,10 +28,10 @@ def checked_problem(model: Spec, data: Data, bayesian: bool = True) -> Problem:
         # The priors make the test possible on any data, and the same for every method.
         free = Problem.of(replace(model, initial="estimate"), data)
         if free.is_far_from_normal:
-            summits = Summits.of(free)
-            mode, peaks = summits.mode, tuple(map(free.space.values, summits.points))
+            modes = Modes.of(free)
+            mode, peaks = modes.mode, tuple(map(free.space.values, modes.points))
         else:
-            mode = peak_of(free)[1]
+            mode = mode_of(free)[1]
     except InputError:
         mode = None
     if mode is None or not mode.converged:

@@ -13,7 +13,7 @@ from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.engines.compression import compressed
 from bayes_adt.engines.unit_approximation import (
     UnitApproximation,
-    frame,
+    centres_and_factor,
     join,
     locate,
     shared_coordinates,
@@ -81,6 +81,11 @@ class Marginal:
         return len(self.model.population.effects)
 
     @property
+    def state_size(self) -> int:
+        """The number of coordinates and of all units' effects."""
+        return self.space.size + self.size * self.obs.n_units
+
+    @property
     def _orders(self) -> tuple[int, ...]:
         return _ORDERS.get(self.size, _ORDERS_BEYOND)
 
@@ -119,9 +124,9 @@ class Marginal:
         with np.errstate(all="ignore"):
             for units, obs in self._blocks:
                 guess = earlier.block(units) if earlier else None
-                stiffening = found[0].stiffening if found else None
+                precision_slope = found[0].precision_slope if found else None
                 found.append(
-                    locate(self.model, self.space, obs, coordinates, shared, guess, stiffening)
+                    locate(self.model, self.space, obs, coordinates, shared, guess, precision_slope)
                 )
         return join(found)
 
@@ -135,7 +140,7 @@ class Marginal:
         self, obs: Observations, coordinates: Array, approximation: UnitApproximation, nodes: Vector
     ) -> tuple[Vector, Vector, Array]:
         """Standard nodes as each unit's z and effects, with the log of the change in volume."""
-        centres, factor = frame(self.model, NUMPY, obs, self.space.values(coordinates))
+        centres, factor = centres_and_factor(self.model, NUMPY, obs, self.space.values(coordinates))
         mean, root = approximation.conditional(NUMPY, coordinates, centres, factor)
         if self.single:
             mean = _single(mean)
@@ -154,10 +159,37 @@ class Marginal:
         total = total + self.model.population.log_density(z)
         return np.fmax(total, -np.inf)
 
-    def _misplacement(
+    def unwhitened(
+        self, states: Array, approximation: UnitApproximation | None
+    ) -> tuple[Vector, Vector, Array]:
+        """`placed`, for the samplers' states, which are one a column.
+
+        A state holds the population's coordinates, and then each effect of every unit, as whitened
+        by `approximation`.
+        """
+        if approximation is None:
+            return [], [], np.zeros((1, 1, 1))
+        white = np.reshape(states[self.space.size :], (self.size, self.obs.n_units, 1, -1))
+        return self.placed(self.obs, states[: self.space.size], approximation, list(white))
+
+    def log_posterior(
+        self,
+        states: Array,
+        approximation: UnitApproximation | None,
+        bayesian: bool = True,
+        level: Array | float = 0.0,
+    ) -> Array:
+        """Of the samplers' states, up to a constant. `level` is taken off each unit's term."""
+        coordinates = states[: self.space.size]
+        with np.errstate(all="ignore"):
+            z, effects, volume = self.unwhitened(states, approximation)
+            terms = self.log_joint(self.obs, self.space.values(coordinates), z, effects) + volume
+            return np.sum(terms - level, axis=(0, 1)) + self.space.log_prior(coordinates, bayesian)
+
+    def _mode_offsets(
         self, obs: Observations, coordinates: Array, approximation: UnitApproximation
     ) -> Array:
-        """How far each unit's peak lies from where it is expected: (effect, unit, 1, draw).
+        """How far each unit's mode lies from where it is expected: (effect, unit, 1, draw).
 
         Only latent variables range so widely that this is worth a search, by gradient steps.
         """
@@ -218,7 +250,7 @@ class Marginal:
     ) -> Array:
         """The logs of the terms of each unit's integral, with the axes (unit, node, draw)."""
         nodes, log_weights = self._rule
-        standard = nodes[:, None, :, None] + self._misplacement(obs, coordinates, approximation)
+        standard = nodes[:, None, :, None] + self._mode_offsets(obs, coordinates, approximation)
         z, effects, volume = self.placed(obs, coordinates, approximation, list(standard))
         terms = self.log_joint(obs, self.space.values(coordinates), z, effects)
         if self.single:
@@ -248,7 +280,7 @@ class Marginal:
         kept = np.zeros((self.size + 1, obs.n_units, 1, shape[2]))
         kept[0], memory = -np.inf, np.ones(obs.n_units)
         with np.errstate(all="ignore"):
-            centre = self._misplacement(obs, coordinates, approximation)
+            centre = self._mode_offsets(obs, coordinates, approximation)
         for _ in range(_MOST_ROUNDS):
             # Student's t with 4 degrees of freedom.
             t = rng.standard_normal((self.size, *shape))

@@ -14,9 +14,9 @@ from bayes_adt.engines.classical.two_stage import two_stage
 from bayes_adt.engines.draws import Draws
 from bayes_adt.engines.initial_value import checked_problem
 from bayes_adt.engines.laplace.posterior import fast_posterior
+from bayes_adt.engines.mode import mode_of
 from bayes_adt.engines.nuts.sampler import sample
-from bayes_adt.engines.peak import peak_of
-from bayes_adt.engines.unit_approximation import frame
+from bayes_adt.engines.unit_approximation import centres_and_factor
 from bayes_adt.errors import one_of, warn, whole
 from bayes_adt.progress import working
 from bayes_adt.spec.base import Spec
@@ -74,12 +74,12 @@ def to_pymc(model: Spec, data: Data) -> Any:
     """Centre the effects if the readings say more about them than the population does."""
     problem = checked_problem(model, data)
     warn(problem.cautions, depth=2)
-    mode = peak_of(problem)[1]
+    mode = mode_of(problem)[1]
     centred, p = False, problem.space.values(mode.coordinates)
     if mode.approximation:
-        placing = frame(problem.model, NUMPY, problem.observations, p)
+        placing = centres_and_factor(problem.model, NUMPY, problem.observations, p)
         root = mode.approximation.conditional(NUMPY, mode.coordinates, *placing)[1]
         centred = min(np.median(row[-1]) for row in root) > np.sqrt(2)
-    from bayes_adt.engines.nuts.pymc_model import plain_model
+    from bayes_adt.engines.nuts.pymc_model import pymc_model
 
-    return plain_model(problem, centred)
+    return pymc_model(problem, centred)

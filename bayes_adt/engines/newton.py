@@ -1,4 +1,4 @@
-"""The peak of the marginal likelihood or posterior, and the curvature there."""
+"""The mode of the marginal likelihood or posterior, and the curvature there."""
 
 from dataclasses import dataclass
 
@@ -74,7 +74,7 @@ def find_mode(
             trial = point + length * step
             moved = marginal.locate(trial, approximation)
             value = log_target(marginal, trial[:, None], moved, bayesian)[0]
-            # Near the peak, moving the nodes changes the value by more than the step does.
+            # Near the mode, moving the nodes changes the value by more than the step does.
             if value > values[0] - (0.02 if gain < 0.05 and approximation else 1e-12):
                 point, approximation = trial, moved
                 break

@@ -40,10 +40,10 @@ def starting_point(problem: Problem, early_time: float | None = None) -> Array:
     curve = [k for k, name in enumerate(space.names) if name in curve_names]
     link = NOISES[model.noise or "normal"].link
     size = 1.0 if model.noise == "lognormal" else problem.scales.change
-    # A pull towards the start that matters only where the readings say nothing.
+    # A score towards the start that matters only where the readings say nothing.
     # An early change can make up for a path that starts anywhere, so it needs a firmer one.
     slight = 0.05 if model.early_change else 0.002
-    pull = np.array([slight if _is_vague(space.free[k]) else 0.1 for k in curve])[:, None]
+    score = np.array([slight if _is_vague(space.free[k]) else 0.1 for k in curve])[:, None]
 
     def residuals(free: Array) -> Array:
         """One column for each column of `free`."""
@@ -52,7 +52,7 @@ def starting_point(problem: Problem, early_time: float | None = None) -> Array:
         path = link(NUMPY, typical_path(model, obs, space.values(points)))
         misses = np.nan_to_num((path - link(NUMPY, obs.value)[:, None]) / size, nan=1e3)
         misses = np.broadcast_to(np.arcsinh(misses), (len(misses), free.shape[1]))
-        return np.vstack([misses, pull * (free - point[curve, None])])
+        return np.vstack([misses, score * (free - point[curve, None])])
 
     with np.errstate(all="ignore"):
         if curve:

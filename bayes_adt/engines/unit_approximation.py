@@ -33,13 +33,13 @@ class UnitApproximation:
     """A normal approximation to each unit's likelihood, used to place quadrature nodes.
 
     In its effects e, a unit's log likelihood is about r·((linear + slope·Δ)·e − e·precision·e/2).
-    Δ is how far the `shared` coordinates are from `origin`, and r = exp(stiffening·Δ). The last
-    axis of `linear`, `slope` and `precision` is the unit.
+    Δ is how far the `shared` coordinates are from `origin`, and r = exp(precision_slope·Δ). The
+    last axis of `linear`, `slope` and `precision` is the unit.
     """
 
     shared: tuple[int, ...]
     origin: Tensor
-    stiffening: Tensor
+    precision_slope: Tensor
     linear: Tensor
     slope: Tensor
     precision: Tensor
@@ -58,9 +58,9 @@ class UnitApproximation:
         moves = [coordinates[k] - self.origin[s] for s, k in enumerate(self.shared)]
         for s, scale in self.scaled:
             moves[s] = (moves[s] + self.origin[s]) * xp.exp(moves[scale]) - self.origin[s]
-        ratio = xp.exp(sum((self.stiffening[s] * move for s, move in enumerate(moves)), 0.0))
+        ratio = xp.exp(sum((self.precision_slope[s] * move for s, move in enumerate(moves)), 0.0))
         precision = [[xp.rows(self.precision[max(j, k), min(j, k)]) for k in size] for j in size]
-        pull = [
+        score = [
             xp.rows(self.linear[j])
             + xp.combined(self.slope[j], moves)
             - sum(precision[j][k] * centres[k] for k in size)
@@ -75,7 +75,7 @@ class UnitApproximation:
             for a in size
         ]
         root = cholesky(xp, total)
-        drawn = [ratio * sum(factor[j][a] * pull[j] for j in size[a:]) for a in size]
+        drawn = [ratio * sum(factor[j][a] * score[j] for j in size[a:]) for a in size]
         return solve_upper(root, solve_lower(root, drawn)), root
 
 
@@ -111,7 +111,9 @@ def _scaled(space: Space, shared: tuple[int, ...]) -> tuple[tuple[int, int], ...
     )
 
 
-def frame(model: Spec, xp: Backend, obs: Observations, p: Values) -> tuple[Vector, Matrix]:
+def centres_and_factor(
+    model: Spec, xp: Backend, obs: Observations, p: Values
+) -> tuple[Vector, Matrix]:
     """The centres and the covariance's factor of the unit effects."""
     return model.centres(xp, obs, p), model.population.factor(xp, p)
 
@@ -123,11 +125,11 @@ def locate(
     coordinates: Array,
     shared: tuple[int, ...],
     earlier: UnitApproximation | None,
-    stiffening: Array | None = None,
+    precision_slope: Array | None = None,
 ) -> UnitApproximation:
     """Approximate every unit's likelihood at its most probable effects, by Newton's method."""
     p, population = space.values(coordinates), model.population
-    centres, factor = frame(model, NUMPY, obs, p)
+    centres, factor = centres_and_factor(model, NUMPY, obs, p)
     size, count = len(centres), obs.n_units
     offsets = _STEP * stencil(size)
 
@@ -161,23 +163,23 @@ def locate(
 
     moves = _SHIFT * np.eye(len(coordinates) + 1)[1:, [0, *np.add(shared, 1).astype(int)]]
     shifted = space.values(coordinates[:, None] + moves)
-    nudges = offsets if stiffening is None else _STEP * np.eye(size + 1)[1:]
+    nudges = offsets if precision_slope is None else _STEP * np.eye(size + 1)[1:]
     values = log_joint(z[..., None] + nudges, shifted)
     values = np.broadcast_to(values, (count, len(shared) + 1, nudges.shape[1]))
-    unshifted = values if stiffening is None else log_joint(z[..., None] + offsets)
+    unshifted = values if precision_slope is None else log_joint(z[..., None] + offsets)
     gradient, hessian = derivatives(unshifted[:, 0], size, _STEP)
     # Take a standard normal prior out, to leave the likelihood.
     gradient, curvature = gradient + z, -hessian - np.eye(size)
-    if stiffening is None:
+    if precision_slope is None:
         slopes, bends = derivatives(values, size, _STEP)
         weight = np.maximum(-np.trace(bends, axis1=2, axis2=3) - size, 0) + 0.01
-        stiffening = np.clip(
+        precision_slope = np.clip(
             np.median(np.log(weight[:, 1:] / weight[:, :1]), axis=0) / _SHIFT, -3, 3
         )
     else:
         # The error of one-sided differences is the same at every shift, and drops out.
         slopes = (values[..., 1:] - values[..., :1]) / _STEP
-    change = (slopes[:, 1:] - slopes[:, :1]) / _SHIFT - stiffening[:, None] * gradient[:, None]
+    change = (slopes[:, 1:] - slopes[:, :1]) / _SHIFT - precision_slope[:, None] * gradient[:, None]
     inverse = np.linalg.inv(dense(factor))
     precision = inverse.T @ map_eigenvalues(curvature, lambda v: np.maximum(v, 0)) @ inverse
     standard = list(z.T[..., None, None])
@@ -185,12 +187,12 @@ def locate(
     linear = gradient @ inverse + (precision @ mode[..., None])[..., 0]
     scaled = _scaled(space, shared)
     scales = [scale for _, scale in scaled]
-    change[:, scales], stiffening[scales] = 0, 0
+    change[:, scales], precision_slope[scales] = 0, 0
     return UnitApproximation(
         scaled=scaled,
         shared=shared,
         origin=coordinates[list(shared)],
-        stiffening=stiffening,
+        precision_slope=precision_slope,
         linear=np.ascontiguousarray(linear.T),
         slope=np.ascontiguousarray((change @ inverse).T),
         precision=np.ascontiguousarray(precision.T),

@@ -20,23 +20,23 @@ class Whitening:
 
     linear: Array
     """From the point's first entries to the state's first entries; then to a standard value for
-    each direction; and then to the log of its scale's ratio to the scale at the peak."""
+    each direction; and then to the log of its scale's ratio to the scale at the mode."""
     offset: Array
     mixing: Array
     """From each u, and then each effect, to the state."""
     information: Array
-    pull: Array
+    score: Array
 
     @classmethod
-    def about(cls, mode: Mode) -> "Whitening":
-        none = np.empty(0)
-        return cls(
-            mode.root(widest=2.0),
-            mode.coordinates,
-            np.empty((len(mode.coordinates), 0)),
-            none,
-            none,
-        )
+    def about(cls, mode: Mode, size: int) -> "Whitening":
+        """By the curvature at `mode`, for states of `size` entries."""
+        units, none = (0, size - len(mode.coordinates)), np.empty(0)
+        linear = np.pad(mode.root(widest=2.0), (units, (0, 0)))
+        return cls(linear, np.pad(mode.coordinates, units), np.empty((size, 0)), none, none)
+
+    @property
+    def size(self) -> int:
+        return len(self.mixing)
 
     @property
     def count(self) -> int:
@@ -46,13 +46,13 @@ class Whitening:
     @property
     def log_stretch(self) -> float:
         """The constant that a call leaves out of the log of the change in volume."""
-        nudges = np.eye(max(len(self.mixing), self.count), self.count + 1, 1)
+        nudges = np.eye(self.size, self.count + 1, 1)
         states, volume, _ = self(1e-6 * nudges)
         slopes = (states[: self.count, 1:] - states[: self.count, :1]) / 1e-6
         return float(np.linalg.slogdet(slopes)[1] - volume[0])
 
     def arrays(self) -> list[Array]:
-        return [self.linear, self.offset, self.mixing, self.information, self.pull]
+        return [self.linear, self.offset, self.mixing, self.information, self.score]
 
     def astype(self, dtype: type) -> "Whitening":
         return Whitening(*(each.astype(dtype) for each in self.arrays()))
@@ -71,19 +71,18 @@ class Whitening:
     def __call__(self, points: Array) -> tuple[Array, Array, Callable[[Array], Array]]:
         """For one point a column: the states; the log of the change in volume; and a function from
         a gradient by the state to the gradient, with that log's, by the point."""
-        count, reach, latent = self.count, len(self.mixing), len(self.pull)
+        count, size, latent = self.count, self.size, len(self.score)
         mapped = self.linear @ points[:count] + self.offset[:, None]
-        standard, ratio = mapped[reach : reach + latent], np.exp(mapped[reach + latent :])
-        gained, pulled = ratio**2 * self.information[:, None], ratio * self.pull[:, None]
+        standard, ratio = mapped[size : size + latent], np.exp(mapped[size + latent :])
+        gained, pulled = ratio**2 * self.information[:, None], ratio * self.score[:, None]
         left = 1 / (1 + gained)
         spread = standard * np.sqrt(left)
         u = pulled * left + spread
-        states = points.copy()
-        states[:count] = 0
-        states[:reach] += mapped[:reach] + self.mixing @ np.vstack([u, ratio * u])
+        mixed = self.mixing @ np.reshape(np.stack([u, ratio * u]), (2 * latent, points.shape[1]))
+        states = points * (np.arange(size) >= count)[:, None] + mapped[:size] + mixed
 
         def back(gradient: Array) -> Array:
-            direct, through = np.split(self.mixing.T @ gradient[:reach], 2)
+            direct, through = np.split(self.mixing.T @ gradient, 2)
             by_u, known = direct + ratio * through, gained * left
             by_ratio = (
                 through * ratio * u
@@ -91,9 +90,7 @@ class Whitening:
                 - known
             )
             found = gradient.copy()
-            found[:count] = self.linear.T @ np.vstack(
-                [gradient[:reach], by_u * np.sqrt(left), by_ratio]
-            )
+            found[:count] = self.linear.T @ np.vstack([gradient, by_u * np.sqrt(left), by_ratio])
             return found
 
-        return states, np.log(left).sum(axis=0) / 2, back
+        return states, np.sum(np.log(left), axis=0) / 2, back

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayes_adt.compat import inference_data
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, Details, Shown, intervals, warning_lines
-from bayes_adt.engines.compat import inference_data
 from bayes_adt.engines.methods import solve
 from bayes_adt.errors import NOT_CONVERGED, InputError, number, warn, whole
 from bayes_adt.intervals import Estimate

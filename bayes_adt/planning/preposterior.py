@@ -11,7 +11,7 @@ from bayes_adt.checking.model_averaging import weigh
 from bayes_adt.checking.ranking import is_reliable
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Plan
-from bayes_adt.engines.laplace.posterior import rehearsed
+from bayes_adt.engines.laplace.posterior import from_known_truth
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import half_width
 from bayes_adt.models.fit import Fit
@@ -70,7 +70,7 @@ class PreposteriorSimulation:
         if truth.allows_for_error and model.allows_for_error:
             # The posterior's mode is near the truth, so no second mode is looked for.
             problem = replace(problem, peaks=(p,))
-        return Fit.of(FittedModel(problem, rehearsed(problem, seed, _DRAWS, p)))
+        return Fit.of(FittedModel(problem, from_known_truth(problem, seed, _DRAWS, p)))
 
     def __call__(self, task: tuple[Plan, Spec, Values, int]) -> Interval:
         """One simulated test: of a plan, on a true model with its parameter values, by a seed."""

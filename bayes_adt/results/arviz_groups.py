@@ -9,8 +9,8 @@ import xarray as xr
 
 from bayes_adt.backend import NUMPY, Array
 from bayes_adt.data.dataset import Data
-from bayes_adt.engines.nuts.graph_inputs import axis_of, data_inputs
-from bayes_adt.engines.unit_approximation import frame
+from bayes_adt.engines.nuts.model_data import model_data
+from bayes_adt.engines.unit_approximation import centres_and_factor
 from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.intervals import Posterior
 from bayes_adt.priors import Correlation
@@ -19,6 +19,7 @@ from bayes_adt.results.deferred import deferred
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.result import Result
 from bayes_adt.spec.base import draw_count
+from bayes_adt.spec.observations import BY_SPELL, BY_UNIT
 from bayes_adt.spec.population import solve_lower
 from bayes_adt.spec.simulation import labelled_readings, new_readings
 
@@ -130,11 +131,19 @@ def _for_pymc(fitted: FittedModel, posterior: xr.Dataset) -> Groups:
             label = "unit_log_rate" if population.weibull else f"unit_log_{name}"
             free[label] = deferred(partial(_effect, fitted, k, centred=True), sizes)
 
-    inputs = data_inputs(fitted.problem, fitted.problem.observations)
+    inputs = model_data(fitted.model, fitted.problem.observations)
     # `pm.Data` keeps integers in 32 bits, and PyMC 6 refuses to compare them with longer ones.
     inputs |= {n: v.astype(np.int32) for n, v in inputs.items() if v.dtype.kind == "i"}
-    constant = {f"data_{n}": (f"data_{axis_of(n)}_index", v) for n, v in inputs.items()}
+    constant = {f"data_{n}": (f"data_{_axis_of(n)}_index", v) for n, v in inputs.items()}
     return {"posterior": posterior.assign(free), "constant_data": xr.Dataset(constant)}
+
+
+def _axis_of(name: str) -> str:
+    """What a vector of the PyMC model's data has one entry for."""
+    name = name.partition("(")[0]
+    if name.startswith(("rows_", "observed_")):
+        return name.partition("_")[2]
+    return "units" if name in BY_UNIT else "spells" if name in BY_SPELL else "readings"
 
 
 def _effect(fitted: FittedModel, k: int, centred: bool) -> Array:
@@ -142,6 +151,8 @@ def _effect(fitted: FittedModel, k: int, centred: bool) -> Array:
     sign = -1 if fitted.model.population.weibull else 1
     if centred:
         return sign * fitted.effects[k]
-    centres, factor = frame(fitted.model, NUMPY, fitted.problem.observations, fitted.points)
+    centres, factor = centres_and_factor(
+        fitted.model, NUMPY, fitted.problem.observations, fitted.points
+    )
     offsets = [each[:, None] - centre for each, centre in zip(fitted.effects, centres, strict=True)]
     return sign * solve_lower(factor, offsets)[k][:, 0]

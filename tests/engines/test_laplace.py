@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayes_adt as adt
 from bayes_adt.backend import NUMPY
-from bayes_adt.engines.compat import _arviz
+from bayes_adt.compat import _arviz
 from bayes_adt.engines.compression import compressed
 from bayes_adt.engines.laplace import posterior as laplace
 from bayes_adt.engines.laplace.importance import Proposal
@@ -106,7 +106,7 @@ def test_wide_intervals_get_more_draws():
 @pytest.mark.parametrize("truth", [PATH_TRUTH, PATH_TRUTH | {"noise": 0.2}, {"noise": 0.01}])
 def test_a_rehearsal_finds_the_posterior_from_any_claimed_truth(truth):
     problem = Problem.of(PATH, path_data())
-    found = FittedModel(problem, laplace.rehearsed(problem, 1, 8192, truth)).summary()
+    found = FittedModel(problem, laplace.from_known_truth(problem, 1, 8192, truth)).summary()
     nuts = path_fit("bayes").summary()
     gaps = (found - nuts)[["estimate", "lower", "upper"]].abs().max(axis=1)
     assert (gaps / (nuts.upper - nuts.lower)).max() < 0.1
@@ -121,5 +121,5 @@ def test_a_rehearsal_takes_no_short_cut_where_units_barely_wear():
     ]
     problem = Problem.of(PATH, PATH.simulate(truth, adt.Plan(cells), random_seed=1))
     full = FittedModel(problem, laplace.approximate(problem, 1, 4000, truth)).summary()
-    found = FittedModel(problem, laplace.rehearsed(problem, 1, 2048, truth)).summary()
+    found = FittedModel(problem, laplace.from_known_truth(problem, 1, 2048, truth)).summary()
     assert list(found.upper - found.lower) == pytest.approx(list(full.upper - full.lower), rel=0.08)

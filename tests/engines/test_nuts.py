@@ -5,8 +5,7 @@ import pytest
 from cases import PATH, PATH_TRUTH, USE, assert_recovers, path_data, path_fit
 
 import bayes_adt as adt
-from bayes_adt.engines.compat import _arviz
-from bayes_adt.engines.nuts import compiled
+from bayes_adt.compat import _arviz
 from bayes_adt.engines.nuts import sampler as nuts
 
 
@@ -76,12 +75,3 @@ def test_predictive_intervals_cover_the_readings():
         lower, upper = np.quantile(draws, [0.05, 0.95], axis=0)
         assert 0.83 < np.mean((lower < observed) & (observed < upper)) < 0.98
     assert float(same.std("draw").mean()) < 0.5 * float(new.std("draw").mean())
-
-
-def test_other_data_and_later_processes_do_not_compile_again(monkeypatch):
-    path_fit("bayes")
-    monkeypatch.setattr(compiled, "announce", lambda *_: pytest.fail("compiled again"))
-    fewer = path_data().exclude(where={"celsius": 50})
-    assert PATH.fit(fewer, random_seed=1, progressbar=False).converged
-    monkeypatch.setattr(compiled, "_LOADED", {})
-    assert PATH.fit(fewer, random_seed=1, progressbar=False).converged

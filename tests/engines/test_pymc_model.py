@@ -1,6 +1,5 @@
 """PyMC's log density against the NumPy likelihood, and the sampler's code against both."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,14 +7,11 @@ import pytest
 from cases import KINDS, NOISY_DIFFUSION, PATH, PATH_TRUTH, PLAN, kind_data, path_data
 from scipy import stats
 
+import bayes_adt as adt
 from bayes_adt.backend import NUMPY
-from bayes_adt.engines.numpy_density import whitened_log_density
-from bayes_adt.engines.nuts.compiled import Density
-from bayes_adt.engines.nuts.graph_inputs import axis_of, data_inputs, observations_from
-from bayes_adt.engines.nuts.loops import as_loops
-from bayes_adt.engines.nuts.pymc_model import plain_model, pm
-from bayes_adt.engines.nuts.recurrence import LoopBackend, pt
-from bayes_adt.engines.peak import peak_of
+from bayes_adt.engines.mode import mode_of
+from bayes_adt.engines.nuts.density import Density
+from bayes_adt.engines.nuts.pymc_model import pm, pymc_model
 from bayes_adt.engines.whitening import Whitening
 from bayes_adt.spec.problem import Problem
 
@@ -32,10 +28,10 @@ def test_pymc_and_numpy_have_the_same_likelihood(case):
     problem = Problem.of(model, model.simulate(truth, PLAN, random_seed=1))
     rng = np.random.default_rng(1)
     model, obs, space = problem.model, problem.observations, problem.space
-    pymc_model = plain_model(problem, centred=False)
-    observed = pymc_model.compile_fn(
-        pymc_model.observedlogp,
-        inputs=pymc_model.value_vars,
+    built = pymc_model(problem, centred=False)
+    observed = built.compile_fn(
+        built.observedlogp,
+        inputs=built.value_vars,
         on_unused_input="ignore",
         mode="FAST_COMPILE",
     )
@@ -46,7 +42,7 @@ def test_pymc_and_numpy_have_the_same_likelihood(case):
         values += [each.ravel() * (-1 if model.population.weibull else 1) for each in z]
         p = space.values(point)
         expected = model.log_likelihood(obs, p, model.effects_from(NUMPY, obs, p, z)).sum()
-        named = {v.name: value for v, value in zip(pymc_model.value_vars, values, strict=True)}
+        named = {v.name: value for v, value in zip(built.value_vars, values, strict=True)}
         assert observed(named) == pytest.approx(expected, rel=1e-9)
 
 
@@ -64,30 +60,7 @@ def test_the_filter_gives_the_multivariate_normal_likelihood():
         assert found[unit] == pytest.approx(law.logpdf(data.value[data.unit == unit]))
 
 
-@pytest.mark.parametrize("kind", [*KINDS, "noisy_diffusion"])
-def test_the_samplers_code_has_the_numpy_density_and_its_gradient(kind):
-    model, truth = CASES[kind]
-    problem = Problem.of(model, model.simulate(truth, PLAN, random_seed=1))
-    marginal, mode = peak_of(problem)
-    whitening = Whitening.about(mode)
-    density = Density.of(problem, marginal, mode.approximation, whitening, False)
-    assert b"def density(" in b"".join(density.native.files.values())
-
-    compiled = density.evaluate
-
-    def numpy(point):
-        state = whitening(point[:, None])[0]
-        return whitened_log_density(marginal, mode.approximation, state).item()
-
-    first, second, direction = np.random.default_rng(1).normal(size=(3, density.size))
-    assert compiled(first)[0] - compiled(second)[0] == pytest.approx(
-        numpy(first) - numpy(second), abs=1e-6
-    )
-    slope = (numpy(first + 1e-5 * direction) - numpy(first - 1e-5 * direction)) / 2e-5
-    assert compiled(first)[1] @ direction == pytest.approx(slope, abs=1e-4)
-
-
-def test_to_pymc_is_a_plain_model_that_can_simulate():
+def test_to_pymc_is_a_pymc_model_that_can_simulate():
     model = PATH.to_pymc(path_data())
     assert [each.name for each in model.observed_RVs] == ["readings"]
     assert not model.potentials
@@ -98,32 +71,27 @@ def test_to_pymc_is_a_plain_model_that_can_simulate():
     assert readings.mean() == pytest.approx(path_data().value.mean(), abs=0.02)
 
 
-def test_loops_give_the_multivariate_normal_likelihood_of_noisy_readings():
-    model = replace(NOISY_DIFFUSION[0], unit_effects=False, stress={}, reference=None)
-    data = replace(kind_data("diffusion").exclude(where={"celsius": 50}, after=1500), stress={})
+@pytest.mark.parametrize("kind", [*CASES, "steps", "censored"])
+def test_the_samplers_code_has_the_numpy_density_and_its_gradient(kind):
+    model, truth = CASES.get(kind, (PATH, PATH_TRUTH))
+    plan = PLAN
+    if kind == "steps":
+        rising = {"celsius": [50, 50, 80, 110]}
+        plan = adt.Plan([adt.Cell(rising, units=9, inspection_times=[500, 1000, 2000, 3000])])
+    data = model.simulate(truth, plan, random_seed=1)
+    if kind == "censored":
+        side = (data.value > 0.95).astype(int) - (data.value < 0.6)
+        data = replace(data, value=data.value.clip(0.6, 0.95), censored=side)
     problem = Problem.of(model, data)
-    arrays = data_inputs(problem, problem.observations)
-    inputs = {n: pt.tensor(dtype=a.dtype, shape=[None]) for n, a in arrays.items()}
-    free = {name: pt.dscalar() for name in ("time_scale", "exponent", "volatility", "noise")}
-    family = problem.model.family(
-        LoopBackend(), observations_from(inputs), problem.space.fixed | free, []
-    )
-    total = pm.logp(pm.Normal.dist(family.location, family.scale), inputs["value"]).sum()
-    axes = dict.fromkeys(free.values()) | {v: axis_of(name) for name, v in inputs.items()}
-    code = {"math": math, "np": np}
-    exec(as_loops(axes, [total, *pt.grad(total, list(free.values()))]), code)
+    marginal, mode = mode_of(problem)
+    whitening = Whitening.about(mode, marginal.state_size)
+    density = Density.of(problem, marginal, mode.approximation, whitening)
 
-    def expected(time_scale, exponent, volatility, noise):
-        total = 0.0
-        for rows in (data.unit == unit for unit in range(data.n_units)):
-            change = 1 - np.exp(-((data.time[rows] / time_scale) ** exponent))
-            walk = volatility**2 * np.minimum.outer(change, change)
-            law = stats.multivariate_normal(1 - change, walk + noise**2 * np.eye(len(change)))
-            total += law.logpdf(data.value[rows])
-        return total
+    def numpy(points):
+        return marginal.log_posterior(whitening(points)[0], mode.approximation)
 
-    point = np.array([2e4, 0.6, 0.1, 0.02])
-    value, *gradient = code["density"](*point, *arrays.values())
-    assert value == pytest.approx(expected(*point), rel=1e-9)
-    rises = [expected(*point + h) - expected(*point - h) for h in np.diag(1e-6 * point)]
-    assert gradient == pytest.approx(rises / (2e-6 * point), rel=1e-5)
+    points, way = np.random.default_rng(1).normal(size=(2, whitening.size, 2))
+    slopes = (numpy(points + 1e-5 * way) - numpy(points - 1e-5 * way)) / 2e-5
+    for values, gradients in (density.machine(points), density.recording(points)):
+        assert np.diff(values) == pytest.approx(np.diff(numpy(points)), abs=1e-6)
+        assert (gradients * way).sum(axis=0) == pytest.approx(slopes, abs=1e-4)

@@ -22,8 +22,8 @@ import bayes_adt as adt
 from bayes_adt import backend, parallel
 from bayes_adt.cli.app import app
 from bayes_adt.engines import methods
+from bayes_adt.engines.compiled.machine import Machine
 from bayes_adt.engines.nuts import sampler
-from bayes_adt.engines.replay import choice
 from bayes_adt.results.life import QUOTE
 
 HEAT = {"celsius": "arrhenius"}
@@ -101,7 +101,7 @@ def test_ctrl_c_does_not_wait_for_work_in_other_threads():
 def test_a_compiler_that_disagrees_is_reported_once(monkeypatch):
     model, data = adt.RobustModel(stress=HEAT), read(clean().query("hours <= 2000"))
     assert model.fit(data, draws=64, **FAST).diagnostics["compiled"]
-    monkeypatch.setattr(choice, "_agree", lambda *_: False)
+    monkeypatch.setattr(Machine, "gives", lambda *_: False)
     fit = model.fit(data, draws=64, **FAST)
     assert not fit.diagnostics["compiled"]
     assert sum("the slow way" in each for each in fit.warnings) == 1
@@ -122,9 +122,9 @@ def test_a_fit_where_executable_memory_is_forbidden():
 
 
 def test_nutpies_fast_route_is_still_there(monkeypatch):
-    from bayes_adt.engines.nuts import compiled
+    from bayes_adt.engines.nuts import nutpie_runs
 
-    monkeypatch.setattr(compiled, "nutpie_python_model", None)
+    monkeypatch.setattr(nutpie_runs, "_python_model", None)
     study = adt.example("nelson")
     assert study.model.fit(study.data, draws=50, progressbar=False).diagnostics["compiled"]
 

@@ -12,7 +12,7 @@ import pytest
 from cases import KINDS, PATH, USE, kind_fit, path_data, path_fit
 
 import bayes_adt as adt
-from bayes_adt.engines.compat import _arviz
+from bayes_adt.compat import _arviz
 from bayes_adt.export import write_csv
 from bayes_adt.results.storage import layout as saved
 

@@ -22,7 +22,6 @@ import bayes_adt as adt
 from bayes_adt.backend import NUMPY
 from bayes_adt.engines.joint.density import JointDensity
 from bayes_adt.engines.marginal import Marginal
-from bayes_adt.engines.numpy_density import whitened_log_density
 from bayes_adt.spec.problem import Problem
 
 TIMES = np.array([200.0, 400.0, 1000.0, 1500.0, 3000.0])
@@ -103,7 +102,7 @@ def assert_gradient(model, data, truth):
     states = density.state(point)[:, None] + rng.normal(0, 0.01, (density.size, 3))
 
     def plain(at):
-        return whitened_log_density(density.marginal, density.approximation, at)
+        return density.marginal.log_posterior(at, density.approximation)
 
     values, gradients = density(states)
     assert values == pytest.approx(plain(states), rel=1e-9)

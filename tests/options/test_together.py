@@ -72,7 +72,7 @@ def test_idata_and_the_predictive_draws_hold_the_groups(kind):
 
 @pytest.mark.parametrize("kind", ALL_OPTIONS)
 def test_pymc_has_the_numpy_likelihood(kind):
-    from bayes_adt.engines.nuts.pymc_model import plain_model
+    from bayes_adt.engines.nuts.pymc_model import pymc_model
 
     rng, data = np.random.default_rng(1), all_data(kind)
     z = {"batch_z": rng.normal(size=4), "cell_z": rng.normal(size=5)}
@@ -81,7 +81,7 @@ def test_pymc_has_the_numpy_likelihood(kind):
     model, obs, p = part.model, part.problem.observations, part.points
     own = model.population.draw(rng, (obs.n_units, 1, 1))
     expected = model.log_likelihood(obs, p, model.effects_from(NUMPY, obs, p, own)).sum()
-    plain = plain_model(part.problem, centred=False)
+    plain = pymc_model(part.problem, centred=False)
     point = zip(part.space.coordinates(p)[:, 0], part.space.free, strict=False)
     values = [*(c * each.step for c, each in point), *z.values(), *(e.ravel() for e in own)]
     named = {v.name: value for v, value in zip(plain.value_vars, values, strict=True)}

@@ -190,14 +190,14 @@ def test_the_prior_that_simulates_does_not_analyse():
 
 
 def test_failed_fits_are_counted(monkeypatch):
-    rehearsed = preposterior.rehearsed
+    from_known_truth = preposterior.from_known_truth
 
     def flaky(problem, seed, *arguments, **options):
         if seed % 2:
             raise adt.InputError("planted")
-        return rehearsed(problem, seed, *arguments, **options)
+        return from_known_truth(problem, seed, *arguments, **options)
 
-    monkeypatch.setattr(preposterior, "rehearsed", flaky)
+    monkeypatch.setattr(preposterior, "from_known_truth", flaky)
     with pytest.warns(adt.AdtWarning, match=r"[1-7] of 8 simulated fits failed"):
         table = (
             planner()

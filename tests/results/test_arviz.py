@@ -11,8 +11,8 @@ from cases import KINDS, PATH, PLAN, kind_data
 from scipy import special, stats
 
 import bayes_adt as adt
-from bayes_adt.engines.compat import _arviz
-from bayes_adt.engines.nuts.pymc_model import plain_model, pm
+from bayes_adt.compat import _arviz
+from bayes_adt.engines.nuts.pymc_model import pm, pymc_model
 from bayes_adt.results import arviz_groups, pointwise
 
 az = _arviz()
@@ -161,7 +161,7 @@ def test_nuts_keeps_its_chains_and_can_be_plotted():
 @pytest.mark.parametrize("kind", [*KINDS, "additive", "batches"])
 def test_pymc_predicts_the_fitted_units(kind, centred, caplog):
     fit = fitted(kind)
-    model = plain_model(fit.best.problem, centred)
+    model = pymc_model(fit.best.problem, centred)
     name = "readings_exact" if kind == "batches" else "readings"
     with caplog.at_level("INFO", "pymc"):
         found = pm.sample_posterior_predictive(

@@ -11,10 +11,10 @@ from bayes_adt.backend import Array
 from bayes_adt.engines.classical.bootstrap import resampled
 from bayes_adt.engines.draws import Draws
 from bayes_adt.engines.joint.likelihood import maximised
-from bayes_adt.engines.joint.summits import Summits
+from bayes_adt.engines.joint.modes import Modes
 from bayes_adt.engines.marginal import Marginal
+from bayes_adt.engines.mode import MANY_UNITS, mode_of, refined, with_enough_nodes
 from bayes_adt.engines.newton import Mode
-from bayes_adt.engines.peak import MANY_UNITS, climb_again, peak_of, with_enough_nodes
 from bayes_adt.errors import NOT_CONVERGED, InputError, some
 from bayes_adt.intervals import Delta
 from bayes_adt.numerics import map_eigenvalues
@@ -24,21 +24,21 @@ from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.simulation import simulated
 
 
-def _climb(problem: Problem) -> tuple[Marginal, Mode]:
-    """Maximise, with more nodes until more would not move the peak."""
+def _maximised(problem: Problem) -> tuple[Marginal, Mode]:
+    """Maximise, with more nodes until more would not move the mode."""
     tolerance = 1e-4 if problem.model.population.effects else 1e-10
-    marginal, mode = peak_of(problem, tolerance=tolerance)
+    marginal, mode = mode_of(problem, tolerance=tolerance)
     better = with_enough_nodes(marginal, mode.probes(), mode.approximation)[0]
     if better is marginal and not mode.converged:
         better = marginal.finer() or marginal
     if marginal.obs.n_units > MANY_UNITS and mode.converged:
-        # More nodes move the peak a little, and the last step that is taken lands on it.
+        # More nodes move the mode a little, and the last step that is taken lands on it.
         tolerance = 0.5
-    return better, mode if better is marginal else climb_again(better, mode, False, tolerance)
+    return better, mode if better is marginal else refined(better, mode, False, tolerance)
 
 
 @dataclass(frozen=True, eq=False)
-class _Peak:
+class _Estimate:
     point: Array
     covariance: Array
     held: list[str]
@@ -48,18 +48,18 @@ class _Peak:
     log_likelihood: float
 
 
-def _peak(problem: Problem) -> _Peak:
+def _estimate(problem: Problem) -> _Estimate:
     space = problem.space
     if space.latent:
         found = maximised(problem)
         spread, held, clear = covariance(space.shown, found.curvature)
         spread = found.follow @ spread @ found.follow.T + found.latent_covariance
-        return _Peak(found.point, spread, held, found.converged, clear, found.log_likelihood)
-    marginal, mode = _climb(problem)
+        return _Estimate(found.point, spread, held, found.converged, clear, found.log_likelihood)
+    marginal, mode = _maximised(problem)
     spread, held, clear = covariance(space.free, mode.curvature)
     exact, point = replace(marginal.finer() or marginal, obs=problem.observations), mode.coordinates
     height = exact.total(point[:, None], exact.locate(point, mode.approximation))[0]
-    return _Peak(point, spread, held, mode.converged, clear, float(height))
+    return _Estimate(point, spread, held, mode.converged, clear, float(height))
 
 
 def _refit(problem: Problem, estimate: Array, seed: int) -> Array | None:
@@ -68,10 +68,10 @@ def _refit(problem: Problem, estimate: Array, seed: int) -> Array | None:
     data = simulated(problem.model, problem.space.values(estimate), problem.data, rng)
     try:
         again = Problem.of(problem.model, data, bayesian=False)
-        peak = _peak(again)
+        mode = _estimate(again)
     except InputError:
         return None
-    return problem.space.coordinates(again.space.values(peak.point)) if peak.converged else None
+    return problem.space.coordinates(again.space.values(mode.point)) if mode.converged else None
 
 
 def _at_edge(parameter: Parameter, information: float) -> bool:
@@ -82,7 +82,7 @@ def _at_edge(parameter: Parameter, information: float) -> bool:
 
 
 def covariance(free: Sequence[Parameter], curvature: Array) -> tuple[Array, list[str], bool]:
-    """The inverse information; the parameters held at their edge; whether the peak is one.
+    """The inverse information; the parameters held at their edge; whether it is a true maximum.
 
     A spread estimated as zero, or a correlation as ±1, lies infinitely far out on its coordinate,
     where the likelihood is flat. It is held there, as mixed-model programs do. So is the timing of
@@ -111,18 +111,18 @@ def maximum_likelihood(
             f"Maximum likelihood cannot estimate {name}: {reason}. Fix its value, leave that part "
             "out, or use a Bayesian method, whose interval allows for it."
         )
-    peak, messages = _peak(problem), []
-    if not (peak.converged and peak.clear):
+    mode, messages = _estimate(problem), []
+    if not (mode.converged and mode.clear):
         messages.append(
             f"{NOT_CONVERGED}: the likelihood has no clear peak, so the data cannot pin down every "
             "parameter. Fix one, try a simpler shape, or use the Bayesian fit."
         )
-    if problem.model.early_change and (other := Summits.of(problem).other_than(peak.point)):
+    if problem.model.early_change and (other := Modes.of(problem).other_than(mode.point)):
         messages.append(
             f"The likelihood has a second peak, almost as high, with {other}. The intervals are "
             "about one peak, and may be far too narrow. Method 'laplace' weighs both."
         )
-    if held := peak.held:
+    if held := mode.held:
         messages.append(
             f"Maximum likelihood puts {some(held)} at the edge of the possible values. The "
             "intervals treat that as known, and may be too narrow."
@@ -131,13 +131,13 @@ def maximum_likelihood(
         method="mle",
         random_seed=seed,
         diagnostics={},
-        log_likelihood=peak.log_likelihood,
+        log_likelihood=mode.log_likelihood,
         space=problem.space,
-        points=space.values(Delta.points(peak.point)),
-        intervals=Delta(peak.covariance),
+        points=space.values(Delta.points(mode.point)),
+        intervals=Delta(mode.covariance),
         messages=tuple(messages),
     )
     if bootstrap is None:
         return fit
-    refit = partial(_refit, problem, peak.point)
+    refit = partial(_refit, problem, mode.point)
     return resampled(fit, refit, bootstrap, progressbar=progressbar, cores=cores, client=client)

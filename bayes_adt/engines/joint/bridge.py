@@ -7,18 +7,18 @@ import numpy as np
 from scipy import special
 
 from bayes_adt.backend import Array
-from bayes_adt.engines.joint.hamiltonian import Ensemble
+from bayes_adt.engines.joint.hamiltonian import ManyChainHMC
 from bayes_adt.numerics import solve_rising
 
 _MOVES, _MOST_ROUNDS = 16, 8
 _SMALL_ERROR = 0.03
 
 
-def weighed(first: Ensemble, second: Ensemble) -> tuple[Array, float]:
+def basin_shares(first: ManyChainHMC, second: ManyChainHMC) -> tuple[Array, float]:
     """The two shares, and their standard error."""
 
-    def log_ratios(ensemble: Ensemble) -> Array:
-        points = ensemble.further_points(_MOVES)
+    def log_ratios(sampler: ManyChainHMC) -> Array:
+        points = sampler.further_points(_MOVES)
         with np.errstate(invalid="ignore"):
             found = np.nan_to_num(second.log_density(points) - first.log_density(points))
         return found.reshape(_MOVES, -1)

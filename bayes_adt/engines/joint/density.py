@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_adt.backend import Array
+from bayes_adt.engines.compiled.machine import Machine
+from bayes_adt.engines.compiled.recording import Recording
 from bayes_adt.engines.marginal import Marginal
-from bayes_adt.engines.numpy_density import whitened_log_density
-from bayes_adt.engines.replay.choice import as_machine_code, in_numpy
 from bayes_adt.engines.unit_approximation import UnitApproximation, shared_coordinates
 from bayes_adt.numerics import map_eigenvalues
-from bayes_adt.tape import recorded
 
-_ARRAYS = ("origin", "stiffening", "linear", "slope", "precision")
+_ARRAYS = ("origin", "precision_slope", "linear", "slope", "precision")
 _STEP = 1e-5
 _WIDE_STEP = 0.02
 """For second differences."""
@@ -25,7 +24,7 @@ def _by_unit(blocks: Array, columns: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Local:
+class Quadratic:
     """The density about one state, for some `rows` of the coordinates, with the units set free."""
 
     value: float
@@ -33,9 +32,9 @@ class Local:
     curvature: Array
     """Minus the Hessian."""
     follow: Array
-    """How the unit effects' peak moves with each coordinate."""
+    """How the unit effects' mode moves with each coordinate."""
     effects: Array
-    """Where that peak is."""
+    """Where that mode is."""
     unit_covariance: Array
 
     def unit_steps(self, gradients: Array) -> Array:
@@ -44,7 +43,7 @@ class Local:
 
     @property
     def log_volume(self) -> float:
-        """Of the unit effects' peak, over that of a standard normal."""
+        """Of the unit effects' mode, over that of a standard normal."""
         return float(np.linalg.slogdet(self.unit_covariance)[1].sum() / 2)
 
 
@@ -57,20 +56,21 @@ class JointDensity:
         shared = tuple(k for k in direct if k < len(space.free) and k not in scales)
         self.marginal = replace(marginal, shared=shared)
         self.space, self.units = space, marginal.obs.n_units
-        self.size = space.size + self.marginal.size * self.units
+        self.size = marginal.state_size
         self.approximation: UnitApproximation | None = None
         self._level = np.zeros(1)
         like = self.locate(point)
 
         def density(state: Array, level: Array, *arrays: Array) -> Array:
             approximation = like and replace(like, **dict(zip(_ARRAYS, arrays, strict=True)))  # type: ignore[arg-type]
-            return whitened_log_density(self.marginal, approximation, state, bayesian, level)
+            return self.marginal.log_posterior(state, approximation, bayesian, level)
 
-        # The second example is off the first, where no term of the gradient is zero by chance.
+        recording = Recording.of(density, self.size, *self._arrays, with_gradient=True)
+        # The second example is off the first, where no term is zero by chance.
         examples = self.state(point)[:, None] + [0, 0.01] * np.cos(np.arange(self.size))[:, None]
-        recording = recorded(density, [examples, *self._arrays], gradient=True)
-        machine = as_machine_code(recording)
-        self.compiled, self._replay = machine is not None, machine or in_numpy(recording)
+        machine = Machine(recording)
+        self.compiled = machine.gives(density(examples, *self._arrays), examples, *self._arrays)
+        self._evaluate = machine if self.compiled else recording
 
     @property
     def _arrays(self) -> list[Array]:
@@ -78,7 +78,7 @@ class JointDensity:
         return [self._level, *own]
 
     def locate(self, point: Array) -> UnitApproximation | None:
-        """Whiten the unit effects about their peak at `point`, from now on."""
+        """Whiten the unit effects about their mode at `point`, from now on."""
         self.approximation = self.marginal.locate(point, self.approximation)
         return self.approximation
 
@@ -98,10 +98,10 @@ class JointDensity:
 
     def __call__(self, states: Array) -> tuple[Array, Array]:
         """The log density and its gradient, for one state a column."""
-        values, gradients = self._replay(states, *self._arrays)
+        values, gradients = self._evaluate(states, *self._arrays)
         return np.fmax(values, -np.inf), gradients
 
-    def near(self, state: Array, rows: Array) -> Local:
+    def near(self, state: Array, rows: Array) -> Quadratic:
         """By differences of the gradient. Units are independent, so all are moved at once."""
         count, effects, first = len(rows), self.marginal.size, self.space.size
         moves = np.zeros((self.size, count + effects))
@@ -116,11 +116,11 @@ class JointDensity:
             blocks + blocks.swapaxes(1, 2),
             lambda v: 2 / np.maximum(np.abs(v), 0.2),
         )
-        pulls = np.column_stack([-bend[first:, :count], gradients[first:, 0]])
-        solved = _by_unit(inverse, pulls)
+        scores = np.column_stack([-bend[first:, :count], gradients[first:, 0]])
+        solved = _by_unit(inverse, scores)
         across = bend[first:, :count].T @ solved
         curvature = bend[rows, :count] + across[:, :count]
-        return Local(
+        return Quadratic(
             value=float(values[0] + gradients[first:, 0] @ solved[:, count] / 2),
             gradient=gradients[rows, 0] - across[:, count],
             curvature=(curvature + curvature.T) / 2,
@@ -129,11 +129,11 @@ class JointDensity:
             unit_covariance=inverse,
         )
 
-    def integrated(self, states: Array, local: Local) -> tuple[Array, Array, Array]:
+    def integrated(self, states: Array, local: Quadratic) -> tuple[Array, Array, Array]:
         """With the unit effects integrated out, about states near that of `local`.
 
         Gives the log density; its gradient by the coordinates; and the effects' own gradient.
-        Without the volume of each unit's peak, a path that is more sensitive to the effects would
+        Without the volume of each unit's mode, a path that is more sensitive to the effects would
         seem to cost nothing. Its log is taken to first order, which never overstates it.
         """
         effects, first = self.marginal.size, self.space.size

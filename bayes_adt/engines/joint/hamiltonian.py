@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_adt.backend import Array
-from bayes_adt.engines.joint.density import Local
+from bayes_adt.engines.joint.density import Quadratic
+from bayes_adt.engines.joint.modes import Basin
 from bayes_adt.engines.joint.nested import middle_of, whitening_at
-from bayes_adt.engines.joint.summits import Basin
 from bayes_adt.engines.whitening import Whitening
 from bayes_adt.numerics import map_eigenvalues
 from bayes_adt.spec.problem import Problem
@@ -24,14 +24,14 @@ _WARM_UP = (5, 7)
 """Moves between adaptations."""
 
 
-class Goal(NamedTuple):
+class StoppingRule(NamedTuple):
     effective: float
     """Draws of every parameter."""
     most_gradients: int
 
 
 @dataclass(frozen=True, eq=False)
-class Sampled:
+class Chains:
     states: Array
     """With the axes (entry, chain, move)."""
     effective: Array
@@ -47,13 +47,13 @@ def chains_for(problem: Problem) -> int:
     return 128 if readings < 1500 else 64 if readings < 5000 else 32
 
 
-class Ensemble:
+class ManyChainHMC:
     def __init__(self, basin: Basin, chains: int, rng: np.random.Generator) -> None:
         self.density, self.holds, self.rng = basin.density, basin.holds, rng
         self.step, self.length, self.gradients = 0.9 * self.density.size**-0.25, 1.5, 0
         self.acceptance, space = _ACCEPTANCE, basin.density.space
-        self._begin_at(basin.summit.point, basin.summit.local, chains)
-        # The peak of the noise's parameters is off their mean, and all the whitening rests on them.
+        self._begin_at(basin.mode.point, basin.mode.local, chains)
+        # The mode of the noise's parameters is off their mean, and all the whitening rests on them.
         seen = []
         for _ in range(5):
             self._tune(self.move())
@@ -66,11 +66,11 @@ class Ensemble:
             point, self.density.near(self.density.state(point), np.arange(len(point))), chains
         )
 
-    def _begin_at(self, point: Array, local: Local, chains: int) -> None:
+    def _begin_at(self, point: Array, local: Quadratic, chains: int) -> None:
         self.density.level_at(point)
         self.whitening = whitening_at(self.density, point, local)
         points: Array = self.rng.standard_normal((self.density.size, chains))
-        # The units keep their whole spread: with less, many of them would pull the rest astray.
+        # The units keep their whole spread: with less, many of them would score the rest astray.
         points[: len(point)] *= 0.6
         # Single precision is about three times as fast, unless its rounding shows.
         few, single = points[:, :8], self.whitening.astype(np.float32)
@@ -146,8 +146,8 @@ class Ensemble:
     def _tune(self, chance: Array, rate: float = 1.3) -> None:
         self.step *= float(np.exp(rate * (chance.mean() - self.acceptance)))
 
-    def _run(self, moves: int, tune: bool) -> "_Stretch":
-        found = _Stretch([], [], np.zeros(len(self.values)))
+    def _run(self, moves: int, tune: bool) -> "_Moves":
+        found = _Moves([], [], np.zeros(len(self.values)))
         for _ in range(moves):
             chance = self.move()
             self._tune(chance, 1.3 if tune else 0.15)
@@ -166,7 +166,7 @@ class Ensemble:
             self._restart(points)
             return
         outer = np.linalg.solve(root, seen[0, :count] - centre[:, None])
-        # A unit effect's gradient points to its peak, which may still move with the rest.
+        # A unit effect's gradient points to its mode, which may still move with the rest.
         follow = _regression(seen[:, count:].sum(axis=0), outer)
         points[:count] = np.linalg.solve(root, points[:count] - centre[:, None])
         points[count:] -= follow[:, :1] + follow[:, 1:] @ points[:count]
@@ -196,12 +196,12 @@ class Ensemble:
         return np.hstack([points for points, _ in self._run(moves, tune=False).seen])
 
     def log_density(self, points: Array) -> Array:
-        """Of whitened points within the basin, up to a constant that all ensembles share."""
+        """Of whitened points within the basin, up to a constant that all samplers share."""
         values, _, states = self._evaluate(points.astype(float), self.whitening)
         values = values + self.density.level + self.whitening.log_stretch
         return np.where(self.holds(states), values, -np.inf)
 
-    def sample(self, moves: int, needed: Goal, hoped: Goal) -> Sampled:
+    def sample(self, moves: int, needed: StoppingRule, hoped: StoppingRule) -> Chains:
         """At least `moves` of each chain, and more until both goals are reached or given up."""
         kept, count = list[Array](), len(self.density.space.free)
         while True:
@@ -216,7 +216,7 @@ class Ensemble:
                 and not (found.min() >= goal.effective and drift < MOST_DRIFT)
             ]
             if not goals:
-                return Sampled(np.stack(kept, axis=2), found, drift, self.gradients)
+                return Chains(np.stack(kept, axis=2), found, drift, self.gradients)
             effective = goals[0]
             if drift >= MOST_DRIFT:
                 kept = kept[len(kept) // 2 :]
@@ -228,7 +228,7 @@ class Ensemble:
             moves = int(np.clip(len(kept) * (1.2 * effective / found.min() - 1), 8, 40))
 
 
-class _Stretch(NamedTuple):
+class _Moves(NamedTuple):
     """Some moves: each one's states, and its points with their gradients."""
 
     states: list[Array]

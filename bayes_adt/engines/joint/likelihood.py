@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_adt.backend import Array
-from bayes_adt.engines.joint.climb import credited
-from bayes_adt.engines.joint.density import JointDensity, Local
-from bayes_adt.engines.joint.summits import Summits
+from bayes_adt.engines.joint.density import JointDensity, Quadratic
+from bayes_adt.engines.joint.modes import Modes
+from bayes_adt.engines.joint.optimise import credited
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.numerics import ascent, map_eigenvalues
 from bayes_adt.spec.problem import Problem
@@ -40,7 +40,9 @@ def _log_volume(density: JointDensity, state: Array, latent: Array) -> float:
     return local.log_volume + float(np.linalg.slogdet(_inverse(local.curvature))[1]) / 2
 
 
-def _stepped(density: JointDensity, point: Array, local: Local, step: Array, rows: Array) -> Array:
+def _stepped(
+    density: JointDensity, point: Array, local: Quadratic, step: Array, rows: Array
+) -> Array:
     """The best of several lengths of `step`, which moves the coordinates `rows`."""
     move = np.zeros(density.size)
     move[rows], move[len(point) :] = step, local.follow @ step + local.effects
@@ -53,7 +55,7 @@ def _stepped(density: JointDensity, point: Array, local: Local, step: Array, row
 
 
 def _settled(density: JointDensity, point: Array, latent: Array) -> tuple[Array, float]:
-    """`point` with the latent variables at their peak, and the log likelihood there."""
+    """`point` with the latent variables at their mode, and the log likelihood there."""
     for _ in range(12):
         density.locate(point)
         local = density.near(density.state(point), latent)
@@ -66,8 +68,8 @@ def _settled(density: JointDensity, point: Array, latent: Array) -> tuple[Array,
 
 
 def maximised(problem: Problem) -> Profile:
-    """Newton's method, from where the default priors put the peak."""
-    space, point = problem.space, Summits.of(problem).highest.point
+    """Newton's method, from where the default priors put the mode."""
+    space, point = problem.space, Modes.of(problem).highest.point
     density, rows = JointDensity(Marginal.of(problem), point, bayesian=False), np.arange(space.size)
     latent = np.concatenate(list(space.latent.values()))
     outer = np.setdiff1d(rows, latent)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_adt.backend import Array
-from bayes_adt.engines.joint.density import JointDensity, Local
+from bayes_adt.engines.joint.density import JointDensity, Quadratic
 from bayes_adt.engines.whitening import Whitening
 from bayes_adt.numerics import map_eigenvalues
 from bayes_adt.spec.parameters import Space
@@ -15,26 +15,26 @@ _LEAST_CURVATURE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class LatentLikelihood:
     """What the data say of one set of standard normal variables, along independent directions."""
 
     directions: Array
     information: Array
-    pull: Array
+    score: Array
 
     @classmethod
-    def of(cls, mean: Array, covariance: Array) -> "Evidence":
+    def of(cls, mean: Array, covariance: Array) -> "LatentLikelihood":
         variances, directions = np.linalg.eigh(covariance)
         precisions = np.maximum(1 / np.maximum(variances, 1e-12), 1.0)
-        # A direction with no information has no pull either, however the curvature was bent.
-        pull = (precisions * (directions.T @ mean)) * np.minimum(20 * (precisions - 1), 1)
-        return cls(directions, precisions - 1, pull)
+        # A direction with no information has no score either, however the curvature was bent.
+        score = (precisions * (directions.T @ mean)) * np.minimum(20 * (precisions - 1), 1)
+        return cls(directions, precisions - 1, score)
 
     def log_marginal(self, ratios: Array) -> Array:
         """Were their scale each of `ratios` times what it is."""
         squares = ratios[:, None] ** 2
         precisions = 1 + squares * self.information
-        return (squares * self.pull**2 / precisions - np.log(precisions)).sum(axis=1) / 2
+        return (squares * self.score**2 / precisions - np.log(precisions)).sum(axis=1) / 2
 
 
 def scale_rows(space: Space) -> dict[str, int]:
@@ -42,15 +42,15 @@ def scale_rows(space: Space) -> dict[str, int]:
 
 
 @dataclass(frozen=True, eq=False)
-class Bowl:
+class Curvature:
     """The curvature along independent directions, with the scales held."""
 
     directions: Array
-    steepness: Array
+    eigenvalues: Array
     log_volume: float
 
     @classmethod
-    def of(cls, local: Local, space: Space, point: Array) -> "Bowl":
+    def of(cls, local: Quadratic, space: Space, point: Array) -> "Curvature":
         free = np.setdiff1d(np.arange(space.size), list(scale_rows(space).values()))
         widths = space.widths(point)[free]
         values, vectors = np.linalg.eigh(
@@ -58,17 +58,17 @@ class Bowl:
         )
         directions = np.zeros((space.size, len(free)))
         directions[free] = widths[:, None] * vectors
-        steepness = np.maximum(np.abs(values), _LEAST_CURVATURE)
-        return cls(directions, steepness, float(np.log(widths / np.sqrt(steepness)).sum()))
+        eigenvalues = np.maximum(np.abs(values), _LEAST_CURVATURE)
+        return cls(directions, eigenvalues, float(np.log(widths / np.sqrt(eigenvalues)).sum()))
 
     @property
     def covariance(self) -> Array:
-        return self.directions / self.steepness @ self.directions.T
+        return self.directions / self.eigenvalues @ self.directions.T
 
     def steps(self, gradients: Array, dampings: Array) -> Array:
-        """Newton's, one a column. Damping shortens a step most where the bowl is flattest."""
+        """Newton's, one a column. Damping shortens a step most where the curvature is flattest."""
         return self.directions @ (
-            self.directions.T @ gradients / (self.steepness[:, None] + dampings)
+            self.directions.T @ gradients / (self.eigenvalues[:, None] + dampings)
         )
 
 
@@ -81,10 +81,10 @@ def middle_of(space: Space, points: Array) -> Array:
     return found
 
 
-def whitening_at(density: JointDensity, point: Array, local: Local) -> Whitening:
+def whitening_at(density: JointDensity, point: Array, local: Quadratic) -> Whitening:
     """Coordinates in which the nested approximation is a standard normal."""
     space, scales = density.space, scale_rows(density.space)
-    covariance = Bowl.of(local, space, point).covariance
+    covariance = Curvature.of(local, space, point).covariance
     latent = space.latent_rows
     others = np.setdiff1d(np.arange(space.size), [*latent, *scales.values()])
     count, size = len(latent), density.size
@@ -96,14 +96,14 @@ def whitening_at(density: JointDensity, point: Array, local: Local) -> Whitening
 
     linear, offset = np.zeros((size + 2 * count, space.size)), np.zeros(size + 2 * count)
     linear[:size, others] = following[:, others] @ map_eigenvalues(left, lambda v: np.abs(v) ** 0.5)
-    directions, (information, pull), first = np.zeros((count, count)), np.zeros((2, count)), 0
+    directions, (information, score), first = np.zeros((count, count)), np.zeros((2, count)), 0
     for name, own in space.latent.items():
-        evidence = Evidence.of(point[own], covariance[np.ix_(own, own)])
+        likelihood = LatentLikelihood.of(point[own], covariance[np.ix_(own, own)])
         these, first = np.arange(first, first + len(own)), first + len(own)
-        directions[np.ix_(these, these)] = evidence.directions
-        information[these], pull[these] = evidence.information, evidence.pull
+        directions[np.ix_(these, these)] = likelihood.directions
+        information[these], score[these] = likelihood.information, likelihood.score
         if (k := scales.get(name)) is not None:
-            known = evidence.information / (1 + evidence.information)
+            known = likelihood.information / (1 + likelihood.information)
             linear[k, k] = sd = (2 * known @ known + 1.3) ** -0.5
             ends = np.log(space.free[k].value(point[k] + np.array([-0.5, 0.5]) * sd))
             linear[size + count + these, k] = ends[1] - ends[0]
@@ -116,5 +116,5 @@ def whitening_at(density: JointDensity, point: Array, local: Local) -> Whitening
     mixing[space.size :, count:] += local.follow[:, latent] @ directions
     turned = directions.T @ point[latent]
     offset[:size] = np.append(point, local.effects) - mixing @ np.tile(turned, 2)
-    offset[size : size + count] = (turned - pull / (1 + information)) * np.sqrt(1 + information)
-    return Whitening(linear, offset, mixing, information, pull)
+    offset[size : size + count] = (turned - score / (1 + information)) * np.sqrt(1 + information)
+    return Whitening(linear, offset, mixing, information, score)

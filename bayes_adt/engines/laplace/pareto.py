@@ -19,7 +19,7 @@ def _fit_tail(excess: Array) -> tuple[float, float]:
     shapes = np.log1p(-np.outer(rates, excess)).mean(axis=1)
     rate = rates @ special.softmax(count * (np.log(-rates / shapes) - shapes - 1))
     shape = np.log1p(-rate * excess).mean()
-    # The published method pulls the shape towards 0.5, with the weight of ten values.
+    # The published method scores the shape towards 0.5, with the weight of ten values.
     return float((count * shape + 5) / (count + 10)), float(-shape / rate)
 
 

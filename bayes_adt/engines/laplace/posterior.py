@@ -10,19 +10,19 @@ import numpy as np
 
 from bayes_adt.backend import Values
 from bayes_adt.engines.draws import Draws
+from bayes_adt.engines.joint.posterior import DRAWS, hamiltonian_posterior, is_wide, unreliable
 from bayes_adt.engines.laplace.importance import Proposal, Sample
-from bayes_adt.engines.laplace.moved import DRAWS, is_wide, moved, unreliable
 from bayes_adt.engines.laplace.surrogate import corrected, interpolated
 from bayes_adt.engines.laplace.targets import COSTLY, target_of
 from bayes_adt.engines.marginal import Marginal
-from bayes_adt.engines.newton import Mode, find_mode
-from bayes_adt.engines.peak import (
+from bayes_adt.engines.mode import (
     MANY_UNITS,
     QUADRATURE_TOLERANCE,
     in_least_precision,
-    peak_of,
+    mode_of,
     with_enough_nodes,
 )
+from bayes_adt.engines.newton import Mode, find_mode
 from bayes_adt.engines.start import point_at
 from bayes_adt.errors import whole
 from bayes_adt.intervals import Posterior
@@ -53,12 +53,12 @@ def approximate(
         smooth = problem.model.kind in ("path", "destructive")
         if found.diagnostics["reliable"] or not (smooth or problem.model.options_used):
             return found
-    return moved(problem, seed, draws, start)
+    return hamiltonian_posterior(problem, seed, draws, start)
 
 
 def _weighted(problem: Problem, seed: int, draws: int | None, start: Values | None = None) -> Draws:
     rng = np.random.default_rng(seed)
-    marginal, mode = peak_of(problem, start=start)
+    marginal, mode = mode_of(problem, start=start)
     marginal = in_least_precision(marginal, mode)
     proposal = _around(mode)
     approximation = mode.approximation
@@ -95,14 +95,14 @@ def _weighted(problem: Problem, seed: int, draws: int | None, start: Values | No
         target = interpolated(target, sample, proposal)
     if pilot < count or not settled:
         sample = proposal.sample(target, count, rng)
-    if _doubts(sample, draws, 0.0):
+    if _faults(sample, draws, 0.0):
         sample = proposal.moved_to(sample).sample(
             target, max(min(4 * count, affordable), count), rng
         )
     return _fit(problem, seed, sample, draws, error, rng)
 
 
-def rehearsed(problem: Problem, seed: int, draws: int, truth: Values) -> Draws:
+def from_known_truth(problem: Problem, seed: int, draws: int, truth: Values) -> Draws:
     """The fast posterior of a simulated test, whose `truth` is within one Newton step of the mode.
 
     Where the weights say otherwise, the fit is done in full.
@@ -118,7 +118,7 @@ def rehearsed(problem: Problem, seed: int, draws: int, truth: Values) -> Draws:
             proposal = _around(mode)
             for _ in range(2):
                 sample = proposal.sample(target_of(marginal, mode.approximation), draws, rng)
-                if not _doubts(sample, draws, error):
+                if not _faults(sample, draws, error):
                     return _fit(problem, seed, sample, draws, error, rng)
                 proposal = proposal.moved_to(sample)
     return approximate(problem, seed, draws, truth)
@@ -128,8 +128,8 @@ def _fit(
     problem: Problem, seed: int, sample: Sample, draws: int, error: float, rng: np.random.Generator
 ) -> Draws:
     effective = float(min(sample.effective, draws))
-    doubts = _doubts(sample, draws, error)
-    messages = unreliable(doubts, effective)
+    faults = _faults(sample, draws, error)
+    messages = unreliable(faults, effective)
     # The first stress coefficient, or else the time scale, is what most lives turn on.
     along = min(len(problem.model.stress), len(sample.points) - 1, 1)
     return Draws(
@@ -140,7 +140,7 @@ def _fit(
             "min_ess": effective,
             "proposals": len(sample.weights),
             "quadrature_error": error,
-            "reliable": not doubts,
+            "reliable": not faults,
         },
         space=problem.space,
         points=problem.space.values(sample.resampled(draws, along, rng)),
@@ -149,7 +149,7 @@ def _fit(
     )
 
 
-def _doubts(sample: Sample, draws: int, quadrature_error: float) -> list[str]:
+def _faults(sample: Sample, draws: int, quadrature_error: float) -> list[str]:
     """What is wrong with the approximation itself, however many draws were asked for."""
     found = []
     if sample.pareto_k > MAX_PARETO_K:

@@ -1,20 +1,19 @@
 """The log posterior at many points, by the quickest route that gives the same values."""
 
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from bayes_adt.backend import Array
+from bayes_adt.engines.compiled.machine import Machine
+from bayes_adt.engines.compiled.recording import Recording
 from bayes_adt.engines.laplace.importance import Target
 from bayes_adt.engines.marginal import Marginal, integrated
+from bayes_adt.engines.mode import SUMMARY_TOLERANCE
 from bayes_adt.engines.newton import log_target
-from bayes_adt.engines.peak import SUMMARY_TOLERANCE
-from bayes_adt.engines.replay.choice import as_machine_code
 from bayes_adt.engines.unit_approximation import UnitApproximation
 from bayes_adt.parallel import in_threads
-from bayes_adt.tape import recorded
 
 COSTLY = 15_000
 """Readings times quadrature nodes: the work of one evaluation."""
@@ -57,19 +56,16 @@ def _compiled(
     terms = partial(
         replace(marginal, single=False).at_nodes, marginal.obs, approximation=approximation
     )
-    precision, replay = np.float32 if marginal.single else np.float64, None
-    # A likelihood that works in place, as a filter does, cannot be recorded.
-    with suppress(TypeError, AttributeError, ValueError):
-        recording = recorded(terms, [examples], gradient=False)
-        replay = as_machine_code(recording)
-    if replay is None:
+    recording = Recording.of(terms, len(examples), with_gradient=False)
+    machine, precision = Machine(recording), np.float32 if marginal.single else np.float64
+    if not machine.gives(terms(examples), examples):
         return None
-    width = 16 * max(_CHUNK // (8 * recording.outputs[0].value.size), 1)
+    width = 16 * max(_CHUNK // (16 * recording.outputs[0].rows), 1)
 
     def target(points: Array) -> Array:
         parts = np.split(points.astype(precision), range(width, points.shape[1], width), axis=1)
         with np.errstate(all="ignore"):
-            totals = [integrated(replay(each)[0]).sum(axis=0, dtype=float) for each in parts]
+            totals = [integrated(machine(each)[0]).sum(axis=0, dtype=float) for each in parts]
             return np.fmax(np.concatenate(totals) + marginal.space.log_prior(points), -np.inf)
 
     return target

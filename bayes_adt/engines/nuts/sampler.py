@@ -1,20 +1,24 @@
 """The posterior by NUTS, and the checks on whether it converged."""
 
+import time
 from typing import Any
 
 import numpy as np
 
 from bayes_adt.backend import Array
-from bayes_adt.engines.compat import mixing
+from bayes_adt.compat import mixing
+from bayes_adt.engines.compiled.machine import SLOW_WAY
 from bayes_adt.engines.draws import MIN_ESS, Draws
-from bayes_adt.engines.joint.hamiltonian import Ensemble, chains_for
-from bayes_adt.engines.joint.summits import Basin, Summits
-from bayes_adt.engines.peak import peak_of
-from bayes_adt.engines.processor import SLOW_WAY, can_execute
+from bayes_adt.engines.joint.hamiltonian import ManyChainHMC, chains_for
+from bayes_adt.engines.joint.modes import Basin, Modes
+from bayes_adt.engines.marginal import Marginal
+from bayes_adt.engines.mode import mode_of
+from bayes_adt.engines.unit_approximation import UnitApproximation
 from bayes_adt.engines.whitening import Whitening
 from bayes_adt.errors import NOT_CONVERGED, number, whole
 from bayes_adt.intervals import Posterior
-from bayes_adt.parallel import cpu_count
+from bayes_adt.parallel import announce, cpu_count
+from bayes_adt.progress import paused
 from bayes_adt.spec.problem import Problem
 
 MAX_RHAT, _FAR_RHAT = 1.01, 1.05
@@ -35,69 +39,80 @@ def sample(
     target_accept: float | None = None,
 ) -> Draws:
     """Unless it is `patient`, it gives up after a run that is far from converging."""
-    from bayes_adt.engines.nuts.compiled import Density
-    from bayes_adt.engines.nuts.runs import Settings, adaptively, by_nutpie
+    options = {
+        "draws": whole("draws", draws, 4),
+        "chains": whole("chains", chains),
+        "cores": min(chains, cpu_count()) if cores is None else whole("cores", cores),
+    }
+    attempts = _attempts(problem, target_accept, tune)
+    marginal, approximation, whitening, modes = _whitened(problem, seed)
+    with announce("Compiling the model…", progressbar):
+        from bayes_adt.engines.nuts.density import Density
+        from bayes_adt.engines.nuts.nutpie_runs import sampled
 
-    settings = Settings(
-        seed,
-        progressbar,
-        whole("draws", draws, 4),
-        whole("chains", chains),
-        min(chains, cpu_count()) if cores is None else whole("cores", cores),
-        None if tune is None else whole("tune", tune),
-        None if target_accept is None else number("target_accept", target_accept, 0, 1),
-    )
-    summits = None
-    if problem.is_far_from_normal:
-        # Such a posterior has narrow places and slow directions, however it is whitened.
-        summits = Summits.of(problem)
-        basin = Basin(summits.density, summits.highest)
-        ensemble = Ensemble(basin, chains_for(problem), np.random.default_rng(seed))
-        ensemble.acceptance = 0.9
-        ensemble.warm_up((6, 8, 12, 16, 30))
-        marginal, approximation = ensemble.density.marginal, ensemble.density.approximation
-        whitening = ensemble.whitening
-        density = Density.of(problem, marginal, approximation, whitening, progressbar)
-        runs = by_nutpie(density, settings, bold=False)
-        if can_execute():
-            runs = adaptively(density, settings, ensemble.points.astype(float))
-    else:
-        marginal, mode = peak_of(problem)
-        approximation, whitening = mode.approximation, Whitening.about(mode)
-        density = Density.of(problem, marginal, approximation, whitening, progressbar)
-        many = problem.observations.n_units >= _MANY_UNITS and approximation is not None
-        runs = by_nutpie(density, settings, bold=many)
+        density = Density.of(problem, marginal, approximation, whitening)
 
-    for run in runs:
-        states = whitening(run.white)[0]
+    seconds, count = 0.0, len(problem.space.free)
+    for acceptance, steps in attempts:
+        settings = {"target_accept": acceptance, "tune": steps}
+        began = time.perf_counter()
+        with paused(progressbar):
+            stats, compiled = sampled(
+                density, seed=seed, progress_bar=progressbar, **settings, **options
+            )
+        seconds += time.perf_counter() - began
+        states = whitening(stats.pop("white").reshape(-1, whitening.size).T)[0]
         coordinates, effects = states[: whitening.count], marginal.effects_of(states, approximation)
-        count = len(problem.space.free)
         others = np.vstack([coordinates[count:], *effects])
-        diagnostics = _diagnose(coordinates[:count], others, run.stats, chains)
+        diagnostics = _diagnose(coordinates[:count], others, stats, chains)
         problems = _problems(diagnostics)
         # More care cannot mend too few draws or chains, nor chains that are in different modes.
         too_few = not diagnostics["divergences"] and (draws * chains < 2000 or chains < 2)
         hopeless = not patient and not diagnostics["max_rhat"] < _FAR_RHAT
-        if not problems or too_few or hopeless or diagnostics["min_ess"] * run.room < MIN_ESS / 2:
+        if not problems or too_few or hopeless:
             break
-    diagnostics |= {
-        "sampling_seconds": run.seconds,
-        "target_accept": run.target_accept,
-        "tune": run.tune,
-        "compiled": density.native is not None,
-    }
-    problems += [] if density.native else [SLOW_WAY]
+    problems += [] if compiled else [SLOW_WAY]
     return Draws(
         method="bayes",
         random_seed=seed,
-        diagnostics=diagnostics,
+        diagnostics=diagnostics | {"sampling_seconds": seconds, **settings, "compiled": compiled},
         space=problem.space,
         points=problem.space.values(coordinates),
         intervals=Posterior(chains),
-        messages=(*problems, *density.messages, *(summits.missed_by(states) if summits else ())),
+        messages=(*problems, *(modes.missed_by(states) if modes else ())),
         effects=effects,
-        sample_stats=run.stats,
+        sample_stats=stats,
     )
+
+
+def _attempts(
+    problem: Problem, target_accept: float | None, tune: int | None
+) -> list[tuple[float, int]]:
+    """The acceptance rate and the tuning steps of each run, until one converges."""
+    if tune is not None:
+        whole("tune", tune)
+    if target_accept is not None:
+        return [(number("target_accept", target_accept, 0, 1), tune or 500)]
+    many = problem.observations.n_units >= _MANY_UNITS and problem.model.population.effects
+    attempts = [(0.7 if many else 0.8, 150), (0.95, 500), (0.99, 1000)]
+    if problem.is_far_from_normal:
+        del attempts[0]
+    return attempts if tune is None else [(attempts[0][0], tune)]
+
+
+def _whitened(
+    problem: Problem, seed: int
+) -> tuple[Marginal, UnitApproximation | None, Whitening, Modes | None]:
+    """The sampler's coordinates: from the mode, or for a model with many parameters, from draws."""
+    if not problem.is_far_from_normal:
+        marginal, mode = mode_of(problem)
+        return marginal, mode.approximation, Whitening.about(mode, marginal.state_size), None
+    modes = Modes.of(problem)
+    basin = Basin(modes.density, modes.highest)
+    sampler = ManyChainHMC(basin, chains_for(problem), np.random.default_rng(seed))
+    sampler.acceptance = 0.9
+    sampler.warm_up((6, 8, 12, 16, 30))
+    return sampler.density.marginal, sampler.density.approximation, sampler.whitening, modes
 
 
 def _diagnose(

@@ -9,7 +9,7 @@ from scipy import special
 from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.engines.compression import compressed
 from bayes_adt.engines.marginal import Marginal
-from bayes_adt.engines.unit_approximation import UnitApproximation, frame
+from bayes_adt.engines.unit_approximation import UnitApproximation, centres_and_factor
 from bayes_adt.errors import InputError
 from bayes_adt.numerics import derivatives, map_eigenvalues, stencil
 from bayes_adt.results.fitted_model import FittedModel
@@ -51,7 +51,7 @@ class Residuals:
         _, point, approximation = self._located
         if approximation is None:
             return [], [], np.empty((0, self.obs.n_units))
-        centres, factor = frame(self.fit.model, NUMPY, self.obs, self.p)
+        centres, factor = centres_and_factor(self.fit.model, NUMPY, self.obs, self.p)
         z, root = approximation.conditional(NUMPY, point, centres, factor)
         inverse = np.linalg.inv(dense(root, (self.obs.n_units, 1, 1))[:, 0, 0])
         return affine(centres, factor, z), z, (inverse**2).sum(axis=1).T

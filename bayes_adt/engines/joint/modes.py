@@ -1,7 +1,7 @@
-"""The highest peak of a posterior that may have two.
+"""The highest mode of a posterior that may have two.
 
 The same readings can often be told as a quick drop before slow wear, or as a slow rise over fast
-wear. No sampler is sure to cross from one such peak to the other, so both are looked for.
+wear. No sampler is sure to cross from one such mode to the other, so both are looked for.
 """
 
 from collections.abc import Callable
@@ -12,9 +12,9 @@ import numpy as np
 
 from bayes_adt.backend import Array, Values
 from bayes_adt.display import figure
-from bayes_adt.engines.joint.climb import Summit, climb
 from bayes_adt.engines.joint.density import JointDensity
-from bayes_adt.engines.joint.nested import Bowl, scale_rows
+from bayes_adt.engines.joint.nested import Curvature, scale_rows
+from bayes_adt.engines.joint.optimise import JointMode, optimise
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.newton import Mode
 from bayes_adt.engines.start import point_from, starting_point, thinned
@@ -25,23 +25,23 @@ _EARLY = ("early_change", "early_time")
 _SLOW = 0.99
 """The prior's quantile of `early_time` from which the second climb sets out."""
 _SAME = 2.0
-"""The standard deviations within which a climb has come to the peak that is known."""
+"""The standard deviations within which a climb has come to the mode that is known."""
 _FAINT, _NEGLIGIBLE, _HOPELESS = 3.0, 5.0, 30.0
-"""Losses of log mass. The first two leave a peak 5 % and 0.7 %, by a rough reckoning."""
+"""Losses of log mass. The first two leave a mode 5 % and 0.7 %, by a rough reckoning."""
 
 
 def _rows(space: Space) -> list[int]:
     return [k for k, name in enumerate(space.names) if name in _EARLY]
 
 
-def _sds(summit: Summit, space: Space) -> Array:
+def _sds(mode: JointMode, space: Space) -> Array:
     """Of the early change's size and timing."""
-    return np.sqrt(np.diag(Bowl.of(summit.local, space, summit.point).covariance))[_rows(space)]
+    return np.sqrt(np.diag(Curvature.of(mode.local, space, mode.point).covariance))[_rows(space)]
 
 
-def _near(summit: Summit, space: Space) -> Callable[[Array], bool]:
-    rows, reach = _rows(space), _SAME * _sds(summit, space)
-    return lambda point: summit.converged and all(np.abs(point - summit.point)[rows] < reach)
+def _near(mode: JointMode, space: Space) -> Callable[[Array], bool]:
+    rows, reach = _rows(space), _SAME * _sds(mode, space)
+    return lambda point: mode.converged and all(np.abs(point - mode.point)[rows] < reach)
 
 
 def _everywhere(states: Array) -> Array:
@@ -50,24 +50,24 @@ def _everywhere(states: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Basin:
-    """The part of the posterior about one peak."""
+    """The part of the posterior about one mode."""
 
     density: JointDensity
-    summit: Summit
+    mode: JointMode
     holds: Callable[[Array], Array] = _everywhere
     """Which states, one a column, lie in it."""
 
 
 @dataclass(frozen=True, eq=False)
-class Summits:
+class Modes:
     density: JointDensity
     """Located about the highest."""
-    highest: Summit
-    rival: Summit | None = None
+    highest: JointMode
+    second: JointMode | None = None
 
     @classmethod
-    def of(cls, problem: Problem, start: Values | None = None) -> "Summits":
-        """A large test is searched on some of its units, and its best peaks are climbed in full."""
+    def of(cls, problem: Problem, start: Values | None = None) -> "Modes":
+        """A large test is searched on some of its units, and its best modes are climbed in full."""
         whole, few = Marginal.of(problem), thinned(problem)
         points = [point_from(problem, each) for each in problem.peaks]
         if not points:
@@ -75,89 +75,89 @@ class Summits:
                 return cls._search(problem, whole, start)
             points = cls._search(problem, replace(whole, obs=few), start).points
         density = JointDensity(whole, points[0])
-        return cls._ranked(density, *(climb(density, each) for each in points))
+        return cls._ranked(density, *(optimise(density, each) for each in points))
 
     @classmethod
-    def _ranked(cls, density: JointDensity, *summits: Summit | None) -> "Summits":
-        # Far from a peak, the curvature says little of the mass.
-        found = sorted(filter(None, summits), key=lambda s: -s.log_mass + 10 * (not s.converged))
+    def _ranked(cls, density: JointDensity, *modes: JointMode | None) -> "Modes":
+        # Far from a mode, the curvature says little of the mass.
+        found = sorted(filter(None, modes), key=lambda s: -s.log_mass + 10 * (not s.converged))
         density.approximation, is_known = found[0].approximation, _near(found[0], density.space)
         return cls(density, found[0], *(each for each in found[1:] if not is_known(each.point)))
 
     @classmethod
-    def _search(cls, problem: Problem, marginal: Marginal, start: Values | None) -> "Summits":
+    def _search(cls, problem: Problem, marginal: Marginal, start: Values | None) -> "Modes":
         space, point = problem.space, point_from(problem, start)
-        first = climb(density := JointDensity(marginal, point), point)
+        first = optimise(density := JointDensity(marginal, point), point)
         assert first is not None
         if not set(_EARLY) <= set(space.names):
             return cls(density, first)
         timing = space.free[k := space.names.index("early_time")]
         ends = timing.coordinate(timing.prior.quantile(np.array([0.5, _SLOW])))
         other = ends[np.abs(ends - point[k]).argmax()]
-        second = climb(density, starting_point(problem, other), is_known=_near(first, space))
+        second = optimise(density, starting_point(problem, other), is_known=_near(first, space))
         return cls._ranked(density, first, second)
 
     @property
     def points(self) -> list[Array]:
-        """Those of the peaks that more readings, or a slightly different model, could prefer."""
-        peaks, least = filter(None, (self.highest, self.rival)), self.highest.log_mass - _HOPELESS
-        return [each.point for each in peaks if each.log_mass >= least]
+        """Those of the modes that more readings, or a slightly different model, could prefer."""
+        modes, least = filter(None, (self.highest, self.second)), self.highest.log_mass - _HOPELESS
+        return [each.point for each in modes if each.log_mass >= least]
 
     @property
     def mode(self) -> Mode:
         """The highest, as the simpler methods describe it. The scales count as roughly known."""
         top, space = self.highest, self.density.space
-        covariance = Bowl.of(top.local, space, top.point).covariance
+        covariance = Curvature.of(top.local, space, top.point).covariance
         scales = list(scale_rows(space).values())
         covariance[scales, scales] = 0.25
         return Mode(top.point, np.linalg.inv(covariance), top.approximation, top.converged)
 
-    def _rival_within(self, loss: float) -> Summit | None:
-        rival, least = self.rival, self.highest.log_mass - loss
-        return rival if rival and rival.converged and rival.log_mass > least else None
+    def _second_within(self, loss: float) -> JointMode | None:
+        second, least = self.second, self.highest.log_mass - loss
+        return second if second and second.converged and second.log_mass > least else None
 
     def basins(self) -> list[Basin]:
-        """The whole posterior; or, if the rival may matter, each side of a line between them."""
-        if not (rival := self._rival_within(_NEGLIGIBLE)):
+        """The whole posterior; or, if the second may matter, each side of a line between them."""
+        if not (second := self._second_within(_NEGLIGIBLE)):
             return [Basin(self.density, self.highest)]
-        space, peaks = self.density.space, (self.highest, rival)
+        space, modes = self.density.space, (self.highest, second)
         rows = _rows(space)
-        first, second = (_sds(each, space) for each in peaks)
-        middle = (second * self.highest.point[rows] + first * rival.point[rows]) / (first + second)
-        normal = (self.highest.point - rival.point)[rows] / (first + second) ** 2
+        sds = np.array([_sds(each, space) for each in modes])
+        middle = np.average([each.point[rows] for each in modes], axis=0, weights=sds[::-1])
+        normal = (self.highest.point - second.point)[rows] / sds.sum(axis=0) ** 2
 
         def is_first(states: Array) -> Array:
             return normal @ states[rows] > normal @ middle
 
         other = copy(self.density)
-        other.approximation = rival.approximation
+        other.approximation = second.approximation
         return [
             Basin(self.density, self.highest, is_first),
-            Basin(other, rival, lambda states: ~is_first(states)),
+            Basin(other, second, lambda states: ~is_first(states)),
         ]
 
-    def _in_words(self, peak: Summit) -> str:
+    def _described(self, mode: JointMode) -> str:
         space = self.density.space
-        change, time = (figure(space.free[k].value(peak.point[k]), 2) for k in _rows(space))
+        change, time = (figure(space.free[k].value(mode.point[k]), 2) for k in _rows(space))
         return f"early_change near {change} and early_time near {time}"
 
     def other_than(self, point: Array) -> str:
-        """Of two peaks that both matter, the one farther from `point`, in words; or nothing."""
-        if not (rival := self._rival_within(_FAINT)):
+        """Of two modes that both matter, the one farther from `point`, in words; or nothing."""
+        if not (second := self._second_within(_FAINT)):
             return ""
-        rows, peaks = _rows(self.density.space), (self.highest, rival)
-        return self._in_words(max(peaks, key=lambda each: np.abs(each.point - point)[rows].sum()))
+        rows, modes = _rows(self.density.space), (self.highest, second)
+        return self._described(max(modes, key=lambda each: np.abs(each.point - point)[rows].sum()))
 
     def missed_by(self, draws: Array) -> tuple[str, ...]:
-        """A warning if the draws, one a column, leave out a peak that matters."""
-        if not (rival := self._rival_within(_FAINT)):
+        """A warning if the draws, one a column, leave out a mode that matters."""
+        if not (second := self._second_within(_FAINT)):
             return ()
         space = self.density.space
         rows = _rows(space)
         lower, upper = np.quantile(draws[rows], [0.002, 0.998], axis=1)
-        if all((lower < rival.point[rows]) & (rival.point[rows] < upper)):
+        if all((lower < second.point[rows]) & (second.point[rows] < upper)):
             return ()
         return (
-            f"The readings fit almost as well with {self._in_words(rival)}. The intervals leave "
+            f"The readings fit almost as well with {self._described(second)}. The intervals leave "
             "that out, and may be too narrow. Method 'laplace' weighs both.",
         )

@@ -1,6 +1,7 @@
 """Machine code against NumPy, and both against closed forms."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,16 +9,17 @@ from cases import PATH, PATH_TRUTH, PLAN
 from scipy import sparse, special
 
 import bayes_adt as adt
+from bayes_adt.engines.compiled import machine
+from bayes_adt.engines.compiled.machine import Machine
+from bayes_adt.engines.compiled.recording import Recording
+from bayes_adt.engines.compiled.vectors import SERIES
 from bayes_adt.engines.joint import density
 from bayes_adt.engines.laplace import targets
 from bayes_adt.engines.marginal import Marginal
+from bayes_adt.engines.mode import mode_of
 from bayes_adt.engines.newton import log_target
-from bayes_adt.engines.peak import peak_of
-from bayes_adt.engines.replay import machine
-from bayes_adt.engines.replay.choice import as_machine_code, in_numpy
-from bayes_adt.engines.replay.vectors import SERIES
 from bayes_adt.spec.problem import Problem
-from bayes_adt.tape import elementwise, recorded, sparse_product
+from bayes_adt.tape import elementwise, sparse_product
 
 SIZES = np.geomspace(1e-30, 80, 500)
 NUMBERS = np.concatenate([SIZES, -SIZES, 1 + SIZES, [0, -1, 1e30, -1e30, np.inf, -np.inf, np.nan]])
@@ -26,7 +28,7 @@ NUMBERS = np.concatenate([SIZES, -SIZES, 1 + SIZES, [0, -1, 1e30, -1e30, np.inf,
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("function", [*SERIES, np.sqrt, np.absolute, np.sign])
 def test_each_function_is_right_to_a_few_roundings_and_at_the_extremes(function, dtype):
-    code = machine.Machine(recorded(function, [np.ones((1, 2))], gradient=False))
+    code = Machine(Recording.of(function, 1, with_gradient=False))
     numbers = NUMBERS.astype(dtype)
     with np.errstate(all="ignore"):
         right = function(numbers.astype(float))
@@ -43,7 +45,7 @@ def tangled(state, matrix):
     rows = np.exp(np.take(state[1:], PICKS, axis=0) * state[0]) * WEIGHTS
     rows = rows - np.take(rows, np.roll(np.arange(11), 1), axis=0) / (1 + np.sum(rows**2, axis=0))
     few = sparse_product(SUMS, np.where(rows > 0.1, rows, np.maximum(rows, -0.5) ** 2))
-    mixed = matrix @ np.stack([state[2], 2.0, few[1]])
+    mixed = matrix @ np.cumsum(np.stack([state[2], 2.0 + 0 * few[0], few[1]]), axis=0)
     return np.sum(special.log_expit(mixed[:, None] * few), axis=(0, 1)) + (3 + state[4]) ** state[3]
 
 
@@ -52,14 +54,14 @@ def tangled(state, matrix):
 def test_rows_that_meet_give_the_value_and_its_differences(calls, width, monkeypatch):
     monkeypatch.setattr(machine, "vector_bytes", lambda: width)
     rng = np.random.default_rng(calls)
-    recording = recorded(tangled, [rng.normal(0, 0.5, (5, 2)), np.ones((4, 3))], gradient=True)
-    for replay in (as_machine_code(recording), in_numpy(recording)):
+    recording = Recording.of(tangled, 5, np.ones((4, 3)), with_gradient=True)
+    for replay in (Machine(recording), Machine(recording, lanes=1), recording):
         for _ in range(2):
             states, matrix = rng.normal(0, 0.5, (5, calls)), rng.normal(size=(4, 3))
             values, gradients = replay(states, matrix)
 
             def plain(at, matrix=matrix):
-                return recorded(tangled, [at, matrix], gradient=False).outputs[0].value
+                return tangled(at, matrix)
 
             assert values == pytest.approx(plain(states), rel=1e-12)
             for gradient, step in zip(gradients, 1e-6 * np.eye(5)[..., None], strict=True):
@@ -73,7 +75,24 @@ def test_rows_that_meet_give_the_value_and_its_differences(calls, width, monkeyp
     ids=["unknown function", "calls that meet"],
 )
 def test_what_machine_code_cannot_do_is_left_to_numpy(function):
-    assert as_machine_code(recorded(function, [np.array([[1.0, 2], [3, 5]])], False)) is None
+    points = np.array([[1.0, 2], [3, 5]])
+    code = Machine(Recording.of(function, 2, with_gradient=False))
+    assert not code.gives(function(points), points)
+
+
+RARE = [np.sin, np.tanh, np.arcsinh, np.cbrt, special.erfcx, special.gammaln, special.log_ndtr]
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("function", [*RARE, partial(special.betaln, 0.5)])
+def test_a_rare_function_comes_from_a_c_library_and_has_its_slope(function, dtype):
+    points = np.linspace(0.3, 3, 11)[None]
+    recording = Recording.of(lambda x: function(x[0]), 1, with_gradient=True)
+    slopes = (function(points + 1e-6) - function(points - 1e-6)) / 2e-6
+    for code in (Machine(recording), recording):
+        found = code(points.astype(dtype))
+        assert found[0] == pytest.approx(function(points[0]), abs=1e-6)
+        assert found[1] == pytest.approx(slopes, abs=1e-3 if dtype is np.float32 else 1e-7)
 
 
 @pytest.fixture(scope="module")
@@ -82,14 +101,13 @@ def data():
 
 
 @pytest.mark.parametrize("destructive", [False, True])
-def test_the_robust_model_runs_as_machine_code(data, destructive, monkeypatch):
-    monkeypatch.setattr(density, "in_numpy", None)
+def test_the_robust_model_runs_as_machine_code(data, destructive):
     if destructive:
         data = adt.example("nelson").data
     problem = Problem.of(adt.RobustModel(stress={"celsius": "arrhenius"}), data)
     joint = density.JointDensity(Marginal.of(problem), point := problem.space.start())
     values, gradients = joint(joint.state(point)[:, None])
-    assert np.isfinite(values).all() and gradients.any()
+    assert joint.compiled and np.isfinite(values).all() and gradients.any()
 
 
 def test_a_test_with_more_readings_reuses_the_machine_code():
@@ -99,14 +117,14 @@ def test_a_test_with_more_readings_reuses_the_machine_code():
         data = PATH.simulate(PATH_TRUTH, plan, random_seed=1)
         problem = Problem.of(adt.RobustModel(stress={"celsius": "arrhenius"}, initial=1.0), data)
         density.JointDensity(Marginal.of(problem), problem.space.start())
-        return machine._compiled.cache_info().misses
+        return machine.assembled.cache_info().misses
 
     assert compilations(7) == compilations(41)
 
 
 @pytest.mark.parametrize("single", [False, True])
 def test_compiled_quadrature_is_the_same_integral(data, single):
-    marginal, mode = peak_of(Problem.of(PATH, data))
+    marginal, mode = mode_of(Problem.of(PATH, data))
     points = np.tile(mode.probes(), 3)
     marginal = marginal.finer()
     compiled = targets._compiled(

@@ -1,4 +1,4 @@
-"""The adaptive sampler on densities with known answers, and the error of an interval's ends."""
+"""The Monte Carlo error of an interval's ends."""
 
 from dataclasses import replace
 
@@ -8,37 +8,8 @@ from cases import PATH, PATH_TRUTH, PLAN
 from scipy import stats
 
 import bayes_adt as adt
-from bayes_adt.engines.nuts.adaptive import STATS, Chain, as_c_function
 from bayes_adt.intervals import Posterior
 from bayes_adt.results.mcse import UNRELIABLE_END
-
-
-def draws_of(evaluate, size, count):
-    chain = Chain(as_c_function(evaluate), np.zeros(1), np.full(size, 0.1), seed=1)
-    chain.tune(200, 0.9)
-    table = np.array([chain.draw(1) for _ in range(count)]).T
-    return dict(zip(STATS, table, strict=False)), table[len(STATS) :]
-
-
-def test_it_reaches_the_neck_of_a_funnel_without_diverging():
-    """x has the sd exp(1.2 v): at its 1 % point the neck is 15 times narrower than the middle."""
-
-    def funnel(point):
-        v, x = point
-        precision = np.exp(-2.4 * v)
-        value = -(v**2) / 2 - 1.2 * v - precision * x**2 / 2
-        return value, np.array([-v - 1.2 + 1.2 * precision * x**2, -precision * x])
-
-    found, (v, x) = draws_of(funnel, 2, 12_000)
-    assert not found["diverging"].any()
-    shares = [0.02, 0.1, 0.5, 0.9]
-    assert np.quantile(v, shares) == pytest.approx(stats.norm.ppf(shares), abs=0.17)
-    assert np.std(x * np.exp(-1.2 * v)) == pytest.approx(1, abs=0.04)
-
-
-def test_a_wall_that_no_step_can_pass_is_a_divergence():
-    found, (x,) = draws_of(lambda x: (-(x @ x) / 2 if x[0] > -1 else -np.inf, -x), 1, 60)
-    assert found["diverging"].any() and x.min() > -1
 
 
 @pytest.mark.parametrize("repeats", [1, 10])

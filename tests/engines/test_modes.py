@@ -1,4 +1,4 @@
-"""The search for a posterior's highest peak, and the sampler that sets out from it."""
+"""The search for a posterior's highest mode, and the sampler that sets out from it."""
 
 from copy import copy
 from dataclasses import replace
@@ -9,8 +9,8 @@ from cases import PATH, PATH_TRUTH, assert_recovers
 
 import bayes_adt as adt
 from bayes_adt.engines import start
-from bayes_adt.engines.joint.summits import Summits
-from bayes_adt.engines.laplace.moved import moved
+from bayes_adt.engines.joint.modes import Modes
+from bayes_adt.engines.joint.posterior import hamiltonian_posterior
 from bayes_adt.engines.laplace.posterior import approximate
 from bayes_adt.spec.problem import Problem
 
@@ -43,35 +43,35 @@ def test_a_slow_drop_is_not_taken_for_a_quick_rise(method, groups):
 def test_a_fit_that_starts_from_the_lower_peak_leaves_it():
     data, truth = slow_drop(0.1, seed=1)
     problem = Problem.of(EARLY, data)
-    lower = problem.space.values(Summits.of(problem).rival.point)
+    lower = problem.space.values(Modes.of(problem).second.point)
     assert lower["early_change"] > 0
-    found = problem.space.values(Summits.of(problem, lower).highest.point)
+    found = problem.space.values(Modes.of(problem, lower).highest.point)
     assert found["early_change"] == pytest.approx(truth["early_change"], abs=0.02)
 
 
 def test_a_second_peak_that_the_draws_miss_is_named():
-    summits = Summits.of(Problem.of(EARLY, slow_drop(0.05, seed=2)[0]))
-    first, second = (each[:, None] + [-0.01, 0.01] for each in summits.points)
-    (warning,) = summits.missed_by(first)
+    modes = Modes.of(Problem.of(EARLY, slow_drop(0.05, seed=2)[0]))
+    first, second = (each[:, None] + [-0.01, 0.01] for each in modes.points)
+    (warning,) = modes.missed_by(first)
     assert "almost as well with early_change near 0.02" in warning
-    assert not summits.missed_by(np.hstack([first, second]))
+    assert not modes.missed_by(np.hstack([first, second]))
 
 
 def test_two_basins_get_the_shares_that_free_chains_give_them():
     problem = Problem.of(EARLY, slow_drop(0.1, seed=1)[0])
-    summits, k = Summits.of(problem), problem.space.names.index("early_time")
-    free = np.log(moved(problem, 1, 8000, None).points["early_time"])
-    # A false rival on the flank of the one peak, whose units are located about another point.
-    way = np.linalg.inv(summits.mode.curvature)[k]
-    point = summits.highest.point + 2 * way / way[k] ** 0.5
-    density = copy(summits.density)
+    modes, k = Modes.of(problem), problem.space.names.index("early_time")
+    free = np.log(hamiltonian_posterior(problem, 1, 8000, None).points["early_time"])
+    # A false second on the flank of the one mode, whose units are located about another point.
+    way = np.linalg.inv(modes.mode.curvature)[k]
+    point = modes.highest.point + 2 * way / way[k] ** 0.5
+    density = copy(modes.density)
     approximation = density.locate(point)
     local = density.near(density.state(point), np.arange(len(point)))
-    rival = replace(summits.highest, point=point, local=local, approximation=approximation)
+    second = replace(modes.highest, point=point, local=local, approximation=approximation)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Summits, "of", lambda *_: replace(summits, rival=rival))
-        assert len(replace(summits, rival=rival).basins()) == 2
-        split = moved(problem, 1, 8000, None)
+        patch.setattr(Modes, "of", lambda *_: replace(modes, second=second))
+        assert len(replace(modes, second=second).basins()) == 2
+        split = hamiltonian_posterior(problem, 1, 8000, None)
     assert split.converged
     shares = [0.05, 0.3, 0.6, 0.8, 0.95]
     below = np.log(split.points["early_time"]) < np.quantile(free, shares)[:, None]
@@ -87,18 +87,18 @@ def test_the_fast_posterior_holds_both_peaks_where_they_are_level():
 
 def test_a_large_test_is_searched_on_few_units_and_has_the_same_peak(monkeypatch):
     problem = Problem.of(EARLY, slow_drop(0.1, seed=1)[0])
-    whole = Summits.of(problem)
+    whole = Modes.of(problem)
     monkeypatch.setattr(start, "MOST_UNITS", 6)
     assert 4 * len(start.thinned(problem).unit) < len(problem.observations.unit)
-    moves = Summits.of(problem).highest.point - whole.highest.point
+    moves = Modes.of(problem).highest.point - whole.highest.point
     assert moves @ whole.mode.curvature @ moves < 3
 
 
 def test_integrating_the_units_out_gives_the_slope_of_laplaces_approximation():
     model = replace(EARLY, group_effects=["inspection"])
-    summits = Summits.of(Problem.of(model, slow_drop(0.1, seed=1)[0]))
-    density, point = summits.density, summits.highest.point
-    way = np.linalg.cholesky(np.linalg.inv(summits.mode.curvature)) @ np.cos(np.arange(len(point)))
+    modes = Modes.of(Problem.of(model, slow_drop(0.1, seed=1)[0]))
+    density, point = modes.density, modes.highest.point
+    way = np.linalg.cholesky(np.linalg.inv(modes.mode.curvature)) @ np.cos(np.arange(len(point)))
 
     def laplace(at):
         local = density.near(density.state(at), np.arange(2))
@@ -116,7 +116,7 @@ def test_integrating_the_units_out_gives_the_slope_of_laplaces_approximation():
 
 def test_hamiltonian_draws_of_many_units_are_those_of_the_quadrature():
     problem = Problem.of(PATH, PATH.simulate(PATH_TRUTH, plan(400, 4), random_seed=1))
-    found, expected = moved(problem, 1, 2000, None), approximate(problem, 1, 2000)
+    found, expected = hamiltonian_posterior(problem, 1, 2000, None), approximate(problem, 1, 2000)
     assert found.converged and expected.diagnostics["pareto_k"] < 0.7
     for name in PATH_TRUTH:
         ours, theirs = found.points[name], expected.points[name]

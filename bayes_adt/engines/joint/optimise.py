@@ -1,7 +1,7 @@
-"""The peak of the nested approximation.
+"""The mode of the nested approximation.
 
-The peak of the joint density would put every scale far from its posterior. So the other
-coordinates climb by Newton's method, and each scale goes to the peak of its own marginal density.
+The mode of the joint density would put every scale far from its posterior. So the other
+coordinates climb by Newton's method, and each scale goes to the mode of its own marginal density.
 """
 
 from collections.abc import Callable
@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_adt.backend import Array
-from bayes_adt.engines.joint.density import JointDensity, Local
-from bayes_adt.engines.joint.nested import Bowl, Evidence, scale_rows
+from bayes_adt.engines.joint.density import JointDensity, Quadratic
+from bayes_adt.engines.joint.nested import Curvature, LatentLikelihood, scale_rows
 from bayes_adt.engines.unit_approximation import UnitApproximation
 from bayes_adt.spec.parameters import Space
 
@@ -35,14 +35,19 @@ def credited(values: Array, regained: Array, level: float) -> Array:
 
 
 def _stepped(
-    density: JointDensity, state: Array, level: float, gradient: Array, local: Local, bowl: Bowl
+    density: JointDensity,
+    state: Array,
+    level: float,
+    gradient: Array,
+    local: Quadratic,
+    curvature: Curvature,
 ) -> tuple[Array, Array] | None:
     """The best state above `level` that damped steps reach, if any, and the gradient there."""
     first, best, top = len(gradient), None, level
     widths = density.space.widths(state[:first])[:, None]
     states, gradients = np.tile(state[:, None], len(_DAMPINGS)), gradient[:, None]
     for k in range(_CORRECTIONS + 1):
-        steps = bowl.steps(gradients, _DAMPINGS + (_FIRM if k else 0))
+        steps = curvature.steps(gradients, _DAMPINGS + (_FIRM if k else 0))
         steps = steps / np.maximum(np.abs(steps / widths).max(axis=0) / _LONGEST, 1)
         states = states + np.vstack([steps, local.follow @ steps])
         values, gradients, own = density.integrated(states, local)
@@ -55,15 +60,15 @@ def _stepped(
     return best
 
 
-def _height(local: Local, space: Space) -> float:
+def _height(local: Quadratic, space: Space) -> float:
     """The log density with the unit effects and the latent variables integrated out, roughly."""
     latent = space.latent_rows
-    steepness = np.linalg.eigvalsh(local.curvature[np.ix_(latent, latent)])
-    return float(local.value + local.log_volume - np.log(np.maximum(steepness, 1)).sum() / 2)
+    eigenvalues = np.linalg.eigvalsh(local.curvature[np.ix_(latent, latent)])
+    return float(local.value + local.log_volume - np.log(np.maximum(eigenvalues, 1)).sum() / 2)
 
 
 class _Scales:
-    """Moves each scale toward its peak, and more cautiously whenever it has to turn back."""
+    """Moves each scale toward its mode, and more cautiously whenever it has to turn back."""
 
     def __init__(self, space: Space) -> None:
         self._space, self._rows = space, scale_rows(space)
@@ -74,11 +79,11 @@ class _Scales:
         found = point.copy()
         for name, k in self._rows.items():
             scale, own = self._space.free[k], self._space.latent[name]
-            evidence = Evidence.of(mean[own], covariance[np.ix_(own, own)])
+            likelihood = LatentLikelihood.of(mean[own], covariance[np.ix_(own, own)])
             moves = np.linspace(-1, 1, 41)
             ratios = scale.value(point[k] + moves) / scale.value(point[k])
             move = moves[
-                (evidence.log_marginal(ratios) + scale.log_prior(point[k] + moves)).argmax()
+                (likelihood.log_marginal(ratios) + scale.log_prior(point[k] + moves)).argmax()
             ]
             reach = self._reach[name] * (0.5 if move * self._last[name] < 0 else 1.3)
             self._reach[name], self._last[name] = min(reach, 1.0), move
@@ -88,9 +93,9 @@ class _Scales:
 
 
 @dataclass(frozen=True, eq=False)
-class Summit:
+class JointMode:
     point: Array
-    local: Local
+    local: Quadratic
     approximation: UnitApproximation | None
     """The units' approximation for which `local` holds."""
     converged: bool
@@ -98,12 +103,12 @@ class Summit:
     """Of the posterior about it, roughly and up to a constant."""
 
 
-def climb(
+def optimise(
     density: JointDensity,
     point: Array,
     is_known: Callable[[Array], bool] = lambda _: False,
-) -> Summit | None:
-    """The peak above `point`, about which it leaves `density` located.
+) -> JointMode | None:
+    """The mode above `point`, about which it leaves `density` located.
 
     Gives None as soon as it reaches a point that `is_known`.
     """
@@ -116,12 +121,12 @@ def climb(
         if effects is None:
             density.locate(point)
         local = density.near(density.state(point, effects), rows)
-        state, bowl = np.append(point, local.effects), Bowl.of(local, space, point)
+        state, curvature = np.append(point, local.effects), Curvature.of(local, space, point)
         level, gradient, _ = (each[..., 0] for each in density.integrated(state[:, None], local))
-        gain = gradient @ bowl.covariance @ gradient / 2
+        gain = gradient @ curvature.covariance @ gradient / 2
         height = _height(local, space)
-        mass = local.value + local.log_volume + bowl.log_volume
-        here = Summit(point, local, density.approximation, gain < 10, mass)
+        mass = local.value + local.log_volume + curvature.log_volume
+        here = JointMode(point, local, density.approximation, gain < 10, mass)
         if gain < _TOLERANCE and moved < 0.2 and height > top - _FALL:
             return here
         # Where few inspections leave a scale and the path to trade off, the steps can run away.
@@ -130,7 +135,7 @@ def climb(
             top, best = height, here
         if idle >= _PATIENCE:
             break
-        better = _stepped(density, state, float(level), gradient, local, bowl)
+        better = _stepped(density, state, float(level), gradient, local, curvature)
         reached, gradient = better or (state, gradient)
         ahead, effects = np.split(reached, [space.size])
         # Locating the units anew is the dearest part of a round, and small steps do without.
@@ -141,8 +146,8 @@ def climb(
             break
         moved, point = np.inf, ahead
         if is_led:
-            mean = ahead + bowl.steps(gradient[:, None], np.array([1.0]))[:, 0]
-            point = scales.moved(ahead, mean, bowl.covariance)
+            mean = ahead + curvature.steps(gradient[:, None], np.array([1.0]))[:, 0]
+            point = scales.moved(ahead, mean, curvature.covariance)
             moved = np.abs(point - ahead)[list(scale_rows(space).values())].max(initial=0)
     assert best is not None
     density.approximation = best.approximation

@@ -1,13 +1,19 @@
-"""The fast posterior of a model with many parameters, where importance weights would fail."""
+"""Method `laplace` where importance weights would fail: Hamiltonian Monte Carlo, in many chains."""
 
 import numpy as np
 
 from bayes_adt.backend import Array, Values
+from bayes_adt.engines.compiled.machine import SLOW_WAY
 from bayes_adt.engines.draws import MIN_ESS, Draws
-from bayes_adt.engines.joint.bridge import weighed
-from bayes_adt.engines.joint.hamiltonian import MOST_DRIFT, Ensemble, Goal, Sampled, chains_for
-from bayes_adt.engines.joint.summits import Summits
-from bayes_adt.engines.processor import SLOW_WAY
+from bayes_adt.engines.joint.bridge import basin_shares
+from bayes_adt.engines.joint.hamiltonian import (
+    MOST_DRIFT,
+    Chains,
+    ManyChainHMC,
+    StoppingRule,
+    chains_for,
+)
+from bayes_adt.engines.joint.modes import Modes
 from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.intervals import Posterior
 from bayes_adt.spec.problem import Problem
@@ -29,33 +35,34 @@ def is_wide(problem: Problem, variances: Array) -> bool:
     return bool(variances[: 1 + len(problem.model.law.coefficients)].sum() > _WIDE**2)
 
 
-def unreliable(doubts: list[str], effective: float) -> tuple[str, ...]:
-    few = [f"only {effective:.0f} effective draws, and intervals need {MIN_ESS}"]
+def unreliable(faults: list[str], effective: float) -> tuple[str, ...]:
+    if not faults and effective < MIN_ESS:
+        faults = [f"only {effective:.0f} effective draws, and intervals need {MIN_ESS}"]
     return tuple(
-        f"{NOT_CONVERGED}: the fast posterior is unreliable here: {doubt}. Use method 'bayes', or "
+        f"{NOT_CONVERGED}: the fast posterior is unreliable here: {fault}. Use method 'bayes', or "
         "'auto', which falls back to it."
-        for doubt in doubts or few * (effective < MIN_ESS)
+        for fault in faults
     )
 
 
 def _sampled(
-    problem: Problem, ensemble: Ensemble, draws: int, may_add: bool
-) -> tuple[Sampled, int]:
+    problem: Problem, sampler: ManyChainHMC, draws: int, may_add: bool
+) -> tuple[Chains, int]:
     """The chains, and how many draws to take from them."""
-    ensemble.warm_up()
-    chains = len(ensemble.values)
+    sampler.warm_up()
+    chains = len(sampler.values)
     work = chains * (len(problem.observations.unit) + 400)
     effort = draws / DRAWS if draws > 1024 else 0
     most = int(max(_MOST_WORK / work, _LEAST_GRADIENTS) * max(effort, 0.4))
     needed, hoped = (
-        Goal(_wanted(draws), most),
-        Goal(draws / 2, int(_SPARE_WORK * effort**2) // work),
+        StoppingRule(_wanted(draws), most),
+        StoppingRule(draws / 2, int(_SPARE_WORK * effort**2) // work),
     )
-    found = ensemble.sample(-(-draws // chains), needed, hoped)
+    found = sampler.sample(-(-draws // chains), needed, hoped)
     is_cheap = may_add and 3 * found.gradients < hoped.most_gradients
     if is_cheap and is_wide(problem, found.states.var(axis=(1, 2))):
         draws *= 4
-        found = ensemble.sample(draws // chains, needed, hoped._replace(effective=draws / 2))
+        found = sampler.sample(draws // chains, needed, hoped._replace(effective=draws / 2))
     return found, draws
 
 
@@ -64,9 +71,9 @@ def _wanted(draws: int) -> float:
     return min(max(draws / 10, 1.02 * MIN_ESS), draws / 2)
 
 
-def _taken(ensemble: Ensemble, found: Sampled, count: int) -> tuple[Array, Array, Array]:
+def _taken(sampler: ManyChainHMC, found: Chains, count: int) -> tuple[Array, Array, Array]:
     """Draws' coordinates and unit effects, and how far through the chains each stands."""
-    density, states = ensemble.density, found.states.reshape(len(found.states), -1)
+    density, states = sampler.density, found.states.reshape(len(found.states), -1)
     states = states[:, np.linspace(0, states.shape[1] - 1, count).astype(int)].astype(float)
     effects = density.marginal.effects_of(states, density.approximation)
     return states[: density.space.size], effects, np.linspace(0, 1, count)
@@ -86,27 +93,30 @@ def _from_priors(problem: Problem, count: int, rng: np.random.Generator) -> dict
     }
 
 
-def moved(problem: Problem, seed: int, asked: int | None, start: Values | None) -> Draws:
+def hamiltonian_posterior(
+    problem: Problem, seed: int, asked: int | None, start: Values | None
+) -> Draws:
     rng, space, draws = np.random.default_rng(seed), problem.space, asked or DRAWS
     chains = chains_for(problem) if draws > 1024 else min(chains_for(problem), 64)
-    ensembles = [Ensemble(each, chains, rng) for each in Summits.of(problem, start).basins()]
-    least, may_add = min(_wanted(draws), MIN_ESS), not asked and len(ensembles) == 1
-    runs, (draws, *_) = zip(*(_sampled(problem, e, draws, may_add) for e in ensembles), strict=True)
-    shares, error = weighed(*ensembles) if len(ensembles) > 1 else (np.ones(1), 0.0)
+    samplers = [ManyChainHMC(each, chains, rng) for each in Modes.of(problem, start).basins()]
+    least, may_add = min(_wanted(draws), MIN_ESS), not asked and len(samplers) == 1
+    runs, (draws, *_) = zip(*(_sampled(problem, e, draws, may_add) for e in samplers), strict=True)
+    shares, error = basin_shares(*samplers) if len(samplers) > 1 else (np.ones(1), 0.0)
     counts = np.diff(np.round(draws * np.cumsum(shares)), prepend=0).astype(int)
     kept = np.flatnonzero(counts)
-    parts = zip(*(_taken(ensembles[k], runs[k], counts[k]) for k in kept), strict=True)
+    parts = zip(*(_taken(samplers[k], runs[k], counts[k]) for k in kept), strict=True)
     coordinates, effects, places = (np.concatenate(each, axis=-1) for each in parts)
     # Each stretch of the draws then has its share of each basin.
     order = np.argsort(places, kind="stable")
     by_parameter = 1 / sum(shares[k] ** 2 / runs[k].effective for k in kept)
     effective = float(min(np.min(by_parameter), draws))
     drifts = any(runs[k].drift >= MOST_DRIFT for k in kept if shares[k] > _SLIGHT)
-    doubts = ["its chains were still drifting"] * drifts
-    doubts += ["it cannot weigh the two peaks of the early change"] * (error > _MOST_ERROR)
+    faults = ["its chains were still drifting"] if drifts else []
+    if error > _MOST_ERROR:
+        faults.append("it cannot weigh the two peaks of the early change")
     if effective < least:
-        doubts.append(f"its chains barely move in {space.names[np.argmin(by_parameter)]}")
-    compiled = ensembles[0].density.compiled
+        faults.append(f"its chains barely move in {space.names[np.argmin(by_parameter)]}")
+    compiled = samplers[0].density.compiled
     return Draws(
         method="laplace",
         random_seed=seed,
@@ -116,12 +126,12 @@ def moved(problem: Problem, seed: int, asked: int | None, start: Values | None) 
             "proposals": sum(each.states[0].size for each in runs),
             "quadrature_error": 0.0,
             "gradients": sum(each.gradients for each in runs),
-            "reliable": not doubts,
+            "reliable": not faults,
             "compiled": compiled,
         },
         space=space,
         points=space.values(coordinates[:, order]) | _from_priors(problem, len(order), rng),
         intervals=Posterior(),
-        messages=(*unreliable(doubts, effective), *(() if compiled else [SLOW_WAY])),
+        messages=(*unreliable(faults, effective), *(() if compiled else [SLOW_WAY])),
         effects=effects[..., order],
     )

@@ -3,16 +3,21 @@
 The exponential and the logarithm are series here, as the C library's take one number at a time.
 """
 
+import ctypes
 import math
 import operator
+import re
 import struct
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partialmethod
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import LowLevelCallable, special
+
+from bayes_adt.engines.compiled.gradient import difference_step
 
 
 class Writer:
@@ -172,6 +177,53 @@ FUNCTIONS: dict[Any, Callable[..., Vector]] = {
     np.greater_equal: lambda x, y: x.choose("oge", y, 1, 0),
     np.less: lambda x, y: x.choose("olt", y, 1, 0),
     np.less_equal: lambda x, y: x.choose("ole", y, 1, 0),
+    np.equal: lambda x, y: x.choose("oeq", y, 1, 0),
+    np.not_equal: lambda x, y: x.choose("une", y, 1, 0),
+    difference_step: lambda x: float(x.write.limits.eps) ** (1 / 3) * (_absolute(x) + 1e-3),
     np.where: lambda x, y, z: x.choose("une", 0, y, z),
 }
 """Truth is 1 or 0. The maxima and the minimum treat NaN as NumPy does in their first argument."""
+_IN_LIBM = [np.sin, np.cos, np.tan, np.sinh, np.cosh, np.tanh, np.exp2, np.log2, np.log10, np.cbrt]
+_IN_LIBM += [np.arcsin, np.arccos, np.arctan, np.arcsinh, np.arccosh, np.arctanh, np.hypot]
+
+
+def _c_address(function: Any) -> Any:
+    """Of the same function for doubles, in the C library or in SciPy's."""
+    from scipy.special import cython_special
+
+    name = getattr(function, "__name__", "")
+    if function in _IN_LIBM:
+        library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+        return ctypes.cast(getattr(library, name.replace("arc", "a")), ctypes.c_void_p).value
+    pointer_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+        ("PyCapsule_GetPointer", ctypes.pythonapi)
+    )
+    # SciPy exports a function of several types once for each, with a numbered prefix.
+    exports = cython_special.__pyx_capi__ if function is getattr(special, name, None) else {}
+    for exported, capsule in exports.items():
+        if re.fullmatch(rf"(__pyx_fuse_\d)?{name}", exported):
+            signature = LowLevelCallable(capsule).signature
+            if re.match(r"double \((double, )+int ", signature):
+                return pointer_of(capsule, signature.encode())
+    raise NotImplementedError(f"{function} has no machine code.")
+
+
+def from_c(function: Any) -> Callable[..., Vector]:
+    """A rarer function, which is called a lane at a time."""
+    callee = f"inttoptr (i64 {_c_address(function)} to ptr)"
+
+    def formula(*arguments: Vector) -> Vector:
+        write, found = arguments[0].write, "poison"
+        wide, names = f"<{write.lanes} x double>", [each.name for each in arguments]
+        if write.single:
+            names = [write(f"fpext {write.real} {name} to {wide}") for name in names]
+        for lane in range(write.lanes):
+            numbers = [write(f"extractelement {wide} {name}, i32 {lane}") for name in names]
+            # SciPy's functions take a last flag, which the C library's ignore.
+            number = write(f"call double {callee}(double {', double '.join(numbers)}, i32 0)")
+            found = write(f"insertelement {wide} {found}, double {number}, i32 {lane}")
+        if write.single:
+            found = write(f"fptrunc {wide} {found} to {write.real}")
+        return Vector(write, found)
+
+    return formula

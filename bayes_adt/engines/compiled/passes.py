@@ -5,42 +5,22 @@ memory. The code holds none of the data's numbers or sizes, so it serves the nex
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from bayes_adt.backend import Array
-from bayes_adt.engines.replay.rows import Added, Computed, Given, Picked, Rows, Value
-from bayes_adt.engines.replay.vectors import FUNCTIONS, INTRINSICS, SERIES, Vector, Writer
+from bayes_adt.engines.compiled.recording import Recording
+from bayes_adt.engines.compiled.vectors import FUNCTIONS, INTRINSICS, SERIES, Vector, Writer, from_c
+from bayes_adt.tape import Added, Computed, Given, Picked, Value
 
-_COSTLY = {*SERIES, np.power, np.sqrt}
+_CHEAP = FUNCTIONS.keys() - {*SERIES, np.power, np.sqrt}
 _ARGUMENTS = "ptr %work, ptr %numbers, ptr %indices, ptr %table"
 
-Turn = tuple[int, int]
+Loop = tuple[int, int]
 """A pass: its stage, and its rows. The passes of one stage do not depend on each other."""
 Task = tuple[Value, Added | None, Array | None]
 """A value to keep; or to add to another, in these rows."""
-
-
-def _inputs(value: Value) -> list[Value]:
-    if isinstance(value, Computed):
-        return list(value.arguments)
-    if isinstance(value, Added):
-        return [term for term, _ in value.terms]
-    return [value.source] if isinstance(value, Picked) else []
-
-
-def _in_order(outputs: list[Added]) -> Iterator[Value]:
-    """Each value after those that it needs."""
-    seen, stack = set[Value](), [(each, False) for each in list[Value](outputs)]
-    while stack:
-        value, ready = stack.pop()
-        if ready:
-            yield value
-        elif value not in seen:
-            seen.add(value)
-            stack += [(value, True), *((each, False) for each in reversed(_inputs(value)))]
 
 
 class Area:
@@ -61,20 +41,20 @@ class Area:
 class Passes:
     """`source` defines `run`, a function of four buffers: three areas, and a table of sizes."""
 
-    def __init__(self, rows: Rows, dtype: Any, lanes: int) -> None:
+    def __init__(self, recording: Recording, dtype: Any, lanes: int) -> None:
         self.write, self.areas = Writer(dtype, lanes), defaultdict[str, Area](Area)
         self.indices: dict[int, Array] = {}
         self._table: dict[Any, int] = {}
-        self._order = {value: k for k, value in enumerate(_in_order(rows.outputs))}
+        self._order = {value: k for k, value in enumerate(recording.values)}
         self._stage: dict[Value, int] = {}
-        self._tasks = defaultdict[Turn, list[Task]](list)
-        self._kept: dict[Value, int] = {rows.state: -1}
+        self._tasks = defaultdict[Loop, list[Task]](list)
+        self._kept: dict[Value, int] = {recording.point: -1}
         self._plan()
         self.rows = sum(rows for _, rows in self._tasks)
         self._preamble()
         # By stage alone: an order by size would make the code differ from test to test.
-        for number, turn in enumerate(sorted(self._tasks, key=lambda turn: turn[0])):
-            self._pass(number, turn)
+        for number, loop in enumerate(sorted(self._tasks, key=lambda loop: loop[0])):
+            self._pass(number, loop)
         calls = [f"call void @pass{k}({_ARGUMENTS})" for k in range(len(self._tasks))]
         ending = [f"define void @run({_ARGUMENTS}) nounwind {{", *calls, "ret void", "}"]
         self.source = "\n".join([*self.write.lines, *ending])
@@ -98,36 +78,37 @@ class Passes:
     def _plan(self) -> None:
         for value in self._order:
             if isinstance(value, Added):
-                stages = [self._ready(term, len(index)) for term, index in value.terms]
-                for stage, (term, index) in zip(stages, value.terms, strict=True):
-                    self._tasks[stage, len(index)].append((term, value, index))
+                stages = []
+                for term, index in zip(value.inputs, value.targets, strict=True):
+                    stages.append(self._ready(term, len(index)))
+                    self._tasks[stages[-1], len(index)].append((term, value, index))
                 self._kept[value], self._stage[value] = max(stages), max(stages) + 1
             else:
                 whole = isinstance(value, Picked)
-                stages = [self._ready(each, value.rows, whole) for each in _inputs(value)]
+                stages = [self._ready(each, value.rows, whole) for each in value.inputs]
                 self._stage[value] = max(stages, default=0)
         # Keep what a later pass would find costly to compute again.
         for stage in range(max(self._stage.values()), -1, -1):
-            for turn in [each for each in self._tasks if each[0] == stage]:
-                for value in self._needed(turn, planning=True):
+            for loop in [each for each in self._tasks if each[0] == stage]:
+                for value in self._needed(loop, planning=True):
                     if self._is_worth_keeping(value, stage):
                         self._keep(value)
 
     def _is_worth_keeping(self, value: Value, stage: int) -> bool:
-        costly = isinstance(value, Computed) and (value.rows == 1 or value.function in _COSTLY)
+        costly = isinstance(value, Computed) and (value.rows == 1 or value.function not in _CHEAP)
         return costly and self._stage[value] < stage
 
     def _is_there(self, value: Value, stage: int) -> bool:
         return isinstance(value, Given) or self._kept.get(value, stage) < stage
 
-    def _needed(self, turn: Turn, planning: bool = False) -> list[Value]:
-        found, stack = set[Value](), [task[0] for task in self._tasks[turn]]
+    def _needed(self, loop: Loop, planning: bool = False) -> list[Value]:
+        found, stack = set[Value](), [task[0] for task in self._tasks[loop]]
         while stack:
             if (value := stack.pop()) not in found:
                 found.add(value)
-                will_be = planning and self._is_worth_keeping(value, turn[0])
-                if isinstance(value, Computed) and not (will_be or self._is_there(value, turn[0])):
-                    stack += value.arguments
+                will_be = planning and self._is_worth_keeping(value, loop[0])
+                if isinstance(value, Computed) and not (will_be or self._is_there(value, loop[0])):
+                    stack += value.inputs
         return sorted(found, key=self._order.__getitem__)
 
     def _preamble(self) -> None:
@@ -174,7 +155,7 @@ class Passes:
     def _load(self, address: str) -> Vector:
         return Vector(self.write, self.write(f"load {self.write.real}, ptr {address}"))
 
-    def _vector(self, value: Value, turn: Turn, known: dict[Value, Vector]) -> Vector:
+    def _vector(self, value: Value, loop: Loop, known: dict[Value, Vector]) -> Vector:
         write = self.write
         if isinstance(value, Given):
             number = write(
@@ -183,40 +164,43 @@ class Passes:
             first = write(f"insertelement {write.real} poison, {write.number} {number}, i32 0")
             every = f"{write.real} poison, <{write.lanes} x i32> zeroinitializer"
             return Vector(write, write(f"shufflevector {write.real} {first}, {every}"))
-        if self._is_there(value, turn[0]):
+        if self._is_there(value, loop[0]):
             return self._load(self._address("work", value, value.rows))
         if isinstance(value, Picked):
-            return self._load(self._indexed(value.source, value.index))
+            return self._load(self._indexed(value.inputs[0], value.index))
         assert isinstance(value, Computed)
-        arguments = [known[each] for each in value.arguments]
+        arguments = [known[each] for each in value.inputs]
         # Outside a loop, a call costs less than compiling the series again.
-        if turn[1] == 1 and value.function in SERIES:
+        if loop[1] == 1 and value.function in SERIES:
             return arguments[0].through(f"@own_{value.function.__name__}")
-        return FUNCTIONS[value.function](*arguments)
+        return (FUNCTIONS.get(value.function) or from_c(value.function))(*arguments)
 
-    def _pass(self, number: int, turn: Turn) -> None:
+    def _pass(self, number: int, loop: Loop) -> None:
         write, known, tasks = self.write, dict[Value, Vector](), defaultdict(list)
-        for value, target, index in self._tasks[turn]:
+        for value, target, index in self._tasks[loop]:
             tasks[value].append((target, index))
         self._loaded: dict[Any, str] = {}
         self._distinct: dict[bytes, int] = {}
         head = len(write.lines)
         write.lines.append("")
-        for value in self._needed(turn):
-            known[value] = self._vector(value, turn, known)
+        for value in self._needed(loop):
+            known[value] = self._vector(value, loop, known)
             for target, index in tasks[value]:
                 if target is None or index is None:
                     address, found = self._address("work", value, value.rows), known[value]
                 else:
-                    address = self._indexed(target, index)
-                    found = self._load(address) + known[value]
+                    before = address = self._indexed(target, index)
+                    if target.lag:
+                        earlier = np.where(index < target.lag, index, index - target.lag)
+                        before = self._indexed(target, earlier)
+                    found = self._load(before) + known[value]
                 write.lines.append(f"store {write.real} {found.name}, ptr {address}")
-        loop = []
-        if turn[1] > 1:
-            loop = ["br label %loop", "loop:", "%row = phi i64 [0, %entry], [%next, %loop]"]
+        header = []
+        if loop[1] > 1:
+            header = ["br label %loop", "loop:", "%row = phi i64 [0, %entry], [%next, %loop]"]
             write.lines.append("%next = add nuw i64 %row, 1")
-            more = write(f"icmp ult i64 %next, {self._from_table('', turn)}")
+            more = write(f"icmp ult i64 %next, {self._from_table('', loop)}")
             write.lines += [f"br i1 {more}, label %loop, label %end", "end:"]
         opening = [f"define internal void @pass{number}({_ARGUMENTS}) nounwind {{", "entry:"]
-        write.lines[head] = "\n".join([*opening, *self._loaded.values(), *loop])
+        write.lines[head] = "\n".join([*opening, *self._loaded.values(), *header])
         write.lines += ["ret void", "}"]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_adt.backend import Array, Values
-from bayes_adt.engines.joint.summits import Summits
+from bayes_adt.engines.joint.modes import Modes
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.newton import Mode, find_mode
 from bayes_adt.engines.start import point_at, starting_point
@@ -13,7 +13,7 @@ from bayes_adt.engines.unit_approximation import UnitApproximation
 from bayes_adt.spec.problem import Problem
 
 MANY_UNITS = 500
-"""With more, the log likelihood is all but quadratic about its peak."""
+"""With more, the log likelihood is all but quadratic about its mode."""
 SUMMARY_TOLERANCE = 0.03
 QUADRATURE_TOLERANCE = 0.1
 """Limits on how much the error in the log likelihood varies over plausible parameter values."""
@@ -30,30 +30,30 @@ def _error(
     return _scatter(rough.total(points, approximation), better.total(points, approximation))
 
 
-def peak_of(
+def mode_of(
     problem: Problem, *, tolerance: float = 0.02, start: Values | None = None
 ) -> tuple[Marginal, Mode]:
     """The mode, from `start` if possible."""
     exact, given = Marginal.of(problem), point_at(problem, start)
     if problem.space.latent:
-        summits = Summits.of(problem, start)
-        return summits.density.marginal, summits.mode
+        modes = Modes.of(problem, start)
+        return modes.density.marginal, modes.mode
     if given is None and problem.model.early_change:
-        given = Summits.of(problem).highest.point
+        given = Modes.of(problem).highest.point
     point = starting_point(problem) if given is None else given
     marginal = exact.compressed_near(point)
     mode = find_mode(marginal, point, bayesian=problem.bayesian, tolerance=tolerance)
     if start and given is not None and not mode.converged:
-        return peak_of(problem, tolerance=tolerance)
+        return mode_of(problem, tolerance=tolerance)
     if (
         marginal.obs is not exact.obs
         and _error(marginal, exact, mode.probes(), mode.approximation) > SUMMARY_TOLERANCE
     ):
-        return exact, climb_again(exact, mode, problem.bayesian, tolerance)
+        return exact, refined(exact, mode, problem.bayesian, tolerance)
     return marginal, mode
 
 
-def climb_again(marginal: Marginal, mode: Mode, bayesian: bool, tolerance: float) -> Mode:
+def refined(marginal: Marginal, mode: Mode, bayesian: bool, tolerance: float) -> Mode:
     return find_mode(
         marginal,
         mode.coordinates,

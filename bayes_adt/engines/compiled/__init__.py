@@ -1,0 +1,1 @@
+"""Recorded formulas and their gradients, as machine code or in NumPy."""

@@ -12,10 +12,10 @@ from scipy import special
 
 from bayes_adt.backend import Values
 from bayes_adt.data.plan import Plan
-from bayes_adt.engines.information import with_gauge
 from bayes_adt.errors import one_of
 from bayes_adt.models.kinds import RobustModel
 from bayes_adt.planning.assumptions import Assumptions
+from bayes_adt.planning.information import with_gauge
 from bayes_adt.planning.precision import ExtrapolationError, Question, Scenarios
 from bayes_adt.results.variance_decomposition import SAMPLING, cause_of
 from bayes_adt.spec import extrapolation

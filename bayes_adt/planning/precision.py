@@ -9,9 +9,9 @@ import numpy as np
 
 from bayes_adt.backend import Array, Values
 from bayes_adt.data.plan import Cell, Plan
-from bayes_adt.engines.information import cell_information, with_ovens
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Delta
+from bayes_adt.planning.information import cell_information, with_ovens
 from bayes_adt.spec import extrapolation
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.life.failure import Target, Threshold, Use

@@ -14,10 +14,10 @@ import numpy as np
 
 from bayes_adt.backend import Array, Tensor
 from bayes_adt.data.plan import Cell
-from bayes_adt.engines.information import cell_information, with_gauge, with_ovens
 from bayes_adt.intervals import on_scale
 from bayes_adt.models.fit import Fit
 from bayes_adt.numerics import map_eigenvalues
+from bayes_adt.planning.information import cell_information, with_gauge, with_ovens
 from bayes_adt.planning.precision import extrapolation_multipliers
 from bayes_adt.planning.running_test import cells_so_far, continued, final_levels
 from bayes_adt.results.fitted_model import FittedModel

@@ -1,4 +1,4 @@
-"""The first compilation of each kind of model for NUTS, in a process with empty caches.
+"""The compilation of each kind of model for NUTS, in a process with empty caches.
 
 The time runs from the posterior's mode to a checked density, and includes importing PyMC.
 Name kinds as arguments to time only those.
@@ -10,9 +10,10 @@ import runpy
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 from dataclasses import replace
 
-from bayes_adt.engines.nuts.compiled import Density
+from bayes_adt.engines.nuts import sampler
 from support import HERE, run, show
 
 import bayes_adt as adt
@@ -30,21 +31,20 @@ def time_one(kind):
     """Start a fit, and leave the process once its density is compiled."""
     model, truth = MODELS[kind]
     data = model.simulate(truth, CASES["PLAN"], random_seed=1) if truth else CASES["path_data"]()
-    compile_density = Density.of
 
-    def timed(*arguments):
+    @contextmanager
+    def timed(*_):
         wall, cpu = time.perf_counter(), time.process_time()
-        compile_density(*arguments)
+        yield
         print(json.dumps({"wall": time.perf_counter() - wall, "cpu": time.process_time() - cpu}))
         sys.exit()
 
-    Density.of = timed
+    sampler.announce = timed
     model.fit(data, random_seed=1, progressbar=False)
 
 
 def cold(kind):
     with tempfile.TemporaryDirectory() as folder:
-        os.environ["BAYES_ADT_CACHE"] = f"{folder}/bayes_adt"
         os.environ["NUMBA_CACHE_DIR"] = f"{folder}/numba"
         os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={folder}/pytensor"
         found = run(__file__, "--one", kind)[0]

@@ -1,8 +1,7 @@
 """From parsed columns to `Data`: order the rows and check that they describe a test."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,8 @@ from bayes_adt.backend import Array
 from bayes_adt.data import logged
 from bayes_adt.data.dataset import Columns, Data
 from bayes_adt.data.labels import Labels
+from bayes_adt.data.options import Options
+from bayes_adt.data.sheet import Place
 from bayes_adt.display import condition, exact
 from bayes_adt.errors import InputError, some
 
@@ -23,93 +24,79 @@ class Rows:
     value: Array
     censored: Array
     stress: Mapping[str, Array]
-    unit: Labels | None
-    batch: Labels | None
-    factors: Mapping[str, Labels]
-    place: Callable[[int], str]
-    """Where a row stands in the source, in words for a message."""
+    labels: Mapping[str, Labels]
+    """The unit, the batch and the factors, by their columns' names."""
+    failed: Array
+    """Which rows say that their unit has failed."""
+    place: Place
     number: Array
     """Each row's number in its sheet."""
     sheet: Array | None = None
     """The name of each row's sheet, if there are several."""
-    failed: Array | None = None
-    """Which rows say that their unit has failed."""
 
-    def take(self, which: Array) -> "Rows":
-        def some_of(column: Any) -> Any:
-            if isinstance(column, Mapping):
-                return {name: some_of(each) for name, each in column.items()}
-            if isinstance(column, Labels):
-                return Labels(column.codes[which], column.names)
-            return None if column is None else column[which]
-
-        columns = {name: some_of(each) for name, each in vars(self).items() if name != "place"}
-        return Rows(**columns, place=lambda row: self.place(int(which[row])))
+    def take(self, rows: Array) -> "Rows":
+        return replace(
+            self,
+            **{name: e[rows] for name, e in vars(self).items() if isinstance(e, np.ndarray)},
+            stress={name: levels[rows] for name, levels in self.stress.items()},
+            labels={name: Labels(e.codes[rows], e.names) for name, e in self.labels.items()},
+            place=lambda row: self.place(rows[row]),
+        )
 
 
-def assemble(
-    rows: Rows,
-    columns: Columns,
-    notes: Sequence[str],
-    step_stress: bool | None,
-    scales: Mapping[str, str],
-) -> Data:
+def assemble(rows: Rows, options: Options, notes: list[str], scales: Mapping[str, str]) -> Data:
     """Check the rows, and sort them so that their order in the source has no effect."""
-    notes = list(notes)
+    columns = options.columns
     _check_complete(rows, columns)
     measured = ~np.isnan(rows.value)
     if not measured.any():
         raise InputError(f"Column {columns.value!r} holds no readings.")
-    missing = np.flatnonzero(~measured)
-    failed = np.zeros(len(measured), bool) if rows.failed is None else rows.failed
-    if (empty := missing[~failed[missing]]).size:
-        places = some((rows.place(row) for row in empty[:3]), 3) + ", …" * (empty.size > 3)
+    if (empty := np.flatnonzero(~measured & ~rows.failed)).size:
+        places = some(map(rows.place, empty[:3])) + (", …" if empty.size > 3 else "")
         notes.append(f"{empty.size:,} rows have no reading and are left out ({places}).")
 
-    for name, written in _labelled(rows, columns).items():
-        if twins := written.near_twins():
+    for name, written in rows.labels.items():
+        if alike := written.near_duplicates():
             notes.append(
                 f"Column {name!r} has labels that are nearly the same, and are kept apart: "
-                f"{some(twins)}. If they are one, spell them alike."
+                f"{some(alike)}. If they are one, spell them alike."
             )
 
-    if rows.unit is None:
-        levels = [written.in_natural_order()[0] for written in rows.factors.values()]
+    if columns.unit is None:
+        levels = [rows.labels[name].in_natural_order()[0] for name in options.factors]
         order = _sorted_by(*list(rows.stress.values())[::-1], rows.time, rows.value, *levels[::-1])
         unit = np.empty_like(order)
         unit[order] = np.arange(len(order))
         labels = np.fromiter(map(str, range(1, len(order) + 1)), object, len(order))
     else:
-        rows = rows if step_stress else _without_wavering(rows, rows.unit, scales, notes)
-        assert rows.unit is not None
-        unit, labels = _separate_ovens(rows, rows.unit, step_stress, notes).in_natural_order()
+        written = rows.labels[columns.unit]
+        rows = rows if options.step_stress else _with_oven_means(rows, written, scales, notes)
+        unit, labels = _separate_ovens(rows, written, options.step_stress, notes).in_natural_order()
         order = _sorted_by(unit, rows.time, rows.value)
     # Rows after a unit's last reading hold nothing, not even exposure that matters.
     last = np.full(len(labels), -np.inf)
-    np.maximum.at(last, unit, np.where(measured, rows.time, -np.inf) if missing.size else rows.time)
-    if missing.size:
-        order = order[rows.time[order] <= last[unit[order]]]
-    if rows.unit is not None and (unread := [label for label in labels[last < 0] if label]):
+    np.maximum.at(last, unit, np.where(measured, rows.time, -np.inf))
+    order = order[(rows.time <= last[unit])[order]]
+    if columns.unit and (unread := [label for label in labels[last < 0] if label]):
         notes.append(f"Units with no reading at all are left out: {some(unread)}.")
 
-    dead = np.flatnonzero(failed)
-    casualties = labels[np.unique(unit[dead])] if rows.unit else map(rows.place, dead.tolist())
-    units, unit = last >= 0, unit[order]
-    unit = unit if units.all() else (np.cumsum(units) - 1)[unit]
+    dead = np.flatnonzero(rows.failed).tolist()
+    failed = tuple(labels[np.unique(unit[dead])] if columns.unit else map(rows.place, dead))
+    labels, unit = labels[last >= 0], (np.cumsum(last >= 0) - 1)[unit[order]]
     data = Data(
         columns=columns,
-        labels=labels[units],
+        labels=labels,
         unit=unit,
         time=rows.time[order],
         value=rows.value[order],
         stress={name: levels[order] for name, levels in rows.stress.items()},
         censored=rows.censored[order],
-        batch=None if rows.batch is None else rows.batch[order],
-        factors={name: _one_level(name, rows, order, unit, labels[units]) for name in rows.factors},
+        batch=rows.labels[columns.batch][order] if columns.batch else None,
+        factors={name: _one_level(name, rows, order, unit, labels) for name in options.factors},
         temperature_scales=scales,
         source_row=rows.number[order],
         source_sheet=None if rows.sheet is None else rows.sheet[order],
-        failed=tuple(casualties),
+        failed=failed,
     )
     again = (np.diff(data.unit) == 0) & (np.diff(data.time) == 0) & data.measured[1:]
     if again.any():
@@ -125,7 +112,7 @@ def assemble(
     return replace(data, notes=tuple(notes))
 
 
-def _without_wavering(
+def _with_oven_means(
     rows: Rows, labels: Labels, scales: Mapping[str, str], notes: list[str]
 ) -> Rows:
     """With each oven's one level in place of the levels that were logged in it."""
@@ -135,7 +122,7 @@ def _without_wavering(
         if _keeps_its_level(labels, levels):
             continue
         if (oven := logged.ovens_of(levels, labels.codes, rows.time, scale)) is not None:
-            stress[name] = logged.steadied(levels, oven, labels.codes, rows.time, scale)
+            stress[name] = logged.oven_means(levels, oven, labels.codes, rows.time, scale)
             means = some(map(exact, np.unique(stress[name][oven >= 0])), 12)
             notes.append(
                 f"Column {name!r} wavers from row to row, and is read as logged in "
@@ -167,22 +154,16 @@ def _sorted_by(first: Array, *others: Array) -> Array:
     return order
 
 
-def _labelled(rows: Rows, columns: Columns) -> dict[str, Labels]:
-    """The columns of labels, by name."""
-    roles = ((columns.unit, rows.unit), (columns.batch, rows.batch), *rows.factors.items())
-    return {name: labels for name, labels in roles if name and labels is not None}
-
-
 def _one_level(name: str, rows: Rows, order: Array, unit: Array, labels: Array) -> Array:
     """A factor's level for each sorted row. A row with no reading may leave it to its unit."""
-    written = rows.factors[name][order]
+    written = rows.labels[name][order]
     given = np.flatnonzero(written != "")
     first = given[np.unique(unit[given], return_index=True)[1]][unit]
     if (other := given[written[given] != written[first[given]]]).size:
         one, two = first[other[0]], other[0]
         raise InputError(
             f"Unit {labels[unit[one]]} has two levels of factor {name!r}: {written[one]!r} in "
-            f"{rows.place(int(order[one]))} and {written[two]!r} in {rows.place(int(order[two]))}. "
+            f"{rows.place(order[one])} and {written[two]!r} in {rows.place(order[two])}. "
             "A unit has one level. Correct the row; or, if these are two units, give each its own "
             "label."
         )
@@ -205,7 +186,7 @@ def _check_complete(rows: Rows, columns: Columns) -> None:
         rows.time < 0,
         f"has a negative time in column {columns.time!r}. Times count from the start of the test.",
     )
-    for name, labels in _labelled(rows, columns).items():
+    for name, labels in rows.labels.items():
         refuse(measured & labels.empty, f"has no label in column {name!r}. Fill it in.")
     for name, levels in rows.stress.items():
         refuse(
@@ -229,7 +210,6 @@ def _separate_ovens(
     A label at two stresses at one time is two units. One whose stresses follow each other is one
     unit under step stress. One that goes to and fro could be either.
     """
-    names = list(rows.stress)
     if all(_keeps_its_level(labels, levels) for levels in rows.stress.values()):
         return labels
     table = pd.DataFrame(dict(enumerate(rows.stress.values())))
@@ -237,15 +217,11 @@ def _separate_ovens(
     placed = table.notna().all(axis=1).to_numpy()
     entries = pd.DataFrame({"unit": labels.codes, "oven": oven, "time": rows.time})
     entries = entries[placed & ~labels.empty & (rows.time >= 0)].drop_duplicates()
+    entries = entries[entries.groupby(["unit", "oven"]).time.transform("max") > 0]
     spans = entries.groupby(["unit", "oven"]).time.agg(["min", "max", "size"])
-    spans = spans[spans["max"] > 0].sort_values(["unit", "min"]).reset_index()
+    spans = spans.sort_values(["unit", "min"]).reset_index()
     if not spans.unit.duplicated().any():
         return labels
-    entries = entries[
-        pd.MultiIndex.from_frame(entries[["unit", "oven"]]).isin(
-            pd.MultiIndex.from_frame(spans[["unit", "oven"]])
-        )
-    ]
     clashes = entries[entries.duplicated(["unit", "time"])]
     if step_stress is not False and clashes.empty:
         overlaps = spans[spans.unit.duplicated() & (spans["min"] < spans["max"].shift())]
@@ -259,18 +235,12 @@ def _separate_ovens(
     if step_stress is not False:
         row = clashes.index[0]
         shared = spans[spans.unit.duplicated(keep=False)]
-        clash = (
-            f"Unit {labels[row]} is at two stresses at time {exact(rows.time[row])}, in "
-            f"{rows.place(row)}."
-        )
-        # A slip in one row, or a reading noted under both steps of a change, is no second oven.
-        if (
-            step_stress
-            or 2 * len(clashes) < shared.groupby("unit")["size"].min().sum()
-            or (shared["size"].min() == 1 < spans["size"].max() - 1)
-        ):
+        # One mistyped level, or a reading noted under both steps of a change, is no second oven.
+        few = 2 * len(clashes) < shared.groupby("unit")["size"].min().sum()
+        if step_stress or few or shared["size"].min() == 1 < spans["size"].max() - 1:
             raise InputError(
-                f"{clash} Correct the row; or set `step_stress` to false if the labels "
+                f"Unit {labels[row]} is at two stresses at time {exact(rows.time[row])}, in "
+                f"{rows.place(row)}. Correct the row; or set `step_stress` to false if the labels "
                 "restart in each oven."
             )
     own_oven = np.isin(oven, spans.oven) & placed
@@ -283,6 +253,6 @@ def _separate_ovens(
         "Unit labels restart at each stress, so each label at each stress is a unit of its own."
     )
     firsts = np.unique(oven, return_index=True)[1]
-    suffix = [f" ({condition({n: rows.stress[n][row] for n in names})})" for row in firsts]
+    suffix = [f" ({condition({n: e[row] for n, e in rows.stress.items()})})" for row in firsts]
     named = np.where(labels.empty, "", labels[:] + np.array(suffix, object)[oven])
     return Labels(*pd.factorize(named))

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
-from bayes_adt.data.options import key, labels
+from bayes_adt.data.sheet import key, labels
 
 _DIGITS = re.compile(r"(\d+)")
 _JOINER = re.compile(r"(?<=\D)[ _-](?=\D)")
-_FILLING = re.compile(r"[^\w\n]|_|0(?<!\d0)0*")
+_PUNCTUATION_AND_ZEROS = re.compile(r"[^\w\n]|_|0(?<!\d0)0*")
 _PART = re.compile(r"\d+|[^\W\d_]+")
 
 
@@ -42,24 +42,24 @@ class Labels:
 
     def in_natural_order(self) -> tuple[Array, Array]:
         """Codes and names in the order in which unit 2 comes before unit 10."""
-        # A sort that is stable leaves ties in the order of the one before.
+        # Labels such as 07 and 7 tie in the second sort, and keep the order of the first.
         order = np.array(sorted(range(len(self.names)), key=self.names.tolist().__getitem__))
         order = np.array(sorted(order.tolist(), key=_padded(self.names).__getitem__))
         return np.argsort(order)[self.codes], self.names[order]
 
-    def near_twins(self) -> list[str]:
+    def near_duplicates(self) -> list[str]:
         """Labels that differ only in case, spaces, punctuation or leading zeros."""
         alike: dict[str, list[str]] = {}
-        for name in self.names[pd.Index(self._outlines(), object).duplicated(keep=False)]:
+        for name in self.names[pd.Index(self._stripped(), object).duplicated(keep=False)]:
             if parts := _PART.findall(_JOINER.sub("", key(name))):
                 alike.setdefault(" ".join([part.lstrip("0") for part in parts]), []).append(name)
         return [" and ".join(map(repr, group)) for group in alike.values() if len(group) > 1]
 
-    def _outlines(self) -> list[str]:
-        """Letters and numbers run together: quick to make for all, and the same for twins."""
+    def _stripped(self) -> list[str]:
+        """Each label's letters and numbers alone: a quick way to find the few worth comparing."""
         text = "\n".join(self.names)
         text = text.lower() if text.isascii() else "\n".join(map(key, self.names))
-        return _FILLING.sub("", text).split("\n")[: len(self.names)]
+        return _PUNCTUATION_AND_ZEROS.sub("", text).split("\n")[: len(self.names)]
 
 
 def _padded(names: Array) -> list[str]:

@@ -7,7 +7,7 @@ from bayes_adt.backend import Array
 from bayes_adt.data.units import TEMPERATURE_SCALES
 
 _ENERGY = 10_000.0
-"""Over the gas constant, in kelvin: that of the mean kinetic temperature."""
+"""The conventional activation energy over the gas constant, in kelvin."""
 _GAP_KELVIN, _GAP_SHARE = 2.5, 0.03
 """Levels with no wider gap between them can be one oven's: for a temperature, and for others."""
 _WIDEST = 5
@@ -15,14 +15,12 @@ _WIDEST = 5
 
 
 def ovens_of(levels: Array, unit: Array, time: Array, scale: str | None) -> Array | None:
-    """Each row's oven by its rank, or −1; None unless units' levels waver about a few values."""
+    """Each row's oven by its rank, or −1; None unless the levels fluctuate about a few values."""
     aged = (time > 0) & ~np.isnan(levels)
     distinct = np.unique(levels[aged])
     if len(distinct) < 3:
         return None
-    gap = (
-        _GAP_KELVIN / TEMPERATURE_SCALES[scale][1] if scale else _GAP_SHARE * np.abs(distinct).max()
-    )
+    gap = _GAP_KELVIN / TEMPERATURE_SCALES[scale][1] if scale else _GAP_SHARE * abs(distinct).max()
     lowest = distinct[np.diff(distinct, prepend=-np.inf) > gap]
     oven = np.where(aged, np.searchsorted(lowest, levels, "right") - 1, -1)
     if np.any(distinct - lowest[np.searchsorted(lowest, distinct, "right") - 1] > _WIDEST * gap):
@@ -35,8 +33,8 @@ def ovens_of(levels: Array, unit: Array, time: Array, scale: str | None) -> Arra
     return oven if wavers.any() else None
 
 
-def steadied(levels: Array, oven: Array, unit: Array, time: Array, scale: str | None) -> Array:
-    """Each oven's mean over time: for a temperature, the one that ages as much."""
+def oven_means(levels: Array, oven: Array, unit: Array, time: Array, scale: str | None) -> Array:
+    """Each oven's mean over time: for a temperature, the mean kinetic temperature."""
     times = pd.DataFrame({"unit": unit, "time": time}).sort_values("time", kind="stable")
     elapsed = times.groupby("unit").time.diff().fillna(times.time).sort_index().to_numpy()
     aged = oven >= 0

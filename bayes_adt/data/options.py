@@ -1,64 +1,21 @@
 """What the user says about a file of readings."""
 
 import datetime
-import re
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Columns
-from bayes_adt.data.numbers import SECONDS, tidy, unit_of
+from bayes_adt.data.sheet import key
+from bayes_adt.data.units import SECONDS, unit_of
 from bayes_adt.errors import InputError, number, one_of
-from bayes_adt.export import FORMULA_STARTS
 
 LAYOUTS = ("long", "unit_columns", "time_columns")
-_ONE_WORD = re.compile(r"[\w.:/#-]+", re.ASCII)
-_SIMPLE = re.compile(f"{_ONE_WORD.pattern}(?: {_ONE_WORD.pattern})*", re.ASCII)
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
 
-def _is_simple(cell: Any) -> bool:
-    """Most labels need no tidying, and a large test has very many."""
-    return (
-        isinstance(cell, str) and cell.isascii() and bool(cell.isalnum() or _SIMPLE.fullmatch(cell))
-    )
-
-
-def label(cell: Any) -> str:
-    """A cell as a name, with single plain spaces.
-
-    A workbook's 7.0 is "7"; our own exports' apostrophe is taken off.
-    """
-    if _is_simple(cell):
-        return str(cell)
-    text = (
-        str(int(cell))
-        if isinstance(cell, float) and cell.is_integer()
-        else " ".join(str(cell).translate(_INVISIBLE).split())
-    )
-    guarded = text.startswith("'") and text[1:].lstrip(" ").startswith(FORMULA_STARTS)
-    return unicodedata.normalize("NFC", text[guarded:])
-
-
-def labels(cells: Array) -> Array:
-    """`label` of each cell."""
-    if set(map(type, cells)) == {str} and all(cells) and _ONE_WORD.fullmatch("".join(cells)):
-        return cells
-    return np.fromiter(map(label, cells), object, len(cells))
-
-
-def key(cell: Any) -> str:
-    """A header without regard to case or spacing."""
-    if _is_simple(cell):
-        return str(cell).lower()
-    return " ".join(tidy(unicodedata.normalize("NFKC", label(cell))).casefold().split())
-
-
-def check_kind(name: str, value: Any, kind: type | tuple[type, ...], words: str) -> None:
+def check_type(name: str, value: Any, kind: type | tuple[type, ...], words: str) -> None:
     """Refuse an option of the wrong type. None stands for its default."""
     if value is not None and not isinstance(value, kind):
         raise InputError(f"`{name}` must be {words}, not {value!r}.")
@@ -76,6 +33,8 @@ def listed(option: str, names: Any) -> list[str]:
 
 @dataclass(frozen=True)
 class Options:
+    """The arguments of `read`, checked."""
+
     columns: Columns
     stresses: Sequence[str]
     layout: str | None = None
@@ -93,6 +52,9 @@ class Options:
     qualifier: str | None = None
     sd: str | None = None
     count: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    sheets: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.select, Mapping):
@@ -106,15 +68,12 @@ class Options:
         if len({key(name) for name in self.names}) < len(self.names):
             raise InputError(f"One column is named for two roles among {', '.join(self.names)}.")
         for name in ("layout", "decimal", "time_unit"):
-            check_kind(name, getattr(self, name), str, "text")
+            check_type(name, getattr(self, name), str, "text")
         for name in ("day_first", "step_stress"):
-            check_kind(name, getattr(self, name), (bool, np.bool_, int), "true or false")
-        check_kind("start", self.start, (str, datetime.date, np.datetime64), "a date or 'per_unit'")
-        limits = [
-            number(f"`{name}`", getattr(self, name), above=0)
-            for name in ("detection_limit", "quantitation_limit")
-            if getattr(self, name) is not None
-        ]
+            check_type(name, getattr(self, name), (bool, np.bool_, int), "true or false")
+        check_type("start", self.start, (str, datetime.date, np.datetime64), "a date or 'per_unit'")
+        given = {name: getattr(self, name) for name in ("detection_limit", "quantitation_limit")}
+        limits = [number(f"`{n}`", each, above=0) for n, each in given.items() if each is not None]
         if limits != sorted(limits):
             raise InputError("`detection_limit` is above `quantitation_limit`. Swap them.")
         if not isinstance(self.levels, Mapping) or not all(
@@ -130,18 +89,22 @@ class Options:
             for name, level in levels.items():
                 one_of("stress", name, self.stresses)
                 number(f"The level of {name!r}", level)
+        check_type("encoding", self.encoding, str, "a name such as 'cp1252'")
+        check_type("delimiter", self.delimiter, str, "one character")
+        if self.delimiter and len(self.delimiter) > 1:
+            raise InputError(f"`delimiter` must be one character, not {self.delimiter!r}.")
+
+    @property
+    def labelled(self) -> list[str]:
+        """The columns of labels."""
+        named = [name for name in (self.columns.unit, self.columns.batch) if name is not None]
+        return [*named, *self.factors]
 
     @property
     def names(self) -> list[str]:
-        names = self.columns
-        roles = [
-            names.time,
-            names.value,
-            *(n for n in (names.unit, names.batch) if n is not None),
-            *self.factors,
-            *self.stresses,
-            *self.beside_readings,
-        ]
+        """All the columns to read."""
+        time, value = self.columns.time, self.columns.value
+        roles = [time, value, *self.labelled, *self.stresses, *self.beside_readings]
         return roles + [name for name in self.select if key(name) not in map(key, roles)]
 
     @property

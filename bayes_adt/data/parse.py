@@ -1,95 +1,203 @@
-"""From the cells of tables to numbers, in one unit a column."""
+"""From the cells of the tables that were found to `Data`."""
 
-import re
-from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayes_adt.backend import Array
-from bayes_adt.data.numbers import SECONDS, Column, Numbers, decimal_mark, points_are_usual, unit_of
+from bayes_adt.data import censoring, quantities
+from bayes_adt.data.assemble import Rows, assemble
+from bayes_adt.data.dataset import Data
+from bayes_adt.data.labels import Labels
+from bayes_adt.data.numbers import Column, Numbers, decimal_mark, one_unit, points_are_usual
 from bayes_adt.data.options import Options
-from bayes_adt.data.sheet import Sheet, each
+from bayes_adt.data.sheet import MOST_READINGS, Place, each, key, label
 from bayes_adt.data.table import Table
-from bayes_adt.data.words import WordedLimits
-from bayes_adt.errors import InputError
+from bayes_adt.data.times import as_dates, dates_in, elapsed_seconds, elapsed_times, is_date
+from bayes_adt.data.units import SECONDS, scale_in, unit_of
+from bayes_adt.errors import InputError, some, warn
+
+_SCALE_OF = {"°C": "C", "°F": "F", "K": "K"}
+_TIME_NAMES = {"h": "hours", "d": "days", "s": "seconds", "min": "minutes"}
+_MEANS_NOTE = (
+    "Each mean stands for as many specimens as its count, with just its mean and sd: all that a "
+    "normal model would use of them. They count as independent. If the same units were read each "
+    "time, their own readings tell more."
+)
 
 
-def parse_columns(
-    tables: list[tuple[Sheet, Table]],
-    names: list[str],
-    options: Options,
-    place: Callable[[int], str],
-    notes: list[str],
+def data_from(tables: list[Table], options: Options, notes: list[str], several: bool) -> Data:
+    """`several` says whether a row's place needs its sheet's name."""
+    names, tables = options.columns, _one_quantity(tables, options)
+    cautions = [
+        f"Column {name!r} is not used, but holds flags such as < or ND. If they qualify the "
+        "readings, name it as `qualifier`: a limit that is taken as a reading misleads the fit."
+        for table in tables
+        for name, column in table.others.items()
+        if not options.qualifier and censoring.are_flags(column)
+    ]
+    warn(cautions, 3)
+    notes = [*(note for table in tables for note in table.notes), *notes, *cautions]
+    source = np.repeat(np.arange(len(tables)), [len(table.rows) for table in tables])
+    sheets = np.array([table.sheet.name for table in tables], object)[source]
+    row_numbers = np.concatenate([table.rows for table in tables])
+
+    def place(entry: int) -> str:
+        return f"row {row_numbers[entry]}" + (f" of {sheets[entry]}" if several else "")
+
+    cells = {n: np.concatenate([table.cells[n] for table in tables]) for n in options.names}
+    worded = [cells[name] for name in (names.value, options.qualifier) if name]
+    failed = np.any([each(censoring.says_failed, column, bool) for column in worded], axis=0)
+    dated = any(map(is_date, pd.unique(cells[names.time])[:50]))
+    uncensored = [*options.stresses, None if dated else names.time, options.sd, options.count]
+    parsed = _parsed(tables, list(filter(None, uncensored)), options, place, notes)
+    if flag := options.qualifier:
+        parsed[names.value] = censoring.flagged(parsed[names.value], flag, cells[flag], place)
+    labels = {name: Labels.of(cells[name]) for name in options.labelled}
+    units = {n: one_unit(n, parsed[n].units, place) for n in (names.value, *options.stresses)}
+
+    time, form = parsed.get(names.time), None
+    if time and not time.units.any() and (form := dates_in(names.time, time.values)):
+        cells[names.time] = as_dates(time.values, form)
+        notes.append(f"Column {names.time!r} is read as {form}.")
+    if time and not form:
+        times = elapsed_times(names.time, time.values, time.units, options.time_unit, place)
+    elif options.time_unit is None:
+        otherwise = " If they are elapsed times, name their unit in the header, as in 'hours'."
+        raise InputError(
+            f"Column {names.time!r} holds {form or 'dates or durations'}. Set `time_unit`, such "
+            f"as 'h' or 'd'.{otherwise if form else ''}"
+        )
+    else:
+        unit = labels[names.unit].codes * len(tables) + source if names.unit else 0 * source
+        word = unit_of(options.time_unit)
+        times = elapsed_seconds(cells[names.time], unit, options, place, notes) / SECONDS[word]
+        names = replace(names, time=_TIME_NAMES.get(word, word))
+
+    values, censored, _ = parsed[names.value]
+    stress = {name: parsed[name].values for name in options.stresses}
+    rows = Rows(times, values, censored, stress, labels, failed, place, row_numbers)
+    if len(tables) > 1:
+        rows = replace(rows, sheet=sheets)
+        _check_sheets_differ(rows, source, cells[names.value], options)
+    if options.sd and options.count:
+        rows = _specimens(rows, parsed[options.sd].values, parsed[options.count].values)
+        notes.append(_MEANS_NOTE)
+    scales = {n: scale for n in options.stresses if (scale := _scale(n, units[n], tables))}
+    return replace(assemble(rows, options, list(dict.fromkeys(notes)), scales), columns=names)
+
+
+def _one_quantity(tables: list[Table], options: Options) -> list[Table]:
+    """The rows that `select` asks for. Readings of several quantities are refused."""
+    names, by_key = options.columns, {key(name): name for name in options.names}
+    select = {by_key[key(column)]: wanted for column, wanted in options.select.items()}
+    tables = quantities.selected(tables, select)
+    for table in tables:
+        keys = [table.cells[n] for n in (names.unit, names.time, *options.stresses) if n]
+        readings = table.cells[names.value]
+        if name := quantities.quantity_column(table.others, readings, keys, bool(names.unit)):
+            labels = pd.unique(each(label, table.others[name]))
+            raise InputError(
+                f"Column {name!r} tells several quantities apart: {some(labels)}. Choose one with "
+                f"`select`, as in {{{name!r}: {labels[0]!r}}}. If they are one quantity, list the "
+                "column in `ignore`."
+            )
+    return [table for table in tables if len(table.rows) or not select]
+
+
+def _parsed(
+    tables: list[Table], uncensored: list[str], options: Options, place: Place, notes: list[str]
 ) -> dict[str, Numbers]:
-    """Each sheet or file has its own decimal mark."""
-    parts: dict[str, list[Numbers]] = {name: [] for name in names}
-    offset = 0
+    """The readings and the `uncensored` columns. Each sheet or file has its own decimal mark."""
+    value, flag = options.columns.value, options.qualifier
 
-    def place_after(start: int, row: int) -> str:
-        return place(start + row)
+    def of_table(table: Table, start: int) -> dict[str, Numbers]:
+        def here(entry: int) -> str:
+            return place(start + entry)
 
-    for sheet, table in tables:
-        here, value = partial(place_after, offset), options.columns.value
-        worded = WordedLimits(value, table.cells[value], here, options)
-        notes += worded.notes
-        columns = [worded.column if n == value else Column(n, table.cells[n], here) for n in names]
-        for column in columns:
-            mark = decimal_mark(
-                column, columns, options.decimal, points_are_usual(sheet.delimiter), notes
-            )
-            numbers = column.parse(mark)
-            parts[column.name].append(worded.censor(numbers) if column.name == value else numbers)
-        offset += len(table.rows)
-    return {
-        name: Numbers(
-            *(
-                np.concatenate([getattr(part, field) for part in found])
-                for field in ("values", "censored", "units")
-            )
-        )
-        for name, found in parts.items()
+        cells = table.cells[value]
+        cells = np.where(each(censoring.says_failed, cells, bool), "", cells)
+        cells = censoring.with_words(cells, table.cells[flag]) if flag else cells
+        below = each(censoring.limit_named, cells) != ""
+        readings = Column(value, np.where(below, "", cells), here)
+        limits = censoring.worded_limits(cells, options, here, notes)
+        columns = [readings, *(Column(name, table.cells[name], here) for name in uncensored)]
+        usual = points_are_usual(table.sheet.delimiter)
+        marks = (decimal_mark(c, columns, options.decimal, usual, notes) for c in columns)
+        found = {c.name: c.parse(mark) for c, mark in zip(columns, marks, strict=True)}
+        found[value].values[below], found[value].censored[below] = limits[below], -1
+        return found
+
+    starts = np.cumsum([0, *(len(table.rows) for table in tables)])
+    parts = list(map(of_table, tables, starts))
+    parsed = {
+        name: Numbers(*map(np.concatenate, zip(*(part[name] for part in parts), strict=True)))
+        for name in parts[0]
     }
+    for name in uncensored:
+        if (rows := np.flatnonzero(parsed[name].censored)).size:
+            raise InputError(
+                f"Column {name!r} has a limit in {place(rows[0])}. Only readings can be censored."
+            )
+    return parsed
 
 
-def one_unit(name: str, numbers: Numbers, place: Callable[[int], str], remedy: str = "") -> str:
-    # A column that is known to have one entry throughout holds it once.
-    written = numbers.units if all(numbers.units.strides) else numbers.units[:1]
-    units = list(pd.unique(written[written.astype(bool)]))
-    if len(units) > 1:
-        where = place(int((numbers.units == units[1]).argmax()))
-        raise InputError(
-            f"Column {name!r} is in {units[0]}, but in {units[1]} in {where}. Use one "
-            f"unit throughout{remedy}."
-        )
-    return units[0] if units else ""
-
-
-def elapsed_times(
-    name: str, numbers: Numbers, time_unit: str | None, place: Callable[[int], str]
-) -> Array:
-    if (
-        time_unit
-        and (known := numbers.values[~np.isnan(numbers.values)]).size
-        and 36_000 < known.min() <= known.max() < 55_000
-        and not numbers.units.any()
+def _specimens(rows: Rows, sd: Array, count: Array) -> Rows:
+    """For a table of means: a row a specimen, at normal scores with the given mean and sd."""
+    measured = ~np.isnan(rows.value)
+    for bad, problem in (
+        (~(count >= 1) | (count % 1 != 0), "needs a whole count of at least 1"),
+        (~(sd >= 0) & ((count > 1) | (sd < 0)), "needs a standard deviation of at least 0"),
+        (rows.censored != 0, "has a limit in place of a mean"),
     ):
+        if (bad := bad & measured).any():
+            raise InputError(f"The mean in {rows.place(int(bad.argmax()))} {problem}.")
+    if count[measured].sum() > MOST_READINGS:
+        raise InputError(f"The counts add up to more than the limit of {MOST_READINGS:,} readings.")
+    count = np.where(measured, count, 1).astype(int)
+    row = np.repeat(np.arange(len(count)), count)
+    rank = np.arange(len(row)) - (np.cumsum(count) - count)[row]
+    scores = special.ndtri((rank + 0.5) / count[row])
+    size = np.sqrt(np.bincount(row, scores**2) / np.maximum(count - 1, 1))
+    spread = np.where(count > 1, sd / np.where(count > 1, size, 1), 0)
+    return replace(rows.take(row), value=rows.value[row] + spread[row] * scores)
+
+
+def _check_sheets_differ(rows: Rows, source: Array, readings: Array, options: Options) -> None:
+    """Refuse sheets that repeat each other's units, or that hold different quantities."""
+    keys = [rows.time, *rows.stress.values(), *(rows.labels[n].codes for n in options.factors)]
+    entries = pd.DataFrame(dict(enumerate(keys))).assign(sheet=source)[rows.time > 0]
+    alike = list(range(len(keys)))
+    if unit := rows.labels.get(options.columns.unit or ""):
+        own = entries.assign(unit=unit.codes[rows.time > 0]).drop_duplicates()
+        if (twice := own.duplicated([*alike, "unit"])).any():
+            raise InputError(
+                f"Unit {unit[twice.idxmax()]} at the time and stress of "
+                f"{rows.place(twice.idxmax())} is in another sheet or file too. If one is a copy "
+                "or of another quantity, name the other in `sheet`; if they are different units, "
+                "relabel them."
+            )
+    shared = entries.index[entries.groupby(alike).sheet.transform("nunique") > 1]
+    if rows.sheet is not None and len(shared) > len(entries) / 2:
+        medians = pd.Series(rows.value[shared]).groupby(source[shared]).median()
+        sizes = medians.abs()
+        if sizes.max() > 2 * sizes.min() and quantities.far_apart(source[shared], readings[shared]):
+            raise InputError(
+                f"The readings of {some(pd.unique(each(label, rows.sheet[shared])))} are far apart "
+                "at the same times and stresses, as if of different quantities. Read one at a "
+                "time, with `sheet`."
+            )
+
+
+def _scale(name: str, unit: str, tables: list[Table]) -> str | None:
+    """The temperature scale that a stress's header, row of units and cells agree on."""
+    stated = {scale_in(name), _SCALE_OF.get(unit), *(t.scales.get(name) for t in tables)}
+    scales = sorted(filter(None, stated))
+    if len(scales) > 1:
         raise InputError(
-            f"Column {name!r} looks like dates saved as a spreadsheet's day numbers. Save them as "
-            "dates; or, if they are elapsed times, leave `time_unit` out."
+            f"Stress {name!r} is written on scale {' and on scale '.join(scales)}. Make its "
+            "header and its cells agree."
         )
-    if time_unit is None or not set(pd.unique(numbers.units)) <= {"", *SECONDS}:
-        one_unit(name, numbers, place, ", or set `time_unit` to convert them")
-        return numbers.values
-    wanted = SECONDS[unit_of(time_unit)]
-    stated = {unit_of(word) for word in re.findall(r"[^\W\d_]+", name)} & set(SECONDS)
-    bare = np.any((numbers.units == "") & (numbers.values > 0))
-    if len(stated) == 1 and unit_of(time_unit) not in stated and bare:
-        raise InputError(
-            f"Column {name!r} is in {stated.pop()} by its header, but `time_unit` is "
-            f"{time_unit!r}, and bare numbers are not converted. Make the two agree."
-        )
-    return (
-        numbers.values * each(lambda unit: SECONDS.get(unit, wanted), numbers.units, float) / wanted
-    )
+    return scales[0] if scales else None

@@ -40,9 +40,8 @@ class Cell:
 
     def __post_init__(self) -> None:
         whole("A cell's units", self.units)
-        times = tuple(
-            number("An inspection time", time) for time in np.ravel(self.inspection_times).tolist()
-        )
+        given = np.ravel(self.inspection_times).tolist()
+        times = tuple(number("An inspection time", time) for time in given)
         if not times or times[0] < 0 or np.any(np.diff(times) <= 0):
             raise InputError("A cell's inspection_times must rise, from zero or later.")
         for name, level in self.stress.items():
@@ -110,12 +109,9 @@ class Plan(Shown):
         """Equal cells. The k-th cell takes the k-th level of each stress."""
         if len({len(levels) for levels in stress.values()}) > 1:
             raise InputError("Each stress needs one level for each cell.")
-        conditions = [
-            dict(zip(stress, row, strict=True)) for row in zip(*stress.values(), strict=True)
-        ]
-        cells = [
-            Cell(at, units=units, inspection_times=inspection_times) for at in conditions or [{}]
-        ]
+        rows = zip(*stress.values(), strict=True)
+        conditions = [dict(zip(stress, row, strict=True)) for row in rows] or [{}]
+        cells = [Cell(at, units=units, inspection_times=inspection_times) for at in conditions]
         return cls(cells, destructive=destructive, time=time, value=value)
 
     @property
@@ -172,19 +168,11 @@ class Plan(Shown):
         for cell in self.cells:
             times = np.array(cell.inspection_times)
             gaps = np.diff(times[times > 0], prepend=0.0)
-            even = gaps.size > 1 and np.allclose(gaps, gaps[0])
-            rows.append(
-                {
-                    "specimens each time" if self.destructive else "units": cell.units,
-                    "inspections": len(times),
-                    "every": exact(gaps[0]) if even else "uneven" * (gaps.size > 1),
-                    "until": exact(times[-1]),
-                }
-            )
-        return pd.DataFrame(
-            rows,
-            index=[cell.name if cell.inspection_times[-1] else "baseline" for cell in self.cells],
-        )
+            every = exact(gaps[0]) if gaps.size and np.allclose(gaps, gaps[0]) else "uneven"
+            rows.append([cell.units, len(times), every if gaps.size > 1 else "", exact(times[-1])])
+        names = [cell.name if cell.inspection_times[-1] else "baseline" for cell in self.cells]
+        units = "specimens each time" if self.destructive else "units"
+        return pd.DataFrame(rows, names, [units, "inspections", "every", "until"])
 
     @property
     def size(self) -> str:

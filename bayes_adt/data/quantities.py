@@ -9,8 +9,7 @@ import pandas as pd
 
 from bayes_adt.backend import Array
 from bayes_adt.data.numbers import rough_number
-from bayes_adt.data.options import key, label
-from bayes_adt.data.sheet import each
+from bayes_adt.data.sheet import each, key, label
 from bayes_adt.data.table import Table
 from bayes_adt.errors import InputError, some
 
@@ -18,7 +17,7 @@ _NAMES = re.compile(
     r"(parameter|param|quantity|measure|measurement|measurand|property|analyte|attribute|variable|"
     r"metric|characteristic|test)([ _]?(name|type))?"
 )
-_MOST = 40
+_MOST_QUANTITIES = 40
 
 
 def names_quantities(header: str) -> bool:
@@ -39,7 +38,7 @@ def selected(tables: list[Table], select: Mapping[str, Any]) -> list[Table]:
         kept = [np.isin(cells, list(map(key, labels))) for cells in found]
         # Naming the other labels shows up one that is the wanted one, mistyped.
         tables = [
-            t.some(rows, f"{name} is {some(map(repr, pd.unique(t.cells[name][~rows])), 20)}")
+            t.select(rows, f"{name} is {some(map(repr, pd.unique(t.cells[name][~rows])), 20)}")
             for t, rows in zip(tables, kept, strict=True)
         ]
     return tables
@@ -63,7 +62,7 @@ def quantity_column(
         return None
     for name, cells in others.items():
         labels = each(label, cells)
-        if not 1 < len(set(labels)) <= min(_MOST, len(labels) / 3) or not labels.all():
+        if not 1 < len(set(labels)) <= min(_MOST_QUANTITIES, len(labels) / 3) or not labels.all():
             continue
         crossed = rows.assign(by=labels).drop_duplicates().duplicated(list(rows)).mean() > 0.2
         tells_apart = rows.assign(by=labels).duplicated().mean() < repeats / 4
@@ -72,12 +71,3 @@ def quantity_column(
         ):
             return name
     return None
-
-
-def refusal(name: str, cells: Array) -> InputError:
-    labels = pd.unique(each(label, cells))
-    return InputError(
-        f"Column {name!r} tells several quantities apart: {some(labels)}. Choose one with "
-        f"`select`, as in {{{name!r}: {labels[0]!r}}}. If they are one quantity, list the column "
-        "in `ignore`."
-    )

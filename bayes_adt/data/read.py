@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.data.assemble import assemble
-from bayes_adt.data.blocks import SERIES, has_series, sheet_table
 from bayes_adt.data.dataset import Columns, Data
-from bayes_adt.data.entries import MOST_READINGS, data_from
 from bayes_adt.data.fast_csv import clean_rows
-from bayes_adt.data.header import NoTable
-from bayes_adt.data.options import Options, check_kind, key, listed
-from bayes_adt.data.sheet import Sheet
+from bayes_adt.data.layouts import SERIES, has_series, sheet_table
+from bayes_adt.data.options import Options, listed
+from bayes_adt.data.parse import data_from
+from bayes_adt.data.sheet import MOST_READINGS, Sheet, key
 from bayes_adt.data.sources import check_size, file_sheets, frame_sheet, is_workbook, read_bytes
-from bayes_adt.data.words import scale_in
+from bayes_adt.data.table import NoTable
+from bayes_adt.data.units import scale_in
 from bayes_adt.errors import InputError, one_of, some
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -104,17 +104,11 @@ def read(
         Columns(time, value, unit, batch), listed("stress", stress), layout,
         {} if levels is None else levels, listed("ignore", ignore), decimal, time_unit, start,
         day_first, step_stress, detection_limit, quantitation_limit, listed("factors", factors),
-        {} if select is None else select, qualifier, sd, count,
+        {} if select is None else select, qualifier, sd, count, encoding, delimiter,
+        listed("sheet", sheet),
     )  # fmt: skip
-    check_kind("encoding", encoding, str, "a name such as 'cp1252'")
-    check_kind("delimiter", delimiter, str, "one character")
-    if delimiter and len(delimiter) > 1:
-        raise InputError(f"`delimiter` must be one character, not {delimiter!r}.")
-    wanted = listed("sheet", sheet)
     try:
-        if wanted or not (data := _from_clean_file(source, encoding, delimiter, options)):
-            sheets = _sheets(source, encoding, delimiter, wanted, options)
-            data = _from_sheets(sheets, options, bool(wanted))
+        data = _from_clean_file(source, options) or _from_sheets(_sheets(source, options), options)
         return _with_withdrawn(data, withdrawn)
     except MemoryError:
         pass  # Leaving the handler frees what was read.
@@ -134,43 +128,34 @@ def _with_withdrawn(data: Data, withdrawn: bool | str | Sequence[str]) -> Data:
     return replace(data, withdrawn=tuple(labels), notes=(*data.notes, *notes))
 
 
-def _from_clean_file(
-    source: Source | Sequence[Source], encoding: str | None, delimiter: str | None, options: Options
-) -> Data | None:
+def _from_clean_file(source: Source | Sequence[Source], options: Options) -> Data | None:
     """None unless the source is one file that needs no interpreting."""
     one = source[0] if isinstance(source, list | tuple) and len(source) == 1 else source
     # What comes through a pipe could not be read a second time.
     if not (isinstance(one, str | os.PathLike) and os.path.isfile(one)):
         return None
-    if encoding and encoding.lower() not in ("utf-8", "utf8", "utf-8-sig"):
+    if options.sheets or (options.encoding or "utf8").lower() not in ("utf-8", "utf8", "utf-8-sig"):
         return None
-    content, name = read_bytes(Path(one)), Path(one).name
+    content = read_bytes(path := Path(one))
     if not is_workbook(content):
-        check_size(content.count(b"\n"), 0, name)
-    rows = clean_rows(content, name, delimiter, options, MOST_READINGS)
-    if rows is None:
+        check_size(content.count(b"\n"), 0, path.name)
+    if (rows := clean_rows(path, content, options)) is None:
         return None
     scales = {name: scale for name in rows.stress if (scale := scale_in(name))}
-    data = assemble(rows, options.columns, [], options.step_stress, scales)
+    data = assemble(rows, options, [], scales)
     # Many repeats may be of other quantities, which only the careful reader can tell.
     repeats = (np.diff(data.unit) == 0) & (np.diff(data.time) == 0)
     return None if repeats.sum() > 0.2 * len(data.time) else data
 
 
-def _sheets(
-    source: Source | Sequence[Source],
-    encoding: str | None,
-    delimiter: str | None,
-    wanted: list[str],
-    options: Options,
-) -> list[Sheet]:
+def _sheets(source: Source | Sequence[Source], options: Options) -> list[Sheet]:
+    wanted, encoding, delimiter = options.sheets, options.encoding, options.delimiter
     sheets: list[Sheet] = []
     for one in source if isinstance(source, list | tuple) else [source]:
         if isinstance(one, pd.DataFrame):
             check_size(len(one), 0, "The table")
-            sheets.append(
-                frame_sheet(one, "the table" if one is source else f"table {len(sheets) + 1}")
-            )
+            title = "the table" if one is source else f"table {len(sheets) + 1}"
+            sheets.append(frame_sheet(one, title))
         elif isinstance(one, str | os.PathLike):
             sheets += file_sheets(Path(one), encoding, delimiter, options.names, wanted)
         else:
@@ -179,20 +164,18 @@ def _sheets(
     for name in wanted:
         one_of("sheet", name, titles)
     for name in options.levels:
-        one_of(
-            "sheet or file in `levels`", name, [*titles, *(Path(title).stem for title in titles)]
-        )
+        one_of("sheet or file in `levels`", name, [*titles, *(Path(each).stem for each in titles)])
     return [sheet for sheet in sheets if not wanted or sheet.name in wanted]
 
 
-def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Data:
-    tables, refusals = [], []
-    notes = [
+def _from_sheets(sheets: list[Sheet], options: Options) -> Data:
+    hidden = [
         f"Sheet {sheet.name!r} is hidden, and is left out. To read it, name it in `sheet`."
         for sheet in sheets
         if sheet.hidden
     ]
     sheets = [sheet for sheet in sheets if not sheet.hidden]
+    tables, refusals, notes = [], [], list(hidden)
     if (
         not (options.columns.unit or options.layout)
         and SERIES not in map(key, options.names)
@@ -205,21 +188,20 @@ def _from_sheets(sheets: list[Sheet], options: Options, all_needed: bool) -> Dat
         )
     for sheet in sheets:
         try:
-            tables.append((sheet, sheet_table(sheet, options)))
+            tables.append(sheet_table(sheet, options))
         except NoTable as error:
             # A workbook often has a sheet of notes. A text file was named on purpose.
-            if all_needed or sheet.delimiter or not sheet.first_row:
+            if options.sheets or sheet.delimiter or not sheet.first_row:
                 raise InputError(str(error)) from None
             refusals.append(str(error))
             notes.append(f"Sheet {sheet.name!r} is left out. {error}")
     if not tables:
-        hidden = [note for note in notes if "is hidden" in note]
         raise InputError(" ".join([*(refusals[:1] or ["There is no table to read."]), *hidden]))
-    if (count := sum(len(table.rows) for _, table in tables)) > MOST_READINGS:
+    if (count := sum(len(table.rows) for table in tables)) > MOST_READINGS:
         raise InputError(
             f"There are {count:,} readings, and the limit is {MOST_READINGS:,}. Thin "
             "them out in time."
         )
     if len(tables) > 1:
-        notes.append(f"Read together: {some((sheet.name for sheet, _ in tables), 20)}.")
+        notes.append(f"Read together: {some((table.sheet.name for table in tables), 20)}.")
     return data_from(tables, options, notes, len(sheets) > 1)

@@ -1,5 +1,7 @@
-"""A grid of cells, and the limit on its size."""
+"""The cells of a sheet: their grid, its limits, and their text."""
 
+import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,8 +11,24 @@ import pandas as pd
 
 from bayes_adt.backend import Array
 from bayes_adt.errors import InputError
+from bayes_adt.export import FORMULA_STARTS
 
+Place = Callable[[int], str]
+"""Says where an entry of a column stands in the user's file, as in "row 7"."""
 MOST_CELLS = 50_000_000
+MOST_READINGS = 10_000_000
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "#n/a", "#nv", "nan", "null", "none", "-", "--", "---", "."}
+)
+_TIDY = str.maketrans(
+    {"−": "-", "–": "-", "—": "-", "‐": "-", "≤": "<", "≥": ">", "’": "'"}
+    | dict.fromkeys("\xa0\u202f\u2009\u2007", " ")
+    | dict.fromkeys("\u200b\ufeff\u200e\u200f")
+    | {chr(0xFF01 + k): chr(0x21 + k) for k in range(94)}
+)
+_ONE_WORD = re.compile(r"[\w.:/#-]+", re.ASCII)
+_SIMPLE = re.compile(f"{_ONE_WORD.pattern}(?: {_ONE_WORD.pattern})*", re.ASCII)
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +45,47 @@ class Sheet:
     """The number by which the user knows the first row."""
     hidden: bool = False
     """A hidden sheet that was not asked for. Its cells are not loaded."""
+
+
+def tidy(cell: Any) -> str:
+    return str(cell).translate(_TIDY).strip()
+
+
+def _is_simple(cell: Any) -> bool:
+    """Most labels need no tidying, and a large test has very many."""
+    return (
+        isinstance(cell, str) and cell.isascii() and bool(cell.isalnum() or _SIMPLE.fullmatch(cell))
+    )
+
+
+def label(cell: Any) -> str:
+    """A cell as a name, with single plain spaces.
+
+    A workbook's 7.0 is "7"; our own exports' apostrophe is taken off.
+    """
+    if _is_simple(cell):
+        return str(cell)
+    text = (
+        str(int(cell))
+        if isinstance(cell, float) and cell.is_integer()
+        else " ".join(str(cell).translate(_INVISIBLE).split())
+    )
+    guarded = text.startswith("'") and text[1:].lstrip(" ").startswith(FORMULA_STARTS)
+    return unicodedata.normalize("NFC", text[guarded:])
+
+
+def labels(cells: Array) -> Array:
+    """`label` of each cell."""
+    if set(map(type, cells)) == {str} and all(cells) and _ONE_WORD.fullmatch("".join(cells)):
+        return cells
+    return np.fromiter(map(label, cells), object, len(cells))
+
+
+def key(cell: Any) -> str:
+    """A header without regard to case or spacing."""
+    if _is_simple(cell):
+        return str(cell).lower()
+    return " ".join(tidy(unicodedata.normalize("NFKC", label(cell))).casefold().split())
 
 
 def each(function: Callable[[Any], Any], cells: Array, kind: type = object) -> Array:
@@ -54,3 +113,7 @@ def check_cells(count: int, name: str, remedy: str = "") -> None:
             f"{name} spans {count:,} cells, and the limit is {MOST_CELLS:,}. If the table is "
             f"smaller, delete what lies far to its right or below it.{remedy}"
         )
+
+
+def cell_error(column: str, cell: Any, where: str, problem: str) -> InputError:
+    return InputError(f"Column {column!r} has {str(cell)[:60]!r} in {where}, {problem}.")

@@ -22,44 +22,28 @@ MOST_ROWS = 10_000_200
 """The most readings of a test, with room for titles and notes."""
 _SAMPLE = 200_000
 """The characters from which the delimiter is told."""
-_MARKS = (
+_BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = (
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp1257",
-    "cp932",
-    "cp936",
-    "cp949",
-    "cp950",
-    "cp850",
-    "mac_roman",
-)
+_EUROPEAN = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257")
+_EAST_ASIAN = ("cp932", "cp936", "cp949", "cp950")
+"""Windows code pages, the likeliest first."""
 
 
 def read_bytes(path: Path) -> bytes:
     try:
-        if path.stat().st_size <= MOST_BYTES:
+        if (size := path.stat().st_size) <= MOST_BYTES:
             with path.open("rb") as file:
-                if (
-                    len(
-                        content := file.read(min(path.stat().st_size or MOST_BYTES, MOST_BYTES) + 1)
-                    )
-                    <= MOST_BYTES
-                ):
-                    return content
+                content = file.read((size or MOST_BYTES) + 1)  # A pipe states no size.
+            if len(content) <= MOST_BYTES:
+                return content
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"Cannot open {path}: {getattr(error, 'strerror', None) or error}."
-        ) from None
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot open {path}: {reason}.") from None
     raise InputError(f"{path.name} is larger than the limit of {MOST_BYTES // 10**6} MB.")
 
 
@@ -67,12 +51,10 @@ def _nearly_utf8(content: bytes) -> str | None:
     """UTF-8 text with a few stray bytes, which are taken as Western letters."""
     text = content.decode("utf-8", "surrogateescape")
     beyond_ascii = re.sub("[\0-\x7f]+", "", text)
-    stray = len(re.findall("[\udc80-\udcff]", beyond_ascii))
-    if 2 * stray > len(beyond_ascii):
+    if 2 * len(re.findall("[\udc80-\udcff]", beyond_ascii)) > len(beyond_ascii):
         return None
-    return text.translate(
-        {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-    )
+    stray = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    return text.translate(stray)
 
 
 def _encoding_note(name: str, text: str, page: str, expected: Sequence[str]) -> str:
@@ -97,7 +79,7 @@ def decode(
     content: bytes, encoding: str | None = None, expected: Sequence[str] = ()
 ) -> tuple[str, str | None]:
     """The text, and the code page if one had to be chosen. The `expected` words help to choose."""
-    encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    encoding = encoding or next((name for mark, name in _BOMS if content.startswith(mark)), None)
     head = content[:2000]
     if encoding is None and head.count(0) > len(head) / 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -111,25 +93,19 @@ def decode(
             ) from None
     if (mended := _nearly_utf8(content)) is not None:
         return mended, "utf-8"
-    pages = list(_CODE_PAGES)
-    if re.search(rb"[\x80-\xff]{4}", content[:100_000]):
+    pages, sample = [*_EUROPEAN, *_EAST_ASIAN, "cp850", "mac_roman"], content[:100_000]
+    if re.search(rb"[\x80-\xff]{4}", sample):
         # Whole words beyond ASCII are another script, which statistics can tell apart.
         from charset_normalizer import from_bytes
 
-        pages = [
-            match.encoding for match in from_bytes(content[:100_000], cp_isolation=pages)
-        ] + pages
+        pages = [match.encoding for match in from_bytes(sample, cp_isolation=pages)] + pages
         # Chinese bytes also decode as Korean, but into a mix of scripts that Korean never has.
-        if re.search("[\u4e00-\u9fff]", content[:100_000].decode("cp949", "ignore")):
-            korean = {"cp949"} & set(pages[:1])
-            pages = ["cp936"] * bool(korean) + pages
+        if pages[0] == "cp949" and re.search("[\u4e00-\u9fff]", sample.decode("cp949", "ignore")):
+            pages.insert(0, "cp936")
 
     # Each East Asian code page has its own bytes for a degree sign.
-    pages = [
-        page
-        for page in ("cp932", "cp936", "cp949", "cp950")
-        if any(sign.encode(page) in content[:2000] for sign in ("°C", "°F", "(℃)"))
-    ] + pages
+    signs = ("°C", "°F", "(℃)")
+    pages = [page for page in _EAST_ASIAN if any(s.encode(page) in head for s in signs)] + pages
 
     def missing(page: str) -> float:
         try:
@@ -146,15 +122,11 @@ def _delimiter(text: str) -> str:
     """The one that splits the most lines alike. A comma loses ties: it may be a decimal mark."""
 
     def score(delimiter: str) -> tuple[int, int]:
+        reader = csv.reader(io.StringIO(text[:_SAMPLE], newline=""), delimiter=delimiter)
         try:
-            rows = list(
-                islice(
-                    csv.reader(io.StringIO(text[:_SAMPLE], newline=""), delimiter=delimiter), 200
-                )
-            )
+            counts = Counter(len(row) for row in islice(reader, 200) if len(row) > 1)
         except csv.Error:
             return 0, 0
-        counts = Counter(len(row) for row in rows if len(row) > 1)
         return sum(counts.values()) + max(counts.values(), default=0), delimiter != ","
 
     best = max("\t;|,", key=score)
@@ -198,26 +170,17 @@ def text_sheet(
         raise InputError(
             f"Cannot split {name} into cells: {error}. Look for a stray quotation mark."
         ) from None
-    if reader.line_num > len(rows):
-        for number, row in enumerate(rows, 1):
-            # A remark may hold a line break, but not a whole row of the table.
-            if any(
-                line.count(delimiter) >= 2 and re.search(r"\d\s*" + re.escape(delimiter), line)
-                for cell in row
-                for line in cell.splitlines()[1:]
-            ):
+    # A remark may hold a line break, but not a whole row of the table.
+    for number, row in enumerate(rows if reader.line_num > len(rows) else (), 1):
+        for line in (line for cell in row for line in cell.splitlines()[1:]):
+            if line.count(delimiter) >= 2 and re.search(r"\d\s*" + re.escape(delimiter), line):
                 raise InputError(
                     f"A quotation mark in row {number} of {name} is not closed, and "
                     "swallows the rows after it."
                 )
     cells, widths = grid(rows, name)
-    return Sheet(
-        name,
-        cells,
-        delimiter,
-        widths,
-        (_encoding_note(name, text, page, expected),) if page else (),
-    )
+    notes = (_encoding_note(name, text, page, expected),) if page else ()
+    return Sheet(name, cells, delimiter, widths, notes)
 
 
 def frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_adt.data.numbers import is_number
-from bayes_adt.data.options import key
-from bayes_adt.data.sheet import Sheet, blank
+from bayes_adt.data.sheet import Sheet, blank, key
 
+_TITLE = re.compile(r"condition ?\d+")
 CONDITIONS = ("celsius", "mA", "units", "failures")
 """What stands below each "Condition", from the top down."""
 NOTE = (
@@ -22,9 +22,7 @@ def with_named_conditions(sheet: Sheet) -> Sheet:
     cells, top = sheet.cells, len(CONDITIONS) + 1
     if len(cells) <= top + 1 or cells.shape[1] < 2 or not is_number(cells[1, 0]):
         return sheet
-    starts = [
-        k for k, cell in enumerate(cells[0, :-1]) if re.fullmatch(r"condition ?\d+", key(cell))
-    ]
+    starts = [k for k, cell in enumerate(cells[0, :-1]) if _TITLE.fullmatch(key(cell))]
     used = [k for k in starts if not blank(cells[top + 1 :, k : k + 2]).all()]
     if not used or any(key(cells[top, k]) != "hours" for k in used):
         return sheet

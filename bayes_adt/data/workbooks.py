@@ -30,6 +30,7 @@ def _local(attributes: dict[str, str]) -> dict[str, str]:
 
 
 def _xlsx_span(xml: bytes) -> int:
+    """The last filled row times the last filled column, from addresses such as r="AB12"."""
     filled = rb'<(?:\w+:)?c\s(?:[^>]*?\s)?r="%s"(?:[^>]*[^/>])?>'
     columns = [
         sum((letter - 64) * 26**k for k, letter in enumerate(letters[::-1]))
@@ -122,7 +123,7 @@ def _measured(content: bytes, name: str) -> tuple[bytes, dict[str, int]]:
         return safe.getvalue(), spans
 
 
-def _try_apart(content: bytes) -> None:
+def _open_in_subprocess(content: bytes) -> None:
     """A damaged size in an xls file can abort its reader, so another process opens it first."""
     code = (
         "import io, sys; from python_calamine import CalamineWorkbook; "
@@ -144,18 +145,15 @@ def workbook_sheets(content: bytes, name: str, wanted: Sequence[str]) -> list[Sh
         if content.startswith(b"PK"):
             content, spans = _measured(content, name)
         else:
-            _try_apart(content)
+            _open_in_subprocess(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         for about in book.sheets_metadata:
             title, hidden = about.name, about.visible != SheetVisibleEnum.Visible
             if title not in wanted and (wanted or hidden):
                 sheets.append(Sheet(title, np.empty((0, 0), object), hidden=hidden))
                 continue
-            check_cells(
-                spans.get(title, 0),
-                f"Sheet {title!r} of {name}",
-                " If it holds no readings, name the others in `sheet`.",
-            )
+            remedy = " If it holds no readings, name the others in `sheet`."
+            check_cells(spans.get(title, 0), f"Sheet {title!r} of {name}", remedy)
             if rows := book.get_sheet_by_name(title).to_python(skip_empty_area=False):
                 sheets.append(Sheet(title, grid(rows, name)[0]))
     except (InputError, KeyboardInterrupt, MemoryError):

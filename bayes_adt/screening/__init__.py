@@ -1,1 +1,1 @@
-"""Slips in a sheet of readings, found without any model of the path."""
+"""Outliers, transcription errors, misplaced units and gauge shifts, found with no model."""

@@ -1,8 +1,9 @@
-"""A lasting step of the gauge: from one inspection on, all readings are off by the same amount."""
+"""A gauge shift: from one inspection on, all readings are off by the same amount."""
 
 import numpy as np
 import pandas as pd
 
+from bayes_adt.backend import Array, Tensor
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import exact, figure
 from bayes_adt.screening.suspect import MAD_TO_SD, Suspect, readings_of, resolution
@@ -11,7 +12,7 @@ _CLEAR, _CLEAR_IF_EARLY = 4.0, 12.0
 """In standard errors, which hold the gauge's own scatter from day to day. The second is for a jump
 that could be early wear."""
 _SLIGHT = 0.025
-"""A step below this share of the whole change is left to the gauge's daily offsets."""
+"""A shift below this share of the whole change is left to the gauge's daily offsets."""
 _LEAST_INSPECTIONS, _MOST_INSPECTIONS = 6, 150
 
 
@@ -28,36 +29,34 @@ def _changes(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_jumps(rows: pd.DataFrame) -> pd.DataFrame:
-    """With each change less what the intervals beside it suggest."""
+    """With each `jump`: the change, less what the rates in the intervals beside it predict."""
     gap = rows.time - rows.start
-    paces = rows.change / gap
-    # The first interval holds any early change, and says nothing of the pace after it.
-    later = paces.where(rows.start > 0).groupby(rows.cell)
+    rates = rows.change / gap
+    # The first interval holds any early change, and says nothing of the rate after it.
+    later = rates.where(rows.start > 0).groupby(rows.cell)
     beside = pd.concat([later.shift(k) for k in (-2, -1, 1, 2)], axis=1)
-    pace = beside.median(axis=1).where(beside.count(axis=1) > 1)
-    jump = (rows.change - pace * gap).where(rows.start > 0)
-    # Wear that steadily slows or speeds up keeps between the paces before and after.
-    before, after = (paces.groupby(rows.cell).shift(k) * gap for k in (1, -1))
+    rate = beside.median(axis=1).where(beside.count(axis=1) > 1)
+    jump = (rows.change - rate * gap).where(rows.start > 0)
+    # Wear that steadily slows or speeds up keeps between the rates before and after.
+    before, after = (rates.groupby(rows.cell).shift(k) * gap for k in (1, -1))
     beyond = rows.change - rows.change.clip(np.fmin(before, after), np.fmax(before, after))
-    early = before.isna() & (jump * pace > 0)
+    early = before.isna() & (jump * rate > 0)
     return rows.assign(jump=jump, beyond=beyond, early=early).dropna(subset="jump")
 
 
-def _spanning(rows: pd.DataFrame, time: float) -> pd.Series:
-    return (rows.start < time) & (time <= rows.time)
+def _spanning(rows: pd.DataFrame, time: Tensor) -> Array:
+    return (rows.start.to_numpy() < time) & (time <= rows.time.to_numpy())
 
 
 def _common_jumps(rows: pd.DataFrame, weights: pd.Series) -> pd.Series:
     """At each inspection: the weighted mean of the cells' jumps in the intervals that hold it."""
     days = np.unique(rows.time)[:, None]
-    shares = ((rows.start.to_numpy() < days) & (days <= rows.time.to_numpy())) * np.asarray(
-        rows.cell.map(weights)
-    )
+    shares = np.where(_spanning(rows, days), rows.cell.map(weights), 0.0)
     return pd.Series(shares @ rows.jump.to_numpy() / shares.sum(axis=1), days[:, 0])
 
 
 def gauge_shift(data: Data) -> list[Suspect]:
-    """The clearest step, if there is one. Every cell must show it, as none of its wear would."""
+    """The clearest shift, if there is one. Every cell must show it alike, which wear would not."""
     table = readings_of(data)
     if table.time.nunique() > _MOST_INSPECTIONS or data.stepped.any():
         return []
@@ -70,16 +69,16 @@ def gauge_shift(data: Data) -> list[Suspect]:
     sizes = _common_jumps(rows, weights)
     time = sizes.abs().idxmax()
     there, size = rows[_spanning(rows, time)], float(sizes[time])
-    # The step distorts the paces beside it, so the other jumps are judged without it.
-    mended = changes.assign(change=changes.change - size * _spanning(changes, time))
-    rest = _common_jumps(_with_jumps(mended), weights)
+    # The shift distorts the rates beside it, so the other jumps are judged without it.
+    corrected = changes.assign(change=changes.change - size * _spanning(changes, time))
+    rest = _common_jumps(_with_jumps(corrected), weights)
     rest = rest[(rest.index <= there.start.min()) | (rest.index > there.time.max())]
     if len(rest) < 3:
         return []
     error = max(np.sqrt((rest**2).mean()), weights[there.cell].sum() ** -0.5, floor)
     nearest = [*rest[rest.index < time][-1:], *rest[rest.index > time][:1]]
     cells, early = rows.cell.nunique(), there.early.mean() > 0.5
-    is_step = (
+    if not (
         abs(size) > (_CLEAR_IF_EARLY if early else _CLEAR) * error * (1 + 1 / len(rest))
         and abs(size) > _SLIGHT * np.ptp(table.groupby(["cell", "time"]).value.median())
         # An offset on one day alone is undone at the next.
@@ -89,8 +88,7 @@ def gauge_shift(data: Data) -> list[Suspect]:
         and (there.jump - size).abs().le(abs(size) / 2 + 2 * there.cell.map(sd)).all()
         # At either end of a lone cell, it may be the wear that is quick.
         and (cells > 1 or not (early or time == rows.time.max()))
-    )
-    if not is_step:
+    ):
         return []
     first = there.time[(there.jump / size).gt(0.5) | (there.time == time)].min()
     reason = (

@@ -19,7 +19,7 @@ _SCATTER = 0.3
 
 
 def _wear(table: pd.DataFrame) -> pd.DataFrame:
-    """Each unit's slope over the time that all cells share, on a scale of even scatter."""
+    """Each unit's slope over the time that all cells share, on a scale of equal variance."""
     table = table[table.time <= table.groupby("cell").time.max().min() * 1.05]
     table = table[table.groupby("series").time.transform("nunique") > 2]
     age, by = np.sqrt(table.time), table.series
@@ -33,7 +33,7 @@ def _wear(table: pd.DataFrame) -> pd.DataFrame:
     return units[units.groupby("cell").wear.transform("size") > 2]
 
 
-def _squares(wear: Array, cell: Array) -> float:
+def _within_cell_squares(wear: Array, cell: Array) -> float:
     counts = np.maximum(np.bincount(cell), 1)
     return float(wear @ wear - (np.bincount(cell, wear) ** 2 / counts).sum())
 
@@ -48,17 +48,17 @@ def _best_move(wear: Array, cell: Array) -> dict[int, int]:
     }
     moves = [{unit: b} for (_, b), unit in toward.items()]
     moves += [{unit: b, toward[b, a]: a} for (a, b), unit in toward.items() if a < b]
-    now, freedom = _squares(wear, cell), len(wear) - len(centres)
+    now, df = _within_cell_squares(wear, cell), len(wear) - len(centres)
 
     def margin(move: dict[int, int]) -> float:
         moved = cell.copy()
         moved[list(move)] = list(move.values())
-        then = _squares(wear, moved)
-        variance, (unit, other) = max(then / freedom, 1e-12), next(iter(move.items()))
+        then = _within_cell_squares(wear, moved)
+        variance, (unit, other) = max(then / df, 1e-12), next(iter(move.items()))
         if (centres[other] - centres[cell[unit]]) ** 2 < _APART**2 * variance:
             return -np.inf
         # An estimate of the variance from few units has a long tail, and many units have rare ones.
-        needed = (_MOVED if len(move) == 1 else _SWAPPED) * (1 + 4 / freedom)
+        needed = (_MOVED if len(move) == 1 else _SWAPPED) * (1 + 4 / df)
         needed *= max(len(wear) / 30, 1) ** 0.4
         return (now - then) / variance - needed
 

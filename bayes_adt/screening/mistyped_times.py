@@ -1,4 +1,4 @@
-"""Mistyped times: one that no other reading has, or that breaks the sheet's order."""
+"""Transcription errors: a time that no other reading has, or that breaks the sheet's order."""
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ _NEAR = 0.02
 """Times within this share of each other are one inspection."""
 _RARE = 0.1
 """The most readings that can have a time of their own, if the test is to have a timetable."""
-_SLIPS = (0.1, 10.0, 0.01, 100.0)
+_DIGIT_ERRORS = (0.1, 10.0, 0.01, 100.0)
 
 
 def _count_near(times: Array, wanted: Array) -> Array:
@@ -29,11 +29,9 @@ def _off_the_timetable(peers: pd.DataFrame, single: bool) -> dict[int, float]:
         return {}
     found = {}
     # A series with several times of its own has a timetable of its own.
-    for row, series, time in lone.drop_duplicates("series", keep=False)[
-        ["series", "time"]
-    ].itertuples():
-        own = times[peers.series == series] if single else np.zeros(0)
-        meant = time * np.array(_SLIPS)
+    for row, time in lone.drop_duplicates("series", keep=False).time.items():
+        own = times[peers.series == peers.series[row]] if single else np.zeros(0)
+        meant = time * np.array(_DIGIT_ERRORS)
         fits = (_count_near(times, meant) > 0) & (_count_near(own, meant) == 0)
         if fits.any():
             found[row] = float(meant[fits.argmax()])

@@ -1,30 +1,32 @@
-"""Wild readings: those that no path, whatever its shape, would pass near.
+"""Outliers: readings that no path, whatever its shape, would pass near.
 
 A reading is judged against the range that its neighbours in time span, so steady wear of any pace,
-and a lasting collapse, are never wild.
+and a lasting collapse, are never outliers.
 """
 
 import re
+from functools import reduce
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_adt.data.dataset import Data
 from bayes_adt.screening.mistyped_times import mistyped_times
-from bayes_adt.screening.suspect import Suspect, local_scale, readings_of, resolution
+from bayes_adt.screening.suspect import MAD_TO_SD, Suspect, readings_of, resolution
 
 _FAR, _FAR_IF_SLIPPED = 7.0, 4.0
-"""In standard deviations of the noise: for any reading, and for one that a power of ten mends."""
+"""In standard deviations of the noise: for any reading, and for a slipped decimal point."""
 _CODE = re.compile(r"-?9{2,}(\.9+)?|0|-1")
 _POWERS = (-1, 1, -2, 2, -3, 3)
 _PASSES = 3
-_MOST = 0.03
-"""Where a larger share lies far out for no known reason, that is the noise's nature."""
+_MOST_OUTLIERS = 0.03
+"""If a larger share lies far out for no known reason, the noise has heavy tails."""
 MISSING_CODE = 'it looks like a code for "missing"'
 _UNEXPLAINED = "it lies far from its neighbours"
 
 
-def _codes(table: pd.DataFrame) -> dict[int, str]:
+def _missing_value_codes(table: pd.DataFrame) -> dict[int, str]:
     distinct = table.value.unique()
     round_ = distinct[(np.abs(distinct) > 98) | (distinct % 1 == 0)]
     codes = [each for each in round_ if _CODE.fullmatch(f"{each + 0:.10g}")]
@@ -51,36 +53,43 @@ def _judged(table: pd.DataFrame, low: pd.Series, high: pd.Series, sd: pd.Series)
     # Near zero, any reading is mended by making it smaller.
     mended = (misses.min(axis=0) < 3) & ((low + high).abs() / 2 > 3 * sd)
     power = np.where(mended, np.take(_POWERS, misses.argmin(axis=0)), 0)
-    return table.assign(excess=excess(table.value), sd=sd, power=power)
+    return table.assign(excess=excess(table.value), sd=sd, power=power, collapse=False)
 
 
 def _is_far(judged: pd.DataFrame) -> pd.Series:
     return judged.excess.abs() > judged.sd * np.where(judged.power, _FAR_IF_SLIPPED, _FAR)
 
 
+def _median_by(values: pd.Series, keys: Any, least: int) -> pd.Series:
+    """The median of each value's group; NaN where that has fewer than `least`."""
+    groups = values.groupby(keys)
+    return groups.transform("median").where(groups.transform("count") >= least)
+
+
 def _of_peers(table: pd.DataFrame, values: pd.Series) -> pd.Series:
     """The median at the same time: in the cell, or else in the whole test. NaN if too few."""
-    found = []
-    for keys in ([table.cell, table.time], [table.time]):
-        each = values.groupby(keys)
-        found.append(each.transform("median").where(each.transform("count") > 2))
-    return found[0].fillna(found[1])
+    return _median_by(values, [table.cell, table.time], 3).fillna(_median_by(values, table.time, 3))
+
+
+def _robust_sd(residuals: pd.Series, *local: pd.Series) -> pd.Series:
+    """From the median of absolute `residuals`, or from a `local` median where that is larger."""
+    return MAD_TO_SD * reduce(np.fmax, local, residuals.median())
 
 
 def _noise(table: pd.DataFrame) -> pd.Series:
-    """From each reading's distance to the line through its neighbours."""
+    """The noise's sd, from each reading's distance to the line through its neighbours."""
     by = table.groupby("series")
     before, after = by[["time", "value"]].shift(), by[["time", "value"]].shift(-1)
     w = ((table.time - before.time) / (after.time - before.time)).fillna(0.5)
-    off = (table.value - (1 - w) * before.value - w * after.value).abs()
-    off /= np.sqrt(1 + w**2 + (1 - w) ** 2)
-    sd = local_scale(off, [[table.cell], [table.series]], 9)
-    sd = np.fmax(sd, local_scale(off, [[table.cell, table.time]], 4))
-    sd = sd.where(off.notna()).groupby(table.series).ffill().bfill()
+    residual = (table.value - (1 - w) * before.value - w * after.value).abs()
+    residual /= np.sqrt(1 + w**2 + (1 - w) ** 2)
+    local = [_median_by(residual, keys, 9) for keys in (table.cell, table.series)]
+    sd = _robust_sd(residual, *local, _median_by(residual, [table.cell, table.time], 4))
+    sd = sd.where(residual.notna()).groupby(table.series).ffill().bfill()
     return sd.clip(lower=resolution(table.value.to_numpy()))
 
 
-def _span(values: pd.Series) -> float:
+def _trimmed_range(values: pd.Series) -> float:
     """Their range, without the farthest at each end."""
     ordered = np.sort(values)
     cut = min(1 + len(ordered) // 100, (len(ordered) - 1) // 2)
@@ -88,15 +97,16 @@ def _span(values: pd.Series) -> float:
 
 
 def _spikes(table: pd.DataFrame, sd: pd.Series) -> pd.DataFrame:
+    """Readings far outside the range of the one before and the one after."""
     by = table.groupby("series").value
     before, after = by.shift(), by.shift(-1)
     judged = _judged(table, np.minimum(before, after), np.maximum(before, after), sd)
     # What all units do at one inspection is the gauge's doing, or an early rise that turns.
     judged["excess"] -= _of_peers(table, judged.excess).fillna(0)
     alone = table.groupby(["cell", "time"]).value.transform("size") < 3
-    least = table.groupby("cell").value.transform(_span) * np.where(alone, 0.6, 0.15)
+    least = table.groupby("cell").value.transform(_trimmed_range) * np.where(alone, 0.6, 0.15)
     far = judged[_is_far(judged) & ((judged.excess.abs() > least) | (judged.power != 0))]
-    # A sound reading between two wild ones stands out too, so take a series' farthest first.
+    # A sound reading between two outliers stands out too, so take a series' farthest first.
     distance = (far.value - by.transform("median")[far.index]).abs()
     return far.loc[distance.groupby(far.series).idxmax()]
 
@@ -106,15 +116,16 @@ def _last_readings(table: pd.DataFrame, sd: pd.Series) -> pd.DataFrame:
     by = table.groupby("series")
     change, gap, before = by.value.diff(), by.time.diff(), by.value.shift()
     rates = (change.abs() / gap.where(gap > 0)).groupby(table.series)
-    peers = _of_peers(table, change).fillna(0)
-    ahead = np.fmax(np.fmax(rates.shift(), rates.shift(2)) * gap, peers.abs())
-    way = np.sign(before - by.value.transform("first"))
-    ends = [before + peers, before, before + 3 * way * ahead]
-    judged = _judged(table, np.min(ends, axis=0) + 0 * sd, np.max(ends, axis=0) + 0 * sd, sd)
+    peer_change = _of_peers(table, change).fillna(0)
+    ahead = np.fmax(np.fmax(rates.shift(), rates.shift(2)) * gap, peer_change.abs())
+    direction = np.sign(before - by.value.transform("first"))
+    ends = [before + peer_change, before, before + 3 * direction * ahead]
+    judged = _judged(table, reduce(np.minimum, ends), reduce(np.maximum, ends), sd)
     last = by.cumcount(ascending=False).eq(0) & (by.cumcount() > 2)
-    large = judged.excess.abs() > 0.3 * table.groupby("cell").value.transform(_span)
-    collapse = (judged.excess * way > 0) & (judged.excess.abs() < 2 * _span(table.value))
-    judged["may_be_real"] = collapse & (judged.power == 0)
+    distance = judged.excess.abs()
+    large = distance > 0.3 * table.groupby("cell").value.transform(_trimmed_range)
+    collapse = (judged.excess * direction > 0) & (distance < 2 * _trimmed_range(table.value))
+    judged["collapse"] = collapse & (judged.power == 0)
     return judged[last & _is_far(judged) & (large | (judged.power != 0))]
 
 
@@ -129,7 +140,7 @@ def _first_readings(table: pd.DataFrame, sd: pd.Series) -> pd.DataFrame:
     usual = first.value.median()
     reach = 3 * np.fmax(_of_peers(first, drop.abs()), (after - by.shift(-2)[first.index]).abs())
     judged = _judged(first, after - reach, after + reach, sd[first.index])
-    scatter = np.fmax(local_scale((first.value - usual).abs(), [], 0), judged.sd)
+    scatter = np.fmax(_robust_sd((first.value - usual).abs()), judged.sd)
     return judged[_is_far(judged) & ((first.value - usual).abs() > _FAR_IF_SLIPPED * scatter)]
 
 
@@ -137,26 +148,29 @@ def _among_specimens(table: pd.DataFrame) -> pd.DataFrame:
     """Against the others that were aged alike."""
     keys = [table.cell.where(table.time > 0, -1), table.time]
     centre, size = (table.value.groupby(keys).transform(each) for each in ("median", "size"))
-    off = (table.value - centre).abs().where(size > 2)
-    rank = off.groupby(keys).rank(method="first", ascending=False)
+    residual = (table.value - centre).abs().where(size > 2)
+    rank = residual.groupby(keys).rank(method="first", ascending=False)
     # A median is one of its group's readings, and says nothing of their scatter.
-    sizes = off.where(rank < size)
-    second = off.where(rank == 2).groupby(keys).transform("max")
-    sd = np.fmax(local_scale(sizes, [[table.cell], [table.time]], 9), second / 2)
+    sizes = residual.where(rank < size)
+    second = residual.where(rank == 2).groupby(keys).transform("max")
+    sd = _robust_sd(sizes, _median_by(sizes, table.cell, 9), _median_by(sizes, table.time, 9))
+    sd = np.fmax(sd, second / 2)
     if (centre > 0).all():
         # Where the scatter is a share of the reading, a small reading is judged by that share.
-        relative = local_scale(sizes / centre, [], 0) * centre
+        relative = _robust_sd(sizes / centre) * centre
         sd = np.fmax(relative, sd.where(sd < 4 * relative, second / 2))
     judged = _judged(table, centre, centre, sd.clip(lower=resolution(table.value.to_numpy())))
     far = judged[(size > 2) & _is_far(judged)]
     return far.loc[far.excess.abs().groupby([far.cell, far.time]).idxmax()]
 
 
-def _reason(value: float, power: int) -> str:
-    if not power:
-        return _UNEXPLAINED
-    slip = "a percentage among fractions" if power == -2 else "a slipped decimal point"
-    return f"it looks like {slip}: {value * 10.0**power:.6g} would fit"
+def _suspect(row: Any) -> Suspect:
+    if row.collapse:
+        reason = "this last reading leaps ahead: a slip, or a unit that has begun to fail suddenly"
+        return Suspect(row.Index, reason, "collapse")
+    error = "a percentage among fractions" if row.power == -2 else "a slipped decimal point"
+    reason = f"it looks like {error}: {row.value * 10.0**row.power:.6g} would fit"
+    return Suspect(row.Index, reason if row.power else _UNEXPLAINED)
 
 
 def _far_readings(table: pd.DataFrame) -> list[Suspect]:
@@ -167,17 +181,14 @@ def _far_readings(table: pd.DataFrame) -> list[Suspect]:
         return []
     elif (far := _spikes(table, sd := _noise(table))).empty:
         far = pd.concat([_first_readings(table, sd), _last_readings(table, sd)])
-    found = [Suspect(row, _reason(far.value[row], int(far.power[row]))) for row in far.index]
-    real = far.get("may_be_real", pd.Series(False, far.index)).eq(True)
-    collapse = "this last reading leaps ahead: a slip, or a unit that has begun to fail suddenly"
-    return [Suspect(e.row, collapse, "collapse") if real[e.row] else e for e in found]
+    return list(map(_suspect, far.itertuples()))
 
 
 def outliers(data: Data) -> list[Suspect]:
     table, found = readings_of(data), list[Suspect]()
     if len(table) < 8:
         return found
-    for search in (_codes, mistyped_times):
+    for search in (_missing_value_codes, mistyped_times):
         reasons = search(table)
         found += [Suspect(row, reason) for row, reason in reasons.items()]
         table = table.drop(index=list(reasons))
@@ -189,6 +200,6 @@ def outliers(data: Data) -> list[Suspect]:
         if any(each.kind == "collapse" for each in far):
             break
     vague = [each for each in found if each.reason == _UNEXPLAINED or each.kind == "jump"]
-    if len(vague) > max(2, _MOST * data.n_readings):
+    if len(vague) > max(2, _MOST_OUTLIERS * data.n_readings):
         found = [each for each in found if each not in vague]
     return sorted(found, key=lambda each: each.row)

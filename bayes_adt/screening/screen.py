@@ -24,7 +24,7 @@ def suspects_in(data: Data, *kinds: Kind) -> list[Suspect]:
     data = data.as_read
     if data not in _found:
         with np.errstate(all="ignore"):
-            wild = outliers(data)
-            sound = data.set_aside([each.row for each in wild])
-            _found[data] = [*wild, *misplaced_units(sound), *gauge_shift(sound)]
+            far = outliers(data)
+            sound = data.set_aside([each.row for each in far])
+            _found[data] = [*far, *misplaced_units(sound), *gauge_shift(sound)]
     return [each for each in _found[data] if not kinds or each.kind in kinds]

@@ -19,8 +19,8 @@ class Suspect:
     """Its place in the data. A unit is named by its last row, and an inspection by its first."""
     reason: str
     kind: Kind = "outlier"
-    """A reading or time that cannot be right; a unit that looks misplaced; a last reading that may
-    be a real collapse; or a step of the gauge."""
+    """An outlier is a reading or a time that cannot be right. A collapse is a last reading that
+    leaps ahead, and may be real."""
 
 
 def readings_of(data: Data) -> pd.DataFrame:
@@ -42,15 +42,5 @@ def resolution(values: Array) -> float:
     distinct = np.unique(values)
     if len(distinct) < 2:
         return 1.0
-    return float(np.quantile(np.diff(distinct), 0.1)) * (len(distinct) < 0.8 * len(values)) + (
-        1e-9 * float(np.median(np.abs(distinct)))
-    )
-
-
-def local_scale(sizes: pd.Series, groups: list[list[pd.Series]], least: int) -> pd.Series:
-    """The largest of the robust standard deviations overall and in each group with enough sizes."""
-    found = pd.Series(sizes.median(), sizes.index)
-    for keys in groups:
-        each = sizes.groupby(keys)
-        found = np.fmax(found, each.transform("median").where(each.transform("count") >= least))
-    return MAD_TO_SD * found
+    step = np.quantile(np.diff(distinct), 0.1) if len(distinct) < 0.8 * len(values) else 0.0
+    return float(step + 1e-9 * np.median(np.abs(distinct)))

@@ -9,13 +9,14 @@ import pandas as pd
 
 from bayes_adt.backend import Array
 from bayes_adt.data.read import Source, read
-from bayes_adt.data.words import scale_in
-from bayes_adt.display import Block, Shown, exact, figure, warning_lines
+from bayes_adt.data.units import scale_in
+from bayes_adt.display import Block, exact, figure
 from bayes_adt.errors import InputError, number, warn
 from bayes_adt.numerics import log_sum_exp
 from bayes_adt.spec.stress import BOLTZMANN, Stress, without_unit
 from bayes_adt.standards import measures
 from bayes_adt.standards.measures import CELSIUS
+from bayes_adt.standards.result import StandardResult
 
 USUAL_ENERGY = 10_000 * BOLTZMANN
 """In eV: the convention ΔH/R = 10,000 K, or 83.144 kJ/mol."""
@@ -74,7 +75,7 @@ def mean_kinetic_temperature(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TemperatureLog(Shown):
+class TemperatureLog(StandardResult):
     """A logger's readings. Get one from `read_temperature_log`.
 
     Attributes
@@ -87,9 +88,6 @@ class TemperatureLog(Shown):
 
     times: Array
     celsius: Array
-    time_unit: str
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
 
     @property
     def durations(self) -> Array:
@@ -135,14 +133,12 @@ class TemperatureLog(Shown):
             "time_unit": self.time_unit,
         }
 
-    def blocks(self) -> list[Block]:
+    def figures(self) -> list[Block]:
         found = self.record()
         return [
             f"{self.headline}, for the conventional 83.144 kJ/mol",
             f"{len(self.times):,} readings over {figure(found['duration'])} {self.time_unit}, from "
             f"{found['lowest']:.1f} to {found['highest']:.1f} °C; mean {found['mean']:.2f} °C",
-            *self.notes,
-            *warning_lines(self.warnings),
         ]
 
 
@@ -203,4 +199,6 @@ def read_temperature_log(
             f"{exact(times[gaps.argmax()])} {unit}. The readings on either side stand for the gap."
         )
     warn(cautions)
-    return TemperatureLog(times, means.mean().to_numpy(), unit, tuple(cautions), tuple(notes))
+    return TemperatureLog(
+        times, means.mean().to_numpy(), time_unit=unit, warnings=tuple(cautions), notes=tuple(notes)
+    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_adt.backend import Array, Tensor
 from bayes_adt.data.dataset import Data
-from bayes_adt.data.numbers import SECONDS, unit_of
+from bayes_adt.data.units import SECONDS, unit_of, units_in
 from bayes_adt.display import condition, exact
 from bayes_adt.errors import InputError, number, one_of, some
 from bayes_adt.spec.stress import Stress
@@ -17,14 +17,9 @@ ZERO_CELSIUS = float(CELSIUS.absolute(0))
 _SECONDS = SECONDS | dict.fromkeys(("kh", "khr", "khrs", "kilohour", "kilohours"), 3_600_000)
 
 
-def words_of(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", name.lower())
-
-
 def time_unit_in(name: str) -> str | None:
     """The unit that a header such as "Time (months)" states."""
-    words = words_of(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name))
-    units = {unit_of(word) for word in words} & set(_SECONDS)
+    units = units_in(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)) & set(_SECONDS)
     return units.pop() if len(units) == 1 else None
 
 
@@ -47,32 +42,28 @@ def to_celsius(name: str, levels: Tensor, scale: str) -> Array:
     return np.asarray(CELSIUS.from_absolute(stress.absolute(levels))).round(10)
 
 
-def temperature_column(data: Data, name: str | None, standard: str) -> str:
-    """The stress that is the temperature: the one named, or the one whose header says so."""
-    if name is not None:
-        one_of("stress", name, data.stress)
-        return name
-    found = list(data.temperature_scales) or [
-        each for each in data.stress if re.search(r"temp|^t[cjs]?\b|^tcase", each.lower())
-    ]
-    if len(found) != 1:
+def temperature_column(
+    data: Data, name: str | None, scale: str | None, standard: str, cautions: list[str]
+) -> tuple[str, str]:
+    """The stress that is the temperature, and its scale: as given, or as the headers say."""
+    likely = [each for each in data.stress if re.search(r"temp|^t[cjs]?\b|^tcase", each.lower())]
+    found = list(data.temperature_scales) or likely
+    if name is None and len(found) != 1:
         raise InputError(
             f"{standard} needs one temperature, and the stresses are: "
             f"{some(data.stress) or 'none'}. Read it as a `stress`, and name it in `temperature`."
         )
-    return found[0]
-
-
-def scale_of(data: Data, name: str, stated: str | None, cautions: list[str]) -> str:
+    name = found[0] if name is None else name
+    one_of("stress", name, data.stress)
     written = data.temperature_scales.get(name)
-    if stated and written and stated != written:
-        raise InputError(f"Stress {name!r} is written on scale {written}, but `scale` is {stated}.")
-    if not (stated or written):
+    if scale and written and scale != written:
+        raise InputError(f"Stress {name!r} is written on scale {written}, but `scale` is {scale}.")
+    if not (scale or written):
         cautions.append(f"{name!r} states no scale, and is taken as °C. If not, set `scale`.")
-    return stated or written or "C"
+    return name, scale or written or "C"
 
 
-def check_steady(data: Data, standard: str) -> None:
+def check_constant_stress(data: Data, standard: str) -> None:
     if not isinstance(data, Data):
         raise InputError(f"{standard} takes the result of `read`, not a {type(data).__name__}.")
     if data.stepped.any():

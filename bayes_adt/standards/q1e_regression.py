@@ -46,13 +46,14 @@ class Line:
         return float(scipy.optimize.brentq(excess, 0.0, end))
 
 
-@dataclass(frozen=True)
-class Regression:
+class Regression(NamedTuple):
     """A line for each batch, and the residual sum of squares with its degrees of freedom."""
 
     lines: list[Line]
     sse: float
     df: int
+    exact: bool
+    """Whether the readings lie on the lines, but for rounding error."""
 
 
 class Test(NamedTuple):
@@ -61,12 +62,12 @@ class Test(NamedTuple):
 
 
 def regress(
-    time: Array, value: Array, batch: Array, own_intercepts: bool, own_slopes: bool
+    time: Array, value: Array, batch: Array, own_intercepts: bool = False, own_slopes: bool = False
 ) -> Regression:
     """Least squares with one error variance. `batch` numbers the batches from zero."""
-    count = batch.max() + 1
-    intercept = np.arange(count) * own_intercepts
-    slope = intercept.max() + 1 + np.arange(count) * own_slopes
+    own, shared = np.arange(batch.max() + 1), np.zeros(batch.max() + 1, int)
+    intercept = own if own_intercepts else shared
+    slope = intercept.max() + 1 + (own if own_slopes else shared)
     design, rows = np.zeros((len(time), slope.max() + 1)), np.arange(len(time))
     design[rows, intercept[batch]], design[rows, slope[batch]] = 1.0, time
     inverse = np.linalg.pinv(design)
@@ -77,7 +78,7 @@ def regress(
         Line(float(estimates[a]), float(estimates[b]), covariance[np.ix_([a, b], [a, b])], df)
         for a, b in zip(intercept, slope, strict=True)
     ]
-    return Regression(lines, sse, df)
+    return Regression(lines, sse, df, bool(sse <= 1e-24 * np.sum(value**2)))
 
 
 def f_test(simpler: Regression, richer: Regression, fullest: Regression) -> Test:

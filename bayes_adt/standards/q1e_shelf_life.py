@@ -10,10 +10,11 @@ import pandas as pd
 
 from bayes_adt.backend import Array, Tensor
 from bayes_adt.data.dataset import Columns, Data
-from bayes_adt.display import Block, Shown, exact, figure, warning_lines
+from bayes_adt.display import Block, exact, figure
 from bayes_adt.errors import InputError, number, one_of, some, warn
 from bayes_adt.standards import measures
-from bayes_adt.standards.q1e_regression import Line, Regression, Test, f_test, regress
+from bayes_adt.standards.q1e_regression import Line, Test, f_test, regress
+from bayes_adt.standards.result import StandardResult
 
 POOLING_LEVEL = 0.25
 _LEAST_MONTHS = 6
@@ -45,7 +46,7 @@ class Crossing(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ShelfLife(Shown):
+class ShelfLife(StandardResult):
     """The result of `q1e`. Times are in months.
 
     Attributes
@@ -83,9 +84,6 @@ class ShelfLife(Shown):
     covered: float
     cap_basis: str
     columns: Columns
-    time_factor: float
-    warnings: tuple[str, ...]
-    notes: tuple[str, ...]
 
     @property
     def shelf_life(self) -> int:
@@ -100,37 +98,32 @@ class ShelfLife(Shown):
         names = ("shelf_life", "statistical_life", "cap", "model", "batch", "side", "limits")
         tests = {"slopes": self.slopes, "intercepts": self.intercepts}
         return {
-            **{name: getattr(self, name) for name in (*names, "pooled_variance", "log")},
+            **self.attributes(*names, "pooled_variance", "log"),
             **{name: test and test._asdict() for name, test in tests.items()},
             "by_model": self.by_model.to_dict(),
-            "time_unit": "months",
         }
 
-    def blocks(self) -> list[Block]:
+    def figures(self) -> list[Block]:
         reached = "not reached: no bound ever meets a limit"
         if self.side:
-            reached = (
-                f"{figure(self.statistical_life, 4)} months, when the {self.side} bound"
-                f"{f' of batch {self.batch}' if self.batch else ''} meets "
-                f"{exact(self.limits[self.side])}"
-            )
+            bound = f"the {self.side} bound" + (f" of batch {self.batch}" if self.batch else "")
+            limit = exact(self.limits[self.side])
+            reached = f"{figure(self.statistical_life, 4)} months, when {bound} meets {limit}"
         model = _MODELS[self.model] if self.slopes else "one batch, so no poolability tests"
         if self.model == "separate":
             model += ", with " + ("a pooled" if self.pooled_variance else "its own") + " variance"
+        mean = "mean of the logarithm" if self.log else "mean"
         tests = {"equal slopes": self.slopes, "equal intercepts": self.intercepts}
         table = pd.DataFrame(list(tests.values()), list(tests), ["F", "p"]) if self.slopes else None
         return [
             self.headline,
             f"Statistical life: {reached}",
-            f"Bound: 95 %, {'two' if len(self.limits) > 1 else 'one'}-sided, on the mean"
-            + " of the logarithm" * self.log,
+            f"Bound: 95 %, {'two' if len(self.limits) > 1 else 'one'}-sided, on the {mean}",
             f"Model: {model}",
             *([] if table is None else [f"Poolability, at the {POOLING_LEVEL} level", table]),
             f"Cap: {figure(self.cap)} months, from {figure(self.covered)} months of data",
             f"The cap is for {self.cap_basis}.",
             "Not certified. The cap's rules were not checked against the guideline's text.",
-            *self.notes,
-            *warning_lines(self.warnings),
         ]
 
 
@@ -144,17 +137,14 @@ def extrapolation_cap(covered: float, storage: str, change: str, supported: bool
 
 
 def _limits(lower: float | None, upper: float | None, log: bool) -> dict[str, float]:
-    given = {"lower": lower, "upper": upper}
+    given = {side: e for side, e in (("lower", lower), ("upper", upper)) if e is not None}
     if any(isinstance(limit, str) for limit in given.values()):
         raise InputError(
             "Q1E's limits are numbers in the readings' unit, such as 95 (% of label claim), and "
             "not shares of the first reading."
         )
-    limits = {
-        side: number(f"The {side} limit", limit, above=0 if log else -math.inf)
-        for side, limit in given.items()
-        if limit is not None
-    }
+    least = 0 if log else -math.inf
+    limits = {side: number(f"The {side} limit", limit, least) for side, limit in given.items()}
     if not limits:
         raise InputError("Q1E needs an acceptance limit. Give `lower`, `upper` or both.")
     if limits.get("lower", -math.inf) >= limits.get("upper", math.inf):
@@ -165,9 +155,8 @@ def _limits(lower: float | None, upper: float | None, log: bool) -> dict[str, fl
 def _nominal(months: Tensor) -> Array:
     """Whole months, where times are that near them: a year is 365 or 360 days, or 52 weeks."""
     whole = np.round(months)
-    return np.where(
-        (np.abs(months - whole) <= np.maximum(0.1, 0.02 * whole)) & (whole > 0), whole, months
-    )
+    near = np.abs(months - whole) <= np.maximum(0.1, 0.02 * whole)
+    return np.where(near & (whole > 0), whole, months)
 
 
 def _readings(data: Data, factor: float, notes: list[str]) -> pd.DataFrame:
@@ -190,7 +179,7 @@ def _readings(data: Data, factor: float, notes: list[str]) -> pd.DataFrame:
     )
 
 
-def _substituted(
+def _with_substitutes(
     readings: pd.DataFrame, data: Data, below_limit: str | None, cautions: list[str]
 ) -> pd.DataFrame:
     if below_limit is not None:
@@ -217,10 +206,6 @@ def _substituted(
     return kept
 
 
-def _is_exact(fit: Regression, value: Array) -> bool:
-    return bool(fit.sse <= 1e-24 * np.sum(value**2))
-
-
 def _fitted(
     readings: pd.DataFrame, log: bool
 ) -> tuple[dict[str, dict[str, Line]], dict[str, Test], list[str]]:
@@ -236,10 +221,10 @@ def _fitted(
         raise InputError(
             "Q1E needs a third reading in at least one batch, to estimate the error variance."
         )
-    pooled, common, separate = (
-        regress(time, value, batch, *own) for own in ((False, False), (True, False), (True, True))
-    )
-    if _is_exact(separate, value):
+    pooled = regress(time, value, batch)
+    common = regress(time, value, batch, own_intercepts=True)
+    separate = regress(time, value, batch, own_intercepts=True, own_slopes=True)
+    if separate.exact:
         raise InputError(
             "The readings lie exactly on straight lines, so Q1E has no error variance for its "
             "bound. Give the results unrounded."
@@ -251,8 +236,8 @@ def _fitted(
     own: dict[str, Line] = {}
     for k, name in enumerate(names):
         if (rows := batch == k).sum() > 2:
-            fit = regress(time[rows], value[rows], batch[rows] - k, False, False)
-            own |= {} if _is_exact(fit, value[rows]) else {name: fit.lines[0]}
+            fit = regress(time[rows], value[rows], batch[rows] - k)
+            own |= {} if fit.exact else {name: fit.lines[0]}
     if not (lacking := [name for name in names if name not in own]):
         lines["separate_own_variance"] = own
     if len(names) == 1:
@@ -273,9 +258,7 @@ def _earliest(
     return first if math.isfinite(first.time) else Crossing(math.inf, None, None)
 
 
-def _unfit_for_a_claim(
-    readings: pd.DataFrame, limits: Mapping[str, float], covered: float
-) -> Iterator[str]:
+def _warnings(readings: pd.DataFrame, limits: Mapping[str, float], covered: float) -> Iterator[str]:
     if covered < _LEAST_MONTHS:
         yield (
             f"The data cover only {figure(covered, 2)} months. ICH Q1A asks for 12 months of "
@@ -339,13 +322,13 @@ def q1e(
     >>> adt.standards.q1e(data, lower=95, significant_change="none").shelf_life
     20
     """
-    measures.check_steady(data, "Q1E")
+    measures.check_constant_stress(data, "Q1E")
     limits = _limits(lower, upper, log)
     notes: list[str] = []
     cautions: list[str] = []
     data = measures.at_one_condition(data, at, "Q1E", notes)
     factor = measures.time_factor(data, time_unit, "months", cautions)
-    readings = _substituted(_readings(data, factor, notes), data, below_limit, cautions)
+    readings = _with_substitutes(_readings(data, factor, notes), data, below_limit, cautions)
     if average_repeats:
         count = len(readings)
         repeats = readings.groupby(["batch", "sample", "months"], as_index=False, sort=False)
@@ -375,10 +358,12 @@ def q1e(
     change = "none" if significant_change is None else significant_change
     covered = float(readings.groupby("batch").months.max().min())
     covered = covered if factor == 1 else float(_nominal(covered))
-    cautions += _unfit_for_a_claim(readings, limits, covered)
-    result = ShelfLife(
+    cautions += _warnings(readings, limits, covered)
+    cap = extrapolation_cap(covered, storage, change, supported)
+    warn(cautions)
+    return ShelfLife(
         statistical_life=first.time,
-        cap=extrapolation_cap(covered, storage, change, supported),
+        cap=cap,
         model=model,
         batch=None if model == "pooled" else first.batch,
         side=first.side,
@@ -395,9 +380,8 @@ def q1e(
         cap_basis=f"{storage} storage, {'with' if supported else 'without'} supporting data; "
         f"significant change: {change}",
         columns=data.columns,
+        time_unit="months",
         time_factor=factor,
         warnings=tuple(cautions),
         notes=tuple(notes),
     )
-    warn(cautions)
-    return result

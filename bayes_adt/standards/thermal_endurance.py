@@ -11,15 +11,16 @@ from numpy.polynomial import Polynomial
 
 from bayes_adt.backend import Array, Tensor
 from bayes_adt.data.dataset import Data
-from bayes_adt.display import Block, Shown, exact, figure, warning_lines
+from bayes_adt.display import Block, exact, figure
 from bayes_adt.errors import InputError, number, warn
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.standards import measures
 from bayes_adt.standards.q1e_regression import regress
+from bayes_adt.standards.result import StandardResult
 
 _NAME = "The thermal index"
 _COLDEST = 10.0
-"""As 1000 / kelvin."""
+"""As 1000 / kelvin: where the search for the lower confidence limit begins."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class Oven:
         return Polynomial.fit(self.hours, self.percent, min(len(self.hours) - 1, 3))
 
     def time_to_end(self) -> float:
-        """Raises the reason if there is none."""
+        """The hours until the curve meets the end point. If it does not, the error says why."""
         if len(self.hours) < 3:
             raise InputError("it has fewer than three times, counting zero")
         if not (np.sign(self.end_point - 100) * (self.percent - self.end_point) > 0).any():
@@ -49,7 +50,7 @@ class Oven:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ThermalIndex(Shown):
+class ThermalIndex(StandardResult):
     """The result of `thermal_index`. Temperatures are in °C, and times in hours.
 
     Attributes
@@ -74,11 +75,8 @@ class ThermalIndex(Shown):
     threshold: Threshold
     ovens: Mapping[float, Oven]
     zero_celsius: float
-    time_factor: float
     control: "ThermalIndex | None" = None
     control_index: float | None = None
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
 
     def index_at(self, hours: float) -> float:
         """The temperature at which the end point takes `hours`."""
@@ -105,7 +103,7 @@ class ThermalIndex(Shown):
             return None
         # Follow the bound from far on the cold side, as Q1E follows its own from time zero.
         heat = _COLDEST - 1000 * x
-        line = regress(heat, logs.to_numpy(), np.zeros(len(x), int), False, False).lines[0]
+        line = regress(heat, logs.to_numpy(), np.zeros(len(x), int)).lines[0]
         found = line.meets(math.log10(self.hours), -1, 0.95)
         return 1000 / (_COLDEST - found) - self.zero_celsius if 0 < found < _COLDEST else None
 
@@ -127,22 +125,14 @@ class ThermalIndex(Shown):
 
     def record(self) -> dict[str, Any]:
         """The figures, for JSON."""
-        names = (
-            "index",
-            "lower_limit",
-            "halving_interval",
-            "hours",
-            "intercept",
-            "slope",
-            "r_squared",
-        )
         return {
-            **{n: getattr(self, n) for n in (*names, "relative_index", "correlation_time")},
+            **self.attributes("index", "lower_limit", "halving_interval", "hours"),
+            **self.attributes("intercept", "slope", "r_squared"),
+            **self.attributes("relative_index", "correlation_time"),
             "times": {f"{celsius:g}": hours for celsius, hours in self.times.items()},
-            "time_unit": "hours",
         }
 
-    def blocks(self) -> list[Block]:
+    def figures(self) -> list[Block]:
         relative, limit = [], "none, as they are too few or too scattered"
         if self.lower_limit is not None:
             limit = f"{self.lower_limit:.1f} °C"
@@ -161,8 +151,6 @@ class ThermalIndex(Shown):
             f"r² = {self.r_squared:.4f}",
             "Not certified. The limit is not that of IEC 60216-3. The halving interval, the "
             "relative index and the conditions on the test were not checked against a source.",
-            *self.notes,
-            *warning_lines(self.warnings),
         ]
 
 
@@ -266,7 +254,6 @@ def thermal_index(
     >>> round(adt.standards.thermal_index(data, threshold="50%").index)
     129
     """
-    measures.check_steady(data, _NAME)
     end_point, hours = Threshold.of(threshold), number("`hours`", hours, above=0)
     initial = None if initial is None else number("`initial`", initial, above=0)
     zero_celsius = number("`zero_celsius`", zero_celsius, 272, 274)
@@ -274,14 +261,13 @@ def thermal_index(
         raise InputError("The relative index needs both `control` and its `control_index`.")
 
     def line_of(data: Data, initial: float | None) -> ThermalIndex:
-        measures.check_steady(data, _NAME)
+        measures.check_constant_stress(data, _NAME)
         notes: list[str] = []
         cautions: list[str] = []
-        heat = measures.temperature_column(data, temperature, _NAME)
+        factor = measures.time_factor(data, time_unit, "hours", cautions)
+        heat, written = measures.temperature_column(data, temperature, scale, _NAME, cautions)
         data = measures.at_one_condition(data, at, _NAME, notes, apart_from=heat)
         measures.check_uncensored(data, _NAME)
-        factor = measures.time_factor(data, time_unit, "hours", cautions)
-        written = measures.scale_of(data, heat, scale, cautions)
         celsius = measures.to_celsius(heat, data.final_level(heat), written)
         rows = pd.DataFrame({"celsius": celsius, "hours": data.time * factor, "value": data.value})
         ovens, times, dropped = _ovens(rows, _baseline(rows, initial, notes), end_point), {}, []

@@ -65,7 +65,7 @@ def _inspections(readings: pd.DataFrame) -> pd.Series:
     return readings.hours.map(numbers)
 
 
-def mean_flux(
+def _mean_flux(
     readings: pd.DataFrame, initial: float | None, cautions: list[str]
 ) -> tuple[Array, Array, int]:
     """The hours, the mean flux and the count of units that lasted. Rows: unit, hours, value."""
@@ -110,13 +110,34 @@ def _window(hours: Array) -> Array:
     return window
 
 
-def fit_cell(hours: Array, flux: Array, units: int, floor: bool) -> CellFit:
-    if units < 10:
-        raise InputError(f"TM-21 needs 10 units that did not fail, and there are {units}.")
+def fit_cell(
+    readings: pd.DataFrame,
+    units: int | None,
+    failures: int | None,
+    initial: float | None,
+    floor: bool,
+    cautions: list[str],
+) -> CellFit:
+    """`floor` says whether a decay rate below `LEAST_ALPHA` is raised to it."""
+    hours, flux, lasted = _mean_flux(readings, initial, cautions)
+    if (series := readings.unit.nunique()) == 1:
+        if units is None:
+            raise InputError(
+                "The readings are one series, so they are taken as the cell's means. Set `units` "
+                "to the number of units behind them."
+            )
+        lasted = units - (failures or 0)
+    elif units not in (None, series) or failures not in (None, series - lasted):
+        raise InputError(
+            f"The data have {series} units, of which {series - lasted} failed. Leave `units` and "
+            "`failures` out: they are for cell means."
+        )
+    if lasted < 10:
+        raise InputError(f"TM-21 needs 10 units that did not fail, and there are {lasted}.")
     window = _window(hours)
     slope, intercept = np.polyfit(hours[window], np.log(flux[window]), 1)
     raw = alpha = -float(slope)
     b = float(np.exp(intercept))
     if floor and raw < LEAST_ALPHA:
         alpha, b = LEAST_ALPHA, float(flux[-1] / decay(hours[-1], LEAST_ALPHA, 1.0))
-    return CellFit(hours, flux, window, units, raw, alpha, b)
+    return CellFit(hours, flux, window, lasted, raw, alpha, b)

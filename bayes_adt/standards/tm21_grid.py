@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -60,7 +60,7 @@ def _check_ratio(currents: list[float], watts: float | None, cautions: list[str]
     lead = f"The currents {exact(currents[0])} and {exact(currents[-1])} mA are {ratio:.2f} times"
     most = 1.5 if watts is not None and watts <= _LOW_POWER else 2.0
     if ratio > most:
-        rated = f" at a rated {_LOW_POWER} W or less" * (most < 2)
+        rated = f" at a rated {_LOW_POWER} W or less" if most < 2 else ""
         raise InputError(f"{lead} apart, and TM-21 interpolates over at most {most:g}{rated}.")
     if ratio > 1.5 and watts is None:
         cautions.append(
@@ -68,69 +68,51 @@ def _check_ratio(currents: list[float], watts: float | None, cautions: list[str]
         )
 
 
-@dataclass(frozen=True)
-class Bracket:
-    """The one or two tested temperatures, and currents, around a use condition."""
-
-    temperatures: list[float]
-    currents: list[float]
-    use: Place
-
-    @classmethod
-    def around(
-        cls,
-        use: Place,
-        tested: list[Place],
-        edition: int,
-        watts: float | None,
-        notes: list[str],
-        cautions: list[str],
-    ) -> "Bracket":
-        currents = _bracket({each[1] for each in tested}, use[1], "mA", notes)
-        if len(currents) > 1 and edition == 2011:
-            currents = currents[1:]
-            notes.append(
-                f"TM-21-11 does not interpolate in current, so {exact(currents[0])} mA is taken."
-            )
-        elif len(currents) > 1:
-            _check_ratio(currents, watts, cautions)
-        levels = {celsius for celsius, current in tested if current in currents}
-        found = cls(_bracket(levels, use[0], "°C", notes), currents, use)
-        if absent := [name_of(place) for place in found.places if place not in tested]:
-            raise InputError(
-                f"TM-21 needs every cell around {name_of(use)}, and none was tested at "
-                f"{' or at '.join(absent)}."
-            )
-        return found
-
-    @property
-    def places(self) -> list[Place]:
-        return [(celsius, current) for celsius in self.temperatures for current in self.currents]
-
-    def _at_use_current(
-        self, cells: Mapping[Place, CellFit], celsius: float
-    ) -> tuple[float, float]:
-        row = [cells[celsius, current] for current in self.currents]
-        return (
-            float(np.interp(self.use[1], self.currents, [each.alpha for each in row])),
-            float(np.interp(self.use[1], self.currents, [each.b for each in row])),
+def cells_around(
+    use: Place,
+    tested: list[Place],
+    edition: int,
+    watts: float | None,
+    notes: list[str],
+    cautions: list[str],
+) -> list[Place]:
+    """The cells at the one or two tested temperatures, and currents, around the use condition."""
+    currents = _bracket({current for _, current in tested}, use[1], "mA", notes)
+    if len(currents) > 1 and edition == 2011:
+        del currents[0]
+        notes.append(
+            f"TM-21-11 does not interpolate in current, so {exact(currents[0])} mA is taken."
         )
-
-    def interpolate(
-        self, cells: Mapping[Place, CellFit], edition: int, notes: list[str]
-    ) -> tuple[float, float]:
-        """The decay rate alpha and the constant B in use."""
-        ends = [self._at_use_current(cells, celsius) for celsius in self.temperatures]
-        if len(ends) == 1:
-            return ends[0]
-        (cool_alpha, cool_b), (hot_alpha, hot_b) = ends
-        if min(cool_alpha, hot_alpha) <= 0:
-            notes.append("A cell does not decay, so TM-21-11 takes the faster of the two alone.")
-            return max(ends)
-        cool, hot, use = CELSIUS.transform([*self.temperatures, self.use[0]])
-        weight = float((use - cool) / (hot - cool))
-        b = float(np.interp(self.use[0], self.temperatures, [cool_b, hot_b]))
-        return (
-            cool_alpha ** (1 - weight) * hot_alpha**weight,
-            math.sqrt(cool_b * hot_b) if edition == 2011 else b,
+    elif len(currents) > 1:
+        _check_ratio(currents, watts, cautions)
+    levels = {celsius for celsius, current in tested if current in currents}
+    places = list(product(_bracket(levels, use[0], "°C", notes), currents))
+    if absent := [name_of(place) for place in places if place not in tested]:
+        raise InputError(
+            f"TM-21 needs every cell around {name_of(use)}, and none was tested at "
+            f"{' or at '.join(absent)}."
         )
+    return places
+
+
+def interpolate(
+    cells: Mapping[Place, CellFit], use: Place, edition: int, notes: list[str]
+) -> tuple[float, float]:
+    """The decay rate alpha and the constant B in use, from the `cells` around it."""
+    temperatures, currents = (sorted(set(levels)) for levels in zip(*cells, strict=True))
+    ends = []
+    for celsius in temperatures:
+        row = [cells[celsius, current] for current in currents]
+        alpha = np.interp(use[1], currents, [each.alpha for each in row])
+        ends.append((float(alpha), float(np.interp(use[1], currents, [each.b for each in row]))))
+    if len(ends) == 1:
+        return ends[0]
+    (cool_alpha, cool_b), (hot_alpha, hot_b) = ends
+    if min(cool_alpha, hot_alpha) <= 0:
+        notes.append("A cell does not decay, so TM-21-11 takes the faster of the two alone.")
+        return max(ends)
+    cool, hot, in_use = CELSIUS.transform([*temperatures, use[0]])
+    weight = float((in_use - cool) / (hot - cool))
+    alpha = cool_alpha ** (1 - weight) * hot_alpha**weight
+    b = float(np.interp(use[0], temperatures, [cool_b, hot_b]))
+    return alpha, math.sqrt(cool_b * hot_b) if edition == 2011 else b

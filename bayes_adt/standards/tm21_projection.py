@@ -10,11 +10,20 @@ import pandas as pd
 
 from bayes_adt.backend import Tensor
 from bayes_adt.data.dataset import Data
-from bayes_adt.display import Block, Shown, figure, warning_lines
+from bayes_adt.data.units import words_of
+from bayes_adt.display import Block, figure
 from bayes_adt.errors import InputError, number, one_of, some, warn, whole
 from bayes_adt.standards import measures
-from bayes_adt.standards.tm21_cells import LEAST_ALPHA, CellFit, fit_cell, mean_flux
-from bayes_adt.standards.tm21_grid import UNSTATED, Bracket, Place, name_of, nominal
+from bayes_adt.standards.result import StandardResult
+from bayes_adt.standards.tm21_cells import LEAST_ALPHA, CellFit, fit_cell
+from bayes_adt.standards.tm21_grid import (
+    UNSTATED,
+    Place,
+    cells_around,
+    interpolate,
+    name_of,
+    nominal,
+)
 
 Count = int | Mapping[str, int]
 _MILLIAMPS = {"mA": 1.0, "A": 1000.0}
@@ -25,7 +34,7 @@ _CURRENT_WORDS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Projection(Shown):
+class Projection(StandardResult):
     """The result of `tm21`. Times are in hours.
 
     Attributes
@@ -54,9 +63,6 @@ class Projection(Shown):
     use: Place
     fits: Mapping[Place, CellFit]
     used: list[Place]
-    time_factor: float
-    warnings: tuple[str, ...]
-    notes: tuple[str, ...]
 
     @property
     def observed(self) -> bool:
@@ -82,10 +88,8 @@ class Projection(Shown):
     @property
     def headline(self) -> str:
         sign = "" if self.projected > self.cap else "= "
-        return (
-            f"IES TM-21-{self.edition % 100} at {name_of(self.use)}: {self.label} "
-            f"{sign}{self.reported} hours"
-        )
+        standard = f"IES TM-21-{self.edition % 100}"
+        return f"{standard} at {name_of(self.use)}: {self.label} {sign}{self.reported} hours"
 
     @property
     def cells(self) -> pd.DataFrame:
@@ -100,13 +104,10 @@ class Projection(Shown):
     def record(self) -> dict[str, Any]:
         """The figures, for JSON."""
         names = ("label", "reported", "projected", "cap", "alpha", "b", "level", "observed")
-        return {
-            **{name: getattr(self, name) for name in (*names, "crossing", "edition")},
-            "cells": self.cells.to_dict("index"),
-            "time_unit": "hours",
-        }
+        cells = self.cells.to_dict("index")
+        return self.attributes(*names, "crossing", "edition") | {"cells": cells}
 
-    def blocks(self) -> list[Block]:
+    def figures(self) -> list[Block]:
         rows = {
             name_of(place): {
                 "units": fit.units,
@@ -118,29 +119,21 @@ class Projection(Shown):
             for place, fit in self.fits.items()
             if place in self.used
         }
-        unchecked = (
-            "The 2011 rules" if self.edition == 2011 else "The label and the rules for failed units"
-        )
+        unchecked = "2011 rules" if self.edition == 2011 else "label and the rules for failed units"
+        observed = f"Observed between two readings: {figure(self.crossing or 0, 5)} h"
         return [
             self.headline,
             f"Projected by the fitted line: {figure(self.projected, 5)} h; cap {self.cap:,.0f} h; "
-            f"alpha {self.alpha:.4e} /h; "
-            f"B {self.b:.4f}",
-            *(
-                [f"Observed between two readings: {figure(self.crossing, 5)} h"]
-                if self.crossing
-                else []
-            ),
+            f"alpha {self.alpha:.4e} /h; B {self.b:.4f}",
+            *([observed] if self.crossing else []),
             pd.DataFrame.from_dict(rows, orient="index"),
-            f"Not certified. {unchecked} were not checked against a source.",
-            *self.notes,
-            *warning_lines(self.warnings),
+            f"Not certified. The {unchecked} were not checked against a source.",
         ]
 
 
 def current_unit_in(name: str) -> str | None:
     """The unit, "mA" or "A", that a header states."""
-    words = set(measures.words_of(name))
+    words = set(words_of(name))
     return next((unit for unit, spelt in _CURRENT_WORDS.items() if words & spelt), None)
 
 
@@ -174,42 +167,13 @@ def _count(option: str, given: Count | None, cell: str, least: int) -> int | Non
     return None if found is None else whole(f"`{option}`", found, least)
 
 
-def _fit(
-    readings: pd.DataFrame,
-    units: int | None,
-    failures: int | None,
-    initial: float | None,
-    floor: bool,
-    cautions: list[str],
-) -> CellFit:
-    hours, flux, lasted = mean_flux(readings, initial, cautions)
-    if (series := readings.unit.nunique()) == 1:
-        if units is None:
-            raise InputError(
-                "The readings are one series, so they are taken as the cell's means. Set `units` "
-                "to the number of units behind them."
-            )
-        lasted = units - (failures or 0)
-    elif units not in (None, series) or failures not in (None, series - lasted):
-        raise InputError(
-            f"The data have {series} units, of which {series - lasted} failed. Leave `units` and "
-            "`failures` out: they are for cell means."
-        )
-    return fit_cell(hours, flux, lasted, floor)
-
-
 def _by_cell(
     data: Data, factor: float, celsius: Tensor, milliamps: Tensor, merge: bool, notes: list[str]
 ) -> dict[Place, pd.DataFrame]:
-    rows = pd.DataFrame(
-        {
-            "unit": data.labels[data.unit] if data.columns.unit else "the cell",
-            "hours": data.time * factor,
-            "value": data.value,
-            "celsius": celsius,
-            "milliamps": milliamps,
-        }
-    )
+    """The readings of each cell. `merge` pools cells whose levels nearly agree."""
+    unit = data.labels[data.unit] if data.columns.unit else "the cell"
+    rows = pd.DataFrame({"unit": unit, "hours": data.time * factor, "value": data.value})
+    rows["celsius"], rows["milliamps"] = celsius, milliamps
     if unplaced := int(rows.isna().any(axis=1).sum()):
         notes.append(f"{unplaced} readings at 0 h belong to no cell, and are not used.")
     rows = rows.dropna()
@@ -289,7 +253,7 @@ def tm21(
     >>> adt.standards.tm21(data, level=0.9, units=20).reported
     '26,300'
     """
-    measures.check_steady(data, "TM-21")
+    measures.check_constant_stress(data, "TM-21")
     measures.check_uncensored(data, "TM-21")
     if edition not in (2021, 2011):
         raise InputError(f"The edition of TM-21 must be 2021 or 2011, not {edition!r}.")
@@ -302,8 +266,7 @@ def tm21(
     factor = measures.time_factor(data, time_unit, "hours", cautions)
     heat = None
     if temperature or not all(map(current_unit_in, data.stress)):
-        heat = measures.temperature_column(data, temperature, "TM-21")
-        scale = measures.scale_of(data, heat, scale, cautions)
+        heat, scale = measures.temperature_column(data, temperature, scale, "TM-21", cautions)
     current, milliamps = _current(data, heat, current_unit, cautions)
 
     def place_of(levels: Mapping[str, Tensor]) -> tuple[Tensor, Tensor]:
@@ -325,32 +288,31 @@ def tm21(
         asked = {name: number(f"The level of {name!r}", each) for name, each in at.items()}
         if current:
             number("The current in use", asked[current], above=0)
-        celsius, drive = place_of(asked)
+        levels = np.array(place_of(asked))
         # The highest tested level may have been merged into a lower mean.
-        highest = np.max(list(cells), axis=0)
-        within = np.array([celsius, drive]) <= [np.nanmax(each) for each in tested]
-        celsius, drive = np.where(within, np.minimum([celsius, drive], highest), [celsius, drive])
-        use = (float(celsius), float(drive))
-    bracket = Bracket.around(use, list(cells), edition, watts, notes, cautions)
+        within = levels <= [np.nanmax(each) for each in tested]
+        levels = np.where(within, np.minimum(levels, np.max(list(cells), axis=0)), levels)
+        use = (float(levels[0]), float(levels[1]))
+    used = cells_around(use, list(cells), edition, watts, notes, cautions)
 
     fits = {}
     for place, readings in cells.items():
         name, remarks = name_of(place), list[str]()
         counts = _count("units", units, name, 1), _count("failures", failures, name, 0)
         try:
-            fits[place] = _fit(readings, *counts, initial, edition != 2011, remarks)
+            fits[place] = fit_cell(readings, *counts, initial, edition != 2011, remarks)
         except InputError as error:
-            if place in bracket.places:
+            if place in used:
                 raise InputError(f"At {name}: {error}") from None
             notes.append(f"The cell at {name} is not needed, and has no fit. {error}")
-        cautions += [f"At {name}, {remark}" for remark in remarks if place in bracket.places]
-    alpha, b = bracket.interpolate(fits, edition, notes)
-    if any(fits[place].floored for place in bracket.places):
+        cautions += [f"At {name}, {remark}" for remark in remarks if place in used]
+    alpha, b = interpolate({place: fits[place] for place in used}, use, edition, notes)
+    if any(fits[place].floored for place in used):
         notes.append(
             f"A floored cell decays more slowly than {LEAST_ALPHA:g} /h, and is set to it."
         )
-    passed = {p: time for p in bracket.places if (time := fits[p].passed(level)) is not None}
-    crossing = passed.get(bracket.places[0]) if len(bracket.places) == 1 else None
+    passed = {p: time for p in used if (time := fits[p].passed(level)) is not None}
+    crossing = passed.get(used[0]) if len(used) == 1 else None
     if crossing and b <= level:
         cautions.append(
             f"The fitted line starts below {level:g}, so the figure is the observed one."
@@ -369,7 +331,7 @@ def tm21(
         edition=edition,
         use=use,
         fits=fits,
-        used=bracket.places,
+        used=used,
         time_factor=factor,
         warnings=tuple(cautions),
         notes=tuple(notes),

@@ -7,19 +7,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.read import read
-from bayes_adt.data.sheet import Sheet
 from bayes_adt.data.sources import file_sheets
-from bayes_adt.data.table import LEVEL_IN_NAME
-from bayes_adt.data.words import scale_in
+from bayes_adt.data.units import scale_in
 from bayes_adt.errors import InputError
 from bayes_adt.spec import data_summary
 from bayes_adt.spec.corpus import PRODUCTS
-from bayes_adt.studies.roles import Roles, names_temperature
-from bayes_adt.studies.standard_offer import counts_in, offer
-from bayes_adt.studies.survey import survey
+from bayes_adt.studies.roles import is_temperature
+from bayes_adt.studies.standard_offer import TM21_LINES, calculator_counts, offer
+from bayes_adt.studies.survey import guess_roles
 
 _KEYS = ("layout", "unit", "time", "value", "sd", "count", "qualifier", "select", "batch", "ignore")
 
@@ -31,30 +30,22 @@ def _quoted(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def _scale(name: str, data: Data | None, problems: list[str]) -> str | None:
-    """A temperature's scale. One that the file does not state is a guess, and said to be."""
-    if written := (data.temperature_scales.get(name) if data else scale_in(name)):
-        return written
-    if not names_temperature(name):
-        return None
-    scale = "K" if data and np.nanmin(data.stress[name]) > 273 else "C"
-    problems.append(f"{name!r} states no scale, and is taken as {scale}. If not, set its `scale`.")
-    return scale
-
-
 def _stress_table(name: str, data: Data | None, problems: list[str]) -> str:
     lines = [f"[stress.{name if re.fullmatch('[A-Za-z0-9_-]+', name) else _quoted(name)}]"]
-    if scale := _scale(name, data, problems):
+    levels = pd.Series(data.stress[name] if data else [], dtype=float)
+    scale = data.temperature_scales.get(name) if data else scale_in(name)
+    if not scale and is_temperature(name):
+        scale = "K" if levels.min() > 273 else "C"
+        problems.append(
+            f"{name!r} states no scale, and is taken as {scale}. If not, set its `scale`."
+        )
+    if scale:
         lines += ['link = "arrhenius"  # or eyring', f'scale = "{scale}"  # C, K or F']
-    elif data and np.nanmin(data.stress[name]) <= 0:
+    elif levels.min() <= 0:
         lines += ['link = "exponential"  # power needs levels above zero']
     else:
         lines += ['link = "power"  # or exponential']
-    tested = (
-        f" It was tested from {np.nanmin(data.stress[name]):g} to {np.nanmax(data.stress[name]):g}."
-        if data
-        else ""
-    )
+    tested = f" It was tested from {levels.min():g} to {levels.max():g}." if data else ""
     return "\n".join([*lines, f"# FILL IN the level in use.{tested}", "# use =", ""])
 
 
@@ -90,23 +81,8 @@ kind = "robust"
 """
 
 
-def _roles(path: Path, sheets: list[Sheet]) -> Roles:
-    tables = [(sheet, found) for sheet in sheets if (found := survey(sheet))]
-    if not tables:
-        raise InputError(
-            f"{path.name} has no table of readings: a header, and rows of numbers below it."
-        )
-    roles = max((found for _, found in tables), key=lambda found: found.table.size).roles()
-    named = [level[0] for sheet, _ in tables if (level := LEVEL_IN_NAME.search(sheet.name))]
-    if len(named) == len(tables) > 1:
-        heat = re.search("[CKF]$", named[0], re.IGNORECASE)
-        if not roles.stress or (heat and not any(map(names_temperature, roles.stress))):
-            roles.stress.append("temperature" if heat else "stress")
-    return roles
-
-
-def _varying(data: Data, problems: list[str]) -> Data:
-    """The data without the stresses at one level, whose effect no fit can tell."""
+def _without_constant_stresses(data: Data, problems: list[str]) -> Data:
+    """No fit can tell the effect of a stress that has one level."""
     aged = {name: np.unique(levels[data.elapsed > 0]) for name, levels in data.stress.items()}
     single = {name: levels[0] for name, levels in aged.items() if len(levels) == 1}
     problems += [
@@ -117,23 +93,15 @@ def _varying(data: Data, problems: list[str]) -> Data:
     return replace(data, stress={n: levels for n, levels in data.stress.items() if n not in single})
 
 
-def _calculators(sheets: list[Sheet], data: Data | None) -> str:
-    """Whoever brings the input of the TM-21 calculator wants its figure."""
-    counts = counts_in(sheets[0], data) if data and len(sheets) == 1 else {}
-    lines = ["[standard]", 'name = "tm21"  # its level is the threshold, or else `level`']
-    lines += [f"{name} = {_quoted(value)}" for name, value in counts.items()]
-    return "\n".join([*lines, ""]) if counts else ""
-
-
 def draft_study(path: Path, relative: str) -> tuple[str, Data | None, list[str]]:
     """A study file's text; the data as it reads them, if it can; and what is left to settle."""
-    roles = _roles(path, sheets := file_sheets(path))
+    roles = guess_roles(path.name, sheets := file_sheets(path))
     stress, problems = roles.stress, roles.doubts
     options: dict[str, Any] = {name: value for name in _KEYS if (value := getattr(roles, name))}
     if roles.dated:
         options["time_unit"] = "h"
     try:
-        data = _varying(read(path, stress=stress, **options), problems)
+        data = _without_constant_stresses(read(path, stress=stress, **options), problems)
         stress = list(data.stress)
     except InputError as error:
         data = None
@@ -154,6 +122,10 @@ def draft_study(path: Path, relative: str) -> tuple[str, Data | None, list[str]]
         "",
         *stress_tables,
         _model_tables(data, "unit" not in options),
-        *filter(None, [_calculators(sheets, data) or offer(roles, data, bool(asked))]),
     ]
+    if data and (counts := calculator_counts(sheets, data)):
+        # Whoever brings the input of the TM-21 calculator wants its figure.
+        lines += [*TM21_LINES, *(f"{name} = {_quoted(each)}" for name, each in counts.items()), ""]
+    elif offered := offer(roles, data, bool(asked)):
+        lines.append(offered)
     return "\n".join(lines), data, problems

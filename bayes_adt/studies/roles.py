@@ -7,14 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.data import logged
-from bayes_adt.data.dates import dates_in, is_date
-from bayes_adt.data.header import time_in
-from bayes_adt.data.numbers import MISSING, rough_number
-from bayes_adt.data.options import key, label
-from bayes_adt.data.qualifiers import says_failed
-from bayes_adt.data.sheet import each
+from bayes_adt.data.censoring import limit_named, says_failed
+from bayes_adt.data.numbers import rough_number
+from bayes_adt.data.sheet import MISSING, each, key, label
 from bayes_adt.data.table import SUMMARY
-from bayes_adt.data.words import limit_named, means_time_zero, scale_in
+from bayes_adt.data.times import dates_in, is_date, means_time_zero, time_in
+from bayes_adt.data.units import scale_in
 from bayes_adt.errors import InputError, some
 
 _TIME = (
@@ -34,19 +32,19 @@ def _says(name: str, pattern: str) -> bool:
     return any(re.search(rf"(?<![a-z])(?:{pattern})(?![a-z])", key(n)) for n in (name, split))
 
 
-def names_time(name: str) -> bool:
+def is_time(name: str) -> bool:
     return _says(name, _TIME) and time_in(name) is None
 
 
-def names_temperature(name: str) -> bool:
+def is_temperature(name: str) -> bool:
     return bool(scale_in(name)) or (_says(name, _TEMPERATURE) and not _says(name, "colou?r|cct"))
 
 
-def names_stress(name: str) -> bool:
-    return names_temperature(name) or _says(name, _STRESS)
+def is_stress(name: str) -> bool:
+    return is_temperature(name) or _says(name, _STRESS)
 
 
-def names_batch(name: str) -> bool:
+def is_batch(name: str) -> bool:
     return _says(name, _BATCH)
 
 
@@ -70,11 +68,9 @@ class Roles:
 
 
 def _number(cell: str) -> float:
-    return (
-        0.0
-        if means_time_zero(cell) or limit_named(cell) or says_failed(cell)
-        else rough_number(cell)
-    )
+    """Words such as "initial", "ND" and "FAIL" belong in a column of numbers, and count as 0."""
+    worded = means_time_zero(cell) or limit_named(cell) or says_failed(cell)
+    return 0.0 if worded else rough_number(cell)
 
 
 class _Contents:
@@ -100,16 +96,14 @@ class _Contents:
     def is_logged(self, name: str, time: str, unit: str) -> bool:
         """Whether a column holds the levels that were measured in a few ovens."""
         units, order = (pd.factorize(self.filled[each])[0] for each in (unit, time))
-        scale = (scale_in(name) or "C") if names_temperature(name) else None
+        scale = (scale_in(name) or "C") if is_temperature(name) else None
         ovens = logged.ovens_of(self.numbers[name].to_numpy(), units, order + 1.0, scale)
-        if ovens is None:
-            return False
         # One band of values is as likely a quantity that barely moves.
-        return bool(
-            (ovens.max() > 0 or scale) and len(np.unique([units, ovens], axis=1).T) < len(units) / 2
-        )
+        if ovens is None or not (ovens.max() > 0 or scale):
+            return False
+        return len(np.unique([units, ovens], axis=1).T) < len(units) / 2
 
-    def counts(self, name: str) -> bool:
+    def is_numbering(self, name: str) -> bool:
         """Whether a column holds whole numbers that mostly follow each other, as labels do."""
         found = np.unique(self.numbers[name].dropna())
         return bool(len(found) > 1 and np.all(found % 1 == 0) and np.median(np.diff(found)) == 1)
@@ -123,14 +117,9 @@ class _Contents:
 
 
 def _time(table: _Contents, doubts: list[str]) -> str | None:
-    named = [
-        name
-        for name in table.text
-        if names_time(name) and (name in table.numeric or table.dated(name))
-        if table.levels(name) > 1
-    ]
+    varying = [name for name in table.text if is_time(name) and table.levels(name) > 1]
     # Elapsed time is surer than dates, whose start is a guess.
-    named.sort(key=table.dated)
+    named = sorted((n for n in varying if n in table.numeric or table.dated(n)), key=table.dated)
     if len(named) > 1:
         doubts.append(f"{named[0]!r} is taken as the time, and not {some(named[1:])}.")
     return next(iter(named), None)
@@ -138,8 +127,8 @@ def _time(table: _Contents, doubts: list[str]) -> str | None:
 
 def _time_columns(table: _Contents, times: list[str], above: list[str]) -> Roles:
     rest = [name for name in table.text if name not in times and not SUMMARY.fullmatch(key(name))]
-    stress = [name for name in rest if name in table.numeric and names_stress(name)]
-    batch = next(filter(names_batch, rest), None)
+    stress = [name for name in rest if name in table.numeric and is_stress(name)]
+    batch = next(filter(is_batch, rest), None)
     labels = [name for name in rest if name not in (*stress, batch)]
     unit = next((name for name in labels if _says(name, _UNIT)), next(iter(labels), None))
     if unit is None:
@@ -147,11 +136,9 @@ def _time_columns(table: _Contents, times: list[str], above: list[str]) -> Roles
     words = ("days", "weeks", "months", "years", "cycles")
     time = next((word for word in words if word[:-1] in key(times[-1])), "hours")
     ignore = [name for name in labels if name in table.numeric and name != unit]
-    doubts = [f"Not used: {some(ignore)}. Add any that is a stress."] * bool(ignore)
-    return Roles(
-        time, "reading", unit, batch, "time_columns", stress + above, ignore, is_date(times[-1]),
-        doubts,
-    )  # fmt: skip
+    doubts = [f"Not used: {some(ignore)}. Add any that is a stress."] if ignore else []
+    stress, dated = stress + above, is_date(times[-1])
+    return Roles(time, "reading", unit, batch, "time_columns", stress, ignore, dated, doubts)
 
 
 def _are_units(table: _Contents, time: str, names: list[str], stress: list[str]) -> bool:
@@ -173,7 +160,7 @@ def _unit(table: _Contents, time: str, names: list[str], stress: list[str]) -> s
 
     def is_label(name: str) -> bool:
         text = name not in table.numeric and table.text[name].count() > 1
-        return (text or table.counts(name)) and table.levels(name) > 1
+        return (text or table.is_numbering(name)) and table.levels(name) > 1
 
     named = [name for name in names if _says(name, _UNIT)]
     unnamed = [n for n in names if is_label(n) and table.repeats([n, time, *stress]) < 0.05]
@@ -182,38 +169,35 @@ def _unit(table: _Contents, time: str, names: list[str], stress: list[str]) -> s
     return min(candidates, key=lambda name: table.repeats([name, time, *stress]), default=None)
 
 
-def _unnamed_stresses(table: _Contents, roles: Roles, names: list[str]) -> list[str]:
-    """Numbers at a few levels, each of which holds over time."""
-
-    def is_stress(name: str) -> bool:
-        if roles.unit is None:
-            times = table.filled.groupby(name)[roles.time].nunique()
-            return table.levels(name) <= _MOST_LEVELS and times.median() > 1
-        conditions = table.filled.groupby([roles.unit, *roles.stress]).ngroups
-        shared = table.levels(name) <= max(conditions / 2, 3)
-        return shared and table.constant_within(name, [roles.unit, *roles.stress])
-
-    return [n for n in names if table.levels(n) > 1 and not table.counts(n) and is_stress(n)]
+def _holds_over_time(table: _Contents, name: str, roles: Roles) -> bool:
+    """Whether a column of numbers has a few levels that each hold over time, as a stress has."""
+    if table.levels(name) < 2 or table.is_numbering(name):
+        return False
+    if roles.unit is None:
+        times = table.filled.groupby(name)[roles.time].nunique()
+        return table.levels(name) <= _MOST_LEVELS and times.median() > 1
+    groups = [roles.unit, *(each for each in roles.stress if each in table.text)]
+    shared = table.levels(name) <= max(table.filled.groupby(groups).ngroups / 2, 3)
+    return shared and table.constant_within(name, groups)
 
 
 def _long(table: _Contents, roles: Roles, rest: list[str]) -> None:
+    """For a long table: find the readings, the unit and any more stresses among the `rest`."""
     time, stress = roles.time, [name for name in roles.stress if name in table.text]
     numeric = [name for name in rest if name in table.numeric]
-    values = [name for name in numeric if not (_says(name, _UNIT) and table.counts(name))]
+    values = [name for name in numeric if not (_says(name, _UNIT) and table.is_numbering(name))]
     if not values:
         raise InputError(
             f"Which column holds the readings? Beside the time {time!r}, none of "
             f"{some(n for n in table.text if n != time)} looks like it. Write the study file by "
             "hand, and name it as `value`."
         )
-    roles.value = max(
-        values,
-        key=lambda n: (
-            not (table.counts(n) and table.levels(n) == len(table.text)),
-            not (_says(n, _UNIT) or names_temperature(n)),
-            table.levels(n),
-        ),
-    )
+
+    def likeness_to_readings(name: str) -> tuple[bool, bool, int]:
+        row_numbers = table.is_numbering(name) and table.levels(name) == len(table.text)
+        return not row_numbers, not (_says(name, _UNIT) or is_temperature(name)), table.levels(name)
+
+    roles.value = max(values, key=likeness_to_readings)
     rest = [name for name in rest if name != roles.value]
     roles.unit = _unit(table, time, rest, stress)
     if roles.unit is None:
@@ -229,9 +213,8 @@ def _long(table: _Contents, roles: Roles, rest: list[str]) -> None:
         )
     elif not _says(roles.unit, _UNIT):
         roles.doubts.append(f"{roles.unit!r} is taken as the unit: each is read at several times.")
-    others = [name for name in numeric if name not in (roles.value, roles.unit)]
-    known = Roles(time, unit=roles.unit, stress=stress)
-    if found := _unnamed_stresses(table, known, [n for n in others if not _says(n, _UNIT)]):
+    others = [n for n in numeric if n not in (roles.value, roles.unit) and not _says(n, _UNIT)]
+    if found := [name for name in others if _holds_over_time(table, name, roles)]:
         roles.stress += found
         roles.doubts.append(
             f"Taken as stress, for having a few levels that hold over time: {some(found)}."
@@ -255,23 +238,20 @@ def roles_of(frame: pd.DataFrame, above: list[str], blocks: bool) -> Roles:
             "several times. Name it 'hours', 'days', 'time' or the like, or write the study file "
             "by hand."
         )
-    rest = [name for name in table.text if name != time and not names_time(name)]
+    rest = [name for name in table.text if name != time and not is_time(name)]
     summaries = [name for name in rest if SUMMARY.fullmatch(key(name))]
     rest = [name for name in rest if name not in summaries]
-    if not any(name in table.numeric and not names_stress(name) for name in rest):
+    if not any(name in table.numeric and not is_stress(name) for name in rest):
         rest += [n for n in summaries if re.match("mean|av|median", key(n))][:1]
-    batch = next(filter(names_batch, rest), None)
+    batch = next(filter(is_batch, rest), None)
     numeric = [name for name in rest if name in table.numeric and name != batch]
     labels = [name for name in rest if name not in numeric or _says(name, _UNIT)]
     stress = [
         name
-        for name in numeric
-        if names_stress(name)
-        and (
-            table.levels(name) <= min(_MOST_LEVELS, max(len(frame) / 2, 3))
-            or any(table.constant_within(name, [each]) for each in labels)
-            or any(table.is_logged(name, time, each) for each in labels)
-        )
+        for name in filter(is_stress, numeric)
+        if table.levels(name) <= min(_MOST_LEVELS, max(len(frame) / 2, 3))
+        or any(table.constant_within(name, [each]) for each in labels)
+        or any(table.is_logged(name, time, each) for each in labels)
     ]
     if stress and stress == numeric:
         # A current or a voltage may be what is measured.

@@ -71,9 +71,8 @@ def _q1e(study: Study, data: Data, options: dict[str, Any]) -> StandardFigure:
         options[side] = threshold.value
     at = _condition(study, options.pop("at", {}))
     result = standards.q1e(data, at=_tested(at, data), **options)
-    return StandardFigure(
-        "q1e", result, Threshold(options[side]) if side in options else threshold, at
-    )
+    threshold = Threshold(options[side]) if side in options else threshold
+    return StandardFigure("q1e", result, threshold, at)
 
 
 def _tm21(study: Study, data: Data, options: dict[str, Any]) -> StandardFigure:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from bayes_adt.data.dataset import Data
+from bayes_adt.data.options import listed
 from bayes_adt.data.read import read
 from bayes_adt.data.sources import decode, read_bytes
 from bayes_adt.display import Block, Shown
@@ -46,9 +47,8 @@ class Study(Shown):
 
     @property
     def sources(self) -> list[Path]:
-        names = self.file.data.file if self.file.data else []
-        paths = [self.path.parent / name for name in ([names] if isinstance(names, str) else names)]
-        return [self._data_file] if self._data_file else paths
+        names = listed("file", self.file.data and self.file.data.file)
+        return [self._data_file] if self._data_file else [self.path.parent / name for name in names]
 
     @cached_property
     def data(self) -> Data:
@@ -100,7 +100,7 @@ def read_study(
     try:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        quotes = ' Use straight quotation marks: ".' * bool(re.search("[“”„‘’]", text))
+        quotes = ' Use straight quotation marks: ".' if re.search("[“”„‘’]", text) else ""
         raise InputError(f"{path.name} is not valid TOML: {error}.{quotes}") from None
     try:
         file = validated(content)
@@ -139,18 +139,11 @@ def prior_from(name: str, entry: Mapping[str, Any]) -> Prior:
     return family(*numbers, **options)
 
 
-def model_of(kind: str, options: Mapping[str, Any]) -> Model:
-    one_of("kind", kind, KINDS)
-    for name in options:
-        one_of(f"option of kind {kind}", name, [each.name for each in fields(KINDS[kind])])
-    return KINDS[kind](**options)
-
-
 def _factors(file: StudyFile) -> list[str]:
     """The columns to read as factors: those under [data], and those with a table of their own."""
-    listed, batch = (file.data.factors, file.data.batch) if file.data else ([], None)
+    named, batch = (file.data.factors, file.data.batch) if file.data else ([], None)
     tables = [name for name in file.factor if name != batch]
-    return list(dict.fromkeys([*([listed] if isinstance(listed, str) else listed), *tables]))
+    return list(dict.fromkeys([*listed("factors", named), *tables]))
 
 
 def level_of(file: StudyFile, name: str, level: Any) -> Any:
@@ -176,18 +169,10 @@ def _check_factors(file: StudyFile, model: Model) -> None:
             )
 
 
-def _learnt(paths: list[Path]) -> dict[str, Prior]:
-    """Few studies name past fits, so only those wait for the imports."""
-    from bayes_adt.learning.past_tests import learn_priors
-    from bayes_adt.models.loading import opened
-
-    return learn_priors([opened(path)[0] for path in paths])
-
-
 def _model(file: StudyFile, folder: Path) -> Model:
-    options = file.model.given("kind", "past_fits")
-    if file.model.kind != "robust" and "shape" not in options:
-        one_of("kind", file.model.kind, KINDS)
+    kind, options = file.model.kind, file.model.given("kind", "past_fits")
+    one_of("kind", kind, KINDS)
+    if kind != "robust" and "shape" not in options:
         raise InputError("[model] lacks the key 'shape'. Only kind = \"robust\" needs none.")
     levels = {name: list(map(str, table.levels)) for name, table in file.factor.items()}
     options["factor_levels"] = {name: each for name, each in levels.items() if each}
@@ -195,12 +180,19 @@ def _model(file: StudyFile, folder: Path) -> Model:
         options["noise"] = None
     options["stress"] = {name: Stress(s.link, scale=s.scale) for name, s in file.stress.items()}
     options["priors"] = {name: prior_from(name, entry) for name, entry in file.priors.items()}
-    if past := file.model.past_fits:
-        options["priors"] = _learnt([folder / name for name in past]) | options["priors"]
+    if file.model.past_fits:
+        # Few studies name past fits, so only those wait for these imports.
+        from bayes_adt.learning.past_tests import learn_priors
+        from bayes_adt.models.loading import opened
+
+        past = [opened(folder / name)[0] for name in file.model.past_fits]
+        options["priors"] = learn_priors(past) | options["priors"]
     reference = {name: s.reference for name, s in file.stress.items() if s.reference is not None}
     if reference and len(reference) < len(file.stress):
         raise InputError("Give a `reference` for every stress, or for none.")
-    return model_of(file.model.kind, options | {"reference": reference or None})
+    for name in options:
+        one_of(f"option of kind {kind}", name, [each.name for each in fields(KINDS[kind])])
+    return KINDS[kind](**options, reference=reference or None)
 
 
 def _use(file: StudyFile) -> Use:

@@ -1,26 +1,30 @@
-"""A first look at a sheet: its table, and the conditions written above it."""
+"""A first look at a file: its table, the conditions above it, and the columns of a lab's export."""
 
-from dataclasses import dataclass
+import re
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
-from bayes_adt.data.blocks import conditions
-from bayes_adt.data.header import SEARCHED_ROWS, time_in
+from bayes_adt.data.censoring import are_flags
+from bayes_adt.data.layouts import SEARCHED_ROWS, conditions
 from bayes_adt.data.numbers import is_number, rough_number
-from bayes_adt.data.options import key, label
-from bayes_adt.data.sheet import Sheet, blank, each
-from bayes_adt.data.table import SUMMARY
-from bayes_adt.data.words import means_time_zero
-from bayes_adt.studies.exports import exported_roles
-from bayes_adt.studies.roles import Roles, names_batch, names_stress, names_time
+from bayes_adt.data.quantities import quantity_column
+from bayes_adt.data.sheet import Sheet, blank, each, key, label
+from bayes_adt.data.table import LEVEL_IN_NAME, SUMMARY
+from bayes_adt.data.times import means_time_zero, time_in
+from bayes_adt.errors import InputError, some
+from bayes_adt.studies.roles import Roles, is_batch, is_stress, is_temperature, is_time, roles_of
 
 _MOST_ROWS = 200_000
+_SD = re.compile(
+    r"(.*[ _(])?(s\.?d\.?|std\.?([ _]?dev\.?)?|st\.?[ _]?dev\.?|standard deviation)\)?"
+)
+_COUNT = re.compile(r"n|count|(n|no\.?|number)[ _](of )?(specimens|samples|units|obs)|sample size")
 
 
-@dataclass(frozen=True, eq=False)
-class Survey:
+class _Survey(NamedTuple):
     table: pd.DataFrame
     """The table, or its first block."""
     stresses: list[str]
@@ -28,19 +32,14 @@ class Survey:
     """The stresses and the batch that have rows of their own."""
     blocks: bool
 
-    def roles(self) -> Roles:
-        roles = exported_roles(self.table, self.stresses, self.blocks)
-        roles.batch = roles.batch or self.batch
-        return roles
-
 
 def _is_stress_row(row: Array) -> bool:
     first, *others = [cell for cell in row if key(cell)] or [""]
     levels = [cell for cell in others if key(cell) != key(first)]
-    return names_stress(label(first)) and bool(levels) and all(map(is_number, levels))
+    return is_stress(label(first)) and bool(levels) and all(map(is_number, levels))
 
 
-def _top(cells: Array) -> int | None:
+def _header_row(cells: Array) -> int | None:
     """The header: the first row that names the time and is no remark, or the first full one."""
     filled = (~blank(cells)).sum(axis=1)
     rows = [k for k in map(int, np.flatnonzero(filled > 1)) if not _is_stress_row(cells[k])]
@@ -53,25 +52,19 @@ def _top(cells: Array) -> int | None:
         if is_number(words[0]) or means_time_zero(words[0]):
             break
         times = [word for word in words if time_in(word) is not None]
-        if _rise(times) and not any(map(names_time, words)):
-            return row
-        if any(map(names_time, words)):
+        if any(map(is_time, words)):
             # One name among numbers may be a header of numbered units, or "Duration (h), 6000".
             if len(set(words) - set(times)) > 1:
                 return row
             top = row
+        elif len(times) > 2 and np.all(np.diff([rough_number(time_in(t)) for t in times]) > 0):
+            return row
     return top
 
 
-def _rise(times: list[str]) -> bool:
-    return len(times) > 2 and bool(
-        np.all(np.diff([rough_number(time_in(time)) for time in times]) > 0)
-    )
-
-
-def survey(sheet: Sheet) -> Survey | None:
+def _survey(sheet: Sheet) -> _Survey | None:
     """None if the sheet has no table."""
-    if not sheet.cells.size or (top := _top(sheet.cells[:SEARCHED_ROWS])) is None:
+    if not sheet.cells.size or (top := _header_row(sheet.cells[:SEARCHED_ROWS])) is None:
         return None
     header = [label(cell) for cell in sheet.cells[top]]
     body = sheet.cells[top + 1 : top + _MOST_ROWS]
@@ -79,21 +72,71 @@ def survey(sheet: Sheet) -> Survey | None:
     found = conditions(sheet.cells[:top]) | conditions(body[below])
     written = [each for name, each in found.items() if name not in map(key, header)]
     numeric = [each for each in written if all(map(is_number, each.levels.values()))]
-    stresses = [each.name for each in numeric if names_stress(each.name)]
-    batch = next((each.name for each in written if names_batch(each.name)), None)
+    stresses = [each.name for each in numeric if is_stress(each.name)]
+    batch = next((each.name for each in written if is_batch(each.name)), None)
     body = np.delete(body, below, axis=0)
     # Blocks one below the other begin again with their conditions.
     again = each(lambda cell: key(str(cell).split(":")[0]) in map(key, stresses), body, bool)
-    stacked = bool(again.any())
-    if stacked:
+    if stacked := again.any():
         body = body[: again.any(axis=1).argmax()]
     totals = each(lambda cell: bool(SUMMARY.fullmatch(key(cell))), body[:, 0], bool)
     body = body[each(is_number, body, bool).any(axis=1) & ~totals]
-    times = [k for k, name in enumerate(header) if names_time(name)]
+    times = [k for k, name in enumerate(header) if is_time(name)]
     repeats = [k for k in times[1:] if key(header[k]) == key(header[times[0]])]
     columns: dict[str, Array] = {}
     for k, name in enumerate(header[: repeats[0] if repeats else None]):
         if name:
             columns.setdefault(name, body[:, k])
     blocks = bool(stresses or repeats or stacked)
-    return Survey(pd.DataFrame(columns), stresses, batch, blocks) if len(body) > 1 else None
+    return _Survey(pd.DataFrame(columns), stresses, batch, blocks) if len(body) > 1 else None
+
+
+def _is_flags_alone(cells: Array) -> bool:
+    """A column of readings that are mostly ND has numbers too."""
+    return are_flags(cells) and not any(re.search(r"\d", label(cell)) for cell in cells)
+
+
+def _export_roles(frame: pd.DataFrame, above: list[str], blocks: bool) -> Roles:
+    """`roles_of`, with flags, the spreads of means, and the column that names the quantity."""
+    cells = {name: frame[name].to_numpy(object) for name in frame}
+    qualifier = next((name for name in cells if _is_flags_alone(cells[name])), None)
+    sds, counts = ([n for n in cells if pattern.fullmatch(key(n))] for pattern in (_SD, _COUNT))
+    sd, count = (sds[0], counts[0]) if len(sds) == len(counts) == 1 else (None, None)
+    rest = frame.drop(columns=[name for name in (qualifier, sd, count) if name])
+    roles = roles_of(rest, above, blocks)
+    if roles.layout or roles.value not in rest:
+        return roles_of(frame, above, blocks)
+    keys = [name for name in (roles.unit, roles.time, *roles.stress) if name in rest]
+    others = {name: cells[name] for name in rest if name not in (*keys, roles.value)}
+    found = quantity_column(others, cells[roles.value], [cells[n] for n in keys], bool(roles.unit))
+    if found:
+        labels = each(label, cells[found])
+        roles = roles_of(rest[labels == labels[0]].drop(columns=found), above, blocks)
+        roles.select = {found: labels[0]}
+        roles.doubts.append(
+            f"{found!r} tells several quantities apart: {some(pd.unique(labels))}. The first is "
+            "taken; `select` chooses."
+        )
+    if sd and roles.unit:
+        roles.doubts.append(f"Each {roles.unit!r} is taken as a series of means, of specimens.")
+        roles.unit = None
+    roles.qualifier, roles.sd, roles.count = qualifier, sd, count
+    return roles
+
+
+def guess_roles(file_name: str, sheets: list[Sheet]) -> Roles:
+    """The roles in the largest table. The sheets' names may give one more stress."""
+    surveys = {sheet.name: found for sheet in sheets if (found := _survey(sheet))}
+    if not surveys:
+        raise InputError(
+            f"{file_name} has no table of readings: a header, and rows of numbers below it."
+        )
+    largest = max(surveys.values(), key=lambda found: found.table.size)
+    roles = _export_roles(largest.table, largest.stresses, largest.blocks)
+    roles.batch = roles.batch or largest.batch
+    levels = [level[0] for name in surveys if (level := LEVEL_IN_NAME.search(name))]
+    if len(levels) == len(surveys) > 1:
+        heat = re.search("[CKF]$", levels[0], re.IGNORECASE)
+        if not roles.stress or (heat and not any(map(is_temperature, roles.stress))):
+            roles.stress.append("temperature" if heat else "stress")
+    return roles

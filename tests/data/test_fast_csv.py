@@ -62,7 +62,7 @@ def is_read_fast(path, **options):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(read_module, "clean_rows", watched)
         fast = outcome(path, options)
-        patch.setattr(fast_csv, "_PIECE_BYTES", max(path.stat().st_size // 3, 1))
+        patch.setattr(fast_csv, "_BLOCK_BYTES", max(path.stat().st_size // 3, 60))
         assert fast == outcome(path, options), "in pieces"
         patch.setattr(read_module, "clean_rows", lambda *_: None)
         assert fast == outcome(path, options), (options, path.read_bytes()[:500])

@@ -262,3 +262,9 @@ def test_a_far_cell_is_refused_but_harmless_on_a_sheet_that_is_not_read(tmp_path
     with pytest.raises(adt.InputError, match=r"'stray' .* spans"):
         adt.read(path, **FLUX)
     assert adt.read(path, **FLUX, sheet="data").n_readings == 2
+
+
+def test_a_row_of_invisible_characters_is_left_out_with_a_note(tmp_path):
+    data = adt.read(saved(tmp_path, "unit,hours,flux\na,0,2\n\u200b,,\na,1,1\n"), **FLUX)
+    assert data.n_readings == 2
+    assert "left out: 3" in data.notes[0]

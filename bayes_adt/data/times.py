@@ -1,16 +1,18 @@
-"""Dates and durations in place of elapsed time."""
+"""The time column: elapsed times, words for time zero, dates and durations."""
 
 import datetime
 import re
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
-from bayes_adt.data.numbers import MISSING, tidy, unit_of
+from bayes_adt.data.numbers import is_number, one_unit
+from bayes_adt.data.options import Options
+from bayes_adt.data.sheet import MISSING, Place, cell_error, each, key, tidy
+from bayes_adt.data.units import SECONDS, unit_of, units_in
 from bayes_adt.errors import InputError
 
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?![\d.])(.*)", re.DOTALL)
@@ -18,12 +20,53 @@ _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _DATE = re.compile(
     rf"\d{{4}}([./-])\d{{1,2}}\1\d{{1,2}}(?![\d.])|(?=.*\d)[\w ,.-]*?\b(?:{_MONTH})", re.IGNORECASE
 )
-DAY_NUMBERS, COMPACT = "a spreadsheet's day numbers", "dates written as 20240109"
+_AS_DAYS, _AS_DIGITS = "a spreadsheet's day numbers", "dates written as 20240109"
 _DAY_NUMBERS = (29_000, 60_000)
 """From 1979 to 2064."""
-_LONGEST_TEST = 5500
-"""In days."""
+_LONGEST_TEST_DAYS = 5500
 _DURATION = re.compile(r"(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d+)?)")
+_NO_DATE = (ValueError, OverflowError, Warning)
+_TIME_ZERO = re.compile(r"initial|init\.?|baseline|start|t[ _=]*0|time[ _]?(0|zero)|t[ _]?zero")
+_TIME_HEADER = re.compile(
+    r"(?:t|time|after|at|h|hours?|days?|weeks?|months?|years?|cycles?)[\s_=]*(\d.*)", re.IGNORECASE
+)
+
+
+def means_time_zero(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(_TIME_ZERO.fullmatch(key(cell)))
+
+
+def time_in(header: Any) -> Any:
+    """The time in a header such as "168", "168 h", "t=168" or a date; or None."""
+    if is_date(header) or is_number(header):
+        return header
+    if means_time_zero(header):
+        return 0
+    found = _TIME_HEADER.fullmatch(tidy(header))
+    return found[1] if found and is_number(found[1]) else None
+
+
+def elapsed_times(
+    name: str, values: Array, units: Array, time_unit: str | None, place: Place
+) -> Array:
+    """The times in `time_unit`, if that is given. `units` are those written after the `values`."""
+    known = values[~np.isnan(values)]
+    like_days = known.size and 36_000 < known.min() <= known.max() < 55_000
+    if time_unit and like_days and not units.any():
+        raise InputError(
+            f"Column {name!r} looks like dates saved as a spreadsheet's day numbers. Save them as "
+            "dates; or, if they are elapsed times, leave `time_unit` out."
+        )
+    if time_unit is None or not set(pd.unique(units)) <= {"", *SECONDS}:
+        one_unit(name, units, place, ", or set `time_unit` to convert them")
+        return values
+    wanted, stated = unit_of(time_unit), units_in(name) & set(SECONDS)
+    if len(stated) == 1 and wanted not in stated and np.any((units == "") & (values > 0)):
+        raise InputError(
+            f"Column {name!r} is in {stated.pop()} by its header, but `time_unit` is "
+            f"{time_unit!r}, and bare numbers are not converted. Make the two agree."
+        )
+    return values * each(lambda unit: SECONDS[unit or wanted], units, float) / SECONDS[wanted]
 
 
 def is_date(cell: Any) -> bool:
@@ -40,24 +83,23 @@ def dates_in(name: str, numbers: Array) -> str | None:
     A header that names a short unit, such as hours, makes them elapsed times.
     """
     known = numbers[~np.isnan(numbers)]
-    words = {unit_of(word) for word in re.findall(r"[^\W\d_]+", name.lower())}
-    if not known.size or words & {"s", "min", "h", "cycle", "cycles"}:
+    if not known.size or units_in(name) & {"s", "min", "h", "cycle", "cycles"}:
         return None
     low, high = known.min(), known.max()
-    if _DAY_NUMBERS[0] < low and high < min(_DAY_NUMBERS[1], low + _LONGEST_TEST):
-        return DAY_NUMBERS
+    if _DAY_NUMBERS[0] < low and high < min(_DAY_NUMBERS[1], low + _LONGEST_TEST_DAYS):
+        return _AS_DAYS
     if low > 19_700_000 and high < 21_000_000 and not np.any(known % 1):
         digits = np.unique(known).astype(int).astype(str)
         if pd.to_datetime(digits, format="%Y%m%d", errors="coerce").notna().all():
-            return COMPACT
+            return _AS_DIGITS
     return None
 
 
 def as_dates(numbers: Array, form: str) -> Array:
-    """The cells that `dates_in` found."""
+    """The dates that numbers stand for, in the `form` that `dates_in` found."""
 
     def date(number: float) -> Any:
-        if form == COMPACT:
+        if form == _AS_DIGITS:
             return pd.to_datetime(str(int(number)), format="%Y%m%d")
         return (pd.Timestamp("1899-12-30") + pd.Timedelta(days=number)).round("s")
 
@@ -65,12 +107,10 @@ def as_dates(numbers: Array, form: str) -> Array:
     return np.array(["" if np.isnan(each) else date(each) for each in distinct], object)[codes]
 
 
-def _day_first(cells: list[Any], given: bool | None, name: str) -> bool:
-    found = [
-        m for cell in cells if isinstance(cell, str) and (m := _NUMERIC_DATE.match(tidy(cell)))
-    ]
-    if given is not None:
-        return given
+def _day_first(cells: list[Any], name: str) -> bool:
+    """Whether dates such as 01/02/2025 begin with the day, as told by any number above 12."""
+    texts = [tidy(cell) for cell in cells if isinstance(cell, str)]
+    found = list(filter(None, map(_NUMERIC_DATE.match, texts)))
     first, second = (any(int(m[k]) > 12 for m in found) for k in (1, 3))
     if first == second and (doubtful := next((m for m in found if int(m[1]) != int(m[3])), None)):
         raise InputError(
@@ -81,6 +121,9 @@ def _day_first(cells: list[Any], given: bool | None, name: str) -> bool:
 
 
 def _moment(cell: Any, day_first: bool) -> pd.Timestamp | pd.Timedelta:
+    """Raises one of `_NO_DATE` if the cell is neither a date nor a duration."""
+    if not is_date(cell):
+        raise ValueError("it is no date")
     if isinstance(cell, datetime.timedelta):
         return pd.Timedelta(cell)
     if not isinstance(cell, str | datetime.time):
@@ -92,8 +135,7 @@ def _moment(cell: Any, day_first: bool) -> pd.Timestamp | pd.Timedelta:
         day, month = (found[1], found[3]) if day_first else (found[3], found[1])
         year = int(found[4]) + (0 if len(found[4]) == 4 else 2000 if int(found[4]) < 69 else 1900)
         text = f"{datetime.date(year, int(month), int(day))}{found[5]}"
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
+    with warnings.catch_warnings(action="error"):
         moment = pd.Timestamp(text)
     if moment.year < 1900:
         raise ValueError("it has no year")
@@ -101,33 +143,25 @@ def _moment(cell: Any, day_first: bool) -> pd.Timestamp | pd.Timedelta:
 
 
 def elapsed_seconds(
-    name: str,
-    cells: Array,
-    place: Callable[[int], str],
-    day_first: bool | None,
-    start: Any,
-    units: Array | None,
-    notes: list[str],
+    cells: Array, unit: Array, options: Options, place: Place, notes: list[str]
 ) -> Array:
-    """Seconds since the start. `units` tells units apart, for a start that each has of its own."""
+    """Seconds since the start. `unit` tells units apart, for a start that each has of its own."""
+    name, start = options.columns.time, options.start
     codes, distinct = pd.factorize(cells)
-    order = _day_first([*distinct, start], day_first, name)
+    order = _day_first([*distinct, start], name) if options.day_first is None else options.day_first
     moments: dict[int, Any] = {}
     for k, cell in enumerate(distinct):
         try:
             if tidy(cell).lower() not in MISSING:
-                moments[k] = _moment(cell if is_date(cell) else "not a date", order)
-        except (ValueError, OverflowError, Warning):
+                moments[k] = _moment(cell, order)
+        except _NO_DATE:
             where = place(int((codes == k).argmax()))
-            raise InputError(
-                f"Column {name!r} has {str(cell)[:60]!r} in {where}, which is not a date "
-                "like the others."
-            ) from None
+            raise cell_error(name, cell, where, "which is not a date like the others") from None
     durations = isinstance(next(iter(moments.values())), pd.Timedelta)
     if start not in (None, "per_unit") and not durations:
         try:
-            moments[-1] = _moment(start if is_date(start) else "not a date", order)
-        except (ValueError, OverflowError, Warning):
+            moments[-1] = _moment(start, order)
+        except _NO_DATE:
             raise InputError(f"`start` must be a date or 'per_unit', not {start!r}.") from None
     if len({(type(each), getattr(each, "tz", None) is None) for each in moments.values()}) > 1:
         raise InputError(
@@ -138,23 +172,18 @@ def elapsed_seconds(
     seconds = np.array([counts.get(k, np.nan) for k in range(len(distinct))])[codes]
     if durations or -1 in counts:
         return seconds - counts.get(-1, 0.0)
-    firsts = (
-        pd.Series(seconds)
-        .groupby(np.zeros(len(seconds)) if units is None else units)
-        .transform("min")
-        .to_numpy()
-    )
-    if start is None and np.nanmax(firsts) > np.nanmin(firsts):
+    firsts = pd.Series(seconds).groupby(unit).transform("min").to_numpy()
+    if start == "per_unit":
+        notes.append("Time counts from each unit's first row.")
+    elif np.nanmax(firsts) > np.nanmin(firsts):
         raise InputError(
             f"The units' first dates in column {name!r} differ, so time zero is unclear. Set "
             "`start` to the date when the test began, or to 'per_unit' if each unit's first row "
             "is its own."
         )
-    earliest = moments[min(counts, key=counts.__getitem__)]
-    origin = (
-        "each unit's first row"
-        if start
-        else f"the first date, {earliest}. Set `start` if stress began earlier"
-    )
-    notes.append(f"Time counts from {origin}.")
+    else:
+        day = min(moments.values())
+        notes.append(
+            f"Time counts from the first date, {day}. Set `start` if stress began earlier."
+        )
     return seconds - firsts

@@ -1,7 +1,11 @@
-"""Tables in blocks, a block a cell, with rows of conditions above them, as in LM-80 reports."""
+"""Finding a sheet's header and layout, and its blocks.
+
+As in LM-80 reports, a sheet may have a block for each cell, with rows of conditions above it.
+"""
 
 import difflib
 import re
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -9,13 +13,15 @@ from typing import Any
 import numpy as np
 
 from bayes_adt.backend import Array
-from bayes_adt.data.header import SEARCHED_ROWS, NoTable, find_header
-from bayes_adt.data.numbers import is_number, rough_number, unit_of
-from bayes_adt.data.options import Options, key, label
-from bayes_adt.data.sheet import Sheet, blank, each
-from bayes_adt.data.table import Table, check_overflow, table_below
-from bayes_adt.errors import InputError, some, unknown
+from bayes_adt.data.numbers import is_number, rough_number
+from bayes_adt.data.options import Options
+from bayes_adt.data.sheet import Sheet, blank, each, key, label
+from bayes_adt.data.table import NoTable, Table, check_overflow, no_column, table_below
+from bayes_adt.data.times import time_in
+from bayes_adt.data.units import unit_of
+from bayes_adt.errors import InputError, some
 
+SEARCHED_ROWS = 200
 SERIES = "cell"
 """The name for the unit of blocks that have none."""
 
@@ -44,13 +50,18 @@ def conditions(rows: Array) -> dict[str, Condition]:
             elif current and (is_number(cell) or _awaits_label(current, text, column)):
                 current.levels[column] = cell
             elif not is_number(cell):
-                name, level = re.split(r"\s*[:=]\s*|$", text, maxsplit=1)
+                name, level = _name_and_level(cell)
                 current = here.setdefault(key(name), Condition(name, [], {}))
                 current.named_at.append(column)
                 if level:
                     current.levels[column] = level
         found |= {name: condition for name, condition in here.items() if condition.levels}
     return found
+
+
+def _name_and_level(cell: Any) -> list[str]:
+    """A cell such as "Current: 700" in two. The level is "" if it has none."""
+    return re.split(r"\s*[:=]\s*|$", label(cell).lstrip("# "), maxsplit=1)
 
 
 def _awaits_label(condition: Condition, text: str, column: int) -> bool:
@@ -61,31 +72,54 @@ def _awaits_label(condition: Condition, text: str, column: int) -> bool:
     return column == condition.named_at[-1] + 1 or bool(levels and not any(map(is_number, levels)))
 
 
-def _name_of(cell: Any) -> str:
-    return key(re.split("[:=]", label(cell).lstrip("# "))[0])
+def _wide_layout(cells: Array, options: Options) -> str | None:
+    """The wide layout that this row would be the header of."""
+    names, keys, named = options.columns, list(map(key, cells)), set(map(key, options.names))
+    lacks_unit = names.unit and key(names.unit) not in keys
+    if key(names.time) not in keys:
+        times = sum(time_in(cell) is not None for cell in cells)
+        return "time_columns" if times > 1 and named & set(keys) and not lacks_unit else None
+    others = [name for name in keys if name and name not in named]
+    # A near miss is a misspelt name in a long table, not the sign of a wide one.
+    misspelt = not re.search(r"\d", "".join(others)) and any(
+        difflib.get_close_matches(key(n), others, 1, 0.9) for n in (names.value, names.unit) if n
+    )
+    wide = options.layout or (lacks_unit and len(others) > 2 and not misspelt)
+    return "unit_columns" if wide and key(names.value) not in keys else None
 
 
-def _top(sheet: Sheet, options: Options) -> tuple[int, str]:
-    """A header of blocks comes first: a row of conditions looks like a header of times."""
+def _header(sheet: Sheet, options: Options) -> tuple[int, str]:
+    """The header's row, and the layout."""
     time, value = key(options.columns.time), key(options.columns.value)
-    if options.layout != "time_columns":
-        for row, cells in enumerate(sheet.cells[:SEARCHED_ROWS]):
-            keys = [key(cell) for cell in cells]
-            if time in keys and value in keys and options.layout != "unit_columns":
-                return row, "long"
-            if keys.count(time) > 1:
-                return row, "unit_columns"
-    return find_header(sheet, options)
+    rows = sheet.cells[:SEARCHED_ROWS]
+    # Look for the time's name first: a row of conditions looks like a header of times.
+    for row, cells in enumerate(rows if options.layout != "time_columns" else ()):
+        keys = list(map(key, cells))
+        if time in keys and value in keys and options.layout != "unit_columns":
+            return row, "long"
+        if keys.count(time) > 1:
+            return row, "unit_columns"
+    for row, cells in enumerate(rows):
+        if (layout := _wide_layout(cells, options)) and options.layout in (None, layout):
+            return row, layout
+    if not sheet.cells.size or blank(sheet.cells).all():
+        raise NoTable(f"{sheet.name} is empty.")
+    # The message lists the names in the row that is most like the header.
+    wanted = set(map(key, options.names))
+    words = [[label(cell) for cell in row if key(cell) and not is_number(cell)] for row in rows]
+    best = max(words, key=lambda found: (len(wanted & set(map(key, found))), len(found)))
+    absent = next((n for n in options.names if key(n) not in map(key, best)), options.columns.time)
+    raise NoTable(no_column(sheet, absent, [word[:60] for word in best]))
 
 
-def _bands(sheet: Sheet, top: int, options: Options) -> list[tuple[int, int, int]]:
+def _block_rows(sheet: Sheet, top: int, options: Options) -> list[tuple[int, int, int]]:
     """For blocks one below the other: where the conditions start, the header, and the end."""
     names = {key(name) for name in options.names}
     anchor = next(k for k, cell in enumerate(sheet.cells[top]) if key(cell) in names)
     keys = each(key, sheet.cells[:, anchor])
     tops = [int(row) for row in np.flatnonzero(keys == keys[top]) if row >= top]
     above = set(conditions(sheet.cells[:top]))
-    named: Any = each(lambda cell: _name_of(cell) in above, sheet.cells, bool).any(axis=1)
+    named: Any = each(lambda c: key(_name_and_level(c)[0]) in above, sheet.cells, bool).any(axis=1)
     starts = {0: top}
     for previous, row in pairwise(tops):
         # A header that is repeated without conditions only begins a new page.
@@ -95,7 +129,7 @@ def _bands(sheet: Sheet, top: int, options: Options) -> list[tuple[int, int, int
     return [(start, row, end) for (start, row), end in zip(starts.items(), ends, strict=True)]
 
 
-def _spans(
+def _block_columns(
     header: Array, above: list[Condition], options: Options
 ) -> list[tuple[range, list[int]]]:
     """Each block's columns, and the columns at the left that all blocks share."""
@@ -140,20 +174,16 @@ def _block(sheet: Sheet, options: Options, given: dict[str, Any], cell: str, lay
     names, keys = options.columns, [key(each) for each in sheet.cells[0]]
     if layout != "time_columns":
         layout = "long" if key(names.value) in keys else "unit_columns"
-    if layout == "unit_columns" and (
-        not names.unit or difflib.get_close_matches(key(names.value), keys, 1, 0.75)
-    ):
-        raise NoTable(
-            f"In {sheet.name}: {unknown('column', names.value, filter(None, keys))} If each "
-            "column is a unit, give the units a name in `unit`."
-        )
+    misspelt = difflib.get_close_matches(key(names.value), keys, 1, 0.75)
+    if layout == "unit_columns" and (misspelt or not names.unit):
+        remedy = "If each column is a unit, give the units a name in `unit`."
+        raise NoTable(no_column(sheet, names.value, keys, remedy))
     if layout == "long" and names.unit and key(names.unit) not in keys:
         table = table_below(sheet, 0, layout, options, {names.unit: cell} | given)
         if len(set(table.cells[names.time])) < len(table.rows):
             raise NoTable(
-                f"In {sheet.name}: {unknown('column', names.unit, filter(None, keys))} Times "
-                f"repeat, so a block is not one series. For specimens that are read once, leave "
-                "`unit` out and set `layout` to 'long'."
+                f"{no_column(sheet, names.unit, keys)} Times repeat, so a block is not one series. "
+                "For specimens that are read once, leave `unit` out and set `layout` to 'long'."
             )
         return table
     return table_below(sheet, 0, layout, options, given)
@@ -176,7 +206,7 @@ def _continued(
 def has_series(sheet: Sheet, options: Options) -> bool:
     """Whether blocks stand side by side, so that they are series though no `unit` is named."""
     try:
-        top, _ = _top(sheet, options)
+        top, _ = _header(sheet, options)
     except NoTable:
         return False
     keys = [key(cell) for cell in sheet.cells[top]]
@@ -185,35 +215,32 @@ def has_series(sheet: Sheet, options: Options) -> bool:
 
 def sheet_table(sheet: Sheet, options: Options) -> Table:
     """All of a sheet's readings, whether in one table or in blocks."""
-    top, layout = _top(sheet, options)
+    top, layout = _header(sheet, options)
     header = sheet.cells[top]
     absent = [name for name in options.names[2:] if key(name) not in map(key, header)]
     first = conditions(sheet.cells[:top])
     above = [first[key(name)] for name in absent if key(name) in first]
-    bands = _bands(sheet, top, options) if above else [(0, top, len(sheet.cells))]
-    alone = len(bands) == 1 and len(_spans(header, above, options)) == 1
+    bands = _block_rows(sheet, top, options) if above else [(0, top, len(sheet.cells))]
+    alone = len(bands) == 1 and len(_block_columns(header, above, options)) == 1
     if alone and (not above or any(len(condition.levels) > 1 for condition in above)):
         return table_below(sheet, top, layout, options, {})
     check_overflow(sheet, top, np.arange(top + 1, bands[0][2]))
     tables: list[Table] = []
     cells: list[str] = []
     notes: list[str] = []
-    unused: dict[str, set[str]] = {}
+    unused: dict[str, set[str]] = defaultdict(set)
     for start, row, end in bands:
         found = conditions(sheet.cells[start:row])
         used = {name: found[key(name)] for name in absent if key(name) in found}
         for name in found.keys() - set(map(key, used)):
-            unused.setdefault(found[name].name, set()).update(
-                map(label, found[name].levels.values())
-            )
-        for span, shared in _spans(sheet.cells[row], list(used.values()), options):
-            where = (
-                f"The block at row {row + sheet.first_row}, column {span.start + 1} of {sheet.name}"
-            )
+            unused[found[name].name].update(map(label, found[name].levels.values()))
+        number = sheet.first_row + row
+        for span, shared in _block_columns(sheet.cells[row], list(used.values()), options):
+            where = f"The block at row {number}, column {span.start + 1} of {sheet.name}"
             given = {name: _level(each, span, where, notes) for name, each in used.items()}
             part = sheet.cells[row:end, sorted({*span, *shared})]
-            block = replace(sheet, cells=part, widths=None, first_row=sheet.first_row + row)
-            levels = f" ({', '.join(map(label, given.values()))})" * bool(given)
+            block = replace(sheet, cells=part, widths=None, first_row=number)
+            levels = f" ({', '.join(map(label, given.values()))})" if given else ""
             cell = f"cell {len(set(cells)) + 1}{levels}"
             table = _block(block, options, given, cell, layout)
             if given and (k := _continued(table, levels, tables, cells, options)) is not None:
@@ -249,6 +276,7 @@ def _joined(tables: list[Table], cells: list[str], options: Options, notes: list
                 for cell, part in zip(cells, labels, strict=True)
             ]
     return Table(
+        tables[0].sheet,
         {name: np.concatenate(parts) for name, parts in columns.items()},
         np.concatenate([table.rows for table in tables]),
         [note for table in tables for note in table.notes] + notes,

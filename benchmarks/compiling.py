@@ -13,10 +13,10 @@ import time
 from contextlib import contextmanager
 from dataclasses import replace
 
-from bayes_adt.engines.nuts import sampler
 from support import HERE, run, show
 
 import bayes_adt as adt
+from bayes_adt.engines.nuts import sampler
 
 CASES = runpy.run_path(str(HERE.parent / "tests" / "cases.py"))
 WIENER, TRUTH = CASES["KINDS"]["wiener"]

@@ -1,6 +1,7 @@
 """`bayes-adt compare`."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -31,9 +32,7 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
     warnings += [
         f"compare does not use {name}, which suits one model only." for name in study.life_options
     ]
-    if endless := [
-        n for n, each in lives.items() if not np.isfinite(each.iloc[:, :3]).all(axis=None)
-    ]:
+    if endless := [name for name, each in lives.items() if not _finite(each)]:
         warnings.append(
             f"Some lives, or ends of their intervals, are not finite under: {'; '.join(endless)}."
         )
@@ -55,17 +54,42 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
         fit, life = found.fits[quoted], found.lives[quoted]
         whose = "This is by the robust model."
         columns = {"robust": life, **columns}
+    checks = cache(lambda: fit.checks_of(life) if quoted else found.checks)
+
+    def forecasts(ax: Any) -> None:
+        result = backtest(
+            fit if fit.is_average else fit.model, data, method="laplace", random_seed=seed
+        )
+        drawing("backtest", result).draw(ax)
+
+    def report() -> Report:
+        # The plots and the table of checks are of the fit that gives the answer.
+        drawings = [drawing("comparison", found), *drawings_of(fit, life, {})]
+        sections = {
+            "Models": found.body(ci_prob),
+            "The models that have weight": found.average.model_blocks(),
+            "Their priors": [found.average.priors],
+        }
+        table = pd.concat({"average": average, **lives}, names=["model", "name"])
+        tables = {"models": found.table, "life": table}
+        drawings.append(Drawing("backtest", forecasts))
+        return Report(drawings, sections, tables, found.average, checks())
+
     return Outcome(
         answer=f"{life.headline(ci_prob)} {whose}",
         figures=[*life_table(columns, ci_prob), *_best_models(found, ci_prob)],
         notes=found.notes,
-        trust=lambda: trust_in(fit, fit.checks_of(life) if quoted else found.checks, life),
+        trust=lambda: trust_in(fit, checks(), life),
         details=found.body(ci_prob),
         content=content,
         warnings=warnings,
         converged=found.life.converged,
-        report=lambda: _report(found, data, {"average": average, **lives}, ci_prob, seed),
+        report=report,
     )
+
+
+def _finite(summary: pd.DataFrame) -> bool:
+    return bool(np.isfinite(summary[["estimate", "lower", "upper"]].to_numpy()).all())
 
 
 def _best_models(found: Comparison, ci_prob: float) -> list[Block]:
@@ -73,27 +97,3 @@ def _best_models(found: Comparison, ci_prob: float) -> list[Block]:
     medians = [found.lives[name].column(ci_prob)["B50"] for name in weights.index]
     table = pd.DataFrame({"weight": weights.map("{:.2f}".format), "B50": medians})
     return [f"The best of {len(found.table)} models:", table.rename_axis(None)]
-
-
-def _report(
-    found: Comparison, data: Data, lives: dict[str, pd.DataFrame], ci_prob: float, seed: int
-) -> Report:
-    def forecasts(ax: Any) -> None:
-        result = backtest(found.average, data, method="laplace", random_seed=seed)
-        drawing("backtest", result).draw(ax)
-
-    return Report(
-        [
-            drawing("comparison", found),
-            *drawings_of(found.average, found.life, {}),
-            Drawing("backtest", forecasts),
-        ],
-        {
-            "Models": found.body(ci_prob),
-            "The models that have weight": found.average.model_blocks(),
-            "Their priors": [found.average.priors],
-        },
-        {"models": found.table, "life": pd.concat(lives, names=["model", "name"])},
-        found.average,
-        found.checks,
-    )

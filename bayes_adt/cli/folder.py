@@ -5,9 +5,10 @@ import re
 import shlex
 from pathlib import Path
 
-from bayes_adt.atomic import atomic
+from bayes_adt.atomic import atomic, try_writing
 from bayes_adt.cli.outcome import Outcome
 from bayes_adt.data.sources import decode, read_bytes
+from bayes_adt.errors import InputError
 from bayes_adt.export import write_csv
 from bayes_adt.report.page import render
 from bayes_adt.results.checks.severity import ranked
@@ -15,18 +16,39 @@ from bayes_adt.results.storage.layout import save, versions
 from bayes_adt.studies.study import Study
 
 
-def write_folder(folder: Path, outcome: Outcome, study: Study, command: list[str]) -> Path:
+def check_writable(folder: Path) -> None:
+    """A folder that cannot take the results should cost no long run."""
+    try:
+        try_writing(folder)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to the folder {folder}: {error.strerror}. Name another with --out."
+        ) from None
+    for path in (folder / "fit.nc", folder / "report.html"):
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Move it, or name another with --out.")
+
+
+def _to_repeat(study: Study, command: list[str]) -> list[str]:
+    """The command, the study file, and what identifies the data and the software."""
+    digests = [
+        f"SHA-256 of {path.name}: {hashlib.sha256(read_bytes(path)).hexdigest()}"
+        for path in study.sources
+    ]
+    software = ", ".join(f"{name} {version}" for name, version in versions().items())
+    text = f"# {study.path.name}\n{decode(read_bytes(study.path))[0].strip()}"
+    return [shlex.join(["bayes-adt", *command]), text, "\n".join([*digests, software])]
+
+
+def write(folder: Path, outcome: Outcome, study: Study, command: list[str]) -> Path:
     """Returns the report's path."""
     assert outcome.report is not None
     report = outcome.report()
     # The fit goes first: the rest can be made again from it.
     if report.fit is not None:
         options = {} if report.fit.method in ("two_stage", "average") else study.life_options
-        save(
-            report.fit,
-            folder / "fit.nc",
-            {"threshold": study.threshold, "at": study.at, "options": options},
-        )
+        question = {"threshold": study.threshold, "at": study.at, "options": options}
+        save(report.fit, folder / "fit.nc", question)
     for name, table in report.tables.items():
         if not outcome.converged and "warning" not in table:
             table = table.assign(warning="NOT CONVERGED: see the report")
@@ -34,19 +56,6 @@ def write_folder(folder: Path, outcome: Outcome, study: Study, command: list[str
             table.reset_index(drop=not any(table.index.names)),
             folder / f"{re.sub(r'[^A-Za-z0-9_-]+', '_', name)[:60]}.csv",
         )
-    recipe = [
-        shlex.join(["bayes-adt", *command]),
-        f"# {study.path.name}\n{decode(read_bytes(study.path))[0].strip()}",
-        "\n".join(
-            [
-                *(
-                    f"SHA-256 of {path.name}: {hashlib.sha256(read_bytes(path)).hexdigest()}"
-                    for path in study.sources
-                ),
-                ", ".join(f"{name} {version}" for name, version in versions().items()),
-            ]
-        ),
-    ]
     tabled = report.checks.as_warnings()
     page = render(
         study.file.title or study.path.name,
@@ -59,7 +68,7 @@ def write_folder(folder: Path, outcome: Outcome, study: Study, command: list[str
             for each in sorted(report.checks, key=lambda each: not each.problem)
         ],
         {**report.sections, "What was read": outcome.read},
-        recipe,
+        _to_repeat(study, command),
     )
     with atomic(folder / "report.html") as draft:
         draft.write_text(page, encoding="utf-8")

@@ -6,11 +6,10 @@ import pandas as pd
 
 from bayes_adt.cli.drawings import drawing
 from bayes_adt.cli.outcome import Outcome, Report
-from bayes_adt.cli.trust import Remark, has_sources, trust_in
+from bayes_adt.cli.trust import has_sources, trust_in
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, exact, intervals, percent
 from bayes_adt.errors import one_of
-from bayes_adt.models.fit import Fit
 from bayes_adt.results.life import Life
 from bayes_adt.stopping.monitor import monitor
 from bayes_adt.stopping.verdict import Verdict
@@ -58,17 +57,18 @@ def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
         "forecast": [] if forecast is None else forecast.reset_index().to_dict("records"),
     }
     fit = verdict.fit
+    life = fit.life_of(study.threshold, study.at, **study.life_options) if fit else None
     return Outcome(
         answer=verdict.headline,
         figures=_latest(verdict),
         notes=fit.notes if fit else (),
-        trust=lambda: _trust(verdict, study),
+        trust=lambda: trust_in(fit, verdict.checks, life, verdict.rule.target) if fit else [],
         next_steps=[] if verdict.stop else ["Run `monitor` again after the next inspection."],
         details=verdict.body()[1:],
         content=content,
         warnings=verdict.warnings,
         converged=verdict.converged,
-        report=lambda: _report(verdict, data, study),
+        report=lambda: _report(verdict, life, data, study),
     )
 
 
@@ -90,16 +90,7 @@ def _latest(verdict: Verdict) -> list[Block]:
     return blocks
 
 
-def _life(fit: Fit, study: Study) -> Life:
-    return fit.life_of(study.threshold, study.at, **study.life_options)
-
-
-def _trust(verdict: Verdict, study: Study) -> list[Remark]:
-    fit = verdict.fit
-    return trust_in(fit, verdict.checks, _life(fit, study), verdict.rule.target) if fit else []
-
-
-def _report(verdict: Verdict, data: Data, study: Study) -> Report:
+def _report(verdict: Verdict, life: Life | None, data: Data, study: Study) -> Report:
     fit, body = verdict.fit, verdict.body()[1:]
     # The verdicts go before the plots, and their long tables, each under its title, after them.
     split = next((k - 1 for k, each in enumerate(body) if not isinstance(each, str)), len(body))
@@ -112,7 +103,7 @@ def _report(verdict: Verdict, data: Data, study: Study) -> Report:
     if fit:
         sections |= {"The latest fit": fit.model_blocks(), "Priors": [fit.priors]}
     if fit and has_sources(fit):
-        drawings.append(drawing("sources", _life(fit, study), target=verdict.rule.target))
+        drawings.append(drawing("sources", life, target=verdict.rule.target))
     if verdict.forecast is not None:
         tables["forecast"] = verdict.forecast
     return Report(drawings, sections, tables, fit, verdict.checks)

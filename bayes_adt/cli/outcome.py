@@ -4,18 +4,21 @@ import json
 import math
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from bayes_adt.cli.drawings import Drawing
 from bayes_adt.cli.trust import ADVICE, Remark
+from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, as_text, warning_lines, wrapped
 from bayes_adt.models.fit import Fit
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.checks.severity import most_serious, ranked
+
+Form = Literal["short", "details", "json"]
 
 
 @dataclass(frozen=True)
@@ -52,15 +55,32 @@ class Outcome:
     converged: bool = True
     report: Callable[[], Report] | None = None
 
-    def show(self, as_json: bool, detailed: bool) -> None:
-        if as_json:
-            content = _plain({**self.content, "warnings": self.warnings})
-            print(json.dumps(content, indent=2, allow_nan=False))
-        else:
-            encoding = sys.stdout.encoding or "utf-8"
-            print(self.text(detailed).encode(encoding, "replace").decode(encoding))
+    def of_data(self, data: Data | None) -> "Outcome":
+        """Every command says what it read, and what it left out."""
+        if data is None:
+            return self
+        size, *_ = read = data.blocks()
+        content = {
+            "n_units": data.n_units,
+            "n_readings": data.n_readings,
+            "n_cells": len(data.cell_names),
+            "data_notes": data.notes,
+        }
+        notes = [f"Data: {size}.", *data.notes, *self.notes]
+        return replace(self, read=read, notes=notes, content=content | self.content)
 
-    def text(self, detailed: bool) -> str:
+    def show(self, form: Form) -> int:
+        """Print it, and return the exit status."""
+        if form == "json":
+            content = _plain({**self.content, "warnings": self.warnings})
+            text = json.dumps(content, indent=2, allow_nan=False)
+        else:
+            text = self._text(detailed=form == "details")
+        encoding = sys.stdout.encoding or "utf-8"
+        print(text.encode(encoding, "replace").decode(encoding), flush=True)
+        return 0 if self.converged else 3
+
+    def _text(self, detailed: bool) -> str:
         remarks = self.trust()
         trust = [
             f"{each.topic}: {each.text}"
@@ -73,7 +93,9 @@ class Outcome:
         else:
             own = [each for each in self.warnings if each not in self.side_warnings]
             warnings = most_serious(own, "--details")
-            steps.append(self._where_the_rest_is())
+            offers_report = self.report and "report" not in self.content
+            report = ", or --out DIR for a report with plots" if offers_report else ""
+            steps.append(f"Add --details for all the figures{report}.")
         paragraphs = [
             [self.title] if self.title else [],
             [wrapped(self.answer, indent="")],
@@ -84,11 +106,6 @@ class Outcome:
             _listed("What to do next", steps),
         ]
         return "\n\n".join(as_text(each) for each in paragraphs if each)
-
-    def _where_the_rest_is(self) -> str:
-        if self.report is None or "report" in self.content:
-            return "Add --details for all the figures."
-        return "Add --details for all the figures, or --out DIR for a report with plots."
 
 
 def _listed(heading: str, items: Sequence[str]) -> list[Block]:

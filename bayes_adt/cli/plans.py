@@ -47,7 +47,8 @@ def describe_plans(
         details += [_TITLES[key], frame.assign(**shares).drop(columns=twice, errors="ignore")]
     rows = evaluation.table.to_dict("index")
     content = {
-        **_question(planner, evaluation.checks, seed),
+        **_question(planner, seed),
+        "checks": evaluation.checks.records(),
         "plans": {
             name: {"cells": [vars(cell) for cell in plan.cells], **rows[name]}
             for name, plan in plans.items()
@@ -56,6 +57,17 @@ def describe_plans(
     }
     pilot = planner.assumed if isinstance(planner.assumed, Fit) else None
     name, first = next(iter(plans.items()))
+
+    def report() -> Report:
+        drawings = [drawing("budget", sensitivity["by_budget"])] if sensitivity else []
+        if pilot:
+            drawings.append(drawing("paths", pilot, threshold=planner.threshold))
+        tables = {"plans": evaluation.table, **sensitivity}
+        for k, (name, plan) in enumerate(plans.items(), 1):
+            tables[f"schedule_{k}_{name}"] = plan.schedule()
+        sections = {"Plans": details, **_assumptions(planner)}
+        return Report(drawings, sections, tables, pilot, evaluation.checks)
+
     return Outcome(
         answer=_headline(name, first, evaluation),
         figures=[first.table(), *_precisions(evaluation)],
@@ -65,17 +77,12 @@ def describe_plans(
         content=content,
         warnings=evaluation.warnings,
         converged=pilot is None or pilot.converged,
-        report=lambda: _report(planner, plans, evaluation, sensitivity, details),
+        report=report,
     )
 
 
-def _question(planner: Planner, checks: Checks, seed: int) -> dict[str, object]:
-    return {
-        "ci_prob": planner.ci_prob,
-        "seed": seed,
-        "target": planner.target,
-        "checks": checks.records(),
-    }
+def _question(planner: Planner, seed: int) -> dict[str, object]:
+    return {"ci_prob": planner.ci_prob, "seed": seed, "target": planner.target}
 
 
 def _headline(name: str, plan: Plan, evaluation: Evaluation) -> str:
@@ -112,37 +119,20 @@ def _trust(pilot: Fit | None, checks: Checks) -> list[Remark]:
     return [assumed, *(each._replace(topic=f"Pilot, {each.topic.lower()}") for each in of_pilot)]
 
 
-def _report(
-    planner: Planner,
-    plans: dict[str, Plan],
-    evaluation: Evaluation,
-    sensitivity: dict[str, pd.DataFrame],
-    details: list[Block],
-) -> Report:
-    drawings = [drawing("budget", sensitivity["by_budget"])] if sensitivity else []
+def _assumptions(planner: Planner) -> dict[str, list[Block]]:
     if isinstance(planner.assumed, Fit):
-        pilot, assumed = planner.assumed, planner.assumed.details().blocks()
-        drawings.append(drawing("paths", pilot, threshold=planner.threshold))
+        assumed = planner.assumed.details().blocks()
     else:
-        pilot, assumed = None, [f"{name}: {value}" for name, value in planner.assumed.items()]
-    sections = {
-        "Plans": details,
-        "What is assumed": assumed,
-        "The model that will analyse the test": [
-            block for model in each_of(planner.analysis) for block in model.blocks()
-        ],
-    }
-    schedules = {
-        f"schedule_{k}_{name}": plan.schedule() for k, (name, plan) in enumerate(plans.items(), 1)
-    }
-    tables = {"plans": evaluation.table, **sensitivity, **schedules}
-    return Report(drawings, sections, tables, pilot, evaluation.checks)
+        assumed = [f"{name}: {value}" for name, value in planner.assumed.items()]
+    models = [block for model in each_of(planner.analysis) for block in model.blocks()]
+    return {"What is assumed": assumed, "The model that will analyse the test": models}
 
 
 def describe_continuation(planner: Planner, found: Continuation, seed: int) -> Outcome:
     ways = found.body()[1:]
     schedules = {f"schedule_{way}": plan.schedule() for way, plan in found.additions.items()}
-    continuation = {
+    content = _question(planner, seed) | {"checks": found.checks.records()}
+    content["continuation"] = {
         "recommended": found.recommended,
         "precision_now": found.precision,
         "ways": found.table.to_dict("index"),
@@ -151,7 +141,7 @@ def describe_continuation(planner: Planner, found: Continuation, seed: int) -> O
         answer=found.headline,
         figures=ways,
         trust=lambda: trust_in(found.fit, found.checks),
-        content={**_question(planner, found.checks, seed), "continuation": continuation},
+        content=content,
         warnings=found.warnings,
         converged=found.fit.converged,
         report=lambda: Report(

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from bayes_adt.cli.outcome import Outcome
 from bayes_adt.cli.side_by_side import Column, describe
-from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.models.fit import Fit
 from bayes_adt.models.loading import opened
@@ -54,7 +53,7 @@ def _changed(use: Use, given: Condition, fit: Fit) -> Use:
 
 def saved_life(
     path: Path, threshold: str | None, at: Sequence[str] | None, ci_prob: float
-) -> tuple[Outcome, Data]:
+) -> Outcome:
     """Whatever is not given is as in the study that saved the fit."""
     fit, spec = opened(path)
     question = spec["question"] or {}
@@ -71,4 +70,4 @@ def saved_life(
     # `compare` does not use a study's life options, which suit one model only.
     life = fit.life_of(limit, use, **({} if fit.is_average else question.get("options", {})))
     outcome = describe([Column(fit.method, fit, life)], fit.checks_of(life), ci_prob)
-    return replace(outcome, report=None), fit.data
+    return replace(outcome, report=None).of_data(fit.data)

@@ -38,7 +38,7 @@ _PLOTS = {
 
 
 @dataclass(frozen=True)
-class _Ours:
+class _Counterpart:
     """The fit's answer to the standard's question, in the standard's unit."""
 
     question: str
@@ -48,7 +48,7 @@ class _Ours:
     warnings: list[str]
 
 
-def _ours(asked: StandardFigure, fit: Fit, life: Life, study: Study) -> _Ours:
+def _counterpart(asked: StandardFigure, fit: Fit, life: Life, study: Study) -> _Counterpart:
     result, ci_prob = asked.result, study.file.fit.ci_prob
     # An LM-80 table often holds means alone, which say nothing of the first units to fail.
     targets = ["B50"] if isinstance(result, Projection) else ["B50", "B10"]
@@ -62,7 +62,7 @@ def _ours(asked: StandardFigure, fit: Fit, life: Life, study: Study) -> _Ours:
             levels = stress_for_life(fit, required, threshold, Target.of(name), heat, at, ci_prob)
             found[name] = Estimate(*map(float, CELSIUS.from_absolute(stress.absolute(levels))))
         question = f"the temperature for {exact(result.hours)} hours, with {question}"
-        return _Ours(question, "°C", found, fit.converged, [])
+        return _Counterpart(question, "°C", found, fit.converged, [])
     if (asked.threshold, asked.at) != (life.threshold, life.at):
         options = {} if fit.method == "two_stage" else study.life_options
         life = fit.life_of(asked.threshold, asked.at, **options)
@@ -74,10 +74,10 @@ def _ours(asked: StandardFigure, fit: Fit, life: Life, study: Study) -> _Ours:
         name: Estimate(*(factor * each for each in life.estimate(name, ci_prob=ci_prob)))
         for name in targets
     }
-    return _Ours(question, unit, found, life.converged, list(life.warnings))
+    return _Counterpart(question, unit, found, life.converged, list(life.warnings))
 
 
-def _theirs(asked: StandardFigure) -> dict[str, str]:
+def _standard_figures(asked: StandardFigure) -> dict[str, str]:
     result = asked.result
     if isinstance(result, ShelfLife):
         statistical = figure(result.statistical_life) if result.side else "not reached"
@@ -99,31 +99,31 @@ def with_standard(
     content |= {"warnings": list(result.warnings), "beside": None}
     warnings, converged = list(result.warnings), outcome.converged
     try:
-        ours = _ours(asked, fit, life, study)
+        beside = _counterpart(asked, fit, life, study)
     except InputError as error:
         warnings.append(f"The {label} is not shown beside the standard's figure: {error}")
     else:
         why = _WHY[asked.name].format(ours=f"the {label}")
-        rows = _theirs(asked) | {
-            marked(f"{label} {name}", ours.converged): interval(*each)
-            for name, each in ours.estimates.items()
+        rows = _standard_figures(asked) | {
+            marked(f"{label} {name}", beside.converged): interval(*each)
+            for name, each in beside.estimates.items()
         }
         figures = [
-            f"Beside the {label} [{percent(study.file.fit.ci_prob)} interval]: {ours.question}",
-            pd.Series(rows).to_frame(ours.unit),
+            f"Beside the {label} [{percent(study.file.fit.ci_prob)} interval]: {beside.question}",
+            pd.Series(rows).to_frame(beside.unit),
         ]
         details += ["", *figures, why]
         content["beside"] = {
             "method": fit.method,
-            "converged": ours.converged,
-            "unit": ours.unit,
-            **{name: each._asdict() for name, each in ours.estimates.items()},
+            "converged": beside.converged,
+            "unit": beside.unit,
+            **{name: each._asdict() for name, each in beside.estimates.items()},
             "why": why,
         }
-        converged &= ours.converged
+        converged &= beside.converged
         warnings += [
             f"Beside the standard: {each}"
-            for each in ours.warnings
+            for each in beside.warnings
             if not any(each in said for said in outcome.warnings)
         ]
 

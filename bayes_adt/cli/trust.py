@@ -7,7 +7,6 @@ from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.models.fit import Fit
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.life import Life
-from bayes_adt.spec.data_warnings import about_early_ends, about_suspects
 
 ADVICE = "Advice"
 
@@ -67,9 +66,6 @@ def trust_in(
 ) -> list[Remark]:
     found = [_convergence(fit, fit.converged if life is None else life.converged)]
     found += [*_checked(checks), _model_error(fit)]
-    # The terminal has these among its warnings.
-    doubted = [*about_suspects(fit.model, fit.best.data), *about_early_ends(fit.data)]
-    found += [Remark("Readings", each, True, in_terminal=False) for each in doubted]
     if life is not None and fit.model.stress:
         found.append(Remark("Track record", life.track_record().message))
     if fit.departures or fit.model.allows_for_error:

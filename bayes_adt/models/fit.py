@@ -118,15 +118,15 @@ class Fit(Result, Shown):
         return suspects.table_of(self.best)
 
     @cached_property
-    def _other_ways(self) -> dict[str, FittedModel | None]:
-        method = "laplace" if self.best.bayesian else self.method
+    def _refits(self) -> dict[str, FittedModel | None]:
+        """The fit under each other treatment of the suspect rows; None where it fails."""
+        method, options = ("laplace", {"draws": 1000}) if self.best.bayesian else (self.method, {})
         found: dict[str, FittedModel | None] = {}
-        for way, model, data in suspects.other_ways(self.best):
-            found[way], options = None, {"draws": 1000} if self.best.bayesian else {}
+        for treatment, model, data in suspects.treatments(self.best):
+            found[treatment] = None
             with suppress(InputError, np.linalg.LinAlgError):
-                found[way] = FittedModel(
-                    *solve(model, data, method, self.random_seed, False, options)
-                )
+                refit = fit_quietly(model, data, method, self.random_seed, **options)
+                found[treatment] = refit.best
         return found
 
     def life_of(self, threshold: float | str | Threshold, at: Use, **options: Any) -> Life:
@@ -136,14 +136,14 @@ class Fit(Result, Shown):
         def cautions(asked: Life) -> list[str]:
             found = list(life.cautions(asked))
             own = asked
-            if self.is_average and self._other_ways:
+            if self.is_average and self._refits:
                 own = self.best.life_of(threshold, at, **options)
             whose = ", by the model with the most weight" if self.is_average else ""
-            for way, fitted in self._other_ways.items():
+            for treatment, fitted in self._refits.items():
                 other = None
                 with suppress(InputError):
                     other = fitted.life_of(threshold, at, **options) if fitted else None
-                found += suspects.beside(way + whose, own, other)
+                found += suspects.disagreement(treatment + whose, own, other)
             return found
 
         shows_scatter = not self.model.measurement.one_path_a_cell(self.best.data)

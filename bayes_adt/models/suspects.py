@@ -34,7 +34,7 @@ def table_of(fitted: FittedModel) -> pd.DataFrame:
     return pd.DataFrame(table | sheet).drop_duplicates(ignore_index=True)
 
 
-def other_ways(fitted: FittedModel) -> Iterator[tuple[str, Spec, Data]]:
+def treatments(fitted: FittedModel) -> Iterator[tuple[str, Spec, Data]]:
     """Each other way to treat the suspects: in words, and as the model and data to fit."""
     model, used, given = fitted.model, fitted.data, fitted.data.as_read
     wild = suspects_in(given, "outlier")
@@ -52,12 +52,12 @@ def other_ways(fitted: FittedModel) -> Iterator[tuple[str, Spec, Data]]:
         yield "Without the suspects", model, rest.select(~np.isin(rest.unit, units))
 
 
-def beside(way: str, life: Life, other: Life | None) -> Iterator[str]:
+def disagreement(treatment: str, life: Life, other: Life | None) -> Iterator[str]:
     """The other answer, if it is another. None stands for a fit that failed."""
     if other is None or not other.converged:
-        yield f"{way}, the model cannot be fitted."
+        yield f"{treatment}, the model cannot be fitted."
         return
     pairs = {name: (life.estimate(name), other.estimate(name)) for name in ("B10", "B50")}
     if any(not b[0] / _MATTERS <= a[0] <= b[0] * _MATTERS for a, b in pairs.values()):
         changes = (f"{name} is {b}, not {a}" for name, (a, b) in pairs.items())
-        yield f"{way}, {'; '.join(changes)}. Check those rows before you quote either."
+        yield f"{treatment}, {'; '.join(changes)}. Check those rows before you quote either."

@@ -101,7 +101,7 @@ def test_the_life_command_treats_an_average_as_any_fit(tmp_path):
     found = {}
     for fit in (fits()[0], average()):
         fit.save(path := tmp_path / f"{fit.method}.nc")
-        found |= saved_life(path, "0.5", ["celsius=40"], 0.95)[0].content["results"]
+        found |= saved_life(path, "0.5", ["celsius=40"], 0.95).content["results"]
     assert set(found["average"]) == {*found["laplace"], "weights"}
     expected = average().life(**QUESTION).estimate("B50")._asdict()
     assert found["average"]["life"]["B50"] == pytest.approx(expected)

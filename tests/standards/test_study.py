@@ -145,8 +145,8 @@ def test_the_thermal_index_and_the_fit_share_a_unit_and_an_unconverged_fit_says_
     for name, draw in outcome.report().drawings[:2]:
         assert name.startswith("thermal") and draw(None).lines
 
-    honest = standard._ours
-    monkeypatch.setattr(standard, "_ours", lambda *a: replace(honest(*a), converged=False))
+    honest = standard._counterpart
+    monkeypatch.setattr(standard, "_counterpart", lambda *a: replace(honest(*a), converged=False))
     outcome = fit_study(study, study.data, ["mle"], 1)
     assert "B50: NOT CONVERGED" in as_text(outcome.details)
     assert not outcome.converged

@@ -1,11 +1,8 @@
-"""`fit.check()`: what could make the fit's intervals wrong, in plain words.
+"""`fit.check()`: what could make the fit's intervals wrong, in plain words."""
 
-Each test of significance is set to fire on the share `_FALSE_ALARMS` of clean tests.
-"""
-
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,18 +13,18 @@ from bayes_adt.display import Block, Shown
 from bayes_adt.engines.classical.life_regression import regress
 from bayes_adt.errors import NOT_CONVERGED, some
 from bayes_adt.results.checks import remedies
-from bayes_adt.results.checks.ageing import early_change, growing_scatter
 from bayes_adt.results.checks.extrapolation import in_stress, in_time
-from bayes_adt.results.checks.gauge import inspection_days
-from bayes_adt.results.checks.residuals import Residuals
+from bayes_adt.results.checks.over_time import early_change, growing_scatter, inspection_days
+from bayes_adt.results.checks.residuals import FALSE_ALARMS, Residuals
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.life import Life
 from bayes_adt.results.prior_sensitivity import conflicts
 
-_FALSE_ALARMS = 0.003
-_ROUGH = 1.7
+_SHRUNK = 1.7
 """How much further out a cell's score must lie in a model that allows for error. Its estimates
 are shrunk, far from the likelihood's peak, and scores near 5 turn up in simulated tests."""
+_LEAST_SLOPE = 0.03
+"""A parameter that differs by a smaller share does not matter, however significant."""
 
 
 class Finding(NamedTuple):
@@ -87,8 +84,9 @@ class Checks(Shown):
         ]
 
 
-def _limit(tests: int) -> float:
-    return float(-special.ndtri(_FALSE_ALARMS / (2 * tests)))
+def _limit(tests: int, shrunk: bool = False) -> float:
+    """The normal score beyond which the largest of several is significant, by Bonferroni."""
+    return float(-special.ndtri(FALSE_ALARMS / (2 * tests))) * (_SHRUNK if shrunk else 1.0)
 
 
 def _moves_by_day(table: pd.DataFrame) -> bool:
@@ -101,16 +99,14 @@ def _moves_by_day(table: pd.DataFrame) -> bool:
 
 
 def _pattern(residuals: Residuals) -> tuple[bool, str]:
-    data, obs = residuals.fit.data, residuals.obs
-    cell = data.cell[data.unit[obs.rows]] * (len(data.cell_names) <= 12)
-    table = pd.DataFrame(
-        {"cell": cell, "time": data.time[obs.rows], "score": residuals.readings}
-    ).dropna()
+    # With many cells, each has too few readings, so they are pooled.
+    pooled = len(residuals.fit.data.cell_names) > 12
+    table = residuals.table.assign(cell=0) if pooled else residuals.table
     stage = np.ceil(6 * table.groupby("cell").time.rank(pct=True))
     groups = table.groupby(["cell", stage]).score.agg(["mean", "size"])
     squares = groups["size"] @ groups["mean"] ** 2
     size = np.sqrt(max(squares - len(groups), 0) / len(table))
-    if special.chdtrc(len(groups), squares) > _FALSE_ALARMS or size < 0.1:
+    if special.chdtrc(len(groups), squares) > FALSE_ALARMS or size < 0.1:
         return False, "The readings scatter evenly about the fitted paths."
     remedy = remedies.for_pattern(residuals.fit.model, _moves_by_day(table))
     return True, (
@@ -135,11 +131,10 @@ def _autocorrelation(residuals: Residuals) -> tuple[bool, str]:
     # Fitting a unit's own effects makes its residuals slightly opposed.
     expected = -len(residuals.effects) * obs.n_units / len(scores)
     if model.noise is None and lagged < expected - limit:
-        remedy = "noise='normal', or " * ("normal" in model.noises)
-        return (
-            True,
+        remedy = "noise='normal', or " if "normal" in model.noises else ""
+        return True, (
             f"{seen} That is reading noise, which this model takes for real change, so "
-            f"life comes out too short. Try {remedy}kind 'path', or {remedies.ROBUST}.",
+            f"life comes out too short. Try {remedy}kind 'path', or {remedies.ROBUST}."
         )
     return False, seen
 
@@ -151,7 +146,7 @@ def _far_out(values: Array, tests: int) -> Array:
         return np.zeros(len(values), bool)
     gaps = (values - np.nanmean(values)) ** 2 * count / (count - 1)
     others = np.maximum(count * np.nanvar(values) - gaps, 1e-300) / (count - 2)
-    return np.sqrt(gaps / others) > -special.stdtrit(count - 2, _FALSE_ALARMS / (4 * count * tests))
+    return np.sqrt(gaps / others) > -special.stdtrit(count - 2, FALSE_ALARMS / (4 * count * tests))
 
 
 def _outliers(residuals: Residuals) -> tuple[bool, str]:
@@ -164,7 +159,7 @@ def _outliers(residuals: Residuals) -> tuple[bool, str]:
         odd |= _far_out(each, len(z))
     squares = obs.sum_by_unit(np.nan_to_num(residuals.readings) ** 2)
     counts = np.maximum(np.diff(obs.bounds), 1)
-    odd |= (special.chdtrc(counts, squares) < _FALSE_ALARMS / (2 * obs.n_units)) & (
+    odd |= (special.chdtrc(counts, squares) < FALSE_ALARMS / (2 * obs.n_units)) & (
         squares > 2 * counts
     )
     if not odd.any():
@@ -177,12 +172,11 @@ def _outliers(residuals: Residuals) -> tuple[bool, str]:
                 for row in obs.rows[odd[obs.unit]]
             ]
         )
-    tame = "student_t" in fit.model.noises and fit.model.noise != "student_t"
+    can_tame = "student_t" in fit.model.noises and fit.model.noise != "student_t"
+    remedy = " Try noise='student_t', which tames stray readings." if can_tame else ""
     return True, (
         f"These stand apart in rate, shape or scatter: {some(names)}. Look for a faulty gauge or a "
-        "second population before leaving any out."
-        + " noise='student_t' tames stray readings."
-        * tame
+        f"second population before leaving any out.{remedy}"
     )
 
 
@@ -210,6 +204,11 @@ def _distribution(residuals: Residuals) -> tuple[bool, str]:
     )
 
 
+def _largest_score(tests: Mapping[Any, tuple[float, float]]) -> tuple[Any, tuple[float, float]]:
+    """`tests` has each one's slope and normal score."""
+    return max(tests.items(), key=lambda item: abs(item[1][1]))
+
+
 def _curvature(residuals: Residuals) -> tuple[bool, str]:
     fit, design = residuals.fit, residuals.obs.design
     tested = [k for k in range(len(fit.model.stress)) if len(np.unique(design[k].round(9))) > 2]
@@ -223,7 +222,7 @@ def _curvature(residuals: Residuals) -> tuple[bool, str]:
     }
     if not bends:
         return False, "The model lets life bend against each stress that has three levels."
-    name, (slope, score) = max(bends.items(), key=lambda item: abs(item[1][1]))
+    name, (slope, score) = _largest_score(bends)
     if abs(score) < _limit(len(bends)):
         return False, "Life is straight on the scale of each stress's link."
     return True, (
@@ -258,11 +257,11 @@ def _missing_factor(residuals: Residuals) -> str | None:
         for name in names
         if factor not in fit.model.varies.get(name, ())
     }
-    tests = {key: each for key, each in tests.items() if abs(each[0]) > 0.03}
+    tests = {key: each for key, each in tests.items() if abs(each[0]) > _LEAST_SLOPE}
     if not tests:
         return None
-    (factor, level, name), (slope, score) = max(tests.items(), key=lambda item: abs(item[1][1]))
-    if abs(score) < _limit(len(tests)) * (_ROUGH if fit.model.allows_for_error else 1.0):
+    (factor, level, name), (slope, score) = _largest_score(tests)
+    if abs(score) < _limit(len(tests), fit.model.allows_for_error):
         return None
     return (
         f"A unit with {factor} = {level} {_differs(name, slope)} than "
@@ -278,11 +277,12 @@ def _mechanism(residuals: Residuals) -> tuple[bool, str]:
     names = [name for name in fit.model.path_shape.typical(1.0) if name in fit.estimates]
     clock = fit.model.predictors.clock
     # With no cell to spare, a cell's odd rate is the same thing as curvature.
-    names += ["time_scale"] * (
+    if (
         "time_scale" in fit.estimates
         and "cell" not in fit.model.options_used
         and len(data.cell_names) > sum(t.sort != "extrapolation" for t in clock.terms) + 2
-    )
+    ):
+        names.append("time_scale")
     if not names or not 1 < len(data.cell_names) <= 30 or obs.n_units != data.n_units:
         return False, "Not checked: it takes several cells, and a shape with a free parameter."
     tests = {
@@ -298,11 +298,9 @@ def _mechanism(residuals: Residuals) -> tuple[bool, str]:
             for k, each in enumerate(ovens)
             if data.factors
         }
-    (cell, name), (slope, score) = max(
-        tests.items(), key=lambda item: abs(item[1][1]) * (abs(item[1][0]) > 0.03)
-    )
-    limit = _limit(len(tests)) * (_ROUGH if fit.model.allows_for_error else 1.0)
-    if abs(score) < limit or abs(slope) <= 0.03:
+    material = {key: each for key, each in tests.items() if abs(each[0]) > _LEAST_SLOPE}
+    (cell, name), (slope, score) = _largest_score(material or tests)
+    if abs(score) < _limit(len(tests), fit.model.allows_for_error) or abs(slope) <= _LEAST_SLOPE:
         varies = any(fit.model.varies.get(each) for each in names if each != "time_scale")
         return False, (
             "The cells' paths differ in shape no more than the model allows for."
@@ -337,11 +335,11 @@ def _of_readings(fit: FittedModel) -> dict[str, tuple[bool, str]]:
     residuals = Residuals(fit)
     pattern, mechanism = _pattern(residuals), _mechanism(residuals)
     serial = _autocorrelation(residuals)
-    early = early_change(fit, pattern[0] or mechanism[0], serial[0], _FALSE_ALARMS)
-    scatter = growing_scatter(residuals, pattern[0], _FALSE_ALARMS)
+    early = early_change(fit, pattern[0] or mechanism[0], serial[0])
+    scatter = growing_scatter(residuals, pattern[0])
     if early[0] and scatter[0]:
         scatter = False, "Not checked: the early change distorts the residuals' size."
-    days = inspection_days(residuals, _FALSE_ALARMS)
+    days = inspection_days(residuals)
     if early[0] and days[0]:
         days = False, "Not checked: the early change distorts the first days' residuals."
     return {

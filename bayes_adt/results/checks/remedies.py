@@ -1,4 +1,4 @@
-"""What answers a failed check: a part of the model, written as the user would type it."""
+"""What answers a failed check: an option of the model, written as the user would type it."""
 
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.shapes import Flexible
@@ -8,25 +8,18 @@ ROBUST = "RobustModel (kind 'robust')"
 
 def _try(model: Spec, *options: str | None, otherwise: str = "") -> str:
     """Offer the options that are still open, and the robust model unless this is it."""
-    left = [each for each in options if each] + [ROBUST] * (not model.allows_for_error)
+    left = [each for each in (*options, None if model.allows_for_error else ROBUST) if each]
     return f"Try {', or '.join(left)}." if left else otherwise
 
 
 def _group(model: Spec, name: str) -> str | None:
     groups = list(model.group_effects or ())
-    return (
-        None
-        if name in groups or name not in model.options_allowed
-        else f"group_effects={[*groups, name]}"
-    )
+    is_open = name not in groups and name in model.options_allowed
+    return f"group_effects={[*groups, name]}" if is_open else None
 
 
 def _switch(model: Spec, name: str) -> str | None:
     return None if getattr(model, name) or name not in model.options_allowed else f"{name}=True"
-
-
-def _flexible(model: Spec) -> str | None:
-    return None if isinstance(model.path_shape, Flexible) else "shape='flexible'"
 
 
 def for_pattern(model: Spec, by_day: bool) -> str:
@@ -34,8 +27,8 @@ def for_pattern(model: Spec, by_day: bool) -> str:
     return _try(
         model,
         _group(model, "inspection") if by_day else None,
-        _flexible(model),
-        otherwise="No part of the model is left to answer that: look at `plots.residuals` for a "
+        None if isinstance(model.path_shape, Flexible) else "shape='flexible'",
+        otherwise="No option of the model is left to answer that: look at `plots.residuals` for a "
         "cell or a stretch of time that went wrong.",
     )
 
@@ -58,11 +51,8 @@ def for_scatter(model: Spec) -> str:
 
 
 def for_wandering(model: Spec) -> str:
-    process = (
-        "kind 'diffusion' with noise='normal'"
-        if "autocorrelation" in model.options_allowed
-        else None
-    )
+    is_path = "autocorrelation" in model.options_allowed
+    process = "kind 'diffusion' with noise='normal'" if is_path else None
     return _try(model, _switch(model, "autocorrelation"), process)
 
 
@@ -71,16 +61,18 @@ def for_bend(model: Spec, stress: str) -> str:
     return _try(model, None if stress in model.curvature else option)
 
 
-def for_factor(model: Spec, parameter: str, factor: str) -> str:
+def _varying(model: Spec, parameter: str, causes: list[str]) -> str | None:
     varies = {name: list(by) for name, by in model.varies.items() if by}
-    return f"Try varies={varies | {parameter: [*varies.get(parameter, ()), factor]}}."
+    wanted = list(dict.fromkeys([*varies.get(parameter, ()), *causes]))
+    return None if wanted == varies.get(parameter, []) else f"varies={varies | {parameter: wanted}}"
+
+
+def for_factor(model: Spec, parameter: str, factor: str) -> str:
+    return f"Try {_varying(model, parameter, [factor])}."
 
 
 def for_cell(model: Spec, parameter: str, stresses: list[str]) -> str:
     """For a cell with a `parameter` of its own. The cells differ in `stresses`."""
     if parameter == "time_scale":
         return _try(model, _group(model, "cell"))
-    varies = {name: list(by) for name, by in model.varies.items() if by}
-    wanted = list(dict.fromkeys([*varies.get(parameter, ()), *stresses]))
-    option = f"varies={varies | {parameter: wanted}}"
-    return _try(model, option if wanted != varies.get(parameter, []) else None)
+    return _try(model, _varying(model, parameter, stresses))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from bayes_adt.backend import NUMPY, Array, Values
@@ -16,6 +17,8 @@ from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.population import Vector, affine, dense
 
+FALSE_ALARMS = 0.003
+"""Each test of significance is set to fire on this share of sound data sets."""
 _STEP = 1e-3
 
 
@@ -77,6 +80,13 @@ class Residuals:
             )
         scores = -special.ndtri(np.clip(above.ravel(), 1e-16, 1 - 1e-16))
         return scores if obs.censored is None else np.where(obs.censored == 0, scores, np.nan)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The `cell`, `time` and `score` of each reading that has one, by its row in the data."""
+        data, rows = self.fit.data, self.obs.rows
+        columns = {"cell": data.cell[data.unit[rows]], "time": data.time[rows]}
+        return pd.DataFrame(columns | {"score": self.readings}, index=rows).dropna()
 
     @cached_property
     def _slopes(self) -> tuple[Array, Array]:

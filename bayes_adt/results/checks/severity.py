@@ -16,8 +16,10 @@ LESSER = (
     "more than the data, decides",
     "Check, ",
     "never reach the threshold",
-    "or an end of its interval, is not finite",
     "is unreliable with these draws",
+    "the upper end means nothing",
+    "or an end of its interval, is not finite",
+    "or ends of their intervals, are not finite",
     "the slow way",
 )
 """Phrases of warnings about the model and the computation, the most serious first. All others,

@@ -1,4 +1,4 @@
-"""Two things that no shape describes: scatter that grows with age, and an early drop or rise."""
+"""Beyond any shape: scatter that grows, an early drop or rise, and a gauge's daily offset."""
 
 import numpy as np
 import pandas as pd
@@ -6,18 +6,19 @@ from scipy import special
 
 from bayes_adt.display import figure
 from bayes_adt.results.checks import remedies
-from bayes_adt.results.checks.residuals import Residuals
+from bayes_adt.results.checks.residuals import FALSE_ALARMS, Residuals
 from bayes_adt.results.fitted_model import FittedModel
+from bayes_adt.spec.groups import membership
 
 _EXPONENTS = np.geomspace(0.15, 4, 60)
+_LEAST_DAYS = 6
+_LEAST_OFFSET = 0.3
+"""As a share of the readings' scatter."""
 
 
-def growing_scatter(residuals: Residuals, misfit: bool, false_alarms: float) -> tuple[bool, str]:
+def growing_scatter(residuals: Residuals, misfit: bool) -> tuple[bool, str]:
     """Compare the residuals at time zero with the rest, and the first third with the last."""
-    model, data, rows = residuals.fit.model, residuals.fit.data, residuals.obs.rows
-    table = pd.DataFrame(
-        {"cell": data.cell[data.unit[rows]], "time": data.time[rows], "score": residuals.readings}
-    ).dropna()
+    model, table = residuals.fit.model, residuals.table.copy()
     # A wrong shape is not scatter, so readings are measured from others of their cell and time.
     groups = table.groupby(["cell", "time"]).score
     count = groups.transform("size")
@@ -44,7 +45,7 @@ def growing_scatter(residuals: Residuals, misfit: bool, false_alarms: float) -> 
         shift = ranks.iloc[len(young) :].mean() - ranks.iloc[: len(young)].mean()
         z = shift / np.sqrt((1 / len(young) + 1 / len(old)) / 12)
         chance = special.fdtrc(old.freedom.sum(), young.freedom.sum(), ratio)
-        if ratio > 1.5**2 and chance < false_alarms / len(pairs) and z > 2:
+        if ratio > 1.5**2 and chance < FALSE_ALARMS / len(pairs) and z > 2:
             return True, (
                 f"Scatter grows with age: beyond what the model allows for, it is "
                 f"{figure(np.sqrt(ratio), 2)} times as wide {when}. B1, B10 and all intervals "
@@ -70,7 +71,7 @@ def _wrong_way(means: pd.DataFrame, sign: float, exact_start: bool) -> float:
     return -sign * max(found)
 
 
-def _first_step(means: pd.DataFrame, column: str, freedom: int, false_alarms: float) -> float:
+def _first_step(means: pd.DataFrame, column: str, freedom: int) -> float:
     """A step before the first inspection, common to all cells, if it clearly fits them better."""
     cell, weight = pd.factorize(means.cell)[0], np.sqrt(means["size"].to_numpy())
     age = (means.time / means.groupby("cell").time.transform("max")).to_numpy()
@@ -87,14 +88,12 @@ def _first_step(means: pd.DataFrame, column: str, freedom: int, false_alarms: fl
     left, size = min(stepped)
     first = means.groupby("cell")[column].first().median()
     gain = min(plain) / max(left, 1e-12 * min(plain), 1e-300) - 1
-    clear = gain > 0.5 and special.fdtrc(1, freedom, gain * freedom) < false_alarms
+    clear = gain > 0.5 and special.fdtrc(1, freedom, gain * freedom) < FALSE_ALARMS
     # A step also mimics other bends, so it must make up much of the first change that was seen.
     return float(size) if clear and size * first > first**2 / 3 else 0.0
 
 
-def early_change(
-    fit: FittedModel, misfit: bool, wanders: bool, false_alarms: float
-) -> tuple[bool, str]:
+def early_change(fit: FittedModel, misfit: bool, wanders: bool) -> tuple[bool, str]:
     """Fit a power of time to each cell's mean change, with and without a common first step.
 
     Cell means share their errors, so this counts only if the fit's residuals show a `misfit`. If
@@ -113,11 +112,11 @@ def early_change(
     freedom = len(means) - means.cell.nunique() - 2
     if np.isnan(known) or freedom < 2:
         return False, "Not checked: it takes a known start, and more inspections at steady stress."
-    size = _first_step(means, "mean", freedom, false_alarms) if misfit else 0.0
+    size = _first_step(means, "mean", freedom) if misfit else 0.0
     if misfit and not size and fit.model.path_shape.relative and means["mean"].min() > -known < 0:
         # A path that has gone far towards zero is a power of time only on the log scale.
         logs = means.assign(log=known * np.log1p(means["mean"] / known))
-        size = _first_step(logs, "log", freedom, false_alarms)
+        size = _first_step(logs, "log", freedom)
     size = size or _wrong_way(means, fit.model.sign, isinstance(fit.model.initial, float))
     if not ((misfit or wanders) and size):
         return False, "No early drop or rise stands apart from the fitted paths."
@@ -125,4 +124,29 @@ def early_change(
         f"The readings {'rise' if size > 0 else 'drop'} by about {figure(abs(size), 2)} early in "
         "the test, and then follow another course. One curve through both can put life out many "
         f"times over. {remedies.for_early_change(fit.model)}"
+    )
+
+
+def inspection_days(residuals: Residuals) -> tuple[bool, str]:
+    """An F test of the days' mean residuals, about a smooth trend that takes up any misfit."""
+    model = residuals.fit.model
+    if "inspection" in (model.group_effects or ()):
+        return False, "The model allows for an offset on each inspection day."
+    aged = residuals.table[residuals.table.time > 0]
+    day = membership(residuals.fit.data, "inspection")[1][aged.index]
+    days = aged.score.groupby(day).agg(["mean", "var", "size"]).query("size > 2")
+    if len(days) < _LEAST_DAYS or not days["var"].any():
+        return False, f"Not checked: it takes {_LEAST_DAYS} days with three readings each."
+    size, degree = days["size"].to_numpy(), min(2 + len(days) // 8, 12)
+    trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(days)), degree)
+    trend, means = trend * np.sqrt(size)[:, None], days["mean"].to_numpy() * np.sqrt(size)
+    left, freedom = means - trend @ np.linalg.lstsq(trend, means)[0], len(days) - degree - 1
+    ratio = left @ left / freedom / np.average(days["var"], weights=size - 1)
+    offset = np.sqrt(max(ratio - 1, 0) / size.mean())
+    if special.fdtrc(freedom, (size - 1).sum(), ratio) > FALSE_ALARMS or offset < _LEAST_OFFSET:
+        return False, "Readings of one day share no offset."
+    return True, (
+        f"Readings of one day are high or low together, by about {figure(offset, 2)} times their "
+        "scatter, as when a gauge is set anew each day. The intervals are then too narrow. "
+        f"{remedies.for_days(model)}"
     )

@@ -32,6 +32,7 @@ def fit_study(
         one_of("method", method, METHODS)
     problem = Problem.of(study.model, data)
     problem.check_life_options(problem.threshold(study.threshold), study.life_options)
+    standard = None
     if study.file.standard:
         # Few studies ask for a standard's figure, so only those wait for its imports.
         from bayes_adt.cli.standard import with_standard
@@ -64,7 +65,7 @@ def fit_study(
         except InputError as error:
             skipped.append(f"The {name} model is not shown: {error}")
     outcome = describe(columns, checks, study.file.fit.ci_prob, study.file.requirement, skipped)
-    if study.file.standard:
+    if standard is not None:
         return with_standard(outcome, standard, lead.fit, lead.life, study)
     return outcome
 

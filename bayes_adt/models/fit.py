@@ -125,7 +125,7 @@ class Fit(Result, Shown):
         for treatment, model, data in suspects.treatments(self.best):
             found[treatment] = None
             with suppress(InputError, np.linalg.LinAlgError):
-                refit = fit_quietly(model, data, method, self.random_seed, **options)
+                refit = fit_quietly(model, data, method, self.random_seed, False, **options)
                 found[treatment] = refit.best
         return found
 

@@ -84,6 +84,8 @@ def test_fit_then_life_without_refitting():
 def test_compare():
     found = run_study("compare", "--until", "2000")
     assert {"kind", "shape", "weight", "life"} <= set(found["models"][0])
+    # The answer is the robust model's, so its plots are not of the average's weightiest model.
+    assert "Model with the most weight" not in Path(found["report"]).read_text("utf-8")
     assert sum(model["weight"] for model in found["models"]) == pytest.approx(1)
     assert run("life", "out/fit.nc")["results"]["average"]["life"] == found["average"]["life"]
 

@@ -61,8 +61,8 @@ def study_of(text):
     return adt.read_study("study.toml")
 
 
-def test_a_robust_study_shows_the_textbook_beside_it():
-    shown = run("example", "robust", "--method", "mle", "--details", *FAST)
+def test_a_robust_study_has_the_textbook_beside_it_and_its_track_record_everywhere():
+    shown = run("example", "robust", "--method", "mle", "--details", "--out", "out", *FAST)
     assert "robust textbook" in shown
     assert "The readings drop by" in shown
     found = run("fit", "robust.toml", "--json", *FAST)
@@ -72,6 +72,12 @@ def test_a_robust_study_shows_the_textbook_beside_it():
     assert found["departures"]
     assert sum(found["sources"].values()) == pytest.approx(1)
     assert found["advice"] in shown
+    record = run("life", "out/fit.nc", "--json")["track_record"]
+    assert record["tests"] >= record["held"] > 10
+    assert f"Track record: {record['message']}" in shown
+    page = Path("out/report.html").read_text("utf-8")
+    assert f"held the observed life in {record['held']}" in page
+    assert "No public test" in run("life", "out/fit.nc", "--at", "celsius=-20")
 
 
 def test_a_failed_check_of_fit_brings_the_robust_interval():
@@ -169,17 +175,6 @@ def test_the_second_opinion_can_be_turned_off():
     for more, shown in (("", True), ("second_opinion = false", False)):
         Path("plain.toml").write_text(text + more)
         assert ("robust" in run("fit", "plain.toml", "--json", *FAST)) == shown
-
-
-def test_the_track_record_is_in_the_terminal_the_json_and_the_report():
-    shown = run("example", "robust", *FAST, "--out", "out")
-    record = run("life", "out/fit.nc", "--json")["track_record"]
-    assert record["tests"] >= record["held"] > 10
-    assert f"Track record: {record['message']}" in shown
-    assert f"held the observed life in {record['held']}" in Path("out/report.html").read_text(
-        "utf-8"
-    )
-    assert "No public test" in run("life", "out/fit.nc", "--at", "celsius=-20")
 
 
 def test_init_offers_the_class_of_product():

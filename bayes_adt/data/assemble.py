@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import compute
 
 from bayes_adt.backend import Array
 from bayes_adt.data import logged
@@ -14,6 +16,9 @@ from bayes_adt.data.options import Options
 from bayes_adt.data.sheet import Place
 from bayes_adt.display import condition, exact
 from bayes_adt.errors import InputError, some
+
+POOL = pa.system_memory_pool()
+"""Arrow's own pool would keep the memory that it has used."""
 
 
 @dataclass(frozen=True)
@@ -132,26 +137,11 @@ def _with_oven_means(
     return replace(rows, stress=stress)
 
 
-def _sorted_by(first: Array, *others: Array) -> Array:
-    """The stable order by several keys, with NaN last.
-
-    A key only settles the ties that are left. That keeps what order a file has, and so is much
-    faster than `np.lexsort`, which begins with the last key.
-    """
-    order = np.argsort(first, kind="stable")
-    sorted_key, new = np.fmin(first[order], np.inf), np.zeros(max(len(order) - 1, 0), bool)
-    for key in others:
-        new |= sorted_key[1:] != sorted_key[:-1]
-        if new.all():
-            break
-        sorted_key = np.fmin(key[order], np.inf)
-        if np.any((sorted_key[1:] < sorted_key[:-1]) & ~new):
-            # Complex numbers sort by their real part, and then by their imaginary part.
-            groups = np.append(0, np.cumsum(new)).astype(complex)
-            groups.imag = sorted_key
-            within = np.argsort(groups, kind="stable")
-            order, sorted_key = order[within], sorted_key[within]
-    return order
+def _sorted_by(*keys: Array) -> Array:
+    """The stable order by several keys, with NaN last. `np.lexsort` is several times slower."""
+    table = pa.table({f"key {k}": key for k, key in enumerate(keys)})
+    ascending = [(name, "ascending") for name in table.column_names]
+    return compute.sort_indices(table, ascending, memory_pool=POOL).to_numpy().astype(int)
 
 
 def _one_level(name: str, rows: Rows, order: Array, unit: Array, labels: Array) -> Array:

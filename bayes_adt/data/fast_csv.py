@@ -9,16 +9,16 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import csv
+from pyarrow import compute, csv
 
 from bayes_adt.backend import Array
-from bayes_adt.data.assemble import Rows
+from bayes_adt.data.assemble import POOL, Rows
 from bayes_adt.data.labels import Labels
 from bayes_adt.data.numbers import LARGEST, Column, is_number, points_are_usual
 from bayes_adt.data.options import Options
 from bayes_adt.data.quantities import names_quantities
 from bayes_adt.data.sheet import MISSING, MOST_READINGS, key
-from bayes_adt.data.sources import check_size, is_workbook, text_sheet, utf8_delimiter
+from bayes_adt.data.sources import check_size, is_workbook, read_bytes, text_sheet, utf8_delimiter
 from bayes_adt.data.table import MOSTLY_BLANK, is_summary
 from bayes_adt.data.times import dates_in, elapsed_times
 
@@ -27,8 +27,6 @@ _HEAD_BYTES = 20_000
 _WINDOW = 60_000
 """A line of two such windows may hold a cell that is too long for the careful reader."""
 _BLOCK_BYTES = 1_000_000
-_POOL = pa.system_memory_pool()
-"""Arrow's own pool would keep the memory that it has used."""
 _FLAGS = re.compile(
     rb"[<>\xe2]|(?<![a-z\d])(?:n[./]?[dq]|b[dlq]|[lg]t|l?lo[dq]|not det|below)", re.I
 )
@@ -40,11 +38,14 @@ def _require(condition: object) -> None:
         raise ValueError("The file needs the careful reader.")
 
 
-def clean_rows(path: Path, content: bytes, options: Options) -> Rows | None:
+def clean_rows(path: Path, options: Options) -> Rows | None:
     """The rows of a UTF-8 file in the long layout; None unless it is clean."""
+    if is_workbook(content := read_bytes(path)):
+        return None
+    check_size(content.count(b"\n"), 0, path.name)
     try:
         _require(options.layout in (None, "long") and not options.levels)
-        _require(not options.select and not options.beside_readings)
+        _require(not options.select and not options.beside_readings and not options.sheets)
         return _rows(_table(path, content, options), options)
     except (ValueError, OSError):
         # Our own errors too are left to the careful reader, which may find another first.
@@ -54,8 +55,9 @@ def clean_rows(path: Path, content: bytes, options: Options) -> Rows | None:
 def _table(path: Path, content: bytes, options: Options) -> pa.Table:
     """The file's first column, and those that are named, under their names' keys."""
     # Other encodings are a matter of judgement, and of notes.
+    _require((options.encoding or "utf-8").lower() in ("utf-8", "utf8", "utf-8-sig"))
     _require(content.isascii() or content.decode("utf-8"))
-    _require(b"\0" not in content and not is_workbook(content) and b"sep=" not in content[:10])
+    _require(b"\0" not in content and b"sep=" not in content[:10])
     delimiter = options.delimiter or utf8_delimiter(content)
     _require(delimiter in (",", ";", "\t", "|"))
     start = content[: content.find(b"\n", _HEAD_BYTES) + 1 or None]
@@ -87,7 +89,7 @@ def _table(path: Path, content: bytes, options: Options) -> pa.Table:
     reading = csv.ReadOptions(column_names=header, skip_rows=1, block_size=_BLOCK_BYTES)
     # Arrow's threads get the file and not our bytes, to free which they would need Python's lock.
     with pa.OSFile(str(path)) as file:
-        table = csv.read_csv(file, reading, csv.ParseOptions(delimiter=delimiter), types, _POOL)
+        table = csv.read_csv(file, reading, csv.ParseOptions(delimiter=delimiter), types, POOL)
     _require(len(table) == count)
     return table
 
@@ -115,7 +117,7 @@ def _numbers(column: pa.ChunkedArray) -> Array:
 
 
 def _labels(column: pa.ChunkedArray) -> Labels:
-    coded = column.dictionary_encode().combine_chunks()
+    coded = compute.dictionary_encode(column, memory_pool=POOL).combine_chunks(POOL)
     cells = coded.dictionary.to_numpy(zero_copy_only=False)
     # Unlike the careful reader, Arrow keeps the quotation marks of a cell that begins with a space.
     _require('"' not in "".join(cells))

@@ -17,7 +17,7 @@ from bayes_adt.data.layouts import SERIES, has_series, sheet_table
 from bayes_adt.data.options import Options, listed
 from bayes_adt.data.parse import data_from
 from bayes_adt.data.sheet import MOST_READINGS, Sheet, key
-from bayes_adt.data.sources import check_size, file_sheets, frame_sheet, is_workbook, read_bytes
+from bayes_adt.data.sources import check_size, file_sheets, frame_sheet
 from bayes_adt.data.table import NoTable
 from bayes_adt.data.units import scale_in
 from bayes_adt.errors import InputError, one_of, some
@@ -134,12 +134,7 @@ def _from_clean_file(source: Source | Sequence[Source], options: Options) -> Dat
     # What comes through a pipe could not be read a second time.
     if not (isinstance(one, str | os.PathLike) and os.path.isfile(one)):
         return None
-    if options.sheets or (options.encoding or "utf8").lower() not in ("utf-8", "utf8", "utf-8-sig"):
-        return None
-    content = read_bytes(path := Path(one))
-    if not is_workbook(content):
-        check_size(content.count(b"\n"), 0, path.name)
-    if (rows := clean_rows(path, content, options)) is None:
+    if (rows := clean_rows(Path(one), options)) is None:
         return None
     scales = {name: scale for name in rows.stress if (scale := scale_in(name))}
     data = assemble(rows, options, [], scales)

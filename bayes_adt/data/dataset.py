@@ -171,17 +171,11 @@ class Data(Shown):
 
     def cells(self) -> pd.DataFrame:
         """The units, readings and test length of each cell."""
-        row_cell, count = self.cell[self.unit], len(self.cell_names)
-        end = np.zeros(count)
-        np.maximum.at(end, row_cell[self.measured], self.time[self.measured])
-        return pd.DataFrame(
-            {
-                "units": np.bincount(self.cell),
-                "readings": np.bincount(row_cell[self.measured], minlength=count),
-                "last reading": end,
-            },
-            index=self.cell_names,
-        )
+        cell, end = self.cell[self.unit[self.measured]], np.zeros(len(self.cell_names))
+        np.maximum.at(end, cell, self.time[self.measured])
+        units, readings = np.bincount(self.cell), np.bincount(cell, minlength=len(end))
+        table = {"units": units, "readings": readings, "last reading": end}
+        return pd.DataFrame(table, index=self.cell_names)
 
     def describe_row(self, row: int) -> str:
         unit = f"unit {self.labels[self.unit[row]]}" if self.columns.unit else "a specimen"
@@ -267,9 +261,8 @@ class Data(Shown):
         table |= {**self.factors, **self.stress, names.time: self.time, names.value: self.value}
         if self.censored.any():
             marks = np.array(["", ">", "<"])[self.censored]
-            table[names.value] = np.array(
-                [f"{m}{v}" if m else v for m, v in zip(marks, self.value, strict=True)], object
-            )
+            cells = [f"{m}{v}" if m else v for m, v in zip(marks, self.value, strict=True)]
+            table[names.value] = np.array(cells, object)
         return pd.DataFrame(table)
 
     def blocks(self) -> list[Block]:

@@ -14,11 +14,11 @@ from pyarrow import compute, csv
 from bayes_adt.backend import Array
 from bayes_adt.data.assemble import POOL, Rows
 from bayes_adt.data.labels import Labels
-from bayes_adt.data.numbers import LARGEST, Column, is_number, points_are_usual
+from bayes_adt.data.numbers import LARGEST, POINT_DELIMITERS, Column, is_number
 from bayes_adt.data.options import Options
 from bayes_adt.data.quantities import names_quantities
 from bayes_adt.data.sheet import MISSING, MOST_READINGS, key
-from bayes_adt.data.sources import check_size, is_workbook, read_bytes, text_sheet, utf8_delimiter
+from bayes_adt.data.sources import check_size, delimiter_of, is_workbook, read_bytes, text_sheet
 from bayes_adt.data.table import MOSTLY_BLANK, is_summary
 from bayes_adt.data.times import dates_in, elapsed_times
 
@@ -58,7 +58,7 @@ def _table(path: Path, content: bytes, options: Options) -> pa.Table:
     _require((options.encoding or "utf-8").lower() in ("utf-8", "utf8", "utf-8-sig"))
     _require(content.isascii() or content.decode("utf-8"))
     _require(b"\0" not in content and b"sep=" not in content[:10])
-    delimiter = options.delimiter or utf8_delimiter(content)
+    delimiter = options.delimiter or delimiter_of(content[: 10**6].decode("utf-8-sig", "ignore"))
     _require(delimiter in (",", ";", "\t", "|"))
     start = content[: content.find(b"\n", _HEAD_BYTES) + 1 or None]
     head = text_sheet(start, path.name, "utf-8", delimiter, ()).cells
@@ -78,7 +78,7 @@ def _table(path: Path, content: bytes, options: Options) -> pa.Table:
     numeric = [name for name in named if name not in labelled]
     shown = (mark for n in numeric for mark in Column(n, head[1:, header.index(n)], str).marks)
     # If nothing shows the mark, only whole numbers are safe, so name one that no cell can hold.
-    decimal = options.decimal or next(shown, "." if points_are_usual(delimiter) else "\n")
+    decimal = options.decimal or next(shown, "." if delimiter in POINT_DELIMITERS else "\n")
     _require(decimal != delimiter)
     types = csv.ConvertOptions(
         column_types=dict.fromkeys(numeric, "float64") | dict.fromkeys(labelled, "string"),

@@ -23,14 +23,14 @@ def ovens_of(levels: Array, unit: Array, time: Array, scale: str | None) -> Arra
     gap = _GAP_KELVIN / TEMPERATURE_SCALES[scale][1] if scale else _GAP_SHARE * abs(distinct).max()
     lowest = distinct[np.diff(distinct, prepend=-np.inf) > gap]
     oven = np.where(aged, np.searchsorted(lowest, levels, "right") - 1, -1)
-    if np.any(distinct - lowest[np.searchsorted(lowest, distinct, "right") - 1] > _WIDEST * gap):
+    if np.any(levels[aged] - lowest[oven[aged]] > _WIDEST * gap):
         return None
     rows = pd.DataFrame({"unit": unit, "oven": oven, "time": time, "level": levels})[aged]
     rows = rows.sort_values("time", kind="stable").drop_duplicates(["unit", "oven", "time"])
     change = rows.groupby(["unit", "oven"])["level"].diff().groupby([rows.unit, rows.oven])
     # A ramp moves one way, and a log both ways.
-    wavers = (change.min() < 0) & (change.max() > 0)
-    return oven if wavers.any() else None
+    fluctuates = (change.min() < 0) & (change.max() > 0)
+    return oven if fluctuates.any() else None
 
 
 def oven_means(levels: Array, oven: Array, unit: Array, time: Array, scale: str | None) -> Array:

@@ -15,6 +15,8 @@ from bayes_adt.data.units import KNOWN_UNITS, unit_of
 from bayes_adt.errors import InputError
 
 LARGEST = 1e100
+POINT_DELIMITERS = (",", "|", None)
+"""With these, 1.234 is taken to have a decimal point when nothing else shows the mark."""
 _NO_NUMBER = "which is not a number. Correct it, or empty the cell"
 _NUMBER = re.compile(
     r"([<>])?=? *([-+]?) *(\d(?:[\d.,' ]*\d)?[.,]?|[.,]\d+)([eE][-+]?\d+)? "
@@ -126,11 +128,6 @@ class Column:
             if unit == "%" and bare.size and bare.max() <= 1.5 < sizes[first]:
                 raise self.refusal(first, "among fractions. Write all as percentages, or none")
         return Numbers(values[self.codes], censored[self.codes], units[self.codes])
-
-
-def points_are_usual(delimiter: str | None) -> bool:
-    """Whether 1.234 is taken to have a decimal point when nothing else shows the mark."""
-    return delimiter in (",", "|", None)
 
 
 def decimal_mark(

@@ -11,9 +11,9 @@ from bayes_adt.data import censoring, quantities
 from bayes_adt.data.assemble import Rows, assemble
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.labels import Labels
-from bayes_adt.data.numbers import Column, Numbers, decimal_mark, one_unit, points_are_usual
+from bayes_adt.data.numbers import POINT_DELIMITERS, Column, Numbers, decimal_mark, one_unit
 from bayes_adt.data.options import Options
-from bayes_adt.data.sheet import MOST_READINGS, Place, each, key, label
+from bayes_adt.data.sheet import MOST_READINGS, Place, each, label
 from bayes_adt.data.table import Table
 from bayes_adt.data.times import as_dates, dates_in, elapsed_seconds, elapsed_times, is_date
 from bayes_adt.data.units import SECONDS, scale_in, unit_of
@@ -30,7 +30,7 @@ _MEANS_NOTE = (
 
 def data_from(tables: list[Table], options: Options, notes: list[str], several: bool) -> Data:
     """`several` says whether a row's place needs its sheet's name."""
-    names, tables = options.columns, _one_quantity(tables, options)
+    names, tables = options.columns, quantities.one_quantity(tables, options)
     cautions = [
         f"Column {name!r} is not used, but holds flags such as < or ND. If they qualify the "
         "readings, name it as `qualifier`: a limit that is taken as a reading misleads the fit."
@@ -89,24 +89,6 @@ def data_from(tables: list[Table], options: Options, notes: list[str], several: 
     return replace(assemble(rows, options, list(dict.fromkeys(notes)), scales), columns=names)
 
 
-def _one_quantity(tables: list[Table], options: Options) -> list[Table]:
-    """The rows that `select` asks for. Readings of several quantities are refused."""
-    names, by_key = options.columns, {key(name): name for name in options.names}
-    select = {by_key[key(column)]: wanted for column, wanted in options.select.items()}
-    tables = quantities.selected(tables, select)
-    for table in tables:
-        keys = [table.cells[n] for n in (names.unit, names.time, *options.stresses) if n]
-        readings = table.cells[names.value]
-        if name := quantities.quantity_column(table.others, readings, keys, bool(names.unit)):
-            labels = pd.unique(each(label, table.others[name]))
-            raise InputError(
-                f"Column {name!r} tells several quantities apart: {some(labels)}. Choose one with "
-                f"`select`, as in {{{name!r}: {labels[0]!r}}}. If they are one quantity, list the "
-                "column in `ignore`."
-            )
-    return [table for table in tables if len(table.rows) or not select]
-
-
 def _parsed(
     tables: list[Table], uncensored: list[str], options: Options, place: Place, notes: list[str]
 ) -> dict[str, Numbers]:
@@ -124,7 +106,7 @@ def _parsed(
         readings = Column(value, np.where(below, "", cells), here)
         limits = censoring.worded_limits(cells, options, here, notes)
         columns = [readings, *(Column(name, table.cells[name], here) for name in uncensored)]
-        usual = points_are_usual(table.sheet.delimiter)
+        usual = table.sheet.delimiter in POINT_DELIMITERS
         marks = (decimal_mark(c, columns, options.decimal, usual, notes) for c in columns)
         found = {c.name: c.parse(mark) for c, mark in zip(columns, marks, strict=True)}
         found[value].values[below], found[value].censored[below] = limits[below], -1
@@ -181,8 +163,7 @@ def _check_sheets_differ(rows: Rows, source: Array, readings: Array, options: Op
             )
     shared = entries.index[entries.groupby(alike).sheet.transform("nunique") > 1]
     if rows.sheet is not None and len(shared) > len(entries) / 2:
-        medians = pd.Series(rows.value[shared]).groupby(source[shared]).median()
-        sizes = medians.abs()
+        sizes = pd.Series(rows.value[shared]).groupby(source[shared]).median().abs()
         if sizes.max() > 2 * sizes.min() and quantities.far_apart(source[shared], readings[shared]):
             raise InputError(
                 f"The readings of {some(pd.unique(each(label, rows.sheet[shared])))} are far apart "

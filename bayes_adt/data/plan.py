@@ -134,9 +134,10 @@ class Plan(Shown):
 
         first = self.cells[0].stress
         levels = {name: spread([cell.stress[name] for cell in self.cells]) for name in first}
+        labels = np.arange(1, self.n_units + 1).astype(str).astype(object)
         data = Data(
             columns=Columns(self.time, self.value, "unit"),
-            labels=np.arange(1, len(rows_of_unit) + 1).astype(str).astype(object),
+            labels=labels[: len(rows_of_unit)],
             unit=np.repeat(np.arange(len(rows_of_unit)), rows_of_unit),
             time=spread([cell.inspection_times for cell in self.cells]),
             value=np.full(self.n_readings, np.nan),
@@ -148,12 +149,8 @@ class Plan(Shown):
             return data
         if data.stepped.any():
             raise InputError("A destructive plan cannot have step stress.")
-        return replace(
-            data,
-            columns=Columns(self.time, self.value),
-            labels=np.arange(1, self.n_readings + 1).astype(str).astype(object),
-            unit=np.arange(self.n_readings),
-        )
+        columns = Columns(self.time, self.value)
+        return replace(data, columns=columns, labels=labels, unit=np.arange(self.n_units))
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write the schedule, for the lab to fill in and `bayes_adt.read` to read back."""

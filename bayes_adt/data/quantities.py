@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from bayes_adt.backend import Array
 from bayes_adt.data.numbers import rough_number
+from bayes_adt.data.options import Options
 from bayes_adt.data.sheet import each, key, label
 from bayes_adt.data.table import Table
 from bayes_adt.errors import InputError, some
@@ -24,24 +26,42 @@ def names_quantities(header: str) -> bool:
     return bool(_NAMES.fullmatch(key(header)))
 
 
-def selected(tables: list[Table], select: Mapping[str, Any]) -> list[Table]:
-    """Only the rows that have the wanted label, or one of them, in each column of `select`."""
-    for name, wanted in select.items():
-        found = [each(key, table.cells[name]) for table in tables]
+def one_quantity(tables: list[Table], options: Options) -> list[Table]:
+    """The rows that `select` asks for. Readings of several quantities are refused."""
+    names, by_key = options.columns, {key(name): name for name in options.names}
+    for column, wanted in options.select.items():
+        name = by_key[key(column)]
         labels = list(wanted) if isinstance(wanted, list | tuple) else [wanted]
-        for one in labels:
-            if not any((cells == key(one)).any() for cells in found):
-                there = pd.unique(each(label, np.concatenate([t.cells[name] for t in tables])))
-                raise InputError(
-                    f"No row has {label(one)!r} in column {name!r}. It holds: {some(there, 20)}."
-                )
-        kept = [np.isin(cells, list(map(key, labels))) for cells in found]
-        # Naming the other labels shows up one that is the wanted one, mistyped.
-        tables = [
-            t.select(rows, f"{name} is {some(map(repr, pd.unique(t.cells[name][~rows])), 20)}")
-            for t, rows in zip(tables, kept, strict=True)
-        ]
-    return tables
+        there = pd.unique(each(label, np.concatenate([table.cells[name] for table in tables])))
+        if absent := [label(one) for one in labels if key(one) not in map(key, there)]:
+            raise InputError(
+                f"No row has {absent[0]!r} in column {name!r}. It holds: {some(there, 20)}."
+            )
+        tables = [_selected(table, name, labels) for table in tables]
+    for table in tables:
+        keys = [table.cells[n] for n in (names.unit, names.time, *options.stresses) if n]
+        if mixed := quantity_column(table.others, table.cells[names.value], keys, bool(names.unit)):
+            there = pd.unique(each(label, table.others[mixed]))
+            raise InputError(
+                f"Column {mixed!r} tells several quantities apart: {some(there)}. Choose one with "
+                f"`select`, as in {{{mixed!r}: {there[0]!r}}}. If they are one quantity, list the "
+                "column in `ignore`."
+            )
+    return [table for table in tables if len(table.rows) or not options.select]
+
+
+def _selected(table: Table, name: str, labels: list[Any]) -> Table:
+    kept = np.isin(each(key, table.cells[name]), list(map(key, labels)))
+    # Naming the other labels shows up one that is the wanted one, mistyped.
+    left = some(map(repr, pd.unique(table.cells[name][~kept])), 20)
+    note = f"{int((~kept).sum()):,} rows are left out, as {name} is {left}."
+    return replace(
+        table,
+        cells={name: cells[kept] for name, cells in table.cells.items()},
+        rows=table.rows[kept],
+        notes=table.notes if kept.all() else [*table.notes, note],
+        others={name: cells[kept] for name, cells in table.others.items()},
+    )
 
 
 def far_apart(labels: Array, readings: Array) -> bool:

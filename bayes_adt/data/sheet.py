@@ -48,14 +48,14 @@ class Sheet:
 
 
 def tidy(cell: Any) -> str:
+    """A cell's text, with ASCII for the dashes, spaces and digits that only look like it."""
     return str(cell).translate(_TIDY).strip()
 
 
 def _is_simple(cell: Any) -> bool:
     """Most labels need no tidying, and a large test has very many."""
-    return (
-        isinstance(cell, str) and cell.isascii() and bool(cell.isalnum() or _SIMPLE.fullmatch(cell))
-    )
+    is_ascii = isinstance(cell, str) and cell.isascii()
+    return is_ascii and bool(cell.isalnum() or _SIMPLE.fullmatch(cell))
 
 
 def label(cell: Any) -> str:
@@ -65,13 +65,11 @@ def label(cell: Any) -> str:
     """
     if _is_simple(cell):
         return str(cell)
-    text = (
-        str(int(cell))
-        if isinstance(cell, float) and cell.is_integer()
-        else " ".join(str(cell).translate(_INVISIBLE).split())
-    )
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    text = " ".join(str(cell).translate(_INVISIBLE).split())
     guarded = text.startswith("'") and text[1:].lstrip(" ").startswith(FORMULA_STARTS)
-    return unicodedata.normalize("NFC", text[guarded:])
+    return unicodedata.normalize("NFC", text[1:] if guarded else text)
 
 
 def labels(cells: Array) -> Array:

@@ -118,7 +118,7 @@ def decode(
     return content.decode(page), page
 
 
-def _delimiter(text: str) -> str:
+def delimiter_of(text: str) -> str:
     """The one that splits the most lines alike. A comma loses ties: it may be a decimal mark."""
 
     def score(delimiter: str) -> tuple[int, int]:
@@ -131,10 +131,6 @@ def _delimiter(text: str) -> str:
 
     best = max("\t;|,", key=score)
     return best if score(best)[0] else ","
-
-
-def utf8_delimiter(content: bytes) -> str:
-    return _delimiter(content[: 4 * _SAMPLE + 4].decode("utf-8-sig", "ignore"))
 
 
 def check_size(lines: int, delimiters: int, name: str) -> None:
@@ -159,7 +155,7 @@ def text_sheet(
         raise InputError(f"{name} is neither a text table nor a workbook (xlsx, xls or ods).")
     if stated := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
         text, delimiter = text[stated.end() :], delimiter or stated[1]
-    delimiter = delimiter or _delimiter(text)
+    delimiter = delimiter or delimiter_of(text)
     check_size(text.count("\n") or text.count("\r"), text.count(delimiter), name)
     try:
         reader = csv.reader(

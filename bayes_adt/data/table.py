@@ -50,16 +50,6 @@ class Table:
     others: dict[str, Array] = field(default_factory=dict)
     """The columns of a long table that have no role, and are not in `ignore`."""
 
-    def select(self, kept: Array, why: str) -> "Table":
-        note = f"{int((~kept).sum()):,} rows are left out, as {why}."
-        return replace(
-            self,
-            cells={name: cells[kept] for name, cells in self.cells.items()},
-            rows=self.rows[kept],
-            notes=self.notes if kept.all() else [*self.notes, note],
-            others={name: cells[kept] for name, cells in self.others.items()},
-        )
-
 
 def is_summary(cell: Any) -> bool:
     """Whether a cell is a word such as "Total:", which may head a row that is no reading."""

@@ -88,23 +88,17 @@ def dates_in(name: str, numbers: Array) -> str | None:
     low, high = known.min(), known.max()
     if _DAY_NUMBERS[0] < low and high < min(_DAY_NUMBERS[1], low + _LONGEST_TEST_DAYS):
         return _AS_DAYS
-    if low > 19_700_000 and high < 21_000_000 and not np.any(known % 1):
-        digits = np.unique(known).astype(int).astype(str)
-        if pd.to_datetime(digits, format="%Y%m%d", errors="coerce").notna().all():
-            return _AS_DIGITS
-    return None
+    digits = low > 19_700_000 and high < 21_000_000 and not np.any(known % 1)
+    return _AS_DIGITS if digits and "" not in as_dates(np.unique(known), _AS_DIGITS) else None
 
 
 def as_dates(numbers: Array, form: str) -> Array:
     """The dates that numbers stand for, in the `form` that `dates_in` found."""
-
-    def date(number: float) -> Any:
-        if form == _AS_DIGITS:
-            return pd.to_datetime(str(int(number)), format="%Y%m%d")
-        return (pd.Timestamp("1899-12-30") + pd.Timedelta(days=number)).round("s")
-
-    distinct, codes = np.unique(numbers, return_inverse=True)
-    return np.array(["" if np.isnan(each) else date(each) for each in distinct], object)[codes]
+    if form == _AS_DIGITS:
+        dates = pd.to_datetime(np.char.mod("%.0f", numbers), format="%Y%m%d", errors="coerce")
+    else:
+        dates = pd.to_datetime(numbers, unit="D", origin="1899-12-30").round("s")
+    return np.where(dates.isna(), "", dates.astype(object))
 
 
 def _day_first(cells: list[Any], name: str) -> bool:

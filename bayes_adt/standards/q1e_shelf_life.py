@@ -229,10 +229,8 @@ def _fitted(
             "The readings lie exactly on straight lines, so Q1E has no error variance for its "
             "bound. Give the results unrounded."
         )
-    lines = {
-        model: dict(zip(names, fit.lines, strict=True))
-        for model, fit in zip(_MODELS, (pooled, common, separate), strict=True)
-    }
+    fits = {"pooled": pooled, "common_slope": common, "separate": separate}
+    lines = {model: dict(zip(names, fit.lines, strict=True)) for model, fit in fits.items()}
     own: dict[str, Line] = {}
     for k, name in enumerate(names):
         if (rows := batch == k).sum() > 2:

@@ -133,9 +133,8 @@ class ThermalIndex(StandardResult):
         }
 
     def figures(self) -> list[Block]:
-        relative, limit = [], "none, as they are too few or too scattered"
-        if self.lower_limit is not None:
-            limit = f"{self.lower_limit:.1f} °C"
+        relative, lower = [], self.lower_limit
+        limit = "none, as they are too few or too scattered" if lower is None else f"{lower:.1f} °C"
         if self.correlation_time:
             relative = [
                 f"Relative index: {self.relative_index:.1f} °C, at the control's correlation time "

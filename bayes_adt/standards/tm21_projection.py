@@ -179,7 +179,8 @@ def _by_cell(
     rows = rows.dropna()
     tested, cell = np.unique(rows[["celsius", "milliamps"]], axis=0, return_inverse=True)
     places = nominal(tested) if merge else tested
-    # Two cells' means cannot be pooled as units can.
+    # Series of means cannot be pooled as units can, so their temperatures stay as they are.
+    # Ten or more series to a cell are units, each with its own measured level.
     means = rows.groupby(["celsius", "milliamps"]).unit.nunique().max() == 1
     if means and len(tested) < 10 * len(np.unique(places, axis=0)):
         shared = pd.DataFrame(places).duplicated(keep=False).to_numpy()

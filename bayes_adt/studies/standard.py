@@ -31,7 +31,7 @@ class StandardFigure:
     """The stress to solve for, where the figure is a temperature."""
 
 
-def _heat(study: Study, named: str | None) -> dict[str, str]:
+def _temperature(study: Study, named: str | None) -> dict[str, str]:
     """The options that say which stress is the temperature, if the model's links tell."""
     stresses = study.model.law.stresses
     found = [named] if named else [name for name, each in stresses.items() if each.rule.temperature]
@@ -42,8 +42,8 @@ def _heat(study: Study, named: str | None) -> dict[str, str]:
     return {"temperature": found[0]} | ({"scale": stress.scale} if stress.rule.temperature else {})
 
 
-def _condition(study: Study, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The levels that hold throughout use, under those that the table gives."""
+def _use_condition(study: Study, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The levels that hold throughout use. Those that the table has `given` take precedence."""
     first, *others = (levels for _, levels in as_profile(study.at))
     steady = {n: level for n, level in first.items() if all(e.get(n) == level for e in others)}
     if changing := [name for name in first if name not in {**steady, **given}]:
@@ -54,8 +54,8 @@ def _condition(study: Study, given: Mapping[str, Any]) -> dict[str, Any]:
     return steady | dict(given)
 
 
-def _tested(at: Mapping[str, Any], data: Data) -> dict[str, Any]:
-    """Without the batch, which a standard does not choose."""
+def _without_batch(at: Mapping[str, Any], data: Data) -> dict[str, Any]:
+    """A standard's figure is for all batches."""
     return {name: level for name, level in at.items() if name != data.columns.batch}
 
 
@@ -69,8 +69,8 @@ def _q1e(study: Study, data: Data, options: dict[str, Any]) -> StandardFigure:
                 f"Set `{side}`."
             )
         options[side] = threshold.value
-    at = _condition(study, options.pop("at", {}))
-    result = standards.q1e(data, at=_tested(at, data), **options)
+    at = _use_condition(study, options.pop("at", {}))
+    result = standards.q1e(data, at=_without_batch(at, data), **options)
     threshold = Threshold(options[side]) if side in options else threshold
     return StandardFigure("q1e", result, threshold, at)
 
@@ -89,33 +89,35 @@ def _tm21(study: Study, data: Data, options: dict[str, Any]) -> StandardFigure:
             "TM-21's level is a share of the flux at 0 h, and the units start at different "
             'readings. Set `level`, or give the threshold as a share such as "70%".'
         )
-    at = _condition(study, options.pop("at", {}))
-    options = _heat(study, options.get("temperature")) | options
-    return StandardFigure("tm21", standards.tm21(data, _tested(at, data), **options), threshold, at)
+    at = _use_condition(study, options.pop("at", {}))
+    options = _temperature(study, options.get("temperature")) | options
+    result = standards.tm21(data, _without_batch(at, data), **options)
+    return StandardFigure("tm21", result, threshold, at)
 
 
 def _thermal_index(study: Study, data: Data, options: dict[str, Any]) -> StandardFigure:
-    options = {"threshold": study.threshold} | _heat(study, options.get("temperature")) | options
+    options = _temperature(study, options.get("temperature")) | options
+    options.setdefault("threshold", study.threshold)
     if (heat := options.get("temperature")) is None:
         raise InputError("The thermal index needs one temperature. Name it in `temperature`.")
     if "control" in options:
         options["control"] = study.with_data(study.path.parent / options["control"]).data
-    at = _condition(study, {**options.pop("at", {}), heat: None})
+    at = _use_condition(study, {**options.pop("at", {}), heat: None})
     del at[heat]
-    result = standards.thermal_index(data, at=_tested(at, data), **options)
+    result = standards.thermal_index(data, at=_without_batch(at, data), **options)
     return StandardFigure("thermal_index", result, result.threshold, at, heat)
 
 
 def _mkt(study: Study, data: Data, options: dict[str, Any]) -> StandardFigure:
     if absent := [key for key in ("file", "time", "temperature") if key not in options]:
         raise InputError(f"It lacks the key {absent[0]!r}, for the logger's file.")
-    if not (heat := _heat(study, None)):
+    if not (heat := _temperature(study, None)):
         raise InputError("A logger's file needs a model with exactly one temperature.")
     name, unit = heat["temperature"], time_unit_in(data.columns.time)
     if not options.setdefault("time_unit", unit):
         raise InputError(f"Column {data.columns.time!r} states no unit of time. Set `time_unit`.")
     log = standards.read_temperature_log(study.path.parent / options.pop("file"), **options)
-    at = log.profile(name, scale=heat["scale"], others=_condition(study, {name: None}))
+    at = log.profile(name, scale=heat["scale"], others=_use_condition(study, {name: None}))
     return StandardFigure("mkt", log, Threshold.of(study.threshold), at)
 
 

@@ -53,8 +53,7 @@ class Study(Shown):
     @cached_property
     def data(self) -> Data:
         """The readings, without those that the study leaves out."""
-        table = self.file.data
-        if table is None:
+        if (table := self.file.data) is None:
             raise InputError(
                 f"{self.path.name} has no [data] table, which names the readings' file."
             )
@@ -123,19 +122,18 @@ def read_study(
 
 def prior_from(name: str, entry: Mapping[str, Any]) -> Prior:
     """A prior from its table, such as `{between = [0.6, 0.8], probability = 0.9}`."""
-    options = {key: entry[key] for key in ("probability",) if key in entry and "between" in entry}
-    options |= {key: entry[key] for key in ("unit",) if key in entry}
-    families = [key for key in entry if key not in options]
-    if len(families) != 1:
+    keywords = ("probability", "unit") if "between" in entry else ("unit",)
+    options = {key: entry[key] for key in keywords if key in entry}
+    if len(forms := [key for key in entry if key not in options]) != 1:
         raise InputError(f"The prior on {name!r} needs one form, as in {{between = [0.6, 0.8]}}.")
-    one_of("prior", families[0], PRIORS)
-    family: Any = PRIORS[families[0]]
-    numbers = entry[families[0]] if isinstance(entry[families[0]], list) else [entry[families[0]]]
+    one_of("prior", form := forms[0], PRIORS)
+    family: Any = PRIORS[form]
+    numbers = entry[form] if isinstance(entry[form], list) else [entry[form]]
     wanted = [each.name for each in fields(family) if not each.kw_only]
     if len(numbers) != len(wanted):
-        raise InputError(f"The {families[0]} prior on {name!r} takes [{', '.join(wanted)}].")
+        raise InputError(f"The {form} prior on {name!r} takes [{', '.join(wanted)}].")
     if "unit" in options and not family.measures:
-        raise InputError(f"The {families[0]} prior on {name!r} takes no unit.")
+        raise InputError(f"The {form} prior on {name!r} takes no unit.")
     return family(*numbers, **options)
 
 
@@ -148,8 +146,7 @@ def _factors(file: StudyFile) -> list[str]:
 
 def level_of(file: StudyFile, name: str, level: Any) -> Any:
     """A stress's level as a number, and a factor's or a batch's as text."""
-    labelled = [*_factors(file), *filter(None, [file.data and file.data.batch])]
-    if name not in labelled:
+    if name not in (*_factors(file), file.data and file.data.batch):
         one_of("stress", name, file.stress)
         return level if isinstance(level, list) else number(f"The level of {name!r}", level)
     if not isinstance(level, str | int):

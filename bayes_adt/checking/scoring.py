@@ -66,8 +66,7 @@ def leave_one_unit_out(
     points = whole.space.coordinates(p)
 
     def densities(marginal: Marginal) -> Array:
-        approximation = marginal.locate(np.median(points, axis=1))
-        each = np.maximum(marginal.by_unit(points, approximation), -1e10)
+        each = np.maximum(marginal.located(np.median(points, axis=1)).by_unit(points), -1e10)
         return each if groups is None else pd.DataFrame(each).groupby(groups).sum().to_numpy()
 
     each = densities(whole)

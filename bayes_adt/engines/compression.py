@@ -2,8 +2,8 @@
 
 Take the Gauss quadrature rule of a unit's own log inspection times, and the least-squares
 polynomial through its readings at those nodes. For any path that is close to a polynomial in log
-time, the weighted squared misses at the nodes, plus the polynomial's own residual sum of squares,
-equal the squared misses at all the readings.
+time, the weighted squared residuals at the nodes, plus the polynomial's own residual sum of squares,
+equal the squared residuals at all the readings.
 """
 
 from collections.abc import Iterator

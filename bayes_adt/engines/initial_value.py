@@ -31,7 +31,7 @@ def checked_problem(model: Spec, data: Data, bayesian: bool = True) -> Problem:
             modes = Modes.of(free)
             mode, peaks = modes.mode, tuple(map(free.space.values, modes.points))
         else:
-            mode = mode_of(free)[1]
+            mode = mode_of(free)
     except InputError:
         mode = None
     if mode is None or not mode.converged:

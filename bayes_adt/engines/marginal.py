@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -51,19 +51,31 @@ def _single(values: Vector) -> Vector:
 
 def integrated(terms: Array) -> Array:
     """Each unit's log likelihood, from `Marginal.at_nodes`."""
-    return np.fmax(log_sum_exp(terms, axis=1), -np.inf)
+    with np.errstate(invalid="ignore"):
+        return np.fmax(log_sum_exp(terms, axis=1), -np.inf)
+
+
+@lru_cache(2)
+def _split(obs: Observations) -> list[tuple[slice, Observations]]:
+    cuts = np.unique([0, *obs.unit[_BLOCK_READINGS::_BLOCK_READINGS], obs.n_units])
+    return [(slice(a, b), obs.block(slice(a, b))) for a, b in pairwise(cuts)]
 
 
 @dataclass(frozen=True, eq=False)
 class Marginal:
     """Adaptive Gauss-Hermite quadrature, for all units and many parameter values at once.
 
-    Coordinates have one row a parameter and one column a draw.
+    Coordinates have one row a parameter and one column a draw. A state adds rows for each effect
+    of every unit, standardised by `approximation`.
     """
 
     model: Spec
     space: Space
     obs: Observations
+    approximation: UnitApproximation | None = None
+    """Places the nodes. `located` sets it, if units have effects."""
+    bayesian: bool = True
+    """Whether the priors count. Those of the latent variables always do."""
     level: int = 1
     """Each level has more quadrature nodes than the one before."""
     single: bool = False
@@ -82,7 +94,6 @@ class Marginal:
 
     @property
     def state_size(self) -> int:
-        """The number of coordinates and of all units' effects."""
         return self.space.size + self.size * self.obs.n_units
 
     @property
@@ -103,111 +114,100 @@ class Marginal:
         more = self.size and self.level + 1 < len(self._orders)
         return replace(self, level=self.level + 1) if more else None
 
-    @cached_property
-    def _blocks(self) -> list[tuple[slice, Observations]]:
-        count = len(self.obs.unit)
-        if count <= _BLOCK_READINGS:
-            return [(slice(0, self.obs.n_units), self.obs)]
-        cuts = np.unique([0, *self.obs.unit[_BLOCK_READINGS::_BLOCK_READINGS], self.obs.n_units])
-        return [(slice(a, b), self.obs.block(slice(a, b))) for a, b in pairwise(cuts)]
+    def _blocks(self) -> Iterator[tuple[slice, "Marginal"]]:
+        """Ranges of units, each with its own likelihood."""
+        if len(self.obs.unit) <= _BLOCK_READINGS:
+            yield slice(None), self
+            return
+        for units, obs in _split(self.obs):
+            approximation = self.approximation and self.approximation.block(units)
+            yield units, replace(self, obs=obs, approximation=approximation)
 
-    def locate(
-        self, coordinates: Array, earlier: UnitApproximation | None = None
-    ) -> UnitApproximation | None:
-        """Approximate the units' likelihoods at one parameter value."""
-        if not self.size:
-            return None
-        found: list[UnitApproximation] = []
-        shared = self.shared
-        if shared is None:
-            shared = shared_coordinates(self.model, self.space, self.obs)
-        with np.errstate(all="ignore"):
-            for units, obs in self._blocks:
-                guess = earlier.block(units) if earlier else None
-                precision_slope = found[0].precision_slope if found else None
-                found.append(
-                    locate(self.model, self.space, obs, coordinates, shared, guess, precision_slope)
-                )
-        return join(found)
-
-    def _pieces(self, draws: int, nodes: int) -> Iterator[tuple[slice, slice, Observations]]:
-        for units, obs in self._blocks:
-            width = max(_CHUNK_SIZE // (max(len(obs.unit), obs.n_units) * nodes), 16)
+    def pieces(self, draws: int, nodes: int) -> Iterator[tuple[slice, slice, "Marginal"]]:
+        for units, block in self._blocks():
+            width = max(_CHUNK_SIZE // (max(len(block.obs.unit), block.obs.n_units) * nodes), 16)
             for start in range(0, draws, width):
-                yield units, slice(start, start + width), obs
+                yield units, slice(start, start + width), block
 
-    def placed(
-        self, obs: Observations, coordinates: Array, approximation: UnitApproximation, nodes: Vector
-    ) -> tuple[Vector, Vector, Array]:
-        """Standard nodes as each unit's z and effects, with the log of the change in volume."""
-        centres, factor = centres_and_factor(self.model, NUMPY, obs, self.space.values(coordinates))
-        mean, root = approximation.conditional(NUMPY, coordinates, centres, factor)
+    def located(self, point: Array) -> "Marginal":
+        """With the units' likelihoods approximated at `point`."""
+        if not self.size:
+            return self
+        model, space, shared = self.model, self.space, self.shared
+        shared = shared_coordinates(model, space, self.obs) if shared is None else shared
+        found: list[UnitApproximation] = []
+        with np.errstate(all="ignore"):
+            for _, each in self._blocks():
+                slope = found[0].precision_slope if found else None
+                found.append(
+                    locate(model, space, each.obs, point, shared, each.approximation, slope)
+                )
+        return replace(self, approximation=join(found))
+
+    def placed(self, coordinates: Array, nodes: Vector) -> tuple[Vector, Vector, Array]:
+        """Standard nodes as each unit's z and effects, with the log of the Jacobian."""
+        if self.approximation is None:
+            return [], [], np.zeros((1, 1, 1))
+        p = self.space.values(coordinates)
+        centres, factor = centres_and_factor(self.model, NUMPY, self.obs, p)
+        mean, root = self.approximation.conditional(NUMPY, coordinates, centres, factor)
         if self.single:
-            mean = _single(mean)
-            centres = _single(centres)
-            nodes = _single(nodes)
-            root = list(map(_single, root))
-            factor = list(map(_single, factor))
+            mean, centres, nodes = map(_single, (mean, centres, nodes))
+            root, factor = list(map(_single, root)), list(map(_single, factor))
         z = [middle + spread for middle, spread in zip(mean, solve_upper(root, nodes), strict=True)]
         return z, affine(centres, factor, z), -np.log(math.prod(row[-1] for row in root))
 
-    def log_joint(self, obs: Observations, p: Values, z: Vector, effects: Vector) -> Array:
-        if self.single:
-            obs = obs.in_single_precision
-            p = dict(zip(p, _single(list(p.values())), strict=True))
-        total = self.model.log_likelihood(obs, p, effects)
-        total = total + self.model.population.log_density(z)
-        return np.fmax(total, -np.inf)
-
-    def unwhitened(
-        self, states: Array, approximation: UnitApproximation | None
-    ) -> tuple[Vector, Vector, Array]:
-        """`placed`, for the samplers' states, which are one a column.
-
-        A state holds the population's coordinates, and then each effect of every unit, as whitened
-        by `approximation`.
-        """
-        if approximation is None:
-            return [], [], np.zeros((1, 1, 1))
-        white = np.reshape(states[self.space.size :], (self.size, self.obs.n_units, 1, -1))
-        return self.placed(self.obs, states[: self.space.size], approximation, list(white))
-
-    def log_posterior(
-        self,
-        states: Array,
-        approximation: UnitApproximation | None,
-        bayesian: bool = True,
-        level: Array | float = 0.0,
-    ) -> Array:
-        """Of the samplers' states, up to a constant. `level` is taken off each unit's term."""
-        coordinates = states[: self.space.size]
+    def _log_joint(self, coordinates: Array, nodes: Vector) -> tuple[Array, Vector]:
+        """The log density of each unit's readings and standard `nodes`; and the effects there."""
+        obs, p = self.obs, self.space.values(coordinates)
         with np.errstate(all="ignore"):
-            z, effects, volume = self.unwhitened(states, approximation)
-            terms = self.log_joint(self.obs, self.space.values(coordinates), z, effects) + volume
-            return np.sum(terms - level, axis=(0, 1)) + self.space.log_prior(coordinates, bayesian)
+            z, effects, log_jacobian = self.placed(coordinates, nodes)
+            if self.single:
+                obs, p = obs.in_single_precision, dict(zip(p, _single([*p.values()]), strict=True))
+                log_jacobian = log_jacobian.astype(np.float32)
+            total = self.model.log_likelihood(obs, p, effects) + self.model.population.log_density(
+                z
+            )
+            return np.fmax(total + log_jacobian, -np.inf), effects
 
-    def _mode_offsets(
-        self, obs: Observations, coordinates: Array, approximation: UnitApproximation
-    ) -> Array:
+    def split(self, states: Array) -> tuple[Array, Vector]:
+        """Their coordinates, and their standardised effects."""
+        first, shape = self.space.size, (self.size, self.obs.n_units, 1, states.shape[1])
+        return states[:first], list(np.reshape(states[first:], shape))
+
+    def log_joint_posterior(self, states: Array, level: Array | float = 0.0) -> Array:
+        """Up to a constant. `level` is taken off each unit's term."""
+        coordinates, nodes = self.split(states)
+        terms = self._log_joint(coordinates, nodes)[0] - level
+        with np.errstate(all="ignore"):
+            return np.sum(terms, axis=(0, 1)) + self.space.log_prior(coordinates, self.bayesian)
+
+    def effects_of(self, states: Array) -> Array:
+        """With the axes (effect, unit, draw)."""
+        coordinates, nodes = self.split(states)
+        found = np.empty((self.size, self.obs.n_units, states.shape[1]))
+        for units, draws, block in self.pieces(states.shape[1], 1) if self.size else ():
+            own = [each[units, :, draws] for each in nodes]
+            found[:, units, draws] = np.array(block.placed(coordinates[:, draws], own)[1])[:, :, 0]
+        return found
+
+    def _mode_offsets(self, coordinates: Array) -> Array:
         """How far each unit's mode lies from where it is expected: (effect, unit, 1, draw).
 
         Only latent variables range so widely that this is worth a search, by gradient steps.
         """
-        if not self.space.latent:
+        if not (self.space.latent and self.size):
             return np.zeros((self.size, 1, 1, 1))
-        p = self.space.values(coordinates)
 
         def height(nodes: Array) -> Array:
-            z, effects, _ = self.placed(obs, coordinates, approximation, list(nodes))
-            return np.maximum(self.log_joint(obs, p, z, effects), -1e30)
+            return np.maximum(self._log_joint(coordinates, list(nodes))[0], -1e30)
 
-        found = np.zeros((self.size, obs.n_units, 1, coordinates.shape[1]))
+        found = np.zeros((self.size, self.obs.n_units, 1, coordinates.shape[1]))
         nudges = 0.05 * np.eye(self.size + 1)[1:, None, :, None]
         for _ in range(8):
             values = height(found + nudges)
-            slope = np.clip((values[:, 1:] - values[:, :1]) / 0.05, -100, 100).swapaxes(0, 1)[
-                :, :, None
-            ]
+            slope = np.clip((values[:, 1:] - values[:, :1]) / 0.05, -100, 100)
+            slope = slope.swapaxes(0, 1)[:, :, None]
             if np.quantile(np.abs(slope), 0.99) < 0.5:
                 break
             lengths = np.array([1.0, 0.35, 0.0])
@@ -215,81 +215,54 @@ class Marginal:
             found += slope * lengths[trials.argmax(axis=1)][:, None]
         return found
 
-    def by_unit(self, coordinates: Array, approximation: UnitApproximation | None) -> Array:
+    def at_nodes(self, coordinates: Array) -> Array:
+        """The logs of the terms of each unit's integral, with the axes (unit, node, draw)."""
+        nodes, log_weights = _hermite(self._orders[self.level], self.size)
+        standard = nodes[:, None, :, None] + self._mode_offsets(coordinates)
+        weights = log_weights[:, None].astype(np.float32 if self.single else float)
+        return self._log_joint(coordinates, list(standard))[0] + weights
+
+    def _integrals(self, coordinates: Array) -> Iterator[tuple[slice, slice, Array]]:
+        nodes = self._orders[self.level] ** self.size
+        for units, draws, block in self.pieces(coordinates.shape[1], nodes):
+            yield units, draws, integrated(block.at_nodes(coordinates[:, draws]))
+
+    def by_unit(self, coordinates: Array) -> Array:
         """Each unit's log likelihood: one row a unit, one column a draw."""
         found = np.empty((self.obs.n_units, coordinates.shape[1]))
-        for units, draws, values in self._integrals(coordinates, approximation):
+        for units, draws, values in self._integrals(coordinates):
             found[units, draws] = values
         return found
 
-    def total(self, coordinates: Array, approximation: UnitApproximation | None) -> Array:
+    def total(self, coordinates: Array) -> Array:
         """The log likelihood of each draw."""
         found = np.zeros(coordinates.shape[1])
-        for _, draws, values in self._integrals(coordinates, approximation):
+        for _, draws, values in self._integrals(coordinates):
             found[draws] += values.sum(axis=0, dtype=float)
         return found
 
-    def _integrals(
-        self, coordinates: Array, approximation: UnitApproximation | None
-    ) -> Iterator[tuple[slice, slice, Array]]:
-        for units, draws, obs in self._pieces(coordinates.shape[1], len(self._rule[1])):
-            these = coordinates[:, draws]
-            with np.errstate(all="ignore"):
-                if approximation is None:
-                    values = self.log_joint(obs, self.space.values(these), [], [])[:, 0]
-                else:
-                    values = integrated(self.at_nodes(obs, these, approximation.block(units)))
-            yield units, draws, values
-
-    @property
-    def _rule(self) -> tuple[Array, Array]:
-        return _hermite(self._orders[self.level], self.size)
-
-    def at_nodes(
-        self, obs: Observations, coordinates: Array, approximation: UnitApproximation
-    ) -> Array:
-        """The logs of the terms of each unit's integral, with the axes (unit, node, draw)."""
-        nodes, log_weights = self._rule
-        standard = nodes[:, None, :, None] + self._mode_offsets(obs, coordinates, approximation)
-        z, effects, volume = self.placed(obs, coordinates, approximation, list(standard))
-        terms = self.log_joint(obs, self.space.values(coordinates), z, effects)
-        if self.single:
-            log_weights, volume = _single([log_weights, volume])
-        return terms + log_weights[:, None] + volume
-
-    def effects_of(self, states: Array, approximation: UnitApproximation | None) -> Array:
-        """The effects (effect, unit, draw) in the samplers' `states`, which are one a column."""
-        coordinates = states[: self.space.size]
-        white = states[self.space.size :].reshape(self.size, self.obs.n_units, 1, states.shape[1])
-        found = np.empty(white[:, :, 0].shape)
-        for units, draws, obs in self._pieces(states.shape[1], 1) if approximation else ():
-            assert approximation is not None
-            nodes = list(white[:, units, :, draws])
-            effects = self.placed(obs, coordinates[:, draws], approximation.block(units), nodes)[1]
-            found[:, units, draws] = np.array(effects)[:, :, 0]
-        return found
-
-    def _picked(
-        self,
-        rng: np.random.Generator,
-        obs: Observations,
-        coordinates: Array,
-        approximation: UnitApproximation,
-    ) -> Array:
-        shape, p = (obs.n_units, _PROPOSALS, coordinates.shape[1]), self.space.values(coordinates)
-        kept = np.zeros((self.size + 1, obs.n_units, 1, shape[2]))
-        kept[0], memory = -np.inf, np.ones(obs.n_units)
+    def log_posterior(self, coordinates: Array) -> Array:
+        """Up to a constant."""
         with np.errstate(all="ignore"):
-            centre = self._mode_offsets(obs, coordinates, approximation)
+            prior = self.space.log_prior(coordinates, self.bayesian)
+            return np.fmax(self.total(coordinates) + prior, -np.inf)
+
+    def resampled_effects(self, rng: np.random.Generator, coordinates: Array) -> Array:
+        """Each is picked, by its exact density, among heavy-tailed proposals and the pick before.
+
+        That is a Markov chain, which runs until it has forgotten its start.
+        """
+        shape = self.obs.n_units, _PROPOSALS, coordinates.shape[1]
+        kept = np.zeros((self.size + 1, shape[0], 1, shape[2]))
+        kept[0], memory, centre = -np.inf, np.ones(shape[0]), self._mode_offsets(coordinates)
         for _ in range(_MOST_ROUNDS):
             # Student's t with 4 degrees of freedom.
             t = rng.standard_normal((self.size, *shape))
             t /= np.sqrt(rng.standard_exponential((2, *shape)).mean(axis=0))
+            log_weights, effects = self._log_joint(coordinates, list(centre + t))
+            log_weights += (2 + self.size / 2) * np.log1p((t**2).sum(axis=0) / 4)
+            rivals = np.concatenate([kept, [log_weights, *effects]], axis=2)
             with np.errstate(all="ignore"):
-                z, effects, _ = self.placed(obs, coordinates, approximation, list(centre + t))
-                log_weights = self.log_joint(obs, p, z, effects)
-                log_weights += (2 + self.size / 2) * np.log1p((t**2).sum(axis=0) / 4)
-                rivals = np.concatenate([kept, [log_weights, *effects]], axis=2)
                 weights = np.nan_to_num(special.softmax(rivals[0], axis=1), nan=1.0)
             chosen = (weights.cumsum(axis=1) < rng.random(kept.shape[1:])).sum(axis=1)
             kept = np.take_along_axis(rivals, np.minimum(chosen, _PROPOSALS)[None, :, None], axis=2)
@@ -299,32 +272,19 @@ class Marginal:
                 break
         return kept[1:, :, 0]
 
-    def draw_effects(self, rng: np.random.Generator, coordinates: Array) -> Array:
-        """Draw every unit's effects given its readings, with the axes (effect, unit, draw).
-
-        Each is picked, by its exact density, among heavy-tailed proposals and the pick before.
-        That is a Markov chain, which runs until it has forgotten its start.
-        """
+    def draw_effects(self, rng: np.random.Generator, p: Values) -> Array:
+        """Every unit's effects given its readings and each draw of `p`: (effect, unit, draw)."""
+        coordinates = self.space.coordinates(p)
         found = np.empty((self.size, self.obs.n_units, coordinates.shape[1]))
-        if (approximation := self.locate(np.median(coordinates, axis=1))) is None:
+        if not self.size:
             return found
-        for units, draws, obs in self._pieces(coordinates.shape[1], _PROPOSALS):
-            found[:, units, draws] = self._picked(
-                rng, obs, coordinates[:, draws], approximation.block(units)
-            )
+        middle = np.median(coordinates, axis=1)
+        brief = self.compressed_near(middle).located(middle)
+        for units, draws, block in brief.pieces(coordinates.shape[1], _PROPOSALS):
+            found[:, units, draws] = block.resampled_effects(rng, coordinates[:, draws])
         # A unit with no readings is simply a new one.
-        unread = np.diff(self.obs.bounds) == 0
-        if unread.any():
+        if (unread := np.diff(self.obs.bounds) == 0).any():
             z = self.model.population.draw(rng, (self.obs.n_units, 1, coordinates.shape[1]))
             new = self.model.effects_from(NUMPY, self.obs, self.space.values(coordinates), z)
             found[:, unread] = np.array(new)[:, unread, 0]
         return found
-
-
-def effects_given(
-    model: Spec, space: Space, obs: Observations, p: Values, rng: np.random.Generator
-) -> Array:
-    """Draws of the effects of the units of `obs`, one for each draw of `p`."""
-    coordinates = space.coordinates(p)
-    brief = Marginal(model, space, obs).compressed_near(np.median(coordinates, axis=1))
-    return brief.draw_effects(rng, coordinates)

@@ -74,11 +74,11 @@ def to_pymc(model: Spec, data: Data) -> Any:
     """Centre the effects if the readings say more about them than the population does."""
     problem = checked_problem(model, data)
     warn(problem.cautions, depth=2)
-    mode = mode_of(problem)[1]
+    mode = mode_of(problem)
     centred, p = False, problem.space.values(mode.coordinates)
-    if mode.approximation:
+    if approximation := mode.marginal.approximation:
         placing = centres_and_factor(problem.model, NUMPY, problem.observations, p)
-        root = mode.approximation.conditional(NUMPY, mode.coordinates, *placing)[1]
+        root = approximation.conditional(NUMPY, mode.coordinates, *placing)[1]
         centred = min(np.median(row[-1]) for row in root) > np.sqrt(2)
     from bayes_adt.engines.nuts.pymc_model import pymc_model
 

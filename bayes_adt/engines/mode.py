@@ -7,9 +7,8 @@ import numpy as np
 from bayes_adt.backend import Array, Values
 from bayes_adt.engines.joint.modes import Modes
 from bayes_adt.engines.marginal import Marginal
-from bayes_adt.engines.newton import Mode, find_mode
+from bayes_adt.engines.newton import Mode, newton
 from bayes_adt.engines.start import point_at, starting_point
-from bayes_adt.engines.unit_approximation import UnitApproximation
 from bayes_adt.spec.problem import Problem
 
 MANY_UNITS = 500
@@ -24,66 +23,42 @@ def _scatter(rough: Array, better: Array) -> float:
         return float(np.nan_to_num(better - rough, nan=0, posinf=10, neginf=-10).std())
 
 
-def _error(
-    rough: Marginal, better: Marginal, points: Array, approximation: UnitApproximation | None
-) -> float:
-    return _scatter(rough.total(points, approximation), better.total(points, approximation))
+def _is_as_good(rough: Marginal, exact: Marginal, mode: Mode) -> bool:
+    return _scatter(rough.total(mode.probes()), exact.total(mode.probes())) < SUMMARY_TOLERANCE
 
 
-def mode_of(
-    problem: Problem, *, tolerance: float = 0.02, start: Values | None = None
-) -> tuple[Marginal, Mode]:
+def mode_of(problem: Problem, *, tolerance: float = 0.02, start: Values | None = None) -> Mode:
     """The mode, from `start` if possible."""
-    exact, given = Marginal.of(problem), point_at(problem, start)
     if problem.space.latent:
-        modes = Modes.of(problem, start)
-        return modes.density.marginal, modes.mode
+        return Modes.of(problem, start).mode
+    given = point_at(problem, start)
     if given is None and problem.model.early_change:
         given = Modes.of(problem).highest.point
     point = starting_point(problem) if given is None else given
-    marginal = exact.compressed_near(point)
-    mode = find_mode(marginal, point, bayesian=problem.bayesian, tolerance=tolerance)
+    marginal = replace(Marginal.of(problem), bayesian=problem.bayesian)
+    mode = newton(marginal.compressed_near(point), point, tolerance)
     if start and given is not None and not mode.converged:
         return mode_of(problem, tolerance=tolerance)
-    if (
-        marginal.obs is not exact.obs
-        and _error(marginal, exact, mode.probes(), mode.approximation) > SUMMARY_TOLERANCE
-    ):
-        return exact, refined(exact, mode, problem.bayesian, tolerance)
-    return marginal, mode
+    exact = replace(mode.marginal, obs=marginal.obs)
+    if mode.marginal.obs is exact.obs or _is_as_good(mode.marginal, exact, mode):
+        return mode
+    return newton(exact, mode.coordinates, tolerance)
 
 
-def refined(marginal: Marginal, mode: Mode, bayesian: bool, tolerance: float) -> Mode:
-    return find_mode(
-        marginal,
-        mode.coordinates,
-        bayesian=bayesian,
-        tolerance=tolerance,
-        approximation=mode.approximation,
-    )
-
-
-def in_least_precision(marginal: Marginal, mode: Mode) -> Marginal:
+def in_least_precision(mode: Mode) -> Marginal:
     """Single precision, unless its rounding shows. It suits sampling, but not differencing."""
-    single = replace(marginal, single=True)
-    return (
-        single
-        if _error(single, marginal, mode.probes(), mode.approximation) < SUMMARY_TOLERANCE
-        else marginal
-    )
+    single = replace(mode.marginal, single=True)
+    return single if _is_as_good(single, mode.marginal, mode) else mode.marginal
 
 
 def with_enough_nodes(
-    marginal: Marginal,
-    points: Array,
-    approximation: UnitApproximation | None,
-    tolerance: float = QUADRATURE_TOLERANCE,
+    marginal: Marginal, points: Array, tolerance: float = QUADRATURE_TOLERANCE
 ) -> tuple[Marginal, float]:
     """Add quadrature nodes until more would not matter at `points`. Also gives the error left."""
     error, rough = 0.0, None
     while finer := marginal.finer():
-        rough = marginal.total(points, approximation) if rough is None else rough
-        better = finer.total(points, approximation)
+        rough = marginal.total(points) if rough is None else rough
+        better = finer.total(points)
         if (error := _scatter(rough, better)) < tolerance:
             break
         marginal, rough = finer, better

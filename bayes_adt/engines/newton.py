@@ -6,20 +6,17 @@ import numpy as np
 
 from bayes_adt.backend import Array
 from bayes_adt.engines.marginal import Marginal
-from bayes_adt.engines.unit_approximation import UnitApproximation
 from bayes_adt.errors import InputError
 from bayes_adt.numerics import ascent, derivatives, map_eigenvalues, stencil
-
-_STEPS = {True: 2e-4, False: 2e-5}
-"""Differencing steps with and without quadrature, which adds rounding error."""
 
 
 @dataclass(frozen=True, eq=False)
 class Mode:
+    marginal: Marginal
+    """The likelihood, located here."""
     coordinates: Array
     curvature: Array
     """Minus the Hessian."""
-    approximation: UnitApproximation | None
     converged: bool
 
     def root(self, widest: float) -> Array:
@@ -32,23 +29,8 @@ class Mode:
         return self.coordinates[:, None] + np.hstack([root, -root])
 
 
-def log_target(
-    marginal: Marginal, points: Array, approximation: UnitApproximation | None, bayesian: bool
-) -> Array:
-    with np.errstate(all="ignore"):
-        prior = marginal.space.log_prior(points, bayesian)
-        return np.fmax(marginal.total(points, approximation) + prior, -np.inf)
-
-
-def find_mode(
-    marginal: Marginal,
-    start: Array,
-    *,
-    bayesian: bool,
-    tolerance: float,
-    approximation: UnitApproximation | None = None,
-) -> Mode:
-    """Climb by Newton's method until a step would gain less than `tolerance`.
+def newton(marginal: Marginal, start: Array, tolerance: float) -> Mode:
+    """Newton's method, until a step would gain less than `tolerance` in the log posterior.
 
     SciPy's optimisers want one fixed function, evaluated a point at a time. Here the quadrature
     nodes move with each step, and a whole Hessian costs one vectorised call.
@@ -56,12 +38,11 @@ def find_mode(
     size = len(start)
     if not size:
         raise InputError("Every parameter is fixed, so there is nothing to fit.")
-    point, approximation = start, marginal.locate(start, approximation)
-    curvature, nudge = np.eye(size), _STEPS[approximation is not None]
+    point, marginal = start, marginal.located(start)
+    # Quadrature adds rounding error, which calls for wider differences.
+    curvature, nudge = np.eye(size), 2e-4 if marginal.size else 2e-5
     for _ in range(80):
-        values = log_target(
-            marginal, point[:, None] + nudge * stencil(size), approximation, bayesian
-        )
+        values = marginal.log_posterior(point[:, None] + nudge * stencil(size))
         if not np.isfinite(values).all():
             break
         gradient, hessian = derivatives(values, size, nudge)
@@ -69,15 +50,14 @@ def find_mode(
         step = ascent(gradient, hessian, floor=1e-2, longest=2.0)
         gain = gradient @ step / 2
         if gain < tolerance:
-            return Mode(point + step, curvature, approximation, True)
+            return Mode(marginal, point + step, curvature, True)
+        # Near the mode, moving the nodes changes the value by more than the step does.
+        least = values[0] - (0.02 if gain < 0.05 and marginal.size else 1e-12)
         for length in (1.0, 0.5, 0.2, 0.05, 0.01, 0.001):
             trial = point + length * step
-            moved = marginal.locate(trial, approximation)
-            value = log_target(marginal, trial[:, None], moved, bayesian)[0]
-            # Near the mode, moving the nodes changes the value by more than the step does.
-            if value > values[0] - (0.02 if gain < 0.05 and approximation else 1e-12):
-                point, approximation = trial, moved
+            if (moved := marginal.located(trial)).log_posterior(trial[:, None])[0] > least:
+                point, marginal = trial, moved
                 break
         else:
-            return Mode(point, curvature, approximation, gain < 0.05)
-    return Mode(point, curvature, approximation, False)
+            return Mode(marginal, point, curvature, gain < 0.05)
+    return Mode(marginal, point, curvature, False)

@@ -40,19 +40,19 @@ def starting_point(problem: Problem, early_time: float | None = None) -> Array:
     curve = [k for k, name in enumerate(space.names) if name in curve_names]
     link = NOISES[model.noise or "normal"].link
     size = 1.0 if model.noise == "lognormal" else problem.scales.change
-    # A score towards the start that matters only where the readings say nothing.
+    # A ridge penalty, towards the start, that matters only where the readings say nothing.
     # An early change can make up for a path that starts anywhere, so it needs a firmer one.
     slight = 0.05 if model.early_change else 0.002
-    score = np.array([slight if _is_vague(space.free[k]) else 0.1 for k in curve])[:, None]
+    penalty = np.array([slight if _is_vague(space.free[k]) else 0.1 for k in curve])[:, None]
 
     def residuals(free: Array) -> Array:
         """One column for each column of `free`."""
         points = np.tile(point[:, None], free.shape[1])
         points[curve] = free
         path = link(NUMPY, typical_path(model, obs, space.values(points)))
-        misses = np.nan_to_num((path - link(NUMPY, obs.value)[:, None]) / size, nan=1e3)
-        misses = np.broadcast_to(np.arcsinh(misses), (len(misses), free.shape[1]))
-        return np.vstack([misses, score * (free - point[curve, None])])
+        errors = np.nan_to_num((path - link(NUMPY, obs.value)[:, None]) / size, nan=1e3)
+        errors = np.broadcast_to(np.arcsinh(errors), (len(errors), free.shape[1]))
+        return np.vstack([errors, penalty * (free - point[curve, None])])
 
     with np.errstate(all="ignore"):
         if curve:
@@ -87,11 +87,11 @@ def _scatter(model: Spec, obs: Observations, p: Values) -> dict[str, float]:
         slowing = spread / p.get("exponent", 1.0)
         found = {"time_scale_sd": slowing, "drift_sd": spread, "weibull_shape": 1.28 / slowing}
     link = NOISES[model.noise or "normal"].link
-    misses = link(NUMPY, obs.value) - link(NUMPY, path)
-    found["noise"] = float(np.sqrt(np.mean(np.minimum(misses**2, 25 * np.median(misses**2)))))
+    errors = link(NUMPY, obs.value) - link(NUMPY, path)
+    found["noise"] = float(np.sqrt(np.mean(np.minimum(errors**2, 25 * np.median(errors**2)))))
     if obs.start is not None:
         steps = np.where(obs.first, path - initial, path - path[obs.previous])
-        jumps = np.where(obs.first, misses, misses - misses[obs.previous])
+        jumps = np.where(obs.first, errors, errors - errors[obs.previous])
         found["volatility"] = float(np.sqrt((jumps**2).sum() / np.abs(steps).sum()))
         found["noise"] = float(np.sqrt(np.mean(jumps**2)) / 2)
         found["volatility"] /= 1 if model.noise is None else 2

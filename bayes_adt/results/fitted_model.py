@@ -13,7 +13,7 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.display import figure
 from bayes_adt.engines.classical.two_stage import TwoStageDraws
 from bayes_adt.engines.draws import Draws
-from bayes_adt.engines.marginal import effects_given
+from bayes_adt.engines.marginal import Marginal
 from bayes_adt.errors import NOT_CONVERGED, InputError, one_of, unknown
 from bayes_adt.intervals import Delta, Estimate, Intervals, Posterior, Scale, quantiles, tails
 from bayes_adt.results.life import Life, table
@@ -137,7 +137,7 @@ class FittedModel:
         """Draws of the parameters, and of the effects of `data`'s units given the readings."""
         p = self.for_groups_of(data, self.parameter_draws(rng, size), rng, same_test)
         space = in_groups(self.space, self.model, data)
-        return p, list(effects_given(self.model, space, obs, p, rng)[:, :, None])
+        return p, list(Marginal(self.model, space, obs).draw_effects(rng, p)[:, :, None])
 
     def batch_in(self, at: Use) -> dict[str, str]:
         """The entry of `at` that names a batch, if any."""
@@ -317,7 +317,7 @@ class FittedModel:
 
     def effects_given(self, rng: np.random.Generator, p: Values) -> Array:
         """Draws of the units' effects, with the axes (effect, unit, draw)."""
-        return effects_given(self.model, self.space, self.problem.observations, p, rng)
+        return Marginal(self.model, self.space, self.problem.observations).draw_effects(rng, p)
 
     @cached_property
     def effects(self) -> Array:

@@ -22,14 +22,14 @@ def _by_unit(fitted: FittedModel) -> Array:
     """The unit's effects are integrated out: they depend on the readings to be left out."""
     coordinates = fitted.space.coordinates(fitted.points)
     marginal = Marginal(fitted.model, fitted.space, fitted.problem.observations)
-    approximation = marginal.locate(np.median(coordinates, axis=1))
+    marginal = marginal.located(np.median(coordinates, axis=1))
     probes = coordinates[:, :: max(coordinates.shape[1] // _PROBES, 1)]
     while finer := marginal.finer():
-        change = finer.by_unit(probes, approximation) - marginal.by_unit(probes, approximation)
+        change = finer.by_unit(probes) - marginal.by_unit(probes)
         if np.abs(change).mean() < _TOLERANCE:
             break
         marginal = finer
-    return marginal.by_unit(coordinates, approximation)
+    return marginal.by_unit(coordinates)
 
 
 def _by_specimen(fitted: FittedModel) -> Array:

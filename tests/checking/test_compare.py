@@ -55,7 +55,7 @@ def test_leaving_a_unit_out_matches_refitting_without_it():
     without = PATH.fit(data.select(data.unit != 5), **QUIET)
     marginal = Marginal.of(fit.best.problem)
     points = fit.best.problem.space.coordinates(without.best.points)
-    density = marginal.by_unit(points, marginal.locate(points.mean(axis=1)))[5]
+    density = marginal.located(points.mean(axis=1)).by_unit(points)[5]
     assert leave_one_unit_out(fit.best)[0][5] == pytest.approx(
         special.logsumexp(density) - np.log(4000), abs=0.1
     )

@@ -104,7 +104,7 @@ def test_wide_intervals_get_more_draws():
 
 
 @pytest.mark.parametrize("truth", [PATH_TRUTH, PATH_TRUTH | {"noise": 0.2}, {"noise": 0.01}])
-def test_a_rehearsal_finds_the_posterior_from_any_claimed_truth(truth):
+def test_a_simulated_tests_fit_finds_the_posterior_from_any_claimed_truth(truth):
     problem = Problem.of(PATH, path_data())
     found = FittedModel(problem, laplace.from_known_truth(problem, 1, 8192, truth)).summary()
     nuts = path_fit("bayes").summary()
@@ -112,7 +112,7 @@ def test_a_rehearsal_finds_the_posterior_from_any_claimed_truth(truth):
     assert (gaps / (nuts.upper - nuts.lower)).max() < 0.1
 
 
-def test_a_rehearsal_takes_no_short_cut_where_units_barely_wear():
+def test_a_simulated_tests_fit_takes_no_short_cut_where_units_barely_wear():
     """Such a unit's effects lie along a curve, and few nodes make the intervals 15 % too narrow."""
     truth = PATH_TRUTH | {"time_scale_sd": 0.6, "exponent_sd": 0.2, "noise": 0.017}
     cells = [
@@ -120,6 +120,8 @@ def test_a_rehearsal_takes_no_short_cut_where_units_barely_wear():
         adt.Cell({"celsius": 120}, units=10, inspection_times=72.0 * np.arange(1, 6)),
     ]
     problem = Problem.of(PATH, PATH.simulate(truth, adt.Plan(cells), random_seed=1))
-    full = FittedModel(problem, laplace.approximate(problem, 1, 4000, truth)).summary()
+    full = FittedModel(
+        problem, laplace.fast_posterior(problem, 1, False, draws=4000, start=truth)
+    ).summary()
     found = FittedModel(problem, laplace.from_known_truth(problem, 1, 2048, truth)).summary()
     assert list(found.upper - found.lower) == pytest.approx(list(full.upper - full.lower), rel=0.08)

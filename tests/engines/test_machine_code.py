@@ -17,7 +17,6 @@ from bayes_adt.engines.joint import density
 from bayes_adt.engines.laplace import targets
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.mode import mode_of
-from bayes_adt.engines.newton import log_target
 from bayes_adt.spec.problem import Problem
 from bayes_adt.tape import elementwise, sparse_product
 
@@ -124,11 +123,9 @@ def test_a_test_with_more_readings_reuses_the_machine_code():
 
 @pytest.mark.parametrize("single", [False, True])
 def test_compiled_quadrature_is_the_same_integral(data, single):
-    marginal, mode = mode_of(Problem.of(PATH, data))
+    mode = mode_of(Problem.of(PATH, data))
     points = np.tile(mode.probes(), 3)
-    marginal = marginal.finer()
-    compiled = targets._compiled(
-        replace(marginal, single=single), mode.approximation, points[:, :2]
-    )
-    right = log_target(marginal, points, mode.approximation, bayesian=True)
+    marginal = mode.marginal.finer()
+    compiled = targets._compiled(replace(marginal, single=single), points[:, :2])
+    right = marginal.log_posterior(points)
     assert compiled(points) == pytest.approx(right, abs=0.02 if single else 1e-7)

@@ -12,7 +12,7 @@ def integrals(data):
     problem = Problem.of(PATH, data)
     point = problem.space.coordinates(PATH_TRUTH)
     marginal = Marginal.of(problem).finer()
-    return marginal.by_unit(point[:, None], marginal.locate(point))[:, 0]
+    return marginal.located(point).by_unit(point[:, None])[:, 0]
 
 
 @pytest.mark.parametrize("until", [1000, 4000])

@@ -11,7 +11,7 @@ import bayes_adt as adt
 from bayes_adt.engines import start
 from bayes_adt.engines.joint.modes import Modes
 from bayes_adt.engines.joint.posterior import hamiltonian_posterior
-from bayes_adt.engines.laplace.posterior import approximate
+from bayes_adt.engines.laplace.posterior import fast_posterior
 from bayes_adt.spec.problem import Problem
 
 EARLY = replace(PATH, early_change=True)
@@ -65,9 +65,9 @@ def test_two_basins_get_the_shares_that_free_chains_give_them():
     way = np.linalg.inv(modes.mode.curvature)[k]
     point = modes.highest.point + 2 * way / way[k] ** 0.5
     density = copy(modes.density)
-    approximation = density.locate(point)
+    density.locate(point)
     local = density.near(density.state(point), np.arange(len(point)))
-    second = replace(modes.highest, point=point, local=local, approximation=approximation)
+    second = replace(modes.highest, point=point, local=local, marginal=density.marginal)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Modes, "of", lambda *_: replace(modes, second=second))
         assert len(replace(modes, second=second).basins()) == 2
@@ -116,7 +116,10 @@ def test_integrating_the_units_out_gives_the_slope_of_laplaces_approximation():
 
 def test_hamiltonian_draws_of_many_units_are_those_of_the_quadrature():
     problem = Problem.of(PATH, PATH.simulate(PATH_TRUTH, plan(400, 4), random_seed=1))
-    found, expected = hamiltonian_posterior(problem, 1, 2000, None), approximate(problem, 1, 2000)
+    found, expected = (
+        hamiltonian_posterior(problem, 1, 2000, None),
+        fast_posterior(problem, 1, False, draws=2000),
+    )
     assert found.converged and expected.diagnostics["pareto_k"] < 0.7
     for name in PATH_TRUTH:
         ours, theirs = found.points[name], expected.points[name]

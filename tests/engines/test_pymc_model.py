@@ -83,12 +83,12 @@ def test_the_samplers_code_has_the_numpy_density_and_its_gradient(kind):
         side = (data.value > 0.95).astype(int) - (data.value < 0.6)
         data = replace(data, value=data.value.clip(0.6, 0.95), censored=side)
     problem = Problem.of(model, data)
-    marginal, mode = mode_of(problem)
-    whitening = Whitening.about(mode, marginal.state_size)
-    density = Density.of(problem, marginal, mode.approximation, whitening)
+    mode = mode_of(problem)
+    whitening = Whitening.about(mode)
+    density = Density.of(problem, mode.marginal, whitening)
 
     def numpy(points):
-        return marginal.log_posterior(whitening(points)[0], mode.approximation)
+        return mode.marginal.log_joint_posterior(whitening(points)[0])
 
     points, way = np.random.default_rng(1).normal(size=(2, whitening.size, 2))
     slopes = (numpy(points + 1e-5 * way) - numpy(points - 1e-5 * way)) / 2e-5

@@ -102,7 +102,7 @@ def assert_gradient(model, data, truth):
     states = density.state(point)[:, None] + rng.normal(0, 0.01, (density.size, 3))
 
     def plain(at):
-        return density.marginal.log_posterior(at, density.approximation)
+        return density.marginal.log_joint_posterior(at)
 
     values, gradients = density(states)
     assert values == pytest.approx(plain(states), rel=1e-9)

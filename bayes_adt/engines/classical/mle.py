@@ -1,20 +1,19 @@
 """Maximum likelihood, with the unit effects integrated out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from bayes_adt.backend import Array
+from bayes_adt.backend import Array, Values
 from bayes_adt.engines.classical.bootstrap import resampled
 from bayes_adt.engines.draws import Draws
-from bayes_adt.engines.joint.likelihood import maximised
+from bayes_adt.engines.joint.likelihood import Profile, maximised
 from bayes_adt.engines.joint.modes import Modes
-from bayes_adt.engines.marginal import Marginal
-from bayes_adt.engines.mode import MANY_UNITS, mode_of, refined, with_enough_nodes
-from bayes_adt.engines.newton import Mode
+from bayes_adt.engines.mode import MANY_UNITS, mode_of, with_enough_nodes
+from bayes_adt.engines.newton import newton
 from bayes_adt.errors import NOT_CONVERGED, InputError, some
 from bayes_adt.intervals import Delta
 from bayes_adt.numerics import map_eigenvalues
@@ -24,42 +23,32 @@ from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.simulation import simulated
 
 
-def _maximised(problem: Problem) -> tuple[Marginal, Mode]:
+def _by_quadrature(problem: Problem, start: Values | None) -> Profile:
     """Maximise, with more nodes until more would not move the mode."""
     tolerance = 1e-4 if problem.model.population.effects else 1e-10
-    marginal, mode = mode_of(problem, tolerance=tolerance)
-    better = with_enough_nodes(marginal, mode.probes(), mode.approximation)[0]
-    if better is marginal and not mode.converged:
-        better = marginal.finer() or marginal
-    if marginal.obs.n_units > MANY_UNITS and mode.converged:
+    mode = mode_of(problem, tolerance=tolerance, start=start)
+    better = with_enough_nodes(mode.marginal, mode.probes())[0]
+    if better is mode.marginal and not mode.converged:
+        better = better.finer() or better
+    if better.obs.n_units > MANY_UNITS and mode.converged:
         # More nodes move the mode a little, and the last step that is taken lands on it.
         tolerance = 0.5
-    return better, mode if better is marginal else refined(better, mode, False, tolerance)
+    if better is not mode.marginal:
+        mode = newton(better, mode.coordinates, tolerance)
+    exact = replace(mode.marginal.finer() or mode.marginal, obs=problem.observations)
+    point, same = mode.coordinates, np.eye(len(mode.coordinates))
+    height = float(exact.located(point).total(point[:, None])[0])
+    return Profile(point, height, mode.curvature, same, 0 * same, mode.converged)
 
 
-@dataclass(frozen=True, eq=False)
-class _Estimate:
-    point: Array
-    covariance: Array
-    held: list[str]
-    converged: bool
-    clear: bool
-    """Whether the likelihood falls away on every side."""
-    log_likelihood: float
-
-
-def _estimate(problem: Problem) -> _Estimate:
-    space = problem.space
-    if space.latent:
-        found = maximised(problem)
-        spread, held, clear = covariance(space.shown, found.curvature)
-        spread = found.follow @ spread @ found.follow.T + found.latent_covariance
-        return _Estimate(found.point, spread, held, found.converged, clear, found.log_likelihood)
-    marginal, mode = _maximised(problem)
-    spread, held, clear = covariance(space.free, mode.curvature)
-    exact, point = replace(marginal.finer() or marginal, obs=problem.observations), mode.coordinates
-    height = exact.total(point[:, None], exact.locate(point, mode.approximation))[0]
-    return _Estimate(point, spread, held, mode.converged, clear, float(height))
+def _estimate(problem: Problem) -> tuple[Profile, Modes | None]:
+    """Where there may be two maxima, the search sets out from the posterior's highest mode."""
+    if not (problem.space.latent or problem.model.early_change):
+        return _by_quadrature(problem, None), None
+    modes = Modes.of(problem)
+    if problem.space.latent:
+        return maximised(problem, modes.highest.point), modes
+    return _by_quadrature(problem, problem.space.values(modes.highest.point)), modes
 
 
 def _refit(problem: Problem, estimate: Array, seed: int) -> Array | None:
@@ -68,10 +57,10 @@ def _refit(problem: Problem, estimate: Array, seed: int) -> Array | None:
     data = simulated(problem.model, problem.space.values(estimate), problem.data, rng)
     try:
         again = Problem.of(problem.model, data, bayesian=False)
-        mode = _estimate(again)
+        found = _estimate(again)[0]
     except InputError:
         return None
-    return problem.space.coordinates(again.space.values(mode.point)) if mode.converged else None
+    return problem.space.coordinates(again.space.values(found.point)) if found.converged else None
 
 
 def _at_edge(parameter: Parameter, information: float) -> bool:
@@ -111,18 +100,19 @@ def maximum_likelihood(
             f"Maximum likelihood cannot estimate {name}: {reason}. Fix its value, leave that part "
             "out, or use a Bayesian method, whose interval allows for it."
         )
-    mode, messages = _estimate(problem), []
-    if not (mode.converged and mode.clear):
+    (found, modes), messages = _estimate(problem), []
+    spread, held, clear = covariance(space.shown, found.curvature)
+    if not (found.converged and clear):
         messages.append(
             f"{NOT_CONVERGED}: the likelihood has no clear peak, so the data cannot pin down every "
             "parameter. Fix one, try a simpler shape, or use the Bayesian fit."
         )
-    if problem.model.early_change and (other := Modes.of(problem).other_than(mode.point)):
+    if modes and (other := modes.other_than(found.point)):
         messages.append(
             f"The likelihood has a second peak, almost as high, with {other}. The intervals are "
             "about one peak, and may be far too narrow. Method 'laplace' weighs both."
         )
-    if held := mode.held:
+    if held:
         messages.append(
             f"Maximum likelihood puts {some(held)} at the edge of the possible values. The "
             "intervals treat that as known, and may be too narrow."
@@ -131,13 +121,13 @@ def maximum_likelihood(
         method="mle",
         random_seed=seed,
         diagnostics={},
-        log_likelihood=mode.log_likelihood,
+        log_likelihood=found.log_likelihood,
         space=problem.space,
-        points=space.values(Delta.points(mode.point)),
-        intervals=Delta(mode.covariance),
+        points=space.values(Delta.points(found.point)),
+        intervals=Delta(found.follow @ spread @ found.follow.T + found.latent_covariance),
         messages=tuple(messages),
     )
     if bootstrap is None:
         return fit
-    refit = partial(_refit, problem, mode.point)
+    refit = partial(_refit, problem, found.point)
     return resampled(fit, refit, bootstrap, progressbar=progressbar, cores=cores, client=client)

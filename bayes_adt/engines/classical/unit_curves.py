@@ -95,15 +95,15 @@ def _least_squares(problem: Problem, p: Values, names: list[str]) -> UnitCurves:
             misses, jacobian = found[:, 0], (found[:, :1] - found[:, 1:]) / 1e-6
             squares = moving.sum_by_unit(misses**2)
             normal = moving.sum_by_unit(jacobian[:, :, None] * jacobian[:, None, :])
-            score = moving.sum_by_unit(jacobian * misses[:, None])
+            gradient = moving.sum_by_unit(jacobian * misses[:, None])
             ridge = damping * np.trace(normal, axis1=1, axis2=2) + 1e-100
             damped = normal + ridge[:, None, None] * np.eye(size)
-            step = np.linalg.solve(damped, score[..., None])[..., 0]
+            step = np.linalg.solve(damped, gradient[..., None])[..., 0]
             step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / 2, 1)
             after = moving.sum_by_unit(residuals(moving, (x + step.T)[..., None])[:, 0] ** 2)
             better = after < squares
             x = np.where(better, x + step.T, x)
-            gain = np.where(better, squares - after, (step * score).sum(axis=1))
+            gain = np.where(better, squares - after, (step * gradient).sum(axis=1))
             going = ~(gain <= 1e-9 * squares + 1e-28)[moving.unit]
             if not going.any():
                 break

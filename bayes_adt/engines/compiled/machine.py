@@ -6,7 +6,7 @@ LLVM is given finished vector code, so it needs a tenth of a second where Numba 
 import ctypes
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -68,13 +68,13 @@ class _Workspace:
 class Kernel:
     """The code for one precision and one number of lanes, with its buffers."""
 
-    def __init__(self, recording: Recording, dtype: Any, lanes: int) -> None:
-        self.recording, self.lanes = recording, lanes
-        passes = Passes(recording, dtype, lanes)
+    def __init__(self, recording: Recording, lanes: int | None, dtype: Any) -> None:
+        self.recording, self.lanes = recording, lanes or vector_bytes() // dtype.itemsize
+        passes = Passes(recording, dtype, self.lanes)
         self._engine = assembled(passes.source)
         self.address = self._engine.get_function_address("run")
         self.starts, self.size = passes.areas["work"].starts()
-        count = threads() if passes.rows > _WORTH_A_THREAD and lanes > 1 else 1
+        count = threads() if passes.rows > _WORTH_A_THREAD and self.lanes > 1 else 1
         self._spaces = [_Workspace(self, dtype) for _ in range(count)]
 
         starts, size = passes.areas["indices"].starts()
@@ -116,14 +116,8 @@ class Machine:
     """Called like its recording. The further arrays must not be changed in place."""
 
     def __init__(self, recording: Recording, lanes: int | None = None) -> None:
-        self._recording, self._lanes = recording, lanes
-        self._kernels: dict[Any, Kernel] = {}
-
-    def kernel(self, dtype: Any) -> Kernel:
-        if dtype not in self._kernels:
-            lanes = self._lanes or vector_bytes() // dtype.itemsize
-            self._kernels[dtype] = Kernel(self._recording, dtype, lanes)
-        return self._kernels[dtype]
+        self.kernel = cache(partial(Kernel, recording, lanes))
+        """For a precision."""
 
     def __call__(self, points: Array, *arrays: Array) -> list[Array]:
         return self.kernel(points.dtype)(points, *arrays)

@@ -78,6 +78,7 @@ class Recording:
     def _evaluated(self, points: Array, arrays: Sequence[Array]) -> list[Array]:
         last_use = {each: value for value in self.values for each in value.inputs}
         known = {self.point: points}
+        found: Any
         for value in self.values:
             inputs = [known[each] for each in value.inputs]
             if isinstance(value, Given):

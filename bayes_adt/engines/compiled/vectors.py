@@ -183,8 +183,7 @@ FUNCTIONS: dict[Any, Callable[..., Vector]] = {
     np.where: lambda x, y, z: x.choose("une", 0, y, z),
 }
 """Truth is 1 or 0. The maxima and the minimum treat NaN as NumPy does in their first argument."""
-_IN_LIBM = [np.sin, np.cos, np.tan, np.sinh, np.cosh, np.tanh, np.exp2, np.log2, np.log10, np.cbrt]
-_IN_LIBM += [np.arcsin, np.arccos, np.arctan, np.arcsinh, np.arccosh, np.arctanh, np.hypot]
+_IN_LIBM = re.compile("(arc)?(sin|cos|tan)h?|exp2|log2|log10|cbrt|hypot")
 
 
 def _c_address(function: Any) -> Any:
@@ -192,7 +191,7 @@ def _c_address(function: Any) -> Any:
     from scipy.special import cython_special
 
     name = getattr(function, "__name__", "")
-    if function in _IN_LIBM:
+    if _IN_LIBM.fullmatch(name) and function is getattr(np, name):
         library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
         return ctypes.cast(getattr(library, name.replace("arc", "a")), ctypes.c_void_p).value
     pointer_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(

@@ -1,1 +1,1 @@
-"""Models with too many parameters for quadrature: group effects and flexible shapes."""
+"""Models with group effects, a spline or an early change: all unknowns are taken together."""

@@ -39,15 +39,15 @@ def _bridged(here: Array, there: Array) -> tuple[float, float]:
     From the log ratios of its density to the first's, at each one's draws (move, chain).
     """
 
-    def flows(log_odds: float) -> Array:
+    def crossing_chances(log_odds: float) -> Array:
         """Each draw's chance of having come from the other basin."""
         return special.expit([here - log_odds, log_odds - there])
 
     def excess(log_odds: Array, _: Array) -> Array:
-        return np.array([np.diff(flows(each).sum(axis=(1, 2)))[0] for each in log_odds])
+        return np.array([np.diff(crossing_chances(each).sum(axis=(1, 2)))[0] for each in log_odds])
 
     log_odds = float(np.clip(solve_rising(excess, np.zeros(1))[0], -250, 250))
-    by_chain = np.maximum(flows(log_odds).mean(axis=1), 1e-100)
+    by_chain = np.maximum(crossing_chances(log_odds).mean(axis=1), 1e-100)
     variance = (by_chain.var(axis=1) / by_chain.mean(axis=1) ** 2).sum() / by_chain.shape[1]
     # Where the whitened basins hardly overlap, a few draws decide, and their scatter is no guide.
     return log_odds, float(np.sqrt(variance + 1 / (by_chain[0].sum() * len(here))))

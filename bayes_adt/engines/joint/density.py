@@ -1,6 +1,7 @@
 """The joint density of all parameters and unit effects, with its gradient and its curvature."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from bayes_adt.backend import Array
 from bayes_adt.engines.compiled.machine import Machine
 from bayes_adt.engines.compiled.recording import Recording
 from bayes_adt.engines.marginal import Marginal
-from bayes_adt.engines.unit_approximation import UnitApproximation, shared_coordinates
+from bayes_adt.engines.unit_approximation import shared_coordinates
 from bayes_adt.numerics import map_eigenvalues
 
 _ARRAYS = ("origin", "precision_slope", "linear", "slope", "precision")
@@ -25,7 +26,7 @@ def _by_unit(blocks: Array, columns: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Quadratic:
-    """The density about one state, for some `rows` of the coordinates, with the units set free."""
+    """The log density's second-order expansion in some coordinates, the unit effects profiled out."""
 
     value: float
     gradient: Array
@@ -48,22 +49,20 @@ class Quadratic:
 
 
 class JointDensity:
-    def __init__(self, marginal: Marginal, point: Array, bayesian: bool = True) -> None:
+    def __init__(self, marginal: Marginal, point: Array) -> None:
         space = marginal.space
         # How the units follow the many group effects is left to the samplers' own whitening.
         scales = [space.names.index(e.sd) for e in space.groups if e.sd in space.names]
         direct = shared_coordinates(marginal.model, space, marginal.obs)
         shared = tuple(k for k in direct if k < len(space.free) and k not in scales)
-        self.marginal = replace(marginal, shared=shared)
-        self.space, self.units = space, marginal.obs.n_units
-        self.size = marginal.state_size
-        self.approximation: UnitApproximation | None = None
-        self._level = np.zeros(1)
-        like = self.locate(point)
+        self.marginal = replace(marginal, shared=shared).located(point)
+        self.space, self.units, self.size = space, marginal.obs.n_units, marginal.state_size
+        self._level, like = np.zeros(1), self.marginal.approximation
 
-        def density(state: Array, level: Array, *arrays: Array) -> Array:
-            approximation = like and replace(like, **dict(zip(_ARRAYS, arrays, strict=True)))  # type: ignore[arg-type]
-            return self.marginal.log_posterior(state, approximation, bayesian, level)
+        def density(state: Array, level: Array, *arrays: Any) -> Array:
+            approximation = like and replace(like, **dict(zip(_ARRAYS, arrays, strict=True)))
+            marginal = replace(self.marginal, approximation=approximation)
+            return marginal.log_joint_posterior(state, level)
 
         recording = Recording.of(density, self.size, *self._arrays, with_gradient=True)
         # The second example is off the first, where no term is zero by chance.
@@ -74,13 +73,12 @@ class JointDensity:
 
     @property
     def _arrays(self) -> list[Array]:
-        own = [getattr(self.approximation, name) for name in _ARRAYS if self.approximation]
-        return [self._level, *own]
+        approximation = self.marginal.approximation
+        return [self._level, *(getattr(approximation, name) for name in _ARRAYS if approximation)]
 
-    def locate(self, point: Array) -> UnitApproximation | None:
+    def locate(self, point: Array) -> None:
         """Whiten the unit effects about their mode at `point`, from now on."""
-        self.approximation = self.marginal.locate(point, self.approximation)
-        return self.approximation
+        self.marginal = self.marginal.located(point)
 
     @property
     def level(self) -> float:
@@ -110,16 +108,16 @@ class JointDensity:
         values, gradients = self(state[:, None] + np.hstack([0 * state[:, None], moves, -moves]))
         gradients = np.nan_to_num(gradients, posinf=0, neginf=0)
         up, down = np.split(gradients[:, 1:], 2, axis=1)
-        bend = (down - up) / (2 * _STEP)
-        blocks = bend[first:, count:].reshape(effects, self.units, effects).swapaxes(0, 1)
+        hessian = (down - up) / (2 * _STEP)
+        blocks = hessian[first:, count:].reshape(effects, self.units, effects).swapaxes(0, 1)
         inverse = map_eigenvalues(
             blocks + blocks.swapaxes(1, 2),
             lambda v: 2 / np.maximum(np.abs(v), 0.2),
         )
-        scores = np.column_stack([-bend[first:, :count], gradients[first:, 0]])
+        scores = np.column_stack([-hessian[first:, :count], gradients[first:, 0]])
         solved = _by_unit(inverse, scores)
-        across = bend[first:, :count].T @ solved
-        curvature = bend[rows, :count] + across[:, :count]
+        across = hessian[first:, :count].T @ solved
+        curvature = hessian[rows, :count] + across[:, :count]
         return Quadratic(
             value=float(values[0] + gradients[first:, 0] @ solved[:, count] / 2),
             gradient=gradients[rows, 0] - across[:, count],
@@ -143,9 +141,9 @@ class JointDensity:
         found = np.vstack(self(around.reshape(self.size, -1))).reshape(-1, *around.shape[1:])
         with np.errstate(all="ignore"):
             here = found[..., 0]
-            bends = (found[..., 1:] - found[..., :1]).sum(axis=2) / (2 * _WIDE_STEP**2)
-            values = here[0] + bends[0] + (self.size - first) / 2 + local.log_volume
-            slopes = np.nan_to_num((here + bends)[1:], posinf=0, neginf=0)
+            curvatures = (found[..., 1:] - found[..., :1]).sum(axis=2) / (2 * _WIDE_STEP**2)
+            values = here[0] + curvatures[0] + (self.size - first) / 2 + local.log_volume
+            slopes = np.nan_to_num((here + curvatures)[1:], posinf=0, neginf=0)
             gradients = slopes[:first] + local.follow.T @ slopes[first:]
         own = np.nan_to_num(here[1 + first :], posinf=0, neginf=0)
         return np.fmax(values, -np.inf), gradients, own

@@ -1,7 +1,7 @@
-"""Draws from the nested approximation, moved to the exact posterior by Hamiltonian steps.
+"""Hamiltonian Monte Carlo in many short chains, started from the nested Laplace approximation.
 
-Many short chains move together, so that one vector instruction serves several. NUTS would need
-PyMC's density compiled first, which takes many times as long as this does in all.
+The chains move in step, so that one vector instruction serves several. Those of NUTS cannot, and
+nutpie takes ten times as long or more on these posteriors.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ import numpy as np
 from bayes_adt.backend import Array
 from bayes_adt.engines.joint.density import Quadratic
 from bayes_adt.engines.joint.modes import Basin
-from bayes_adt.engines.joint.nested import middle_of, whitening_at
+from bayes_adt.engines.joint.nested import posterior_centre, whitening_at
 from bayes_adt.engines.whitening import Whitening
 from bayes_adt.numerics import map_eigenvalues
 from bayes_adt.spec.problem import Problem
@@ -24,9 +24,10 @@ _WARM_UP = (5, 7)
 """Moves between adaptations."""
 
 
-class StoppingRule(NamedTuple):
+class Goal(NamedTuple):
+    """Run for so many effective draws of every parameter, but for no more gradients than these."""
+
     effective: float
-    """Draws of every parameter."""
     most_gradients: int
 
 
@@ -49,28 +50,28 @@ def chains_for(problem: Problem) -> int:
 
 class ManyChainHMC:
     def __init__(self, basin: Basin, chains: int, rng: np.random.Generator) -> None:
-        self.density, self.holds, self.rng = basin.density, basin.holds, rng
+        self.density, self.contains, self.rng = basin.density, basin.contains, rng
         self.step, self.length, self.gradients = 0.9 * self.density.size**-0.25, 1.5, 0
         self.acceptance, space = _ACCEPTANCE, basin.density.space
-        self._begin_at(basin.mode.point, basin.mode.local, chains)
-        # The mode of the noise's parameters is off their mean, and all the whitening rests on them.
+        self._start_at(basin.mode.point, basin.mode.local, chains)
+        # The whitening depends on the noise, whose mode is off its mean. A few moves find the mean.
         seen = []
         for _ in range(5):
             self._tune(self.move())
             high = self.values >= np.quantile(self.values, 0.1, method="lower")
-            within = high & self.holds(self.states)
+            within = high & self.contains(self.states)
             seen.append(self.states[: space.size, within if within.any() else high])
-        point = middle_of(space, np.hstack(seen[2:]).astype(float))
+        point = posterior_centre(space, np.hstack(seen[2:]).astype(float))
         self.density.locate(point)
-        self._begin_at(
+        self._start_at(
             point, self.density.near(self.density.state(point), np.arange(len(point))), chains
         )
 
-    def _begin_at(self, point: Array, local: Quadratic, chains: int) -> None:
+    def _start_at(self, point: Array, local: Quadratic, chains: int) -> None:
         self.density.level_at(point)
         self.whitening = whitening_at(self.density, point, local)
         points: Array = self.rng.standard_normal((self.density.size, chains))
-        # The units keep their whole spread: with less, many of them would score the rest astray.
+        # Start near the centre. Not so the unit effects: too little scatter would bias their sd.
         points[: len(point)] *= 0.6
         # Single precision is about three times as fast, unless its rounding shows.
         few, single = points[:, :8], self.whitening.astype(np.float32)
@@ -86,9 +87,9 @@ class ManyChainHMC:
 
     def _evaluate(self, points: Array, whitening: Whitening) -> tuple[Array, Array, Array]:
         with np.errstate(all="ignore"):
-            states, volume, back = whitening(points)
+            states, log_jacobian, back = whitening(points)
             values, gradients = self.density(states)
-            return np.fmax(values + volume, -np.inf), back(gradients), states
+            return np.fmax(values + log_jacobian, -np.inf), back(gradients), states
 
     def _restart(self, points: Array) -> None:
         self.points: Array = points.astype(self.precision)
@@ -99,7 +100,7 @@ class ManyChainHMC:
         """One Hamiltonian move of every chain. Gives each one's chance of accepting it."""
         rng, chains = self.rng, self.points.shape[1]
         steps = int(np.clip(round(rng.uniform(0.8, 1.5) * self.length / self.step), 1, _MOST_STEPS))
-        # A few far shorter steps free the chains that are in a narrow place.
+        # Now and then a far shorter step lets a chain leave the neck of a funnel.
         size = (
             self.step * rng.uniform(0.6, 1.25, chains) * np.where(rng.random(chains) < 0.12, 0.3, 1)
         )
@@ -131,7 +132,7 @@ class ManyChainHMC:
             chance = np.nan_to_num(
                 np.exp(np.minimum(values - (momenta**2).sum(axis=0) / 2 - before, 0))
             )
-        taken = (rng.random(chains) < chance) & self.holds(states)
+        taken = (rng.random(chains) < chance) & self.contains(states)
         self.points, self.values, self.slopes, self.states = (
             np.where(taken, new, old)
             for new, old in zip(
@@ -160,34 +161,34 @@ class ManyChainHMC:
         """Whiten anew, from points and their gradients. No chain's state changes."""
         count, points = self.whitening.count, self.points.astype(float)
         with np.errstate(all="ignore"):
-            centre, root = seen[0, :count].mean(axis=1), _root(*seen[:, :count])
+            centre, root = seen[0, :count].mean(axis=1), _covariance_root(*seen[:, :count])
         if not (np.isfinite(root).all() and np.isfinite(seen).all()):
             # The old whitening is slower, and just as right.
             self._restart(points)
             return
         outer = np.linalg.solve(root, seen[0, :count] - centre[:, None])
-        # A unit effect's gradient points to its mode, which may still move with the rest.
-        follow = _regression(seen[:, count:].sum(axis=0), outer)
+        # A standard normal effect plus its gradient is its conditional mean: regress that.
+        regression = _regression(seen[:, count:].sum(axis=0), outer)
         points[:count] = np.linalg.solve(root, points[:count] - centre[:, None])
-        points[count:] -= follow[:, :1] + follow[:, 1:] @ points[:count]
-        self.whitening = self.whitening.moved(centre, root, follow)
+        points[count:] -= regression[:, :1] + regression[:, 1:] @ points[:count]
+        self.whitening = self.whitening.recentred(centre, root, regression)
         self.length = float(np.clip(1.5 * outer.std(axis=1).max(), 1.9, 5.0))
         self._restart(points)
 
     def warm_up(self, rounds: tuple[int, ...] = _WARM_UP) -> None:
         for moves in rounds:
             found = self._run(moves, tune=True)
-            # A chain that began in a place that it cannot leave starts again from another's.
-            sound = (found.accepted > 0.1 * np.median(found.accepted)) & np.isfinite(self.values)
-            sound &= self.values >= np.median(self.values) - 6 * np.sqrt(self.density.size)
-            sound &= self.holds(self.states)
-            if sound.sum() < 4:
+            # A chain that is stuck starts again from another's state.
+            healthy = (found.accepted > 0.1 * np.median(found.accepted)) & np.isfinite(self.values)
+            healthy &= self.values >= np.median(self.values) - 6 * np.sqrt(self.density.size)
+            healthy &= self.contains(self.states)
+            if healthy.sum() < 4:
                 self._restart(self.points / 2)
                 continue
-            others = self.rng.choice(np.flatnonzero(sound), (~sound).sum())
-            self.points[:, ~sound] = self.points[:, others]
+            others = self.rng.choice(np.flatnonzero(healthy), (~healthy).sum())
+            self.points[:, ~healthy] = self.points[:, others]
             self._adapt(
-                np.concatenate(np.array(found.seen[moves // 3 :], float)[..., sound], axis=-1)
+                np.concatenate(np.array(found.seen[moves // 3 :], float)[..., healthy], axis=-1)
             )
         self._run(2, tune=True)
 
@@ -198,17 +199,17 @@ class ManyChainHMC:
     def log_density(self, points: Array) -> Array:
         """Of whitened points within the basin, up to a constant that all samplers share."""
         values, _, states = self._evaluate(points.astype(float), self.whitening)
-        values = values + self.density.level + self.whitening.log_stretch
-        return np.where(self.holds(states), values, -np.inf)
+        values = values + self.density.level + self.whitening.log_determinant
+        return np.where(self.contains(states), values, -np.inf)
 
-    def sample(self, moves: int, needed: StoppingRule, hoped: StoppingRule) -> Chains:
+    def sample(self, moves: int, needed: Goal, hoped: Goal) -> Chains:
         """At least `moves` of each chain, and more until both goals are reached or given up."""
         kept, count = list[Array](), len(self.density.space.free)
         while True:
             stretch = self._run(moves, tune=False)
             kept += stretch.states
             series = _ranked(np.stack([each[:count] for each in kept], axis=1))
-            found, drift = _effective(series), _drift(series)
+            found, drift = _effective_size(series), _drift(series)
             goals = [
                 goal.effective
                 for goal in (needed, hoped)
@@ -220,7 +221,7 @@ class ManyChainHMC:
             effective = goals[0]
             if drift >= MOST_DRIFT:
                 kept = kept[len(kept) // 2 :]
-            # Some chains are in a narrower place than the rest, and need shorter steps to leave.
+            # Chains that seldom accept are where the curvature is high, and need shorter steps.
             if np.quantile(stretch.accepted, 0.1) < 0.5 * moves:
                 self.acceptance = min(self.acceptance + 0.04, 0.92)
             if found.min() < 0.8 * effective and len(stretch.seen) >= 8:
@@ -239,7 +240,7 @@ class _Moves(NamedTuple):
 MOST_DRIFT = 4.5
 
 
-def _root(points: Array, gradients: Array) -> Array:
+def _covariance_root(points: Array, gradients: Array) -> Array:
     """A root of the geometric mean of the points' covariance and the gradients' inverse one.
 
     For a normal density that is its covariance exactly, from however few points.
@@ -248,12 +249,12 @@ def _root(points: Array, gradients: Array) -> Array:
     # A few huge gradients must not decide it.
     norms = np.linalg.norm(gradients, axis=0)
     gradients = gradients * np.minimum(3 * np.median(norms) / np.maximum(norms, 1e-300), 1)
-    spread, steep = (
+    spread, information = (
         np.atleast_2d(np.cov(each)) + 0.2 * size / count * np.eye(size)
         for each in (points, gradients)
     )
     half = map_eigenvalues(spread, np.sqrt)
-    mean = half @ map_eigenvalues(half @ steep @ half, lambda v: v**-0.5) @ half
+    mean = half @ map_eigenvalues(half @ information @ half, lambda v: v**-0.5) @ half
     return map_eigenvalues(mean, np.sqrt)
 
 
@@ -264,8 +265,8 @@ def _regression(rows: Array, on: Array) -> Array:
     slopes = np.linalg.solve(on @ on.T + np.eye(size), on @ centred.T).T
     explained, total = ((slopes @ on) ** 2).sum(axis=1), (centred**2).sum(axis=1)
     chance = 3 * size * (total - explained) / max(count - size, 1)
-    trust = np.clip(1 - chance / np.maximum(explained, 1e-300), 0, 1)
-    return np.column_stack([rows.mean(axis=1), trust[:, None] * slopes])
+    shrinkage = np.clip(1 - chance / np.maximum(explained, 1e-300), 0, 1)
+    return np.column_stack([rows.mean(axis=1), shrinkage[:, None] * slopes])
 
 
 def _ranked(series: Array) -> Array:
@@ -274,7 +275,7 @@ def _ranked(series: Array) -> Array:
     return np.argsort(np.argsort(flat, axis=1), axis=1).reshape(series.shape).astype(float)
 
 
-def _effective(series: Array) -> Array:
+def _effective_size(series: Array) -> Array:
     """From how much the chains' means differ, which also shows any that are stuck."""
     spread = series.mean(axis=1).var(axis=1, ddof=1)
     found = series.shape[2] * series.var(axis=(1, 2)) / np.maximum(spread, 1e-300)

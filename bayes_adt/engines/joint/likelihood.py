@@ -1,13 +1,12 @@
-"""Maximum likelihood where groups or bends are integrated out too, by Laplace's approximation."""
+"""Maximum likelihood where group effects or a spline are integrated out too, by Laplace's approximation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayes_adt.backend import Array
 from bayes_adt.engines.joint.density import JointDensity, Quadratic
-from bayes_adt.engines.joint.modes import Modes
-from bayes_adt.engines.joint.optimise import credited
+from bayes_adt.engines.joint.optimise import with_unit_gain
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.numerics import ascent, map_eigenvalues
 from bayes_adt.spec.problem import Problem
@@ -20,10 +19,8 @@ _LENGTHS = np.array([1.0, 0.6, 0.35, 0.2, 0.1, 0.04, 0.01, 0.002, 0.0])
 class Profile:
     point: Array
     log_likelihood: float
-    outer: Array
-    """The rows of the parameters. The others are latent."""
     curvature: Array
-    """Minus the Hessian in those rows."""
+    """Minus the Hessian in the parameters that are not latent."""
     follow: Array
     """How all coordinates move with them."""
     latent_covariance: Array
@@ -48,13 +45,13 @@ def _stepped(
     move[rows], move[len(point) :] = step, local.follow @ step + local.effects
     trials = density.state(point)[:, None] + move[:, None] * _LENGTHS
     values, gradients = density(trials)
-    # The units will climb again, by about half their gradient's square.
+    # Optimising the unit effects again would gain about half their gradient's square.
     regained = np.nan_to_num((gradients[len(point) :] ** 2).sum(axis=0), nan=0.0) / 2
-    values = credited(values, regained, values[-1])
+    values = with_unit_gain(values, regained, values[-1])
     return trials[: len(point), np.nan_to_num(values, nan=-np.inf).argmax()]
 
 
-def _settled(density: JointDensity, point: Array, latent: Array) -> tuple[Array, float]:
+def _profiled(density: JointDensity, point: Array, latent: Array) -> tuple[Array, float]:
     """`point` with the latent variables at their mode, and the log likelihood there."""
     for _ in range(12):
         density.locate(point)
@@ -67,13 +64,13 @@ def _settled(density: JointDensity, point: Array, latent: Array) -> tuple[Array,
     return point, local.value + gain + volume + len(local.effects) * np.log(2 * np.pi) / 2
 
 
-def maximised(problem: Problem) -> Profile:
-    """Newton's method, from where the default priors put the mode."""
-    space, point = problem.space, Modes.of(problem).highest.point
-    density, rows = JointDensity(Marginal.of(problem), point, bayesian=False), np.arange(space.size)
+def maximised(problem: Problem, point: Array) -> Profile:
+    """Newton's method, from `point`."""
+    space, rows = problem.space, np.arange(problem.space.size)
+    density = JointDensity(replace(Marginal.of(problem), bayesian=False), point)
     latent = np.concatenate(list(space.latent.values()))
     outer = np.setdiff1d(rows, latent)
-    point, value = _settled(density, point, latent)
+    point, value = _profiled(density, point, latent)
     for _ in range(60):
         local = density.near(density.state(point), rows)
         given = np.zeros_like(local.curvature)
@@ -91,10 +88,10 @@ def maximised(problem: Problem) -> Profile:
         if (gain := gradient @ step / 2) < 1e-3:
             break
         for length in (1.0, 0.5, 0.2, 0.05):
-            trial, reached = _settled(density, point + length * follow @ step, latent)
+            trial, reached = _profiled(density, point + length * follow @ step, latent)
             if reached > value:
                 point, value = trial, reached
                 break
         else:
             break
-    return Profile(point, value, outer, curvature, follow, given, gain < 0.05)
+    return Profile(point, value, curvature, follow, given, gain < 0.05)

@@ -1,6 +1,6 @@
 """The highest mode of a posterior that may have two.
 
-The same readings can often be told as a quick drop before slow wear, or as a slow rise over fast
+The same readings can often be explained as a quick drop before slow wear, or as a slow rise over fast
 wear. No sampler is sure to cross from one such mode to the other, so both are looked for.
 """
 
@@ -23,10 +23,10 @@ from bayes_adt.spec.problem import Problem
 
 _EARLY = ("early_change", "early_time")
 _SLOW = 0.99
-"""The prior's quantile of `early_time` from which the second climb sets out."""
+"""The prior's quantile of `early_time` from which the second search sets out."""
 _SAME = 2.0
-"""The standard deviations within which a climb has come to the mode that is known."""
-_FAINT, _NEGLIGIBLE, _HOPELESS = 3.0, 5.0, 30.0
+"""The standard deviations within which a search has come to the mode that is known."""
+_MINOR, _NEGLIGIBLE, _RULED_OUT = 3.0, 5.0, 30.0
 """Losses of log mass. The first two leave a mode 5 % and 0.7 %, by a rough reckoning."""
 
 
@@ -54,7 +54,7 @@ class Basin:
 
     density: JointDensity
     mode: JointMode
-    holds: Callable[[Array], Array] = _everywhere
+    contains: Callable[[Array], Array] = _everywhere
     """Which states, one a column, lie in it."""
 
 
@@ -67,7 +67,7 @@ class Modes:
 
     @classmethod
     def of(cls, problem: Problem, start: Values | None = None) -> "Modes":
-        """A large test is searched on some of its units, and its best modes are climbed in full."""
+        """A large test is searched on some of its units, and its best modes are refined on all units."""
         whole, few = Marginal.of(problem), thinned(problem)
         points = [point_from(problem, each) for each in problem.peaks]
         if not points:
@@ -81,7 +81,7 @@ class Modes:
     def _ranked(cls, density: JointDensity, *modes: JointMode | None) -> "Modes":
         # Far from a mode, the curvature says little of the mass.
         found = sorted(filter(None, modes), key=lambda s: -s.log_mass + 10 * (not s.converged))
-        density.approximation, is_known = found[0].approximation, _near(found[0], density.space)
+        density.marginal, is_known = found[0].marginal, _near(found[0], density.space)
         return cls(density, found[0], *(each for each in found[1:] if not is_known(each.point)))
 
     @classmethod
@@ -100,7 +100,7 @@ class Modes:
     @property
     def points(self) -> list[Array]:
         """Those of the modes that more readings, or a slightly different model, could prefer."""
-        modes, least = filter(None, (self.highest, self.second)), self.highest.log_mass - _HOPELESS
+        modes, least = filter(None, (self.highest, self.second)), self.highest.log_mass - _RULED_OUT
         return [each.point for each in modes if each.log_mass >= least]
 
     @property
@@ -110,7 +110,7 @@ class Modes:
         covariance = Curvature.of(top.local, space, top.point).covariance
         scales = list(scale_rows(space).values())
         covariance[scales, scales] = 0.25
-        return Mode(top.point, np.linalg.inv(covariance), top.approximation, top.converged)
+        return Mode(top.marginal, top.point, np.linalg.inv(covariance), top.converged)
 
     def _second_within(self, loss: float) -> JointMode | None:
         second, least = self.second, self.highest.log_mass - loss
@@ -130,7 +130,7 @@ class Modes:
             return normal @ states[rows] > normal @ middle
 
         other = copy(self.density)
-        other.approximation = second.approximation
+        other.marginal = second.marginal
         return [
             Basin(self.density, self.highest, is_first),
             Basin(other, second, lambda states: ~is_first(states)),
@@ -143,14 +143,14 @@ class Modes:
 
     def other_than(self, point: Array) -> str:
         """Of two modes that both matter, the one farther from `point`, in words; or nothing."""
-        if not (second := self._second_within(_FAINT)):
+        if not (second := self._second_within(_MINOR)):
             return ""
         rows, modes = _rows(self.density.space), (self.highest, second)
         return self._described(max(modes, key=lambda each: np.abs(each.point - point)[rows].sum()))
 
     def missed_by(self, draws: Array) -> tuple[str, ...]:
         """A warning if the draws, one a column, leave out a mode that matters."""
-        if not (second := self._second_within(_FAINT)):
+        if not (second := self._second_within(_MINOR)):
             return ()
         space = self.density.space
         rows = _rows(space)

@@ -26,12 +26,12 @@ class LatentLikelihood:
     def of(cls, mean: Array, covariance: Array) -> "LatentLikelihood":
         variances, directions = np.linalg.eigh(covariance)
         precisions = np.maximum(1 / np.maximum(variances, 1e-12), 1.0)
-        # A direction with no information has no score either, however the curvature was bent.
+        # A direction with no information has no score either, even if its curvature was altered.
         score = (precisions * (directions.T @ mean)) * np.minimum(20 * (precisions - 1), 1)
         return cls(directions, precisions - 1, score)
 
     def log_marginal(self, ratios: Array) -> Array:
-        """Were their scale each of `ratios` times what it is."""
+        """The log marginal likelihood, if their scale were each of `ratios` times what it is."""
         squares = ratios[:, None] ** 2
         precisions = 1 + squares * self.information
         return (squares * self.score**2 / precisions - np.log(precisions)).sum(axis=1) / 2
@@ -43,7 +43,7 @@ def scale_rows(space: Space) -> dict[str, int]:
 
 @dataclass(frozen=True, eq=False)
 class Curvature:
-    """The curvature along independent directions, with the scales held."""
+    """Minus the Hessian by its eigenvectors, with the latent variables' scales held fixed."""
 
     directions: Array
     eigenvalues: Array
@@ -72,7 +72,7 @@ class Curvature:
         )
 
 
-def middle_of(space: Space, points: Array) -> Array:
+def posterior_centre(space: Space, points: Array) -> Array:
     """The mean of some coordinates. A latent variable keeps its mean effect."""
     found = points.mean(axis=1)
     for name, k in scale_rows(space).items():
@@ -88,14 +88,16 @@ def whitening_at(density: JointDensity, point: Array, local: Quadratic) -> White
     latent = space.latent_rows
     others = np.setdiff1d(np.arange(space.size), [*latent, *scales.values()])
     count, size = len(latent), density.size
-    # How the rest follows the latent effects, and what is left to it then.
+    # How the rest follows the latent effects, and its covariance given them.
     among = covariance[np.ix_(latent, latent)]
     regression = np.linalg.solve(among, covariance[np.ix_(latent, others)]).T
-    left = covariance[np.ix_(others, others)] - regression @ among @ regression.T
+    residual = covariance[np.ix_(others, others)] - regression @ among @ regression.T
     following = np.vstack([np.eye(space.size), local.follow])
 
     linear, offset = np.zeros((size + 2 * count, space.size)), np.zeros(size + 2 * count)
-    linear[:size, others] = following[:, others] @ map_eigenvalues(left, lambda v: np.abs(v) ** 0.5)
+    linear[:size, others] = following[:, others] @ map_eigenvalues(
+        residual, lambda v: np.abs(v) ** 0.5
+    )
     directions, (information, score), first = np.zeros((count, count)), np.zeros((2, count)), 0
     for name, own in space.latent.items():
         likelihood = LatentLikelihood.of(point[own], covariance[np.ix_(own, own)])
@@ -107,14 +109,16 @@ def whitening_at(density: JointDensity, point: Array, local: Quadratic) -> White
             linear[k, k] = sd = (2 * known @ known + 1.3) ** -0.5
             ends = np.log(space.free[k].value(point[k] + np.array([-0.5, 0.5]) * sd))
             linear[size + count + these, k] = ends[1] - ends[0]
-    sharpen = np.sqrt(1 + information)[:, None] * directions.T
-    linear[size : size + count, latent] = map_eigenvalues(sharpen @ among @ sharpen.T, np.sqrt)
+    standardising = np.sqrt(1 + information)[:, None] * directions.T
+    linear[size : size + count, latent] = map_eigenvalues(
+        standardising @ among @ standardising.T, np.sqrt
+    )
 
     mixing = np.zeros((size, 2 * count))
     mixing[latent, :count] = directions
     mixing[:, count:] = following[:, others] @ regression @ directions
     mixing[space.size :, count:] += local.follow[:, latent] @ directions
-    turned = directions.T @ point[latent]
-    offset[:size] = np.append(point, local.effects) - mixing @ np.tile(turned, 2)
-    offset[size : size + count] = (turned - score / (1 + information)) * np.sqrt(1 + information)
+    rotated = directions.T @ point[latent]
+    offset[:size] = np.append(point, local.effects) - mixing @ np.tile(rotated, 2)
+    offset[size : size + count] = (rotated - score / (1 + information)) * np.sqrt(1 + information)
     return Whitening(linear, offset, mixing, information, score)

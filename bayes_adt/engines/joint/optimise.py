@@ -1,7 +1,7 @@
 """The mode of the nested approximation.
 
 The mode of the joint density would put every scale far from its posterior. So the other
-coordinates climb by Newton's method, and each scale goes to the mode of its own marginal density.
+coordinates move by Newton's method, and each scale goes to the mode of its own marginal density.
 """
 
 from collections.abc import Callable
@@ -12,25 +12,25 @@ import numpy as np
 from bayes_adt.backend import Array
 from bayes_adt.engines.joint.density import JointDensity, Quadratic
 from bayes_adt.engines.joint.nested import Curvature, LatentLikelihood, scale_rows
-from bayes_adt.engines.unit_approximation import UnitApproximation
+from bayes_adt.engines.marginal import Marginal
 from bayes_adt.spec.parameters import Space
 
 _DAMPINGS = np.array([0.0, 0.5, 2.0, 8.0, 30.0, 200.0, 3000.0, 1e5])
-_FIRM = 12.0
-"""The damping of the steps that only bring a trial back down into a curved valley."""
+_CORRECTION_DAMPING = 12.0
+"""The damping of the corrections, which bring a step back onto a curved ridge."""
 _CORRECTIONS = 2
 _LONGEST = 2.0
-_FALL = 8.0
-"""A loss of height that means that a climb has gone astray."""
+_LARGEST_LOSS = 8.0
+"""Of log density. With more, the search has diverged."""
 _SMALL_GAIN, _FAR = 15.0, 2.0
 _TOLERANCE = 0.3
-"""A gain in height that counts as progress."""
+"""A gain in log density that counts as progress."""
 _PATIENCE = 4
-"""The rounds without progress after which a climb is over."""
+"""The rounds without progress after which the search stops."""
 
 
-def credited(values: Array, regained: Array, level: float) -> Array:
-    """The units' own climb may make up a loss below `level`, but is not trusted with a gain."""
+def with_unit_gain(values: Array, regained: Array, level: float) -> Array:
+    """Add what optimising the unit effects would regain, but no more than restores `level`."""
     return values + 0.8 * np.minimum(regained, np.maximum(level - values, 0) + 1)
 
 
@@ -47,27 +47,27 @@ def _stepped(
     widths = density.space.widths(state[:first])[:, None]
     states, gradients = np.tile(state[:, None], len(_DAMPINGS)), gradient[:, None]
     for k in range(_CORRECTIONS + 1):
-        steps = curvature.steps(gradients, _DAMPINGS + (_FIRM if k else 0))
+        steps = curvature.steps(gradients, _DAMPINGS + (_CORRECTION_DAMPING if k else 0))
         steps = steps / np.maximum(np.abs(steps / widths).max(axis=0) / _LONGEST, 1)
         states = states + np.vstack([steps, local.follow @ steps])
         values, gradients, own = density.integrated(states, local)
         with np.errstate(all="ignore"):
             to_peak = np.clip(local.unit_steps(own), -30, 30)
-            values = credited(values, (to_peak * own).sum(axis=0) / 2, level)
+            values = with_unit_gain(values, (to_peak * own).sum(axis=0) / 2, level)
         states[first:] += to_peak
         if values[j := np.nan_to_num(values, nan=-np.inf).argmax()] > top:
             top, best = values[j], (states[:, j].copy(), gradients[:, j])
     return best
 
 
-def _height(local: Quadratic, space: Space) -> float:
+def _log_marginal(local: Quadratic, space: Space) -> float:
     """The log density with the unit effects and the latent variables integrated out, roughly."""
     latent = space.latent_rows
     eigenvalues = np.linalg.eigvalsh(local.curvature[np.ix_(latent, latent)])
     return float(local.value + local.log_volume - np.log(np.maximum(eigenvalues, 1)).sum() / 2)
 
 
-class _Scales:
+class _ScaleSteps:
     """Moves each scale toward its mode, and more cautiously whenever it has to turn back."""
 
     def __init__(self, space: Space) -> None:
@@ -96,8 +96,8 @@ class _Scales:
 class JointMode:
     point: Array
     local: Quadratic
-    approximation: UnitApproximation | None
-    """The units' approximation for which `local` holds."""
+    marginal: Marginal
+    """As it was located for `local`."""
     converged: bool
     log_mass: float
     """Of the posterior about it, roughly and up to a constant."""
@@ -113,7 +113,7 @@ def optimise(
     Gives None as soon as it reaches a point that `is_known`.
     """
     space, rows, moved = density.space, np.arange(density.space.size), np.inf
-    scales, top, best, idle = _Scales(space), -np.inf, None, 0.0
+    scales, top, best, idle = _ScaleSteps(space), -np.inf, None, 0.0
     effects = None
     for rounds in range(40):
         if is_known(point):
@@ -124,31 +124,31 @@ def optimise(
         state, curvature = np.append(point, local.effects), Curvature.of(local, space, point)
         level, gradient, _ = (each[..., 0] for each in density.integrated(state[:, None], local))
         gain = gradient @ curvature.covariance @ gradient / 2
-        height = _height(local, space)
+        log_marginal = _log_marginal(local, space)
         mass = local.value + local.log_volume + curvature.log_volume
-        here = JointMode(point, local, density.approximation, gain < 10, mass)
-        if gain < _TOLERANCE and moved < 0.2 and height > top - _FALL:
+        here = JointMode(point, local, density.marginal, gain < 10, mass)
+        if gain < _TOLERANCE and moved < 0.2 and log_marginal > top - _LARGEST_LOSS:
             return here
         # Where few inspections leave a scale and the path to trade off, the steps can run away.
-        idle = 0 if height > top + _TOLERANCE else idle + (1 if here.converged else 0.5)
-        if best is None or height > top:
-            top, best = height, here
+        idle = 0 if log_marginal > top + _TOLERANCE else idle + (1 if here.converged else 0.5)
+        if best is None or log_marginal > top:
+            top, best = log_marginal, here
         if idle >= _PATIENCE:
             break
         better = _stepped(density, state, float(level), gradient, local, curvature)
         reached, gradient = better or (state, gradient)
         ahead, effects = np.split(reached, [space.size])
-        # Locating the units anew is the dearest part of a round, and small steps do without.
+        # Locating the units anew is the costliest part of a round, and small steps do without.
         if gain > _SMALL_GAIN or np.abs(effects).max(initial=0) > _FAR:
             effects = None
-        is_led = gain < 200 or (rounds > 3 and better)
-        if not (better or (is_led and moved)):
+        moves_scales = gain < 200 or (rounds > 3 and better)
+        if not (better or (moves_scales and moved)):
             break
         moved, point = np.inf, ahead
-        if is_led:
+        if moves_scales:
             mean = ahead + curvature.steps(gradient[:, None], np.array([1.0]))[:, 0]
             point = scales.moved(ahead, mean, curvature.covariance)
             moved = np.abs(point - ahead)[list(scale_rows(space).values())].max(initial=0)
     assert best is not None
-    density.approximation = best.approximation
+    density.marginal = best.marginal
     return best

@@ -1,18 +1,15 @@
 """Method `laplace` where importance weights would fail: Hamiltonian Monte Carlo, in many chains."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from bayes_adt.backend import Array, Values
 from bayes_adt.engines.compiled.machine import SLOW_WAY
 from bayes_adt.engines.draws import MIN_ESS, Draws
 from bayes_adt.engines.joint.bridge import basin_shares
-from bayes_adt.engines.joint.hamiltonian import (
-    MOST_DRIFT,
-    Chains,
-    ManyChainHMC,
-    StoppingRule,
-    chains_for,
-)
+from bayes_adt.engines.joint.hamiltonian import MOST_DRIFT, Chains, Goal, ManyChainHMC, chains_for
 from bayes_adt.engines.joint.modes import Modes
 from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.intervals import Posterior
@@ -26,7 +23,7 @@ _MOST_WORK, _SPARE_WORK = 500_000_000, 80_000_000
 """Gradients times chains times readings: to converge, and to steady the ends of intervals."""
 _LEAST_GRADIENTS = 3000
 """What a test of any size may take."""
-_SLIGHT, _MOST_ERROR = 0.01, 0.1
+_NEGLIGIBLE_SHARE, _MOST_ERROR = 0.01, 0.1
 """A basin's share that cannot move an interval; and a limit on the standard error of a share."""
 
 
@@ -35,13 +32,24 @@ def is_wide(problem: Problem, variances: Array) -> bool:
     return bool(variances[: 1 + len(problem.model.law.coefficients)].sum() > _WIDE**2)
 
 
-def unreliable(faults: list[str], effective: float) -> tuple[str, ...]:
-    if not faults and effective < MIN_ESS:
-        faults = [f"only {effective:.0f} effective draws, and intervals need {MIN_ESS}"]
-    return tuple(
+def laplace_draws(
+    problem: Problem, seed: int, points: Values, diagnostics: dict[str, Any], faults: list[str]
+) -> Draws:
+    """`faults` are what is wrong with the method here, however many draws were asked for."""
+    few = f"only {diagnostics['min_ess']:.0f} effective draws, and intervals need {MIN_ESS}"
+    messages = [
         f"{NOT_CONVERGED}: the fast posterior is unreliable here: {fault}. Use method 'bayes', or "
         "'auto', which falls back to it."
-        for fault in faults
+        for fault in faults or ([few] if diagnostics["min_ess"] < MIN_ESS else [])
+    ]
+    return Draws(
+        method="laplace",
+        random_seed=seed,
+        space=problem.space,
+        points=points,
+        intervals=Posterior(),
+        diagnostics=diagnostics | {"reliable": not faults},
+        messages=tuple(messages if diagnostics.get("compiled", True) else [*messages, SLOW_WAY]),
     )
 
 
@@ -55,8 +63,8 @@ def _sampled(
     effort = draws / DRAWS if draws > 1024 else 0
     most = int(max(_MOST_WORK / work, _LEAST_GRADIENTS) * max(effort, 0.4))
     needed, hoped = (
-        StoppingRule(_wanted(draws), most),
-        StoppingRule(draws / 2, int(_SPARE_WORK * effort**2) // work),
+        Goal(_target_size(draws), most),
+        Goal(draws / 2, int(_SPARE_WORK * effort**2) // work),
     )
     found = sampler.sample(-(-draws // chains), needed, hoped)
     is_cheap = may_add and 3 * found.gradients < hoped.most_gradients
@@ -66,7 +74,7 @@ def _sampled(
     return found, draws
 
 
-def _wanted(draws: int) -> float:
+def _target_size(draws: int) -> float:
     """The effective draws to run for."""
     return min(max(draws / 10, 1.02 * MIN_ESS), draws / 2)
 
@@ -75,8 +83,11 @@ def _taken(sampler: ManyChainHMC, found: Chains, count: int) -> tuple[Array, Arr
     """Draws' coordinates and unit effects, and how far through the chains each stands."""
     density, states = sampler.density, found.states.reshape(len(found.states), -1)
     states = states[:, np.linspace(0, states.shape[1] - 1, count).astype(int)].astype(float)
-    effects = density.marginal.effects_of(states, density.approximation)
-    return states[: density.space.size], effects, np.linspace(0, 1, count)
+    return (
+        states[: density.space.size],
+        density.marginal.effects_of(states),
+        np.linspace(0, 1, count),
+    )
 
 
 def _from_priors(problem: Problem, count: int, rng: np.random.Generator) -> dict[str, Array]:
@@ -99,7 +110,7 @@ def hamiltonian_posterior(
     rng, space, draws = np.random.default_rng(seed), problem.space, asked or DRAWS
     chains = chains_for(problem) if draws > 1024 else min(chains_for(problem), 64)
     samplers = [ManyChainHMC(each, chains, rng) for each in Modes.of(problem, start).basins()]
-    least, may_add = min(_wanted(draws), MIN_ESS), not asked and len(samplers) == 1
+    least, may_add = min(_target_size(draws), MIN_ESS), not asked and len(samplers) == 1
     runs, (draws, *_) = zip(*(_sampled(problem, e, draws, may_add) for e in samplers), strict=True)
     shares, error = basin_shares(*samplers) if len(samplers) > 1 else (np.ones(1), 0.0)
     counts = np.diff(np.round(draws * np.cumsum(shares)), prepend=0).astype(int)
@@ -110,28 +121,20 @@ def hamiltonian_posterior(
     order = np.argsort(places, kind="stable")
     by_parameter = 1 / sum(shares[k] ** 2 / runs[k].effective for k in kept)
     effective = float(min(np.min(by_parameter), draws))
-    drifts = any(runs[k].drift >= MOST_DRIFT for k in kept if shares[k] > _SLIGHT)
+    drifts = any(runs[k].drift >= MOST_DRIFT for k in kept if shares[k] > _NEGLIGIBLE_SHARE)
     faults = ["its chains were still drifting"] if drifts else []
     if error > _MOST_ERROR:
         faults.append("it cannot weigh the two peaks of the early change")
     if effective < least:
         faults.append(f"its chains barely move in {space.names[np.argmin(by_parameter)]}")
-    compiled = samplers[0].density.compiled
-    return Draws(
-        method="laplace",
-        random_seed=seed,
-        diagnostics={
-            "pareto_k": None,
-            "min_ess": effective,
-            "proposals": sum(each.states[0].size for each in runs),
-            "quadrature_error": 0.0,
-            "gradients": sum(each.gradients for each in runs),
-            "reliable": not faults,
-            "compiled": compiled,
-        },
-        space=space,
-        points=space.values(coordinates[:, order]) | _from_priors(problem, len(order), rng),
-        intervals=Posterior(),
-        messages=(*unreliable(faults, effective), *(() if compiled else [SLOW_WAY])),
-        effects=effects[..., order],
-    )
+    diagnostics = {
+        "pareto_k": None,
+        "min_ess": effective,
+        "proposals": sum(each.states[0].size for each in runs),
+        "quadrature_error": 0.0,
+        "gradients": sum(each.gradients for each in runs),
+        "compiled": samplers[0].density.compiled,
+    }
+    points = space.values(coordinates[:, order]) | _from_priors(problem, len(order), rng)
+    found = laplace_draws(problem, seed, points, diagnostics, faults)
+    return replace(found, effects=effects[..., order])

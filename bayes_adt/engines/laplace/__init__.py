@@ -1,1 +1,1 @@
-"""The fast posterior, which needs neither PyMC nor a compiler."""
+"""Method `laplace`: quadrature over the units, and importance sampling of the rest."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_adt.backend import Values
 from bayes_adt.engines.draws import Draws
-from bayes_adt.engines.joint.posterior import DRAWS, hamiltonian_posterior, is_wide, unreliable
+from bayes_adt.engines.joint.posterior import DRAWS, hamiltonian_posterior, is_wide, laplace_draws
 from bayes_adt.engines.laplace.importance import Proposal, Sample
 from bayes_adt.engines.laplace.surrogate import corrected, interpolated
 from bayes_adt.engines.laplace.targets import COSTLY, target_of
@@ -22,10 +22,9 @@ from bayes_adt.engines.mode import (
     mode_of,
     with_enough_nodes,
 )
-from bayes_adt.engines.newton import Mode, find_mode
+from bayes_adt.engines.newton import Mode, newton
 from bayes_adt.engines.start import point_at
 from bayes_adt.errors import whole
-from bayes_adt.intervals import Posterior
 from bayes_adt.spec.problem import Problem
 
 MAX_PARETO_K = 0.7
@@ -44,10 +43,16 @@ def _around(mode: Mode) -> Proposal:
     return Proposal(mode.coordinates, root @ root)
 
 
-def approximate(
-    problem: Problem, seed: int, draws: int | None, start: Values | None = None
+def fast_posterior(
+    problem: Problem,
+    seed: int,
+    progressbar: bool,
+    *,
+    draws: int | None = None,
+    start: Values | None = None,
 ) -> Draws:
     """By importance weights, where there are few parameters and the weights are sound."""
+    draws = None if draws is None else whole("draws", draws, 4)
     if not problem.is_far_from_normal:
         found = _weighted(problem, seed, draws, start)
         smooth = problem.model.kind in ("path", "destructive")
@@ -58,10 +63,8 @@ def approximate(
 
 def _weighted(problem: Problem, seed: int, draws: int | None, start: Values | None = None) -> Draws:
     rng = np.random.default_rng(seed)
-    marginal, mode = mode_of(problem, start=start)
-    marginal = in_least_precision(marginal, mode)
-    proposal = _around(mode)
-    approximation = mode.approximation
+    mode = mode_of(problem, start=start)
+    marginal, proposal = in_least_precision(mode), _around(mode)
     cheap, asked = marginal.work < _CHEAP, draws is not None
     tolerance = QUADRATURE_TOLERANCE
     if draws is None and cheap and is_wide(problem, np.diag(proposal.scale)):
@@ -72,19 +75,19 @@ def _weighted(problem: Problem, seed: int, draws: int | None, start: Values | No
         # On a small test, more proposals cost next to nothing.
         count *= 4 if draws <= DRAWS else 2
     pilot, error = min(count, _PILOT), 0.0
-    target, many = target_of(marginal, approximation), marginal.obs.n_units > MANY_UNITS
+    target, many = target_of(marginal), marginal.obs.n_units > MANY_UNITS
     if many:
         # The units' errors add up, so a pilot with the usual nodes would be wasted.
-        better, error = with_enough_nodes(marginal, mode.probes(), approximation, tolerance)
+        better, error = with_enough_nodes(marginal, mode.probes(), tolerance)
         if better is not marginal:
-            target = corrected(target, target_of(better, approximation), mode.probes())
+            target = corrected(target, target_of(better), mode.probes())
         marginal = better
     for _ in range(4):
         sample, better = proposal.sample(target, pilot, rng), marginal
         if not many:
             probes = sample.resampled(16, 0, rng)
-            better, error = with_enough_nodes(marginal, probes, approximation, tolerance)
-            target = target_of(better, approximation)
+            better, error = with_enough_nodes(marginal, probes, tolerance)
+            target = target_of(better)
         settled, marginal = better is marginal and sample.effective > _GOOD_SHARE * pilot, better
         proposal = proposal.moved_to(sample)
         if settled:
@@ -109,44 +112,31 @@ def from_known_truth(problem: Problem, seed: int, draws: int, truth: Values) -> 
     """
     if not problem.is_far_from_normal and (point := point_at(problem, truth)) is not None:
         rng = np.random.default_rng(seed)
-        marginal = Marginal.of(problem).compressed_near(point)
-        mode = find_mode(marginal, point, bayesian=True, tolerance=len(point))
+        mode = newton(Marginal.of(problem).compressed_near(point), point, tolerance=len(point))
         if mode.converged:
-            marginal, error = with_enough_nodes(
-                replace(marginal, single=True), mode.probes(), mode.approximation
-            )
+            marginal, error = with_enough_nodes(replace(mode.marginal, single=True), mode.probes())
             proposal = _around(mode)
             for _ in range(2):
-                sample = proposal.sample(target_of(marginal, mode.approximation), draws, rng)
+                sample = proposal.sample(target_of(marginal), draws, rng)
                 if not _faults(sample, draws, error):
                     return _fit(problem, seed, sample, draws, error, rng)
                 proposal = proposal.moved_to(sample)
-    return approximate(problem, seed, draws, truth)
+    return fast_posterior(problem, seed, False, draws=draws, start=truth)
 
 
 def _fit(
     problem: Problem, seed: int, sample: Sample, draws: int, error: float, rng: np.random.Generator
 ) -> Draws:
-    effective = float(min(sample.effective, draws))
-    faults = _faults(sample, draws, error)
-    messages = unreliable(faults, effective)
     # The first stress coefficient, or else the time scale, is what most lives turn on.
     along = min(len(problem.model.stress), len(sample.points) - 1, 1)
-    return Draws(
-        method="laplace",
-        random_seed=seed,
-        diagnostics={
-            "pareto_k": sample.pareto_k,
-            "min_ess": effective,
-            "proposals": len(sample.weights),
-            "quadrature_error": error,
-            "reliable": not faults,
-        },
-        space=problem.space,
-        points=problem.space.values(sample.resampled(draws, along, rng)),
-        intervals=Posterior(),
-        messages=messages,
-    )
+    points = problem.space.values(sample.resampled(draws, along, rng))
+    diagnostics = {
+        "pareto_k": sample.pareto_k,
+        "min_ess": float(min(sample.effective, draws)),
+        "proposals": len(sample.weights),
+        "quadrature_error": error,
+    }
+    return laplace_draws(problem, seed, points, diagnostics, _faults(sample, draws, error))
 
 
 def _faults(sample: Sample, draws: int, quadrature_error: float) -> list[str]:
@@ -159,15 +149,3 @@ def _faults(sample: Sample, draws: int, quadrature_error: float) -> list[str]:
     if quadrature_error > 3 * QUADRATURE_TOLERANCE:
         found.append("the unit effects cannot be integrated out accurately")
     return found
-
-
-def fast_posterior(
-    problem: Problem,
-    seed: int,
-    progressbar: bool,
-    *,
-    draws: int | None = None,
-    start: Values | None = None,
-) -> Draws:
-    draws = None if draws is None else whole("draws", draws, 4)
-    return approximate(problem, seed, draws, start)

@@ -1,7 +1,6 @@
 """The log posterior at many points, by the quickest route that gives the same values."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -11,8 +10,6 @@ from bayes_adt.engines.compiled.recording import Recording
 from bayes_adt.engines.laplace.importance import Target
 from bayes_adt.engines.marginal import Marginal, integrated
 from bayes_adt.engines.mode import SUMMARY_TOLERANCE
-from bayes_adt.engines.newton import log_target
-from bayes_adt.engines.unit_approximation import UnitApproximation
 from bayes_adt.parallel import in_threads
 
 COSTLY = 15_000
@@ -24,13 +21,13 @@ _MOST_ROWS = 400_000
 _CHUNK = 400_000
 
 
-def target_of(marginal: Marginal, approximation: UnitApproximation | None) -> Target:
-    exact = partial(log_target, marginal, approximation=approximation, bayesian=True)
+def target_of(marginal: Marginal) -> Target:
+    exact = marginal.log_posterior
 
     def shared(points: Array) -> Array:
         count = points.shape[1]
-        if approximation and _WORTH_COMPILING / count < marginal.work < _MOST_ROWS:
-            compiled = _compiled(marginal, approximation, points[:, :2])
+        if marginal.size and _WORTH_COMPILING / count < marginal.work < _MOST_ROWS:
+            compiled = _compiled(marginal, points[:, :2])
             # The points near the middle are those that count.
             few = points[:, np.argsort(_distances(points))[: count // 2 : -(-count // 32)]]
             with np.errstate(invalid="ignore"):
@@ -50,12 +47,8 @@ def _distances(points: Array) -> Array:
     return np.linalg.norm((points.T - points.mean(axis=1)) / points.std(axis=1), axis=1)
 
 
-def _compiled(
-    marginal: Marginal, approximation: UnitApproximation, examples: Array
-) -> Target | None:
-    terms = partial(
-        replace(marginal, single=False).at_nodes, marginal.obs, approximation=approximation
-    )
+def _compiled(marginal: Marginal, examples: Array) -> Target | None:
+    terms = replace(marginal, single=False).at_nodes
     recording = Recording.of(terms, len(examples), with_gradient=False)
     machine, precision = Machine(recording), np.float32 if marginal.single else np.float64
     if not machine.gives(terms(examples), examples):

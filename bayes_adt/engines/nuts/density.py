@@ -11,7 +11,6 @@ from bayes_adt.engines.compiled.recording import Recording
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.nuts.graph import evaluated
 from bayes_adt.engines.nuts.pymc_model import pymc_model
-from bayes_adt.engines.unit_approximation import UnitApproximation
 from bayes_adt.engines.whitening import Whitening
 from bayes_adt.errors import InputError
 from bayes_adt.priors import REAL
@@ -45,20 +44,14 @@ class Density:
     """None if the density runs in NumPy."""
 
     @classmethod
-    def of(
-        cls,
-        problem: Problem,
-        marginal: Marginal,
-        approximation: UnitApproximation | None,
-        whitening: Whitening,
-    ) -> "Density":
+    def of(cls, problem: Problem, marginal: Marginal, whitening: Whitening) -> "Density":
         """It is checked against the likelihood that the other methods use."""
         (graph, variables), space = _log_posterior(problem, marginal), problem.space
         sign = -1 if problem.model.population.weibull else 1
 
         def log_density(point: Tensor) -> Tensor:
             state, log_jacobian, _ = whitening(point)
-            z, _, by_unit = marginal.unwhitened(state, approximation)
+            z, _, by_unit = marginal.placed(*marginal.split(state))
             values = [
                 state[k] * each.step if each.support == REAL else state[k]
                 for k, each in enumerate(space.free)
@@ -74,7 +67,7 @@ class Density:
             raise InputError(f"NUTS cannot be used with the operation {error}. {_ADVICE}") from None
         points = np.random.default_rng(0).normal(0, _SPREADS, (whitening.size, len(_SPREADS)))
         states, log_jacobian, _ = whitening(points)
-        expected, found = marginal.log_posterior(states, approximation), recording(points)[0]
+        expected, found = marginal.log_joint_posterior(states), recording(points)[0]
         finite = np.isfinite(expected) & np.isfinite(found)
         gaps = (found - log_jacobian)[finite] - expected[finite]
         if len(gaps) < 2 or np.ptp(gaps) > 1e-3 + 1e-7 * np.abs(expected[finite]).max():

@@ -13,7 +13,6 @@ from bayes_adt.engines.joint.hamiltonian import ManyChainHMC, chains_for
 from bayes_adt.engines.joint.modes import Basin, Modes
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.mode import mode_of
-from bayes_adt.engines.unit_approximation import UnitApproximation
 from bayes_adt.engines.whitening import Whitening
 from bayes_adt.errors import NOT_CONVERGED, number, whole
 from bayes_adt.intervals import Posterior
@@ -45,12 +44,12 @@ def sample(
         "cores": min(chains, cpu_count()) if cores is None else whole("cores", cores),
     }
     attempts = _attempts(problem, target_accept, tune)
-    marginal, approximation, whitening, modes = _whitened(problem, seed)
+    marginal, whitening, modes = _whitened(problem, seed)
     with announce("Compiling the model…", progressbar):
         from bayes_adt.engines.nuts.density import Density
         from bayes_adt.engines.nuts.nutpie_runs import sampled
 
-        density = Density.of(problem, marginal, approximation, whitening)
+        density = Density.of(problem, marginal, whitening)
 
     seconds, count = 0.0, len(problem.space.free)
     for acceptance, steps in attempts:
@@ -62,7 +61,7 @@ def sample(
             )
         seconds += time.perf_counter() - began
         states = whitening(stats.pop("white").reshape(-1, whitening.size).T)[0]
-        coordinates, effects = states[: whitening.count], marginal.effects_of(states, approximation)
+        coordinates, effects = states[: whitening.count], marginal.effects_of(states)
         others = np.vstack([coordinates[count:], *effects])
         diagnostics = _diagnose(coordinates[:count], others, stats, chains)
         problems = _problems(diagnostics)
@@ -100,19 +99,17 @@ def _attempts(
     return attempts if tune is None else [(attempts[0][0], tune)]
 
 
-def _whitened(
-    problem: Problem, seed: int
-) -> tuple[Marginal, UnitApproximation | None, Whitening, Modes | None]:
+def _whitened(problem: Problem, seed: int) -> tuple[Marginal, Whitening, Modes | None]:
     """The sampler's coordinates: from the mode, or for a model with many parameters, from draws."""
     if not problem.is_far_from_normal:
-        marginal, mode = mode_of(problem)
-        return marginal, mode.approximation, Whitening.about(mode, marginal.state_size), None
+        mode = mode_of(problem)
+        return mode.marginal, Whitening.about(mode), None
     modes = Modes.of(problem)
     basin = Basin(modes.density, modes.highest)
     sampler = ManyChainHMC(basin, chains_for(problem), np.random.default_rng(seed))
     sampler.acceptance = 0.9
     sampler.warm_up((6, 8, 12, 16, 30))
-    return sampler.density.marginal, sampler.density.approximation, sampler.whitening, modes
+    return sampler.density.marginal, sampler.whitening, modes
 
 
 def _diagnose(

@@ -1,6 +1,6 @@
 """What a fit leaves unexplained: in the readings, in the unit effects, and between cells."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -8,9 +8,8 @@ import pandas as pd
 from scipy import special
 
 from bayes_adt.backend import NUMPY, Array, Values
-from bayes_adt.engines.compression import compressed
 from bayes_adt.engines.marginal import Marginal
-from bayes_adt.engines.unit_approximation import UnitApproximation, centres_and_factor
+from bayes_adt.engines.unit_approximation import centres_and_factor
 from bayes_adt.errors import InputError
 from bayes_adt.numerics import derivatives, map_eigenvalues, stencil
 from bayes_adt.results.fitted_model import FittedModel
@@ -41,18 +40,15 @@ class Residuals:
         return self.fit.centre
 
     @cached_property
-    def _located(self) -> tuple[Marginal, Array, UnitApproximation | None]:
-        marginal = replace(
-            Marginal.of(self.fit.problem), obs=compressed(self.fit.model, self.obs, self.p)
-        )
-        point = marginal.space.coordinates(self.p)
-        return marginal, point, marginal.locate(point)
+    def _located(self) -> tuple[Marginal, Array]:
+        point = self.fit.space.coordinates(self.p)
+        return Marginal.of(self.fit.problem).compressed_near(point).located(point), point
 
     @cached_property
     def _conditional(self) -> tuple[Vector, Vector, Array]:
         """The effects, their standard values z, and the share of each z's variance that remains."""
-        _, point, approximation = self._located
-        if approximation is None:
+        marginal, point = self._located
+        if (approximation := marginal.approximation) is None:
             return [], [], np.empty((0, self.obs.n_units))
         centres, factor = centres_and_factor(self.fit.model, NUMPY, self.obs, self.p)
         z, root = approximation.conditional(NUMPY, point, centres, factor)
@@ -90,10 +86,10 @@ class Residuals:
 
     @cached_property
     def _slopes(self) -> tuple[Array, Array]:
-        marginal, point, approximation = self._located
+        marginal, point = self._located
         rows = [k for k, each in enumerate(marginal.space.free) if not each.scaled_by]
         steps = np.eye(len(point))[:, rows] @ stencil(len(rows))
-        values = marginal.by_unit(point[:, None] + _STEP * steps, approximation)
+        values = marginal.by_unit(point[:, None] + _STEP * steps)
         gradient, hessian = derivatives(np.maximum(values, -1e10), len(rows), _STEP)
         return gradient, -hessian
 

@@ -36,10 +36,14 @@ def map_eigenvalues(matrix: Array, function: Callable[[Array], Array]) -> Array:
     return (vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
 
 
+def floored_inverse(matrix: Array, floor: float) -> Array:
+    """The inverse of each symmetric matrix, its eigenvalues made positive and at least `floor`."""
+    return map_eigenvalues(matrix, lambda values: 1 / np.maximum(np.abs(values), floor))
+
+
 def ascent(gradient: Array, hessian: Array, floor: float, longest: float) -> Array:
     """Newton's step uphill, turned round where the surface is convex and cut to `longest`."""
-    inverse = map_eigenvalues(-hessian, lambda values: 1 / np.maximum(np.abs(values), floor))
-    step = (inverse @ gradient[..., None])[..., 0]
+    step = (floored_inverse(-hessian, floor) @ gradient[..., None])[..., 0]
     return step * longest / np.maximum(np.abs(step).max(axis=-1, keepdims=True), longest)
 
 

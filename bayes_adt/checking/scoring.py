@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
-from bayes_adt.engines.laplace.pareto import smoothed
+from bayes_adt.engines.laplace.importance import smoothed
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.intervals import quantiles, tails
 from bayes_adt.numerics import log_sum_exp

@@ -2,8 +2,8 @@
 
 Take the Gauss quadrature rule of a unit's own log inspection times, and the least-squares
 polynomial through its readings at those nodes. For any path that is close to a polynomial in log
-time, the weighted squared residuals at the nodes, plus the polynomial's own residual sum of squares,
-equal the squared residuals at all the readings.
+time, the weighted sum of squares at the nodes, plus the polynomial's own residual sum of squares,
+equals the residual sum of squares of all the readings.
 """
 
 from collections.abc import Iterator

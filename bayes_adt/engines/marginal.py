@@ -13,7 +13,6 @@ from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.engines.compression import compressed
 from bayes_adt.engines.unit_approximation import (
     UnitApproximation,
-    centres_and_factor,
     join,
     locate,
     shared_coordinates,
@@ -149,7 +148,7 @@ class Marginal:
         if self.approximation is None:
             return [], [], np.zeros((1, 1, 1))
         p = self.space.values(coordinates)
-        centres, factor = centres_and_factor(self.model, NUMPY, self.obs, p)
+        centres, factor = self.model.centres_and_factor(NUMPY, self.obs, p)
         mean, root = self.approximation.conditional(NUMPY, coordinates, centres, factor)
         if self.single:
             mean, centres, nodes = map(_single, (mean, centres, nodes))

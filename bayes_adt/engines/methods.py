@@ -16,7 +16,6 @@ from bayes_adt.engines.initial_value import checked_problem
 from bayes_adt.engines.laplace.posterior import fast_posterior
 from bayes_adt.engines.mode import mode_of
 from bayes_adt.engines.nuts.sampler import sample
-from bayes_adt.engines.unit_approximation import centres_and_factor
 from bayes_adt.errors import one_of, warn, whole
 from bayes_adt.progress import working
 from bayes_adt.spec.base import Spec
@@ -77,7 +76,7 @@ def to_pymc(model: Spec, data: Data) -> Any:
     mode = mode_of(problem)
     centred, p = False, problem.space.values(mode.coordinates)
     if approximation := mode.marginal.approximation:
-        placing = centres_and_factor(problem.model, NUMPY, problem.observations, p)
+        placing = problem.model.centres_and_factor(NUMPY, problem.observations, p)
         root = approximation.conditional(NUMPY, mode.coordinates, *placing)[1]
         centred = min(np.median(row[-1]) for row in root) > np.sqrt(2)
     from bayes_adt.engines.nuts.pymc_model import pymc_model

@@ -111,13 +111,6 @@ def _scaled(space: Space, shared: tuple[int, ...]) -> tuple[tuple[int, int], ...
     )
 
 
-def centres_and_factor(
-    model: Spec, xp: Backend, obs: Observations, p: Values
-) -> tuple[Vector, Matrix]:
-    """The centres and the covariance's factor of the unit effects."""
-    return model.centres(xp, obs, p), model.population.factor(xp, p)
-
-
 def locate(
     model: Spec,
     space: Space,
@@ -129,7 +122,7 @@ def locate(
 ) -> UnitApproximation:
     """Approximate every unit's likelihood at its most probable effects, by Newton's method."""
     p, population = space.values(coordinates), model.population
-    centres, factor = centres_and_factor(model, NUMPY, obs, p)
+    centres, factor = model.centres_and_factor(NUMPY, obs, p)
     size, count = len(centres), obs.n_units
     offsets = _STEP * stencil(size)
 

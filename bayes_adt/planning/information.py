@@ -13,7 +13,6 @@ from scipy import special
 
 from bayes_adt.backend import NUMPY, Array
 from bayes_adt.data.plan import Cell, Plan
-from bayes_adt.engines.unit_approximation import centres_and_factor
 from bayes_adt.errors import InputError
 from bayes_adt.numerics import product_grid
 from bayes_adt.spec.base import Spec
@@ -55,7 +54,7 @@ def cell_information(model: Spec, space: Space, point: Array, cells: Sequence[Ce
         sizes = [model.measurement.specimens(len(cell.inspection_times)) for cell in cells]
         return np.add.reduceat(joint, np.cumsum([0, *sizes[:-1]]))
 
-    centres, factor = centres_and_factor(model, NUMPY, obs, moved)
+    centres, factor = model.centres_and_factor(NUMPY, obs, moved)
     root = dense(factor, (steps.shape[1],))
     covariance, share = root @ root.swapaxes(1, 2), 1.0
     if population.weibull:

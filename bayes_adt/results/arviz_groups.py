@@ -10,7 +10,6 @@ import xarray as xr
 from bayes_adt.backend import NUMPY, Array
 from bayes_adt.data.dataset import Data
 from bayes_adt.engines.nuts.model_data import model_data
-from bayes_adt.engines.unit_approximation import centres_and_factor
 from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.intervals import Posterior
 from bayes_adt.priors import Correlation
@@ -151,8 +150,8 @@ def _effect(fitted: FittedModel, k: int, centred: bool) -> Array:
     sign = -1 if fitted.model.population.weibull else 1
     if centred:
         return sign * fitted.effects[k]
-    centres, factor = centres_and_factor(
-        fitted.model, NUMPY, fitted.problem.observations, fitted.points
+    centres, factor = fitted.model.centres_and_factor(
+        NUMPY, fitted.problem.observations, fitted.points
     )
     offsets = [each[:, None] - centre for each, centre in zip(fitted.effects, centres, strict=True)]
     return sign * solve_lower(factor, offsets)[k][:, 0]

@@ -16,7 +16,7 @@ from bayes_adt.spec.groups import INSPECTION
 from bayes_adt.spec.life.distributions import LifeDistribution, without_members
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.observations import Observations
-from bayes_adt.spec.population import Vector, affine
+from bayes_adt.spec.population import Matrix, Vector, affine
 from bayes_adt.spec.structure import Structure
 
 
@@ -105,9 +105,15 @@ class Spec(Structure):
         names = [name for name in self.population.effects if name in self.predictors.each]
         return self.population.centres(xp, p, {n: self.shift(xp, obs, p, n) for n in names})
 
+    def centres_and_factor(
+        self, xp: Backend, obs: Observations, p: Values
+    ) -> tuple[Vector, Matrix]:
+        """The means of the unit effects, and the Cholesky factor of their covariance."""
+        return self.centres(xp, obs, p), self.population.factor(xp, p)
+
     def effects_from(self, xp: Backend, obs: Observations, p: Values, z: Vector) -> Vector:
         """Unit effects from the standardised ones `z`."""
-        return affine(self.centres(xp, obs, p), self.population.factor(xp, p), z)
+        return affine(*self.centres_and_factor(xp, obs, p), z)
 
     def by_unit(self, xp: Backend, obs: Observations, p: Values, effects: Vector) -> Values:
         """Each unit's own parameters. The time scale is given by its log, "log_time_scale"."""

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from bayes_adt.engines.laplace.importance import Proposal, even_points
-from bayes_adt.engines.laplace.surrogate import corrected, interpolated
+from bayes_adt.engines.laplace.targets import corrected, interpolated
 
 PROPOSAL = Proposal(np.zeros(3), np.eye(3))
 

@@ -16,7 +16,7 @@ from bayes_adt.engines.mode import MANY_UNITS, mode_of, with_enough_nodes
 from bayes_adt.engines.newton import newton
 from bayes_adt.errors import NOT_CONVERGED, InputError, some
 from bayes_adt.intervals import Delta
-from bayes_adt.numerics import map_eigenvalues
+from bayes_adt.numerics import floored_inverse
 from bayes_adt.priors import Correlation, HalfNormal, Uniform
 from bayes_adt.spec.parameters import Parameter
 from bayes_adt.spec.problem import Problem
@@ -80,7 +80,7 @@ def covariance(free: Sequence[Parameter], curvature: Array) -> tuple[Array, list
     at_edge = list(map(_at_edge, free, np.diag(curvature)))
     inner = np.ix_(*[np.flatnonzero(np.logical_not(at_edge))] * 2)
     found = np.zeros_like(curvature)
-    found[inner] = map_eigenvalues(curvature[inner], lambda v: 1 / np.maximum(np.abs(v), 1e-6))
+    found[inner] = floored_inverse(curvature[inner], 1e-6)
     held = [each.name for each, edge in zip(free, at_edge, strict=True) if edge]
     return found, held, bool(np.all(np.linalg.eigvalsh(curvature[inner]) > 1e-3))
 

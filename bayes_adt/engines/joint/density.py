@@ -10,7 +10,7 @@ from bayes_adt.engines.compiled.machine import Machine
 from bayes_adt.engines.compiled.recording import Recording
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.unit_approximation import shared_coordinates
-from bayes_adt.numerics import map_eigenvalues
+from bayes_adt.numerics import floored_inverse
 
 _ARRAYS = ("origin", "precision_slope", "linear", "slope", "precision")
 _STEP = 1e-5
@@ -26,7 +26,7 @@ def _by_unit(blocks: Array, columns: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Quadratic:
-    """The log density's second-order expansion in some coordinates, the unit effects profiled out."""
+    """The log density to second order in some coordinates, with the unit effects profiled out."""
 
     value: float
     gradient: Array
@@ -87,9 +87,8 @@ class JointDensity:
 
     def level_at(self, point: Array) -> None:
         """Make the log density zero at `point`, so that single precision can add up its terms."""
-        self._level = (
-            self._level + np.nan_to_num(self(self.state(point)[:, None])[0], neginf=0) / self.units
-        )
+        excess = np.nan_to_num(self(self.state(point)[:, None])[0], neginf=0)
+        self._level = self._level + excess / self.units
 
     def state(self, point: Array, effects: Array | None = None) -> Array:
         return np.append(point, np.zeros(self.size - len(point)) if effects is None else effects)
@@ -110,10 +109,7 @@ class JointDensity:
         up, down = np.split(gradients[:, 1:], 2, axis=1)
         hessian = (down - up) / (2 * _STEP)
         blocks = hessian[first:, count:].reshape(effects, self.units, effects).swapaxes(0, 1)
-        inverse = map_eigenvalues(
-            blocks + blocks.swapaxes(1, 2),
-            lambda v: 2 / np.maximum(np.abs(v), 0.2),
-        )
+        inverse = floored_inverse((blocks + blocks.swapaxes(1, 2)) / 2, 0.1)
         scores = np.column_stack([-hessian[first:, :count], gradients[first:, 0]])
         solved = _by_unit(inverse, scores)
         across = hessian[first:, :count].T @ solved

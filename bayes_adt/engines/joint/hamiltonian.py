@@ -63,9 +63,8 @@ class ManyChainHMC:
             seen.append(self.states[: space.size, within if within.any() else high])
         point = posterior_centre(space, np.hstack(seen[2:]).astype(float))
         self.density.locate(point)
-        self._start_at(
-            point, self.density.near(self.density.state(point), np.arange(len(point))), chains
-        )
+        local = self.density.near(self.density.state(point), np.arange(len(point)))
+        self._start_at(point, local, chains)
 
     def _start_at(self, point: Array, local: Quadratic, chains: int) -> None:
         self.density.level_at(point)
@@ -75,14 +74,10 @@ class ManyChainHMC:
         points[: len(point)] *= 0.6
         # Single precision is about three times as fast, unless its rounding shows.
         few, single = points[:, :8], self.whitening.astype(np.float32)
+        rough = self._evaluate(few.astype(np.float32), single)[0]
         with np.errstate(invalid="ignore"):
-            errors = (
-                self._evaluate(few.astype(np.float32), single)[0]
-                - self._evaluate(few, self.whitening)[0]
-            )
-            self.precision: type = (
-                np.float32 if np.median(np.abs(np.diff(errors))) < 0.05 else np.float64
-            )
+            error = np.median(np.abs(np.diff(rough - self._evaluate(few, self.whitening)[0])))
+        self.precision: type = np.float32 if error < 0.05 else np.float64
         self._restart(points)
 
     def _evaluate(self, points: Array, whitening: Whitening) -> tuple[Array, Array, Array]:
@@ -101,16 +96,11 @@ class ManyChainHMC:
         rng, chains = self.rng, self.points.shape[1]
         steps = int(np.clip(round(rng.uniform(0.8, 1.5) * self.length / self.step), 1, _MOST_STEPS))
         # Now and then a far shorter step lets a chain leave the neck of a funnel.
-        size = (
-            self.step * rng.uniform(0.6, 1.25, chains) * np.where(rng.random(chains) < 0.12, 0.3, 1)
-        )
-        size = size.astype(self.precision)
+        size = self.step * rng.uniform(0.6, 1.25, chains)
+        size = np.where(rng.random(chains) < 0.12, 0.3 * size, size).astype(self.precision)
         momenta = rng.standard_normal(self.points.shape, self.precision)
-        points, slopes, before = (
-            self.points,
-            self.slopes,
-            self.values - (momenta**2).sum(axis=0) / 2,
-        )
+        points, slopes = self.points, self.slopes
+        energy_before = (momenta**2).sum(axis=0) / 2 - self.values
         # The units' effects are nearly standard normal, and that part of their motion is taken
         # exactly, as a rotation. So the steps need hardly shorten as the units grow in number.
         own, cos, sin = slice(self.whitening.count, None), np.cos(size), np.sin(size)
@@ -129,18 +119,13 @@ class ManyChainHMC:
                 momenta[own] = cos * momenta[own] - sin * last
                 values, slopes, states = self._evaluate(points, self._fast)
             kick(size / 2)
-            chance = np.nan_to_num(
-                np.exp(np.minimum(values - (momenta**2).sum(axis=0) / 2 - before, 0))
-            )
+            energy = (momenta**2).sum(axis=0) / 2 - values
+            chance = np.nan_to_num(np.exp(np.minimum(energy_before - energy, 0)))
         taken = (rng.random(chains) < chance) & self.contains(states)
-        self.points, self.values, self.slopes, self.states = (
-            np.where(taken, new, old)
-            for new, old in zip(
-                (points, values, slopes, states),
-                (self.points, self.values, self.slopes, self.states),
-                strict=True,
-            )
-        )
+        self.points = np.where(taken, points, self.points)
+        self.values = np.where(taken, values, self.values)
+        self.slopes = np.where(taken, slopes, self.slopes)
+        self.states = np.where(taken, states, self.states)
         self.gradients += steps
         return chance
 
@@ -187,9 +172,8 @@ class ManyChainHMC:
                 continue
             others = self.rng.choice(np.flatnonzero(healthy), (~healthy).sum())
             self.points[:, ~healthy] = self.points[:, others]
-            self._adapt(
-                np.concatenate(np.array(found.seen[moves // 3 :], float)[..., healthy], axis=-1)
-            )
+            seen = np.array(found.seen[moves // 3 :], float)[..., healthy]
+            self._adapt(np.concatenate(seen, axis=-1))
         self._run(2, tune=True)
 
     def further_points(self, moves: int) -> Array:
@@ -249,10 +233,8 @@ def _covariance_root(points: Array, gradients: Array) -> Array:
     # A few huge gradients must not decide it.
     norms = np.linalg.norm(gradients, axis=0)
     gradients = gradients * np.minimum(3 * np.median(norms) / np.maximum(norms, 1e-300), 1)
-    spread, information = (
-        np.atleast_2d(np.cov(each)) + 0.2 * size / count * np.eye(size)
-        for each in (points, gradients)
-    )
+    ridge = 0.2 * size / count * np.eye(size)
+    spread, information = np.cov(points) + ridge, np.cov(gradients) + ridge
     half = map_eigenvalues(spread, np.sqrt)
     mean = half @ map_eigenvalues(half @ information @ half, lambda v: v**-0.5) @ half
     return map_eigenvalues(mean, np.sqrt)

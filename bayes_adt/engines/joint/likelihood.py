@@ -1,4 +1,4 @@
-"""Maximum likelihood where group effects or a spline are integrated out too, by Laplace's approximation."""
+"""Maximum likelihood with latent variables, which Laplace's approximation integrates out."""
 
 from dataclasses import dataclass, replace
 
@@ -8,10 +8,12 @@ from bayes_adt.backend import Array
 from bayes_adt.engines.joint.density import JointDensity, Quadratic
 from bayes_adt.engines.joint.optimise import with_unit_gain
 from bayes_adt.engines.marginal import Marginal
-from bayes_adt.numerics import ascent, map_eigenvalues
+from bayes_adt.numerics import ascent, floored_inverse
 from bayes_adt.spec.problem import Problem
 
 _STEP = 0.01
+_FLOOR = 0.2
+"""Under the curvature of the latent variables, whose prior alone gives 1."""
 _LENGTHS = np.array([1.0, 0.6, 0.35, 0.2, 0.1, 0.04, 0.01, 0.002, 0.0])
 
 
@@ -28,13 +30,11 @@ class Profile:
     converged: bool
 
 
-def _inverse(matrix: Array) -> Array:
-    return map_eigenvalues(matrix, lambda v: 1 / np.maximum(np.abs(v), 0.2))
-
-
 def _log_volume(density: JointDensity, state: Array, latent: Array) -> float:
     local = density.near(state, latent)
-    return local.log_volume + float(np.linalg.slogdet(_inverse(local.curvature))[1]) / 2
+    return (
+        local.log_volume + float(np.linalg.slogdet(floored_inverse(local.curvature, _FLOOR))[1]) / 2
+    )
 
 
 def _stepped(
@@ -56,7 +56,7 @@ def _profiled(density: JointDensity, point: Array, latent: Array) -> tuple[Array
     for _ in range(12):
         density.locate(point)
         local = density.near(density.state(point), latent)
-        step = _inverse(local.curvature) @ local.gradient
+        step = floored_inverse(local.curvature, _FLOOR) @ local.gradient
         if (gain := step @ local.gradient / 2) < 1e-5:
             break
         point = _stepped(density, point, local, step, latent)
@@ -74,7 +74,9 @@ def maximised(problem: Problem, point: Array) -> Profile:
     for _ in range(60):
         local = density.near(density.state(point), rows)
         given = np.zeros_like(local.curvature)
-        given[np.ix_(latent, latent)] = _inverse(local.curvature[np.ix_(latent, latent)])
+        given[np.ix_(latent, latent)] = floored_inverse(
+            local.curvature[np.ix_(latent, latent)], _FLOOR
+        )
         follow = (np.eye(space.size) - given @ local.curvature)[:, outer]
         state, moves = np.append(point, local.effects), np.vstack([follow, local.follow @ follow])
         up, down = (

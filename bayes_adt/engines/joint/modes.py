@@ -1,7 +1,7 @@
 """The highest mode of a posterior that may have two.
 
-The same readings can often be explained as a quick drop before slow wear, or as a slow rise over fast
-wear. No sampler is sure to cross from one such mode to the other, so both are looked for.
+The same readings can often be explained as a quick drop before slow wear, or as a slow rise over
+fast wear. No sampler is sure to cross from one such mode to the other, so both are looked for.
 """
 
 from collections.abc import Callable
@@ -67,7 +67,7 @@ class Modes:
 
     @classmethod
     def of(cls, problem: Problem, start: Values | None = None) -> "Modes":
-        """A large test is searched on some of its units, and its best modes are refined on all units."""
+        """A large test is searched on some of its units, and its modes are then refined on all."""
         whole, few = Marginal.of(problem), thinned(problem)
         points = [point_from(problem, each) for each in problem.peaks]
         if not points:

@@ -53,9 +53,8 @@ class Curvature:
     def of(cls, local: Quadratic, space: Space, point: Array) -> "Curvature":
         free = np.setdiff1d(np.arange(space.size), list(scale_rows(space).values()))
         widths = space.widths(point)[free]
-        values, vectors = np.linalg.eigh(
-            local.curvature[np.ix_(free, free)] * np.outer(widths, widths)
-        )
+        scaled = local.curvature[np.ix_(free, free)] * np.outer(widths, widths)
+        values, vectors = np.linalg.eigh(scaled)
         directions = np.zeros((space.size, len(free)))
         directions[free] = widths[:, None] * vectors
         eigenvalues = np.maximum(np.abs(values), _LEAST_CURVATURE)
@@ -67,9 +66,8 @@ class Curvature:
 
     def steps(self, gradients: Array, dampings: Array) -> Array:
         """Newton's, one a column. Damping shortens a step most where the curvature is flattest."""
-        return self.directions @ (
-            self.directions.T @ gradients / (self.eigenvalues[:, None] + dampings)
-        )
+        along = self.directions.T @ gradients / (self.eigenvalues[:, None] + dampings)
+        return self.directions @ along
 
 
 def posterior_centre(space: Space, points: Array) -> Array:
@@ -95,9 +93,8 @@ def whitening_at(density: JointDensity, point: Array, local: Quadratic) -> White
     following = np.vstack([np.eye(space.size), local.follow])
 
     linear, offset = np.zeros((size + 2 * count, space.size)), np.zeros(size + 2 * count)
-    linear[:size, others] = following[:, others] @ map_eigenvalues(
-        residual, lambda v: np.abs(v) ** 0.5
-    )
+    residual_root = map_eigenvalues(residual, lambda v: np.abs(v) ** 0.5)
+    linear[:size, others] = following[:, others] @ residual_root
     directions, (information, score), first = np.zeros((count, count)), np.zeros((2, count)), 0
     for name, own in space.latent.items():
         likelihood = LatentLikelihood.of(point[own], covariance[np.ix_(own, own)])
@@ -110,9 +107,8 @@ def whitening_at(density: JointDensity, point: Array, local: Quadratic) -> White
             ends = np.log(space.free[k].value(point[k] + np.array([-0.5, 0.5]) * sd))
             linear[size + count + these, k] = ends[1] - ends[0]
     standardising = np.sqrt(1 + information)[:, None] * directions.T
-    linear[size : size + count, latent] = map_eigenvalues(
-        standardising @ among @ standardising.T, np.sqrt
-    )
+    standardised = standardising @ among @ standardising.T
+    linear[size : size + count, latent] = map_eigenvalues(standardised, np.sqrt)
 
     mixing = np.zeros((size, 2 * count))
     mixing[latent, :count] = directions

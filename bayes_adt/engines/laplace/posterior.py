@@ -12,8 +12,7 @@ from bayes_adt.backend import Values
 from bayes_adt.engines.draws import Draws
 from bayes_adt.engines.joint.posterior import DRAWS, hamiltonian_posterior, is_wide, laplace_draws
 from bayes_adt.engines.laplace.importance import Proposal, Sample
-from bayes_adt.engines.laplace.surrogate import corrected, interpolated
-from bayes_adt.engines.laplace.targets import COSTLY, target_of
+from bayes_adt.engines.laplace.targets import COSTLY, corrected, interpolated, target_of
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.mode import (
     MANY_UNITS,

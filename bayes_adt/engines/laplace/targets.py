@@ -1,13 +1,17 @@
-"""The log posterior at many points, by the quickest route that gives the same values."""
+"""The log posterior at many points, by the quickest route that gives the same values.
+
+The more units a test has, the more an evaluation costs, and the closer it is to a low polynomial.
+"""
 
 from dataclasses import replace
+from itertools import combinations_with_replacement
 
 import numpy as np
 
 from bayes_adt.backend import Array
 from bayes_adt.engines.compiled.machine import Machine
 from bayes_adt.engines.compiled.recording import Recording
-from bayes_adt.engines.laplace.importance import Target
+from bayes_adt.engines.laplace.importance import Proposal, Sample, Target
 from bayes_adt.engines.marginal import Marginal, integrated
 from bayes_adt.engines.mode import SUMMARY_TOLERANCE
 from bayes_adt.parallel import in_threads
@@ -19,6 +23,9 @@ _WORTH_COMPILING = 25_000_000
 _MOST_ROWS = 400_000
 """Beyond that work, the recording takes too much memory."""
 _CHUNK = 400_000
+_SURROGATE_TOLERANCE = 0.06
+"""A polynomial's root mean square error in the log density, at points left out."""
+_TRUSTED_SHARE = 0.97
 
 
 def target_of(marginal: Marginal) -> Target:
@@ -62,3 +69,52 @@ def _compiled(marginal: Marginal, examples: Array) -> Target | None:
             return np.fmax(np.concatenate(totals) + marginal.space.log_prior(points), -np.inf)
 
     return target
+
+
+def _terms(standard: Array) -> Array:
+    """Every product of up to three coordinates: one row a point."""
+    factors = np.vstack([np.ones(standard.shape[1]), standard])
+    return factors[list(combinations_with_replacement(range(len(factors)), 3))].prod(axis=1).T
+
+
+def interpolated(target: Target, pilot: Sample, proposal: Proposal) -> Target:
+    """`target`, by a cubic through the `pilot` if that predicts each of its points from the others.
+
+    The outskirts are always evaluated exactly, so that Pareto k still judges the true tails.
+    """
+    standard = proposal.standardised(pilot.points)
+    radii = np.linalg.norm(standard, axis=0)
+    reach = np.quantile(radii, _TRUSTED_SHARE)
+    inner = radii <= reach
+    terms = _terms(standard[:, inner])
+    values = pilot.log_target[inner]
+    if 2 * terms.shape[1] > len(terms) or not np.isfinite(values).all():
+        return target
+    weights = pilot.weights[inner] / pilot.weights[inner].sum()
+    root = np.sqrt(weights + 0.05 / len(weights))
+    basis, triangle = np.linalg.qr(terms * root[:, None])
+    coefficients = np.linalg.solve(triangle, basis.T @ (values * root))
+    left_out = (values - terms @ coefficients) / (1 - (basis**2).sum(axis=1))
+    if not np.sqrt(weights @ left_out**2) < _SURROGATE_TOLERANCE:
+        return target
+
+    def cheaply(points: Array) -> Array:
+        standard = proposal.standardised(points)
+        found = _terms(standard) @ coefficients
+        outer = np.linalg.norm(standard, axis=0) > reach
+        if outer.any():
+            found[outer] = target(points[:, outer])
+        return found
+
+    return cheaply
+
+
+def corrected(rough: Target, exact: Target, probes: Array) -> Target:
+    """`exact`, as `rough` and a plane, if that is all they differ by at the `probes`."""
+    centre, gaps = probes.mean(axis=1, keepdims=True), exact(probes) - rough(probes)
+    if not np.isfinite(gaps).all():
+        return exact
+    slopes = np.linalg.lstsq((probes - centre).T, gaps - gaps.mean())[0]
+    if np.std(gaps - slopes @ (probes - centre)) > _SURROGATE_TOLERANCE / 4:
+        return exact
+    return lambda points: rough(points) + slopes @ (points - centre)

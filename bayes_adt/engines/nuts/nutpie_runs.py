@@ -101,7 +101,8 @@ def _compiled_model(kernel: Kernel) -> Any:
 
 
 def _trace(model: Any, **options: Any) -> Any:
-    sampler = nutpie.sample(model, blocking=False, save_warmup=False, **options)
+    # A raw trace spares the conversion to xarray, which can take as long as the sampling.
+    sampler = nutpie.sample(model, blocking=False, return_raw_trace=True, **options)
     # Left to itself, nutpie answers Ctrl-C with a partial trace that looks finished.
     try:
         return sampler.wait()
@@ -110,27 +111,28 @@ def _trace(model: Any, **options: Any) -> Any:
         raise
 
 
-def _column(name: str, *tables: Any) -> Array:
-    (table,) = (each for each in tables if name in each.column_names)
-    cells = pyarrow.array(table.column(name))
+def _column(name: str, tables: Any) -> Array:
+    (cells,) = (pyarrow.array(each.column(name)) for each in tables if name in each.column_names)
     if not hasattr(cells, "flatten"):
         return cells.to_numpy(zero_copy_only=False)
     return cells.flatten().to_numpy().reshape(len(cells), -1)
 
 
-def sampled(density: Density, **options: Any) -> tuple[dict[str, Array], bool]:
+def sampled(
+    density: Density, draws: int, thinning: int = 1, **options: Any
+) -> tuple[dict[str, Array], bool]:
     """The points and statistics with the axes (chain, draw, ...), and whether machine code ran."""
+    trace: Any = None
+    options |= {"draws": draws * thinning}
     if density.machine:
         # This rests on nutpie's internals, and a change in them may raise anything.
         with suppress(Exception):
-            model = _compiled_model(density.machine.kernel(np.dtype(float)))
-            # A raw trace spares the conversion to xarray, which can take as long as the sampling.
-            trace = _trace(model, return_raw_trace=True, **options)
-            chains = list(zip(*trace.get_arrow_trace(), strict=True))
-            return {
-                name: np.array([_column(name, *each)[~_column("tuning", *each)] for each in chains])
-                for name in _NAMES
-            }, True
-    trace = _trace(_python_model(density), **options)
-    groups = trace.posterior, trace.sample_stats
-    return {name: next(g[name] for g in groups if name in g).to_numpy() for name in _NAMES}, False
+            trace = _trace(_compiled_model(density.machine.kernel(np.dtype(float))), **options)
+    if not (compiled := trace is not None):
+        trace = _trace(_python_model(density), **options)
+    chains = list(zip(*trace.get_arrow_trace(), strict=True))
+    every = {name: np.array([_column(name, each) for each in chains]) for name in _NAMES}
+    kept = {name: each[:, -draws * thinning :: thinning] for name, each in every.items()}
+    # A divergence counts even if its draw is not kept.
+    diverging = every["diverging"][:, -draws * thinning :].reshape(-1, draws, thinning)
+    return kept | {"diverging": diverging.any(axis=2)}, compiled

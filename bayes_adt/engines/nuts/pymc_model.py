@@ -8,7 +8,6 @@ import numpy as np
 from bayes_adt.backend import Tensor, TensorBackend, Values, double_precision
 from bayes_adt.compat import quietly
 from bayes_adt.engines.nuts.model_data import SIDES, model_data
-from bayes_adt.engines.unit_approximation import centres_and_factor
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.families import Family
 from bayes_adt.spec.observations import Observations
@@ -37,7 +36,7 @@ def _parameters(problem: Problem) -> Values:
 
 def _unit_effects(model: Spec, obs: Observations, p: Values, centred: bool) -> Vector:
     population = model.population
-    centres, factor = centres_and_factor(model, TENSORS, obs, p)
+    centres, factor = model.centres_and_factor(TENSORS, obs, p)
     # PyMC's Gumbel is the law of a largest value, and ours of a smallest.
     law, sign = (pm.Gumbel, -1) if population.weibull else (pm.Normal, 1)
     z: Vector = []

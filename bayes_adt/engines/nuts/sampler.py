@@ -20,9 +20,23 @@ from bayes_adt.parallel import announce, cpu_count
 from bayes_adt.progress import paused
 from bayes_adt.spec.problem import Problem
 
+Settings = dict[str, Any]
 MAX_RHAT, _FAR_RHAT = 1.01, 1.05
 _MANY_UNITS = 50
 """With so many, the whitened posterior is near enough to normal for longer steps."""
+_ATTEMPTS: list[Settings] = [
+    {"target_accept": 0.8, "tune": 150},
+    {"target_accept": 0.95, "tune": 500},
+    {"target_accept": 0.99, "tune": 1000},
+]
+"""The settings of each run, until one converges."""
+_FUNNEL_ATTEMPTS: list[Settings] = [
+    {"target_accept": 0.95, "tune": 300},
+    {"target_accept": 0.995, "tune": 500, "thinning": 2},
+    # No acceptance rate leads to so short a step.
+    {"target_accept": 0.999, "tune": 500, "thinning": 3, "step_size_adapt_method": "0.015"},
+]
+"""Those for a posterior that is far narrower in some places than in others."""
 
 
 def sample(
@@ -38,7 +52,11 @@ def sample(
     target_accept: float | None = None,
 ) -> Draws:
     """Unless it is `patient`, it gives up after a run that is far from converging."""
-    options = {
+    options: Settings = {
+        "seed": seed,
+        "progress_bar": progressbar,
+        # In a funnel, the gradients of a few draws would decide the mass matrix.
+        "use_grad_based_mass_matrix": not problem.is_far_from_normal,
         "draws": whole("draws", draws, 4),
         "chains": whole("chains", chains),
         "cores": min(chains, cpu_count()) if cores is None else whole("cores", cores),
@@ -52,13 +70,10 @@ def sample(
         density = Density.of(problem, marginal, whitening)
 
     seconds, count = 0.0, len(problem.space.free)
-    for acceptance, steps in attempts:
-        settings = {"target_accept": acceptance, "tune": steps}
+    for settings in attempts:
         began = time.perf_counter()
         with paused(progressbar):
-            stats, compiled = sampled(
-                density, seed=seed, progress_bar=progressbar, **settings, **options
-            )
+            stats, compiled = sampled(density, **settings, **options)
         seconds += time.perf_counter() - began
         states = whitening(stats.pop("white").reshape(-1, whitening.size).T)[0]
         coordinates, effects = states[: whitening.count], marginal.effects_of(states)
@@ -70,11 +85,12 @@ def sample(
         hopeless = not patient and not diagnostics["max_rhat"] < _FAR_RHAT
         if not problems or too_few or hopeless:
             break
+    diagnostics |= {"sampling_seconds": seconds, "compiled": compiled}
     problems += [] if compiled else [SLOW_WAY]
     return Draws(
         method="bayes",
         random_seed=seed,
-        diagnostics=diagnostics | {"sampling_seconds": seconds, **settings, "compiled": compiled},
+        diagnostics=diagnostics | {name: settings[name] for name in ("target_accept", "tune")},
         space=problem.space,
         points=problem.space.values(coordinates),
         intervals=Posterior(chains),
@@ -84,19 +100,15 @@ def sample(
     )
 
 
-def _attempts(
-    problem: Problem, target_accept: float | None, tune: int | None
-) -> list[tuple[float, int]]:
-    """The acceptance rate and the tuning steps of each run, until one converges."""
-    if tune is not None:
-        whole("tune", tune)
-    if target_accept is not None:
-        return [(number("target_accept", target_accept, 0, 1), tune or 500)]
+def _attempts(problem: Problem, target_accept: float | None, tune: int | None) -> list[Settings]:
+    """A user who gives a setting gets one run."""
+    attempts = list(_FUNNEL_ATTEMPTS if problem.is_far_from_normal else _ATTEMPTS)
     many = problem.observations.n_units >= _MANY_UNITS and problem.model.population.effects
-    attempts = [(0.7 if many else 0.8, 150), (0.95, 500), (0.99, 1000)]
-    if problem.is_far_from_normal:
-        del attempts[0]
-    return attempts if tune is None else [(attempts[0][0], tune)]
+    if many and not problem.is_far_from_normal:
+        attempts[0] = attempts[0] | {"target_accept": 0.7}
+    if target_accept is not None:
+        attempts = [{"target_accept": number("target_accept", target_accept, 0, 1), "tune": 500}]
+    return attempts if tune is None else [attempts[0] | {"tune": whole("tune", tune)}]
 
 
 def _whitened(problem: Problem, seed: int) -> tuple[Marginal, Whitening, Modes | None]:

@@ -9,7 +9,6 @@ from scipy import special
 
 from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.engines.marginal import Marginal
-from bayes_adt.engines.unit_approximation import centres_and_factor
 from bayes_adt.errors import InputError
 from bayes_adt.numerics import derivatives, map_eigenvalues, stencil
 from bayes_adt.results.fitted_model import FittedModel
@@ -50,7 +49,7 @@ class Residuals:
         marginal, point = self._located
         if (approximation := marginal.approximation) is None:
             return [], [], np.empty((0, self.obs.n_units))
-        centres, factor = centres_and_factor(self.fit.model, NUMPY, self.obs, self.p)
+        centres, factor = self.fit.model.centres_and_factor(NUMPY, self.obs, self.p)
         z, root = approximation.conditional(NUMPY, point, centres, factor)
         inverse = np.linalg.inv(dense(root, (self.obs.n_units, 1, 1))[:, 0, 0])
         return affine(centres, factor, z), z, (inverse**2).sum(axis=1).T

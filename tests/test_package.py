@@ -21,7 +21,7 @@ LAYERS = [
     {"spec", "priors"},
     {"screening"},
     {"data", "intervals", "atomic", "backend", "display", "errors", "export", "numerics"}
-    | {"parallel", "progress", "tape", "version"},
+    | {"compat", "parallel", "progress", "tape", "version"},
 ]
 """From the top down. A module may import from its own row and from those below."""
 DEPTH = {name: k for k, layer in enumerate(LAYERS) for name in layer}

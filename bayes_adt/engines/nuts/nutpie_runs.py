@@ -135,4 +135,5 @@ def sampled(
     kept = {name: each[:, -draws * thinning :: thinning] for name, each in every.items()}
     # A divergence counts even if its draw is not kept.
     diverging = every["diverging"][:, -draws * thinning :].reshape(-1, draws, thinning)
-    return kept | {"diverging": diverging.any(axis=2)}, compiled
+    kept["diverging"] = np.asarray(diverging.any(axis=2))
+    return kept, compiled

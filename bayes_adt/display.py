@@ -20,6 +20,7 @@ _LABELS = 34
 """In a table that is too wide, the rows' labels are not wrapped narrower than this."""
 _KEPT_TOGETHER = re.compile(r"NOT CONVERGED|\d %|\d °[CF]|\S = \S|\d \[[-\d.,e+]+ [-\d.,e+]+\]")
 _GLUE = "\0"
+"""Stands in for a space at which no line may break."""
 UNBOUNDED = "the test cannot bound it"
 
 

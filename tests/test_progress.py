@@ -61,6 +61,13 @@ def test_a_log_a_quiet_fit_and_a_quick_one_get_nothing(
     assert not screen.getvalue()
 
 
+def test_a_long_stage_leaves_a_line_in_a_log_and_none_on_a_terminal(monkeypatch):
+    for terminal, left in ((False, "Searching…\n"), (True, "")):
+        screen = screen_of(monkeypatch, terminal, patience=600)
+        with progress.stage("Searching"):
+            assert screen.getvalue() == left
+
+
 def test_the_line_makes_way_for_another_display_and_comes_back(monkeypatch):
     screen = screen_of(monkeypatch)
     with progress.working("Outer"):

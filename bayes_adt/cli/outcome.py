@@ -44,6 +44,7 @@ class Outcome:
     answer: str
     figures: Sequence[Block] = ()
     notes: Sequence[str] = ()
+    """What was left out of the data, or taken from them."""
     trust: Callable[[], list[Remark]] = list
     next_steps: Sequence[str] = ()
     read: Sequence[Block] = ()

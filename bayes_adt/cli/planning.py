@@ -103,11 +103,18 @@ def plan_study(
         raise InputError(
             f"{study.path.name} has no [plan] table. `bayes-adt example plan_led` has one."
         )
+    plans_anew = table.budget or table.precision or table.three_point or table.compare
+    if table.further_budget is not None and plans_anew:
+        raise InputError(
+            "further_budget re-plans the running test. It does not go with budget, precision, "
+            "three_point or compare, which plan a new one."
+        )
+    if table.budget and not table.costs:
+        raise InputError("A budget needs the prices in [plan.costs].")
     target = table.target or (asked.target if asked else "B10")
     limits = Limits(**table.limits.given("levels"), levels=_levels(study, table.limits.levels))
-    table = table.model_copy(
-        update={"other_levels": [_levels(study, e) for e in table.other_levels]}
-    )
+    other_levels = [_levels(study, each) for each in table.other_levels]
+    table = table.model_copy(update={"other_levels": other_levels})
     if (table.budget or table.precision) and table.costs and not (limits.levels or limits.ranges):
         _ask_for_limits(study, data)
     use = _for_new_batches(study)
@@ -127,7 +134,8 @@ def plan_study(
             ci_prob=study.file.fit.ci_prob,
         )
         if table.further_budget is not None:
-            return _replanned(planner, table, limits, seed)
+            continuation = planner.replan(budget=table.further_budget, limits=limits)
+            return describe_continuation(planner, continuation, seed)
         plans, sensitivity = {}, {}
         if table.three_point:
             plans["three-point"] = planner.three_point(**table.three_point.given())
@@ -139,8 +147,6 @@ def plan_study(
                 with stage("Trying other budgets and planning values"):
                     budget = table.budget or costs.of(best)
                     sensitivity = _sensitivity(planner, table, limits, best, budget)
-        elif table.budget:
-            raise InputError("A budget needs the prices in [plan.costs].")
         plans |= {name: planner.checked(plan) for name, plan in given.items()}
         if not plans:
             raise InputError(
@@ -162,13 +168,3 @@ def plan_study(
         said = "A plan has no batches, so it is for a typical one, not for the batch in `use`."
         evaluation = replace(evaluation, warnings=(*evaluation.warnings, said))
     return describe_plans(planner, plans, evaluation, sensitivity, seed)
-
-
-def _replanned(planner: Planner, table: PlanTable, limits: Limits, seed: int) -> Outcome:
-    if table.budget or table.precision or table.three_point or table.compare:
-        raise InputError(
-            "further_budget re-plans the running test. It does not go with budget, precision, "
-            "three_point or compare, which plan a new one."
-        )
-    found = planner.replan(budget=table.further_budget or 0, limits=limits)
-    return describe_continuation(planner, found, seed)

@@ -16,7 +16,7 @@ validation:
 theme:
   name: material
   font: false  # Otherwise the pages would load fonts from Google.
-  features: [content.code.copy, navigation.footer, navigation.tabs]
+  features: [content.code.copy, navigation.footer, navigation.sections, navigation.tabs, toc.integrate]
 extra_css: [assets/manual.css]
 extra:
   generator: false
@@ -40,7 +40,7 @@ plugins:
             docstring_style: numpy
             docstring_options: {warnings: false}
             docstring_section_style: list
-            inherited_members: true
+            line_length: 96
             separate_signature: true
             show_bases: false
             show_labels: false

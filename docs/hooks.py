@@ -4,9 +4,11 @@ It writes the pages of docstrings, brings in the files that pages link to outsid
 refuses a site that would load anything from a network.
 """
 
+import json
 import os
 import posixpath
 import re
+from operator import attrgetter
 from pathlib import Path
 
 from mkdocs.exceptions import PluginError
@@ -39,34 +41,54 @@ DOCSTRINGS = {
     "plots": ("Plots", [f"plots.{name}" for name in adt.plots.__all__]),
     "errors": ("Errors", ["InputError", "AdtWarning", "ConvergenceWarning"]),
 }
+RETURNED = {"Data", "Study", "Fit", "Life", "ShelfLife", "Projection", "ThermalIndex"}
+RETURNED |= {"TemperatureLog"}
+"""Public classes that only the library makes, so that their constructors are internal."""
 
 
 def docstring_page(title, names):
-    """The directives for mkdocstrings. A class shows only the members that api.md makes public."""
-    contract = (DOCS / "reference" / "api.md").read_text(encoding="utf-8")
-    public = set(re.findall(r"[`.](\w+)", contract))
-    lines = [f"# {title}", "", "From the docstrings. [The list of names](../api.md) is shorter."]
+    """The directives for mkdocstrings: each public name, then the types that they return."""
+    parts = [f"# {title}", "From the docstrings. [The list of names](../api.md) is shorter."]
+    returned = {}
     for name in names:
-        thing = adt
-        for part in name.split("."):
-            thing = getattr(thing, part)
-        members = []
-        if isinstance(thing, type) and not (name in MODELS and name != "Model"):
-            members = [each for each in dir(thing) if each in public and explained(thing, each)]
-        if name == "RobustModel":
-            members = ["like"]
-        lines += ["", f"::: {thing.__module__}.{thing.__name__}", "    options:"]
-        lines += [f"      heading: adt.{name}", f"      toc_label: {name}"]
-        lines += [f"      members: {members or 'false'}"]
-    return "\n".join(lines)
+        thing = attrgetter(name)(adt)
+        members = public_members(thing) if isinstance(thing, type) else []
+        parts.append(directive(thing, f"adt.{name}", members, thing.__name__ not in RETURNED))
+        for function in (thing, *(getattr(thing, each) for each in members)):
+            result = getattr(function, "__annotations__", {}).get("return")
+            listed = isinstance(result, type) and result.__name__ in {*RETURNED, *adt.__all__}
+            if is_ours(result) and not listed and "Attributes\n" in (result.__doc__ or ""):
+                returned.setdefault(result, f"What {function.__name__} returns")
+    parts += [directive(result, heading, [], False) for result, heading in returned.items()]
+    return "\n\n".join(parts)
 
 
-def explained(cls, name):
-    """Whether this is a method or a property of ours, with a docstring."""
-    owner = next(each for each in cls.__mro__ if name in vars(each))
-    member = vars(owner)[name]
-    is_code = hasattr(member, "__get__") and bool(member.__doc__)
-    return is_code and owner.__module__.startswith("bayes_adt") and not name.startswith("_")
+def directive(thing, heading, members, with_constructor):
+    options = {
+        "heading": heading,
+        "toc_label": heading.removeprefix("adt."),
+        "members": members or False,
+        "inherited_members": members or False,
+        "merge_init_into_class": with_constructor,
+    }
+    return f"::: {thing.__module__}.{thing.__name__}\n    options: {json.dumps(options)}"
+
+
+def is_ours(thing):
+    return isinstance(thing, type) and thing.__module__.startswith("bayes_adt")
+
+
+def public_members(cls):
+    """The documented methods and properties that api.md names, in the class's section or row."""
+    contract = (DOCS / "reference" / "api.md").read_text(encoding="utf-8")
+    name = cls.__name__
+    about = re.findall(rf"^## `{name}`$.*?(?=^## )", contract, re.DOTALL | re.MULTILINE)
+    about = about or re.findall(rf"^\|.*`{name}\b.*", contract, re.MULTILINE)
+    ours = {
+        key: each for base in cls.__mro__[::-1] if is_ours(base) for key, each in vars(base).items()
+    }
+    named = dict.fromkeys(re.findall(r"[`.](\w+)", " ".join(about)))
+    return [each for each in named if hasattr(ours.get(each), "__get__") and ours[each].__doc__]
 
 
 def place_in_site(path):

@@ -33,6 +33,8 @@ STEP = re.compile(
 NUMBER = re.compile(r"(?<![\w.])[-−]?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?")
 TOLERANCE = 0.25
 """How far a quoted number may be off. A seed gives other draws on another processor."""
+BY_CHANCE = re.compile(r"^Warning: (?:.|\n  )*?another\s+seed(?:.|\n  )*", re.MULTILINE)
+"""The warning of Monte Carlo error, which itself comes and goes with the draws."""
 
 
 class PageError(Exception):
@@ -49,6 +51,7 @@ def numbers(text):
 
 def agree(quoted, printed):
     """Whether two outputs have the same words, and numbers within Monte Carlo error."""
+    quoted, printed = BY_CHANCE.sub("", quoted), BY_CHANCE.sub("", printed)
     if NUMBER.sub("0", quoted).split() != NUMBER.sub("0", printed).split():
         return False
     return all(

@@ -8,8 +8,8 @@ import pandas as pd
 from bayes_adt.backend import Array
 from bayes_adt.checking.candidates import Models, candidates_of, each_of, screened_for
 from bayes_adt.checking.model_averaging import weigh
-from bayes_adt.checking.scoring import predictions, scores
-from bayes_adt.data.dataset import Columns, Data
+from bayes_adt.checking.scoring import predictions
+from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, Shown, exact, percent, warning_lines
 from bayes_adt.errors import NOT_CONVERGED, InputError, number, warn
 from bayes_adt.models.fit import Fit, fit_quietly
@@ -20,7 +20,18 @@ from bayes_adt.spec.base import Spec
 _DRAWS = 1000
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+def _scores(table: pd.DataFrame) -> dict[str, float]:
+    errors = table.estimate - table.observed
+    return {
+        "readings": float(len(table)),
+        "coverage": table.observed.between(table.lower, table.upper).mean(),
+        "bias": errors.mean(),
+        "rmse": np.sqrt((errors**2).mean()),
+        "crps": table.crps.mean(),
+    }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Backtest(Shown):
     """The result of `backtest`.
 
@@ -40,26 +51,25 @@ class Backtest(Shown):
     held_out: str
     checks: Checks
     warnings: tuple[str, ...]
-    columns: Columns
 
     @property
     def overall(self) -> pd.Series:
         """Coverage, bias (predicted minus observed), RMSE, and CRPS, a proper score."""
-        return scores(self.predictions)
+        return pd.Series(_scores(self.predictions))
 
     @property
     def by_time(self) -> pd.DataFrame:
         """The same for each inspection."""
         groups = self.predictions.groupby("time")
-        return pd.DataFrame({time: scores(rows) for time, rows in groups}).T.rename_axis("time")
+        return pd.DataFrame({time: _scores(rows) for time, rows in groups}).T.rename_axis("time")
 
     def blocks(self) -> list[Block]:
         last = self.by_time.iloc[-1]
         table = pd.DataFrame({"all held out": self.overall, f"at {exact(last.name)}": last}).T
-        doubt = f" ({NOT_CONVERGED})" * (not self.fit.converged)
+        doubt = "" if self.fit.converged else f" ({NOT_CONVERGED})"
         return [
-            f"Backtest{doubt} on {self.held_out}, with {percent(self.ci_prob)} prediction "
-            "intervals",
+            f"Backtest{doubt} on {self.held_out}: {percent(round(self.overall.coverage, 2))} of "
+            f"the readings fell within the {percent(self.ci_prob)} prediction intervals.",
             table.assign(coverage=table.coverage.map(percent)),
             *warning_lines(self.warnings),
         ]
@@ -68,16 +78,13 @@ class Backtest(Shown):
 def _mildest(data: Data) -> tuple[Array, str]:
     """The rows of the cell whose stresses are lowest within their ranges."""
     aged = data.time[data.last_row] > 0
-    final = np.array([levels[data.last_row] for levels in data.stress.values()]).reshape(
-        -1, data.n_units
-    )
+    final = np.array([levels[data.last_row] for levels in data.stress.values()])
     if not final.size or len(np.unique(data.cell[aged])) < 2:
         raise InputError("Leaving out the lowest stress needs a test with several stress levels.")
     low = final[:, aged].min(axis=1, keepdims=True)
     span = np.ptp(final[:, aged], axis=1, keepdims=True)
-    cell = data.cell[
-        np.where(aged, ((final - low) / np.where(span > 0, span, 1)).sum(axis=0), np.inf).argmin()
-    ]
+    harshness = ((final - low) / np.where(span > 0, span, 1)).sum(axis=0)
+    cell = data.cell[np.where(aged, harshness, np.inf).argmin()]
     return data.cell[data.unit] == cell, f"the cell {data.cell_names[cell]}"
 
 
@@ -132,21 +139,13 @@ def backtest(
         messages.append(
             f"{censored} censored readings are not scored, which biases the scores of the rest."
         )
-    rng = np.random.default_rng(seed)
     if isinstance(model, Spec) and not average:
         fit = fit_quietly(model, seen, method, seed, progressbar)
     else:
         _, _, fit, notes = weigh(model, seen, method, seed, 4000, progressbar)
         messages = messages + notes
-    draws = fit.forecast(data, hidden, _DRAWS, rng)
+    draws = fit.forecast(data, hidden, _DRAWS, np.random.default_rng(seed))
     checks = fit.check()
     warn(messages := [*fit.warnings, *messages, *checks.as_warnings(beside_life=False)])
-    return Backtest(
-        predictions=predictions(data, scored, draws[scored[hidden]], ci_prob),
-        fit=fit,
-        ci_prob=ci_prob,
-        held_out=held_out,
-        checks=checks,
-        warnings=tuple(messages),
-        columns=data.columns,
-    )
+    table = predictions(data, scored, draws[scored[hidden]], ci_prob)
+    return Backtest(table, fit, ci_prob, held_out, checks, tuple(messages))

@@ -42,14 +42,10 @@ def candidates_of(models: Models) -> Spec | dict[str, Spec]:
         return {name or name_of(model): model for name, model in models.items()}
     # Namesakes are numbered in an order of their own, so that the order given decides nothing.
     labels: dict[int, str] = {}
-    for count, k in enumerate(sorted(range(len(listed)), key=lambda k: _order(listed[k])), 1):
-        name = name_of(listed[k])
-        labels[k] = name + f" ({count})" * (name in labels.values())
+    ordered = sorted((name_of(model), repr(model), k) for k, model in enumerate(listed))
+    for count, (name, _, k) in enumerate(ordered, 1):
+        labels[k] = f"{name} ({count})" if name in labels.values() else name
     return {labels[k]: model for k, model in enumerate(listed)}
-
-
-def _order(model: Spec) -> tuple[str, str]:
-    return name_of(model), repr(model)
 
 
 def each_of(candidates: Spec | Mapping[str, Spec]) -> list[Spec]:
@@ -64,8 +60,8 @@ def _keeping_factors(rival: Spec, model: Spec) -> Spec:
     return replace(rival, varies={**rival.varies, "time_scale": by})
 
 
-def _with_parts(bare: Spec, model: Spec) -> Spec:
-    """`bare` with those of the model's parts that its kind allows."""
+def _with_options(bare: Spec, model: Spec) -> Spec:
+    """`bare` with those of the model's options that its kind allows."""
     groups = model.group_effects
     rival = replace(
         bare,
@@ -89,7 +85,7 @@ def _like(model: Spec, problem: Problem, kind: str, shape: Any, **options: Any) 
     settled = problem.model
     options |= model.batch_options
     bare: Spec = as_kind(settled, KINDS[kind], shape=shape, factor_levels={}, **options)
-    bare = _with_parts(bare, model)
+    bare = _with_options(bare, model)
     same = {*model.law.coefficients, "initial", "batch_sd", "cell_sd", "removal_sd"}
     same |= {"early_time", "autocorrelation", "autocorrelation_lag"}
     same |= {term.coefficient for term in settled.predictors.clock.terms}
@@ -138,26 +134,18 @@ def _textbook_rivals(model: Spec, data: Data) -> list[Spec]:
             ("reciprocal_weibull", shape, noise),
             ("gamma", shape, {}),
             ("inverse_gaussian", shape, {}),
-        ]
-        wanted += [
             ("diffusion", shape, {"unit_effects": False}),
             ("diffusion", shape, {"noise": "normal"}),
         ]
-        wanted += [("wiener", shape, {})] * (not model.path_shape.relative)
+        wanted += [] if model.path_shape.relative else [("wiener", shape, {})]
     else:
         shapes += ["exponential" if problem.scales.level > 0 else "linear"]
         wanted = [("destructive", each, {"noise": model.noise}) for each in shapes]
-        wanted += [
-            (
-                "destructive",
-                shape,
-                {"noise": "normal" if model.noise == "lognormal" else "lognormal"},
-            )
-        ]
+        other_noise = "normal" if model.noise == "lognormal" else "lognormal"
+        wanted.append(("destructive", shape, {"noise": other_noise}))
     found = {name_of(model): model}
     for kind, each, options in wanted:
-        # A kind that the data rule out, such as a monotone one for readings that fall back, is no
-        # rival.
+        # The data can rule a kind out, such as a monotone one where readings fall back.
         with suppress(InputError):
             rival = _like(model, problem, kind, each, **options)
             Problem.of(rival, data)
@@ -173,9 +161,8 @@ def other_links(model: Spec, data: Data) -> list[Spec]:
     found, given = [], {*model.fixed, *model.priors}
     products = zip(model.interactions, model.law.coefficients[len(model.stress) :], strict=True)
     pinned = {name for pair, coefficient in products if coefficient in given for name in pair}
-    for (name, stress), coefficient in zip(
-        model.law.stresses.items(), model.law.coefficients, strict=False
-    ):
+    law = model.law
+    for (name, stress), coefficient in zip(law.stresses.items(), law.coefficients, strict=False):
         if coefficient not in given and name not in pinned:
             with suppress(InputError):
                 link = Stress("power" if stress.link == "exponential" else "exponential")
@@ -189,36 +176,29 @@ def screened_for(models: Sequence[Spec], data: Data) -> Data:
     return next((model.screened(data) for model in models if model.sets_aside), data)
 
 
-def _parts_named(model: Spec) -> list[str]:
-    """The parts that differ from the kind's defaults."""
-    robust = isinstance(model, RobustModel)
-    usual = model.stress if robust else ()
-    found = [
-        f"{name} by {' and '.join(by)}" if by else f"one {name}"
-        for name, by in model.varies.items()
-        if set(by) != set(usual if name == "exponent" else ())
-    ]
-    found += [f"curved in {name}" for name in model.curvature if name not in usual]
-    found += [f"straight in {name}" for name in usual if name not in model.curvature]
-    found += [f"{'no ' * robust}early change"] * (model.early_change != robust)
-    serial = robust and not model.measurement.destructive
-    found += [f"{'no ' * robust}autocorrelation"] * (model.autocorrelation != serial)
-    if isinstance(model, RobustModel):
-        found += [model.product] if model.product else []
-        found += [] if model.extrapolation else ["no extrapolation error"]
-    if model.group_effects:
-        found.append(f"{' and '.join(model.group_effects)} effects")
-    return found
-
-
 def name_of(model: Spec) -> str:
-    parts = [model.title, *(stress.link for stress in model.law.stresses.values())]
-    parts += [f"{model.noise} noise"] * (model.noise != type(model).noise)
-    parts += ["no unit effects"] * (
-        model.measurement.grouping == "unit" and not model.population.effects
-    )
-    parts += _parts_named(model)
+    """Its kind, shape and links, and the options that differ from the kind's defaults."""
+    robust = isinstance(model, RobustModel)
+    usual, switched = (model.stress, "no ") if robust else ((), "")
+    words = [model.title, *(stress.link for stress in model.law.stresses.values())]
+    if model.noise != type(model).noise:
+        words.append(f"{model.noise} noise")
+    if model.measurement.grouping == "unit" and not model.population.effects:
+        words.append("no unit effects")
+    for name, by in model.varies.items():
+        if set(by) != set(usual if name == "exponent" else ()):
+            words.append(f"{name} by {' and '.join(by)}" if by else f"one {name}")
+    words += [f"curved in {name}" for name in model.curvature if name not in usual]
+    words += [f"straight in {name}" for name in usual if name not in model.curvature]
+    if model.early_change != robust:
+        words.append(f"{switched}early change")
+    if model.autocorrelation != (robust and not model.measurement.destructive):
+        words.append(f"{switched}autocorrelation")
+    if isinstance(model, RobustModel):
+        words += [model.product] if model.product else []
+        words += [] if model.extrapolation else ["no extrapolation error"]
+    if model.group_effects:
+        words.append(f"{' and '.join(model.group_effects)} effects")
     shape_names = model.path_shape.typical(1.0)
-    return ", ".join(
-        parts + [f"{name} {value:g}" for name, value in model.fixed.items() if name in shape_names]
-    )
+    words += [f"{name} {value:g}" for name, value in model.fixed.items() if name in shape_names]
+    return ", ".join(words)

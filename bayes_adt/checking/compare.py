@@ -1,6 +1,6 @@
 """`compare`: which model to believe, and what they say together."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,11 +18,11 @@ from bayes_adt.progress import working
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.life import QUOTE, Life
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.life.failure import Threshold, Use
+from bayes_adt.spec.life.failure import Use
 from bayes_adt.spec.use import spells
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Shown):
     """The result of `compare`.
 
@@ -59,39 +59,34 @@ class Comparison(Shown):
                 for g, e in pairs
             ]
 
-        shown = pd.DataFrame(
-            {
-                "weight": self.table.weight.map("{:.2f}".format),
-                "backtest: behind by": gaps("crps"),
-                "new unit: behind by": gaps("elpd"),
-                "AIC": self.table.aic.map(lambda aic: "n/a" if np.isnan(aic) else f"{aic:,.0f}"),
-                "B50": [
-                    str(life.estimate("B50", ci_prob=ci_prob))
-                    + f" {NOT_CONVERGED}" * (not life.converged)
-                    for life in self.lives.values()
-                ],
-            }
-        ).rename_axis(None)
         # Two narrow tables fit a terminal, and one wide one does not.
-        ranks = pd.RangeIndex(1, len(shown) + 1)
-        named = shown[["weight", "B50"]].set_axis(
-            [f"{k}. {name}" for k, name in zip(ranks, shown.index, strict=True)]
-        )
-        quoted = self.robust
-        answers = [replace(self.lives[quoted], method="robust")] if quoted else []
-        answers.append(self.life)
+        ranks = pd.RangeIndex(1, len(self.table) + 1)
+        scores = {
+            "backtest: behind by": gaps("crps"),
+            "new unit: behind by": gaps("elpd"),
+            "AIC": ["n/a" if np.isnan(aic) else f"{aic:,.0f}" for aic in self.table.aic],
+        }
         remarks = ranks.groupby(self.table.note.to_numpy())
+        answers = [replace(self.lives[self.robust], method="robust")] if self.robust else []
         return [
             *self.notes,
             "Candidates, best first",
-            named,
+            self._candidates(ci_prob),
             "Their scores, ± standard errors",
-            shown.iloc[:, 1:4].set_axis(ranks),
+            pd.DataFrame(scores, index=ranks),
             *(f"{', '.join(map(str, which))}: {note}" for note, which in remarks.items() if note),
             self.life.heading,
-            pd.concat([each.column(ci_prob) for each in answers], axis=1),
-            QUOTE if quoted else f"{QUOTE} It is not among these candidates, so fit it too.",
+            pd.concat([each.column(ci_prob) for each in [*answers, self.life]], axis=1),
+            QUOTE if self.robust else f"{QUOTE} It is not among these candidates, so fit it too.",
         ]
+
+    def _candidates(self, ci_prob: float) -> pd.DataFrame:
+        rows = {}
+        for rank, (name, life) in enumerate(self.lives.items(), 1):
+            median = str(life.estimate("B50", ci_prob=ci_prob))
+            median += "" if life.converged else f" {NOT_CONVERGED}"
+            rows[f"{rank}. {name}"] = f"{self.table.weight[name]:.2f}", median
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["weight", "B50"])
 
     @property
     def robust(self) -> str | None:
@@ -99,7 +94,17 @@ class Comparison(Shown):
         return next((name for name, fit in self.fits.items() if fit.model.allows_for_error), None)
 
     def blocks(self) -> list[Block]:
-        return [*self.body(), *warning_lines(self.warnings)]
+        life, whose = self.life, "average of the models that predict best"
+        if self.robust:
+            life, whose = self.lives[self.robust], "robust model"
+        best = self._candidates(0.95).head((self.table.weight > 0).sum())
+        lead = f"{life.headline()} This is by the {whose}."
+        return [
+            lead,
+            f"Of {len(self.table)} candidates, these have weight:",
+            best,
+            *warning_lines(self.warnings),
+        ]
 
 
 def compare(
@@ -132,59 +137,38 @@ def compare(
     >>> round(float(found.table.weight.sum()), 6)
     1.0
     """
-    with working("Comparing models", progressbar):
-        found = _compared(models, data, threshold, at, method, draws, random_seed, progressbar)
-    warn(found.warnings)
-    return found
-
-
-def _compared(
-    models: Models,
-    data: Data,
-    threshold: float | str,
-    at: Use,
-    method: str,
-    draws: int,
-    random_seed: int | None,
-    progressbar: bool,
-) -> Comparison:
     models = candidates_of(models)
     for model in each_of(models):
         spells(model, at)
-    # Rivals take the model's choices as given, so only its own problem speaks of them.
-    own = [checked_problem(models, data)] if isinstance(models, Spec) else []
-    for problem in own:
-        problem.threshold(threshold)
-    seed = seed_of(random_seed)
-    table, fits, average, messages = weigh(
-        models, data, method, seed, draws, progressbar, threshold, with_aic=True
-    )
-    lives = {name: fit.life_of(threshold, at) for name, fit in fits.items()}
-    life = average.life_of(Threshold.of(threshold), at)
+    with working("Comparing models", progressbar):
+        # Rivals take the model's choices as given, so only its own problem speaks of them.
+        own = [checked_problem(models, data)] if isinstance(models, Spec) else []
+        for problem in own:
+            problem.threshold(threshold)
+        table, fits, average, messages = weigh(
+            models, data, method, seed_of(random_seed), draws, progressbar, threshold, with_aic=True
+        )
+        lives = {name: fit.life_of(threshold, at) for name, fit in fits.items()}
+        life, checks = average.life_of(threshold, at), average.check(threshold=threshold, at=at)
+        messages += [*_disagreements(table, lives), *life.warnings, *checks.as_warnings()]
+        messages += [w for each in own for w in each.warnings if not any(w in m for m in messages)]
+    problems = own or [fits[name].best.problem for name in table.index[table.weight > 0]]
+    notes = tuple(dict.fromkeys(note for each in problems for note in each.notes))
+    warn(messages)
+    return Comparison(table, fits, lives, average, life, checks, notes, tuple(messages))
+
+
+def _disagreements(table: pd.DataFrame, lives: Mapping[str, Life]) -> Iterator[str]:
     medians = [lives[name].estimate("B50").estimate for name in table.index[table.weight >= 0.1]]
     if medians and max(medians) > 1.5 * min(medians):
-        messages.append(
+        yield (
             f"Models that the data cannot tell apart put B50 from {figure(min(medians))} to "
             f"{figure(max(medians))}."
         )
     crps = table.crps[table.converged].dropna()
     if len(crps) and not table.weight[best := crps.idxmin()]:
-        messages.append(
+        yield (
             f"The two scores disagree. The model that extrapolates best in time ({best}) predicts "
             f"new units poorly and has no weight; its B50 is {lives[best].estimate('B50')}. No "
             "candidate fits in every respect, so the average may be too confident."
         )
-    checks = average.check(threshold=threshold, at=at)
-    messages += [*life.warnings, *checks.as_warnings()]
-    messages += [w for each in own for w in each.warnings if not any(w in m for m in messages)]
-    problems = own or [fits[name].best.problem for name in table.index[table.weight > 0]]
-    return Comparison(
-        table=table,
-        fits=fits,
-        lives=lives,
-        average=average,
-        life=life,
-        checks=checks,
-        notes=tuple(dict.fromkeys(note for each in problems for note in each.notes)),
-        warnings=tuple(messages),
-    )

@@ -38,21 +38,16 @@ class VarianceRatio(Shown):
     @property
     def constant(self) -> bool:
         """False if the trend is both clear and large enough to matter."""
-        return (
-            self.trend.lower <= 0 <= self.trend.upper or abs(self.trend.estimate) < _TOLERATED_TREND
-        )
+        slope, lower, upper = self.trend
+        return lower <= 0 <= upper or abs(slope) < _TOLERATED_TREND
 
     def blocks(self) -> list[Block]:
-        verdict = (
-            "The variance-to-drift ratio is steady, as the model assumes"
-            if self.constant
-            else "The variance-to-drift ratio is NOT steady; try reading noise or a path model"
-        )
+        verdict = "steady, as the model assumes"
+        if not self.constant:
+            verdict = "NOT steady; try reading noise or a path model"
+        figures = f"trend in log time {self.trend}; model {figure(self.expected)}"
         means = self.table.groupby("cell", sort=False).ratio.mean().to_frame("mean ratio")
-        return [
-            f"{verdict} (trend in log time {self.trend}; model {figure(self.expected)}).",
-            means,
-        ]
+        return [f"The variance-to-drift ratio is {verdict} ({figures}).", means]
 
 
 def variance_ratio(fit: Fit) -> VarianceRatio:
@@ -73,21 +68,13 @@ def variance_ratio(fit: Fit) -> VarianceRatio:
     path = model.path(NUMPY, obs, p, residuals.effects)
     change = model.mean_change(NUMPY, obs, path).ravel()
     step = model.sign * (obs.value - model.previous_reading(NUMPY, obs, p).ravel())
-    rows = pd.DataFrame(
-        {
-            "cell": np.array(data.cell_names)[data.cell[obs.unit]],
-            "time": data.time[obs.rows],
-            "ratio": (step - np.ravel(path.get("drift", 1.0)) * change) ** 2 / change,
-        }
-    )[change > 1e-29]
-    table = (
-        rows.groupby(["cell", "time"], sort=False)
-        .ratio.agg(ratio="mean", units="size")
-        .reset_index()
-    )
+    ratios = (step - np.ravel(path.get("drift", 1.0)) * change) ** 2 / change
+    cells = np.array(data.cell_names)[data.cell[obs.unit]]
+    rows = pd.DataFrame({"cell": cells, "time": data.time[obs.rows], "ratio": ratios})
+    groups = rows[change > 1e-29].groupby(["cell", "time"], sort=False)
+    table = groups.ratio.agg(ratio="mean", units="size").reset_index()
     running = table.groupby("cell", sort=False).ratio.rolling(7, center=True, min_periods=1).mean()
-    # Each ratio is a chi-squared over its degrees of freedom, whose log has a known mean and
-    # variance.
+    # A ratio is chi-squared over its degrees of freedom, so its log has known mean and variance.
     half = table.units.to_numpy() / 2
     y = np.log(table.ratio.to_numpy() + 1e-300) - special.digamma(half) + np.log(half)
     weight = 1 / special.polygamma(1, half)
@@ -95,9 +82,8 @@ def variance_ratio(fit: Fit) -> VarianceRatio:
     x = x - np.average(x, weights=weight)
     information = max(weight @ x**2, 1e-12)
     ends = weight @ (x * y) / information + special.ndtri(tails(0.99)) / np.sqrt(information)
-    return VarianceRatio(
-        table.assign(smoothed=running.droplevel(0)), Estimate(*ends.tolist()), p["volatility"] ** 2
-    )
+    table["smoothed"] = running.droplevel(0)
+    return VarianceRatio(table, Estimate(*ends.tolist()), p["volatility"] ** 2)
 
 
 def _first_crossings(data: Data, levels: Array, sign: float, starts: Array) -> Array:
@@ -129,37 +115,23 @@ def crossing_times(fit: Fit, *, thresholds: Sequence[float | str]) -> pd.DataFra
     """
     data, model, rows = fit.best.data, fit.model, {}
     model.measurement.require_paths("Finding crossing times")
-    starts = np.full(data.n_units, fit.best.problem.scales.level)
-    starts = np.where(
-        data.time[data.first_row] == 0,
-        np.nan_to_num(data.value[data.first_row], nan=starts[0]),
-        starts,
-    )
+    typical, first = fit.best.problem.scales.level, data.first_row
+    starts = np.where(data.time[first] == 0, np.nan_to_num(data.value[first], nan=typical), typical)
     for given in thresholds:
         threshold = fit.best.problem.threshold(given)
-        seen = _first_crossings(
-            data, np.broadcast_to(threshold.level(starts), starts.shape), model.sign, starts
-        )
+        levels = np.broadcast_to(threshold.level(starts), starts.shape)
+        seen = _first_crossings(data, levels, model.sign, starts)
         for cell, name in enumerate(data.cell_names):
             units = np.flatnonzero(data.cell == cell)
             last = data.last_row[units[0]]
             if data.stepped[units[0]] or data.time[last] == 0:
                 continue
             life = fit.life_of(threshold, {s: data.stress[s][last] for s in model.stress})
-            row: dict[str, float] = {
-                "units": len(units),
-                "crossed": int(np.isfinite(seen[units]).sum()),
-            }
-            for target, observed in (("MTTF", seen[units].mean()), ("B50", np.median(seen[units]))):
-                key = target.lower()
-                predicted = life.estimate(target).estimate
-                observed = observed if np.isfinite(observed) else np.nan
-                row |= {
-                    f"{key}_predicted": predicted,
-                    f"{key}_observed": observed,
-                    f"{key}_error": predicted / observed - 1,
-                }
+            row: dict[str, float] = {"units": len(units), "crossed": np.isfinite(seen[units]).sum()}
+            for key, observed in (("mttf", seen[units].mean()), ("b50", np.median(seen[units]))):
+                row[f"{key}_predicted"] = predicted = life.estimate(key.upper()).estimate
+                row[f"{key}_observed"] = observed if np.isfinite(observed) else np.nan
+                row[f"{key}_error"] = predicted / row[f"{key}_observed"] - 1
             rows[name, given] = row
-    return fit.flagged(
-        pd.DataFrame.from_dict(rows, orient="index").rename_axis(["cell", "threshold"])
-    )
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["cell", "threshold"])
+    return fit.flagged(table)

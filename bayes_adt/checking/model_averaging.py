@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bayes_adt.checking.candidates import candidates_of, other_links, rivals, screened_for
-from bayes_adt.checking.ranking import Scored, backtest_cuts, is_reliable, ranked
+from bayes_adt.checking.scoring import ScoredFit, backtest_cuts, is_reliable, ranked, scored_fit
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import percent
 from bayes_adt.errors import InputError, one_of
@@ -21,7 +21,7 @@ _DISPENSABLE = 0.1
 _MANY_READINGS = 10_000
 
 
-class Weighed(NamedTuple):
+class ModelAverage(NamedTuple):
     table: pd.DataFrame
     """The candidates' scores and weights, best first."""
     fits: dict[str, Fit]
@@ -59,36 +59,33 @@ def weigh(
     *,
     with_aic: bool = False,
     interim: bool = False,
-) -> Weighed:
+) -> ModelAverage:
     """Fit, score and average the models. One model stands for itself and its usual rivals.
 
     An `interim` average, as of a replayed or simulated test, is content with few draws.
     """
     one_of("method for a comparison", method, ("auto", "laplace", "bayes"))
     first_method, draws = ("bayes", draws // 4) if method == "bayes" else ("laplace", draws)
-    scored: dict[str, Scored] = {}
+    scored: dict[str, ScoredFit] = {}
     messages: list[str] = []
     listed = _named(rivals(models, data) if isinstance(models, Spec) else models)
     data = screened_for([model for _, model in listed], data)
     cuts = backtest_cuts([model for _, model in listed], data)
 
-    def score(model: Spec) -> Scored | InputError:
+    def score(model: Spec) -> ScoredFit | InputError:
         try:
             if threshold is not None:
                 Problem.of(model, data).threshold(threshold)
             fit = fit_quietly(model, data, first_method, seed, draws=draws)
-            found = Scored.of(fit, cuts, with_aic)
-            # This is the score that the ranking asks for, unless the candidates' readings differ.
-            found.by_unit(found.rows, found.has_batches)
-            return found
+            return scored_fit(fit, cuts, with_aic)
         except InputError as error:
             return error
 
     def add(pairs: list[tuple[str, Spec]]) -> None:
         # NUTS and a large fit use every core, and an interim average is one of many that do.
-        is_alone = interim or method == "bayes" or data.n_readings > _MANY_READINGS
-        each = map if is_alone else in_threads
-        # The slowest sets out first.
+        in_turn = interim or method == "bayes" or data.n_readings > _MANY_READINGS
+        each = map if in_turn else in_threads
+        # The robust model is the slowest, so it starts first.
         order = sorted(range(len(pairs)), key=lambda k: not pairs[k][1].allows_for_error)
         results = each(score, [pairs[k][1] for k in order])
         shown = tracked(results, len(pairs), "Candidates" if progressbar else None)
@@ -97,16 +94,16 @@ def weigh(
             if isinstance(found, InputError):
                 messages.append(f"Candidate {name} is left out. {found}")
             else:
-                scored[name + f" ({len(scored) + 1})" * (name in scored)] = found
+                scored[f"{name} ({len(scored) + 1})" if name in scored else name] = found
         if not scored:
             raise InputError(" ".join(["No candidate could be fitted.", *messages]))
 
     add(listed)
     if isinstance(models, Spec):
-        # The robust model already lets its stress law bend.
+        # Try other stress laws in the best textbook model. The robust one's already bends.
         plain = [n for n in ranked(scored).index if not scored[n].fit.model.allows_for_error]
         for name in plain[:1]:
-            # As it was listed, so that its name gains no part that was settled by default.
+            # Group effects are as listed, so that the name gains none that came by default.
             given, best = dict(listed)[name], scored[name].fit.model
             best = replace(best, group_effects=given.group_effects, **given.batch_options)
             add(_named(other_links(best, data)))
@@ -126,27 +123,28 @@ def weigh(
         table["weight"] = table.weight * table.converged / (1 - failed.sum())
         table = table.sort_values("weight", ascending=False, kind="stable")
     weighted = {name: scored[name] for name in table.index[table.weight > 0]}
-    messages += _untested(weighted, table)
+    messages += _about_backtests(weighted, table)
     if isinstance(models, Spec):
-        messages += _not_carried(models, weighted)
+        messages += _about_unused_priors(models, weighted)
     fits = {name: fits[name] for name in table.index}
-    return Weighed(table, fits, _average(fits, table.weight.to_dict(), seed), messages)
+    return ModelAverage(table, fits, _average(fits, table.weight.to_dict(), seed), messages)
 
 
-def _untested(weighted: Mapping[str, Scored], table: pd.DataFrame) -> list[str]:
+def _about_backtests(weighted: Mapping[str, ScoredFit], table: pd.DataFrame) -> list[str]:
     found = []
     for trouble in dict.fromkeys(each.trouble for each in weighted.values() if each.trouble):
         names = [name for name, each in weighted.items() if each.trouble == trouble]
-        missing = " Extrapolation in time is untested." * (weighted[names[0]].by_time is None)
-        whose = f" ({'; '.join(names)})" * bool(table.crps.notna().any())
+        missing = (
+            " Extrapolation in time is untested." if weighted[names[0]].by_time is None else ""
+        )
+        whose = f" ({'; '.join(names)})" if table.crps.notna().any() else ""
         found.append(trouble + missing + whose)
     return found
 
 
-def _not_carried(model: Spec, weighted: Mapping[str, Scored]) -> list[str]:
-    found = []
+def _about_unused_priors(model: Spec, weighted: Mapping[str, ScoredFit]) -> list[str]:
+    found, models = [], {name: each.fit.model for name, each in weighted.items()}
     for given in (*model.fixed, *model.priors):
-        models = {name: each.fit.model for name, each in weighted.items()}
         if without := [n for n, m in models.items() if given not in {*m.fixed, *m.priors}]:
             found.append(
                 f"Your {'value of' if given in model.fixed else 'prior on'} {given} is not used by "

@@ -11,8 +11,7 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, exact, intervals, percent
 from bayes_adt.errors import one_of
 from bayes_adt.results.life import Life
-from bayes_adt.stopping.monitor import monitor
-from bayes_adt.stopping.verdict import Verdict
+from bayes_adt.stopping.monitor import Verdict, monitor
 from bayes_adt.studies.study import Study
 
 _MOST_INSPECTIONS = 3

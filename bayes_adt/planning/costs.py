@@ -46,9 +46,8 @@ class Costs:
 
     def of_time(self, lengths: Array) -> Array:
         """`lengths` has one entry a cell along its last axis."""
-        return (
-            self.operator * lengths.max(axis=-1) + self.oven * lengths.sum(axis=-1)
-        ) / self.period
+        longest, total = lengths.max(axis=-1), lengths.sum(axis=-1)
+        return (self.operator * longest + self.oven * total) / self.period
 
     def of_a_unit(self, readings: Array, destructive: bool) -> Array:
         return self.reading * readings + self.unit * (readings if destructive else 1)
@@ -58,6 +57,5 @@ class Costs:
         lengths = np.array([cell.inspection_times[-1] for cell in plan.cells])
         readings = np.array([len(cell.inspection_times) for cell in plan.cells])
         units = [cell.units for cell in plan.cells]
-        return round(
-            float(self.of_time(lengths) + self.of_a_unit(readings, plan.destructive) @ units), 9
-        )
+        total = self.of_time(lengths) + self.of_a_unit(readings, plan.destructive) @ units
+        return round(float(total), 9)

@@ -50,20 +50,24 @@ class Evaluation(Shown):
             "width_ratio_error": ("  its Monte Carlo error ", "{:.2f}".format),
             "assurance_precision": ("chance of the wanted precision", "{:.2f}".format),
             "assurance_requirement": ("chance of showing the requirement", "{:.2f}".format),
+            "simulations": ("simulated tests", "{:.0f}".format),
             "failed_fits": ("simulated fits that failed", "{:.0f}".format),
         }
-        shown = {
-            label: self.table[key].map(form)
-            for key, (label, form) in rows.items()
-            if key in self.table
-        }
+        table = self.table
+        shown = {label: table[k].map(form) for k, (label, form) in rows.items() if k in table}
         return [
             f"Expected {percent(self.ci_prob)} interval of {self.target}",
             pd.DataFrame(shown).T,
         ]
 
     def blocks(self) -> list[Block]:
-        return [*self.body(), *warning_lines(self.warnings)]
+        precisions = self.table.get("precision", self.table.classical_precision).sort_values()
+        lead = (
+            f"Plan '{precisions.index[0]}' should put the ends of {self.target}'s "
+            f"{percent(self.ci_prob)} interval within a factor {figure(1 + precisions.iloc[0])} "
+            "of its middle."
+        )
+        return [lead, self.body()[1], *warning_lines(self.warnings)]
 
 
 def summarise(
@@ -72,29 +76,23 @@ def summarise(
     """`results` has one row a simulated test: width, precision and probability met."""
     widths, precisions, met = results.T
     fitted = ~np.isnan(widths)
-    row = {"simulations": len(widths), "failed_fits": int((~fitted).sum())}
     found: dict[str, float] = {}
     with np.errstate(invalid="ignore"):
         if fitted.sum() > 1:
-            low, high = quantiles(widths[fitted], [0.1, 0.9])
-            found = {
-                "width": widths[fitted].mean(),
-                "width_error": widths[fitted].std(ddof=1) / np.sqrt(fitted.sum()),
-                "width_10": low,
-                "width_90": high,
-                "precision": quantiles(precisions[fitted], [0.5])[0],
-            }
+            found["width"] = widths[fitted].mean()
+            found["width_error"] = pd.Series(widths[fitted]).sem(skipna=False)
+            found["width_10"], found["width_90"] = quantiles(widths[fitted], [0.1, 0.9])
+            found["precision"] = quantiles(precisions[fitted], [0.5])[0]
         if first is not None and (both := fitted & ~np.isnan(first[:, 0])).sum() > 1:
             ours, theirs = widths[both], first[both, 0]
             found["width_ratio"] = ratio = ours.mean() / theirs.mean()
-            found["width_ratio_error"] = (
-                (ours - ratio * theirs).std(ddof=1) / np.sqrt(both.sum()) / theirs.mean()
-            )
+            residuals = pd.Series(ours - ratio * theirs)
+            found["width_ratio_error"] = residuals.sem(skipna=False) / theirs.mean()
     if precision is not None:
         found["assurance_precision"] = np.mean(precisions <= precision)
     if probability is not None:
         found["assurance_requirement"] = np.mean(met >= probability)
-    return found | row
+    return found | {"simulations": len(widths), "failed_fits": int((~fitted).sum())}
 
 
 def cautions(rows: Mapping[str, Mapping[str, float]], target: str) -> list[str]:

@@ -61,11 +61,8 @@ class Limits:
             number(f"The highest {name!r}", ends[1], above=number(f"The lowest {name!r}", ends[0]))
         if whole("min_levels", self.min_levels, 2) > 5:
             raise InputError("min_levels can be at most 5.")
-        whole(
-            "max_inspections",
-            self.max_inspections,
-            whole("min_inspections", self.min_inspections or 1),
-        )
+        fewest = whole("min_inspections", self.min_inspections or 1)
+        whole("max_inspections", self.max_inspections, fewest)
         whole("capacity", self.capacity or 10**9, whole("min_units", self.min_units))
         if self.deadline is not None:
             number("deadline", self.deadline, above=0)

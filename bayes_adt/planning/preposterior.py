@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_adt.backend import NUMPY, Values
 from bayes_adt.checking.model_averaging import weigh
-from bayes_adt.checking.ranking import is_reliable
+from bayes_adt.checking.scoring import is_reliable
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Plan
 from bayes_adt.engines.laplace.posterior import from_known_truth

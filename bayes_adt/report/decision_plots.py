@@ -10,7 +10,7 @@ from bayes_adt.checking.backtest import Backtest
 from bayes_adt.checking.compare import Comparison
 from bayes_adt.display import percent
 from bayes_adt.report import style
-from bayes_adt.stopping.verdict import Verdict
+from bayes_adt.stopping.monitor import Verdict
 
 
 def comparison(found: Comparison, *, target: str = "B50", ax: Axes | None = None) -> Axes:
@@ -39,7 +39,7 @@ def backtest(found: Backtest, *, ax: Axes | None = None) -> Axes:
         style.points(ax, rows.observed, rows.estimate, k, str(name).replace(", ", ",\n"))
     ax.axline((table.observed.mean(),) * 2, slope=1, label="perfect", **style.GUIDE)
     covered = table.observed.between(table.lower, table.upper).mean()
-    level, value = percent(found.ci_prob), found.columns.value
+    level, value = percent(found.ci_prob), found.fit.data.columns.value
     title = f"Backtest: {level} intervals cover {100 * covered:.0f} % of the last readings"
     return style.finish(ax, title, f"observed {value}", f"predicted {value}", found.fit.converged)
 

@@ -107,6 +107,7 @@ def streaks_after(streaks: Sequence[int], met: list[bool], counts: bool = True) 
     return [streak + counts if holds else 0 for streak, holds in zip(streaks, met, strict=True)]
 
 
+@cache
 def probability_needed(rule: StoppingRule, looks: int) -> float:
     """What each look must reach, so that the whole test errs as rarely as one look would.
 
@@ -114,15 +115,11 @@ def probability_needed(rule: StoppingRule, looks: int) -> float:
     constant bound (as Pocock's) that such a walk passes, for `hold` looks in a row, in only the
     share 1 − `probability` of tests.
     """
-    looks = int(np.clip(looks, rule.hold, 200))
-    return max(_bound(rule.probability, rule.hold, looks), rule.probability)
-
-
-@cache
-def _bound(probability: float, hold: int, looks: int) -> float:
+    probability, hold, looks = rule.probability, rule.hold, int(np.clip(looks, rule.hold, 200))
+    # Where the walks are too few for so small a share, Bonferroni's bound serves.
     if 1 - probability < 20 / _WALKS or looks < hold:
         return 1 - (1 - probability) / looks
     walks = np.random.default_rng(0).standard_normal((looks, _WALKS)).cumsum(axis=0)
     scores = walks / np.sqrt(np.arange(1, looks + 1))[:, None]
     held = np.lib.stride_tricks.sliding_window_view(scores, hold, axis=0).min(axis=2)
-    return float(special.ndtr(np.quantile(held.max(axis=0), probability)))
+    return max(float(special.ndtr(np.quantile(held.max(axis=0), probability))), probability)

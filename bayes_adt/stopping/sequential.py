@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_adt.checking.model_averaging import weigh
-from bayes_adt.checking.ranking import is_reliable
+from bayes_adt.checking.scoring import is_reliable
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Estimate, half_width, on_scale

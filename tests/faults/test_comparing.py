@@ -21,7 +21,7 @@ from scipy import special, stats
 from typer.testing import CliRunner
 
 import bayes_adt as adt
-from bayes_adt.checking import ranking
+from bayes_adt.checking import scoring
 from bayes_adt.checking.candidates import rivals
 from bayes_adt.checking.scoring import leave_one_unit_out
 from bayes_adt.cli.app import app
@@ -55,7 +55,7 @@ def test_kinds_that_treat_the_start_differently_are_scored_alike_in_any_order():
     assert one.life.estimate("B10") == other.life.estimate("B10")
     assert one.table.elpd.notna().all()
     assert one.table.kind.iloc[0] == "path"
-    assert "No AIC: it treats the readings at time zero differently" in str(one)
+    assert "No AIC: it treats the readings at time zero differently" in one.table.note.iloc[1]
 
 
 def test_the_score_of_later_readings_divides_out_the_density_of_the_start():
@@ -228,7 +228,7 @@ def test_the_average_finds_when_cracks_were_seen_to_fail():
 
 def failing(monkeypatch, when):
     """Make the fits for which `when` holds report that they did not converge."""
-    real = ranking.fit_quietly
+    real = scoring.fit_quietly
 
     def fit_quietly(model, data, *arguments, **options):
         fit = real(model, data, *arguments, **options)
@@ -236,7 +236,7 @@ def failing(monkeypatch, when):
         failed = replace(fit.best, draws=replace(fit.best.draws, **marks))
         return replace(fit, parts={"": failed}) if when(model, data) else fit
 
-    monkeypatch.setattr(ranking, "fit_quietly", fit_quietly)
+    monkeypatch.setattr(scoring, "fit_quietly", fit_quietly)
     monkeypatch.setattr("bayes_adt.checking.model_averaging.fit_quietly", fit_quietly)
 
 
@@ -248,7 +248,7 @@ def test_only_a_weighty_failure_spoils_the_average(monkeypatch, weight, converge
         "bad": replace(nelson.model, direction="falling", shape="hyperbolic"),
     }
     failing(monkeypatch, lambda model, data: model.shape == "hyperbolic")
-    real = ranking.ranked
+    real = scoring.ranked
     monkeypatch.setattr(
         "bayes_adt.checking.model_averaging.ranked",
         lambda scored: real(scored).loc[["good", "bad"]].assign(weight=[1 - weight, weight]),

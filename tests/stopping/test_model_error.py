@@ -6,8 +6,8 @@ from cases import PATH, USE, path_data
 from scipy import special
 
 import bayes_adt as adt
+from bayes_adt.stopping.monitor import TRUSTS_THE_SHAPE
 from bayes_adt.stopping.rule import probability_needed
-from bayes_adt.stopping.verdict import TRUSTS_THE_SHAPE
 
 QUIET = {"threshold": 0.5, "at": USE, "confirm": False, "random_seed": 1, "progressbar": False}
 

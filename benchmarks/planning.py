@@ -3,14 +3,30 @@
 python benchmarks/planning.py classical [--tests N]   Fisher widths against simulated MLE fits
 python benchmarks/planning.py nuts [--tests N]        the fast posterior against NUTS refits
 python benchmarks/planning.py thesis [--tests N]      the optimised plan against the thesis's
+python benchmarks/planning.py speed                   the default `plan` on robust studies
 """
 
+import tempfile
 import time
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
-from support import LED_PARAMETERS, LED_REFERENCE, kinds, public, show, spread, study_options
+from support import (
+    HERE,
+    LED_PARAMETERS,
+    LED_REFERENCE,
+    baseline_seconds,
+    kinds,
+    public,
+    public_file,
+    run,
+    show,
+    spread,
+    study_file,
+    study_options,
+)
 
 import bayes_adt as adt
 from bayes_adt.parallel import seeds
@@ -138,6 +154,30 @@ def thesis(options):
     )
 
 
+def speed(_):
+    """The whole process, with the thesis's prices, beside the hand-tuned script of speed.py."""
+    baseline, rows = baseline_seconds(), []
+    with tempfile.TemporaryDirectory() as folder:
+        led = study_file(folder, public_file("led")).read_text()
+        studies = {"led": led.replace('shape = "weibull_exponential"', 'kind = "robust"')}
+        for name in ("robust", "lfp"):
+            text = (HERE.parent / "models" / f"{name}.toml").read_text(encoding="utf-8")
+            studies[name] = text.replace("../data", (HERE.parent / "data").as_posix())
+        for name, budget, day, ranges in (
+            ("led", 10_000, 24, "celsius = [25, 105]"),
+            ("robust", 10_000, 24, "celsius = [55, 105]"),
+            ("lfp", 20_000, 1, "celsius = [25, 60], soc = [0.1, 1.0]"),
+        ):
+            costs = f"operator = 16.5, oven = 4.05, reading = 0.65, unit = 35, period = {day}"
+            plan = f"[plan]\nbudget = {budget}\ncosts = {{{costs}}}\nlimits.ranges = {{{ranges}}}\n"
+            (file := Path(folder) / f"{name}.toml").write_text(studies[name] + plan, "utf-8")
+            found, seconds, _ = run("-m", "bayes_adt", "plan", file, "--json", "--seed", 1)
+            tests = found["plans"]["optimised"]["simulations"]
+            ratio = f"{seconds:.1f} ({seconds / baseline:.2f}×)"
+            rows.append({"Study": name, "Simulated tests": tests, "Seconds": ratio})
+    show(rows)
+
+
 if __name__ == "__main__":
-    chosen = study_options(__doc__, ["classical", "nuts", "thesis"], tests=100)
-    {"classical": classical, "nuts": nuts, "thesis": thesis}[chosen.study](chosen)
+    chosen = study_options(__doc__, ["classical", "nuts", "thesis", "speed"], tests=100)
+    {"classical": classical, "nuts": nuts, "thesis": thesis, "speed": speed}[chosen.study](chosen)

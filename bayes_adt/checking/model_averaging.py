@@ -33,7 +33,7 @@ def _named(candidates: Sequence[Spec] | Mapping[str, Spec]) -> list[tuple[str, S
     """In an order of their own, so that the order given decides no tie and no random draw."""
     named = candidates_of(candidates) if candidates else {}
     assert not isinstance(named, Spec)
-    return sorted(named.items(), key=lambda pair: pair[0])
+    return sorted(named.items())
 
 
 def _average(fits: Mapping[str, Fit], weights: Mapping[str, float], seed: int) -> Fit:
@@ -89,7 +89,7 @@ def weigh(
         order = sorted(range(len(pairs)), key=lambda k: not pairs[k][1].allows_for_error)
         results = each(score, [pairs[k][1] for k in order])
         shown = tracked(results, len(pairs), "Candidates" if progressbar else None)
-        for k, found in sorted(zip(order, shown, strict=True), key=lambda pair: pair[0]):
+        for k, found in sorted(zip(order, shown, strict=True)):
             name = pairs[k][0]
             if isinstance(found, InputError):
                 messages.append(f"Candidate {name} is left out. {found}")

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_adt.backend import Values
 from bayes_adt.checking.candidates import weightiest
-from bayes_adt.data.plan import Plan
+from bayes_adt.data.plan import Cell, Plan
 from bayes_adt.errors import InputError
 from bayes_adt.models.fit import Fit
 from bayes_adt.priors import Prior
@@ -56,25 +56,19 @@ class Assumptions:
                 f"Without a pilot test, list the levels of {unlisted[0]!r}: in `factor_levels`, or "
                 f"as `levels` under [factor.{unlisted[0]}] in a study file."
             )
-        layouts: dict[str, Sequence[float | str]] = {
-            n: e[:1] for n, e in model.factor_levels.items()
-        }
-        layouts |= {name: [level] for name, level in (model.reference or {}).items()}
-        rows = layout(model, Plan.grid(layouts, units=1, inspection_times=[1]))
+        labels = {name: levels[0] for name, levels in model.factor_levels.items()}
+        cell = Cell({**labels, **(model.reference or {})}, units=1, inspection_times=[1])
+        rows = layout(model, Plan([cell]))
         # Any possible numbers settle the model, and show which values each parameter can take.
-        settled = complete(
-            model, {n: 0.5 if isinstance(v, Prior) else v for n, v in assumed.items()}, rows
-        )[0]
+        given = {name: each for name, each in assumed.items() if isinstance(each, Prior)}
+        numbers = {name: each for name, each in assumed.items() if name not in given}
+        settled = complete(model, numbers | dict.fromkeys(given, 0.5), rows)[0]
         space = space_of(settled, Scales(), bayesian=False)
         supports = {each.name: each.support for each in space.free}
-        named = {
-            settled.full_name(n, supports): v for n, v in assumed.items() if isinstance(v, Prior)
-        }
+        named = {settled.full_name(name, supports): prior for name, prior in given.items()}
         priors = {name: prior.on(name, supports[name]) for name, prior in named.items()}
-        numbers = {n: v for n, v in assumed.items() if not isinstance(v, Prior)}
-        centre = complete(
-            settled, numbers | {n: float(p.quantile(0.5)) for n, p in priors.items()}, rows
-        )[1]
+        medians = {name: float(prior.quantile(0.5)) for name, prior in priors.items()}
+        centre = complete(settled, numbers | medians, rows)[1]
         space = Space(space.free, {name: centre[name] for name in space.fixed})
 
         def draw(rng: np.random.Generator, size: int) -> Values:

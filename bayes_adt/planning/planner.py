@@ -1,8 +1,9 @@
 """`Planner`: evaluate, optimise and stress-test plans for one question."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
+from statistics import median_high
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,10 @@ _SCENARIOS, _ROBUST_SCENARIOS = 12, 4
 """The draws of the assumed values over which a plan is optimised."""
 _ROBUST_WORK = 100_000
 """Simulated tests times readings times stresses: about 20 s of robust fits on two cores."""
+
+
+def _level(level: float | str) -> str:
+    return level if isinstance(level, str) else f"{level:g}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +80,7 @@ class Planner:
     target: str = "B10"
     costs: Costs | None = None
     ci_prob: float = 0.95
+    _optima: dict[object, CandidatePlan] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
         if Target.of(self.target).time is not None:
@@ -192,10 +198,6 @@ class Planner:
             raise InputError("To optimise a plan, give the planner `costs`.")
         return Search(self.widths.to_optimise(limits, values), self.costs, limits)
 
-    @cached_property
-    def _optima(self) -> dict[tuple[str, float], CandidatePlan]:
-        return {}
-
     def _optimum(self, limits: Limits, budget: float) -> CandidatePlan:
         """At the planning values. `optimise` and each sensitivity ask for the same one."""
         if (key := (repr(limits), number("budget", budget, above=0))) not in self._optima:
@@ -220,11 +222,8 @@ class Planner:
         """
         if (budget is None) == (precision is None):
             raise InputError("Give either a budget to spend or a precision to reach.")
-        rng, count = (
-            np.random.default_rng(0),
-            _ROBUST_SCENARIOS if self.widths.robust else _SCENARIOS,
-        )
-        scenarios = []
+        count = _ROBUST_SCENARIOS if self.widths.robust else _SCENARIOS
+        rng, scenarios = np.random.default_rng(0), []
         if self.products[0].uncertain:
             scenarios = [e.draw(rng, max(round(count * e.weight), 1)) for e in self.products]
         averaged = self.search(limits, scenarios)
@@ -256,10 +255,8 @@ class Planner:
             raise InputError("To re-plan, give as `assumed` a Bayesian fit of the readings so far.")
         if self.costs is None:
             raise InputError("To re-plan a test, give the planner `costs`.")
-        money = number("budget", budget, above=0)
-        found = continuation(
-            self.assumed, self.question, self.costs, limits or Limits(), money, self.ci_prob
-        )
+        money, limits = number("budget", budget, above=0), limits or Limits()
+        found = continuation(self.assumed, self.question, self.costs, limits, money, self.ci_prob)
         warn(found.warnings)
         return found
 
@@ -267,32 +264,35 @@ class Planner:
         """Lee's plan in physical units, best on average over the assumed values."""
         return self.checked(assumed_plan(self.products, self.question, specimens, duration, high))
 
-    def _best_plans(self, cases: Mapping[Any, tuple[Limits, float]], name: str) -> pd.DataFrame:
-        def row(case: tuple[Limits, float]) -> dict[str, float]:
-            plan = self._plan(self.search(case[0]), self._optimum(*case))
-            length = max(cell.inspection_times[-1] for cell in plan.cells)
-            size = {"units": plan.n_units, "readings": plan.n_readings, "length": length}
-            return self._classical(plan) | size
-
-        rows = in_threads(row, cases.values())
-        return pd.DataFrame(rows, index=pd.Index(list(cases), name=name))
+    def _row(self, search: Search, found: CandidatePlan) -> dict[str, float]:
+        plan = self._plan(search, found)
+        length = max(cell.inspection_times[-1] for cell in plan.cells)
+        size = {"units": plan.n_units, "readings": plan.n_readings, "length": length}
+        return self._classical(plan) | size
 
     def by_budget(self, limits: Limits, budgets: Sequence[float]) -> pd.DataFrame:
         """The best plan's classical precision at each budget, at the planning values."""
-        return self._best_plans({budget: (limits, budget) for budget in budgets}, "budget")
+        rising = sorted(number("A budget", each, above=0) for each in budgets)
+        search, rows = self.search(limits), {}
+        for budget in budgets:
+            # The robust search is slow, so near the middle budget it starts from that one's plan.
+            if self.widths.robust and 0.49 < budget / (middle := median_high(rising)) < 2.04:
+                found = search.best_like(self._optimum(limits, middle).timetable, budget)
+            else:
+                found = search.best(budget)
+            rows[budget] = self._row(search, found)
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("budget")
 
     def by_levels(
         self, limits: Limits, levels: Sequence[Mapping[str, Sequence[Any]]], *, budget: float
     ) -> pd.DataFrame:
         """The same for each choice of fixed stress levels."""
-        cases = {}
+        rows = {}
         for each in levels:
-            shown = {
-                n: [x if isinstance(x, str) else f"{x:g}" for x in xs] for n, xs in each.items()
-            }
-            label = "; ".join(f"{name} {', '.join(texts)}" for name, texts in shown.items())
-            cases[label] = replace(limits, levels=each, ranges={}), budget
-        return self._best_plans(cases, "levels")
+            label = "; ".join(f"{name} {', '.join(map(_level, xs))}" for name, xs in each.items())
+            search = self.search(replace(limits, levels=each, ranges={}))
+            rows[label] = self._row(search, search.best(number("A budget", budget, above=0)))
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("levels")
 
     def efficiency(
         self,
@@ -312,12 +312,11 @@ class Planner:
             factors = {n: f for each in self.products for n, f in each.usual_errors.items()}
         names = list(dict.fromkeys(name for each in self.products for name in each.space.names))
         plan, start = self.checked(plan), self._optimum(limits, budget).timetable
-        for name in factors:
-            one_of("parameter", name, names)
         cases = [(name, factor) for name, given in factors.items() for factor in given]
 
         def row(case: tuple[str, float]) -> dict[str, float]:
             name, factor = case[0], number("A factor", case[1], above=0)
+            one_of("parameter", name, names)
             search = self.search(limits, [each.wrong_by(name, factor) for each in self.products])
             error = search.criterion.standard_error(plan)
             efficiency = min((search.descend(start, budget).error / error) ** 2, 1.0)

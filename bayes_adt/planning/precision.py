@@ -112,13 +112,11 @@ class Criterion:
             points = space.coordinates(each.values).reshape(len(space.free), -1).T
             around = space.values(np.hstack([Delta.points(point) for point in points]))
             values = question.values(each.model, around).reshape(len(points), -1)
-            prior = np.diag(_RIDGE + np.pad(each.prior, spare))
+            weight, prior = each.weight / len(points), np.diag(_RIDGE + np.pad(each.prior, spare))
             for point, near in zip(points, values, strict=True):
                 if np.all((near > 0) & np.isfinite(near)):
                     gradient = np.pad(Delta.gradient(near, "log"), spare)
-                    rows.append(
-                        ((each, point), each.weight / len(points), near[0], gradient, prior)
-                    )
+                    rows.append(((each, point), weight, near[0], gradient, prior))
         if (usable := sum(row[1] for row in rows)) < 0.75 - 1e-9:
             raise InputError(
                 f"{question.target.name} is zero or not finite at the assumed values, so no test "

@@ -28,6 +28,7 @@ from bayes_adt.spec.simulation import layout, simulated
 _DRAWS = 256
 """Few draws make each width noisy, which averages out with the rest of the Monte Carlo error."""
 _STRATUM = 10
+"""The draws of a robust product that each simulated test stands for."""
 
 
 class Interval(NamedTuple):
@@ -60,16 +61,12 @@ class PreposteriorSimulation:
         model = self.analysis
         if not isinstance(model, Spec):
             return weigh(model, data, "laplace", seed, 2 * _DRAWS, interim=True).average
-        if isinstance(model, RobustModel) and truth.kind == "robust" and truth.noise != "student_t":
-            # These readings have no slips, so screening them would take time and find none.
-            searched = model.gauge_step is True
-            model = replace(
-                model, wild_readings="keep", gauge_step=not searched and model.gauge_step
-            )
-        problem = Problem.of(model, data)
-        if truth.allows_for_error and model.allows_for_error:
-            # The posterior's mode is near the truth, so no second mode is looked for.
-            problem = replace(problem, peaks=(p,))
+        if isinstance(model, RobustModel) and truth.allows_for_error and truth.noise != "student_t":
+            # These readings have no outliers to screen for, and their one mode is near the truth.
+            unscreened = replace(model, wild_readings="keep", gauge_step=False)
+            problem = replace(Problem.of(unscreened, data), peaks=(p,))
+        else:
+            problem = Problem.of(model, data)
         return Fit.of(FittedModel(problem, from_known_truth(problem, seed, _DRAWS, p)))
 
     def __call__(self, task: tuple[Plan, Spec, Values, int]) -> Interval:

@@ -290,6 +290,17 @@ class Search:
                 starts.add(cheapest if robust and not found.units else found.timetable)
         return min(self.descend(start, budget) for start in sorted(starts or {cheapest}))
 
+    def best_like(self, timetable: Timetable, budget: float) -> CandidatePlan:
+        """A quicker `best`, from the best `timetable` for a budget not far from this one."""
+        stretched = [
+            tuple(oven._replace(interval=round(oven.interval * factor)) for oven in timetable)
+            for factor in (0.5, 0.7, 1, 1.4, 2)
+        ]
+        start = self._best_of(list(filter(self._allowed, stretched)), budget)
+        return (
+            self.descend(start.timetable, budget) if start.error < HOPELESS else self.best(budget)
+        )
+
 
 def cheapest_for(precision: float, z: float, search: Search, averaged: Search) -> CandidatePlan:
     """Raise the budget until the plan reaches `precision`, and then bisect.
@@ -306,7 +317,7 @@ def cheapest_for(precision: float, z: float, search: Search, averaged: Search) -
         before, best = best, averaged.descend(search.best(high).timetable, high)
         if best.error > max(wanted, 0.995 * before.error):
             raise InputError(
-                f"No budget reaches that precision within these limits: the best is about "
+                "No budget reaches that precision within these limits: the best is about "
                 f"{percent(np.expm1(z * best.error))}. Raise the capacity or put off the deadline."
             )
     while high - low > 0.005 * high:

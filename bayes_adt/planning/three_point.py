@@ -53,24 +53,19 @@ class ThreePointPlan(Shown):
         law = link if isinstance(link, Stress) else Stress(link)
         law.check(stress, np.array([number("use", use), number("high", high, above=use)]))
         low = law.level(self.eta * law.transform(use) + (1 - self.eta) * law.transform(high))
-        # Each point's share of the variance is proportions² / specimens, so add where that falls
-        # most.
+        # A point adds proportion² / specimens to the variance, so add where that falls most.
         shares, counts = np.array(self.proportions), np.ones(3, int)
         counts += (shares * max(whole("specimens", specimens, 4) - 6, 0)).astype(int)
         while counts.sum() < specimens:
             counts[(shares**2 / (counts * (counts + 1))).argmax()] += 1
         times = 0.0, self.tau * number("duration", duration, above=0), duration
-        cells = zip((use, float(f"{low:.4g}"), high), counts.tolist(), times, strict=True)
-        return Plan(
-            [Cell({stress: s}, units=n, inspection_times=[t]) for s, n, t in cells],
-            destructive=True,
-        )
+        points = zip((use, float(f"{low:.4g}"), high), counts.tolist(), times, strict=True)
+        cells = [Cell({stress: s}, units=n, inspection_times=[t]) for s, n, t in points]
+        return Plan(cells, destructive=True)
 
     def blocks(self) -> list[Block]:
-        table = pd.DataFrame(
-            {"share": self.proportions, "eta": [1.0, self.eta, 0.0], "time": [0.0, self.tau, 1.0]},
-            index=["baseline", "low stress", "high stress"],
-        )
+        columns = {"share": self.proportions, "eta": [1, self.eta, 0], "time": [0, self.tau, 1]}
+        table = pd.DataFrame(columns, index=["baseline", "low stress", "high stress"])
         return [f"Three-point plan; standardised variance {figure(self.variance, 4)}", table]
 
 

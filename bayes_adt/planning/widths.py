@@ -1,6 +1,11 @@
-"""The interval that a plan's Fisher information promises, with or without model error."""
+"""The interval that a plan's Fisher information promises, with or without model error.
 
-from collections.abc import Sequence
+To count model error, the product is restated as the robust model sees it. Near the planning values,
+each departure from the textbook model is one more parameter with a normal prior, and a plan narrows
+the interval only as far as its readings bear on the departures that matter.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,17 +14,137 @@ from scipy import special
 
 from bayes_adt.backend import Array, Values
 from bayes_adt.data.plan import Plan
-from bayes_adt.errors import InputError
+from bayes_adt.errors import InputError, one_of
 from bayes_adt.intervals import tails
+from bayes_adt.models.kinds import RobustModel
 from bayes_adt.planning.assumptions import Assumptions
+from bayes_adt.planning.information import with_gauge
 from bayes_adt.planning.limits import Limits
-from bayes_adt.planning.model_error import Extent, allowing_for_error
-from bayes_adt.planning.precision import Criterion, Question, Scenarios
+from bayes_adt.planning.precision import Criterion, ExtrapolationError, Question, Scenarios
+from bayes_adt.results.variance_decomposition import SAMPLING, cause_of
+from bayes_adt.spec import extrapolation
 from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.life.distributions import pick
+from bayes_adt.spec.parameters import Space, role_of
 from bayes_adt.spec.problem import space_of
 from bayes_adt.spec.use import spells
+
+_ANCHOR = 0.75
+"""The share of the way to the threshold that a test is taken to reach."""
+_SHARES = (np.arange(200) + 0.5) / 200
+"""A prior's quantiles at these are equally likely values."""
+
+
+@dataclass(frozen=True)
+class Extent:
+    """How far a test ranges, which the robust priors follow."""
+
+    levels: Mapping[str, Sequence[float] | Array]
+    """Of each stress."""
+    duration: float
+    units: float = 20.0
+    """In a typical cell. They share each day's offset of the gauge."""
+
+    @classmethod
+    def of_plan(cls, plan: Plan) -> "Extent":
+        cells = [cell for cell in plan.cells if cell.inspection_times[-1]] or plan.cells
+        levels = {n: np.hstack([cell.stress[n] for cell in cells]) for n in cells[0].stress}
+        units = float(np.mean([cell.units for cell in cells]))
+        return cls(levels, max(cell.inspection_times[-1] for cell in cells), units)
+
+
+def _as_robust(product: Assumptions, robust: Spec, question: Question) -> tuple[Spec, Values]:
+    """The robust model and values with about the product's median path and scatter."""
+    model, p = product.model, product.centre
+    if model.allows_for_error:
+        return model, p
+    start = p["initial"]
+    distance = question.threshold.level(start) - start
+    levels = start + distance * np.array([_ANCHOR / 3, _ANCHOR])
+    relative = model.sign < 0 and start > 0 and levels[1] > 0
+    damage = np.abs(np.log(levels / start) if relative else levels - start)
+    log_ages = model.path_shape.log_age_at(levels, p)
+    life = model.life_at_reference(product.as_one_draw, question.threshold)
+    spread = float((life.log_quantile(0.5) - life.log_quantile(0.1))[0] / special.ndtri(0.9))
+    noise = p.get("noise") or p["volatility"] * np.sqrt(abs(distance) / 10)
+    if (model.noise == "lognormal") != (robust.noise == "lognormal"):
+        noise *= abs(levels.mean()) ** (1 if model.noise == "lognormal" else -1)
+    settled = replace(
+        RobustModel.like(robust),
+        shape="flexible" if relative else "flexible_power",
+        direction=model.direction,
+        initial=model.initial if isinstance(model.initial, float) else "estimate",
+        reference=model.reference,
+        factor_levels=model.factor_levels,
+        destructive=model.measurement.destructive,
+    )
+    kept = [n for n in p if n in model.law.coefficients or role_of(n) == "time_scale_shift"]
+    return settled, {
+        **{name: p[name] for name in kept},
+        "initial": start,
+        "time_scale": p["time_scale"] * np.exp(log_ages[1]),
+        "exponent": float(np.diff(np.log(damage))[0] / np.diff(log_ages)[0]),
+        "path_scale": damage[1],
+        "time_scale_sd": float(np.clip(np.nan_to_num(spread), 0.05, 2)),
+        "noise": noise,
+    }
+
+
+def _robust_scenario(
+    product: Assumptions, robust: Spec, question: Question, extent: Extent, exact: bool = False
+) -> Scenarios:
+    """`robust` gives the priors. If the textbook is `exact`, the departures are known instead."""
+    model, p = _as_robust(product, robust, question)
+    model = replace(model, priors=robust.priors) if robust.allows_for_error else model
+    law, start = model.law, p["initial"]
+    for name in law.stresses:
+        one_of("stress of the plan or the limits", name, extent.levels)
+    spans = [np.ptp(stress.transform(extent.levels[name])) for name, stress in law.stresses.items()]
+    change = _ANCHOR * abs(question.threshold.level(start) - start)
+    noise = p["noise"] * (abs(start) if model.noise == "lognormal" else 1)
+    ranges = dict(zip(law.coefficients, spans, strict=False))
+    interval = extent.duration / 12
+    space = space_of(model, Scales(extent.duration, start, change, ranges, noise, interval))
+    # The size of each kind of error is taken as known: it is its prior's root mean square.
+    sizes = dict.fromkeys(("cell_sd", "inspection_sd"), 0.0) | dict(space.fixed)
+    for each in space.free:
+        if each.name in ("cell_sd", "inspection_sd", "flexibility"):
+            sizes[each.name] = float(np.sqrt(np.mean(each.prior.quantile(_SHARES) ** 2)))
+    values = {**{each.name: each.start for each in space.free}, **space.fixed, **p}
+    if "autocorrelation" not in p:
+        values["autocorrelation_lag"] = interval
+    if "flexibility" in sizes:
+        # The spline's coefficients are in units of the flexibility, and the path must not change.
+        for name in (each.name for each in space.free if each.scaled_by):
+            values[name] = values[name] * values["flexibility"] / sizes["flexibility"]
+        values["flexibility"] = sizes["flexibility"]
+    if not exact:
+        point = with_gauge(space, space.coordinates(values), sizes["inspection_sd"], extent.units)
+        values["noise"] = space.values(point)["noise"]
+
+    def matters(name: str) -> bool:
+        """Whether the test must estimate it. The sizes of errors have no bearing on the path."""
+        name = role_of(name)
+        if cause_of(name) != SAMPLING:
+            held = ("early_time", "flexibility", "extrapolation_")
+            return not (exact or name.startswith(held) or name.endswith("_sd"))
+        errors = ("noise_growth", "autocorrelation", "exponent_sd", "correlation", "initial_sd")
+        return not name.startswith(errors) and (name != "noise" or model.measurement.destructive)
+
+    free = tuple(each for each in space.free if matters(each.name))
+    values = {name: float(np.ravel(v)[0]) for name, v in values.items() if np.size(v) == 1}
+    fixed = {name: value for name, value in values.items() if name not in [e.name for e in free]}
+    prior = np.array([each.normal_precision(special.ndtri(0.975)) for each in free])
+    oven_sd, beyond = 0.0, None
+    if model.stress and not exact:
+        oven_sd = 0.0 if "time_scale" in fixed else sizes["cell_sd"]
+        if model.exact_within is not None:
+            errors = [e for e in space.free if e.name.startswith(extrapolation.PARAMETERS)]
+            likely = {each.name: each.prior.quantile(_SHARES) for each in errors}
+            beyond = ExtrapolationError(model, question.at, {**space.fixed, **likely})
+    within = model.without_groups().with_tested_range({})
+    return Scenarios(within, Space(free, fixed), values, product.weight, prior, oven_sd, beyond)
 
 
 def _alike(one: Spec, other: Spec) -> bool:
@@ -85,7 +210,7 @@ class Widths:
             p = values[k] if values else each.centre
             for j in range(count := draw_count(p)):
                 product = replace(each, centre=pick(p, j), weight=each.weight / count)
-                scenarios.append(allowing_for_error(product, robust, self.question, extent, exact))
+                scenarios.append(_robust_scenario(product, robust, self.question, extent, exact))
         return Criterion.of(scenarios, self.question)
 
     @property

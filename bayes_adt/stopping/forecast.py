@@ -15,7 +15,7 @@ from bayes_adt.planning.precision_forecast import (
 )
 from bayes_adt.planning.running_test import final_levels, is_running, pace_of, started
 from bayes_adt.spec.life.failure import Target, Use
-from bayes_adt.stopping.rule import Evidence, StoppingRule, streaks_after
+from bayes_adt.stopping.rule import Evidence, StoppingRule
 from bayes_adt.stopping.sequential import Inspection
 
 _MOST_AHEAD = 40
@@ -35,17 +35,16 @@ def stopping_forecast(
     paces = [pace_of(cell) for cell, _ in expected.aged_cells if is_running(cell, now)]
     pace = max([*paces, left / _MOST_AHEAD, 1e-9 * now])
     times = pd.Index(now + pace * np.arange(1, int(left / pace + 1e-9) + 1), name="time")
-    if times.empty:
-        return pd.DataFrame({"precision": [], "probability_stopped": []}, index=times)
+    table = pd.DataFrame(np.nan, index=times, columns=["precision", "probability_stopped"])
+    if table.empty:
+        return table
     required = on_scale(np.array(rule.required or np.nan), Target.of(rule.target).scale)
     margin, z = np.median(expected.target) - required, special.ndtri(tails(rule.ci_prob)[2])
     sd_now, precisions, stops = np.log1p(latest.evidence.precision) / z, [], []
     points = [own.points[:, rng.choice(len(own.target), PARAMETER_DRAWS)].T for own in members]
     for draw in zip(*points, strict=True):
-        added = [
-            own.running(point, list(times))[1] for own, point in zip(members, draw, strict=True)
-        ]
-        sds = sd_now * expected.width_ratios(added)
+        pairs = zip(members, draw, strict=True)
+        sds = sd_now * expected.width_ratios([own.running(p, list(times))[1] for own, p in pairs])
         falls = np.maximum(-np.diff(sds**2, prepend=sd_now**2), 0)
         gains = 1 - sds[-1] / sds if rule.planned_end else np.full(len(times), np.nan)
         precisions.append(np.expm1(z * sds))
@@ -53,15 +52,12 @@ def stopping_forecast(
             chances = special.ndtr((margin + moves.cumsum()) / sds)
             streaks, stopped = latest.streaks, []
             for facts in zip(precisions[-1], np.expm1(np.abs(moves)), chances, gains, strict=True):
-                evidence = Evidence(*facts, needed=latest.evidence.needed)
-                streaks = streaks_after(streaks, evidence.meets(rule))
+                streaks = Evidence(*facts, needed=latest.evidence.needed).streaks(rule, streaks)
                 stopped.append(max(streaks) >= rule.hold)
             stops.append(np.logical_or.accumulate(stopped))
-    means = {
-        "precision": np.mean(precisions, axis=0),
-        "probability_stopped": np.mean(stops, axis=0),
-    }
-    return pd.DataFrame(means, index=times)
+    table["precision"] = np.mean(precisions, axis=0)
+    table["probability_stopped"] = np.mean(stops, axis=0)
+    return table
 
 
 def remedies(expected: PrecisionForecast, at: Use, precision: float, end: float) -> pd.Series:

@@ -88,6 +88,11 @@ class Evidence:
             self.gain < rule.min_gain,
         ]
 
+    def streaks(self, rule: StoppingRule, before: Sequence[int], counts: bool = True) -> list[int]:
+        """How long each criterion has held. Part of a round can end a streak, but not add to it."""
+        met = zip(before, self.meets(rule), strict=True)
+        return [streak + counts if holds else 0 for streak, holds in met]
+
     def words(self, rule: StoppingRule) -> list[str]:
         """Where each of `CRITERIA` stands."""
         met = self.probability_met >= 0.5
@@ -100,11 +105,6 @@ class Evidence:
             f"running to {exact(rule.planned_end or 0)} would narrow the interval by about "
             f"{100 * self.gain:.0f} %",
         ]
-
-
-def streaks_after(streaks: Sequence[int], met: list[bool], counts: bool = True) -> Sequence[int]:
-    """How long each criterion has held. Part of a round can end a streak, but not add to it."""
-    return [streak + counts if holds else 0 for streak, holds in zip(streaks, met, strict=True)]
 
 
 @cache

@@ -17,13 +17,7 @@ from bayes_adt.planning.precision_forecast import PrecisionForecast
 from bayes_adt.results.life import Life
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.life.failure import Target, Threshold, Use
-from bayes_adt.stopping.rule import (
-    CRITERIA,
-    Evidence,
-    StoppingRule,
-    probability_needed,
-    streaks_after,
-)
+from bayes_adt.stopping.rule import CRITERIA, Evidence, StoppingRule, probability_needed
 
 _LEAST_INSPECTIONS = 3
 _USUAL_LOOKS = 50
@@ -82,10 +76,11 @@ class Inspection:
 
     def following(self, before: "Inspection", rule: StoppingRule) -> "Inspection":
         """With the streaks carried on. A verdict that flips from met to missed starts again."""
-        met = [holds and not self.obstacle for holds in self.evidence.meets(rule)]
         sides = (self.evidence.probability_met - 0.5) * (before.evidence.probability_met - 0.5)
         streaks = [0 if sides < 0 else before.streaks[0], *before.streaks[1:]]
-        return replace(self, streaks=streaks_after(streaks, met, self.closes_round))
+        if self.obstacle:
+            return replace(self, streaks=(0, 0, 0))
+        return replace(self, streaks=self.evidence.streaks(rule, streaks, self.closes_round))
 
     @property
     def keeps_missing(self) -> bool:

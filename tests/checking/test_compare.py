@@ -28,6 +28,13 @@ def test_the_true_model_is_among_the_best_and_wrong_kinds_get_no_weight():
     )
 
 
+def test_the_text_leads_with_the_life_and_lists_the_models_that_have_weight():
+    found = default_comparison()
+    lead, _, table, *_ = found.blocks()
+    assert lead.startswith(found.lives[found.robust].headline())
+    assert len(table) == (found.table.weight > 0).sum() < len(found.table)
+
+
 def test_the_average_is_the_weighted_mixture():
     found = default_comparison()
     for required in found.life.estimate("B50", ci_prob=0.5):

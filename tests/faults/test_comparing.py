@@ -55,7 +55,7 @@ def test_kinds_that_treat_the_start_differently_are_scored_alike_in_any_order():
     assert one.life.estimate("B10") == other.life.estimate("B10")
     assert one.table.elpd.notna().all()
     assert one.table.kind.iloc[0] == "path"
-    assert "No AIC: it treats the readings at time zero differently" in one.table.note.iloc[1]
+    assert "No AIC: it treats the readings at time zero differently" in " ".join(one.table.note)
 
 
 def test_the_score_of_later_readings_divides_out_the_density_of_the_start():
@@ -234,7 +234,7 @@ def failing(monkeypatch, when):
         fit = real(model, data, *arguments, **options)
         marks = {"messages": ("NOT CONVERGED: planted.",), "diagnostics": {"reliable": False}}
         failed = replace(fit.best, draws=replace(fit.best.draws, **marks))
-        return replace(fit, parts={"": failed}) if when(model, data) else fit
+        return replace(fit, members={"": failed}) if when(model, data) else fit
 
     monkeypatch.setattr(scoring, "fit_quietly", fit_quietly)
     monkeypatch.setattr("bayes_adt.checking.model_averaging.fit_quietly", fit_quietly)

@@ -1,6 +1,7 @@
 """Plans that count model error, and re-planning a running test."""
 
 import json
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -10,6 +11,8 @@ from typer.testing import CliRunner
 
 import bayes_adt as adt
 from bayes_adt.cli.app import app
+from bayes_adt.planning.preposterior import true_products
+from bayes_adt.spec.life.distributions import without_members
 
 COSTS = adt.Costs(operator=10, oven=4, reading=1.5, unit=60, period=24)
 LIMITS = adt.Limits(ranges={"celsius": (55, 110)}, deadline=8000, capacity=40)
@@ -78,6 +81,30 @@ def test_a_robust_pilot_simulates_a_plan_with_other_cells():
     row = found.table.iloc[0]
     assert row.failed_fits == 0
     assert np.log1p(row.precision) == pytest.approx(np.log1p(row.robust_precision), rel=0.5)
+
+
+def test_few_simulated_products_cover_the_pilots_range_of_life():
+    chooser = planner(ROBUST, running())
+    drawn = true_products(chooser.products, chooser.question, 20, seed=1)
+    lives = [chooser.question.values(model, without_members(p)).item() for model, p in drawn]
+    posterior = running().life(**QUESTION).values("B10")
+    ranks = np.mean(posterior[:, None] < np.sort(lives), axis=0)
+    assert ranks == pytest.approx((np.arange(20) + 0.5) / 20, abs=0.1)
+
+
+def test_fewer_tests_are_simulated_the_longer_their_fits_take():
+    small, large = grid([70, 110]), grid([70, 110], units=60)
+    counts = [planner(ROBUST).usual_simulations(each) for each in ([small], [large], [large] * 9)]
+    assert 100 == counts[0] > counts[1] > counts[2] == 16
+    assert planner(TEXTBOOK).usual_simulations([large]) == 200
+
+
+def test_a_search_from_a_neighbouring_budgets_plan_does_as_well_as_a_full_one():
+    limits = replace(LIMITS, max_inspections=12)
+    table = planner(ROBUST).by_budget(limits, [4000, 8000])
+    full = planner(ROBUST).by_budget(limits, [4000])
+    assert (table.cost <= table.index).all()
+    assert table.robust_precision[4000] < 1.03 * full.robust_precision[4000]
 
 
 def test_replanning_prices_each_way_and_adds_to_a_test_of_few_units():

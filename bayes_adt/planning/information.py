@@ -49,7 +49,11 @@ def cell_information(model: Spec, space: Space, point: Array, cells: Sequence[Ce
         obs = replace(obs, value=model.sample(np.random.default_rng(0), obs, p, effects).ravel())
         nudged = [effect + step for effect, step in zip(effects, steps, strict=False)]
         scores = np.nan_to_num(model.family(NUMPY, obs, moved, nudged).whitened_changes() / _STEP)
-    joint = obs.sum_by_unit(np.einsum("amk,aml->mkl", scores, scores))
+    # With each unit's scores padded to one length, the sums of their products are one matmul.
+    padded = np.zeros((obs.n_units, np.diff(obs.bounds).max(), *scores.shape[::2]))
+    padded[obs.unit, np.arange(len(obs.unit)) - obs.bounds[obs.unit]] = scores.swapaxes(0, 1)
+    padded = padded.reshape(obs.n_units, -1, scores.shape[2])
+    joint = padded.swapaxes(1, 2) @ padded
     if not size:
         sizes = [model.measurement.specimens(len(cell.inspection_times)) for cell in cells]
         return np.add.reduceat(joint, np.cumsum([0, *sizes[:-1]]))
@@ -58,28 +62,19 @@ def cell_information(model: Spec, space: Space, point: Array, cells: Sequence[Ce
     root = dense(factor, (steps.shape[1],))
     covariance, share = root @ root.swapaxes(1, 2), 1.0
     if population.weibull:
-        # This makes the Gaussian formulas exact for the extreme-value law when readings are
-        # precise.
+        # With precise readings, this makes the Gaussian formulas exact for the extreme-value law.
         centres, share = [centres[0] + (1 - np.euler_gamma) * factor[0][0]], np.pi**2 / 12
-    middle = np.stack(
-        [np.broadcast_to(c, (obs.n_units, 1, steps.shape[1]))[:, 0] for c in centres], 1
-    )
-    reach = np.concatenate(
-        [
-            (middle[..., 1 + size :] - middle[..., :1]) / _STEP,
-            np.tile(np.eye(count), (obs.n_units, 1, 1)),
-        ],
-        axis=1,
-    )
+    shape = obs.n_units, 1, steps.shape[1]
+    middle = np.stack([np.broadcast_to(centre, shape)[:, 0] for centre in centres], 1)
+    # How the effects' means, and then the parameters themselves, change with each coordinate.
+    of_means = (middle[..., 1 + size :] - middle[..., :1]) / _STEP
+    jacobian = np.concatenate([of_means, np.tile(np.eye(count), (obs.n_units, 1, 1))], axis=1)
     inner = np.linalg.inv(joint[:, :size, :size] + np.linalg.inv(covariance[0]))
     left = joint - joint[:, :, :size] @ inner @ joint[:, :size]
     spread = left[:, None, :size, :size] @ ((covariance[1 + size :] - covariance[0]) / _STEP)
-    total = reach.swapaxes(1, 2) @ left @ reach + share / 2 * np.einsum(
-        "naij,nbji->nab", spread, spread
-    )
-    return np.einsum(
-        "cqab,q->cab", total.reshape(len(cells), -1, count, count), weights / weights.sum()
-    )
+    from_spread = share / 2 * np.einsum("naij,nbji->nab", spread, spread)
+    total = jacobian.swapaxes(1, 2) @ left @ jacobian + from_spread
+    return np.average(total.reshape(len(cells), -1, count, count), axis=1, weights=weights)
 
 
 def with_gauge(space: Space, point: Array, offset_sd: float, units: float) -> Array:
@@ -88,9 +83,9 @@ def with_gauge(space: Space, point: Array, offset_sd: float, units: float) -> Ar
         return point
     noise, k = space.free[space.names.index("noise")], space.names.index("noise")
     blurred = np.hypot(noise.value(point[k]), np.sqrt(units) * offset_sd)
-    return np.where(
-        np.arange(len(point)) == k, noise.coordinate(min(blurred, noise.support[1])), point
-    )
+    found = point.copy()
+    found[k] = noise.coordinate(min(blurred, noise.support[1]))
+    return found
 
 
 def with_ovens(information: Array, clock: int, ovens: Sequence[int], count: int) -> Array:

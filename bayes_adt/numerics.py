@@ -126,7 +126,9 @@ def least_squares(residuals: Callable[[Array], Array], start: Array) -> Array:
     return point
 
 
-def solve_alike(function: Callable[[Array, Array], Array], guess: Array) -> Array:
+def solve_alike(
+    function: Callable[[Array, Array], Array], guess: Array, reach: float = 250
+) -> Array:
     """`solve_rising` for many similar and nearly straight functions, in a third of the evaluations.
 
     A table of one function gives the offset and slope that start secant steps for all.
@@ -152,7 +154,9 @@ def solve_alike(function: Callable[[Array, Array], Array], guess: Array) -> Arra
                 slope = (value - before) / step
     rest = np.flatnonzero(np.isnan(found))
     if rest.size:
-        found[rest] = solve_rising(lambda x, which: function(x, rest[which]), guess[rest])
+        found[rest] = solve_rising(
+            lambda x, which: function(x, rest[which]), guess[rest], reach=reach
+        )
     return found
 
 

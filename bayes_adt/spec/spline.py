@@ -61,7 +61,11 @@ def inverse(height: Array, p: Values) -> Array:
     """The inverse of `evaluate`."""
     heights, slopes, halves = _pieces(NUMPY, p)
     v = KNOTS[0] + (height - heights[0]) / slopes[0]
-    for knot, start, slope, half in zip(KNOTS, heights, slopes, halves, strict=True):
+    ends = [*heights[1:], np.inf]
+    for knot, start, end, slope, half in zip(KNOTS, heights, ends, slopes, halves, strict=True):
+        # A threshold mostly lies in one or two pieces, whatever the draw.
+        if not np.any((height > start) & (height <= end)):
+            continue
         rise = height - start
         root = np.sqrt(np.maximum(slope**2 + 4 * half * rise, 0))
         v = np.where(rise > 0, knot + 2 * rise / (slope + root), v)

@@ -30,7 +30,7 @@ def without_members(p: Values) -> dict[str, Array]:
     return {name: value for name, value in p.items() if np.ndim(value) < 3}
 
 
-def _score(probability: Array) -> Array:
+def probit(probability: Array) -> Array:
     """Normal scores, on which a distribution function of log time is nearly straight."""
     return special.ndtri(np.clip(probability, 1e-300, 1 - 1e-16))
 
@@ -57,11 +57,11 @@ class LifeDistribution:
         raise NotImplementedError
 
     def log_quantile(self, share: Array | float) -> Array:
-        target = np.broadcast_to(_score(np.asarray(share)), self.failing.shape)
+        target = np.broadcast_to(probit(np.asarray(share)), self.failing.shape)
         guess = np.where(np.isfinite(self.guess), self.guess, 0.0)
 
         def excess(log_time: Array, which: Array) -> Array:
-            return _score(self.cdf(log_time, which)) - target[which]
+            return probit(self.cdf(log_time, which)) - target[which]
 
         # A share that never fails has no root, and the search for one is long.
         found = np.where(self.failing < share, np.inf, np.nan)

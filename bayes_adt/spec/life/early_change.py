@@ -11,14 +11,22 @@ import numpy as np
 from scipy import special
 
 from bayes_adt.backend import Array, Values
-from bayes_adt.numerics import solve_rising
-from bayes_adt.spec.life.distributions import ALL, Clock, Index, InUse, LifeDistribution, pick
+from bayes_adt.numerics import solve_alike
+from bayes_adt.spec.life.distributions import (
+    ALL,
+    Clock,
+    Index,
+    InUse,
+    LifeDistribution,
+    pick,
+    probit,
+)
 
 _COMPLETE = 14.0
 """The multiple of `early_time` after which under a millionth of the change is left."""
 _CHECKED_AGES = np.log([1e-9, 0.003, 0.02, 0.06, 0.15, 0.3, 0.6, 1.2, 2.5])
 """The logs of the multiples of `early_time` at which to look for units that cross and come back."""
-_NEGLIGIBLE = 1e-5
+_NEGLIGIBLE, _NEGLIGIBLE_AREA = 1e-5, 1e-4
 
 
 @dataclass(eq=False)
@@ -65,8 +73,10 @@ class DuringEarlyChange(LifeDistribution):
 
     def cdf(self, log_time: Array, which: Index = ALL) -> Array:
         log_time, draws = np.broadcast_arrays(log_time, np.arange(len(self.failing))[which])
-        found, early = self.complete.cdf(log_time, draws), log_time < self._end[draws]
+        found, early = np.empty(log_time.shape), log_time < self._end[draws]
         found[early] = self._beyond(log_time[early], draws[early])
+        if not early.all():
+            found[~early] = self.complete.cdf(log_time[~early], draws[~early])
         times, shares = (each[:, draws] for each in self._crossed)
         return np.maximum(found, np.where(times <= log_time, shares, 0.0).max(axis=0))
 
@@ -75,10 +85,11 @@ class DuringEarlyChange(LifeDistribution):
         draws = np.flatnonzero((found < self._end) | (self._crossed[1].max(axis=0) >= shares))
 
         def excess(log_time: Array, which: Array) -> Array:
-            return self.cdf(log_time, draws[which]) - shares[draws[which]]
+            return probit(self.cdf(log_time, draws[which])) - probit(shares[draws[which]])
 
         if draws.size:
-            found[draws] = solve_rising(excess, self._end[draws] - 2, width=2.0, reach=60)
+            guess = np.clip(found, self._end - 8, self._end)
+            found[draws] = solve_alike(excess, guess[draws], reach=60)
         return found
 
     def mean(self) -> Array:
@@ -86,11 +97,19 @@ class DuringEarlyChange(LifeDistribution):
         mean = self.complete.mean()
         most = np.maximum(self.complete.cdf(self._end), self._crossed[1].max(axis=0))
         draws = np.flatnonzero(most * np.exp(self._end) > _NEGLIGIBLE * mean)
-        if not draws.size:
-            return mean
         # The nodes crowd toward time zero, where the curves differ most.
-        for node, weight in zip(*special.roots_sh_legendre(32), strict=True):
-            log_time = self._end[draws] + 3 * np.log(node)
-            gap = self.complete.cdf(log_time, draws) - self.cdf(log_time, draws)
-            mean[draws] += weight * 3 / node * np.exp(log_time) * gap / self.failing[draws]
-        return mean
+        nodes, weights = special.roots_sh_legendre(32)
+        log_times, area = self._end + 3 * np.log(nodes)[:, None], np.zeros(mean.shape)
+        pivot = (log_times < np.log(np.maximum(mean, 1e-300))).sum(axis=0)
+        # Each draw is followed from its mean, both ways, until the area that is left is negligible.
+        for way, first in ((1, pivot), (-1, pivot - 1)):
+            going, k = draws, first[draws]
+            while (inside := (k >= 0) & (k < len(nodes))).any():
+                going, k = going[inside], k[inside]
+                log_time = log_times[k, going]
+                shares = np.array([each.cdf(log_time, going) for each in (self.complete, self)])
+                shares, time = shares / self.failing[going], np.exp(log_time)
+                area[going] += weights[k] * 3 / nodes[k] * time * (shares[0] - shares[1])
+                left = abs(1 - shares) * np.exp(self._end[going]) if way > 0 else shares * time
+                k = np.where(left.max(axis=0) > _NEGLIGIBLE_AREA * mean[going], k + way, -1)
+        return mean + area

@@ -30,21 +30,6 @@ def seeds(seed: int, count: int) -> list[int]:
     return np.random.SeedSequence(seed).generate_state(count).tolist()
 
 
-@contextmanager
-def announce(message: str, shown: bool) -> Iterator[None]:
-    """Show `message` on standard error while something slow and silent runs."""
-    if not shown:
-        yield
-        return
-    from rich.console import Console
-
-    console = Console(stderr=True)
-    if not (console.is_terminal or console.is_jupyter):
-        console.print(message, markup=False, highlight=False, soft_wrap=True)
-    with paused(), console.status(message):
-        yield
-
-
 def tracked(items: Iterable[Item], total: int, label: str | None) -> Iterable[Item]:
     """`items`, with a progress bar on standard error unless `label` is None."""
     if label is None:

@@ -39,7 +39,7 @@ def time_one(kind):
         print(json.dumps({"wall": time.perf_counter() - wall, "cpu": time.process_time() - cpu}))
         sys.exit()
 
-    sampler.announce = timed
+    sampler.working = timed
     model.fit(data, random_seed=1, progressbar=False)
 
 

@@ -16,8 +16,8 @@ from bayes_adt.engines.mode import mode_of
 from bayes_adt.engines.whitening import Whitening
 from bayes_adt.errors import NOT_CONVERGED, number, whole
 from bayes_adt.intervals import Posterior
-from bayes_adt.parallel import announce, cpu_count
-from bayes_adt.progress import paused
+from bayes_adt.parallel import cpu_count
+from bayes_adt.progress import paused, working
 from bayes_adt.spec.problem import Problem
 
 Settings = dict[str, Any]
@@ -63,7 +63,7 @@ def sample(
     }
     attempts = _attempts(problem, target_accept, tune)
     marginal, whitening, modes = _whitened(problem, seed)
-    with announce("Compiling the model…", progressbar):
+    with working("Compiling the model", progressbar):
         from bayes_adt.engines.nuts.density import Density
         from bayes_adt.engines.nuts.nutpie_runs import sampled
 

@@ -76,7 +76,7 @@ def gauge_shift(data: Data) -> list[Suspect]:
     if len(rest) < 3:
         return []
     error = max(np.sqrt((rest**2).mean()), weights[there.cell].sum() ** -0.5, floor)
-    nearest = [*rest[rest.index < time][-1:], *rest[rest.index > time][:1]]
+    nearest = [*rest[rest.index < time].tail(1), *rest[rest.index > time].head(1)]
     cells, early = rows.cell.nunique(), there.early.mean() > 0.5
     if not (
         abs(size) > (_CLEAR_IF_EARLY if early else _CLEAR) * error * (1 + 1 / len(rest))

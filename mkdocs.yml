@@ -40,6 +40,7 @@ plugins:
             docstring_style: numpy
             docstring_options: {warnings: false}
             docstring_section_style: list
+            extensions: [docs/grouped_parameters.py]
             line_length: 96
             separate_signature: true
             show_bases: false

@@ -25,10 +25,12 @@ REMOTE = re.compile(
     r"""<(?:script|img|iframe|link)\b[^>]*\b(?:src|href)=["']?(?:https?:)?//[^"'> ]*"""
     r"""|(?:url\(|@import )["']?(?:https?:)?//[^"')]*"""
 )
-MODELS = [name for name in adt.__all__ if name.endswith("Model")]
+KINDS = [name for name in adt.__all__ if name.endswith("Model")]
+KINDS = [name for name in KINDS if name not in ("Model", "RobustModel")]
+"""The textbook models, whose options are those of `Model`."""
 DOCSTRINGS = {
     "data": ("Data and studies", ["read", "Data", "read_study", "example", "Study", "load"]),
-    "models": ("Models", [*sorted(MODELS, key="Model".__ne__), "Stress", "CustomShape"]),
+    "models": ("Models", ["Model", "RobustModel", *KINDS, "Stress", "CustomShape"]),
     "priors": ("Priors", [*(f"priors.{name}" for name in adt.priors.__all__), "learn_priors"]),
     "results": ("Fit and Life", ["Fit", "Life"]),
     "checking": (
@@ -37,7 +39,7 @@ DOCSTRINGS = {
     ),
     "stopping": ("Stopping", ["monitor", "StoppingRule", "rho_rule"]),
     "planning": ("Planning", ["Planner", "Plan", "Cell", "Costs", "Limits", "three_point_plan"]),
-    "standards": ("Standards", [f"standards.{name}" for name in adt.standards.__all__]),
+    "standards": ("Standards", [f"standards.{name}" for name in adt.standards.__all__[::-1]]),
     "plots": ("Plots", [f"plots.{name}" for name in adt.plots.__all__]),
     "errors": ("Errors", ["InputError", "AdtWarning", "ConvergenceWarning"]),
 }
@@ -53,7 +55,8 @@ def docstring_page(title, names):
     for name in names:
         thing = attrgetter(name)(adt)
         members = public_members(thing) if isinstance(thing, type) else []
-        parts.append(directive(thing, f"adt.{name}", members, thing.__name__ not in RETURNED))
+        with_constructor = thing.__name__ not in {*RETURNED, *KINDS}
+        parts.append(directive(thing, f"adt.{name}", members, with_constructor))
         for function in (thing, *(getattr(thing, each) for each in members)):
             result = getattr(function, "__annotations__", {}).get("return")
             listed = isinstance(result, type) and result.__name__ in {*RETURNED, *adt.__all__}

@@ -132,12 +132,12 @@ class Planner:
         return model.measurement.applied_to(plan)
 
     def usual_simulations(self, plans: Iterable[Plan]) -> int:
-        """200 tests of each plan; or, as robust fits are slower, 16 to 100 by the plans' size."""
+        """200 tests of each plan; or, as robust fits are slower, 12 to 100 by the plans' size."""
         if not (robust := self.widths.robust):
             return 200
         # Setting up a fit takes as long as about 400 readings do.
         work = sum(plan.n_readings + 400 for plan in plans) * max(len(robust.stress), 1)
-        return int(np.clip(_ROBUST_WORK / work, 16, 100))
+        return int(np.clip(_ROBUST_WORK / work, 12, 100))
 
     def evaluate(
         self,

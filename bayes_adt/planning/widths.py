@@ -227,7 +227,7 @@ class Widths:
     def of(self, plan: Plan) -> dict[str, float]:
         """From the Fisher information: by the planner's own model, and with and without error."""
         extent = Extent.of_plan(plan)
-        textbook = self._robust_criterion(extent, exact=True) if self.robust else self._textbook
+        textbook = self._robust_criterion(extent, exact=True) if self.robust else self.criterion()
         found = {"textbook": self._expected(plan, textbook), "robust": (np.nan, np.nan)}
         try:
             found["robust"] = self._expected(plan, self._robust_criterion(extent))
@@ -240,10 +240,6 @@ class Widths:
             for name in ("classical", "textbook", "robust")
             for figure, value in zip(("width", "precision"), found[name], strict=True)
         }
-
-    @cached_property
-    def _textbook(self) -> Criterion:
-        return self.criterion()
 
     def to_optimise(self, limits: Limits, values: Sequence[Values]) -> Criterion:
         """The criterion by the planner's own model, with its priors."""

@@ -95,7 +95,7 @@ def test_few_simulated_products_cover_the_pilots_range_of_life():
 def test_fewer_tests_are_simulated_the_longer_their_fits_take():
     small, large = grid([70, 110]), grid([70, 110], units=60)
     counts = [planner(ROBUST).usual_simulations(each) for each in ([small], [large], [large] * 9)]
-    assert 100 == counts[0] > counts[1] > counts[2] == 16
+    assert 100 == counts[0] > counts[1] > counts[2] == 12
     assert planner(TEXTBOOK).usual_simulations([large]) == 200
 
 

@@ -76,13 +76,8 @@ class Prior:
         return self
 
     @property
-    def form(self) -> object:
-        """What decides the structure of its PyMC graph, for the cache of compiled code."""
-        return type(self), *np.isfinite(self.support)
-
-    @property
     def numbers(self) -> tuple[float, ...]:
-        """The numbers that `to_pymc` takes. Compiled code has them as inputs."""
+        """The arguments of its PyMC distribution."""
         return tuple(self.arguments.values())
 
     def log_density(self, value: Array) -> Array:
@@ -92,7 +87,7 @@ class Prior:
     def quantile(self, probability: Tensor) -> Array:
         raise NotImplementedError
 
-    def to_pymc(self, pm: Any, name: str, first: Tensor, second: Tensor) -> Tensor:
+    def to_pymc(self, pm: Any, name: str) -> Tensor:
         """Add one free variable to the current PyMC model, and return the parameter."""
         raise NotImplementedError
 
@@ -150,12 +145,12 @@ class Normal(Component):
         low, high = self._ends
         return self.mean + self.sd * special.ndtri(low + probability * (high - low))
 
-    def to_pymc(self, pm: Any, name: str, first: Tensor, second: Tensor) -> Tensor:
+    def to_pymc(self, pm: Any, name: str) -> Tensor:
         if self.support == REAL:
-            return pm.Normal(name, first, second)
+            return pm.Normal(name, *self.numbers)
         lower, upper = self.support
         return pm.TruncatedNormal(
-            name, first, second, lower=lower, upper=upper if math.isfinite(upper) else None
+            name, *self.numbers, lower=lower, upper=upper if math.isfinite(upper) else None
         )
 
 
@@ -183,8 +178,8 @@ class StudentT(Component):
     def quantile(self, probability: Tensor) -> Array:
         return self.centre + self.scale * special.stdtrit(_FREEDOM, probability)
 
-    def to_pymc(self, pm: Any, name: str, first: Tensor, second: Tensor) -> Tensor:
-        return pm.StudentT(name, nu=_FREEDOM, mu=first, sigma=second)
+    def to_pymc(self, pm: Any, name: str) -> Tensor:
+        return pm.StudentT(name, nu=_FREEDOM, mu=self.centre, sigma=self.scale)
 
 
 @dataclass(frozen=True)
@@ -199,18 +194,14 @@ class HalfNormal(Prior):
     def __post_init__(self) -> None:
         number("A half-normal prior's scale", self.scale, above=0)
 
-    @property
-    def numbers(self) -> tuple[float, float]:
-        return 0.0, self.scale
-
     def log_density(self, value: Array) -> Array:
         return Normal(0, self.scale).log_density(value)
 
     def quantile(self, probability: Tensor) -> Array:
         return Normal(0, self.scale, support=POSITIVE).quantile(probability)
 
-    def to_pymc(self, pm: Any, name: str, first: Tensor, second: Tensor) -> Tensor:
-        return pm.HalfNormal(name, second)
+    def to_pymc(self, pm: Any, name: str) -> Tensor:
+        return pm.HalfNormal(name, self.scale)
 
 
 @dataclass(frozen=True)
@@ -238,8 +229,8 @@ class LogNormal(Component):
     def quantile(self, probability: Tensor) -> Array:
         return np.exp(Normal(*self.numbers).quantile(probability))
 
-    def to_pymc(self, pm: Any, name: str, first: Tensor, second: Tensor) -> Tensor:
-        return pm.LogNormal(name, first, second)
+    def to_pymc(self, pm: Any, name: str) -> Tensor:
+        return pm.LogNormal(name, *self.numbers)
 
 
 @dataclass(frozen=True)
@@ -265,10 +256,9 @@ class LogitNormal(Prior):
     def quantile(self, probability: Tensor) -> Array:
         return special.expit(Normal(*self.numbers).quantile(probability))
 
-    def to_pymc(self, pm: Any, name: str, first: Tensor, second: Tensor) -> Tensor:
-        return pm.LogitNormal(
-            name, mu=first, sigma=second, default_transform=pm.distributions.transforms.logodds
-        )
+    def to_pymc(self, pm: Any, name: str) -> Tensor:
+        log_odds = pm.distributions.transforms.logodds
+        return pm.LogitNormal(name, *self.numbers, default_transform=log_odds)
 
 
 @dataclass(frozen=True)
@@ -290,8 +280,8 @@ class Uniform(Prior):
     def quantile(self, probability: Tensor) -> Array:
         return self.lower + np.asarray(probability) * (self.upper - self.lower)
 
-    def to_pymc(self, pm: Any, name: str, first: Tensor, second: Tensor) -> Tensor:
-        return pm.Uniform(name, first, second)
+    def to_pymc(self, pm: Any, name: str) -> Tensor:
+        return pm.Uniform(name, *self.numbers)
 
     def described(self) -> str:
         return f"Uniform({figure(self.lower)} to {figure(self.upper)})"
@@ -317,8 +307,8 @@ class Correlation(Prior):
     def quantile(self, probability: Tensor) -> Array:
         return 2 * special.betaincinv(*self.numbers, probability) - 1
 
-    def to_pymc(self, pm: Any, name: str, first: Tensor, second: Tensor) -> Tensor:
-        return pm.Deterministic(name, 2 * pm.Beta(f"{name}_01", first, second) - 1)
+    def to_pymc(self, pm: Any, name: str) -> Tensor:
+        return pm.Deterministic(name, 2 * pm.Beta(f"{name}_01", *self.numbers) - 1)
 
     def __str__(self) -> str:
         return f"Correlation(concentration {self.concentration:g})"
@@ -391,38 +381,24 @@ class Mixture(Prior):
     def support(self) -> tuple[float, float]:  # type: ignore[override]
         return POSITIVE if all(each.support == POSITIVE for each in self.components) else REAL
 
-    @property
-    def form(self) -> object:
-        return [each.form for each in self.components]
-
-    @property
-    def numbers(self) -> tuple[float, ...]:
-        """For each component: the log of its weight and constant, its location and its scale."""
-        found: list[float] = []
-        for each, weight in zip(self.components, self.weights, strict=True):
-            found += [math.log(weight * each.peak / each.numbers[1]), *each.numbers]
-        return tuple(found)
-
-    def _log_terms(self, xp: Backend, value: Tensor, numbers: tuple[Tensor, ...]) -> list[Tensor]:
+    def _log_terms(self, xp: Backend, value: Tensor) -> list[Tensor]:
         """Each component's log density, with its weight."""
         found = []
-        for k, each in enumerate(self.components):
-            constant, location, scale = numbers[3 * k : 3 * k + 3]
+        for each, weight in zip(self.components, self.weights, strict=True):
+            location, scale = map(np.float64, each.numbers)
             within = xp.maximum(value, _NEAR_ZERO) if each.support == POSITIVE else value
-            found.append(constant + each.log_kernel(xp, within, location, scale))
+            kernel = each.log_kernel(xp, within, location, scale)
+            found.append(np.log(weight * each.peak / scale) + kernel)
         return found
 
-    def _log_sum(self, xp: Backend, value: Tensor, numbers: tuple[Tensor, ...]) -> Tensor:
-        terms = self._log_terms(xp, value, numbers)
+    def log_density(self, value: Tensor, xp: Backend = NUMPY) -> Tensor:
+        terms = self._log_terms(xp, value)
         top = reduce(xp.maximum, terms)
         return top + xp.log(sum(xp.exp(each - top) for each in terms))
 
-    def log_density(self, value: Array) -> Array:
-        return self._log_sum(NUMPY, value, self.numbers)
-
     def informed_share(self, draws: Array) -> float:
         """The posterior probability of the informed part, from the parameter's `draws`."""
-        informed = self._log_terms(NUMPY, draws, self.numbers)[0]
+        informed = self._log_terms(NUMPY, draws)[0]
         return float(np.exp(informed - self.log_density(draws)).mean())
 
     @cached_property
@@ -435,19 +411,16 @@ class Mixture(Prior):
         values, shares = self._cdf
         return np.asarray(np.interp(probability, shares, values))
 
-    def to_pymc(self, pm: Any, name: str, *numbers: Tensor) -> Tensor:
-        def logp(value: Tensor, *given: Tensor) -> Tensor:
-            return self._log_sum(TensorBackend(), value, given)
-
-        def random(*_: Tensor, rng: np.random.Generator, size: Any) -> Array:
-            return self.quantile(rng.random(size))
-
-        def support_point(variable: Tensor, *_: Tensor) -> Tensor:
-            return TensorBackend().full_like(variable, self.quantile(0.5))
-
+    def to_pymc(self, pm: Any, name: str) -> Tensor:
+        xp = TensorBackend()
         transform = pm.distributions.transforms.log if self.support == POSITIVE else None
-        functions = {"logp": logp, "random": random, "support_point": support_point}
-        return pm.CustomDist(name, *numbers, **functions, default_transform=transform)
+        return pm.CustomDist(
+            name,
+            logp=lambda value: self.log_density(value, xp),
+            random=lambda rng, size: self.quantile(rng.random(size)),
+            support_point=lambda variable, size: xp.full_like(variable, self.quantile(0.5)),
+            default_transform=transform,
+        )
 
     def __str__(self) -> str:
         return f"{percent(self.weights[0])} {self.components[0]}, the rest vague"

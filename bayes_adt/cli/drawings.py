@@ -20,7 +20,7 @@ class Drawing(NamedTuple):
 def drawing(name: str, subject: object, **options: Any) -> Drawing:
     def draw(ax: Any) -> object:
         # Matplotlib is slow to import, and only a report needs it.
-        from bayes_adt.report import plots
+        from bayes_adt import plots
 
         return getattr(plots, name)(subject, ax=ax, **options)
 

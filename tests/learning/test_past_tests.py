@@ -100,7 +100,7 @@ def test_pymc_has_the_learnt_density():
 
     prior, values = learnt()[ENERGY], np.array([-0.2, 0.3, 0.7, 2.0])
     with pm.Model():
-        variable = prior.to_pymc(pm, "energy", *prior.numbers)
+        variable = prior.to_pymc(pm, "energy")
     assert pm.logp(variable, values).eval() == pytest.approx(prior.log_density(values))
 
 

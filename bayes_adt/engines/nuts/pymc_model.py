@@ -28,7 +28,7 @@ def _parameters(problem: Problem) -> Values:
         for name, value in space.fixed.items()
     }
     for each in space.free:
-        p[each.name] = each.prior.to_pymc(pm, each.name, *map(np.float64, each.prior.numbers))
+        p[each.name] = each.prior.to_pymc(pm, each.name)
     for effect in space.groups:
         p[effect.z] = pm.Normal(effect.z, 0.0, 1.0, dims=effect.group)
     return p

@@ -35,21 +35,6 @@ LOG_ZERO = -300.0
 """Stands for the logarithm of a zero time: minus infinity would make gradients undefined."""
 
 
-_SPECIAL = {
-    "erf",
-    "erfc",
-    "erfcx",
-    "erfinv",
-    "erfcinv",
-    "gamma",
-    "gammaln",
-    "gammainc",
-    "gammaincc",
-}
-_SPECIAL |= {"expit", "logit"}
-"""The functions that PyTensor has, and NumPy leaves to SciPy."""
-
-
 class Runs(Protocol):
     """Rows that follow each other within units. `Observations` describes these arrays."""
 
@@ -64,12 +49,10 @@ class Runs(Protocol):
 
 
 class Backend:
-    """NumPy. Any element-wise function, such as `exp` or `where`, is an attribute."""
-
-    module: Any = np
+    """NumPy and SciPy. Any element-wise function, such as `exp` or `where`, is an attribute."""
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(import_module("scipy.special") if name in _SPECIAL else self.module, name)
+        return getattr(np if hasattr(np, name) else import_module("scipy.special"), name)
 
     def sigmoid(self, x: Tensor) -> Tensor:
         return self.expit(x)

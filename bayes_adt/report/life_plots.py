@@ -2,7 +2,8 @@
 
 import contextlib
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -28,20 +29,25 @@ _LEVELS = 9
 """Life is computed afresh at each level of stress, so they are few."""
 
 
-def _curve(life: Life, function: Callable[[float], Array], scale: Scale) -> tuple[Array, Array]:
-    """Times that span the life, and the estimate and interval of `function` at each."""
+@lru_cache(maxsize=1)
+def _survival(life: Life) -> tuple[Array, Array]:
+    """Times that span the life, and the share still working at each: one column a draw."""
     ends = [life.estimate(name).estimate for name in ("B1", "B50", "B90")]
     end = max((1.3 * each for each in ends if 0 < each < np.inf), default=1.0)
-    times = end * np.linspace(0.01, 1, 60)
+    times = end * np.linspace(0.01, 1, 50)
+    return times, 1 - np.array([life.share_failed(time) for time in times])
+
+
+def _band(life: Life, values: Array, scale: Scale) -> Array:
     with np.errstate(invalid="ignore"):
-        return times, np.array([life.interval_of(function(t), 0.95, scale) for t in times]).T
+        return np.array([life.interval_of(row, 0.95, scale) for row in values]).T
 
 
 def reliability(life: Life, *, ax: Axes | None = None) -> Axes:
     """The share of units that still work, with its 95 % band."""
     ax = style.axes(ax)
-    times, found = _curve(life, lambda time: 1 - life.share_failed(time), "logit")
-    style.band(ax, times, found, 0)
+    times, working = _survival(life)
+    style.band(ax, times, _band(life, working, "logit"), 0)
     ax.set(xlim=(0, 1.03 * times[-1]), ylim=(0, 1.02))
     title = f"Reliability at {describe_use(life.at)}, with its 95 % band"
     return style.finish(ax, title, life.columns.time, "share still working", life.converged)
@@ -50,8 +56,11 @@ def reliability(life: Life, *, ax: Axes | None = None) -> Axes:
 def hazard(life: Life, *, ax: Axes | None = None) -> Axes:
     """The failure rate of the units that still work, with its 95 % band."""
     ax = style.axes(ax)
+    times, working = _survival(life)
     # A draw that leaves no survivors counts as the highest hazard, and the band runs off the top.
-    times, found = _curve(life, lambda time: np.nan_to_num(life.hazard_at(time), nan=np.inf), "log")
+    logs = np.log(np.where(working > 1e-10, working, np.nan))
+    rates = np.nan_to_num((logs[:-1] - logs[1:]) / (times[1] - times[0]), nan=np.inf)
+    times, found = (times[1:] + times[:-1]) / 2, _band(life, rates, "log")
     highest = np.max(found[0][np.isfinite(found[0])], initial=1e-300)
     top = 1.1 * min(np.nanmax(found, initial=1e-300), 3 * highest)
     style.band(ax, times, np.minimum(found, 2 * top), 0)

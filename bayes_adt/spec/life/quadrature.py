@@ -193,13 +193,18 @@ def life_on(
     log_age = shape.log_age_at(model.failure_level(threshold, p), p)
     guess = np.log(p["time_scale"]) + np.where(np.isfinite(log_age), log_age, 0)
 
-    def cdf(log_time: Array, which: Index) -> Array:
-        own = dict(pick(p, np.arange(size)[which, None]))
-        moves = factor[which, :, : len(nodes)] @ nodes
+    def share(log_time: Array, draws: Array) -> Array:
+        own = dict(pick(p, draws[:, None]))
+        moves = factor[draws, :, : len(nodes)] @ nodes
         centres = zip(population.effects, population.centres(NUMPY, own), strict=True)
         own |= population.natural(NUMPY, [c + moves[:, names.index(n)] for n, c in centres])
         mean = shape.mean(NUMPY, log_time[:, None] - np.log(own["time_scale"]), own)
         return share_failed(with_early(shape, mean, own), own) @ weights
+
+    def cdf(log_time: Array, which: Index) -> Array:
+        times, draws = np.broadcast_arrays(log_time, np.arange(size)[which])
+        parts = in_blocks(lambda rows: share(times[rows], draws[rows]), len(draws), len(weights))
+        return np.concatenate(parts)
 
     rest = Crossing(cdf, np.broadcast_to(guess, size))
     if grid.time_scale is None:

@@ -93,18 +93,23 @@ class Comparison(Shown):
         """The name of the candidate whose interval is the one to quote."""
         return next((name for name, fit in self.fits.items() if fit.model.allows_for_error), None)
 
+    @property
+    def quoted(self) -> tuple[Fit, Life]:
+        """The robust candidate and its life; without one, the average."""
+        name = self.robust
+        return (self.fits[name], self.lives[name]) if name else (self.average, self.life)
+
+    def headline(self, ci_prob: float = 0.95) -> str:
+        whose = "is by the robust model" if self.robust else "averages the models that predict best"
+        return f"{self.quoted[1].headline(ci_prob)} This {whose}."
+
+    def leaders(self, ci_prob: float = 0.95) -> list[Block]:
+        """The first three candidates that have weight."""
+        best = self._candidates(ci_prob).head(min((self.table.weight > 0).sum(), 3))
+        return [f"The best of {len(self.table)} models:", best]
+
     def blocks(self) -> list[Block]:
-        life, whose = self.life, "average of the models that predict best"
-        if self.robust:
-            life, whose = self.lives[self.robust], "robust model"
-        best = self._candidates(0.95).head((self.table.weight > 0).sum())
-        lead = f"{life.headline()} This is by the {whose}."
-        return [
-            lead,
-            f"Of {len(self.table)} candidates, these have weight:",
-            best,
-            *warning_lines(self.warnings),
-        ]
+        return [self.headline(), *self.leaders(), *warning_lines(self.warnings)]
 
 
 def compare(

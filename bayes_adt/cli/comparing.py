@@ -8,17 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.checking.backtest import backtest
-from bayes_adt.checking.compare import Comparison, compare
+from bayes_adt.checking.compare import compare
 from bayes_adt.cli.drawings import Drawing, drawing, drawings_of
 from bayes_adt.cli.outcome import Outcome, Report, estimates
 from bayes_adt.cli.trust import trust_in
 from bayes_adt.data.dataset import Data
-from bayes_adt.display import Block
 from bayes_adt.results.life import life_table
 from bayes_adt.studies.study import Study
-
-_MOST_MODELS = 3
-"""In the short form."""
 
 
 def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed: int) -> Outcome:
@@ -32,7 +28,8 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
     warnings += [
         f"compare does not use {name}, which suits one model only." for name in study.life_options
     ]
-    if endless := [name for name, each in lives.items() if not _finite(each)]:
+    ends = {name: each[["estimate", "lower", "upper"]].to_numpy() for name, each in lives.items()}
+    if endless := [name for name, each in ends.items() if not np.isfinite(each).all()]:
         warnings.append(
             f"Some lives, or ends of their intervals, are not finite under: {'; '.join(endless)}."
         )
@@ -48,13 +45,9 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
         "checks": found.checks.records(),
         "notes": found.notes,
     }
-    fit, life, whose = found.average, found.life, "This averages the models that predict best."
-    columns = {"average": life}
-    if quoted := found.robust:
-        fit, life = found.fits[quoted], found.lives[quoted]
-        whose = "This is by the robust model."
-        columns = {"robust": life, **columns}
-    checks = cache(lambda: fit.checks_of(life) if quoted else found.checks)
+    fit, life = found.quoted
+    columns = ({"robust": life} if found.robust else {}) | {"average": found.life}
+    checks = cache(lambda: fit.checks_of(life) if found.robust else found.checks)
 
     def forecasts(ax: Any) -> None:
         result = backtest(
@@ -76,8 +69,8 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
         return Report(drawings, sections, tables, found.average, checks())
 
     return Outcome(
-        answer=f"{life.headline(ci_prob)} {whose}",
-        figures=[*life_table(columns, ci_prob), *_best_models(found, ci_prob)],
+        answer=found.headline(ci_prob),
+        figures=[*life_table(columns, ci_prob), *found.leaders(ci_prob)],
         notes=found.notes,
         trust=lambda: trust_in(fit, checks(), life),
         details=found.body(ci_prob),
@@ -86,14 +79,3 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
         converged=found.life.converged,
         report=report,
     )
-
-
-def _finite(summary: pd.DataFrame) -> bool:
-    return bool(np.isfinite(summary[["estimate", "lower", "upper"]].to_numpy()).all())
-
-
-def _best_models(found: Comparison, ci_prob: float) -> list[Block]:
-    weights = found.table.weight.nlargest(_MOST_MODELS).loc[lambda weight: weight > 0]
-    medians = [found.lives[name].column(ci_prob)["B50"] for name in weights.index]
-    table = pd.DataFrame({"weight": weights.map("{:.2f}".format), "B50": medians})
-    return [f"The best of {len(found.table)} models:", table.rename_axis(None)]

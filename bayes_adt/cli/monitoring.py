@@ -2,20 +2,14 @@
 
 from collections.abc import Sequence
 
-import pandas as pd
-
 from bayes_adt.cli.drawings import drawing
 from bayes_adt.cli.outcome import Outcome, Report
 from bayes_adt.cli.trust import has_sources, trust_in
 from bayes_adt.data.dataset import Data
-from bayes_adt.display import Block, exact, intervals, percent
 from bayes_adt.errors import one_of
 from bayes_adt.results.life import Life
 from bayes_adt.stopping.monitor import Verdict, monitor
 from bayes_adt.studies.study import Study
-
-_MOST_INSPECTIONS = 3
-"""In the short form."""
 
 
 def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed: int) -> Outcome:
@@ -59,11 +53,11 @@ def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
     life = fit.life_of(study.threshold, study.at, **study.life_options) if fit else None
     return Outcome(
         answer=verdict.headline,
-        figures=_latest(verdict),
+        figures=verdict.latest(),
         notes=fit.notes if fit else (),
         trust=lambda: trust_in(fit, verdict.checks, life, verdict.rule.target) if fit else [],
         next_steps=[] if verdict.stop else ["Run `monitor` again after the next inspection."],
-        details=verdict.body()[1:],
+        details=verdict.body(),
         content=content,
         warnings=verdict.warnings,
         converged=verdict.converged,
@@ -71,26 +65,8 @@ def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
     )
 
 
-def _latest(verdict: Verdict) -> list[Block]:
-    """The last few inspections, and when each rule first said stop."""
-    history, rule = verdict.history.tail(_MOST_INSPECTIONS), verdict.rule
-    table = pd.DataFrame(
-        {
-            f"{rule.target} [{percent(rule.ci_prob)} interval]": intervals(history),
-            "precision": history.precision.map(percent),
-            "verdict": history.verdict.where(history.reliable, "cannot judge"),
-        }
-    )
-    blocks: list[Block] = [table.rename_axis(index=None, columns="Inspection")]
-    if verdict.stop_time is not None:
-        blocks.append(f"The posterior criterion first said stop at {exact(verdict.stop_time)}.")
-    if verdict.rho:
-        blocks.append(f"The classical ρ rule: {verdict.rho.verdict}.")
-    return blocks
-
-
 def _report(verdict: Verdict, life: Life | None, data: Data, study: Study) -> Report:
-    fit, body = verdict.fit, verdict.body()[1:]
+    fit, body = verdict.fit, verdict.body()
     # The verdicts go before the plots, and their long tables, each under its title, after them.
     split = next((k - 1 for k, each in enumerate(body) if not isinstance(each, str)), len(body))
     sections = {"Both rules": body[:split], "Inspection by inspection": body[split:]}

@@ -1,6 +1,5 @@
 """`monitor`: may the test stop now? The posterior criterion and the ρ rule, side by side."""
 
-import sys
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -93,34 +92,43 @@ class Verdict(Shown):
             advice += " (but see the warning on the path's shape)"
         return f"{advice}: {self.reason}"
 
-    def body(self, rows: int = sys.maxsize) -> list[Block]:
-        """With at most `rows` inspections of the past, and as many to come."""
-        history = self.history.tail(rows)
-        shown = intervals(history).to_frame(f"{self.rule.target} [{percent(self.rule.ci_prob)}]")
-        shown["precision"] = history.precision.map(percent)
-        shown["posterior"] = history.verdict.where(history.reliable, "cannot judge")
+    def _inspections(self) -> pd.DataFrame:
+        history, rule = self.history, self.rule
+        shown = intervals(history).to_frame(f"{rule.target} [{percent(rule.ci_prob)} interval]")
+        verdicts = history.verdict.where(history.reliable, "cannot judge")
+        return shown.assign(precision=history.precision.map(percent), verdict=verdicts)
+
+    def _rules(self) -> list[Block]:
+        rho = self.rho.verdict if self.rho else "not available, for want of a two-stage estimate"
+        lines: list[Block] = [f"The classical ρ rule: {rho}."]
+        if self.stop_time is not None:
+            lines.insert(0, f"The posterior criterion first said stop at {exact(self.stop_time)}.")
+        return lines
+
+    def latest(self) -> list[Block]:
+        """The last three inspections, and when each rule first said stop."""
+        table = self._inspections().tail(3).rename_axis(index=None, columns="Inspection")
+        return [table, *self._rules()]
+
+    def body(self) -> list[Block]:
+        """Both rules, with every inspection of the past and those to come."""
+        history, shown, lines = self.history, self._inspections(), self._rules()
         if history.keeps_missing.any():
             shown["predicted"] = history.keeps_missing.map({True: "keeps missing", False: ""})
-        lines: list[Block] = [self.headline]
-        if self.stop_time is not None:
-            lines.append(f"The posterior criterion first said stop at {exact(self.stop_time)}.")
-        if self.rho is None:
-            lines.append("ρ rule: not available, as these data allow no two-stage estimate.")
-        else:
+        if self.rho is not None:
             names = {"two_stage_mttf": "two-stage MTTF", "rho": "ρ", "rho_verdict": "ρ rule"}
             columns = history[["two_stage_mttf", "asymptote", "rho", "rho_verdict"]]
             shown = shown.join(columns.rename(columns=names))
-            lines.append(f"ρ rule: {self.rho.verdict}.")
         if self.fit and self.fit.is_average:
             lines += self.fit.blocks()[:2]
         lines += [*(self.fit.notes if self.fit else ()), "", "History", shown]
         if self.forecast is not None and len(self.forecast):
             forms = {"precision": percent, "probability_stopped": "{:.2f}".format}
-            lines += ["Forecast", self.forecast.head(rows).transform(forms)]
+            lines += ["Forecast", self.forecast.transform(forms)]
         return lines
 
     def blocks(self) -> list[Block]:
-        return [*self.body(rows=3), *warning_lines(self.warnings)]
+        return [self.headline, *self.latest(), *warning_lines(self.warnings)]
 
 
 def monitor(

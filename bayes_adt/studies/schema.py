@@ -1,13 +1,18 @@
 """The keys of a study file."""
 
 import datetime
+import inspect
 import typing
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
+from bayes_adt.data.read import read
 from bayes_adt.errors import InputError, unknown
+from bayes_adt.planning.costs import Costs
+from bayes_adt.planning.limits import Limits
+from bayes_adt.stopping.rule import StoppingRule
 
 
 class Table(BaseModel):
@@ -23,32 +28,25 @@ class Exclusion(Table):
     after: float | None = None
 
 
-class DataTable(Table):
-    file: str | list[str]
-    time: str
-    value: str
-    unit: str | None = None
-    batch: str | None = None
-    factors: str | list[str] = []
-    layout: str | None = None
-    sheet: str | list[str] = []
-    levels: dict[str, dict[str, float]] = {}
-    ignore: list[str] = []
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    time_unit: str | None = None
-    start: str | datetime.datetime | datetime.date | None = None
-    day_first: bool | None = None
-    step_stress: bool | None = None
-    detection_limit: float | None = None
-    quantitation_limit: float | None = None
-    select: dict[str, str | float | list[str | float]] = {}
-    qualifier: str | None = None
-    sd: str | None = None
-    count: str | None = None
-    withdrawn: bool | list[str] = False
-    exclude: list[Exclusion] = []
+def _table_of(function: Callable[..., object], *left_out: str, **own: Any) -> Any:
+    """A table with the arguments of a function or a class, and with its `own` keys."""
+    keys: Any = {
+        name: (each.annotation, ... if each.default is each.empty else None)
+        for name, each in inspect.signature(function).parameters.items()
+        if name not in left_out
+    }
+    return create_model(function.__name__, __base__=Table, **(keys | own))
+
+
+DataTable: Any = _table_of(
+    read,
+    "source",
+    "stress",
+    file=(str | list[str], ...),
+    start=(str | datetime.datetime | datetime.date | None, None),
+    select=(dict[str, str | float | list[str | float]], {}),
+    exclude=(list[Exclusion], []),
+)
 
 
 class StressTable(Table):
@@ -120,42 +118,9 @@ class FitTable(Table):
     second_opinion: bool = True
 
 
-class StoppingTable(Table):
-    """The keys of `StoppingRule`, which has their defaults."""
-
-    target: str | None = None
-    hold: int | None = None
-    precision: float | None = None
-    stability: float | None = None
-    required: float | None = None
-    probability: float | None = None
-    planned_end: float | None = None
-    min_gain: float | None = None
-    rho_start: float | None = None
-    rho_window: int | None = None
-    rho_tolerance: float | None = None
-
-
-class CostsTable(Table):
-    operator: float = 0.0
-    oven: float = 0.0
-    reading: float = 0.0
-    unit: float = 0.0
-    period: float = 1.0
-
-
-class LimitsTable(Table):
-    """The keys of `Limits`, which has their defaults."""
-
-    levels: dict[str, list[Level]] = {}
-    ranges: dict[str, list[float]] = {}
-    min_levels: int | None = None
-    deadline: float | None = None
-    capacity: int | None = None
-    min_units: int | None = None
-    min_inspections: int | None = None
-    max_inspections: int | None = None
-    equal_units: bool | None = None
+StoppingTable: Any = _table_of(StoppingRule, "ci_prob")
+CostsTable: Any = _table_of(Costs)
+LimitsTable: Any = _table_of(Limits, levels=(dict[str, list[Level]], {}))
 
 
 class ThreePointTable(Table):

@@ -1,12 +1,9 @@
-from dataclasses import fields
-
 import numpy as np
 import pandas as pd
 import pytest
 from cases import ROOT, path_data
 
 import bayes_adt as adt
-from bayes_adt.studies import schema
 from bayes_adt.studies.draft import draft_study
 from bayes_adt.studies.examples import _studies
 
@@ -87,15 +84,3 @@ def test_init_writes_a_study_that_needs_only_the_use_level_and_the_threshold(tmp
 )
 def test_init_on_the_bundled_data(name, lines):
     assert set(lines) <= set(draft_study(ROOT / "data" / name, name)[0].splitlines())
-
-
-@pytest.mark.parametrize(
-    ("table", "options"),
-    [
-        (schema.StoppingTable, adt.StoppingRule),
-        (schema.LimitsTable, adt.Limits),
-        (schema.CostsTable, adt.Costs),
-    ],
-)
-def test_a_study_file_can_set_every_option(table, options):
-    assert set(table.model_fields) == {each.name for each in fields(options)} - {"ci_prob"}

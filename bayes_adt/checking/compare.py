@@ -16,7 +16,7 @@ from bayes_adt.models.fit import Fit
 from bayes_adt.parallel import seed_of
 from bayes_adt.progress import working
 from bayes_adt.results.checks.findings import Checks
-from bayes_adt.results.life import QUOTE, Life
+from bayes_adt.results.life import QUOTE, Life, life_table
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.life.failure import Use
 from bayes_adt.spec.use import spells
@@ -104,12 +104,13 @@ class Comparison(Shown):
         return f"{self.quoted[1].headline(ci_prob)} This {whose}."
 
     def leaders(self, ci_prob: float = 0.95) -> list[Block]:
-        """The first three candidates that have weight."""
+        """The lives to quote, and the first three candidates that have weight."""
+        lives = ({"robust": self.quoted[1]} if self.robust else {}) | {"average": self.life}
         best = self._candidates(ci_prob).head(min((self.table.weight > 0).sum(), 3))
-        return [f"The best of {len(self.table)} models:", best]
+        return [*life_table(lives, ci_prob), f"The best of {len(self.table)} models:", best]
 
     def blocks(self) -> list[Block]:
-        return [self.headline(), *self.leaders(), *warning_lines(self.warnings)]
+        return [self.headline(), *self.leaders(), QUOTE, *warning_lines(self.warnings)]
 
 
 def compare(

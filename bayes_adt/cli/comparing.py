@@ -13,7 +13,6 @@ from bayes_adt.cli.drawings import Drawing, drawing, drawings_of
 from bayes_adt.cli.outcome import Outcome, Report, estimates
 from bayes_adt.cli.trust import trust_in
 from bayes_adt.data.dataset import Data
-from bayes_adt.results.life import life_table
 from bayes_adt.studies.study import Study
 
 
@@ -46,7 +45,6 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
         "notes": found.notes,
     }
     fit, life = found.quoted
-    columns = ({"robust": life} if found.robust else {}) | {"average": found.life}
     checks = cache(lambda: fit.checks_of(life) if found.robust else found.checks)
 
     def forecasts(ax: Any) -> None:
@@ -70,7 +68,7 @@ def compare_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
 
     return Outcome(
         answer=found.headline(ci_prob),
-        figures=[*life_table(columns, ci_prob), *found.leaders(ci_prob)],
+        figures=found.leaders(ci_prob),
         notes=found.notes,
         trust=lambda: trust_in(fit, checks(), life),
         details=found.body(ci_prob),

@@ -32,12 +32,13 @@ def test_the_extrapolated_median_crosses_the_threshold_near_b50(kind):
 def test_curves_show_the_lifes_own_numbers(method):
     fit = path_fit(method)
     life = fit.life(at=USE, **LIMIT)
-    for plot, answer in (
-        (adt.plots.reliability, life.reliability),
-        (adt.plots.hazard, life.hazard),
+    # The plot's hazard is the mean over a fiftieth of the axis.
+    for plot, answer, tolerance in (
+        (adt.plots.reliability, life.reliability, 1e-6),
+        (adt.plots.hazard, life.hazard, 1e-3),
     ):
         times, values = drawn(plot, life).lines[0].get_data()
-        assert values[30] == pytest.approx(float(answer(times[30]).median()))
+        assert values[30] == pytest.approx(float(answer(times[30]).median()), rel=tolerance)
     assert drawn(adt.plots.life_stress, fit, at=USE, **LIMIT).lines[0].get_ydata()[
         0
     ] == pytest.approx(life.estimate("B50").estimate)

@@ -116,7 +116,7 @@ def test_a_broken_condition_is_named(frame, message):
         (ovens({145: 100, 165: 1000}), {}, "fall as temperature rises"),
         (ovens(GOOD, (0.5, 1, 1.5)), {}, "time zero"),
         (ovens(GOOD), {"control_index": 100}, "both `control`"),
-        (ovens(GOOD).astype(object).replace({32.0: "<35"}), {}, "given as a limit"),
+        (ovens(GOOD).map(lambda cell: "<35" if cell == 32 else cell), {}, "given as a limit"),
     ],
 )
 def test_refusals_name_the_rule(frame, options, message):

@@ -16,7 +16,7 @@ from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,19 +33,6 @@ Step = Callable[..., Tensor]
 
 LOG_ZERO = -300.0
 """Stands for the logarithm of a zero time: minus infinity would make gradients undefined."""
-
-
-class Runs(Protocol):
-    """Rows that follow each other within units. `Observations` describes these arrays."""
-
-    @property
-    def unit(self) -> Tensor: ...
-    @property
-    def first(self) -> Tensor: ...
-    @property
-    def rank(self) -> Tensor: ...
-    @property
-    def count(self) -> Tensor: ...
 
 
 class Backend:
@@ -77,13 +64,13 @@ class Backend:
         """Pick rows. A value that is the same for all rows is returned as it is."""
         return np.take(values, index, axis=0) if np.ndim(values) == 3 else values
 
-    def recur(self, step: Step, inputs: Sequence[Tensor], start: Tensor, runs: Runs) -> Tensor:
-        """The state after each row. Each unit sets out from `start`."""
+    def recur(self, step: Step, inputs: Sequence[Tensor], start: Tensor, obs: Any) -> Tensor:
+        """The state after each row of the observations `obs`. Each unit sets out from `start`."""
         # One row for each unit's k-th reading. A unit that has run out repeats any reading.
-        ranks = self.arange(runs.rank.max() + 1)[:, None]
-        grid = self.minimum(self.cumsum(runs.count) - runs.count + ranks, runs.rank.shape[0] - 1)
+        ranks = self.arange(obs.rank.max() + 1)[:, None]
+        grid = self.minimum(self.cumsum(obs.count) - obs.count + ranks, obs.rank.shape[0] - 1)
         states = self.scan(step, [self.take(each, grid) for each in inputs], start)
-        return states[runs.rank, runs.unit]
+        return states[obs.rank, obs.unit]
 
     def scan(self, step: Step, inputs: Sequence[Tensor], start: Tensor) -> Tensor:
         """The state after each step along the first axis."""

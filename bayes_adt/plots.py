@@ -7,50 +7,30 @@ Examples
 'kilovolts'
 """
 
-from bayes_adt.report.ageing_plots import activation_energy, master_curve
-from bayes_adt.report.check_plots import prior_posterior, residuals, variance_ratio
-from bayes_adt.report.decision_plots import backtest, budget, comparison, stopping
-from bayes_adt.report.fit_plots import extrapolation, paths, prediction
-from bayes_adt.report.life_plots import (
-    hazard,
-    intervals,
-    life_stress,
-    probability,
-    reliability,
-    remaining_life,
-    sources,
-)
-from bayes_adt.report.standard_plots import (
-    q1e,
-    temperature_log,
-    thermal_ageing,
-    thermal_endurance,
-    tm21,
-)
+from bayes_adt.report.ageing_plots import activation_energy as activation_energy
+from bayes_adt.report.ageing_plots import master_curve as master_curve
+from bayes_adt.report.captions import CAPTIONS
+from bayes_adt.report.check_plots import prior_posterior as prior_posterior
+from bayes_adt.report.check_plots import residuals as residuals
+from bayes_adt.report.check_plots import variance_ratio as variance_ratio
+from bayes_adt.report.decision_plots import backtest as backtest
+from bayes_adt.report.decision_plots import budget as budget
+from bayes_adt.report.decision_plots import comparison as comparison
+from bayes_adt.report.decision_plots import stopping as stopping
+from bayes_adt.report.fit_plots import extrapolation as extrapolation
+from bayes_adt.report.fit_plots import paths as paths
+from bayes_adt.report.fit_plots import prediction as prediction
+from bayes_adt.report.life_plots import hazard as hazard
+from bayes_adt.report.life_plots import intervals as intervals
+from bayes_adt.report.life_plots import life_stress as life_stress
+from bayes_adt.report.life_plots import probability as probability
+from bayes_adt.report.life_plots import reliability as reliability
+from bayes_adt.report.life_plots import remaining_life as remaining_life
+from bayes_adt.report.life_plots import sources as sources
+from bayes_adt.report.standard_plots import q1e as q1e
+from bayes_adt.report.standard_plots import temperature_log as temperature_log
+from bayes_adt.report.standard_plots import thermal_ageing as thermal_ageing
+from bayes_adt.report.standard_plots import thermal_endurance as thermal_endurance
+from bayes_adt.report.standard_plots import tm21 as tm21
 
-__all__ = [
-    "activation_energy",
-    "backtest",
-    "budget",
-    "comparison",
-    "extrapolation",
-    "hazard",
-    "intervals",
-    "life_stress",
-    "master_curve",
-    "paths",
-    "prediction",
-    "prior_posterior",
-    "probability",
-    "q1e",
-    "reliability",
-    "remaining_life",
-    "residuals",
-    "sources",
-    "stopping",
-    "temperature_log",
-    "thermal_ageing",
-    "thermal_endurance",
-    "tm21",
-    "variance_ratio",
-]
+__all__ = list(CAPTIONS)

@@ -1,6 +1,7 @@
 """The commands and their flags. Nothing heavy is imported until a command runs."""
 
 import gc
+import inspect
 import os
 import sys
 from functools import partial
@@ -24,13 +25,10 @@ DataFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Readings to use in place of the study's.")
 ]
 Method = partial(typer.Option, "--method", metavar="M")
-Methods = Annotated[
-    list[str] | None,
-    Method(
-        help="bayes, laplace, auto, mle or two_stage; may be repeated. "
-        "Default: bayes (for a robust model, auto), with mle and two_stage in the details.",
-    ),
-]
+_OF_FIT = (
+    "bayes, laplace, auto, mle or two_stage; may be repeated. "
+    "Default: bayes (for a robust model, auto), with mle and two_stage in the details."
+)
 Until = Annotated[float | None, typer.Option(metavar="TIME", help="Leave out later readings.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="Makes the run repeatable.")]
 Scheduler = Annotated[
@@ -78,72 +76,35 @@ def main(
     """Life at use conditions from accelerated degradation tests."""
 
 
-@app.command()
-def fit(
-    study: StudyPath,
-    data: DataFile = None,
-    methods: Methods = None,
-    until: Until = None,
-    seed: Seed = None,
-    details: Details = False,
-    json: Json = False,
-    out: Out = None,
-    scheduler: Scheduler = None,
-) -> None:
-    """Estimate life in use."""
-    _run("fit", **locals())
+def _add_study_command(name: str, purpose: str, of_methods: str, simulates: bool) -> None:
+    def command(
+        study: StudyPath,
+        data: DataFile = None,
+        methods: Annotated[list[str] | None, Method(help=of_methods)] = None,
+        until: Until = None,
+        seed: Seed = None,
+        details: Details = False,
+        json: Json = False,
+        out: Out = None,
+        scheduler: Scheduler = None,
+    ) -> None:
+        given = {flag: value for flag, value in locals().items() if flag in flags}
+        _run(name, **given)
+
+    flags = dict(inspect.signature(command).parameters)
+    if not simulates:
+        del flags["scheduler"]
+    vars(command)["__signature__"] = inspect.Signature(list(flags.values()))
+    app.command(name, help=purpose)(command)
 
 
-@app.command()
-def compare(
-    study: StudyPath,
-    data: DataFile = None,
-    methods: Annotated[
-        list[str] | None, Method(help="auto (the default), laplace or bayes.")
-    ] = None,
-    until: Until = None,
-    seed: Seed = None,
-    details: Details = False,
-    json: Json = False,
-    out: Out = None,
-) -> None:
-    """Rank the study's model and its rivals, and average them."""
-    _run("compare", **locals())
-
-
-@app.command()
-def monitor(
-    study: StudyPath,
-    data: DataFile = None,
-    methods: Annotated[
-        list[str] | None, Method(help="laplace skips the confirmation by NUTS.")
-    ] = None,
-    until: Until = None,
-    seed: Seed = None,
-    details: Details = False,
-    json: Json = False,
-    out: Out = None,
-) -> None:
-    """Say whether a running test may stop, by two rules."""
-    _run("monitor", **locals())
-
-
-@app.command()
-def plan(
-    study: StudyPath,
-    data: DataFile = None,
-    methods: Annotated[
-        list[str] | None, Method(help="How to fit the pilot test. Default: auto.")
-    ] = None,
-    until: Until = None,
-    seed: Seed = None,
-    details: Details = False,
-    json: Json = False,
-    out: Out = None,
-    scheduler: Scheduler = None,
-) -> None:
-    """Plan the next test, and say what precision it buys."""
-    _run("plan", **locals())
+for _name, _purpose, _of_methods in (
+    ("fit", "Estimate life in use.", _OF_FIT),
+    ("compare", "Rank and average the model and its rivals.", "auto (default), laplace or bayes."),
+    ("monitor", "Say whether a running test may stop.", "laplace skips the confirmation by NUTS."),
+    ("plan", "Plan the next test, and say what it buys.", "For the pilot test. Default: auto."),
+):
+    _add_study_command(_name, _purpose, _of_methods, simulates=_name in ("fit", "plan"))
 
 
 @app.command()
@@ -182,7 +143,7 @@ def init(
 @app.command()
 def example(
     name: Annotated[str, typer.Argument(help="An unknown name lists them all.")] = "led",
-    methods: Methods = None,
+    methods: Annotated[list[str] | None, Method(help=_OF_FIT)] = None,
     seed: Seed = 1,
     details: Details = False,
     json: Json = False,

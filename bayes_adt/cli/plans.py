@@ -129,7 +129,7 @@ def _assumptions(planner: Planner) -> dict[str, list[Block]]:
 
 
 def describe_continuation(planner: Planner, found: Continuation, seed: int) -> Outcome:
-    ways = found.body()[1:]
+    ways = found.blocks()[1:2]
     schedules = {f"schedule_{way}": plan.schedule() for way, plan in found.additions.items()}
     content = _question(planner, seed) | {"checks": found.checks.records()}
     content["continuation"] = {

@@ -72,11 +72,9 @@ class Continuation(Shown):
             f"{percent(round(self.precision, 2))} now."
         )
 
-    def body(self) -> list[Block]:
-        return [self.headline, self.table.assign(precision=self.table.precision.map(percent))]
-
     def blocks(self) -> list[Block]:
-        return [*self.body(), *warning_lines(self.warnings)]
+        ways = self.table.assign(precision=self.table.precision.map(percent))
+        return [self.headline, ways, *warning_lines(self.warnings)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -103,7 +103,7 @@ class Verdict(Shown):
         lines: list[Block] = [f"The classical ρ rule: {rho}."]
         if self.stop_time is not None:
             lines.insert(0, f"The posterior criterion first said stop at {exact(self.stop_time)}.")
-        return lines
+        return [*lines, *self.fit.blocks()[:2]] if self.fit and self.fit.is_average else lines
 
     def latest(self) -> list[Block]:
         """The last three inspections, and when each rule first said stop."""
@@ -119,8 +119,6 @@ class Verdict(Shown):
             names = {"two_stage_mttf": "two-stage MTTF", "rho": "ρ", "rho_verdict": "ρ rule"}
             columns = history[["two_stage_mttf", "asymptote", "rho", "rho_verdict"]]
             shown = shown.join(columns.rename(columns=names))
-        if self.fit and self.fit.is_average:
-            lines += self.fit.blocks()[:2]
         lines += [*(self.fit.notes if self.fit else ()), "", "History", shown]
         if self.forecast is not None and len(self.forecast):
             forms = {"precision": percent, "probability_stopped": "{:.2f}".format}

@@ -28,11 +28,11 @@ def test_the_true_model_is_among_the_best_and_wrong_kinds_get_no_weight():
     )
 
 
-def test_the_text_leads_with_the_life_and_lists_the_models_that_have_weight():
+def test_the_text_leads_with_the_life_and_lists_the_three_best_models():
     found = default_comparison()
-    lead, _, table, *_ = found.blocks()
+    lead, _, _, table, *_ = found.blocks()
     assert lead.startswith(found.lives[found.robust].headline())
-    assert len(table) == (found.table.weight > 0).sum() < len(found.table)
+    assert list(table.weight) == [f"{each:.2f}" for each in found.table.weight.nlargest(3)]
 
 
 def test_the_average_is_the_weighted_mixture():

@@ -123,7 +123,7 @@ def early_change(fit: FittedModel, misfit: bool, wanders: bool) -> tuple[bool, s
     return True, (
         f"The readings {'rise' if size > 0 else 'drop'} by about {figure(abs(size), 2)} early in "
         "the test, and then follow another course. One curve through both can put life out many "
-        f"times over. {remedies.for_early_change(fit.model)}"
+        f"times over. {remedies.for_option(fit.model, 'early_change')}"
     )
 
 
@@ -148,5 +148,5 @@ def inspection_days(residuals: Residuals) -> tuple[bool, str]:
     return True, (
         f"Readings of one day are high or low together, by about {figure(offset, 2)} times their "
         "scatter, as when a gauge is set anew each day. The intervals are then too narrow. "
-        f"{remedies.for_days(model)}"
+        f"{remedies.for_option(model, 'inspection')}"
     )

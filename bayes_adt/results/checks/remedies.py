@@ -1,6 +1,7 @@
 """What answers a failed check: an option of the model, written as the user would type it."""
 
 from bayes_adt.spec.base import Spec
+from bayes_adt.spec.groups import GROUPS
 from bayes_adt.spec.shapes import Flexible
 
 ROBUST = "RobustModel (kind 'robust')"
@@ -33,12 +34,9 @@ def for_pattern(model: Spec, by_day: bool) -> str:
     )
 
 
-def for_days(model: Spec) -> str:
-    return _try(model, _group(model, "inspection"))
-
-
-def for_early_change(model: Spec) -> str:
-    return _try(model, _switch(model, "early_change"))
+def for_option(model: Spec, name: str) -> str:
+    """For a failed check that one option or group effect answers."""
+    return _try(model, (_group if name in GROUPS else _switch)(model, name))
 
 
 def for_scatter(model: Spec) -> str:
@@ -74,5 +72,5 @@ def for_factor(model: Spec, parameter: str, factor: str) -> str:
 def for_cell(model: Spec, parameter: str, stresses: list[str]) -> str:
     """For a cell with a `parameter` of its own. The cells differ in `stresses`."""
     if parameter == "time_scale":
-        return _try(model, _group(model, "cell"))
+        return for_option(model, "cell")
     return _try(model, _varying(model, parameter, stresses))

@@ -26,8 +26,8 @@ from .models.kinds import RobustModel as RobustModel
 from .models.kinds import WienerModel as WienerModel
 from .models.loading import load as load
 from .models.model import Model as Model
-from .planning.costs import Costs as Costs
-from .planning.limits import Limits as Limits
+from .planning.lab import Costs as Costs
+from .planning.lab import Limits as Limits
 from .planning.planner import Planner as Planner
 from .planning.three_point import three_point_plan as three_point_plan
 from .results.life import Life as Life
@@ -37,7 +37,7 @@ from .spec.stress import Stress as Stress
 from .stopping.monitor import monitor as monitor
 from .stopping.rho import rho_rule as rho_rule
 from .stopping.rule import StoppingRule as StoppingRule
-from .studies.examples import example as example
 from .studies.study import Study as Study
+from .studies.study import example as example
 from .studies.study import read_study as read_study
 from .version import __version__ as __version__

@@ -17,8 +17,7 @@ from bayes_adt.display import wrapped
 from bayes_adt.errors import AdtWarning, InputError
 from bayes_adt.parallel import seed_of
 from bayes_adt.progress import stage, working
-from bayes_adt.studies.examples import copy_example
-from bayes_adt.studies.study import read_study
+from bayes_adt.studies.study import copy_example, read_study
 
 # Named, so that a command imports its own work alone.
 _ON_STUDIES = {

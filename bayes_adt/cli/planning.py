@@ -16,8 +16,7 @@ from bayes_adt.errors import InputError, one_of
 from bayes_adt.models.fit import fit_quietly
 from bayes_adt.parallel import cluster
 from bayes_adt.planning.assumptions import Assumed
-from bayes_adt.planning.costs import Costs
-from bayes_adt.planning.limits import Limits
+from bayes_adt.planning.lab import Costs, Limits
 from bayes_adt.planning.planner import Planner
 from bayes_adt.progress import stage
 from bayes_adt.spec.life.failure import Use

@@ -5,12 +5,10 @@ from bayes_adt.models.model import Model
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.conversion import to_robust, to_textbook
 from bayes_adt.spec.kinds.destructive import DestructiveSpec
-from bayes_adt.spec.kinds.diffusion import DiffusionSpec
+from bayes_adt.spec.kinds.gaussian import DiffusionSpec, WienerSpec
 from bayes_adt.spec.kinds.monotone import GammaSpec, InverseGaussianSpec
-from bayes_adt.spec.kinds.path import PathSpec
-from bayes_adt.spec.kinds.reciprocal_weibull import ReciprocalWeibullSpec
+from bayes_adt.spec.kinds.path import PathSpec, ReciprocalWeibullSpec
 from bayes_adt.spec.kinds.robust import RobustSpec
-from bayes_adt.spec.kinds.wiener import WienerSpec
 
 
 class PathModel(Model, PathSpec):

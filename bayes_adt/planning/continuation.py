@@ -14,8 +14,7 @@ from bayes_adt.display import Block, Shown, condition, exact, percent, warning_l
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import half_width
 from bayes_adt.models.fit import Fit
-from bayes_adt.planning.costs import Costs
-from bayes_adt.planning.limits import Limits
+from bayes_adt.planning.lab import Costs, Limits
 from bayes_adt.planning.precision import Question
 from bayes_adt.planning.precision_forecast import NEW_OVEN, RUN_ON, Addition, PrecisionForecast
 from bayes_adt.planning.running_test import final_levels, is_running, pace_of, started

@@ -18,9 +18,8 @@ from bayes_adt.models.fit import Fit
 from bayes_adt.parallel import in_threads, run_all, seed_of, seeds
 from bayes_adt.planning.assumptions import Assumed, Assumptions
 from bayes_adt.planning.continuation import Continuation, continuation
-from bayes_adt.planning.costs import Costs
 from bayes_adt.planning.evaluation import Evaluation, cautions, summarise
-from bayes_adt.planning.limits import Limits
+from bayes_adt.planning.lab import Costs, Limits
 from bayes_adt.planning.precision import Question
 from bayes_adt.planning.preposterior import PreposteriorSimulation, true_products
 from bayes_adt.planning.search import CandidatePlan, Search, cheapest_for

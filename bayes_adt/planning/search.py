@@ -14,8 +14,7 @@ from bayes_adt.data.plan import Cell
 from bayes_adt.display import exact, percent
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.planning.allocation import Candidates, allocate, finalists
-from bayes_adt.planning.costs import Costs
-from bayes_adt.planning.limits import Limits
+from bayes_adt.planning.lab import Costs, Limits
 from bayes_adt.planning.precision import HOPELESS, Criterion
 from bayes_adt.spec.base import Spec
 

@@ -19,7 +19,7 @@ from bayes_adt.intervals import tails
 from bayes_adt.models.kinds import RobustModel
 from bayes_adt.planning.assumptions import Assumptions
 from bayes_adt.planning.information import with_gauge
-from bayes_adt.planning.limits import Limits
+from bayes_adt.planning.lab import Limits
 from bayes_adt.planning.precision import Criterion, ExtrapolationError, Question, Scenarios
 from bayes_adt.results.variance_decomposition import SAMPLING, cause_of
 from bayes_adt.spec import extrapolation

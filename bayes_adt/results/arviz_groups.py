@@ -1,28 +1,33 @@
 """A result as ArviZ's groups."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
 
 from bayes_adt.backend import NUMPY, Array
 from bayes_adt.data.dataset import Data
+from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.nuts.model_data import model_data
 from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.intervals import Posterior
 from bayes_adt.priors import Correlation
-from bayes_adt.results import pointwise
-from bayes_adt.results.deferred import deferred
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.result import Result
+from bayes_adt.results.storage.container import Groups
 from bayes_adt.spec.base import draw_count
 from bayes_adt.spec.observations import BY_SPELL, BY_UNIT
 from bayes_adt.spec.population import solve_lower
 from bayes_adt.spec.simulation import labelled_readings, new_readings
 
-Groups = dict[str, xr.Dataset]
+_TOLERANCE = 0.003
+"""The mean error of a unit's log likelihood. Unlike in a fit, a constant error counts here."""
+_PROBES = 16
 
 
 def saved_groups(fitted: FittedModel) -> Groups:
@@ -76,7 +81,7 @@ def groups(result: Result) -> Groups:
         return xr.Dataset(variables, {**axes, **like.coords}, posterior.attrs)
 
     def log_likelihood() -> Array:
-        return np.hstack([pointwise.log_likelihood(each)[units] for each in members])
+        return np.hstack([pointwise_log_likelihood(each)[units] for each in members])
 
     members, readings = result.drawn.values(), found["observed_data"]["readings"]
     # Only the units or specimens that have a reading in the likelihood can be left out.
@@ -155,3 +160,63 @@ def _effect(fitted: FittedModel, k: int, centred: bool) -> Array:
     )
     offsets = [each[:, None] - centre for each, centre in zip(fitted.effects, centres, strict=True)]
     return sign * solve_lower(factor, offsets)[k][:, 0]
+
+
+def pointwise_log_likelihood(fitted: FittedModel) -> Array:
+    """One row for each unit or specimen that cross-validation leaves out, one column a draw."""
+    return _by_specimen(fitted) if fitted.model.measurement.destructive else _by_unit(fitted)
+
+
+def _by_unit(fitted: FittedModel) -> Array:
+    """The unit's effects are integrated out: they depend on the readings to be left out."""
+    coordinates = fitted.space.coordinates(fitted.points)
+    marginal = Marginal(fitted.model, fitted.space, fitted.problem.observations)
+    marginal = marginal.located(np.median(coordinates, axis=1))
+    probes = coordinates[:, :: max(coordinates.shape[1] // _PROBES, 1)]
+    while finer := marginal.finer():
+        change = finer.by_unit(probes) - marginal.by_unit(probes)
+        if np.abs(change).mean() < _TOLERANCE:
+            break
+        marginal = finer
+    return marginal.by_unit(coordinates)
+
+
+def _by_specimen(fitted: FittedModel) -> Array:
+    """Conditional on the batch effects, which the other specimens still estimate."""
+    obs = fitted.problem.observations
+    # Each specimen becomes a unit of its own.
+    by_unit = ["offset", *{"batch", "cell", "removal"}.intersection(fitted.space.members)]
+    columns = {name: getattr(obs, name)[obs.unit] for name in by_unit}
+    alone = replace(obs, unit=np.arange(len(obs.unit)), design=obs.design[:, obs.unit], **columns)
+    effects = list(fitted.effects[:, obs.unit, None])
+    each = fitted.model.log_likelihood(alone, fitted.points, effects)[:, 0]
+    found = np.zeros((fitted.data.n_units, each.shape[1]))
+    found[fitted.data.unit[obs.rows]] = each
+    return found
+
+
+class _Deferred(BackendArray):
+    """To xarray, an array in a file that it has yet to read."""
+
+    def __init__(self, compute: Callable[[], Array], shape: tuple[int, ...]) -> None:
+        self.compute, self.shape, self.dtype = compute, shape, np.dtype(float)
+
+    @cached_property
+    def values(self) -> Array:
+        return self.compute().T.reshape(self.shape)
+
+    def __getitem__(self, key: Any) -> Any:
+        basic = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(
+            key, self.shape, basic, lambda index: np.array(self.values[index])
+        )
+
+    def __deepcopy__(self, memo: object) -> "_Deferred":
+        """ArviZ copies freely. Readers get copies of the values, so one computation serves all."""
+        return self
+
+
+def deferred(compute: Callable[[], Array], sizes: Mapping[str, int]) -> xr.Variable:
+    """Computed when first read: one column a draw. `sizes` are of the chains, draws and rows."""
+    lazy: Any = indexing.LazilyIndexedArray(_Deferred(compute, tuple(sizes.values())))
+    return xr.Variable(list(sizes), indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy)))

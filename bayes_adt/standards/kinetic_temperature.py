@@ -15,8 +15,7 @@ from bayes_adt.errors import InputError, number, warn
 from bayes_adt.numerics import log_sum_exp
 from bayes_adt.spec.stress import BOLTZMANN, Stress, without_unit
 from bayes_adt.standards import measures
-from bayes_adt.standards.measures import CELSIUS
-from bayes_adt.standards.result import StandardResult
+from bayes_adt.standards.measures import CELSIUS, StandardResult
 
 USUAL_ENERGY = 10_000 * BOLTZMANN
 """In eV: the convention ΔH/R = 10,000 K, or 83.144 kJ/mol."""

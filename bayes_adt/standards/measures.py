@@ -1,20 +1,42 @@
-"""Readings in the terms that the standards state their rules in: months, hours and °C."""
+"""What the standards share: their results' form, and readings in months, hours and °C."""
 
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from bayes_adt.backend import Array, Tensor
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.units import SECONDS, unit_of, units_in
-from bayes_adt.display import condition, exact
+from bayes_adt.display import Block, Shown, condition, exact, warning_lines
 from bayes_adt.errors import InputError, number, one_of, some
 from bayes_adt.spec.stress import Stress
 
 CELSIUS = Stress("arrhenius")
 ZERO_CELSIUS = float(CELSIUS.absolute(0))
 _SECONDS = SECONDS | dict.fromkeys(("kh", "khr", "khrs", "kilohour", "kilohours"), 3_600_000)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class StandardResult(Shown):
+    time_unit: str = "hours"
+    time_factor: float = 1.0
+    """What the data's times were multiplied by, to be in `time_unit`."""
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def figures(self) -> list[Block]:
+        """The lines and tables that come before the notes and warnings."""
+        raise NotImplementedError
+
+    def blocks(self) -> list[Block]:
+        return [*self.figures(), *self.notes, *warning_lines(self.warnings)]
+
+    def attributes(self, *names: str) -> dict[str, Any]:
+        """Some attributes by name, with the unit of their times."""
+        return {name: getattr(self, name) for name in (*names, "time_unit")}
 
 
 def time_unit_in(name: str) -> str | None:

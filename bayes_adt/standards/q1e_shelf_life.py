@@ -13,8 +13,8 @@ from bayes_adt.data.dataset import Columns, Data
 from bayes_adt.display import Block, exact, figure
 from bayes_adt.errors import InputError, number, one_of, some, warn
 from bayes_adt.standards import measures
+from bayes_adt.standards.measures import StandardResult
 from bayes_adt.standards.q1e_regression import Line, Test, f_test, regress
-from bayes_adt.standards.result import StandardResult
 
 POOLING_LEVEL = 0.25
 _LEAST_MONTHS = 6

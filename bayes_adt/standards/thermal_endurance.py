@@ -15,8 +15,8 @@ from bayes_adt.display import Block, exact, figure
 from bayes_adt.errors import InputError, number, warn
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.standards import measures
+from bayes_adt.standards.measures import StandardResult
 from bayes_adt.standards.q1e_regression import regress
-from bayes_adt.standards.result import StandardResult
 
 _NAME = "The thermal index"
 _COLDEST = 10.0

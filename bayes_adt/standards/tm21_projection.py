@@ -14,7 +14,7 @@ from bayes_adt.data.units import words_of
 from bayes_adt.display import Block, figure
 from bayes_adt.errors import InputError, number, one_of, some, warn, whole
 from bayes_adt.standards import measures
-from bayes_adt.standards.result import StandardResult
+from bayes_adt.standards.measures import StandardResult
 from bayes_adt.standards.tm21_cells import LEAST_ALPHA, CellFit, fit_cell
 from bayes_adt.standards.tm21_grid import (
     UNSTATED,

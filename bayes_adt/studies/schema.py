@@ -10,8 +10,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
 from bayes_adt.data.read import read
 from bayes_adt.errors import InputError, unknown
-from bayes_adt.planning.costs import Costs
-from bayes_adt.planning.limits import Limits
+from bayes_adt.planning.lab import Costs, Limits
 from bayes_adt.stopping.rule import StoppingRule
 
 

@@ -1,4 +1,4 @@
-"""Study files: the data, the model, the use condition and the threshold, in TOML."""
+"""Study files in TOML, the user's own and those that come with the package."""
 
 import os
 import re
@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from bayes_adt.atomic import atomic
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.options import listed
 from bayes_adt.data.read import read
@@ -198,3 +199,42 @@ def _use(file: StudyFile) -> Use:
     use |= {name: str(each.use) for name, each in file.factor.items() if each.use is not None}
     changes = [{n: level_of(file, n, x) for n, x in each.at.items()} for each in file.use_profile]
     return [(e.duration, use | at) for e, at in zip(file.use_profile, changes, strict=True)] or use
+
+
+def _studies() -> dict[str, Path]:
+    package = Path(__file__).parents[1]
+    # A wheel carries the examples inside the package; a checkout has them beside it.
+    root = package / "examples" if (package / "examples").is_dir() else package.parent
+    return {path.stem: path for path in sorted((root / "models").glob("*.toml"))}
+
+
+def example(name: str = "led") -> Study:
+    """A study that comes with the package.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> adt.example("led").data.n_units
+    48
+    """
+    one_of("example", name, _studies())
+    return read_study(_studies()[name])
+
+
+def copy_example(name: str, folder: Path) -> list[Path]:
+    """Copy a study and its data into `folder`. The study file comes first in the result."""
+    study = example(name)
+    contents = {folder / study.path.name: study.path.read_bytes().replace(b'"../data/', b'"')}
+    contents |= {folder / source.name: source.read_bytes() for source in study.sources}
+    licences = [source.with_suffix(".LICENSE") for source in study.sources]
+    contents |= {folder / each.name: each.read_bytes() for each in licences if each.exists()}
+    for path, content in contents.items():
+        if path.exists() and path.read_bytes() != content:
+            raise InputError(
+                f"{path} exists and differs from the example's, so it is left alone. Move it, or "
+                "run the example in another folder."
+            )
+    for path, content in contents.items():
+        with atomic(path) as draft:
+            draft.write_bytes(content)
+    return list(contents)

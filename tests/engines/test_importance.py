@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from bayes_adt.engines.laplace.importance import Proposal, even_points
-from bayes_adt.engines.laplace.targets import corrected, interpolated
+from bayes_adt.engines.laplace.targets import interpolated
 
 PROPOSAL = Proposal(np.zeros(3), np.eye(3))
 
@@ -48,21 +48,3 @@ def test_no_cubic_stands_in_for_a_target_with_a_corner():
 
     pilot = PROPOSAL.sample(target, 512, np.random.default_rng(1))
     assert interpolated(target, pilot, PROPOSAL) is target
-
-
-def test_a_rough_density_is_corrected_only_where_a_plane_will_do():
-    def rough(points):
-        return -(points**2).sum(axis=0) / 2
-
-    def tilted(points):
-        return rough(points) + [0.3, -0.2, 0.0] @ points
-
-    def bent(points):
-        return tilted(points) + 0.1 * points[0] ** 2
-
-    probes = 2 + 1.5 * np.hstack([np.eye(3), -np.eye(3)])
-    points = np.random.default_rng(1).normal(size=(3, 50))
-    cheap = corrected(rough, tilted, probes)
-    assert cheap is not tilted
-    assert np.ptp(cheap(points) - tilted(points)) < 1e-12
-    assert corrected(rough, bent, probes) is bent

@@ -15,7 +15,7 @@ from bayes_adt.backend import TensorBackend
 from bayes_adt.engines.compiled import vectors
 from bayes_adt.engines.compiled.recording import Recording
 from bayes_adt.engines.nuts import nutpie_runs
-from bayes_adt.engines.nuts.graph import evaluated
+from bayes_adt.engines.nuts.density import evaluated
 
 MODEL = KINDS["destructive"][0]
 """It has no unit effects, and so compiles fastest."""

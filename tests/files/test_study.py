@@ -5,7 +5,7 @@ from cases import ROOT, path_data
 
 import bayes_adt as adt
 from bayes_adt.studies.draft import draft_study
-from bayes_adt.studies.examples import _studies
+from bayes_adt.studies.study import _studies
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -13,7 +13,7 @@ from scipy import special, stats
 import bayes_adt as adt
 from bayes_adt.compat import _arviz
 from bayes_adt.engines.nuts.pymc_model import pm, pymc_model
-from bayes_adt.results import arviz_groups, pointwise
+from bayes_adt.results import arviz_groups
 
 az = _arviz()
 pytestmark = pytest.mark.filterwarnings("ignore:Estimated shape parameter")
@@ -112,8 +112,9 @@ def test_a_censored_specimen_of_a_batch_has_the_closed_form():
 
 
 def test_the_groups_are_computed_once_and_only_when_read(monkeypatch, tmp_path):
-    calls, real = [], pointwise.log_likelihood
-    monkeypatch.setattr(pointwise, "log_likelihood", lambda fit: calls.append(1) or real(fit))
+    calls, name = [], "pointwise_log_likelihood"
+    real = getattr(arviz_groups, name)
+    monkeypatch.setattr(arviz_groups, name, lambda fit: calls.append(1) or real(fit))
     monkeypatch.setattr(arviz_groups, "new_readings", None)
     fit = replace(fitted("gamma"))
     repr(fit.idata), fit.idata.posterior["exponent"].mean(), fit.save(tmp_path / "fit.nc")

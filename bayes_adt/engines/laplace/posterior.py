@@ -12,7 +12,7 @@ from bayes_adt.backend import Values
 from bayes_adt.engines.draws import Draws
 from bayes_adt.engines.joint.posterior import DRAWS, hamiltonian_posterior, is_wide, laplace_draws
 from bayes_adt.engines.laplace.importance import Proposal, Sample
-from bayes_adt.engines.laplace.targets import COSTLY, corrected, interpolated, target_of
+from bayes_adt.engines.laplace.targets import COSTLY, interpolated, target_of
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.mode import (
     MANY_UNITS,
@@ -74,13 +74,10 @@ def _weighted(problem: Problem, seed: int, draws: int | None, start: Values | No
         # On a small test, more proposals cost next to nothing.
         count *= 4 if draws <= DRAWS else 2
     pilot, error = min(count, _PILOT), 0.0
-    target, many = target_of(marginal), marginal.obs.n_units > MANY_UNITS
-    if many:
+    if many := marginal.obs.n_units > MANY_UNITS:
         # The units' errors add up, so a pilot with the usual nodes would be wasted.
-        better, error = with_enough_nodes(marginal, mode.probes(), tolerance)
-        if better is not marginal:
-            target = corrected(target, target_of(better), mode.probes())
-        marginal = better
+        marginal, error = with_enough_nodes(marginal, mode.probes(), tolerance)
+    target = target_of(marginal)
     for _ in range(4):
         sample, better = proposal.sample(target, pilot, rng), marginal
         if not many:

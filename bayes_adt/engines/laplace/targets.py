@@ -107,14 +107,3 @@ def interpolated(target: Target, pilot: Sample, proposal: Proposal) -> Target:
         return found
 
     return cheaply
-
-
-def corrected(rough: Target, exact: Target, probes: Array) -> Target:
-    """`exact`, as `rough` and a plane, if that is all they differ by at the `probes`."""
-    centre, gaps = probes.mean(axis=1, keepdims=True), exact(probes) - rough(probes)
-    if not np.isfinite(gaps).all():
-        return exact
-    slopes = np.linalg.lstsq((probes - centre).T, gaps - gaps.mean())[0]
-    if np.std(gaps - slopes @ (probes - centre)) > _SURROGATE_TOLERANCE / 4:
-        return exact
-    return lambda points: rough(points) + slopes @ (points - centre)

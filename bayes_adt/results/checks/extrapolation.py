@@ -14,10 +14,6 @@ _BENDS_REACH = 0.05
 """The share of the way to the threshold from which a flexible shape's bends reach all the rest."""
 
 
-def _or_robust(fit: FittedModel) -> str:
-    return "" if fit.model.allows_for_error else f", or try {remedies.ROBUST}"
-
-
 def in_time(fit: FittedModel, life: Life) -> tuple[bool, str]:
     data, start = fit.data, fit.problem.scales.level
     rows = pd.DataFrame(
@@ -37,7 +33,8 @@ def in_time(fit: FittedModel, life: Life) -> tuple[bool, str]:
     if share >= 0.5:
         return False, seen
     if not (isinstance(fit.model.path_shape, Flexible) and fit.bayesian):
-        return True, f"{seen} The rest is the shape's assumption: test longer{_or_robust(fit)}."
+        other = "" if fit.model.allows_for_error else f", or try {remedies.ROBUST}"
+        return True, f"{seen} The rest is the shape's assumption: test longer{other}."
     if share < _BENDS_REACH:
         return True, f"{seen} That is too little to learn the path from: test longer."
     return False, f"{seen} The interval allows for the path to bend, but not for a new mechanism."

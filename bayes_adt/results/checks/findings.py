@@ -266,7 +266,7 @@ def _missing_factor(residuals: Residuals) -> str | None:
     return (
         f"A unit with {factor} = {level} {_differs(name, slope)} than "
         f"the others ({abs(score):.1f} standard errors), so one life does not suit them all. "
-        + remedies.for_factor(fit.model, name, factor)
+        f"Try {remedies.varying(fit.model, name, [factor])}."
     )
 
 

@@ -59,18 +59,14 @@ def for_bend(model: Spec, stress: str) -> str:
     return _try(model, None if stress in model.curvature else option)
 
 
-def _varying(model: Spec, parameter: str, causes: list[str]) -> str | None:
+def varying(model: Spec, parameter: str, causes: list[str]) -> str | None:
     varies = {name: list(by) for name, by in model.varies.items() if by}
     wanted = list(dict.fromkeys([*varies.get(parameter, ()), *causes]))
     return None if wanted == varies.get(parameter, []) else f"varies={varies | {parameter: wanted}}"
-
-
-def for_factor(model: Spec, parameter: str, factor: str) -> str:
-    return f"Try {_varying(model, parameter, [factor])}."
 
 
 def for_cell(model: Spec, parameter: str, stresses: list[str]) -> str:
     """For a cell with a `parameter` of its own. The cells differ in `stresses`."""
     if parameter == "time_scale":
         return for_option(model, "cell")
-    return _try(model, _varying(model, parameter, stresses))
+    return _try(model, varying(model, parameter, stresses))

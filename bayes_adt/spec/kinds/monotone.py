@@ -88,9 +88,8 @@ class GammaSpec(MonotoneSpec):
 
     def derived(self, p: Values) -> dict[str, Tensor]:
         derived = super().derived(p) | {"gamma_rate": p["volatility"] ** -2}
-        if "path_scale" not in p:
-            return derived
-        return derived | {"gamma_shape": derived["rate"] * derived["gamma_rate"]}
+        shape = derived["rate"] * derived["gamma_rate"]
+        return derived | ({"gamma_shape": shape} if "path_scale" in p else {})
 
 
 @dataclass(frozen=True, repr=False)
@@ -102,6 +101,5 @@ class InverseGaussianSpec(MonotoneSpec):
 
     def derived(self, p: Values) -> dict[str, Tensor]:
         derived = super().derived(p)
-        if "path_scale" not in p:
-            return derived
-        return derived | {"inverse_gaussian_shape": (derived["rate"] / p["volatility"]) ** 2}
+        shape = (derived["rate"] / p["volatility"]) ** 2
+        return derived | ({"inverse_gaussian_shape": shape} if "path_scale" in p else {})

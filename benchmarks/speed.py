@@ -29,6 +29,13 @@ from support import (
 import bayes_adt as adt
 
 SETTINGS = {"resistor": {"shape": "power", "use": 50, "threshold": 5, "initial": 0.0}}
+TO_STOP_AND_PLAN = """[stopping]
+planned_end = 10000
+[plan]
+budget = 10000
+costs = { operator = 16.5, oven = 4.05, reading = 0.65, unit = 35, period = 24 }
+limits = { ranges = { celsius = [25, 105] } }
+"""
 SIZES = {"led_x10": 250, "led_x100": 2500, "irregular": 250}
 
 
@@ -171,11 +178,13 @@ def growth(folder, rounds, _):
 
 
 def commands(folder, rounds, baseline):
-    study = study_file(folder, public_file("led"), more="[stopping]\nplanned_end = 10000\n")
+    study = study_file(folder, public_file("led"), more=TO_STOP_AND_PLAN)
     robust = study.with_name("robust.toml")
     robust.write_text(study.read_text().replace('shape = "weibull_exponential"', 'kind = "robust"'))
-    for command, model, file in (("monitor", "robust", robust), ("compare", "textbook", study)):
-        arguments = ["-m", "bayes_adt", command, file, "--method", "laplace", "--json", "--seed", 1]
+    for command, model in (("monitor", "robust"), ("compare", "textbook"), ("plan", "robust")):
+        file = robust if model == "robust" else study
+        method = [] if command == "plan" else ["--method", "laplace"]
+        arguments = ["-m", "bayes_adt", command, file, *method, "--json", "--seed", 1]
         found = middle([run(*arguments) for _ in range(rounds)])
         yield {"Command": command, "Model": model, "Seconds": beside(found, baseline)}
 

@@ -110,13 +110,8 @@ def describe(
 def _by_heading(columns: Sequence[Column]) -> Columns:
     """A fit of the robust model goes by that name, and any other by its method."""
     several = sum(each.is_robust for each in columns) > 1
-
-    def heading(column: Column) -> str:
-        if not column.is_robust:
-            return column.name
-        return f"{ROBUST}, {column.name}" if several else ROBUST
-
-    return {heading(each): each for each in columns}
+    robust = f"{ROBUST}, {{}}" if several else ROBUST
+    return {robust.format(each.name) if each.is_robust else each.name: each for each in columns}
 
 
 def _warnings(columns: Columns) -> dict[str, set[str]]:

@@ -1,7 +1,8 @@
 """A test, inspection by inspection, each judged on the readings up to then and no others."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -101,10 +102,15 @@ class SequentialAnalysis:
     life_options: dict[str, Any] = field(default_factory=dict)
     draws: int = 1000
 
+    @cached_property
+    def _until(self) -> Callable[[float], Data]:
+        """Both rules get the same object, which is then screened only once."""
+        return cache(self.data.until)
+
     def __iter__(self) -> Iterator[Inspection]:
         before = Inspection(0.0)
         for index, (time, closes) in enumerate(rounds(self.data)):
-            so_far = self.data.until(time)
+            so_far = self._until(time)
             seed = seeds(self.seed, index + 1)[index]
             try:
                 fit, warnings = self._fit(so_far, index + 1, seed, before.fit)
@@ -126,7 +132,7 @@ class SequentialAnalysis:
         """How often the test will have been judged by its planned end, at its pace so far."""
         if not self.rule.planned_end:
             return _USUAL_LOOKS
-        done = sum(closes for _, closes in rounds(self.data.until(time)))
+        done = sum(closes for _, closes in rounds(self._until(time)))
         return round(max(done, 1) * max(self.rule.planned_end / time, 1)) - _LEAST_INSPECTIONS + 1
 
     def judge(self, fit: Fit, before: Inspection, time: float, closes: bool) -> Inspection:
@@ -155,7 +161,7 @@ class SequentialAnalysis:
     def two_stage_mttf(self, model: Spec, time: float) -> float:
         """NaN where there is no estimate."""
         try:
-            fit = fit_quietly(model, self.data.until(time), "two_stage", self.seed)
+            fit = fit_quietly(model, self._until(time), "two_stage", self.seed)
             mttf = fit.life_of(self.threshold, self.at).estimate("MTTF").estimate
         except InputError:
             return np.nan

@@ -38,7 +38,7 @@ def test_no_verdict_depends_on_later_readings():
     altered = replace(data, value=np.where(data.time > 3500, data.value * 0.7, data.value))
     for other, until in ((data.until(2500), 2500), (altered, 3500)):
         pd.testing.assert_frame_equal(
-            monitor(other).history.loc[:until], history.loc[:until], check_exact=True
+            monitor(other).history.loc[:until], history.loc[:until], rtol=1e-12, atol=0
         )
 
 

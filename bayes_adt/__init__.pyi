@@ -11,6 +11,7 @@ from .data.dataset import Data as Data
 from .data.plan import Cell as Cell
 from .data.plan import Plan as Plan
 from .data.read import read as read
+from .data.read_failures import read_failures as read_failures
 from .errors import AdtWarning as AdtWarning
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import InputError as InputError
@@ -20,6 +21,7 @@ from .models.kinds import DestructiveModel as DestructiveModel
 from .models.kinds import DiffusionModel as DiffusionModel
 from .models.kinds import GammaModel as GammaModel
 from .models.kinds import InverseGaussianModel as InverseGaussianModel
+from .models.kinds import LifeTestModel as LifeTestModel
 from .models.kinds import PathModel as PathModel
 from .models.kinds import ReciprocalWeibullModel as ReciprocalWeibullModel
 from .models.kinds import RobustModel as RobustModel
@@ -30,6 +32,7 @@ from .planning.lab import Costs as Costs
 from .planning.lab import Limits as Limits
 from .planning.planner import Planner as Planner
 from .planning.three_point import three_point_plan as three_point_plan
+from .results.first_failure import first_failure as first_failure
 from .results.life import Life as Life
 from .spec.custom_shape import CustomShape as CustomShape
 from .spec.life.volterra import first_passage as first_passage

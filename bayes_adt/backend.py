@@ -98,6 +98,10 @@ class TensorBackend(Backend):
     def hypot(self, x: Tensor, y: Tensor) -> Tensor:
         return self.sqrt(x * x + y * y)
 
+    def log_ndtr(self, x: Tensor) -> Tensor:
+        normal_log_cdf = import_module("pymc.distributions.dist_math").normal_lcdf
+        return normal_log_cdf(0.0, 1.0, x)
+
     def rows(self, vector: Tensor) -> Tensor:
         return vector
 

@@ -4,7 +4,7 @@ import difflib
 import math
 import numbers
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 
 class InputError(ValueError):
@@ -61,6 +61,15 @@ def whole(name: str, value: object, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
+
+
+def attributed(messages: Mapping[str, Sequence[str]]) -> list[str]:
+    """Each message once, with the names of those that give it."""
+    found = []
+    for message in dict.fromkeys(message for each in messages.values() for message in each):
+        names = "; ".join(name for name in messages if message in messages[name])
+        found.append(f"{message} ({names})" if names else message)
+    return found
 
 
 NOT_CONVERGED = "NOT CONVERGED"

@@ -17,6 +17,7 @@ from bayes_adt.report.decision_plots import backtest as backtest
 from bayes_adt.report.decision_plots import budget as budget
 from bayes_adt.report.decision_plots import comparison as comparison
 from bayes_adt.report.decision_plots import stopping as stopping
+from bayes_adt.report.failure_plots import by_cause as by_cause
 from bayes_adt.report.fit_plots import extrapolation as extrapolation
 from bayes_adt.report.fit_plots import paths as paths
 from bayes_adt.report.fit_plots import prediction as prediction

@@ -107,7 +107,41 @@ def burn_in(rng):
     return long_table(paths, hours, "flux", celsius=np.repeat(settings, 10))
 
 
+def capacitors(rng):
+    """Weibull lives of shape 2.5, with 0.8 eV and a voltage exponent of 3, on test for 2,000 h.
+
+    At 70 °C and 25 V, B10 is 177,000 h.
+    """
+    cells = [(105, 50), (125, 40), (125, 50), (145, 30), (145, 50)]
+    celsius, volts = np.repeat(cells, 20, axis=0).T
+    slowing = 0.8 / 8.617333e-5 * (1 / (celsius + 273.15) - 1 / 398.15)
+    lives = 1300 * np.exp(slowing) * (50 / volts) ** 3 * rng.weibull(2.5, len(volts))
+    table = pd.DataFrame({"celsius": celsius, "volts": volts})
+    table["hours"] = np.minimum(lives, 2000).round().astype(int)
+    table["status"] = np.where(lives < 2000, "failed", "suspended")
+    return table.value_counts(sort=False).sort_index().reset_index()
+
+
+def lamps(rng):
+    """Lamps that dim and shift in colour, at paces that correlate by 0.7. Some also die outright,
+    and are found dead at the next inspection."""
+    celsius, hours = np.repeat([70, 85, 100], 16), np.arange(0, 6001, 500)
+    inverse = (1 / (celsius[:, None] + 273.15) - 1 / 358.15) / 8.617333e-5
+    z = rng.multivariate_normal([0, 0], [[1, 0.7], [0.7, 1]], len(celsius))
+    dims = 16_000 * np.exp(0.5 * inverse + 0.3 * z[:, :1])
+    shifts = 14_000 * np.exp(0.55 * inverse + 0.3 * z[:, 1:])
+    dead = hours >= 14_000 * np.exp(0.7 * inverse) * rng.weibull(2.0, dims.shape)
+    noise = rng.normal(size=(2, *dead.shape)) * (hours > 0)
+    flux = np.where(dead, np.nan, 0.7 ** ((hours / dims) ** 0.8) + 0.004 * noise[0])
+    shift = np.where(dead, np.nan, 7 * hours / shifts + 0.08 * noise[1])
+    table = long_table(flux, hours, "flux", celsius=celsius).assign(shift=shift.ravel().round(2))
+    table["state"] = np.where(dead, "dead", "ok").ravel()
+    return table[(dead.cumsum(axis=1) < 2).ravel()].reset_index(drop=True)
+
+
 SIMULATED = {
+    "capacitor_simulated.csv": (capacitors, 1),
+    "lamp_simulated.csv": (lamps, 1),
     "led_burn_in_simulated.csv": (burn_in, 1),
     "led_simulated.csv": (yu_tseng, 1998),
     "led_diffusion_simulated.csv": (tseng_peng, 2007),

@@ -120,6 +120,8 @@ def backtest(
     """
     model, seed = candidates_of(model), seed_of(random_seed)
     number("ci_prob", ci_prob, 0, 1)
+    for each in each_of(model):
+        each.measurement.require_readings("A backtest")
     data = screened_for(each_of(model), data)
     if lowest_stress:
         if until is not None:

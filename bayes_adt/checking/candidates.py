@@ -12,6 +12,7 @@ from bayes_adt.models.fit import Fit
 from bayes_adt.models.kinds import KINDS, RobustModel
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.conversion import as_kind, inheriting
+from bayes_adt.spec.kinds.life_test import LifeTestSpec
 from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.stress import Stress
 
@@ -77,6 +78,8 @@ def _with_options(bare: Spec, model: Spec) -> Spec:
 
 def robust_rival(model: Spec) -> Spec:
     """The robust model for the same stresses and factors."""
+    if isinstance(model, LifeTestSpec):
+        return model.with_distribution(None)
     return _keeping_factors(RobustModel.like(model), model)
 
 

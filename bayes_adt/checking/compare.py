@@ -18,7 +18,7 @@ from bayes_adt.progress import working
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.life import QUOTE, Life, life_table
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.life.failure import Use
+from bayes_adt.spec.life.failure import GivenThreshold, Use
 from bayes_adt.spec.use import spells
 
 
@@ -117,7 +117,7 @@ def compare(
     models: Models,
     data: Data,
     *,
-    threshold: float | str,
+    threshold: GivenThreshold = None,
     at: Use = None,
     method: str = "auto",
     draws: int = 4000,
@@ -145,6 +145,7 @@ def compare(
     """
     models = candidates_of(models)
     for model in each_of(models):
+        model.measurement.require_readings("compare")
         spells(model, at)
     with working("Comparing models", progressbar):
         # Rivals take the model's choices as given, so only its own problem speaks of them.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayes_adt.checking.candidates import candidates_of, other_links, rivals, screened_for
+from bayes_adt.checking.candidates import candidates_of, each_of, other_links, rivals, screened_for
 from bayes_adt.checking.scoring import ScoredFit, backtest_cuts, is_reliable, ranked, scored_fit
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import percent
@@ -14,6 +14,7 @@ from bayes_adt.errors import InputError, one_of
 from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.parallel import in_threads, tracked
 from bayes_adt.spec.base import Spec
+from bayes_adt.spec.life.failure import GivenThreshold
 from bayes_adt.spec.problem import Problem
 
 _DISPENSABLE = 0.1
@@ -37,7 +38,9 @@ def _named(candidates: Sequence[Spec] | Mapping[str, Spec]) -> list[tuple[str, S
 
 
 def _average(fits: Mapping[str, Fit], weights: Mapping[str, float], seed: int) -> Fit:
-    return Fit({name: fit.best for name, fit in fits.items()}, weights, seed)
+    """Sudden failures do not depend on the model of wear, so the weightiest fit's stand."""
+    competing = fits[max(fits, key=weights.__getitem__)].competing
+    return Fit({name: fit.best for name, fit in fits.items()}, weights, seed, competing)
 
 
 def refitted(fit: Fit, models: Spec | Mapping[str, Spec], seed: int, progressbar: bool) -> Fit:
@@ -55,7 +58,7 @@ def weigh(
     seed: int,
     draws: int,
     progressbar: bool = False,
-    threshold: float | str | None = None,
+    threshold: GivenThreshold = None,
     *,
     with_aic: bool = False,
     interim: bool = False,
@@ -64,6 +67,8 @@ def weigh(
 
     An `interim` average, as of a replayed or simulated test, is content with few draws.
     """
+    for model in each_of(models):
+        model.measurement.require_readings("Weighing models against each other")
     one_of("method for a comparison", method, ("auto", "laplace", "bayes"))
     first_method, draws = ("bayes", draws // 4) if method == "bayes" else ("laplace", draws)
     scored: dict[str, ScoredFit] = {}

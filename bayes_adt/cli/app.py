@@ -111,7 +111,7 @@ for _name, _purpose, _of_methods in (
 def life(
     fit: Annotated[Path, typer.Argument(metavar="FIT.nc", help="A saved fit or average.")],
     threshold: Annotated[
-        str | None, typer.Option(metavar="LEVEL", help="A reading, or a share such as 70%.")
+        str | None, typer.Option(metavar="LEVEL", help="A reading, 70%, or two as in 9.5:10.5.")
     ] = None,
     at: Annotated[
         list[str] | None,

@@ -39,8 +39,11 @@ def _on_study(
     **options: Any,
 ) -> int:
     opened, seed = read_study(study, data=data), seed_of(seed)
+    if opened.quantities and command != "fit":
+        raise InputError(f"{command} takes one quantity. Leave the other [quantity] tables out.")
     with working("Reading the data"):
-        readings = None if command == "plan" and not opened.sources else opened.data
+        unread = opened.quantities or (command == "plan" and not opened.sources)
+        readings = None if unread else opened.data
     if readings and until is not None:
         readings = readings.until(until)
     if out:
@@ -51,7 +54,11 @@ def _on_study(
     if command == "fit":
         options["rivals"] = form != "short" or bool(out)
     with working(f"Running {command}"):
-        outcome = resolve_name(_ON_STUDIES[command])(opened, readings, seed=seed, **options)
+        if opened.quantities:
+            several = resolve_name("bayes_adt.cli.quantities:fit_quantities")
+            outcome = several(opened, options["methods"], seed, until)
+        else:
+            outcome = resolve_name(_ON_STUDIES[command])(opened, readings, seed=seed, **options)
     outcome = replace(outcome, title=opened.file.title).of_data(readings)
     if not out:
         return outcome.show(form)
@@ -99,7 +106,9 @@ def _init(data: Path, study: Path | None, form: Form) -> int:
         )
     with atomic(study) as draft:
         draft.write_text(text, encoding="utf-8")
-    answer = f"Wrote {study}. Fill in the lines that it marks."
+    answer = f"Wrote {study}. " + (
+        "Fill in the lines that it marks." if "FILL IN" in text else "Check it."
+    )
     if "\n# [standard]\n" in text:
         answer += "\nIt also offers a [standard] table, for a standard's figure."
     outcome = Outcome(

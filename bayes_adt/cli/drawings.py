@@ -5,9 +5,11 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from bayes_adt.cli.trust import has_sources
+from bayes_adt.data.dataset import Data
 from bayes_adt.models.fit import Fit
 from bayes_adt.results.life import Life
 from bayes_adt.spec.kinds.process import ProcessSpec
+from bayes_adt.spec.life.failure import GivenThreshold
 
 
 class Drawing(NamedTuple):
@@ -27,6 +29,12 @@ def drawing(name: str, subject: object, **options: Any) -> Drawing:
     return Drawing(name, draw)
 
 
+def the_test(source: Fit | Data, threshold: GivenThreshold) -> Drawing:
+    """What was seen: the readings, or a life test's failures."""
+    data = source.data if isinstance(source, Fit) else source
+    return drawing("paths" if data.has_readings else "probability", source, threshold=threshold)
+
+
 def _horizon(fit: Fit, life: Life) -> float:
     """Until the first units fail, which `extrapolation` is too coarse to show."""
     b1 = life.estimate("B1").estimate
@@ -37,10 +45,11 @@ def drawings_of(
     fit: Fit, life: Life, lives: Mapping[str, Life], textbook: Fit | None = None
 ) -> list[Drawing]:
     """The plots that suit this fit or average."""
-    model, predicts, limit = fit.model, fit.method != "two_stage", {"threshold": life.threshold}
-    data = fit.best.data
+    model, data, limit = fit.model, fit.best.data, {"threshold": life.threshold}
+    predicts = data.has_readings and fit.method != "two_stage"
     own_lives = model.measurement.allows_unit_curves(data)
     own_lives &= len(data.cell_names) < data.n_units
+    timed = not (data.has_readings or data.stepped.any())
     stresses = model.stress if isinstance(life.at, Mapping) else ()
     # Where temperature only scales time, the activation energy is one number, and in the table.
     heats = [
@@ -51,10 +60,13 @@ def drawings_of(
         and (model.stress_reshapes or model.early_change)
     ]
     chosen: list[tuple[bool, str, Any, Mapping[str, Any]]] = [
-        (True, "paths", fit, limit),
+        (data.has_readings, "paths", fit, limit),
+        (timed, "probability", fit, {"distribution": "weibull"}),
+        (timed, "probability", fit, {"distribution": "lognormal"}),
+        (len(life.causes) > 1, "by_cause", life, {}),
         (predicts, "extrapolation", fit, limit | {"at": life.at}),
         (len(lives) > 1, "intervals", lives, {}),
-        (has_sources(fit), "sources", life, {}),
+        (has_sources(fit) and not life.bound_only, "sources", life, {}),
         (predicts, "master_curve", fit, limit | {"textbook": textbook}),
         *((predicts, "activation_energy", fit, limit | {"stress": name}) for name in heats),
         (predicts, "prediction", fit, {"times": _horizon(fit, life), "at": life.at}),

@@ -39,7 +39,7 @@ def fit_study(
         from bayes_adt.studies.standard import standard_of
 
         standard = standard_of(study, data)
-    robust = study.model.kind == ROBUST
+    robust = study.model.allows_for_error
     # Every fit is of the same readings: those that the study's model does not set aside.
     data = problem.data
     columns, skipped = [], []
@@ -71,7 +71,7 @@ def fit_study(
 
 
 def _methods(problem: Problem, asked: Sequence[str] | None, rivals: bool) -> list[str]:
-    robust = problem.model.kind == ROBUST
+    robust = problem.model.allows_for_error
     if asked:
         return sorted(dict.fromkeys(asked), key=lambda method: robust and method in CLASSICAL)
     classical = ["mle"]
@@ -92,7 +92,7 @@ def _by_method(
     fit = fit_quietly(model, data, method, seed, progressbar=True, **options)
     life_options = {} if method == "two_stage" else study.life_options
     life = fit.life_of(study.threshold, study.at, **life_options)
-    decides = not (optional and study.model.kind == ROBUST)
+    decides = not (optional and study.model.allows_for_error)
     return Column(
         method, fit, life, decides, shown=not optional or (decides and not life.converged)
     )

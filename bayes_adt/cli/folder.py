@@ -10,6 +10,7 @@ from bayes_adt.cli.outcome import Outcome
 from bayes_adt.data.sources import decode, read_bytes
 from bayes_adt.errors import InputError
 from bayes_adt.export import write_csv
+from bayes_adt.models.fit import Fit
 from bayes_adt.report.page import render
 from bayes_adt.results.checks.severity import ranked
 from bayes_adt.results.storage.layout import save, versions
@@ -40,22 +41,29 @@ def _to_repeat(study: Study, command: list[str]) -> list[str]:
     return [shlex.join(["bayes-adt", *command]), text, "\n".join([*digests, software])]
 
 
+def _file_name(name: str) -> str:
+    return re.sub(r"[^A-Za-z0-9_-]+", "_", name)[:60]
+
+
+def _save(fit: Fit, study: Study, path: Path) -> None:
+    options = {} if fit.method in ("two_stage", "average") else study.life_options
+    save(fit, path, {"threshold": study.threshold, "at": study.at, "options": options})
+
+
 def write(folder: Path, outcome: Outcome, study: Study, command: list[str]) -> Path:
     """Returns the report's path."""
     assert outcome.report is not None
     report = outcome.report()
     # The fit goes first: the rest can be made again from it.
     if report.fit is not None:
-        options = {} if report.fit.method in ("two_stage", "average") else study.life_options
-        question = {"threshold": study.threshold, "at": study.at, "options": options}
-        save(report.fit, folder / "fit.nc", question)
+        _save(report.fit, study, folder / "fit.nc")
+    for k, (name, fit) in enumerate(report.quantities.items(), 1):
+        _save(fit, study.quantities[name], folder / f"fit_{k}_{_file_name(name)}.nc")
     for name, table in report.tables.items():
         if not outcome.converged and "warning" not in table:
             table = table.assign(warning="NOT CONVERGED: see the report")
-        write_csv(
-            table.reset_index(drop=not any(table.index.names)),
-            folder / f"{re.sub(r'[^A-Za-z0-9_-]+', '_', name)[:60]}.csv",
-        )
+        table = table.reset_index(drop=not any(table.index.names))
+        write_csv(table, folder / f"{_file_name(name)}.csv")
     tabled = report.checks.as_warnings()
     page = render(
         study.file.title or study.path.name,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from bayes_adt.cli.drawings import drawing
+from bayes_adt.cli.drawings import drawing, the_test
 from bayes_adt.cli.outcome import Outcome, Report
 from bayes_adt.cli.trust import has_sources, trust_in
 from bayes_adt.data.dataset import Data
@@ -72,8 +72,9 @@ def _report(verdict: Verdict, life: Life | None, data: Data, study: Study) -> Re
     sections = {"Both rules": body[:split], "Inspection by inspection": body[split:]}
     drawings = [
         drawing("stopping", verdict),
-        drawing("paths", fit or data, threshold=study.threshold),
     ]
+    if data.has_readings or fit:
+        drawings.append(the_test(fit or data, study.threshold))
     tables = {"history": verdict.history}
     if fit:
         sections |= {"The latest fit": fit.model_blocks(), "Priors": [fit.priors]}

@@ -4,7 +4,7 @@ import json
 import math
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -30,6 +30,8 @@ class Report:
     tables: dict[str, pd.DataFrame]
     fit: Fit | None
     checks: Checks
+    quantities: Mapping[str, Fit] = field(default_factory=dict)
+    """In place of `fit`, one for each quantity."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,12 +63,7 @@ class Outcome:
         if data is None:
             return self
         size, *_ = read = data.blocks()
-        content = {
-            "n_units": data.n_units,
-            "n_readings": data.n_readings,
-            "n_cells": len(data.cell_names),
-            "data_notes": data.notes,
-        }
+        content = {**data.sizes, "data_notes": data.notes}
         notes = [f"Data: {size}.", *data.notes, *self.notes]
         return replace(self, read=read, notes=notes, content=content | self.content)
 

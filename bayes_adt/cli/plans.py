@@ -3,7 +3,7 @@
 import pandas as pd
 
 from bayes_adt.checking.candidates import each_of
-from bayes_adt.cli.drawings import drawing
+from bayes_adt.cli.drawings import drawing, the_test
 from bayes_adt.cli.outcome import Outcome, Report
 from bayes_adt.cli.trust import Remark, trust_in
 from bayes_adt.data.plan import Plan
@@ -61,7 +61,7 @@ def describe_plans(
     def report() -> Report:
         drawings = [drawing("budget", sensitivity["by_budget"])] if sensitivity else []
         if pilot:
-            drawings.append(drawing("paths", pilot, threshold=planner.threshold))
+            drawings.append(the_test(pilot, planner.threshold))
         tables = {"plans": evaluation.table, **sensitivity}
         for k, (name, plan) in enumerate(plans.items(), 1):
             tables[f"schedule_{k}_{name}"] = plan.schedule()
@@ -112,7 +112,7 @@ def _precisions(evaluation: Evaluation) -> list[Block]:
 def _trust(pilot: Fit | None, checks: Checks) -> list[Remark]:
     assumed = Remark(
         "Assumptions",
-        f"This is what to expect if units wear as {'in the pilot test' if pilot else 'assumed'}. "
+        f"This is what to expect if units age as {'in the pilot test' if pilot else 'assumed'}. "
         "The test itself may do better or worse.",
     )
     of_pilot = trust_in(pilot, checks) if pilot else []

@@ -10,7 +10,7 @@ from bayes_adt.cli.side_by_side import Column, describe
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.models.fit import Fit
 from bayes_adt.models.loading import opened
-from bayes_adt.spec.life.failure import Condition, Use
+from bayes_adt.spec.life.failure import Condition, GivenThreshold, Use
 from bayes_adt.spec.use import as_profile
 
 
@@ -51,19 +51,26 @@ def _changed(use: Use, given: Condition, fit: Fit) -> Use:
     return [(time, merged(levels)) for time, levels in profile]
 
 
+def _limits(text: str) -> GivenThreshold:
+    """One limit, or two as in 9.5:10.5. A comma would be taken for a decimal mark."""
+    if ":" in text:
+        return [_limits(each) for each in text.split(":")]  # type: ignore[misc]
+    with suppress(ValueError):
+        return float(text)
+    return text
+
+
 def saved_life(
     path: Path, threshold: str | None, at: Sequence[str] | None, ci_prob: float
 ) -> Outcome:
     """Whatever is not given is as in the study that saved the fit."""
     fit, spec = opened(path)
     question = spec["question"] or {}
-    limit: float | str | None = question.get("threshold") if threshold is None else threshold
-    if limit is None:
+    limit = question.get("threshold") if threshold is None else _limits(threshold)
+    if limit is None and fit.data.has_readings:
         raise InputError(
             "Give --threshold: the reading at which a unit fails, or a share such as 70%."
         )
-    with suppress(ValueError):
-        limit = float(limit)
     use = question.get("at")
     if at:
         use = _changed(use, _levels(at, fit), fit)

@@ -21,6 +21,7 @@ from bayes_adt.studies.schema import Requirement
 
 ROBUST, TEXTBOOK = SECOND_OPINIONS = "robust", "textbook"
 _USE_ROBUST = 'To allow for model error, write kind = "robust" and no shape under [model].'
+_NAME_NONE = "To allow for model error, remove `distribution` under [model]."
 
 
 class Column(NamedTuple):
@@ -36,7 +37,7 @@ class Column(NamedTuple):
 
     @property
     def is_robust(self) -> bool:
-        return not self.fit.is_average and self.fit.model.kind == ROBUST
+        return not self.fit.is_average and self.fit.model.allows_for_error
 
 
 Columns = Mapping[str, Column]
@@ -60,7 +61,7 @@ def describe(
     shown = {heading: each for heading, each in every.items() if each.shown}
     robust = next((each for each in columns if each.is_robust), None)
     target = requirement.target if requirement else "B50"
-    results = {each.name: _result(each, ci_prob, requirement) for each in columns}
+    results = {each.name: result_of(each, ci_prob, requirement) for each in columns}
     content = {
         "ci_prob": ci_prob,
         "seed": main.fit.random_seed,
@@ -74,7 +75,13 @@ def describe(
         content["departures"] = robust.fit.departures
         content["sources"] = robust.life.sources(target).to_dict()
         content["advice"] = robust.life.advice(target)
-    lives = [main.life.heading, *_lives(every, ci_prob, requirement), _kinds_of_interval(every)]
+    causes = main.life.cause_shares()
+    lives = [
+        main.life.heading,
+        *_lives(every, ci_prob, requirement),
+        _kinds_of_interval(every),
+        *causes,
+    ]
     model = [*main.fit.model_blocks(), *main.fit.notes, "", *_parameters(every, ci_prob)]
     warnings = _warnings(every)
     unseen = [text for text, whose in warnings.items() if whose.isdisjoint(shown)]
@@ -94,10 +101,12 @@ def describe(
 
     return Outcome(
         answer=answer,
-        figures=_lives(shown, ci_prob, requirement),
+        figures=[*_lives(shown, ci_prob, requirement), *causes],
         notes=main.fit.notes,
         trust=trust,
-        next_steps=[] if main.is_robust or main.fit.is_average else [_USE_ROBUST],
+        next_steps=[]
+        if main.is_robust or main.fit.is_average
+        else [_USE_ROBUST if main.fit.data.has_readings else _NAME_NONE],
         details=[*model, "", *lives],
         content=content,
         warnings=[*warnings, *skipped, *checks.as_warnings()],
@@ -138,18 +147,32 @@ def _lives(columns: Columns, ci_prob: float, requirement: Requirement | None) ->
     if plain and next(iter(columns.values())).is_robust:
         title = columns[plain[0]].fit.model.title
         blocks.append(f"The nearest textbook model ({title}) gives: {', '.join(plain)}. {QUOTE}")
-    if requirement:
-        chances = ", ".join(
-            f"{_chance(each.life, requirement):.3f} ({marked(heading, each.life.converged)})"
-            for heading, each in columns.items()
-        )
-        wanted = f"{requirement.target} is at least {exact(requirement.at_least)}"
-        blocks.append(f"Probability that {wanted}: {chances}")
-    return blocks
+    return [
+        *blocks,
+        *chances({heading: each.life for heading, each in columns.items()}, requirement),
+    ]
 
 
-def _chance(life: Life, requirement: Requirement) -> float:
+def chances(lives: Mapping[str, Life], requirement: Requirement | None) -> list[Block]:
+    if not requirement:
+        return []
+    each = (
+        f"{chance(life, requirement):.3f} ({marked(n, life.converged)})"
+        for n, life in lives.items()
+    )
+    wanted = f"{requirement.target} is at least {exact(requirement.at_least)}"
+    return [f"Probability that {wanted}: {', '.join(each)}"]
+
+
+def chance(life: Life, requirement: Requirement) -> float:
     return life.probability_met(requirement.at_least, target=requirement.target)
+
+
+def by_cause(life: Life) -> dict[str, Any]:
+    """For the JSON, if there are several: the share of units that each has ended by B10 and B50."""
+    if len(life.causes) < 2:
+        return {}
+    return {"by_cause": life.early_causes.to_dict("index"), "dependence": list(life.notes)}
 
 
 def _kinds_of_interval(columns: Columns) -> str:
@@ -193,7 +216,7 @@ def _parameter_table(life: Life, ci_prob: float) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def _result(column: Column, ci_prob: float, requirement: Requirement | None) -> dict[str, Any]:
+def result_of(column: Column, ci_prob: float, requirement: Requirement | None) -> dict[str, Any]:
     """One column, for the JSON."""
     fit, life = column.fit, column.life
     result = {
@@ -207,6 +230,7 @@ def _result(column: Column, ci_prob: float, requirement: Requirement | None) -> 
         "diagnostics": fit.diagnostics,
         "notes": fit.notes,
     }
+    result |= by_cause(life)
     if fit.method == "bayes":
         effective = mixing(fit.best.intervals.draws(life.values("B50")))[1]
         result["diagnostics"] = {**fit.diagnostics, "ess_b50": effective}
@@ -216,7 +240,7 @@ def _result(column: Column, ci_prob: float, requirement: Requirement | None) -> 
     if fit.log_likelihood is not None:
         result["log_likelihood"] = fit.log_likelihood
     if requirement:
-        result["probability_met"] = _chance(life, requirement)
+        result["probability_met"] = chance(life, requirement)
     return result
 
 

@@ -68,11 +68,11 @@ def trust_in(
     found += [*_checked(checks), _model_error(fit)]
     if life is not None and fit.model.stress:
         found.append(Remark("Track record", life.track_record().message))
-    if fit.departures or fit.model.allows_for_error:
+    if fit.departures or (fit.model.allows_for_error and fit.data.has_readings):
         whose = "In the model with the most weight: " if fit.is_average else ""
         seen = " ".join(fit.departures.values()) or "None that the data show clearly."
         found.append(Remark("Departures found", whose + seen, in_terminal=False))
     # A textbook model knows of no cause but few units, so its advice would always be to add some.
-    if life is not None and life.converged and has_sources(fit):
+    if life is not None and life.converged and has_sources(fit) and not life.bound_only:
         found.append(Remark(ADVICE, life.advice(target), in_terminal=False))
     return found

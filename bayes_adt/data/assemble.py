@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from pyarrow import compute
 from bayes_adt.backend import Array
 from bayes_adt.data import logged
 from bayes_adt.data.dataset import Columns, Data
+from bayes_adt.data.deaths import deaths_in, first_marks
 from bayes_adt.data.labels import Labels
 from bayes_adt.data.options import Options
 from bayes_adt.data.sheet import Place
@@ -38,6 +40,8 @@ class Rows:
     """Each row's number in its sheet."""
     sheet: Array | None = None
     """The name of each row's sheet, if there are several."""
+    withdrawn: Array | None = None
+    """Which rows say that their unit was taken out on purpose."""
 
     def take(self, rows: Array) -> "Rows":
         return replace(
@@ -61,11 +65,7 @@ def assemble(rows: Rows, options: Options, notes: list[str], scales: Mapping[str
         notes.append(f"{empty.size:,} rows have no reading and are left out ({places}).")
 
     for name, written in rows.labels.items():
-        if alike := written.near_duplicates():
-            notes.append(
-                f"Column {name!r} has labels that are nearly the same, and are kept apart: "
-                f"{some(alike)}. If they are one, spell them alike."
-            )
+        notes += written.notes(name)
 
     if columns.unit is None:
         levels = [rows.labels[name].in_natural_order()[0] for name in options.factors]
@@ -78,17 +78,53 @@ def assemble(rows: Rows, options: Options, notes: list[str], scales: Mapping[str
         rows = rows if options.step_stress else _with_oven_means(rows, written, scales, notes)
         unit, labels = _separate_ovens(rows, written, options.step_stress, notes).in_natural_order()
         order = _sorted_by(unit, rows.time, rows.value)
+    deaths, failed, withdrawn = None, list[str](), list[str]()
+    if rows.withdrawn is not None and columns.unit:
+        withdrawn = labels[np.unique(unit[rows.withdrawn])].tolist()
+    if rows.failed.any():
+        if not columns.unit:
+            labels[unit] = [rows.place(row) for row in range(len(unit))]
+        failed = labels[np.unique(unit[rows.failed])].tolist()
+        rows = _read_while_alive(rows, unit, notes)
+        timed = order[(rows.time >= 0)[order] & (labels[unit] != "")[order]]
+        deaths = deaths_in(_as_data(rows, options, timed, unit, labels, scales), rows.failed[timed])
+        notes.append(f"Failed suddenly: {some(failed, 12)}.")
     # Rows after a unit's last reading hold nothing, not even exposure that matters.
     last = np.full(len(labels), -np.inf)
-    np.maximum.at(last, unit, np.where(measured, rows.time, -np.inf))
-    order = order[(rows.time <= last[unit])[order]]
-    if columns.unit and (unread := [label for label in labels[last < 0] if label]):
+    np.maximum.at(last, unit, np.where(np.isnan(rows.value), -np.inf, rows.time))
+    if columns.unit and (
+        unread := [each for each in labels[last < 0] if each not in ("", *failed)]
+    ):
         notes.append(f"Units with no reading at all are left out: {some(unread)}.")
+    data = _as_data(rows, options, order[(rows.time <= last[unit])[order]], unit, labels, scales)
+    again = (np.diff(data.unit) == 0) & (np.diff(data.time) == 0) & data.measured[1:]
+    if again.any():
+        notes.append(
+            f"{int(again.sum()):,} readings repeat a unit and a time, first for "
+            f"{data.describe_row(int(again.argmax()))}. They count as replicates."
+        )
+    if data.stepped.any():
+        notes.append(
+            f"Stress changes during the test for units {some(data.labels[data.stepped])}. This is "
+            "read as step stress: a row's stress applies since the unit's previous row."
+        )
+    return replace(
+        data, notes=tuple(notes), deaths=deaths, failed=tuple(failed), withdrawn=tuple(withdrawn)
+    )
 
-    dead = np.flatnonzero(rows.failed).tolist()
-    failed = tuple(labels[np.unique(unit[dead])] if columns.unit else map(rows.place, dead))
-    labels, unit = labels[last >= 0], (np.cumsum(last >= 0) - 1)[unit[order]]
-    data = Data(
+
+def _as_data(
+    rows: Rows,
+    options: Options,
+    order: Array,
+    unit: Array,
+    labels: Array,
+    scales: Mapping[str, str],
+) -> Data:
+    """The rows at the places `order`."""
+    present, columns = np.bincount(unit[order], minlength=len(labels)) > 0, options.columns
+    labels, unit = labels[present], (np.cumsum(present) - 1)[unit[order]]
+    return Data(
         columns=columns,
         labels=labels,
         unit=unit,
@@ -101,20 +137,19 @@ def assemble(rows: Rows, options: Options, notes: list[str], scales: Mapping[str
         temperature_scales=scales,
         source_row=rows.number[order],
         source_sheet=None if rows.sheet is None else rows.sheet[order],
-        failed=failed,
     )
-    again = (np.diff(data.unit) == 0) & (np.diff(data.time) == 0) & data.measured[1:]
-    if again.any():
-        notes.append(
-            f"{int(again.sum()):,} readings repeat a unit and a time, first for "
-            f"{data.describe_row(int(again.argmax()))}. They count as replicates."
-        )
-    if data.stepped.any():
-        notes.append(
-            f"Stress changes during the test for units {some(data.labels[data.stepped])}. This is "
-            "read as step stress: a row's stress applies since the unit's previous row."
-        )
-    return replace(data, notes=tuple(notes))
+
+
+def _read_while_alive(rows: Rows, unit: Array, notes: list[str]) -> Rows:
+    """What a dead unit reads says nothing of its wear."""
+    read = ~np.isnan(rows.value)
+    if not (
+        dead := read & (rows.time >= first_marks(unit, rows.time, rows.failed, read)[unit])
+    ).any():
+        return rows
+    places = some(map(rows.place, np.flatnonzero(dead).tolist()))
+    notes.append(f"Readings of units that had already failed are left out: {places}.")
+    return replace(rows, value=np.where(dead, np.nan, rows.value))
 
 
 def _with_oven_means(
@@ -160,24 +195,28 @@ def _one_level(name: str, rows: Rows, order: Array, unit: Array, labels: Array) 
     return written[first]
 
 
-def _check_complete(rows: Rows, columns: Columns) -> None:
-    def refuse(bad: Array, problem: str) -> None:
-        if bad.any():
-            others = f" ({int(bad.sum()):,} rows are like this.)" if bad.sum() > 1 else ""
-            place = rows.place(int(bad.argmax()))
-            raise InputError(f"{place[0].upper()}{place[1:]} {problem}{others}")
+def refuse_rows(place: Place, bad: Array, problem: str) -> None:
+    if bad.any():
+        others = f" ({int(bad.sum()):,} rows are like this.)" if bad.sum() > 1 else ""
+        first = place(int(bad.argmax()))
+        raise InputError(f"{first[0].upper()}{first[1:]} {problem}{others}")
 
+
+def _check_complete(rows: Rows, columns: Columns) -> None:
+    refuse = partial(refuse_rows, rows.place)
     measured = ~np.isnan(rows.value)
     refuse(
-        measured & np.isnan(rows.time),
-        f"has a reading but no time in column {columns.time!r}. Fill it in or remove the row.",
+        (measured | rows.failed) & np.isnan(rows.time),
+        f"has a reading or a failure, but no time in column {columns.time!r}. Fill it in.",
     )
     refuse(
         rows.time < 0,
         f"has a negative time in column {columns.time!r}. Times count from the start of the test.",
     )
     for name, labels in rows.labels.items():
-        refuse(measured & labels.empty, f"has no label in column {name!r}. Fill it in.")
+        refuse(
+            (measured | rows.failed) & labels.empty, f"has no label in column {name!r}. Fill it in."
+        )
     for name, levels in rows.stress.items():
         refuse(
             (rows.time > 0) & np.isnan(levels),

@@ -13,7 +13,9 @@ from bayes_adt.errors import some
 
 _SIDES = {"<": -1, "<=": -1, "lt": -1, ">": 1, ">=": 1, "gt": 1}
 _EXACT = {*MISSING, "=", "eq", "ok"}
-_FAILED = re.compile(r"fail(ed|ure|s)?|dead|died|broken?|open|short(ed)?|burnt(out)?|defective")
+FAILED_WORDS = re.compile(
+    r"fail(ed|ure|s)?|dead|died|broken?|open|short(ed)?|burnt(out)?|defective"
+)
 _UNDETECTED = re.compile(r"nd|n/d|notdetected|nonedetected|bdl|bld|blod|(<|below)(l?lod|m?dl|ld)")
 _UNQUANTIFIED = re.compile(r"nq|blq|bql|bl?loq|(<|below)(l?loq|ql|lq)")
 
@@ -29,7 +31,7 @@ def limit_named(cell: Any) -> str:
 
 
 def says_failed(cell: Any) -> bool:
-    return isinstance(cell, str) and bool(_FAILED.fullmatch(re.sub(r"[ .!]", "", key(cell))))
+    return isinstance(cell, str) and bool(FAILED_WORDS.fullmatch(re.sub(r"[ .!]", "", key(cell))))
 
 
 def side_of(cell: Any) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ import pandas as pd
 from bayes_adt.backend import Array
 from bayes_adt.display import Block, Shown, condition, exact
 from bayes_adt.errors import InputError, number, one_of
+
+ROW_COLUMNS = ("time", "value", "censored", "batch", "source_row", "source_sheet")
 
 
 @dataclass(frozen=True)
@@ -55,8 +58,11 @@ class Data(Shown):
     """The units that a word such as FAIL marks; for specimens, their rows."""
     withdrawn: tuple[str, ...] = ()
     """The units that were taken out of the test on purpose."""
+    deaths: "Data | None" = None
+    """If any unit failed suddenly: the same test as a life test, in which the others survived."""
     original: "Data | None" = field(default=None, init=False)
     """The same rows before outliers were set aside. No copy of the data keeps it."""
+    has_readings: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         for array in (self.unit, self.time, self.value, self.censored, *self.stress.values()):
@@ -190,24 +196,23 @@ class Data(Shown):
         sheet = "" if self.source_sheet is None else f" of {self.source_sheet[row]}"
         return f"row {self.row_numbers[row]}{sheet}"
 
+    def at_rows(self, rows: Array) -> dict[str, Any]:
+        """The fields that have an entry for each row, but for `unit`, at some `rows`."""
+        plain = {name: getattr(self, name) for name in ROW_COLUMNS}
+        return {
+            **{name: None if each is None else each[rows] for name, each in plain.items()},
+            "stress": {name: levels[rows] for name, levels in self.stress.items()},
+            "factors": {name: labels[rows] for name, labels in self.factors.items()},
+        }
+
     def select(self, keep: Array, note: str | None = None) -> "Data":
         """The rows where `keep` is true."""
         if not keep.any():
             raise InputError(f"No readings remain. {note or ''}".strip())
         units, unit = np.unique(self.unit[keep], return_inverse=True)
+        notes = self.notes + ((note,) if note else ())
         return replace(
-            self,
-            labels=self.labels[units],
-            unit=unit,
-            time=self.time[keep],
-            value=self.value[keep],
-            stress={name: levels[keep] for name, levels in self.stress.items()},
-            censored=self.censored[keep],
-            batch=None if self.batch is None else self.batch[keep],
-            factors={name: labels[keep] for name, labels in self.factors.items()},
-            source_row=None if self.source_row is None else self.source_row[keep],
-            source_sheet=None if self.source_sheet is None else self.source_sheet[keep],
-            notes=self.notes + ((note,) if note else ()),
+            self, labels=self.labels[units], unit=unit, notes=notes, **self.at_rows(keep)
         )
 
     def set_aside(self, rows: list[int]) -> "Data":
@@ -228,28 +233,37 @@ class Data(Shown):
         """The test as it stood at `time`."""
         return self.exclude(after=number("until", time, above=0))
 
+    def at_levels(self, where: Mapping[str, float]) -> Array:
+        """Which rows are at these levels of stress. Some must be."""
+        found = np.ones(len(self.time), bool)
+        for name, level in where.items():
+            one_of("stress", name, self.stress)
+            found &= np.isclose(self.stress[name], number(f"The level of {name!r}", level))
+        if not found.any():
+            raise InputError(f"No readings are at {condition(where)}, so none can be left out.")
+        return found
+
     def exclude(
         self, *, where: Mapping[str, float] | None = None, after: float | None = None
     ) -> "Data":
         """Leave out the readings at the stress levels `where`, or only those `after` a time."""
-        where = dict(where or {})
-        drop = np.ones(len(self.time), bool)
-        for name, level in where.items():
-            one_of("stress", name, self.stress)
-            drop &= np.isclose(self.stress[name], number(f"The level of {name!r}", level))
-        if not drop.any():
-            raise InputError(f"No readings are at {condition(where)}, so none can be left out.")
+        drop = self.at_levels(where := dict(where or {}))
         scope = f" at {condition(where)}" if where else ""
         if after is not None:
             drop &= self.time > number("after", after)
             scope += f" after {self.columns.time} = {exact(after)}"
+        left = self
+        if self.deaths is not None:
+            deaths: Any = self.deaths.exclude(where=where, after=after)
+            dead = tuple(deaths.labels[deaths.failures > 0])
+            left = replace(self, deaths=replace(deaths, notes=()) if dead else None, failed=dead)
         if not drop.any():
-            return self
+            return left
         # A row that a kept reading follows stays, without its reading, as exposure.
         last_kept = np.full(self.n_units, -1)
         np.maximum.at(last_kept, self.unit[~drop], np.flatnonzero(~drop))
         note = f"{int((drop & self.measured).sum()):,} readings{scope} are left out, as asked."
-        blanked = replace(self, value=np.where(drop, np.nan, self.value))
+        blanked = replace(left, value=np.where(drop, np.nan, self.value))
         return blanked.select(np.arange(len(drop)) <= last_kept[self.unit], note)
 
     def to_frame(self) -> pd.DataFrame:
@@ -265,12 +279,19 @@ class Data(Shown):
             table[names.value] = np.array(cells, object)
         return pd.DataFrame(table)
 
+    @property
+    def sizes(self) -> dict[str, int]:
+        cells = len(self.cell_names)
+        return {"n_units": self.n_units, "n_readings": self.n_readings, "n_cells": cells}
+
+    @property
+    def headline(self) -> str:
+        units = f"{self.n_units:,} {'units' if self.columns.unit else 'specimens'}"
+        return f"{self.n_readings:,} readings of {self.columns.value} on {units}"
+
     def blocks(self) -> list[Block]:
         cells = self.cells()
-        head = (
-            f"{self.n_readings:,} readings of {self.columns.value} on {self.n_units:,} "
-            f"{'units' if self.columns.unit else 'specimens'} in {len(cells)} "
-            f"{'cell' if len(cells) == 1 else 'cells'}; time: {self.columns.time}"
-        )
+        count = f"{len(cells)} {'cell' if len(cells) == 1 else 'cells'}"
         more = [f"… and {len(cells) - 12} more cells"] if len(cells) > 12 else []
+        head = f"{self.headline} in {count}; time: {self.columns.time}"
         return [head, cells.head(12), *more, *self.notes]

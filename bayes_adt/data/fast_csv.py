@@ -13,6 +13,7 @@ from pyarrow import compute, csv
 
 from bayes_adt.backend import Array
 from bayes_adt.data.assemble import POOL, Rows
+from bayes_adt.data.censoring import FAILED_WORDS
 from bayes_adt.data.labels import Labels
 from bayes_adt.data.numbers import LARGEST, POINT_DELIMITERS, Column, is_number
 from bayes_adt.data.options import Options
@@ -30,6 +31,7 @@ _BLOCK_BYTES = 1_000_000
 _FLAGS = re.compile(
     rb"[<>\xe2]|(?<![a-z\d])(?:n[./]?[dq]|b[dlq]|[lg]t|l?lo[dq]|not det|below)", re.I
 )
+_FAILURES = re.compile(FAILED_WORDS.pattern.encode(), re.I)
 _EMPTY = sorted({case(word) for word in MISSING for case in (str.lower, str.upper)} | {"NaN"})
 
 
@@ -68,9 +70,10 @@ def _table(path: Path, content: bytes, options: Options) -> pa.Table:
     # Such a header could be mistaken for a row, and a row for a repeated header.
     _require(not any(map(is_number, head[0])))
     if unused := set(header) - set(named):
-        # Another column may hold flags, or tell quantities apart.
+        # Another column may hold flags or failures, or tell quantities apart.
         _require(not any(map(names_quantities, unused)))
         _require(not _FLAGS.search(content, content.find(b"\n")))
+        _require(not _FAILURES.search(content, content.find(b"\n")))
     count = _count_rows(content, path.name, delimiter.encode(), len(header))
     _require(0 < count <= MOST_READINGS)
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_adt.backend import Array
 from bayes_adt.data.sheet import key, labels
+from bayes_adt.errors import some
 
 _DIGITS = re.compile(r"(\d+)")
 _JOINER = re.compile(r"(?<=\D)[ _-](?=\D)")
@@ -54,6 +55,14 @@ class Labels:
             if parts := _PART.findall(_JOINER.sub("", key(name))):
                 alike.setdefault(" ".join([part.lstrip("0") for part in parts]), []).append(name)
         return [" and ".join(map(repr, group)) for group in alike.values() if len(group) > 1]
+
+    def notes(self, column: str) -> list[str]:
+        if not (alike := self.near_duplicates()):
+            return []
+        return [
+            f"Column {column!r} has labels that are nearly the same, and are kept apart: "
+            f"{some(alike)}. If they are one, spell them alike."
+        ]
 
     def _stripped(self) -> list[str]:
         """Each label's letters and numbers alone: a quick way to find the few worth comparing."""

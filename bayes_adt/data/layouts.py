@@ -16,12 +16,18 @@ from bayes_adt.backend import Array
 from bayes_adt.data.numbers import is_number, rough_number
 from bayes_adt.data.options import Options
 from bayes_adt.data.sheet import Sheet, blank, each, key, label
-from bayes_adt.data.table import NoTable, Table, check_overflow, no_column, table_below
+from bayes_adt.data.table import (
+    SEARCHED_ROWS,
+    NoTable,
+    Table,
+    check_overflow,
+    no_column,
+    table_below,
+)
 from bayes_adt.data.times import time_in
 from bayes_adt.data.units import unit_of
 from bayes_adt.errors import InputError, some
 
-SEARCHED_ROWS = 200
 SERIES = "cell"
 """The name for the unit of blocks that have none."""
 

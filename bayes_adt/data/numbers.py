@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -55,6 +56,10 @@ class Numbers(NamedTuple):
     censored: Array
     units: Array
     """The unit written after each number, or ""."""
+
+    @classmethod
+    def joined(cls, parts: Iterable["Numbers"]) -> "Numbers":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Column:
@@ -153,6 +158,19 @@ def decimal_mark(
     raise column.refusal(
         k, f"where {mark!r} may mark decimals or thousands. Set `decimal` to '.' or ','"
     )
+
+
+def parsed_together(
+    cells: Mapping[str, Array],
+    delimiter: str | None,
+    decimal: str | None,
+    place: Place,
+    notes: list[str],
+) -> dict[str, Numbers]:
+    """The columns of one table, which tell each other's decimal mark."""
+    columns = [Column(name, each, place) for name, each in cells.items()]
+    usual = delimiter in POINT_DELIMITERS
+    return {c.name: c.parse(decimal_mark(c, columns, decimal, usual, notes)) for c in columns}
 
 
 def one_unit(name: str, units: Array, place: Place, remedy: str = "") -> str:

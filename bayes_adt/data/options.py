@@ -55,12 +55,16 @@ class Options:
     encoding: str | None = None
     delimiter: str | None = None
     sheets: Sequence[str] = ()
+    status: str | None = None
+    failed: Any = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.select, Mapping):
             raise InputError("`select` gives a column's wanted label, as in {'parameter': 'flux'}.")
         if (self.sd is None) != (self.count is None):
             raise InputError("A table of means needs both `sd` and `count`.")
+        if self.failed is not None and self.status is None:
+            raise InputError("`failed` gives codes in the column `status`, which is not named.")
         if self.sd is not None and self.columns.unit is not None:
             raise InputError("A table of means follows no unit over time. Leave `unit` out.")
         if not all(isinstance(name, str) and name.strip() for name in self.names):
@@ -110,4 +114,5 @@ class Options:
     @property
     def beside_readings(self) -> list[str]:
         """The columns that say more of each reading. Only a long table can have them."""
-        return [name for name in (self.qualifier, self.sd, self.count) if name is not None]
+        names = (self.qualifier, self.sd, self.count, self.status)
+        return [name for name in names if name is not None]

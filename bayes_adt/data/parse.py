@@ -11,9 +11,10 @@ from bayes_adt.data import censoring, quantities
 from bayes_adt.data.assemble import Rows, assemble
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.labels import Labels
-from bayes_adt.data.numbers import POINT_DELIMITERS, Column, Numbers, decimal_mark, one_unit
+from bayes_adt.data.numbers import Numbers, one_unit, parsed_together
 from bayes_adt.data.options import Options
 from bayes_adt.data.sheet import MOST_READINGS, Place, each, label
+from bayes_adt.data.status import FAILED, outcomes, says_withdrawn
 from bayes_adt.data.table import Table
 from bayes_adt.data.times import as_dates, dates_in, elapsed_seconds, elapsed_times, is_date
 from bayes_adt.data.units import SECONDS, scale_in, unit_of
@@ -38,18 +39,23 @@ def data_from(tables: list[Table], options: Options, notes: list[str], several: 
         for name, column in table.others.items()
         if not options.qualifier and censoring.are_flags(column)
     ]
+    cautions += [
+        f"Column {name!r} is not used, but marks units as failed. If they failed suddenly, name it "
+        "as `status`: a life that counts wear alone is too long."
+        for table in tables
+        for name, column in table.others.items()
+        if not options.status and each(censoring.says_failed, column, bool).any()
+    ]
     warn(cautions, 3)
-    notes = [*(note for table in tables for note in table.notes), *notes, *cautions]
+    notes = [*notes, *cautions]
+    cells, row_numbers, place = joined(tables, options.names, several, notes)
     source = np.repeat(np.arange(len(tables)), [len(table.rows) for table in tables])
-    sheets = np.array([table.sheet.name for table in tables], object)[source]
-    row_numbers = np.concatenate([table.rows for table in tables])
-
-    def place(entry: int) -> str:
-        return f"row {row_numbers[entry]}" + (f" of {sheets[entry]}" if several else "")
-
-    cells = {n: np.concatenate([table.cells[n] for table in tables]) for n in options.names}
     worded = [cells[name] for name in (names.value, options.qualifier) if name]
     failed = np.any([each(censoring.says_failed, column, bool) for column in worded], axis=0)
+    withdrawn = each(says_withdrawn, cells[names.value], bool)
+    if status := options.status:
+        failed |= outcomes(status, cells[status], options.failed, place, notes) <= FAILED
+        withdrawn |= each(says_withdrawn, cells[status], bool) & ~failed
     dated = any(map(is_date, pd.unique(cells[names.time])[:50]))
     uncensored = [*options.stresses, None if dated else names.time, options.sd, options.count]
     parsed = _parsed(tables, list(filter(None, uncensored)), options, place, notes)
@@ -78,15 +84,35 @@ def data_from(tables: list[Table], options: Options, notes: list[str], several: 
 
     values, censored, _ = parsed[names.value]
     stress = {name: parsed[name].values for name in options.stresses}
-    rows = Rows(times, values, censored, stress, labels, failed, place, row_numbers)
+    rows = Rows(
+        times, values, censored, stress, labels, failed, place, row_numbers, None, withdrawn
+    )
     if len(tables) > 1:
-        rows = replace(rows, sheet=sheets)
+        rows = replace(rows, sheet=np.array([each.sheet.name for each in tables], object)[source])
         _check_sheets_differ(rows, source, cells[names.value], options)
     if options.sd and options.count:
         rows = _specimens(rows, parsed[options.sd].values, parsed[options.count].values)
         notes.append(_MEANS_NOTE)
-    scales = {n: scale for n in options.stresses if (scale := _scale(n, units[n], tables))}
+    scales = {
+        n: scale for n in options.stresses if (scale := temperature_scale(n, units[n], tables))
+    }
     return replace(assemble(rows, options, list(dict.fromkeys(notes)), scales), columns=names)
+
+
+def joined(
+    tables: list[Table], names: list[str], several: bool, notes: list[str]
+) -> tuple[dict[str, Array], Array, Place]:
+    """The tables' columns end to end, their rows' numbers, and where each entry stands."""
+    notes[:0] = [note for table in tables for note in table.notes]
+    row_numbers = np.concatenate([table.rows for table in tables])
+    ends = np.cumsum([len(table.rows) for table in tables])
+
+    def place(entry: int) -> str:
+        sheet = tables[np.searchsorted(ends, entry, "right")].sheet.name
+        return f"row {row_numbers[entry]}" + (f" of {sheet}" if several else "")
+
+    cells = {name: np.concatenate([table.cells[name] for table in tables]) for name in names}
+    return cells, row_numbers, place
 
 
 def _parsed(
@@ -100,24 +126,19 @@ def _parsed(
             return place(start + entry)
 
         cells = table.cells[value]
-        cells = np.where(each(censoring.says_failed, cells, bool), "", cells)
+        ended = each(lambda cell: censoring.says_failed(cell) or says_withdrawn(cell), cells, bool)
+        cells = np.where(ended, "", cells)
         cells = censoring.with_words(cells, table.cells[flag]) if flag else cells
         below = each(censoring.limit_named, cells) != ""
-        readings = Column(value, np.where(below, "", cells), here)
         limits = censoring.worded_limits(cells, options, here, notes)
-        columns = [readings, *(Column(name, table.cells[name], here) for name in uncensored)]
-        usual = table.sheet.delimiter in POINT_DELIMITERS
-        marks = (decimal_mark(c, columns, options.decimal, usual, notes) for c in columns)
-        found = {c.name: c.parse(mark) for c, mark in zip(columns, marks, strict=True)}
+        columns = {value: np.where(below, "", cells)} | {n: table.cells[n] for n in uncensored}
+        found = parsed_together(columns, table.sheet.delimiter, options.decimal, here, notes)
         found[value].values[below], found[value].censored[below] = limits[below], -1
         return found
 
     starts = np.cumsum([0, *(len(table.rows) for table in tables)])
     parts = list(map(of_table, tables, starts))
-    parsed = {
-        name: Numbers(*map(np.concatenate, zip(*(part[name] for part in parts), strict=True)))
-        for name in parts[0]
-    }
+    parsed = {name: Numbers.joined(part[name] for part in parts) for name in parts[0]}
     for name in uncensored:
         if (rows := np.flatnonzero(parsed[name].censored)).size:
             raise InputError(
@@ -172,7 +193,7 @@ def _check_sheets_differ(rows: Rows, source: Array, readings: Array, options: Op
             )
 
 
-def _scale(name: str, unit: str, tables: list[Table]) -> str | None:
+def temperature_scale(name: str, unit: str, tables: list[Table]) -> str | None:
     """The temperature scale that a stress's header, row of units and cells agree on."""
     stated = {scale_in(name), _SCALE_OF.get(unit), *(t.scales.get(name) for t in tables)}
     scales = sorted(filter(None, stated))

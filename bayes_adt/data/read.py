@@ -5,10 +5,9 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayes_adt.data.assemble import assemble
 from bayes_adt.data.dataset import Columns, Data
@@ -16,13 +15,11 @@ from bayes_adt.data.fast_csv import clean_rows
 from bayes_adt.data.layouts import SERIES, has_series, sheet_table
 from bayes_adt.data.options import Options, listed
 from bayes_adt.data.parse import data_from
-from bayes_adt.data.sheet import MOST_READINGS, Sheet, key
-from bayes_adt.data.sources import check_size, file_sheets, frame_sheet
-from bayes_adt.data.table import NoTable
+from bayes_adt.data.sheet import Sheet, key
+from bayes_adt.data.sources import Source, sheets_of
+from bayes_adt.data.table import tables_in
 from bayes_adt.data.units import scale_in
 from bayes_adt.errors import InputError, one_of, some
-
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
 def read(
@@ -52,6 +49,8 @@ def read(
     sd: str | None = None,
     count: str | None = None,
     withdrawn: bool | str | Sequence[str] = False,
+    status: str | None = None,
+    failed: str | int | Sequence[str | int] | None = None,
 ) -> Data:
     """Read degradation readings from CSV, TSV, xlsx, xls or ods files, or from a DataFrame.
 
@@ -91,6 +90,9 @@ def read(
         For a table of means: the columns of their standard deviations and numbers of specimens.
     withdrawn
         The units that were taken out early on purpose; True, for all whose readings end early.
+    status, failed
+        A column that marks sudden failures, and units taken out; and, unless its words or its
+        header tell, the codes in it that mark a failure.
 
     Examples
     --------
@@ -105,7 +107,7 @@ def read(
         {} if levels is None else levels, listed("ignore", ignore), decimal, time_unit, start,
         day_first, step_stress, detection_limit, quantitation_limit, listed("factors", factors),
         {} if select is None else select, qualifier, sd, count, encoding, delimiter,
-        listed("sheet", sheet),
+        listed("sheet", sheet), status, failed,
     )  # fmt: skip
     try:
         data = _from_clean_file(source, options) or _from_sheets(_sheets(source, options), options)
@@ -125,7 +127,7 @@ def _with_withdrawn(data: Data, withdrawn: bool | str | Sequence[str]) -> Data:
     for each in labels:
         one_of("withdrawn unit", each, data.labels)
     notes = [f"Units that were taken out on purpose: {some(labels)}."] if labels else []
-    return replace(data, withdrawn=tuple(labels), notes=(*data.notes, *notes))
+    return replace(data, withdrawn=(*data.withdrawn, *labels), notes=(*data.notes, *notes))
 
 
 def _from_clean_file(source: Source | Sequence[Source], options: Options) -> Data | None:
@@ -144,59 +146,24 @@ def _from_clean_file(source: Source | Sequence[Source], options: Options) -> Dat
 
 
 def _sheets(source: Source | Sequence[Source], options: Options) -> list[Sheet]:
-    wanted, encoding, delimiter = options.sheets, options.encoding, options.delimiter
-    sheets: list[Sheet] = []
-    for one in source if isinstance(source, list | tuple) else [source]:
-        if isinstance(one, pd.DataFrame):
-            check_size(len(one), 0, "The table")
-            title = "the table" if one is source else f"table {len(sheets) + 1}"
-            sheets.append(frame_sheet(one, title))
-        elif isinstance(one, str | os.PathLike):
-            sheets += file_sheets(Path(one), encoding, delimiter, options.names, wanted)
-        else:
-            raise InputError(f"Give a file's path or a DataFrame, not a {type(one).__name__}.")
+    sheets = sheets_of(source, options.sheets, options.encoding, options.delimiter, options.names)
     titles = [each.name for each in sheets]
-    for name in wanted:
-        one_of("sheet", name, titles)
     for name in options.levels:
         one_of("sheet or file in `levels`", name, [*titles, *(Path(each).stem for each in titles)])
-    return [sheet for sheet in sheets if not wanted or sheet.name in wanted]
+    return sheets
 
 
 def _from_sheets(sheets: list[Sheet], options: Options) -> Data:
-    hidden = [
-        f"Sheet {sheet.name!r} is hidden, and is left out. To read it, name it in `sheet`."
-        for sheet in sheets
-        if sheet.hidden
-    ]
-    sheets = [sheet for sheet in sheets if not sheet.hidden]
-    tables, refusals, notes = [], [], list(hidden)
+    notes, shown = [], [sheet for sheet in sheets if not sheet.hidden]
     if (
         not (options.columns.unit or options.layout)
         and SERIES not in map(key, options.names)
-        and any(has_series(sheet, options) for sheet in sheets)
+        and any(has_series(sheet, options) for sheet in shown)
     ):
         options = replace(options, columns=replace(options.columns, unit=SERIES))
         notes.append(
             "Each column of readings is taken as a series. If each reading is of another "
             "specimen, set `layout` to 'long'."
         )
-    for sheet in sheets:
-        try:
-            tables.append(sheet_table(sheet, options))
-        except NoTable as error:
-            # A workbook often has a sheet of notes. A text file was named on purpose.
-            if options.sheets or sheet.delimiter or not sheet.first_row:
-                raise InputError(str(error)) from None
-            refusals.append(str(error))
-            notes.append(f"Sheet {sheet.name!r} is left out. {error}")
-    if not tables:
-        raise InputError(" ".join([*(refusals[:1] or ["There is no table to read."]), *hidden]))
-    if (count := sum(len(table.rows) for table in tables)) > MOST_READINGS:
-        raise InputError(
-            f"There are {count:,} readings, and the limit is {MOST_READINGS:,}. Thin "
-            "them out in time."
-        )
-    if len(tables) > 1:
-        notes.append(f"Read together: {some((table.sheet.name for table in tables), 20)}.")
-    return data_from(tables, options, notes, len(sheets) > 1)
+    tables = tables_in(sheets, lambda sheet: sheet_table(sheet, options), options.sheets, notes)
+    return data_from(tables, options, notes, len(options.sheets or shown) > 1)

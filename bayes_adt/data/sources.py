@@ -3,11 +3,13 @@
 import codecs
 import csv
 import io
+import os
 import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,8 +17,9 @@ import pandas as pd
 from bayes_adt.data.sheet import Sheet, check_cells, grid
 from bayes_adt.data.tm21_workbook import with_named_conditions
 from bayes_adt.data.workbooks import workbook_sheets
-from bayes_adt.errors import InputError, warn
+from bayes_adt.errors import InputError, one_of, warn
 
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 MOST_BYTES = 500_000_000
 MOST_ROWS = 10_000_200
 """The most readings of a test, with room for titles and notes."""
@@ -203,3 +206,26 @@ def file_sheets(
     else:
         sheets = [text_sheet(content, path.name, encoding, delimiter, expected)]
     return list(map(with_named_conditions, sheets))
+
+
+def sheets_of(
+    source: Source | Sequence[Source],
+    wanted: Sequence[str],
+    encoding: str | None,
+    delimiter: str | None,
+    expected: Sequence[str],
+) -> list[Sheet]:
+    """Every sheet of some files and DataFrames. The `wanted` ones must be among them."""
+    sheets: list[Sheet] = []
+    for one in source if isinstance(source, list | tuple) else [source]:
+        if isinstance(one, pd.DataFrame):
+            check_size(len(one), 0, "The table")
+            title = "the table" if one is source else f"table {len(sheets) + 1}"
+            sheets.append(frame_sheet(one, title))
+        elif isinstance(one, str | os.PathLike):
+            sheets += file_sheets(Path(one), encoding, delimiter, expected, wanted)
+        else:
+            raise InputError(f"Give a file's path or a DataFrame, not a {type(one).__name__}.")
+    for name in wanted:
+        one_of("sheet", name, [each.name for each in sheets])
+    return sheets

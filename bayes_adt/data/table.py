@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import PurePath
@@ -14,7 +14,7 @@ import pandas as pd
 from bayes_adt.backend import Array
 from bayes_adt.data.numbers import is_number
 from bayes_adt.data.options import Options
-from bayes_adt.data.sheet import MISSING, Sheet, blank, each, key, label, tidy
+from bayes_adt.data.sheet import MISSING, MOST_READINGS, Sheet, blank, each, key, label, tidy
 from bayes_adt.data.times import is_date, means_time_zero, time_in
 from bayes_adt.data.units import scale_in
 from bayes_adt.errors import InputError, some, unknown
@@ -24,6 +24,8 @@ SUMMARY = re.compile(
     r"?(dev\.?)?|st\.? ?dev\.?|standard deviation|ave\.?|(avg|min|max|med)\.|"
     r"count|notes?|comments?|remarks?"
 )
+SEARCHED_ROWS = 200
+"""How far down a header may stand."""
 MOSTLY_BLANK = 0.5
 """A column with this share of blanks may be written once for each block."""
 LEVEL_IN_NAME = re.compile(
@@ -89,11 +91,22 @@ def check_overflow(sheet: Sheet, top: int, rows: Array) -> None:
 
 
 def _is_figure(cell: Any) -> bool:
-    return is_number(cell) or is_date(cell)
+    """A survivor's time may be written as 1500+."""
+    return is_number(cell) or is_date(cell) or is_number(str(cell).strip().removesuffix("+"))
 
 
-def _body(sheet: Sheet, top: int, needed: list[int], numeric: list[int], notes: list[str]) -> Array:
-    """The rows of readings: no blanks, repeated headers, units, comments, totals or footnotes."""
+def _body(
+    sheet: Sheet,
+    top: int,
+    needed: list[int],
+    numeric: list[int],
+    notes: list[str],
+    labelled: Sequence[int] = (),
+) -> Array:
+    """The rows of readings: no blanks, repeated headers, units, comments, totals or footnotes.
+
+    A row is no note if it shares a label with plain rows, in one of the `labelled` columns.
+    """
     cells, header = sheet.cells, sheet.cells[top, needed]
     rows = top + 1 + np.flatnonzero(~blank(cells[top + 1 :, needed]).all(axis=1))
     # Few rows need the slow look below.
@@ -101,8 +114,10 @@ def _body(sheet: Sheet, top: int, needed: list[int], numeric: list[int], notes: 
     odd |= each(lambda cell: key(cell).startswith("#") or is_summary(cell), cells[rows, 0], bool)
     odd |= (cells[rows[:, None], needed] == header).all(axis=1)
     last_plain = rows[~odd].max(initial=top)
-    skipped = []
+    skipped, labels = [], {k: set(map(key, set(cells[rows[~odd], k]))) - {""} for k in labelled}
     for row in rows[odd]:
+        if any(key(cells[row, k]) in known for k, known in labels.items()):
+            continue
         words = [key(cell) for cell in cells[row] if key(cell)] or [""]
         figures = list(map(_is_figure, cells[row, numeric]))
         text = any(key(cell) not in MISSING for cell in cells[row, numeric])
@@ -238,19 +253,85 @@ def table_below(
             found[name] = np.full(size, level, object)
         elif name != names.value:
             raise NoTable(no_column(sheet, name, map(label, header)))
-    scales = {
-        name: scale
-        for name in options.stresses
-        if name in at and top + 1 < len(cells) and top + 1 not in rows
-        if (scale := scale_in(f"temp {cells[top + 1, at[name]]}"))
-    }
-    others = {
-        label(cell) or f"number {k + 1}": cells[rows, k]
-        for k, cell in enumerate(header if layout == "long" else ())
-        if k not in (*at.values(), *readings) and key(cell) not in map(key, options.ignore)
-    }
+    scales = _scales(sheet, top, rows, {n: at[n] for n in options.stresses if n in at})
+    others = _others(sheet, top, rows, [*at.values(), *readings], options.ignore)
     numbers = np.repeat(rows + sheet.first_row, len(readings))
-    return Table(sheet, found, numbers, notes, scales, others)
+    return Table(sheet, found, numbers, notes, scales, others if layout == "long" else {})
+
+
+def _scales(sheet: Sheet, top: int, rows: Array, stresses: Mapping[str, int]) -> dict[str, str]:
+    if top + 1 == len(sheet.cells) or top + 1 in rows:
+        return {}
+    found = {name: scale_in(f"temp {sheet.cells[top + 1, k]}") for name, k in stresses.items()}
+    return {name: scale for name, scale in found.items() if scale}
+
+
+def _others(
+    sheet: Sheet, top: int, rows: Array, used: list[int], ignore: Sequence[str]
+) -> dict[str, Array]:
+    return {
+        label(cell) or f"number {k + 1}": sheet.cells[rows, k]
+        for k, cell in enumerate(sheet.cells[top])
+        if k not in used and key(cell) not in map(key, ignore)
+    }
+
+
+def named_columns(
+    sheet: Sheet, names: list[str], numeric: list[str], stresses: list[str], ignore: list[str]
+) -> Table:
+    """A plain table, whose header is the first row that has the most of the `names`."""
+    if not sheet.cells.size:
+        raise NoTable(f"{sheet.name} is empty.")
+    heads, wanted = sheet.cells[:SEARCHED_ROWS], set(map(key, names))
+    top = max(range(len(heads)), key=lambda row: len(wanted & set(map(key, heads[row]))))
+    at, notes = {}, list(sheet.notes)
+    for name in names:
+        if (k := _position(name, heads[top])) is None:
+            raise NoTable(no_column(sheet, name, map(label, heads[top])))
+        at[name] = k
+    labelled = [k for name, k in at.items() if name not in numeric]
+    rows = _body(sheet, top, list(at.values()), [at[name] for name in numeric], notes, labelled)
+    if not rows.size:
+        raise NoTable(f"{sheet.name} has no rows below its header.")
+    check_overflow(sheet, top, rows)
+    found = {name: sheet.cells[rows, k] for name, k in at.items()}
+    found |= {name: _filled_down(name, found[name], sheet, notes) for name in stresses}
+    scales = _scales(sheet, top, rows, {name: at[name] for name in stresses})
+    others = _others(sheet, top, rows, list(at.values()), ignore)
+    return Table(sheet, found, rows + sheet.first_row, notes, scales, others)
+
+
+def tables_in(
+    sheets: list[Sheet], table_of: Callable[[Sheet], Table], wanted: Sequence[str], notes: list[str]
+) -> list[Table]:
+    """The table of each `wanted` sheet; by default, of each visible one that has a table."""
+    sheets = [sheet for sheet in sheets if not wanted or sheet.name in wanted]
+    hidden = [
+        f"Sheet {sheet.name!r} is hidden, and is left out. To read it, name it in `sheet`."
+        for sheet in sheets
+        if sheet.hidden
+    ]
+    tables, refusals = [], []
+    notes += hidden
+    for sheet in (one for one in sheets if not one.hidden):
+        try:
+            tables.append(table_of(sheet))
+        except NoTable as error:
+            # A workbook often has a sheet of notes. A text file was named on purpose.
+            if wanted or sheet.delimiter or not sheet.first_row:
+                raise InputError(str(error)) from None
+            refusals.append(str(error))
+            notes.append(f"Sheet {sheet.name!r} is left out. {error}")
+    if not tables:
+        raise InputError(" ".join([*(refusals[:1] or ["There is no table to read."]), *hidden]))
+    if (count := sum(len(table.rows) for table in tables)) > MOST_READINGS:
+        raise InputError(
+            f"There are {count:,} readings, and the limit is {MOST_READINGS:,}. Thin "
+            "them out in time."
+        )
+    if len(tables) > 1:
+        notes.append(f"Read together: {some((table.sheet.name for table in tables), 20)}.")
+    return tables
 
 
 def _carried_on(cells: Array) -> Array:

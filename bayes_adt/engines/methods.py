@@ -42,7 +42,16 @@ METHODS: dict[str, Callable[..., Draws]] = {
 CLASSICAL = ("mle", "two_stage")
 
 
+def _for_few_failures(problem: Problem, seed: int, by_nuts: Draws) -> Draws:
+    """Survivors bound the posterior sharply where sigma is small, and NUTS may diverge there."""
+    if problem.scales.failures > 5 or not (fast := fast_posterior(problem, seed, False)).converged:
+        return by_nuts
+    said = "NUTS did not converge on so few failures, so these draws are by method 'laplace'."
+    return replace(fast, messages=(*fast.messages, said))
+
+
 def options_of(method: str) -> list[str]:
+    one_of("method", method, METHODS)
     parameters = inspect.signature(METHODS[method]).parameters.values()
     own = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
     return own + options_of("bayes") if method == "auto" else own
@@ -54,6 +63,8 @@ def solve(
     one_of("method", method, METHODS)
     for name in options:
         one_of(f"option of method {method}", name, options_of(method))
+    if method == "two_stage":
+        model.measurement.require_readings("two_stage")
     with working(f"Fitting by {method}", progressbar):
         fitted = model.textbook(data) if method in CLASSICAL else model
         problem = checked_problem(fitted, data, bayesian=method not in CLASSICAL)
@@ -64,6 +75,8 @@ def solve(
             )
             problem = replace(problem, cautions=(*problem.cautions, instead))
         draws = METHODS[method](problem, seed, progressbar, **options)
+        if method == "bayes" and not (draws.converged or data.has_readings or options):
+            draws = _for_few_failures(problem, seed, draws)
     # In the draws they are saved, and in the problem they would be said twice.
     cautioned = replace(draws, messages=(*draws.messages, *problem.cautions))
     return replace(problem, cautions=(), peaks=()), cautioned

@@ -33,6 +33,8 @@ def starting_point(problem: Problem, early_time: float | None = None) -> Array:
     """Coordinates from which Newton's method reaches the mode, given that one of `early_time`."""
     model, space, obs = problem.model, problem.space, thinned(problem)
     point = space.start()
+    if not model.measurement.has_readings:
+        return _for_failure_times(problem, point)
     if early_time is not None:
         point[space.names.index("early_time")] = early_time
     terms = [t.coefficient for t in model.predictors.terms if t.sort in ("law", "shift")]
@@ -67,6 +69,17 @@ def starting_point(problem: Problem, early_time: float | None = None) -> Array:
         lower, upper = parameter.support
         if lower < sizes.get(parameter.name, np.nan) < upper:
             point[k] = parameter.coordinate(sizes[parameter.name])
+    return point
+
+
+def _for_failure_times(problem: Problem, point: Array) -> Array:
+    """The priors' medians, but with the time scale among the times on test."""
+    if "time_scale" in problem.space.names:
+        parameter = problem.space.free[0]
+        typical = np.median(np.exp(problem.observations.log_time))
+        point[0] = parameter.coordinate(
+            np.clip(typical, *parameter.prior.quantile(np.array([1e-3, 0.999])))
+        )
     return point
 
 

@@ -105,6 +105,7 @@ def _checked(fits: Iterable[Fit]) -> list[Fit]:
             raise InputError(
                 f"Past fit {k} is a {type(fit).__name__}. Give fits, from `fit` or `load`."
             )
+        fit.model.measurement.require_readings("Learning priors")
         if (first := seen.setdefault(np.sort(fit.data.value).tobytes(), k)) != k:
             raise InputError(f"Past fits {first} and {k} have the same readings. Give a test once.")
         if not fit.converged:

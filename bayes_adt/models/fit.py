@@ -14,9 +14,10 @@ from bayes_adt.compat import inference_data
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, Details, Shown, intervals, warning_lines
 from bayes_adt.engines.methods import solve
-from bayes_adt.errors import NOT_CONVERGED, InputError, number, warn, whole
+from bayes_adt.errors import NOT_CONVERGED, InputError, attributed, number, warn, whole
 from bayes_adt.intervals import Estimate
 from bayes_adt.models import suspects
+from bayes_adt.models.causes import further_causes, of_commonest_cause
 from bayes_adt.results import allowed_stress, remaining
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.checks.severity import most_serious, ranked
@@ -25,7 +26,7 @@ from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.life import Life, table
 from bayes_adt.results.result import Result
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.life.failure import Condition, Target, Threshold, Use
+from bayes_adt.spec.life.failure import Condition, GivenThreshold, Target, Use
 from bayes_adt.spec.simulation import labelled_readings
 
 if TYPE_CHECKING:
@@ -59,6 +60,12 @@ class Fit(Result, Shown):
         """For an average, each model's own fit by name."""
         return {name: Fit.of(fitted) for name, fitted in self.members.items()}
 
+    @cached_property
+    def causes(self) -> Mapping[str, "Fit"]:
+        """Each cause of failure's own fit, by name. `model` and `estimates` are the first's."""
+        others = {name: Fit.of(fitted) for name, fitted in self.competing.items()}
+        return {self.best.cause: replace(self, competing={}) if others else self} | others
+
     @property
     def model(self) -> Spec:
         """The model, with every choice that followed from the data filled in."""
@@ -72,12 +79,19 @@ class Fit(Result, Shown):
     @property
     def log_likelihood(self) -> float | None:
         """For "mle": on the scale of the readings, with the random effects integrated out."""
-        return self.best.draws.log_likelihood
+        each = [fitted.draws.log_likelihood for fitted in (self.best, *self.competing.values())]
+        return None if None in each else float(np.sum(np.array(each)))
 
     @property
     def notes(self) -> tuple[str, ...]:
         """The choices that were taken from the data."""
-        return tuple(dict.fromkeys(note for fitted in self.drawn.values() for note in fitted.notes))
+        own = [note for fitted in self.drawn.values() for note in fitted.notes]
+        others = {name: each.notes for name, each in self.competing.items()}
+        return tuple(
+            attributed(
+                {self.best.cause if others and not self.data.has_readings else "": own} | others
+            )
+        )
 
     @property
     def priors(self) -> pd.DataFrame:
@@ -107,7 +121,9 @@ class Fit(Result, Shown):
 
     def unit_effects(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """Each unit's own parameters, at its own stress."""
-        return self.by_model(lambda fitted: fitted.unit_effects(ci_prob=ci_prob))
+        self.model.measurement.require_readings("A table of unit effects")
+        wear = self.causes[self.best.cause]
+        return wear.by_model(lambda fitted: fitted.unit_effects(ci_prob=ci_prob))
 
     def suspects(self) -> pd.DataFrame:
         """The doubtful rows, as the sheet numbers them: row, unit, time, value and reason.
@@ -129,9 +145,9 @@ class Fit(Result, Shown):
                 found[treatment] = refit.best
         return found
 
-    def life_of(self, threshold: float | str | Threshold, at: Use, **options: Any) -> Life:
+    def first_cause(self, threshold: GivenThreshold, at: Use, **options: Any) -> Life:
         """The life, whose warnings give any other answer that the suspects allow."""
-        life = super().life_of(threshold, at, **options)
+        life = super().first_cause(threshold, at, **options)
 
         def cautions(asked: Life) -> list[str]:
             found = list(life.cautions(asked))
@@ -149,13 +165,14 @@ class Fit(Result, Shown):
         shows_scatter = not self.model.measurement.one_path_a_cell(self.best.data)
         return replace(life, cautions=cautions, shows_scatter=shows_scatter)
 
-    def life(self, *, threshold: float | str, at: Use = None, **options: Any) -> Life:
+    def life(self, *, threshold: GivenThreshold = None, at: Use = None, **options: Any) -> Life:
         """The life of units in use.
 
         Parameters
         ----------
         threshold
-            The reading at which a unit fails, or a share of its initial value such as "70%".
+            The reading at which a unit fails, or a share of its initial value such as "70%". A
+            pair is a lower and an upper limit. A life test has none.
         at
             The use condition, as in `{"celsius": 20}`; or a profile that repeats, as in
             `[(8, {"celsius": 60}), (16, {"celsius": 20})]`, with durations in the data's time unit.
@@ -206,7 +223,7 @@ class Fit(Result, Shown):
     def remaining_life(
         self,
         *,
-        threshold: float | str,
+        threshold: GivenThreshold = None,
         at: Use = None,
         data: Data | None = None,
         ci_prob: float = 0.95,
@@ -223,13 +240,16 @@ class Fit(Result, Shown):
         """
         rng = np.random.default_rng(self.random_seed if random_seed is None else random_seed)
         units = self.best.data if data is None else data
-        return self.flagged(remaining.remaining_life(self, threshold, at, units, ci_prob, rng))
+        found = remaining.remaining_life(self, threshold, at, units, ci_prob, rng)
+        if self.data.failed:
+            warn(["A remaining life counts wear only, though units also fail suddenly."])
+        return self.flagged(found)
 
     def stress_for_life(
         self,
         required: float,
         *,
-        threshold: float | str,
+        threshold: GivenThreshold = None,
         target: str = "B50",
         stress: str | None = None,
         at: Condition | None = None,
@@ -240,14 +260,17 @@ class Fit(Result, Shown):
         With several stresses, `at` holds all but one. The lower end is the cautious one; minus
         infinity means that no stress is low enough.
         """
+        if self.competing:
+            raise InputError("stress_for_life is for one cause of failure. Ask each of `causes`.")
         warn(self.warnings)
         return allowed_stress.stress_for_life(
             self, required, threshold, Target.of(target), stress, at, ci_prob
         )
 
-    def check(self, *, threshold: float | str | None = None, at: Use = None) -> Checks:
+    def check(self, *, threshold: GivenThreshold = None, at: Use = None) -> Checks:
         """Look for what could make the intervals wrong. With a threshold, extrapolation too."""
-        return self.checks_of(None if threshold is None else self.life_of(threshold, at))
+        unasked = threshold is None and (self.data.has_readings or (self.model.stress and not at))
+        return self.checks_of(None if unasked else self.life_of(threshold, at))
 
     def posterior_predictive(
         self, *, draws: int = 500, new_units: bool = False, random_seed: int | None = None
@@ -282,7 +305,8 @@ class Fit(Result, Shown):
 
     def model_blocks(self) -> list[Block]:
         """The model; or an average's weights, and each model that has any."""
-        each = [block for fitted in self.drawn.values() for block in fitted.model.blocks()]
+        every = (*self.drawn.values(), *self.competing.values())
+        each = [block for fitted in every for block in fitted.model.blocks()]
         return [*self._weights(), *each] if self.is_average else each
 
     def _parameters(self) -> pd.DataFrame:
@@ -290,16 +314,23 @@ class Fit(Result, Shown):
 
     def blocks(self) -> list[Block]:
         warnings = most_serious(self.warnings, "details()")
-        rest = "life(threshold=..., at=...) gives the life, and details() the whole fit."
+        question = "threshold=..., at=..." if self.data.has_readings else "at=..."
+        rest = f"life({question}) gives the life, and details() the whole fit."
         if self.is_average:
             return [*self._weights(), *warnings, rest]
         state = "converged" if self.converged else NOT_CONVERGED
         parameters, model = self._parameters(), self.model
-        main = {"time_scale", "life_scale", *model.path_shape.typical(1.0), *model.law.coefficients}
+        main = {
+            "time_scale",
+            "life_scale",
+            "sigma",
+            *model.path_shape.typical(1.0),
+            *model.law.coefficients,
+        }
         return [
             f"Model: {model.title}. Fitted by {self.method}: {state}.",
             self.data.blocks()[0],
-            parameters[parameters.index.isin(main)],
+            parameters[parameters.index.isin(main, level=-1)],
             *(f"Found: {each}" for each in self.departures.values()),
             *warnings,
             rest,
@@ -308,8 +339,8 @@ class Fit(Result, Shown):
     def details(self) -> Details:
         """The model, each parameter and prior, the diagnostics and all warnings, to display."""
         fitted, warnings = self.best, warning_lines(ranked(self.warnings))
-        if self.is_average:
-            return Details([*self.model_blocks(), self._parameters(), *warnings])
+        if self.is_average or self.competing:
+            return Details([*self.model_blocks(), *self.notes, self._parameters(), *warnings])
         energies = intervals(table(fitted.in_kilojoules(), True))
         blocks = [
             fitted.status(),
@@ -335,4 +366,16 @@ def fit_quietly(
         if not isinstance(start, Fit):
             raise InputError(f"`start` must be an earlier fit, not a {type(start).__name__}.")
         options["start"] = start.estimates
-    return Fit.of(FittedModel(*solve(model, data, method, seed, progressbar, options)))
+    model = of_commonest_cause(asked := model, data)
+    fit = Fit.of(FittedModel(*solve(model, data, method, seed, progressbar, options)))
+    options.pop("start", None)
+    competing = {}
+    for k, (name, (other, times)) in enumerate(further_causes(asked, fit.best).items(), 1):
+        try:
+            competing[name] = FittedModel(
+                *solve(other, times, method, seed + k, progressbar, options)
+            )
+        except InputError as error:
+            remedy = " To count wear alone, set sudden_failures=False." if data.has_readings else ""
+            raise InputError(f"For the cause {name!r}: {error}{remedy}") from None
+    return replace(fit, competing=competing)

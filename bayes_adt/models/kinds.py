@@ -6,6 +6,7 @@ from bayes_adt.spec.base import Spec
 from bayes_adt.spec.conversion import to_robust, to_textbook
 from bayes_adt.spec.kinds.destructive import DestructiveSpec
 from bayes_adt.spec.kinds.gaussian import DiffusionSpec, WienerSpec
+from bayes_adt.spec.kinds.life_test import LifeTestSpec
 from bayes_adt.spec.kinds.monotone import GammaSpec, InverseGaussianSpec
 from bayes_adt.spec.kinds.path import PathSpec, ReciprocalWeibullSpec
 from bayes_adt.spec.kinds.robust import RobustSpec
@@ -172,6 +173,37 @@ class RobustModel(Model, RobustSpec):
         return to_textbook(self, data, KINDS)
 
 
+class LifeTestModel(Model, LifeTestSpec):
+    """A life test: only the times at which units failed are known. Read them by `read_failures`.
+
+    Log life has the scale `sigma`, which is 1 over a Weibull's shape. Stress moves `time_scale`,
+    the time by which the share `time_scale_share` has failed. A fit chooses that share to suit the
+    censoring, unless `time_scale` is fixed or has a prior; `derived` gives the usual parameters.
+
+    Of `Model`'s options it takes `stress`, `interactions`, `fixed`, `priors`, `reference`, `varies`
+    (for "time_scale" and "sigma"), `group_effects` ("batch", "cell"), `curvature` and
+    `factor_levels`. If the data have several causes, each is fitted with a stress law of its own.
+
+    Parameters
+    ----------
+    distribution
+        "weibull" or "lognormal". With none the model is robust: the shape lies anywhere between the
+        two, the stress law may bend, and extrapolating in stress has the error of `RobustModel`.
+    cause
+        Fit this cause alone, with the other failures as survivors.
+    product, extrapolation, tested_range
+        As for `RobustModel`.
+
+    Examples
+    --------
+    >>> import bayes_adt as adt
+    >>> model = adt.LifeTestModel("weibull", stress={"celsius": "arrhenius", "volts": "power"})
+    >>> fit = model.fit(adt.example("capacitor").data, method="mle")
+    >>> fit.life(at={"celsius": 70, "volts": 25}).converged
+    True
+    """
+
+
 KINDS: dict[str, type[Model]] = {
     model.kind: model
     for model in (
@@ -183,6 +215,7 @@ KINDS: dict[str, type[Model]] = {
         GammaModel,
         InverseGaussianModel,
         DestructiveModel,
+        LifeTestModel,
     )
 }
 """By their names in study files and saved fits."""

@@ -16,7 +16,7 @@ def opened(
 ) -> tuple[Fit, dict[str, Any]]:
     """The fit, and the file's whole description."""
     result, description = layout.opened(path, KINDS, shapes)
-    return Fit(result.members, result.weights, result.random_seed), description
+    return Fit(result.members, result.weights, result.random_seed, result.competing), description
 
 
 def load(path: str | os.PathLike[str], *, shape: Shape | Sequence[Shape] = ()) -> Fit:

@@ -62,6 +62,9 @@ class Model(Spec):
         The stresses against which the line of life may bend.
     factor_levels
         Each factor's levels, with the reference first. By default those of the data, sorted.
+    sudden_failures
+        If the data mark units as failed: the `LifeTestModel` of that cause, as "robust", "weibull"
+        or "lognormal". False counts wear alone.
     """
 
     def fit(

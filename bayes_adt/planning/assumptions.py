@@ -43,7 +43,7 @@ class Assumptions:
             raise InputError(
                 "`assumed` is a pilot test's fit, or a value or prior for each parameter."
             )
-        if "flexibility" not in assumed:
+        if not assumed.keys() & {"flexibility", "weibull_weight"}:
             # Values are known for the textbook model. The departures' priors stand for the rest.
             model = model.textbook()
         if model.stress and model.reference is None:

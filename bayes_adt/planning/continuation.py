@@ -16,7 +16,13 @@ from bayes_adt.intervals import half_width
 from bayes_adt.models.fit import Fit
 from bayes_adt.planning.lab import Costs, Limits
 from bayes_adt.planning.precision import Question
-from bayes_adt.planning.precision_forecast import NEW_OVEN, RUN_ON, Addition, PrecisionForecast
+from bayes_adt.planning.precision_forecast import (
+    NEW_OVEN,
+    RUN_ON,
+    Addition,
+    PrecisionForecast,
+    can_forecast,
+)
 from bayes_adt.planning.running_test import final_levels, is_running, pace_of, started
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.spec.life.failure import Use
@@ -142,6 +148,8 @@ class _CandidateAdditions:
 def continuation(
     fit: Fit, question: Question, costs: Costs, limits: Limits, budget: float, ci_prob: float
 ) -> Continuation:
+    if not can_forecast(fit):
+        raise InputError("Re-planning reckons with readings of wear alone, and not with failures.")
     life, target = fit.life_of(question.threshold, question.at), question.target
     now = float(np.expm1(half_width(life.estimate(target.name, ci_prob=ci_prob), target.scale)))
     if not np.isfinite(now):

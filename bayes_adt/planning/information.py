@@ -16,6 +16,7 @@ from bayes_adt.data.plan import Cell, Plan
 from bayes_adt.errors import InputError
 from bayes_adt.numerics import product_grid
 from bayes_adt.spec.base import Spec
+from bayes_adt.spec.kinds.life_test import LifeTestSpec
 from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.population import dense
 from bayes_adt.spec.simulation import layout
@@ -29,6 +30,8 @@ def cell_information(model: Spec, space: Space, point: Array, cells: Sequence[Ce
     It is for the coordinates of `space`, at `point`, and ignores any detection limit.
     """
     model = model.without_groups()
+    if isinstance(model, LifeTestSpec):
+        return np.array([_of_failure_times(model, space, point, cell) for cell in cells])
     population, count = model.population, len(point)
     size = len(population.effects)
     if size and model.measurement.grouping == "batch":
@@ -75,6 +78,27 @@ def cell_information(model: Spec, space: Space, point: Array, cells: Sequence[Ce
     from_spread = share / 2 * np.einsum("naij,nbji->nab", spread, spread)
     total = jacobian.swapaxes(1, 2) @ left @ jacobian + from_spread
     return np.average(total.reshape(len(cells), -1, count, count), axis=1, weights=weights)
+
+
+def _of_failure_times(model: LifeTestSpec, space: Space, point: Array, cell: Cell) -> Array:
+    """That of a multinomial over the inspections. Continuous watching is many of them."""
+
+    def hazards(times: Sequence[float] | Array, points: Array) -> Array:
+        rows = layout(model, Plan([replace(cell, units=1, inspection_times=times)]))
+        obs = model.observations(rows, rows.time > 0)
+        return model.hazards(NUMPY, obs, space.values(points))[0][:, 0]
+
+    times = np.array(cell.inspection_times)
+    if len(times) == 1:
+        p, last = space.values(point), hazards(times, point[:, None]).item()
+        levels = np.append(min(last, 12) * np.linspace(0, 1, 150)[1:-1] ** 4, last)
+        standard = model.standard_time(levels, p)
+        sigma = p["sigma"] * np.exp(model.predictors.shifts(p, cell.stress).get("sigma", 0.0))
+        times = np.unique(times * np.exp(sigma * (standard - standard[-1])))
+    total = hazards(times, point[:, None] + _STEP * np.eye(len(point) + 1)[1:])
+    chances = np.vstack([np.diff(-np.expm1(-total), axis=0, prepend=0), np.exp(-total[-1])])
+    slopes = (chances[:, 1:] - chances[:, :1]) / _STEP
+    return slopes.T @ (slopes / np.maximum(chances[:, :1], 1e-300))
 
 
 def with_gauge(space: Space, point: Array, offset_sd: float, units: float) -> Array:

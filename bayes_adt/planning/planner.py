@@ -20,6 +20,7 @@ from bayes_adt.planning.assumptions import Assumed, Assumptions
 from bayes_adt.planning.continuation import Continuation, continuation
 from bayes_adt.planning.evaluation import Evaluation, cautions, summarise
 from bayes_adt.planning.lab import Costs, Limits
+from bayes_adt.planning.life_test import LifeTestWidths
 from bayes_adt.planning.precision import Question
 from bayes_adt.planning.preposterior import PreposteriorSimulation, true_products
 from bayes_adt.planning.search import CandidatePlan, Search, cheapest_for
@@ -28,8 +29,7 @@ from bayes_adt.planning.widths import Widths, analysis_model
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.defaults import with_reference
-from bayes_adt.spec.life.failure import Target, Threshold, Use
-from bayes_adt.spec.problem import checked_threshold
+from bayes_adt.spec.life.failure import GivenThreshold, Target, Threshold, Use
 from bayes_adt.spec.simulation import layout
 from bayes_adt.spec.use import spells
 
@@ -74,7 +74,7 @@ class Planner:
     model: Models
     assumed: Assumed
     _: KW_ONLY
-    threshold: float | str
+    threshold: GivenThreshold = None
     at: Use = None
     target: str = "B10"
     costs: Costs | None = None
@@ -86,7 +86,7 @@ class Planner:
             raise InputError("Plan for MTTF or a B-life: R(t) ≥ 0.9 is B10 ≥ t.")
         for each in self.products:
             spells(each.model, self.at)
-            checked_threshold(each.model, self.threshold, each.centre["initial"])
+            each.model.checked_threshold(self.threshold, each.centre["initial"])
         for model in each_of(self.analysis):
             spells(model, self.at)
         tails(self.ci_prob)
@@ -98,7 +98,11 @@ class Planner:
 
     @property
     def question(self) -> Question:
-        return Question(Target.of(self.target), Threshold.of(self.threshold), self.at)
+        return Question(
+            Target.of(self.target),
+            Threshold.of(self.threshold).facing(self.products[0].model.sign),
+            self.at,
+        )
 
     @cached_property
     def analysis(self) -> Spec | dict[str, Spec]:
@@ -110,7 +114,8 @@ class Planner:
 
     @cached_property
     def widths(self) -> Widths:
-        return Widths(self.products, each_of(self.analysis), self.question, self.ci_prob)
+        kind = Widths if self.products[0].model.measurement.has_readings else LifeTestWidths
+        return kind(self.products, each_of(self.analysis), self.question, self.ci_prob)
 
     def _classical(self, plan: Plan) -> dict[str, float]:
         return ({"cost": self.costs.of(plan)} if self.costs else {}) | self.widths.of(plan)
@@ -132,7 +137,7 @@ class Planner:
 
     def usual_simulations(self, plans: Iterable[Plan]) -> int:
         """200 tests of each plan; or, as robust fits are slower, 12 to 100 by the plans' size."""
-        if not (robust := self.widths.robust):
+        if not (robust := self.widths.robust) or not robust.measurement.has_readings:
             return 200
         # Setting up a fit takes as long as about 400 readings do.
         work = sum(plan.n_readings + 400 for plan in plans) * max(len(robust.stress), 1)
@@ -175,6 +180,8 @@ class Planner:
             checks = pilot.check(threshold=self.threshold, at=self.at)
             inherited = [*pilot.warnings, *checks.as_warnings(beside_life=False)]
             messages = [f"The pilot fit: {each}" for each in inherited]
+            if pilot.competing:
+                messages.append(f"The widths are for {pilot.best.cause} alone, and no other cause.")
         if whole("simulations", simulations, 0):
             wanted = number("probability", probability, 0.5, 1) if required else None
             truths = true_products(self.products, self.question, simulations, seed)
@@ -261,6 +268,7 @@ class Planner:
 
     def three_point(self, *, specimens: int, duration: float, high: float) -> Plan:
         """Lee's plan in physical units, best on average over the assumed values."""
+        self.products[0].model.measurement.require_readings("A three-point plan")
         return self.checked(assumed_plan(self.products, self.question, specimens, duration, high))
 
     def _row(self, search: Search, found: CandidatePlan) -> dict[str, float]:

@@ -152,6 +152,11 @@ class PosteriorInformation:
         return np.asarray(self.target.var() * left)
 
 
+def can_forecast(fit: Fit) -> bool:
+    """Only further readings of wear are reckoned with, and no further failures."""
+    return fit.data.has_readings and not fit.competing
+
+
 @dataclass(frozen=True, eq=False)
 class PrecisionForecast:
     fit: Fit

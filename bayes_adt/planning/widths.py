@@ -155,7 +155,7 @@ def analysis_model(model: Spec, products: Sequence[Assumptions]) -> Spec:
     """The user's model, with its open choices settled once, and not by each simulated test."""
     model = model.without_batches()
     product = next((each for each in products if _alike(model, each.model)), None)
-    if product is None:
+    if product is None or not model.measurement.has_readings:
         return model
     truth = product.model
     scale = {name: value for name, value in product.space.fixed.items() if name == "path_scale"}
@@ -202,7 +202,7 @@ class Widths:
             scenarios.append(Scenarios(each.model, each.space, p, each.weight, prior))
         return Criterion.of(scenarios, self.question)
 
-    def _robust_criterion(
+    def robust_criterion(
         self, extent: Extent, values: Sequence[Values] = (), exact: bool = False
     ) -> Criterion:
         scenarios, robust = [], self.robust or self.models[0]
@@ -227,10 +227,10 @@ class Widths:
     def of(self, plan: Plan) -> dict[str, float]:
         """From the Fisher information: by the planner's own model, and with and without error."""
         extent = Extent.of_plan(plan)
-        textbook = self._robust_criterion(extent, exact=True) if self.robust else self.criterion()
+        textbook = self.robust_criterion(extent, exact=True) if self.robust else self.criterion()
         found = {"textbook": self._expected(plan, textbook), "robust": (np.nan, np.nan)}
         try:
-            found["robust"] = self._expected(plan, self._robust_criterion(extent))
+            found["robust"] = self._expected(plan, self.robust_criterion(extent))
         except InputError:
             if self.robust:
                 raise
@@ -251,4 +251,4 @@ class Widths:
             use = spells(product.model, self.question.at)[0][1]
             harshest = replace(self.question, at={**use, **{n: max(e) for n, e in given.items()}})
             length = float(harshest.values(product.model, product.as_one_draw)[0] / 2)
-        return self._robust_criterion(Extent(given, length), values)
+        return self.robust_criterion(Extent(given, length), values)

@@ -35,6 +35,7 @@ def _damage(model: Spec, p: Values, at: Use, times: Array | float) -> Array:
 
 def _harshest(fitted: FittedModel) -> tuple[Condition, float]:
     """The tested condition that does most damage in the test's length, and its initial value."""
+    fitted.model.measurement.require_readings("A plot of the path")
     fitted.refuse_two_stage()
     model, data, length = fitted.model, fitted.data, fitted.problem.scales.duration
     last = data.last_row[data.time[data.last_row] > 0]

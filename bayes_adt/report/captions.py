@@ -4,6 +4,7 @@ CAPTIONS = {
     "activation_energy": "If the line is level, heat only changes the pace, as Arrhenius assumes.",
     "backtest": "Later readings against their forecast from earlier ones: they should agree.",
     "budget": "What more money buys: where the curve levels off, it buys little.",
+    "by_cause": "Each layer is the units lost to one cause: mend the thickest at your time.",
     "comparison": "Lives that differ between models with weight are doubt about the model.",
     "extrapolation": "Only the grey stretch of time was tested; the rest is the model's.",
     "hazard": "A rising rate means wear-out: the older a survivor, the likelier it fails.",

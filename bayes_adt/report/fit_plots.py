@@ -56,6 +56,8 @@ def paths(
     """The readings by cell; for a fit, with each cell's median and 90 % band for new units."""
     ax = style.axes(ax)
     data = source.best.data if isinstance(source, Fit) else source
+    if not data.has_readings:
+        raise InputError("A life test has no readings to plot. Use `plots.probability` on its fit.")
     fit = source if isinstance(source, Fit) and source.method != "two_stage" else None
     repeated = bool(np.any(np.diff(data.unit) == 0))
     banded = fit is not None and len(data.cell_names) <= style.MOST_LABELS

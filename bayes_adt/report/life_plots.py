@@ -8,20 +8,22 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from scipy import special
 
 from bayes_adt.backend import Array
+from bayes_adt.data.failure_data import FailureData
+from bayes_adt.data.status import SURVIVED
 from bayes_adt.engines.classical.life_regression import regress
 from bayes_adt.engines.classical.two_stage import TwoStageDraws
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.intervals import Scale
 from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.report import style
+from bayes_adt.report.failure_plots import failures_on_paper, probability_paper
 from bayes_adt.report.histories import condition_of
 from bayes_adt.results.life import TARGETS, Life
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.conversion import without_options
-from bayes_adt.spec.life.failure import Threshold, Use, describe_use
+from bayes_adt.spec.life.failure import GivenThreshold, Threshold, Use, describe_use
 from bayes_adt.spec.use import spells
 
 _MOST_UNITS = 40
@@ -32,9 +34,7 @@ _LEVELS = 9
 @lru_cache(maxsize=1)
 def _survival(life: Life) -> tuple[Array, Array]:
     """Times that span the life, and the share still working at each: one column a draw."""
-    ends = [life.estimate(name).estimate for name in ("B1", "B50", "B90")]
-    end = max((1.3 * each for each in ends if 0 < each < np.inf), default=1.0)
-    times = end * np.linspace(0.01, 1, 50)
+    times = life.horizon * np.linspace(0.01, 1, 50)
     return times, 1 - np.array([life.share_failed(time) for time in times])
 
 
@@ -133,8 +133,13 @@ def _pseudo_failure_times(fit: Fit, threshold: Threshold) -> tuple[Spec, Array]:
 
 
 def _mark_units(ax: Axes, fit: Fit, life: Life, use: Mapping[str, Any], name: str) -> None:
-    """Each unit's pseudo failure time against the stress `name`, with any others moved to use."""
-    data, (model, logs) = fit.best.data, _pseudo_failure_times(fit, life.threshold)
+    """Each unit's life against the stress `name`, with any others moved to use."""
+    if isinstance(data := fit.best.data, FailureData):
+        logs, working, label = np.log(data.end), data.outcome == SURVIVED, "failed; open if not"
+    else:
+        model, logs = _pseudo_failure_times(fit, life.threshold)
+        working, label = np.zeros(len(logs), bool), "each unit's own curve"
+        label += f"\n({model.path_shape.name})" if fit.is_average or model is not fit.model else ""
     for cell in np.unique(data.cell):
         own = condition_of(fit.model, data, data.last_row[data.cell == cell][0])
         if (moved := {n: use[n] for n in own} | {name: own[name]}) != own:
@@ -142,19 +147,16 @@ def _mark_units(ax: Axes, fit: Fit, life: Life, use: Mapping[str, Any], name: st
             logs[data.cell == cell] += life.interval_of(gain, 0.95, "identity").estimate
     lives, (low, high) = np.exp(np.minimum(logs, 700)), ax.get_ylim()
     near = (lives > low / 10) & (lives < high * 10)
-    label = "each unit's own curve"
-    if fit.is_average or model is not fit.model:
-        label += f"\n({model.path_shape.name})"
     if not near.all():
         label += f"\n({(~near).sum()} off the scale)"
     x = -fit.model.law.stresses[name].transform(data.stress[name][data.last_row][near])
-    style.points(ax, x, lives[near], 6, label, alpha=0.6)
+    style.points(ax, x, lives[near], 6, label, working[near], alpha=0.6)
 
 
 def life_stress(
     fit: Fit,
     *,
-    threshold: float | str,
+    threshold: GivenThreshold = None,
     at: Mapping[str, Any],
     stress: str | None = None,
     ax: Axes | None = None,
@@ -174,7 +176,8 @@ def life_stress(
         found = np.array([life.estimate(target) for life in lives]).T
         style.band(ax, -grid, found, k, f"{target}, 95 % band")
     ax.set_yscale("log")
-    if fit.model.measurement.allows_unit_curves(data):
+    timed = not (data.has_readings or data.stepped.any()) and len(data.cell_names) < _MOST_UNITS
+    if timed or fit.model.measurement.allows_unit_curves(data):
         # The fit's own lines stand even where a unit has too few readings for a curve.
         with contextlib.suppress(InputError):
             _mark_units(ax, fit, lives[0], use, name)
@@ -189,17 +192,27 @@ def life_stress(
 
 
 def probability(
-    fit: Fit, *, threshold: float | str, distribution: str = "lognormal", ax: Axes | None = None
+    fit: Fit,
+    *,
+    threshold: GivenThreshold = None,
+    distribution: str = "lognormal",
+    ax: Axes | None = None,
 ) -> Axes:
-    """Each unit's own crossing time on "lognormal" or "weibull" paper, by cell."""
+    """A life test's failures, or each unit's own crossing time, on probability paper by cell.
+
+    `distribution` is the paper's: "lognormal" or "weibull".
+    """
     one_of("distribution", distribution, ("lognormal", "weibull"))
-    weibull, data = distribution == "weibull", fit.best.data
-    model, logs = _pseudo_failure_times(fit, fit.best.problem.threshold(threshold))
-    ax = style.axes(ax)
-
-    def score(share: Array) -> Array:
-        return np.log(-np.log1p(-share)) if weibull else special.ndtri(share)
-
+    weibull, data, checked = (
+        distribution == "weibull",
+        fit.best.data,
+        fit.best.problem.threshold(threshold),
+    )
+    if isinstance(data, FailureData):
+        seen = data if fit.competing else data.of_cause(getattr(fit.model, "cause", None))
+        return failures_on_paper(fit, seen, distribution, style.axes(ax))
+    model, logs = _pseudo_failure_times(fit, checked)
+    score = probability_paper(ax := style.axes(ax), distribution)
     for k, name in enumerate(data.cell_names[: style.MOST_LABELS]):
         own = np.sort(logs[(data.cell == k) & ~np.isnan(logs)])
         if not own.size or (crossed := own < np.median(own) + 12).sum() < 2:
@@ -215,9 +228,7 @@ def probability(
         ax.plot(np.exp(location + np.exp(log_scale) * ends), ends, linewidth=1, **style.line(k))
     if not ax.lines:
         ax.text(0.5, 0.5, "No cell has two lives to plot.", ha="center", transform=ax.transAxes)
-    ax.set_xscale("log")
-    percents = np.array([2, 5, 10, 25, 50, 75, 90, 98])
-    ax.set_yticks(score(percents / 100), [str(each) for each in percents])
+    ax.set_ylim(*score(np.array([0.005, 0.995])))
     title = f"{distribution.capitalize()} probability plot of each unit's own life"
     if model is not fit.model:
         title += f"\nBy plain {model.path_shape.name} curves"

@@ -82,6 +82,8 @@ def series(data: Data) -> tuple[Array, list[str]]:
 def threshold_line(ax: Axes, threshold: Threshold, initial: float) -> None:
     label = "threshold (typical unit)" if threshold.relative else "threshold"
     ax.axhline(threshold.level(initial), label=label, **GUIDE)
+    if threshold.other:
+        ax.axhline(threshold.other.level(initial), **GUIDE)
 
 
 def axes(ax: Axes | None) -> Axes:

@@ -11,7 +11,7 @@ from bayes_adt.numerics import solve_rising
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.result import Result
 from bayes_adt.spec.life.distributions import pick, without_members
-from bayes_adt.spec.life.failure import Condition, Target, Threshold
+from bayes_adt.spec.life.failure import Condition, GivenThreshold, Target, Threshold
 from bayes_adt.spec.use import rescaled_life
 
 _STEPS = np.geomspace(0.5, 64, 13)
@@ -20,7 +20,7 @@ _STEPS = np.geomspace(0.5, 64, 13)
 def stress_for_life(
     result: Result,
     required: float,
-    threshold: float | str | Threshold,
+    threshold: GivenThreshold,
     target: Target,
     stress: str | None,
     at: Condition | None,

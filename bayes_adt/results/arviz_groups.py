@@ -1,5 +1,6 @@
 """A result as ArviZ's groups."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
@@ -12,6 +13,7 @@ from xarray.core import indexing
 
 from bayes_adt.backend import NUMPY, Array
 from bayes_adt.data.dataset import Data
+from bayes_adt.data.failure_data import FailureData
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.nuts.model_data import model_data
 from bayes_adt.errors import NOT_CONVERGED
@@ -69,16 +71,30 @@ def groups(result: Result) -> Groups:
         found = {"posterior": posterior, "observed_data": _observed(data)}
     else:
         found = saved_groups(fitted)
+        for cause, other in result.competing.items():
+            own = saved_groups(other)["posterior"]
+            found[f"posterior_{re.sub(r'[^A-Za-z0-9]+', '_', cause)}"] = own
         if not fitted.bayesian:
             return found
         posterior = found["posterior"]
-        found |= _for_pymc(fitted, posterior)
+        if data.has_readings:
+            found |= _for_pymc(fitted, posterior)
 
-    def group(compute: Callable[[], Array], like: xr.DataArray) -> xr.Dataset:
+    def group(
+        compute: Callable[[], Array], like: xr.DataArray, name: str = "readings"
+    ) -> xr.Dataset:
         axes = {axis: posterior[axis] for axis in ("chain", "draw")}
         sizes = {axis: len(each) for axis, each in axes.items()} | {str(like.dims[0]): like.size}
-        variables = {"readings": deferred(compute, sizes)}
+        variables = {name: deferred(compute, sizes)}
         return xr.Dataset(variables, {**axes, **like.coords}, posterior.attrs)
+
+    if isinstance(data, FailureData):
+        # Cross-validation leaves out one unit, and not a whole record.
+        counts = data.count.astype(int)
+        each = xr.DataArray(np.repeat(data.end, counts), dims="unit")
+        return found | {
+            "log_likelihood": group(partial(_by_life, fitted, counts), each, "failure_times")
+        }
 
     def log_likelihood() -> Array:
         return np.hstack([pointwise_log_likelihood(each)[units] for each in members])
@@ -96,7 +112,20 @@ def groups(result: Result) -> Groups:
     }
 
 
+def _by_life(fitted: FittedModel, counts: Array) -> Array:
+    by_record = fitted.model.log_likelihood(fitted.problem.observations, fitted.points, [])[:, 0]
+    return np.repeat(by_record / counts[:, None], counts, axis=0)
+
+
 def _observed(data: Data) -> xr.Dataset:
+    if isinstance(data, FailureData):
+        columns = {
+            "lower": data.lower,
+            "time": data.end,
+            "outcome": data.outcome,
+            "count": data.count,
+        }
+        return xr.Dataset({name: ("record", each) for name, each in columns.items()})
     return labelled_readings(data.value[:, None], data)[0, 0].to_dataset()
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,11 @@ from bayes_adt.display import figure
 from bayes_adt.engines.classical.two_stage import TwoStageDraws
 from bayes_adt.engines.draws import Draws
 from bayes_adt.engines.marginal import Marginal
-from bayes_adt.errors import NOT_CONVERGED, InputError, one_of, unknown
+from bayes_adt.errors import NOT_CONVERGED, InputError, one_of, some, unknown
 from bayes_adt.intervals import Delta, Estimate, Intervals, Posterior, Scale, quantiles, tails
 from bayes_adt.results.life import Life, table
 from bayes_adt.results.mcse import mcse_warnings
-from bayes_adt.results.prior_sensitivity import conflicts, decisive_priors
+from bayes_adt.results.prior_sensitivity import conflicts, decisive_priors, prior_share
 from bayes_adt.results.track_record import track_record
 from bayes_adt.results.variance_decomposition import SAMPLING, cause_of, variance_shares
 from bayes_adt.spec import extrapolation
@@ -26,7 +26,7 @@ from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.groups import regrouped
 from bayes_adt.spec.kinds.path import refuse_options
 from bayes_adt.spec.life.distributions import InUse, InUseAtMeanRate, LifeDistribution, pick
-from bayes_adt.spec.life.failure import Threshold, Use
+from bayes_adt.spec.life.failure import GivenThreshold, Threshold, Use
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.population import Vector
@@ -34,7 +34,8 @@ from bayes_adt.spec.problem import Problem, in_groups
 from bayes_adt.spec.stress import KILOJOULES_A_MOLE, is_energy
 from bayes_adt.spec.use import as_profile, clock, life_in_use, spells
 
-_FEW_UNITS = 20
+WEAR = "wear"
+_FEW_UNITS, _FEW_FAILURES = 20, 10
 _ABSURD = 1e6
 """A life of this many test lengths betrays a mistake."""
 _SHOWN_DIAGNOSTICS = {
@@ -92,6 +93,12 @@ class FittedModel:
                 )
         if self.bayesian:
             found += conflicts(self.space, self.points)
+        elif not self.data.has_readings:
+            if (failures := self.problem.scales.failures) < _FEW_UNITS:
+                found.append(
+                    f"With only {failures} failures, classical intervals are too narrow. Prefer "
+                    "the Bayesian ones."
+                )
         elif (units := self.problem.observations.n_units) < _FEW_UNITS:
             found.append(
                 f"With only {units} units, classical intervals are too narrow: in simulations of "
@@ -219,6 +226,8 @@ class FittedModel:
             in_use = InUseAtMeanRate if isinstance(self.intervals, Delta) else InUse
             return self, life_in_use(self.model, p, threshold, at, in_use, **options)
         refuse_options(self.model, options)
+        if threshold.other:
+            raise InputError("two_stage takes one limit. Use another method.")
         draws, reference = self.draws.at_reference(threshold)
         in_use = InUseAtMeanRate if isinstance(draws.intervals, Delta) else InUse
         return replace(self, draws=draws), in_use(reference, clock(self.model, draws.points, at))
@@ -226,10 +235,10 @@ class FittedModel:
     def distances(self, at: Use) -> dict[str, float]:
         """How far the use lies beyond the tested range of each stress, in units of that range."""
         model = self.model
-        tested = model.exact_within or extrapolation.tested_ranges(model.law, self.data, model.sign)
+        tested = model.exact_within or self.problem.tested_ranges
         return extrapolation.farthest(model.law, tested, [each for _, each in spells(model, at)])
 
-    def life_of(self, threshold: float | str | Threshold, at: Use, **options: Any) -> Life:
+    def life_of(self, threshold: GivenThreshold, at: Use, **options: Any) -> Life:
         checked = self.problem.threshold(threshold)
         source, distribution = self.in_use(checked, at, **options)
 
@@ -247,7 +256,16 @@ class FittedModel:
             speeds = [clock(self.model, source.points, each).log_speed for each in (test, at)]
             return speeds[0] - speeds[1]
 
+        ways = ["lower limit", "upper limit"][:: -int(self.model.sign)]
+        follows_units = self.model.measurement.paths_in(self.data) > 2 * len(self.data.cell_names)
         return Life(
+            event=self.model.failure_event(self.data.columns.value, checked),
+            causes=tuple(ways) if checked.other else (self.cause,),
+            bound_only=self.problem.gives_bound,
+            failures_seen=self.problem.failures_seen,
+            unit_lives=partial(self._unit_lives, checked)
+            if follows_units and source is self
+            else None,
             method=self.draws.method,
             threshold=checked,
             at=at,
@@ -262,8 +280,43 @@ class FittedModel:
             record=lambda: track_record(self.model, self.distances(at)),
         )
 
+    @property
+    def cause(self) -> str:
+        return WEAR if self.data.has_readings else getattr(self.model, "cause", None) or "failure"
+
+    def _unit_lives(self, threshold: Threshold) -> pd.DataFrame:
+        data, obs, rng = self.data, self.problem.observations, np.random.default_rng(0)
+        p, effects = self.draws_given(data, obs, 100, rng, same_test=True)
+        with np.errstate(all="ignore"):
+            ages = self.model.log_failure_age(rng, obs, p, effects, threshold)
+            logs = ages + self.model.latest(obs, p, effects)["log_time_scale"]
+        oven, ovens = data.ovens
+        index = pd.MultiIndex.from_arrays([data.labels, np.array(ovens)[oven]])
+        found = pd.DataFrame(np.nan_to_num(logs[:, 0]).clip(-99, 99), index)
+        return found - found.groupby(data.cell).transform("median")
+
+    def _about_few_failures(self, life: Life) -> str:
+        share = prior_share(self.space, self.points, life.values("B10"), self._model_errors)
+        priors = f"the priors supply about {100 * round(share, 1):.0f} % of the precision of B10"
+        if not life.bound_only:
+            return f"Only {self.problem.scales.failures} of the units failed, and {priors}."
+        unknown = [each.name for each in self.space.shown if each.name != "time_scale"]
+        unknown = [name for name in unknown if name not in self._model_errors]
+        rests = f" The test says nothing of {some(unknown)}, so {priors}." if unknown else ""
+        return (
+            f"No unit failed, so there is only a lower bound, as if one had been about to.{rests}"
+        )
+
     def cautions(self, life: Life) -> list[str]:
         found = [*self.warnings, *self.problem.question_warnings(life.threshold, life.at)]
+        if (
+            self.bayesian
+            and not self.data.has_readings
+            and self.problem.scales.failures < _FEW_FAILURES
+        ):
+            found.append(self._about_few_failures(life))
+        if life.bound_only:
+            return found
         ratio = life.estimate("B50").estimate / self.problem.scales.duration
         if _ABSURD < ratio < np.inf:
             found.append(
@@ -275,11 +328,14 @@ class FittedModel:
             found += [*self.decisive_priors(answers), *mcse_warnings(life)]
         return found
 
-    def decisive_priors(self, answers: dict[str, Array]) -> list[str]:
-        """A robust model's priors on its own error are meant to matter, so they are exempt."""
+    @property
+    def _model_errors(self) -> list[str]:
+        """A robust model's priors on its own error are meant to matter."""
         errors = [name for name in self.space.names if cause_of(name) != SAMPLING]
-        exempt = errors if self.model.allows_for_error else []
-        return decisive_priors(self.space, self.points, answers, exempt)
+        return errors if self.model.allows_for_error else []
+
+    def decisive_priors(self, answers: dict[str, Array]) -> list[str]:
+        return decisive_priors(self.space, self.points, answers, self._model_errors)
 
     def variance_shares(self, answer: Array) -> pd.Series:
         if not self.bayesian:

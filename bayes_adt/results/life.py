@@ -22,7 +22,7 @@ from bayes_adt.display import (
     warning_lines,
 )
 from bayes_adt.errors import NOT_CONVERGED, InputError, number
-from bayes_adt.intervals import Estimate, Intervals, Scale, tails
+from bayes_adt.intervals import Estimate, Intervals, Posterior, Scale, tails
 from bayes_adt.numerics import solve_rising
 from bayes_adt.results.checks.severity import most_serious, ranked
 from bayes_adt.results.track_record import UNKNOWN, TrackRecord
@@ -44,6 +44,7 @@ _MEANINGS = {
     "MTTF": "MTTF (mean life)",
 }
 _UNKNOWN_SCATTER = {"B1": "B1 (do not quote)", "B10": "B10 (do not quote)"}
+_DRAWS_BY_CAUSE = 400
 _OF_FAILURES = " (of those that fail)"
 
 
@@ -88,6 +89,18 @@ class Life(Shown):
     record: Callable[[], TrackRecord] = lambda: UNKNOWN
     shows_scatter: bool = True
     """False if each cell has one series, which leaves the scatter behind B1 and B10 unknown."""
+    event: str
+    """What completes "A unit fails when"."""
+    bound_only: bool = False
+    """True if no unit failed, so that only the lower ends mean anything."""
+    causes: tuple[str, ...]
+    parts: Mapping[str, "Life"] = field(default_factory=dict)
+    """If it is the first of several causes, the life by each."""
+    notes: tuple[str, ...] = ()
+    unit_lives: Callable[[], pd.DataFrame] | None = None
+    """Draws of each tested unit's log life, about its cell's median."""
+    failures_seen: tuple[object, ...] = ()
+    """The failures that it was fitted to, by which to know the same cause again."""
     _cache: dict[Target, Array] = field(default_factory=dict, init=False)
 
     def values(self, target: str | Target) -> Array:
@@ -144,6 +157,21 @@ class Life(Shown):
         """Failures per unit of time among the units that still work; NaN where almost none do."""
         return self._along(self.hazard_at, time, "hazard", "time")
 
+    def by_cause(self, times: float | Sequence[float]) -> pd.DataFrame:
+        """The share of units failed by each time, with a column a cause. A row sums to 1 − R(t)."""
+        asked = np.ravel(times).tolist()
+        failed = [self.interval_of(self.share_failed(t), 0.95, "logit").estimate for t in asked]
+        last = min(max(asked, default=0), self.estimate("B99.9").estimate)
+        grid = np.union1d(asked, last * np.linspace(0, 1, 60) ** 3)
+        size = len(self.distribution.failing) if isinstance(self.intervals, Posterior) else 1
+        draws = np.arange(0, size, -(-size // _DRAWS_BY_CAUSE))
+        shares = self.distribution.by_cause(np.log(np.maximum(grid, 1e-130)), draws).mean(axis=2)
+        shares = np.maximum(shares[np.searchsorted(grid, asked)], 1e-300)
+        index = pd.Index(asked, name=self.columns.time)
+        found = pd.DataFrame(shares / shares.sum(axis=1, keepdims=True), index, self.causes)
+        found = found.mul(failed, axis=0)
+        return found if self.converged else found.assign(warning=NOT_CONVERGED)
+
     def never_fails(self) -> "xr.DataArray":
         """The share of units that never reach the threshold."""
         return self._labelled(1 - self.distribution.failing, "never_fails")
@@ -154,7 +182,8 @@ class Life(Shown):
 
     def estimate(self, target: str, *, ci_prob: float = 0.95) -> Estimate:
         """One figure with its interval: "MTTF", a B-life such as "B5", or "R(20000)"."""
-        return self.interval_of(self.values(target), ci_prob, Target.of(target).scale)
+        found = self.interval_of(self.values(target), ci_prob, scale := Target.of(target).scale)
+        return found._replace(upper=np.inf if scale == "log" else 1.0) if self.bound_only else found
 
     def interval_of(self, values: Array, ci_prob: float, scale: Scale) -> Estimate:
         return self.intervals.estimate(values, ci_prob, scale)
@@ -209,6 +238,12 @@ class Life(Shown):
         """The parameters behind this life. For `two_stage` they depend on the threshold."""
         return self.parameter_table(ci_prob)
 
+    @property
+    def horizon(self) -> float:
+        """A time by which most units have failed, for a plot's axis."""
+        ends = [self.estimate(name).estimate for name in ("B1", "B50", "B90")]
+        return max((1.3 * each for each in ends if 0 < each < np.inf), default=1.0)
+
     @cached_property
     def never(self) -> Estimate:
         return self.interval_of(1 - self.distribution.failing, 0.95, "logit")
@@ -217,6 +252,8 @@ class Life(Shown):
     def warnings(self) -> tuple[str, ...]:
         """Everything that qualifies these numbers, the fit's own warnings included."""
         found = list(self.cautions(self))
+        if self.bound_only:
+            return tuple(found)
         if self.never.estimate > NEGLIGIBLE:
             found.append(
                 f"{percent(self.never.estimate)} of units never reach the threshold (95 % "
@@ -256,16 +293,15 @@ class Life(Shown):
     def column(self, ci_prob: float = 0.95) -> pd.Series:
         """The summary as one column of text."""
         column = intervals(self.summary(ci_prob=ci_prob))
-        if self.never.estimate > NEGLIGIBLE:
+        if self.bound_only:
+            column = self.summary(ci_prob=ci_prob).lower.map(lambda end: f"at least {figure(end)}")
+        elif self.never.estimate > NEGLIGIBLE:
             column["MTTF"] += _OF_FAILURES
         return column.rename(marked(self.method, self.converged))
 
     @property
     def heading(self) -> str:
-        return (
-            f"Life ({self.columns.time}) at {describe_use(self.at)}, until "
-            f"{self.columns.value} reaches {self.threshold}"
-        )
+        return f"Life ({self.columns.time}) at {describe_use(self.at)}, until {self.event}"
 
     def headline(self, ci_prob: float = 0.95) -> str:
         """The answer in a sentence, for someone who reads nothing else."""
@@ -281,26 +317,45 @@ class Life(Shown):
             return f"will have failed by {figure(estimate)} {self.columns.time} ({ends})"
 
         kind = f"{percent(ci_prob)} {self.intervals.name} interval "
-        if self.shows_scatter:
+        if self.bound_only:
+            lower = figure(self.estimate("B10", ci_prob=ci_prob).lower)
+            failed = (
+                f"90 % of units will last at least {lower} {self.columns.time} (the lower end of "
+                f"the {kind.strip()}). No unit failed, so the test cannot say how much longer"
+            )
+        elif self.shows_scatter:
             failed = f"10 % of units {when('B10', kind)}, and half {when('B50')}"
         else:
             failed = f"half of the units {when('B50', kind)}"
         lead = "" if self.converged else f"{NOT_CONVERGED}, so do not use these figures. "
-        return (
-            f"{lead}At {describe_use(self.at)}, {failed}. A unit fails when {self.columns.value} "
-            f"reaches {self.threshold}."
-        )
+        return f"{lead}At {describe_use(self.at)}, {failed}. A unit fails when {self.event}."
+
+    @cached_property
+    def early_causes(self) -> pd.DataFrame:
+        """`by_cause` at B10 and B50, where those are finite."""
+        times = {name: self.estimate(name).estimate for name in ("B10", "B50")}
+        times = {name: time for name, time in times.items() if 0 < time < np.inf}
+        return self.by_cause(list(times.values()))[list(self.causes)].set_axis(list(times))
+
+    def cause_shares(self) -> list[Block]:
+        """Of several causes: which ends the first units' lives, and what is assumed of them."""
+        if len(self.causes) < 2:
+            return []
+        shares = self.early_causes.div(self.early_causes.sum(axis=1), axis=0)
+        table = shares.map(lambda each: f"{100 * each:.0f} %").rename(index="failures by {}".format)
+        return [table.T.rename_axis(columns="Cause"), *self.notes]
 
     def blocks(self) -> list[Block]:
         lives = life_table({self.method: self}, 0.95)
-        return [self.headline(), "", *lives, *most_serious(self.warnings, "details()")]
+        warnings = most_serious(self.warnings, "details()")
+        return [self.headline(), "", *lives, *self.cause_shares(), *warnings]
 
     def details(self) -> Details:
         """The lives with the method, the track record and every warning, to print or display."""
         heading = f"{self.heading}; 95 % {self.intervals.name} intervals"
         record = f"Track record: {self.track_record().message}"
         warnings = warning_lines(ranked(self.warnings))
-        return Details([heading, self.column().to_frame(), record, *warnings])
+        return Details([heading, self.column().to_frame(), *self.notes, record, *warnings])
 
 
 def life_table(lives: Mapping[str, Life], ci_prob: float) -> list[Block]:

@@ -29,6 +29,7 @@ def readings_in_use(
 ) -> Array:
     """With the axes (time, draw): a random unit's readings, or with no `rng` the median path."""
     fitted.refuse_two_stage()
+    fitted.model.measurement.require_readings("Predicting a reading")
     model, size = fitted.model, draw_count(fitted.points)
     spells(model, at)
     own: Values = without_members(fitted.of_batch(fitted.points, at))

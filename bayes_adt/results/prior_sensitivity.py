@@ -48,6 +48,12 @@ def power_scaling(space: Space, p: Values, answer: Array) -> tuple[Array, Array]
     return shares, shifts
 
 
+def prior_share(space: Space, p: Values, answer: Array, exempt: Collection[str]) -> float:
+    """Of the answer's precision, for all priors but the `exempt` together."""
+    shares = power_scaling(space, p, answer)[0][~np.isin(space.names, list(exempt))]
+    return float(min(np.maximum(shares, 0).sum(), 1.0))
+
+
 def conflicts(space: Space, p: Values) -> list[str]:
     """A warning for each mixture prior whose past tests' component has lost half its weight."""
     return [

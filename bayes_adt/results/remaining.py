@@ -16,7 +16,7 @@ from bayes_adt.spec.base import Spec
 from bayes_adt.spec.defaults import with_reference
 from bayes_adt.spec.groups import CELL
 from bayes_adt.spec.life.distributions import without_members
-from bayes_adt.spec.life.failure import Threshold, Use
+from bayes_adt.spec.life.failure import GivenThreshold, Threshold, Use
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.population import Vector
 from bayes_adt.spec.use import CumulativeExposure, as_profile, clock, spells
@@ -27,7 +27,7 @@ _LEAST_DRAWS, _UNIT_DRAWS = 1000, 20_000
 
 def remaining_life(
     result: Result,
-    threshold: float | str,
+    threshold: GivenThreshold,
     at: Use,
     data: Data,
     ci_prob: float,
@@ -35,10 +35,12 @@ def remaining_life(
 ) -> pd.DataFrame:
     if not isinstance(data, Data):
         raise InputError(f"Give data from bayes_adt.read, not a {type(data).__name__}.")
+    result.best.model.measurement.require_paths("A remaining life")
     remaining = result.pooled(
         max(_LEAST_DRAWS, _UNIT_DRAWS // data.n_units),
         lambda fit, count: _draws(fit, fit.problem.threshold(threshold), at, data, count, rng),
     )
+    remaining[np.isin(data.labels, data.failed)] = 0
     rows = quantiles(remaining, tails(ci_prob)).T
     frame = pd.DataFrame(rows, pd.Index(data.labels, name="unit"), Estimate._fields)
     frame.insert(0, "time_on_test", data.time[data.last_row])
@@ -55,7 +57,6 @@ def _draws(
 ) -> Array:
     """Each unit's remaining life, with the axes (unit, draw)."""
     model, shape = fit.model, fit.model.path_shape
-    model.measurement.require_paths("A remaining life")
     with_reference(model, data)
     if data.batch is None and model.uses_batches:
         own_batches = np.array([f"unknown for {label}" for label in data.labels])

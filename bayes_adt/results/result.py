@@ -1,7 +1,7 @@
 """`Result`: an average of fitted models, its members. Each gives draws by its weight."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,10 +10,11 @@ import pandas as pd
 
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
-from bayes_adt.errors import NOT_CONVERGED
+from bayes_adt.errors import NOT_CONVERGED, attributed, some
 from bayes_adt.intervals import Estimate
 from bayes_adt.results.checks.findings import Checks, Finding, check
-from bayes_adt.results.fitted_model import FittedModel
+from bayes_adt.results.first_failure import joined
+from bayes_adt.results.fitted_model import WEAR, FittedModel
 from bayes_adt.results.life import Life
 from bayes_adt.results.prediction import forecast, readings_in_use
 from bayes_adt.results.prior_sensitivity import normal_scores
@@ -21,7 +22,7 @@ from bayes_adt.results.track_record import OF_AN_AVERAGE
 from bayes_adt.results.variance_decomposition import PATH
 from bayes_adt.spec.base import draw_count
 from bayes_adt.spec.life.distributions import Pooled
-from bayes_adt.spec.life.failure import Threshold, Use
+from bayes_adt.spec.life.failure import GivenThreshold, Use
 from bayes_adt.spec.simulation import new_readings
 
 _DRAWS = 4000
@@ -36,6 +37,8 @@ class Result:
     """By name. A single fit has one member, whose name is empty."""
     weights: Mapping[str, float]
     random_seed: int
+    competing: Mapping[str, FittedModel] = field(default_factory=dict)
+    """The fits of any further causes of failure, by name."""
 
     @property
     def is_average(self) -> bool:
@@ -57,12 +60,23 @@ class Result:
 
     @property
     def converged(self) -> bool:
-        return all(fitted.converged for fitted in self.drawn.values())
+        return all(fitted.converged for fitted in (*self.drawn.values(), *self.competing.values()))
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Everything that qualifies this fit."""
-        return tuple(_attributed({name: each.warnings for name, each in self._main.items()}))
+        own = attributed({name: each.warnings for name, each in self._main.items()})
+        others = {name: each.warnings for name, each in self.competing.items()}
+        named = self.best.cause if others else ""
+        return (*attributed({named: own} | others), *self._uncounted)
+
+    @property
+    def _uncounted(self) -> list[str]:
+        if self.competing or not (failed := self.data.failed):
+            return []
+        return [
+            f"The life counts wear only, so it is too long: {some(failed, 12)} failed suddenly."
+        ]
 
     def shares(self, draws: int) -> dict[str, int]:
         """How many of `draws` come from each member, for those that give any."""
@@ -98,16 +112,26 @@ class Result:
         }
 
     def by_model(self, table_of: Callable[[FittedModel], pd.DataFrame]) -> pd.DataFrame:
-        """A single fit's table; for an average, those of the models with weight, stacked."""
-        if not self.is_average:
+        """A single fit's table; or those of the models with weight and of all causes, stacked."""
+        if not (self.is_average or self.competing):
             return table_of(self.best)
-        return pd.concat({name: table_of(self.members[name]) for name in self.drawn})
+        every = {name or self.best.cause: self.members[name] for name in self.drawn}
+        return pd.concat(
+            {name: table_of(each) for name, each in {**every, **self.competing}.items()}
+        )
 
     def flagged(self, frame: pd.DataFrame) -> pd.DataFrame:
         return frame if self.converged else frame.assign(warning=NOT_CONVERGED)
 
-    def life_of(self, threshold: float | str | Threshold, at: Use, **options: Any) -> Life:
-        """The life, with its warnings left in it."""
+    def life_of(self, threshold: GivenThreshold, at: Use, **options: Any) -> Life:
+        """The life by all causes, with its warnings left in it."""
+        life = self.first_cause(threshold, at, **options)
+        if not self.competing:
+            return replace(life, cautions=lambda asked: [*life.cautions(asked), *self._uncounted])
+        others = {name: each.life_of(None, at) for name, each in self.competing.items()}
+        return joined({self.best.cause: life} | others)
+
+    def first_cause(self, threshold: GivenThreshold, at: Use, **options: Any) -> Life:
         lives = [fitted.life_of(threshold, at, **options) for fitted in self.drawn.values()]
         if not self.is_average:
             return lives[0]
@@ -115,7 +139,7 @@ class Result:
         def cautions(_: Life) -> list[str]:
             # A member's share of the draws may be too few to judge it by, so all are used.
             whole = {n: each.life_of(threshold, at, **options) for n, each in self._main.items()}
-            return _attributed({name: life.cautions(life) for name, life in whole.items()})
+            return attributed({name: life.cautions(life) for name, life in whole.items()})
 
         def variance_shares(answer: Array) -> pd.Series:
             # The variance between the members is put down to the choice of path.
@@ -134,11 +158,23 @@ class Result:
             converged=self.converged,
             distribution=Pooled([life.distribution for life in lives]),
             log_acceleration=lambda test: np.concatenate([e.log_acceleration(test) for e in lives]),
-            parameter_table=lambda ci_prob: self.by_model(lambda e: e.summary(ci_prob=ci_prob)),
+            unit_lives=max(lives, key=lambda life: len(life.distribution.failing)).unit_lives,
+            parameter_table=lambda ci_prob: pd.concat(
+                {name: self.members[name].summary(ci_prob=ci_prob) for name in self.drawn}
+            ),
             cautions=cautions,
         )
 
     def checks_of(self, life: Life | None) -> Checks:
+        if not self.competing:
+            return self._checks_of_first(life)
+        parts = life.parts if life else {}
+        first = self.best.cause
+        every = {"" if first == WEAR else first: self._checks_of_first(parts.get(first))}
+        every |= {name: check(each, parts.get(name)) for name, each in self.competing.items()}
+        return Checks.of_causes(every)
+
+    def _checks_of_first(self, life: Life | None) -> Checks:
         """For an average, a finding is a problem if it is one for any member with weight."""
         if not self.is_average:
             return check(self.best, life)
@@ -179,12 +215,3 @@ class Result:
             return new_readings(fitted.model, p, fitted.data, rng, effects)
 
         return self.pooled(draws, simulate)
-
-
-def _attributed(messages: Mapping[str, Sequence[str]]) -> list[str]:
-    """Each message once, with the names of the members that give it."""
-    found = []
-    for message in dict.fromkeys(message for each in messages.values() for message in each):
-        names = "; ".join(name for name in messages if message in messages[name])
-        found.append(f"{message} ({names})" if names else message)
-    return found

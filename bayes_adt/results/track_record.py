@@ -43,6 +43,9 @@ def track_record(model: Spec, distances: Mapping[str, float]) -> TrackRecord:
     name = max(distances, key=distances.__getitem__, default="")
     if not name or (distance := distances[name]) <= 1e-9:
         return TrackRecord("The use condition lies within the tested stresses, so none applies.")
+    if not model.measurement.has_readings:
+        learnt = " Its error of extrapolating was learnt from tests of wear."
+        return TrackRecord(UNKNOWN.message + (learnt if model.exact_within else ""))
     if model.allows_for_error and not model.exact_within:
         return TrackRecord(
             "This robust fit has no error of extrapolating. On public tests, such intervals missed "

@@ -28,7 +28,7 @@ SAMPLING, PATH, LAW, RIG = CAUSES = tuple(_ADVICE)
 
 def cause_of(parameter: str) -> str:
     role = role_of(parameter)
-    if role.startswith(("bend", "flexibility", "early_")):
+    if role.startswith(("bend", "flexibility", "early_", "weibull_weight")):
         return PATH
     if role in ("curvature", *extrapolation.PARAMETERS) or role.endswith("_slope"):
         return LAW

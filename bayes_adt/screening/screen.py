@@ -21,7 +21,8 @@ def without_outliers(data: Data) -> Data:
 
 def suspects_in(data: Data, *kinds: Kind) -> list[Suspect]:
     """Those of some `kinds`; by default, all."""
-    data = data.as_read
+    if not (data := data.as_read).has_readings:
+        return []
     if data not in _found:
         with np.errstate(all="ignore"):
             far = outliers(data)

@@ -2,19 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
 from bayes_adt.data.dataset import Data
-from bayes_adt.display import exact
+from bayes_adt.display import exact, figure
+from bayes_adt.errors import InputError
+from bayes_adt.numerics import normal_grid
 from bayes_adt.screening.screen import without_outliers
 from bayes_adt.spec import data_summary, paths, serial
 from bayes_adt.spec.families import Family, Normal, reading_noise
 from bayes_adt.spec.groups import INSPECTION
-from bayes_adt.spec.life.distributions import LifeDistribution, without_members
-from bayes_adt.spec.life.failure import Threshold
+from bayes_adt.spec.life.distributions import LifeDistribution, pick, without_members
+from bayes_adt.spec.life.failure import GivenThreshold, Threshold
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.population import Matrix, Vector, affine
 from bayes_adt.spec.structure import Structure
@@ -23,6 +25,9 @@ from bayes_adt.spec.structure import Structure
 @dataclass(frozen=True, repr=False)
 class Spec(Structure):
     """A kind overrides the methods that differ for it."""
+
+    problem_class: ClassVar[Any] = None
+    """The kind's own subclass of `Problem`, if it has one."""
 
     # The model's view of the data.
 
@@ -186,6 +191,64 @@ class Spec(Structure):
         family = reading_noise(NUMPY, str(self.noise), mean, own)
         day = own.get(INSPECTION.sd, 0.0) * rng.standard_normal(mean.shape)
         return family.shifted(day).draw(rng, mean.shape)
+
+    def failure_event(self, quantity: str, threshold: Threshold) -> str:
+        """What completes "A unit fails when"."""
+        return f"{quantity} reaches {threshold}"
+
+    def checked_threshold(self, threshold: GivenThreshold, initial: float) -> Threshold:
+        """Check that paths from `initial` move toward it."""
+        threshold = Threshold.of(threshold).facing(self.sign)
+        if not threshold.is_given:
+            raise InputError("Give a `threshold`: the reading at which a unit fails.")
+        if threshold.relative and initial == 0:
+            raise InputError(
+                "The threshold is a share of the initial value, which is 0. Give it as a plain "
+                "number, in the unit of the readings."
+            )
+        level = threshold.level(initial)
+        if threshold.other and (level - initial) * (threshold.other.level(initial) - initial) >= 0:
+            raise InputError(f"The readings start near {figure(initial)}, outside the two limits.")
+        if self.sign * (level - initial) <= 0:
+            side = "above" if self.sign > 0 else "below"
+            percent = not threshold.relative and 0 < initial < 2 and 10 <= threshold.value < 100
+            hint = f" For a share of the initial value, give '{threshold.value:g}%'."
+            raise InputError(
+                f"The threshold {threshold} is on the wrong side of the initial value: the "
+                f"readings are {self.direction} from {figure(initial)}, so it must be {side} that."
+                + (hint if percent else "")
+            )
+        if self.path_shape.relative and level <= 0:
+            raise InputError(
+                f"Shape {self.path_shape} stays above 0 and never reaches {threshold}."
+            )
+        return threshold
+
+    def share_other_way(self, p: Values, limit: Threshold) -> Array:
+        """The share of units that cross a `limit` which their wear takes them away from.
+
+        They start beyond it, or an early change takes them there.
+        """
+        size, units = draw_count(p), self.field_population
+        nodes, weights = normal_grid(0.01 if "initial" in units.names else 1.0, 1, 5.0)
+        own = dict(pick(p, np.arange(size)[:, None]))
+        spread = np.zeros((size, 1))
+        if "initial" in units.names:
+            rows = units.factor(p, units.names, size)[:, units.names.index("initial")]
+            spread = np.linalg.norm(rows, axis=1, keepdims=True)
+        moved = spread * nodes
+        own["initial"] = (
+            own["initial"] * np.exp(moved) if self.path_shape.relative else own["initial"] + moved
+        )
+        early = paths.with_early(self.path_shape, own["initial"], own)
+        farthest = self.sign * np.minimum(self.sign * early, self.sign * own["initial"])
+        return self.chance_beyond(farthest, limit.level(own["initial"]), own) @ weights
+
+    def chance_beyond(self, start: Array, limit: Tensor, own: Values) -> Array:
+        """That a unit whose wear sets out from `start` is ever beyond a `limit` behind it."""
+        if self.measurement.destructive:
+            return reading_noise(NUMPY, str(self.noise), start, own).tail(limit, -self.sign)
+        return 1.0 * (self.sign * (start - limit) <= 0)
 
     def failure_level(self, threshold: Threshold, own: Values) -> Tensor:
         """What the lasting path must reach, once any early change is complete."""

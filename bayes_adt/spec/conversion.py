@@ -15,7 +15,7 @@ _SHARED = ("stress", "interactions", "initial", "direction", "reference", "facto
 
 def as_kind(model: Spec, kind: type[Kind], **options: Any) -> Kind:
     """A model of another `kind`, with the choices of `model` that mean the same in every kind."""
-    return kind(**{name: getattr(model, name) for name in _SHARED} | options)
+    return kind(**{name: getattr(model, name) for name in (*_SHARED, "sudden_failures")} | options)
 
 
 def inheriting(new: Kind, model: Spec, names: Collection[str]) -> Kind:
@@ -27,6 +27,7 @@ def inheriting(new: Kind, model: Spec, names: Collection[str]) -> Kind:
 
 def to_robust(model: Spec, robust: type[Kind]) -> Kind:
     """The robust model with what `model` knows of the stresses, the start and the factors."""
+    model.measurement.require_readings("RobustModel")
     if isinstance(model, robust):
         return model
     varies = {n: by for n, by in model.varies.items() if n in ("time_scale", "initial", "exponent")}

@@ -28,6 +28,8 @@ class Scales:
     """A rough size of the reading noise."""
     first: float = 1.0
     """The time of the first inspection."""
+    failures: int = 1
+    """In a life test, how many units failed."""
 
     @property
     def early(self) -> float:

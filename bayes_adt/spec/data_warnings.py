@@ -50,13 +50,22 @@ def unexplained_ends(data: Data) -> list[str]:
 
 
 def about_early_ends(data: Data) -> Iterator[str]:
-    wear_only = "The life counts wear only, so it is too long if units also fail outright."
-    if data.failed:
-        yield f"Marked as failed, and read only until then: {some(data.failed, 12)}. {wear_only}"
     if labels := unexplained_ends(data):
         yield (
-            f"The readings of units {some(labels, 12)} end early. {wear_only} If they were taken "
-            "out on purpose, or started later, say so with `withdrawn`."
+            f"The readings of units {some(labels, 12)} end early. If they failed outright, mark "
+            "them FAIL, or the life is too long. If they were taken out on purpose, or started "
+            "later, say so with `withdrawn`."
+        )
+
+
+def about_other_way(model: Spec, data: Data) -> Iterator[str]:
+    """Units that plainly move toward the limit which the model's wear leads away from."""
+    smooth = model.measurement.paths_in(data) and model.noise
+    if smooth and (back := model.sign * UnitLines.of(data).score < -CLEAR).any():
+        yield (
+            f"Units {some(data.labels[back])} move toward the other limit, but in this model all "
+            "units wear one way, so the life may be too long. Fit the size of each unit's change "
+            "instead, with one threshold."
         )
 
 

@@ -1,17 +1,32 @@
 """The parameters that the kinds share, with default priors that scale with the data."""
 
-from bayes_adt.priors import Correlation, HalfNormal, LogNormal, Normal, Uniform
+from collections.abc import Mapping
+
+from bayes_adt.priors import (
+    Correlation,
+    HalfNormal,
+    LogNormal,
+    Mixture,
+    Normal,
+    Prior,
+    StudentT,
+    Uniform,
+)
+from bayes_adt.spec.corpus import ProductPriors
 from bayes_adt.spec.data_summary import Scales
+from bayes_adt.spec.extrapolation import ERROR, SLOPE
 from bayes_adt.spec.groups import GroupEffect
 from bayes_adt.spec.parameters import Parameter, role_of
 from bayes_adt.spec.population import Population
 from bayes_adt.spec.predictor import Predictors
 from bayes_adt.spec.shapes import Shape
-from bayes_adt.spec.stress import StressLaw
+from bayes_adt.spec.stress import StressLaw, is_energy
 
 _COEFFICIENT_SDS = {"activation_energy": 2.5, "stress_exponent": 10.0}
 _SPREAD_SCALES = {"time_scale": 1.5, "drift": 1.0}
 _SPREAD_SCALES |= dict.fromkeys(("exponent", "paris_exponent", "initial"), 0.5)
+_UNUSUAL_ENERGY = 0.05
+"""The weight of the vague part of the prior on an activation energy, which allows any sign."""
 AUTOCORRELATION = Parameter("autocorrelation", Uniform(0.0, 1.0), 0.3)
 
 
@@ -26,6 +41,36 @@ def of_law(law: StressLaw, scales: Scales) -> list[Parameter]:
         sd = _COEFFICIENT_SDS.get(role_of(name), 10 / span)
         found.append(Parameter(name, Normal(0, sd), 0.0, step=1 / span))
     return found
+
+
+def of_uncertain_law(
+    law: StressLaw, scales: Scales, learnt: ProductPriors, vagueness: float
+) -> dict[str, Prior]:
+    """A robust model's. `vagueness` is the sd of the log life that the tested range spans."""
+    found: dict[str, Prior] = {}
+    for name, coefficient in zip(law.stresses, law.coefficients, strict=False):
+        span = scales.span(coefficient)
+        found[coefficient] = vague = Normal(1.5 / span, vagueness / span)
+        if is_energy(coefficient):
+            usual = LogNormal(*learnt["activation_energy"])
+            found[coefficient] = Mixture.of(usual, vague, _UNUSUAL_ENERGY)
+        found[f"{ERROR}[{name}]"] = StudentT(*learnt[ERROR])
+        found[f"{SLOPE}[{name}]"] = Normal(*learnt[SLOPE])
+        found[f"exponent_slope[{name}]"] = StudentT(0.0, 0.05 / span)
+        found[f"curvature[{name}]"] = StudentT(-0.06 / span**2, 0.1 / span**2)
+    return found
+
+
+def with_priors(parameters: list[Parameter], priors: Mapping[str, Prior]) -> list[Parameter]:
+    """With other default priors for some."""
+
+    def changed(each: Parameter) -> Parameter:
+        if (prior := priors.get(each.name)) is None:
+            return each
+        step = prior.scale if isinstance(prior, StudentT) else each.step
+        return Parameter(each.name, prior, float(prior.quantile(0.5)), step)
+
+    return list(map(changed, parameters))
 
 
 def of_path(shape: Shape, known_start: bool, scales: Scales) -> list[Parameter]:

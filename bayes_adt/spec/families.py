@@ -35,6 +35,20 @@ class Family:
         raise NotImplementedError
 
 
+@dataclass(frozen=True)
+class LogTerms(Family):
+    """A likelihood that is written out row by row, as that of censored failure times is."""
+
+    terms: Tensor
+    counts: Tensor
+
+    def log_density(self, y: Array) -> Array:
+        return self.terms
+
+    def to_pymc(self, pm: Any) -> tuple[Any, dict[str, Tensor]]:
+        return lambda name, **_: pm.Potential("failure_times", self.terms * self.counts), {}
+
+
 def _changes(*pairs: tuple[Tensor, Tensor]) -> Array:
     """For each (quantity, weight): the quantity's change from the first draw, times the weight."""
     arrays = np.broadcast_arrays(*(each for pair in pairs for each in pair))

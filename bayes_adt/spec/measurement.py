@@ -1,4 +1,4 @@
-"""How a test reads its units: each again and again, or each specimen once."""
+"""How a test reads its units: each again and again, each specimen once, or not at all."""
 
 from dataclasses import replace
 
@@ -17,6 +17,7 @@ class RepeatedMeasures:
     destructive = False
     grouping = "unit"
     """What shares random effects."""
+    has_readings = True
 
     def applied_to(self, plan: Plan) -> Plan:
         return replace(plan, destructive=plan.destructive or self.destructive)
@@ -49,6 +50,10 @@ class RepeatedMeasures:
     def require_paths(self, purpose: str) -> None:
         """Refuse a `purpose`, such as "A remaining life", that needs each unit's own path."""
 
+    def require_readings(self, purpose: str) -> None:
+        if not self.has_readings:
+            raise InputError(f"{purpose} needs readings of wear, which a life test does not have.")
+
 
 class Destructive(RepeatedMeasures):
     """A reading uses its specimen up."""
@@ -74,4 +79,20 @@ class Destructive(RepeatedMeasures):
         raise InputError(f"{purpose} needs each unit's path, which specimens read once lack.")
 
 
-REPEATED, DESTRUCTIVE = RepeatedMeasures(), Destructive()
+class FailureTimes(RepeatedMeasures):
+    """Nothing is read: a unit is only seen to work or to have failed."""
+
+    kind = "life_test"
+    has_readings = False
+
+    def reads_time_zero(self, initial: float | str | None) -> bool:
+        return False
+
+    def paths_in(self, data: Data) -> int:
+        return 0
+
+    def require_paths(self, purpose: str) -> None:
+        self.require_readings(purpose)
+
+
+REPEATED, DESTRUCTIVE, FAILURE_TIMES = RepeatedMeasures(), Destructive(), FailureTimes()

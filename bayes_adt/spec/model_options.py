@@ -12,6 +12,7 @@ from bayes_adt.display import condition, exact
 from bayes_adt.errors import InputError, number, one_of, unknown
 from bayes_adt.priors import POSITIVE, REAL, Prior
 from bayes_adt.spec.groups import BATCH, BATCH_START, GROUPS, REMOVAL
+from bayes_adt.spec.life.laws import SHARE
 from bayes_adt.spec.stress import Stress
 
 OPTIONS = ("varies", "curvature", "early_change", "autocorrelation", *GROUPS)
@@ -51,6 +52,8 @@ def tidied(spec: Any) -> dict[str, Any]:
             raise InputError(f"{name} is True or False, not {getattr(spec, name)!r}.")
     if spec.noise not in spec.noises:
         raise unknown(f"noise for kind {spec.kind}", spec.noise, map(str, spec.noises))
+    if spec.sudden_failures is not False:
+        one_of("model of sudden failures", spec.sudden_failures, ("robust", "weibull", "lognormal"))
     if spec.direction is not None:
         one_of("direction", spec.direction, ("falling", "rising"))
     if not isinstance(spec.unit_effects, bool):
@@ -110,7 +113,7 @@ def with_full_names(spec: Any) -> dict[str, Any]:
     for name, prior in chosen.items():
         if not isinstance(prior, Prior):
             raise InputError(f"The prior on {name!r} must come from bayes_adt.priors.")
-        if name in fixed or name in ("path_scale", "autocorrelation_lag", "wander"):
+        if name in fixed or name in ("path_scale", "autocorrelation_lag", "wander", SHARE):
             raise InputError(f"{name!r} is fixed, so it cannot also have a prior.")
         if name.startswith("bend["):
             raise InputError(f"{name!r} is a standard normal. Give 'flexibility' the prior.")
@@ -120,26 +123,36 @@ def with_full_names(spec: Any) -> dict[str, Any]:
     return {"fixed": fixed, "priors": learnt | chosen}
 
 
-def described(spec: Any) -> str:
-    stresses = ", ".join(f"{name} ({s.link})" for name, s in spec.stress.items())
-    interactions = "".join(f", {a} × {b}" for a, b in spec.interactions)
+def of_readings(spec: Any) -> dict[str, str]:
     initial = exact(spec.initial) if isinstance(spec.initial, float) else spec.initial
     # Where specimens share a batch effect as a group effect, "batch effects: none" would mislead.
     no_effects = "" if spec.uses_batches and spec.measurement.destructive else "none"
-    reference = {n: float(f"{v:.4g}") for n, v in (spec.reference or {}).items()}
-    varies = [f"{name} with {' and '.join(by)}" for name, by in spec.varies.items() if by]
-    settings = {
-        "stress": stresses + interactions or "none",
-        "reference stress": condition(reference),
+    return {
         "direction": spec.direction or "from the data",
         "initial value": initial or "from the data",
         "noise": (spec.noise or "none") + (", autocorrelated" if spec.autocorrelation else ""),
         f"{spec.measurement.grouping} effects": ", ".join(spec.population.effects) or no_effects,
+        "early change": "yes" if spec.early_change else "",
+    }
+
+
+def described(spec: Any) -> str:
+    stresses = ", ".join(f"{name} ({s.link})" for name, s in spec.stress.items())
+    interactions = "".join(f", {a} × {b}" for a, b in spec.interactions)
+    reference = {n: float(f"{v:.4g}") for n, v in (spec.reference or {}).items()}
+    varies = [f"{name} with {' and '.join(by)}" for name, by in spec.varies.items() if by]
+    ends = (f"{n} {low:g} to {high:g}" for n, (low, high) in (spec.exact_within or {}).items())
+    beyond = (
+        "off" if spec.exact_within is None else f"beyond {', '.join(ends) or 'the tested levels'}"
+    )
+    settings = {
+        "stress": stresses + interactions or "none",
+        "reference stress": condition(reference),
+        **spec.settings(),
         "group effects": ", ".join(spec.group_effects or ()),
         "varies": ", ".join(varies),
         "curvature": ", ".join(spec.curvature),
-        "early change": "yes" if spec.early_change else "",
-        **spec.own_settings,
+        "extrapolation error": beyond if spec.allows_for_error and spec.stress else "",
         "fixed": condition({n: float(f"{v:.6g}") for n, v in spec.fixed.items()}),
         "priors": ", ".join(f"{n} {e}" for n, e in spec.priors.items() if not e.past_tests),
         "priors from past tests": ", ".join(n for n, e in spec.priors.items() if e.past_tests),

@@ -35,6 +35,10 @@ class Observations:
     """Each unit's design columns, averaged over its time on test: one row a term."""
     offset: Tensor
     censored: Tensor = None
+    outcome: Tensor = None
+    """In a life test: whether each row's units failed then, had failed, or still worked."""
+    exact: Tensor = None
+    """The share of them that count as failing just then."""
 
     # Where stress differs within a unit: each spell's length and its departure from the unit's
     # average stress, and the range of spells that each reading has been through.
@@ -194,12 +198,21 @@ class Observations:
             parts[name] = array[..., index] - shifts[name] if name in shifts else array[..., index]
         return replace(self, **parts)
 
+    def _spell_paces(self, xp: Backend, predictors: Predictors, p: Values) -> Tensor:
+        slowing = predictors.clock.shift(p, lambda k: xp.rows(self.spell_design[k]))
+        return -slowing - xp.rows(self.spell_offset)
+
+    def log_pace(self, xp: Backend, predictors: Predictors, p: Values) -> Tensor:
+        """For each reading, the log of the rate at which its exposure then grows."""
+        if self.spell_time is None:
+            return 0.0
+        return xp.take(self._spell_paces(xp, predictors, p), self.spells_to)
+
     def log_exposure(self, xp: Backend, predictors: Predictors, p: Values) -> Tensor:
         """For each reading, the log of the time at its unit's average stress that ages as much."""
         if self.spell_time is None:
             return xp.rows(self.log_time)
-        slowing = predictors.clock.shift(p, lambda k: xp.rows(self.spell_design[k]))
-        spells = xp.rows(self.spell_time) * xp.exp(-slowing - xp.rows(self.spell_offset))
+        spells = xp.rows(self.spell_time) * xp.exp(self._spell_paces(xp, predictors, p))
         total = xp.cumsum(spells, axis=0)
         before = xp.take(total - spells, self.spells_from)
         exposure = xp.maximum(xp.take(total, self.spells_to) - before, 1e-100)

@@ -9,15 +9,15 @@ import numpy as np
 
 from bayes_adt.backend import Array, Values
 from bayes_adt.data.dataset import Data
-from bayes_adt.display import figure
 from bayes_adt.errors import InputError
 from bayes_adt.spec import data_summary, data_warnings
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.defaults import extent, settle, with_reference
+from bayes_adt.spec.extrapolation import Ranges, tested_ranges
 from bayes_adt.spec.groups import MOST_MEMBERS, membership
 from bayes_adt.spec.identification import check_identified, confounded, tested_conditions
-from bayes_adt.spec.life.failure import Threshold, Use
+from bayes_adt.spec.life.failure import GivenThreshold, Threshold, Use
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.shapes import SHAPES
@@ -47,6 +47,17 @@ class Problem:
     def of(cls, model: Spec, data: Data, bayesian: bool = True, check: bool = True) -> "Problem":
         if not isinstance(data, Data):
             raise InputError(f"Give data from bayes_adt.read, not a {type(data).__name__}.")
+        problem: Problem = (model.problem_class or cls).settled(model, data, bayesian)
+        if check:
+            problem._check()
+        return problem
+
+    @classmethod
+    def settled(cls, model: Spec, data: Data, bayesian: bool) -> "Problem":
+        if not data.has_readings:
+            raise InputError(
+                f"Kind {model.kind} needs readings. Fit failure times by LifeTestModel."
+            )
         if not data.inspection_times.size:
             raise InputError("There are no readings after time zero, so nothing can be fitted.")
         data = model.screened(data)
@@ -56,10 +67,7 @@ class Problem:
         # error of the guess. Left free together, the two can put the start beyond the readings.
         guessed = guessed and isinstance(settled.initial, float) and not settled.early_change
         notes += data_warnings.about_learnt_priors(settled) if bayesian else ()
-        problem = cls(settled, data, tuple(notes), bayesian, round_start=guessed)
-        if check:
-            problem._check()
-        return problem
+        return cls(settled, data, tuple(notes), bayesian, round_start=guessed)
 
     @cached_property
     def usable(self) -> tuple[Array, list[str]]:
@@ -74,13 +82,21 @@ class Problem:
         """The design matrix of the distinct conditions that units were held at."""
         return tested_conditions(self.model, self.data)
 
+    @property
+    def spans(self) -> dict[str, float]:
+        """The range of each coefficient's column of the design."""
+        names = [term.coefficient for term in self.model.predictors.terms]
+        return dict(zip(names, np.ptp(self.conditions, axis=0).tolist(), strict=True))
+
+    @property
+    def tested_ranges(self) -> Ranges:
+        return tested_ranges(self.model.law, self.data, self.model.sign)
+
     @cached_property
     def scales(self) -> Scales:
         level, change = extent(self.model, self.data)
-        names = [term.coefficient for term in self.model.predictors.terms]
-        ranges = dict(zip(names, np.ptp(self.conditions, axis=0).tolist(), strict=True))
         first, duration = self.data.inspection_times[[0, -1]].tolist()
-        return Scales(duration, level, change, ranges, data_summary.scatter(self.data), first)
+        return Scales(duration, level, change, self.spans, data_summary.scatter(self.data), first)
 
     @cached_property
     def space(self) -> Space:
@@ -103,16 +119,40 @@ class Problem:
         spans_time = np.ptp(self.data.time[self.data.measured]) > 0
         return bool(spans_time and self.model.sign * data_summary.trend(self.data) < 2)
 
-    @cached_property
-    def warnings(self) -> tuple[str, ...]:
-        """Those about the data that need no fit."""
-        found = list(self.cautions)
+    @property
+    def gives_bound(self) -> bool:
+        """Whether the test can only show that life is at least so long."""
+        return False
+
+    @property
+    def failures_seen(self) -> tuple[object, ...]:
+        """What tells one life test's failures from another's."""
+        return ()
+
+    @property
+    def too_early(self) -> str:
+        """Why the test can say nothing of the life yet, if that is so."""
+        return "The readings show no clear degradation yet." if self.is_flat else ""
+
+    def about_readings(self) -> list[str]:
+        found = []
         if self.is_flat:
             found.append(
                 f"The data show no clear degradation: {self.data.columns.value} is not "
                 f"{self.model.direction} by more than its scatter. Any life "
                 "rests on the priors and the shape. Test longer or at a higher stress."
             )
+        return [
+            *found,
+            *data_warnings.about_suspects(self.model, self.data),
+            *data_warnings.about_early_ends(self.data),
+            *data_warnings.about_layout(self.model, self.data),
+        ]
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Those about the data that need no fit."""
+        found = [*self.cautions, *self.about_readings()]
         if self.bayesian and not self.model.allows_for_error:
             found += [
                 f"The data cannot tell {name} from the rest: {reason}. Its prior decides, and "
@@ -121,9 +161,6 @@ class Problem:
             ]
         return (
             *found,
-            *data_warnings.about_suspects(self.model, self.data),
-            *data_warnings.about_early_ends(self.data),
-            *data_warnings.about_layout(self.model, self.data),
             *data_warnings.about_unused(self.model, self.data, self.bayesian),
             *data_warnings.about_units(self.model, self.data),
         )
@@ -157,13 +194,13 @@ class Problem:
                 f"{len(obs.value)} readings are too few for {len(self.space.shown)} parameters."
             )
 
-    def threshold(self, threshold: float | str | Threshold) -> Threshold:
+    def threshold(self, threshold: GivenThreshold) -> Threshold:
         """Check that the paths move towards the threshold."""
         model, start = self.model, self.scales.level
         threshold = Threshold.of(threshold)
-        if not (threshold.relative or isinstance(model.initial, float)):
+        if not (threshold.relative or threshold.other or isinstance(model.initial, float)):
             start = data_summary.farthest_start(self.data, model.sign)
-        return checked_threshold(model, threshold, start)
+        return model.checked_threshold(threshold, start)
 
     def check_life_options(self, threshold: Threshold, options: Mapping[str, Any]) -> None:
         """Try the options on any parameter values, so that a bad one is found before a long fit."""
@@ -171,14 +208,21 @@ class Problem:
         if options:
             self.model.life_at_reference({**self.space.fixed, **starts}, threshold, **options)
 
+    def about_threshold(self, threshold: Threshold) -> list[str]:
+        model, level = self.model, self.scales.level
+        return [
+            *data_warnings.about_flat_units(model, self.data, threshold.level(level)),
+            *data_warnings.about_threshold(model, threshold, level),
+            *(data_warnings.about_other_way(model, self.data) if threshold.other else ()),
+        ]
+
     def question_warnings(self, threshold: Threshold, at: Use) -> list[str]:
         """The warnings that need the threshold or the use condition."""
-        model, level = self.model, self.scales.level
-        found = list(data_warnings.about_flat_units(model, self.data, threshold.level(level)))
-        for _, use in spells(model, at):
-            for name, stress in model.law.stresses.items():
+        found = self.about_threshold(threshold)
+        for _, use in spells(self.model, at):
+            for name, stress in self.model.law.stresses.items():
                 found += data_warnings.about_use_level(name, stress, use[name], self.data)
-        return [*dict.fromkeys(found), *data_warnings.about_threshold(model, threshold, level)]
+        return list(dict.fromkeys(found))
 
 
 def in_groups(space: Space, model: Spec, data: Data) -> Space:
@@ -198,24 +242,3 @@ def space_of(model: Spec, scales: Scales, bayesian: bool = True) -> Space:
             parameter = replace(parameter, prior=prior, start=start, default=False)
         free.append(parameter)
     return Space(tuple(free), known)
-
-
-def checked_threshold(model: Spec, threshold: float | str | Threshold, initial: float) -> Threshold:
-    threshold = Threshold.of(threshold)
-    if threshold.relative and initial == 0:
-        raise InputError(
-            "The threshold is a share of the initial value, which is 0. Give it as a plain "
-            "number, in the unit of the readings."
-        )
-    level = threshold.level(initial)
-    if model.sign * (level - initial) <= 0:
-        side = "above" if model.sign > 0 else "below"
-        percent = not threshold.relative and 0 < initial < 2 and 10 <= threshold.value < 100
-        hint = f" For a share of the initial value, give '{threshold.value:g}%'." if percent else ""
-        raise InputError(
-            f"The threshold {threshold} is on the wrong side of the initial value: the readings "
-            f"are {model.direction} from {figure(initial)}, so it must be {side} that.{hint}"
-        )
-    if model.path_shape.relative and level <= 0:
-        raise InputError(f"Shape {model.path_shape} stays above 0 and never reaches {threshold}.")
-    return threshold

@@ -17,6 +17,7 @@ from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.defaults import with_lag, with_reference
 from bayes_adt.spec.extrapolation import aged_levels, range_from
 from bayes_adt.spec.groups import regrouped
+from bayes_adt.spec.kinds.life_test import LifeTestSpec
 from bayes_adt.spec.population import Vector
 from bayes_adt.spec.problem import Problem
 
@@ -67,7 +68,8 @@ def complete(model: Spec, parameters: Mapping[str, Any], rows: Data) -> tuple[Sp
     if not model.exact_within:
         levels = aged_levels(model.law, rows)
         model = model.with_tested_range({name: range_from(each) for name, each in levels.items()})
-    model = replace(model, direction="rising" if model.sign > 0 else "falling")
+    if model.direction is None:
+        model = replace(model, direction="rising" if model.sign > 0 else "falling")
     supports = model.supports()
     if isinstance(model.initial, float) and given.get("initial") == model.initial:
         del given["initial"]
@@ -85,6 +87,7 @@ def new_readings(
     model: Spec, p: Values, rows: Data, rng: np.random.Generator, effects: Vector | None = None
 ) -> Array:
     """Readings, one column a draw of `p`: of a new test, unless the unit `effects` are given."""
+    model.measurement.require_readings("A predictive simulation")
     obs = model.observations(rows, rows.measured)
     size = draw_count(p)
     if effects is None:
@@ -103,6 +106,10 @@ def simulated(
     model: Spec, p: Values, rows: Data, rng: np.random.Generator, effects: Vector | None = None
 ) -> Data:
     """One simulated test on the layout of `rows`, with the same detection limits."""
+    if isinstance(model, LifeTestSpec):
+        model.for_simulation({}, rows)
+        p = regrouped(model.groups, p, {}, rows, 1, rng)
+        return replace(model.outcomes_of(rows, p, rng), notes=("These failures are simulated.",))
     values = new_readings(model, p, rows, rng, effects)[:, 0]
     censored = np.zeros(len(values), int)
     for side in (-1, 1):
@@ -111,7 +118,9 @@ def simulated(
             beyond = side * (values - limit) > 0
             values = np.where(beyond, limit, values)
             censored = np.where(beyond, side, censored)
-    return replace(rows, value=values, censored=censored, notes=(SIMULATED,))
+    return replace(
+        rows, value=values, censored=censored, notes=(SIMULATED,), deaths=None, failed=()
+    )
 
 
 def labelled_readings(values: Array, data: Data) -> "xr.DataArray":

@@ -43,6 +43,7 @@ class Structure(Shown):
     autocorrelation: bool = False
     curvature: Sequence[str] = ()
     factor_levels: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    sudden_failures: str | bool = "robust"
 
     kind: ClassVar[str]
     noises: ClassVar[tuple[str | None, ...]] = tuple(NOISES)
@@ -50,6 +51,8 @@ class Structure(Shown):
     """The optional terms and group effects that make sense for this kind."""
     allows_for_error: ClassVar[bool] = False
     """Whether its priors allow for model error, so that they may decide what the data cannot."""
+    robust_name: ClassVar[str] = "RobustModel (kind 'robust')"
+    """The model that does, as a remedy names it."""
 
     def __post_init__(self) -> None:
         # Each step relies on the fields that the one before has put in their standard form.
@@ -168,10 +171,9 @@ class Structure(Shown):
         """The model of a test over `ranges`. Only the error of extrapolating depends on them."""
         return self
 
-    @property
-    def own_settings(self) -> dict[str, str]:
-        """The options that only this kind has, in words."""
-        return {}
+    def settings(self) -> dict[str, str]:
+        """The options that not every kind has, in words."""
+        return model_options.of_readings(self)
 
     @property
     def factors(self) -> list[str]:

@@ -12,6 +12,7 @@ from bayes_adt.errors import InputError, number
 from bayes_adt.numerics import solve_rising
 from bayes_adt.spec import paths
 from bayes_adt.spec.base import Spec, draw_count
+from bayes_adt.spec.life.competing import BetweenLimits
 from bayes_adt.spec.life.distributions import (
     ALL,
     Clock,
@@ -210,15 +211,19 @@ def rescaled_life(
 ) -> LifeDistribution:
     """The life of paths that keep the shape of the main spell. Levels may differ by draw."""
     use = _clock(model, p, profile, "time_scale")
-    shifts = model.predictors.shifts(p, profile[_main_spell(use)][1], draw_count(p))
-    # The clock carries the time scale to the use condition. The other parameters move there now.
-    moving = {e.parameter: shifts[e.parameter] for e in model.predictors.besides_clock if e.terms}
-    there = paths.moved(NUMPY, model.predictors, without_members(p), moving)
+    there = _in_spell(model, p, profile[_main_spell(use)][1])
     life = in_use(model.life_at_reference(there, threshold, **options), use)
     if not model.early_change:
         return life
     early = _clock(model, p, profile, "early_time", np.log(p["early_time"]))
     return DuringEarlyChange(life, there, early)
+
+
+def _in_spell(model: Spec, p: Values, levels: Condition) -> Values:
+    """The parameters at `levels`, but for the time scale, which the clock carries there."""
+    shifts = model.predictors.shifts(p, levels, draw_count(p))
+    moving = {e.parameter: shifts[e.parameter] for e in model.predictors.besides_clock if e.terms}
+    return paths.moved(NUMPY, model.predictors, without_members(p), moving)
 
 
 def _main_spell(use: Clock) -> int:
@@ -238,7 +243,11 @@ def life_in_use(
 
     Where stress only scales time, one life at the reference stress is rescaled by a clock.
     """
-    p, profile = without_members(p), spells(model, at)
+    p, profile, threshold = without_members(p), spells(model, at), threshold.facing(model.sign)
+    if threshold.other:
+        toward = life_in_use(model, p, replace(threshold, other=None), at, in_use, **options)
+        there = _in_spell(model, p, profile[0][1])
+        return BetweenLimits(toward, model.share_other_way(there, threshold.other))
     if len(profile) == 1 or not model.stress_reshapes:
         return rescaled_life(model, p, threshold, profile, in_use, **options)
     main = profile[_main_spell(clock(model, p, at))]

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
-from bayes_adt.data.read import Source, read
+from bayes_adt.data.read import read
+from bayes_adt.data.sources import Source
 from bayes_adt.data.units import scale_in
 from bayes_adt.display import Block, exact, figure
 from bayes_adt.errors import InputError, number, warn

@@ -88,6 +88,8 @@ def temperature_column(
 def check_constant_stress(data: Data, standard: str) -> None:
     if not isinstance(data, Data):
         raise InputError(f"{standard} takes the result of `read`, not a {type(data).__name__}.")
+    if not data.has_readings:
+        raise InputError(f"{standard} needs readings of wear, which a life test does not have.")
     if data.stepped.any():
         raise InputError(
             f"{standard} has no rule for step stress, and the stress changes for units "

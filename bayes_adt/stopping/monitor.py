@@ -6,21 +6,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_adt.checking.candidates import Models, candidates_of, each_of, screened_for, weightiest
+from bayes_adt.checking.candidates import (
+    Models,
+    candidates_of,
+    each_of,
+    robust_rival,
+    screened_for,
+    weightiest,
+)
 from bayes_adt.checking.model_averaging import refitted
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, Shown, exact, intervals, percent, warning_lines
 from bayes_adt.errors import InputError, some, warn
 from bayes_adt.intervals import Estimate
 from bayes_adt.models.fit import Fit, fit_quietly
-from bayes_adt.models.kinds import RobustModel
 from bayes_adt.parallel import seed_of, tracked
-from bayes_adt.planning.precision_forecast import PrecisionForecast
+from bayes_adt.planning.precision_forecast import PrecisionForecast, can_forecast
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.life import Life
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.data_warnings import unexplained_ends
-from bayes_adt.spec.life.failure import Target, Threshold, Use
+from bayes_adt.spec.life.failure import GivenThreshold, Target, Threshold, Use
 from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.use import spells
 from bayes_adt.stopping.forecast import in_words, remedies, stopping_forecast
@@ -100,7 +106,8 @@ class Verdict(Shown):
 
     def _rules(self) -> list[Block]:
         rho = self.rho.verdict if self.rho else "not available, for want of a two-stage estimate"
-        lines: list[Block] = [f"The classical ρ rule: {rho}."]
+        readings = self.fit is None or self.fit.data.has_readings
+        lines: list[Block] = [f"The classical ρ rule: {rho}."] if readings else []
         if self.stop_time is not None:
             lines.insert(0, f"The posterior criterion first said stop at {exact(self.stop_time)}.")
         return [*lines, *self.fit.blocks()[:2]] if self.fit and self.fit.is_average else lines
@@ -133,7 +140,7 @@ def monitor(
     model: Models,
     data: Data,
     *,
-    threshold: float | str,
+    threshold: GivenThreshold = None,
     at: Use = None,
     rule: StoppingRule | None = None,
     confirm: bool = True,
@@ -194,16 +201,24 @@ def monitor(
     fit, life, precision = latest.fit, latest.life, latest.evidence.precision
     criterion, reason = latest.criterion(rule), _reason(latest, rule)
     forecast = helps = robust = None
-    lost = _lost_units(data, fit, life) if fit and life else []
+    lost = _lost_units(data, fit, life) if fit and life and data.has_readings else []
     if criterion and lost:
         reason = (
-            f"Units {some(lost)} left the test early, and the life counts wear only. If they were "
-            f"taken out on purpose, say so with `withdrawn`. By wear alone it could stop: {reason}"
+            f"Units {some(lost)} left the test early, and the life does not count that. If they "
+            "were taken out on purpose, say so with `withdrawn`. By wear alone it could stop: "
+            + reason
         )
     if criterion and fit and not any(each.allows_for_error for each in listed):
         robust, objections = _by_robust_model(analysis, fit.model, latest, criterion)
         messages += objections
-    if not criterion and fit and life and not latest.obstacle and np.isfinite(precision):
+    if (
+        not criterion
+        and fit
+        and life
+        and not latest.obstacle
+        and np.isfinite(precision)
+        and can_forecast(fit)
+    ):
         expected = PrecisionForecast.of(fit, life, Target.of(rule.target), latest.time, **options)
         forecast = stopping_forecast(expected, latest, rule, seed)
         end = rule.planned_end or 0.0
@@ -233,10 +248,11 @@ def monitor(
 
 
 def _lost_units(data: Data, fit: Fit, life: Life) -> list[str]:
-    """Those that failed outright, or that left short of the threshold for no stated reason."""
+    """Those whose death the life leaves out, or that left unworn for no stated reason."""
     levels = life.threshold.level(data.value[data.first_row][data.unit])
     worn_out = set(data.labels[data.unit[fit.model.sign * (data.value - levels) >= 0]])
-    return [each for each in (*data.failed, *unexplained_ends(data)) if each not in worn_out]
+    uncounted = () if fit.competing else data.failed
+    return [each for each in (*uncounted, *unexplained_ends(data)) if each not in worn_out]
 
 
 def _by_robust_model(
@@ -245,7 +261,7 @@ def _by_robust_model(
     """The robust estimate, and a warning if by it the criterion does not hold now."""
     rule, analysis = analysis.rule, replace(analysis, life_options={})
     try:
-        fit = fit_quietly(RobustModel.like(model), analysis.data, "laplace", analysis.seed)
+        fit = fit_quietly(robust_rival(model), analysis.data, "laplace", analysis.seed)
         step = analysis.judge(fit, latest, latest.time, latest.closes_round)
         if step.obstacle:
             raise InputError(step.obstacle)

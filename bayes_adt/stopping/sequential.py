@@ -10,11 +10,12 @@ import numpy as np
 from bayes_adt.checking.model_averaging import weigh
 from bayes_adt.checking.scoring import is_reliable
 from bayes_adt.data.dataset import Data
+from bayes_adt.data.status import FAILED
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Estimate, half_width, on_scale
 from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.parallel import seeds
-from bayes_adt.planning.precision_forecast import PrecisionForecast
+from bayes_adt.planning.precision_forecast import PrecisionForecast, can_forecast
 from bayes_adt.results.life import Life
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.life.failure import Target, Threshold, Use
@@ -23,9 +24,18 @@ from bayes_adt.stopping.rule import CRITERIA, Evidence, StoppingRule, probabilit
 _LEAST_INSPECTIONS = 3
 _USUAL_LOOKS = 50
 """What a test with no planned end is taken to have."""
+_LIFE_TEST_LOOKS = 16
 _MEMORY = 6
 _MISS_LIMIT = 2.8
 """The last `_MEMORY` prediction errors, as one normal score, beyond which the shape is in doubt."""
+
+
+def _looks_at_life_test(data: Data) -> list[float]:
+    """Its inspections, if it has a few and no exact times; or else evenly spaced times."""
+    times = data.inspection_times
+    if len(times) > _LIFE_TEST_LOOKS or FAILED in data.censored[data.last_row]:
+        times = np.linspace(0, times[-1], _LIFE_TEST_LOOKS + 1)[1:]
+    return list(times.tolist())
 
 
 def rounds(data: Data) -> Iterator[tuple[float, bool]]:
@@ -35,6 +45,9 @@ def rounds(data: Data) -> Iterator[tuple[float, bool]]:
     round before have been read again, or when any unit is read a second time. Where each
     specimen is read at one time only, labelled or not, every time is a round.
     """
+    if not data.has_readings:
+        yield from ((time, True) for time in _looks_at_life_test(data))
+        return
     rows = np.flatnonzero(data.measured & (data.time > 0))
     rows = rows[np.argsort(data.time[rows], kind="stable")]
     times, firsts = np.unique(data.time[rows], return_index=True)
@@ -121,7 +134,7 @@ class SequentialAnalysis:
             yield (before := replace(now, prediction_errors=errors))
 
     def _fit(self, data: Data, count: int, seed: int, earlier: Fit | None) -> tuple[Fit, list[str]]:
-        if count < _LEAST_INSPECTIONS:
+        if count < _LEAST_INSPECTIONS and data.has_readings:
             raise InputError(f"A path's shape needs at least {_LEAST_INSPECTIONS} inspections.")
         if not isinstance(self.model, Spec):
             found = weigh(self.model, data, "laplace", seed, self.draws, interim=True)
@@ -132,7 +145,8 @@ class SequentialAnalysis:
         """How often the test will have been judged by its planned end, at its pace so far."""
         if not self.rule.planned_end:
             return _USUAL_LOOKS
-        done = sum(closes for _, closes in rounds(self._until(time)))
+        so_far = self._until(time) if self.data.has_readings else self.data
+        done = sum(closes for at, closes in rounds(so_far) if at <= time)
         return round(max(done, 1) * max(self.rule.planned_end / time, 1)) - _LEAST_INSPECTIONS + 1
 
     def judge(self, fit: Fit, before: Inspection, time: float, closes: bool) -> Inspection:
@@ -141,7 +155,7 @@ class SequentialAnalysis:
         estimate = life.estimate(rule.target, ci_prob=rule.ci_prob)
         precision = float(np.expm1(half_width(estimate, target.scale)))
         gain = from_units = met = np.nan
-        if rule.planned_end and np.isfinite(precision):
+        if rule.planned_end and np.isfinite(precision) and can_forecast(fit):
             expected = PrecisionForecast.of(fit, life, target, time, **self.life_options)
             if np.ptp(expected.target) > 0:
                 gain, from_units = expected.gains(rule.planned_end)
@@ -150,11 +164,12 @@ class SequentialAnalysis:
         estimates = on_scale(np.array([before.estimate.estimate, estimate.estimate]), target.scale)
         change = float(np.expm1(np.ptp(estimates.clip(-99, 99))))
         needed = probability_needed(rule, self._looks(time))
-        evidence, obstacle = Evidence(precision, change, met, gain, needed), ""
+        evidence, obstacle = (
+            Evidence(precision, change, met, gain, needed),
+            fit.best.problem.too_early,
+        )
         if not is_reliable(fit):
             obstacle = "The fit is unreliable here."
-        elif fit.best.problem.is_flat:
-            obstacle = "The readings show no clear degradation yet."
         found = Inspection(time, closes, fit, life, estimate, evidence, (), obstacle, from_units)
         return found.following(before, rule)
 
@@ -172,7 +187,7 @@ def _prediction_error(before: Inspection, data: Data, seed: int) -> tuple[tuple[
     """How the new readings stand among the previous fit's predictions of them."""
     new = data.measured & (data.time > before.time)
     plain = data.censored[new] == 0
-    if (fit := before.fit) is None or before.obstacle or not plain.any():
+    if (fit := before.fit) is None or before.obstacle or not (plain.any() and data.has_readings):
         return ()
     try:
         predicted = fit.forecast(data, new, 128, np.random.default_rng(seed))[plain]

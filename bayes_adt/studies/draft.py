@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from bayes_adt.data import tm21_workbook
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.numbers import rough_number
 from bayes_adt.data.read import read
+from bayes_adt.data.read_failures import read_failures
 from bayes_adt.data.sheet import Sheet, each
 from bayes_adt.data.sources import file_sheets
 from bayes_adt.data.units import scale_in, words_of
@@ -29,6 +31,12 @@ from bayes_adt.studies.survey import guess_roles
 _LIGHT = re.compile("flux|lumens?|luminous|luminosity|lm|lux|leds?|maintenance")
 _TM21_LINES = ("[standard]", 'name = "tm21"  # its level is the threshold, or else `level`')
 _KEYS = ("layout", "unit", "time", "value", "sd", "count", "qualifier", "select", "batch", "ignore")
+_LIFE_TEST = """[model]
+kind = "life_test"
+# With no distribution named it is robust: it weighs the Weibull and the
+# lognormal, and allows for the error of extrapolating in stress.
+# distribution = "weibull"  # or lognormal
+"""
 
 
 def _quoted(value: Any) -> str:
@@ -171,11 +179,14 @@ def draft_study(path: Path, relative: str) -> tuple[str, Data | None, list[str]]
     """A study file's text; the data as it reads them, if it can; and what is left to settle."""
     roles = guess_roles(path.name, sheets := file_sheets(path))
     stress, problems = roles.stress, roles.doubts
-    options: dict[str, Any] = {name: value for name in _KEYS if (value := getattr(roles, name))}
-    if roles.dated:
-        options["time_unit"] = "h"
+    reader: Callable[..., Data] = read_failures
+    if isinstance(roles, Roles):
+        options = {name: value for name in (*_KEYS, "status") if (value := getattr(roles, name))}
+        reader, options = read, options | ({"time_unit": "h"} if roles.dated else {})
+    else:
+        options = roles.options
     try:
-        data = _without_constant_stresses(read(path, stress=stress, **options), problems)
+        data = _without_constant_stresses(reader(path, stress=stress, **options), problems)
         stress = list(data.stress)
     except InputError as error:
         data = None
@@ -193,10 +204,17 @@ def draft_study(path: Path, relative: str) -> tuple[str, Data | None, list[str]]
         "\n[data]",
         *(f"{name} = {_quoted(value)}" for name, value in {"file": relative, **options}.items()),
         *(f"# FILL IN the method's limit, in the readings' unit.\n# {name} =" for name in asked),
+        *(
+            ["# FILL IN the code that marks a failure.\n# failed ="]
+            if "`failed`" in str(problems)
+            else []
+        ),
         "",
         *stress_tables,
-        _model_tables(data, "unit" not in options),
     ]
+    if not isinstance(roles, Roles):
+        return "\n".join([*lines, _LIFE_TEST]), data, problems
+    lines.append(_model_tables(data, "unit" not in options))
     if data and (counts := _calculator_counts(sheets, data)):
         # Whoever brings the input of the TM-21 calculator wants its figure.
         lines += [*_TM21_LINES, *(f"{name} = {_quoted(each)}" for name, each in counts.items()), ""]

@@ -26,26 +26,30 @@ _STRESS = "volts?|voltage|current|ma|milliamps|humidity|rh|load|stress|pressure|
 _MOST_LEVELS = 12
 
 
-def _says(name: str, pattern: str) -> bool:
+def says(name: str, pattern: str) -> bool:
     """Whether a name has one of these words, also as a part of "TimeH" or "time_h"."""
     split = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name)
     return any(re.search(rf"(?<![a-z])(?:{pattern})(?![a-z])", key(n)) for n in (name, split))
 
 
 def is_time(name: str) -> bool:
-    return _says(name, _TIME) and time_in(name) is None
+    return says(name, _TIME) and time_in(name) is None
 
 
 def is_temperature(name: str) -> bool:
-    return bool(scale_in(name)) or (_says(name, _TEMPERATURE) and not _says(name, "colou?r|cct"))
+    return bool(scale_in(name)) or (says(name, _TEMPERATURE) and not says(name, "colou?r|cct"))
 
 
 def is_stress(name: str) -> bool:
-    return is_temperature(name) or _says(name, _STRESS)
+    return is_temperature(name) or says(name, _STRESS)
+
+
+def is_unit(name: str) -> bool:
+    return says(name, _UNIT)
 
 
 def is_batch(name: str) -> bool:
-    return _says(name, _BATCH)
+    return says(name, _BATCH)
 
 
 @dataclass
@@ -65,6 +69,7 @@ class Roles:
     qualifier: str | None = None
     sd: str | None = None
     count: str | None = None
+    status: str | None = None
 
 
 def _number(cell: str) -> float:
@@ -73,7 +78,7 @@ def _number(cell: str) -> float:
     return 0.0 if worded else rough_number(cell)
 
 
-class _Contents:
+class Contents:
     """A table's cells as labels and as rough numbers, with NaN for an empty one."""
 
     def __init__(self, table: pd.DataFrame) -> None:
@@ -116,7 +121,7 @@ class _Contents:
         return float(self.filled.duplicated(names).mean())
 
 
-def _time(table: _Contents, doubts: list[str]) -> str | None:
+def _time(table: Contents, doubts: list[str]) -> str | None:
     varying = [name for name in table.text if is_time(name) and table.levels(name) > 1]
     # Elapsed time is surer than dates, whose start is a guess.
     named = sorted((n for n in varying if n in table.numeric or table.dated(n)), key=table.dated)
@@ -125,12 +130,12 @@ def _time(table: _Contents, doubts: list[str]) -> str | None:
     return next(iter(named), None)
 
 
-def _time_columns(table: _Contents, times: list[str], above: list[str]) -> Roles:
+def _time_columns(table: Contents, times: list[str], above: list[str]) -> Roles:
     rest = [name for name in table.text if name not in times and not SUMMARY.fullmatch(key(name))]
     stress = [name for name in rest if name in table.numeric and is_stress(name)]
     batch = next(filter(is_batch, rest), None)
     labels = [name for name in rest if name not in (*stress, batch)]
-    unit = next((name for name in labels if _says(name, _UNIT)), next(iter(labels), None))
+    unit = next((name for name in labels if is_unit(name)), next(iter(labels), None))
     if unit is None:
         unit, batch = batch, None
     words = ("days", "weeks", "months", "years", "cycles")
@@ -141,7 +146,7 @@ def _time_columns(table: _Contents, times: list[str], above: list[str]) -> Roles
     return Roles(time, "reading", unit, batch, "time_columns", stress, ignore, dated, doubts)
 
 
-def _are_units(table: _Contents, time: str, names: list[str], stress: list[str]) -> bool:
+def _are_units(table: Contents, time: str, names: list[str], stress: list[str]) -> bool:
     """Whether columns are alike enough to be one reading of several units."""
     sizes = table.numbers[names].abs().max()
     stems = {re.sub(r"\d+", "", key(name)) for name in names}
@@ -152,7 +157,7 @@ def _are_units(table: _Contents, time: str, names: list[str], stress: list[str])
     )
 
 
-def _unit(table: _Contents, time: str, names: list[str], stress: list[str]) -> str | None:
+def _unit(table: Contents, time: str, names: list[str], stress: list[str]) -> str | None:
     """The column whose labels are each read at several times."""
 
     def followed(name: str) -> bool:
@@ -162,14 +167,14 @@ def _unit(table: _Contents, time: str, names: list[str], stress: list[str]) -> s
         text = name not in table.numeric and table.text[name].count() > 1
         return (text or table.is_numbering(name)) and table.levels(name) > 1
 
-    named = [name for name in names if _says(name, _UNIT)]
+    named = [name for name in names if is_unit(name)]
     unnamed = [n for n in names if is_label(n) and table.repeats([n, time, *stress]) < 0.05]
     candidates = [name for name in (*named, *unnamed) if followed(name)]
     # Of "cell" and "led", the unit is the one that tells more of the rows apart.
     return min(candidates, key=lambda name: table.repeats([name, time, *stress]), default=None)
 
 
-def _holds_over_time(table: _Contents, name: str, roles: Roles) -> bool:
+def _holds_over_time(table: Contents, name: str, roles: Roles) -> bool:
     """Whether a column of numbers has a few levels that each hold over time, as a stress has."""
     if table.levels(name) < 2 or table.is_numbering(name):
         return False
@@ -181,11 +186,11 @@ def _holds_over_time(table: _Contents, name: str, roles: Roles) -> bool:
     return shared and table.constant_within(name, groups)
 
 
-def _long(table: _Contents, roles: Roles, rest: list[str]) -> None:
+def _long(table: Contents, roles: Roles, rest: list[str]) -> None:
     """For a long table: find the readings, the unit and any more stresses among the `rest`."""
     time, stress = roles.time, [name for name in roles.stress if name in table.text]
     numeric = [name for name in rest if name in table.numeric]
-    values = [name for name in numeric if not (_says(name, _UNIT) and table.is_numbering(name))]
+    values = [name for name in numeric if not (is_unit(name) and table.is_numbering(name))]
     if not values:
         raise InputError(
             f"Which column holds the readings? Beside the time {time!r}, none of "
@@ -195,7 +200,7 @@ def _long(table: _Contents, roles: Roles, rest: list[str]) -> None:
 
     def likeness_to_readings(name: str) -> tuple[bool, bool, int]:
         row_numbers = table.is_numbering(name) and table.levels(name) == len(table.text)
-        return not row_numbers, not (_says(name, _UNIT) or is_temperature(name)), table.levels(name)
+        return not row_numbers, not (is_unit(name) or is_temperature(name)), table.levels(name)
 
     roles.value = max(values, key=likeness_to_readings)
     rest = [name for name in rest if name != roles.value]
@@ -211,9 +216,9 @@ def _long(table: _Contents, roles: Roles, rest: list[str]) -> None:
             "time. If each reading is of another specimen, remove `unit` and set `kind` to "
             "'destructive'."
         )
-    elif not _says(roles.unit, _UNIT):
+    elif not is_unit(roles.unit):
         roles.doubts.append(f"{roles.unit!r} is taken as the unit: each is read at several times.")
-    others = [n for n in numeric if n not in (roles.value, roles.unit) and not _says(n, _UNIT)]
+    others = [n for n in numeric if n not in (roles.value, roles.unit) and not is_unit(n)]
     if found := [name for name in others if _holds_over_time(table, name, roles)]:
         roles.stress += found
         roles.doubts.append(
@@ -228,7 +233,7 @@ def _long(table: _Contents, roles: Roles, rest: list[str]) -> None:
 
 def roles_of(frame: pd.DataFrame, above: list[str], blocks: bool) -> Roles:
     """`above` names the stresses in rows above the table, which may be the first of `blocks`."""
-    table = _Contents(frame)
+    table = Contents(frame)
     doubts: list[str] = []
     if (time := _time(table, doubts)) is None:
         if len(times := [name for name in table.text if time_in(name) is not None]) > 1:
@@ -245,7 +250,7 @@ def roles_of(frame: pd.DataFrame, above: list[str], blocks: bool) -> Roles:
         rest += [n for n in summaries if re.match("mean|av|median", key(n))][:1]
     batch = next(filter(is_batch, rest), None)
     numeric = [name for name in rest if name in table.numeric and name != batch]
-    labels = [name for name in rest if name not in numeric or _says(name, _UNIT)]
+    labels = [name for name in rest if name not in numeric or is_unit(name)]
     stress = [
         name
         for name in filter(is_stress, numeric)

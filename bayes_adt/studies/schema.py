@@ -27,6 +27,15 @@ class Exclusion(Table):
     after: float | None = None
 
 
+Level = float | int | str
+"""A stress's number or a factor's label. A label that is a whole number needs no quotes."""
+
+
+class Spell(Table):
+    duration: float
+    at: dict[str, Level]
+
+
 def _table_of(function: Callable[..., object], *left_out: str, **own: Any) -> Any:
     """A table with the arguments of a function or a class, and with its `own` keys."""
     keys: Any = {
@@ -37,14 +46,18 @@ def _table_of(function: Callable[..., object], *left_out: str, **own: Any) -> An
     return create_model(function.__name__, __base__=Table, **(keys | own))
 
 
+Selection = dict[str, str | float | list[str | float]]
+# The keys of both readers. A study checks that it has those of its own.
 DataTable: Any = _table_of(
     read,
     "source",
     "stress",
     file=(str | list[str], ...),
     start=(str | datetime.datetime | datetime.date | None, None),
-    select=(dict[str, str | float | list[str | float]], {}),
+    select=(Selection, {}),
     exclude=(list[Exclusion], []),
+    steps=(list[Spell], []),
+    **dict.fromkeys(("time", "value", "lower", "upper", "cause"), (str | None, None)),
 )
 
 
@@ -53,10 +66,6 @@ class StressTable(Table):
     scale: str = "C"
     use: float | None = None
     reference: float | None = None
-
-
-Level = float | int | str
-"""A stress's number or a factor's label. A label that is a whole number needs no quotes."""
 
 
 class FactorTable(Table):
@@ -87,17 +96,27 @@ class ModelTable(Table):
     wild_readings: str | None = None
     gauge_step: bool | float | None = None
     past_fits: list[str] = []
+    sudden_failures: str | bool | None = None
+    distribution: str | None = None
+    cause: str | None = None
+
+
+Priors = dict[str, dict[str, float | str | list[float]]]
 
 
 class FailureTable(Table):
-    threshold: float | str
+    threshold: float | str | list[float | str] | None = None
     min_exponent: float | None = None
     approximation: str | None = None
 
 
-class Spell(Table):
-    duration: float
-    at: dict[str, Level]
+class QuantityTable(FailureTable):
+    """One of several quantities: where its readings are, its limits, and any model of its own."""
+
+    value: str | None = None
+    select: Selection = {}
+    model: ModelTable | None = None
+    priors: Priors | None = None
 
 
 class Requirement(Table):
@@ -193,10 +212,11 @@ class StudyFile(Table):
     stress: dict[str, StressTable] = {}
     factor: dict[str, FactorTable] = {}
     model: ModelTable
-    failure: FailureTable
+    failure: FailureTable = FailureTable()
+    quantity: dict[str, QuantityTable] = {}
     use_profile: list[Spell] = []
     requirement: Requirement | None = None
-    priors: dict[str, dict[str, float | str | list[float]]] = {}
+    priors: Priors = {}
     plan: PlanTable | None = None
     standard: StandardTable | None = None
     fit: FitTable = FitTable()

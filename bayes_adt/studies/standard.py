@@ -62,6 +62,8 @@ def _without_batch(at: Mapping[str, Any], data: Data) -> dict[str, Any]:
 def _q1e(study: Study, data: Data, options: dict[str, Any]) -> StandardFigure:
     threshold = Threshold.of(study.threshold)
     side = "lower" if Problem.of(study.model, data).model.sign < 0 else "upper"
+    if threshold.other and not threshold.relative:
+        options = {"lower": threshold.value, "upper": threshold.other.value} | options
     if not {"lower", "upper"} & set(options):
         if threshold.relative:
             raise InputError(
@@ -76,7 +78,7 @@ def _q1e(study: Study, data: Data, options: dict[str, Any]) -> StandardFigure:
 
 
 def _tm21(study: Study, data: Data, options: dict[str, Any]) -> StandardFigure:
-    threshold = Threshold.of(study.threshold)
+    threshold = Threshold.of(study.threshold).facing(-1)
     start = options.get("initial", data_summary.starting_level(data))
     if "level" in options:
         threshold = Threshold(options["level"], relative=True)

@@ -1,29 +1,32 @@
 """Study files in TOML, the user's own and those that come with the package."""
 
+import inspect
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from bayes_adt.atomic import atomic
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.options import listed
 from bayes_adt.data.read import read
+from bayes_adt.data.read_failures import read_failures
 from bayes_adt.data.sources import decode, read_bytes
 from bayes_adt.display import Block, Shown
 from bayes_adt.errors import InputError, number, one_of
 from bayes_adt.models.kinds import KINDS
 from bayes_adt.models.model import Model
 from bayes_adt.priors import PRIORS, Prior
-from bayes_adt.spec.life.failure import Target, Threshold, Use, describe_use
+from bayes_adt.spec.life.failure import GivenThreshold, Target, Threshold, Use, describe_use
 from bayes_adt.spec.stress import Stress
 from bayes_adt.spec.use import spells
 from bayes_adt.stopping.rule import StoppingRule
-from bayes_adt.studies.schema import StudyFile, validated
+from bayes_adt.studies.schema import FailureTable, StudyFile, validated
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,11 +39,13 @@ class Study(Shown):
         The arguments of a fit and of its `life`.
     stopping
         The rule for `monitor`.
+    quantities
+        If it has several, a study of each by name.
     """
 
     path: Path
     model: Model
-    threshold: float | str
+    threshold: GivenThreshold
     at: Use
     stopping: StoppingRule
     file: StudyFile
@@ -58,12 +63,39 @@ class Study(Shown):
             raise InputError(
                 f"{self.path.name} has no [data] table, which names the readings' file."
             )
-        options = table.given("file", "exclude")
-        options["factors"] = _factors(self.file)
-        data = read(self.sources, stress=list(self.file.stress), **options)
+        if self.quantities:
+            raise InputError(
+                f"{self.path.name} has several quantities, each with its own readings."
+            )
+        options = table.given("file", "exclude") | {"factors": _factors(self.file)}
+        if table.steps:
+            options["steps"] = [(each.duration, each.at) for each in table.steps]
+        columns = [
+            name for name in self.file.stress if not (table.steps and name in table.steps[0].at)
+        ]
+        data = _reader(self.model)(self.sources, stress=columns, **options)
         for exclusion in table.exclude:
             data = data.exclude(**exclusion.given())
         return data
+
+    @cached_property
+    def quantities(self) -> dict[str, "Study"]:
+        found, shared = {}, cast(Any, self.file.data)
+        for name, table in self.file.quantity.items():
+            value = table.value or (shared.value if table.select else name)
+            where = {"value": value, "select": shared.select | table.select}
+            file = self.file.model_copy(
+                update={
+                    "quantity": {},
+                    "data": shared.model_copy(update=where),
+                    "failure": FailureTable(**table.given("value", "select", "model", "priors")),
+                    "model": table.model or self.file.model,
+                    "priors": self.file.priors if table.priors is None else table.priors,
+                }
+            )
+            with _within(f"[quantity.{name}]"):
+                found[name] = _study(self.path, file, self._data_file)
+        return found
 
     def with_data(self, path: Path) -> "Study":
         """The same study of another file of readings."""
@@ -74,7 +106,10 @@ class Study(Shown):
         return self.file.failure.given("threshold")
 
     def blocks(self) -> list[Block]:
-        failure = f"Failure at {Threshold.of(self.threshold)}; use at {describe_use(self.at)}"
+        limits = {name: each.threshold for name, each in (self.quantities or {"": self}).items()}
+        ends = [f"{name} {Threshold.of(e)}".strip() for name, e in limits.items() if e is not None]
+        failure = f"Failure at {', or '.join(ends)}; use" if ends else "Use"
+        failure += f" at {describe_use(self.at)}"
         return [self.file.title or self.path.name, *self.model.blocks(), failure]
 
 
@@ -102,23 +137,55 @@ def read_study(
     except (ValueError, RecursionError) as error:
         quotes = ' Use straight quotation marks: ".' if re.search("[“”„‘’]", text) else ""
         raise InputError(f"{path.name} is not valid TOML: {error}.{quotes}") from None
+    with _within(path.name):
+        study = _study(path, validated(content), Path(data) if data else None)
+        if len(study.quantities) == 1:
+            return next(iter(study.quantities.values()))
+    return study
+
+
+@contextmanager
+def _within(where: str) -> Iterator[None]:
     try:
-        file = validated(content)
-        model = _model(file, path.parent)
-        _check_factors(file, model)
-        at = _use(file)
-        spells(model, at)
-        Threshold.of(file.failure.threshold)
-        number("ci_prob", file.fit.ci_prob, 0, 1)
-        stopping: dict[str, Any] = file.stopping.given() | {"ci_prob": file.fit.ci_prob}
-        if asked := file.requirement:
-            Target.of(asked.target).requirement(asked.at_least)
-            if stopping.setdefault("target", asked.target) == asked.target:
-                stopping.setdefault("required", asked.at_least)
-        rule = StoppingRule(**stopping)
+        yield
     except InputError as error:
-        raise InputError(f"In {path.name}: {error}") from None
-    return Study(path, model, file.failure.threshold, at, rule, file, Path(data) if data else None)
+        raise InputError(f"In {where}: {error}") from None
+
+
+def _reader(model: Model) -> Callable[..., Data]:
+    return read if model.measurement.has_readings else read_failures
+
+
+def _check_question(file: StudyFile, model: Model) -> None:
+    """That [data] has the keys of the kind's reader, and that failure is stated once."""
+    keys = inspect.signature(_reader(model)).parameters
+    for name in file.data.given("file", "exclude") if file.data else ():
+        one_of(f"key in [data] for kind {model.kind}", name, list(keys)[1:])
+    if not model.measurement.has_readings:
+        if file.failure.given() or file.quantity or file.standard:
+            raise InputError("A life test has no [failure], [quantity] or [standard] table.")
+        return
+    for name in ("time", *(() if file.quantity else ("value",))) if file.data else ():
+        if getattr(file.data, name) is None:
+            raise InputError(f"[data] lacks the key {name!r}.")
+    if file.quantity and (file.failure.given() or file.standard or not file.data):
+        raise InputError("With [quantity] tables, give [data], and no [failure] or [standard].")
+    if not (file.quantity or Threshold.of(file.failure.threshold).is_given):
+        raise InputError("[failure] lacks the key 'threshold'.")
+
+
+def _study(path: Path, file: StudyFile, data: Path | None) -> Study:
+    model = _model(file, path.parent)
+    _check_question(file, model)
+    _check_factors(file, model)
+    spells(model, at := _use(file))
+    number("ci_prob", file.fit.ci_prob, 0, 1)
+    stopping: dict[str, Any] = file.stopping.given() | {"ci_prob": file.fit.ci_prob}
+    if asked := file.requirement:
+        Target.of(asked.target).requirement(asked.at_least)
+        if stopping.setdefault("target", asked.target) == asked.target:
+            stopping.setdefault("required", asked.at_least)
+    return Study(path, model, file.failure.threshold, at, StoppingRule(**stopping), file, data)
 
 
 def prior_from(name: str, entry: Mapping[str, Any]) -> Prior:
@@ -170,7 +237,7 @@ def _check_factors(file: StudyFile, model: Model) -> None:
 def _model(file: StudyFile, folder: Path) -> Model:
     kind, options = file.model.kind, file.model.given("kind", "past_fits")
     one_of("kind", kind, KINDS)
-    if kind != "robust" and "shape" not in options:
+    if kind not in ("robust", "life_test") and "shape" not in options:
         raise InputError("[model] lacks the key 'shape'. Only kind = \"robust\" needs none.")
     levels = {name: list(map(str, table.levels)) for name, table in file.factor.items()}
     options["factor_levels"] = {name: each for name, each in levels.items() if each}
@@ -189,7 +256,9 @@ def _model(file: StudyFile, folder: Path) -> Model:
     if reference and len(reference) < len(file.stress):
         raise InputError("Give a `reference` for every stress, or for none.")
     for name in options:
-        one_of(f"option of kind {kind}", name, [each.name for each in fields(KINDS[kind])])
+        one_of(
+            f"option of kind {kind}", name, [each.name for each in fields(KINDS[kind]) if each.init]
+        )
     return KINDS[kind](**options, reference=reference or None)
 
 

@@ -8,13 +8,15 @@ import pandas as pd
 
 from bayes_adt.backend import Array
 from bayes_adt.data.censoring import are_flags
-from bayes_adt.data.layouts import SEARCHED_ROWS, conditions
+from bayes_adt.data.layouts import conditions
 from bayes_adt.data.numbers import is_number, rough_number
 from bayes_adt.data.quantities import quantity_column
 from bayes_adt.data.sheet import Sheet, blank, each, key, label
-from bayes_adt.data.table import LEVEL_IN_NAME, SUMMARY
+from bayes_adt.data.status import is_status
+from bayes_adt.data.table import LEVEL_IN_NAME, SEARCHED_ROWS, SUMMARY
 from bayes_adt.data.times import means_time_zero, time_in
 from bayes_adt.errors import InputError, some
+from bayes_adt.studies.life_test_roles import LifeTestRoles, life_test_roles
 from bayes_adt.studies.roles import Roles, is_batch, is_stress, is_temperature, is_time, roles_of
 
 _MOST_ROWS = 200_000
@@ -43,6 +45,8 @@ def _header_row(cells: Array) -> int | None:
     """The header: the first row that names the time and is no remark, or the first full one."""
     filled = (~blank(cells)).sum(axis=1)
     rows = [k for k in map(int, np.flatnonzero(filled > 1)) if not _is_stress_row(cells[k])]
+    # A life test may be one column of times.
+    rows = rows or list(map(int, np.flatnonzero(filled)))
     full = [k for k in rows if filled[k] >= 0.6 * filled[rows].max()]
     if len(full) < 3:
         return None
@@ -96,13 +100,18 @@ def _is_flags_alone(cells: Array) -> bool:
     return are_flags(cells) and not any(re.search(r"\d", label(cell)) for cell in cells)
 
 
+def _marks_failures(name: str, cells: Array) -> bool:
+    return is_status(name, cells) and len(set(each(key, cells))) > 1
+
+
 def _export_roles(frame: pd.DataFrame, above: list[str], blocks: bool) -> Roles:
     """`roles_of`, with flags, the spreads of means, and the column that names the quantity."""
     cells = {name: frame[name].to_numpy(object) for name in frame}
     qualifier = next((name for name in cells if _is_flags_alone(cells[name])), None)
     sds, counts = ([n for n in cells if pattern.fullmatch(key(n))] for pattern in (_SD, _COUNT))
     sd, count = (sds[0], counts[0]) if len(sds) == len(counts) == 1 else (None, None)
-    rest = frame.drop(columns=[name for name in (qualifier, sd, count) if name])
+    status = next((n for n in cells if n != qualifier and _marks_failures(n, cells[n])), None)
+    rest = frame.drop(columns=[name for name in (qualifier, sd, count, status) if name])
     roles = roles_of(rest, above, blocks)
     if roles.layout or roles.value not in rest:
         return roles_of(frame, above, blocks)
@@ -120,11 +129,11 @@ def _export_roles(frame: pd.DataFrame, above: list[str], blocks: bool) -> Roles:
     if sd and roles.unit:
         roles.doubts.append(f"Each {roles.unit!r} is taken as a series of means, of specimens.")
         roles.unit = None
-    roles.qualifier, roles.sd, roles.count = qualifier, sd, count
+    roles.qualifier, roles.sd, roles.count, roles.status = qualifier, sd, count, status
     return roles
 
 
-def guess_roles(file_name: str, sheets: list[Sheet]) -> Roles:
+def guess_roles(file_name: str, sheets: list[Sheet]) -> Roles | LifeTestRoles:
     """The roles in the largest table. The sheets' names may give one more stress."""
     surveys = {sheet.name: found for sheet in sheets if (found := _survey(sheet))}
     if not surveys:
@@ -132,6 +141,8 @@ def guess_roles(file_name: str, sheets: list[Sheet]) -> Roles:
             f"{file_name} has no table of readings: a header, and rows of numbers below it."
         )
     largest = max(surveys.values(), key=lambda found: found.table.size)
+    if not largest.blocks and (life_test := life_test_roles(largest.table)):
+        return life_test
     roles = _export_roles(largest.table, largest.stresses, largest.blocks)
     roles.batch = roles.batch or largest.batch
     levels = [level[0] for name in surveys if (level := LEVEL_IN_NAME.search(name))]

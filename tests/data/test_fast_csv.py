@@ -33,6 +33,8 @@ ODD_CELLS = [
 
 
 def plain(value):
+    if isinstance(value, adt.Data):
+        return value.to_frame().to_csv()
     if isinstance(value, dict):
         return [(name, plain(each)) for name, each in value.items()]
     if isinstance(value, np.ndarray):
@@ -94,10 +96,14 @@ def test_both_readers_agree_on_every_file(path):
 
 @pytest.mark.parametrize("path", sorted((ROOT / "models").glob("*.toml")), ids=lambda p: p.stem)
 def test_both_readers_agree_on_the_examples(path, monkeypatch):
-    if not (study := adt.read_study(path)).sources:
+    def first_study():
+        whole = adt.read_study(path)
+        return next(iter(whole.quantities.values()), whole)
+
+    if not (study := first_study()).sources:
         pytest.skip("a plan without readings")
     monkeypatch.setattr(read_module, "clean_rows", lambda *_: None)
-    careful = adt.read_study(path).data
+    careful = first_study().data
     monkeypatch.undo()
     for field in fields(careful):
         assert plain(getattr(study.data, field.name)) == plain(getattr(careful, field.name))

@@ -12,8 +12,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import bayes_adt as adt
-from bayes_adt.data import read as read_module
 from bayes_adt.data import sheet, sources, workbooks
+from bayes_adt.data import table as table_module
 
 NAMES = {"unit": "unit", "time": "hours", "value": "lumen", "stress": "celsius"}
 HEADER = ["unit", "celsius", "hours", "lumen"]
@@ -249,7 +249,7 @@ def test_what_is_ambiguous_or_wrong_is_refused(tmp_path, message):
         (sources, "MOST_BYTES", "larger than"),
         (workbooks, "MOST_EXPANDED_BYTES", "expands"),
         (sheet, "MOST_CELLS", "spans"),
-        (read_module, "MOST_READINGS", "12 readings"),
+        (table_module, "MOST_READINGS", "12 readings"),
     ],
 )
 def test_limits(tmp_path, monkeypatch, module, limit, message):

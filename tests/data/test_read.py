@@ -35,7 +35,7 @@ def test_row_order_has_no_effect():
         ("1,60,1,1\n1,60,2,smudged\n", {}, "'smudged' in row 3"),
         ("1,60,1,1\n1,60,2,inf\n", {}, "'inf' in row 3"),
         ("1,60,-1,1\n", {}, "Row 2 has a negative time"),
-        ("1,60,,1\n", {}, "Row 2 has a reading but no time"),
+        ("1,60,,1\n", {}, "Row 2 has a reading or a failure, but no time"),
         ("1,60,1,1\n1,,2,1\n2,60,1,1\n2,60,2,1\n", {}, "Row 3 has no level"),
         ("1,60,1,\n", {}, "holds no readings"),
     ],

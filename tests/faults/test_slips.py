@@ -136,7 +136,7 @@ def test_an_offset_on_one_day_is_no_step():
 
 
 @pytest.mark.parametrize("word", [None, "FAIL", "dead"])
-def test_units_that_end_early_are_named_and_hold_back_a_stop(word):
+def test_units_that_end_early_hold_back_a_stop_unless_they_are_marked(word):
     def verdict(**options):
         rule = adt.StoppingRule(hold=1, required=100)
         data = read(vanished(word).query("hours % 1000 == 0"), **options)
@@ -145,11 +145,14 @@ def test_units_that_end_early_are_named_and_hold_back_a_stop(word):
         )
 
     found = verdict()
-    assert not found.stop
-    assert "U17, U20 left the test early" in found.reason
-    assert any("U17, U20" in each and "counts wear only" in each for each in found.warnings)
     if word is None:
+        assert not found.stop
+        assert "U17, U20 left the test early" in found.reason
+        assert any("U17, U20 end early" in each for each in found.warnings)
         assert verdict(withdrawn=True).stop
+    else:
+        assert list(found.fit.causes) == ["wear", "sudden failure"]
+        assert found.fit.data.failed == ("U17", "U20")
 
 
 def test_the_terminal_the_json_the_report_and_the_plot_show_the_suspect():

@@ -23,10 +23,12 @@ def test_a_study_saved_on_windows(tmp_path, encoding):
 
 @pytest.mark.parametrize("name", _studies())
 def test_every_example_fits(name):
-    study = adt.example(name)
-    life = study.model.fit(study.data, method="mle").life(threshold=study.threshold, at=study.at)
-    assert life.converged
-    assert np.isfinite(life.summary().to_numpy()).all()
+    whole = adt.example(name)
+    for study in whole.quantities.values() or [whole]:
+        fit = study.model.fit(study.data, method="mle")
+        life = fit.life(threshold=study.threshold, at=study.at)
+        assert life.converged
+        assert np.isfinite(life.summary().to_numpy()).all()
 
 
 def test_the_simulated_data_can_be_regenerated():

@@ -184,6 +184,8 @@ def maximum_likelihood(
     client: Any = None,
 ) -> Draws:
     space = problem.space
+    if bootstrap is not None:
+        problem.model.measurement.require_readings("The bootstrap")
     for name, reason in problem.confounded.items():
         raise InputError(
             f"Maximum likelihood cannot estimate {name}: {reason}. Fix its value, leave that part "

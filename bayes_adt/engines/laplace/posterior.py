@@ -54,7 +54,7 @@ def fast_posterior(
     draws = None if draws is None else whole("draws", draws, 4)
     if not problem.is_far_from_normal:
         found = _weighted(problem, seed, draws, start)
-        smooth = problem.model.kind in ("path", "destructive")
+        smooth = problem.model.kind in ("path", "destructive", "life_test")
         if found.diagnostics["reliable"] or not (smooth or problem.model.options_used):
             return found
     return hamiltonian_posterior(problem, seed, draws, start)

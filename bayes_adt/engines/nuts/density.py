@@ -134,7 +134,7 @@ def _log_posterior(problem: Problem, marginal: Marginal) -> tuple[Any, list[Any]
     obs = marginal.obs
     model = pymc_model(problem, centred=False, obs=obs)
     terms = model.logp(sum=False)
-    if obs.weight is not None:
+    if obs.scatter is not None:
         fixed = problem.space.fixed
         noise = fixed.get("noise") or model.replace_rvs_by_values([model["noise"]])[0]
         terms[-1] = obs.weight * (terms[-1] - obs.scatter / (2 * noise**2))

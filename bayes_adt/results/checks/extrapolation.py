@@ -33,7 +33,7 @@ def in_time(fit: FittedModel, life: Life) -> tuple[bool, str]:
     if share >= 0.5:
         return False, seen
     if not (isinstance(fit.model.path_shape, Flexible) and fit.bayesian):
-        other = "" if fit.model.allows_for_error else f", or try {remedies.ROBUST}"
+        other = "" if fit.model.allows_for_error else f", or try {fit.model.robust_name}"
         return True, f"{seen} The rest is the shape's assumption: test longer{other}."
     if share < _BENDS_REACH:
         return True, f"{seen} That is too little to learn the path from: test longer."

@@ -9,20 +9,19 @@ import pandas as pd
 from scipy import special
 
 from bayes_adt.backend import Array
+from bayes_adt.data.failure_data import FailureData
 from bayes_adt.display import Block, Shown
 from bayes_adt.engines.classical.life_regression import regress
 from bayes_adt.errors import NOT_CONVERGED, some
 from bayes_adt.results.checks import remedies
 from bayes_adt.results.checks.extrapolation import in_stress, in_time
+from bayes_adt.results.checks.life_test import of_failure_times, reach_of_failures, worn_units_died
 from bayes_adt.results.checks.over_time import early_change, growing_scatter, inspection_days
-from bayes_adt.results.checks.residuals import FALSE_ALARMS, Residuals
+from bayes_adt.results.checks.residuals import FALSE_ALARMS, Residuals, bonferroni_limit
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.life import Life
 from bayes_adt.results.prior_sensitivity import conflicts
 
-_SHRUNK = 1.7
-"""How much further out a cell's score must lie in a model that allows for error. Its estimates
-are shrunk, far from the likelihood's peak, and scores near 5 turn up in simulated tests."""
 _LEAST_SLOPE = 0.03
 """A parameter that differs by a smaller share does not matter, however significant."""
 
@@ -47,6 +46,12 @@ class Checks(Shown):
 
     findings: Sequence[Finding]
 
+    @classmethod
+    def of_causes(cls, causes: Mapping[str, "Checks"]) -> "Checks":
+        """Each finding's name ends in that of its cause, unless that is empty."""
+        named = ((cause, each) for cause, checks in causes.items() for each in checks)
+        return cls([e._replace(name=f"{e.name} ({cause})") if cause else e for cause, e in named])
+
     def __iter__(self) -> Iterator[Finding]:
         return iter(self.findings)
 
@@ -63,14 +68,16 @@ class Checks(Shown):
     @property
     def misfits(self) -> list[str]:
         """The names of the failed checks that show that the model does not suit the readings."""
-        others = ("convergence", "priors", "extrapolation")
+        others = ("convergence", "priors", "extrapolation", "independent causes")
         return [each.name for each in self.problems if not each.name.startswith(others)]
 
     def as_warnings(self, *, beside_life: bool = True) -> list[str]:
         """The problems, but for those that a fit's warnings, or its life's, already give."""
         said = ("convergence", "past tests", *(["priors"] if beside_life else []))
         return [
-            f"Check, {each.name}: {each.message}" for each in self.problems if each.name not in said
+            f"Check, {each.name}: {each.message}"
+            for each in self.problems
+            if not each.name.startswith(said)
         ]
 
     def records(self) -> list[dict[str, str | bool]]:
@@ -82,11 +89,6 @@ class Checks(Shown):
             f"[{each.result.replace('not checked', '–')}] {each.name}: {each.message}"
             for each in self
         ]
-
-
-def _limit(tests: int, shrunk: bool = False) -> float:
-    """The normal score beyond which the largest of several is significant, by Bonferroni."""
-    return float(-special.ndtri(FALSE_ALARMS / (2 * tests))) * (_SHRUNK if shrunk else 1.0)
 
 
 def _moves_by_day(table: pd.DataFrame) -> bool:
@@ -124,7 +126,7 @@ def _autocorrelation(residuals: Residuals) -> tuple[bool, str]:
     if not model.measurement.paths_in(residuals.fit.data) or pairs.sum() < 10:
         return False, "Not checked: too few units are read more than once."
     lagged = (scores[1:] * scores[:-1])[pairs].mean() / (scores**2).mean()
-    limit = max(_limit(1) / np.sqrt(pairs.sum()), 0.15)
+    limit = max(bonferroni_limit(1) / np.sqrt(pairs.sum()), 0.15)
     seen = f"Successive residuals have correlation {lagged:.2f}."
     if lagged > limit:
         return True, f"{seen} Units wander from their paths. {remedies.for_wandering(model)}"
@@ -134,7 +136,7 @@ def _autocorrelation(residuals: Residuals) -> tuple[bool, str]:
         remedy = "noise='normal', or " if "normal" in model.noises else ""
         return True, (
             f"{seen} That is reading noise, which this model takes for real change, so "
-            f"life comes out too short. Try {remedy}kind 'path', or {remedies.ROBUST}."
+            f"life comes out too short. Try {remedy}kind 'path', or {model.robust_name}."
         )
     return False, seen
 
@@ -223,7 +225,7 @@ def _curvature(residuals: Residuals) -> tuple[bool, str]:
     if not bends:
         return False, "The model lets life bend against each stress that has three levels."
     name, (slope, score) = _largest_score(bends)
-    if abs(score) < _limit(len(bends)):
+    if abs(score) < bonferroni_limit(len(bends)):
         return False, "Life is straight on the scale of each stress's link."
     return True, (
         f"Life curves against {name} ({abs(score):.1f} standard errors). Beyond the tested levels "
@@ -261,7 +263,7 @@ def _missing_factor(residuals: Residuals) -> str | None:
     if not tests:
         return None
     (factor, level, name), (slope, score) = _largest_score(tests)
-    if abs(score) < _limit(len(tests), fit.model.allows_for_error):
+    if abs(score) < bonferroni_limit(len(tests), fit.model.allows_for_error):
         return None
     return (
         f"A unit with {factor} = {level} {_differs(name, slope)} than "
@@ -300,7 +302,10 @@ def _mechanism(residuals: Residuals) -> tuple[bool, str]:
         }
     material = {key: each for key, each in tests.items() if abs(each[0]) > _LEAST_SLOPE}
     (cell, name), (slope, score) = _largest_score(material or tests)
-    if abs(score) < _limit(len(tests), fit.model.allows_for_error) or abs(slope) <= _LEAST_SLOPE:
+    if (
+        abs(score) < bonferroni_limit(len(tests), fit.model.allows_for_error)
+        or abs(slope) <= _LEAST_SLOPE
+    ):
         varies = any(fit.model.varies.get(each) for each in names if each != "time_scale")
         return False, (
             "The cells' paths differ in shape no more than the model allows for."
@@ -358,16 +363,22 @@ def _of_readings(fit: FittedModel) -> dict[str, tuple[bool, str]]:
 def check(fit: FittedModel, life: Life | None) -> Checks:
     failures = " ".join(each for each in fit.warnings if each.startswith(NOT_CONVERGED))
     found = {"convergence": (not fit.converged, failures or f"{fit.status()}.")}
-    if fit.draws.method == "two_stage" and life is not None:
+    if not fit.data.has_readings:
+        found |= of_failure_times(fit)
+    elif fit.draws.method == "two_stage" and life is not None:
         found["residual pattern"] = False, "Not checked: two_stage has no model of the readings."
     else:
         found |= _of_readings(fit)
+    if isinstance(deaths := fit.data.deaths, FailureData):
+        found["independent causes"] = worn_units_died(fit, deaths)
     found["priors"] = _priors(fit, life)
     if any(each.source == "past tests" for each in fit.space.free):
         against = " ".join(conflicts(fit.space, fit.points))
         found["past tests"] = bool(against), against or "This test agrees with the past tests."
     if life is not None:
-        found["extrapolation in time"] = in_time(fit, life)
+        found["extrapolation in time"] = (
+            in_time(fit, life) if fit.data.has_readings else reach_of_failures(fit)
+        )
         found["extrapolation in stress"] = in_stress(fit, life)
     return Checks(
         [Finding(name, bool(problem), message) for name, (problem, message) in found.items()]

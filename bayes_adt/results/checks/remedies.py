@@ -4,12 +4,12 @@ from bayes_adt.spec.base import Spec
 from bayes_adt.spec.groups import GROUPS
 from bayes_adt.spec.shapes import Flexible
 
-ROBUST = "RobustModel (kind 'robust')"
-
 
 def _try(model: Spec, *options: str | None, otherwise: str = "") -> str:
     """Offer the options that are still open, and the robust model unless this is it."""
-    left = [each for each in (*options, None if model.allows_for_error else ROBUST) if each]
+    left = [
+        each for each in (*options, None if model.allows_for_error else model.robust_name) if each
+    ]
     return f"Try {', or '.join(left)}." if left else otherwise
 
 

@@ -17,7 +17,15 @@ from bayes_adt.spec.population import Vector, affine, dense
 
 FALSE_ALARMS = 0.003
 """Each test of significance is set to fire on this share of sound data sets."""
+_SHRUNK = 1.7
+"""How much further out a cell's score must lie in a model that allows for error. Its estimates
+are shrunk, far from the likelihood's peak, and scores near 5 turn up in simulated tests."""
 _STEP = 1e-3
+
+
+def bonferroni_limit(tests: int, shrunk: bool = False) -> float:
+    """The normal score beyond which the largest of several is significant."""
+    return float(-special.ndtri(FALSE_ALARMS / (2 * tests))) * (_SHRUNK if shrunk else 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +35,7 @@ class Residuals:
     fit: FittedModel
 
     def __post_init__(self) -> None:
+        self.fit.model.measurement.require_readings("A residual")
         if self.fit.draws.method == "two_stage":
             raise InputError("two_stage has no model of the readings to check. Use another method.")
 

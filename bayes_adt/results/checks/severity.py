@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from bayes_adt.display import Block, warning_lines
 from bayes_adt.errors import NOT_CONVERGED
 
-ALWAYS_SHOWN = (NOT_CONVERGED, "set aside", "before you quote either")
+ALWAYS_SHOWN = (NOT_CONVERGED, "set aside", "before you quote either", "No unit failed, so")
 """Phrases of the warnings that stay beside the numbers, however many there are."""
 LESSER = (
     "Check, early change",
@@ -25,7 +25,7 @@ LESSER = (
 """Phrases of warnings about the model and the computation, the most serious first. All others,
 which concern the readings, the units of measure or a verdict, come before these."""
 _MOST_SHOWN = 2
-_OPTIONS_TO_TRY = re.compile(r"(?<=\.) Try (?=\w+=|kind |RobustModel).*?\.(?= |$)")
+_OPTIONS_TO_TRY = re.compile(r"(?<=\.) Try (?=\w+=|kind |\w+Model).*?\.(?= |$)")
 """The sentence of a failed check's message, which is for those who build their own model."""
 
 

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_adt.data.dataset import Columns, Data
+from bayes_adt.data.dataset import ROW_COLUMNS, Columns, Data
+from bayes_adt.data.failure_data import FailureData
 from bayes_adt.engines.classical.two_stage import StageTwo, TwoStageDraws
 from bayes_adt.engines.classical.unit_curves import UnitCurves
 from bayes_adt.engines.draws import Draws
@@ -29,7 +30,6 @@ from bayes_adt.spec.shapes import Shape
 from bayes_adt.version import __version__
 
 FORMAT = 3
-_ROW_COLUMNS = ("time", "value", "censored", "batch", "source_row", "source_sheet")
 
 
 def versions() -> dict[str, str]:
@@ -52,8 +52,9 @@ def _stored_data(data: Data) -> tuple[dict[str, Any], xr.Dataset]:
         "failed": data.failed,
         "withdrawn": data.withdrawn,
         "temperature_scales": dict(data.temperature_scales),
+        "life_test": not data.has_readings,
     }
-    rows = {"unit_index": data.unit, **{name: getattr(data, name) for name in _ROW_COLUMNS}}
+    rows = {"unit_index": data.unit, **{name: getattr(data, name) for name in ROW_COLUMNS}}
     rows |= {f"stress_{k}": levels for k, levels in enumerate(data.stress.values())}
     rows |= {f"factor_{k}": labels for k, labels in enumerate(data.factors.values())}
     variables: dict[str, Any] = {
@@ -61,7 +62,9 @@ def _stored_data(data: Data) -> tuple[dict[str, Any], xr.Dataset]:
         for name, column in rows.items()
         if column is not None
     }
-    return spec, xr.Dataset(variables | {"label": ("labelled_unit", data.labels.astype(str))})
+    by_unit = {"label": data.labels, "cause": getattr(data, "cause", None)}
+    variables |= {n: ("labelled_unit", e.astype(str)) for n, e in by_unit.items() if e is not None}
+    return spec, xr.Dataset(variables)
 
 
 def _data_from(spec: Mapping[str, Any], group: xr.Dataset) -> Data:
@@ -69,7 +72,7 @@ def _data_from(spec: Mapping[str, Any], group: xr.Dataset) -> Data:
         name: each.to_numpy().astype(object) if each.dtype.kind in "OU" else each.to_numpy()
         for name, each in group.items()
     }
-    return Data(
+    return (FailureData if spec.get("life_test") else Data)(
         columns=Columns(**spec["columns"]),
         labels=arrays["label"],
         unit=arrays["unit_index"],
@@ -79,7 +82,7 @@ def _data_from(spec: Mapping[str, Any], group: xr.Dataset) -> Data:
         temperature_scales=spec["temperature_scales"],
         failed=tuple(spec.get("failed", ())),
         withdrawn=tuple(spec.get("withdrawn", ())),
-        **{name: arrays[name] for name in _ROW_COLUMNS if name in arrays},
+        **{name: arrays[name] for name in (*ROW_COLUMNS, "cause") if name in arrays},
     )
 
 
@@ -128,7 +131,8 @@ def _fitted_from(spec: Mapping[str, Any], groups: Groups, data: Data, model: Spe
         intervals = Bootstrap()
     elif spec["intervals"] == Delta.name:
         intervals = Delta(arrays["covariance"])
-    problem = Problem(model, data, tuple(spec["notes"]), isinstance(intervals, Posterior), space)
+    kind = model.problem_class or Problem
+    problem = kind(model, data, tuple(spec["notes"]), isinstance(intervals, Posterior), space)
     effects = []
     for name in model.population.effects if problem.bayesian else ():
         drawn = groups["posterior"][_legal(f"unit_{name}")].to_numpy()
@@ -169,6 +173,11 @@ def save(
     spec: dict[str, Any] = {"versions": versions(), "question": question}
     groups: Groups = {}
     spec["data"], groups["constant_data"] = _stored_data(fit.data)
+    if fit.data.deaths is not None:
+        spec["deaths"], groups["deaths"] = _stored_data(fit.data.deaths)
+    for k, (name, fitted) in enumerate(fit.competing.items()):
+        spec.setdefault("causes", {})[name], own = _stored(fitted)
+        groups |= {f"cause_{k}_{title}": group for title, group in own.items()}
     if fit.is_average:
         spec["average"] = {"random_seed": fit.random_seed, "weights": dict(fit.weights), "fits": {}}
         for k, (name, fitted) in enumerate(fit.members.items()):
@@ -199,16 +208,24 @@ def opened(
             raise container.damaged(path, "its digest is missing, as when another program saves it")
         spec = json.loads(attributes["bayes_adt"])
         data = _data_from(spec["data"], groups["constant_data"])
+        if "deaths" in spec:
+            data = replace(data, deaths=_data_from(spec["deaths"], groups["deaths"]))
 
-        def member(each: Mapping[str, Any], prefix: str = "") -> FittedModel:
+        def member(each: Mapping[str, Any], prefix: str = "", data: Data = data) -> FittedModel:
             own = {k.removeprefix(prefix): g for k, g in groups.items() if k.startswith(prefix)}
             return _fitted_from(each, own, data, model_from(each["model"], kinds, shapes))
 
+        listed = enumerate(spec.get("causes", {}).items())
+        causes = {
+            title: member(each, f"cause_{k}_", data.deaths or data) for k, (title, each) in listed
+        }
         if (average := spec.get("average")) is None:
-            return Result({"": member(spec["fit"])}, {"": 1.0}, spec["fit"]["random_seed"]), spec
+            return Result(
+                {"": member(spec["fit"])}, {"": 1.0}, spec["fit"]["random_seed"], causes
+            ), spec
         listed = enumerate(average["fits"].items())
         members = {title: member(each, f"model_{k}_") for k, (title, each) in listed}
-        return Result(members, average["weights"], average["random_seed"]), spec
+        return Result(members, average["weights"], average["random_seed"], causes), spec
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:

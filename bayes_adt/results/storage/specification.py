@@ -47,11 +47,12 @@ def model_spec(model: Spec) -> dict[str, Any]:
     if not type(model).__module__.startswith("bayes_adt."):
         raise InputError(f"A model of class {type(model).__name__} cannot be saved.")
     shape = model.path_shape
-    return {each.name: getattr(model, each.name) for each in fields(model)} | {
+    found = {each.name: getattr(model, each.name) for each in fields(model) if each.init}
+    if "shape" in found:
+        custom = shape not in SHAPES.values()
+        found["shape"] = {"name": shape.name, "samples": _samples(shape)} if custom else shape.name
+    return found | {
         "kind": model.kind,
-        "shape": shape.name
-        if shape in SHAPES.values()
-        else {"name": shape.name, "samples": _samples(shape)},
         "stress": {name: asdict(stress) for name, stress in model.law.stresses.items()},
         "priors": {name: _prior_spec(prior) for name, prior in model.priors.items()},
     }
@@ -67,7 +68,7 @@ def model_from(
     # Nor did a robust fit of format 2 have an error of extrapolating, or any screening.
     if spec["kind"] == "robust":
         options = {"extrapolation": False, "wild_readings": "keep", "gauge_step": False} | options
-    if isinstance(own := spec["shape"], dict):
+    if isinstance(own := spec.get("shape"), dict):
         options["shape"] = shape = next((each for each in shapes if each.name == own["name"]), None)
         if shape is None:
             raise InputError(

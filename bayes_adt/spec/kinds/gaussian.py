@@ -8,6 +8,7 @@ from scipy import special
 
 from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
 from bayes_adt.errors import InputError, one_of
+from bayes_adt.numerics import normal_grid
 from bayes_adt.spec.base import draw_count
 from bayes_adt.spec.families import Family, InverseGaussian, Normal
 from bayes_adt.spec.kinds.process import ProcessSpec
@@ -30,6 +31,13 @@ class GaussianProcessSpec(ProcessSpec):
     def passed(self, change: Array, distance: Array, own: Values) -> Array:
         drift = own.get("drift", 1.0)
         return InverseGaussian(distance / drift, (own["volatility"] / drift) ** 2).below(change)
+
+    def chance_beyond(self, start: Array, limit: Tensor, own: Values) -> Array:
+        """Brownian motion may go a long way against its drift, the more so in a slow unit."""
+        distance = np.maximum(self.sign * (start - limit), 0) / own["volatility"] ** 2
+        nodes, weights = normal_grid(0.9, 1, 4.5)
+        drifts = (np.exp(own.get("drift_sd", 0.0) * z) for z in nodes[0])
+        return np.tensordot(weights, [np.exp(-2 * each * distance) for each in drifts], 1)
 
     def family(self, xp: Backend, obs: Observations, p: Values, effects: Vector) -> Family:
         path = self.path(xp, obs, p, effects)

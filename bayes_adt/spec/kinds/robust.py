@@ -11,12 +11,12 @@ from bayes_adt.backend import LOG_ZERO, NUMPY, Array, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import exact
 from bayes_adt.errors import InputError, number, one_of
-from bayes_adt.priors import LogitNormal, LogNormal, Mixture, Normal, Prior, StudentT
+from bayes_adt.priors import LogitNormal, LogNormal, Prior, StudentT
 from bayes_adt.screening.screen import suspects_in
-from bayes_adt.spec import corpus
+from bayes_adt.spec import corpus, default_priors
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.data_summary import Scales
-from bayes_adt.spec.extrapolation import ERROR, SLOPE, Ranges
+from bayes_adt.spec.extrapolation import Ranges
 from bayes_adt.spec.groups import CELL, GROUPS, INSPECTION, GroupEffect, membership
 from bayes_adt.spec.kinds.destructive import specimen_life
 from bayes_adt.spec.kinds.path import PathSpec
@@ -30,14 +30,11 @@ from bayes_adt.spec.parameters import Parameter
 from bayes_adt.spec.paths import mean_at
 from bayes_adt.spec.population import Vector
 from bayes_adt.spec.shapes import Shape
-from bayes_adt.spec.stress import is_energy
 
 _MOST_MEMBERS = 150
 """Of a group whose effect is on by default."""
 _WANDER = 0.11
 """The scale of the log of the factor in `_ageing_factor`."""
-_UNUSUAL_ENERGY = 0.05
-"""The weight of the vague part of the prior on an activation energy, which allows any sign."""
 _RAREST = 3.0
 """MTTF leaves out units whose exponent is this many standard deviations below the median."""
 
@@ -99,13 +96,9 @@ class RobustSpec(PathSpec):
     def with_tested_range(self, ranges: Ranges) -> Self:
         return replace(self, tested_range=ranges)
 
-    @property
-    def own_settings(self) -> dict[str, str]:
-        ends = (f"{n} {low:g} to {high:g}" for n, (low, high) in self.tested_range.items())
-        beyond = f"beyond {', '.join(ends) or 'the tested levels'}" if self.extrapolation else "off"
-        return {
+    def settings(self) -> dict[str, str]:
+        return super().settings() | {
             "product": self.product or "",
-            "extrapolation error": beyond if self.stress else "",
             "wild readings": "" if self.sets_aside else "kept",
             "gauge step": "" if self.step_time is None else f"from {exact(self.step_time)} on",
         }
@@ -196,28 +189,12 @@ class RobustSpec(PathSpec):
         }
         for name in ("exponent", "time_scale_sd", "exponent_sd", "noise_growth"):
             found[name] = LogNormal(*learnt[name])
-        for name, coefficient in zip(self.stress, self.law.coefficients, strict=False):
-            span = scales.span(coefficient)
-            found[coefficient] = vague = Normal(1.5 / span, 4.0 / span)
-            if is_energy(coefficient):
-                usual = LogNormal(*learnt["activation_energy"])
-                found[coefficient] = Mixture.of(usual, vague, _UNUSUAL_ENERGY)
-            found[f"{ERROR}[{name}]"] = StudentT(*learnt[ERROR])
-            found[f"{SLOPE}[{name}]"] = Normal(*learnt[SLOPE])
-            found[f"exponent_slope[{name}]"] = StudentT(0.0, 0.05 / span)
-            found[f"curvature[{name}]"] = StudentT(-0.06 / span**2, 0.1 / span**2)
-        return found
+        return found | default_priors.of_uncertain_law(self.law, scales, learnt, vagueness=4.0)
 
     def parameters(self, scales: Scales) -> list[Parameter]:
-        priors = self.departure_priors(scales)
-
-        def shrunk(each: Parameter) -> Parameter:
-            if (prior := priors.get(each.name)) is None:
-                return each
-            step = prior.scale if isinstance(prior, StudentT) else each.step
-            return Parameter(each.name, prior, float(prior.quantile(0.5)), step)
-
-        found = [shrunk(each) for each in super().parameters(scales)]
+        found = default_priors.with_priors(
+            super().parameters(scales), self.departure_priors(scales)
+        )
         if self.step_time is None:
             return found
         size = scales.change_on(self.noise == "lognormal") / 4

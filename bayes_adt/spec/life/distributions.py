@@ -69,6 +69,10 @@ class LifeDistribution:
             found[open_] = solve_alike(lambda x, which: excess(x, open_[which]), guess[open_])
         return found
 
+    def by_cause(self, log_times: Array, which: Array) -> Array:
+        """The share failed by each of some close, rising times: (time, cause, draw)."""
+        return np.array([[self.cdf(np.full(len(which), each), which)] for each in log_times])
+
     def mean(self) -> Array:
         """The mean life of the units that fail."""
         with np.errstate(all="ignore"):
@@ -259,10 +263,19 @@ class Pooled(LifeDistribution):
         return np.split(np.broadcast_to(values, self.failing.shape), ends[:-1])
 
     def cdf(self, log_time: Array, which: Index = ALL) -> Array:
-        times = np.zeros(self.failing.shape)
-        times[which] = log_time
-        pairs = zip(self.parts, self._split(times), strict=True)
-        return np.concatenate([part.cdf(time) for part, time in pairs])[which]
+        log_time, draws = np.broadcast_arrays(log_time, np.arange(len(self.failing))[which])
+        found, first = np.empty(len(draws)), 0
+        for part in self.parts:
+            if (own := (first <= draws) & (draws < first + len(part.failing))).any():
+                found[own] = part.cdf(log_time[own], draws[own] - first)
+            first += len(part.failing)
+        return found
+
+    def by_cause(self, log_times: Array, which: Array) -> Array:
+        ends = np.cumsum([0, *(len(part.failing) for part in self.parts)])
+        own = (which[(a <= which) & (which < b)] - a for a, b in pairwise(ends))
+        pairs = zip(self.parts, own, strict=True)
+        return np.dstack([part.by_cause(log_times, each) for part, each in pairs if each.size])
 
     def log_quantile(self, share: Array | float) -> Array:
         pairs = zip(self.parts, self._split(share), strict=True)

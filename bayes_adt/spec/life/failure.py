@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -27,17 +27,38 @@ def describe_use(at: Use) -> str:
     return "cycles of " + ", then ".join(f"{exact(t)} at {condition(c)}" for t, c in at)
 
 
+Limit = float | str
+GivenThreshold: TypeAlias = "Limit | Sequence[Limit] | Threshold | None"
+"""A threshold as the user gives it: one limit, a lower and an upper one, or none."""
+
+
 @dataclass(frozen=True)
 class Threshold:
     """The reading at which a unit fails: a level, or a share of the unit's initial value."""
 
     value: float
     relative: bool = False
+    other: "Threshold | None" = None
+    """A second limit, on the other side of the initial value."""
 
     @classmethod
-    def of(cls, threshold: "float | str | Threshold") -> "Threshold":
+    def of(cls, threshold: GivenThreshold) -> "Threshold":
         if isinstance(threshold, Threshold):
             return threshold
+        if threshold is None:
+            return _NONE
+        if isinstance(threshold, list | tuple):
+            ends = [cls.of(each) for each in threshold]
+            if (
+                len(ends) != 2
+                or ends[0].relative != ends[1].relative
+                or not ends[0].value < ends[1].value
+            ):
+                raise InputError(
+                    "Two limits are a lower and an upper one of the same sort, as in (9.5, 10.5) "
+                    f"or ('95%', '105%'), not {threshold!r}."
+                )
+            return replace(ends[0], other=ends[1])
         if not isinstance(threshold, str):
             return cls(number("The threshold", threshold))
         if not (found := re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*", threshold)):
@@ -47,13 +68,28 @@ class Threshold:
             )
         return cls(float(found[1]) / 100, relative=True)
 
+    @property
+    def is_given(self) -> bool:
+        """A life test has none."""
+        return not np.isnan(self.value)
+
+    def facing(self, sign: float) -> "Threshold":
+        """Of two limits, with the one that readings move toward as `value`."""
+        if self.other is None or sign * (self.value - self.other.value) > 0:
+            return self
+        return replace(self.other, other=replace(self, other=None))
+
     def level(self, initial: Tensor) -> Tensor:
         return self.value * initial if self.relative else self.value
 
     def __str__(self) -> str:
+        values = sorted([self.value, self.other.value] if self.other else [self.value])
         if self.relative:
-            return f"{exact(100 * self.value)} % of its initial value"
-        return exact(self.value)
+            return f"{' or '.join(exact(100 * each) for each in values)} % of its initial value"
+        return " or ".join(map(exact, values))
+
+
+_NONE = Threshold(np.nan)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,79 @@
+"""The classical precision of a planned life test."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from bayes_adt.backend import Values
+from bayes_adt.data.plan import Plan
+from bayes_adt.errors import InputError
+from bayes_adt.planning.assumptions import Assumptions
+from bayes_adt.planning.lab import Limits
+from bayes_adt.planning.precision import Criterion, ExtrapolationError, Scenarios
+from bayes_adt.planning.widths import Extent, Widths
+from bayes_adt.results.variance_decomposition import SAMPLING, cause_of
+from bayes_adt.spec.data_summary import Scales
+from bayes_adt.spec.extrapolation import PARAMETERS
+from bayes_adt.spec.kinds.life_test import LifeTestSpec
+from bayes_adt.spec.life.laws import SHARE, lognormal_slope
+from bayes_adt.spec.parameters import Space
+from bayes_adt.spec.problem import space_of
+
+_SHARES = (np.arange(200) + 0.5) / 200
+
+
+def _as_robust(product: Assumptions) -> tuple[LifeTestSpec, Values]:
+    """The robust model, with values that give nearly the product's distribution."""
+    model, p = product.model, product.centre
+    assert isinstance(model, LifeTestSpec)
+    if model.allows_for_error:
+        return model, p
+    weibull = model.distribution == "weibull"
+    sigma = p["sigma"] / (1 if weibull else lognormal_slope(p))
+    robust = replace(model.with_distribution(None), fixed={**model.fixed, SHARE: p[SHARE]})
+    return robust, {**p, "sigma": sigma, "weibull_weight": 0.98 if weibull else 0.02}
+
+
+@dataclass(frozen=True, eq=False)
+class LifeTestWidths(Widths):
+    """A cell with one inspection time is watched until then. With several, it is inspected."""
+
+    def robust_criterion(
+        self, extent: Extent, values: object = (), exact: bool = False
+    ) -> Criterion:
+        model, p = _as_robust(self.products[0])
+        model = replace(model, priors=self.robust.priors) if self.robust else model
+        stresses = model.law.stresses.items()
+        spans = (np.ptp(stress.transform(extent.levels[name])) for name, stress in stresses)
+        ranges = dict(zip(model.law.coefficients, spans, strict=False))
+        space = space_of(model, Scales(extent.duration, ranges=ranges))
+        known = {**{each.name: each.start for each in space.free}, **space.fixed, **p}
+        errors = [each for each in space.free if each.name.startswith(PARAMETERS)]
+        free = [
+            e
+            for e in space.free
+            if e not in errors and not (exact and cause_of(e.name) != SAMPLING)
+        ]
+        fixed = {name: known[name] for name in known.keys() - {each.name for each in free}}
+        prior = np.array([each.normal_precision(special.ndtri(0.975)) for each in free])
+        beyond = None
+        if errors and not exact:
+            likely = {each.name: each.prior.quantile(_SHARES) for each in errors}
+            beyond = ExtrapolationError(model, self.question.at, {**space.fixed, **likely})
+        within = model.without_groups().with_tested_range({})
+        scenarios = Scenarios(within, Space(tuple(free), fixed), known, 1.0, prior, 0.0, beyond)
+        return Criterion.of([scenarios], self.question)
+
+    def to_optimise(self, limits: Limits, values: object) -> Criterion:
+        raise InputError(
+            "The search for a plan trades units against readings of wear, which a life test does "
+            "not have. Write some plans, and compare them with `evaluate`."
+        )
+
+    def of(self, plan: Plan) -> dict[str, float]:
+        if any(getattr(each, "cause", None) for each in (*self.models, self.products[0].model)):
+            raise InputError(
+                "A plan is for a life test with one cause. Read the pilot without `cause`."
+            )
+        return super().of(plan)

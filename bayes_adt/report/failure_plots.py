@@ -1,0 +1,77 @@
+"""Plots of failure times, and of their causes."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import special
+
+from bayes_adt.backend import Array
+from bayes_adt.data.failure_data import FailureData
+from bayes_adt.engines.classical.nonparametric import plotting_positions
+from bayes_adt.errors import InputError
+from bayes_adt.models.fit import Fit
+from bayes_adt.report import style
+from bayes_adt.report.histories import condition_of
+from bayes_adt.results.life import Life
+from bayes_adt.spec.life.failure import describe_use
+
+_PERCENTS = np.array([0.001, 0.01, 0.1, 1, 2, 5, 10, 25, 50, 75, 90, 98, 99.9])
+_MOST_POINTS = 300
+
+
+def probability_paper(ax: Axes, distribution: str) -> Callable[[Array], Array]:
+    """Label the axes, and give the height of each share failed."""
+
+    def score(share: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(-np.log1p(-share)) if distribution == "weibull" else special.ndtri(share)
+
+    ax.set_xscale("log")
+    ax.set_yticks(score(_PERCENTS / 100), [f"{each:g}" for each in _PERCENTS])
+    ax.autoscale(axis="y")
+    return score
+
+
+def failures_on_paper(fit: Fit, data: FailureData, distribution: str, ax: Axes) -> Axes:
+    """Each cell's non-parametric estimate, and the fit's line through it."""
+    if data.stepped.any():
+        raise InputError("Under step stress, lives do not lie on a line of probability paper.")
+    score, heights = probability_paper(ax, distribution), [np.zeros(1)]
+    for k, name in enumerate(data.cell_names[: style.MOST_LABELS]):
+        own = data.cell == k
+        times, shares = plotting_positions(
+            data.lower[own], data.end[own], data.outcome[own], data.count[own]
+        )
+        label = name.replace(", ", ",\n") + ("" if times.size else "\n(no failure)")
+        shown = slice(None, None, -(-max(len(times), 1) // _MOST_POINTS))
+        style.points(ax, times[shown], score(shares[shown]), k, label)
+        if times.size:
+            life = fit.life_of(None, condition_of(fit.model, data, data.last_row[own][0]))
+            along = np.geomspace(times[0] / 1.5, 1.2 * data.end[own].max(), 15)
+            failed = [life.interval_of(life.share_failed(t), 0.95, "logit").estimate for t in along]
+            ax.plot(along, score(np.array(failed)), linewidth=1, **style.line(k))
+            heights.append(score(shares))
+    every = np.concatenate(heights[len(heights) > 1 :])
+    ax.set_ylim(every.min() - 0.7, every.max() + 0.7)
+    more = len(data.cell_names) - style.MOST_LABELS
+    title = f"{distribution.capitalize()} probability plot, with the fitted lines"
+    title += f"\n{more} more cells are not shown" if more > 0 else ""
+    return style.finish(ax, title, data.columns.time, "percent failed", fit.converged)
+
+
+def by_cause(life: Life, *, ax: Axes | None = None) -> Axes:
+    """The share of units failed over time, in a layer for each cause."""
+    ax = style.axes(ax)
+    times = np.linspace(0, life.horizon, 40)
+    shares = life.by_cause(times.tolist())[list(life.causes)]
+    colours = list(map(style.colour, range(len(life.causes))))
+    labels = list(map(style.plain, life.causes))
+    layers = ax.stackplot(
+        times, 100 * shares.T.to_numpy(), labels=labels, colors=colours, alpha=0.75
+    )
+    for layer, hatch in zip(layers, ("", "//", "..", "\\\\", "xx"), strict=False):
+        layer.set(hatch=hatch, edgecolor="white")
+    ax.set(xlim=(0, times[-1]), ylim=(0, 100))
+    title = f"Failures by cause at {describe_use(life.at)}"
+    return style.finish(ax, title, life.columns.time, "percent failed", life.converged)

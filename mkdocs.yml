@@ -64,6 +64,9 @@ nav:
           - guides/conditions.md
           - guides/uncertainty.md
           - guides/priors.md
+      - Sudden failures:
+          - guides/life-test.md
+          - guides/causes.md
       - Trust:
           - guides/checking.md
           - guides/comparing.md
@@ -82,6 +85,7 @@ nav:
       - reference/cli.md
       - reference/models.md
       - reference/robust.md
+      - reference/life-tests.md
       - reference/priors.md
       - reference/methods.md
       - reference/checks.md

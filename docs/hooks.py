@@ -29,10 +29,13 @@ KINDS = [name for name in adt.__all__ if name.endswith("Model")]
 KINDS = [name for name in KINDS if name not in ("Model", "RobustModel")]
 """The textbook models, whose options are those of `Model`."""
 DOCSTRINGS = {
-    "data": ("Data and studies", ["read", "Data", "read_study", "example", "Study", "load"]),
+    "data": (
+        "Data and studies",
+        ["read", "read_failures", "Data", "read_study", "example", "Study", "load"],
+    ),
     "models": ("Models", ["Model", "RobustModel", *KINDS, "Stress", "CustomShape"]),
     "priors": ("Priors", [*(f"priors.{name}" for name in adt.priors.__all__), "learn_priors"]),
-    "results": ("Fit and Life", ["Fit", "Life"]),
+    "results": ("Fit and Life", ["Fit", "Life", "first_failure"]),
     "checking": (
         "Checking",
         ["compare", "backtest", "variance_ratio", "crossing_times", "first_passage"],

@@ -8,9 +8,12 @@ from .checking.compare import compare as compare
 from .checking.diffusion import crossing_times as crossing_times
 from .checking.diffusion import variance_ratio as variance_ratio
 from .data.dataset import Data as Data
+from .data.environment import Environment as Environment
+from .data.environment import Fleet as Fleet
 from .data.plan import Cell as Cell
 from .data.plan import Plan as Plan
 from .data.read import read as read
+from .data.read_environment import read_environment as read_environment
 from .data.read_failures import read_failures as read_failures
 from .errors import AdtWarning as AdtWarning
 from .errors import ConvergenceWarning as ConvergenceWarning

@@ -3,6 +3,7 @@
 Each is drawn straight from its paper's formulas, without bayes_adt, so that it can test it.
 """
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -139,7 +140,19 @@ def lamps(rng):
     return table[(dead.cumsum(axis=1) < 2).ravel()].reset_index(drop=True)
 
 
+def climate(rng, mean, season, day):
+    """A made-up year of air temperatures, every three hours. Spells of weather last some days."""
+    stamps = pd.date_range("2025-01-01", "2026-01-01", freq="3h")
+    hours = 3 * np.arange(len(stamps))
+    spells = np.interp(hours, np.arange(0, 8857, 96), rng.normal(0, 2.5, 93))
+    waves = season * np.cos((hours - 400) * np.pi / 4380) + day * np.cos((hours - 3) * np.pi / 12)
+    celsius = (mean - waves + spells).round(1)
+    return pd.DataFrame({"time": stamps.strftime("%Y-%m-%d %H:%M"), "celsius": celsius})
+
+
 SIMULATED = {
+    "north_simulated.csv": (partial(climate, mean=8, season=10, day=3), 1),
+    "south_simulated.csv": (partial(climate, mean=22, season=9, day=6), 2),
     "capacitor_simulated.csv": (capacitors, 1),
     "lamp_simulated.csv": (lamps, 1),
     "led_burn_in_simulated.csv": (burn_in, 1),

@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_adt.checking.candidates import Models, candidates_of, each_of
 from bayes_adt.checking.model_averaging import weigh
 from bayes_adt.data.dataset import Data
+from bayes_adt.data.environment import Use
 from bayes_adt.display import Block, Shown, figure, warning_lines
 from bayes_adt.engines.initial_value import checked_problem
 from bayes_adt.errors import NOT_CONVERGED, warn
@@ -18,7 +19,7 @@ from bayes_adt.progress import working
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.life import QUOTE, Life, life_table
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.life.failure import GivenThreshold, Use
+from bayes_adt.spec.life.failure import GivenThreshold
 from bayes_adt.spec.use import spells
 
 

@@ -119,6 +119,13 @@ def life(
             metavar="NAME=LEVEL", help="A stress, factor or batch in use; may be repeated."
         ),
     ] = None,
+    environment: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A year of weather: EPW, TMY3 or NSRDB.")
+    ] = None,
+    add: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=RISE", help="Self-heating, to add to that weather."),
+    ] = None,
     ci_prob: Annotated[float, typer.Option(metavar="P", help="The intervals' probability.")] = 0.95,
     details: Details = False,
     json: Json = False,

@@ -12,6 +12,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from bayes_adt.atomic import atomic
+from bayes_adt.cli.field_use import with_field_use
 from bayes_adt.cli.outcome import Form, Outcome
 from bayes_adt.display import wrapped
 from bayes_adt.errors import AdtWarning, InputError
@@ -59,6 +60,7 @@ def _on_study(
             outcome = several(opened, options["methods"], seed, until)
         else:
             outcome = resolve_name(_ON_STUDIES[command])(opened, readings, seed=seed, **options)
+        outcome = with_field_use(outcome, opened.file.returns, opened.file.fit.ci_prob)
     outcome = replace(outcome, title=opened.file.title).of_data(readings)
     if not out:
         return outcome.show(form)

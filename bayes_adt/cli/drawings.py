@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from bayes_adt.cli.trust import has_sources
 from bayes_adt.data.dataset import Data
+from bayes_adt.data.environment import Fleet, environments_in
 from bayes_adt.models.fit import Fit
 from bayes_adt.results.life import Life
 from bayes_adt.spec.kinds.process import ProcessSpec
@@ -51,6 +52,12 @@ def drawings_of(
     own_lives &= len(data.cell_names) < data.n_units
     timed = not (data.has_readings or data.stepped.any())
     stresses = model.stress if isinstance(life.at, Mapping) else ()
+    # A path is of one use, so a fleet shows that of its largest place.
+    use = (
+        max(life.at.places.values(), key=lambda each: each[0])[1]
+        if isinstance(life.at, Fleet)
+        else life.at
+    )
     # Where temperature only scales time, the activation energy is one number, and in the table.
     heats = [
         name
@@ -64,15 +71,15 @@ def drawings_of(
         (timed, "probability", fit, {"distribution": "weibull"}),
         (timed, "probability", fit, {"distribution": "lognormal"}),
         (len(life.causes) > 1, "by_cause", life, {}),
-        (predicts, "extrapolation", fit, limit | {"at": life.at}),
+        (predicts, "extrapolation", fit, limit | {"at": use}),
         (len(lives) > 1, "intervals", lives, {}),
         (has_sources(fit) and not life.bound_only, "sources", life, {}),
         (predicts, "master_curve", fit, limit | {"textbook": textbook}),
         *((predicts, "activation_energy", fit, limit | {"stress": name}) for name in heats),
-        (predicts, "prediction", fit, {"times": _horizon(fit, life), "at": life.at}),
+        (predicts, "prediction", fit, {"times": _horizon(fit, life), "at": use}),
         *((True, "life_stress", fit, limit | {"at": life.at, "stress": name}) for name in stresses),
         (True, "reliability", life, {}),
-        (True, "hazard", life, {}),
+        (not environments_in(life.at), "hazard", life, {}),
         (own_lives, "probability", fit, limit),
         (own_lives, "probability", fit, limit | {"distribution": "weibull"}),
         (predicts, "residuals", fit, {}),

@@ -34,7 +34,7 @@ def _to_repeat(study: Study, command: list[str]) -> list[str]:
     """The command, the study file, and what identifies the data and the software."""
     digests = [
         f"SHA-256 of {path.name}: {hashlib.sha256(read_bytes(path)).hexdigest()}"
-        for path in study.sources
+        for path in study.files
     ]
     software = ", ".join(f"{name} {version}" for name, version in versions().items())
     text = f"# {study.path.name}\n{decode(read_bytes(study.path))[0].strip()}"
@@ -47,7 +47,7 @@ def _file_name(name: str) -> str:
 
 def _save(fit: Fit, study: Study, path: Path) -> None:
     options = {} if fit.method in ("two_stage", "average") else study.life_options
-    save(fit, path, {"threshold": study.threshold, "at": study.at, "options": options})
+    save(fit, path, study.question | {"options": options})
 
 
 def write(folder: Path, outcome: Outcome, study: Study, command: list[str]) -> Path:

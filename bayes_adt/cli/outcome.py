@@ -17,6 +17,7 @@ from bayes_adt.display import Block, as_text, warning_lines, wrapped
 from bayes_adt.models.fit import Fit
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.checks.severity import most_serious, ranked
+from bayes_adt.results.life import Life
 
 Form = Literal["short", "details", "json"]
 
@@ -56,6 +57,8 @@ class Outcome:
     side_warnings: Sequence[str] = ()
     """Those of the `warnings` that only concern figures in the `details`."""
     converged: bool = True
+    life: Life | None = None
+    """The one that gives the answer."""
     report: Callable[[], Report] | None = None
 
     def of_data(self, data: Data | None) -> "Outcome":
@@ -65,7 +68,7 @@ class Outcome:
         size, *_ = read = data.blocks()
         content = {**data.sizes, "data_notes": data.notes}
         notes = [f"Data: {size}.", *data.notes, *self.notes]
-        return replace(self, read=read, notes=notes, content=content | self.content)
+        return replace(self, read=[*read, *self.read], notes=notes, content=content | self.content)
 
     def show(self, form: Form) -> int:
         """Print it, and return the exit status."""

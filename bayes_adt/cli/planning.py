@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_adt.cli.outcome import Outcome
 from bayes_adt.cli.plans import describe_continuation, describe_plans
 from bayes_adt.data.dataset import Data
+from bayes_adt.data.environment import Use
 from bayes_adt.data.plan import Cell, Plan
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.models.fit import fit_quietly
@@ -19,10 +20,10 @@ from bayes_adt.planning.assumptions import Assumed
 from bayes_adt.planning.lab import Costs, Limits
 from bayes_adt.planning.planner import Planner
 from bayes_adt.progress import stage
-from bayes_adt.spec.life.failure import Use
-from bayes_adt.spec.use import as_profile
+from bayes_adt.spec.use import as_profile, with_levels
 from bayes_adt.studies.schema import GivenCell, PlanTable
-from bayes_adt.studies.study import Study, level_of, prior_from
+from bayes_adt.studies.study import Study, prior_from
+from bayes_adt.studies.uses import level_of
 
 
 def _assumed(
@@ -44,11 +45,7 @@ def _levels(study: Study, given: Mapping[str, Sequence[Any]]) -> dict[str, list[
 def _for_new_batches(study: Study) -> Use:
     """The use without any named batch: a test that has yet to run has none of the pilot's."""
     known = [*study.model.stress, *study.model.factors]
-    profile = [
-        (time, {name: level for name, level in levels.items() if name in known})
-        for time, levels in as_profile(study.at)
-    ]
-    return profile[0][1] if isinstance(study.at, Mapping) else profile
+    return with_levels(study.at, lambda levels: {n: e for n, e in levels.items() if n in known})
 
 
 def _cell(study: Study, given: GivenCell) -> Cell:
@@ -163,7 +160,7 @@ def plan_study(
                 random_seed=seed,
                 client=client,
             )
-    if use != study.at:
+    if as_profile(use) != as_profile(study.at):
         said = "A plan has no batches, so it is for a typical one, not for the batch in `use`."
         evaluation = replace(evaluation, warnings=(*evaluation.warnings, said))
     return describe_plans(planner, plans, evaluation, sensitivity, seed)

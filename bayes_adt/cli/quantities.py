@@ -53,8 +53,8 @@ def fit_quantities(
     }
     figures = [
         *life_table({method: life}, ci_prob),
-        *life.cause_shares(),
         *chances({method: life}, requirement),
+        *life.cause_shares(),
     ]
     alone = ["The life by each cause alone", *life_table(life.parts, ci_prob)]
     whole = {name: each.fit.details().blocks() for name, each in columns.items()}
@@ -85,5 +85,6 @@ def fit_quantities(
         content=content,
         warnings=[*life.warnings, *checks.as_warnings()],
         converged=life.converged,
+        life=life,
         report=report,
     )

@@ -1,17 +1,22 @@
 """`bayes-adt life`: a new question for a saved fit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from bayes_adt.cli.field_use import with_field_use
 from bayes_adt.cli.outcome import Outcome
 from bayes_adt.cli.side_by_side import Column, describe
+from bayes_adt.data.environment import Condition, Use, environments_in, parts_of
+from bayes_adt.data.read_environment import read_environment
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.models.fit import Fit
 from bayes_adt.models.loading import opened
-from bayes_adt.spec.life.failure import Condition, GivenThreshold, Use
-from bayes_adt.spec.use import as_profile
+from bayes_adt.spec.life.failure import GivenThreshold
+from bayes_adt.spec.use import as_profile, with_levels
+from bayes_adt.studies.schema import ReturnsTable
+from bayes_adt.studies.uses import completed, warmed
 
 
 def _levels(pairs: Sequence[str], fit: Fit) -> dict[str, float | str]:
@@ -37,18 +42,19 @@ def _levels(pairs: Sequence[str], fit: Fit) -> dict[str, float | str]:
 
 
 def _changed(use: Use, given: Condition, fit: Fit) -> Use:
-    """The saved use, with the levels `given`. A stress replaces a profile; a label does not."""
+    """The saved use, with the levels `given`. One for a stress that changes makes it steady."""
     stresses, profile = fit.model.stress, as_profile(use)
 
     def merged(levels: Condition) -> Condition:
         # An empty label takes back the batch that the study named.
         return {name: level for name, level in {**levels, **given}.items() if level != ""}
 
-    if use is None or isinstance(use, Mapping):
-        return merged(use or {})
-    if any(name in stresses for name in given):
-        return merged({n: level for n, level in profile[0][1].items() if n not in stresses})
-    return [(time, merged(levels)) for time, levels in profile]
+    changing = {n for each in environments_in(use) for n in each.levels if n not in each.constants}
+    if any(isinstance(each, list) for each in parts_of(use)):
+        changing = set(stresses)
+    if changing.isdisjoint(given):
+        return with_levels(use, merged)
+    return merged({n: level for n, level in profile[0][1].items() if n not in changing})
 
 
 def _limits(text: str) -> GivenThreshold:
@@ -61,20 +67,30 @@ def _limits(text: str) -> GivenThreshold:
 
 
 def saved_life(
-    path: Path, threshold: str | None, at: Sequence[str] | None, ci_prob: float
+    path: Path,
+    threshold: str | None,
+    at: Sequence[str] | None,
+    environment: Path | None,
+    add: Sequence[str] | None,
+    ci_prob: float,
 ) -> Outcome:
     """Whatever is not given is as in the study that saved the fit."""
-    fit, spec = opened(path)
-    question = spec["question"] or {}
+    question = (fit := opened(path)).question
     limit = question.get("threshold") if threshold is None else _limits(threshold)
     if limit is None and fit.data.has_readings:
         raise InputError(
             "Give --threshold: the reading at which a unit fails, or a share such as 70%."
         )
     use = question.get("at")
+    if environment:
+        usual, year = as_profile(use)[0][1], read_environment(environment)
+        use = warmed(completed(year, usual, list(fit.model.stress)), _levels(add or (), fit))
+    elif add:
+        raise InputError("--add raises a stress of the file that --environment names.")
     if at:
         use = _changed(use, _levels(at, fit), fit)
     # `compare` does not use a study's life options, which suit one model only.
     life = fit.life_of(limit, use, **({} if fit.is_average else question.get("options", {})))
     outcome = describe([Column(fit.method, fit, life)], fit.checks_of(life), ci_prob)
-    return replace(outcome, report=None).of_data(fit.data)
+    returns = ReturnsTable(**question["returns"]) if question.get("returns") else None
+    return with_field_use(replace(outcome, report=None), returns, ci_prob).of_data(fit.data)

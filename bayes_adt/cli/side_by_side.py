@@ -112,6 +112,7 @@ def describe(
         warnings=[*warnings, *skipped, *checks.as_warnings()],
         side_warnings=[*unseen, *skipped],
         converged=all(each.life.converged for each in columns if each.decides),
+        life=main.life,
         report=lambda: _report(every, checks, lives, model, ci_prob),
     )
 

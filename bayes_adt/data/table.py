@@ -277,7 +277,12 @@ def _others(
 
 
 def named_columns(
-    sheet: Sheet, names: list[str], numeric: list[str], stresses: list[str], ignore: list[str]
+    sheet: Sheet,
+    names: list[str],
+    numeric: list[str],
+    stresses: list[str],
+    ignore: list[str],
+    fill_down: bool = True,
 ) -> Table:
     """A plain table, whose header is the first row that has the most of the `names`."""
     if not sheet.cells.size:
@@ -295,7 +300,7 @@ def named_columns(
         raise NoTable(f"{sheet.name} has no rows below its header.")
     check_overflow(sheet, top, rows)
     found = {name: sheet.cells[rows, k] for name, k in at.items()}
-    found |= {name: _filled_down(name, found[name], sheet, notes) for name in stresses}
+    found |= {name: _filled_down(name, found[name], sheet, notes) for name in stresses if fill_down}
     scales = _scales(sheet, top, rows, {name: at[name] for name in stresses})
     others = _others(sheet, top, rows, list(at.values()), ignore)
     return Table(sheet, found, rows + sheet.first_row, notes, scales, others)

@@ -136,13 +136,12 @@ def _moment(cell: Any, day_first: bool) -> pd.Timestamp | pd.Timedelta:
     return moment
 
 
-def elapsed_seconds(
-    cells: Array, unit: Array, options: Options, place: Place, notes: list[str]
-) -> Array:
-    """Seconds since the start. `unit` tells units apart, for a start that each has of its own."""
-    name, start = options.columns.time, options.start
+def moments_in(
+    name: str, cells: Array, day_first: bool | None, place: Place, start: Any = None
+) -> tuple[Array, dict[int, Any], bool]:
+    """Each cell's code, each code's date or duration, and whether the day comes first."""
     codes, distinct = pd.factorize(cells)
-    order = _day_first([*distinct, start], name) if options.day_first is None else options.day_first
+    order = _day_first([*distinct, start], name) if day_first is None else day_first
     moments: dict[int, Any] = {}
     for k, cell in enumerate(distinct):
         try:
@@ -151,21 +150,39 @@ def elapsed_seconds(
         except _NO_DATE:
             where = place(int((codes == k).argmax()))
             raise cell_error(name, cell, where, "which is not a date like the others") from None
+    return codes, moments, order
+
+
+def as_seconds(name: str, codes: Array, moments: dict[int, Any]) -> Array:
+    """Since 1970, or the durations themselves. NaN for a code with no moment."""
+    if len({(type(each), getattr(each, "tz", None) is None) for each in moments.values()}) > 1:
+        raise InputError(
+            f"Column {name!r}, with any `start`, mixes dates and durations, or times with "
+            "and without a time zone."
+        )
+    counts = {
+        k: each.total_seconds() if isinstance(each, pd.Timedelta) else each.timestamp()
+        for k, each in moments.items()
+    }
+    return pd.Series(counts, dtype=float).reindex(codes).to_numpy()
+
+
+def elapsed_seconds(
+    cells: Array, unit: Array, options: Options, place: Place, notes: list[str]
+) -> Array:
+    """Seconds since the start. `unit` tells units apart, for a start that each has of its own."""
+    name, start = options.columns.time, options.start
+    codes, moments, order = moments_in(name, cells, options.day_first, place, start)
     durations = isinstance(next(iter(moments.values())), pd.Timedelta)
     if start not in (None, "per_unit") and not durations:
         try:
             moments[-1] = _moment(start, order)
         except _NO_DATE:
             raise InputError(f"`start` must be a date or 'per_unit', not {start!r}.") from None
-    if len({(type(each), getattr(each, "tz", None) is None) for each in moments.values()}) > 1:
-        raise InputError(
-            f"Column {name!r}, with `start`, mixes dates and durations, or times with "
-            "and without a time zone."
-        )
-    counts = {k: m.total_seconds() if durations else m.timestamp() for k, m in moments.items()}
-    seconds = np.array([counts.get(k, np.nan) for k in range(len(distinct))])[codes]
-    if durations or -1 in counts:
-        return seconds - counts.get(-1, 0.0)
+    counts = as_seconds(name, np.append(codes, -1), moments)
+    seconds = counts[:-1]
+    if durations or -1 in moments:
+        return seconds - np.nan_to_num(counts[-1])
     firsts = pd.Series(seconds).groupby(unit).transform("min").to_numpy()
     if start == "per_unit":
         notes.append("Time counts from each unit's first row.")

@@ -14,6 +14,8 @@ SECONDS = {
     "months": 2_629_800,
     "years": 31_557_600,
 }
+TIME_UNITS = SECONDS | dict.fromkeys(("kh", "khr", "khrs", "kilohour", "kilohours"), 3_600_000)
+"""With those that only a header may state."""
 _SPELLINGS = {
     "s": "sec secs second seconds",
     "min": "mins minute minutes",
@@ -54,6 +56,17 @@ def words_of(header: str) -> list[str]:
 def units_in(header: str) -> set[str]:
     """A header's words, with each unit in its usual spelling: "Age (hrs)" gives "age" and "h"."""
     return set(map(unit_of, words_of(header)))
+
+
+def time_unit_in(name: str) -> str | None:
+    """The unit that a header such as "Time (months)" states."""
+    units = units_in(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)) & set(TIME_UNITS)
+    return units.pop() if len(units) == 1 else None
+
+
+def on_temperature_scale(levels: Any, scale: str, wanted: str) -> Any:
+    (shift, factor), (back, per) = TEMPERATURE_SCALES[scale], TEMPERATURE_SCALES[wanted]
+    return levels if scale == wanted else (levels + shift) * factor / per - back
 
 
 def scale_in(header: Any) -> str | None:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayes_adt.compat import inference_data
 from bayes_adt.data.dataset import Data
+from bayes_adt.data.environment import Condition, Use
 from bayes_adt.display import Block, Details, Shown, intervals, warning_lines
 from bayes_adt.engines.methods import solve
 from bayes_adt.errors import NOT_CONVERGED, InputError, attributed, number, warn, whole
@@ -23,11 +24,13 @@ from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.checks.severity import most_serious, ranked
 from bayes_adt.results.departures import departures
 from bayes_adt.results.fitted_model import FittedModel
-from bayes_adt.results.life import Life, table
+from bayes_adt.results.life import Life
+from bayes_adt.results.life_figures import table
 from bayes_adt.results.result import Result
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.life.failure import Condition, GivenThreshold, Target, Use
+from bayes_adt.spec.life.failure import GivenThreshold, Target
 from bayes_adt.spec.simulation import labelled_readings
+from bayes_adt.spec.use import spells
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,6 +52,8 @@ class Fit(Result, Shown):
         The readings; whether the numbers may be used; and everything that qualifies them.
     weights
         For an average, each model's by name.
+    question
+        For a loaded fit, the "threshold" and the "at" that were saved with it.
     """
 
     @classmethod
@@ -175,7 +180,8 @@ class Fit(Result, Shown):
             pair is a lower and an upper limit. A life test has none.
         at
             The use condition, as in `{"celsius": 20}`; or a profile that repeats, as in
-            `[(8, {"celsius": 60}), (16, {"celsius": 20})]`, with durations in the data's time unit.
+            `[(8, {"celsius": 60}), (16, {"celsius": 20})]`, with durations in the data's time unit;
+            or an environment, or a `Fleet`.
             It also gives the level of each factor, and may name a batch, as in `{"lot": "A"}`.
         **options
             `min_exponent`: leave units with a smaller exponent out of the population.
@@ -293,11 +299,22 @@ class Fit(Result, Shown):
 
         return inference_data(groups(self))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit, its data and its model to one netCDF file, for `bayes_adt.load`."""
+    def save(
+        self, path: str | os.PathLike[str], *, threshold: GivenThreshold = None, at: Use = None
+    ) -> None:
+        """Write the fit, its data and its model to one netCDF file, for `bayes_adt.load`.
+
+        A `threshold` and a use are saved too, environments and all, and come back as `question`.
+        """
         from bayes_adt.results.storage.layout import save
 
-        save(self, path)
+        given = {name: e for name, e in (("threshold", threshold), ("at", at)) if e is not None}
+        if at is not None:
+            spells(self.model, at)
+        if threshold is not None:
+            self.best.problem.threshold(threshold)
+        question = {**self.question, **given}
+        save(self, path, question and {"at": None, **question})
 
     def _weights(self) -> list[Block]:
         weights = pd.Series(self.weights).map("{:.2f}".format)

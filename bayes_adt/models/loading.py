@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import fields
 
 from bayes_adt.errors import warn
 from bayes_adt.models.fit import Fit
@@ -11,12 +11,10 @@ from bayes_adt.results.storage import layout
 from bayes_adt.spec.shapes import Shape
 
 
-def opened(
-    path: str | os.PathLike[str], shapes: Sequence[Shape] = ()
-) -> tuple[Fit, dict[str, Any]]:
-    """The fit, and the file's whole description."""
-    result, description = layout.opened(path, KINDS, shapes)
-    return Fit(result.members, result.weights, result.random_seed, result.competing), description
+def opened(path: str | os.PathLike[str], shapes: Sequence[Shape] = ()) -> Fit:
+    """`load`, with the warnings left in the fit."""
+    result = layout.opened(path, KINDS, shapes)
+    return Fit(**{each.name: getattr(result, each.name) for each in fields(result)})
 
 
 def load(path: str | os.PathLike[str], *, shape: Shape | Sequence[Shape] = ()) -> Fit:
@@ -30,6 +28,6 @@ def load(path: str | os.PathLike[str], *, shape: Shape | Sequence[Shape] = ()) -
     >>> adt.load("nelson.nc").method
     'mle'
     """
-    fit = opened(path, [shape] if isinstance(shape, Shape) else shape)[0]
+    fit = opened(path, [shape] if isinstance(shape, Shape) else shape)
     warn(fit.warnings)
     return fit

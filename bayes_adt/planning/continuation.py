@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_adt.data.environment import Use
 from bayes_adt.data.plan import Cell, Plan
 from bayes_adt.display import Block, Shown, condition, exact, percent, warning_lines
 from bayes_adt.errors import InputError
@@ -25,7 +26,6 @@ from bayes_adt.planning.precision_forecast import (
 )
 from bayes_adt.planning.running_test import final_levels, is_running, pace_of, started
 from bayes_adt.results.checks.findings import Checks
-from bayes_adt.spec.life.failure import Use
 
 ADD_UNITS, NEW_CELL = "add units", "new cell"
 _SHARES_OF_TIME = (0.2, 0.35, 0.5, 0.65, 0.8)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayes_adt.backend import Values
 from bayes_adt.checking.candidates import Models, candidates_of, each_of
+from bayes_adt.data.environment import Use
 from bayes_adt.data.plan import Plan
 from bayes_adt.errors import InputError, number, one_of, warn, whole
 from bayes_adt.intervals import tails
@@ -29,9 +30,9 @@ from bayes_adt.planning.widths import Widths, analysis_model
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.defaults import with_reference
-from bayes_adt.spec.life.failure import GivenThreshold, Target, Threshold, Use
+from bayes_adt.spec.life.failure import GivenThreshold, Target, Threshold
 from bayes_adt.spec.simulation import layout
-from bayes_adt.spec.use import spells
+from bayes_adt.spec.use import spells, timed
 
 _SCENARIOS, _ROBUST_SCENARIOS = 12, 4
 """The draws of the assumed values over which a plan is optimised."""
@@ -101,7 +102,9 @@ class Planner:
         return Question(
             Target.of(self.target),
             Threshold.of(self.threshold).facing(self.products[0].model.sign),
-            self.at,
+            timed(
+                self.at, self.assumed.data.columns.time if isinstance(self.assumed, Fit) else "h"
+            ),
         )
 
     @cached_property

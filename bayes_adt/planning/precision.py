@@ -8,15 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_adt.backend import Array, Values
+from bayes_adt.data.environment import Use
 from bayes_adt.data.plan import Cell, Plan
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Delta
 from bayes_adt.planning.information import cell_information, with_ovens
 from bayes_adt.spec import extrapolation
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.life.failure import Target, Threshold, Use
+from bayes_adt.spec.life.failure import Target, Threshold
+from bayes_adt.spec.life_in_use import life_in_use
 from bayes_adt.spec.parameters import Space
-from bayes_adt.spec.use import life_in_use, spells
+from bayes_adt.spec.use import spells
 
 _RIDGE = 1e-8
 HOPELESS = 20.0

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from bayes_adt.backend import Array, Tensor
+from bayes_adt.data.environment import Use
 from bayes_adt.data.plan import Cell
 from bayes_adt.intervals import on_scale
 from bayes_adt.models.fit import Fit
@@ -24,7 +25,7 @@ from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.life import Life
 from bayes_adt.spec import extrapolation
 from bayes_adt.spec.groups import CELL, INSPECTION
-from bayes_adt.spec.life.failure import Target, Use
+from bayes_adt.spec.life.failure import Target
 from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.use import spells
 

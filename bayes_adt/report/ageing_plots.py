@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayes_adt.backend import NUMPY, Array, Values
+from bayes_adt.data.environment import Condition, Use, describe_use
 from bayes_adt.display import condition
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.intervals import quantiles, tails
@@ -16,7 +17,6 @@ from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.prediction import exposure
 from bayes_adt.spec import paths
 from bayes_adt.spec.base import Spec, draw_count
-from bayes_adt.spec.life.failure import Condition, Use, describe_use
 from bayes_adt.spec.stress import KILOJOULES_A_MOLE
 
 _DRAWS = 1000
@@ -28,7 +28,7 @@ _LOG_SPAN = np.concatenate([np.linspace(-14, 14, 141), np.linspace(14.5, 40, 52)
 @np.errstate(all="ignore")
 def _damage(model: Spec, p: Values, at: Use, times: Array | float) -> Array:
     """How far the median path has moved toward failure, with the axes (time, draw)."""
-    state = exposure(model, p, at).after(np.reshape(times, (-1, 1)))
+    state = exposure(model, p, at).states(np.ravel(times))
     change = paths.mean_at(NUMPY, model.path_shape, state) - state["initial"]
     return np.broadcast_to(model.sign * change, (np.size(times), draw_count(p)))
 
@@ -42,14 +42,14 @@ def _harshest(fitted: FittedModel) -> tuple[Condition, float]:
     rows = last[np.unique(data.cell[data.unit[last]], return_index=True)[1]]
     tested = [condition_of(model, data, row) for row in rows]
     at = max(tested, key=lambda each: _damage(model, fitted.centre, each, length).item())
-    return at, float(np.median(exposure(model, fitted.centre, at).segments[0]["initial"]))
+    return at, float(np.median(exposure(model, fitted.centre, at).there["initial"]))
 
 
 @np.errstate(all="ignore")
 def _median_path(fitted: FittedModel, draws: int, at: Use, times: Array) -> Array:
     """With any early change complete, and the axes (time, draw)."""
     p = fitted.parameter_draws(np.random.default_rng(0), draws)
-    shape, state = fitted.model.path_shape, exposure(fitted.model, p, at).after(times[:, None])
+    shape, state = fitted.model.path_shape, exposure(fitted.model, p, at).states(times)
     return paths.with_early(shape, shape.mean(NUMPY, state["log_age"], state), state)
 
 
@@ -58,11 +58,11 @@ def _superposed(fitted: FittedModel, at: Condition) -> tuple[Array, Array]:
     """Time-temperature superposition: each row's equivalent time and reading at `at`."""
     model, data, shape = fitted.model, fitted.data, fitted.model.path_shape
     p = fitted.parameter_draws(np.random.default_rng(0), 200)
-    target = exposure(model, p, at).segments[0]
+    target = exposure(model, p, at).there
     ages, values = np.full((2, len(data.time)), np.nan)
     for history, rows in histories(model, data):
         times, place = np.unique(data.time[rows], return_inverse=True)
-        own = exposure(model, p, history).after(times[:, None])
+        own = exposure(model, p, history).states(times)
         log_age = own["log_age"]
         if not model.keeps_shape:
             log_age = shape.equivalent_log_age(NUMPY, log_age, own, target)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from bayes_adt.backend import Array
+from bayes_adt.data.environment import describe_use
 from bayes_adt.data.failure_data import FailureData
 from bayes_adt.engines.classical.nonparametric import plotting_positions
 from bayes_adt.errors import InputError
@@ -14,7 +15,6 @@ from bayes_adt.models.fit import Fit
 from bayes_adt.report import style
 from bayes_adt.report.histories import condition_of
 from bayes_adt.results.life import Life
-from bayes_adt.spec.life.failure import describe_use
 
 _PERCENTS = np.array([0.001, 0.01, 0.1, 1, 2, 5, 10, 25, 50, 75, 90, 98, 99.9])
 _MOST_POINTS = 300
@@ -70,8 +70,8 @@ def by_cause(life: Life, *, ax: Axes | None = None) -> Axes:
     layers = ax.stackplot(
         times, 100 * shares.T.to_numpy(), labels=labels, colors=colours, alpha=0.75
     )
-    for layer, hatch in zip(layers, ("", "//", "..", "\\\\", "xx"), strict=False):
-        layer.set(hatch=hatch, edgecolor="white")
+    for k, layer in enumerate(layers):
+        layer.set(hatch=style.hatch(k), edgecolor="white")
     ax.set(xlim=(0, times[-1]), ylim=(0, 100))
     title = f"Failures by cause at {describe_use(life.at)}"
     return style.finish(ax, title, life.columns.time, "percent failed", life.converged)

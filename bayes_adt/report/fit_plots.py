@@ -9,13 +9,14 @@ from matplotlib.collections import LineCollection
 
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
+from bayes_adt.data.environment import Use, describe_use
 from bayes_adt.display import percent
 from bayes_adt.errors import InputError, number
 from bayes_adt.models.fit import Fit
 from bayes_adt.report import style
 from bayes_adt.report.histories import history_of
 from bayes_adt.screening.screen import suspects_in
-from bayes_adt.spec.life.failure import Threshold, Use, describe_use
+from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.use import spells
 
 _MOST_UNITS = 60

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayes_adt.backend import Array
+from bayes_adt.data.environment import Use, describe_use
 from bayes_adt.data.failure_data import FailureData
 from bayes_adt.data.status import SURVIVED
 from bayes_adt.engines.classical.life_regression import regress
@@ -20,10 +21,11 @@ from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.report import style
 from bayes_adt.report.failure_plots import failures_on_paper, probability_paper
 from bayes_adt.report.histories import condition_of
-from bayes_adt.results.life import TARGETS, Life
+from bayes_adt.results.life import Life
+from bayes_adt.results.life_figures import TARGETS
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.conversion import without_options
-from bayes_adt.spec.life.failure import GivenThreshold, Threshold, Use, describe_use
+from bayes_adt.spec.life.failure import GivenThreshold, Threshold
 from bayes_adt.spec.use import spells
 
 _MOST_UNITS = 40

@@ -18,6 +18,7 @@ from bayes_adt.spec.life.failure import Threshold
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 2)))
+_HATCHES = ("", "//", "..", "\\\\", "xx")
 SIZE = (7.2, 4.2)
 MOST_LABELS = 10
 GUIDE: dict[str, Any] = {"color": "0.15", "linewidth": 1.0, "linestyle": (0, (4, 3))}
@@ -27,6 +28,10 @@ _AT_RIGHT: dict[str, Any] = {"ha": "right", "va": "center", "fontsize": 8}
 
 def colour(k: int) -> str:
     return _COLOURS[k % len(_COLOURS)]
+
+
+def hatch(k: int) -> str:
+    return _HATCHES[k % len(_HATCHES)]
 
 
 def line(k: int) -> dict[str, Any]:

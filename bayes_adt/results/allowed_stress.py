@@ -5,14 +5,15 @@ from collections.abc import Callable
 import numpy as np
 
 from bayes_adt.backend import Array
+from bayes_adt.data.environment import Condition
 from bayes_adt.errors import InputError, number, one_of
 from bayes_adt.intervals import Estimate, Intervals
 from bayes_adt.numerics import solve_rising
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.result import Result
 from bayes_adt.spec.life.distributions import pick, without_members
-from bayes_adt.spec.life.failure import Condition, GivenThreshold, Target, Threshold
-from bayes_adt.spec.use import rescaled_life
+from bayes_adt.spec.life.failure import GivenThreshold, Target, Threshold
+from bayes_adt.spec.life_in_use import life_at_levels
 
 _STEPS = np.geomspace(0.5, 64, 13)
 
@@ -66,7 +67,7 @@ def _levels(
         p, levels, spare = pick(points, which), held | {name: level(x)}, margin[which]
         if model.predictors.with_stress:
             with np.errstate(all="ignore"):
-                there = rescaled_life(model, p, threshold, [(1.0, levels)])
+                there = life_at_levels(model, p, threshold, levels)
                 return -np.clip(np.nan_to_num(np.log(target.values(there) / bound)), -1e6, 1e6)
         return -np.clip(spare, -1e6, 1e6) - model.predictors.shifts(p, levels, len(x))["time_scale"]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -9,17 +10,20 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
+from bayes_adt.data.environment import Condition, Fleet, Use, describe_use, environments_in
 from bayes_adt.data.units import SECONDS, units_in
 from bayes_adt.errors import InputError, attributed, number, some, warn
 from bayes_adt.intervals import Posterior
 from bayes_adt.results.dependence import paired, unit_correlations
 from bayes_adt.results.fitted_model import WEAR
 from bayes_adt.results.life import Life
+from bayes_adt.results.mcse import UNRELIABLE_END, mcse_warnings
 from bayes_adt.results.prior_sensitivity import normal_scores
 from bayes_adt.results.track_record import TrackRecord
+from bayes_adt.spec.life.clock import Clock
 from bayes_adt.spec.life.competing import FirstOf, loadings_of
-from bayes_adt.spec.life.distributions import Clock, InUse
-from bayes_adt.spec.life.failure import Condition, Use, describe_use
+from bayes_adt.spec.life.distributions import place_by_place
+from bayes_adt.spec.life.in_use import InUse
 
 _MOST_MISFIT = 0.15
 _UNSCORED = TrackRecord("A life by several causes has not been scored on public tests.")
@@ -86,7 +90,13 @@ def _check_time_units(lives: Mapping[str, Life]) -> list[str]:
 def _use_of(lives: Mapping[str, Life]) -> Use:
     """The one use that suits all, or else each cause's own in words."""
     uses = [life.at or {} for life in lives.values()]
+    if fleets := [each for each in uses if isinstance(each, Fleet)]:
+        if len({(*each.places, *each.shares) for each in fleets}) > 1:
+            raise InputError("The lives' fleets must have the same places, with the same shares.")
+        return fleets[0]
     if all(each == uses[0] for each in uses):
+        return uses[0]
+    if len({describe_use(each) for each in uses}) == 1 and environments_in(uses[0]):
         return uses[0]
     levels = [each for each in uses if isinstance(each, Mapping)]
     merged = {name: level for each in levels for name, level in each.items()}
@@ -111,7 +121,7 @@ def joined(given: Mapping[str, Life], correlation: float | None = None) -> Life:
     """`first_failure`, with its warnings left in it."""
     parts = dict(_single_causes(given))
     names, lives, rng = list(parts), list(parts.values()), np.random.default_rng(0)
-    doubts = _check_time_units(parts)
+    doubts, use = _check_time_units(parts), _use_of(parts)
     if correlation is None:
         correlations = unit_correlations(lives, rng)
     else:
@@ -128,18 +138,17 @@ def joined(given: Mapping[str, Life], correlation: float | None = None) -> Life:
     resample = rng.integers(
         len(loadings) if isinstance(intervals, Posterior) else 1, size=len(draws[0])
     )
-    distribution = FirstOf([each.distribution for each in lives], draws, loadings[resample].T)
+    first_of = partial(FirstOf, draws=draws, loadings=loadings[resample].T)
+    distribution = place_by_place(first_of, [each.distribution for each in lives])
 
     def log_acceleration(test: Condition) -> Array:
+        if isinstance(use, Fleet):
+            raise InputError("Each place has its own acceleration factor. Ask each of `places`.")
         on_test = []
         for life in lives:
             own = {n: test[n] for n in test if not isinstance(life.at, Mapping) or n in life.at}
-            on_test.append(
-                InUse(life.distribution, Clock(np.ones(1), -life.log_acceleration(own)[:, None]))
-            )
-        return distribution.log_quantile(0.5) - replace(distribution, parts=on_test).log_quantile(
-            0.5
-        )
+            on_test.append(InUse(life.distribution, Clock.steady(life.log_acceleration(own))))
+        return distribution.log_quantile(0.5) - first_of(on_test).log_quantile(0.5)
 
     def parameters(ci_prob: float) -> pd.DataFrame:
         tables = {name: life.parameters(ci_prob=ci_prob) for name, life in parts.items()}
@@ -155,21 +164,31 @@ def joined(given: Mapping[str, Life], correlation: float | None = None) -> Life:
         total: Any = sum(found)
         return total / total.sum()
 
-    def cautions(_: Life) -> list[str]:
+    def cautions(asked: Life) -> list[str]:
         whole = {name: life.cautions(life) for name, life in given.items() if life.parts}
         single = {name: life.cautions(life) for name, life in given.items() if not life.parts}
         inner = [message for each in whole.values() for message in each]
-        return [*dict.fromkeys([*attributed(single), *inner]), *doubts]
+        # Only the ends of the joined life are quoted.
+        found = [each for each in (*attributed(single), *inner) if UNRELIABLE_END not in each]
+        drawn = isinstance(intervals, Posterior) and not asked.bound_only
+        return [*dict.fromkeys(found), *doubts, *(mcse_warnings(asked) if drawn else ())]
 
     return replace(
         lives[0],
         method=", ".join(dict.fromkeys(life.method for life in lives)),
-        at=_use_of(parts),
+        at=use,
         event=", or when ".join(dict.fromkeys(life.event for life in lives)),
         converged=all(life.converged for life in lives),
         distribution=distribution,
         intervals=intervals,
         log_acceleration=log_acceleration,
+        ageing=tuple(
+            replace(life.ageing[0], draws=life.ageing[0].draws[own])
+            for life, own in zip(lives, draws, strict=True)
+        ),
+        distribution_with=lambda change: place_by_place(
+            first_of, [life.distribution_with(change) for life in lives]
+        ),
         parameter_table=parameters,
         cautions=cautions,
         shares_of=shares_of,

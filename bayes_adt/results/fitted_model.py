@@ -10,29 +10,35 @@ import pandas as pd
 
 from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.data.dataset import Data
+from bayes_adt.data.environment import Excursion, Fleet, Use
 from bayes_adt.display import figure
 from bayes_adt.engines.classical.two_stage import TwoStageDraws
 from bayes_adt.engines.draws import Draws
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.errors import NOT_CONVERGED, InputError, one_of, some, unknown
 from bayes_adt.intervals import Delta, Estimate, Intervals, Posterior, Scale, quantiles, tails
-from bayes_adt.results.life import Life, table
+from bayes_adt.results.ageing import Ageing
+from bayes_adt.results.life import Life
+from bayes_adt.results.life_figures import table
 from bayes_adt.results.mcse import mcse_warnings
 from bayes_adt.results.prior_sensitivity import conflicts, decisive_priors, prior_share
 from bayes_adt.results.track_record import track_record
 from bayes_adt.results.variance_decomposition import SAMPLING, cause_of, variance_shares
 from bayes_adt.spec import extrapolation
 from bayes_adt.spec.base import Spec, draw_count
+from bayes_adt.spec.exposure import clock
 from bayes_adt.spec.groups import regrouped
 from bayes_adt.spec.kinds.path import refuse_options
-from bayes_adt.spec.life.distributions import InUse, InUseAtMeanRate, LifeDistribution, pick
-from bayes_adt.spec.life.failure import GivenThreshold, Threshold, Use
+from bayes_adt.spec.life.distributions import LifeDistribution, Mixture, pick
+from bayes_adt.spec.life.failure import GivenThreshold, Threshold
+from bayes_adt.spec.life.in_use import InUse, InUseAtMeanRate
+from bayes_adt.spec.life_in_use import ageing_rates, life_in_use
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.population import Vector
 from bayes_adt.spec.problem import Problem, in_groups
 from bayes_adt.spec.stress import KILOJOULES_A_MOLE, is_energy
-from bayes_adt.spec.use import as_profile, clock, life_in_use, spells
+from bayes_adt.spec.use import as_profile, spells, timed
 
 WEAR = "wear"
 _FEW_UNITS, _FEW_FAILURES = 20, 10
@@ -220,7 +226,7 @@ class FittedModel:
         self, threshold: Threshold, at: Use, **options: Any
     ) -> tuple["FittedModel", LifeDistribution]:
         """The fit behind the life, and the life. `two_stage` fits anew for each threshold."""
-        spells(self.model, at)
+        spells(self.model, at := timed(at, self.data.columns.time))
         p = self.of_batch(self.points, at)
         if not isinstance(self.draws, TwoStageDraws):
             in_use = InUseAtMeanRate if isinstance(self.intervals, Delta) else InUse
@@ -230,13 +236,19 @@ class FittedModel:
             raise InputError("two_stage takes one limit. Use another method.")
         draws, reference = self.draws.at_reference(threshold)
         in_use = InUseAtMeanRate if isinstance(draws.intervals, Delta) else InUse
-        return replace(self, draws=draws), in_use(reference, clock(self.model, draws.points, at))
+        uses = at.uses.values() if isinstance(at, Fleet) else [at]
+        lives = [in_use(reference, clock(self.model, draws.points, each)) for each in uses]
+        life = Mixture(lives, at.shares) if isinstance(at, Fleet) else lives[0]
+        return replace(self, draws=draws), life
+
+    @property
+    def tested_ranges(self) -> extrapolation.Ranges:
+        return self.model.exact_within or self.problem.tested_ranges
 
     def distances(self, at: Use) -> dict[str, float]:
         """How far the use lies beyond the tested range of each stress, in units of that range."""
-        model = self.model
-        tested = model.exact_within or self.problem.tested_ranges
-        return extrapolation.farthest(model.law, tested, [each for _, each in spells(model, at)])
+        used = [levels for _, levels in spells(self.model, at)]
+        return extrapolation.farthest(self.model.law, self.tested_ranges, used)
 
     def life_of(self, threshold: GivenThreshold, at: Use, **options: Any) -> Life:
         checked = self.problem.threshold(threshold)
@@ -250,11 +262,18 @@ class FittedModel:
                 batch = {} if self.batch_in(test) else self.batch_in(at)
                 test = {**labels, **batch, **test}
             spells(self.model, test)
-            if not self.model.keeps_shape or self.batch_in(test) != self.batch_in(at):
+            plain = self.model.keeps_shape and not {type(at), type(test)} & {Fleet, Excursion}
+            if not plain or self.batch_in(test) != self.batch_in(at):
                 on_test = self.in_use(checked, test, **options)[1]
                 return distribution.log_quantile(0.5) - on_test.log_quantile(0.5)
             speeds = [clock(self.model, source.points, each).log_speed for each in (test, at)]
             return speeds[0] - speeds[1]
+
+        def log_rates(levels: Mapping[str, Any], count: int, draws: Array) -> Array:
+            return ageing_rates(self.model, pick(source.points, draws), checked, levels, count)
+
+        every, use = np.arange(len(distribution.failing)), timed(at, self.data.columns.time)
+        ageing = Ageing(self.model, use, self.tested_ranges, log_rates, every)
 
         ways = ["lower limit", "upper limit"][:: -int(self.model.sign)]
         follows_units = self.model.measurement.paths_in(self.data) > 2 * len(self.data.cell_names)
@@ -274,6 +293,8 @@ class FittedModel:
             intervals=source.intervals,
             columns=self.data.columns,
             log_acceleration=log_acceleration,
+            ageing=(ageing,),
+            distribution_with=lambda change: self.in_use(checked, change(at), **options)[1],
             parameter_table=lambda ci_prob: source.summary(ci_prob=ci_prob),
             cautions=source.cautions,
             shares_of=source.variance_shares,

@@ -4,24 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_adt.backend import LOG_ZERO, NUMPY, Array, Values
+from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.data.dataset import Data
+from bayes_adt.data.environment import Use
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.spec import paths
 from bayes_adt.spec.base import Spec, draw_count
+from bayes_adt.spec.exposure import Exposure
 from bayes_adt.spec.life.distributions import pick, without_members
-from bayes_adt.spec.life.failure import Use
 from bayes_adt.spec.observations import Observations
-from bayes_adt.spec.use import CumulativeExposure, spells
+from bayes_adt.spec.use import spells, timed
 
 
-def exposure(model: Spec, p: Values, at: Use, median: bool = True) -> CumulativeExposure:
+def exposure(model: Spec, p: Values, at: Use, median: bool = True) -> Exposure:
     """The median unit in use, for each draw of `p`. If not `median`, `p` is a unit's own."""
     log_time_scale = np.log(p["time_scale"])
     if median and model.population.weibull:
         log_time_scale = log_time_scale + np.log(np.log(2)) / p["weibull_shape"]
-    own = {**without_members(p), "log_time_scale": log_time_scale}
-    return CumulativeExposure.of(model, own, at)
+    return Exposure.of(model, {**p, "log_time_scale": log_time_scale}, at)
 
 
 def readings_in_use(
@@ -31,18 +31,14 @@ def readings_in_use(
     fitted.refuse_two_stage()
     fitted.model.measurement.require_readings("Predicting a reading")
     model, size = fitted.model, draw_count(fitted.points)
-    spells(model, at)
+    spells(model, at := timed(at, fitted.data.columns.time))
     own: Values = without_members(fitted.of_batch(fitted.points, at))
     if rng is not None:
         own = model.field_population.draw(rng, own, size)
-    unit, found = exposure(model, own, at, median=rng is None), []
     with np.errstate(all="ignore"):
-        for time in times:
-            state = unit.after(time)
-            state = {**state, "log_age": state["log_age"] if time else LOG_ZERO}
-            mean = np.broadcast_to(paths.mean_at(NUMPY, model.path_shape, state), size)
-            found.append(mean if rng is None else model.reading_about(rng, mean, state))
-    return np.array(found)
+        states = exposure(model, own, at, median=rng is None).states(times)
+        mean = np.broadcast_to(paths.mean_at(NUMPY, model.path_shape, states), (len(times), size))
+        return np.array(mean) if rng is None else model.reading_about(rng, mean, states)
 
 
 def _was_fitted_to(fitted: FittedModel, data: Data, history: Observations) -> bool:

@@ -7,22 +7,27 @@ import pandas as pd
 
 from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.data.dataset import Data
+from bayes_adt.data.environment import Use
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Estimate, quantiles, tails
+from bayes_adt.numerics import solve_rising
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.result import Result
 from bayes_adt.spec import paths
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.defaults import with_reference
+from bayes_adt.spec.exposure import Exposure
 from bayes_adt.spec.groups import CELL
 from bayes_adt.spec.life.distributions import without_members
-from bayes_adt.spec.life.failure import GivenThreshold, Threshold, Use
+from bayes_adt.spec.life.failure import GivenThreshold, Threshold
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.population import Vector
-from bayes_adt.spec.use import CumulativeExposure, as_profile, clock, spells
+from bayes_adt.spec.use import spells, timed, with_levels
 
 _LEAST_DRAWS, _UNIT_DRAWS = 1000, 20_000
 """The least draws for each unit, and for all units together."""
+_FAR = 60.0
+"""A log of age that stands for an infinite one."""
 
 
 def remaining_life(
@@ -66,25 +71,47 @@ def _draws(
     with np.errstate(all="ignore"):
         now = model.latest(obs, p, effects)
         failure_age = model.log_failure_age(rng, obs, p, effects, threshold)
-        left = np.log(np.maximum(np.exp(failure_age) - np.exp(now["log_age"]), 0))
         reached = paths.with_early(shape, shape.mean(NUMPY, failure_age, now), now)
         # Where the early change alone would pass the threshold, no lasting wear is needed.
         limit = np.asarray(threshold.level(now["initial"]), float)
         level = np.where(failure_age == -np.inf, limit, np.asarray(reached, float))
     own = _at_reference(model, obs, p, effects, leaves_oven=at is not None)
-    reference_time = left + own["log_time_scale"]
+    ends = np.array(np.broadcast_arrays(failure_age, level, own["log_time_scale"])[:2])
 
     remaining = np.empty((data.n_units, draws))
     for unit, row in enumerate(data.last_row):
         use = _future(fit, data, row, at)
-        found = clock(model, p, use).from_reference(reference_time[unit, 0])
-        if model.early_change or (at is not None and model.stress_reshapes):
-            exposure = CumulativeExposure.of(model, _of_unit(own, unit), use, _of_unit(now, unit))
-            exact = exposure.log_time_to(level[unit, 0], np.zeros(draws), found)
-            found = np.where(found < np.inf, exact, found)
-        with np.errstate(over="ignore"):
-            remaining[unit] = np.exp(found)
+        its, now_its = _of_unit(own, unit), _of_unit(now, unit)
+        with np.errstate(all="ignore"):
+            remaining[unit] = np.exp(_log_time_left(model, its, now_its, use, ends[:, unit, 0]))
     return remaining
+
+
+def _log_time_left(model: Spec, own: Values, now: Values, use: Use, ends: Array) -> Array:
+    """`ends` has the log age at which each draw fails, on its path of `now`, and its level."""
+    shape, (log_age, level) = model.path_shape, ends
+
+    def anchor(there: Values) -> Array:
+        if not model.stress_reshapes:
+            return log_age
+        carried = shape.equivalent_log_age(NUMPY, log_age, now, there)
+        return np.where(np.isfinite(log_age), carried, log_age)
+
+    unit = Exposure.of(model, own, use, anchor=anchor, start=now)
+    clock = unit.clock()
+    found = clock.from_reference(anchor(unit.there) + own["log_time_scale"])
+    found = np.where(log_age > now["log_age"], found, -np.inf)
+    if not model.early_change:
+        return found
+
+    def beyond(log_time: Array, which: Array) -> Array:
+        """By how much the path is past its level, as a log of age."""
+        state = unit.state(clock, np.minimum(log_time, 200), which)
+        lasting = paths.without_early(shape, level[which], state, -np.expm1(-state["early_age"]))
+        return np.clip(state["log_age"] - shape.log_age_at(lasting, state), -_FAR, _FAR)
+
+    exact = solve_rising(beyond, np.nan_to_num(found, posinf=0, neginf=0), reach=40)
+    return np.where(found < np.inf, exact, found)
 
 
 def _at_reference(
@@ -108,7 +135,7 @@ def _future(fit: FittedModel, data: Data, row: int, at: Use) -> Use:
     labels = {name: data.factors[name][row] for name in model.factors}
     if at is None:
         return {name: data.stress[name][row] for name in model.stress} | labels
-    use = [(time, {**levels, **labels}) for time, levels in as_profile(at)]
+    use = with_levels(timed(at, fit.data.columns.time), lambda levels: {**levels, **labels})
     spells(model, use)
     # A name that is neither a stress nor a label is refused here.
     fit.batch_in(use)

@@ -10,8 +10,10 @@ import pandas as pd
 
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
+from bayes_adt.data.environment import Use
 from bayes_adt.errors import NOT_CONVERGED, attributed, some
 from bayes_adt.intervals import Estimate
+from bayes_adt.results.ageing import pooled_ageing
 from bayes_adt.results.checks.findings import Checks, Finding, check
 from bayes_adt.results.first_failure import joined
 from bayes_adt.results.fitted_model import WEAR, FittedModel
@@ -21,8 +23,8 @@ from bayes_adt.results.prior_sensitivity import normal_scores
 from bayes_adt.results.track_record import OF_AN_AVERAGE
 from bayes_adt.results.variance_decomposition import PATH
 from bayes_adt.spec.base import draw_count
-from bayes_adt.spec.life.distributions import Pooled
-from bayes_adt.spec.life.failure import GivenThreshold, Use
+from bayes_adt.spec.life.distributions import Pooled, place_by_place
+from bayes_adt.spec.life.failure import GivenThreshold
 from bayes_adt.spec.simulation import new_readings
 
 _DRAWS = 4000
@@ -39,6 +41,8 @@ class Result:
     random_seed: int
     competing: Mapping[str, FittedModel] = field(default_factory=dict)
     """The fits of any further causes of failure, by name."""
+    question: Mapping[str, Any] = field(default_factory=dict)
+    """What was saved with it: "threshold", "at", and any "options" and "returns" of a study."""
 
     @property
     def is_average(self) -> bool:
@@ -156,7 +160,11 @@ class Result:
             record=lambda: OF_AN_AVERAGE,
             method=self.method,
             converged=self.converged,
-            distribution=Pooled([life.distribution for life in lives]),
+            distribution=place_by_place(Pooled, [life.distribution for life in lives]),
+            distribution_with=lambda change: place_by_place(
+                Pooled, [life.distribution_with(change) for life in lives]
+            ),
+            ageing=(pooled_ageing([life.ageing[0] for life in lives]),),
             log_acceleration=lambda test: np.concatenate([e.log_acceleration(test) for e in lives]),
             unit_lives=max(lives, key=lambda life: len(life.distribution.failing)).unit_lives,
             parameter_table=lambda ci_prob: pd.concat(

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_adt.backend import Array, Values
 from bayes_adt.data.dataset import Data
+from bayes_adt.data.environment import Use
 from bayes_adt.errors import InputError
 from bayes_adt.spec import data_summary, data_warnings
 from bayes_adt.spec.base import Spec
@@ -17,11 +18,12 @@ from bayes_adt.spec.defaults import extent, settle, with_reference
 from bayes_adt.spec.extrapolation import Ranges, tested_ranges
 from bayes_adt.spec.groups import MOST_MEMBERS, membership
 from bayes_adt.spec.identification import check_identified, confounded, tested_conditions
-from bayes_adt.spec.life.failure import GivenThreshold, Threshold, Use
+from bayes_adt.spec.life.failure import GivenThreshold, Threshold
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.shapes import SHAPES
-from bayes_adt.spec.use import spells
+from bayes_adt.spec.use import spells, timed
+from bayes_adt.spec.use_warnings import about_environments
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,9 +221,11 @@ class Problem:
     def question_warnings(self, threshold: Threshold, at: Use) -> list[str]:
         """The warnings that need the threshold or the use condition."""
         found = self.about_threshold(threshold)
-        for _, use in spells(self.model, at):
-            for name, stress in self.model.law.stresses.items():
-                found += data_warnings.about_use_level(name, stress, use[name], self.data)
+        used = [levels for _, levels in spells(self.model, at)]
+        for name, stress in self.model.law.stresses.items():
+            for level in (pick(each[name] for each in used) for pick in (min, max)):
+                found += data_warnings.about_use_level(name, stress, level, self.data)
+        found += about_environments(self.model, self.data, timed(at, self.data.columns.time))
         return list(dict.fromkeys(found))
 
 

@@ -192,9 +192,14 @@ class Structure(Shown):
         return not any(each.terms for each in self.predictors.besides_clock)
 
     @property
+    def damage_shape(self) -> Shape:
+        """The curve along which damage is carried from one stress to the next."""
+        return self.path_shape
+
+    @property
     def stress_reshapes(self) -> bool:
-        """Whether a change of stress changes the shape of the lasting path."""
-        own = self.path_shape.typical(1.0)
+        """Whether a change of stress changes that curve."""
+        own = self.damage_shape.typical(1.0)
         return any(each.parameter in own for each in self.predictors.with_stress)
 
     def can_vary(self) -> list[str]:

@@ -1,48 +1,49 @@
-"""A model at a use condition, or under a profile that repeats: its path, and its life."""
+"""A use, checked against a model: its conditions, and its rows in order of time."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from bayes_adt.backend import NUMPY, Array, Tensor, Values
-from bayes_adt.errors import InputError, number
-from bayes_adt.numerics import solve_rising
-from bayes_adt.spec import paths
-from bayes_adt.spec.base import Spec, draw_count
-from bayes_adt.spec.life.competing import BetweenLimits
-from bayes_adt.spec.life.distributions import (
-    ALL,
-    Clock,
-    Index,
-    InUse,
-    LifeDistribution,
-    pick,
-    without_members,
+from bayes_adt.backend import Array
+from bayes_adt.data.environment import (
+    Condition,
+    Environment,
+    Excursion,
+    Fleet,
+    Profile,
+    Use,
+    parts_of,
+    with_parts,
 )
-from bayes_adt.spec.life.early_change import DuringEarlyChange
-from bayes_adt.spec.life.failure import Condition, Threshold, Use
-from bayes_adt.spec.shapes import Shape
+from bayes_adt.data.units import TIME_UNITS, on_temperature_scale, time_unit_in
+from bayes_adt.errors import InputError, number, some
+from bayes_adt.numerics import log_sum_exp
+from bayes_adt.spec.base import Spec
+from bayes_adt.spec.stress import Stress
 
-_MOST_CYCLES = 60
-"""More cycles than this are followed as this many longer ones."""
-_FAR = 60.0
-"""A log of age that stands for an infinite one."""
-Profile = Sequence[tuple[float, Condition]]
+_USUAL_ENERGY = 0.7
+"""In eV. It only picks one temperature to stand for an environment's, in checks."""
 
 
 def as_profile(at: Use) -> Profile:
-    """A use condition or profile as (duration, condition) spells. Only its form is checked."""
-    if at is None or isinstance(at, Mapping):
-        return [(1.0, at or {})]
+    """Every (duration, condition) spell of a use. Only its form is checked.
+
+    An environment gives one, with the levels that hold throughout it.
+    """
+    return [spell for part in parts_of(at) for spell in _spells_of(part)]
+
+
+def _spells_of(at: Any) -> Profile:
+    if at is None or isinstance(at, Mapping | Environment):
+        return [(1.0, at.constants if isinstance(at, Environment) else at or {})]
     if not (isinstance(at, list | tuple) and at) or any(
         not isinstance(spell, list | tuple) or len(spell) != 2 for spell in at
     ):
         raise InputError(
-            "`at` is one condition, as in {'celsius': 20}, or a repeating profile, as in "
-            "[(8, {'celsius': 60}), (16, {'celsius': 20})]."
+            "`at` is one condition, as in {'celsius': 20}; a repeating profile, as in "
+            "[(8, {'celsius': 60}), (16, {'celsius': 20})]; an environment; or a Fleet."
         )
     for _, levels in at:
         if not isinstance(levels, Mapping | None):
@@ -52,8 +53,74 @@ def as_profile(at: Use) -> Profile:
     return [(time, levels or {}) for time, levels in at]
 
 
+def with_levels(at: Use, change: Callable[[Condition], Condition]) -> Use:
+    """The use with `change` made to each spell's levels, and to each environment's constants."""
+
+    def changed(part: Any) -> Any:
+        if isinstance(part, Environment):
+            columns = {name: each for name, each in part.levels.items() if np.ndim(each)}
+            return replace(part, levels={**columns, **change(part.constants)})
+        found = [(time, change(levels)) for time, levels in _spells_of(part)]
+        return found if isinstance(part, list | tuple) else found[0][1]
+
+    return with_parts(at, changed)
+
+
+def hour_in(time_header: str) -> float | None:
+    """An hour in the unit that a header states."""
+    return 3600 / TIME_UNITS[unit] if (unit := time_unit_in(time_header)) else None
+
+
+def timed(at: Use, time_header: str) -> Use:
+    """The use, with its environments counting in the header's unit, or else in hours."""
+
+    def settled(part: Any) -> Any:
+        if not isinstance(part, Environment) or part.hour:
+            return part
+        if hour := hour_in(time_header):
+            return replace(part, hour=hour)
+        doubt = (
+            f"The test's column {time_header!r} states no unit of time, and is taken as hours, "
+            "which an environment counts in. If it is not, name the unit in its header."
+        )
+        return replace(part, hour=1.0, warnings=(*part.warnings, doubt))
+
+    return with_parts(at, settled)
+
+
+def _columns(model: Spec, environment: Environment) -> tuple[Array, dict[str, Array]]:
+    """The rows with a value of every stress: which, and those stresses on the model's scales."""
+    found = {}
+    for name, stress in model.law.stresses.items():
+        if name not in environment.levels:
+            raise InputError(
+                f"{environment.name} has no stress {name!r}, only {some(environment.levels, 8)}. "
+                "Add it with `assign`, or name its column in `stress`."
+            )
+        if np.ndim(levels := environment[name]) or not isinstance(levels, str):
+            scale = environment.scales.get(name) if stress.rule.temperature else None
+            levels = on_temperature_scale(levels, scale or stress.scale, stress.scale)
+            found[name] = np.broadcast_to(levels, len(environment))
+    known: Any = ~np.isnan([np.zeros(len(environment)), *found.values()]).any(axis=0)
+    if not known.any():
+        raise InputError(f"No row of {environment.name} has all of {some(found)}.")
+    for name, levels in found.items():
+        model.law.stresses[name].check(name, levels[known])
+    return known, {name: levels[known] for name, levels in found.items()}
+
+
+def _typical(stress: Stress, levels: Array, hours: Array) -> float:
+    if not stress.rule.temperature:
+        return float(np.average(levels, weights=hours))
+    log_rates = np.log(hours / hours.sum()) - _USUAL_ENERGY * stress.transform(levels)
+    return float(stress.level(-log_sum_exp(log_rates, axis=0) / _USUAL_ENERGY))
+
+
 def spells(model: Spec, at: Use) -> list[tuple[float, Condition]]:
-    """Check a use condition or profile, and give it as (duration, condition) spells."""
+    """Check a use, and give its (duration, condition) spells.
+
+    An environment gives one typical condition, and an excursion none.
+    """
     may_name_batch = model.group_effects is None or model.uses_batches
 
     def needs_data(name: str, level: Any) -> bool:
@@ -62,6 +129,17 @@ def spells(model: Spec, at: Use) -> list[tuple[float, Condition]]:
             return False
         return name in model.factors or (may_name_batch and isinstance(level, str))
 
+    if isinstance(at, Fleet):
+        return [spell for use in at.uses.values() for spell in spells(model, use)]
+    if isinstance(at, Excursion):
+        for each in at.stretches:
+            _columns(model, each)
+        return spells(model, at.use)
+    if isinstance(at, Environment):
+        (known, columns), stresses = _columns(model, at), model.law.stresses
+        at = at.constants | {
+            n: _typical(stresses[n], e, at.hours[known]) for n, e in columns.items()
+        }
     found: list[tuple[float, Condition]] = []
     for time, levels in as_profile(at):
         checked = {name: level for name, level in levels.items() if not needs_data(name, level)}
@@ -72,188 +150,45 @@ def spells(model: Spec, at: Use) -> list[tuple[float, Condition]]:
     return found
 
 
-def clock(model: Spec, p: Values, at: Use) -> Clock:
-    """The clock of a use condition or profile, for each draw of `p`."""
-    return _clock(model, p, spells(model, at), "time_scale")
-
-
-def _clock(model: Spec, p: Values, profile: Profile, name: str, log_unit: Tensor = 0.0) -> Clock:
-    """The clock on which the time constant `name` runs."""
-    durations, conditions = zip(*profile, strict=True)
-    size = draw_count(p)
-    slowing = [log_unit + model.predictors.shifts(p, each, size)[name] for each in conditions]
-    return Clock(np.array(durations), np.column_stack([np.broadcast_to(e, size) for e in slowing]))
-
-
 @dataclass(frozen=True, eq=False)
-class CumulativeExposure:
-    """Nelson's cumulative exposure model: one unit for each draw, through spells that repeat."""
+class Rows:
+    """One place's use: the first `lead` rows happen once, and then the others repeat."""
 
-    shape: Shape
-    durations: Sequence[float]
-    segments: Sequence[Values]
-    """The unit's parameters in each spell."""
-    start: Values | None = None
-    """Where it already stands, as `paths.after_segments` gives it."""
+    durations: Array
+    stress: Mapping[str, Array]
+    labels: Mapping[str, str]
+    """Of the factors."""
+    lead: int = 0
 
     @classmethod
-    def of(
-        cls, model: Spec, own: Values, at: Use, start: Values | None = None
-    ) -> "CumulativeExposure":
-        """`own` holds the unit's parameters at the reference condition, with "log_time_scale"."""
-        durations, conditions = zip(*spells(model, at), strict=True)
-        shifts = [model.predictors.shifts(own, each) for each in conditions]
-        segments = [paths.moved(NUMPY, model.predictors, own, each) for each in shifts]
-        initial = (start or segments[0])["initial"]
-        segments = [{**each, "initial": initial} for each in segments]
-        return cls(model.path_shape, durations, segments, start)
-
-    def _segments_within(self, time: Tensor) -> Iterator[paths.Segment]:
-        cycle, last = sum(self.durations), self.segments[0]
-        changing = [n for n in last if any(each[n] is not last[n] for each in self.segments)]
-        if not any(name in changing for name in self.shape.typical(1.0)):
-            # With one shape throughout, only the time spent in each spell counts, not their order.
-            cycles, rest = np.divmod(time, cycle)
-            begun = np.cumsum([0, *self.durations])
-            for start, duration, segment in zip(begun, self.durations, self.segments, strict=False):
-                yield cycles * duration + np.clip(rest - start, 0, duration), segment
-            return
-        stretch, left = np.maximum(time / cycle / _MOST_CYCLES, 1.0), time
-        for _ in range(max(int(np.ceil(np.max(time / stretch) / cycle - 1e-9)), 1)):
-            for duration, segment in zip(self.durations, self.segments, strict=True):
-                spent = np.minimum(left, duration * stretch)
-                left = left - spent
-                # A unit whose time is up stays in the spell that it was in.
-                changed = {n: np.where(spent > 0, segment[n], last[n]) for n in changing}
-                last = {**segment, **changed}
-                yield spent, last
-
-    def after(self, time: Tensor, log_pace: Tensor = 0.0) -> Values:
-        """Where the unit stands after `time`, with lasting wear exp(`log_pace`) times as fast."""
-        segments = (
-            (spent, {**segment, "log_time_scale": segment["log_time_scale"] - log_pace})
-            for spent, segment in self._segments_within(time)
-        )
-        with np.errstate(all="ignore"):
-            return paths.after_segments(NUMPY, self.shape, segments, self.start)
-
-    def some(self, which: Index) -> "CumulativeExposure":
-        start = self.start and pick(self.start, which)
-        return replace(self, segments=[pick(each, which) for each in self.segments], start=start)
-
-    def beyond(self, level: Array, log_time: Array, log_pace: Tensor) -> Array:
-        """By how much the path is past `level`, as a log of age."""
-        own = self.after(np.exp(np.minimum(log_time, 200)), log_pace)
-        lasting = paths.without_early(self.shape, level, own, -np.expm1(-own["early_age"]))
-        return np.clip(own["log_age"] - self.shape.log_age_at(lasting, own), -_FAR, _FAR)
-
-    def log_time_to(self, level: Array, log_pace: Array, guess: Array) -> Array:
-        def excess(log_time: Array, which: Array) -> Array:
-            return self.some(which).beyond(level[which], log_time, log_pace[which])
-
-        return solve_rising(excess, np.nan_to_num(guess, posinf=0, neginf=0), reach=40)
-
-
-@dataclass(eq=False)
-class LifeUnderProfile(LifeDistribution):
-    """The life under a profile whose spells differ in shape, from the life in one of them.
-
-    A unit that lasts m times as long as the typical one there is followed as the typical unit at
-    1/m of its pace. That is exact where units differ only in pace.
-    """
-
-    steady: LifeDistribution
-    in_spell: CumulativeExposure
-    """The typical unit, held in that spell."""
-    in_profile: CumulativeExposure
-    """The same unit, under the profile."""
-    level: Array
-
-    def __post_init__(self) -> None:
-        self.failing = self.steady.failing
-        self.why_no_mean, self.error = self.steady.why_no_mean, self.steady.error
-
-    def log_quantile(self, share: Array | float) -> Array:
-        steady = self.steady.log_quantile(share)
-        pace = -self.in_spell.beyond(self.level, np.nan_to_num(steady, posinf=0, neginf=0), 0.0)
-        found = self.in_profile.log_time_to(self.level, pace, steady)
-        return np.where(np.isfinite(steady), found, steady)
-
-    def cdf(self, log_time: Array, which: Index = ALL) -> Array:
-        in_profile, level = self.in_profile.some(which), self.level[which]
-
-        def excess(log_pace: Array, these: Array) -> Array:
-            return in_profile.some(these).beyond(level[these], log_time[these], log_pace)
-
-        in_spell = self.in_spell.some(which)
-        pace = solve_rising(excess, -in_spell.beyond(level, log_time, 0.0), reach=40)
-        steady = in_spell.log_time_to(level, np.clip(pace, -_FAR, _FAR), log_time)
-        return self.steady.cdf(np.clip(np.where(np.isinf(pace), -pace, steady), -300, 600), which)
-
-    def mean(self) -> Array:
-        nodes, weights = special.roots_hermitenorm(5)
-        shares = [self.failing * each for each in special.ndtr(nodes)]
-        with np.errstate(all="ignore"):
-            ours, steady = (
-                weights @ np.exp([life.log_quantile(each) for each in shares])
-                for life in (self, self.steady)
+    def of(cls, model: Spec, at: Use) -> "Rows":
+        if isinstance(at, Fleet):
+            raise InputError(
+                f"This is for one use at a time, and a fleet has several: {some(at.places)}."
             )
-            return np.nan_to_num(self.steady.mean() * ours / steady, nan=np.inf, posinf=np.inf)
+        profile = spells(model, at)
+        labels = {name: level for name, level in profile[0][1].items() if name in model.factors}
+        durations, columns = [], []
+        for part in [*at.stretches, at.use] if isinstance(at, Excursion) else [at]:
+            if isinstance(part, Environment):
+                known, levels = _columns(model, part)
+                durations.append(part.hours[known] * (part.hour or 1.0))
+            else:
+                levels = {name: np.array([e[name] for _, e in profile]) for name in model.stress}
+                durations.append(np.array([time for time, _ in profile]))
+            columns.append(levels)
+        stress = {name: np.concatenate([each[name] for each in columns]) for name in model.stress}
+        return cls(np.concatenate(durations), stress, labels, sum(map(len, durations[:-1])))
 
+    def levels(self, rows: Any = slice(None)) -> dict[str, Any]:
+        return {**self.labels, **{name: each[rows] for name, each in self.stress.items()}}
 
-def rescaled_life(
-    model: Spec,
-    p: Values,
-    threshold: Threshold,
-    profile: Profile,
-    in_use: type[InUse] = InUse,
-    **options: Any,
-) -> LifeDistribution:
-    """The life of paths that keep the shape of the main spell. Levels may differ by draw."""
-    use = _clock(model, p, profile, "time_scale")
-    there = _in_spell(model, p, profile[_main_spell(use)][1])
-    life = in_use(model.life_at_reference(there, threshold, **options), use)
-    if not model.early_change:
-        return life
-    early = _clock(model, p, profile, "early_time", np.log(p["early_time"]))
-    return DuringEarlyChange(life, there, early)
+    @property
+    def lead_time(self) -> float:
+        return float(self.durations[: self.lead].sum())
 
-
-def _in_spell(model: Spec, p: Values, levels: Condition) -> Values:
-    """The parameters at `levels`, but for the time scale, which the clock carries there."""
-    shifts = model.predictors.shifts(p, levels, draw_count(p))
-    moving = {e.parameter: shifts[e.parameter] for e in model.predictors.besides_clock if e.terms}
-    return paths.moved(NUMPY, model.predictors, without_members(p), moving)
-
-
-def _main_spell(use: Clock) -> int:
-    """The spell that ages a unit most."""
-    return int(np.median(np.log(use.durations) - use.log_slowing, axis=0).argmax())
-
-
-def life_in_use(
-    model: Spec,
-    p: Values,
-    threshold: Threshold,
-    at: Use,
-    in_use: type[InUse] = InUse,
-    **options: Any,
-) -> LifeDistribution:
-    """The life at a condition, or under a profile, for each draw of `p`.
-
-    Where stress only scales time, one life at the reference stress is rescaled by a clock.
-    """
-    p, profile, threshold = without_members(p), spells(model, at), threshold.facing(model.sign)
-    if threshold.other:
-        toward = life_in_use(model, p, replace(threshold, other=None), at, in_use, **options)
-        there = _in_spell(model, p, profile[0][1])
-        return BetweenLimits(toward, model.share_other_way(there, threshold.other))
-    if len(profile) == 1 or not model.stress_reshapes:
-        return rescaled_life(model, p, threshold, profile, in_use, **options)
-    main = profile[_main_spell(clock(model, p, at))]
-    own = {**p, "log_time_scale": np.log(p["time_scale"])}
-    in_spell = CumulativeExposure.of(model, own, [main])
-    in_profile = CumulativeExposure.of(model, own, at)
-    level = np.broadcast_to(threshold.level(in_profile.segments[0]["initial"]), draw_count(p))
-    steady = rescaled_life(model, p, threshold, [main], **options)
-    return LifeUnderProfile(steady, in_spell, in_profile, level)
+    def at_times(self, times: Array) -> Array:
+        """The row that each time ends in. Times count from the end of the lead."""
+        ends = np.cumsum(self.durations[self.lead :])
+        rest = times - ends[-1] * np.maximum(np.ceil(times / ends[-1]) - 1, 0)
+        return self.lead + np.minimum(np.searchsorted(ends, rest), len(ends) - 1)

@@ -1,5 +1,6 @@
 """Mean kinetic temperature, of spells or of a logger's time-stamped readings."""
 
+import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
+from bayes_adt.data.logger import LONG_GAP, trapezoid
 from bayes_adt.data.read import read
+from bayes_adt.data.read_environment import read_log
 from bayes_adt.data.sources import Source
-from bayes_adt.data.units import scale_in
+from bayes_adt.data.units import TIME_UNITS, scale_in, time_unit_in, unit_of
 from bayes_adt.display import Block, exact, figure
-from bayes_adt.errors import InputError, number, warn
+from bayes_adt.errors import InputError, number, one_of, warn
 from bayes_adt.numerics import log_sum_exp
 from bayes_adt.spec.stress import BOLTZMANN, Stress, without_unit
 from bayes_adt.standards import measures
@@ -20,8 +23,6 @@ from bayes_adt.standards.measures import CELSIUS, StandardResult
 
 USUAL_ENERGY = 10_000 * BOLTZMANN
 """In eV: the convention ΔH/R = 10,000 K, or 83.144 kJ/mol."""
-_LONG_GAP = 5
-"""In usual intervals between a logger's readings."""
 
 
 def _series(name: str, given: Any) -> Array:
@@ -92,8 +93,7 @@ class TemperatureLog(StandardResult):
     @property
     def durations(self) -> Array:
         """The time that each reading stands for, by the trapezoid rule."""
-        steps = np.diff(self.times)
-        return (np.append(steps, 0) + np.append(0, steps)) / 2
+        return trapezoid(np.diff(self.times))
 
     def mean_kinetic_temperature(self, activation_energy: float | str = USUAL_ENERGY) -> float:
         """In °C. The activation energy is in eV, or text such as "70 kJ/mol"."""
@@ -179,21 +179,24 @@ def read_temperature_log(
             f"Column {temperature!r} states {f'the scale {written}' if written else 'no scale'}. "
             "Set `scale` to the log's own: 'C', 'K' or 'F'."
         )
-    unit = time_unit or measures.time_unit_in(time) or "hours"
-    data = read(source, time=time, value=temperature, time_unit=unit, layout="long", **options)
-    data = data.select(data.measured)
-    measures.check_uncensored(data, "Mean kinetic temperature", "Put a temperature in its place.")
-    cautions: list[str] = []
-    stated = None if measures.time_unit_in(data.columns.time) else time_unit
-    times = data.time * measures.time_factor(data, stated, unit, cautions)
-    means = pd.Series(measures.to_celsius(temperature, data.value, scales.pop())).groupby(times)
+    unit = time_unit or time_unit_in(time) or "hours"
+    one_of("time unit", unit_of(unit), TIME_UNITS)
+    if options.keys() - inspect.signature(read_log).parameters:
+        # Only `read` selects rows, or counts from another start.
+        data = read(source, time=time, value=temperature, time_unit=unit, layout="long", **options)
+        measures.check_uncensored(data, "Mean kinetic temperature", "Give a temperature.")
+        source, options = pd.DataFrame({time: data.time, temperature: data.value}), {}
+    hours, celsius, notes, cautions = read_log(
+        source, time, temperature, scales.pop(), time_unit, **options
+    )
+    times = np.round(hours * 3600 / TIME_UNITS[unit_of(unit)], 10)
+    means = pd.Series(celsius).groupby(times)
     if means.ngroups < 2:
         raise InputError("A temperature log needs readings at two times or more.")
-    notes = list(data.notes)
     if repeats := len(times) - means.ngroups:
         notes.append(f"{repeats:,} readings repeat a time stamp, and are averaged with it.")
     times = np.unique(times)
-    if (gaps := np.diff(times)).max() > _LONG_GAP * np.median(gaps):
+    if (gaps := np.diff(times)).max() > LONG_GAP * np.median(gaps):
         cautions.append(
             f"The log has no reading for {figure(gaps.max())} {unit} after "
             f"{exact(times[gaps.argmax()])} {unit}. The readings on either side stand for the gap."

@@ -9,14 +9,13 @@ import numpy as np
 
 from bayes_adt.backend import Array, Tensor
 from bayes_adt.data.dataset import Data
-from bayes_adt.data.units import SECONDS, unit_of, units_in
+from bayes_adt.data.units import TIME_UNITS, time_unit_in, unit_of
 from bayes_adt.display import Block, Shown, condition, exact, warning_lines
 from bayes_adt.errors import InputError, number, one_of, some
 from bayes_adt.spec.stress import Stress
 
 CELSIUS = Stress("arrhenius")
 ZERO_CELSIUS = float(CELSIUS.absolute(0))
-_SECONDS = SECONDS | dict.fromkeys(("kh", "khr", "khrs", "kilohour", "kilohours"), 3_600_000)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -39,12 +38,6 @@ class StandardResult(Shown):
         return {name: getattr(self, name) for name in (*names, "time_unit")}
 
 
-def time_unit_in(name: str) -> str | None:
-    """The unit that a header such as "Time (months)" states."""
-    units = units_in(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)) & set(_SECONDS)
-    return units.pop() if len(units) == 1 else None
-
-
 def time_factor(data: Data, stated: str | None, wanted: str, cautions: list[str]) -> float:
     """What to multiply the data's times by, to have them in the unit `wanted`."""
     unit = time_unit_in(data.columns.time) if stated is None else unit_of(str(stated))
@@ -54,8 +47,8 @@ def time_factor(data: Data, stated: str | None, wanted: str, cautions: list[str]
             "it is not, set `time_unit`."
         )
         return 1.0
-    one_of("time unit", unit, _SECONDS)
-    return _SECONDS[unit] / _SECONDS[unit_of(wanted)]
+    one_of("time unit", unit, TIME_UNITS)
+    return TIME_UNITS[unit] / TIME_UNITS[unit_of(wanted)]
 
 
 def to_celsius(name: str, levels: Tensor, scale: str) -> Array:

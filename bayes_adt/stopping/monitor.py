@@ -16,6 +16,7 @@ from bayes_adt.checking.candidates import (
 )
 from bayes_adt.checking.model_averaging import refitted
 from bayes_adt.data.dataset import Data
+from bayes_adt.data.environment import Use
 from bayes_adt.display import Block, Shown, exact, intervals, percent, warning_lines
 from bayes_adt.errors import InputError, some, warn
 from bayes_adt.intervals import Estimate
@@ -26,7 +27,7 @@ from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.life import Life
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.data_warnings import unexplained_ends
-from bayes_adt.spec.life.failure import GivenThreshold, Target, Threshold, Use
+from bayes_adt.spec.life.failure import GivenThreshold, Target, Threshold
 from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.use import spells
 from bayes_adt.stopping.forecast import in_words, remedies, stopping_forecast

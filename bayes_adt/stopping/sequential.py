@@ -10,6 +10,7 @@ import numpy as np
 from bayes_adt.checking.model_averaging import weigh
 from bayes_adt.checking.scoring import is_reliable
 from bayes_adt.data.dataset import Data
+from bayes_adt.data.environment import Use
 from bayes_adt.data.status import FAILED
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Estimate, half_width, on_scale
@@ -18,7 +19,7 @@ from bayes_adt.parallel import seeds
 from bayes_adt.planning.precision_forecast import PrecisionForecast, can_forecast
 from bayes_adt.results.life import Life
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.life.failure import Target, Threshold, Use
+from bayes_adt.spec.life.failure import Target, Threshold
 from bayes_adt.stopping.rule import CRITERIA, Evidence, StoppingRule, probability_needed
 
 _LEAST_INSPECTIONS = 3

@@ -17,11 +17,10 @@ from bayes_adt.data.read import read
 from bayes_adt.data.read_failures import read_failures
 from bayes_adt.data.sheet import Sheet, each
 from bayes_adt.data.sources import file_sheets
-from bayes_adt.data.units import scale_in, words_of
+from bayes_adt.data.units import scale_in, time_unit_in, words_of
 from bayes_adt.errors import InputError
 from bayes_adt.spec import data_summary
 from bayes_adt.spec.corpus import PRODUCTS
-from bayes_adt.standards.measures import time_unit_in
 from bayes_adt.standards.tm21_cells import LEAST_HOURS
 from bayes_adt.standards.tm21_grid import UNSTATED, name_of, nominal
 from bayes_adt.standards.tm21_projection import current_unit_in

@@ -3,12 +3,14 @@
 import datetime
 import inspect
 import typing
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError, create_model
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 
 from bayes_adt.data.read import read
+from bayes_adt.data.read_environment import read_environment
 from bayes_adt.errors import InputError, unknown
 from bayes_adt.planning.lab import Costs, Limits
 from bayes_adt.stopping.rule import StoppingRule
@@ -59,6 +61,34 @@ DataTable: Any = _table_of(
     steps=(list[Spell], []),
     **dict.fromkeys(("time", "value", "lower", "upper", "cause"), (str | None, None)),
 )
+
+
+_OF_A_PLACE: Any = {
+    "file": (str | None, None),
+    "at": (dict[str, Level], {}),
+    "add": (dict[str, float], {}),
+    "starting": (str | float | None, None),
+}
+EnvironmentTable: Any = _table_of(read_environment, "source", **_OF_A_PLACE)
+PlaceTable: Any = _table_of(read_environment, "source", share=(float, ...), **_OF_A_PLACE)
+
+
+class ReturnsTable(Table):
+    in_service: int | dict[str, int]
+    """New units, or the units of each age. TOML's keys are text."""
+    years: int = Field(5, ge=1, le=100)
+    year: float | None = Field(None, gt=0)
+
+    def by_age(self) -> dict[float, int]:
+        if isinstance(self.in_service, int):
+            return {0.0: self.in_service}
+        found: Counter[float] = Counter()
+        for age, units in self.in_service.items():
+            try:
+                found[float(age)] += units
+            except ValueError:
+                raise InputError(f"The age {age!r} must be a number.") from None
+        return found
 
 
 class StressTable(Table):
@@ -215,6 +245,10 @@ class StudyFile(Table):
     failure: FailureTable = FailureTable()
     quantity: dict[str, QuantityTable] = {}
     use_profile: list[Spell] = []
+    environment: EnvironmentTable | None = None
+    fleet: dict[str, PlaceTable] = {}
+    excursion: EnvironmentTable | None = None
+    returns: ReturnsTable | None = None
     requirement: Requirement | None = None
     priors: Priors = {}
     plan: PlanTable | None = None

@@ -9,13 +9,14 @@ import numpy as np
 
 from bayes_adt import standards
 from bayes_adt.data.dataset import Data
+from bayes_adt.data.environment import Use
+from bayes_adt.data.units import time_unit_in
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.spec import data_summary
-from bayes_adt.spec.life.failure import Threshold, Use
+from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.use import as_profile
 from bayes_adt.standards import Projection, ShelfLife, TemperatureLog, ThermalIndex
-from bayes_adt.standards.measures import time_unit_in
 from bayes_adt.studies.study import Study
 
 
@@ -45,6 +46,8 @@ def _temperature(study: Study, named: str | None) -> dict[str, str]:
 def _use_condition(study: Study, given: Mapping[str, Any]) -> dict[str, Any]:
     """The levels that hold throughout use. Those that the table has `given` take precedence."""
     first, *others = (levels for _, levels in as_profile(study.at))
+    first = {name: first.get(name, np.nan) for name in (*study.model.stress, *first)}
+    others = [*others, first]
     steady = {n: level for n, level in first.items() if all(e.get(n) == level for e in others)}
     if changing := [name for name in first if name not in {**steady, **given}]:
         raise InputError(

@@ -4,8 +4,7 @@ import inspect
 import os
 import re
 import tomllib
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,20 +12,23 @@ from typing import Any, cast
 
 from bayes_adt.atomic import atomic
 from bayes_adt.data.dataset import Data
+from bayes_adt.data.environment import Use, describe_use
 from bayes_adt.data.options import listed
 from bayes_adt.data.read import read
 from bayes_adt.data.read_failures import read_failures
 from bayes_adt.data.sources import decode, read_bytes
 from bayes_adt.display import Block, Shown
-from bayes_adt.errors import InputError, number, one_of
+from bayes_adt.errors import InputError, number, one_of, within
 from bayes_adt.models.kinds import KINDS
 from bayes_adt.models.model import Model
 from bayes_adt.priors import PRIORS, Prior
-from bayes_adt.spec.life.failure import GivenThreshold, Target, Threshold, Use, describe_use
+from bayes_adt.results.returns import ages_and_counts
+from bayes_adt.spec.life.failure import GivenThreshold, Target, Threshold
 from bayes_adt.spec.stress import Stress
 from bayes_adt.spec.use import spells
 from bayes_adt.stopping.rule import StoppingRule
 from bayes_adt.studies.schema import FailureTable, StudyFile, validated
+from bayes_adt.studies.uses import environment_files, factors_of, use_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,6 +58,17 @@ class Study(Shown):
         names = listed("file", self.file.data and self.file.data.file)
         return [self._data_file] if self._data_file else [self.path.parent / name for name in names]
 
+    @property
+    def files(self) -> list[Path]:
+        """The readings' and the environments'."""
+        return [*self.sources, *(self.path.parent / each for each in environment_files(self.file))]
+
+    @property
+    def question(self) -> dict[str, Any]:
+        """What is saved with its fit."""
+        returns = self.file.returns and self.file.returns.model_dump()
+        return {"threshold": self.threshold, "at": self.at, "returns": returns}
+
     @cached_property
     def data(self) -> Data:
         """The readings, without those that the study leaves out."""
@@ -67,7 +80,7 @@ class Study(Shown):
             raise InputError(
                 f"{self.path.name} has several quantities, each with its own readings."
             )
-        options = table.given("file", "exclude") | {"factors": _factors(self.file)}
+        options = table.given("file", "exclude") | {"factors": factors_of(self.file)}
         if table.steps:
             options["steps"] = [(each.duration, each.at) for each in table.steps]
         columns = [
@@ -93,8 +106,8 @@ class Study(Shown):
                     "priors": self.file.priors if table.priors is None else table.priors,
                 }
             )
-            with _within(f"[quantity.{name}]"):
-                found[name] = _study(self.path, file, self._data_file)
+            with within(f"[quantity.{name}]"):
+                found[name] = _study(self.path, file, self._data_file, self.at)
         return found
 
     def with_data(self, path: Path) -> "Study":
@@ -137,19 +150,11 @@ def read_study(
     except (ValueError, RecursionError) as error:
         quotes = ' Use straight quotation marks: ".' if re.search("[“”„‘’]", text) else ""
         raise InputError(f"{path.name} is not valid TOML: {error}.{quotes}") from None
-    with _within(path.name):
+    with within(path.name):
         study = _study(path, validated(content), Path(data) if data else None)
         if len(study.quantities) == 1:
             return next(iter(study.quantities.values()))
     return study
-
-
-@contextmanager
-def _within(where: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"In {where}: {error}") from None
 
 
 def _reader(model: Model) -> Callable[..., Data]:
@@ -174,11 +179,14 @@ def _check_question(file: StudyFile, model: Model) -> None:
         raise InputError("[failure] lacks the key 'threshold'.")
 
 
-def _study(path: Path, file: StudyFile, data: Path | None) -> Study:
+def _study(path: Path, file: StudyFile, data: Path | None, at: Use = None) -> Study:
     model = _model(file, path.parent)
     _check_question(file, model)
     _check_factors(file, model)
-    spells(model, at := _use(file))
+    spells(model, at := at or use_of(file, path.parent))
+    if file.returns:
+        with within("[returns]"):
+            ages_and_counts(file.returns.by_age())
     number("ci_prob", file.fit.ci_prob, 0, 1)
     stopping: dict[str, Any] = file.stopping.given() | {"ci_prob": file.fit.ci_prob}
     if asked := file.requirement:
@@ -203,23 +211,6 @@ def prior_from(name: str, entry: Mapping[str, Any]) -> Prior:
     if "unit" in options and not family.measures:
         raise InputError(f"The {form} prior on {name!r} takes no unit.")
     return family(*numbers, **options)
-
-
-def _factors(file: StudyFile) -> list[str]:
-    """The columns to read as factors: those under [data], and those with a table of their own."""
-    named, batch = (file.data.factors, file.data.batch) if file.data else ([], None)
-    tables = [name for name in file.factor if name != batch]
-    return list(dict.fromkeys([*listed("factors", named), *tables]))
-
-
-def level_of(file: StudyFile, name: str, level: Any) -> Any:
-    """A stress's level as a number, and a factor's or a batch's as text."""
-    if name not in (*_factors(file), file.data and file.data.batch):
-        one_of("stress", name, file.stress)
-        return level if isinstance(level, list) else number(f"The level of {name!r}", level)
-    if not isinstance(level, str | int):
-        raise InputError(f"A level of {name!r} is a label, so put {level} in quotation marks.")
-    return str(level)
 
 
 def _check_factors(file: StudyFile, model: Model) -> None:
@@ -250,7 +241,7 @@ def _model(file: StudyFile, folder: Path) -> Model:
         from bayes_adt.learning.past_tests import learn_priors
         from bayes_adt.models.loading import opened
 
-        past = [opened(folder / name)[0] for name in file.model.past_fits]
+        past = [opened(folder / name) for name in file.model.past_fits]
         options["priors"] = learn_priors(past) | options["priors"]
     reference = {name: s.reference for name, s in file.stress.items() if s.reference is not None}
     if reference and len(reference) < len(file.stress):
@@ -260,14 +251,6 @@ def _model(file: StudyFile, folder: Path) -> Model:
             f"option of kind {kind}", name, [each.name for each in fields(KINDS[kind]) if each.init]
         )
     return KINDS[kind](**options, reference=reference or None)
-
-
-def _use(file: StudyFile) -> Use:
-    """A spell of the profile takes any stress or factor that it does not name from `use`."""
-    use: dict[str, Any] = {n: each.use for n, each in file.stress.items() if each.use is not None}
-    use |= {name: str(each.use) for name, each in file.factor.items() if each.use is not None}
-    changes = [{n: level_of(file, n, x) for n, x in each.at.items()} for each in file.use_profile]
-    return [(e.duration, use | at) for e, at in zip(file.use_profile, changes, strict=True)] or use
 
 
 def _studies() -> dict[str, Path]:
@@ -294,7 +277,7 @@ def copy_example(name: str, folder: Path) -> list[Path]:
     """Copy a study and its data into `folder`. The study file comes first in the result."""
     study = example(name)
     contents = {folder / study.path.name: study.path.read_bytes().replace(b'"../data/', b'"')}
-    contents |= {folder / source.name: source.read_bytes() for source in study.sources}
+    contents |= {folder / source.name: source.read_bytes() for source in study.files}
     licences = [source.with_suffix(".LICENSE") for source in study.sources]
     contents |= {folder / each.name: each.read_bytes() for each in licences if each.exists()}
     for path, content in contents.items():

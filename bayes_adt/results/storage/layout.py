@@ -24,6 +24,7 @@ from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.result import Result
 from bayes_adt.results.storage import container
 from bayes_adt.results.storage.specification import model_from, model_spec, space_from, space_spec
+from bayes_adt.results.storage.uses import use_from, use_spec
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.shapes import Shape
@@ -170,8 +171,12 @@ def save(
     fit: Result, path: str | os.PathLike[str], question: Mapping[str, Any] | None = None
 ) -> None:
     """`question` is the threshold and use condition, for `bayes-adt life` to fall back on."""
-    spec: dict[str, Any] = {"versions": versions(), "question": question}
     groups: Groups = {}
+    if question:
+        question = {n: e for n, e in question.items() if n != "at"} | use_spec(
+            question["at"], groups
+        )
+    spec: dict[str, Any] = {"versions": versions(), "question": question or None}
     spec["data"], groups["constant_data"] = _stored_data(fit.data)
     if fit.data.deaths is not None:
         spec["deaths"], groups["deaths"] = _stored_data(fit.data.deaths)
@@ -194,8 +199,7 @@ def save(
 
 def opened(
     path: str | os.PathLike[str], kinds: Mapping[str, type[Spec]], shapes: Sequence[Shape]
-) -> tuple[Result, dict[str, Any]]:
-    """The result, and the file's whole description."""
+) -> Result:
     name = Path(path).name
     attributes, groups, has_digest = container.read(path)
     try:
@@ -219,13 +223,17 @@ def opened(
         causes = {
             title: member(each, f"cause_{k}_", data.deaths or data) for k, (title, each) in listed
         }
+        saved = spec["question"] or {}
+        question = {
+            name: saved[name] for name in ("threshold", "options", "returns") if name in saved
+        }
+        question |= {"at": use_from(saved, groups)} if saved else {}
         if (average := spec.get("average")) is None:
-            return Result(
-                {"": member(spec["fit"])}, {"": 1.0}, spec["fit"]["random_seed"], causes
-            ), spec
+            fit = spec["fit"]
+            return Result({"": member(fit)}, {"": 1.0}, fit["random_seed"], causes, question)
         listed = enumerate(average["fits"].items())
         members = {title: member(each, f"model_{k}_") for k, (title, each) in listed}
-        return Result(members, average["weights"], average["random_seed"], causes), spec
+        return Result(members, average["weights"], average["random_seed"], causes, question)
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:

@@ -34,6 +34,18 @@ from bayes_adt.spec.shapes import Shape
 from bayes_adt.spec.stress import is_energy
 
 
+class _CumulativeHazard(Shape):
+    """A life test's damage, which depends on age ** (1 / sigma)."""
+
+    def typical(self, change: float) -> Mapping[str, float]:
+        return {"sigma": 1.0}
+
+    def equivalent_log_age(
+        self, xp: Backend, log_age: Tensor, before: Values, after: Values
+    ) -> Tensor:
+        return log_age * after["sigma"] / before["sigma"]
+
+
 @dataclass(frozen=True, repr=False)
 class LifeTestSpec(Spec):
     """The formulas of `LifeTestModel`. A unit's age rises from 0 in a line that nobody reads."""
@@ -114,6 +126,10 @@ class LifeTestSpec(Spec):
         return checked
 
     # The parameters.
+
+    @property
+    def damage_shape(self) -> Shape:
+        return _CumulativeHazard()
 
     def usual_effects(self) -> tuple[str, ...]:
         return ()

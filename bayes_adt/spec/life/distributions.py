@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from numpy.polynomial import polynomial
 from scipy import special
 
 from bayes_adt.backend import Array, Values
@@ -13,7 +15,7 @@ from bayes_adt.parallel import in_blocks
 
 Index = Array | slice
 ALL = slice(None)
-_MANY_CYCLES = 5
+_USUAL = (0.01, 0.1, 0.5, 0.98)
 
 
 def pick(p: Values, which: Index | int) -> Values:
@@ -68,6 +70,31 @@ class LifeDistribution:
         if (open_ := np.flatnonzero(np.isnan(found))).size:
             found[open_] = solve_alike(lambda x, which: excess(x, open_[which]), guess[open_])
         return found
+
+    @cached_property
+    def _kept(self) -> dict[float, Array]:
+        return {}
+
+    def kept_quantile(self, share: float) -> Array:
+        """`log_quantile`, worked out once."""
+        if share not in self._kept:
+            self._kept[share] = self.log_quantile(share)
+        return self._kept[share]
+
+    @cached_property
+    def _usual_quantiles(self) -> Array:
+        if self.failing.min() > 0.999:
+            return np.clip(list(map(self.kept_quantile, _USUAL)), -300, 300)
+        return np.clip([self.log_quantile(self.failing * each) for each in _USUAL], -300, 300)
+
+    def rough_log_life(self, score: Array | float) -> Array:
+        """The quantile of the units that fail at a normal score, from B1, B10, B50 and B98."""
+        known, logs = special.ndtri(_USUAL), self._usual_quantiles
+        cubic = np.linalg.inv(np.vander(known, increasing=True)) @ logs
+        inside = np.clip(score, known[0], known[-1])
+        slope = np.maximum(polynomial.polyval(inside, polynomial.polyder(cubic), tensor=False), 0)
+        found = np.clip(polynomial.polyval(inside, cubic, tensor=False), logs[0], logs[-1])
+        return found + slope * (score - inside)
 
     def by_cause(self, log_times: Array, which: Array) -> Array:
         """The share failed by each of some close, rising times: (time, cause, draw)."""
@@ -147,105 +174,6 @@ class Crossing(LifeDistribution):
             return self.share_failed(log_time, which)
 
 
-@dataclass(frozen=True, eq=False)
-class Clock:
-    """Turns time in use into the time at the reference stress that ages a unit as much.
-
-    Use is a cycle of spells that repeats; constant stress is a cycle of one spell.
-    """
-
-    durations: Array
-    log_slowing: Array
-    """ln θ(spell) − ln θ(reference): one row a draw, one column a spell."""
-
-    @property
-    def log_speed(self) -> Array:
-        """The log of the reference time that one unit of use is worth, over whole cycles."""
-        return special.logsumexp(-self.log_slowing, b=self.durations / self.durations.sum(), axis=1)
-
-    def to_reference(self, log_time: Array, which: Index = ALL) -> Array:
-        if len(self.durations) == 1:
-            return log_time - self.log_slowing[which, 0]
-        return _through_cycles(log_time, self.durations, self._exposures[which])
-
-    def from_reference(self, log_time: Array) -> Array:
-        if len(self.durations) == 1:
-            return log_time + self.log_slowing[:, 0]
-        return _through_cycles(log_time, self._exposures, self.durations)
-
-    @property
-    def mean_shift(self) -> Array:
-        """By how much lives that are spread evenly over a cycle's ageing exceed, on average,
-        those at the mean speed."""
-        shares = self._exposures / self._exposures.sum(axis=1, keepdims=True)
-        middles = np.cumsum(self.durations) - self.durations / 2
-        return shares @ middles - self.durations.sum() / 2
-
-    @property
-    def _exposures(self) -> Array:
-        """The time at the reference stress that each spell is equivalent to."""
-        return self.durations * np.exp(-self.log_slowing)
-
-
-def _through_cycles(log_time: Array, source: Array, target: Array) -> Array:
-    """Convert a time between two clocks, on which the spells last `source` and `target`."""
-    finite = np.isfinite(log_time)
-    cycles, rest = np.divmod(np.exp(np.where(finite, log_time, 0.0)), source.sum(axis=-1))
-    begun = np.cumsum(source, axis=-1) - source
-    done = np.clip((rest[:, None] - begun) / source, 0, 1)
-    with np.errstate(divide="ignore"):
-        return np.where(finite, np.log(((cycles[:, None] + done) * target).sum(axis=1)), log_time)
-
-
-@dataclass(eq=False)
-class InUse(LifeDistribution):
-    """A life at the reference stress, carried over to use."""
-
-    reference: LifeDistribution
-    clock: Clock
-
-    def __post_init__(self) -> None:
-        self.failing, self.why_no_mean = self.reference.failing, self.reference.why_no_mean
-        self.error = self.reference.error
-
-    def cdf(self, log_time: Array, which: Index = ALL) -> Array:
-        return self.reference.cdf(self.clock.to_reference(log_time, which), which)
-
-    def log_quantile(self, share: Array | float) -> Array:
-        return self.clock.from_reference(self.reference.log_quantile(share))
-
-    def mean(self) -> Array:
-        speed = self.clock.log_speed
-        mean = self.reference.mean() * np.exp(-speed)
-        if len(self.clock.durations) == 1:
-            return mean
-        # A cycle moves each life, by less than its length, from what the mean speed gives.
-        if self.clock.durations.sum() < 0.02 * np.median(mean):
-            return mean + self.clock.mean_shift
-        shares = (np.arange(32) + 0.5) / 32
-        for share in shares:
-            log_life = self.reference.log_quantile(share * self.failing)
-            with np.errstate(invalid="ignore"):
-                shift = np.exp(self.clock.from_reference(log_life)) - np.exp(log_life - speed)
-            mean += np.nan_to_num(shift) / len(shares)
-        return mean
-
-
-class InUseAtMeanRate(InUse):
-    """`InUse` for the delta method, whose first point is the estimate and the rest tiny steps.
-
-    Such a step moves a life within one spell, at that spell's rate of ageing. An interval spans
-    many cycles, so the steps are taken at the cycle's mean rate instead.
-    """
-
-    def log_quantile(self, share: Array | float) -> Array:
-        reference = self.reference.log_quantile(share)
-        exact, averaged = self.clock.from_reference(reference), reference - self.clock.log_speed
-        if not np.log(_MANY_CYCLES * self.clock.durations.sum()) < exact[0] < np.inf:
-            return exact
-        return averaged + (exact[0] - averaged[0])
-
-
 @dataclass(eq=False)
 class Pooled(LifeDistribution):
     """The draws of several distributions, end to end."""
@@ -283,3 +211,42 @@ class Pooled(LifeDistribution):
 
     def mean(self) -> Array:
         return np.concatenate([part.mean() for part in self.parts])
+
+
+@dataclass(eq=False)
+class Mixture(LifeDistribution):
+    """A fleet: under each draw, the units are shared out among several places."""
+
+    places: Sequence[LifeDistribution]
+    shares: Array
+
+    def __post_init__(self) -> None:
+        self.failing = self.shares @ [each.failing for each in self.places]
+        self.error = max(each.error for each in self.places)
+        self.why_no_mean = self.places[0].why_no_mean
+        self.guess = self.shares @ [each.kept_quantile(0.5) for each in self.places]
+
+    def cdf(self, log_time: Array, which: Index = ALL) -> Array:
+        return self.shares @ [each.cdf(log_time, which) for each in self.places]
+
+    def by_cause(self, log_times: Array, which: Array) -> Array:
+        return np.tensordot(self.shares, [e.by_cause(log_times, which) for e in self.places], 1)
+
+    def mean(self) -> Array:
+        with np.errstate(all="ignore"):
+            mean = self.shares @ [each.failing * each.mean() for each in self.places] / self.failing
+        return np.where(np.isnan(mean), np.inf, mean)
+
+
+def place_by_place(
+    combine: Callable[[Sequence[LifeDistribution]], LifeDistribution],
+    lives: Sequence[LifeDistribution],
+) -> LifeDistribution:
+    """`combine` the lives. A unit of a fleet meets them all in one place, so they join there."""
+    if not (fleets := [each for each in lives if isinstance(each, Mixture)]):
+        return combine(lives)
+    places = [
+        combine([each.places[k] if isinstance(each, Mixture) else each for each in lives])
+        for k in range(len(fleets[0].shares))
+    ]
+    return Mixture(places, fleets[0].shares)

@@ -12,15 +12,15 @@ from scipy import special
 
 from bayes_adt.backend import Array, Values
 from bayes_adt.numerics import solve_alike
+from bayes_adt.spec.life.clock import Clock
 from bayes_adt.spec.life.distributions import (
     ALL,
-    Clock,
     Index,
-    InUse,
     LifeDistribution,
     pick,
     probit,
 )
+from bayes_adt.spec.life.in_use import InUse
 
 _COMPLETE = 14.0
 """The multiple of `early_time` after which under a millionth of the change is left."""

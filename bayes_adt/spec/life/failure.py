@@ -1,31 +1,17 @@
 """What counts as failure, and which figure of the life distribution is wanted."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from bayes_adt.backend import Array, Tensor
-from bayes_adt.display import condition, exact
+from bayes_adt.display import exact
 from bayes_adt.errors import InputError, number
 from bayes_adt.intervals import Scale
 from bayes_adt.spec.life.distributions import LifeDistribution
-
-Condition = Mapping[str, Any]
-"""A number for each stress, and a label for each factor."""
-Use = Condition | Sequence[tuple[float, Condition]] | None
-"""One condition, or a repeating profile of (duration, condition) spells."""
-
-
-def describe_use(at: Use) -> str:
-    if not at:
-        return "the tested condition"
-    if isinstance(at, Mapping):
-        return condition(at)
-    return "cycles of " + ", then ".join(f"{exact(t)} at {condition(c)}" for t, c in at)
-
 
 Limit = float | str
 GivenThreshold: TypeAlias = "Limit | Sequence[Limit] | Threshold | None"

@@ -1,0 +1,150 @@
+"""What `fit` and `life` add for an environment, a fleet, an excursion, and returns."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from bayes_adt.cli.drawings import Drawing, drawing
+from bayes_adt.cli.outcome import Outcome, Report, estimates
+from bayes_adt.cli.trust import Remark
+from bayes_adt.data.environment import environments_in, without_excursion
+from bayes_adt.display import Block, figure, intervals, percent
+from bayes_adt.errors import InputError
+from bayes_adt.results.life import Life, marked
+from bayes_adt.studies.schema import ReturnsTable
+
+_MOST_PLOTTED, _WORST_SHARE = 4, 0.1
+_WHERE = ("below", "within", "above")
+
+
+@dataclass
+class _Additions:
+    figures: list[Block] = field(default_factory=list)
+    remarks: list[Remark] = field(default_factory=list)
+    content: dict[str, Any] = field(default_factory=dict)
+    drawings: list[Drawing] = field(default_factory=list)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+
+def _of_place(life: Life, ci_prob: float) -> dict[str, Any]:
+    table = life.damage()
+    worst = table.assign(pace=table.damage / table.duration).sort_values("pace", ascending=False)
+    share_of_time = worst.duration / worst.duration.sum()
+    within_worst = ((_WORST_SHARE - share_of_time.cumsum()) / share_of_time + 1).clip(0, 1)
+    stresses = life.varying_stresses
+    return {
+        "life": estimates(life.summary(ci_prob=ci_prob)),
+        "equivalent": {n: life.equivalent(n, ci_prob=ci_prob)._asdict() for n in stresses},
+        "damage": {each: table.damage[table.tested_range == each].sum() for each in _WHERE},
+        "damage_in_worst_tenth": worst.damage @ within_worst,
+    }
+
+
+def _places(life: Life, ci_prob: float, found: _Additions) -> None:
+    places = life.places or {"use": life}
+    records = found.content["places"] = {n: _of_place(e, ci_prob) for n, e in places.items()}
+    rows = {
+        name: {f"{n} equivalent": figure(e["estimate"]) for n, e in each["equivalent"].items()}
+        for name, each in records.items()
+    }
+    if life.places:
+        b10 = intervals(pd.DataFrame({n: each["life"]["B10"] for n, each in records.items()}).T)
+        table = pd.DataFrame.from_dict(rows, orient="index").reindex(list(rows)).fillna("")
+        found.figures.append(
+            table.assign(B10=b10).rename_axis(columns=marked("Place", life.converged))
+        )
+    elif levels := records["use"]["equivalent"]:
+        alike = ", or ".join(f"{name} = {figure(e['estimate'])}" for name, e in levels.items())
+        found.figures.append(f"Units age as they would at a steady {alike}.")
+
+    def listed(value_of: Any) -> str:
+        shares = {name: percent(round(value_of(each), 2)) for name, each in records.items()}
+        return ", ".join(f"{s} in {n}" if life.places else s for n, s in shares.items())
+
+    outside = listed(lambda each: 1 - each["damage"]["within"])
+    text = f"Outside the tested stresses, {outside}."
+    harsher = max(each["damage"]["above"] for each in records.values()) > 0.01
+    text += f" Above them, {listed(lambda each: each['damage']['above'])}." if harsher else ""
+    worst = f"The worst tenth of the time does {listed(lambda e: e['damage_in_worst_tenth'])}."
+    found.remarks += [Remark("Damage", text, harsher), Remark("Worst hours", worst, False, False)]
+    for each in list(places.values())[:_MOST_PLOTTED]:
+        found.drawings += [drawing("damage", each, stress=name) for name in each.varying_stresses]
+        if any(one.in_order for one in environments_in(without_excursion(each.at))):
+            found.drawings.append(drawing("damage_over_time", each))
+
+
+def _excursion(life: Life, ci_prob: float, found: _Additions) -> None:
+    target = "B10" if life.shows_scatter else "B50"
+    table = life.used_up(target, ci_prob=ci_prob)
+    time, share = intervals(table).iloc[0], percent(float(f"{table.estimate['share']:.2g}"))
+    found.figures.append(
+        f"The excursion used up {time} {life.columns.time} of {target}, or {share}."
+    )
+    used = estimates(table.set_axis(["time", "share"]))
+    found.content["used_up"] = {"target": target, **used}
+
+
+def _returns(life: Life, asked: ReturnsTable, ci_prob: float, found: _Additions) -> None:
+    options: Any
+    units, options = asked.by_age(), {"years": asked.years, "year": asked.year}
+    table = found.tables["returns"] = life.returns_by_year(units, ci_prob=ci_prob, **options)
+    causes = list(life.causes) if len(life.causes) > 1 else []
+    found.content["returns"] = (
+        table.drop(columns="warning", errors="ignore").reset_index().to_dict("records")
+    )
+    counts = [
+        f"{e:,.{int(e < 9.95)}f} [{a:,.0f}, {b:,.0f}]" for e, a, b in table.iloc[:, :3].to_numpy()
+    ]
+    shown = table[causes].map(lambda each: f"{each:,.0f}").rename(index="year {}".format)
+    shown.insert(0, f"expected [{percent(ci_prob)} prediction]", counts)
+    title = marked(f"Returns of {sum(units.values()):,}", life.converged)
+    found.figures.append(shown.rename_axis(index=None, columns=title))
+    found.drawings.insert(0, drawing("failed_by_year", life, **options))
+
+
+def with_field_use(outcome: Outcome, returns: ReturnsTable | None, ci_prob: float) -> Outcome:
+    life, found = outcome.life, _Additions()
+    if life is None or not (returns or life.places or environments_in(life.at)):
+        return outcome
+    if life.before_excursion:
+        _excursion(life, ci_prob, found)
+    if life.places or environments_in(without_excursion(life.at)):
+        # Causes with models of other stresses may have no rows in common.
+        with suppress(InputError):
+            _places(life, ci_prob, found)
+    # Returns are the answer if they were asked for, and the rest then goes with the details.
+    aside = found.figures[:] if returns else []
+    if returns:
+        _returns(life, returns, ci_prob, found)
+    read = [
+        block
+        for each in environments_in(life.at)
+        for block in ("", *replace(each, warnings=()).blocks())
+    ]
+
+    def report() -> Report:
+        assert outcome.report is not None
+        whole = outcome.report()
+        return replace(
+            whole,
+            drawings=[*found.drawings, *whole.drawings],
+            sections={"In the field": found.figures, **whole.sections},
+            tables=whole.tables | found.tables,
+        )
+
+    # The table of returns already tells the causes apart.
+    figures = (
+        outcome.figures[: -len(life.cause_shares())] if returns and life.parts else outcome.figures
+    )
+    return replace(
+        outcome,
+        figures=[*figures, *found.figures[len(aside) :]],
+        details=[*aside, *outcome.details],
+        notes=[*outcome.notes, *(note for each in environments_in(life.at) for note in each.notes)],
+        trust=lambda: [*outcome.trust(), *found.remarks],
+        read=[*outcome.read, *read],
+        content=outcome.content | found.content,
+        report=outcome.report and report,
+    )

@@ -1,0 +1,49 @@
+"""What happens in an environment that steady ovens did not test."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayes_adt.data.dataset import Data
+from bayes_adt.data.environment import Environment, Use, environments_in
+from bayes_adt.data.read_environment import HUMIDITY
+from bayes_adt.data.units import on_temperature_scale
+from bayes_adt.display import percent
+from bayes_adt.spec.base import Spec
+
+_DEW = 95.0
+"""The relative humidity, in percent, from which dew is likely."""
+_SWING = 15.0
+"""The range of temperature in a day, in kelvin, that counts as cycling."""
+
+
+def _untested(model: Spec, data: Data, environment: Environment) -> Iterator[str]:
+    shares = environment.hours / environment.hours.sum()
+    for name, link in model.law.stresses.items():
+        if not link.rule.temperature:
+            continue
+        own = environment.scales.get(name, link.scale)
+        celsius = on_temperature_scale(environment[name] + 0 * shares, own, "C")
+        coldest = on_temperature_scale(np.nanmin(data.stress[name]), link.scale, "C")
+        if coldest >= 0 and (frost := shares @ (celsius < 0)):
+            yield f"frost ({percent(float(f'{frost:.2g}'))} of the time)"
+        days = np.floor((np.cumsum(environment.hours) - environment.hours / 2) / 24)
+        ends = pd.Series(celsius).groupby(days).agg(["min", "max"])
+        if environment.in_order and (cycled := (ends["max"] - ends["min"] >= _SWING).sum()):
+            yield f"daily swings of {_SWING:g} K or more ({cycled:,} of {days[-1] + 1:,.0f} days)"
+    for name, levels in environment.levels.items():
+        if HUMIDITY.search(name.lower()) and np.ndim(levels):
+            damp = shares @ (levels >= (_DEW if np.nanmax(levels) > 1.1 else _DEW / 100))
+            if damp:
+                yield f"air so damp that dew may form ({percent(float(f'{damp:.2g}'))} of the time)"
+
+
+def about_environments(model: Spec, data: Data, at: Use) -> Iterator[str]:
+    seen = []
+    for environment in environments_in(at):
+        yield from environment.warnings
+        if found := list(_untested(model, data, environment)):
+            seen.append(f"{environment.name} has {' and '.join(found)}")
+    if seen:
+        yield f"Steady ovens do not test these, so the life leaves them out: {'; '.join(seen)}."

@@ -67,6 +67,9 @@ nav:
       - Sudden failures:
           - guides/life-test.md
           - guides/causes.md
+      - In the field:
+          - guides/field.md
+          - guides/returns.md
       - Trust:
           - guides/checking.md
           - guides/comparing.md
@@ -86,6 +89,7 @@ nav:
       - reference/models.md
       - reference/robust.md
       - reference/life-tests.md
+      - reference/field.md
       - reference/priors.md
       - reference/methods.md
       - reference/checks.md
@@ -97,6 +101,7 @@ nav:
       - reference/api.md
       - Docstrings:
           - reference/docstrings/data.md
+          - reference/docstrings/field.md
           - reference/docstrings/models.md
           - reference/docstrings/priors.md
           - reference/docstrings/results.md

@@ -33,6 +33,7 @@ DOCSTRINGS = {
         "Data and studies",
         ["read", "read_failures", "Data", "read_study", "example", "Study", "load"],
     ),
+    "field": ("Use in the field", ["read_environment", "Environment", "Fleet"]),
     "models": ("Models", ["Model", "RobustModel", *KINDS, "Stress", "CustomShape"]),
     "priors": ("Priors", [*(f"priors.{name}" for name in adt.priors.__all__), "learn_priors"]),
     "results": ("Fit and Life", ["Fit", "Life", "first_failure"]),
@@ -47,7 +48,7 @@ DOCSTRINGS = {
     "errors": ("Errors", ["InputError", "AdtWarning", "ConvergenceWarning"]),
 }
 RETURNED = {"Data", "Study", "Fit", "Life", "ShelfLife", "Projection", "ThermalIndex"}
-RETURNED |= {"TemperatureLog"}
+RETURNED |= {"TemperatureLog", "Environment"}
 """Public classes that only the library makes, so that their constructors are internal."""
 
 

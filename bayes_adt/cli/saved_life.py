@@ -70,9 +70,9 @@ def saved_life(
     path: Path,
     threshold: str | None,
     at: Sequence[str] | None,
-    environment: Path | None,
-    add: Sequence[str] | None,
     ci_prob: float,
+    environment: Path | None = None,
+    add: Sequence[str] | None = None,
 ) -> Outcome:
     """Whatever is not given is as in the study that saved the fit."""
     question = (fit := opened(path)).question

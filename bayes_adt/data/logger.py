@@ -80,7 +80,7 @@ def _without_clock_changes(seconds: Array, place: Place, notes: list[str]) -> Ar
     leaps = steps - before
     changed = (np.abs(np.abs(leaps) - 3600) <= 2) & (np.abs(after - before) <= 2) & (before > 0)
     changed &= local.month.isin(_CLOCK_MONTHS) & local.hour.isin(_CLOCK_HOURS)
-    changed &= local.dayofweek >= 5
+    changed &= local.day_of_week >= 5
     if changed.any():
         rows = some(place(k + 1) for k in np.flatnonzero(changed).tolist())
         notes.append(f"The clock changes by an hour at {rows}, which is allowed for.")

@@ -62,7 +62,7 @@ def _step_and_gaps(stamps: Mapping[str, Array], place: Place) -> tuple[float, fl
     month, day, hour, minute = (np.nan_to_num(stamps[name], nan=-1) for name in _CALENDAR)
     dates = pd.to_datetime({"year": 2000, "month": month, "day": day}, errors="coerce")
     refuse_rows(place, dates.isna().to_numpy() | (hour < 0) | (minute < 0), "has no date and hour.")
-    steps = np.diff(24 * dates.dt.dayofyear.to_numpy() + hour + minute / 60) % (366 * 24)
+    steps = np.diff(24 * dates.dt.day_of_year.to_numpy() + hour + minute / 60) % (366 * 24)
     steps -= 24 * ((month[:-1] == 2) & (day[:-1] == 28) & (month[1:] == 3))
     refuse_rows(place, np.append(False, (steps == 0) | (steps > 8000)), "is out of order.")
     step = float(np.median(steps)) if steps.size else 1.0

@@ -58,7 +58,8 @@ def _superposed(fitted: FittedModel, at: Condition) -> tuple[Array, Array]:
     """Time-temperature superposition: each row's equivalent time and reading at `at`."""
     model, data, shape = fitted.model, fitted.data, fitted.model.path_shape
     p = fitted.parameter_draws(np.random.default_rng(0), 200)
-    target = exposure(model, p, at).there
+    steady = exposure(model, p, at)
+    target, log_speed = steady.there, steady.plain_clock.log_speed
     ages, values = np.full((2, len(data.time)), np.nan)
     for history, rows in histories(model, data):
         times, place = np.unique(data.time[rows], return_inverse=True)
@@ -68,7 +69,7 @@ def _superposed(fitted: FittedModel, at: Condition) -> tuple[Array, Array]:
             log_age = shape.equivalent_log_age(NUMPY, log_age, own, target)
         there = paths.with_early(shape, shape.mean(NUMPY, log_age, target), target)
         shift = np.median(there - paths.mean_at(NUMPY, shape, own), axis=1)
-        age = np.exp(np.median(log_age + target["log_time_scale"], axis=1))
+        age = np.exp(np.median(log_age + target["log_time_scale"] - log_speed, axis=1))
         ages[rows] = np.where(times > 0, age, 0.0)[place]
         values[rows] = data.value[rows] + shift[place]
     return ages, values

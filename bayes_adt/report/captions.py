@@ -6,7 +6,7 @@ CAPTIONS = {
     "budget": "What more money buys: where the curve levels off, it buys little.",
     "by_cause": "Each layer is the units lost to one cause: mend the thickest at your time.",
     "comparison": "Lives that differ between models with weight are doubt about the model.",
-    "damage": "Harsh hours do more than their share. Outside the grey range, no test was run.",
+    "damage": "Harsh hours do more than their share. Only the grey range was tested.",
     "damage_over_time": "Stretches above the line age units faster than the mean.",
     "extrapolation": "Only the grey stretch of time was tested; the rest is the model's.",
     "failed_by_year": "For a warranty, read the top of the line at its last year.",

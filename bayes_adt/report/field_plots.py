@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from bayes_adt.data.environment import describe_use, without_excursion
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.report import style
+from bayes_adt.results.ageing import tested_range
 from bayes_adt.results.life import Life
 
 _BINS, _PERIODS = 30, 73
@@ -26,7 +27,7 @@ def damage(life: Life, *, stress: str | None = None, ax: Axes | None = None) -> 
     )
     ax.stairs(done, edges, fill=True, color=style.colour(3), alpha=0.7, label="of the damage")
     ax.stairs(time, edges, color=style.colour(0), linewidth=1.8, label="of the time")
-    low, high = next(each.tested[name] for each in life.ageing if name in each.tested)
+    low, high = tested_range(life.ageing, name)
     limits = ax.get_xlim()
     ax.axvspan(low, high, label=f"tested: {low:g} to {high:g}", **style.TESTED)
     ax.axvline(life.equivalent(name).estimate, label="equivalent level", **style.GUIDE)

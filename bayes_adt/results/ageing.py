@@ -100,6 +100,12 @@ def equivalent_levels(causes: Sequence[Ageing], weights: Array, name: str) -> Ar
     return np.where(crosses.any(axis=0), found, np.average(used, weights=every[0].durations))
 
 
+def tested_range(causes: Sequence[Ageing], name: str) -> tuple[float, float]:
+    """In which the test showed any of the causes at work."""
+    ends = [end for each in causes for end in each.tested.get(name, ())]
+    return min(ends), max(ends)
+
+
 def damage_table(causes: Sequence[Ageing], weights: Array, by_draws: bool) -> pd.DataFrame:
     """The mean over some draws, or else the first point's."""
     every = _shared_rows(causes)
@@ -111,12 +117,10 @@ def damage_table(causes: Sequence[Ageing], weights: Array, by_draws: bool) -> pd
         )
         logs = cause.log_rates(rows.levels(), len(durations), draws) + np.log(durations)
         shares = shares + weight * np.exp(logs - log_sum_exp(logs, 1)[:, None]).mean(axis=0)
-        for name, (low, high) in cause.tested.items():
-            milder, harsher = (
-                milder | (rows.stress[name] < low),
-                harsher | (rows.stress[name] > high),
-            )
     stress = {name: levels for rows in every for name, levels in rows.stress.items()}
+    for name, levels in stress.items():
+        low, high = tested_range(causes, name)
+        milder, harsher = milder | (levels < low), harsher | (levels > high)
     where = np.select([harsher, milder], ["above", "below"], "within")
     columns = {"duration": durations, **stress, "damage": shares, "tested_range": where}
     return pd.DataFrame(columns, pd.Index(np.cumsum(durations) - durations, name="start"))

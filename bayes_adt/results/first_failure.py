@@ -170,8 +170,7 @@ def joined(given: Mapping[str, Life], correlation: float | None = None) -> Life:
         inner = [message for each in whole.values() for message in each]
         # Only the ends of the joined life are quoted.
         found = [each for each in (*attributed(single), *inner) if UNRELIABLE_END not in each]
-        drawn = isinstance(intervals, Posterior) and not asked.bound_only
-        return [*dict.fromkeys(found), *doubts, *(mcse_warnings(asked) if drawn else ())]
+        return [*dict.fromkeys(found), *doubts, *(() if asked.bound_only else mcse_warnings(asked))]
 
     return replace(
         lives[0],

@@ -13,7 +13,7 @@ import bayes_adt as adt
 
 LAYERS = [
     {"__init__", "__main__"},
-    {"cli", "plots", "report", "studies"},
+    {"app", "cli", "plots", "report", "studies"},
     {"checking", "stopping", "planning", "standards", "learning"},
     {"models"},
     {"results"},

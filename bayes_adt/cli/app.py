@@ -160,6 +160,19 @@ def example(
     _run("example", **locals())
 
 
+@app.command("app")
+def page(
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="Default: any that is free.")
+    ] = 0,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Only print the address.")
+    ] = False,
+) -> None:
+    """Open a page on this machine: drop a spreadsheet, and get the life."""
+    _run("app", **locals())
+
+
 def program() -> None:
     """The command line as a process of its own.
 

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -39,7 +40,8 @@ def _on_study(
     until: float | None = None,
     **options: Any,
 ) -> int:
-    opened, seed = read_study(study, data=data), seed_of(seed)
+    opened = read_study(study, data=data)
+    seed = seed_of(opened.file.fit.seed if seed is None else seed)
     if opened.quantities and command != "fit":
         raise InputError(f"{command} takes one quantity. Leave the other [quantity] tables out.")
     with working("Reading the data"):
@@ -122,8 +124,20 @@ def _init(data: Path, study: Path | None, form: Form) -> int:
     return outcome.of_data(readings).show(form)
 
 
+def _app(port: int, no_browser: bool, form: Form) -> int:
+    if find_spec("shiny") is None:
+        raise InputError(
+            "The page needs the extra 'app'. In a clone, install it with: pip install \".[app]\""
+        )
+    from bayes_adt.app.serving import serve
+
+    serve(port, open_browser=not no_browser)
+    return 0
+
+
 _COMMANDS: dict[str, Callable[..., int]] = {
     **{command: partial(_on_study, command) for command in _ON_STUDIES},
+    "app": _app,
     "example": _example,
     "init": _init,
     "life": _life,

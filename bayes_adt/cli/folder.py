@@ -45,7 +45,7 @@ def _file_name(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9_-]+", "_", name)[:60]
 
 
-def _save(fit: Fit, study: Study, path: Path) -> None:
+def save_with_question(fit: Fit, study: Study, path: Path) -> None:
     options = {} if fit.method in ("two_stage", "average") else study.life_options
     save(fit, path, study.question | {"options": options})
 
@@ -56,9 +56,9 @@ def write(folder: Path, outcome: Outcome, study: Study, command: list[str]) -> P
     report = outcome.report()
     # The fit goes first: the rest can be made again from it.
     if report.fit is not None:
-        _save(report.fit, study, folder / "fit.nc")
+        save_with_question(report.fit, study, folder / "fit.nc")
     for k, (name, fit) in enumerate(report.quantities.items(), 1):
-        _save(fit, study.quantities[name], folder / f"fit_{k}_{_file_name(name)}.nc")
+        save_with_question(fit, study.quantities[name], folder / f"fit_{k}_{_file_name(name)}.nc")
     for name, table in report.tables.items():
         if not outcome.converged and "warning" not in table:
             table = table.assign(warning="NOT CONVERGED: see the report")

@@ -1,7 +1,6 @@
 """`bayes-adt life`: a new question for a saved fit."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +12,7 @@ from bayes_adt.data.read_environment import read_environment
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.models.fit import Fit
 from bayes_adt.models.loading import opened
-from bayes_adt.spec.life.failure import GivenThreshold
+from bayes_adt.spec.life.failure import typed_threshold
 from bayes_adt.spec.use import as_profile, with_levels
 from bayes_adt.studies.schema import ReturnsTable
 from bayes_adt.studies.uses import completed, warmed
@@ -57,15 +56,6 @@ def _changed(use: Use, given: Condition, fit: Fit) -> Use:
     return merged({n: level for n, level in profile[0][1].items() if n not in changing})
 
 
-def _limits(text: str) -> GivenThreshold:
-    """One limit, or two as in 9.5:10.5. A comma would be taken for a decimal mark."""
-    if ":" in text:
-        return [_limits(each) for each in text.split(":")]  # type: ignore[misc]
-    with suppress(ValueError):
-        return float(text)
-    return text
-
-
 def saved_life(
     path: Path,
     threshold: str | None,
@@ -76,7 +66,7 @@ def saved_life(
 ) -> Outcome:
     """Whatever is not given is as in the study that saved the fit."""
     question = (fit := opened(path)).question
-    limit = question.get("threshold") if threshold is None else _limits(threshold)
+    limit = question.get("threshold") if threshold is None else typed_threshold(threshold)
     if limit is None and fit.data.has_readings:
         raise InputError(
             "Give --threshold: the reading at which a unit fails, or a share such as 70%."

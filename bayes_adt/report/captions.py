@@ -10,6 +10,7 @@ CAPTIONS = {
     "damage_over_time": "Stretches above the line age units faster than the mean.",
     "extrapolation": "Only the grey stretch of time was tested; the rest is the model's.",
     "failed_by_year": "For a warranty, read the top of the line at its last year.",
+    "failure_times": "Each line ends where its cell's test did. Harsher cells should rise first.",
     "hazard": "A rising rate means wear-out: the older a survivor, the likelier it fails.",
     "intervals": "Where methods disagree, the answer rests on assumptions, not on data.",
     "life_stress": "The further use lies from the tested levels, the more rests on the law.",

@@ -7,9 +7,10 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from bayes_adt.backend import Array
+from bayes_adt.data.dataset import Data
 from bayes_adt.data.environment import describe_use
-from bayes_adt.data.failure_data import FailureData
-from bayes_adt.engines.classical.nonparametric import plotting_positions
+from bayes_adt.data.failure_data import FailureData, checked_failures
+from bayes_adt.engines.classical.nonparametric import plotting_positions, share_failed
 from bayes_adt.errors import InputError
 from bayes_adt.models.fit import Fit
 from bayes_adt.report import style
@@ -58,6 +59,25 @@ def failures_on_paper(fit: Fit, data: FailureData, distribution: str, ax: Axes) 
     title = f"{distribution.capitalize()} probability plot, with the fitted lines"
     title += f"\n{more} more cells are not shown" if more > 0 else ""
     return style.finish(ax, title, data.columns.time, "percent failed", fit.converged)
+
+
+def failure_times(data: Data, *, ax: Axes | None = None) -> Axes:
+    """A life test as it was seen: the share failed in each cell, with no model."""
+    data, ax = checked_failures(data, None), style.axes(ax)
+    for k, name in enumerate(data.cell_names[: style.MOST_LABELS]):
+        own = data.cell == k
+        times, shares = share_failed(
+            data.lower[own], data.end[own], data.outcome[own], data.count[own]
+        )
+        steps = (
+            [0, *times, data.end[own].max()],
+            100 * np.append(0, shares)[[*range(len(times) + 1), -1]],
+        )
+        label = style.plain(name.replace(", ", ",\n"))
+        ax.step(*steps, where="post", label=label, **style.line(k))
+    more = len(data.cell_names) - style.MOST_LABELS
+    title = "Failures on test" + (f"; {more} more cells are not shown" if more > 0 else "")
+    return style.finish(ax, title, data.columns.time, "percent failed")
 
 
 def by_cause(life: Life, *, ax: Axes | None = None) -> Axes:

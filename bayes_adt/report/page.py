@@ -19,7 +19,8 @@ from bayes_adt.report.captions import CAPTIONS
 Draw = Callable[[Axes], object]
 
 
-def _image(drawing: Draw) -> tuple[str, str]:
+def image_of(drawing: Draw) -> tuple[str, str]:
+    """The plot's title, and its PNG in base 64."""
     figure = Figure(figsize=style.SIZE, layout="constrained")
     content = io.BytesIO()
     drawing(ax := figure.add_subplot())
@@ -48,7 +49,7 @@ def render(
     images, undrawn = [], []
     for name, drawing in drawings:
         try:
-            images.append((*_image(drawing), CAPTIONS[name]))
+            images.append((*image_of(drawing), CAPTIONS[name]))
         except InputError as error:
             undrawn.append(str(error))
     if undrawn:

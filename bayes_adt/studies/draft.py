@@ -2,10 +2,10 @@
 
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,12 +24,18 @@ from bayes_adt.spec.corpus import PRODUCTS
 from bayes_adt.standards.tm21_cells import LEAST_HOURS
 from bayes_adt.standards.tm21_grid import UNSTATED, name_of, nominal
 from bayes_adt.standards.tm21_projection import current_unit_in
+from bayes_adt.studies.life_test_roles import LifeTestRoles
 from bayes_adt.studies.roles import Roles, is_batch, is_temperature
 from bayes_adt.studies.survey import guess_roles
 
 _LIGHT = re.compile("flux|lumens?|luminous|luminosity|lm|lux|leds?|maintenance")
 _TM21_LINES = ("[standard]", 'name = "tm21"  # its level is the threshold, or else `level`')
 _KEYS = ("layout", "unit", "time", "value", "sd", "count", "qualifier", "select", "batch", "ignore")
+_OTHER_LINKS = {
+    "arrhenius": "or eyring",
+    "exponential": "power needs levels above zero",
+    "power": "or exponential",
+}
 _LIFE_TEST = """[model]
 kind = "life_test"
 # With no distribution named it is robust: it weighs the Weibull and the
@@ -42,24 +48,41 @@ def _quoted(value: Any) -> str:
     """JSON's strings and lists are TOML's too."""
     if isinstance(value, dict):
         return f"{{ {', '.join(f'{_quoted(k)} = {_quoted(v)}' for k, v in value.items())} }}"
-    return json.dumps(value, ensure_ascii=False)
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def _stress_table(name: str, data: Data | None, problems: list[str]) -> str:
-    lines = [f"[stress.{name if re.fullmatch('[A-Za-z0-9_-]+', name) else _quoted(name)}]"]
-    levels = pd.Series(data.stress[name] if data else [], dtype=float)
+def _key(name: str) -> str:
+    return name if re.fullmatch("[A-Za-z0-9_-]+", name) else _quoted(name)
+
+
+def as_toml(content: Mapping[str, Mapping[str, Any]]) -> str:
+    """The text of a study file with these tables."""
+    tables = {_key(name): table for name, table in content.items() if name != "stress"}
+    tables |= {f"stress.{_key(name)}": each for name, each in content.get("stress", {}).items()}
+    return "\n".join(
+        f"[{name}]\n" + "".join(f"{_key(k)} = {_quoted(v)}\n" for k, v in table.items())
+        for name, table in tables.items()
+    )
+
+
+def link_for(name: str, data: Data | None, problems: list[str]) -> dict[str, str]:
+    """A stress's likely link, and a temperature's scale."""
+    lowest = pd.Series(data.stress[name] if data else [], dtype=float).min()
     scale = data.temperature_scales.get(name) if data else scale_in(name)
     if not scale and is_temperature(name):
-        scale = "K" if levels.min() > 273 else "C"
+        scale = "K" if lowest > 273 else "C"
         problems.append(
             f"{name!r} states no scale, and is taken as {scale}. If not, set its `scale`."
         )
     if scale:
-        lines += ['link = "arrhenius"  # or eyring', f'scale = "{scale}"  # C, K or F']
-    elif levels.min() <= 0:
-        lines += ['link = "exponential"  # power needs levels above zero']
-    else:
-        lines += ['link = "power"  # or exponential']
+        return {"link": "arrhenius", "scale": scale}
+    return {"link": "exponential" if lowest <= 0 else "power"}
+
+
+def _stress_table(name: str, data: Data | None, link: Mapping[str, str]) -> str:
+    lines = [f"[stress.{_key(name)}]", f'link = "{link["link"]}"  # {_OTHER_LINKS[link["link"]]}']
+    lines += [f'scale = "{link["scale"]}"  # C, K or F'] if "scale" in link else []
+    levels = pd.Series(data.stress[name] if data else [], dtype=float)
     tested = f" It was tested from {levels.min():g} to {levels.max():g}." if data else ""
     return "\n".join([*lines, f"# FILL IN the level in use.{tested}", "# use =", ""])
 
@@ -174,9 +197,19 @@ def _standard_offer(roles: Roles, data: Data | None, limited: bool) -> str:
     return "".join(f"# {line}\n" for line in [*lead, *lines])
 
 
-def draft_study(path: Path, relative: str) -> tuple[str, Data | None, list[str]]:
-    """A study file's text; the data as it reads them, if it can; and what is left to settle."""
-    roles = guess_roles(path.name, sheets := file_sheets(path))
+class Guess(NamedTuple):
+    roles: Roles | LifeTestRoles
+    options: dict[str, Any]
+    """Of the reader, but for `stress`."""
+    links: dict[str, dict[str, str]]
+    data: Data | None
+    """As they are then read, if they can be."""
+    problems: list[str]
+    """What is left to settle."""
+
+
+def guess_of(path: Path, sheets: list[Sheet]) -> Guess:
+    roles = guess_roles(path.name, sheets)
     stress, problems = roles.stress, roles.doubts
     reader: Callable[..., Data] = read_failures
     if isinstance(roles, Roles):
@@ -194,8 +227,15 @@ def draft_study(path: Path, relative: str) -> tuple[str, Data | None, list[str]]
         problems.append(
             "No stress was found, so the life will be that under the test's own conditions."
         )
+    links = {name: link_for(name, data, problems) for name in stress}
+    return Guess(roles, options, links, data, problems)
+
+
+def draft_study(path: Path, relative: str) -> tuple[str, Data | None, list[str]]:
+    """A study file's text; the data as it reads them, if it can; and what is left to settle."""
+    roles, options, links, data, problems = guess_of(path, sheets := file_sheets(path))
     asked = re.findall(r"`(\w+_limit)`", "" if data else problems[0])
-    stress_tables = [_stress_table(name, data, problems) for name in stress]
+    stress_tables = [_stress_table(name, data, link) for name, link in links.items()]
     lines = [
         "# Written by `bayes-adt init`. Everything here is a guess: check it, and fill\n"
         "# in what is marked.",

@@ -156,6 +156,7 @@ class Requirement(Table):
 
 class FitTable(Table):
     ci_prob: float = 0.95
+    seed: int | None = None
     draws: int | None = None
     tune: int | None = None
     chains: int | None = None

@@ -157,6 +157,11 @@ def read_study(
     return study
 
 
+def study_with(content: Mapping[str, Any], path: Path) -> Study:
+    """The study that a file of these tables would be, if it stood at `path`."""
+    return _study(path, validated(content), None)
+
+
 def _reader(model: Model) -> Callable[..., Data]:
     return read if model.measurement.has_readings else read_failures
 
@@ -253,7 +258,7 @@ def _model(file: StudyFile, folder: Path) -> Model:
     return KINDS[kind](**options, reference=reference or None)
 
 
-def _studies() -> dict[str, Path]:
+def example_paths() -> dict[str, Path]:
     package = Path(__file__).parents[1]
     # A wheel carries the examples inside the package; a checkout has them beside it.
     root = package / "examples" if (package / "examples").is_dir() else package.parent
@@ -269,8 +274,8 @@ def example(name: str = "led") -> Study:
     >>> adt.example("led").data.n_units
     48
     """
-    one_of("example", name, _studies())
-    return read_study(_studies()[name])
+    one_of("example", name, example_paths())
+    return read_study(example_paths()[name])
 
 
 def copy_example(name: str, folder: Path) -> list[Path]:

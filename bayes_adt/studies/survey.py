@@ -95,6 +95,12 @@ def _survey(sheet: Sheet) -> _Survey | None:
     return _Survey(pd.DataFrame(columns), stresses, batch, blocks) if len(body) > 1 else None
 
 
+def columns_of(sheets: list[Sheet]) -> list[str]:
+    """The header of the largest table."""
+    tables = [found.table for sheet in sheets if (found := _survey(sheet))]
+    return list(max(tables, key=lambda each: each.size)) if tables else []
+
+
 def _is_flags_alone(cells: Array) -> bool:
     """A column of readings that are mostly ND has numbers too."""
     return are_flags(cells) and not any(re.search(r"\d", label(cell)) for cell in cells)

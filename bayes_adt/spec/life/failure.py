@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -76,6 +77,15 @@ class Threshold:
 
 
 _NONE = Threshold(np.nan)
+
+
+def typed_threshold(text: str) -> Any:
+    """One limit, or two as in 9.5:10.5. A comma would be taken for a decimal mark."""
+    if ":" in text:
+        return [typed_threshold(each) for each in text.split(":")]
+    with suppress(ValueError):
+        return float(text)
+    return text.strip()
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,188 @@
+"""What the page asks of the library. Each job runs in a worker, on a study's tables."""
+
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bayes_adt.cli import folder
+from bayes_adt.cli.drawings import Drawing, drawing
+from bayes_adt.cli.field_use import with_field_use
+from bayes_adt.cli.fitting import fit_study
+from bayes_adt.cli.monitoring import monitor_study
+from bayes_adt.cli.outcome import Outcome
+from bayes_adt.cli.side_by_side import Column, describe
+from bayes_adt.cli.trust import Remark
+from bayes_adt.data.dataset import Data
+from bayes_adt.data.read import read
+from bayes_adt.data.read_failures import read_failures
+from bayes_adt.display import as_html
+from bayes_adt.errors import InputError
+from bayes_adt.models.fit import Fit
+from bayes_adt.models.loading import opened
+from bayes_adt.progress import stage
+from bayes_adt.report.captions import CAPTIONS
+from bayes_adt.report.page import image_of
+from bayes_adt.results.checks.severity import ranked
+from bayes_adt.spec.life.failure import Target, Threshold
+from bayes_adt.spec.problem import Problem
+from bayes_adt.studies.draft import as_toml
+from bayes_adt.studies.study import Study, read_study, study_with
+
+STUDY = "study.toml"
+Tables = Mapping[str, Any]
+Image = tuple[str, str, str]
+"""A title, a PNG in base 64, and a caption."""
+_IN_THE_REPORT_ALONE = {"hazard", "master_curve", "activation_energy", "prediction"}
+_IN_THE_REPORT_ALONE |= {"prior_posterior", "remaining_life"}
+
+
+class FieldError(InputError):
+    """Its arguments are a message, and the field beside which that belongs."""
+
+
+class Answer(NamedTuple):
+    sentence: str
+    converged: bool
+    figures: str
+    """As HTML, like `suspects`."""
+    trust: list[Remark]
+    warnings: list[str]
+    suspects: str = ""
+    checks: tuple[tuple[str, str, str], ...] = ()
+
+
+@contextmanager
+def _about(field: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise FieldError(str(error), field) from None
+
+
+def warm_up() -> None:
+    """The first plot loads Matplotlib and its fonts."""
+    from bayes_adt import plots
+
+    image_of(lambda ax: ax.set_title(plots.__name__))
+
+
+def _images(drawings: list[Drawing]) -> list[Image]:
+    found = []
+    for name, draw in drawings:
+        # The report says why a plot could not be drawn.
+        with suppress(InputError):
+            found.append((*image_of(draw), CAPTIONS[name]))
+    return found
+
+
+def first_look(
+    home: Path, table: Tables, stress: list[str], life_test: bool
+) -> tuple[str, list[Image]]:
+    """What was read, as HTML, and its plot."""
+    reader: Any = read_failures if life_test else read
+    options = {name: each for name, each in table.items() if name != "file"}
+    if absent := [each for each in ("time", "value") if not (life_test or each in options)]:
+        raise InputError(
+            f"Choose the column of the {'readings' if 'time' in options else absent[0]}."
+        )
+    data: Data = reader(home / table["file"], stress=stress, **options)
+    return as_html(data.blocks()), _images(
+        [drawing("failure_times" if life_test else "paths", data)]
+    )
+
+
+@lru_cache(1)
+def _fit(path: Path) -> Fit:
+    return opened(path)
+
+
+def _checked(home: Path, tables: Tables, fit: Fit | None = None) -> Study:
+    """Each part is tried by itself, so that an error stands beside its field."""
+    if threshold := tables.get("failure"):
+        with _about("threshold"):
+            if threshold["threshold"] == "":
+                raise InputError("Give the reading at which a unit fails.")
+            Threshold.of(threshold["threshold"])
+    if asked := tables.get("requirement"):
+        with _about("requirement"):
+            Target.of(asked["target"]).requirement(asked["at_least"])
+    with _about("use"):
+        given = tables.get("environment", {}).get("stress", {})
+        if absent := [n for n, e in tables["stress"].items() if "use" not in e and n not in given]:
+            raise InputError(f"Give the level of {absent[0]} in use.")
+        study = study_with({n: e for n, e in tables.items() if n != "stopping"}, home / STUDY)
+    with _about("columns"):
+        problem = fit.best.problem if fit else Problem.of(study.model, study.data)
+    with _about("threshold"):
+        problem.threshold(study.threshold)
+    return study
+
+
+def _written(home: Path, tables: Tables) -> Study:
+    """The study as the command line would read it."""
+    (home / STUDY).write_text(as_toml(tables), encoding="utf-8")
+    return read_study(home / STUDY)
+
+
+def fit(home: Path, tables: Tables, path: Path) -> None:
+    study = _checked(home, tables)
+    with stage("Fitting the robust model"):
+        outcome = fit_study(study, study.data, None, tables["fit"]["seed"], rivals=False)
+    with stage("Saving the fit"):
+        folder.save_with_question(_report_of(outcome).fit, study, path)
+
+
+def _report_of(outcome: Outcome) -> Any:
+    assert outcome.report is not None
+    return outcome.report()
+
+
+def _outcome(home: Path, tables: Tables, path: Path) -> Outcome:
+    study = _checked(home, tables, fit := _fit(path))
+    with _about("use"):
+        life, ci_prob = fit.life_of(study.threshold, study.at), study.file.fit.ci_prob
+    columns = [Column(fit.method, fit, life)]
+    outcome = describe(columns, fit.checks_of(life), ci_prob, study.file.requirement)
+    return with_field_use(outcome, None, ci_prob).of_data(fit.data)
+
+
+def _in_words(outcome: Outcome) -> Answer:
+    remarks = sorted(outcome.trust(), key=lambda each: each.topic != "Track record")
+    remarks += [Remark("Note", each) for each in outcome.notes]
+    figures = as_html(outcome.figures)
+    return Answer(outcome.answer, outcome.converged, figures, remarks, ranked(outcome.warnings))
+
+
+def answer(home: Path, tables: Tables, path: Path) -> Answer:
+    report = _report_of(outcome := _outcome(home, tables, path))
+    checks = sorted(report.checks, key=lambda each: not each.problem)
+    return _in_words(outcome)._replace(
+        suspects=as_html(rows) if (rows := report.sections["Suspect rows"]) else "",
+        checks=tuple((each.name, each.result, each.message) for each in checks),
+    )
+
+
+def plots(home: Path, tables: Tables, path: Path) -> list[Image]:
+    drawings = _report_of(_outcome(home, tables, path)).drawings
+    return _images([each for each in drawings if each.name not in _IN_THE_REPORT_ALONE])
+
+
+def may_stop(home: Path, tables: Tables) -> tuple[Answer, list[Image]]:
+    study = _written(home, tables)
+    with stage("Fitting again at each inspection"):
+        outcome = monitor_study(study, study.data, None, tables["fit"]["seed"])
+    return _in_words(outcome)._replace(trust=[]), _images(_report_of(outcome).drawings[:1])
+
+
+def result_file(home: Path, tables: Tables, path: Path, name: str) -> bytes:
+    """The report or the saved fit, for the question as it now stands."""
+    with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+        out, study = Path(scratch), _written(home, tables)
+        if name == "fit.nc":
+            folder.save_with_question(_fit(path), study, out / name)
+        else:
+            folder.write(out, _outcome(home, tables, path), study, ["fit", STUDY])
+        return (out / name).read_bytes()

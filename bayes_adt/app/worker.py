@@ -1,0 +1,92 @@
+"""A child process that runs one job at a time, so that the page stays alive and can cancel it."""
+
+import asyncio
+import io
+import multiprocessing
+import signal
+import sys
+import traceback
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any
+
+from bayes_adt.errors import AdtWarning, InputError
+
+
+class _Progress(io.TextIOBase):
+    """In place of standard error, where long steps name themselves."""
+
+    def __init__(self, latest: Any) -> None:
+        self.latest = latest
+
+    def write(self, text: str) -> int:
+        if text.endswith("…"):
+            self.latest.value = text.encode()[: len(self.latest) - 1]
+        return len(text)
+
+
+def _run_jobs(pipe: Any, latest: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Every result carries its own warnings.
+    warnings.simplefilter("ignore", AdtWarning)
+    sys.stderr = _Progress(latest)
+    with suppress(EOFError, OSError):
+        while True:
+            job, arguments = pipe.recv()
+            try:
+                pipe.send((job(*arguments), None))
+            except InputError as error:
+                pipe.send((None, error))
+            except Exception as error:
+                traceback.print_exc(file=sys.__stderr__)
+                pipe.send((None, InputError(f"This is a fault of bayes_adt: {error!r}.")))
+
+
+class Worker:
+    def __init__(self, first_job: Callable[[], object]) -> None:
+        self._context, self._first_job = multiprocessing.get_context("spawn"), first_job
+        self._latest = self._context.RawArray("c", 200)
+        self._queue = ThreadPoolExecutor(1)
+        self._start()
+
+    def _start(self) -> None:
+        self._pipe, other_end = self._context.Pipe()
+        arguments = other_end, self._latest
+        self._process = self._context.Process(target=_run_jobs, args=arguments, daemon=True)
+        self._process.start()
+        other_end.close()
+        self._queue.submit(self._call, self._first_job, ())
+
+    @property
+    def progress(self) -> str:
+        return str(self._latest.value.decode(errors="ignore"))
+
+    def _call(self, job: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        pipe, self._latest.value = self._pipe, b""
+        try:
+            pipe.send((job, arguments))
+            result, error = pipe.recv()
+        except (EOFError, OSError):
+            raise InputError(
+                "The work was stopped, perhaps for want of memory. Try again."
+            ) from None
+        if error:
+            raise error
+        return result
+
+    async def call(self, job: Callable[..., Any], *arguments: Any) -> Any:
+        """A call that is cancelled before its turn never runs."""
+        if not self._process.is_alive():
+            self._start()
+        return await asyncio.wrap_future(self._queue.submit(self._call, job, arguments))
+
+    def kill(self) -> None:
+        """End any job now. The next call starts a new process."""
+        self._process.kill()
+        self._process.join()
+
+    def close(self) -> None:
+        self._queue.shutdown(wait=False, cancel_futures=True)
+        self.kill()

@@ -1,0 +1,262 @@
+"""The page, in a real browser, against the command line."""
+
+import http.client
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import numpy as np
+import pandas as pd
+import pytest
+from browser import CHROMIUM, chromium, opened, served
+from cases import ROOT
+from failure_cases import lamps
+from playwright.sync_api import expect
+from typer.testing import CliRunner
+
+from bayes_adt.cli.app import app
+from bayes_adt.display import interval
+
+MARKUP = "<img src=x onerror=alert(1)>"
+CAPACITORS = ROOT / "data" / "capacitor_simulated.csv"
+
+
+@pytest.fixture(scope="module")
+def address(tmp_path_factory):
+    with served(tmp_path_factory.mktemp("server")) as (_, printed):
+        yield printed
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not CHROMIUM:
+        pytest.skip("Chromium is not on the PATH")
+    with chromium() as found:
+        yield found
+
+
+@pytest.fixture
+def page(browser, address):
+    """Nothing may leave the server, and no script may raise or open a dialog."""
+    seen, context = [], browser.new_context()
+    home = address.partition("?")[0]
+    context.on("request", lambda each: each.url.startswith(home) or seen.append(each.url))
+    context.on("dialog", lambda each: (seen.append(each.message), each.dismiss()))
+    context.on("weberror", lambda each: seen.append(each.error))
+    yield opened(context, address)
+    context.close()
+    assert seen == []
+
+
+def small_test():
+    return lamps(np.random.default_rng(1), units=5)[["lamp", "celsius", "hours", "flux"]].round(4)
+
+
+def drop(page, path, threshold=None, **use):
+    page.set_input_files("#file", path)
+    expect(page.locator("#columns")).to_contain_text(Path(path).name)
+    expect(page.locator("#first_look img")).to_be_visible()
+    if threshold:
+        page.get_by_label("A unit fails at").fill(threshold)
+    for name, level in use.items():
+        page.get_by_label(f"{name} in use").fill(str(level))
+
+
+def answer(page):
+    return page.locator("#answer .answer")
+
+
+def download(page, label):
+    with page.expect_download(timeout=120_000) as started:
+        page.get_by_role("link", name=label).click()
+    started.value.save_as(name := started.value.suggested_filename)
+    return Path(name)
+
+
+def command(*arguments):
+    """As a process like the page's: the number of BLAS threads changes a seed's draws."""
+    words = [sys.executable, "-m", "bayes_adt", *arguments, "--json"]
+    printed = subprocess.run(words, capture_output=True, check=True).stdout
+    return next(iter(json.loads(printed)["results"].values()))["life"]
+
+
+def assert_downloads_give_the_pages_numbers(page):
+    shown, files = page.locator("#answer").inner_text(), ("Study file", "Saved fit", "Report")
+    study, fit, report = (download(page, each) for each in files)
+    lives = command("fit", str(study), "--method", "auto")
+    assert command("life", str(fit)) == lives
+    for each in lives.values():
+        assert interval(**each) in shown
+        assert interval(**each) in report.read_text(encoding="utf-8")
+
+
+def test_a_csv_with_markup_and_a_slip_a_new_threshold_and_a_logger(page):
+    table = small_test().rename(columns={"flux": f"flux {MARKUP}"})
+    table["lamp"] = [f"{MARKUP}{each}" for each in table.lamp]
+    table.iloc[5, 3] /= 10
+    table.to_csv(name := "<b>run.csv", index=False)
+    drop(page, name, "seven", celsius=50)
+    page.click("#fit")
+    expect(page.locator("#threshold_error")).to_contain_text("'seven' must be a number")
+    expect(page.get_by_label("celsius in use")).to_have_value("50")
+
+    page.fill("#threshold", "0.7")
+    page.click("#fit")
+    expect(answer(page)).to_contain_text(f"flux {MARKUP} reaches 0.7")
+    expect(page.locator("#evidence table")).to_contain_text(f"{MARKUP}1")
+    expect(page.locator("#evidence dt").first).to_have_text("Track record")
+    page.fill("#threshold", "1.5")
+    expect(page.locator("#threshold_error")).not_to_be_empty()
+    page.fill("#threshold", "80%")
+    expect(answer(page)).to_contain_text("reaches 80 %")
+
+    stamps = pd.date_range("2025-07-01", periods=49, freq="h")
+    log = pd.DataFrame({"Date Time": stamps, "Temp (°F)": 68 + 9 * (np.arange(49) % 2)})
+    log.to_csv("log.csv", index=False)
+    page.get_by_text("Use from a weather").click()
+    page.set_input_files("#use_file", "log.csv")
+    page.get_by_label("plus, as by self-heating").fill("30")
+    expect(page.locator("#answer")).to_contain_text("at a steady celsius = 52.")
+    expect(page.locator("#plots img").first).to_be_visible()
+    assert page.locator("img[src=x], main b").count() == 0
+    assert_downloads_give_the_pages_numbers(page)
+
+    page.select_option("#product", "led")
+    expect(page.locator("#answer")).to_contain_text("Fit again")
+
+
+def test_a_wide_workbook_by_keyboard_alone(page):
+    wide = small_test().pivot(index=["lamp", "celsius"], columns="hours", values="flux")
+    wide.rename(columns="{:g} h".format).reset_index().to_excel("run.xlsx", index=False)
+
+    def tab_to(selector):
+        for _ in range(60):
+            page.keyboard.press("Tab")
+            if page.evaluate("each => document.activeElement.matches(each)", selector):
+                return
+        raise AssertionError(f"The keyboard never reaches {selector}")
+
+    tab_to("#file")
+    with page.expect_file_chooser() as chooser:
+        page.keyboard.press("Space")
+    chooser.value.set_files("run.xlsx")
+    expect(page.locator("#first_look")).to_contain_text("on 15 units in 3 cells")
+    for selector, text in (("#threshold", "70%"), ("[id^=use_][type=number]", "50")):
+        tab_to(selector)
+        page.keyboard.type(text)
+    tab_to("#fit")
+    page.keyboard.press("Enter")
+    expect(answer(page)).to_contain_text("At celsius = 50")
+    tab_to("#report")
+    assert_downloads_give_the_pages_numbers(page)
+
+
+def test_a_life_test_and_whether_to_stop(page):
+    drop(page, shutil.copy(CAPACITORS, "."), celsius=70, volts=25)
+    expect(page.locator("#threshold")).to_be_hidden()
+    page.get_by_label("Failed or not").select_option(label="None")
+    expect(page.locator("#columns_error")).to_contain_text("says which units failed")
+    page.get_by_label("Failed or not").select_option(label="status")
+    page.fill("#at_least", "100")
+    page.click("#fit")
+    expect(page.locator("#answer")).to_contain_text("Probability that B10 is at least 100: 1.000")
+    assert_downloads_give_the_pages_numbers(page)
+    page.click("#may_stop")
+    expect(page.locator("#verdict .answer")).to_contain_text("STOP")
+
+
+def test_one_tab_cancels_while_another_fits(page, address):
+    other = opened(page.context, address)
+    page.select_option("#example", "led")
+    other.select_option("#example", "capacitor")
+    for each in (page, other):
+        expect(each.locator("#first_look img")).to_be_visible()
+    page.click("#fit")
+    expect(page.locator("#progress")).to_contain_text("Fitting")
+    page.click("#cancel")
+    expect(page.locator("#progress")).to_have_text("The fit was cancelled.")
+    other.click("#fit")
+    expect(answer(other)).to_contain_text("volts = 25")
+    expect(page.locator("#answer")).to_have_text("Fit first.")
+
+    page.select_option("#example", "capacitor")
+    page.get_by_label("volts in use").fill("30")
+    page.click("#fit")
+    expect(answer(page)).to_contain_text("volts = 30")
+    expect(answer(other)).to_contain_text("volts = 25")
+
+
+def test_a_wrong_file_and_one_past_the_limit(page):
+    page.fill("#threshold", "0.7")
+    Path("photo.png").write_bytes(b"\x89PNG\r\n\x1a\n" + bytes(range(256)) * 9)
+    page.set_input_files("#file", "photo.png")
+    expect(page.locator("#file_error")).to_contain_text("neither a text table nor a workbook")
+    with open("large.csv", "wb") as file:
+        file.truncate(50_000_001)
+    page.set_input_files("#file", "large.csv")
+    expect(page.locator(".too-large").first).to_contain_text("limit of 50 MB")
+
+    small_test().to_csv("test.csv", index=False)
+    content = {"name": "../../study.toml", "mimeType": "", "buffer": Path("test.csv").read_bytes()}
+    page.set_input_files("#file", content)
+    expect(page.locator("#columns")).to_contain_text("_study.toml holds")
+    expect(page.locator("#file_error")).to_be_empty()
+    expect(page.locator("#threshold")).to_have_value("0.7")
+
+
+def status(address, path, method="GET", **headers):
+    connection = http.client.HTTPConnection("127.0.0.1", urlsplit(address).port, timeout=30)
+    connection.request(method, path, headers={k.replace("_", "-"): v for k, v in headers.items()})
+    response = connection.getresponse()
+    connection.close()
+    return response.status, response.getheader("set-cookie", "").partition(";")[0]
+
+
+def test_requests_need_the_token_and_our_own_host_and_origin(address):
+    parts = urlsplit(address)
+    found, cookie = status(address, f"/?{parts.query}")
+    ours = {"Cookie": cookie, "Origin": f"http://{parts.netloc}"}
+    socket = {"Connection": "Upgrade", "Upgrade": "websocket", "Sec_WebSocket_Version": "13"}
+    socket["Sec_WebSocket_Key"] = "A" * 22 + "=="
+    assert found == status(address, "/page.css", **ours)[0] == 200
+    assert status(address, "/websocket/", **socket, **ours)[0] == 101
+    for change in (
+        {"Cookie": ""},
+        {"Cookie": f"{cookie}x"},
+        {"Host": f"elsewhere.example:{parts.port}"},
+        {"Origin": "http://elsewhere.example"},
+        {"Origin": f"http://127.0.0.1:{parts.port + 1}"},
+    ):
+        for path, method, more in (
+            ("/", "GET", {}),
+            ("/page.js", "GET", {}),
+            ("/session/a/upload/b", "POST", {}),
+            ("/websocket/", "GET", socket),
+        ):
+            assert status(address, path, method, **more, **ours | change) == (403, "")
+    assert status(address, "/?token=wrong")[0] == 403
+    assert status(address, "/websocket/", **socket, Cookie=cookie)[0] == 403
+    large = status(address, "/session/a/upload/b", "POST", Content_Length="50000001", **ours)
+    assert large[0] == 413
+
+
+def test_uploads_are_removed_on_exit(browser, tmp_path):
+    (folder := tmp_path / "temporary").mkdir()
+    with served(folder) as (server, address), browser.new_context() as context:
+        drop(opened(context, address), CAPACITORS)
+        assert list(folder.rglob(CAPACITORS.name))
+        taken = CliRunner().invoke(app, ["app", "--port", str(urlsplit(address).port)])
+        assert "Cannot listen on port" in taken.output
+        server.terminate()
+        assert server.wait(60) == 0
+    assert list(folder.iterdir()) == []
+
+
+def test_without_the_extra_the_command_says_how_to_install_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "shiny", None)
+    result = CliRunner().invoke(app, ["app"])
+    assert result.exit_code == 2
+    assert 'pip install ".[app]"' in result.output

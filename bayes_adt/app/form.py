@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from shiny import Inputs, reactive, ui
+from shiny import Inputs, ui
 from shiny.ui import tags
 
 from bayes_adt.app.layout import row
@@ -50,13 +50,8 @@ class Fields:
         field = self.inputs[self.id(name)]
         return field() if field.is_set() else default
 
-    def kept(self, name: str, default: Any = None) -> Any:
-        """What was entered, for a field that is drawn again."""
-        with reactive.isolate():
-            return self.get(name, default)
-
     def menu(self, name: str, label: str, choices: Any, default: Any) -> Any:
-        return ui.input_select(self.id(name), label, choices, selected=self.kept(name, default))
+        return ui.input_select(self.id(name), label, choices, selected=self.get(name, default))
 
     def column_menu(
         self, name: str, label: str, columns: list[str], default: str | None, none: str = "None"
@@ -110,13 +105,9 @@ class TestFields(Fields):
         return self._ticked("stress", self.file.stress)
 
     def _boxes(self, name: str, label: str, default: Any) -> Any:
-        with reactive.isolate():
-            ticked = [
-                str(self.file.columns.index(e))
-                for e in self._ticked(name, default)
-                if e in self.file.columns
-            ]
-        choices = {str(k): tags.span(each) for k, each in enumerate(self.file.columns)}
+        columns = self.file.columns
+        ticked = [str(columns.index(e)) for e in self._ticked(name, default) if e in columns]
+        choices = {str(k): tags.span(each) for k, each in enumerate(columns)}
         return ui.input_checkbox_group(
             self.id(name), label, choices, selected=ticked, inline=True, width="100%"
         )
@@ -129,14 +120,14 @@ class TestFields(Fields):
         roles = _OF_FAILURES if self.life_test else _OF_READINGS
         more = [
             *self.options([n for n in _OPTIONS if n != "day_first" or not self.life_test], guess),
-            ui.input_text(self.id("failed"), "Code of a failure (failed)", self.kept("failed", "")),
+            ui.input_text(self.id("failed"), "Code of a failure (failed)", self.get("failed", "")),
         ]
         for name in () if self.life_test else ("detection_limit", "quantitation_limit"):
             more.append(
                 ui.input_numeric(
                     self.id(name),
                     f"{name.replace('_', ' ').capitalize()} ({name})",
-                    self.kept(name),
+                    self.get(name),
                 )
             )
         return [
@@ -188,7 +179,7 @@ class TestFields(Fields):
                     ui.input_numeric(
                         self.id(f"use_{k}"),
                         f"{name} in use",
-                        self.kept(f"use_{k}", guess.get("use")),
+                        self.get(f"use_{k}", guess.get("use")),
                     ),
                     self.menu(f"link_{k}", f"Law of {name}", links, guess["link"]),
                     self.menu(
@@ -280,7 +271,7 @@ class UseFields(Fields):
             rise = ui.input_numeric(
                 self.id(f"rise_{suffix}"),
                 "plus, as by self-heating",
-                self.kept(f"rise_{suffix}", 0),
+                self.get(f"rise_{suffix}", 0),
             )
             rows.append(row(source, rise))
         return [

@@ -1,5 +1,6 @@
 """What the page asks of the library. Each job runs in a worker, on a study's tables."""
 
+import os
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -67,6 +68,13 @@ def warm_up() -> None:
     from bayes_adt import plots
 
     image_of(lambda ax: ax.set_title(plots.__name__))
+
+
+def warm_up_behind() -> None:
+    """For the worker of long jobs, which gives way to the other."""
+    if hasattr(os, "nice"):
+        os.nice(10)
+    warm_up()
 
 
 def _images(drawings: list[Drawing]) -> list[Image]:

@@ -56,6 +56,20 @@ class Task:
     errors = property(lambda self: self._part(2) or {})
 
 
+def _changes(read: Callable[[], Any]) -> Callable[[], Any]:
+    """The latest value of `read`. Its readers run again only when the value differs."""
+    latest: reactive.Value[Any] = reactive.Value(None)
+
+    @reactive.effect(priority=1)
+    def _() -> None:
+        now = read()
+        with reactive.isolate():
+            if now != latest():
+                latest.set(now)
+
+    return latest
+
+
 def _stored(root: Path, home: Path, upload: Any, beside: TestFields | UseFields | None) -> Path:
     """The upload, under its bare name: a study names its files, and a name may hold a stress."""
     source = Path(upload["datapath"]).resolve()
@@ -70,7 +84,7 @@ def serve(root: Path, session: Session) -> None:
     inputs, own, numbers = session.input, Path(tempfile.mkdtemp(dir=root)), itertools.count()
     (home := own / "files").mkdir()
     # Long jobs have a worker of their own, so that a new threshold need not wait for them.
-    quick, slow = Worker(jobs.warm_up), Worker(jobs.warm_up)
+    quick, slow = Worker(jobs.warm_up), Worker(jobs.warm_up_behind)
     guessing = Task(quick, first_choices.choices_for, "file")
     guessing_use = Task(quick, first_choices.use_choices_for, "use_file")
     looking, answering = Task(quick, jobs.first_look, "columns"), Task(quick, jobs.answer, "fit")
@@ -144,14 +158,13 @@ def serve(root: Path, session: Session) -> None:
 
     def whenever(arguments: Callable[[], Any], task: Task) -> None:
         """Run the task when the arguments change, of which the first only tells cases apart."""
-        latest = [None]
+        latest = _changes(arguments)
 
         @reactive.effect
         def _() -> None:
-            if (now := arguments()) != latest[0]:
-                latest[0] = now
-                with reactive.isolate():
-                    task.start(*now[1:]) if now else task.clear()
+            now = latest()
+            with reactive.isolate():
+                task.start(*now[1:]) if now else task.clear()
 
     def to_read() -> Any:
         own = test()
@@ -239,16 +252,30 @@ def serve(root: Path, session: Session) -> None:
         files = [each.file.name for each in (test(), use()) if each]
         return layout.downloads(files) if answering.result else tags.p("Fit first.")
 
+    def fields_for(key: Callable[[TestFields], Any], draw: Callable[[TestFields], Any]) -> Any:
+        """To draw a field again would disturb whoever types in it, so only a new `key` does."""
+        latest = _changes(lambda: (fields := test()) and (fields.number, key(fields)))
+
+        def view() -> Any:
+            latest()
+            with reactive.isolate():
+                return (fields := test()) and draw(fields)
+
+        return view
+
     def show(name: str, renderer: Callable[[Any], Any], view: Callable[[], Any]) -> None:
         # Shiny knows an output by its function's name.
         view.__name__ = name
         session.output(suspend_when_hidden=False)(renderer(view))
 
     views: dict[str, Callable[[], Any]] = {
-        "columns": lambda: (fields := test()) and fields.column_menus(),
+        "columns": fields_for(lambda each: each.life_test, TestFields.column_menus),
         "first_look": first_look,
-        "stresses": lambda: (fields := test()) and fields.stress_rows(),
-        "use_columns": lambda: (fields := test()) and (file := use()) and file.menus(fields),
+        "stresses": fields_for(lambda each: each.stresses, TestFields.stress_rows),
+        "use_columns": fields_for(
+            lambda each: (file := use()) and (file.number, each.stress_tables(False)),
+            lambda each: (file := use()) and file.menus(each),
+        ),
         "progress": lambda: progress_of(fitting) or notice(),
         "answer": answer,
         "evidence": lambda: answering.result and layout.evidence(answering.result),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -360,6 +361,10 @@ def _of_readings(fit: FittedModel) -> dict[str, tuple[bool, str]]:
     }
 
 
+_OF_READINGS: WeakKeyDictionary[FittedModel, dict[str, tuple[bool, str]]] = WeakKeyDictionary()
+"""These checks are slow, and the same for every threshold and use."""
+
+
 def check(fit: FittedModel, life: Life | None) -> Checks:
     failures = " ".join(each for each in fit.warnings if each.startswith(NOT_CONVERGED))
     found = {"convergence": (not fit.converged, failures or f"{fit.status()}.")}
@@ -368,7 +373,9 @@ def check(fit: FittedModel, life: Life | None) -> Checks:
     elif fit.draws.method == "two_stage" and life is not None:
         found["residual pattern"] = False, "Not checked: two_stage has no model of the readings."
     else:
-        found |= _of_readings(fit)
+        if fit not in _OF_READINGS:
+            _OF_READINGS[fit] = _of_readings(fit)
+        found |= _OF_READINGS[fit]
     if isinstance(deaths := fit.data.deaths, FailureData):
         found["independent causes"] = worn_units_died(fit, deaths)
     found["priors"] = _priors(fit, life)

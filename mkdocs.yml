@@ -54,6 +54,7 @@ nav:
       - index.md
       - start/install.md
       - start/tutorial.md
+      - start/page.md
       - start/glossary.md
   - Guides:
       - Your readings:

@@ -34,7 +34,7 @@ def timed(page, study):
     }
     page.select_option("#example", study.path.stem)
     name, level = next(iter(study.at.items()))
-    expect(page.get_by_label(f"{name} in use")).to_have_value(f"{level:g}")
+    expect(page.get_by_label(f"{name} in use")).to_have_value(str(level))
     row["Fit, s"] = seconds(page, lambda: page.click("#fit"), "#answer .answer")
     field, values = page.get_by_label(f"{name} in use"), [level + 1, level + 2]
     if study.threshold:

@@ -69,7 +69,7 @@ def run_python(code, namespace):
 def run_shell(code):
     if code.startswith("python3 -m venv"):
         if code not in README.read_text(encoding="utf-8"):
-            raise PageError("An install command must be one of the README's, which .ci/run runs.")
+            raise PageError("An install command must be one of the README's.")
         return ""
     done = subprocess.run(["bash", "-euc", code], capture_output=True, encoding="utf-8")
     if done.returncode:
@@ -142,11 +142,11 @@ class Page:
             raise PageError("\n".join(["The output has changed. Run with --save.", *changes]))
 
     def plot(self, path):
-        """Give the image the oldest open figure. The front pages borrow another page's plot."""
+        """Give the image the oldest open figure. The front page borrows another page's plot."""
         import matplotlib.pyplot as plt
 
         if not plt.get_fignums():
-            if self.path in (README, ROOT / "docs" / "index.md"):
+            if self.path == ROOT / "docs" / "index.md":
                 return
             raise PageError(f"No example draws {path.name}.")
         figure = plt.figure(plt.get_fignums()[0])

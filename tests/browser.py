@@ -15,8 +15,8 @@ FLAGS = "--disable-gpu --disable-quic --disable-background-networking --disable-
 def served(temporary, *flags):
     """Yields the process and the address that it prints."""
     command = [sys.executable, "-m", "bayes_adt", "app", "--no-browser", *flags]
-    environment = os.environ | {"TMPDIR": str(temporary)}
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as server:
+    where = {"env": os.environ | {"TMPDIR": str(temporary)}, "cwd": temporary}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **where) as server:
         try:
             yield server, re.search(r"http\S+", server.stdout.readline())[0]
         finally:

@@ -167,29 +167,17 @@ class TestFields(Fields):
         return _given(table | {n: self.get(n) for n in ("detection_limit", "quantitation_limit")})
 
     def stress_rows(self) -> Any:
-        rows = []
-        for name in self.stresses:
-            k, guess = self.file.columns.index(name), self.file.stress_table(name)
-            links = {
-                each: each.title() + (" (heat)" if link.temperature else "")
-                for each, link in LINKS.items()
-            }
-            rows.append(
-                row(
-                    ui.input_numeric(
-                        self.id(f"use_{k}"),
-                        f"{name} in use",
-                        self.get(f"use_{k}", guess.get("use")),
-                    ),
-                    self.menu(f"link_{k}", f"Law of {name}", links, guess["link"]),
-                    self.menu(
-                        f"scale_{k}",
-                        "Its scale, if it is heat",
-                        {"C": "°C", "K": "K", "F": "°F"},
-                        guess.get("scale", "C"),
-                    ),
-                )
+        links = {n: n.title() + (" (heat)" if e.temperature else "") for n, e in LINKS.items()}
+        scales, rows = {"C": "°C", "K": "K", "F": "°F"}, []
+        for name, table in self.stress_tables().items():
+            k, scale = self.file.columns.index(name), table.get("scale")
+            use: Any = table.get("use")
+            fields = (
+                ui.input_numeric(self.id(f"use_{k}"), f"{name} in use", use),
+                self.menu(f"link_{k}", f"Law of {name}", links, table["link"]),
+                scale and self.menu(f"scale_{k}", f"Scale of {name}", scales, scale),
             )
+            rows.append(row(*fields))
         return rows
 
     def stress_tables(self, with_use: bool = True) -> dict[str, dict[str, Any]]:

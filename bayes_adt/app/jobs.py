@@ -1,6 +1,5 @@
 """What the page asks of the library. Each job runs in a worker, on a study's tables."""
 
-import os
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -68,13 +67,6 @@ def warm_up() -> None:
     from bayes_adt import plots
 
     image_of(lambda ax: ax.set_title(plots.__name__))
-
-
-def warm_up_behind() -> None:
-    """For the worker of long jobs, which gives way to the other."""
-    if hasattr(os, "nice"):
-        os.nice(10)
-    warm_up()
 
 
 def _images(drawings: list[Drawing]) -> list[Image]:
@@ -167,8 +159,9 @@ def _in_words(outcome: Outcome) -> Answer:
 def answer(home: Path, tables: Tables, path: Path) -> Answer:
     report = _report_of(outcome := _outcome(home, tables, path))
     checks = sorted(report.checks, key=lambda each: not each.problem)
+    none = "None." if report.fit.data.has_readings else "Failure times are not screened."
     return _in_words(outcome)._replace(
-        suspects=as_html(rows) if (rows := report.sections["Suspect rows"]) else "",
+        suspects=as_html(report.sections["Suspect rows"] or [none]),
         checks=tuple((each.name, each.result, each.message) for each in checks),
     )
 

@@ -112,6 +112,7 @@ def page() -> Any:
                 ui.output_ui("answer", aria_live="polite"),
                 ui.output_ui("evidence"),
                 ui.output_ui("plots"),
+                _beside("plots"),
                 ui.output_ui("checks"),
                 tags.h3("May I stop the test?"),
                 row(
@@ -144,6 +145,10 @@ def figures(images: Sequence[Image]) -> Any:
     return ui.div(*each, class_="plots")
 
 
+def plots(images: Sequence[Image] | None) -> Any:
+    return [tags.h3("Plots"), tags.p("Drawing…") if images is None else figures(images)]
+
+
 def busy(message: str, seconds: float) -> Any:
     return tags.p(
         tags.progress(),
@@ -168,7 +173,7 @@ def evidence(answer: Answer) -> Any:
         tags.dl(remarks),
         cautions(answer.warnings),
         tags.h3("Suspect rows"),
-        ui.div(ui.HTML(answer.suspects), class_="table") if answer.suspects else tags.p("None."),
+        ui.div(ui.HTML(answer.suspects), class_="table"),
     ]
 
 

@@ -84,7 +84,7 @@ def serve(root: Path, session: Session) -> None:
     inputs, own, numbers = session.input, Path(tempfile.mkdtemp(dir=root)), itertools.count()
     (home := own / "files").mkdir()
     # Long jobs have a worker of their own, so that a new threshold need not wait for them.
-    quick, slow = Worker(jobs.warm_up), Worker(jobs.warm_up_behind)
+    quick, slow = Worker(jobs.warm_up), Worker(jobs.warm_up, gives_way=True)
     guessing = Task(quick, first_choices.choices_for, "file")
     guessing_use = Task(quick, first_choices.use_choices_for, "use_file")
     looking, answering = Task(quick, jobs.first_look, "columns"), Task(quick, jobs.answer, "fit")
@@ -271,7 +271,7 @@ def serve(root: Path, session: Session) -> None:
     views: dict[str, Callable[[], Any]] = {
         "columns": fields_for(lambda each: each.life_test, TestFields.column_menus),
         "first_look": first_look,
-        "stresses": fields_for(lambda each: each.stresses, TestFields.stress_rows),
+        "stresses": fields_for(lambda each: each.stress_tables(False), TestFields.stress_rows),
         "use_columns": fields_for(
             lambda each: (file := use()) and (file.number, each.stress_tables(False)),
             lambda each: (file := use()) and file.menus(each),
@@ -279,7 +279,7 @@ def serve(root: Path, session: Session) -> None:
         "progress": lambda: progress_of(fitting) or notice(),
         "answer": answer,
         "evidence": lambda: answering.result and layout.evidence(answering.result),
-        "plots": lambda: answering.result and layout.figures(plotting.result or ()),
+        "plots": lambda: answering.result and layout.plots(plotting.result),
         "checks": lambda: answering.result and layout.checks(answering.result),
         "stop_progress": lambda: progress_of(stopping),
         "verdict": verdict,
@@ -297,6 +297,7 @@ def serve(root: Path, session: Session) -> None:
                 guessing_use,
                 looking,
                 answering,
+                plotting,
                 stopping,
                 *([fitting] if current else []),
             ]
@@ -306,7 +307,8 @@ def serve(root: Path, session: Session) -> None:
 
         return message
 
-    for field in ("file", "use_file", "columns", "threshold", "use", "requirement", "fit", "stop"):
+    entries = ("file", "use_file", "columns", "threshold", "use", "requirement")
+    for field in (*entries, "fit", "plots", "stop"):
         show(f"{field}_error", render.text, error_beside(field))
 
     @reactive.effect

@@ -3,6 +3,7 @@
 import asyncio
 import io
 import multiprocessing
+import os
 import signal
 import sys
 import traceback
@@ -13,6 +14,8 @@ from contextlib import suppress
 from typing import Any
 
 from bayes_adt.errors import AdtWarning, InputError
+
+_SPAWN = multiprocessing.get_context("spawn")
 
 
 class _Progress(io.TextIOBase):
@@ -27,7 +30,9 @@ class _Progress(io.TextIOBase):
         return len(text)
 
 
-def _run_jobs(pipe: Any, latest: Any) -> None:
+def _run_jobs(pipe: Any, latest: Any, gives_way: bool) -> None:
+    if gives_way and hasattr(os, "nice"):
+        os.nice(10)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Every result carries its own warnings.
     warnings.simplefilter("ignore", AdtWarning)
@@ -45,16 +50,16 @@ def _run_jobs(pipe: Any, latest: Any) -> None:
 
 
 class Worker:
-    def __init__(self, first_job: Callable[[], object]) -> None:
-        self._context, self._first_job = multiprocessing.get_context("spawn"), first_job
-        self._latest = self._context.RawArray("c", 200)
+    def __init__(self, first_job: Callable[[], object], gives_way: bool = False) -> None:
+        self._first_job, self._gives_way = first_job, gives_way
+        self._latest = _SPAWN.RawArray("c", 200)
         self._queue = ThreadPoolExecutor(1)
         self._start()
 
     def _start(self) -> None:
-        self._pipe, other_end = self._context.Pipe()
-        arguments = other_end, self._latest
-        self._process = self._context.Process(target=_run_jobs, args=arguments, daemon=True)
+        self._pipe, other_end = _SPAWN.Pipe()
+        arguments = other_end, self._latest, self._gives_way
+        self._process = _SPAWN.Process(target=_run_jobs, args=arguments, daemon=True)
         self._process.start()
         other_end.close()
         self._queue.submit(self._call, self._first_job, ())

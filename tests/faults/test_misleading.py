@@ -131,7 +131,8 @@ def test_nutpies_fast_route_is_still_there(monkeypatch):
 
 def test_every_library_that_is_imported_is_declared():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    declared = {re.split("[>=<]", each)[0].replace("-", "_") for each in project["dependencies"]}
+    needed = project["dependencies"] + project["optional-dependencies"]["app"]
+    declared = {re.split("[>=<]", each)[0].replace("-", "_") for each in needed}
     source = "\n".join(each.read_text("utf-8") for each in (ROOT / "bayes_adt").rglob("*.py"))
     imported = set(re.findall(r"(?m)^\s*(?:from (\w+)[\w.]* import|import (\w+))", source))
     names = {a or b for a, b in imported} - sys.stdlib_module_names

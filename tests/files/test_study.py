@@ -5,7 +5,7 @@ from cases import ROOT, path_data
 
 import bayes_adt as adt
 from bayes_adt.studies.draft import draft_study
-from bayes_adt.studies.study import _studies
+from bayes_adt.studies.study import example_paths
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -21,7 +21,7 @@ def test_a_study_saved_on_windows(tmp_path, encoding):
     assert adt.read_study(tmp_path / "study.toml").data.n_readings == 128
 
 
-@pytest.mark.parametrize("name", _studies())
+@pytest.mark.parametrize("name", example_paths())
 def test_every_example_fits(name):
     whole = adt.example(name)
     for study in whole.quantities.values() or [whole]:

@@ -75,6 +75,8 @@ def _clock(schedule: Schedule, logs: Array, log_start: Array | None = None) -> C
         before = peak + np.log(np.maximum(rates @ schedule.spent[lead], 1e-300))
         log_start = before if log_start is None else np.logaddexp(log_start, before)
     aged = spent @ (rates / total[:, None]).T
+    # Some weights of the interpolation are negative, which shows where a rate is very steep.
+    np.maximum(aged, 0, out=aged)
     return Clock(times, aged, peak + np.log(total / times[-1]), log_start)
 
 

@@ -128,3 +128,12 @@ def test_life_is_within_one_percent_of_brute_force(kind, length, mean, season, d
     life = fit.life_of(None if kind == "life_test" else THRESHOLD, environment(celsius))
     for name, expected in brute_force(kind, celsius).items():
         assert life.estimate(name).estimate == pytest.approx(expected, rel=0.01), name
+
+
+def test_an_early_change_that_is_far_steeper_in_stress_than_the_wear():
+    (fit, truth), celsius = fit_of("destructive"), weather(3000, 50, 25, 10, 4.7)
+    p = truth | {"activation_energy[celsius]": 0.05, "early_time_slope[celsius]": -2.5}
+    life = known_fit(fit.model, fit.data, p, draws=2).life_of(THRESHOLD, environment(celsius))
+    medians = [np.exp(-d) * (1 + p["early_change"] * e) for d, e in damages(p, celsius)]
+    expected = np.interp(-THRESHOLD, -np.array(medians), 1 + np.arange(len(medians)))
+    assert life.estimate("B50").estimate == pytest.approx(expected, rel=0.01)

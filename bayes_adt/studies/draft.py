@@ -42,6 +42,11 @@ kind = "life_test"
 # lognormal, and allows for the error of extrapolating in stress.
 # distribution = "weibull"  # or lognormal
 """
+_ENVIRONMENT = """\
+# For use in a year of weather, in place of a steady level:
+# [environment]
+# file = "weather.epw"
+"""
 
 
 def _quoted(value: Any) -> str:
@@ -250,6 +255,7 @@ def draft_study(path: Path, relative: str) -> tuple[str, Data | None, list[str]]
         ),
         "",
         *stress_tables,
+        *([_ENVIRONMENT] if any("scale" in link for link in links.values()) else []),
     ]
     if not isinstance(roles, Roles):
         return "\n".join([*lines, _LIFE_TEST]), data, problems

@@ -198,9 +198,17 @@ def _long(table: Contents, roles: Roles, rest: list[str]) -> None:
             "hand, and name it as `value`."
         )
 
+    def numbers_units(name: str) -> bool:
+        """Many units may have more numbers than their rounded readings have values."""
+        times = table.filled.groupby(name)[time].nunique().median()
+        return (
+            times > 2 and table.is_numbering(name) and table.repeats([name, time, *stress]) < 0.05
+        )
+
     def likeness_to_readings(name: str) -> tuple[bool, bool, int]:
         row_numbers = table.is_numbering(name) and table.levels(name) == len(table.text)
-        return not row_numbers, not (is_unit(name) or is_temperature(name)), table.levels(name)
+        other = is_unit(name) or is_temperature(name) or numbers_units(name)
+        return not row_numbers, not other, table.levels(name)
 
     roles.value = max(values, key=likeness_to_readings)
     rest = [name for name in rest if name != roles.value]

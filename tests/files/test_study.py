@@ -86,3 +86,14 @@ def test_init_writes_a_study_that_needs_only_the_use_level_and_the_threshold(tmp
 )
 def test_init_on_the_bundled_data(name, lines):
     assert set(lines) <= set(draft_study(ROOT / "data" / name, name)[0].splitlines())
+
+
+def test_numbered_units_that_outnumber_the_values_of_rounded_readings(tmp_path):
+    rows = [
+        f"{unit},{hours},{1 - hours * (1 + unit % 5) / 50_000:.2f}"
+        for unit in range(1, 61)
+        for hours in (0, 500, 1000, 2000)
+    ]
+    (path := tmp_path / "lamps.csv").write_text("\n".join(["lamp,hours,flux", *rows]))
+    _, data, _ = draft_study(path, path.name)
+    assert (data.columns.value, data.n_units) == ("flux", 60)

@@ -1,6 +1,7 @@
 """Run nutpie on a density. This is the one module that knows nutpie."""
 
 import dataclasses
+import inspect
 from contextlib import suppress
 from functools import partial
 from types import SimpleNamespace
@@ -100,7 +101,11 @@ def _compiled_model(kernel: Kernel) -> Any:
     return CompiledPyMCModel(**unused | used)
 
 
-def _trace(model: Any, **options: Any) -> Any:
+def _trace(model: Any, by_gradients: bool, **options: Any) -> Any:
+    if "adaptation" in inspect.signature(nutpie.sample).parameters:
+        options["adaptation"] = "diag" if by_gradients else "draw_diag"
+    else:  # In nutpie 0.16.8, the last for Python 3.11.
+        options["use_grad_based_mass_matrix"] = by_gradients
     # A raw trace spares the conversion to xarray, which can take as long as the sampling.
     sampler = nutpie.sample(model, blocking=False, return_raw_trace=True, **options)
     # Left to itself, nutpie answers Ctrl-C with a partial trace that looks finished.

@@ -56,7 +56,7 @@ def sample(
         "seed": seed,
         "progress_bar": progressbar,
         # In a funnel, the gradients of a few draws would decide the mass matrix.
-        "use_grad_based_mass_matrix": not problem.is_far_from_normal,
+        "by_gradients": not problem.is_far_from_normal,
         "draws": whole("draws", draws, 4),
         "chains": whole("chains", chains),
         "cores": min(chains, cpu_count()) if cores is None else whole("cores", cores),

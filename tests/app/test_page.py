@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from browser import CHROMIUM, chromium, opened, served
 from cases import ROOT
@@ -25,9 +26,14 @@ CAPACITORS = ROOT / "data" / "capacitor_simulated.csv"
 
 
 @pytest.fixture(scope="module")
-def address(tmp_path_factory):
-    with served(tmp_path_factory.mktemp("server")) as (_, printed):
-        yield printed
+def server(tmp_path_factory):
+    with served(tmp_path_factory.mktemp("server")) as process_and_address:
+        yield process_and_address
+
+
+@pytest.fixture
+def address(server):
+    return server[1]
 
 
 @pytest.fixture(scope="module")
@@ -51,8 +57,9 @@ def page(browser, address):
     assert seen == []
 
 
-def small_test():
-    return lamps(np.random.default_rng(1), units=5)[["lamp", "celsius", "hours", "flux"]].round(4)
+def readings(units=5):
+    table = lamps(np.random.default_rng(1), units=units)
+    return table[["lamp", "celsius", "hours", "flux"]].round(4)
 
 
 def drop(page, path, threshold=None, **use):
@@ -94,7 +101,7 @@ def assert_downloads_give_the_pages_numbers(page):
 
 
 def test_a_csv_with_markup_and_a_slip_a_new_threshold_and_a_logger(page):
-    table = small_test().rename(columns={"flux": f"flux {MARKUP}"})
+    table = readings().rename(columns={"flux": f"flux {MARKUP}"})
     table["lamp"] = [f"{MARKUP}{each}" for each in table.lamp]
     table.iloc[5, 3] /= 10
     table.to_csv(name := "<b>run.csv", index=False)
@@ -129,7 +136,7 @@ def test_a_csv_with_markup_and_a_slip_a_new_threshold_and_a_logger(page):
 
 
 def test_a_wide_workbook_by_keyboard_alone(page):
-    wide = small_test().pivot(index=["lamp", "celsius"], columns="hours", values="flux")
+    wide = readings().pivot(index=["lamp", "celsius"], columns="hours", values="flux")
     wide.rename(columns="{:g} h".format).reset_index().to_excel("run.xlsx", index=False)
 
     def tab_to(selector):
@@ -168,16 +175,18 @@ def test_a_life_test_and_whether_to_stop(page):
     expect(page.locator("#verdict .answer")).to_contain_text("STOP")
 
 
-def test_one_tab_cancels_while_another_fits(page, address):
+def test_one_tab_cancels_while_another_fits(page, server, address):
     other = opened(page.context, address)
-    page.select_option("#example", "led")
     other.select_option("#example", "capacitor")
-    for each in (page, other):
-        expect(each.locator("#first_look img")).to_be_visible()
+    expect(other.locator("#first_look img")).to_be_visible()
+    readings(units=2000).to_csv("slow_to_fit.csv", index=False)
+    drop(page, "slow_to_fit.csv", "0.7", celsius=50)
     page.click("#fit")
     expect(page.locator("#progress")).to_contain_text("Fitting")
+    children = psutil.Process(server[0].pid).children()
     page.click("#cancel")
     expect(page.locator("#progress")).to_have_text("The fit was cancelled.")
+    assert [each.is_running() for each in children].count(False) == 1
     other.click("#fit")
     expect(answer(other)).to_contain_text("volts = 25")
     expect(page.locator("#answer")).to_have_text("Fit first.")
@@ -199,7 +208,7 @@ def test_a_wrong_file_and_one_past_the_limit(page):
     page.set_input_files("#file", "large.csv")
     expect(page.locator(".too-large").first).to_contain_text("limit of 50 MB")
 
-    small_test().to_csv("test.csv", index=False)
+    readings().to_csv("test.csv", index=False)
     content = {"name": "../../study.toml", "mimeType": "", "buffer": Path("test.csv").read_bytes()}
     page.set_input_files("#file", content)
     expect(page.locator("#columns")).to_contain_text("_study.toml holds")

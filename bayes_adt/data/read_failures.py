@@ -277,11 +277,12 @@ def _of_two_times(
 
 
 def _causes(name: str, cells: Array, outcome: Array, refuse: Refuse, notes: list[str]) -> Array:
-    """With one spelling for each cause, whatever its case."""
+    """With one spelling for each cause, whatever its case or a stop after it."""
     none = each(says_no_cause, cells, bool)
     refuse(none & (outcome != SURVIVED), f"has failed, but has no cause in column {name!r}.")
     refuse(~none & (outcome == SURVIVED), f"is a survivor, but has a cause in column {name!r}.")
-    spelt = pd.Series(each(label, cells)).groupby(each(key, cells)).transform("first").to_numpy()
+    words = each(lambda cell: key(cell).rstrip(".!"), cells)
+    spelt = pd.Series(each(label, cells)).groupby(words).transform("first").to_numpy()
     notes += Labels.of(spelt[~none]).notes(name) if not none.all() else []
     return spelt
 

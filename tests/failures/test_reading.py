@@ -96,7 +96,7 @@ def test_a_column_of_survivors_or_counts_is_not_passed_over(column):
 
 
 def test_causes_are_spelt_one_way_and_survivors_have_none():
-    data = read("h,mode\n1,Surge\n2,surge\n3,Wear\n4,Suspended\n5,\n", time="h", cause="mode")
+    data = read("h,mode\n1,Surge\n2,surge.\n3,Wear\n4,Suspended\n5,\n", time="h", cause="mode")
     assert data.headline == "3 failures (2 Surge, 1 Wear) among 5 units"
     with pytest.raises(adt.InputError, match="is empty"):
         read("h,mode\n1,\n2,\n", time="h", cause="mode")

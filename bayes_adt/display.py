@@ -49,6 +49,11 @@ def percent(share: float) -> str:
     return f"{figure(100 * share)} %" if abs(share) >= 10 else f"{100 * share:.3g} %"
 
 
+def rough_percent(share: float) -> str:
+    """To two significant figures."""
+    return percent(float(f"{share:.2g}"))
+
+
 def is_unbounded(estimate: float, upper: float) -> bool:
     """Whether an upper end is a number only in name."""
     return max(1e4 * estimate, 1e12) < upper < math.inf

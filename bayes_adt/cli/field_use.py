@@ -10,7 +10,7 @@ from bayes_adt.cli.drawings import Drawing, drawing
 from bayes_adt.cli.outcome import Outcome, Report, estimates
 from bayes_adt.cli.trust import Remark
 from bayes_adt.data.environment import environments_in, without_excursion
-from bayes_adt.display import Block, figure, intervals, percent
+from bayes_adt.display import Block, figure, intervals, percent, rough_percent
 from bayes_adt.errors import InputError
 from bayes_adt.results.life import Life, marked
 from bayes_adt.studies.schema import ReturnsTable
@@ -78,7 +78,7 @@ def _places(life: Life, ci_prob: float, found: _Additions) -> None:
 def _excursion(life: Life, ci_prob: float, found: _Additions) -> None:
     target = "B10" if life.shows_scatter else "B50"
     table = life.used_up(target, ci_prob=ci_prob)
-    time, share = intervals(table).iloc[0], percent(float(f"{table.estimate['share']:.2g}"))
+    time, share = intervals(table).iloc[0], rough_percent(table.estimate["share"])
     found.figures.append(
         f"The excursion used up {time} {life.columns.time} of {target}, or {share}."
     )

@@ -28,8 +28,8 @@ def fit_quantities(
     method, settings = (methods or ["auto"])[0], study.file.fit.given()
     ci_prob, requirement = study.file.fit.ci_prob, study.file.requirement
     columns: dict[str, Column] = {}
+    options = {key: settings[key] for key in options_of(method) if key in settings}
     for name, own in study.quantities.items():
-        options = {key: settings[key] for key in options_of(method) if key in settings}
         with stage(f"Fitting {name}"):
             data = own.data if until is None else own.data.until(until)
             fit = fit_quietly(own.model, data, method, seed, True, **options)

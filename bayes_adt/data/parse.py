@@ -1,5 +1,6 @@
 """From the cells of the tables that were found to `Data`."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -115,16 +116,25 @@ def joined(
     return cells, row_numbers, place
 
 
+def by_table(
+    tables: list[Table], place: Place, parse: Callable[[Table, Place], dict[str, Numbers]]
+) -> dict[str, Numbers]:
+    """The tables' numbers end to end. Each sheet or file has its own decimal mark."""
+
+    def of_table(table: Table, start: int) -> dict[str, Numbers]:
+        return parse(table, lambda entry: place(start + entry))
+
+    parts = list(map(of_table, tables, np.cumsum([0, *(len(table.rows) for table in tables)])))
+    return {name: Numbers.joined(part[name] for part in parts) for name in parts[0]}
+
+
 def _parsed(
     tables: list[Table], uncensored: list[str], options: Options, place: Place, notes: list[str]
 ) -> dict[str, Numbers]:
-    """The readings and the `uncensored` columns. Each sheet or file has its own decimal mark."""
+    """The readings and the `uncensored` columns."""
     value, flag = options.columns.value, options.qualifier
 
-    def of_table(table: Table, start: int) -> dict[str, Numbers]:
-        def here(entry: int) -> str:
-            return place(start + entry)
-
+    def of_table(table: Table, here: Place) -> dict[str, Numbers]:
         cells = table.cells[value]
         ended = each(lambda cell: censoring.says_failed(cell) or says_withdrawn(cell), cells, bool)
         cells = np.where(ended, "", cells)
@@ -136,9 +146,7 @@ def _parsed(
         found[value].values[below], found[value].censored[below] = limits[below], -1
         return found
 
-    starts = np.cumsum([0, *(len(table.rows) for table in tables)])
-    parts = list(map(of_table, tables, starts))
-    parsed = {name: Numbers.joined(part[name] for part in parts) for name in parts[0]}
+    parsed = by_table(tables, place, of_table)
     for name in uncensored:
         if (rows := np.flatnonzero(parsed[name].censored)).size:
             raise InputError(

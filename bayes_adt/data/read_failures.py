@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from bayes_adt.data.failure_data import FailureData
 from bayes_adt.data.labels import Labels
 from bayes_adt.data.numbers import Numbers, one_unit, parsed_together, rough_number
 from bayes_adt.data.options import check_type, listed
-from bayes_adt.data.parse import joined, temperature_scale
+from bayes_adt.data.parse import by_table, joined, temperature_scale
 from bayes_adt.data.sheet import Place, blank, each, key, label, tidy
 from bayes_adt.data.sources import Source, sheets_of
 from bayes_adt.data.status import (
@@ -107,10 +108,7 @@ def read_failures(
     )
     _refuse_unused(tables, status, count, cause)
     cells, row_numbers, place = joined(tables, names, len(sheets) > 1, notes)
-
-    def refuse(bad: Array, problem: str) -> None:
-        refuse_rows(place, bad, problem)
-
+    refuse = partial(refuse_rows, place)
     parsed = _parsed(tables, numeric, times, decimal, place, notes)
     said = _stated(cells, status, cause, failed, place, notes)
     ends = [elapsed_times(n, parsed[n].values, parsed[n].units, time_unit, place) for n in times]
@@ -208,16 +206,12 @@ def _parsed(
     place: Place,
     notes: list[str],
 ) -> dict[str, Numbers]:
-    """Each sheet or file has its own decimal mark."""
-
-    def of_table(table: Table, first: int) -> dict[str, Numbers]:
+    def of_table(table: Table, here: Place) -> dict[str, Numbers]:
         cells = {name: table.cells[name] for name in names}
         cells |= {name: each(_time_cell, cells[name]) for name in times}
-        delimiter = table.sheet.delimiter
-        return parsed_together(cells, delimiter, decimal, lambda row: place(first + row), notes)
+        return parsed_together(cells, table.sheet.delimiter, decimal, here, notes)
 
-    parts = list(map(of_table, tables, np.cumsum([0, *(len(table.rows) for table in tables)])))
-    found = {name: Numbers.joined(part[name] for part in parts) for name in names}
+    found = by_table(tables, place, of_table)
     for name in names[len(times) == 1 :]:
         refuse_rows(place, found[name].censored != 0, f"has a limit in column {name!r}.")
     return found

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ class Ageing:
     draws: Array
     """Its draw behind each of the life's."""
 
-    @property
+    @cached_property
     def rows(self) -> Rows:
         return Rows.of(self.model, without_excursion(self.at))
 

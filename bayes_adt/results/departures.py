@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_adt.backend import Array
-from bayes_adt.display import figure, percent
+from bayes_adt.display import figure, rough_percent
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.spec import spline
 from bayes_adt.spec.paths import with_early
@@ -55,7 +55,7 @@ def departures(fitted: FittedModel) -> dict[str, str]:
         ("removal_sd", "removals", "Specimens that were taken out at different times"),
     ):
         if exceeds(name, 0.05):
-            size = percent(float(f"{estimates[name]:.2g}"))
+            size = rough_percent(estimates[name])
             found[label] = f"{who} differ in pace by about {size}, beyond what stress explains."
     noise = p.get("noise", 0.0)
     if exceeds("inspection_sd", noise / 4):
@@ -65,6 +65,6 @@ def departures(fitted: FittedModel) -> dict[str, str]:
         size = f"{estimates['autocorrelation']:.2f}"
         found["serial errors"] = f"Successive errors of a unit have correlation {size}."
     if exceeds("noise_growth", noise / 2 / fitted.problem.scales.change):
-        size = percent(float(f"{estimates['noise_growth']:.2g}"))
+        size = rough_percent(estimates["noise_growth"])
         found["growing scatter"] = f"The scatter grows, by about {size} of the change so far."
     return found

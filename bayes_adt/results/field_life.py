@@ -17,10 +17,10 @@ from bayes_adt.data.environment import (
     Use,
     without_excursion,
 )
-from bayes_adt.errors import NOT_CONVERGED, InputError, number, whole
+from bayes_adt.errors import InputError, number, whole
 from bayes_adt.intervals import Estimate, Posterior
 from bayes_adt.results.ageing import damage_table, equivalent_levels
-from bayes_adt.results.life_figures import LifeFigures, table
+from bayes_adt.results.life_figures import LifeFigures, flagged, table
 from bayes_adt.results.returns import InService, ages_and_counts, returns
 from bayes_adt.spec.life.distributions import LifeDistribution, Mixture
 from bayes_adt.spec.life.failure import Target
@@ -144,7 +144,7 @@ class FieldLife(LifeFigures):
         found = damage_table(
             self.ageing, self._weights_of_causes, isinstance(self.intervals, Posterior)
         )
-        return found if self.converged else found.assign(warning=NOT_CONVERGED)
+        return flagged(found, self.converged)
 
     @cached_property
     def before_excursion(self) -> Self | None:

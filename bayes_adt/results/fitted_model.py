@@ -19,7 +19,7 @@ from bayes_adt.errors import NOT_CONVERGED, InputError, one_of, some, unknown
 from bayes_adt.intervals import Delta, Estimate, Intervals, Posterior, Scale, quantiles, tails
 from bayes_adt.results.ageing import Ageing
 from bayes_adt.results.life import Life
-from bayes_adt.results.life_figures import table
+from bayes_adt.results.life_figures import flagged, table
 from bayes_adt.results.mcse import mcse_warnings
 from bayes_adt.results.prior_sensitivity import conflicts, decisive_priors, prior_share
 from bayes_adt.results.track_record import track_record
@@ -414,7 +414,7 @@ class FittedModel:
         rows = np.reshape([quantiles(each, tails(ci_prob)).T for each in named.values()], (-1, 3))
         index = pd.MultiIndex.from_product([named, labels], names=["parameter", "unit"])
         frame = pd.DataFrame(rows, index, Estimate._fields)
-        return frame if self.converged else frame.assign(warning=NOT_CONVERGED)
+        return flagged(frame, self.converged)
 
     def status(self) -> str:
         """The method, whether it converged, and its main diagnostics, in one line."""

@@ -30,10 +30,15 @@ TARGETS = ("MTTF", "B1", "B10", "B50")
 _DRAWS_BY_CAUSE = 400
 
 
-def table(estimates: Mapping[Any, Estimate], converged: bool) -> pd.DataFrame:
-    """Estimates as rows. Those of a fit that did not converge carry a column that says so."""
-    frame = pd.DataFrame(list(estimates.values()), index=list(estimates), columns=Estimate._fields)
+def flagged(frame: pd.DataFrame, converged: bool) -> pd.DataFrame:
+    """A table of a fit that did not converge carries a column that says so."""
     return frame if converged else frame.assign(warning=NOT_CONVERGED)
+
+
+def table(estimates: Mapping[Any, Estimate], converged: bool) -> pd.DataFrame:
+    """Estimates as rows."""
+    frame = pd.DataFrame(list(estimates.values()), index=list(estimates), columns=Estimate._fields)
+    return flagged(frame, converged)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -94,8 +99,7 @@ class LifeFigures:
     def share_failed(self, time: float) -> Array:
         if number("A time", time) < 0:
             raise InputError(f"A time cannot be negative, as {time} is.")
-        log_time = np.log(max(time, 1e-130))
-        return self.distribution.cdf(np.full(self.distribution.failing.shape, log_time))
+        return self.distribution.failed_by(time)
 
     def hazard_at(self, time: float) -> Array:
         step = 1e-4 * number("The time of a hazard", time, above=0)
@@ -140,8 +144,7 @@ class LifeFigures:
         shares = np.maximum(self.mean_by_cause(np.array(asked, float)), 1e-300)
         index = pd.Index(asked, name=self.columns.time)
         found = pd.DataFrame(shares / shares.sum(axis=1, keepdims=True), index, self.causes)
-        found = found.mul(failed, axis=0)
-        return found if self.converged else found.assign(warning=NOT_CONVERGED)
+        return flagged(found.mul(failed, axis=0), self.converged)
 
     def never_fails(self) -> "xr.DataArray":
         """The share of units that never reach the threshold."""

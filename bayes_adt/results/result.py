@@ -11,13 +11,14 @@ import pandas as pd
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.environment import Use
-from bayes_adt.errors import NOT_CONVERGED, attributed, some
+from bayes_adt.errors import attributed, some
 from bayes_adt.intervals import Estimate
 from bayes_adt.results.ageing import pooled_ageing
 from bayes_adt.results.checks.findings import Checks, Finding, check
 from bayes_adt.results.first_failure import joined
 from bayes_adt.results.fitted_model import WEAR, FittedModel
 from bayes_adt.results.life import Life
+from bayes_adt.results.life_figures import flagged
 from bayes_adt.results.prediction import forecast, readings_in_use
 from bayes_adt.results.prior_sensitivity import normal_scores
 from bayes_adt.results.track_record import OF_AN_AVERAGE
@@ -125,7 +126,7 @@ class Result:
         )
 
     def flagged(self, frame: pd.DataFrame) -> pd.DataFrame:
-        return frame if self.converged else frame.assign(warning=NOT_CONVERGED)
+        return flagged(frame, self.converged)
 
     def life_of(self, threshold: GivenThreshold, at: Use, **options: Any) -> Life:
         """The life by all causes, with its warnings left in it."""

@@ -39,9 +39,7 @@ def _hazards(life: LifeDistribution, ages: Array, ends: Sequence[float]) -> Arra
     A new unit that is beyond its limit from the start counts as a return too.
     """
     times, place = np.unique(np.add.outer([0, *ends], ages), return_inverse=True)
-    failed = [
-        life.cdf(np.full(life.failing.shape, np.log(max(t, 1e-130)))) * (t > 0) for t in times
-    ]
+    failed = [life.failed_by(t) * (t > 0) for t in times]
     totals = -np.log1p(-np.clip(failed, 0, 1 - 1e-15))[place.reshape(-1, len(ages))]
     found = np.maximum.accumulate(totals, axis=0) - totals[0]
     # Under a draw that leaves nobody of that age alive, a survivor fails at once.

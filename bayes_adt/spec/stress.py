@@ -14,6 +14,7 @@ import numpy as np
 from bayes_adt.backend import Array, Tensor, Values
 from bayes_adt.data.units import TEMPERATURE_SCALES
 from bayes_adt.errors import InputError, number, one_of
+from bayes_adt.numerics import log_sum_exp
 
 BOLTZMANN = 8.617333262e-5
 """In eV per kelvin."""
@@ -117,6 +118,11 @@ class Stress:
     def level(self, transformed: Tensor) -> Tensor:
         """The inverse of `transform`."""
         return self.from_absolute(self.rule.inverse(transformed))
+
+    def kinetic_mean(self, levels: Tensor, shares: Tensor, coefficient: float) -> float:
+        """The steady level that ages a unit as `levels` do for these `shares` of the time."""
+        log_rate = log_sum_exp(np.log(shares) - coefficient * self.transform(levels), axis=0)
+        return float(self.level(-log_rate / coefficient))
 
     def check(self, name: str, levels: Tensor) -> None:
         """Refuse levels at which the link is undefined."""

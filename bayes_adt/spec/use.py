@@ -19,7 +19,6 @@ from bayes_adt.data.environment import (
 )
 from bayes_adt.data.units import TIME_UNITS, on_temperature_scale, time_unit_in
 from bayes_adt.errors import InputError, number, some
-from bayes_adt.numerics import log_sum_exp
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.stress import Stress
 
@@ -112,8 +111,7 @@ def _columns(model: Spec, environment: Environment) -> tuple[Array, dict[str, Ar
 def _typical(stress: Stress, levels: Array, hours: Array) -> float:
     if not stress.rule.temperature:
         return float(np.average(levels, weights=hours))
-    log_rates = np.log(hours / hours.sum()) - _USUAL_ENERGY * stress.transform(levels)
-    return float(stress.level(-log_sum_exp(log_rates, axis=0) / _USUAL_ENERGY))
+    return stress.kinetic_mean(levels, hours / hours.sum(), _USUAL_ENERGY)
 
 
 def spells(model: Spec, at: Use) -> list[tuple[float, Condition]]:

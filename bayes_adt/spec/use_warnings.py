@@ -9,7 +9,7 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.data.environment import Environment, Use, environments_in
 from bayes_adt.data.read_environment import HUMIDITY
 from bayes_adt.data.units import on_temperature_scale
-from bayes_adt.display import percent
+from bayes_adt.display import rough_percent
 from bayes_adt.spec.base import Spec
 
 _DEW = 95.0
@@ -27,7 +27,7 @@ def _untested(model: Spec, data: Data, environment: Environment) -> Iterator[str
         celsius = on_temperature_scale(environment[name] + 0 * shares, own, "C")
         coldest = on_temperature_scale(np.nanmin(data.stress[name]), link.scale, "C")
         if coldest >= 0 and (frost := shares @ (celsius < 0)):
-            yield f"frost ({percent(float(f'{frost:.2g}'))} of the time)"
+            yield f"frost ({rough_percent(frost)} of the time)"
         days = np.floor((np.cumsum(environment.hours) - environment.hours / 2) / 24)
         ends = pd.Series(celsius).groupby(days).agg(["min", "max"])
         if environment.in_order and (cycled := (ends["max"] - ends["min"] >= _SWING).sum()):
@@ -36,7 +36,7 @@ def _untested(model: Spec, data: Data, environment: Environment) -> Iterator[str
         if HUMIDITY.search(name.lower()) and np.ndim(levels):
             damp = shares @ (levels >= (_DEW if np.nanmax(levels) > 1.1 else _DEW / 100))
             if damp:
-                yield f"air so damp that dew may form ({percent(float(f'{damp:.2g}'))} of the time)"
+                yield f"air so damp that dew may form ({rough_percent(damp)} of the time)"
 
 
 def about_environments(model: Spec, data: Data, at: Use) -> Iterator[str]:

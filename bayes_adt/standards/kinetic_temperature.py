@@ -16,7 +16,6 @@ from bayes_adt.data.sources import Source
 from bayes_adt.data.units import TIME_UNITS, scale_in, time_unit_in, unit_of
 from bayes_adt.display import Block, exact, figure
 from bayes_adt.errors import InputError, number, one_of, warn
-from bayes_adt.numerics import log_sum_exp
 from bayes_adt.spec.stress import BOLTZMANN, Stress, without_unit
 from bayes_adt.standards import measures
 from bayes_adt.standards.measures import CELSIUS, StandardResult
@@ -71,8 +70,7 @@ def mean_kinetic_temperature(
     levels, shares = levels[weights > 0], weights[weights > 0] / weights.sum()
     if np.ptp(levels) == 0:
         return float(levels[0])
-    log_rate = log_sum_exp(np.log(shares) - energy * CELSIUS.transform(levels), axis=0)
-    return float(CELSIUS.level(-log_rate / energy))
+    return CELSIUS.kinetic_mean(levels, shares, energy)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

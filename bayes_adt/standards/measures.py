@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_adt.backend import Array, Tensor
 from bayes_adt.data.dataset import Data
-from bayes_adt.data.units import TIME_UNITS, time_unit_in, unit_of
+from bayes_adt.data.units import TIME_UNITS, on_temperature_scale, time_unit_in, unit_of
 from bayes_adt.display import Block, Shown, condition, exact, warning_lines
 from bayes_adt.errors import InputError, number, one_of, some
 from bayes_adt.spec.stress import Stress
@@ -52,9 +52,8 @@ def time_factor(data: Data, stated: str | None, wanted: str, cautions: list[str]
 
 
 def to_celsius(name: str, levels: Tensor, scale: str) -> Array:
-    stress = Stress("arrhenius", scale=scale)
-    stress.check(name, np.nanmin(levels))
-    return np.asarray(CELSIUS.from_absolute(stress.absolute(levels))).round(10)
+    Stress("arrhenius", scale=scale).check(name, np.nanmin(levels))
+    return np.asarray(on_temperature_scale(np.asarray(levels, float), scale, "C")).round(10)
 
 
 def temperature_column(

@@ -1,6 +1,7 @@
 """What a form offers for a file: its columns, with the roles that `init` would guess."""
 
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +50,7 @@ def choices_for(path: Path) -> TestFile:
     return TestFile(path.name, columns, options, links, not isinstance(roles, Roles), doubts)
 
 
+@cache
 def plain_examples() -> dict[str, Study]:
     """Those with one quantity, all of its readings, and one use condition."""
     return {

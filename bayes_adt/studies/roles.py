@@ -200,9 +200,10 @@ def _long(table: Contents, roles: Roles, rest: list[str]) -> None:
 
     def numbers_units(name: str) -> bool:
         """Many units may have more numbers than their rounded readings have values."""
-        times = table.filled.groupby(name)[time].nunique().median()
         return (
-            times > 2 and table.is_numbering(name) and table.repeats([name, time, *stress]) < 0.05
+            table.is_numbering(name)
+            and table.filled.groupby(name)[time].nunique().median() > 2
+            and table.repeats([name, time, *stress]) < 0.05
         )
 
     def likeness_to_readings(name: str) -> tuple[bool, bool, int]:

@@ -9,7 +9,7 @@ from scipy import special
 
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.failure_data import FailureData
-from bayes_adt.display import exact, figure, percent
+from bayes_adt.display import exact, figure, rough_percent
 from bayes_adt.engines.mode import mode_of
 from bayes_adt.numerics import floored_inverse
 from bayes_adt.results.checks import remedies
@@ -125,7 +125,7 @@ def reach_of_failures(fit: FittedModel) -> Result:
     problem: Any = fit.problem
     cells = problem.outcomes.cells()
     share = float((cells.failed / cells.units).max())
-    seen = f"In the worst cell, {percent(float(f'{share:.2g}'))} of the units failed."
+    seen = f"In the worst cell, {rough_percent(share)} of the units failed."
     if share >= 0.5:
         return False, seen
     seen += " Lives for a larger share rest on the distribution's shape"

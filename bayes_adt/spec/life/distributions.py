@@ -71,6 +71,10 @@ class LifeDistribution:
             found[open_] = solve_alike(lambda x, which: excess(x, open_[which]), guess[open_])
         return found
 
+    def failed_by(self, time: float) -> Array:
+        """Each draw's share failed by one time."""
+        return self.cdf(np.full(self.failing.shape, np.log(max(time, 1e-130))))
+
     @cached_property
     def _kept(self) -> dict[float, Array]:
         return {}

@@ -14,7 +14,7 @@ import pytest
 
 import bayes_adt as adt
 from bayes_adt.intervals import Delta
-from bayes_adt.results import fitted_model
+from bayes_adt.results import fitted_life
 from bayes_adt.spec.life.in_use import InUse
 
 RELEASED = json.loads(Path(__file__).with_name("contract.json").read_bytes())
@@ -111,7 +111,7 @@ def test_the_answers_are_the_released_ones(title):
 @pytest.mark.parametrize("title", CORRECTED)
 def test_the_corrected_intervals_are_those_of_steps_longer_than_a_cycle(title, monkeypatch):
     monkeypatch.setattr(Delta, "STEP", 0.05)
-    monkeypatch.setattr(fitted_model, "InUseAtMeanRate", InUse)
+    monkeypatch.setattr(fitted_life, "InUseAtMeanRate", InUse)
     study = adt.example(title.split()[0])
     life = study.model.fit(study.data, method="mle").life(threshold=study.threshold, at=study.at)
     for name, row in CORRECTED[title].items():

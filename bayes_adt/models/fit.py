@@ -23,6 +23,7 @@ from bayes_adt.results import allowed_stress, remaining
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.checks.severity import most_serious, ranked
 from bayes_adt.results.departures import departures
+from bayes_adt.results.fitted_life import life_of
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.life import Life
 from bayes_adt.results.life_figures import table
@@ -158,12 +159,12 @@ class Fit(Result, Shown):
             found = list(life.cautions(asked))
             own = asked
             if self.is_average and self._refits:
-                own = self.best.life_of(threshold, at, **options)
+                own = life_of(self.best, threshold, at, **options)
             whose = ", by the model with the most weight" if self.is_average else ""
             for treatment, fitted in self._refits.items():
                 other = None
                 with suppress(InputError):
-                    other = fitted.life_of(threshold, at, **options) if fitted else None
+                    other = life_of(fitted, threshold, at, **options) if fitted else None
                 found += suspects.disagreement(treatment + whose, own, other)
             return found
 

@@ -21,6 +21,7 @@ from bayes_adt.numerics import map_eigenvalues
 from bayes_adt.planning.information import cell_information, with_gauge, with_ovens
 from bayes_adt.planning.precision import extrapolation_multipliers
 from bayes_adt.planning.running_test import cells_so_far, continued, final_levels
+from bayes_adt.results.fitted_life import life_of
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.life import Life
 from bayes_adt.spec import extrapolation
@@ -175,7 +176,7 @@ class PrecisionForecast:
         by_model = {}
         for name in fit.drawn:
             # A light model's share of the pooled draws is too small to give a covariance.
-            own = fit.members[name].life_of(life.threshold, life.at, **options) if name else life
+            own = life_of(fit.members[name], life.threshold, life.at, **options) if name else life
             by_model[name] = on_scale(own.values(target), target.scale).clip(*ends)
         return cls(fit, pooled.clip(*ends), by_model, now)
 

@@ -13,6 +13,7 @@ from bayes_adt.intervals import quantiles, tails
 from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.report import style
 from bayes_adt.report.histories import condition_of, histories
+from bayes_adt.results.fitted_life import life_of
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.prediction import exposure
 from bayes_adt.spec import paths
@@ -94,7 +95,7 @@ def master_curve(
     shown = np.isfinite(ages) & (ages > 0)
     ax, end, extent = style.axes(ax), 2 * ages[shown].max(), [start, *values[shown]]
     if threshold is not None:
-        life = fitted.life_of(threshold, at)
+        life = life_of(fitted, threshold, at)
         extent.append(life.threshold.level(start))
         b50 = life.estimate("B50").estimate
         end = max(end, 1.5 * b50) if np.isfinite(b50) else 10 * end

@@ -9,6 +9,7 @@ from bayes_adt.data.environment import Condition
 from bayes_adt.errors import InputError, number, one_of
 from bayes_adt.intervals import Estimate, Intervals
 from bayes_adt.numerics import solve_rising
+from bayes_adt.results.fitted_life import in_use
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.result import Result
 from bayes_adt.spec.life.distributions import pick, without_members
@@ -49,7 +50,7 @@ def _levels(
     model, law = fit.model, fit.model.law
     one_of("stress", name, law.stresses)
     held = {**at, name: law.reference[name]}
-    source, reference = fit.in_use(threshold, held)
+    source, reference = in_use(fit, threshold, held)
     points = without_members(fit.of_batch(source.points, held))
     with np.errstate(divide="ignore"):
         margin = np.log(target.values(reference) / bound)

@@ -1,49 +1,36 @@
 """`FittedModel`: one problem with its draws. A single fit has one, and an average has several."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.data.dataset import Data
-from bayes_adt.data.environment import Excursion, Fleet, Use
+from bayes_adt.data.environment import Use
 from bayes_adt.display import figure
 from bayes_adt.engines.classical.two_stage import TwoStageDraws
 from bayes_adt.engines.draws import Draws
 from bayes_adt.engines.marginal import Marginal
-from bayes_adt.errors import NOT_CONVERGED, InputError, one_of, some, unknown
+from bayes_adt.errors import NOT_CONVERGED, InputError, one_of, unknown
 from bayes_adt.intervals import Delta, Estimate, Intervals, Posterior, Scale, quantiles, tails
-from bayes_adt.results.ageing import Ageing
-from bayes_adt.results.life import Life
 from bayes_adt.results.life_figures import flagged, table
-from bayes_adt.results.mcse import mcse_warnings
-from bayes_adt.results.prior_sensitivity import conflicts, decisive_priors, prior_share
-from bayes_adt.results.track_record import track_record
+from bayes_adt.results.prior_sensitivity import conflicts, decisive_priors
 from bayes_adt.results.variance_decomposition import SAMPLING, cause_of, variance_shares
 from bayes_adt.spec import extrapolation
 from bayes_adt.spec.base import Spec, draw_count
-from bayes_adt.spec.exposure import clock
 from bayes_adt.spec.groups import regrouped
-from bayes_adt.spec.kinds.path import refuse_options
-from bayes_adt.spec.life.distributions import LifeDistribution, Mixture, pick
-from bayes_adt.spec.life.failure import GivenThreshold, Threshold
-from bayes_adt.spec.life.in_use import InUse, InUseAtMeanRate
-from bayes_adt.spec.life_in_use import ageing_rates, life_in_use
+from bayes_adt.spec.life.distributions import pick
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.population import Vector
 from bayes_adt.spec.problem import Problem, in_groups
 from bayes_adt.spec.stress import KILOJOULES_A_MOLE, is_energy
-from bayes_adt.spec.use import as_profile, spells, timed
+from bayes_adt.spec.use import as_profile, spells
 
 WEAR = "wear"
-_FEW_UNITS, _FEW_FAILURES = 20, 10
-_ABSURD = 1e6
-"""A life of this many test lengths betrays a mistake."""
+_FEW_UNITS = 20
 _SHOWN_DIAGNOSTICS = {
     "max_rhat": "R-hat {:.3f}",
     "pareto_k": "Pareto k {:.2f}",
@@ -222,25 +209,6 @@ class FittedModel:
             estimates[name.replace("[", "_kj_mol[", 1)] = energy
         return table(estimates, self.converged)
 
-    def in_use(
-        self, threshold: Threshold, at: Use, **options: Any
-    ) -> tuple["FittedModel", LifeDistribution]:
-        """The fit behind the life, and the life. `two_stage` fits anew for each threshold."""
-        spells(self.model, at := timed(at, self.data.columns.time))
-        p = self.of_batch(self.points, at)
-        if not isinstance(self.draws, TwoStageDraws):
-            in_use = InUseAtMeanRate if isinstance(self.intervals, Delta) else InUse
-            return self, life_in_use(self.model, p, threshold, at, in_use, **options)
-        refuse_options(self.model, options)
-        if threshold.other:
-            raise InputError("two_stage takes one limit. Use another method.")
-        draws, reference = self.draws.at_reference(threshold)
-        in_use = InUseAtMeanRate if isinstance(draws.intervals, Delta) else InUse
-        uses = at.uses.values() if isinstance(at, Fleet) else [at]
-        lives = [in_use(reference, clock(self.model, draws.points, each)) for each in uses]
-        life = Mixture(lives, at.shares) if isinstance(at, Fleet) else lives[0]
-        return replace(self, draws=draws), life
-
     @property
     def tested_ranges(self) -> extrapolation.Ranges:
         return self.model.exact_within or self.problem.tested_ranges
@@ -250,113 +218,18 @@ class FittedModel:
         used = [levels for _, levels in spells(self.model, at)]
         return extrapolation.farthest(self.model.law, self.tested_ranges, used)
 
-    def life_of(self, threshold: GivenThreshold, at: Use, **options: Any) -> Life:
-        checked = self.problem.threshold(threshold)
-        source, distribution = self.in_use(checked, at, **options)
-
-        def log_acceleration(test: Any) -> Array:
-            if isinstance(test, Mapping):
-                # The same units are compared, unless `test` names others.
-                levels = spells(self.model, at)[0][1]
-                labels = {name: levels[name] for name in self.model.factors}
-                batch = {} if self.batch_in(test) else self.batch_in(at)
-                test = {**labels, **batch, **test}
-            spells(self.model, test)
-            plain = self.model.keeps_shape and not {type(at), type(test)} & {Fleet, Excursion}
-            if not plain or self.batch_in(test) != self.batch_in(at):
-                on_test = self.in_use(checked, test, **options)[1]
-                return distribution.log_quantile(0.5) - on_test.log_quantile(0.5)
-            speeds = [clock(self.model, source.points, each).log_speed for each in (test, at)]
-            return speeds[0] - speeds[1]
-
-        def log_rates(levels: Mapping[str, Any], count: int, draws: Array) -> Array:
-            return ageing_rates(self.model, pick(source.points, draws), checked, levels, count)
-
-        every, use = np.arange(len(distribution.failing)), timed(at, self.data.columns.time)
-        ageing = Ageing(self.model, use, self.tested_ranges, log_rates, every)
-
-        ways = ["lower limit", "upper limit"][:: -int(self.model.sign)]
-        follows_units = self.model.measurement.paths_in(self.data) > 2 * len(self.data.cell_names)
-        return Life(
-            event=self.model.failure_event(self.data.columns.value, checked),
-            causes=tuple(ways) if checked.other else (self.cause,),
-            bound_only=self.problem.gives_bound,
-            failures_seen=self.problem.failures_seen,
-            unit_lives=partial(self._unit_lives, checked)
-            if follows_units and source is self
-            else None,
-            method=self.draws.method,
-            threshold=checked,
-            at=at,
-            converged=source.converged,
-            distribution=distribution,
-            intervals=source.intervals,
-            columns=self.data.columns,
-            log_acceleration=log_acceleration,
-            ageing=(ageing,),
-            distribution_with=lambda change: self.in_use(checked, change(at), **options)[1],
-            parameter_table=lambda ci_prob: source.summary(ci_prob=ci_prob),
-            cautions=source.cautions,
-            shares_of=source.variance_shares,
-            record=lambda: track_record(self.model, self.distances(at)),
-        )
-
     @property
     def cause(self) -> str:
         return WEAR if self.data.has_readings else getattr(self.model, "cause", None) or "failure"
 
-    def _unit_lives(self, threshold: Threshold) -> pd.DataFrame:
-        data, obs, rng = self.data, self.problem.observations, np.random.default_rng(0)
-        p, effects = self.draws_given(data, obs, 100, rng, same_test=True)
-        with np.errstate(all="ignore"):
-            ages = self.model.log_failure_age(rng, obs, p, effects, threshold)
-            logs = ages + self.model.latest(obs, p, effects)["log_time_scale"]
-        oven, ovens = data.ovens
-        index = pd.MultiIndex.from_arrays([data.labels, np.array(ovens)[oven]])
-        found = pd.DataFrame(np.nan_to_num(logs[:, 0]).clip(-99, 99), index)
-        return found - found.groupby(data.cell).transform("median")
-
-    def _about_few_failures(self, life: Life) -> str:
-        share = prior_share(self.space, self.points, life.values("B10"), self._model_errors)
-        priors = f"the priors supply about {100 * round(share, 1):.0f} % of the precision of B10"
-        if not life.bound_only:
-            return f"Only {self.problem.scales.failures} of the units failed, and {priors}."
-        unknown = [each.name for each in self.space.shown if each.name != "time_scale"]
-        unknown = [name for name in unknown if name not in self._model_errors]
-        rests = f" The test says nothing of {some(unknown)}, so {priors}." if unknown else ""
-        return (
-            f"No unit failed, so there is only a lower bound, as if one had been about to.{rests}"
-        )
-
-    def cautions(self, life: Life) -> list[str]:
-        found = [*self.warnings, *self.problem.question_warnings(life.threshold, life.at)]
-        if (
-            self.bayesian
-            and not self.data.has_readings
-            and self.problem.scales.failures < _FEW_FAILURES
-        ):
-            found.append(self._about_few_failures(life))
-        if life.bound_only:
-            return found
-        ratio = life.estimate("B50").estimate / self.problem.scales.duration
-        if _ABSURD < ratio < np.inf:
-            found.append(
-                f"B50 is {figure(ratio, 2)} times the test's length, which no test can show. "
-                "Check the units of the threshold, the use condition and any given parameter."
-            )
-        if self.bayesian:
-            answers = {name: life.values(name) for name in ("B50", "B10")}
-            found += [*self.decisive_priors(answers), *mcse_warnings(life)]
-        return found
-
     @property
-    def _model_errors(self) -> list[str]:
+    def model_errors(self) -> list[str]:
         """A robust model's priors on its own error are meant to matter."""
         errors = [name for name in self.space.names if cause_of(name) != SAMPLING]
         return errors if self.model.allows_for_error else []
 
     def decisive_priors(self, answers: dict[str, Array]) -> list[str]:
-        return decisive_priors(self.space, self.points, answers, self._model_errors)
+        return decisive_priors(self.space, self.points, answers, self.model_errors)
 
     def variance_shares(self, answer: Array) -> pd.Series:
         if not self.bayesian:

@@ -16,6 +16,7 @@ from bayes_adt.intervals import Estimate
 from bayes_adt.results.ageing import pooled_ageing
 from bayes_adt.results.checks.findings import Checks, Finding, check
 from bayes_adt.results.first_failure import joined
+from bayes_adt.results.fitted_life import life_of
 from bayes_adt.results.fitted_model import WEAR, FittedModel
 from bayes_adt.results.life import Life
 from bayes_adt.results.life_figures import flagged
@@ -133,17 +134,17 @@ class Result:
         life = self.first_cause(threshold, at, **options)
         if not self.competing:
             return replace(life, cautions=lambda asked: [*life.cautions(asked), *self._uncounted])
-        others = {name: each.life_of(None, at) for name, each in self.competing.items()}
+        others = {name: life_of(each, None, at) for name, each in self.competing.items()}
         return joined({self.best.cause: life} | others)
 
     def first_cause(self, threshold: GivenThreshold, at: Use, **options: Any) -> Life:
-        lives = [fitted.life_of(threshold, at, **options) for fitted in self.drawn.values()]
+        lives = [life_of(fitted, threshold, at, **options) for fitted in self.drawn.values()]
         if not self.is_average:
             return lives[0]
 
         def cautions(_: Life) -> list[str]:
             # A member's share of the draws may be too few to judge it by, so all are used.
-            whole = {n: each.life_of(threshold, at, **options) for n, each in self._main.items()}
+            whole = {n: life_of(each, threshold, at, **options) for n, each in self._main.items()}
             return attributed({name: life.cautions(life) for name, life in whole.items()})
 
         def variance_shares(answer: Array) -> pd.Series:
@@ -188,7 +189,7 @@ class Result:
         if not self.is_average:
             return check(self.best, life)
         each = {
-            name: check(fitted, life and fitted.life_of(life.threshold, life.at))
+            name: check(fitted, life and life_of(fitted, life.threshold, life.at))
             for name, fitted in self._main.items()
         }
         found = []

@@ -48,7 +48,11 @@ def ascent(gradient: Array, hessian: Array, floor: float, longest: float) -> Arr
 
 
 def solve_rising(
-    function: Callable[[Array, Array], Array], guess: Array, width: float = 1.0, reach: float = 250
+    function: Callable[[Array, Array], Array],
+    guess: Array,
+    width: float = 1.0,
+    reach: float = 250,
+    tolerance: float = 1e-9,
 ) -> Array:
     """The roots of rising functions, as a vector like `guess`.
 
@@ -67,14 +71,14 @@ def solve_rising(
         root[short] = sign * np.inf
     open_ = index[np.isnan(root)]
     if open_.size:
-        root[open_] = _bracketed(function, low[open_], high[open_], open_)
+        root[open_] = _bracketed(function, low[open_], high[open_], open_, tolerance)
     return root
 
 
 def _bracketed(
-    function: Callable[[Array, Array], Array], a: Array, b: Array, which: Array
+    function: Callable[[Array, Array], Array], a: Array, b: Array, which: Array, tolerance: float
 ) -> Array:
-    """Roots between `a` and `b`, to 1e-9, by the method of Chandrupatla (1997).
+    """Roots between `a` and `b`, by the method of Chandrupatla (1997).
 
     SciPy has it, but importing scipy.optimize would add a fifth to the time of a whole fit.
     """
@@ -83,7 +87,7 @@ def _bracketed(
     c, at_c = b, at_b
     for _ in range(200):
         with np.errstate(all="ignore"):
-            least = 0.5e-9 / np.abs(b - a)
+            least = 0.5 * tolerance / np.abs(b - a)
             done = (least > 0.5) | (at_a == 0) | (at_b == 0)
             found[open_[done]] = np.where(np.abs(at_a) < np.abs(at_b), a, b)[done]
             # An inverse parabola through the three points, where that is monotone between them.
@@ -127,7 +131,10 @@ def least_squares(residuals: Callable[[Array], Array], start: Array) -> Array:
 
 
 def solve_alike(
-    function: Callable[[Array, Array], Array], guess: Array, reach: float = 250
+    function: Callable[[Array, Array], Array],
+    guess: Array,
+    reach: float = 250,
+    tolerance: float = 1e-9,
 ) -> Array:
     """`solve_rising` for many similar and nearly straight functions, in a third of the evaluations.
 
@@ -155,7 +162,7 @@ def solve_alike(
     rest = np.flatnonzero(np.isnan(found))
     if rest.size:
         found[rest] = solve_rising(
-            lambda x, which: function(x, rest[which]), guess[rest], reach=reach
+            lambda x, which: function(x, rest[which]), guess[rest], reach=reach, tolerance=tolerance
         )
     return found
 

@@ -3,18 +3,21 @@
     python benchmarks/speed.py [--limit SECONDS] [--rounds N] [--no-peers] [PART ...]
 
 Run it on an idle machine. A PART is one of the data sets led, resistor, led_x10, led_x100 and
-irregular; or `field`, `growth` or `commands`, which are timed against the script on the LED data.
+irregular; or `field`, `bayes`, `lives`, `growth` or `commands`, which are timed against the script
+on the LED data.
 A peer that passes the limit is stopped and not tried on a larger test.
 Run it twice on a new machine, so that every compile cache is warm.
 """
 
 import argparse
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
 import field
 import numpy as np
+import stress_board
 from support import (
     HERE,
     LED_PARAMETERS,
@@ -27,6 +30,7 @@ from support import (
 )
 
 import bayes_adt as adt
+from bayes_adt.spec import data_summary
 
 SETTINGS = {"resistor": {"shape": "power", "use": 50, "threshold": 5, "initial": 0.0}}
 TO_STOP_AND_PLAN = """[stopping]
@@ -160,6 +164,31 @@ def on_field(_, rounds, baseline):
         yield row
 
 
+def by_nuts(_, __, baseline):
+    for name in field.SETS:
+        found = run(HERE / "one_fit.py", name, "robust", "bayes")
+        yield {"Data": name, "Robust by NUTS, s": beside(found, baseline)}
+
+
+def life_seconds(name):
+    """At the set's mildest condition, for three quarters of the way that it has worn."""
+    table, stresses = stress_board.table_of(name), list(stress_board.links_of(name))
+    fit = stress_board.robust(name).fit(stress_board.data_of(name, table), **stress_board.FAST)
+    at = stress_board.aged(table).sort_values(stresses).iloc[0][stresses].astype(float).to_dict()
+    start = data_summary.starting_level(fit.data)
+    threshold = start + 0.75 * (data_summary.reached(fit.data, start, fit.model.sign) - start)
+    began = time.perf_counter()
+    fit.life(threshold=threshold, at=at).summary()
+    return time.perf_counter() - began
+
+
+def lives(_, __, baseline):
+    """The slowest five of the corpus."""
+    seconds = {name: life_seconds(name) for name in stress_board.CORPUS.names}
+    for name in sorted(seconds, key=seconds.get, reverse=True)[:5]:
+        yield {"Data": name, "Robust life, s": beside((None, seconds[name], None), baseline)}
+
+
 def growth(folder, rounds, _):
     """The time is that of the fit and its life, without imports and reading."""
     files = [data_file(name, folder) for name in ("led_x10", "led_x100")]
@@ -190,7 +219,13 @@ def commands(folder, rounds, baseline):
 
 
 def main():
-    others = {"field": on_field, "growth": growth, "commands": commands}
+    others = {
+        "field": on_field,
+        "bayes": by_nuts,
+        "lives": lives,
+        "growth": growth,
+        "commands": commands,
+    }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )

@@ -191,8 +191,7 @@ def name_of(model: Spec) -> str:
     for name, by in model.varies.items():
         if set(by) != set(usual if name == "exponent" else ()):
             words.append(f"{name} by {' and '.join(by)}" if by else f"one {name}")
-    words += [f"curved in {name}" for name in model.curvature if name not in usual]
-    words += [f"straight in {name}" for name in usual if name not in model.curvature]
+    words += [f"curved in {name}" for name in model.curvature]
     if model.early_change != robust:
         words.append(f"{switched}early change")
     if model.autocorrelation != (robust and not model.measurement.destructive):

@@ -16,6 +16,7 @@ from bayes_adt.models.fit import Fit
 from bayes_adt.results.checks.findings import Checks, Finding
 from bayes_adt.results.life import QUOTE, Life, life_table, marked
 from bayes_adt.results.mcse import UNRELIABLE_END
+from bayes_adt.spec import released_law
 from bayes_adt.spec.stress import KILOJOULES_A_MOLE, is_energy
 from bayes_adt.studies.schema import Requirement
 
@@ -217,6 +218,15 @@ def _parameter_table(life: Life, ci_prob: float) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
+def _released_zeros(life: Life) -> dict[str, dict[str, float]]:
+    zeros = {}
+    for label in life.parameters().index:
+        *model, name = label if isinstance(label, tuple) else (label,)
+        for released in released_law.replaced_by(name):
+            zeros[": ".join([*model, released])] = dict.fromkeys(Estimate._fields, 0.0)
+    return zeros
+
+
 def result_of(column: Column, ci_prob: float, requirement: Requirement | None) -> dict[str, Any]:
     """One column, for the JSON."""
     fit, life = column.fit, column.life
@@ -227,7 +237,7 @@ def result_of(column: Column, ci_prob: float, requirement: Requirement | None) -
         "intervals": life.intervals.name,
         "life": estimates(life.summary(ci_prob=ci_prob)),
         "never_fails": life.never.estimate,
-        "parameters": estimates(_parameter_table(life, ci_prob)),
+        "parameters": _released_zeros(life) | estimates(_parameter_table(life, ci_prob)),
         "diagnostics": fit.diagnostics,
         "notes": fit.notes,
     }

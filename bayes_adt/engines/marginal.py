@@ -1,7 +1,7 @@
 """The likelihood of the population parameters, with the unit effects integrated out."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from itertools import pairwise
@@ -81,10 +81,23 @@ class Marginal:
     """Whether paths are computed in single precision, where NumPy's `exp` is many times faster."""
     shared: tuple[int, ...] | None = None
     """The coordinates that the units' approximations follow, if not all that matter to them."""
+    unfollowed: Collection[str] = ()
+    """The parameters that `JointDensity` leaves out of those."""
+    prior_rows: Observations | None = None
+    """Those of `Problem`."""
 
     @classmethod
     def of(cls, problem: Problem) -> "Marginal":
-        return cls(problem.model, problem.space, problem.observations)
+        rows = problem.prior_rows
+        return cls(problem.model, problem.space, problem.observations, prior_rows=rows)
+
+    def log_prior(self, coordinates: Array) -> Array:
+        """Up to a constant."""
+        total = self.space.log_prior(coordinates, self.bayesian)
+        if self.prior_rows is None or not self.bayesian:
+            return total
+        p = self.space.values(coordinates)
+        return total + self.model.log_joint_prior(NUMPY, self.prior_rows, p)[0]
 
     @property
     def size(self) -> int:
@@ -179,7 +192,7 @@ class Marginal:
         coordinates, nodes = self.split(states)
         terms = self._log_joint(coordinates, nodes)[0] - level
         with np.errstate(all="ignore"):
-            return np.sum(terms, axis=(0, 1)) + self.space.log_prior(coordinates, self.bayesian)
+            return np.sum(terms, axis=(0, 1)) + self.log_prior(coordinates)
 
     def effects_of(self, states: Array) -> Array:
         """With the axes (effect, unit, draw)."""
@@ -243,8 +256,7 @@ class Marginal:
     def log_posterior(self, coordinates: Array) -> Array:
         """Up to a constant."""
         with np.errstate(all="ignore"):
-            prior = self.space.log_prior(coordinates, self.bayesian)
-            return np.fmax(self.total(coordinates) + prior, -np.inf)
+            return np.fmax(self.total(coordinates) + self.log_prior(coordinates), -np.inf)
 
     def resampled_effects(self, rng: np.random.Generator, coordinates: Array) -> Array:
         """Each is picked, by its exact density, among heavy-tailed proposals and the pick before.

@@ -1,23 +1,18 @@
 """`learn_priors`: the priors for a new test, from a lab's own tests of related products."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy import special
 
-from bayes_adt.backend import Array
-from bayes_adt.engines.laplace.posterior import fast_posterior
-from bayes_adt.errors import InputError, warn
+from bayes_adt.errors import InputError
 from bayes_adt.learning import pooling
-from bayes_adt.learning.pooling import Estimated, Miss, Moments
+from bayes_adt.learning.pooling import Estimated, Moments
 from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.models.kinds import RobustModel
-from bayes_adt.priors import POSITIVE, Component, LogNormal, Mixture, Normal, Prior, StudentT
+from bayes_adt.priors import POSITIVE, Component, LogNormal, Mixture, Prior, StudentT
 from bayes_adt.results.fitted_model import FittedModel
-from bayes_adt.spec import extrapolation
-from bayes_adt.spec.extrapolation import ERROR, SLOPE
 from bayes_adt.spec.parameters import role_of
 from bayes_adt.spec.stress import is_energy
 
@@ -30,6 +25,7 @@ _SHARED = (
     "time_scale_sd",
     "exponent_sd",
     "cell_sd",
+    "departure_sd",
     "noise_growth",
 )
 """What related products share besides the stress law. None is in the unit of time."""
@@ -37,22 +33,16 @@ _SPREAD = 0.15
 """How much of the default prior's spread a family of products is expected to keep."""
 _VAGUE_WEIGHT, _VAGUE_LAW_WEIGHT = 0.1, 0.2
 """What stays with the default prior. A stranger's life depends most on its stress law."""
-_LOG_SCATTER_SD = 0.7
-_LEAST_ERROR = 1 / 3
-"""The share of the default error of extrapolating that stays. Past tests show only that the law
-holds down to their own mildest level."""
 _ONE_SD = special.ndtr([-1, 0, 1])
-_APART = 0.1
-"""Levels closer than this share of the tested range are one level."""
 
 
 def learn_priors(fits: Iterable[Fit]) -> dict[str, Prior]:
     """Priors for a new test of a related product, to give as a model's `priors`.
 
-    They cover the stress law, the shape of the path, the scatter of units and ovens, and the error
-    of extrapolating; never the life itself. Each is the distribution to expect in a further member
-    of the family. Some of its weight stays with the default prior, so that a product that is
-    unlike the others can show it. The new fit then warns of the conflict.
+    They cover the stress law and how far life departs from it, the shape of the path, and the
+    scatter of units and ovens; never the life itself. Each is the distribution to expect in a
+    further member of the family. Some of its weight stays with the default prior, so that a product
+    that is unlike the others can show it. The new fit then warns of the conflict.
 
     Parameters
     ----------
@@ -70,23 +60,17 @@ def learn_priors(fits: Iterable[Fit]) -> dict[str, Prior]:
     1
     """
     members = [_robust(fit, k) for k, fit in enumerate(_checked(fits), 1)]
-    estimated, missed, defaults = defaultdict(list), defaultdict(list), dict[str, Prior]()
+    estimated, defaults = defaultdict(list), dict[str, Prior]()
     for fitted in members:
-        model = replace(RobustModel.like(fitted.model), extrapolation=True)
+        model = fitted.model
         defaults |= {each.name: each.prior for each in model.parameters(fitted.problem.scales)}
         for each in fitted.space.free:
             if each.name in model.law.coefficients or role_of(each.name) in _SHARED:
                 estimated[each.name].append(Estimated(fitted.points[each.name], each.prior))
-        for stress, miss in _misses(fitted, model):
-            missed[stress].append(miss)
     found = {
         name: (_predictive(name, tests, defaults[name]), len(tests))
         for name, tests in estimated.items()
     }
-    for stress, misses in missed.items():
-        names = f"{ERROR}[{stress}]", f"{SLOPE}[{stress}]"
-        priors = _error_priors(misses, defaults[names[0]].numbers[1], _moments(defaults[names[1]]))
-        found |= {name: (each, len(misses)) for name, each in zip(names, priors, strict=True)}
     laws = {name: _VAGUE_LAW_WEIGHT for fitted in members for name in fitted.model.law.coefficients}
     return {
         name: Mixture.of(prior, defaults[name], laws.get(name, _VAGUE_WEIGHT), past_tests=count)
@@ -138,42 +122,3 @@ def _predictive(name: str, tests: Sequence[Estimated], default: Prior) -> Compon
     if on_log:
         return LogNormal(float(np.exp(mean)), sd)
     return StudentT(mean, sd / _moments(StudentT(0.0, 1.0)).sd)
-
-
-def _misses(fitted: FittedModel, model: RobustModel) -> Iterator[tuple[str, Miss]]:
-    """For each stress with three worn levels: how far the mildest is from what the rest predict."""
-    tested = extrapolation.tested_ranges(model.law, fitted.data, model.sign)
-    for name, levels in extrapolation.aged_levels(model.law, fitted.data).items():
-        low, high = tested[name]
-        gap = _APART * (high - low)
-        if not (between := levels[(levels > low + gap) & (levels < high - gap)]).size:
-            continue
-        rest, error, slope = (float(between[0]), high), f"{ERROR}[{name}]", f"{SLOPE}[{name}]"
-        others = [each for each in model.curvature or () if each != name]
-        # With a straight line through the rest, all of the departure counts as the miss.
-        straight = model.without([f"curvature[{name}]"], curvature=others)
-        narrowed = replace(
-            straight,
-            tested_range=tested | {name: rest},
-            priors={n: e for n, e in straight.priors.items() if n != slope} | {error: Normal(0, 3)},
-            fixed={n: e for n, e in straight.fixed.items() if n != error} | {slope: 0.0},
-        )
-        problem = replace(fitted.problem, model=narrowed, own_space=None)
-        draws = fast_posterior(problem, fitted.draws.random_seed, False)
-        if not draws.converged:
-            warn([f"One past test says nothing of extrapolating in {name}: its refit failed."])
-            continue
-        distance = float(extrapolation.distance(model.law.stresses[name], rest, low))
-        found: Array = draws.points[error] * extrapolation.columns(distance)[ERROR]
-        yield name, Miss(found, distance)
-
-
-def _error_priors(misses: Sequence[Miss], scale: float, slope: Moments) -> list[Component]:
-    log_scatter = Moments(float(np.log(scale)), _LOG_SCATTER_SD)
-    likelihood = np.sum([pooling.miss_likelihood(each) for each in misses], axis=0)
-    # The default prior, which is mixed in, is the cautious one.
-    lean, scatter = pooling.extrapolation_error(likelihood, slope, log_scatter, cautious=False)
-    return [
-        StudentT(0.0, max(scatter, _LEAST_ERROR * scale)),
-        Normal(lean.mean, max(abs(lean.mean), lean.sd, _LEAST_ERROR * slope.sd)),
-    ]

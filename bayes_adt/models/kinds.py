@@ -129,11 +129,12 @@ class RobustModel(Model, RobustSpec):
     interval by as much as the extrapolation deserves. It cannot know of a mechanism that only
     starts beyond the test.
 
-    Beyond the tested range of a stress it adds the error that such extrapolations have shown on
-    public tests, which leans toward shorter life.
+    Life departs from the stress law as it has on public tests: smoothly along each stress, and by
+    an error of the field's own, which leans toward shorter life.
 
-    Readings may be repeated or destructive, rising or falling. `Model` lists the options; here
-    every option is on unless you turn it off. "mle" and "two_stage" fit the nearest textbook model.
+    Readings may be repeated or destructive, rising or falling. `Model` lists the options; here all
+    but `curvature` are on unless you turn them off. "mle" and "two_stage" fit the nearest textbook
+    model.
 
     Parameters
     ----------
@@ -141,10 +142,14 @@ class RobustModel(Model, RobustSpec):
         "led", "battery", "polymer", "food" or "drug", for priors learnt from public tests of that
         class. By default, those of all classes together.
     extrapolation
-        False turns the error of extrapolating off. To change it, give priors on
-        `extrapolation_error` and `extrapolation_slope`.
-    tested_range
-        The lowest and highest level of each stress. Every fit takes it from its own data.
+        False trusts the stress law. To change how far life may depart from it, give priors on
+        `departure_sd` and `field_error`.
+    tested_range, knots
+        The lowest and highest level of each stress, and the levels that pin the departure. Every
+        fit takes them from its own data.
+    released_law
+        Whether the law's error is `extrapolation_error` and `extrapolation_slope` instead, as in
+        fits saved in format 3. A value or a prior for either turns this on.
     wild_readings
         "set_aside" leaves out the readings that no path could pass near, and warns of each. "keep"
         fits them too.
@@ -188,10 +193,11 @@ class LifeTestModel(Model, LifeTestSpec):
     ----------
     distribution
         "weibull" or "lognormal". With none the model is robust: the shape lies anywhere between the
-        two, the stress law may bend, and extrapolating in stress has the error of `RobustModel`.
+        two, and life departs from the stress law as in `RobustModel`, by as much as in public life
+        tests.
     cause
         Fit this cause alone, with the other failures as survivors.
-    product, extrapolation, tested_range
+    product, extrapolation, tested_range, knots, released_law
         As for `RobustModel`.
 
     Examples

@@ -20,13 +20,11 @@ class Candidates(NamedTuple):
     """What the timetable's own cost leaves of the budget."""
     least: Array
     most: Array
-    extrapolation_sd: Array
-    """For each timetable: an error that no number of units narrows."""
 
 
 def _fractional_units(criterion: Criterion, candidates: Candidates, iterations: int) -> Array:
     """The best allocation in real numbers, by the multiplicative algorithm for c-optimal design."""
-    information, price, money, least, most, _ = candidates
+    information, price, money, least, most = candidates
     units = money[:, None] / price / price.shape[1]
     for _ in range(iterations):
         error, solved = criterion.solve(information, units)
@@ -51,12 +49,12 @@ def finalists(criterion: Criterion, candidates: Candidates) -> Array:
     """The places of the timetables that do best with fractional units, which are quick to find."""
     units = _fractional_units(criterion, candidates, _SCREENING_ITERATIONS)
     errors = criterion.solve(candidates.information, units)[0] @ criterion.weights
-    return np.sort(np.argsort(np.hypot(errors, candidates.extrapolation_sd))[:_FINALISTS])
+    return np.sort(np.argsort(errors)[:_FINALISTS])
 
 
 def allocate(criterion: Criterion, candidates: Candidates, equal: bool) -> tuple[Array, Array]:
     """Whole units within the money, and their standard error: infinite if there are none."""
-    information, price, money, least, most, extrapolation_sd = candidates
+    information, price, money, least, most = candidates
     cells, money = price.shape[1], money + 1e-9
     if equal:
         each = np.minimum(money // price.sum(axis=1), most.min(axis=1))
@@ -75,4 +73,4 @@ def allocate(criterion: Criterion, candidates: Candidates, equal: bool) -> tuple
     errors = criterion.solve(information[:, None], np.maximum(tries, 1))[0] @ criterion.weights
     errors = np.where((tries >= least[:, None]).all(axis=2), errors, np.inf)
     best = np.arange(len(money)), errors.argmin(axis=1)
-    return tries[best].astype(int), np.hypot(errors[best], extrapolation_sd)
+    return tries[best].astype(int), errors[best]

@@ -10,17 +10,14 @@ from bayes_adt.data.plan import Plan
 from bayes_adt.errors import InputError
 from bayes_adt.planning.assumptions import Assumptions
 from bayes_adt.planning.lab import Limits
-from bayes_adt.planning.precision import Criterion, ExtrapolationError, Scenarios
-from bayes_adt.planning.widths import Extent, Widths
+from bayes_adt.planning.precision import Criterion, Scenarios
+from bayes_adt.planning.widths import Extent, Widths, over_extent, typical_size
 from bayes_adt.results.variance_decomposition import SAMPLING, cause_of
 from bayes_adt.spec.data_summary import Scales
-from bayes_adt.spec.extrapolation import PARAMETERS
 from bayes_adt.spec.kinds.life_test import LifeTestSpec
 from bayes_adt.spec.life.laws import SHARE, lognormal_slope
 from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.problem import space_of
-
-_SHARES = (np.arange(200) + 0.5) / 200
 
 
 def _as_robust(product: Assumptions) -> tuple[LifeTestSpec, Values]:
@@ -42,27 +39,24 @@ class LifeTestWidths(Widths):
     def robust_criterion(
         self, extent: Extent, values: object = (), exact: bool = False
     ) -> Criterion:
-        model, p = _as_robust(self.products[0])
-        model = replace(model, priors=self.robust.priors) if self.robust else model
+        robust, p = _as_robust(self.products[0])
+        robust = replace(robust, priors=self.robust.priors) if self.robust else robust
+        model, p = over_extent(robust, p, extent)
         stresses = model.law.stresses.items()
         spans = (np.ptp(stress.transform(extent.levels[name])) for name, stress in stresses)
         ranges = dict(zip(model.law.coefficients, spans, strict=False))
         space = space_of(model, Scales(extent.duration, ranges=ranges))
         known = {**{each.name: each.start for each in space.free}, **space.fixed, **p}
-        errors = [each for each in space.free if each.name.startswith(PARAMETERS)]
+        sizes = {each.name: typical_size(each) for each in space.free if each.name in space.latent}
+        known |= sizes
         free = [
-            e
-            for e in space.free
-            if e not in errors and not (exact and cause_of(e.name) != SAMPLING)
+            each
+            for each in space.free
+            if each.name not in sizes and not (exact and cause_of(each.name) != SAMPLING)
         ]
         fixed = {name: known[name] for name in known.keys() - {each.name for each in free}}
         prior = np.array([each.normal_precision(special.ndtri(0.975)) for each in free])
-        beyond = None
-        if errors and not exact:
-            likely = {each.name: each.prior.quantile(_SHARES) for each in errors}
-            beyond = ExtrapolationError(model, self.question.at, {**space.fixed, **likely})
-        within = model.without_groups().with_tested_range({})
-        scenarios = Scenarios(within, Space(tuple(free), fixed), known, 1.0, prior, 0.0, beyond)
+        scenarios = Scenarios(model.without_groups(), Space(tuple(free), fixed), known, 1.0, prior)
         return Criterion.of([scenarios], self.question)
 
     def to_optimise(self, limits: Limits, values: object) -> Criterion:

@@ -1,8 +1,7 @@
 """The classical precision of a plan: the target's standard error from the Fisher information."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from itertools import compress
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +12,10 @@ from bayes_adt.data.plan import Cell, Plan
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Delta
 from bayes_adt.planning.information import cell_information, with_ovens
-from bayes_adt.spec import extrapolation
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.life.failure import Target, Threshold
 from bayes_adt.spec.life_in_use import life_in_use
 from bayes_adt.spec.parameters import Space
-from bayes_adt.spec.use import spells
 
 _RIDGE = 1e-8
 HOPELESS = 20.0
@@ -37,46 +34,6 @@ class Question:
         return self.target.values(life_in_use(model, p, self.threshold, self.at))
 
 
-def extrapolation_multipliers(
-    model: Spec, tested: extrapolation.Ranges, at: Use
-) -> dict[str, float]:
-    """What multiplies each parameter of the error of extrapolating from `tested` levels to use."""
-    use = [levels for _, levels in spells(model, at)]
-    return extrapolation.multipliers(extrapolation.farthest(model.law, tested, use))
-
-
-@dataclass(frozen=True, eq=False)
-class ExtrapolationError:
-    """The error of extrapolating that a plan leaves. Only a wider range of stress narrows it."""
-
-    model: Spec
-    at: Use
-    values: Values
-    """Equally likely values of each of its parameters."""
-    _known: dict[object, tuple[float, float]] = field(default_factory=dict)
-
-    def moments(
-        self, levels: Sequence[Sequence[float]], worn: Sequence[bool]
-    ) -> tuple[float, float]:
-        """Its mean and standard deviation in log life.
-
-        `levels` has the stresses of each cell that ages, and `worn` says whether it shows wear.
-        """
-        ends = tuple(
-            (min(column), max(column), min(compress(column, worn), default=np.inf))
-            for column in zip(*levels, strict=True)
-        )
-        if ends and ends not in self._known:
-            tested = {
-                name: extrapolation.range_from([low, high], mildest_worn)
-                for name, (low, high, mildest_worn) in zip(self.model.stress, ends, strict=True)
-            }
-            multipliers = extrapolation_multipliers(self.model, tested, self.at)
-            terms = [self.values[name] * by for name, by in multipliers.items()]
-            self._known[ends] = sum(map(np.mean, terms)), np.sqrt(sum(map(np.var, terms)))
-        return self._known.get(ends, (0.0, 0.0))
-
-
 class Scenarios(NamedTuple):
     """Equally likely parameter values of one model, which together have `weight`."""
 
@@ -88,7 +45,6 @@ class Scenarios(NamedTuple):
     """The precision that the analyst's own priors add to each coordinate."""
     oven_sd: float = 0.0
     """How far each cell's log time scale may be off."""
-    extrapolation: ExtrapolationError | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,29 +115,8 @@ class Criterion:
         solved = np.linalg.solve(total, self.gradients[..., None])[..., 0]
         return np.sqrt(np.abs((solved * self.gradients).sum(axis=-1))), solved
 
-    def units_to_show_wear(self, information: Array) -> Array:
-        """How many units each cell needs to show wear, from the `information` (..., cell, ...)."""
-        if self.first.space.names[0] != "time_scale":
-            return np.zeros(information.shape[:-3])
-        of_time_scale = information[..., 0, 0] @ self.weights
-        return np.ceil(extrapolation.VISIBLE_WEAR / np.maximum(of_time_scale, 1e-12))
-
-    def error_of(self, plan: Plan) -> tuple[float, float]:
-        """The shift of the log target that extrapolating brings, and the whole standard error."""
+    def standard_error(self, plan: Plan) -> float:
         units = np.array([cell.units for cell in plan.cells], float)
         criterion, information = self.with_oven_errors(self.information(plan.cells))
-        shift, extrapolation_sd = 0.0, 0.0
-        if beyond := self.first.extrapolation:
-            levels, worn = [], []
-            for cell, needed in zip(plan.cells, self.units_to_show_wear(information), strict=True):
-                # Under step stress, a cell counts with its lowest and its highest levels.
-                for end in (np.min, np.max) if cell.inspection_times[-1] else ():
-                    levels.append([end(cell.stress[name]) for name in beyond.model.stress])
-                    worn.append(cell.units >= needed)
-            shift, extrapolation_sd = beyond.moments(levels, worn)
-        sampling_sd = criterion.solve(information, units)[0] @ self.weights
-        error = float(np.hypot(sampling_sd, extrapolation_sd))
-        return shift, error if error < HOPELESS else np.inf
-
-    def standard_error(self, plan: Plan) -> float:
-        return self.error_of(plan)[1]
+        error = float(criterion.solve(information, units)[0] @ self.weights)
+        return error if error < HOPELESS else np.inf

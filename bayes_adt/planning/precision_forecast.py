@@ -12,19 +12,18 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from bayes_adt.backend import Array, Tensor
+from bayes_adt.backend import Array
 from bayes_adt.data.environment import Use
 from bayes_adt.data.plan import Cell
 from bayes_adt.intervals import on_scale
 from bayes_adt.models.fit import Fit
 from bayes_adt.numerics import map_eigenvalues
 from bayes_adt.planning.information import cell_information, with_gauge, with_ovens
-from bayes_adt.planning.precision import extrapolation_multipliers
 from bayes_adt.planning.running_test import cells_so_far, continued, final_levels
 from bayes_adt.results.fitted_life import life_of
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.life import Life
-from bayes_adt.spec import extrapolation
+from bayes_adt.spec.departure import SD, Departure, rest_of
 from bayes_adt.spec.groups import CELL, INSPECTION
 from bayes_adt.spec.life.failure import Target
 from bayes_adt.spec.parameters import Space
@@ -105,9 +104,7 @@ class PosteriorInformation:
         point[scales] = np.median(self.points[scales], axis=1)
         units = float(np.mean([cell.units for cell in self.cells]))
         point = with_gauge(space, point, self.fitted.centre.get(INSPECTION.sd, 0.0), units)
-        # A milder cell does not measure the error of extrapolating: it moves the tested range.
-        model = self.fitted.model.without_batches().with_tested_range({})
-        found = cell_information(model, space, point, cells)
+        found = cell_information(self.fitted.model.without_batches(), space, point, cells)
         found[:, scales], found[:, :, scales] = 0, 0
         if self._has_ovens:
             count = len(self.fitted.space.members[CELL.group]) + 1
@@ -115,24 +112,25 @@ class PosteriorInformation:
             found = with_ovens(found[:, None], clock, np.mod(ovens, count).tolist(), count)[:, 0]
         return found * np.array([cell.units for cell in cells])[:, None, None]
 
-    def variance_removed(self, cell: Cell, information: Array, at: Use) -> float:
-        """The variance from the error of extrapolating that goes, once `cell` counts as tested."""
+    def bearing_on(self, at: Use, cell: Cell, information: Array) -> Array:
+        """A new cell's `information`, given that only some of its departure is that of the use."""
         model, names = self.fitted.model, self._space.names
-        if not (tested := model.exact_within) or not np.ptp(self.target):
-            return 0.0
-        clock = names.index("time_scale") if "time_scale" in names else None
-        if clock is not None and information[clock, clock] < extrapolation.VISIBLE_WEAR:
-            return 0.0
-        wider = {
-            n: extrapolation.range_from(np.append(e, cell.stress[n])) for n, e in tested.items()
-        }
-        before, after = (extrapolation_multipliers(model, each, at) for each in (tested, wider))
-        variances = self._posterior[1][: len(names)] ** 2 * self.points.var(axis=1)
-        return sum(
-            variance * (1 - (after[name] / before[name]) ** 2)
-            for name, variance in zip(names, variances, strict=True)
-            if before.get(name)
-        )
+        departure = model.law_error
+        if not isinstance(departure, Departure) or "time_scale" not in names:
+            return information
+        use = max(spells(model, at), key=lambda spell: spell[0])[1]
+        information, own_variance = information.copy(), 0.0
+        for name in model.stress:
+            level = float(np.mean(cell.stress[name]))
+            shared = departure.rest_correlation(name, level, use[name])
+            rest_sd = self.fitted.centre[f"{SD}[{name}]"] * departure.rest_at(name, level)
+            own_variance += (1 - shared**2) * rest_sd**2
+            information[names.index(rest_of(name))] *= shared
+            information[:, names.index(rest_of(name))] *= shared
+        # The part that is the cell's own acts as its time scale does, and is integrated out.
+        clock = names.index("time_scale")
+        lost = own_variance / (1 + own_variance * information[clock, clock])
+        return information - lost * np.outer(information[clock], information[clock])
 
     def running(self, point: Array, ends: Sequence[float]) -> tuple[Array, Array]:
         """The information of the whole test now, and what running to each of `ends` adds."""
@@ -205,17 +203,13 @@ class PrecisionForecast:
         found = {"milder": milder | labels, "harsher": harsher | labels}
         return {name: each for name, each in found.items() if model.stress and each not in tested}
 
-    def width_ratios(self, added: Sequence[Array], removed: Tensor = 0.0) -> Array:
-        """The interval's width with each model's `added` informations, over its width now.
-
-        `removed` is the variance that goes besides, by model and addition.
-        """
+    def width_ratios(self, added: Sequence[Array]) -> Array:
+        """The interval's width with each model's `added` informations, over its width now."""
         weights = [self.fit.weights[name] for name in self.by_model]
         means = np.array([own.target.mean() for own in self.members])
         between = np.average((means - np.average(means, weights=weights)) ** 2, weights=weights)
         now = np.average([own.target.var() for own in self.members], weights=weights)
-        left = [own.variances(each) for own, each in zip(self.members, added, strict=True)]
-        later = np.maximum(np.subtract(left, removed), 0)
+        later = [own.variances(each) for own, each in zip(self.members, added, strict=True)]
         return np.sqrt((np.average(later, axis=0, weights=weights) + between) / (now + between))
 
     def gains(self, end: float) -> tuple[float, float]:
@@ -231,13 +225,12 @@ class PrecisionForecast:
         new = {k: each.cell for k, each in enumerate(additions) if each.cell}
         ovens = [additions[k].oven for k in new]
         for _ in range(PARAMETER_DRAWS):
-            added, removed = [], np.zeros((len(self.members), len(additions)))
+            added = []
             for j, own in enumerate(self.members):
                 point = own.points[:, rng.integers(len(own.target))]
                 added.append(own.running(point, ends.tolist())[1][which_end])
                 more = list(own.information(point, list(new.values()), ovens) if new else ())
                 for (k, cell), information in zip(new.items(), more, strict=True):
-                    added[j][k] += information
-                    removed[j, k] = own.variance_removed(cell, information, at)
-            ratios.append(self.width_ratios(added, removed))
+                    added[j][k] += own.bearing_on(at, cell, information)
+            ratios.append(self.width_ratios(added))
         return np.expm1(np.log1p(precision) * np.mean(ratios, axis=0))

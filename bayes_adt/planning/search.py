@@ -140,17 +140,7 @@ class Search:
         information = np.array([[self._information[oven] for oven in each] for each in timetables])
         criterion, information = self.criterion.with_oven_errors(information)
         price, most, money = price[fits], most[fits], budget - time[fits]
-        fewest, extrapolation_sd = np.full(price.shape, least), np.zeros(len(price))
-        if beyond := criterion.first.extrapolation:
-            # A cell is tested if an even share of the units shows wear. It then gets enough.
-            needed = criterion.units_to_show_wear(information)
-            worn = needed <= np.minimum(most, money[:, None] // price.sum(axis=1, keepdims=True))
-            fewest = np.where(worn, np.maximum(needed, least), least)
-            aged, stresses = slice(len(self._baseline), None), slice(len(self.model.stress))
-            for k, each in enumerate(timetables):
-                levels = [oven.levels[stresses] for oven in each[aged]]
-                extrapolation_sd[k] = beyond.moments(levels, worn[k, aged].tolist())[1]
-        candidates = Candidates(information, price, money, fewest, most, extrapolation_sd)
+        candidates = Candidates(information, price, money, np.full(price.shape, least), most)
         if self.model.allows_for_error and not self.limits.equal_units:
             # The robust model's matrices are large, so only the likely best get whole units.
             kept = finalists(criterion, candidates)

@@ -20,13 +20,12 @@ from bayes_adt.models.kinds import RobustModel
 from bayes_adt.planning.assumptions import Assumptions
 from bayes_adt.planning.information import with_gauge
 from bayes_adt.planning.lab import Limits
-from bayes_adt.planning.precision import Criterion, ExtrapolationError, Question, Scenarios
+from bayes_adt.planning.precision import Criterion, Question, Scenarios
 from bayes_adt.results.variance_decomposition import SAMPLING, cause_of
-from bayes_adt.spec import extrapolation
 from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.life.distributions import pick
-from bayes_adt.spec.parameters import Space, role_of
+from bayes_adt.spec.parameters import Parameter, Space, role_of
 from bayes_adt.spec.problem import space_of
 from bayes_adt.spec.use import spells
 
@@ -34,6 +33,7 @@ _ANCHOR = 0.75
 """The share of the way to the threshold that a test is taken to reach."""
 _SHARES = (np.arange(200) + 0.5) / 200
 """A prior's quantiles at these are equally likely values."""
+_POSSIBLE_LEVELS = 25
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,22 @@ class Extent:
         levels = {n: np.hstack([cell.stress[n] for cell in cells]) for n in cells[0].stress}
         units = float(np.mean([cell.units for cell in cells]))
         return cls(levels, max(cell.inspection_times[-1] for cell in cells), units)
+
+
+def over_extent(model: Spec, p: Values, extent: Extent) -> tuple[Spec, Values]:
+    """The robust model of any test within `extent`, and values with no error of the stress law."""
+    levels = {}
+    for name, stress in model.law.stresses.items():
+        one_of("stress of the plan or the limits", name, extent.levels)
+        mild, harsh = stress.transform([np.min(extent.levels[name]), np.max(extent.levels[name])])
+        levels[name] = stress.level(np.linspace(mild, harsh, _POSSIBLE_LEVELS))
+    errors = {term.coefficient for term in model.predictors.terms if term.sort == "error"}
+    return model.tested_at(levels), {name: p[name] for name in p if name not in errors}
+
+
+def typical_size(scale: Parameter) -> float:
+    """The size of each kind of error is taken as known: it is its prior's root mean square."""
+    return float(np.sqrt(np.mean(scale.prior.quantile(_SHARES) ** 2)))
 
 
 def _as_robust(product: Assumptions, robust: Spec, question: Question) -> tuple[Spec, Values]:
@@ -97,28 +113,26 @@ def _robust_scenario(
     """`robust` gives the priors. If the textbook is `exact`, the departures are known instead."""
     model, p = _as_robust(product, robust, question)
     model = replace(model, priors=robust.priors) if robust.allows_for_error else model
+    model, p = over_extent(model, p, extent)
     law, start = model.law, p["initial"]
-    for name in law.stresses:
-        one_of("stress of the plan or the limits", name, extent.levels)
     spans = [np.ptp(stress.transform(extent.levels[name])) for name, stress in law.stresses.items()]
     change = _ANCHOR * abs(question.threshold.level(start) - start)
     noise = p["noise"] * (abs(start) if model.noise == "lognormal" else 1)
     ranges = dict(zip(law.coefficients, spans, strict=False))
     interval = extent.duration / 12
     space = space_of(model, Scales(extent.duration, start, change, ranges, noise, interval))
-    # The size of each kind of error is taken as known: it is its prior's root mean square.
     sizes = dict.fromkeys(("cell_sd", "inspection_sd"), 0.0) | dict(space.fixed)
     for each in space.free:
-        if each.name in ("cell_sd", "inspection_sd", "flexibility"):
-            sizes[each.name] = float(np.sqrt(np.mean(each.prior.quantile(_SHARES) ** 2)))
+        if each.name in ("cell_sd", "inspection_sd", *space.latent):
+            sizes[each.name] = typical_size(each)
     values = {**{each.name: each.start for each in space.free}, **space.fixed, **p}
     if "autocorrelation" not in p:
         values["autocorrelation_lag"] = interval
-    if "flexibility" in sizes:
-        # The spline's coefficients are in units of the flexibility, and the path must not change.
-        for name in (each.name for each in space.free if each.scaled_by):
-            values[name] = values[name] * values["flexibility"] / sizes["flexibility"]
-        values["flexibility"] = sizes["flexibility"]
+    for scale, rows in space.latent.items():
+        # Standard normal variables are in units of their scale, and the path must not change.
+        for name in (space.names[k] for k in rows):
+            values[name] = values[name] * values[scale] / sizes[scale]
+        values[scale] = sizes[scale]
     if not exact:
         point = with_gauge(space, space.coordinates(values), sizes["inspection_sd"], extent.units)
         values["noise"] = space.values(point)["noise"]
@@ -127,7 +141,7 @@ def _robust_scenario(
         """Whether the test must estimate it. The sizes of errors have no bearing on the path."""
         name = role_of(name)
         if cause_of(name) != SAMPLING:
-            held = ("early_time", "flexibility", "extrapolation_")
+            held = ("early_time", "flexibility")
             return not (exact or name.startswith(held) or name.endswith("_sd"))
         errors = ("noise_growth", "autocorrelation", "exponent_sd", "correlation", "initial_sd")
         return not name.startswith(errors) and (name != "noise" or model.measurement.destructive)
@@ -136,15 +150,10 @@ def _robust_scenario(
     values = {name: float(np.ravel(v)[0]) for name, v in values.items() if np.size(v) == 1}
     fixed = {name: value for name, value in values.items() if name not in [e.name for e in free]}
     prior = np.array([each.normal_precision(special.ndtri(0.975)) for each in free])
-    oven_sd, beyond = 0.0, None
-    if model.stress and not exact:
-        oven_sd = 0.0 if "time_scale" in fixed else sizes["cell_sd"]
-        if model.exact_within is not None:
-            errors = [e for e in space.free if e.name.startswith(extrapolation.PARAMETERS)]
-            likely = {each.name: each.prior.quantile(_SHARES) for each in errors}
-            beyond = ExtrapolationError(model, question.at, {**space.fixed, **likely})
-    within = model.without_groups().with_tested_range({})
-    return Scenarios(within, Space(free, fixed), values, product.weight, prior, oven_sd, beyond)
+    has_ovens = model.stress and not exact and "time_scale" not in fixed
+    oven_sd = sizes["cell_sd"] if has_ovens else 0.0
+    scenario_space = Space(free, fixed)
+    return Scenarios(model.without_groups(), scenario_space, values, product.weight, prior, oven_sd)
 
 
 def _alike(one: Spec, other: Spec) -> bool:
@@ -220,8 +229,10 @@ class Widths:
 
     def _expected(self, plan: Plan, criterion: Criterion) -> tuple[float, float]:
         """The width and the precision."""
-        shift, error = criterion.error_of(plan)
-        half, target = self.z * error, np.exp(shift) * criterion.targets @ criterion.weights
+        half, target = (
+            self.z * criterion.standard_error(plan),
+            criterion.targets @ criterion.weights,
+        )
         return float(2 * np.sinh(half) * target), float(np.expm1(half))
 
     def of(self, plan: Plan) -> dict[str, float]:

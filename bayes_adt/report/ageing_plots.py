@@ -89,7 +89,7 @@ def master_curve(
     complete. A robust fit has the textbook model's curve beside it. That model is fitted here,
     unless you give its fit as `textbook`. With a `threshold`, the curves run on to it.
     """
-    fitted, data = fit.best, fit.best.data
+    fitted, data = fit.best.in_ovens, fit.best.data
     at, start = _harshest(fitted)
     ages, values = _superposed(fitted, at)
     shown = np.isfinite(ages) & (ages > 0)

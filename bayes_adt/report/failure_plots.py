@@ -39,6 +39,7 @@ def failures_on_paper(fit: Fit, data: FailureData, distribution: str, ax: Axes) 
     if data.stepped.any():
         raise InputError("Under step stress, lives do not lie on a line of probability paper.")
     score, heights = probability_paper(ax, distribution), [np.zeros(1)]
+    in_ovens = fit.in_ovens
     for k, name in enumerate(data.cell_names[: style.MOST_LABELS]):
         own = data.cell == k
         times, shares = plotting_positions(
@@ -48,7 +49,7 @@ def failures_on_paper(fit: Fit, data: FailureData, distribution: str, ax: Axes) 
         shown = slice(None, None, -(-max(len(times), 1) // _MOST_POINTS))
         style.points(ax, times[shown], score(shares[shown]), k, label)
         if times.size:
-            life = fit.life_of(None, condition_of(fit.model, data, data.last_row[own][0]))
+            life = in_ovens.life_of(None, condition_of(fit.model, data, data.last_row[own][0]))
             along = np.geomspace(times[0] / 1.5, 1.2 * data.end[own].max(), 15)
             failed = [life.interval_of(life.share_failed(t), 0.95, "logit").estimate for t in along]
             ax.plot(along, score(np.array(failed)), linewidth=1, **style.line(k))

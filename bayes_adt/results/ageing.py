@@ -13,8 +13,8 @@ from bayes_adt.data.environment import Use, without_excursion
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.numerics import log_sum_exp
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.extrapolation import Ranges
 from bayes_adt.spec.schedule import Schedule
+from bayes_adt.spec.tested_levels import Levels
 from bayes_adt.spec.use import Rows
 
 _LEVELS, _PROBES = 33, 8
@@ -28,7 +28,7 @@ class Ageing:
 
     model: Spec
     at: Use
-    tested: Ranges
+    tested: Levels
     log_rates: Callable[[Mapping[str, Any], int, Array], Array]
     """From levels, their count and some draws, to the logs of the rates: (draw, condition)."""
     draws: Array

@@ -19,7 +19,7 @@ from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.life import Life
 from bayes_adt.results.mcse import mcse_warnings
 from bayes_adt.results.prior_sensitivity import prior_share
-from bayes_adt.results.track_record import track_record
+from bayes_adt.results.track_record import TrackRecord, track_record
 from bayes_adt.spec.exposure import clock
 from bayes_adt.spec.kinds.path import refuse_options
 from bayes_adt.spec.life.distributions import LifeDistribution, Mixture, pick
@@ -75,6 +75,12 @@ def life_of(fit: FittedModel, threshold: GivenThreshold, at: Use, **options: Any
     def log_rates(levels: Mapping[str, Any], count: int, draws: Array) -> Array:
         return ageing_rates(fit.model, pick(source.points, draws), checked, levels, count)
 
+    def record() -> TrackRecord:
+        median = np.median(distribution.kept_quantile(0.5))
+        return track_record(
+            fit.model, fit.distances(at), median > np.log(fit.problem.scales.duration)
+        )
+
     every, use = np.arange(len(distribution.failing)), timed(at, fit.data.columns.time)
     ageing = Ageing(fit.model, use, fit.tested_ranges, log_rates, every)
 
@@ -99,7 +105,7 @@ def life_of(fit: FittedModel, threshold: GivenThreshold, at: Use, **options: Any
         parameter_table=lambda ci_prob: source.summary(ci_prob=ci_prob),
         cautions=partial(_cautions, source),
         shares_of=source.variance_shares,
-        record=lambda: track_record(fit.model, fit.distances(at)),
+        record=record,
     )
 
 
@@ -123,7 +129,7 @@ def _about_few_failures(fit: FittedModel, life: Life) -> str:
     unknown = [each.name for each in fit.space.shown if each.name != "time_scale"]
     unknown = [name for name in unknown if name not in fit.model_errors]
     rests = f" The test says nothing of {some(unknown)}, so {priors}." if unknown else ""
-    return f"No unit failed, so there is only a lower bound, as if one had been about to.{rests}"
+    return f"No unit failed, so there is only a lower bound.{rests}"
 
 
 def _cautions(fit: FittedModel, life: Life) -> list[str]:

@@ -17,9 +17,10 @@ from bayes_adt.errors import NOT_CONVERGED, InputError, one_of, unknown
 from bayes_adt.intervals import Delta, Estimate, Intervals, Posterior, Scale, quantiles, tails
 from bayes_adt.results.life_figures import flagged, table
 from bayes_adt.results.prior_sensitivity import conflicts, decisive_priors
+from bayes_adt.results.reversal import reversals
 from bayes_adt.results.variance_decomposition import SAMPLING, cause_of, variance_shares
-from bayes_adt.spec import extrapolation
 from bayes_adt.spec.base import Spec, draw_count
+from bayes_adt.spec.departure import FIELD
 from bayes_adt.spec.groups import regrouped
 from bayes_adt.spec.life.distributions import pick
 from bayes_adt.spec.observations import Observations
@@ -27,6 +28,7 @@ from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.population import Vector
 from bayes_adt.spec.problem import Problem, in_groups
 from bayes_adt.spec.stress import KILOJOULES_A_MOLE, is_energy
+from bayes_adt.spec.tested_levels import Levels, farthest
 from bayes_adt.spec.use import as_profile, spells
 
 WEAR = "wear"
@@ -86,6 +88,7 @@ class FittedModel:
                 )
         if self.bayesian:
             found += conflicts(self.space, self.points)
+            found += reversals(self.model, self.points)
         elif not self.data.has_readings:
             if (failures := self.problem.scales.failures) < _FEW_UNITS:
                 found.append(
@@ -210,13 +213,13 @@ class FittedModel:
         return table(estimates, self.converged)
 
     @property
-    def tested_ranges(self) -> extrapolation.Ranges:
-        return self.model.exact_within or self.problem.tested_ranges
+    def tested_ranges(self) -> Levels:
+        return self.problem.tested_ranges
 
     def distances(self, at: Use) -> dict[str, float]:
         """How far the use lies beyond the tested range of each stress, in units of that range."""
         used = [levels for _, levels in spells(self.model, at)]
-        return extrapolation.farthest(self.model.law, self.tested_ranges, used)
+        return farthest(self.model.law, self.tested_ranges, used)
 
     @property
     def cause(self) -> str:
@@ -237,6 +240,14 @@ class FittedModel:
                 "The sources of uncertainty need a posterior: use 'laplace' or 'bayes'."
             )
         return variance_shares(self.space, self.points, answer)
+
+    @property
+    def in_ovens(self) -> "FittedModel":
+        """The same fit with no error of the field, to set beside the test's own cells."""
+        if FIELD not in self.points:
+            return self
+        points = {**self.points, FIELD: 0 * self.points[FIELD]}
+        return replace(self, draws=replace(self.draws, points=points))
 
     def thinned(self, rng: np.random.Generator, size: int) -> "FittedModel":
         """The same fit with `size` posterior draws."""

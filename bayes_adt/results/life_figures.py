@@ -205,7 +205,7 @@ class LifeFigures:
         return advice(self.sources(target))
 
     def track_record(self) -> TrackRecord:
-        """How such an interval did on public tests that were extrapolated about as far."""
+        """How such an interval did on public tests, in the same situation as this life."""
         return self.record()
 
     def parameters(self, *, ci_prob: float = 0.95) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from bayes_adt.results.result import Result
 from bayes_adt.spec import paths
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.defaults import with_reference
+from bayes_adt.spec.departure import FIELD
 from bayes_adt.spec.exposure import Exposure
 from bayes_adt.spec.groups import CELL
 from bayes_adt.spec.life.distributions import without_members
@@ -117,7 +118,10 @@ def _log_time_left(model: Spec, own: Values, now: Values, use: Use, ends: Array)
 def _at_reference(
     model: Spec, obs: Observations, p: Values, effects: Vector, leaves_oven: bool
 ) -> Values:
-    """Each unit's parameters at the reference condition. An oven's effect ends with the test."""
+    """Each unit's parameters at the reference condition.
+
+    For a unit that leaves its oven, the field's error takes the place of the oven's.
+    """
     back = {
         name: -predictor.shift(p, lambda k: NUMPY.rows(obs.design[k]))
         for name, predictor in model.predictors.each.items()
@@ -126,6 +130,8 @@ def _at_reference(
     if leaves_oven and CELL in model.groups:
         back["time_scale"] = back["time_scale"] - CELL.of(NUMPY, p, obs.cell)
     own = {**without_members(p), **model.by_unit(NUMPY, obs, p, effects)}
+    if not leaves_oven:
+        own[FIELD] = 0.0
     return paths.moved(NUMPY, model.predictors, own, back)
 
 

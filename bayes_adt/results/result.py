@@ -126,6 +126,13 @@ class Result:
             {name: table_of(each) for name, each in {**every, **self.competing}.items()}
         )
 
+    @property
+    def in_ovens(self) -> "Result":
+        """With no error of the field, to set beside the test's own cells."""
+        members = {name: each.in_ovens for name, each in self.members.items()}
+        competing = {name: each.in_ovens for name, each in self.competing.items()}
+        return Result(members, self.weights, self.random_seed, competing)
+
     def flagged(self, frame: pd.DataFrame) -> pd.DataFrame:
         return flagged(frame, self.converged)
 

@@ -1,4 +1,4 @@
-"""How intervals like this one did on public tests whose mildest level was hidden."""
+"""How intervals like this one did on public tests, in the user's own situation."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,9 +6,18 @@ from dataclasses import dataclass
 from bayes_adt.display import Block, Shown, figure
 from bayes_adt.spec import corpus
 from bayes_adt.spec.base import Spec
+from bayes_adt.spec.departure import Departure
 
-_NEAR = 2.0
-"""Tests count as extrapolated about as far if their distance is within this factor."""
+INSIDE, RUNNING, BEYOND, FAR, LIFE_TEST = "inside", "running", "beyond", "far", "life test"
+FAR_DISTANCE = 1.0
+"""The tested ranges from which a use is far beyond the test."""
+_TRIALS = {
+    INSIDE: "with a level inside their range hidden",
+    RUNNING: "cut short, so that their mildest cell's life was still to come",
+    BEYOND: "extrapolated by up to one tested range",
+    FAR: "extrapolated by more than one tested range",
+    LIFE_TEST: "of failure times, with their mildest level hidden",
+}
 _FEW = 10
 
 
@@ -19,16 +28,20 @@ class TrackRecord(Shown):
     Attributes
     ----------
     tests
-        How many public tests were extrapolated about as far. With none, `message` says why.
+        How many public tests were scored in this situation. With none, `message` says why.
     held, too_long
         In how many the 95 % interval held the observed life, and in how many it lay wholly above.
         A test that was scored several times counts by the share of them.
+    situation
+        "inside" the tested range, a "running" test, "beyond" the range, "far" beyond it, or a
+        "life test".
     """
 
     message: str
     tests: int = 0
     held: int = 0
     too_long: int = 0
+    situation: str = ""
 
     def blocks(self) -> list[Block]:
         return [self.message]
@@ -38,41 +51,62 @@ UNKNOWN = TrackRecord("This interval has not been scored on public tests.")
 OF_AN_AVERAGE = TrackRecord("An average of models has not been scored on public tests.")
 
 
-def track_record(model: Spec, distances: Mapping[str, float]) -> TrackRecord:
-    """`distances` are those of the use beyond each stress's tested range."""
-    name = max(distances, key=distances.__getitem__, default="")
-    if not name or (distance := distances[name]) <= 1e-9:
-        return TrackRecord("The use condition lies within the tested stresses, so none applies.")
+def _situation(model: Spec, distance: float, outlasts_test: bool) -> str:
     if not model.measurement.has_readings:
-        learnt = " Its error of extrapolating was learnt from tests of wear."
-        return TrackRecord(UNKNOWN.message + (learnt if model.exact_within else ""))
-    if model.allows_for_error and not model.exact_within:
-        return TrackRecord(
-            "This robust fit has no error of extrapolating. On public tests, such intervals missed "
-            "far too often: fit again with extrapolation=True."
+        return LIFE_TEST
+    if distance:
+        return FAR if distance > FAR_DISTANCE else BEYOND
+    return RUNNING if outlasts_test else INSIDE
+
+
+def _where(stress: str, distance: float, situation: str) -> str:
+    if distance:
+        return f"Use lies {figure(distance, 2)} tested ranges of {stress} beyond the test."
+    running = ", but the life lies beyond the test's end" if situation == RUNNING else ""
+    return f"Use lies within the tested stresses{running}."
+
+
+def _reservations(model: Spec, stress: str, tests: int, situation: str) -> list[str]:
+    found = ["So few tests say little."] if tests < _FEW else []
+    if model.allows_for_error:
+        found.append(
+            "Each was scored with priors learnt without its source, but the model's form was "
+            "chosen on these tests."
         )
-    trials = corpus.trials_of("robust" if model.allows_for_error else "textbook")
-    where = f"Use lies {figure(distance, 2)} tested ranges of {name} beyond the test"
-    reach = [each["distance"] for each in trials]
-    if distance > max(reach):
+    if situation != LIFE_TEST and not model.law.stresses[stress].rule.temperature:
+        found.append(f"Nearly all were tests of temperature, not of a stress like {stress}.")
+    if model.priors or set(model.fixed) & {term.coefficient for term in model.predictors.terms}:
+        found.append("They had the default priors, and this fit does not.")
+    return found
+
+
+def track_record(model: Spec, distances: Mapping[str, float], outlasts_test: bool) -> TrackRecord:
+    """`distances` are those of the use beyond each stress's tested range."""
+    if not distances:
+        return TrackRecord("A test with no stress has not been scored on public tests.")
+    if model.allows_for_error and not isinstance(model.law_error, Departure):
         return TrackRecord(
-            f"{where}. No public test that we scored goes so far (the farthest: "
-            f"{figure(max(reach), 2)}), so nothing shows that the interval holds there."
+            "This robust fit lacks the departure from the stress law that was scored on public "
+            "tests, and without it intervals missed too often. Fit again with extrapolation=True "
+            "and the default priors."
         )
-    centre = max(distance, min(reach))
-    near = [each for each in trials if centre / _NEAR <= each["distance"] <= centre * _NEAR]
-    held, too_long = (round(sum(each[key] for each in near)) for key in ("held", "too_long"))
-    too_long = min(too_long, len(near) - held)
+    stress = max(distances, key=distances.__getitem__)
+    distance = distances[stress] if distances[stress] > 1e-9 else 0.0
+    situation = _situation(model, distance, outlasts_test)
+    where = _where(stress, distance, situation)
+    record = corpus.record_of("robust" if model.allows_for_error else "textbook", situation)
+    if situation in (FAR, LIFE_TEST) and distance > record["farthest"]:
+        message = (
+            f"{where} No public test that we scored goes so far (the farthest: "
+            f"{figure(record['farthest'], 2)}), so nothing shows that the interval holds there."
+        )
+        return TrackRecord(message, situation=situation)
+    tests, held = round(record["tests"]), round(record["held"])
+    too_long = min(round(record["too_long"]), tests - held)
     whose = "the robust model's" if model.allows_for_error else "a textbook model's Bayesian"
-    how_far = "about as far" if _NEAR * distance >= centre else "least far, which is still farther"
-    message = (
-        f"{where}. In {len(near)} public tests extrapolated {how_far}, {whose} 95 % interval "
-        f"held the observed life in {held}, and was wholly too long in {too_long}."
+    counts = (
+        f"In {tests} public tests {_TRIALS[situation]}, {whose} 95 % interval held the observed "
+        f"life in {held}, and was wholly too long in {too_long}."
     )
-    if len(near) < _FEW:
-        message += " So few tests say little."
-    if not model.law.stresses[name].rule.temperature:
-        message += f" Nearly all were extrapolated in temperature, not in a stress like {name}."
-    if model.priors or any(each.startswith("extrapolation_") for each in model.fixed):
-        message += " They had the default priors, and this fit does not."
-    return TrackRecord(message, len(near), held, too_long)
+    message = " ".join([where, counts, *_reservations(model, stress, tests, situation)])
+    return TrackRecord(message, tests, held, too_long, situation)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayes_adt.backend import Array, Values
 from bayes_adt.results.prior_sensitivity import normal_scores
-from bayes_adt.spec import extrapolation, spline
+from bayes_adt.spec import departure, released_law
 from bayes_adt.spec.parameters import Space, role_of
 
 _ADVICE = {
@@ -21,17 +21,21 @@ _ADVICE = {
     "the stress law": "add a milder cell, nearer to the use condition",
     "ovens and gauge": "add a milder cell in an oven of its own, log each oven's real stress, and "
     "read control units every time",
+    "the field itself": "read units in service, as no oven can show how the field differs from it",
 }
 """Each cause, and how to narrow the uncertainty that comes from it."""
-SAMPLING, PATH, LAW, RIG = CAUSES = tuple(_ADVICE)
+SAMPLING, PATH, LAW, RIG, FIELD = CAUSES = tuple(_ADVICE)
+_OF_THE_LAW = ("curvature", departure.DEPARTURE, departure.SD, *released_law.PRIORS)
 
 
 def cause_of(parameter: str) -> str:
     role = role_of(parameter)
     if role.startswith(("bend", "flexibility", "early_", "weibull_weight")):
         return PATH
-    if role in ("curvature", *extrapolation.PARAMETERS) or role.endswith("_slope"):
+    if role in _OF_THE_LAW or role.endswith("_slope"):
         return LAW
+    if role == departure.FIELD:
+        return FIELD
     return RIG if role.startswith(("cell_", "removal_", "inspection_", "gauge_")) else SAMPLING
 
 
@@ -39,8 +43,8 @@ def _columns(space: Space, p: Values) -> dict[str, list[Array]]:
     """By cause, the draws of its parameters. A standardised effect is multiplied by its SD."""
     found: dict[str, list[Array]] = {cause: [] for cause in CAUSES}
     for each in space.free:
-        if each.name in spline.NAMES:
-            found[PATH].append(p[each.name] * p["flexibility"])
+        if each.scaled_by:
+            found[cause_of(each.name)].append(p[each.name] * p[each.scaled_by])
         elif each.name not in space.latent:
             found[cause_of(each.name)].append(each.coordinate(p[each.name]))
     for effect in space.groups:

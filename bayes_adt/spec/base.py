@@ -74,11 +74,11 @@ class Spec(Structure):
 
     def usable(self, data: Data) -> tuple[Array, list[str]]:
         """Which rows enter the likelihood, and notes on the readings that do not."""
-        baseline = data_summary.at_time_zero(data)
-        if not (baseline.size and np.all(baseline == self.initial)):
+        baseline, common = data_summary.at_time_zero(data), data_summary.common_start(data)
+        if common is None or common != self.initial:
             return data.measured, []
         return data.measured & ((data.time > 0) | (data.censored != 0)), [
-            f"The {baseline.size:,} readings at time zero all equal {exact(baseline[0])}, so they "
+            f"The {baseline.size:,} readings at time zero all equal {exact(common)}, so they "
             "set the initial value and do not count as evidence about the noise."
         ]
 
@@ -169,6 +169,10 @@ class Spec(Structure):
         if obs.scatter is not None:
             total = total - NUMPY.rows(obs.sum_by_unit(obs.scatter)) / (2 * p["noise"] ** 2)
         return total
+
+    def log_joint_prior(self, xp: Backend, obs: Observations, p: Values) -> Tensor:
+        """A factor of the prior that ties parameters together, given `Problem.prior_rows`."""
+        raise NotImplementedError
 
     def sample(
         self,

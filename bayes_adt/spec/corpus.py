@@ -22,6 +22,12 @@ def priors_of(product: str | None) -> ProductPriors:
     return dict(_content()["priors"][product or ANY_PRODUCT])
 
 
-def trials_of(model: str) -> list[dict[str, Any]]:
-    """How the "robust" or the "textbook" interval did at each test's hidden mildest level."""
-    return list(_content()["track_record"][model])
+def life_test_priors(product: str | None) -> ProductPriors:
+    """Those of public life tests. A class of product brings its own activation energy."""
+    energy = {"activation_energy": priors_of(product)["activation_energy"]} if product else {}
+    return dict(_content()["life_test_priors"]) | energy
+
+
+def record_of(model: str, situation: str) -> Mapping[str, float]:
+    """How the "robust" or the "textbook" interval did: tests, held, too_long and farthest."""
+    return dict(_content()["track_record"][model][situation])

@@ -1,7 +1,7 @@
 """Rough summaries of the readings, with no model, which defaults and default priors follow."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from bayes_adt.spec.stress import Stress
 
 CLEAR = 5.0
 """A t statistic beyond which one unit plainly changes."""
+_ROUNDING = 1e-4
+"""As a share of the readings' range. Normalising in a spreadsheet leaves 0.9999999 for 1."""
 
 
 @dataclass(frozen=True)
@@ -100,14 +102,16 @@ def trend(data: Data) -> float:
     return float(sum(products) / np.sqrt(squares)) if squares > 1e-300 else 0.0
 
 
-def shows_wear(data: Data, sign: float) -> bool:
-    """Whether the readings plainly move in the direction `sign`: unit by unit, or all together."""
-    as_one = replace(data, unit=np.zeros_like(data.unit), labels=data.labels[:1])
-    return bool(sign * UnitLines.of(as_one).score[0] > 2 or sign * trend(data) > 2)
-
-
 def at_time_zero(data: Data) -> Array:
     return data.value[exact_rows(data) & (data.time == 0)]
+
+
+def common_start(data: Data) -> float | None:
+    """The value that every reading at time zero has, but for rounding; None if there is none."""
+    if not (baseline := at_time_zero(data)).size:
+        return None
+    is_common = np.ptp(baseline) <= _ROUNDING * np.ptp(data.value[data.measured])
+    return float(np.sort(baseline)[baseline.size // 2]) if is_common else None
 
 
 def starting_level(data: Data) -> float:

@@ -14,19 +14,18 @@ from bayes_adt.priors import (
 )
 from bayes_adt.spec.corpus import ProductPriors
 from bayes_adt.spec.data_summary import Scales
-from bayes_adt.spec.extrapolation import ERROR, SLOPE
 from bayes_adt.spec.groups import GroupEffect
 from bayes_adt.spec.parameters import Parameter, role_of
 from bayes_adt.spec.population import Population
 from bayes_adt.spec.predictor import Predictors
 from bayes_adt.spec.shapes import Shape
-from bayes_adt.spec.stress import StressLaw, is_energy
+from bayes_adt.spec.stress import StressLaw
 
 _COEFFICIENT_SDS = {"activation_energy": 2.5, "stress_exponent": 10.0}
 _SPREAD_SCALES = {"time_scale": 1.5, "drift": 1.0}
 _SPREAD_SCALES |= dict.fromkeys(("exponent", "paris_exponent", "initial"), 0.5)
-_UNUSUAL_ENERGY = 0.05
-"""The weight of the vague part of the prior on an activation energy, which allows any sign."""
+_UNUSUAL_SLOPE = 0.01
+"""The weight of the vague part of a robust prior on a stress's slope, which allows either sign."""
 AUTOCORRELATION = Parameter("autocorrelation", Uniform(0.0, 1.0), 0.3)
 
 
@@ -46,19 +45,17 @@ def of_law(law: StressLaw, scales: Scales) -> list[Parameter]:
 def of_uncertain_law(
     law: StressLaw, scales: Scales, learnt: ProductPriors, vagueness: float
 ) -> dict[str, Prior]:
-    """A robust model's. `vagueness` is the sd of the log life that the tested range spans."""
-    found: dict[str, Prior] = {}
-    for name, coefficient in zip(law.stresses, law.coefficients, strict=False):
-        span = scales.span(coefficient)
-        found[coefficient] = vague = Normal(1.5 / span, vagueness / span)
-        if is_energy(coefficient):
-            usual = LogNormal(*learnt["activation_energy"])
-            found[coefficient] = Mixture.of(usual, vague, _UNUSUAL_ENERGY)
-        found[f"{ERROR}[{name}]"] = StudentT(*learnt[ERROR])
-        found[f"{SLOPE}[{name}]"] = Normal(*learnt[SLOPE])
-        found[f"exponent_slope[{name}]"] = StudentT(0.0, 0.05 / span)
-        found[f"curvature[{name}]"] = StudentT(-0.06 / span**2, 0.1 / span**2)
-    return found
+    """A robust model's. `vagueness` is the sd of the log life that a usual test spans."""
+    priors: dict[str, Prior] = {}
+    for (name, stress), slope in zip(law.stresses.items(), law.coefficients, strict=False):
+        span = scales.span(slope)
+        median, log_sd = learnt[role_of(slope)]
+        # Under the exponential link, what was learnt is the log life that the usual span brings.
+        usual = LogNormal(median if stress.rule.positive else median / span, log_sd)
+        priors[slope] = Mixture.of(usual, Normal(1.5 / span, vagueness / span), _UNUSUAL_SLOPE)
+        priors[f"exponent_slope[{name}]"] = StudentT(0.0, 0.05 / span)
+        priors[f"curvature[{name}]"] = StudentT(-0.06 / span**2, 0.1 / span**2)
+    return priors
 
 
 def with_priors(parameters: list[Parameter], priors: Mapping[str, Prior]) -> list[Parameter]:
@@ -130,8 +127,6 @@ def of_terms(predictors: Predictors, relative: bool, scales: Scales) -> list[Par
                 centre = -sd if each.parameter == "early_time" else 0.0
             elif term.sort == "curvature":
                 sd = 1.0 / spans[term.source] ** 2
-            elif term.sort == "extrapolation":
-                sd = 0.5
             else:
                 continue
             found.append(Parameter(term.coefficient, Normal(centre, sd), centre, step=sd))

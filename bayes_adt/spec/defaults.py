@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_adt.data.dataset import Data
-from bayes_adt.display import exact, figure
+from bayes_adt.display import exact
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.spec import data_summary, serial
 from bayes_adt.spec.base import Spec
-from bayes_adt.spec.extrapolation import aged_levels, tested_ranges
+from bayes_adt.spec.tested_levels import aged_levels, without_idle
 
 
 def with_reference(model: Spec, data: Data) -> Spec:
@@ -40,8 +40,11 @@ def with_reference(model: Spec, data: Data) -> Spec:
         model = replace(model, factor_levels=levels_of)
     if model.reference is not None:
         return model
-    stresses = model.law.stresses.items()
-    centre = {name: data_summary.central_level(s, data.stress[name][aged]) for name, s in stresses}
+    active = without_idle(data)
+    centre = {
+        name: data_summary.central_level(stress, active.stress[name][active.elapsed > 0])
+        for name, stress in model.law.stresses.items()
+    }
     return replace(model, reference=centre)
 
 
@@ -87,15 +90,7 @@ def settle(model: Spec, data: Data) -> tuple[Spec, list[str]]:
         elif "exponent" in model.population.effects:
             change = data_summary.supported_change(data, level, wild=model.noise == "student_t")
         model = replace(model, fixed={**model.fixed, "path_scale": float(change)})
-    if model.exact_within is not None:
-        tested = tested_ranges(model.law, data, model.sign)
-        model = model.with_tested_range(tested)
-        notes += [
-            f"The readings at {name} = {exact(levels[0])} show no clear wear, so the error of "
-            f"extrapolating sets in below {figure(tested[name][0])}."
-            for name, levels in aged_levels(model.law, data).items()
-            if levels[0] < tested[name][0]
-        ]
+    model = model.tested_at(aged_levels(model.law, data))
     return with_lag(model, data).with_defaults(data), notes
 
 
@@ -106,8 +101,9 @@ def _known_start(model: Spec, data: Data) -> tuple[float | None, str]:
         return None, "it has a prior"
     if "initial" in model.varies:
         return None, "it varies"
-    if baseline.size and np.ptp(baseline) == 0 and (baseline.size > 1 or data.n_units == 1):
-        return float(baseline[0]), "every reading at time zero has that value"
+    common = data_summary.common_start(data)
+    if common is not None and (baseline.size > 1 or data.n_units == 1):
+        return common, "every reading at time zero has that value"
     if baseline.size:
         return None, "the readings at time zero differ"
     initial = None

@@ -47,7 +47,7 @@ def shifts_at(model: Spec, p: Values, levels: Mapping[str, Any], count: int) -> 
     for name, each in model.predictors.each.items():
         slopes = np.zeros((draw_count(p), len(each.terms)))
         for k, term in enumerate(each.terms):
-            slopes[:, k] = p[term.coefficient]
+            slopes[:, k] = term.value(p)
         found[name] = slopes @ matrix[:, [term.place for term in each.terms]].T
     found["time_scale"] += offset
     return found

@@ -18,7 +18,7 @@ def tested_conditions(model: Spec, data: Data) -> Array:
     for levels in [*data.stress.values(), *data.factors.values()]:
         changes |= aged & np.append(True, levels[1:] != levels[:-1])
     levels_of = {name: levels[changes] for name, levels in {**data.factors, **data.stress}.items()}
-    design = model.predictors.design(levels_of, int(changes.sum()))[0]
+    design = model.predictors.design(levels_of, int(changes.sum()), in_use=False)[0]
     return np.unique(design, axis=0) if design.size else design[:1]
 
 
@@ -54,11 +54,11 @@ def _confounded_terms(model: Spec, conditions: Array) -> Iterator[tuple[str, str
     for predictor in model.predictors.each.values():
         known = np.ones((len(conditions), 1))
         for term in predictor.terms:
-            if term.coefficient in model.fixed:
+            if term.coefficient in model.fixed or term.sort == "error":
                 continue
             column = conditions[:, term.place]
             # When an early change happens has little bearing on life, so it may stay unknown.
-            harmless = term.sort in ("law", "extrapolation") or predictor.parameter == "early_time"
+            harmless = term.sort == "law" or predictor.parameter == "early_time"
             if _rank(known, column) == _rank(known) and not harmless:
                 reason = {
                     "curvature": f"a bend needs three levels of {term.source}",
@@ -71,7 +71,8 @@ def _confounded_terms(model: Spec, conditions: Array) -> Iterator[tuple[str, str
 
 def _confounded_groups(model: Spec, data: Data, obs: Observations) -> Iterator[tuple[str, str]]:
     groups = [name for name in model.group_effects or () if name != "inspection"]
-    places = [t.place for t in model.predictors.clock.terms if t.coefficient not in model.fixed]
+    terms = [term for term in model.predictors.clock.terms if term.sort != "error"]
+    places = [term.place for term in terms if term.coefficient not in model.fixed]
     aged = data.time[data.last_row] > 0
     table = [data.ovens[0], *(membership(data, name)[1] for name in groups), *obs.design[places]]
     oven, *columns = np.unique(np.array(table)[:, aged], axis=1)

@@ -8,26 +8,18 @@ import numpy as np
 
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.failure_data import FailureData, checked_failures
-from bayes_adt.display import exact, figure
 from bayes_adt.errors import InputError
 from bayes_adt.spec import data_warnings
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.defaults import with_reference
-from bayes_adt.spec.extrapolation import Ranges, aged_levels, range_from
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.life.laws import SHARE
+from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.problem import Problem
+from bayes_adt.spec.tested_levels import aged_levels
 
-
-def _ranges_with_failures(model: Spec, data: FailureData) -> Ranges:
-    """A mild level with no failure bounds the life there, but cannot confirm the stress law."""
-    # With none at all, the stress law is the prior's, and no level confirms it more than another.
-    failed = ((data.failures > 0) | ~data.failures.any())[data.unit]
-    return {
-        name: range_from(levels, data.stress[name][failed].min())
-        for name, levels in aged_levels(model.law, data).items()
-    }
+_MOST_PRIOR_RECORDS = 200
 
 
 def _about_the_failures(model: Spec, data: FailureData) -> Spec:
@@ -59,16 +51,8 @@ class LifeTestProblem(Problem):
         if "time_scale" not in (*model.fixed, *model.priors):
             settled = _about_the_failures(settled, own)
             settled = replace(settled, reference=model.reference or settled.reference)
-        notes = []
-        if settled.exact_within is not None:
-            settled = settled.with_tested_range(tested := _ranges_with_failures(settled, own))
-            notes = [
-                f"No unit failed at {name} = {exact(levels[0])}, so the error of extrapolating "
-                f"sets in below {figure(tested[name][0])}."
-                for name, levels in aged_levels(settled.law, own).items()
-                if levels[0] < tested[name][0]
-            ]
-        notes += data_warnings.about_learnt_priors(settled) if bayesian else ()
+        settled = settled.tested_at(aged_levels(settled.law, own))
+        notes = data_warnings.about_learnt_priors(settled) if bayesian else ()
         return cls(settled.with_defaults(own), data, tuple(notes), bayesian)
 
     @cached_property
@@ -86,13 +70,24 @@ class LifeTestProblem(Problem):
         return Scales(float(self.data.time.max()), ranges=self.spans, failures=self.failures)
 
     @property
-    def tested_ranges(self) -> Ranges:
-        return _ranges_with_failures(self.model, self.outcomes)
+    def _time_scale_is_given(self) -> bool:
+        return "time_scale" in (*self.model.fixed, *self.model.priors)
+
+    @cached_property
+    def prior_rows(self) -> Observations | None:
+        """Of a large test, whose prior hardly matters, a sample of the records serves."""
+        if self._time_scale_is_given or not self.bayesian:
+            return None
+        obs = self.observations
+        if obs.n_units <= _MOST_PRIOR_RECORDS:
+            return obs
+        sampled = self.data.unit % (obs.n_units // _MOST_PRIOR_RECORDS + 1) == 0
+        return self.model.observations(self.outcomes, sampled)
 
     @property
     def gives_bound(self) -> bool:
-        model: Any = self.model
-        return bool(model.gives_bound(self.failures))
+        """Whether nothing but the survivors speaks of the time scale."""
+        return not (self.failures or self._time_scale_is_given)
 
     @property
     def failures_seen(self) -> tuple[object, ...]:

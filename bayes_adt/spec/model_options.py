@@ -11,6 +11,7 @@ import numpy as np
 from bayes_adt.display import condition, exact
 from bayes_adt.errors import InputError, number, one_of, unknown
 from bayes_adt.priors import POSITIVE, REAL, Prior
+from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.groups import BATCH, BATCH_START, GROUPS, REMOVAL
 from bayes_adt.spec.life.laws import SHARE
 from bayes_adt.spec.stress import Stress
@@ -110,13 +111,14 @@ def with_full_names(spec: Any) -> dict[str, Any]:
     fixed = spec.checked_values(spec.fixed, supports)
     learnt = {n: e for n, e in spec.priors.items() if isinstance(e, Prior) and e.past_tests}
     chosen = {spec.full_name(n, supports): e for n, e in spec.priors.items() if n not in learnt}
+    scales = {each.name: each.scaled_by for each in spec.parameters(Scales())}
     for name, prior in chosen.items():
         if not isinstance(prior, Prior):
             raise InputError(f"The prior on {name!r} must come from bayes_adt.priors.")
         if name in fixed or name in ("path_scale", "autocorrelation_lag", "wander", SHARE):
             raise InputError(f"{name!r} is fixed, so it cannot also have a prior.")
-        if name.startswith("bend["):
-            raise InputError(f"{name!r} is a standard normal. Give 'flexibility' the prior.")
+        if scale := scales.get(name):
+            raise InputError(f"{name!r} is a standard normal. Give {scale!r} the prior.")
         chosen[name] = prior.without_unit(name)
         chosen[name].on(name, supports[name])
     # Past tests may have had parameters that this model lacks or fixes. A fit names those.
@@ -141,10 +143,7 @@ def described(spec: Any) -> str:
     interactions = "".join(f", {a} × {b}" for a, b in spec.interactions)
     reference = {n: float(f"{v:.4g}") for n, v in (spec.reference or {}).items()}
     varies = [f"{name} with {' and '.join(by)}" for name, by in spec.varies.items() if by]
-    ends = (f"{n} {low:g} to {high:g}" for n, (low, high) in (spec.exact_within or {}).items())
-    beyond = (
-        "off" if spec.exact_within is None else f"beyond {', '.join(ends) or 'the tested levels'}"
-    )
+    error = str(spec.law_error or "none") if spec.allows_for_error and spec.stress else ""
     settings = {
         "stress": stresses + interactions or "none",
         "reference stress": condition(reference),
@@ -152,7 +151,7 @@ def described(spec: Any) -> str:
         "group effects": ", ".join(spec.group_effects or ()),
         "varies": ", ".join(varies),
         "curvature": ", ".join(spec.curvature),
-        "extrapolation error": beyond if spec.allows_for_error and spec.stress else "",
+        "error of the stress law": error,
         "fixed": condition({n: float(f"{v:.6g}") for n, v in spec.fixed.items()}),
         "priors": ", ".join(f"{n} {e}" for n, e in spec.priors.items() if not e.past_tests),
         "priors from past tests": ", ".join(n for n, e in spec.priors.items() if e.past_tests),

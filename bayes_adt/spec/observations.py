@@ -38,7 +38,7 @@ class Observations:
     outcome: Tensor = None
     """In a life test: whether each row's units failed then, had failed, or still worked."""
     exact: Tensor = None
-    """The share of them that count as failing just then."""
+    """1 where they failed just then, and otherwise 0."""
 
     # Where stress differs within a unit: each spell's length and its departure from the unit's
     # average stress, and the range of spells that each reading has been through.
@@ -88,7 +88,8 @@ class Observations:
         """The rows of `data` where `use` is true. `group` gathers its units into larger ones."""
         aged, law = data.elapsed > 0, predictors.law
         levels = {n: np.where(aged, data.stress[n], law.reference[n]) for n in law.stresses}
-        columns = np.column_stack(predictors.design({**data.factors, **levels}, len(aged)))
+        design = predictors.design({**data.factors, **levels}, len(aged), in_use=False)
+        columns = np.column_stack(design)
         rows = np.flatnonzero(use)
         if group is None:
             unit = data.unit

@@ -7,14 +7,14 @@ each column, plus the effect of each group that the unit is in.
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from bayes_adt.backend import Array, Backend, Tensor, Values
-from bayes_adt.spec import extrapolation
+from bayes_adt.spec.corpus import ProductPriors
 from bayes_adt.spec.groups import GroupEffect
-from bayes_adt.spec.parameters import role_of
+from bayes_adt.spec.parameters import Parameter
 from bayes_adt.spec.stress import StressLaw
 
 
@@ -24,10 +24,40 @@ class Term:
 
     place: int
     coefficient: str
-    sort: Literal["law", "curvature", "slope", "shift", "extrapolation"]
+    sort: Literal["law", "curvature", "slope", "shift", "error"]
     source: str = ""
     """The stress or the factor."""
     level: str = ""
+    scale: str = ""
+    """If the coefficient is a standard normal variable, the name of its scale."""
+
+    def value(self, p: Values) -> Tensor:
+        """What multiplies the column."""
+        return p[self.coefficient] * p[self.scale] if self.scale else p[self.coefficient]
+
+
+class ErrorTerm(NamedTuple):
+    coefficient: str
+    scale: str = ""
+
+
+class LawError:
+    """How log life may stray from the stress law: further terms of the time scale."""
+
+    @property
+    def terms(self) -> list[ErrorTerm]:
+        raise NotImplementedError
+
+    def columns(self, levels: Mapping[str, Tensor], size: int, in_use: bool) -> list[Array]:
+        """One for each term."""
+        raise NotImplementedError
+
+    def parameters(self, learnt: ProductPriors) -> list[Parameter]:
+        raise NotImplementedError
+
+    def reach(self, name: str) -> float:
+        """How far from the reference a stress goes on moving the parameters that vary with it."""
+        return np.inf
 
 
 @dataclass(frozen=True)
@@ -40,7 +70,7 @@ class Predictor:
 
     def shift(self, p: Values, column: Callable[[int], Tensor]) -> Tensor:
         """The terms' sum, on the link's scale."""
-        return sum((column(term.place) * p[term.coefficient] for term in self.terms), 0.0)
+        return sum((column(term.place) * term.value(p) for term in self.terms), 0.0)
 
     def moved(self, xp: Backend, value: Tensor, shift: Tensor) -> Tensor:
         return value + shift if self.additive else value * xp.exp(shift)
@@ -57,18 +87,15 @@ class Predictors:
     """Of each factor. The first is its reference."""
     groups: Sequence[GroupEffect]
     additive: Collection[str]
-    tested: extrapolation.Ranges | None
-    """Where the error of extrapolating is zero: everywhere, for a stress that is not listed.
-    With None, that error has no terms."""
+    error: LawError | None
 
     @cached_property
     def each(self) -> dict[str, Predictor]:
         terms = [Term(k, name, "law") for k, name in enumerate(self.law.coefficients)]
         for name in self.curvature:
             terms.append(Term(len(terms), f"curvature[{name}]", "curvature", name))
-        for name in () if self.tested is None else self.law.stresses:
-            for parameter in extrapolation.PARAMETERS:
-                terms.append(Term(len(terms), f"{parameter}[{name}]", "extrapolation", name))
+        for coefficient, scale in self.error.terms if self.error else ():
+            terms.append(Term(len(terms), coefficient, "error", scale=scale))
         each, first = {}, 0
         grouped = [group.parameter for group in self.groups if group.parameter]
         for name in dict.fromkeys(["time_scale", *self.varies, *grouped]):
@@ -101,21 +128,27 @@ class Predictors:
         """Those besides the time scale's that a change of stress moves."""
         return [each for each in self.besides_clock if any(t.sort == "slope" for t in each.terms)]
 
-    def design(self, levels: Mapping[str, Tensor], size: int) -> tuple[Array, Array]:
-        """A column for each term, and the time scale's offset, at `size` conditions."""
+    def design(
+        self, levels: Mapping[str, Tensor], size: int, in_use: bool = True
+    ) -> tuple[Array, Array]:
+        """A column for each term, and the time scale's offset, at `size` conditions.
+
+        If not `in_use`, those are the conditions of a test.
+        """
         matrix, offset = self.law.design(levels, size)
         main = dict(zip(self.law.stresses, matrix.T, strict=False))
+        errors = iter(self.error.columns(levels, size, in_use) if self.error else ())
 
         def column(term: Term) -> Array:
-            if term.sort == "extrapolation":
-                stress, beyond = self.law.stresses[term.source], np.zeros(size)
-                if ends := (self.tested or {}).get(term.source):
-                    beyond += extrapolation.distance(stress, ends, levels[term.source])
-                return extrapolation.columns(beyond)[role_of(term.coefficient)]
+            if term.sort == "error":
+                return next(errors)
             if term.sort == "shift":
                 return np.broadcast_to(np.asarray(levels[term.source], object) == term.level, size)
+            if term.sort == "curvature":
+                return main[term.source] ** 2
+            reach = self.error.reach(term.source) if self.error else np.inf
             # A link's transform falls as stress rises, and a slope is by rising stress.
-            return -main[term.source] if term.sort == "slope" else main[term.source] ** 2
+            return np.clip(-main[term.source], -reach, reach)
 
         more = [column(term) for term in self.terms[matrix.shape[1] :]]
         return np.column_stack([matrix, *more]) if more else matrix, offset

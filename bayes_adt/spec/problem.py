@@ -15,13 +15,13 @@ from bayes_adt.spec import data_summary, data_warnings
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.defaults import extent, settle, with_reference
-from bayes_adt.spec.extrapolation import Ranges, tested_ranges
 from bayes_adt.spec.groups import MOST_MEMBERS, membership
 from bayes_adt.spec.identification import check_identified, confounded, tested_conditions
 from bayes_adt.spec.life.failure import GivenThreshold, Threshold
 from bayes_adt.spec.observations import Observations
 from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.shapes import SHAPES
+from bayes_adt.spec.tested_levels import Levels, aged_levels, ranges_of, without_idle
 from bayes_adt.spec.use import spells, timed
 from bayes_adt.spec.use_warnings import about_environments
 
@@ -79,6 +79,11 @@ class Problem:
     def observations(self) -> Observations:
         return self.model.observations(self.data, self.usable[0])
 
+    @property
+    def prior_rows(self) -> Observations | None:
+        """The rows that the model's `log_joint_prior` takes, if it has one here."""
+        return None
+
     @cached_property
     def conditions(self) -> Array:
         """The design matrix of the distinct conditions that units were held at."""
@@ -91,13 +96,13 @@ class Problem:
         return dict(zip(names, np.ptp(self.conditions, axis=0).tolist(), strict=True))
 
     @property
-    def tested_ranges(self) -> Ranges:
-        return tested_ranges(self.model.law, self.data, self.model.sign)
+    def tested_ranges(self) -> Levels:
+        return ranges_of(aged_levels(self.model.law, self.data))
 
     @cached_property
     def scales(self) -> Scales:
         level, change = extent(self.model, self.data)
-        first, duration = self.data.inspection_times[[0, -1]].tolist()
+        first, duration = without_idle(self.data).inspection_times[[0, -1]].tolist()
         return Scales(duration, level, change, self.spans, data_summary.scatter(self.data), first)
 
     @cached_property

@@ -14,12 +14,13 @@ from bayes_adt.data.read import read
 from bayes_adt.errors import InputError, one_of, some, whole
 from bayes_adt.spec import spline
 from bayes_adt.spec.base import Spec, draw_count
+from bayes_adt.spec.data_summary import Scales
 from bayes_adt.spec.defaults import with_lag, with_reference
-from bayes_adt.spec.extrapolation import aged_levels, range_from
 from bayes_adt.spec.groups import regrouped
 from bayes_adt.spec.kinds.life_test import LifeTestSpec
 from bayes_adt.spec.population import Vector
 from bayes_adt.spec.problem import Problem
+from bayes_adt.spec.tested_levels import aged_levels
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -65,18 +66,21 @@ def complete(model: Spec, parameters: Mapping[str, Any], rows: Data) -> tuple[Sp
             initial = "per_unit"
         model = replace(model, initial=initial)
     model = with_lag(with_reference(model, rows), rows).for_simulation(given, rows)
-    if not model.exact_within:
-        levels = aged_levels(model.law, rows)
-        model = model.with_tested_range({name: range_from(each) for name, each in levels.items()})
+    model = model.with_parameters(given)
+    if not model.knows_its_test:
+        model = model.tested_at(aged_levels(model.law, rows))
     if model.direction is None:
         model = replace(model, direction="rising" if model.sign > 0 else "falling")
     supports = model.supports()
     if isinstance(model.initial, float) and given.get("initial") == model.initial:
         del given["initial"]
-    terms = [term.coefficient for term in model.predictors.terms]
-    optional = [name for name in terms if name.startswith(("early_time", "extrapolation_"))]
+    terms = model.predictors.terms
+    optional = [term.coefficient for term in terms if term.coefficient.startswith("early_time")]
+    optional += [term.coefficient for term in terms if term.sort == "error"]
     values = dict.fromkeys([*model.population.correlations.values(), *optional, *spline.NAMES], 0.0)
     values = {name: value for name, value in values.items() if name in supports}
+    scales = {term.scale for term in terms}
+    values |= {each.name: each.start for each in model.parameters(Scales()) if each.name in scales}
     values |= model.constants | model.known() | model.checked_values(given, supports)
     if missing := [name for name in supports if name not in values]:
         raise InputError(f"No value is given for {some(missing, 10)}.")

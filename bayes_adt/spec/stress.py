@@ -20,6 +20,8 @@ BOLTZMANN = 8.617333262e-5
 """In eV per kelvin."""
 KILOJOULES_A_MOLE = 96.48533212
 """In one eV."""
+_USUAL_TEMPERATURE_SPAN = 3.5
+"""In 1/eV: about 40 K, near 90 °C."""
 _ENERGY_UNITS = {"eV": 1.0, "kJ/mol": KILOJOULES_A_MOLE}
 _WITH_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([a-zA-Z].*?)\s*")
 
@@ -118,6 +120,15 @@ class Stress:
     def level(self, transformed: Tensor) -> Tensor:
         """The inverse of `transform`."""
         return self.from_absolute(self.rule.inverse(transformed))
+
+    def usual_span(self, levels: Sequence[float]) -> float:
+        """The range of a usual test, on the link's scale.
+
+        The exponential link knows no unit, so it takes the largest of some `levels` as a guide.
+        """
+        if self.rule.temperature:
+            return _USUAL_TEMPERATURE_SPAN
+        return 1.0 if self.rule.positive else float(np.abs(levels).max(initial=0)) or 1.0
 
     def kinetic_mean(self, levels: Tensor, shares: Tensor, coefficient: float) -> float:
         """The steady level that ages a unit as `levels` do for these `shares` of the time."""

@@ -5,19 +5,19 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
+from bayes_adt.backend import Tensor
 from bayes_adt.display import Block, Shown
 from bayes_adt.errors import number, one_of, unknown
 from bayes_adt.priors import POSITIVE, Prior, Support
 from bayes_adt.spec import default_priors, model_options
 from bayes_adt.spec.data_summary import Scales
-from bayes_adt.spec.extrapolation import Ranges
 from bayes_adt.spec.families import NOISES
 from bayes_adt.spec.groups import BATCH, BATCH_START, GROUP_EFFECTS, GROUPS, GroupEffect
 from bayes_adt.spec.measurement import REPEATED, RepeatedMeasures
 from bayes_adt.spec.model_options import OPTIONS
 from bayes_adt.spec.parameters import Parameter, role_of
 from bayes_adt.spec.population import FieldPopulation, Population
-from bayes_adt.spec.predictor import Predictors
+from bayes_adt.spec.predictor import LawError, Predictors
 from bayes_adt.spec.shapes import Shape, as_shape
 from bayes_adt.spec.stress import Stress, StressLaw, without_unit
 
@@ -159,16 +159,25 @@ class Structure(Shown):
             varies["early_time"] = [*dict.fromkeys([*self.stress, *varies.get("early_time", ())])]
         levels, additive = self.factor_levels, {"early_change", *self.population.additive}
         return Predictors(
-            self.law, varies, self.curvature, levels, self.groups, additive, self.exact_within
+            self.law, varies, self.curvature, levels, self.groups, additive, self.law_error
         )
 
     @property
-    def exact_within(self) -> Ranges | None:
-        """The levels beyond which the error of extrapolating sets in, if the model has one."""
+    def law_error(self) -> LawError | None:
+        """How life may stray from the stress law, if the model allows for that."""
         return None
 
-    def with_tested_range(self, ranges: Ranges) -> Self:
-        """The model of a test over `ranges`. Only the error of extrapolating depends on them."""
+    def tested_at(self, levels: Mapping[str, Tensor]) -> Self:
+        """The model of a test at these `levels`. Only the `law_error` depends on them."""
+        return self
+
+    @property
+    def knows_its_test(self) -> bool:
+        """Whether it has no need of `tested_at`."""
+        return True
+
+    def with_parameters(self, names: Collection[str]) -> Self:
+        """With any terms that are there only for a user who names their parameters."""
         return self
 
     def settings(self) -> dict[str, str]:

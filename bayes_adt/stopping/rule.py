@@ -108,18 +108,21 @@ class Evidence:
 
 
 @cache
-def probability_needed(rule: StoppingRule, looks: int) -> float:
+def probability_needed(rule: StoppingRule, looks: int, lasting: float = 0.0) -> float:
     """What each look must reach, so that the whole test errs as rarely as one look would.
 
-    For a product that just meets its requirement, the evidence is a random walk. This is the
-    constant bound (as Pocock's) that such a walk passes, for `hold` looks in a row, in only the
-    share 1 − `probability` of tests.
+    For a product that just meets its requirement, each look's error is the mean of a random walk's
+    steps so far, plus a model error that all looks share. `lasting` is the variance of that error
+    over a step's. This is the constant bound (as Pocock's) that such scores pass, for `hold` looks
+    in a row, in only the share 1 − `probability` of tests.
     """
     probability, hold, looks = rule.probability, rule.hold, int(np.clip(looks, rule.hold, 200))
     # Where the walks are too few for so small a share, Bonferroni's bound serves.
     if 1 - probability < 20 / _WALKS or looks < hold:
         return 1 - (1 - probability) / looks
-    walks = np.random.default_rng(0).standard_normal((looks, _WALKS)).cumsum(axis=0)
-    scores = walks / np.sqrt(np.arange(1, looks + 1))[:, None]
+    rng, steps = np.random.default_rng(0), np.arange(1, looks + 1)[:, None]
+    errors = rng.standard_normal((looks, _WALKS)).cumsum(axis=0) / steps
+    errors += np.sqrt(lasting) * rng.standard_normal(_WALKS)
+    scores = errors / np.sqrt(1 / steps + lasting)
     held = np.lib.stride_tricks.sliding_window_view(scores, hold, axis=0).min(axis=2)
     return max(float(special.ndtr(np.quantile(held.max(axis=0), probability))), probability)

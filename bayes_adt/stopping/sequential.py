@@ -18,6 +18,7 @@ from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.parallel import seeds
 from bayes_adt.planning.precision_forecast import PrecisionForecast, can_forecast
 from bayes_adt.results.life import Life
+from bayes_adt.results.variance_decomposition import FIELD, LAW
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.life.failure import Target, Threshold
 from bayes_adt.stopping.rule import CRITERIA, Evidence, StoppingRule, probability_needed
@@ -26,6 +27,7 @@ _LEAST_INSPECTIONS = 3
 _USUAL_LOOKS = 50
 """What a test with no planned end is taken to have."""
 _LIFE_TEST_LOOKS = 16
+_MOST_LASTING = 0.95
 _MEMORY = 6
 _MISS_LIMIT = 2.8
 """The last `_MEMORY` prediction errors, as one normal score, beyond which the shape is in doubt."""
@@ -142,13 +144,18 @@ class SequentialAnalysis:
             return found.average, found.warnings
         return fit_quietly(self.model, data, "laplace", seed, draws=self.draws, start=earlier), []
 
+    def _done(self, time: float) -> int:
+        """How many rounds have closed by `time`; at least 1."""
+        so_far = self._until(time) if self.data.has_readings else self.data
+        return max(sum(closes for at, closes in rounds(so_far) if at <= time), 1)
+
     def _looks(self, time: float) -> int:
         """How often the test will have been judged by its planned end, at its pace so far."""
         if not self.rule.planned_end:
             return _USUAL_LOOKS
-        so_far = self._until(time) if self.data.has_readings else self.data
-        done = sum(closes for at, closes in rounds(so_far) if at <= time)
-        return round(max(done, 1) * max(self.rule.planned_end / time, 1)) - _LEAST_INSPECTIONS + 1
+        return (
+            round(self._done(time) * max(self.rule.planned_end / time, 1)) - _LEAST_INSPECTIONS + 1
+        )
 
     def judge(self, fit: Fit, before: Inspection, time: float, closes: bool) -> Inspection:
         rule, target = self.rule, Target.of(self.rule.target)
@@ -164,7 +171,8 @@ class SequentialAnalysis:
             met = life.probability_met(rule.required, target=rule.target)
         estimates = on_scale(np.array([before.estimate.estimate, estimate.estimate]), target.scale)
         change = float(np.expm1(np.ptp(estimates.clip(-99, 99))))
-        needed = probability_needed(rule, self._looks(time))
+        lasting = _lasting_error(fit, life, rule.target, self._done(time))
+        needed = probability_needed(rule, self._looks(time), lasting)
         evidence, obstacle = (
             Evidence(precision, change, met, gain, needed),
             fit.best.problem.too_early,
@@ -182,6 +190,17 @@ class SequentialAnalysis:
         except InputError:
             return np.nan
         return mttf if mttf > 0 else np.nan
+
+
+def _lasting_error(fit: Fit, life: Life, target: str, looks: int) -> float:
+    """The variance that no further look narrows, over that which one look alone would leave.
+
+    It has one digit, so that few bounds need to be worked out.
+    """
+    if not fit.model.law_error:
+        return 0.0
+    share = min(life.sources(target)[[LAW, FIELD]].sum(), _MOST_LASTING)
+    return float(f"{share / (1 - share) / looks:.1g}")
 
 
 def _prediction_error(before: Inspection, data: Data, seed: int) -> tuple[tuple[float, float], ...]:

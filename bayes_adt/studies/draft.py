@@ -39,7 +39,7 @@ _OTHER_LINKS = {
 _LIFE_TEST = """[model]
 kind = "life_test"
 # With no distribution named it is robust: it weighs the Weibull and the
-# lognormal, and allows for the error of extrapolating in stress.
+# lognormal, and allows for a departure from the stress law.
 # distribution = "weibull"  # or lognormal
 """
 _ENVIRONMENT = """\

@@ -77,7 +77,7 @@ def test_a_robust_study_has_the_textbook_beside_it_and_its_track_record_everywhe
     assert f"Track record: {record['message']}" in shown
     page = Path("out/report.html").read_text("utf-8")
     assert f"held the observed life in {record['held']}" in page
-    assert "No public test" in run("life", "out/fit.nc", "--at", "celsius=-20")
+    assert "No public test" in run("life", "out/fit.nc", "--at", "celsius=-70")
 
 
 def test_a_failed_check_of_fit_brings_the_robust_interval():

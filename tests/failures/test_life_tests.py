@@ -57,13 +57,13 @@ def test_the_two_posteriors_agree_and_hold_the_truth(distribution):
     assert nuts.estimate("B10").lower < true_b10() < nuts.estimate("B10").upper
 
 
-def test_the_robust_model_doubts_the_line_only_beyond_the_test():
+def test_the_robust_model_doubts_the_line_everywhere_and_most_beyond_the_test():
     def widening(celsius):
         lives = (fitted(each).life(at={"celsius": celsius}) for each in (None, "weibull"))
         robust, named = (np.ptp(np.log(each.estimate("B50"))) for each in lives)
-        return robust / named
+        return robust - named
 
-    assert widening(110) < 1.5 < widening(USE)
+    assert 0.3 < widening(110) < widening(USE)
 
 
 def test_step_stress_has_the_likelihood_of_cumulative_exposure():

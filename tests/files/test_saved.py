@@ -111,6 +111,13 @@ def test_files_of_every_format_open_for_good(name):
         )
 
 
+def test_a_life_test_of_format_3_keeps_its_law(tmp_path):
+    adt.load(HERE / "format_3_life_test.nc").save(tmp_path / "again.nc")
+    for path in (HERE / "format_3_life_test.nc", tmp_path / "again.nc"):
+        b50 = adt.load(path).life(at=USE).estimate("B50")
+        assert b50 == pytest.approx([109303.0226130942, 13542.676234000792, 783971.7575170201])
+
+
 def test_damaged_and_newer_files_get_a_clear_message(tmp_path, monkeypatch):
     path = tmp_path / "fit.nc"
     with monkeypatch.context() as later:

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 import bayes_adt as adt
 from bayes_adt.cli.app import app
 from bayes_adt.planning.preposterior import true_products
+from bayes_adt.spec import corpus
 from bayes_adt.spec.life.distributions import without_members
 
 COSTS = adt.Costs(operator=10, oven=4, reading=1.5, unit=60, period=24)
@@ -139,7 +140,7 @@ def test_replanning_on_the_command_line(tmp_path, monkeypatch):
     assert "Ways to go on" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
-def test_a_cell_near_use_removes_the_error_of_extrapolating_only_if_it_shows_wear():
+def test_a_cell_near_use_leaves_little_but_the_field_s_error_only_if_it_shows_wear():
     def error(levels, end, **options):
         model = adt.RobustModel(**HEAT, **options)
         row = planner(model).evaluate(grid(levels, end=end), simulations=0).table.iloc[0]
@@ -153,8 +154,10 @@ def test_a_cell_near_use_removes_the_error_of_extrapolating_only_if_it_shows_wea
     both = error([70, 90, 110], 6000, priors=known, fixed={"extrapolation_slope": 0.0})
     alone = error([70, 90, 110], 6000, extrapolation=False)
     assert both == pytest.approx(np.hypot(alone, 0.6 * d / (d + 0.2)), rel=0.01)
-    assert beyond([40, 75, 110]) < 0.01
-    assert beyond([-40, 90, 110]) > 0.3
+    # The normal law with the same 95 % range as the field's error, which no plan narrows.
+    field = corpus.priors_of(None)["field_error"][1] * special.stdtrit(4, 0.975) / 1.96
+    assert field < beyond([40, 75, 110]) < 1.3 * field
+    assert beyond([-40, 90, 110]) > 1.6 * field
 
 
 def test_replanning_rewards_a_milder_cell():
@@ -165,4 +168,4 @@ def test_replanning_rewards_a_milder_cell():
         for low in (45, 70)
     }
     near, tested = (np.log1p(ways[low].table.precision["new cell"]) for low in (45, 70))
-    assert near < 0.75 * tested
+    assert near < 0.9 * tested

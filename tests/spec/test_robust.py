@@ -43,10 +43,11 @@ def test_the_interval_widens_with_the_extrapolation_and_names_its_cause():
     colder = fitted().life(threshold=0.8, at={"celsius": 0})
     deeper = fitted().life(threshold=0.2, at={"celsius": 100})
     widths = [np.divide(*each.estimate("B50")[:0:-1]) for each in (near, colder, deeper)]
-    assert min(widths[1:]) > 1.5 * widths[0]
+    assert min(widths[1:]) > 1.2 * widths[0]
     assert near.sources("B50").sum() == pytest.approx(1)
     assert colder.sources("B50")["the stress law"] > 0.2 > near.sources("B50")["the stress law"]
-    assert "run longer" in deeper.advice("B50")
+    path = "the path beyond the data"
+    assert deeper.sources("B50")[path] > 0.15 > near.sources("B50")[path]
 
 
 def test_a_saved_fit_gives_the_same_answers(tmp_path):

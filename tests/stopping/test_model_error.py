@@ -27,6 +27,17 @@ def test_a_product_at_its_requirement_is_passed_as_rarely_as_asked():
     assert passed.mean() == pytest.approx(0.05, abs=0.006)
 
 
+def test_looks_that_share_a_model_error_need_less_and_still_pass_as_rarely_as_asked():
+    rule, rng = adt.StoppingRule(hold=1), np.random.default_rng(7)
+    needed = [probability_needed(rule, 30, lasting) for lasting in (0.0, 0.3, 100.0)]
+    assert needed[0] > needed[1] > needed[2] == pytest.approx(0.95, abs=0.008)
+    # Of two looks' errors, the later one's variance is their covariance.
+    variances = 0.3 + 1 / np.arange(1, 31)
+    errors = rng.multivariate_normal(np.zeros(30), np.minimum.outer(variances, variances), 20_000)
+    passed = (errors / np.sqrt(variances) > special.ndtri(needed[1])).any(axis=1)
+    assert passed.mean() == pytest.approx(0.05, abs=0.006)
+
+
 def test_a_precision_that_time_cannot_reach_gets_remedies():
     rule = adt.StoppingRule(precision=0.1, planned_end=4000)
     verdict = adt.monitor(adt.RobustModel.like(PATH), path_data().until(1500), rule=rule, **QUIET)

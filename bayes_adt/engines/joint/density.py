@@ -52,9 +52,9 @@ class JointDensity:
     def __init__(self, marginal: Marginal, point: Array) -> None:
         space = marginal.space
         # How the units follow the many group effects is left to the samplers' own whitening.
-        scales = [space.names.index(e.sd) for e in space.groups if e.sd in space.names]
+        left_out = {*marginal.unfollowed, *(each.sd for each in space.groups)}
         direct = shared_coordinates(marginal.model, space, marginal.obs)
-        shared = tuple(k for k in direct if k < len(space.free) and k not in scales)
+        shared = tuple(k for k in direct if k < len(space.free) and space.names[k] not in left_out)
         self.marginal = replace(marginal, shared=shared).located(point)
         self.space, self.units, self.size = space, marginal.obs.n_units, marginal.state_size
         self._level, like = np.zeros(1), self.marginal.approximation

@@ -4,7 +4,7 @@ The same readings can often be explained as a quick drop before slow wear, or as
 fast wear. No sampler is sure to cross from one such mode to the other, so both are looked for.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from copy import copy
 from dataclasses import dataclass, replace
 
@@ -34,14 +34,27 @@ def _rows(space: Space) -> list[int]:
     return [k for k, name in enumerate(space.names) if name in _EARLY]
 
 
-def _sds(mode: JointMode, space: Space) -> Array:
-    """Of the early change's size and timing."""
-    return np.sqrt(np.diag(Curvature.of(mode.local, space, mode.point).covariance))[_rows(space)]
+def _plain_rows(space: Space) -> list[int]:
+    """Those of the parameters that are neither standard normal variables nor their scales."""
+    free = enumerate(space.free)
+    return [k for k, each in free if not each.scaled_by and each.name not in space.latent]
 
 
-def _near(mode: JointMode, space: Space) -> Callable[[Array], bool]:
-    rows, reach = _rows(space), _SAME * _sds(mode, space)
+def _sds(mode: JointMode, space: Space, rows: list[int]) -> Array:
+    return np.sqrt(np.diag(Curvature.of(mode.local, space, mode.point).covariance))[rows]
+
+
+def _near(mode: JointMode, space: Space, rows: list[int]) -> Callable[[Array], bool]:
+    reach = _SAME * _sds(mode, space, rows)
     return lambda point: mode.converged and all(np.abs(point - mode.point)[rows] < reach)
+
+
+def _trusted_mode(density: JointDensity, point: Array) -> JointMode | None:
+    """None if the search ran to where the units' effects are too far from normal to weigh it."""
+    mode = optimise(density, point)
+    assert mode is not None
+    reached = density(density.state(mode.point, mode.local.effects)[:, None])[0].item()
+    return mode if abs(mode.local.value - reached) < _RULED_OUT else None
 
 
 def _everywhere(states: Array) -> Array:
@@ -62,27 +75,43 @@ class Basin:
 class Modes:
     density: JointDensity
     """Located about the highest."""
+    rows: list[int]
+    """Those of the coordinates that tell one mode from another."""
     highest: JointMode
     second: JointMode | None = None
 
     @classmethod
-    def of(cls, problem: Problem, start: Values | None = None) -> "Modes":
-        """A large test is searched on some of its units, and its modes are then refined on all."""
-        whole, few = Marginal.of(problem), thinned(problem)
+    def of(
+        cls, problem: Problem, start: Values | None = None, unfollowed: Collection[str] = ()
+    ) -> "Modes":
+        """A large test is searched on some of its units, and its modes are then refined on all.
+
+        The approximations of the units' effects take no notice of the `unfollowed` parameters.
+        """
+        whole, few = replace(Marginal.of(problem), unfollowed=unfollowed), thinned(problem)
         points = [point_from(problem, each) for each in problem.peaks]
         if not points:
             if 4 * len(few.unit) > len(whole.obs.unit):
                 return cls._search(problem, whole, start)
             points = cls._search(problem, replace(whole, obs=few), start).points
         density = JointDensity(whole, points[0])
-        return cls._ranked(density, *(optimise(density, each) for each in points))
+        return cls._ranked(
+            density, _rows(problem.space), *(optimise(density, each) for each in points)
+        )
 
     @classmethod
-    def _ranked(cls, density: JointDensity, *modes: JointMode | None) -> "Modes":
+    def _ranked(cls, density: JointDensity, rows: list[int], *modes: JointMode | None) -> "Modes":
         # Far from a mode, the curvature says little of the mass.
         found = sorted(filter(None, modes), key=lambda s: -s.log_mass + 10 * (not s.converged))
-        density.marginal, is_known = found[0].marginal, _near(found[0], density.space)
-        return cls(density, found[0], *(each for each in found[1:] if not is_known(each.point)))
+        density.marginal, is_known = found[0].marginal, _near(found[0], density.space, rows)
+        others = [each for each in found[1:] if not is_known(each.point)]
+        return cls(density, rows, found[0], *others[:1])
+
+    def searched_from(self, points: list[Array]) -> "Modes":
+        """With any modes above `points`, which may differ from these in any parameter."""
+        density = copy(self.density)
+        found = [_trusted_mode(density, each) for each in points]
+        return self._ranked(density, _plain_rows(density.space), self.highest, self.second, *found)
 
     @classmethod
     def _search(cls, problem: Problem, marginal: Marginal, start: Values | None) -> "Modes":
@@ -90,12 +119,13 @@ class Modes:
         first = optimise(density := JointDensity(marginal, point), point)
         assert first is not None
         if not set(_EARLY) <= set(space.names):
-            return cls(density, first)
+            return cls(density, _rows(space), first)
         timing = space.free[k := space.names.index("early_time")]
         ends = timing.coordinate(timing.prior.quantile(np.array([0.5, _SLOW])))
         other = ends[np.abs(ends - point[k]).argmax()]
-        second = optimise(density, starting_point(problem, other), is_known=_near(first, space))
-        return cls._ranked(density, first, second)
+        is_known = _near(first, space, _rows(space))
+        second = optimise(density, starting_point(problem, other), is_known)
+        return cls._ranked(density, _rows(space), first, second)
 
     @property
     def points(self) -> list[Array]:
@@ -121,8 +151,8 @@ class Modes:
         if not (second := self._second_within(_NEGLIGIBLE)):
             return [Basin(self.density, self.highest)]
         space, modes = self.density.space, (self.highest, second)
-        rows = _rows(space)
-        sds = np.array([_sds(each, space) for each in modes])
+        rows = self.rows
+        sds = np.array([_sds(each, space, rows) for each in modes])
         middle = np.average([each.point[rows] for each in modes], axis=0, weights=sds[::-1])
         normal = (self.highest.point - second.point)[rows] / sds.sum(axis=0) ** 2
 

@@ -125,7 +125,7 @@ def optimise(
         level, gradient, _ = (each[..., 0] for each in density.integrated(state[:, None], local))
         gain = gradient @ curvature.covariance @ gradient / 2
         log_marginal = _log_marginal(local, space)
-        mass = local.value + local.log_volume + curvature.log_volume
+        mass = local.value + density.level + local.log_volume + curvature.log_volume
         here = JointMode(point, local, density.marginal, gain < 10, mass)
         if gain < _TOLERANCE and moved < 0.2 and log_marginal > top - _LARGEST_LOSS:
             return here

@@ -11,9 +11,11 @@ from bayes_adt.engines.compiled.machine import SLOW_WAY
 from bayes_adt.engines.draws import MIN_ESS, Draws
 from bayes_adt.engines.joint.hamiltonian import MOST_DRIFT, Chains, Goal, ManyChainHMC, chains_for
 from bayes_adt.engines.joint.modes import Modes
+from bayes_adt.engines.joint.nested import posterior_centre
 from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.intervals import Posterior
 from bayes_adt.numerics import solve_rising
+from bayes_adt.spec.parameters import Space
 from bayes_adt.spec.problem import Problem
 
 DRAWS = 4000
@@ -24,6 +26,9 @@ _MOST_WORK, _SPARE_WORK = 500_000_000, 80_000_000
 """Gradients times chains times readings: to converge, and to steady the ends of intervals."""
 _LEAST_GRADIENTS = 3000
 """What a test of any size may take."""
+_FIRST_PATIENCE = 0.5
+"""The share of that work after which the chains are first searched for other modes."""
+_MOST_RESTARTS = 2
 _NEGLIGIBLE_SHARE, _MOST_ERROR = 0.01, 0.1
 """A basin's share that cannot move an interval; and a limit on the standard error of a share."""
 _MOVES, _MOST_ROUNDS = 16, 8
@@ -57,14 +62,14 @@ def laplace_draws(
 
 
 def _sampled(
-    problem: Problem, sampler: ManyChainHMC, draws: int, may_add: bool
+    problem: Problem, sampler: ManyChainHMC, draws: int, may_add: bool, patience: float
 ) -> tuple[Chains, int]:
     """The chains, and how many draws to take from them."""
     sampler.warm_up()
     chains = len(sampler.values)
     work = chains * (len(problem.observations.unit) + 400)
     effort = draws / DRAWS if draws > 1024 else 0
-    most = int(max(_MOST_WORK / work, _LEAST_GRADIENTS) * max(effort, 0.4))
+    most = int(max(_MOST_WORK / work, _LEAST_GRADIENTS) * max(effort, 0.4) * patience)
     needed, hoped = (
         Goal(_target_size(draws), most),
         Goal(draws / 2, int(_SPARE_WORK * effort**2) // work),
@@ -94,11 +99,11 @@ def _taken(sampler: ManyChainHMC, found: Chains, count: int) -> tuple[Array, Arr
 
 
 def _from_priors(problem: Problem, count: int, rng: np.random.Generator) -> dict[str, Array]:
-    """Stratified draws of the errors of extrapolating that no reading bears on.
+    """Stratified draws of the stress law's errors that no reading bears on.
 
     Their posterior is their prior, in whose long tails the chains would move slowly.
     """
-    terms = [each for each in problem.model.predictors.terms if each.sort == "extrapolation"]
+    terms = [each for each in problem.model.predictors.terms if each.sort == "error"]
     unseen = [each.coefficient for each in terms if not problem.conditions[:, each.place].any()]
     return {
         each.name: each.prior.quantile((rng.permutation(count) + 0.5) / count)
@@ -110,11 +115,43 @@ def _from_priors(problem: Problem, count: int, rng: np.random.Generator) -> dict
 def hamiltonian_posterior(
     problem: Problem, seed: int, asked: int | None, start: Values | None
 ) -> Draws:
-    rng, space, draws = np.random.default_rng(seed), problem.space, asked or DRAWS
+    """Chains that do not settle may have found another mode, so the search goes on from them."""
+    rng, modes = np.random.default_rng(seed), Modes.of(problem, start)
+    found, scouts = _about_modes(problem, modes, seed, rng, asked, _FIRST_PATIENCE)
+    for attempt in range(_MOST_RESTARTS):
+        if found.diagnostics["reliable"]:
+            break
+        before, modes = modes.highest, modes.searched_from(scouts)
+        if attempt and modes.highest is before:
+            break
+        found, scouts = _about_modes(problem, modes, seed, rng, asked, 1.0)
+    return found
+
+
+def _scouts(space: Space, sampler: ManyChainHMC, run: Chains) -> list[Array]:
+    """Where the highest chain has got to, and two that disagree on the slowest parameter."""
+    late = run.states[: space.size, :, run.states.shape[2] // 2 :].astype(float)
+    order = np.argsort(late[run.effective.argmin()].mean(axis=1))
+    chosen = [sampler.values.argmax(), *order[[len(order) // 10, -len(order) // 10]]]
+    return [posterior_centre(space, late[:, chain]) for chain in chosen]
+
+
+def _about_modes(
+    problem: Problem,
+    modes: Modes,
+    seed: int,
+    rng: np.random.Generator,
+    asked: int | None,
+    patience: float,
+) -> tuple[Draws, list[Array]]:
+    """The draws, and points from which to look for further modes."""
+    space, draws = problem.space, asked or DRAWS
     chains = chains_for(problem) if draws > 1024 else min(chains_for(problem), 64)
-    samplers = [ManyChainHMC(each, chains, rng) for each in Modes.of(problem, start).basins()]
+    samplers = [ManyChainHMC(each, chains, rng) for each in modes.basins()]
     least, may_add = min(_target_size(draws), MIN_ESS), not asked and len(samplers) == 1
-    runs, (draws, *_) = zip(*(_sampled(problem, e, draws, may_add) for e in samplers), strict=True)
+    runs, (draws, *_) = zip(
+        *(_sampled(problem, e, draws, may_add, patience) for e in samplers), strict=True
+    )
     shares, error = basin_shares(*samplers) if len(samplers) > 1 else (np.ones(1), 0.0)
     counts = np.diff(np.round(draws * np.cumsum(shares)), prepend=0).astype(int)
     kept = np.flatnonzero(counts)
@@ -127,7 +164,7 @@ def hamiltonian_posterior(
     drifts = any(runs[k].drift >= MOST_DRIFT for k in kept if shares[k] > _NEGLIGIBLE_SHARE)
     faults = ["its chains were still drifting"] if drifts else []
     if error > _MOST_ERROR:
-        faults.append("it cannot weigh the two peaks of the early change")
+        faults.append("it cannot weigh the posterior's two peaks")
     if effective < least:
         faults.append(f"its chains barely move in {space.names[np.argmin(by_parameter)]}")
     diagnostics = {
@@ -140,7 +177,9 @@ def hamiltonian_posterior(
     }
     points = space.values(coordinates[:, order]) | _from_priors(problem, len(order), rng)
     found = laplace_draws(problem, seed, points, diagnostics, faults)
-    return replace(found, effects=effects[..., order])
+    slowest = np.argmin([each.effective.min() for each in runs])
+    scouts = _scouts(space, samplers[slowest], runs[slowest])
+    return replace(found, effects=effects[..., order]), scouts
 
 
 def basin_shares(first: ManyChainHMC, second: ManyChainHMC) -> tuple[Array, float]:

@@ -66,7 +66,7 @@ def _compiled(marginal: Marginal, examples: Array) -> Target | None:
         parts = np.split(points.astype(precision), range(width, points.shape[1], width), axis=1)
         with np.errstate(all="ignore"):
             totals = [integrated(machine(each)[0]).sum(axis=0, dtype=float) for each in parts]
-            return np.fmax(np.concatenate(totals) + marginal.space.log_prior(points), -np.inf)
+            return np.fmax(np.concatenate(totals) + marginal.log_prior(points), -np.inf)
 
     return target
 

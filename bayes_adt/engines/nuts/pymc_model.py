@@ -80,6 +80,8 @@ def pymc_model(problem: Problem, centred: bool, obs: Observations | None = None)
         }
         obs = replace(obs, **tensors)
         p = _parameters(problem)
+        if problem.prior_rows is not None:
+            pm.Potential("joint_prior", model.log_joint_prior(TENSORS, problem.prior_rows, p))
         effects = _unit_effects(model, obs, p, centred)
         _observe(model.family(TENSORS, obs, p, effects), data)
         for name, value in model.population.natural(TENSORS, effects).items():

@@ -31,12 +31,15 @@ _ATTEMPTS: list[Settings] = [
 ]
 """The settings of each run, until one converges."""
 _FUNNEL_ATTEMPTS: list[Settings] = [
-    {"target_accept": 0.95, "tune": 300},
-    {"target_accept": 0.995, "tune": 500, "thinning": 2},
+    {"target_accept": 0.98, "tune": 300},
+    {"target_accept": 0.995, "tune": 300},
     # No acceptance rate leads to so short a step.
-    {"target_accept": 0.999, "tune": 500, "thinning": 3, "step_size_adapt_method": "0.015"},
+    {"target_accept": 0.999, "tune": 300, "step_size_adapt_method": "0.025"},
 ]
-"""Those for a posterior that is far narrower in some places than in others."""
+"""Those for a posterior that is far narrower in some places than in others. The next is taken only
+after a divergence. Chains that merely mix slowly run longer instead, and are thinned."""
+_ENOUGH_ESS, _MOST_THINNING = 900, 8
+"""With so many effective draws, R-hat is seldom over its limit by chance."""
 
 
 def sample(
@@ -70,7 +73,8 @@ def sample(
         density = Density.of(problem, marginal, whitening)
 
     seconds, count = 0.0, len(problem.space.free)
-    for settings in attempts:
+    settings, left = attempts[0], attempts[1:]
+    for run in range(1, len(attempts) + 1):
         began = time.perf_counter()
         with paused(progressbar):
             stats, compiled = sampled(density, **settings, **options)
@@ -83,8 +87,9 @@ def sample(
         # More care cannot mend too few draws or chains, nor chains that are in different modes.
         too_few = not diagnostics["divergences"] and (draws * chains < 2000 or chains < 2)
         hopeless = not patient and not diagnostics["max_rhat"] < _FAR_RHAT
-        if not problems or too_few or hopeless:
+        if not problems or too_few or hopeless or run == len(attempts):
             break
+        settings, left = _next_run(problem, settings, left, diagnostics)
     diagnostics |= {"sampling_seconds": seconds, "compiled": compiled}
     problems += [] if compiled else [SLOW_WAY]
     return Draws(
@@ -98,6 +103,17 @@ def sample(
         effects=effects,
         sample_stats=stats,
     )
+
+
+def _next_run(
+    problem: Problem, last: Settings, left: list[Settings], diagnostics: dict[str, Any]
+) -> tuple[Settings, list[Settings]]:
+    """The settings after a run that did not converge, and those that are then left to try."""
+    if not problem.is_far_from_normal:
+        return left[0], left[1:]
+    wanted = last.get("thinning", 1) * _ENOUGH_ESS / np.fmax(diagnostics["min_ess"], 1)
+    length = {"thinning": int(min(np.ceil(wanted), _MOST_THINNING))}
+    return (left[0] | length, left[1:]) if diagnostics["divergences"] else (last | length, left)
 
 
 def _attempts(problem: Problem, target_accept: float | None, tune: int | None) -> list[Settings]:
@@ -116,7 +132,9 @@ def _whitened(problem: Problem, seed: int) -> tuple[Marginal, Whitening, Modes |
     if not problem.is_far_from_normal:
         mode = mode_of(problem)
         return mode.marginal, Whitening.about(mode), None
-    modes = Modes.of(problem)
+    # Small growth changes nothing. If the units' whitening still followed its log, that long
+    # plateau would be a funnel.
+    modes = Modes.of(problem, unfollowed=["noise_growth"])
     basin = Basin(modes.density, modes.highest)
     sampler = ManyChainHMC(basin, chains_for(problem), np.random.default_rng(seed))
     sampler.acceptance = 0.9

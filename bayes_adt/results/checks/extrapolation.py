@@ -7,8 +7,8 @@ from bayes_adt.display import figure, percent
 from bayes_adt.results.checks import remedies
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.life import Life
-from bayes_adt.spec.extrapolation import aged_levels
 from bayes_adt.spec.shapes import Flexible
+from bayes_adt.spec.tested_levels import aged_levels
 
 _BENDS_REACH = 0.05
 """The share of the way to the threshold from which a flexible shape's bends reach all the rest."""
@@ -43,7 +43,8 @@ def in_time(fit: FittedModel, life: Life) -> tuple[bool, str]:
 def in_stress(fit: FittedModel, life: Life) -> tuple[bool, str]:
     reach, levels = fit.distances(life.at), aged_levels(fit.model.law, fit.data)
     reach |= {name: np.inf for name, far in reach.items() if far > 1e-9 and len(levels[name]) == 1}
-    bending = fit.model.curvature if fit.bayesian else ()
+    bending = fit.model.stress if fit.model.law_error else fit.model.curvature
+    bending = bending if fit.bayesian else ()
     # A far stress whose line may bend must not hide a nearer one whose line may not.
     trusted = [n for n, far in reach.items() if far > 1 and (n not in bending or np.isinf(far))]
     name = max(trusted or reach, key=reach.__getitem__, default="")
@@ -54,7 +55,7 @@ def in_stress(fit: FittedModel, life: Life) -> tuple[bool, str]:
     seen = (
         f"The use level of {name} lies {figure(reach[name], 2)} times the tested range beyond it."
     )
-    if fit.model.exact_within and not trusted:
+    if fit.model.law_error and not trusted:
         return False, f"{seen} The interval allows for the error that public tests show there."
     if reach[name] <= 1:
         return False, seen

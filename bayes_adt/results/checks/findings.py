@@ -22,6 +22,7 @@ from bayes_adt.results.checks.residuals import FALSE_ALARMS, Residuals, bonferro
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.life import Life
 from bayes_adt.results.prior_sensitivity import conflicts
+from bayes_adt.spec.departure import Departure
 
 _LEAST_SLOPE = 0.03
 """A parameter that differs by a smaller share does not matter, however significant."""
@@ -217,6 +218,8 @@ def _curvature(residuals: Residuals) -> tuple[bool, str]:
     tested = [k for k in range(len(fit.model.stress)) if len(np.unique(design[k].round(9))) > 2]
     if not tested or "time_scale" not in fit.estimates:
         return False, "Not checked: it takes units at three levels of a stress."
+    if isinstance(fit.model.law_error, Departure):
+        return False, "The model lets life depart from the law of each stress."
     straight = {k: n for k, n in enumerate(fit.model.stress) if n not in fit.model.curvature}
     bends = {
         straight[k]: residuals.score_test("time_scale", design[k] ** 2)
@@ -283,7 +286,7 @@ def _mechanism(residuals: Residuals) -> tuple[bool, str]:
     if (
         "time_scale" in fit.estimates
         and "cell" not in fit.model.options_used
-        and len(data.cell_names) > sum(t.sort != "extrapolation" for t in clock.terms) + 2
+        and len(data.cell_names) > sum(t.sort != "error" for t in clock.terms) + 2
     ):
         names.append("time_scale")
     if not names or not 1 < len(data.cell_names) <= 30 or obs.n_units != data.n_units:

@@ -30,7 +30,7 @@ from bayes_adt.spec.problem import Problem
 from bayes_adt.spec.shapes import Shape
 from bayes_adt.version import __version__
 
-FORMAT = 3
+FORMAT = 4
 
 
 def versions() -> dict[str, str]:

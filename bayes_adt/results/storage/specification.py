@@ -68,6 +68,9 @@ def model_from(
     # Nor did a robust fit of format 2 have an error of extrapolating, or any screening.
     if spec["kind"] == "robust":
         options = {"extrapolation": False, "wild_readings": "keep", "gauge_step": False} | options
+    # Up to format 3, the error of the stress law set in beyond the tested range.
+    if spec["kind"] in ("robust", "life_test"):
+        options = {"released_law": spec.get("distribution") is None} | options
     if isinstance(own := spec.get("shape"), dict):
         options["shape"] = shape = next((each for each in shapes if each.name == own["name"]), None)
         if shape is None:

@@ -17,10 +17,10 @@ from bayes_adt.priors import LogitNormal, LogNormal, Normal, Prior
 from bayes_adt.spec import corpus, default_priors
 from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.data_summary import Scales
-from bayes_adt.spec.extrapolation import Ranges
 from bayes_adt.spec.families import Family, LogTerms
 from bayes_adt.spec.groups import BATCH
 from bayes_adt.spec.kinds.path import refuse_options
+from bayes_adt.spec.kinds.uncertain_law import UncertainLaw
 from bayes_adt.spec.life.distributions import Crossing, Index, LifeDistribution, ScaleMixture, pick
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.life.laws import LAWS, LEAST_HAZARD, SHARE, log_scale
@@ -47,16 +47,12 @@ class _CumulativeHazard(Shape):
 
 
 @dataclass(frozen=True, repr=False)
-class LifeTestSpec(Spec):
+class LifeTestSpec(UncertainLaw):
     """The formulas of `LifeTestModel`. A unit's age rises from 0 in a line that nobody reads."""
 
     distribution: str | None = None
     _: KW_ONLY
-    curvature: Sequence[str] | None = None  # type: ignore[assignment]
     cause: str | None = None
-    product: str | None = None
-    extrapolation: bool = True
-    tested_range: Ranges = field(default_factory=dict)
 
     # These fields of every model leave a life test no choice.
     shape: str | Shape = field(default="linear", init=False)
@@ -77,16 +73,11 @@ class LifeTestSpec(Spec):
     def __post_init__(self) -> None:
         if self.distribution is not None:
             one_of("life distribution", self.distribution, ("weibull", "lognormal"))
-        if self.product is not None:
-            one_of("product", self.product, corpus.PRODUCTS)
-            if not self.allows_for_error:
-                raise InputError("`product` is for the robust model: name no distribution.")
+        self.settle_law_options()
+        if self.product is not None and not self.allows_for_error:
+            raise InputError("`product` is for the robust model: name no distribution.")
         for name in as_names("group_effects", self.group_effects or ()):
             one_of("group effect of a life test", name, ("batch", "cell"))
-        if self.curvature is None:
-            bends = self.allows_for_error and isinstance(self.stress, Mapping)
-            self.set_fields(curvature=list(self.stress) if bends else [])
-        self.set_fields(tested_range={n: tuple(ends) for n, ends in self.tested_range.items()})
         super().__post_init__()
         number(SHARE, self.known()[SHARE], 0, 1)
 
@@ -95,11 +86,8 @@ class LifeTestSpec(Spec):
         return self.distribution is None
 
     @property
-    def exact_within(self) -> Ranges | None:
-        return self.tested_range if self.allows_for_error and self.extrapolation else None
-
-    def with_tested_range(self, ranges: Ranges) -> Self:
-        return replace(self, tested_range=ranges)
+    def product_priors(self) -> corpus.ProductPriors:
+        return corpus.life_test_priors(self.product)
 
     def with_distribution(self, distribution: str | None) -> Self:
         """With what the user has said of the stresses, the factors and the batches."""
@@ -142,35 +130,42 @@ class LifeTestSpec(Spec):
         return {SHARE: -math.expm1(-1) if self.distribution == "weibull" else 0.5}
 
     def parameters(self, scales: Scales) -> list[Parameter]:
+        scales = self.in_own_units(scales) if self.allows_for_error else scales
         found = [
             *default_priors.of_law(self.law, scales),
             Parameter("sigma", LogNormal(0.7, 1.0), 0.7),
             *default_priors.of_terms(self.predictors, False, scales),
             *default_priors.of_groups(self.groups, False, scales, None),
         ]
-        priors: dict[str, Prior] = {"time_scale": LogNormal(scales.duration, 5.0)}
+        # So wide that `log_joint_prior` alone gives it a shape.
+        priors: dict[str, Prior] = {"time_scale": LogNormal(scales.duration / 10, 8.0)}
         # Dielectrics have exponents of 20 and more.
         steep = [name for name in self.law.coefficients if not is_energy(name)]
         priors |= {name: Normal(0, 25 / scales.span(name)) for name in steep}
         if self.allows_for_error:
             found.append(Parameter("weibull_weight", LogitNormal(0.5, 2.0), 0.5))
-            learnt = corpus.priors_of(self.product)
+            learnt = self.product_priors
             priors |= default_priors.of_uncertain_law(self.law, scales, learnt, vagueness=10.0)
-        if not scales.failures:
+        elif not scales.failures:
             priors |= self._stress_shortens_life(scales)
-        return default_priors.with_priors(found, priors)
+        return default_priors.with_priors(found, priors) + self.error_parameters
 
     def _stress_shortens_life(self, scales: Scales) -> dict[str, Prior]:
         """Without a failure nothing shows that, and nothing could be said of use."""
-        energy = LogNormal(*corpus.priors_of(self.product)["activation_energy"])
+        energy = LogNormal(*self.product_priors["activation_energy"])
         return {
             name: energy if is_energy(name) else LogNormal(1.5 / scales.span(name), 1.0)
             for name in self.law.coefficients[: len(self.stress)]
         }
 
-    def gives_bound(self, failures: float) -> bool:
-        """Whether nothing but the survivors speaks of the time scale."""
-        return not failures and "time_scale" not in (*self.fixed, *self.priors)
+    def log_joint_prior(self, xp: Backend, obs: Observations, p: Values) -> Tensor:
+        """Flat in the test's total hazard, whatever the shape and the slopes are.
+
+        That is what the chi-square bound on a failure rate assumes, for any number of failures. The
+        density is the slope of the total hazard against the log of the time scale.
+        """
+        log_slopes = self._log_hazard_slopes(xp, obs, p)[1]
+        return xp.log(xp.sum(xp.rows(obs.weight) * xp.exp(xp.minimum(log_slopes, 50.0)), axis=0))
 
     def derived(self, p: Values) -> dict[str, Tensor]:
         """At the reference stress. The robust model's shape is that at `time_scale`."""
@@ -201,28 +196,28 @@ class LifeTestSpec(Spec):
         own = checked_failures(data, self.cause).of_cause(self.cause)
         if own.stepped.any() and self.predictors.with_stress:
             raise InputError("Under step stress, sigma cannot vary with a stress.")
-        obs = super().observations(own, own.measured)
+        obs = super().observations(own, own.measured & use)
         # A row before an interval only gives its lower end.
         weight = obs.value * (obs.rows == own.last_row[obs.unit])
         outcome = own.censored[obs.rows]
         exact = 1.0 * (outcome == FAILED)
-        if self.gives_bound(own.failures.sum()):
-            # As if one of the most aged units had failed just as the test ended. That gives the
-            # classical bound. A vague prior's weight on long lives would put it too high.
-            aged = np.lexsort([obs.log_time, -obs.design[: len(self.stress), obs.unit].sum(axis=0)])
-            exact[aged[-1]] = 1 / weight[aged[-1]]
         obs = replace(obs, censored=None, outcome=outcome, exact=exact, weight=weight)
         return obs.in_order() if (own.outcome == FOUND_FAILED).any() else obs
 
-    def hazards(self, xp: Backend, obs: Observations, p: Values) -> tuple[Tensor, Tensor]:
-        """At each row: the cumulative hazard, and the log of the hazard."""
+    def _log_hazard_slopes(
+        self, xp: Backend, obs: Observations, p: Values
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """At each row: the cumulative hazard, the log of its slope by log exposure, and that."""
         own = {n: xp.take(each, obs.unit) for n, each in self.by_unit(xp, obs, p, []).items()}
         log_exposure, sigma = obs.log_exposure(xp, self.predictors, p), {**p, **own}["sigma"]
         u = (log_exposure - own["log_time_scale"]) / sigma
         total, log_slope = LAWS[self.distribution](xp, u, p)
-        return total, log_slope - xp.log(sigma) - log_exposure + obs.log_pace(
-            xp, self.predictors, p
-        )
+        return total, log_slope - xp.log(sigma), log_exposure
+
+    def hazards(self, xp: Backend, obs: Observations, p: Values) -> tuple[Tensor, Tensor]:
+        """At each row: the cumulative hazard, and the log of the hazard."""
+        total, log_slope, log_exposure = self._log_hazard_slopes(xp, obs, p)
+        return total, log_slope - log_exposure + obs.log_pace(xp, self.predictors, p)
 
     def family(self, xp: Backend, obs: Observations, p: Values, effects: Vector) -> Family:
         total, log_hazard = self.hazards(xp, obs, p)

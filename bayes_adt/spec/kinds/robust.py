@@ -1,7 +1,7 @@
 """The robust model: every common departure from the textbook at once, each shrunk toward none."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -16,10 +16,10 @@ from bayes_adt.screening.screen import suspects_in
 from bayes_adt.spec import corpus, default_priors
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.data_summary import Scales
-from bayes_adt.spec.extrapolation import Ranges
 from bayes_adt.spec.groups import CELL, GROUPS, INSPECTION, GroupEffect, membership
 from bayes_adt.spec.kinds.destructive import specimen_life
 from bayes_adt.spec.kinds.path import PathSpec
+from bayes_adt.spec.kinds.uncertain_law import UncertainLaw
 from bayes_adt.spec.life.distributions import LifeDistribution
 from bayes_adt.spec.life.failure import Threshold
 from bayes_adt.spec.life.quadrature import mean_above
@@ -40,7 +40,7 @@ _RAREST = 3.0
 
 
 @dataclass(frozen=True, repr=False)
-class RobustSpec(PathSpec):
+class RobustSpec(UncertainLaw, PathSpec):
     """The formulas of `RobustModel`: a path or a destructive model with every option on."""
 
     shape: str | Shape = "flexible"
@@ -48,11 +48,7 @@ class RobustSpec(PathSpec):
     noise: str | None = "proportional"
     early_change: bool = True
     autocorrelation: bool = True
-    curvature: Sequence[str] | None = None  # type: ignore[assignment]
     destructive: bool | None = None
-    product: str | None = None
-    extrapolation: bool = True
-    tested_range: Ranges = field(default_factory=dict)
     wild_readings: str = "set_aside"
     gauge_step: bool | float = True
 
@@ -61,10 +57,7 @@ class RobustSpec(PathSpec):
     allows_for_error = True
 
     def __post_init__(self) -> None:
-        if self.product is not None:
-            one_of("product", self.product, corpus.PRODUCTS)
-        if not isinstance(self.extrapolation, bool):
-            raise InputError(f"extrapolation is True or False, not {self.extrapolation!r}.")
+        self.settle_law_options()
         one_of("treatment of wild readings", self.wild_readings, ("set_aside", "keep"))
         if not isinstance(self.gauge_step, bool):
             number("gauge_step, unless it is True or False,", self.gauge_step, above=0)
@@ -72,10 +65,7 @@ class RobustSpec(PathSpec):
             # Without an effect on the time scale, all units would fail at one moment.
             named = as_names("unit_effects", self.unit_effects or ())
             self.set_fields(unit_effects=["time_scale", *named])
-        self.set_fields(tested_range={n: tuple(ends) for n, ends in self.tested_range.items()})
         stresses = list(self.stress) if isinstance(self.stress, Mapping) else []
-        if self.curvature is None:
-            self.set_fields(curvature=stresses)
         if self.destructive:
             self.set_fields(autocorrelation=False)
         # The exponent varies with every stress, unless it is said to vary with nothing.
@@ -88,13 +78,6 @@ class RobustSpec(PathSpec):
     @property
     def measurement(self) -> RepeatedMeasures:
         return DESTRUCTIVE if self.destructive else REPEATED
-
-    @property
-    def exact_within(self) -> Ranges | None:
-        return self.tested_range if self.extrapolation else None
-
-    def with_tested_range(self, ranges: Ranges) -> Self:
-        return replace(self, tested_range=ranges)
 
     def settings(self) -> dict[str, str]:
         return super().settings() | {
@@ -167,17 +150,30 @@ class RobustSpec(PathSpec):
         model = self if self.group_effects is not None else replace(self, group_effects=groups)
         return model.for_layout(rows)
 
-    def departure_priors(self, scales: Scales) -> dict[str, Prior]:
-        """Narrow at the centre and heavy in the tails, so that a clear departure is followed.
+    def _time_scale_prior(self, scales: Scales, slopes: Mapping[str, Prior]) -> Prior:
+        """In the harshest cell, the time to a damage that the test reached is near its length.
 
-        The departures that show within the tested range are kept smaller than public tests have
-        them: at their full size, they would widen a life that needs no extrapolation by half.
+        Where readings cannot tell slow wear from an early change or noise, this keeps a slow start
+        from being taken for a long life. Usual slopes carry it to the reference, and widen it.
         """
+        shifts = []
+        for (name, stress), slope in zip(
+            self.law.stresses.items(), self.law.coefficients, strict=False
+        ):
+            if self.reference and name in self.tested_range:
+                reference, harshest = self.reference[name], max(self.tested_range[name])
+                gap = stress.transform(reference) - stress.transform(harshest)
+                shifts.append(gap * slopes[slope].quantile(0.5))
+        log_sd = np.linalg.norm([1.2, *np.multiply(1.25, shifts)])
+        return LogNormal(scales.duration / 2 * float(np.exp(sum(shifts))), float(log_sd))
+
+    def departure_priors(self, scales: Scales) -> dict[str, Prior]:
+        """Narrow at the centre and heavy in the tails, so that a clear departure is followed."""
         learnt = self.product_priors
+        of_law = default_priors.of_uncertain_law(self.law, scales, learnt, vagueness=4.0)
         noise = scales.noise / (abs(scales.level) if self.noise == "lognormal" else 1.0)
         found: dict[str, Prior] = {
-            # This is the time to a damage that the test reached, so it is near the test's length.
-            "time_scale": LogNormal(3 * scales.duration, 2.0),
+            "time_scale": self._time_scale_prior(scales, of_law),
             "flexibility": LogNormal(0.18, 0.7),
             "early_time": LogNormal(scales.early, 0.45),
             "early_change": StudentT(0.0, 0.08 * scales.change_on(self.path_shape.relative)),
@@ -189,12 +185,14 @@ class RobustSpec(PathSpec):
         }
         for name in ("exponent", "time_scale_sd", "exponent_sd", "noise_growth"):
             found[name] = LogNormal(*learnt[name])
-        return found | default_priors.of_uncertain_law(self.law, scales, learnt, vagueness=4.0)
+        return found | of_law
 
     def parameters(self, scales: Scales) -> list[Parameter]:
+        scales = self.in_own_units(scales)
         found = default_priors.with_priors(
             super().parameters(scales), self.departure_priors(scales)
         )
+        found += self.error_parameters
         if self.step_time is None:
             return found
         size = scales.change_on(self.noise == "lognormal") / 4

@@ -53,6 +53,10 @@ class LifeDistribution:
     """A better or cheaper way to the mean than `finite_mean`, if there is one."""
     with_values: Callable[[Values], "LifeDistribution"]
     """The life for other parameter values, on the same quadrature. An early change needs it."""
+    work: int = 1
+    """How many paths `with_values` follows for each draw."""
+    rougher: "Callable[[], LifeDistribution] | None" = None
+    """The same life on a quadrature that takes far less work, if there is one."""
 
     def cdf(self, log_time: Array, which: Index = ALL) -> Array:
         """The share failed by each time, under the draws `which`."""

@@ -27,6 +27,10 @@ _COMPLETE = 14.0
 _CHECKED_AGES = np.log([1e-9, 0.003, 0.02, 0.06, 0.15, 0.3, 0.6, 1.2, 2.5])
 """The logs of the multiples of `early_time` at which to look for units that cross and come back."""
 _NEGLIGIBLE, _NEGLIGIBLE_AREA = 1e-5, 1e-4
+_SOME_FAIL = 0.01
+_MOST_WORK = 500_000
+"""The paths that one step of a search may follow, before a rougher quadrature takes over."""
+_TOLERANCE = 1e-5
 
 
 @dataclass(eq=False)
@@ -41,8 +45,16 @@ class DuringEarlyChange(LifeDistribution):
 
     def __post_init__(self) -> None:
         self.failing, self.why_no_mean = self.complete.failing, self.complete.why_no_mean
-        self.error = self.complete.error
         self._end = self._log_time_at(np.log(_COMPLETE))
+        self._reference = self._affordable(self.complete.reference)
+        self.error = max(self.complete.error, self._reference.error)
+
+    def _affordable(self, reference: LifeDistribution) -> LifeDistribution:
+        """Each step of a search builds this life anew, for every draw whose units fail early."""
+        if reference.rougher is None or reference.work * len(self._end) <= _MOST_WORK:
+            return reference
+        early = np.count_nonzero(self.complete.cdf(self._end) > _SOME_FAIL)
+        return reference.rougher() if reference.work * early > _MOST_WORK else reference
 
     def _log_time_at(self, log_early_age: float) -> Array:
         return self.early_clock.from_reference(np.full(self.failing.shape, log_early_age))
@@ -55,7 +67,7 @@ class DuringEarlyChange(LifeDistribution):
             done = -np.expm1(-np.exp(self.early_clock.to_reference(log_time, draws)))
         p = pick(self.p, draws)
         so_far = np.full(len(draws), done * p["early_change"])
-        life = self.complete.reference.with_values({**p, "early_change": so_far})
+        life = self._reference.with_values({**p, "early_change": so_far})
         return life.cdf(self.complete.clock.to_reference(log_time, draws))
 
     @cached_property
@@ -89,7 +101,7 @@ class DuringEarlyChange(LifeDistribution):
 
         if draws.size:
             guess = np.clip(found, self._end - 8, self._end)
-            found[draws] = solve_alike(excess, guess[draws], reach=60)
+            found[draws] = solve_alike(excess, guess[draws], reach=60, tolerance=_TOLERANCE)
         return found
 
     def mean(self) -> Array:

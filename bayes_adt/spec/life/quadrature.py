@@ -70,13 +70,18 @@ class _PathGrid(NamedTuple):
     smoothed: bool = False
     """Where the time scale scatters too little to hide a grid's steps, each node is widened by
     how much life changes around it."""
+    reach: float = 6.4
 
     def nodes(self, size: int) -> tuple[Array, Array]:
-        return normal_grid(self.spacing, size, 4.5 if self.smoothed else 6.4)
+        return normal_grid(self.spacing, size, self.reach)
+
+    def work(self, size: int) -> int:
+        return len(self.nodes(size)[1]) * (1 + 2 * size * self.smoothed)
 
 
 _PLAIN = [_PathGrid(0.9), _PathGrid(0.6)]
-_SMOOTHED = [_PathGrid(each, True) for each in (0.55, 0.4, 0.27, 0.18, 0.12, 0.08, 0.05, 0.03)]
+_ROUGH = _PathGrid(0.9, reach=3.6)
+_SMOOTHED = [_PathGrid(each, True, 4.5) for each in (0.55, 0.4, 0.27, 0.18, 0.12, 0.08, 0.05, 0.03)]
 
 
 def smooth_life(
@@ -87,6 +92,12 @@ def smooth_life(
 
     def build(grid: _PathGrid, values: Values) -> ScaleMixture:
         return _mixture(model, {**values, **bound}, threshold, grid)
+
+    def rougher() -> ScaleMixture:
+        rough = build(_ROUGH, p)
+        rough.error = coarsest_accurate(build, [(_ROUGH, grid)], p)[1]
+        rough.with_values = partial(build, _ROUGH)
+        return rough
 
     size, others = draw_count(p), len(model.field_population.names) - 1
     life = coarse = build(grid := _PLAIN[0], p)
@@ -99,7 +110,7 @@ def smooth_life(
         if grid != _PLAIN[0]:
             life = build(grid, p)
             life.known_mean = coarse.finite_mean if grid.smoothed else None
-        life.error = error
+        life.error, life.work, life.rougher = error, grid.work(others), rougher
     life.with_values = partial(build, grid)
     return life, coarse
 

@@ -52,6 +52,8 @@ and each source then scores worse under those learnt without it."""
 LEAST_HELD = {"wear": 0.93, "life": 0.0}
 """A score is capped, so it charges too little for a gross miss. No candidate holds those of the
 life tests."""
+MOST_DEPARTURE = {"wear": 0.21, "life": np.inf}
+"""Larger medians score alike on the stress board, but widen the zoo's lives for nothing."""
 NO_FIELD_ERROR = {SD: (0.2, 0.8), FIELD: (0.0, 1e-3)}
 DEPARTURE_LOG_SD = 0.6
 MEDIANS = 0.2 * np.sqrt(2) ** np.arange(-2, 3)
@@ -173,7 +175,7 @@ class Learner:
         names = [name for name in marks if self.sources[name] != without]
         scores, held = np.swapaxes([marks[name] for name in names], 0, 1)
         losses = SCORE_WEIGHT[self.study] * self.weights(names) @ scores
-        shares = held.mean(axis=0)
+        shares = held.mean(axis=0) * (CANDIDATES[:, 0] <= MOST_DEPARTURE[self.study])
         losses[shares < min(LEAST_HELD[self.study], shares.max())] = np.inf
         weights, (medians, centres, scales) = special.softmax(-losses), CANDIDATES.T
         median, scale = np.exp(np.log([medians, scales]) @ weights).round(3).tolist()

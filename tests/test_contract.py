@@ -1,7 +1,7 @@
 """Today's product has all that the releases had, and gives the answers of 3e126ad.
 
-contract.py wrote contract.json from that commit, and contract_785cc8c.json, without its answers,
-from the next release. Never write them from today's code to pass a test.
+contract.py wrote contract.json from that commit, and the other contract files, without their
+answers, from the later releases. Never write them from today's code to pass a test.
 """
 
 import json
@@ -19,7 +19,10 @@ from bayes_adt.spec.life.in_use import InUse
 
 RELEASED = json.loads(Path(__file__).with_name("contract.json").read_bytes())
 ANSWERS = RELEASED.pop("answers")
-LATER = json.loads(Path(__file__).with_name("contract_785cc8c.json").read_bytes())
+LATER = [
+    json.loads(Path(__file__).with_name(f"contract_{commit}.json").read_bytes())
+    for commit in ("785cc8c", "da80913")
+]
 TOLERANCE = {
     "mle": (0.005, 0.02),
     "two_stage": (0.005, 0.2),
@@ -70,7 +73,7 @@ def broken(released, today):
 @pytest.mark.parametrize("part", RELEASED)
 def test_all_that_was_released_is_still_there(part):
     today = contract.interface(part, vars(cases))
-    assert broken(RELEASED[part], today) + broken(LATER[part], today) == []
+    assert [loss for each in (RELEASED, *LATER) for loss in broken(each[part], today)] == []
 
 
 @pytest.mark.parametrize(

@@ -49,6 +49,15 @@ def test_a_fit_that_starts_from_the_lower_peak_leaves_it():
     assert found["early_change"] == pytest.approx(truth["early_change"], abs=0.02)
 
 
+def test_a_search_from_stray_chains_finds_the_higher_peak_whatever_the_density_s_level():
+    modes = Modes.of(Problem.of(EARLY, slow_drop(0.1, seed=1)[0]))
+    misled = replace(modes, highest=modes.second, second=None)
+    misled.density.level_at(modes.second.point)
+    found = misled.searched_from([modes.highest.point + 0.02])
+    assert found.highest.log_mass == pytest.approx(modes.highest.log_mass, abs=1)
+    assert found.second is modes.second
+
+
 def test_a_second_peak_that_the_draws_miss_is_named():
     modes = Modes.of(Problem.of(EARLY, slow_drop(0.05, seed=2)[0]))
     first, second = (each[:, None] + [-0.01, 0.01] for each in modes.points)

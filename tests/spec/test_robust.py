@@ -7,6 +7,8 @@ from robust_cases import FAST, HEAT, QUESTION, fitted, read, scale, table
 from scipy import stats
 
 import bayes_adt as adt
+from bayes_adt.spec.life import early_change
+from bayes_adt.spec.problem import Problem
 
 
 def holds(life, true, within=10.0):
@@ -48,6 +50,23 @@ def test_the_interval_widens_with_the_extrapolation_and_names_its_cause():
     assert colder.sources("B50")["the stress law"] > 0.2 > near.sources("B50")["the stress law"]
     path = "the path beyond the data"
     assert deeper.sources("B50")[path] > 0.15 > near.sources("B50")[path]
+
+
+def test_a_life_within_the_early_change_is_nearly_the_same_on_the_rough_quadrature(monkeypatch):
+    question = {"threshold": 0.965, "at": {"celsius": 70}}
+    monkeypatch.setattr(early_change, "_MOST_WORK", np.inf)
+    fine = fitted(0.03).life_of(**question)
+    monkeypatch.setattr(early_change, "_MOST_WORK", 0)
+    rough = fitted(0.03).life_of(**question)
+    assert list(rough.values("B50")) != list(fine.values("B50"))
+    assert rough.estimate("B50") == pytest.approx(fine.estimate("B50"), rel=0.02)
+
+
+def test_a_start_that_was_rounded_is_still_known():
+    rows = table()
+    start = rows.drop_duplicates("unit").assign(hours=0.0, value=[0.9999999] + [1.0] * 23)
+    problem = Problem.of(adt.RobustModel(stress=HEAT), read(pd.concat([start, rows])))
+    assert (problem.model.initial, len(problem.observations.unit)) == (1.0, len(rows))
 
 
 def test_a_saved_fit_gives_the_same_answers(tmp_path):

@@ -176,7 +176,10 @@ def life_stress(
     lives = [fit.life_of(threshold, use | {name: float(link.level(x))}) for x in grid]
     for k, target in enumerate(("B50", "B10")):
         found = np.array([life.estimate(target) for life in lives]).T
-        style.band(ax, -grid, found, k, f"{target}, 95 % band")
+        if lives[0].bound_only:
+            ax.plot(-grid, found[1], label=f"{target} is at least", **style.line(k))
+        else:
+            style.band(ax, -grid, found, k, f"{target}, 95 % band")
     ax.set_yscale("log")
     timed = not (data.has_readings or data.stepped.any()) and len(data.cell_names) < _MOST_UNITS
     if timed or fit.model.measurement.allows_unit_curves(data):

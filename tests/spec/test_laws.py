@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from robust_cases import FAST, HEAT
 from scipy import stats
 
@@ -129,6 +130,9 @@ def test_survivors_alone_leave_the_priors_on_the_shape_and_the_slope_as_they_wer
     ends = np.quantile(points["activation_energy[celsius]"], [0.025, 0.975])
     assert ends == pytest.approx([0.6, 0.8], abs=0.015)
     assert b10(fit, 55).lower > 30 * b10(fit, 125).lower
+    ax = adt.plots.life_stress(fit, at={"celsius": 55}, ax=Figure().subplots())
+    (bound,) = (each for each in ax.lines if each.get_label() == "B10 is at least")
+    assert bound.get_ydata()[0] == pytest.approx(b10(fit, 55).lower)
 
 
 @pytest.mark.parametrize("kind", ["wear", "life"])

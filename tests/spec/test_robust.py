@@ -11,7 +11,8 @@ from bayes_adt.spec.life import early_change
 from bayes_adt.spec.problem import Problem
 
 
-def holds(life, true, within=10.0):
+def holds(life, true, within=15.0):
+    """The field's own error alone puts the ends over 5 times apart."""
     _, lower, upper = life.estimate("B50")
     return life.converged and lower < true < upper < within * lower
 

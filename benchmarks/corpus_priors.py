@@ -50,8 +50,8 @@ SCORE_WEIGHT = {"wear": 1.0, "life": 0.2}
 """The life tests have only nine sources. At full weight, three gross misses decide the scales,
 and each source then scores worse under those learnt without it."""
 LEAST_HELD = {"wear": 0.93, "life": 0.0}
-"""A score is capped, so it charges too little for a gross miss. No candidate holds those of the
-life tests."""
+"""A score is capped, so it charges too little for a gross miss. No candidate holds that many
+of the life tests, so they have no floor."""
 MOST_DEPARTURE = {"wear": 0.21, "life": np.inf}
 """Larger medians score alike on the stress board, but widen the zoo's lives for nothing."""
 NO_FIELD_ERROR = {SD: (0.2, 0.8), FIELD: (0.0, 1e-3)}
@@ -64,7 +64,9 @@ life. Before any set is seen, each is as likely as another."""
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class WearWithPriors(adt.RobustModel):
+class WithPriors:
+    """A robust model with other default priors than the package's."""
+
     learnt: dict = field(default_factory=dict)
 
     @property
@@ -72,13 +74,14 @@ class WearWithPriors(adt.RobustModel):
         return self.learnt
 
 
-@dataclass(frozen=True, repr=False, kw_only=True)
-class LifeWithPriors(adt.LifeTestModel):
-    learnt: dict = field(default_factory=dict)
+@dataclass(frozen=True, repr=False)
+class WearWithPriors(WithPriors, adt.RobustModel):
+    pass
 
-    @property
-    def product_priors(self):
-        return self.learnt
+
+@dataclass(frozen=True, repr=False)
+class LifeWithPriors(WithPriors, adt.LifeTestModel):
+    pass
 
 
 STUDIES = {

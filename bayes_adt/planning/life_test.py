@@ -42,10 +42,7 @@ class LifeTestWidths(Widths):
         robust, p = _as_robust(self.products[0])
         robust = replace(robust, priors=self.robust.priors) if self.robust else robust
         model, p = over_extent(robust, p, extent)
-        stresses = model.law.stresses.items()
-        spans = (np.ptp(stress.transform(extent.levels[name])) for name, stress in stresses)
-        ranges = dict(zip(model.law.coefficients, spans, strict=False))
-        space = space_of(model, Scales(extent.duration, ranges=ranges))
+        space = space_of(model, Scales(extent.duration))
         known = {**{each.name: each.start for each in space.free}, **space.fixed, **p}
         sizes = {each.name: typical_size(each) for each in space.free if each.name in space.latent}
         known |= sizes

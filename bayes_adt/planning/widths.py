@@ -114,13 +114,11 @@ def _robust_scenario(
     model, p = _as_robust(product, robust, question)
     model = replace(model, priors=robust.priors) if robust.allows_for_error else model
     model, p = over_extent(model, p, extent)
-    law, start = model.law, p["initial"]
-    spans = [np.ptp(stress.transform(extent.levels[name])) for name, stress in law.stresses.items()]
+    start = p["initial"]
     change = _ANCHOR * abs(question.threshold.level(start) - start)
     noise = p["noise"] * (abs(start) if model.noise == "lognormal" else 1)
-    ranges = dict(zip(law.coefficients, spans, strict=False))
     interval = extent.duration / 12
-    space = space_of(model, Scales(extent.duration, start, change, ranges, noise, interval))
+    space = space_of(model, Scales(extent.duration, start, change, noise=noise, first=interval))
     sizes = dict.fromkeys(("cell_sd", "inspection_sd"), 0.0) | dict(space.fixed)
     for each in space.free:
         if each.name in ("cell_sd", "inspection_sd", *space.latent):
@@ -229,10 +227,8 @@ class Widths:
 
     def _expected(self, plan: Plan, criterion: Criterion) -> tuple[float, float]:
         """The width and the precision."""
-        half, target = (
-            self.z * criterion.standard_error(plan),
-            criterion.targets @ criterion.weights,
-        )
+        half = self.z * criterion.standard_error(plan)
+        target = criterion.targets @ criterion.weights
         return float(2 * np.sinh(half) * target), float(np.expm1(half))
 
     def of(self, plan: Plan) -> dict[str, float]:

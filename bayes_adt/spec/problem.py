@@ -95,7 +95,7 @@ class Problem:
         names = [term.coefficient for term in self.model.predictors.terms]
         return dict(zip(names, np.ptp(self.conditions, axis=0).tolist(), strict=True))
 
-    @property
+    @cached_property
     def tested_ranges(self) -> Levels:
         return ranges_of(aged_levels(self.model.law, self.data))
 

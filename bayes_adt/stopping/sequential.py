@@ -149,13 +149,11 @@ class SequentialAnalysis:
         so_far = self._until(time) if self.data.has_readings else self.data
         return max(sum(closes for at, closes in rounds(so_far) if at <= time), 1)
 
-    def _looks(self, time: float) -> int:
+    def _looks(self, time: float, done: int) -> int:
         """How often the test will have been judged by its planned end, at its pace so far."""
         if not self.rule.planned_end:
             return _USUAL_LOOKS
-        return (
-            round(self._done(time) * max(self.rule.planned_end / time, 1)) - _LEAST_INSPECTIONS + 1
-        )
+        return round(done * max(self.rule.planned_end / time, 1)) - _LEAST_INSPECTIONS + 1
 
     def judge(self, fit: Fit, before: Inspection, time: float, closes: bool) -> Inspection:
         rule, target = self.rule, Target.of(self.rule.target)
@@ -171,8 +169,9 @@ class SequentialAnalysis:
             met = life.probability_met(rule.required, target=rule.target)
         estimates = on_scale(np.array([before.estimate.estimate, estimate.estimate]), target.scale)
         change = float(np.expm1(np.ptp(estimates.clip(-99, 99))))
-        lasting = _lasting_error(fit, life, rule.target, self._done(time))
-        needed = probability_needed(rule, self._looks(time), lasting)
+        done = self._done(time)
+        lasting = _lasting_error(fit, life, rule.target, done)
+        needed = probability_needed(rule, self._looks(time, done), lasting)
         evidence, obstacle = (
             Evidence(precision, change, met, gain, needed),
             fit.best.problem.too_early,

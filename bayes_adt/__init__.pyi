@@ -12,9 +12,6 @@ from .data.environment import Environment as Environment
 from .data.environment import Fleet as Fleet
 from .data.plan import Cell as Cell
 from .data.plan import Plan as Plan
-from .data.read import read as read
-from .data.read_environment import read_environment as read_environment
-from .data.read_failures import read_failures as read_failures
 from .errors import AdtWarning as AdtWarning
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import InputError as InputError
@@ -35,6 +32,9 @@ from .planning.lab import Costs as Costs
 from .planning.lab import Limits as Limits
 from .planning.planner import Planner as Planner
 from .planning.three_point import three_point_plan as three_point_plan
+from .readers.read import read as read
+from .readers.read_environment import read_environment as read_environment
+from .readers.read_failures import read_failures as read_failures
 from .results.first_failure import first_failure as first_failure
 from .results.life import Life as Life
 from .spec.custom_shape import CustomShape as CustomShape

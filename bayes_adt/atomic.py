@@ -4,7 +4,6 @@ import glob
 import os
 import shutil
 import sys
-import tempfile
 import time
 import uuid
 from collections.abc import Iterator
@@ -18,8 +17,14 @@ if sys.platform != "win32":
 def try_writing(folder: Path) -> None:
     """Make `folder`, and raise `OSError` unless a file can be written in it."""
     folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryFile(dir=folder, buffering=0) as file:
-        file.write(b"\0")
+    # On Windows, `tempfile` tries one name after another for hours in a folder that forbids it.
+    trial = folder / f".{uuid.uuid4().hex}.part"
+    try:
+        with trial.open("xb", buffering=0) as file:
+            file.write(b"\0")
+    finally:
+        with suppress(OSError):
+            trial.unlink()
 
 
 def _in_use(draft: Path) -> bool:

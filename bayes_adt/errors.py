@@ -6,10 +6,32 @@ import numbers
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
 
 class InputError(ValueError):
     """Data, a model or an option cannot be used. The message names the cause and the remedy."""
+
+
+class OpenChoice(NamedTuple):
+    """What a file leaves open, though it could change the answer."""
+
+    column: str
+    message: str
+    settings: Mapping[str, object]
+    """The options that could settle it, each with a likely value or None."""
+
+
+class ChoiceError(InputError):
+    """Nothing can go on until the user has made these `choices`."""
+
+    choices: tuple[OpenChoice, ...] = ()
+
+    @classmethod
+    def of(cls, *choices: OpenChoice) -> "ChoiceError":
+        error = cls(" ".join(choice.message for choice in choices))
+        error.choices = choices
+        return error
 
 
 class AdtWarning(UserWarning):

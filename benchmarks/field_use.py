@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from support import HERE, share, show
+from support import HERE, example, share, show
 
 import bayes_adt as adt
 from bayes_adt.parallel import run_all
@@ -46,7 +46,7 @@ def seconds(call, rounds=7):
 
 def speed(_):
     for name, mean, steady in (("robust", 45, {}), ("lfp", 25, {"soc": 0.5}), ("lfp", 25, {})):
-        study = adt.example(name)
+        study = example(name)
         fit = study.model.fit(study.data, random_seed=1, **FAST)
         year = environment(simulated_weather(8760, mean)).assign(**steady)
         one, many = (

@@ -6,6 +6,7 @@ python benchmarks/planning.py thesis [--tests N]      the optimised plan against
 python benchmarks/planning.py speed                   the default `plan` on robust studies
 """
 
+import re
 import tempfile
 import time
 from dataclasses import replace
@@ -18,6 +19,7 @@ from support import (
     LED_PARAMETERS,
     LED_REFERENCE,
     baseline_seconds,
+    example,
     kinds,
     public,
     public_file,
@@ -162,7 +164,7 @@ def speed(_):
         studies = {"led": led.replace('shape = "weibull_exponential"', 'kind = "robust"')}
         for name in ("robust", "lfp"):
             text = (HERE.parent / "models" / f"{name}.toml").read_text(encoding="utf-8")
-            studies[name] = text.replace("../data", (HERE.parent / "data").as_posix())
+            studies[name] = re.sub(r"\.\./data/.*csv", example(name).sources[0].as_posix(), text)
         for name, budget, day, ranges in (
             ("led", 10_000, 24, "celsius = [25, 105]"),
             ("robust", 10_000, 24, "celsius = [55, 105]"),

@@ -16,7 +16,7 @@ from support import run, show
 READ = """
 import json, re, sys, time
 import pandas as pd
-from bayes_adt.data.read import read
+from bayes_adt.readers.read import read
 def megabytes(name):
     return int(re.search(name + r":\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1024
 before, wall, cpu = megabytes("VmRSS"), time.perf_counter(), time.process_time()

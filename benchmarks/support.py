@@ -149,3 +149,9 @@ def show(rows):
 def kinds():
     """For each kind, a model and parameters whose paths reach 0.5 in about 10,000 h at 80 °C."""
     return runpy.run_path(str(HERE.parent / "tests" / "cases.py"))["KINDS"]
+
+
+def example(name):
+    """A bundled study. That of the stored cells gets the measured ones in place of its stand-in."""
+    study = adt.example(name)
+    return study.with_data(public_folder() / "lfp_calendar.csv") if name == "lfp" else study

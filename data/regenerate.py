@@ -140,6 +140,21 @@ def lamps(rng):
     return table[(dead.cumsum(axis=1) < 2).ravel()].reset_index(drop=True)
 
 
+def stored_cells(rng):
+    """Capacity in storage, one series a condition: a loss by the root of time, at 0.35 eV, that
+    is faster at a higher state of charge. The values are ours, and fitted to no measurement."""
+    charges = [0.1, 0.3, 0.5, 0.7, 0.9]
+    cells = [(celsius, soc) for celsius in (20, 35, 50) for soc in charges] + [(60, 0.5), (60, 0.9)]
+    celsius, soc = np.array(cells).T
+    days = np.array([0, 7, 14, *range(28, 253, 28)])
+    slowing = 0.35 / 8.617333e-5 * (1 / (celsius + 273.15) - 1 / 298.15)
+    pace = np.exp(-slowing + 1.6 * (soc - 0.5)) * rng.lognormal(0, 0.1, len(cells))
+    paths = 1 - 0.2 * np.sqrt(pace[:, None] * days / 15_000)
+    paths = paths + rng.normal(0, 0.001, paths.shape) * (days > 0)
+    table = long_table(paths, days, "capacity", celsius=celsius.astype(int), soc=soc)
+    return table.rename(columns={"hours": "days"})
+
+
 def climate(rng, mean, season, day):
     """A made-up year of air temperatures, every three hours. Spells of weather last some days."""
     stamps = pd.date_range("2025-01-01", "2026-01-01", freq="3h")
@@ -154,6 +169,7 @@ SIMULATED = {
     "north_simulated.csv": (partial(climate, mean=8, season=10, day=3), 1),
     "south_simulated.csv": (partial(climate, mean=22, season=9, day=6), 2),
     "capacitor_simulated.csv": (capacitors, 1),
+    "lfp_simulated.csv": (stored_cells, 1),
     "lamp_simulated.csv": (lamps, 1),
     "led_burn_in_simulated.csv": (burn_in, 1),
     "led_simulated.csv": (yu_tseng, 1998),

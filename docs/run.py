@@ -126,8 +126,8 @@ class Page:
                 self.printed = run_python(body, self.namespace)
             elif language == "sh":
                 self.printed = run_shell(body)
-            elif language != "text":
-                raise PageError("A block is python, sh or text, or has a file's name as its title.")
+            elif language not in ("text", "powershell"):
+                raise PageError("A block is python, sh, powershell or text, or is a titled file.")
         except Exception as error:
             line = found.string.count("\n", 0, found.start()) + 1
             error.add_note(f"At line {line} of {self.path.name}.")

@@ -19,9 +19,9 @@ LAYERS = [
     {"results"},
     {"engines"},
     {"spec", "priors"},
-    {"screening"},
+    {"screening", "readers"},
     {"data", "intervals", "atomic", "backend", "display", "errors", "export", "numerics"}
-    | {"compat", "parallel", "progress", "tape", "version"},
+    | {"compat", "parallel", "progress", "tape", "terminal", "version"},
 ]
 """From the top down. A module may import from its own row and from those below."""
 DEPTH = {name: k for k, layer in enumerate(LAYERS) for name in layer}

@@ -8,9 +8,11 @@ from shiny.ui import tags
 
 from bayes_adt.app.layout import row
 from bayes_adt.data.units import SECONDS
+from bayes_adt.readers.qualification import READOUTS
 from bayes_adt.spec.life.failure import typed_threshold
 from bayes_adt.spec.stress import LINKS
 from bayes_adt.studies.first_choices import ROLES, TestFile, UseFile
+from bayes_adt.studies.schema import UNSETTLED
 
 _OF_READINGS = {
     "unit": "Unit",
@@ -25,6 +27,9 @@ _OF_FAILURES = {
     "upper": "and first seen failed",
     "status": "Failed or not",
     "count": "Number of units",
+    "failures": "Or number that failed",
+    "survivors": "and that survived",
+    "survivor_time": "Survivors' times, if apart",
     "cause": "Cause",
     "batch": "Batch",
 }
@@ -33,7 +38,12 @@ _OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "decimal": ("Decimal mark (decimal)", {"Point": ".", "Comma": ","}),
     "day_first": ("Order of dates (day_first)", {"Day first": True, "Month first": False}),
     "time_unit": ("Unit of time (time_unit)", {name: name for name in SECONDS}),
+    "readouts": ("Failures at later readouts (readouts)", {name: name for name in READOUTS}),
+    "scale": ("Scale of temperature (scale)", {"°C": "C", "°F": "F", "K": "K"}),
 }
+_FOR_READINGS = ["decimal", "day_first", "time_unit"]
+_FOR_FAILURES = ["decimal", "time_unit", "readouts"]
+_FOR_A_LOG = [*_FOR_READINGS, "scale"]
 
 
 @dataclass(frozen=True)
@@ -77,8 +87,8 @@ class Fields:
             if name in names
         ]
 
-    def chosen_options(self, defaults: dict[str, Any]) -> dict[str, Any]:
-        return {n: each[1].get(self.get(n, defaults.get(n))) for n, each in _OPTIONS.items()}
+    def chosen_options(self, names: list[str], defaults: dict[str, Any]) -> dict[str, Any]:
+        return {name: _OPTIONS[name][1].get(self.get(name, defaults.get(name))) for name in names}
 
 
 def _given(table: dict[str, Any]) -> dict[str, Any]:
@@ -94,6 +104,10 @@ class TestFields(Fields):
         return bool(
             self.get("kind", "failures" if self.file.life_test else "readings") == "failures"
         )
+
+    @property
+    def _option_names(self) -> list[str]:
+        return _FOR_FAILURES if self.life_test else _FOR_READINGS
 
     def _ticked(self, name: str, default: Any) -> list[str]:
         if (chosen := self.get(name, False)) is False:
@@ -119,7 +133,7 @@ class TestFields(Fields):
         )
         roles = _OF_FAILURES if self.life_test else _OF_READINGS
         more = [
-            *self.options([n for n in _OPTIONS if n != "day_first" or not self.life_test], guess),
+            *self.options(self._option_names, guess),
             ui.input_text(self.id("failed"), "Code of a failure (failed)", self.get("failed", "")),
         ]
         for name in () if self.life_test else ("detection_limit", "quantitation_limit"):
@@ -154,7 +168,11 @@ class TestFields(Fields):
     def data_table(self) -> dict[str, Any]:
         guess, columns = self.file.options, self.file.columns
         alike = self.life_test == self.file.life_test
-        table = {"file": self.file.name, **(guess if alike else {}), **self.chosen_options(guess)}
+        table = {
+            "file": self.file.name,
+            **(guess if alike else {}),
+            **self.chosen_options(self._option_names, guess),
+        }
         for name in _OF_FAILURES if self.life_test else _OF_READINGS:
             table[name] = self.column(name, columns, guess.get(name))
         used = [*self.stresses, *(table.get(name) for name in ROLES)]
@@ -163,12 +181,13 @@ class TestFields(Fields):
         ]
         table["failed"] = self.get("failed")
         if self.life_test:
-            return _given(table | {"day_first": None})
+            return _given(table)
         return _given(table | {n: self.get(n) for n in ("detection_limit", "quantitation_limit")})
 
     def stress_rows(self) -> Any:
         links = {n: n.title() + (" (heat)" if e.temperature else "") for n, e in LINKS.items()}
-        scales, rows = {"C": "°C", "K": "K", "F": "°F"}, []
+        links |= {UNSETTLED: "Choose…"}
+        scales, rows = {UNSETTLED: "Choose…", "C": "°C", "K": "K", "F": "°F"}, []
         for name, table in self.stress_tables().items():
             k, scale = self.file.columns.index(name), table.get("scale")
             use: Any = table.get("use")
@@ -186,7 +205,7 @@ class TestFields(Fields):
             k, guess = self.file.columns.index(name), self.file.stress_table(name)
             table = {"link": (link := self.get(f"link_{k}", guess["link"]))}
             if link in LINKS and LINKS[link].temperature:
-                table["scale"] = self.get(f"scale_{k}", guess.get("scale", "C"))
+                table["scale"] = self.get(f"scale_{k}", guess.get("scale", UNSETTLED))
             found[name] = _given(
                 table | {"use": self.get(f"use_{k}", guess.get("use")) if with_use else None}
             )
@@ -247,7 +266,9 @@ class UseFields(Fields):
                 self.column_menu(n, label, columns, e)
                 for (n, e), label in zip(self._timing().items(), labels, strict=True)
             )
-            rows += [row(*menus), row(*self.options(list(_OPTIONS), {}))]
+            rows += [row(*menus), row(*self.options(_FOR_A_LOG, {}))]
+        else:
+            rows.append(row(*self.options(["scale"], {})))
         for name, suffix, likely in self._guesses(test):
             source = self.column_menu(
                 f"source_{suffix}",
@@ -281,12 +302,12 @@ class UseFields(Fields):
             "at": _given(steady),
         }
         if self.file.timing is None:
-            return _given(table)
+            return _given(table | self.chosen_options(["scale"], {}))
         *time, duration = (
             self.column(name, columns, each) for name, each in self._timing().items()
         )
         return _given(
             table
             | {"time": list(filter(None, time)), "duration": duration}
-            | self.chosen_options({})
+            | self.chosen_options(_FOR_A_LOG, {})
         )

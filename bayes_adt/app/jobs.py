@@ -16,13 +16,13 @@ from bayes_adt.cli.outcome import Outcome
 from bayes_adt.cli.side_by_side import Column, describe
 from bayes_adt.cli.trust import Remark
 from bayes_adt.data.dataset import Data
-from bayes_adt.data.read import read
-from bayes_adt.data.read_failures import read_failures
 from bayes_adt.display import as_html
 from bayes_adt.errors import InputError
 from bayes_adt.models.fit import Fit
 from bayes_adt.models.loading import opened
 from bayes_adt.progress import stage
+from bayes_adt.readers.read import read
+from bayes_adt.readers.read_failures import read_failures
 from bayes_adt.report.captions import CAPTIONS
 from bayes_adt.report.page import image_of
 from bayes_adt.results.checks.severity import ranked
@@ -30,6 +30,7 @@ from bayes_adt.spec.life.failure import Target, Threshold
 from bayes_adt.spec.problem import Problem
 from bayes_adt.studies.draft import as_toml
 from bayes_adt.studies.study import Study, read_study, study_with
+from bayes_adt.studies.uses import refuse_open_choices
 
 STUDY = "study.toml"
 Tables = Mapping[str, Any]
@@ -114,7 +115,9 @@ def _checked(home: Path, tables: Tables, fit: Fit | None = None) -> Study:
         if absent := [n for n, e in tables["stress"].items() if "use" not in e and n not in given]:
             raise InputError(f"Give the level of {absent[0]} in use.")
         study = study_with({n: e for n, e in tables.items() if n != "stopping"}, home / STUDY)
+        refuse_open_choices(fit.data if fit else study.data, study.at, of_data=False)
     with _about("columns"):
+        study.check_settled(with_data=fit is None)
         problem = fit.best.problem if fit else Problem.of(study.model, study.data)
     with _about("threshold"):
         problem.threshold(study.threshold)

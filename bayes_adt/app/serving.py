@@ -1,7 +1,9 @@
 """The server: on this machine alone, and for those who have its token."""
 
+import ctypes
 import os
 import secrets
+import shutil
 import signal
 import socket
 import sys
@@ -11,6 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import uvicorn
 from shiny import App
@@ -22,6 +25,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from bayes_adt.app import layout, tab
 from bayes_adt.errors import InputError
 
+_CONSOLE_CLOSES = 2
+"""Windows' code for that. Logging off and shutting down have higher ones, and Ctrl-C a lower."""
 # This also stops two inline scripts of Shiny's, for a spinner and a calendar that we do not use.
 _HEADERS = {
     "content-security-policy": "default-src 'self'; img-src 'self' data:; "
@@ -81,6 +86,24 @@ class Guard:
         return await self.app(scope, receive, with_headers)
 
 
+def _remove_on_closing(folder: str) -> Any:
+    """Windows ends a process whose console closes as soon as its handlers return.
+
+    The caller must keep the handler that this returns.
+    """
+    if sys.platform != "win32":
+        return None
+
+    @ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_ulong)
+    def handler(event: int) -> bool:
+        if event >= _CONSOLE_CLOSES:
+            shutil.rmtree(folder, ignore_errors=True)
+        return False
+
+    ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, True)
+    return handler
+
+
 def serve(port: int, open_browser: bool) -> None:
     """Until Ctrl-C. All uploads and results lie in one folder, which goes at the end."""
     try:
@@ -100,6 +123,7 @@ def serve(port: int, open_browser: bool) -> None:
     ):
         # Shiny keeps its uploads wherever temporary files go.
         tempfile.tempdir = root
+        _kept = _remove_on_closing(root)
         server = partial(tab.serve, Path(root).resolve())
         assets = Path(__file__).with_name("assets")
         app = App(

@@ -88,7 +88,7 @@ def variance_ratio(fit: Fit) -> VarianceRatio:
 
 def _first_crossings(data: Data, levels: Array, sign: float, starts: Array) -> Array:
     """When each unit first reaches its level, by interpolation; infinite if it does not."""
-    found = np.full(data.n_units, np.inf)
+    found = np.full(data.n_series, np.inf)
     for unit, (first, last) in enumerate(zip(data.first_row, data.last_row, strict=True)):
         rows = np.arange(first, last + 1)[data.measured[first : last + 1]]
         time = np.append(0.0, data.time[rows])

@@ -155,7 +155,7 @@ class ScoredFit:
 
     @property
     def has_batches(self) -> bool:
-        return self.fit.best.problem.observations.n_units < self.fit.best.data.n_units
+        return self.fit.best.problem.observations.n_units < self.fit.best.data.n_series
 
     def note(self, has_usual_rows: bool) -> str:
         """Why a score is missing or rough."""

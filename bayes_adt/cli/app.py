@@ -120,7 +120,7 @@ def life(
         ),
     ] = None,
     environment: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A year of weather: EPW, TMY3 or NSRDB.")
+        Path | None, typer.Option(metavar="FILE", help="Weather, a log or a mission profile.")
     ] = None,
     add: Annotated[
         list[str] | None,

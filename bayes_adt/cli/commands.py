@@ -1,7 +1,5 @@
 """What each command does, from its flags to its exit status."""
 
-import os
-import shlex
 import sys
 import warnings
 from collections.abc import Callable
@@ -20,6 +18,7 @@ from bayes_adt.errors import AdtWarning, InputError
 from bayes_adt.parallel import seed_of
 from bayes_adt.progress import stage, working
 from bayes_adt.studies.study import copy_example, read_study
+from bayes_adt.terminal import command_line, seen_from
 
 # Named, so that a command imports its own work alone.
 _ON_STUDIES = {
@@ -47,6 +46,7 @@ def _on_study(
     with working("Reading the data"):
         unread = opened.quantities or (command == "plan" and not opened.sources)
         readings = None if unread else opened.data
+        opened.check_settled(with_data=bool(readings or opened.quantities))
     if readings and until is not None:
         readings = readings.until(until)
     if out:
@@ -105,23 +105,24 @@ def _init(data: Path, study: Path | None, form: Form) -> int:
             f"{study} exists, and is left alone. Move it, or name another with --study."
         )
     with working("Reading the data"):
-        text, readings, problems = draft_study(
-            data, Path(os.path.relpath(data, study.parent)).as_posix()
-        )
-    with atomic(study) as draft:
-        draft.write_text(text, encoding="utf-8")
+        draft = draft_study(data, seen_from(study.parent, data))
+    with atomic(study) as file:
+        file.write_text(draft.text, encoding="utf-8")
+    if draft.questions:
+        asked = " ".join(question.message for question in draft.questions)
+        raise InputError(f"{asked} Make that choice in {study}, which is written and marks it.")
     answer = f"Wrote {study}. " + (
-        "Fill in the lines that it marks." if "FILL IN" in text else "Check it."
+        "Fill in the lines that it marks." if draft.has_blanks else "Check it."
     )
-    if "\n# [standard]\n" in text:
+    if draft.offers_standard:
         answer += "\nIt also offers a [standard] table, for a standard's figure."
     outcome = Outcome(
         answer=answer,
-        next_steps=[f"Run: bayes-adt fit {shlex.quote(str(study))}"],
+        next_steps=[f"Run: {command_line(['bayes-adt', 'fit', str(study)])}"],
         content={"study": str(study)},
-        warnings=problems,
+        warnings=draft.problems,
     )
-    return outcome.of_data(readings).show(form)
+    return outcome.of_data(draft.data).show(form)
 
 
 def _app(port: int, no_browser: bool, form: Form) -> int:

@@ -49,7 +49,7 @@ def drawings_of(
     model, data, limit = fit.model, fit.best.data, {"threshold": life.threshold}
     predicts = data.has_readings and fit.method != "two_stage"
     own_lives = model.measurement.allows_unit_curves(data)
-    own_lives &= len(data.cell_names) < data.n_units
+    own_lives &= len(data.cell_names) < data.n_series
     timed = not (data.has_readings or data.stepped.any())
     stresses = model.stress if isinstance(life.at, Mapping) else ()
     # A path is of one use, so a fleet shows that of its largest place.

@@ -80,7 +80,7 @@ def _excursion(life: Life, ci_prob: float, found: _Additions) -> None:
     table = life.used_up(target, ci_prob=ci_prob)
     time, share = intervals(table).iloc[0], rough_percent(table.estimate["share"])
     found.figures.append(
-        f"The excursion used up {time} {life.columns.time} of {target}, or {share}."
+        f"The excursion used up {time} {life.columns.clock} of {target}, or {share}."
     )
     used = estimates(table.set_axis(["time", "share"]))
     found.content["used_up"] = {"target": target, **used}
@@ -134,6 +134,7 @@ def with_field_use(outcome: Outcome, returns: ReturnsTable | None, ci_prob: floa
             tables=whole.tables | found.tables,
         )
 
+    notes = [note for environment in environments_in(life.at) for note in environment.notes]
     # The table of returns already tells the causes apart.
     figures = (
         outcome.figures[: -len(life.cause_shares())] if returns and life.parts else outcome.figures
@@ -142,9 +143,9 @@ def with_field_use(outcome: Outcome, returns: ReturnsTable | None, ci_prob: floa
         outcome,
         figures=[*figures, *found.figures[len(aside) :]],
         details=[*aside, *outcome.details],
-        notes=[*outcome.notes, *(note for each in environments_in(life.at) for note in each.notes)],
+        notes=[*outcome.notes, *notes],
         trust=lambda: [*outcome.trust(), *found.remarks],
         read=[*outcome.read, *read],
-        content=outcome.content | found.content,
+        content=outcome.content | found.content | {"use_notes": notes},
         report=outcome.report and report,
     )

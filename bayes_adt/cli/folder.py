@@ -1,20 +1,25 @@
 """`--out DIR`: the tables, the saved fit and the report."""
 
 import hashlib
+import json
 import re
-import shlex
+from contextlib import suppress
 from pathlib import Path
 
 from bayes_adt.atomic import atomic, try_writing
 from bayes_adt.cli.outcome import Outcome
-from bayes_adt.data.sources import decode, read_bytes
 from bayes_adt.errors import InputError
 from bayes_adt.export import write_csv
 from bayes_adt.models.fit import Fit
+from bayes_adt.readers.sources import decode, read_bytes
 from bayes_adt.report.page import render
 from bayes_adt.results.checks.severity import ranked
 from bayes_adt.results.storage.layout import save, versions
 from bayes_adt.studies.study import Study
+from bayes_adt.terminal import command_line
+
+_WRITTEN = ".bayes-adt.json"
+"""The files that the last run wrote to a folder, with their digests."""
 
 
 def check_writable(folder: Path) -> None:
@@ -30,15 +35,29 @@ def check_writable(folder: Path) -> None:
             raise InputError(f"{path} is a folder. Move it, or name another with --out.")
 
 
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _replace_last_run(folder: Path, written: list[Path]) -> None:
+    """Its tables would pass for the new report's. One that has since been changed is the user's."""
+    digests = {path.name: _digest(path) for path in written}
+    with suppress(OSError, ValueError, AttributeError):
+        last = json.loads((folder / _WRITTEN).read_bytes())
+        for path in folder.iterdir():
+            if path.name in last.keys() - digests.keys() and _digest(path) == last[path.name]:
+                path.unlink()
+    with atomic(folder / _WRITTEN) as draft:
+        draft.write_text(json.dumps(digests), encoding="utf-8")
+
+
 def _to_repeat(study: Study, command: list[str]) -> list[str]:
     """The command, the study file, and what identifies the data and the software."""
-    digests = [
-        f"SHA-256 of {path.name}: {hashlib.sha256(read_bytes(path)).hexdigest()}"
-        for path in study.files
-    ]
+    digests = [f"SHA-256 of {path.name}: {_digest(path)}" for path in study.files]
     software = ", ".join(f"{name} {version}" for name, version in versions().items())
     text = f"# {study.path.name}\n{decode(read_bytes(study.path))[0].strip()}"
-    return [shlex.join(["bayes-adt", *command]), text, "\n".join([*digests, software])]
+    return [command_line(["bayes-adt", *command]), text, "\n".join([*digests, software])]
 
 
 def _file_name(name: str) -> str:
@@ -55,15 +74,19 @@ def write(folder: Path, outcome: Outcome, study: Study, command: list[str]) -> P
     assert outcome.report is not None
     report = outcome.report()
     # The fit goes first: the rest can be made again from it.
+    written = []
     if report.fit is not None:
-        save_with_question(report.fit, study, folder / "fit.nc")
+        written.append(folder / "fit.nc")
+        save_with_question(report.fit, study, written[-1])
     for k, (name, fit) in enumerate(report.quantities.items(), 1):
-        save_with_question(fit, study.quantities[name], folder / f"fit_{k}_{_file_name(name)}.nc")
+        written.append(folder / f"fit_{k}_{_file_name(name)}.nc")
+        save_with_question(fit, study.quantities[name], written[-1])
     for name, table in report.tables.items():
         if not outcome.converged and "warning" not in table:
             table = table.assign(warning="NOT CONVERGED: see the report")
         table = table.reset_index(drop=not any(table.index.names))
-        write_csv(table, folder / f"{_file_name(name)}.csv")
+        written.append(folder / f"{_file_name(name)}.csv")
+        write_csv(table, written[-1])
     tabled = report.checks.as_warnings()
     page = render(
         study.file.title or study.path.name,
@@ -80,4 +103,5 @@ def write(folder: Path, outcome: Outcome, study: Study, command: list[str]) -> P
     )
     with atomic(folder / "report.html") as draft:
         draft.write_text(page, encoding="utf-8")
+    _replace_last_run(folder, written)
     return folder / "report.html"

@@ -18,6 +18,7 @@ from bayes_adt.models.fit import Fit
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.checks.severity import most_serious, ranked
 from bayes_adt.results.life import Life
+from bayes_adt.terminal import printable
 
 Form = Literal["short", "details", "json"]
 
@@ -77,8 +78,7 @@ class Outcome:
             text = json.dumps(content, indent=2, allow_nan=False)
         else:
             text = self._text(detailed=form == "details")
-        encoding = sys.stdout.encoding or "utf-8"
-        print(text.encode(encoding, "replace").decode(encoding), flush=True)
+        print(printable(text, sys.stdout.encoding), flush=True)
         return 0 if self.converged else 3
 
     def _text(self, detailed: bool) -> str:

@@ -8,14 +8,14 @@ from bayes_adt.cli.field_use import with_field_use
 from bayes_adt.cli.outcome import Outcome
 from bayes_adt.cli.side_by_side import Column, describe
 from bayes_adt.data.environment import Condition, Use, environments_in, parts_of
-from bayes_adt.data.read_environment import read_environment
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.models.fit import Fit
 from bayes_adt.models.loading import opened
+from bayes_adt.readers.read_environment import read_environment
 from bayes_adt.spec.life.failure import typed_threshold
 from bayes_adt.spec.use import as_profile, with_levels
 from bayes_adt.studies.schema import ReturnsTable
-from bayes_adt.studies.uses import completed, warmed
+from bayes_adt.studies.uses import completed, refuse_open_choices, warmed
 
 
 def _levels(pairs: Sequence[str], fit: Fit) -> dict[str, float | str]:
@@ -74,7 +74,9 @@ def saved_life(
     use = question.get("at")
     if environment:
         usual, year = as_profile(use)[0][1], read_environment(environment)
-        use = warmed(completed(year, usual, list(fit.model.stress)), _levels(add or (), fit))
+        links = {name: stress.link for name, stress in fit.model.law.stresses.items()}
+        use = warmed(completed(year, usual, links), _levels(add or (), fit))
+        refuse_open_choices(fit.data, use, of_data=False)
     elif add:
         raise InputError("--add raises a stress of the file that --environment names.")
     if at:

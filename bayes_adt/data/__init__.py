@@ -1,1 +1,1 @@
-"""Reading, checking and holding the readings of a test."""
+"""What a test gives and what a use is: readings, failure times, plans and environments."""

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
+from bayes_adt.data.units import TIME_NAMES, seconds_in, time_unit_in, unit_of
 from bayes_adt.display import Block, Shown, condition, exact
-from bayes_adt.errors import InputError, number, one_of
+from bayes_adt.errors import InputError, OpenChoice, number, one_of
 
 ROW_COLUMNS = ("time", "value", "censored", "batch", "source_row", "source_sheet")
 
@@ -23,6 +24,33 @@ class Columns:
     value: str
     unit: str | None = None
     batch: str | None = None
+    time_unit: str | None = None
+    """Such as "h". Unless it is given, it is the one that the time's header states, if any."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "time_unit", self.time_unit or time_unit_in(str(self.time)))
+
+    def counting_in(self, unit: str | None) -> "Columns":
+        """With the times in `unit`. A header that states another gives way to the unit's name."""
+        if unit is None:
+            return self
+        unit = unit_of(unit)
+        stated = time_unit_in(self.time)
+        contradicts = stated is not None and seconds_in(stated) != seconds_in(unit)
+        name = TIME_NAMES.get(unit, unit) if contradicts else self.time
+        return replace(self, time=name, time_unit=unit)
+
+    @property
+    def clock(self) -> str:
+        """What times count, to write after them: the header, unless only the unit tells."""
+        if self.time_unit is None or time_unit_in(self.time):
+            return self.time
+        return TIME_NAMES.get(self.time_unit, self.time_unit)
+
+    @property
+    def hour(self) -> float | None:
+        """An hour in the unit of time, if that is known."""
+        return 3600 / seconds_in(self.time_unit) if self.time_unit else None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +88,8 @@ class Data(Shown):
     """The units that were taken out of the test on purpose."""
     deaths: "Data | None" = None
     """If any unit failed suddenly: the same test as a life test, in which the others survived."""
+    open_choices: tuple[OpenChoice, ...] = ()
+    """What the file leaves open. Each is among the `notes` too, and stops the commands."""
     original: "Data | None" = field(default=None, init=False)
     """The same rows before outliers were set aside. No copy of the data keeps it."""
     has_readings: ClassVar[bool] = True
@@ -73,8 +103,13 @@ class Data(Shown):
         return self if self.original is None else self.original
 
     @property
-    def n_units(self) -> int:
+    def n_series(self) -> int:
+        """The number of labels. In a life test, one may stand for many units."""
         return len(self.labels)
+
+    @property
+    def n_units(self) -> int:
+        return self.n_series
 
     @property
     def n_readings(self) -> int:
@@ -92,7 +127,7 @@ class Data(Shown):
 
     @cached_property
     def first_row(self) -> Array:
-        return np.searchsorted(self.unit, np.arange(self.n_units))
+        return np.searchsorted(self.unit, np.arange(self.n_series))
 
     @cached_property
     def last_row(self) -> Array:
@@ -113,7 +148,7 @@ class Data(Shown):
     @cached_property
     def stepped(self) -> Array:
         """Which units change stress during the test."""
-        changed = np.zeros(self.n_units, bool)
+        changed = np.zeros(self.n_series, bool)
         for levels in self.stress.values():
             last = np.repeat(levels[self.last_row], self.last_row - self.first_row + 1)
             if (rows := np.flatnonzero(levels != last)).size:
@@ -129,7 +164,7 @@ class Data(Shown):
         """Each unit's place among the distinct stress conditions, and their names."""
         names = list(self.stress)
         if not names:
-            return np.zeros(self.n_units, int), ["all units"]
+            return np.zeros(self.n_series, int), ["all units"]
         final = [self.stress[name][self.last_row] for name in names]
         aged = self.time[self.last_row] > 0
         keys = np.column_stack([aged, self.stepped, *(np.where(aged, f, 0) for f in final)])
@@ -166,10 +201,10 @@ class Data(Shown):
     def ended_early(self) -> Array:
         """Which units missed the last two or more inspections of their cell."""
         if not self.columns.unit:
-            return np.zeros(self.n_units, bool)
+            return np.zeros(self.n_series, bool)
         times = pd.Series(self.time[self.measured]).groupby(self.unit[self.measured])
         own = pd.DataFrame({"end": times.max(), "count": times.nunique()})
-        own = own.reindex(range(self.n_units))
+        own = own.reindex(range(self.n_series))
         # One mistyped time must not make all the other units seem to have ended.
         longest = own.groupby(self.cell).transform("quantile", 0.75, interpolation="lower")
         missed = (own["count"] <= longest["count"] - 2) & (own.end < 0.95 * longest.end)
@@ -221,7 +256,7 @@ class Data(Shown):
             return self
         value = self.value.copy()
         value[rows] = np.nan
-        last = np.zeros(self.n_units)
+        last = np.zeros(self.n_series)
         np.maximum.at(last, self.unit, np.where(np.isnan(value), 0.0, self.time))
         # A specimen keeps its time, and with it its cell.
         time = np.minimum(self.time, np.where(last > 0, last, np.inf)[self.unit])
@@ -260,7 +295,7 @@ class Data(Shown):
         if not drop.any():
             return left
         # A row that a kept reading follows stays, without its reading, as exposure.
-        last_kept = np.full(self.n_units, -1)
+        last_kept = np.full(self.n_series, -1)
         np.maximum.at(last_kept, self.unit[~drop], np.flatnonzero(~drop))
         note = f"{int((drop & self.measured).sum()):,} readings{scope} are left out, as asked."
         blanked = replace(left, value=np.where(drop, np.nan, self.value))
@@ -293,5 +328,5 @@ class Data(Shown):
         cells = self.cells()
         count = f"{len(cells)} {'cell' if len(cells) == 1 else 'cells'}"
         more = [f"… and {len(cells) - 12} more cells"] if len(cells) > 12 else []
-        head = f"{self.headline} in {count}; time: {self.columns.time}"
+        head = f"{self.headline} in {count}; time: {self.columns.clock}"
         return [head, cells.head(12), *more, *self.notes]

@@ -6,8 +6,7 @@ import numpy as np
 
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
-from bayes_adt.data.failure_data import FailureData
-from bayes_adt.data.status import FAILED, FOUND_FAILED, SURVIVED
+from bayes_adt.data.failure_data import FAILED, FOUND_FAILED, SURVIVED, FailureData
 
 
 def first_marks(unit: Array, time: Array, marked: Array, read: Array) -> Array:
@@ -27,7 +26,7 @@ def deaths_in(rows: Data, marked: Array) -> FailureData:
     A unit that is marked at one of its cell's inspections was found dead there. At any other time,
     it died then. With no time, it died before the inspection after its last reading.
     """
-    dead = np.bincount(rows.unit, marked, rows.n_units) > 0
+    dead = np.bincount(rows.unit, marked, rows.n_series) > 0
     last_read = np.maximum.reduceat(np.where(rows.measured, rows.time, 0.0), rows.first_row)
     end = first_marks(rows.unit, rows.time, marked, rows.measured)
     outcome = np.where(dead, FOUND_FAILED, SURVIVED)

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
-from bayes_adt.data.units import scale_in
+from bayes_adt.data.units import on_temperature_scale, scale_in
 from bayes_adt.display import Block, Shown, condition, exact, figure, percent, warning_lines
-from bayes_adt.errors import InputError, number, one_of, some
+from bayes_adt.errors import InputError, OpenChoice, number, one_of, some
 
 Condition = Mapping[str, Any]
 """A number for each stress, and a label for each factor."""
@@ -18,12 +18,18 @@ Profile = Sequence[tuple[float, Condition]]
 Use: TypeAlias = "Condition | Profile | Environment | Excursion | Fleet | None"
 """One condition; (duration, condition) spells that repeat; or one of the classes here."""
 HOURS_A_YEAR = 8760.0
+MIXED_WITHIN = 1 / 3600
+"""Rows that are in no order are followed as a cycle of this many hours."""
 _MOST_SPELLS_NAMED = 4
+_LEAP_YEAR = 366 * 24
+_MARCH = 59 * 24
+"""The hour at which it begins, in a year of 365 days."""
 
 
-def hour_of_year(month: Any, day: Any) -> Any:
-    """At the start of a day, in a year of 365 days."""
-    return 24.0 * (np.cumsum([0, 0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])[month] + day - 1)
+def calendar_hours(month: Any, day: Any, hour: Any = 0.0) -> Any:
+    """The hour of the year. Every year counts as a leap year, so that a date has one number."""
+    days_before = np.cumsum([0, 0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30])
+    return 24.0 * (days_before[month] + day - 1) + hour
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,11 +55,17 @@ class Environment(Shown):
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     start: float | None = None
-    """The hour of the year at which it begins, if it has dates."""
+    """The hour of a year of 365 days at which it begins, for rows with no `calendar`."""
     in_order: bool = True
-    """False if its rows are shares of time, which are taken as finely mixed."""
+    """False if its rows are in no order, and are taken as finely mixed."""
     hour: float | None = None
     """An hour in a fit's unit of time, once that is settled."""
+    calendar: Array | None = None
+    """When each row begins, in `calendar_hours`, if it has dates. It takes the place of `start`."""
+    rises: Mapping[str, float] = field(default_factory=dict)
+    """What `assign` has added to each temperature, which counts in degrees of the model's scale."""
+    open_choices: tuple[OpenChoice, ...] = ()
+    """What the file leaves open. Each is among the `warnings` too, and stops the commands."""
 
     def __getitem__(self, name: str) -> Any:
         one_of(f"stress of {self.name}", name, self.levels)
@@ -66,28 +78,109 @@ class Environment(Shown):
     def constants(self) -> dict[str, Any]:
         return {name: each for name, each in self.levels.items() if not np.ndim(each)}
 
+    @property
+    def has_length(self) -> bool:
+        """False if its rows are mere shares of time."""
+        return self.in_order or not np.isclose(self.hours.sum(), MIXED_WITHIN)
+
+    @property
+    def lived_hours(self) -> Array:
+        """How long each row lasts in one cycle of use."""
+        return self.hours if self.in_order else self.hours / self.hours.sum() * MIXED_WITHIN
+
+    def on_scale(self, name: str, scale: str) -> Any:
+        """A temperature for a model that has it on `scale`."""
+        rise = self.rises.get(name, 0.0)
+        return on_temperature_scale(self[name] - rise, self.scales.get(name, scale), scale) + rise
+
     def assign(
         self, **levels: float | str | Array | Callable[["Environment"], Any]
     ) -> "Environment":
         """With other stresses: each a level, a label, a column, or a function of this.
 
+        One level of a temperature, or one rise of all its rows, is on the model's own scale.
+
         Examples
         --------
         >>> import pandas as pd
         >>> import bayes_adt as adt
-        >>> day = pd.DataFrame({"hours": [8, 16], "air": [30, 15]})
-        >>> outside = adt.read_environment(day, duration="hours", stress={"celsius": "air"})
+        >>> day = pd.DataFrame({"hours": [8, 16], "air (°C)": [30, 15]})
+        >>> outside = adt.read_environment(day, duration="hours", stress={"celsius": "air (°C)"})
         >>> outside.assign(celsius=lambda e: e["celsius"] + 25, mA=350)["celsius"]
         array([55., 40.])
         """
         found = self
         for name, given in levels.items():
             level = found.checked(name, given(found) if callable(given) else given)
-            scales = {name: scale} if (scale := scale_in(name)) else {}
-            found = replace(
-                found, levels={**found.levels, name: level}, scales={**scales, **found.scales}
-            )
+            found = found._with_level(name, level)
         return found
+
+    def _with_level(self, name: str, level: Any) -> "Environment":
+        scales = {other: scale for other, scale in self.scales.items() if other != name}
+        rises = {other: rise for other, rise in self.rises.items() if other != name}
+        if name in self.scales and np.ndim(level):
+            scales[name] = self.scales[name]
+            added = pd.Series(level - self[name]).dropna()
+            if len(added) and np.allclose(added, added.iloc[0]):
+                rises[name] = self.rises.get(name, 0.0) + float(added.iloc[0])
+        elif scale := scale_in(name):
+            scales[name] = scale
+        return replace(self, levels={**self.levels, name: level}, scales=scales, rises=rises)
+
+    def _ordered(self) -> "Environment":
+        """For a question that gives the rows an order: that in which they stand."""
+        if not self.has_length:
+            raise InputError(f"{self.name} has shares of time, and so no length. Give it hours.")
+        return self if self.in_order else replace(self, in_order=True)
+
+    def starting(self, when: float | str) -> "Environment":
+        """The same cycle, entered so many hours in, or on a day of the year such as "07-01"."""
+        offset = self._hours_until(when) if isinstance(when, str) else number("The start", when)
+        ends = np.cumsum(self.hours)
+        if not 0 <= offset < ends[-1]:
+            length = exact(ends[-1])
+            raise InputError(f"{self.name} lasts {length} hours, and does not reach {when}.")
+        # The row in which it is entered is cut in two, whose parts come first and last.
+        row = int(np.searchsorted(ends, offset, "right"))
+        order = np.append(np.roll(np.arange(len(self)), -row), row)
+        hours = self.hours[order]
+        hours[0] = ends[row] - offset
+        hours[-1] -= hours[0]
+        kept = hours > 1e-9 * self.hours[order]
+        calendar = self._calendar()
+        if calendar is not None:
+            calendar = calendar[order]
+            calendar[0] += hours[-1]
+        return replace(
+            self,
+            name=f"{self.name} from {when}"
+            if isinstance(when, str)
+            else f"{self.name} at {when:g} h",
+            hours=hours[kept],
+            levels={n: e[order[kept]] if np.ndim(e) else e for n, e in self.levels.items()},
+            start=None,
+            calendar=None if calendar is None else calendar[kept],
+            in_order=self.has_length,
+        )
+
+    def _calendar(self) -> Array | None:
+        if self.calendar is not None or self.start is None:
+            return self.calendar
+        begins = (self.start + np.cumsum(self.hours) - self.hours) % HOURS_A_YEAR
+        return begins + 24 * (begins >= _MARCH)
+
+    def _hours_until(self, day: str) -> float:
+        """To the start of that day, or to its first row after a gap. Infinite if it has none."""
+        date = pd.to_datetime(f"2000-{day}", format="%Y-%m-%d", errors="coerce")
+        calendar = self._calendar()
+        if calendar is None or pd.isna(date):
+            reason = f"{self.name} has no dates" if calendar is None else f"{day!r} is no day"
+            raise InputError(f"{reason}. Give hours, or a month and a day such as '07-01'.")
+        begins = np.cumsum(self.hours) - self.hours
+        into_row = (calendar_hours(date.month, date.day) - calendar) % _LEAP_YEAR
+        if (holds_midnight := into_row < self.hours).any():
+            return float((begins + into_row)[holds_midnight][0])
+        return float(begins[into_row > _LEAP_YEAR - 24].min(initial=np.inf))
 
     def checked(self, name: str, level: Any) -> Any:
         if not np.ndim(level):
@@ -99,39 +192,14 @@ class Environment(Shown):
             raise InputError(f"{name!r} is not finite in entry {np.isinf(column).argmax() + 1}.")
         return column.astype(float)
 
-    def starting(self, when: float | str) -> "Environment":
-        """The same cycle, entered so many hours in, or on a day of the year such as "07-01"."""
-        ends, length = np.cumsum(self.hours), self.hours.sum()
-        offset = self._hours_until(when) if isinstance(when, str) else number("The start", when)
-        if not 0 <= offset < length:
-            raise InputError(f"{self.name} lasts {exact(length)} hours, and does not reach {when}.")
-        row = int(np.searchsorted(ends, offset, "right"))
-        order = np.append(np.roll(np.arange(len(self)), -row), row)
-        hours = self.hours[order]
-        hours[0] = ends[row] - offset
-        hours[-1] -= hours[0]
-        kept = hours > 1e-9 * self.hours[order]
-        levels = {n: e[order[kept]] if np.ndim(e) else e for n, e in self.levels.items()}
-        start = None if self.start is None else (self.start + offset) % HOURS_A_YEAR
-        name = f"{self.name} from {when}" if isinstance(when, str) else f"{self.name} at {when:g} h"
-        return replace(self, name=name, hours=hours[kept], levels=levels, start=start)
-
-    def _hours_until(self, day: str) -> float:
-        date = pd.to_datetime(f"2001-{day}", format="%Y-%m-%d", errors="coerce")
-        if self.start is None or pd.isna(date):
-            reason = f"{self.name} has no dates" if self.start is None else f"{day!r} is no day"
-            raise InputError(f"{reason}. Give hours, or a month and a day such as '07-01'.")
-        return float((hour_of_year(date.month, date.day) - self.start) % HOURS_A_YEAR)
-
     def then(self, use: Use) -> "Excursion | Fleet":
         """This stretch once, followed by `use`. Times then count from its end."""
-        if not self.in_order:
-            raise InputError(f"{self.name} has shares of time, and so no length. Give it hours.")
+        stretch = self._ordered()
         if isinstance(use, Fleet):
-            return use.with_uses(self.then)
+            return use.with_uses(stretch.then)
         if isinstance(use, Excursion):
-            return Excursion((self, *use.stretches), use.use)
-        return Excursion((self,), use)
+            return Excursion((stretch, *use.stretches), use.use)
+        return Excursion((stretch,), use)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each stretch of time: its length in hours, and its levels."""
@@ -142,7 +210,7 @@ class Environment(Shown):
         return float(np.average(levels[known], weights=self.hours[known]))
 
     def blocks(self) -> list[Block]:
-        length = f"over {figure(self.hours.sum(), 4)} hours" if self.in_order else "as shares"
+        length = f"over {figure(self.hours.sum(), 4)} hours" if self.has_length else "as shares"
         ranges = {
             name: [np.nanmin(each), self.mean(name), np.nanmax(each)]
             for name, each in self.levels.items()

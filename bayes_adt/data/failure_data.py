@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
-from bayes_adt.data.dataset import Columns, Data
-from bayes_adt.data.status import FAILED, FOUND_FAILED, SURVIVED
+from bayes_adt.data.dataset import Data
 from bayes_adt.display import condition, exact
 from bayes_adt.errors import InputError, number, one_of
 
+FOUND_FAILED, FAILED, SURVIVED = -1, 0, 1
+"""What is known of a unit at a time: it had failed before, it failed then, or it still worked."""
 _STATUS = np.array(["failed", "censored", "interval"], object)
 
 
@@ -45,7 +46,7 @@ class FailureData(Data):
 
         `lower` counts for units that were found failed at `end`. One with no time on test goes.
         """
-        every = np.arange(history.n_units)
+        every = np.arange(history.n_series)
         lower, count = np.where(outcome == FOUND_FAILED, lower, 0), count + np.zeros(len(every))
         changes = np.zeros(len(history.time), bool)
         for levels in history.stress.values():
@@ -61,18 +62,24 @@ class FailureData(Data):
             raise InputError("No unit has any time on test.")
         unit, time, kept = unit[order], time[order], end > 0
         # Each row takes its stress from the first of `history` that is not before it.
+        # Complex numbers sort by their real part first: here by unit, and then by time.
         rows = np.searchsorted(history.unit + 1j * history.time, unit + 1j * time)
         columns = history.at_rows(np.minimum(rows, history.last_row[unit]))
         columns.update(time=time, value=value[order], censored=censored[order])
         return cls(
-            columns=Columns(history.columns.time, "failures", None, history.columns.batch),
+            columns=replace(history.columns, value="failures", unit=None),
             labels=history.labels[kept],
             unit=(np.cumsum(kept) - 1)[unit],
             notes=history.notes,
+            open_choices=history.open_choices,
             temperature_scales=history.temperature_scales,
             cause=None if cause is None else np.where(outcome == SURVIVED, "", cause)[kept],
             **columns,
         )
+
+    @property
+    def n_units(self) -> int:
+        return int(self.count.sum())
 
     @property
     def count(self) -> Array:
@@ -160,8 +167,7 @@ class FailureData(Data):
 
     @property
     def sizes(self) -> dict[str, int]:
-        totals = {"n_units": int(self.count.sum()), "n_failures": int(self.failures.sum())}
-        return super().sizes | totals
+        return super().sizes | {"n_failures": int(self.failures.sum())}
 
     @property
     def headline(self) -> str:

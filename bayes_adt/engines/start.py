@@ -25,7 +25,7 @@ def thinned(problem: Problem) -> Observations:
     data = problem.data
     if problem.model.measurement.paths_in(data) <= MOST_UNITS:
         return problem.observations
-    kept = data.unit % (data.n_units // MOST_UNITS + 1) == 0
+    kept = data.unit % (data.n_series // MOST_UNITS + 1) == 0
     return problem.model.observations(data, problem.usable[0] & kept)
 
 

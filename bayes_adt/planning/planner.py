@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayes_adt.backend import Values
 from bayes_adt.checking.candidates import Models, candidates_of, each_of
+from bayes_adt.data.dataset import Columns
 from bayes_adt.data.environment import Use
 from bayes_adt.data.plan import Plan
 from bayes_adt.errors import InputError, number, one_of, warn, whole
@@ -103,7 +104,10 @@ class Planner:
             Target.of(self.target),
             Threshold.of(self.threshold).facing(self.products[0].model.sign),
             timed(
-                self.at, self.assumed.data.columns.time if isinstance(self.assumed, Fit) else "h"
+                self.at,
+                self.assumed.data.columns
+                if isinstance(self.assumed, Fit)
+                else Columns("hours", ""),
             ),
         )
 

@@ -121,7 +121,7 @@ def master_curve(
     margin = 0.12 * np.ptp(extent)
     ax.set(xscale="log", ylim=(min(extent) - margin, max(extent) + margin))
     title = "All cells on one curve" + style.of_best(fit)
-    xlabel = f"age: {data.columns.time}" + (f" at {describe_use(at)}" if at else "")
+    xlabel = f"age: {data.columns.clock}" + (f" at {describe_use(at)}" if at else "")
     ylabel = data.columns.value + (", early change complete" if fit.model.early_change else "")
     return style.finish(ax, title, xlabel, ylabel, fit.converged)
 

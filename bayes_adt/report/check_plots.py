@@ -29,7 +29,7 @@ def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
             style.points(ax, x, y, k, label, zorder=3, **style.line(k))
     ax.axhline(0, **style.GUIDE)
     title = "Residuals, and their means" + style.of_best(fit)
-    return style.finish(ax, title, data.columns.time, "standardised residual", fit.converged)
+    return style.finish(ax, title, data.columns.clock, "standardised residual", fit.converged)
 
 
 def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -68,4 +68,4 @@ def variance_ratio(fit: Fit, *, ax: Axes | None = None) -> Axes:
     ax.set_yscale("log")
     title = f"The variance-to-drift ratio is {'steady' if found.constant else 'not steady'}"
     title += style.of_best(fit)
-    return style.finish(ax, title, fit.data.columns.time, "variance / mean change", fit.converged)
+    return style.finish(ax, title, fit.data.columns.clock, "variance / mean change", fit.converged)

@@ -26,7 +26,7 @@ def comparison(found: Comparison, *, target: str = "B50", ax: Axes | None = None
     ax.set_yticks(rows, ["average", *map(style.plain, names)], fontsize=8)
     ax.set(xscale="log", ylim=(len(weights) + 0.5, -0.5))
     title = f"{target} by model [weight], with 95 % intervals"
-    return style.finish(ax, title, found.life.columns.time, "", found.life.converged)
+    return style.finish(ax, title, found.life.columns.clock, "", found.life.converged)
 
 
 def backtest(found: Backtest, *, ax: Axes | None = None) -> Axes:
@@ -69,7 +69,7 @@ def stopping(verdict: Verdict, *, ax: Axes | None = None) -> Axes:
     for k, name, time in ((3, "posterior", verdict.stop_time), (4, "ρ rule", rho_time)):
         if time is not None:
             ax.axvline(time, label=f"{name} stops", linewidth=1.5, **style.line(k))
-    unit = verdict.fit.data.columns.time if verdict.fit else "time"
+    unit = verdict.fit.data.columns.clock if verdict.fit else "time"
     title = "The estimate after each inspection"
     ylabel = f"life ({unit})" if is_life else "reliability"
     return style.finish(ax, title, f"{unit} on test", ylabel, verdict.converged)

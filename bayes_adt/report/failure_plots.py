@@ -59,7 +59,7 @@ def failures_on_paper(fit: Fit, data: FailureData, distribution: str, ax: Axes) 
     more = len(data.cell_names) - style.MOST_LABELS
     title = f"{distribution.capitalize()} probability plot, with the fitted lines"
     title += f"\n{more} more cells are not shown" if more > 0 else ""
-    return style.finish(ax, title, data.columns.time, "percent failed", fit.converged)
+    return style.finish(ax, title, data.columns.clock, "percent failed", fit.converged)
 
 
 def failure_times(data: Data, *, ax: Axes | None = None) -> Axes:
@@ -78,7 +78,7 @@ def failure_times(data: Data, *, ax: Axes | None = None) -> Axes:
         ax.step(*steps, where="post", label=label, **style.line(k))
     more = len(data.cell_names) - style.MOST_LABELS
     title = "Failures on test" + (f"; {more} more cells are not shown" if more > 0 else "")
-    return style.finish(ax, title, data.columns.time, "percent failed")
+    return style.finish(ax, title, data.columns.clock, "percent failed")
 
 
 def by_cause(life: Life, *, ax: Axes | None = None) -> Axes:
@@ -95,4 +95,4 @@ def by_cause(life: Life, *, ax: Axes | None = None) -> Axes:
         layer.set(hatch=style.hatch(k), edgecolor="white")
     ax.set(xlim=(0, times[-1]), ylim=(0, 100))
     title = f"Failures by cause at {describe_use(life.at)}"
-    return style.finish(ax, title, life.columns.time, "percent failed", life.converged)
+    return style.finish(ax, title, life.columns.clock, "percent failed", life.converged)

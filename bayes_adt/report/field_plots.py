@@ -46,7 +46,7 @@ def damage_over_time(life: Life, *, ax: Axes | None = None) -> Axes:
     ax.axhline(1, **style.GUIDE)
     title = f"When the damage is done, at {describe_use(without_excursion(life.at))}"
     return style.finish(
-        ax, title, life.columns.time, "pace of ageing, over its mean", life.converged
+        ax, title, life.columns.clock, "pace of ageing, over its mean", life.converged
     )
 
 

@@ -95,7 +95,7 @@ def paths(
     title = "Readings, with medians and 90 % bands for new units" if banded else "Readings"
     if data.censored.any():
         title += "; open marks are limits"
-    return style.finish(ax, title, data.columns.time, data.columns.value, not fit or fit.converged)
+    return style.finish(ax, title, data.columns.clock, data.columns.value, not fit or fit.converged)
 
 
 def extrapolation(
@@ -118,7 +118,7 @@ def extrapolation(
     reach = 3 * abs(level - start)
     ax.set_ylim(np.clip(ax.get_ylim(), start - reach, start + reach).tolist())
     title = f"Extrapolation to {describe_use(at)}"
-    return style.finish(ax, title, life.columns.time, life.columns.value, fit.converged)
+    return style.finish(ax, title, life.columns.clock, life.columns.value, fit.converged)
 
 
 def prediction(
@@ -155,4 +155,4 @@ def prediction(
     if threshold is not None:
         style.threshold_line(ax, fit.best.problem.threshold(threshold), median.estimate.iloc[0])
     title = f"Predicted reading at {describe_use(at)}"
-    return style.finish(ax, title, fit.data.columns.time, fit.data.columns.value, fit.converged)
+    return style.finish(ax, title, fit.data.columns.clock, fit.data.columns.value, fit.converged)

@@ -11,8 +11,7 @@ from matplotlib.axes import Axes
 
 from bayes_adt.backend import Array
 from bayes_adt.data.environment import Use, describe_use
-from bayes_adt.data.failure_data import FailureData
-from bayes_adt.data.status import SURVIVED
+from bayes_adt.data.failure_data import SURVIVED, FailureData
 from bayes_adt.engines.classical.life_regression import regress
 from bayes_adt.engines.classical.two_stage import TwoStageDraws
 from bayes_adt.errors import InputError, one_of
@@ -52,7 +51,7 @@ def reliability(life: Life, *, ax: Axes | None = None) -> Axes:
     style.band(ax, times, _band(life, working, "logit"), 0)
     ax.set(xlim=(0, 1.03 * times[-1]), ylim=(0, 1.02))
     title = f"Reliability at {describe_use(life.at)}, with its 95 % band"
-    return style.finish(ax, title, life.columns.time, "share still working", life.converged)
+    return style.finish(ax, title, life.columns.clock, "share still working", life.converged)
 
 
 def hazard(life: Life, *, ax: Axes | None = None) -> Axes:
@@ -69,7 +68,7 @@ def hazard(life: Life, *, ax: Axes | None = None) -> Axes:
     ax.set(xlim=(0, 1.03 * times[-1]), ylim=(0, top))
     title = f"Hazard at {describe_use(life.at)}, with its 95 % band"
     ylabel = "failure rate of the survivors"
-    return style.finish(ax, title, life.columns.time, ylabel, life.converged)
+    return style.finish(ax, title, life.columns.clock, ylabel, life.converged)
 
 
 def intervals(lives: Sequence[Life] | Mapping[str, Life], *, ax: Axes | None = None) -> Axes:
@@ -84,7 +83,7 @@ def intervals(lives: Sequence[Life] | Mapping[str, Life], *, ax: Axes | None = N
     ax.set_yticks(range(len(TARGETS)), TARGETS)
     ax.set(xscale="log", ylim=(len(TARGETS) - 0.5, -0.5))
     title = f"Life at {describe_use(first.at)}, with 95 % intervals"
-    return style.finish(ax, title, first.columns.time, "")
+    return style.finish(ax, title, first.columns.clock, "")
 
 
 def sources(life: Life, *, target: str = "B50", ax: Axes | None = None) -> Axes:
@@ -120,7 +119,7 @@ def remaining_life(
     scope = f"the {len(rows)} shortest of {len(working)}" if len(rows) < len(working) else len(rows)
     title = f"Remaining life of {scope} working units; {len(table) - len(working)} have failed"
     where = describe_use(at) if at else "each unit's last stress"
-    xlabel = f"{fit.data.columns.time} left at {where}, with 95 % intervals"
+    xlabel = f"{fit.data.columns.clock} left at {where}, with 95 % intervals"
     return style.finish(ax, title, xlabel, fit.data.columns.unit or "", fit.converged)
 
 
@@ -192,7 +191,7 @@ def life_stress(
         if abs(link.transform(level) - link.transform(ticks[-1])) > 0.06 * np.ptp(grid):
             ticks.append(level)
     ax.set_xticks(-link.transform(ticks), [f"{level:g}" for level in ticks])
-    xlabel, ylabel = f"{name} ({link.link} axis)", f"life ({data.columns.time})"
+    xlabel, ylabel = f"{name} ({link.link} axis)", f"life ({data.columns.clock})"
     return style.finish(ax, "Life against stress", xlabel, ylabel, fit.converged)
 
 
@@ -238,4 +237,4 @@ def probability(
     if model is not fit.model:
         title += f"\nBy plain {model.path_shape.name} curves"
     title += style.of_best(fit)
-    return style.finish(ax, title, data.columns.time, "percent failed", fit.converged)
+    return style.finish(ax, title, data.columns.clock, "percent failed", fit.converged)

@@ -219,7 +219,7 @@ def _by_specimen(fitted: FittedModel) -> Array:
     alone = replace(obs, unit=np.arange(len(obs.unit)), design=obs.design[:, obs.unit], **columns)
     effects = list(fitted.effects[:, obs.unit, None])
     each = fitted.model.log_likelihood(alone, fitted.points, effects)[:, 0]
-    found = np.zeros((fitted.data.n_units, each.shape[1]))
+    found = np.zeros((fitted.data.n_series, each.shape[1]))
     found[fitted.data.unit[obs.rows]] = each
     return found
 

@@ -24,7 +24,6 @@ from bayes_adt.results.life_figures import LifeFigures, flagged, table
 from bayes_adt.results.returns import InService, ages_and_counts, returns
 from bayes_adt.spec.life.distributions import LifeDistribution, Mixture
 from bayes_adt.spec.life.failure import Target
-from bayes_adt.spec.use import hour_in
 
 _MOST_YEARS = 100
 
@@ -56,7 +55,7 @@ class FieldLife(LifeFigures):
         """From zero on. By default a year is 365 days, in the data's unit of time."""
         if whole("years", years) > _MOST_YEARS:
             raise InputError(f"Ask for at most {_MOST_YEARS} years.")
-        if year is None and not (hour := hour_in(self.columns.time)):
+        if year is None and not (hour := self.columns.hour):
             raise InputError(
                 f"Column {self.columns.time!r} states no unit of time. Give a year's, as `year`."
             )

@@ -11,7 +11,6 @@ import pandas as pd
 
 from bayes_adt.backend import Array
 from bayes_adt.data.environment import Condition, Fleet, Use, describe_use, environments_in
-from bayes_adt.data.units import SECONDS, units_in
 from bayes_adt.errors import InputError, attributed, number, some, warn
 from bayes_adt.intervals import Posterior
 from bayes_adt.results.dependence import paired, unit_correlations
@@ -78,11 +77,11 @@ def _single_causes(lives: Mapping[str, Life]) -> Iterator[tuple[str, Life]]:
 
 
 def _check_time_units(lives: Mapping[str, Life]) -> list[str]:
-    headers = list(dict.fromkeys(life.columns.time for life in lives.values()))
-    units = [units_in(each) & set(SECONDS) for each in headers]
-    if len(set(map(frozenset, filter(None, units)))) > 1:
+    hours = {life.columns.clock: life.columns.hour for life in lives.values()}
+    headers = list(hours)
+    if len(set(hours.values()) - {None}) > 1:
         raise InputError(f"The lives are in different units of time: {some(headers)}.")
-    if len(headers) > 1 and not all(units):
+    if len(headers) > 1 and not all(hours.values()):
         return [f"The lives' times are taken to be in one unit: {some(headers)}. Check that."]
     return []
 

@@ -37,7 +37,7 @@ def in_use(
     fit: FittedModel, threshold: Threshold, at: Use, **options: Any
 ) -> tuple[FittedModel, LifeDistribution]:
     """The fit behind the life, and the life. `two_stage` fits anew for each threshold."""
-    spells(fit.model, at := timed(at, fit.data.columns.time))
+    spells(fit.model, at := timed(at, fit.data.columns))
     p = fit.of_batch(fit.points, at)
     if not isinstance(fit.draws, TwoStageDraws):
         carried = InUseAtMeanRate if isinstance(fit.intervals, Delta) else InUse
@@ -81,7 +81,7 @@ def life_of(fit: FittedModel, threshold: GivenThreshold, at: Use, **options: Any
             fit.model, fit.distances(at), median > np.log(fit.problem.scales.duration)
         )
 
-    every, use = np.arange(len(distribution.failing)), timed(at, fit.data.columns.time)
+    every, use = np.arange(len(distribution.failing)), timed(at, fit.data.columns)
     ageing = Ageing(fit.model, use, fit.tested_ranges, log_rates, every)
 
     ways = ["lower limit", "upper limit"][:: -int(fit.model.sign)]

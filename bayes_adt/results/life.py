@@ -27,7 +27,6 @@ from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.results.checks.severity import most_serious, ranked
 from bayes_adt.results.field_life import FieldLife
 from bayes_adt.results.life_figures import TARGETS
-from bayes_adt.spec.use import hour_in
 
 QUOTE = "Quote the robust interval: the others hold only if a textbook model is exactly right."
 NEGLIGIBLE = 1e-6
@@ -65,7 +64,7 @@ class Life(FieldLife, Shown):
 
     def _about_the_start(self) -> list[str]:
         """A life within one cycle depends on the season in which it begins."""
-        hour, b10 = hour_in(self.columns.time) or 1.0, self.estimate("B10").estimate
+        hour, b10 = self.columns.hour or 1.0, self.estimate("B10").estimate
         cycles = environments_in(without_excursion(self.at))
         if not (long := [e.name for e in cycles if e.in_order and e.hours.sum() * hour > b10]):
             return []
@@ -128,7 +127,7 @@ class Life(FieldLife, Shown):
 
     @property
     def heading(self) -> str:
-        return f"Life ({self.columns.time}) at {describe_use(self.at)}, until {self.event}"
+        return f"Life ({self.columns.clock}) at {describe_use(self.at)}, until {self.event}"
 
     def headline(self, ci_prob: float = 0.95) -> str:
         """The answer in a sentence, for someone who reads nothing else."""
@@ -141,13 +140,13 @@ class Life(FieldLife, Shown):
             if is_unbounded(estimate, upper):
                 end = f"any time: {UNBOUNDED}"
             ends = f"{kind}{figure(lower)} to {end}"
-            return f"will have failed by {figure(estimate)} {self.columns.time} ({ends})"
+            return f"will have failed by {figure(estimate)} {self.columns.clock} ({ends})"
 
         kind = f"{percent(ci_prob)} {self.intervals.name} interval "
         if self.bound_only:
             lower = figure(self.estimate("B10", ci_prob=ci_prob).lower)
             failed = (
-                f"90 % of units will last at least {lower} {self.columns.time} (the lower end of "
+                f"90 % of units will last at least {lower} {self.columns.clock} (the lower end of "
                 f"the {kind.strip()}). No unit failed, so the test cannot say how much longer"
             )
         elif self.shows_scatter:
@@ -188,7 +187,7 @@ def life_table(lives: Mapping[str, Life], ci_prob: float) -> list[Block]:
     columns = {marked(name, life.converged): life.column(ci_prob) for name, life in lives.items()}
     labels = _MEANINGS if first.shows_scatter else _MEANINGS | _UNKNOWN_SCATTER
     table = pd.DataFrame(columns).loc[list(labels)].rename(labels)
-    table.columns.name = f"Life ({first.columns.time})"
+    table.columns.name = f"Life ({first.columns.clock})"
     # A remark in one cell would keep the columns from standing side by side, so it goes below.
     if any(life.never.estimate > NEGLIGIBLE for life in lives.values()):
         starred = table.map(lambda text: text.replace(_OF_FAILURES, "*"))

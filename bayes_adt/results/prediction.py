@@ -31,7 +31,7 @@ def readings_in_use(
     fitted.refuse_two_stage()
     fitted.model.measurement.require_readings("Predicting a reading")
     model, size = fitted.model, draw_count(fitted.points)
-    spells(model, at := timed(at, fitted.data.columns.time))
+    spells(model, at := timed(at, fitted.data.columns))
     own: Values = without_members(fitted.of_batch(fitted.points, at))
     if rng is not None:
         own = model.field_population.draw(rng, own, size)

@@ -43,7 +43,7 @@ def remaining_life(
         raise InputError(f"Give data from bayes_adt.read, not a {type(data).__name__}.")
     result.best.model.measurement.require_paths("A remaining life")
     remaining = result.pooled(
-        max(_LEAST_DRAWS, _UNIT_DRAWS // data.n_units),
+        max(_LEAST_DRAWS, _UNIT_DRAWS // data.n_series),
         lambda fit, count: _draws(fit, fit.problem.threshold(threshold), at, data, count, rng),
     )
     remaining[np.isin(data.labels, data.failed)] = 0
@@ -79,7 +79,7 @@ def _draws(
     own = _at_reference(model, obs, p, effects, leaves_oven=at is not None)
     ends = np.array(np.broadcast_arrays(failure_age, level, own["log_time_scale"])[:2])
 
-    remaining = np.empty((data.n_units, draws))
+    remaining = np.empty((data.n_series, draws))
     for unit, row in enumerate(data.last_row):
         use = _future(fit, data, row, at)
         its, now_its = _of_unit(own, unit), _of_unit(now, unit)
@@ -141,7 +141,7 @@ def _future(fit: FittedModel, data: Data, row: int, at: Use) -> Use:
     labels = {name: data.factors[name][row] for name in model.factors}
     if at is None:
         return {name: data.stress[name][row] for name in model.stress} | labels
-    use = with_levels(timed(at, fit.data.columns.time), lambda levels: {**levels, **labels})
+    use = with_levels(timed(at, fit.data.columns), lambda levels: {**levels, **labels})
     spells(model, use)
     # A name that is neither a stress nor a label is refused here.
     fit.batch_in(use)

@@ -66,7 +66,7 @@ class UnitLines:
         unit, time, value = (a[data.measured] for a in (data.unit, data.time, data.value))
 
         def total(terms: Array | None) -> Array:
-            return np.bincount(unit, terms, data.n_units)
+            return np.bincount(unit, terms, data.n_series)
 
         counts = total(None)
         with np.errstate(all="ignore"):

@@ -127,7 +127,7 @@ def about_flat_units(model: Spec, data: Data, threshold: float) -> Iterator[str]
         return
     lines = UnitLines.of(data)
     pace, score = model.sign * lines.slope, model.sign * lines.score
-    flat, others = np.zeros(data.n_units, bool), np.zeros(data.n_units, bool)
+    flat, others = np.zeros(data.n_series, bool), np.zeros(data.n_series, bool)
     for cell in range(len(data.cell_names)):
         units = (data.cell == cell) & ~np.isnan(score)
         if units.sum() >= 3 and np.median(score[units]) > 2 * CLEAR:

@@ -102,7 +102,7 @@ def _known_start(model: Spec, data: Data) -> tuple[float | None, str]:
     if "initial" in model.varies:
         return None, "it varies"
     common = data_summary.common_start(data)
-    if common is not None and (baseline.size > 1 or data.n_units == 1):
+    if common is not None and (baseline.size > 1 or data.n_series == 1):
         return common, "every reading at time zero has that value"
     if baseline.size:
         return None, "the readings at time zero differ"

@@ -32,12 +32,12 @@ class RepeatedMeasures:
 
     def series_in(self, data: Data, units: np.ndarray) -> tuple[np.ndarray, int]:
         """Rows that show the timetable of a cell's `units`, and how many series follow it."""
-        readings = np.bincount(data.unit[data.measured], minlength=data.n_units)
+        readings = np.bincount(data.unit[data.measured], minlength=data.n_series)
         most_read = units[readings[units].argmax()]
         return np.flatnonzero((data.unit == most_read) & data.measured), len(units)
 
     def paths_in(self, data: Data) -> int:
-        return data.n_units
+        return data.n_series
 
     def one_path_a_cell(self, data: Data) -> bool:
         """As with cell means, which show nothing of how units scatter."""

@@ -234,8 +234,8 @@ def _segments(data: Data, departure: Array, rows: Array) -> dict[str, Array]:
         )
     times, columns = [], [np.zeros((len(rows), departure.shape[1]))]
     for k in range(segment.max() + 1):
-        these, own = aged[segment == k], np.zeros((data.n_units, departure.shape[1]))
-        start, length = np.zeros((2, data.n_units))
+        these, own = aged[segment == k], np.zeros((data.n_series, departure.shape[1]))
+        start, length = np.zeros((2, data.n_series))
         own[data.unit[these]] = departure[these]
         np.add.at(length, data.unit[these], data.elapsed[these])
         np.maximum.at(start, data.unit[these], data.time[these])

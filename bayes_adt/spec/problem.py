@@ -230,7 +230,7 @@ class Problem:
         for name, stress in self.model.law.stresses.items():
             for level in (pick(each[name] for each in used) for pick in (min, max)):
                 found += data_warnings.about_use_level(name, stress, level, self.data)
-        found += about_environments(self.model, self.data, timed(at, self.data.columns.time))
+        found += about_environments(self.model, self.data, timed(at, self.data.columns))
         return list(dict.fromkeys(found))
 
 

@@ -10,8 +10,8 @@ import pandas as pd
 from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Plan
-from bayes_adt.data.read import read
 from bayes_adt.errors import InputError, one_of, some, whole
+from bayes_adt.readers.read import read
 from bayes_adt.spec import spline
 from bayes_adt.spec.base import Spec, draw_count
 from bayes_adt.spec.data_summary import Scales
@@ -50,7 +50,7 @@ def layout(model: Spec, design: Plan | Data | pd.DataFrame) -> Data:
         raise InputError(f"A design is a Plan, Data or a DataFrame, not {type(design).__name__}.")
     # Every row is to be read, and holds its unit's start for a process that needs one.
     starts = getattr(model, "initial_values", None) or [0.0]
-    return replace(rows, value=np.resize(starts, rows.n_units)[rows.unit])
+    return replace(rows, value=np.resize(starts, rows.n_series)[rows.unit])
 
 
 def complete(model: Spec, parameters: Mapping[str, Any], rows: Data) -> tuple[Spec, Values]:

@@ -33,7 +33,7 @@ def aged_levels(law: StressLaw, data: Data) -> dict[str, Array]:
     if not data.inspection_times.size:
         return {}
     data = without_idle(data)
-    read = np.bincount(data.unit, data.measured & (data.time > 0), data.n_units) > 0
+    read = np.bincount(data.unit, data.measured & (data.time > 0), data.n_series) > 0
     aged = (data.elapsed > 0) & read[data.unit]
     return {name: np.unique(data.stress[name][aged]) for name in law.stresses}
 

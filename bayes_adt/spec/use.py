@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_adt.backend import Array
+from bayes_adt.data.dataset import Columns
 from bayes_adt.data.environment import (
     Condition,
     Environment,
@@ -17,8 +18,7 @@ from bayes_adt.data.environment import (
     parts_of,
     with_parts,
 )
-from bayes_adt.data.units import TIME_UNITS, on_temperature_scale, time_unit_in
-from bayes_adt.errors import InputError, number, some
+from bayes_adt.errors import InputError, OpenChoice, number, some
 from bayes_adt.spec.base import Spec
 from bayes_adt.spec.stress import Stress
 
@@ -65,23 +65,24 @@ def with_levels(at: Use, change: Callable[[Condition], Condition]) -> Use:
     return with_parts(at, changed)
 
 
-def hour_in(time_header: str) -> float | None:
-    """An hour in the unit that a header states."""
-    return 3600 / TIME_UNITS[unit] if (unit := time_unit_in(time_header)) else None
+def unknown_time_unit(columns: Columns) -> OpenChoice:
+    """For a test whose times must be set against the clock."""
+    message = (
+        f"The test's column {columns.time!r} states no unit of time, and an environment counts in "
+        "hours. Set `time_unit` where the test is read, or name the unit in its header."
+    )
+    return OpenChoice(columns.time, message, {"time_unit": None})
 
 
-def timed(at: Use, time_header: str) -> Use:
-    """The use, with its environments counting in the header's unit, or else in hours."""
+def timed(at: Use, columns: Columns) -> Use:
+    """The use, with its environments counting in the test's unit of time, or else in hours."""
 
     def settled(part: Any) -> Any:
         if not isinstance(part, Environment) or part.hour:
             return part
-        if hour := hour_in(time_header):
-            return replace(part, hour=hour)
-        doubt = (
-            f"The test's column {time_header!r} states no unit of time, and is taken as hours, "
-            "which an environment counts in. If it is not, name the unit in its header."
-        )
+        if columns.hour:
+            return replace(part, hour=columns.hour)
+        doubt = f"{unknown_time_unit(columns).message} Until then it is taken as hours."
         return replace(part, hour=1.0, warnings=(*part.warnings, doubt))
 
     return with_parts(at, settled)
@@ -97,8 +98,8 @@ def _columns(model: Spec, environment: Environment) -> tuple[Array, dict[str, Ar
                 "Add it with `assign`, or name its column in `stress`."
             )
         if np.ndim(levels := environment[name]) or not isinstance(levels, str):
-            scale = environment.scales.get(name) if stress.rule.temperature else None
-            levels = on_temperature_scale(levels, scale or stress.scale, stress.scale)
+            if stress.rule.temperature:
+                levels = environment.on_scale(name, stress.scale)
             found[name] = np.broadcast_to(levels, len(environment))
     known: Any = ~np.isnan([np.zeros(len(environment)), *found.values()]).any(axis=0)
     if not known.any():
@@ -170,7 +171,7 @@ class Rows:
         for part in [*at.stretches, at.use] if isinstance(at, Excursion) else [at]:
             if isinstance(part, Environment):
                 known, levels = _columns(model, part)
-                durations.append(part.hours[known] * (part.hour or 1.0))
+                durations.append(part.lived_hours[known] * (part.hour or 1.0))
             else:
                 levels = {name: np.array([e[name] for _, e in profile]) for name in model.stress}
                 durations.append(np.array([time for time, _ in profile]))

@@ -7,8 +7,7 @@ import pandas as pd
 
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.environment import Environment, Use, environments_in
-from bayes_adt.data.read_environment import HUMIDITY
-from bayes_adt.data.units import on_temperature_scale
+from bayes_adt.data.units import HUMIDITY, on_temperature_scale
 from bayes_adt.display import rough_percent
 from bayes_adt.spec.base import Spec
 
@@ -23,8 +22,8 @@ def _untested(model: Spec, data: Data, environment: Environment) -> Iterator[str
     for name, link in model.law.stresses.items():
         if not link.rule.temperature:
             continue
-        own = environment.scales.get(name, link.scale)
-        celsius = on_temperature_scale(environment[name] + 0 * shares, own, "C")
+        own = np.broadcast_to(environment.on_scale(name, link.scale), shares.shape)
+        celsius = on_temperature_scale(own, link.scale, "C")
         coldest = on_temperature_scale(np.nanmin(data.stress[name]), link.scale, "C")
         if coldest >= 0 and (frost := shares @ (celsius < 0)):
             yield f"frost ({rough_percent(frost)} of the time)"

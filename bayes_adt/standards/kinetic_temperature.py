@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
-from bayes_adt.data.logger import LONG_GAP, trapezoid
-from bayes_adt.data.read import read
-from bayes_adt.data.read_environment import read_log
-from bayes_adt.data.sources import Source
-from bayes_adt.data.units import TIME_UNITS, scale_in, time_unit_in, unit_of
+from bayes_adt.data.units import scale_in, seconds_in, time_unit_in
 from bayes_adt.display import Block, exact, figure
-from bayes_adt.errors import InputError, number, one_of, warn
+from bayes_adt.errors import InputError, number, warn
+from bayes_adt.readers.logger import LONG_GAP, trapezoid
+from bayes_adt.readers.read import read
+from bayes_adt.readers.read_environment import read_log
+from bayes_adt.readers.sources import Source
 from bayes_adt.spec.stress import BOLTZMANN, Stress, without_unit
 from bayes_adt.standards import measures
 from bayes_adt.standards.measures import CELSIUS, StandardResult
@@ -178,7 +178,7 @@ def read_temperature_log(
             "Set `scale` to the log's own: 'C', 'K' or 'F'."
         )
     unit = time_unit or time_unit_in(time) or "hours"
-    one_of("time unit", unit_of(unit), TIME_UNITS)
+    seconds = seconds_in(unit)
     if options.keys() - inspect.signature(read_log).parameters:
         # Only `read` selects rows, or counts from another start.
         data = read(source, time=time, value=temperature, time_unit=unit, layout="long", **options)
@@ -187,7 +187,7 @@ def read_temperature_log(
     hours, celsius, notes, cautions = read_log(
         source, time, temperature, scales.pop(), time_unit, **options
     )
-    times = np.round(hours * 3600 / TIME_UNITS[unit_of(unit)], 10)
+    times = np.round(hours * 3600 / seconds, 10)
     means = pd.Series(celsius).groupby(times)
     if means.ngroups < 2:
         raise InputError("A temperature log needs readings at two times or more.")

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_adt.backend import Array, Tensor
 from bayes_adt.data.dataset import Data
-from bayes_adt.data.units import TIME_UNITS, on_temperature_scale, time_unit_in, unit_of
+from bayes_adt.data.units import on_temperature_scale, seconds_in
 from bayes_adt.display import Block, Shown, condition, exact, warning_lines
 from bayes_adt.errors import InputError, number, one_of, some
 from bayes_adt.spec.stress import Stress
@@ -40,15 +40,14 @@ class StandardResult(Shown):
 
 def time_factor(data: Data, stated: str | None, wanted: str, cautions: list[str]) -> float:
     """What to multiply the data's times by, to have them in the unit `wanted`."""
-    unit = time_unit_in(data.columns.time) if stated is None else unit_of(str(stated))
+    unit = data.columns.time_unit if stated is None else str(stated)
     if unit is None:
         cautions.append(
             f"Column {data.columns.time!r} states no unit of time, and is taken as {wanted}. If "
             "it is not, set `time_unit`."
         )
         return 1.0
-    one_of("time unit", unit, TIME_UNITS)
-    return TIME_UNITS[unit] / TIME_UNITS[unit_of(wanted)]
+    return seconds_in(unit) / seconds_in(wanted)
 
 
 def to_celsius(name: str, levels: Tensor, scale: str) -> Array:

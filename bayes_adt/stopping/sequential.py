@@ -11,7 +11,7 @@ from bayes_adt.checking.model_averaging import weigh
 from bayes_adt.checking.scoring import is_reliable
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.environment import Use
-from bayes_adt.data.status import FAILED
+from bayes_adt.data.failure_data import FAILED
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Estimate, half_width, on_scale
 from bayes_adt.models.fit import Fit, fit_quietly

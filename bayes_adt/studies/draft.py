@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,31 +10,32 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_adt.data import tm21_workbook
 from bayes_adt.data.dataset import Data
-from bayes_adt.data.numbers import rough_number
-from bayes_adt.data.read import read
-from bayes_adt.data.read_failures import read_failures
-from bayes_adt.data.sheet import Sheet, each
-from bayes_adt.data.sources import file_sheets
 from bayes_adt.data.units import scale_in, time_unit_in, words_of
-from bayes_adt.errors import InputError
+from bayes_adt.errors import ChoiceError, InputError, OpenChoice
+from bayes_adt.readers import tm21_workbook
+from bayes_adt.readers.numbers import rough_number
+from bayes_adt.readers.read import read
+from bayes_adt.readers.read_failures import read_failures
+from bayes_adt.readers.roles.contents import Roles
+from bayes_adt.readers.roles.guess import guess_roles
+from bayes_adt.readers.roles.headers import is_batch, is_stress, is_temperature
+from bayes_adt.readers.sheet import Sheet, each
+from bayes_adt.readers.sources import file_sheets
 from bayes_adt.spec import data_summary
 from bayes_adt.spec.corpus import PRODUCTS
 from bayes_adt.standards.tm21_cells import LEAST_HOURS
 from bayes_adt.standards.tm21_grid import UNSTATED, name_of, nominal
 from bayes_adt.standards.tm21_projection import current_unit_in
-from bayes_adt.studies.life_test_roles import LifeTestRoles
-from bayes_adt.studies.roles import Roles, is_batch, is_temperature
-from bayes_adt.studies.survey import guess_roles
+from bayes_adt.studies.schema import UNSETTLED
 
 _LIGHT = re.compile("flux|lumens?|luminous|luminosity|lm|lux|leds?|maintenance")
 _TM21_LINES = ("[standard]", 'name = "tm21"  # its level is the threshold, or else `level`')
-_KEYS = ("layout", "unit", "time", "value", "sd", "count", "qualifier", "select", "batch", "ignore")
 _OTHER_LINKS = {
     "arrhenius": "or eyring",
     "exponential": "power needs levels above zero",
     "power": "or exponential",
+    UNSETTLED: "FILL IN arrhenius for a temperature; or else power or exponential",
 }
 _LIFE_TEST = """[model]
 kind = "life_test"
@@ -70,26 +71,48 @@ def as_toml(content: Mapping[str, Mapping[str, Any]]) -> str:
     )
 
 
-def link_for(name: str, data: Data | None, problems: list[str]) -> dict[str, str]:
-    """A stress's likely link, and a temperature's scale."""
-    lowest = pd.Series(data.stress[name] if data else [], dtype=float).min()
+def link_for(name: str, data: Data | None) -> dict[str, str]:
+    """The usual link of a stress that is recognised, and the scale that a temperature states."""
     scale = data.temperature_scales.get(name) if data else scale_in(name)
-    if not scale and is_temperature(name):
-        scale = "K" if lowest > 273 else "C"
-        problems.append(
-            f"{name!r} states no scale, and is taken as {scale}. If not, set its `scale`."
-        )
-    if scale:
-        return {"link": "arrhenius", "scale": scale}
+    if scale or is_temperature(name):
+        return {"link": "arrhenius", "scale": scale or UNSETTLED}
+    if not is_stress(name):
+        return {"link": UNSETTLED}
+    lowest = pd.Series(data.stress[name] if data else [], dtype=float).min()
     return {"link": "exponential" if lowest <= 0 else "power"}
 
 
-def _stress_table(name: str, data: Data | None, link: Mapping[str, str]) -> str:
-    lines = [f"[stress.{_key(name)}]", f'link = "{link["link"]}"  # {_OTHER_LINKS[link["link"]]}']
-    lines += [f'scale = "{link["scale"]}"  # C, K or F'] if "scale" in link else []
+def _about_links(links: Mapping[str, Mapping[str, str]]) -> Iterator[str]:
+    for name, table in links.items():
+        if table["link"] == UNSETTLED:
+            yield f"{name!r} is no stress that we know. Choose its `link`: the life rests on it."
+        elif table.get("scale") == UNSETTLED:
+            yield f"{name!r} states no scale. Choose its `scale`."
+
+
+def _stress_table(name: str, data: Data | None, table: Mapping[str, str]) -> str:
+    link, scale = table["link"], table.get("scale")
+    lines = [f"[stress.{_key(name)}]", f'link = "{link}"  # {_OTHER_LINKS[link]}']
+    if scale:
+        lines.append(f'scale = "{scale}"  # {"FILL IN " if scale == UNSETTLED else ""}C, K or F')
+    elif link == UNSETTLED:
+        lines.append('# scale = "C"  # for a temperature: C, K or F')
     levels = pd.Series(data.stress[name] if data else [], dtype=float)
     tested = f" It was tested from {levels.min():g} to {levels.max():g}." if data else ""
     return "\n".join([*lines, f"# FILL IN the level in use.{tested}", "# use =", ""])
+
+
+def _choice_lines(choices: Sequence[OpenChoice], options: Mapping[str, Any]) -> Iterator[str]:
+    """For each choice, its settings as comments. One `ignore` serves all, as a key stands once."""
+    for choice in choices:
+        yield f"# FILL IN for column {' '.join(choice.column.split())!r}: see the top of this file."
+        for name, value in choice.settings.items():
+            if name == "stress":
+                yield f"#   as a stress, it needs a table [stress.{_key(choice.column)}] below"
+            elif name != "ignore":
+                yield f"# {name} =" + ("" if value is None else f" {_quoted(value)}")
+    if ignored := [choice.column for choice in choices if "ignore" in choice.settings]:
+        yield f"# ignore = {_quoted([*options.get('ignore', ()), *ignored])}"
 
 
 def _model_tables(data: Data | None, destructive: bool) -> str:
@@ -151,11 +174,11 @@ def _calculator_counts(sheets: list[Sheet], data: Data) -> dict[str, int | dict[
 
 
 def _looks_like_lm80(roles: Roles, data: Data) -> bool:
-    words = words_of(f"{roles.value} {roles.unit or ''}")
+    words = words_of(f"{data.columns.value} {data.columns.unit or ''}")
     heats = list(filter(is_temperature, roles.stress))
     currents = list(filter(current_unit_in, roles.stress))
     return bool(
-        time_unit_in(data.columns.time) == "h"
+        data.columns.time_unit == "h"
         and data.time.max() >= LEAST_HOURS
         and len(heats) + len(currents) == len(roles.stress)
         and (any(map(_LIGHT.fullmatch, words)) or (heats and currents))
@@ -167,14 +190,15 @@ def _looks_like_thermal_ageing(data: Data) -> bool:
         return False
     [(name, levels)] = data.stress.items()
     ovens = np.unique(levels[data.time > 0])
-    timed = time_unit_in(data.columns.time) in ("h", "d", "weeks")
+    timed = data.columns.time_unit in ("h", "d", "weeks")
     return is_temperature(name) and timed and len(ovens) > 2 and ovens.min() >= 50
 
 
 def _standard_offer(roles: Roles, data: Data | None, limited: bool) -> str:
     """A `[standard]` table as comments, or "". `limited`: some readings are below a limit."""
-    batches = roles.batch or is_batch(roles.unit or "")
-    if time_unit_in(roles.time) == "months" and (batches or not roles.unit):
+    unit = roles.options.get("unit")
+    batches = "batch" in roles.options or is_batch(unit or "")
+    if time_unit_in(roles.options["time"]) == "months" and (batches or not unit):
         test, figure = "a stability study", "ICH Q1E's shelf life"
         lines = [
             "[standard]",
@@ -186,7 +210,7 @@ def _standard_offer(roles: Roles, data: Data | None, limited: bool) -> str:
             lines.append('below_limit = "half"  # Q1E has no rule for <LOQ; or omit, limit')
     elif data and _looks_like_lm80(roles, data):
         test, figure, lines = "an LM-80 test", "TM-21's projection", list(_TM21_LINES)
-        if not data.columns.unit or data.n_units == len(data.cell_names):
+        if not data.columns.unit or data.n_series == len(data.cell_names):
             lines.append("units =  # FILL IN the number of units behind each cell's means")
         if data.time.min() > 0:
             lines.append("initial =  # FILL IN the reading at 0 h, such as 1 or 100")
@@ -203,66 +227,80 @@ def _standard_offer(roles: Roles, data: Data | None, limited: bool) -> str:
 
 
 class Guess(NamedTuple):
-    roles: Roles | LifeTestRoles
-    options: dict[str, Any]
-    """Of the reader, but for `stress`."""
+    roles: Roles
     links: dict[str, dict[str, str]]
     data: Data | None
     """As they are then read, if they can be."""
-    problems: list[str]
-    """What is left to settle."""
+    doubts: list[str]
+    """What to check."""
+    open_choices: tuple[OpenChoice, ...]
+    refusal: InputError | None
+    """Why they cannot be read yet."""
 
 
 def guess_of(path: Path, sheets: list[Sheet]) -> Guess:
     roles = guess_roles(path.name, sheets)
-    stress, problems = roles.stress, roles.doubts
-    reader: Callable[..., Data] = read_failures
-    if isinstance(roles, Roles):
-        options = {name: value for name in (*_KEYS, "status") if (value := getattr(roles, name))}
-        reader, options = read, options | ({"time_unit": "h"} if roles.dated else {})
-    else:
-        options = roles.options
-    try:
-        data = _without_constant_stresses(reader(path, stress=stress, **options), problems)
-        stress = list(data.stress)
-    except InputError as error:
-        data = None
-        problems.insert(0, f"The file cannot be read with these guesses yet. {error}")
+    stress, doubts, choices = roles.stress, list(roles.doubts), roles.open_choices
+    reader: Callable[..., Data] = read_failures if roles.life_test else read
+    data = refusal = None
+    if roles.life_test or "value" in roles.options:
+        try:
+            data = _without_constant_stresses(reader(path, stress=stress, **roles.options), doubts)
+            stress, choices = list(data.stress), (*choices, *data.open_choices)
+        except InputError as error:
+            refusal = error
     if not roles.stress:
-        problems.append(
+        doubts.append(
             "No stress was found, so the life will be that under the test's own conditions."
         )
-    links = {name: link_for(name, data, problems) for name in stress}
-    return Guess(roles, options, links, data, problems)
+    links = {name: link_for(name, data) for name in stress}
+    return Guess(roles, links, data, [*doubts, *_about_links(links)], choices, refusal)
 
 
-def draft_study(path: Path, relative: str) -> tuple[str, Data | None, list[str]]:
-    """A study file's text; the data as it reads them, if it can; and what is left to settle."""
-    roles, options, links, data, problems = guess_of(path, sheets := file_sheets(path))
-    asked = re.findall(r"`(\w+_limit)`", "" if data else problems[0])
-    stress_tables = [_stress_table(name, data, link) for name, link in links.items()]
+class Draft(NamedTuple):
+    text: str
+    data: Data | None
+    """As the study reads them, if it can."""
+    problems: list[str]
+    """What is left to check or to settle."""
+    questions: tuple[OpenChoice, ...]
+    """Those of them that are about a column's role."""
+    has_blanks: bool
+    offers_standard: bool
+
+
+def draft_study(path: Path, relative: str) -> Draft:
+    sheets = file_sheets(path)
+    roles, links, data, doubts, choices, refusal = guess_of(path, sheets)
+    problems = [*(choice.message for choice in choices), *doubts]
+    if refusal:
+        problems.insert(0, f"The file cannot be read with these guesses yet. {refusal}")
+    needed = refusal.choices if isinstance(refusal, ChoiceError) else ()
     lines = [
         "# Written by `bayes-adt init`. Everything here is a guess: check it, and fill\n"
         "# in what is marked.",
         *(f"# {' '.join(problem.split())}" for problem in problems),
         "\n[data]",
-        *(f"{name} = {_quoted(value)}" for name, value in {"file": relative, **options}.items()),
-        *(f"# FILL IN the method's limit, in the readings' unit.\n# {name} =" for name in asked),
         *(
-            ["# FILL IN the code that marks a failure.\n# failed ="]
-            if "`failed`" in str(problems)
-            else []
+            f"{name} = {_quoted(value)}"
+            for name, value in {"file": relative, **roles.options}.items()
         ),
+        *_choice_lines([*needed, *choices], roles.options),
         "",
-        *stress_tables,
+        *(_stress_table(name, data, link) for name, link in links.items()),
         *([_ENVIRONMENT] if any("scale" in link for link in links.values()) else []),
     ]
-    if not isinstance(roles, Roles):
-        return "\n".join([*lines, _LIFE_TEST]), data, problems
-    lines.append(_model_tables(data, "unit" not in options))
-    if data and (counts := _calculator_counts(sheets, data)):
+    offer = ""
+    if roles.life_test:
+        lines.append(_LIFE_TEST)
+    elif data and (counts := _calculator_counts(sheets, data)):
         # Whoever brings the input of the TM-21 calculator wants its figure.
-        lines += [*_TM21_LINES, *(f"{name} = {_quoted(each)}" for name, each in counts.items()), ""]
-    elif offered := _standard_offer(roles, data, bool(asked)):
-        lines.append(offered)
-    return "\n".join(lines), data, problems
+        lines += [_model_tables(data, destructive=False), *_TM21_LINES]
+        lines += [*(f"{name} = {_quoted(each)}" for name, each in counts.items()), ""]
+    else:
+        limits = {"detection_limit", "quantitation_limit"}
+        offer = _standard_offer(roles, data, any(limits & set(each.settings) for each in needed))
+        lines += [_model_tables(data, "unit" not in roles.options), offer]
+    questions = (*(choice for choice in needed if "ignore" in choice.settings), *choices)
+    has_blanks = bool(links or needed or choices or not roles.life_test)
+    return Draft("\n".join(lines), data, problems, questions, has_blanks, bool(offer))

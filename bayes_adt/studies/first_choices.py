@@ -5,17 +5,20 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from bayes_adt.data.read_environment import HUMIDITY, limited_sheets, read_environment
-from bayes_adt.data.sheet import key
-from bayes_adt.data.sources import file_sheets
-from bayes_adt.data.weather import layout_of
+from bayes_adt.data.text import key
+from bayes_adt.data.units import HUMIDITY
 from bayes_adt.errors import InputError
+from bayes_adt.readers.options import FileOptions
+from bayes_adt.readers.read_environment import limited_sheets
+from bayes_adt.readers.roles.environments import use_roles
+from bayes_adt.readers.roles.survey import columns_of
+from bayes_adt.readers.sources import file_sheets
+from bayes_adt.readers.weather import layout_of
 from bayes_adt.studies.draft import guess_of, link_for
-from bayes_adt.studies.roles import Roles, is_temperature, is_time, says
 from bayes_adt.studies.study import Study, example, example_paths
-from bayes_adt.studies.survey import columns_of
 
-ROLES = ("unit", "time", "value", "lower", "upper", "status", "count", "cause", "batch")
+ROLES = ["unit", "time", "value", "lower", "upper", "status", "count", "cause", "batch"]
+ROLES += ["failures", "survivors", "survivor_time"]
 
 
 @dataclass(frozen=True)
@@ -32,22 +35,24 @@ class TestFile:
     doubts: list[str] = field(default_factory=list)
 
     def stress_table(self, name: str) -> dict[str, Any]:
-        return self.stress.get(name) or link_for(name, None, [])
+        return self.stress.get(name) or link_for(name, None)
 
 
 def choices_for(path: Path) -> TestFile:
-    columns = columns_of(sheets := file_sheets(path))
+    sheets = file_sheets(path)
+    columns = columns_of(sheets)
     try:
-        roles, options, links, data, problems = guess_of(path, sheets)
-    except InputError as error:
+        guess = guess_of(path, sheets)
+    except InputError:
         if len(columns) < 2:
             raise
-        return TestFile(path.name, columns, doubts=[str(error).split("?")[0] + "?"])
-    named = [options[role] for role in ROLES if role in options]
+        return TestFile(path.name, columns, doubts=["Its columns could not be told. Choose them."])
+    roles = guess.roles
+    named = [roles.options[role] for role in ROLES if role in roles.options]
     columns = list(dict.fromkeys([*columns, *named, *roles.stress]))
-    # The reader's own error is shown when the file is read.
-    doubts = problems if data else problems[1:]
-    return TestFile(path.name, columns, options, links, not isinstance(roles, Roles), doubts)
+    # The reader's own error and questions are shown when the file is read.
+    doubts = [*(choice.message for choice in roles.open_choices), *guess.doubts]
+    return TestFile(path.name, columns, roles.options, guess.links, roles.life_test, doubts)
 
 
 @cache
@@ -74,27 +79,19 @@ class UseFile:
     columns: list[str]
     timing: dict[str, list[str]] | None
     """The likely columns of `time` or of `duration`. A weather file needs none."""
+    stress: dict[str, str]
+    """The likely columns of "celsius", "rh" and others."""
 
     def column_for(self, stress: str, is_heat: bool) -> str:
         """The column that likely holds a stress, or ""."""
         same = [name for name in self.columns if key(name) == key(stress)]
-        damp = HUMIDITY.search(key(stress))
-        alike = (
-            n
-            for n in self.columns
-            if (is_temperature(n) if is_heat else damp and HUMIDITY.search(key(n)))
-        )
-        return next(iter([*same, *alike]), "")
+        sort = "celsius" if is_heat else "rh" if HUMIDITY.search(key(stress)) else stress
+        return next(iter(same), self.stress.get(sort, ""))
 
 
 def use_choices_for(path: Path) -> UseFile:
-    sheets = limited_sheets(path, None, None, None, [])
-    if layout_of(sheets[0]):
-        return UseFile(path.name, list(read_environment(path).levels), None)
-    if len(columns := columns_of(sheets)) < 2:
-        raise InputError(f"{path.name} is no weather file, and has no table of times and stresses.")
-    lengths = [name for name in columns if says(name, "share|duration|fraction")]
-    times = [name for name in columns if is_time(name)]
-    in_two = len(times) > 1 and says(times[0], "date") and not says(times[0], "time")
-    timing = {"duration": lengths[:1]} if lengths else {"time": times[: 1 + in_two]}
-    return UseFile(path.name, columns, timing)
+    sheet = limited_sheets(path, FileOptions())[0]
+    if layout := layout_of(sheet):
+        return UseFile(path.name, layout.stresses, None, {name: name for name in layout.stresses})
+    roles = use_roles(sheet)
+    return UseFile(path.name, roles.columns, roles.timing, roles.stress)

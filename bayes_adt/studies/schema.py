@@ -9,11 +9,14 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 
-from bayes_adt.data.read import read
-from bayes_adt.data.read_environment import read_environment
 from bayes_adt.errors import InputError, unknown
 from bayes_adt.planning.lab import Costs, Limits
+from bayes_adt.readers.read import read
+from bayes_adt.readers.read_environment import read_environment
 from bayes_adt.stopping.rule import StoppingRule
+
+UNSETTLED = "?"
+"""What `init` writes for a choice that only the user can make."""
 
 
 class Table(BaseModel):
@@ -49,6 +52,7 @@ def _table_of(function: Callable[..., object], *left_out: str, **own: Any) -> An
 
 
 Selection = dict[str, str | float | list[str | float]]
+_OF_FAILURES = ("lower", "upper", "cause", "failures", "survivors", "readouts", "survivor_time")
 # The keys of both readers. A study checks that it has those of its own.
 DataTable: Any = _table_of(
     read,
@@ -59,7 +63,7 @@ DataTable: Any = _table_of(
     select=(Selection, {}),
     exclude=(list[Exclusion], []),
     steps=(list[Spell], []),
-    **dict.fromkeys(("time", "value", "lower", "upper", "cause"), (str | None, None)),
+    **dict.fromkeys(("time", "value", *_OF_FAILURES), (str | None, None)),
 )
 
 

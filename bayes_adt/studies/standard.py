@@ -10,7 +10,6 @@ import numpy as np
 from bayes_adt import standards
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.environment import Use
-from bayes_adt.data.units import time_unit_in
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.spec import data_summary
 from bayes_adt.spec.life.failure import Threshold
@@ -118,9 +117,8 @@ def _mkt(study: Study, data: Data, options: dict[str, Any]) -> StandardFigure:
         raise InputError(f"It lacks the key {absent[0]!r}, for the logger's file.")
     if not (heat := _temperature(study, None)):
         raise InputError("A logger's file needs a model with exactly one temperature.")
-    name, unit = heat["temperature"], time_unit_in(data.columns.time)
-    if not options.setdefault("time_unit", unit):
-        raise InputError(f"Column {data.columns.time!r} states no unit of time. Set `time_unit`.")
+    name, unit = heat["temperature"], data.columns.time_unit
+    options.setdefault("time_unit", unit)
     log = standards.read_temperature_log(study.path.parent / options.pop("file"), **options)
     at = log.profile(name, scale=heat["scale"], others=_use_condition(study, {name: None}))
     return StandardFigure("mkt", log, Threshold.of(study.threshold), at)
@@ -148,8 +146,10 @@ def standard_of(study: Study, data: Data) -> StandardFigure | None:
         options = table.given("name")
         for key in options:
             one_of(f"key of {table.name}", key, keys)
-        if study.file.data and study.file.data.time_unit and not time_unit_in(data.columns.time):
-            options.setdefault("time_unit", study.file.data.time_unit)
+        if not (data.columns.time_unit or table.time_unit):
+            raise InputError(
+                f"Column {data.columns.time!r} states no unit of time. Set `time_unit`."
+            )
         return compute(study, data, options)
     except InputError as error:
         raise InputError(f"In [standard] of {study.path.name}: {error}") from None

@@ -13,22 +13,22 @@ from typing import Any, cast
 from bayes_adt.atomic import atomic
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.environment import Use, describe_use
-from bayes_adt.data.options import listed
-from bayes_adt.data.read import read
-from bayes_adt.data.read_failures import read_failures
-from bayes_adt.data.sources import decode, read_bytes
 from bayes_adt.display import Block, Shown
-from bayes_adt.errors import InputError, number, one_of, within
+from bayes_adt.errors import InputError, number, one_of, some, within
 from bayes_adt.models.kinds import KINDS
 from bayes_adt.models.model import Model
 from bayes_adt.priors import PRIORS, Prior
+from bayes_adt.readers.options import listed
+from bayes_adt.readers.read import read
+from bayes_adt.readers.read_failures import read_failures
+from bayes_adt.readers.sources import decode, read_bytes
 from bayes_adt.results.returns import ages_and_counts
 from bayes_adt.spec.life.failure import GivenThreshold, Target, Threshold
-from bayes_adt.spec.stress import Stress
+from bayes_adt.spec.stress import LINKS, Stress
 from bayes_adt.spec.use import spells
 from bayes_adt.stopping.rule import StoppingRule
-from bayes_adt.studies.schema import FailureTable, StudyFile, validated
-from bayes_adt.studies.uses import environment_files, factors_of, use_of
+from bayes_adt.studies.schema import UNSETTLED, FailureTable, StudyFile, validated
+from bayes_adt.studies.uses import environment_files, factors_of, refuse_open_choices, use_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,6 +97,8 @@ class Study(Shown):
         for name, table in self.file.quantity.items():
             value = table.value or (shared.value if table.select else name)
             where = {"value": value, "select": shared.select | table.select}
+            others = {each.value or other for other, each in self.file.quantity.items()} - {value}
+            where["ignore"] = [*listed("ignore", shared.ignore), *sorted(others)]
             file = self.file.model_copy(
                 update={
                     "quantity": {},
@@ -109,6 +111,18 @@ class Study(Shown):
             with within(f"[quantity.{name}]"):
                 found[name] = _study(self.path, file, self._data_file, self.at)
         return found
+
+    def check_settled(self, with_data: bool = True) -> None:
+        """Raise an `InputError` if its files leave open something that could change the answer."""
+        for study in self.quantities.values() or [self]:
+            data = study.data if with_data else None
+            refuse_open_choices(data, self.at)
+            returns = self.file.returns
+            if data and returns and not (returns.year or data.columns.time_unit):
+                raise InputError(
+                    f"Column {data.columns.time!r} states no unit of time. Set `time_unit` under "
+                    "[data], or give a year's length as `year` under [returns]."
+                )
 
     def with_data(self, path: Path) -> "Study":
         """The same study of another file of readings."""
@@ -142,7 +156,7 @@ def read_study(
     text = decode(read_bytes(path))[0].replace("\r\n", "\n").replace("\r", "\n")
     text = re.sub(
         r"(?m)^\s*(?:file|past_fits)\s*=\s*(?:\[[^\]]*\]|.*)",
-        lambda line: re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", line[0]),
+        lambda line: re.sub(r"\"[^\"]*\"|'[^']*'", _with_slashes, line[0]),
         text,
     )
     try:
@@ -155,6 +169,16 @@ def read_study(
         if len(study.quantities) == 1:
             return next(iter(study.quantities.values()))
     return study
+
+
+def _with_slashes(quoted: re.Match[str]) -> str:
+    """A path's backslashes may be single, or each doubled as TOML would have them."""
+    path = quoted[0]
+    if path[0] == "'":
+        return path.replace("\\", "/")
+    separator = r"\\(?!u[0-9a-fA-F]{4})"
+    is_doubled = not re.search(separator, path.replace("\\\\", ""))
+    return path.replace("\\\\", "/") if is_doubled else re.sub(separator, "/", path)
 
 
 def study_with(content: Mapping[str, Any], path: Path) -> Study:
@@ -239,6 +263,10 @@ def _model(file: StudyFile, folder: Path) -> Model:
     options["factor_levels"] = {name: each for name, each in levels.items() if each}
     if options.get("noise") == "none":
         options["noise"] = None
+    for name, table in file.stress.items():
+        for setting, words in (("link", some(LINKS)), ("scale", "C, K, F")):
+            if getattr(table, setting) == UNSETTLED:
+                raise InputError(f"Choose the `{setting}` of stress {name!r}, from: {words}.")
     options["stress"] = {name: Stress(s.link, scale=s.scale) for name, s in file.stress.items()}
     options["priors"] = {name: prior_from(name, entry) for name, entry in file.priors.items()}
     if file.model.past_fits:
@@ -283,8 +311,6 @@ def copy_example(name: str, folder: Path) -> list[Path]:
     study = example(name)
     contents = {folder / study.path.name: study.path.read_bytes().replace(b'"../data/', b'"')}
     contents |= {folder / source.name: source.read_bytes() for source in study.files}
-    licences = [source.with_suffix(".LICENSE") for source in study.sources]
-    contents |= {folder / each.name: each.read_bytes() for each in licences if each.exists()}
     for path, content in contents.items():
         if path.exists() and path.read_bytes() != content:
             raise InputError(

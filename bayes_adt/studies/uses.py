@@ -1,14 +1,18 @@
 """The use that a study file describes: a condition, a profile, an environment or a fleet."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bayes_adt.data.environment import Condition, Environment, Fleet, Use
-from bayes_adt.data.options import listed
-from bayes_adt.data.read_environment import read_environment
-from bayes_adt.errors import InputError, number, one_of, some, within
+from bayes_adt.data.dataset import Data
+from bayes_adt.data.environment import Condition, Environment, Fleet, Use, environments_in
+from bayes_adt.errors import ChoiceError, InputError, number, one_of, some, within
+from bayes_adt.readers.options import listed
+from bayes_adt.readers.read_environment import read_environment
+from bayes_adt.spec.stress import LINKS
+from bayes_adt.spec.use import unknown_time_unit
 from bayes_adt.studies.schema import StudyFile
 
 _NOT_FOR_THE_READER = ("file", "at", "add", "starting", "share")
@@ -36,14 +40,20 @@ def environment_files(file: StudyFile) -> list[str]:
     return list(dict.fromkeys(each.file for each in tables if each and each.file))
 
 
-def completed(environment: Environment, usual: Condition, stresses: list[str]) -> Environment:
-    """With the `usual` level of all that it lacks."""
+def completed(
+    environment: Environment, usual: Condition, stresses: Mapping[str, str]
+) -> Environment:
+    """With the `usual` level of all that it lacks. `stresses` has the model's links."""
     if not any(np.ndim(environment.levels.get(name, 0)) for name in stresses):
-        raise InputError(
-            f"{environment.name} has {some(environment.levels)}, and none of the model's stresses. "
-            f'Say which is which, as in stress = {{ "{next(iter(stresses), "name")}" = '
-            f'"{next(iter(environment.levels))}" }}.'
+        message = (
+            f"{environment.name} has {some(environment.levels)}, and none of the model's stresses."
         )
+        heats = [name for name, link in stresses.items() if LINKS[link].temperature]
+        if heats and "celsius" in environment.levels:
+            message += (
+                f' If one is its temperature, say so: stress = {{ "{heats[0]}" = "celsius" }}.'
+            )
+        raise InputError(message)
     return environment.assign(**{n: e for n, e in usual.items() if n not in environment.levels})
 
 
@@ -60,7 +70,8 @@ def _place(file: StudyFile, table: Any, usual: Condition, folder: Path) -> Any:
             raise InputError(f"The key {next(iter(extra))!r} needs a `file`.")
         return {**usual, **given}
     found = read_environment(folder / table.file, **table.given(*_NOT_FOR_THE_READER))
-    found = completed(found, {**usual, **given}, list(file.stress)).assign(**given)
+    links = {name: stress.link for name, stress in file.stress.items()}
+    found = completed(found, {**usual, **given}, links).assign(**given)
     for name in table.add:
         one_of("stress in `add`", name, file.stress)
     found = warmed(found, table.add)
@@ -89,3 +100,15 @@ def use_of(file: StudyFile, folder: Path) -> Use:
     if file.excursion and not file.excursion.file:
         raise InputError("[excursion] lacks the key 'file'.")
     return place("excursion", file.excursion).then(use) if file.excursion else use
+
+
+def refuse_open_choices(data: Data | None, use: Use, of_data: bool = True) -> None:
+    """Before any fit: what the files leave open. Python's readers only warn of it."""
+    environments = environments_in(use)
+    choices = [choice for environment in environments for choice in environment.open_choices]
+    if data is not None:
+        choices += data.open_choices if of_data else ()
+        if not data.columns.time_unit and any(each.has_length for each in environments):
+            choices.append(unknown_time_unit(data.columns))
+    if choices:
+        raise ChoiceError.of(*choices)

@@ -162,7 +162,7 @@ def test_a_real_workbook_gives_the_figure_of_its_table():
 
 
 def test_too_many_rows_are_refused_before_any_is_split(monkeypatch):
-    from bayes_adt.data import read as reading
+    from bayes_adt.readers import read as reading
 
     monkeypatch.setattr(reading, "_sheets", None)
     Path("long.csv").write_bytes(b"t,y\n" + b"1,1\n" * 10_001_000)

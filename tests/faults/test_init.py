@@ -30,10 +30,11 @@ PUBLIC = {
 
 def filled_in(folder, path, use=(), threshold=0.5):
     """The study that `init` writes, with only the marked lines filled in; and its doubts."""
-    text, _, problems = draft_study(path, path.as_posix())
+    text, _, problems, *_ = draft_study(path, path.as_posix())
     for level in use:
         text = text.replace("# use =", f"use = {level}", 1)
     text = text.replace("# use =", "use = 30").replace("# threshold =", f"threshold = {threshold}")
+    text = text.replace('link = "?"', 'link = "power"').replace('scale = "?"', 'scale = "C"')
     text = text.replace("# detection_limit =", "detection_limit = 0.02")
     text = text.replace("# quantitation_limit =", "quantitation_limit = 0.05")
     (folder / "study.toml").write_text(text, encoding="utf-8")
@@ -107,7 +108,7 @@ def test_a_stress_with_a_level_of_zero_gets_a_link_that_allows_it(tmp_path):
 
 
 def test_words_for_limits_leave_lines_to_fill_in():
-    text, data, problems = draft_study(INPUTS / "words_for_limits.csv", "test.csv")
+    text, data, problems, *_ = draft_study(INPUTS / "words_for_limits.csv", "test.csv")
     assert data is None
     assert "`detection_limit` and `quantitation_limit`" in problems[0]
     assert tomllib.loads(text)["data"]["value"] == "impurity"

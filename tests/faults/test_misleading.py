@@ -14,7 +14,7 @@ from pathlib import Path
 import joblib
 import numpy as np
 import pytest
-from cases import ROOT
+from cases import ROOT, public_file
 from sheets import QUESTION, clean, read
 from typer.testing import CliRunner
 
@@ -50,8 +50,8 @@ def test_compare_quotes_what_fit_quotes():
     assert str(found.lives[found.robust].estimate("B10")) in shown
 
 
-def test_the_textbook_posterior_of_the_bundled_cells_converges():
-    study = adt.example("lfp")
+def test_the_textbook_posterior_of_the_measured_cells_converges():
+    study = adt.example("lfp").with_data(public_file("lfp_calendar.csv"))
     assert study.model.textbook(study.data).fit(study.data.until(80), **FAST).converged
 
 

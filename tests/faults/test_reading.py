@@ -8,7 +8,7 @@ import pytest
 from cases import INPUTS
 
 import bayes_adt as adt
-from bayes_adt.data import sources
+from bayes_adt.readers import sources
 from bayes_adt.studies.draft import draft_study
 
 FLUX = {"unit": "unit", "time": "hours", "value": "flux"}
@@ -96,7 +96,7 @@ def test_cells_in_blocks_are_series_with_their_own_stresses(tmp_path, form, kind
     text, expected = BLOCKS[form]
     path = saved(tmp_path, text, kind)
     assert series(adt.read(path, **FLUX, stress=[T, MA])) == expected
-    _, drafted, problems = draft_study(path, path.name)
+    _, drafted, problems, *_ = draft_study(path, path.name)
     assert problems == []
     assert series(drafted) == expected
 

@@ -115,7 +115,7 @@ def test_a_gap_is_left_out_but_a_slower_interval_is_not():
     assert gap.hours.sum() == 27
     assert "Nothing was logged for 21 of 47 hours, before row 11" in gap.warnings[0]
     assert logged(STAMPS[np.r_[:10, 30:48]], longest_step=24).hours.sum() == 47
-    slower = logged(np.r_[0:1:0.01, 1:30.0])
+    slower = logged(np.r_[0:1:0.01, 1:30.0], time_unit="h", scale="C")
     assert (slower.hours.sum(), slower.warnings) == (pytest.approx(29), ())
 
 
@@ -153,7 +153,7 @@ def test_mission_profiles_of_times_and_of_shares():
 
 
 def test_too_many_rows_are_refused_before_they_are_parsed(monkeypatch):
-    module = importlib.import_module("bayes_adt.data.read_environment")
+    module = importlib.import_module("bayes_adt.readers.read_environment")
     monkeypatch.setattr(module, "sheets_of", None)
     with pytest.raises(adt.InputError, match="limit for an environment is 1,000,000"):
         read("stamp,temp\n" + "1,2\n" * 1_001_000, **LOG)

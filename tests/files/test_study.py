@@ -56,7 +56,7 @@ def forms():
 @pytest.mark.parametrize("form", ["long", "by time", "by unit"])
 def test_init_writes_a_study_that_needs_only_the_use_level_and_the_threshold(tmp_path, form):
     (tmp_path / "test.csv").write_text("Run 4\n" + forms()[form], encoding="utf-8")
-    text, _, problems = draft_study(tmp_path / "test.csv", "test.csv")
+    text, _, problems, *_ = draft_study(tmp_path / "test.csv", "test.csv")
     (tmp_path / "study.toml").write_text(text, encoding="utf-8")
     with pytest.raises(adt.InputError, match="threshold"):
         adt.read_study(tmp_path / "study.toml")
@@ -95,5 +95,5 @@ def test_numbered_units_that_outnumber_the_values_of_rounded_readings(tmp_path):
         for hours in (0, 500, 1000, 2000)
     ]
     (path := tmp_path / "lamps.csv").write_text("\n".join(["lamp,hours,flux", *rows]))
-    _, data, _ = draft_study(path, path.name)
+    data = draft_study(path, path.name).data
     assert (data.columns.value, data.n_units) == ("flux", 60)

@@ -188,7 +188,7 @@ def test_a_broken_rule_is_named(more, message):
         standard_of(study, study.data)
 
 
-@pytest.mark.parametrize("name", ["crack_simulated", "lfp_calendar"])
+@pytest.mark.parametrize("name", ["crack_simulated", "lfp_simulated"])
 def test_other_tests_are_offered_no_standard(name):
     assert run("init", str(ROOT / "data" / f"{name}.csv")).exit_code == 0
     assert "[standard]" not in Path(f"{name}.toml").read_text("utf-8")

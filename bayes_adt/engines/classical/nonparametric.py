@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_adt.backend import Array
-from bayes_adt.data.status import FAILED, FOUND_FAILED, SURVIVED
+from bayes_adt.data.failure_data import FAILED, FOUND_FAILED, SURVIVED
 
 
 def share_failed(lower: Array, end: Array, outcome: Array, count: Array) -> tuple[Array, Array]:

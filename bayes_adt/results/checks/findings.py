@@ -247,7 +247,7 @@ def _differs(parameter: str, slope: float) -> str:
 def _missing_factor(residuals: Residuals) -> str | None:
     """A factor that a parameter clearly follows, though the model says it does not."""
     fit, data = residuals.fit, residuals.fit.data
-    if residuals.obs.n_units != data.n_units:
+    if residuals.obs.n_units != data.n_series:
         return None
     names = [n for n in ("time_scale", *fit.model.path_shape.typical(1.0)) if n in fit.estimates]
     # A factor that only labels whole ovens cannot be told from them, or from the stress law.
@@ -289,7 +289,7 @@ def _mechanism(residuals: Residuals) -> tuple[bool, str]:
         and len(data.cell_names) > sum(t.sort != "error" for t in clock.terms) + 2
     ):
         names.append("time_scale")
-    if not names or not 1 < len(data.cell_names) <= 30 or obs.n_units != data.n_units:
+    if not names or not 1 < len(data.cell_names) <= 30 or obs.n_units != data.n_series:
         return False, "Not checked: it takes several cells, and a shape with a free parameter."
     tests = {
         (cell, name): residuals.score_test(name, (data.cell == k).astype(float))

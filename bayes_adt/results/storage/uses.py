@@ -1,7 +1,6 @@
 """A use as JSON, with each environment's rows in a group of its own."""
 
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,8 @@ import xarray as xr
 
 from bayes_adt.data.environment import Environment, Excursion, Fleet, Use
 from bayes_adt.results.arviz_groups import Groups
+
+_PLAIN = ("name", "scales", "notes", "warnings", "start", "in_order", "hour", "rises")
 
 
 def use_spec(at: Use, groups: Groups) -> dict[str, Any]:
@@ -27,7 +28,7 @@ def use_spec(at: Use, groups: Groups) -> dict[str, Any]:
     arrays = {"hours": at.hours, **{f"column_{k}": at[name] for k, name in enumerate(columns)}}
     group = f"environment_{sum(name.startswith('environment_') for name in groups)}"
     groups[group] = xr.Dataset({name: ("environment_row", each) for name, each in arrays.items()})
-    plain = {e.name: getattr(at, e.name) for e in fields(at) if e.name not in ("hours", "levels")}
+    plain = {name: getattr(at, name) for name in _PLAIN}
     return {"environment": plain, "group": group, "columns": columns, "constants": at.constants}
 
 

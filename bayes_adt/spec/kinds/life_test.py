@@ -9,8 +9,13 @@ import numpy as np
 
 from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
 from bayes_adt.data.dataset import Data
-from bayes_adt.data.failure_data import FailureData, checked_failures
-from bayes_adt.data.status import FAILED, FOUND_FAILED, SURVIVED
+from bayes_adt.data.failure_data import (
+    FAILED,
+    FOUND_FAILED,
+    SURVIVED,
+    FailureData,
+    checked_failures,
+)
 from bayes_adt.errors import InputError, number, one_of
 from bayes_adt.numerics import normal_grid, solve_rising
 from bayes_adt.priors import LogitNormal, LogNormal, Normal, Prior
@@ -239,7 +244,7 @@ class LifeTestSpec(UncertainLaw):
     def outcomes_of(self, rows: Data, p: Values, rng: np.random.Generator) -> FailureData:
         """One simulated test. Units with a single time in `rows` are watched until then."""
         obs = self.observations(rows, np.ones(len(rows.time), bool))
-        fatal = rng.standard_exponential(rows.n_units)
+        fatal = rng.standard_exponential(rows.n_series)
         with np.errstate(all="ignore"):
             survived = self.hazards(NUMPY, obs, p)[0].ravel() < fatal[rows.unit]
         passed = np.bincount(rows.unit, survived | (rows.time == 0)).astype(int)

@@ -266,8 +266,8 @@ SLOW_AT_LIMIT = (
 def _starts(data: Data) -> Array:
     """Each unit's mean reading at time zero; NaN if it has none."""
     rows = data.measured & (data.time == 0)
-    counts = np.bincount(data.unit[rows], minlength=data.n_units)
-    totals = np.bincount(data.unit[rows], data.value[rows], data.n_units)
+    counts = np.bincount(data.unit[rows], minlength=data.n_series)
+    totals = np.bincount(data.unit[rows], data.value[rows], data.n_series)
     return np.where(counts > 0, totals / np.maximum(counts, 1), np.nan)
 
 

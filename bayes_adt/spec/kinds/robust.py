@@ -133,7 +133,7 @@ class RobustSpec(UncertainLaw, PathSpec):
         present = {
             "batch": data.has_batches,
             # With one series a cell, the unit effects already are the ovens'.
-            "cell": bool(self.stress) and 1 < ovens < data.n_units and ovens <= _MOST_MEMBERS,
+            "cell": bool(self.stress) and 1 < ovens < data.n_series and ovens <= _MOST_MEMBERS,
             "inspection": len(membership(data, "inspection")[0]) <= most,
             "removal": 1 < ovens < removals <= most,
         }

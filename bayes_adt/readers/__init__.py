@@ -1,0 +1,1 @@
+"""From files and DataFrames to readings, failure times and environments."""

@@ -3,10 +3,11 @@
 from . import plots as plots
 from . import priors as priors
 from . import standards as standards
-from .checking.backtest import backtest as backtest
-from .checking.compare import compare as compare
-from .checking.diffusion import crossing_times as crossing_times
-from .checking.diffusion import variance_ratio as variance_ratio
+from .comparison.backtest import backtest as backtest
+from .comparison.compare import compare as compare
+from .comparison.diffusion import crossing_times as crossing_times
+from .comparison.diffusion import variance_ratio as variance_ratio
+from .curves.custom_shape import CustomShape as CustomShape
 from .data.dataset import Data as Data
 from .data.environment import Environment as Environment
 from .data.environment import Fleet as Fleet
@@ -16,6 +17,7 @@ from .errors import AdtWarning as AdtWarning
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import InputError as InputError
 from .learning.past_tests import learn_priors as learn_priors
+from .lifetimes.volterra import first_passage as first_passage
 from .models.fit import Fit as Fit
 from .models.kinds import DestructiveModel as DestructiveModel
 from .models.kinds import DiffusionModel as DiffusionModel
@@ -28,6 +30,7 @@ from .models.kinds import RobustModel as RobustModel
 from .models.kinds import WienerModel as WienerModel
 from .models.loading import load as load
 from .models.model import Model as Model
+from .parameters.stress import Stress as Stress
 from .planning.lab import Costs as Costs
 from .planning.lab import Limits as Limits
 from .planning.planner import Planner as Planner
@@ -37,9 +40,6 @@ from .readers.read_environment import read_environment as read_environment
 from .readers.read_failures import read_failures as read_failures
 from .results.first_failure import first_failure as first_failure
 from .results.life import Life as Life
-from .spec.custom_shape import CustomShape as CustomShape
-from .spec.life.volterra import first_passage as first_passage
-from .spec.stress import Stress as Stress
 from .stopping.monitor import monitor as monitor
 from .stopping.rho import rho_rule as rho_rule
 from .stopping.rule import StoppingRule as StoppingRule

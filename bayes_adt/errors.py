@@ -3,8 +3,7 @@
 import difflib
 import math
 import numbers
-import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -93,22 +92,3 @@ def within(where: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"In {where}: {error}") from None
-
-
-def attributed(messages: Mapping[str, Sequence[str]]) -> list[str]:
-    """Each message once, with the names of those that give it."""
-    found = []
-    for message in dict.fromkeys(message for each in messages.values() for message in each):
-        names = "; ".join(name for name in messages if message in messages[name])
-        found.append(f"{message} ({names})" if names else message)
-    return found
-
-
-NOT_CONVERGED = "NOT CONVERGED"
-
-
-def warn(messages: Iterable[str], depth: int = 1) -> None:
-    """Issue each message as a Python warning, at the user's line, `depth` calls up."""
-    for message in messages:
-        category = ConvergenceWarning if message.startswith(NOT_CONVERGED) else AdtWarning
-        warnings.warn(message, category, stacklevel=depth + 2)

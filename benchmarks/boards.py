@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import connected_components
 from support import public_folder, show
 
 from bayes_adt.parallel import run_all
-from bayes_adt.spec.departure import SD
-from bayes_adt.spec.parameters import role_of
+from bayes_adt.parameters.departure import SD
+from bayes_adt.parameters.space import role_of
 
 FAST = {"method": "laplace", "random_seed": 1, "progressbar": False}
 WORST = 20.0
@@ -66,9 +66,9 @@ class Trial(NamedTuple):
 
 def hidden_from(fit, life, shares, observed, observed_sd=0.0):
     """Each draw's time by which its own of the `shares` have failed, against the observed one."""
-    logs = life.distribution.log_quantile(shares) - np.log(observed)
+    logs = life.draws.distribution.log_quantile(shares) - np.log(observed)
     errors = np.clip(np.nan_to_num(logs, nan=np.inf), -_FARTHEST, _FARTHEST)
-    sds = tuple(draws for name, draws in fit.best.points.items() if role_of(name) == SD)
+    sds = tuple(draws for name, draws in fit.result.best.points.items() if role_of(name) == SD)
     return Hidden(errors, observed_sd, sds)
 
 

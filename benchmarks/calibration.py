@@ -15,8 +15,8 @@ from scipy import stats
 from support import kinds, share, show, spread, study_options, true_life
 
 import bayes_adt as adt
+from bayes_adt.lifetimes.failure import Threshold
 from bayes_adt.models.fit import fit_quietly
-from bayes_adt.spec.life.failure import Threshold
 
 USE, TARGETS = {"celsius": 30}, ["B10", "B50", "MTTF"]
 
@@ -97,7 +97,10 @@ def one_rank(seed):
     fit = fit_quietly(
         model, data, "bayes", seed, draws=495, chains=2, cores=1, target_accept=0.9, tune=200
     )
-    return {name: int((fit.best.points[name][::10] < value).sum()) for name, value in truth.items()}
+    return {
+        name: int((fit.result.best.points[name][::10] < value).sum())
+        for name, value in truth.items()
+    }
 
 
 def ranks(options):

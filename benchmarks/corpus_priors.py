@@ -33,11 +33,11 @@ import bayes_adt as adt
 from bayes_adt.learning import pooling
 from bayes_adt.learning.pooling import Estimated, Moments
 from bayes_adt.parallel import run_all
+from bayes_adt.parameters import corpus
+from bayes_adt.parameters.departure import FIELD, SD
+from bayes_adt.parameters.space import role_of
 from bayes_adt.priors import LogNormal, StudentT
 from bayes_adt.results import track_record
-from bayes_adt.spec import corpus
-from bayes_adt.spec.departure import FIELD, SD
-from bayes_adt.spec.parameters import role_of
 
 SPREAD = 0.7
 """How much of its parent's spread a group of products is expected to keep."""
@@ -117,11 +117,11 @@ def estimates(study, name):
     board, vague = STUDIES[study][0], VAGUE[study]
     model = model_with(study, {name: vague}, name)
     fit = model.fit(board.data_of(name, board.CORPUS.table(name)), **boards.FAST)
-    spans, found = fit.model.in_own_units(fit.best.problem.scales), []
-    for parameter in fit.best.space.names if fit.converged else ():
+    spans, found = fit.model.in_own_units(fit.result.best.problem.scales), []
+    for parameter in fit.result.best.space.names if fit.converged else ():
         if (role := role_of(parameter)) in vague:
             unit = spans.span(parameter) if role == "stress_coefficient" else 1.0
-            found.append((role, unit * fit.best.points[parameter]))
+            found.append((role, unit * fit.result.best.points[parameter]))
     return found
 
 

@@ -16,7 +16,7 @@ import zoo
 from support import share, show, spread, study_options
 
 import bayes_adt as adt
-from bayes_adt.spec.life.failure import Threshold
+from bayes_adt.lifetimes.failure import Threshold
 from bayes_adt.stopping.sequential import Inspection, SequentialAnalysis
 
 HEAT = {"celsius": "arrhenius"}

@@ -13,7 +13,7 @@ import pandas as pd
 import stress_board as board
 
 from bayes_adt.parallel import run_all
-from bayes_adt.spec import data_summary
+from bayes_adt.structure import data_summary
 
 FACTORS = np.geomspace(0.25, 4, 57)
 

@@ -42,7 +42,7 @@ def hidden_life(fit, cell, at):
     if not fit.converged:
         return Hidden(None)
     (k, time), life = middle_failure(cell), fit.life(at=at)
-    even = boards.shuffled_shares(len(life.distribution.failing))
+    even = boards.shuffled_shares(len(life.draws.distribution.failing))
     shares = stats.beta.ppf(even, k, cell["count"].sum() - k + 1)
     return boards.hidden_from(fit, life, shares, time)
 
@@ -55,7 +55,7 @@ def trials_of(model_for, name):
         at = dict(zip(stresses, map(float, levels), strict=True))
         if cell.upper.notna().any():
             lives.append(hidden_life(fit, cell, at))
-    distance = fit.best.distances(at)[stresses[0]]
+    distance = fit.result.best.distances(at)[stresses[0]]
     return [Trial(name, "life test", "replicated", fit.converged, distance, lives)]
 
 

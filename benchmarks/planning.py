@@ -31,9 +31,9 @@ from support import (
 )
 
 import bayes_adt as adt
+from bayes_adt.lifetimes.distributions import pick
 from bayes_adt.parallel import seeds
 from bayes_adt.planning.preposterior import PreposteriorSimulation, simulated_test
-from bayes_adt.spec.life.distributions import pick
 
 FAILURE = {"threshold": 0.5, "at": {"celsius": 30}}
 PLAN = adt.Plan.grid({"celsius": [50, 80, 110]}, units=25, inspection_times=500.0 * np.arange(1, 9))

@@ -144,7 +144,8 @@ def against_nuts(options):
             for side, difference in zip(("lower", "upper"), differences.max(axis=0), strict=True)
         ]
         print(
-            f"{name}: {nuts.best.status()} in {seconds:.0f} s; {fast.best.status()}; B10 and B50 "
+            f"{name}: {nuts.result.best.status()} in {seconds:.0f} s; "
+            f"{fast.result.best.status()}; B10 and B50 "
             f"differ by at most: {', '.join(sides)}",
             flush=True,
         )

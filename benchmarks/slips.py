@@ -21,7 +21,7 @@ from support import show
 import bayes_adt as adt
 from bayes_adt.parallel import run_all
 from bayes_adt.screening.screen import suspects_in
-from bayes_adt.spec import data_summary
+from bayes_adt.structure import data_summary
 
 WILD = ("decimal point", "missing code", "percentage", "time")
 MOVES = {True: 1.15, False: 1.25}

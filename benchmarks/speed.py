@@ -30,7 +30,7 @@ from support import (
 )
 
 import bayes_adt as adt
-from bayes_adt.spec import data_summary
+from bayes_adt.structure import data_summary
 
 SETTINGS = {"resistor": {"shape": "power", "use": 50, "threshold": 5, "initial": 0.0}}
 TO_STOP_AND_PLAN = """[stopping]
@@ -235,7 +235,7 @@ def main():
     parser.add_argument("--no-peers", action="store_true", help="but for the hand-tuned script")
     options, too_slow, baseline = parser.parse_args(), set(), None
     with tempfile.TemporaryDirectory() as folder:
-        for name in options.parts:
+        for name in options.draws.parts:
             if name in others:
                 baseline = baseline or baseline_seconds()
                 show(list(others[name](folder, options.rounds, baseline)))

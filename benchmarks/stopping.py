@@ -33,8 +33,8 @@ from support import (
 
 import bayes_adt as adt
 from bayes_adt.engines.classical.unit_curves import unit_curves
-from bayes_adt.spec.life.failure import Threshold
-from bayes_adt.spec.problem import Problem
+from bayes_adt.lifetimes.failure import Threshold
+from bayes_adt.problems.problem import Problem
 from bayes_adt.stopping.sequential import SequentialAnalysis
 
 USE, END = {"celsius": 20}, 9744.0

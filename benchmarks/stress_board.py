@@ -133,7 +133,7 @@ def hidden_life(fit, cell, at, threshold, observed, sd):
     except adt.InputError:
         return Hidden(None)
     one_unit = "unit" in cell and cell.unit.nunique() == 1
-    shares = boards.shuffled_shares(len(life.distribution.failing)) if one_unit else 0.5
+    shares = boards.shuffled_shares(len(life.draws.distribution.failing)) if one_unit else 0.5
     return boards.hidden_from(fit, life, shares, observed, sd)
 
 
@@ -150,7 +150,7 @@ def trials_of(model_for, name):
             if crossed and crossed[1] > known:
                 lives.append(hidden_life(fit, cell, at, *crossed))
         kind = "one series" if is_one_series(name, hidden) else "replicated"
-        distance = fit.best.distances(at)[stresses[0]]
+        distance = fit.result.best.distances(at)[stresses[0]]
         found.append(Trial(name, trial, kind, fit.converged, distance, lives))
     return found
 

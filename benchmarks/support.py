@@ -16,11 +16,11 @@ import numpy as np
 import pandas as pd
 
 import bayes_adt as adt
+from bayes_adt.lifetimes.failure import Target, Threshold
+from bayes_adt.lifetimes.in_use import InUse
+from bayes_adt.likelihoods.simulation import complete, layout
 from bayes_adt.parallel import cluster, run_all
-from bayes_adt.spec.exposure import clock
-from bayes_adt.spec.life.failure import Target, Threshold
-from bayes_adt.spec.life.in_use import InUse
-from bayes_adt.spec.simulation import complete, layout
+from bayes_adt.use.exposure import clock
 
 HERE = Path(__file__).parent
 PUBLIC = {

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import bayes_adt as adt
-from bayes_adt.spec.life.failure import Threshold
-from bayes_adt.spec.simulation import complete, layout
+from bayes_adt.lifetimes.failure import Threshold
+from bayes_adt.likelihoods.simulation import complete, layout
 
 ROOT = Path(__file__).parents[1]
 INPUTS = ROOT / "tests" / "inputs"

@@ -9,8 +9,9 @@ import pandas as pd
 import bayes_adt as adt
 from bayes_adt.engines.draws import Draws
 from bayes_adt.intervals import Posterior
+from bayes_adt.problems.problem import Problem
 from bayes_adt.results.fitted_model import FittedModel
-from bayes_adt.spec.problem import Problem
+from bayes_adt.results.result import Result
 
 COMMON = {"stress": {"celsius": "arrhenius"}, "reference": {"celsius": 80}}
 SHARED = {
@@ -123,7 +124,7 @@ def known_fit(model, data, truth, draws=100, **members):
         intervals=Posterior(),
         messages=(),
     )
-    return adt.Fit.of(FittedModel(problem, found))
+    return adt.Fit(Result.of(FittedModel(problem, found)))
 
 
 def with_only(**options):

@@ -14,8 +14,8 @@ import pytest
 
 import bayes_adt as adt
 from bayes_adt.intervals import Delta
+from bayes_adt.lifetimes.in_use import InUse
 from bayes_adt.results import fitted_life
-from bayes_adt.spec.life.in_use import InUse
 
 RELEASED = json.loads(Path(__file__).with_name("contract.json").read_bytes())
 ANSWERS = RELEASED.pop("answers")

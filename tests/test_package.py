@@ -13,15 +13,25 @@ import bayes_adt as adt
 
 LAYERS = [
     {"__init__", "__main__"},
-    {"app", "cli", "plots", "report", "studies"},
-    {"checking", "stopping", "planning", "standards", "learning"},
+    {"cli"},
+    {"app"},
+    {"answers"},
+    {"plots", "report", "studies"},
+    {"comparison", "stopping", "planning", "standards", "learning"},
     {"models"},
     {"results"},
     {"engines"},
-    {"spec", "priors"},
-    {"screening", "readers"},
+    {"likelihoods"},
+    {"problems"},
+    {"use"},
+    {"structure"},
+    {"lifetimes"},
+    {"curves"},
+    {"parameters"},
+    {"priors", "screening", "readers"},
+    {"sheets"},
     {"data", "intervals", "atomic", "backend", "display", "errors", "export", "numerics"}
-    | {"compat", "parallel", "progress", "tape", "terminal", "version"},
+    | {"compat", "parallel", "progress", "tape", "terminal", "version", "warning"},
 ]
 """From the top down. A module may import from its own row and from those below."""
 DEPTH = {name: k for k, layer in enumerate(LAYERS) for name in layer}
@@ -29,7 +39,7 @@ NOT_OURS = {"_fields", "_asdict", "_replace", "_repr_html_", "_exit"}
 """Public names of NamedTuple, IPython and `os`."""
 PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MODULES = {
-    ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_bytes())
+    ".".join(path.relative_to(ROOT).with_suffix("").draws.parts): ast.parse(path.read_bytes())
     for path in (ROOT / "bayes_adt").rglob("*.py")
 }
 
@@ -133,20 +143,27 @@ def test_the_modules_keep_to_the_layout(check):
     assert check(MODULES) == []
 
 
-BASE = "from bayes_adt.spec.base import Base\n"
+def test_no_folder_outgrows_its_job():
+    folders = [each for each in (ROOT / "bayes_adt").iterdir() if each.is_dir()]
+    lines = {f.name: sum(p.read_bytes().count(b"\n") for p in f.rglob("*.py")) for f in folders}
+    assert lines["cli"] <= 600
+    assert max(lines.values()) <= 5000
+
+
+BASE = "from bayes_adt.structure.base import Base\n"
 
 
 @pytest.mark.parametrize(
     ("check", "source"),
     [
-        (circle, "def late():\n from bayes_adt.spec.user import x"),
-        (circle, "if TYPE_CHECKING:\n import bayes_adt.spec.user"),
+        (circle, "def late():\n from bayes_adt.structure.user import x"),
+        (circle, "if TYPE_CHECKING:\n import bayes_adt.structure.user"),
         (circle, "from . import user"),
         (upward_imports, "def late():\n from bayes_adt.models import fit"),
         (upward_imports, "if TYPE_CHECKING:\n from ..models.fit import Fit"),
         (upward_imports, "from bayes_adt import Fit"),
-        (trespasses, "from bayes_adt.spec.base import _LIMIT"),
-        (trespasses, "from bayes_adt.spec import base\nbase._LIMIT"),
+        (trespasses, "from bayes_adt.structure.base import _LIMIT"),
+        (trespasses, "from bayes_adt.structure import base\nbase._LIMIT"),
         (trespasses, "def use(base):\n return base._hook()"),
         (trespasses, BASE + "class Kind(Base):\n def run(self): self._hook()"),
         (trespasses, BASE + "class Kind(Base):\n def _hook(self): ..."),
@@ -158,9 +175,10 @@ def test_each_check_finds_a_planted_fault(check, source):
         sources = {
             "__init__": "",
             "models.fit": "",
-            "spec.base": "_LIMIT = 1\nclass Root:\n def _hook(self): ...\nclass Base(Root): ...",
-            "spec.user": "import bayes_adt.spec.planted",
-            "spec.planted": planted,
+            "structure.base": "_LIMIT = 1\nclass Root:\n def _hook(self): ...\n"
+            "class Base(Root): ...",
+            "structure.user": "import bayes_adt.structure.planted",
+            "structure.planted": planted,
         }
         return {f"bayes_adt.{name}": ast.parse(text) for name, text in sources.items()}
 

@@ -4,8 +4,8 @@ from scipy import integrate
 
 import bayes_adt as adt
 from bayes_adt.backend import NUMPY
-from bayes_adt.spec import spline
-from bayes_adt.spec.shapes import SHAPES
+from bayes_adt.curves import spline
+from bayes_adt.curves.shapes import SHAPES
 
 AGE = np.array([0.01, 0.2, 0.9])
 P = {"initial": 2.0, "exponent": 0.7, "asymptote": 1.5, "path_scale": 3.0, "paris_exponent": 3.0}

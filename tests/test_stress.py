@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayes_adt as adt
-from bayes_adt.spec.stress import StressLaw
+from bayes_adt.parameters.stress import StressLaw
 
 K = 8.617333262e-5
 

@@ -8,9 +8,9 @@ from shiny.ui import tags
 
 from bayes_adt.app.layout import row
 from bayes_adt.data.units import SECONDS
+from bayes_adt.lifetimes.failure import typed_threshold
+from bayes_adt.parameters.stress import LINKS
 from bayes_adt.readers.qualification import READOUTS
-from bayes_adt.spec.life.failure import typed_threshold
-from bayes_adt.spec.stress import LINKS
 from bayes_adt.studies.first_choices import ROLES, TestFile, UseFile
 from bayes_adt.studies.schema import UNSETTLED
 

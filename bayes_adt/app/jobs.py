@@ -7,30 +7,29 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bayes_adt.cli import folder
-from bayes_adt.cli.drawings import Drawing, drawing
-from bayes_adt.cli.field_use import with_field_use
-from bayes_adt.cli.fitting import fit_study
-from bayes_adt.cli.monitoring import monitor_study
-from bayes_adt.cli.outcome import Outcome
-from bayes_adt.cli.side_by_side import Column, describe
-from bayes_adt.cli.trust import Remark
+from bayes_adt.answers import folder
+from bayes_adt.answers.answer import Answer, blocks_of
+from bayes_adt.answers.drawings import Drawing, as_read, at_level
+from bayes_adt.answers.fitting import fit_study
+from bayes_adt.answers.monitoring import monitor_study
+from bayes_adt.answers.side_by_side import answer_from
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import as_html
 from bayes_adt.errors import InputError
+from bayes_adt.lifetimes.failure import Target, Threshold
 from bayes_adt.models.fit import Fit
 from bayes_adt.models.loading import opened
+from bayes_adt.problems.problem import Problem
 from bayes_adt.progress import stage
 from bayes_adt.readers.read import read
 from bayes_adt.readers.read_failures import read_failures
 from bayes_adt.report.captions import CAPTIONS
 from bayes_adt.report.page import image_of
-from bayes_adt.results.checks.severity import ranked
-from bayes_adt.spec.life.failure import Target, Threshold
-from bayes_adt.spec.problem import Problem
+from bayes_adt.results.remarks import Remark
 from bayes_adt.studies.draft import as_toml
 from bayes_adt.studies.study import Study, read_study, study_with
 from bayes_adt.studies.uses import refuse_open_choices
+from bayes_adt.warning import Remedy, ranked
 
 STUDY = "study.toml"
 Tables = Mapping[str, Any]
@@ -44,7 +43,7 @@ class FieldError(InputError):
     """Its arguments are a message, and the field beside which that belongs."""
 
 
-class Answer(NamedTuple):
+class Words(NamedTuple):
     sentence: str
     converged: bool
     figures: str
@@ -70,12 +69,12 @@ def warm_up() -> None:
     image_of(lambda ax: ax.set_title(plots.__name__))
 
 
-def _images(drawings: list[Drawing]) -> list[Image]:
+def _images(drawings: list[Drawing], ci_prob: float = 0.95) -> list[Image]:
     found = []
     for name, draw in drawings:
         # The report says why a plot could not be drawn.
         with suppress(InputError):
-            found.append((*image_of(draw), CAPTIONS[name]))
+            found.append((*image_of(at_level(draw, ci_prob)), CAPTIONS[name]))
     return found
 
 
@@ -90,9 +89,7 @@ def first_look(
             f"Choose the column of the {'readings' if 'time' in options else absent[0]}."
         )
     data: Data = reader(home / table["file"], stress=stress, **options)
-    return as_html(data.blocks()), _images(
-        [drawing("failure_times" if life_test else "paths", data)]
-    )
+    return as_html(data.blocks()), _images([as_read(data)])
 
 
 @lru_cache(1)
@@ -118,7 +115,7 @@ def _checked(home: Path, tables: Tables, fit: Fit | None = None) -> Study:
         refuse_open_choices(fit.data if fit else study.data, study.at, of_data=False)
     with _about("columns"):
         study.check_settled(with_data=fit is None)
-        problem = fit.best.problem if fit else Problem.of(study.model, study.data)
+        problem = fit.result.best.problem if fit else Problem.of(study.model, study.data)
     with _about("threshold"):
         problem.threshold(study.threshold)
     return study
@@ -133,52 +130,56 @@ def _written(home: Path, tables: Tables) -> Study:
 def fit(home: Path, tables: Tables, path: Path) -> None:
     study = _checked(home, tables)
     with stage("Fitting the robust model"):
-        outcome = fit_study(study, study.data, None, tables["fit"]["seed"], rivals=False)
+        found = fit_study(study, study.data, None, tables["fit"]["seed"], rivals=False)
     with stage("Saving the fit"):
-        folder.save_with_question(_report_of(outcome).fit, study, path)
+        folder.save_with_question(_report_of(found).fit, study, path)
 
 
-def _report_of(outcome: Outcome) -> Any:
-    assert outcome.report is not None
-    return outcome.report()
+def _report_of(found: Answer) -> Any:
+    assert found.report is not None
+    return found.report()
 
 
-def _outcome(home: Path, tables: Tables, path: Path) -> Outcome:
-    study = _checked(home, tables, fit := _fit(path))
+def _answer(home: Path, tables: Tables, path: Path) -> Answer:
+    fit = _fit(path)
+    study = _checked(home, tables, fit)
     with _about("use"):
-        life, ci_prob = fit.life_of(study.threshold, study.at), study.file.fit.ci_prob
-    columns = [Column(fit.method, fit, life)]
-    outcome = describe(columns, fit.checks_of(life), ci_prob, study.file.requirement)
-    return with_field_use(outcome, None, ci_prob).of_data(fit.data)
+        return answer_from(fit, study.question)
 
 
-def _in_words(outcome: Outcome) -> Answer:
-    remarks = sorted(outcome.trust(), key=lambda each: each.topic != "Track record")
-    remarks += [Remark("Note", each) for each in outcome.notes]
-    figures = as_html(outcome.figures)
-    return Answer(outcome.answer, outcome.converged, figures, remarks, ranked(outcome.warnings))
+def _for_the_page(remedy: Remedy) -> str:
+    """The page has a field for few settings. The others take the study file."""
+    return f"{remedy} That takes the study file, which you can download below."
 
 
-def answer(home: Path, tables: Tables, path: Path) -> Answer:
-    report = _report_of(outcome := _outcome(home, tables, path))
+def _in_words(found: Answer) -> Words:
+    remarks = sorted(found.trust(), key=lambda each: each.topic != "Track record")
+    remarks += [Remark("Note", each) for each in found.notes]
+    figures = as_html(blocks_of(found.figures))
+    warnings = [str(warning.worded(_for_the_page)) for warning in ranked(found.warnings)]
+    return Words(found.headline, found.converged, figures, remarks, warnings)
+
+
+def answer(home: Path, tables: Tables, path: Path) -> Words:
+    report = _report_of(found := _answer(home, tables, path))
     checks = sorted(report.checks, key=lambda each: not each.problem)
-    none = "None." if report.fit.data.has_readings else "Failure times are not screened."
-    return _in_words(outcome)._replace(
+    none = "None. Only readings are screened."
+    return _in_words(found)._replace(
         suspects=as_html(report.sections["Suspect rows"] or [none]),
         checks=tuple((each.name, each.result, each.message) for each in checks),
     )
 
 
 def plots(home: Path, tables: Tables, path: Path) -> list[Image]:
-    drawings = _report_of(_outcome(home, tables, path)).drawings
+    drawings = _report_of(_answer(home, tables, path)).drawings
     return _images([each for each in drawings if each.name not in _IN_THE_REPORT_ALONE])
 
 
-def may_stop(home: Path, tables: Tables) -> tuple[Answer, list[Image]]:
+def may_stop(home: Path, tables: Tables) -> tuple[Words, list[Image]]:
     study = _written(home, tables)
     with stage("Fitting again at each inspection"):
-        outcome = monitor_study(study, study.data, None, tables["fit"]["seed"])
-    return _in_words(outcome)._replace(trust=[]), _images(_report_of(outcome).drawings[:1])
+        found = monitor_study(study, study.data, None, tables["fit"]["seed"])
+    return _in_words(found)._replace(trust=[]), _images(_report_of(found).drawings[:1])
 
 
 def result_file(home: Path, tables: Tables, path: Path, name: str) -> bytes:
@@ -188,5 +189,5 @@ def result_file(home: Path, tables: Tables, path: Path, name: str) -> bytes:
         if name == "fit.nc":
             folder.save_with_question(_fit(path), study, out / name)
         else:
-            folder.write(out, _outcome(home, tables, path), study, ["fit", STUDY])
+            folder.write(out, _answer(home, tables, path), study, ["fit", STUDY])
         return (out / name).read_bytes()

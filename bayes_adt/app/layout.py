@@ -6,10 +6,10 @@ from typing import Any
 from shiny import ui
 from shiny.ui import tags
 
-from bayes_adt.app.jobs import Answer, Image
-from bayes_adt.errors import NOT_CONVERGED
-from bayes_adt.spec.corpus import PRODUCTS
+from bayes_adt.app.jobs import Image, Words
+from bayes_adt.parameters.corpus import PRODUCTS
 from bayes_adt.studies.first_choices import plain_examples
+from bayes_adt.warning import NOT_CONVERGED
 
 MOST_BYTES = 50_000_000
 _LIMIT = f"{MOST_BYTES // 10**6} MB"
@@ -157,13 +157,13 @@ def busy(message: str, seconds: float) -> Any:
     )
 
 
-def headline(answer: Answer) -> Any:
+def headline(answer: Words) -> Any:
     sentence = tags.p(answer.sentence, class_="answer" if answer.converged else "answer caution")
     state = [] if answer.converged else cautions([f"{NOT_CONVERGED}. Do not use these figures."])
     return [sentence, *state, ui.div(ui.HTML(answer.figures), class_="table")]
 
 
-def evidence(answer: Answer) -> Any:
+def evidence(answer: Words) -> Any:
     remarks = [
         (tags.dt(each.topic + (" (!)" if each.doubt else "")), tags.dd(each.text))
         for each in answer.trust
@@ -177,7 +177,7 @@ def evidence(answer: Answer) -> Any:
     ]
 
 
-def checks(answer: Answer) -> Any:
+def checks(answer: Words) -> Any:
     rows = [
         tags.tr(
             tags.th(name),

@@ -109,6 +109,7 @@ for _name, _purpose, _of_methods in (
 
 @app.command()
 def life(
+    context: typer.Context,
     fit: Annotated[Path, typer.Argument(metavar="FIT.nc", help="A saved fit or average.")],
     threshold: Annotated[
         str | None, typer.Option(metavar="LEVEL", help="A reading, 70%, or two as in 9.5:10.5.")
@@ -126,12 +127,17 @@ def life(
         list[str] | None,
         typer.Option(metavar="NAME=RISE", help="Self-heating, to add to that weather."),
     ] = None,
-    ci_prob: Annotated[float, typer.Option(metavar="P", help="The intervals' probability.")] = 0.95,
+    ci_prob: Annotated[
+        float, typer.Option(metavar="P", help="The intervals' probability, if not the study's.")
+    ] = 0.95,
     details: Details = False,
     json: Json = False,
 ) -> None:
     """Answer for a new threshold or use condition, without refitting."""
-    _run("life", **locals())
+    flags = {name: value for name, value in locals().items() if name != "context"}
+    # Unless the level is given here, that of the study which saved the fit holds.
+    source = context.get_parameter_source("ci_prob")
+    _run("life", **flags | ({} if source and source.name == "COMMANDLINE" else {"ci_prob": None}))
 
 
 @app.command()

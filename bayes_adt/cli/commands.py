@@ -7,26 +7,18 @@ from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any
 
+from bayes_adt.answers.answer import Answer
+from bayes_adt.answers.of_study import TASKS, answer_to, data_for
 from bayes_adt.atomic import atomic
-from bayes_adt.cli.field_use import with_field_use
-from bayes_adt.cli.outcome import Form, Outcome
+from bayes_adt.cli.printing import Form, show
 from bayes_adt.display import wrapped
 from bayes_adt.errors import AdtWarning, InputError
 from bayes_adt.parallel import seed_of
 from bayes_adt.progress import stage, working
 from bayes_adt.studies.study import copy_example, read_study
 from bayes_adt.terminal import command_line, seen_from
-
-# Named, so that a command imports its own work alone.
-_ON_STUDIES = {
-    "fit": "bayes_adt.cli.fitting:fit_study",
-    "compare": "bayes_adt.cli.comparing:compare_study",
-    "monitor": "bayes_adt.cli.monitoring:monitor_study",
-    "plan": "bayes_adt.cli.planning:plan_study",
-}
 
 
 def _on_study(
@@ -41,43 +33,31 @@ def _on_study(
 ) -> int:
     opened = read_study(study, data=data)
     seed = seed_of(opened.file.fit.seed if seed is None else seed)
-    if opened.quantities and command != "fit":
-        raise InputError(f"{command} takes one quantity. Leave the other [quantity] tables out.")
     with working("Reading the data"):
-        unread = opened.quantities or (command == "plan" and not opened.sources)
-        readings = None if unread else opened.data
-        opened.check_settled(with_data=bool(readings or opened.quantities))
-    if readings and until is not None:
-        readings = readings.until(until)
+        data_for(command, opened)
     if out:
         # Only a report waits for Matplotlib's import.
-        from bayes_adt.cli import folder
+        from bayes_adt.answers import folder
 
         folder.check_writable(out)
     if command == "fit":
         options["rivals"] = form != "short" or bool(out)
     with working(f"Running {command}"):
-        if opened.quantities:
-            several = resolve_name("bayes_adt.cli.quantities:fit_quantities")
-            outcome = several(opened, options["methods"], seed, until)
-        else:
-            outcome = resolve_name(_ON_STUDIES[command])(opened, readings, seed=seed, **options)
-        outcome = with_field_use(outcome, opened.file.returns, opened.file.fit.ci_prob)
-    outcome = replace(outcome, title=opened.file.title).of_data(readings)
+        answer = answer_to(command, opened, seed, until, **options)
     if not out:
-        return outcome.show(form)
+        return show(answer, form)
     methods = [("--method", each) for each in options["methods"] or ()]
     flags = [("--data", data), ("--until", until), *methods, ("--seed", seed)]
     words = [str(word) for flag in flags if flag[1] is not None for word in flag]
     try:
         with stage("Writing the report"):
-            report = folder.write(out, outcome, opened, [command, str(study), *words])
+            report = folder.write(out, answer, opened, [command, str(study), *words])
     except OSError as error:
-        outcome.show(form)
+        show(answer, form)
         raise InputError(
             f"The results are printed, but not all were written to {out}: {error}"
         ) from None
-    status = replace(outcome, content=outcome.content | {"report": str(report)}).show(form)
+    status = show(replace(answer, content=answer.content | {"report": str(report)}), form)
     print(wrapped(f"The report is {report}"), file=sys.stderr)
     return status
 
@@ -89,11 +69,11 @@ def _example(name: str, **options: Any) -> int:
 
 
 def _life(fit: Path, form: Form, **options: Any) -> int:
-    from bayes_adt.cli.saved_life import saved_life
+    from bayes_adt.answers.saved_life import saved_life
 
     with working("Computing life"):
-        outcome = saved_life(fit, **options)
-    return outcome.show(form)
+        answer = saved_life(fit, **options)
+    return show(answer, form)
 
 
 def _init(data: Path, study: Path | None, form: Form) -> int:
@@ -111,18 +91,18 @@ def _init(data: Path, study: Path | None, form: Form) -> int:
     if draft.questions:
         asked = " ".join(question.message for question in draft.questions)
         raise InputError(f"{asked} Make that choice in {study}, which is written and marks it.")
-    answer = f"Wrote {study}. " + (
+    headline = f"Wrote {study}. " + (
         "Fill in the lines that it marks." if draft.has_blanks else "Check it."
     )
     if draft.offers_standard:
-        answer += "\nIt also offers a [standard] table, for a standard's figure."
-    outcome = Outcome(
-        answer=answer,
+        headline += "\nIt also offers a [standard] table, for a standard's figure."
+    answer = Answer(
+        headline=headline,
         next_steps=[f"Run: {command_line(['bayes-adt', 'fit', str(study)])}"],
         content={"study": str(study)},
         warnings=draft.problems,
     )
-    return outcome.of_data(draft.data).show(form)
+    return show(answer.of_data(draft.data), form)
 
 
 def _app(port: int, no_browser: bool, form: Form) -> int:
@@ -137,7 +117,7 @@ def _app(port: int, no_browser: bool, form: Form) -> int:
 
 
 _COMMANDS: dict[str, Callable[..., int]] = {
-    **{command: partial(_on_study, command) for command in _ON_STUDIES},
+    **{command: partial(_on_study, command) for command in TASKS},
     "app": _app,
     "example": _example,
     "init": _init,
@@ -147,7 +127,7 @@ _COMMANDS: dict[str, Callable[..., int]] = {
 
 def run(command: str, json: bool = False, details: bool = False, **options: Any) -> int:
     with warnings.catch_warnings():
-        # The outcome carries them, and prints them after the results.
+        # The answer carries them, and prints them after the results.
         warnings.simplefilter("ignore", AdtWarning)
         form = "json" if json else "details" if details else "short"
         return _COMMANDS[command](form=form, **options)

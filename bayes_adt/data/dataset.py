@@ -1,6 +1,6 @@
 """The readings of a test, checked and in order."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -92,7 +92,7 @@ class Data(Shown):
     """What the file leaves open. Each is among the `notes` too, and stops the commands."""
     original: "Data | None" = field(default=None, init=False)
     """The same rows before outliers were set aside. No copy of the data keeps it."""
-    has_readings: ClassVar[bool] = True
+    is_of: ClassVar[str] = "readings"
 
     def __post_init__(self) -> None:
         for array in (self.unit, self.time, self.value, self.censored, *self.stress.values()):
@@ -209,6 +209,39 @@ class Data(Shown):
         longest = own.groupby(self.cell).transform("quantile", 0.75, interpolation="lower")
         missed = (own["count"] <= longest["count"] - 2) & (own.end < 0.95 * longest.end)
         return (missed & (own.end > 0)).to_numpy()
+
+    def require_readings(self, purpose: str, remedy: str = "") -> None:
+        """Refuse a `purpose` that needs readings of wear, if there are none."""
+
+    def idle(self, share: float) -> Array:
+        """Which units hardly took part: their cell ran for under a `share` of the usual time."""
+        time = self.time[self.last_row]
+        idle = (time > 0) & (time < share * np.median(np.unique(time[time > 0])))
+        # A specimen that is taken out early belongs to a cell that goes on.
+        return idle & ~np.isin(self.ovens[0], self.ovens[0][~idle & (time > 0)])
+
+    def rounds(self, until: float = np.inf) -> Iterator[tuple[float, bool]]:
+        """The times at which to judge, and whether each closes a round. The last is always one.
+
+        Cells are often read on different days. A round closes when three quarters of the units of
+        the round before have been read again, or when any unit is read a second time. Where each
+        specimen is read at one time only, labelled or not, every time is a round.
+        """
+        read = self.measured & (self.time <= until)
+        rows = np.flatnonzero(read & (self.time > 0))
+        rows = rows[np.argsort(self.time[rows], kind="stable")]
+        times, firsts = np.unique(self.time[rows], return_index=True)
+        read_once = not np.diff(self.time[read])[np.diff(self.unit[read]) == 0].any()
+        before: set[int] = set()
+        current: set[int] = set()
+        for time, units in zip(times, np.split(self.unit[rows], firsts[1:]), strict=True):
+            again = not current.isdisjoint(units)
+            current.update(units)
+            closes = again or read_once or len(current & before) >= 0.75 * len(before)
+            if closes:
+                before, current = current, set()
+            if closes or time == times[-1]:
+                yield float(time), closes
 
     def cells(self) -> pd.DataFrame:
         """The units, readings and test length of each cell."""

@@ -63,7 +63,7 @@ class Environment(Shown):
     calendar: Array | None = None
     """When each row begins, in `calendar_hours`, if it has dates. It takes the place of `start`."""
     rises: Mapping[str, float] = field(default_factory=dict)
-    """What `assign` has added to each temperature, which counts in degrees of the model's scale."""
+    """What `assign` has added to each stress. A temperature's counts on the model's scale."""
     open_choices: tuple[OpenChoice, ...] = ()
     """What the file leaves open. Each is among the `warnings` too, and stops the commands."""
 
@@ -118,12 +118,13 @@ class Environment(Shown):
     def _with_level(self, name: str, level: Any) -> "Environment":
         scales = {other: scale for other, scale in self.scales.items() if other != name}
         rises = {other: rise for other, rise in self.rises.items() if other != name}
-        if name in self.scales and np.ndim(level):
-            scales[name] = self.scales[name]
+        is_column = np.ndim(level) and np.ndim(self.levels.get(name, 0))
+        if is_column:
             added = pd.Series(level - self[name]).dropna()
             if len(added) and np.allclose(added, added.iloc[0]):
                 rises[name] = self.rises.get(name, 0.0) + float(added.iloc[0])
-        elif scale := scale_in(name):
+        scale = self.scales.get(name) if is_column else None
+        if scale := scale or scale_in(name):
             scales[name] = scale
         return replace(self, levels={**self.levels, name: level}, scales=scales, rises=rises)
 
@@ -296,7 +297,9 @@ def describe_use(at: Use) -> str:
     if isinstance(at, Excursion):
         return f"{describe_use(at.use)}, after {some(each.name for each in at.stretches)}"
     if isinstance(at, Environment):
-        return f"the conditions of {at.name}"
+        changes = [f"{name} {rise:+.6g}" for name, rise in at.rises.items() if rise]
+        changes += [condition(at.constants)] if at.constants else []
+        return f"the conditions of {at.name}" + (f" ({', '.join(changes)})" if changes else "")
     if not at:
         return "the tested condition"
     if isinstance(at, Mapping):

@@ -1,6 +1,6 @@
 """The outcome of a life test: when units failed, and how long the others ran."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,6 +15,7 @@ from bayes_adt.errors import InputError, number, one_of
 
 FOUND_FAILED, FAILED, SURVIVED = -1, 0, 1
 """What is known of a unit at a time: it had failed before, it failed then, or it still worked."""
+_MOST_LOOKS = 16
 _STATUS = np.array(["failed", "censored", "interval"], object)
 
 
@@ -30,7 +31,7 @@ class FailureData(Data):
     cause: Array | None = None
     """For each record, the cause of failure; "" for survivors."""
 
-    has_readings = False
+    is_of = "failure times"
 
     @classmethod
     def of(
@@ -147,6 +148,20 @@ class FailureData(Data):
         )
         fate = "are left out" if after is None else f"are followed only to {exact(limit)}"
         return replace(found, notes=(*self.notes, f"{units} {fate}, as asked."))
+
+    def require_readings(self, purpose: str, remedy: str = "") -> None:
+        lacks = f"{purpose} needs readings of wear, which a life test does not have."
+        raise InputError(f"{lacks} {remedy}".strip())
+
+    def idle(self, share: float) -> Array:
+        return (self.end > 0) & (self.end < share * np.median(self.end)) & (self.failures == 0)
+
+    def rounds(self, until: float = np.inf) -> Iterator[tuple[float, bool]]:
+        """Its inspections, if it has a few and no exact times; or else evenly spaced times."""
+        times = self.inspection_times
+        if len(times) > _MOST_LOOKS or FAILED in self.outcome:
+            times = np.linspace(0, times[-1], _MOST_LOOKS + 1)[1:]
+        return ((time, True) for time in times[times <= until].tolist())
 
     def cells(self) -> pd.DataFrame:
         """The units, failures and test length of each cell."""

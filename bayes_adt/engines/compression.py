@@ -13,10 +13,10 @@ from itertools import islice
 import numpy as np
 
 from bayes_adt.backend import LOG_ZERO, NUMPY, Array, Values
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.families import NOISES
-from bayes_adt.spec.kinds.path import PathSpec
-from bayes_adt.spec.observations import Observations
+from bayes_adt.likelihoods.path import PathSpec
+from bayes_adt.parameters.observations import Observations
+from bayes_adt.structure.base import Spec
+from bayes_adt.structure.families import NOISES
 
 _MOST_NODES = 12
 _NOISE_SHARE = 0.03

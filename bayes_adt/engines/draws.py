@@ -5,9 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bayes_adt.backend import Array, Values
-from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.intervals import Intervals
-from bayes_adt.spec.parameters import Space
+from bayes_adt.parameters.space import Space
+from bayes_adt.warning import (
+    Severity,
+    typed,
+)
 
 MIN_ESS = 400
 """The effective draws that the ends of a 95 % interval need."""
@@ -34,4 +37,4 @@ class Draws:
 
     @property
     def converged(self) -> bool:
-        return not any(message.startswith(NOT_CONVERGED) for message in self.messages)
+        return not any(typed(message).severity == Severity.VOID for message in self.messages)

@@ -10,8 +10,8 @@ from bayes_adt.display import exact, figure
 from bayes_adt.engines.joint.modes import Modes
 from bayes_adt.engines.mode import mode_of
 from bayes_adt.errors import InputError
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.problem import Problem
+from bayes_adt.problems.problem import Problem
+from bayes_adt.structure.base import Spec
 
 _MOST_ERRORS = 2.0
 """The standard errors by which the estimated start may miss the round one."""

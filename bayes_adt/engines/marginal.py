@@ -18,11 +18,11 @@ from bayes_adt.engines.unit_approximation import (
     shared_coordinates,
 )
 from bayes_adt.numerics import log_sum_exp, product_grid
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.observations import Observations
-from bayes_adt.spec.parameters import Space
-from bayes_adt.spec.population import Vector, affine, solve_upper
-from bayes_adt.spec.problem import Problem
+from bayes_adt.parameters.observations import Observations
+from bayes_adt.parameters.population import Vector, affine, solve_upper
+from bayes_adt.parameters.space import Space
+from bayes_adt.problems.problem import Problem
+from bayes_adt.structure.base import Spec
 
 _BLOCK_READINGS = 3000
 _CHUNK_SIZE = 600_000

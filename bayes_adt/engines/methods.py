@@ -16,10 +16,14 @@ from bayes_adt.engines.initial_value import checked_problem
 from bayes_adt.engines.laplace.posterior import fast_posterior
 from bayes_adt.engines.mode import mode_of
 from bayes_adt.engines.nuts.sampler import sample
-from bayes_adt.errors import one_of, warn, whole
+from bayes_adt.errors import one_of, whole
+from bayes_adt.problems.problem import Problem
 from bayes_adt.progress import working
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.problem import Problem
+from bayes_adt.structure.base import Spec
+from bayes_adt.warning import (
+    coded,
+    warn,
+)
 
 
 def _automatic(
@@ -44,7 +48,8 @@ CLASSICAL = ("mle", "two_stage")
 
 def _for_few_failures(problem: Problem, seed: int, by_nuts: Draws) -> Draws:
     """Survivors bound the posterior sharply where sigma is small, and NUTS may diverge there."""
-    if problem.scales.failures > 5 or not (fast := fast_posterior(problem, seed, False)).converged:
+    fast = fast_posterior(problem, seed, False)
+    if not fast.converged:
         return by_nuts
     said = "NUTS did not converge on so few failures, so these draws are by method 'laplace'."
     return replace(fast, messages=(*fast.messages, said))
@@ -75,10 +80,10 @@ def solve(
             )
             problem = replace(problem, cautions=(*problem.cautions, instead))
         draws = METHODS[method](problem, seed, progressbar, **options)
-        if method == "bayes" and not (draws.converged or data.has_readings or options):
+        if method == "bayes" and not (draws.converged or options) and problem.has_few_failures(5):
             draws = _for_few_failures(problem, seed, draws)
     # In the draws they are saved, and in the problem they would be said twice.
-    cautioned = replace(draws, messages=(*draws.messages, *problem.cautions))
+    cautioned = replace(draws, messages=(*draws.messages, *coded("choice", problem.cautions)))
     return replace(problem, cautions=(), peaks=()), cautioned
 
 

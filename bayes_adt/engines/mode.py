@@ -9,7 +9,7 @@ from bayes_adt.engines.joint.modes import Modes
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.newton import Mode, newton
 from bayes_adt.engines.start import point_at, starting_point
-from bayes_adt.spec.problem import Problem
+from bayes_adt.problems.problem import Problem
 
 MANY_UNITS = 500
 """With more, the log likelihood is all but quadratic about its mode."""

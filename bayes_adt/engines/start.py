@@ -4,12 +4,12 @@ import numpy as np
 
 from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.numerics import least_squares
+from bayes_adt.parameters.observations import Observations
+from bayes_adt.parameters.space import Parameter
 from bayes_adt.priors import StudentT
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.families import NOISES
-from bayes_adt.spec.observations import Observations
-from bayes_adt.spec.parameters import Parameter
-from bayes_adt.spec.problem import Problem
+from bayes_adt.problems.problem import Problem
+from bayes_adt.structure.base import Spec
+from bayes_adt.structure.families import NOISES
 
 MOST_UNITS = 300
 
@@ -33,8 +33,8 @@ def starting_point(problem: Problem, early_time: float | None = None) -> Array:
     """Coordinates from which Newton's method reaches the mode, given that one of `early_time`."""
     model, space, obs = problem.model, problem.space, thinned(problem)
     point = space.start()
-    if not model.measurement.has_readings:
-        return _for_failure_times(problem, point)
+    if (plain := problem.plain_start()) is not None:
+        return plain
     if early_time is not None:
         point[space.names.index("early_time")] = early_time
     terms = [t.coefficient for t in model.predictors.terms if t.sort in ("law", "shift")]
@@ -69,17 +69,6 @@ def starting_point(problem: Problem, early_time: float | None = None) -> Array:
         lower, upper = parameter.support
         if lower < sizes.get(parameter.name, np.nan) < upper:
             point[k] = parameter.coordinate(sizes[parameter.name])
-    return point
-
-
-def _for_failure_times(problem: Problem, point: Array) -> Array:
-    """The priors' medians, but with the time scale among the times on test."""
-    if "time_scale" in problem.space.names:
-        parameter = problem.space.free[0]
-        typical = np.median(np.exp(problem.observations.log_time))
-        point[0] = parameter.coordinate(
-            np.clip(typical, *parameter.prior.quantile(np.array([1e-3, 0.999])))
-        )
     return point
 
 

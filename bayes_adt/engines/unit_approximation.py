@@ -10,11 +10,8 @@ import numpy as np
 
 from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
 from bayes_adt.numerics import ascent, derivatives, map_eigenvalues, stencil
-from bayes_adt.priors import POSITIVE
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.observations import Observations
-from bayes_adt.spec.parameters import Space
-from bayes_adt.spec.population import (
+from bayes_adt.parameters.observations import Observations
+from bayes_adt.parameters.population import (
     Matrix,
     Vector,
     affine,
@@ -23,6 +20,9 @@ from bayes_adt.spec.population import (
     solve_lower,
     solve_upper,
 )
+from bayes_adt.parameters.space import Space
+from bayes_adt.priors import POSITIVE
+from bayes_adt.structure.base import Spec
 
 _STEP = 1e-3
 _SHIFT = 1e-2

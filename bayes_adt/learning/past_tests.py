@@ -11,10 +11,10 @@ from bayes_adt.learning import pooling
 from bayes_adt.learning.pooling import Estimated, Moments
 from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.models.kinds import RobustModel
+from bayes_adt.parameters.space import role_of
+from bayes_adt.parameters.stress import is_energy
 from bayes_adt.priors import POSITIVE, Component, LogNormal, Mixture, Prior, StudentT
 from bayes_adt.results.fitted_model import FittedModel
-from bayes_adt.spec.parameters import role_of
-from bayes_adt.spec.stress import is_energy
 
 _SHARED = (
     "exponent",
@@ -104,11 +104,11 @@ def _checked(fits: Iterable[Fit]) -> list[Fit]:
 
 
 def _robust(fit: Fit, place: int) -> FittedModel:
-    if not (fit.best.bayesian and fit.model.allows_for_error):
+    if not (fit.result.best.bayesian and fit.model.allows_for_error):
         fit = fit_quietly(RobustModel.like(fit.model), fit.data, "auto", fit.random_seed)
         if not fit.converged:
             raise InputError(f"The robust model does not converge on past test {place}.")
-    return fit.best
+    return fit.result.best
 
 
 def _moments(prior: Prior, on_log: bool = False) -> Moments:

@@ -1,15 +1,15 @@
-"""The kinds of model. Their formulas are in `spec/kinds`."""
+"""The kinds of model. Their formulas are in `likelihoods`."""
 
 from bayes_adt.data.dataset import Data
+from bayes_adt.likelihoods.conversion import to_robust, to_textbook
+from bayes_adt.likelihoods.destructive import DestructiveSpec
+from bayes_adt.likelihoods.gaussian import DiffusionSpec, WienerSpec
+from bayes_adt.likelihoods.life_test import LifeTestSpec
+from bayes_adt.likelihoods.monotone import GammaSpec, InverseGaussianSpec
+from bayes_adt.likelihoods.path import PathSpec, ReciprocalWeibullSpec
+from bayes_adt.likelihoods.robust import RobustSpec
 from bayes_adt.models.model import Model
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.conversion import to_robust, to_textbook
-from bayes_adt.spec.kinds.destructive import DestructiveSpec
-from bayes_adt.spec.kinds.gaussian import DiffusionSpec, WienerSpec
-from bayes_adt.spec.kinds.life_test import LifeTestSpec
-from bayes_adt.spec.kinds.monotone import GammaSpec, InverseGaussianSpec
-from bayes_adt.spec.kinds.path import PathSpec, ReciprocalWeibullSpec
-from bayes_adt.spec.kinds.robust import RobustSpec
+from bayes_adt.structure.base import Spec
 
 
 class PathModel(Model, PathSpec):

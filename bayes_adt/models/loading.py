@@ -2,19 +2,17 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import fields
 
-from bayes_adt.errors import warn
+from bayes_adt.curves.shapes import Shape
 from bayes_adt.models.fit import Fit
 from bayes_adt.models.kinds import KINDS
 from bayes_adt.results.storage import layout
-from bayes_adt.spec.shapes import Shape
+from bayes_adt.warning import warn
 
 
 def opened(path: str | os.PathLike[str], shapes: Sequence[Shape] = ()) -> Fit:
     """`load`, with the warnings left in the fit."""
-    result = layout.opened(path, KINDS, shapes)
-    return Fit(**{each.name: getattr(result, each.name) for each in fields(result)})
+    return Fit(layout.opened(path, KINDS, shapes))
 
 
 def load(path: str | os.PathLike[str], *, shape: Shape | Sequence[Shape] = ()) -> Fit:

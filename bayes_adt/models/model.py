@@ -9,11 +9,11 @@ import pandas as pd
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Plan
 from bayes_adt.engines.methods import to_pymc
-from bayes_adt.errors import warn
+from bayes_adt.likelihoods.simulation import complete, layout, prior_predictive, simulated
 from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.parallel import seed_of
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.simulation import complete, layout, prior_predictive, simulated
+from bayes_adt.structure.base import Spec
+from bayes_adt.warning import warn
 
 if TYPE_CHECKING:
     import xarray as xr

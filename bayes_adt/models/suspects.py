@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.data.dataset import Data
+from bayes_adt.likelihoods.robust import RobustSpec
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.life import Life
 from bayes_adt.screening.outliers import MISSING_CODE
-from bayes_adt.screening.screen import suspects_in
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.kinds.robust import RobustSpec
+from bayes_adt.structure.base import Spec
+from bayes_adt.warning import Severity, typed
 
 _MATTERS = 1.1
 """The factor between two lives from which both are given."""
@@ -20,7 +20,7 @@ _MATTERS = 1.1
 
 def table_of(fitted: FittedModel) -> pd.DataFrame:
     data = fitted.data.as_read
-    found = suspects_in(data)
+    found = fitted.problem.suspects()
     rows = np.array([each.row for each in found], int)
     of_one_unit = [each.kind != "gauge_shift" and bool(data.columns.unit) for each in found]
     table = {
@@ -37,16 +37,18 @@ def table_of(fitted: FittedModel) -> pd.DataFrame:
 def treatments(fitted: FittedModel) -> Iterator[tuple[str, Spec, Data]]:
     """Each other way to treat the suspects: in words, and as the model and data to fit."""
     model, used, given = fitted.model, fitted.data, fitted.data.as_read
-    wild = suspects_in(given, "outlier")
+    wild = fitted.problem.suspects("outlier")
     codes = [each.row for each in wild if each.reason == MISSING_CODE]
     # A code is no reading, so no answer rests on it.
     if isinstance(model, RobustSpec) and model.sets_aside and len(codes) < len(wild):
         keeping = replace(model, wild_readings="keep")
         yield "With the wild readings kept", keeping, given.set_aside(codes)
     rows = [
-        each.row for each in suspects_in(given, "outlier", "collapse") if used.measured[each.row]
+        each.row
+        for each in fitted.problem.suspects("outlier", "collapse")
+        if used.measured[each.row]
     ]
-    units = [given.unit[each.row] for each in suspects_in(given, "misplaced")]
+    units = [given.unit[each.row] for each in fitted.problem.suspects("misplaced")]
     if rows or units:
         rest = used.set_aside(rows)
         yield "Without the suspects", model, rest.select(~np.isin(rest.unit, units))
@@ -55,9 +57,10 @@ def treatments(fitted: FittedModel) -> Iterator[tuple[str, Spec, Data]]:
 def disagreement(treatment: str, life: Life, other: Life | None) -> Iterator[str]:
     """The other answer, if it is another. None stands for a fit that failed."""
     if other is None or not other.converged:
-        yield f"{treatment}, the model cannot be fitted."
+        yield typed(f"{treatment}, the model cannot be fitted.", "other answer")
         return
     pairs = {name: (life.estimate(name), other.estimate(name)) for name in ("B10", "B50")}
     if any(not b[0] / _MATTERS <= a[0] <= b[0] * _MATTERS for a, b in pairs.values()):
         changes = (f"{name} is {b}, not {a}" for name, (a, b) in pairs.items())
-        yield f"{treatment}, {'; '.join(changes)}. Check those rows before you quote either."
+        text = f"{treatment}, {'; '.join(changes)}. Check those rows before you quote either."
+        yield typed(text, "other answer", Severity.DECISIVE)

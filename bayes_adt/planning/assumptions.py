@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_adt.backend import Values
-from bayes_adt.checking.candidates import weightiest
+from bayes_adt.comparison.candidates import weightiest
 from bayes_adt.data.plan import Cell, Plan
 from bayes_adt.errors import InputError
+from bayes_adt.likelihoods.simulation import complete, layout
 from bayes_adt.models.fit import Fit
+from bayes_adt.parameters.space import Space
 from bayes_adt.priors import Prior
+from bayes_adt.problems.problem import space_of
 from bayes_adt.results.fitted_model import FittedModel
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.data_summary import Scales
-from bayes_adt.spec.parameters import Space
-from bayes_adt.spec.problem import space_of
-from bayes_adt.spec.simulation import complete, layout
+from bayes_adt.structure.base import Spec
+from bayes_adt.structure.data_summary import Scales
 
 Assumed = Fit | Mapping[str, float | str | Prior]
 _SIZES = ("time_scale", "time_scale_sd", "drift_sd", "weibull_shape", "noise", "volatility")
@@ -38,7 +38,9 @@ class Assumptions:
     def of(cls, model: Spec, assumed: Assumed) -> list["Assumptions"]:
         """The weightiest first. Numbers and priors are for the parameters of `model`."""
         if isinstance(assumed, Fit):
-            return [cls._of_pilot(assumed.members[n], w) for n, w in weightiest(assumed).items()]
+            return [
+                cls._of_pilot(assumed.result.members[n], w) for n, w in weightiest(assumed).items()
+            ]
         if not isinstance(assumed, Mapping):
             raise InputError(
                 "`assumed` is a pilot test's fit, or a value or prior for each parameter."

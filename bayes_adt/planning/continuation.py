@@ -16,14 +16,9 @@ from bayes_adt.errors import InputError
 from bayes_adt.intervals import half_width
 from bayes_adt.models.fit import Fit
 from bayes_adt.planning.lab import Costs, Limits
+from bayes_adt.planning.life_test import can_forecast
 from bayes_adt.planning.precision import Question
-from bayes_adt.planning.precision_forecast import (
-    NEW_OVEN,
-    RUN_ON,
-    Addition,
-    PrecisionForecast,
-    can_forecast,
-)
+from bayes_adt.planning.precision_forecast import NEW_OVEN, RUN_ON, Addition, PrecisionForecast
 from bayes_adt.planning.running_test import final_levels, is_running, pace_of, started
 from bayes_adt.results.checks.findings import Checks
 
@@ -175,7 +170,7 @@ def continuation(
         }
         if cell:
             plans[way] = Plan([cell], destructive=destructive, time=names.time, value=names.value)
-    checks = fit.checks_of(life)
+    checks = fit.result.checks_of(life)
     warnings = [*life.warnings, *checks.as_warnings()]
     if not fit.model.allows_for_error:
         warnings.append(

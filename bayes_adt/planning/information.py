@@ -14,12 +14,12 @@ from scipy import special
 from bayes_adt.backend import NUMPY, Array
 from bayes_adt.data.plan import Cell, Plan
 from bayes_adt.errors import InputError
+from bayes_adt.likelihoods.life_test import LifeTestSpec
+from bayes_adt.likelihoods.simulation import layout
 from bayes_adt.numerics import product_grid
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.kinds.life_test import LifeTestSpec
-from bayes_adt.spec.parameters import Space
-from bayes_adt.spec.population import dense
-from bayes_adt.spec.simulation import layout
+from bayes_adt.parameters.population import dense
+from bayes_adt.parameters.space import Space
+from bayes_adt.structure.base import Spec
 
 _STEP = 1e-5
 

@@ -8,16 +8,18 @@ from scipy import special
 from bayes_adt.backend import Values
 from bayes_adt.data.plan import Plan
 from bayes_adt.errors import InputError
+from bayes_adt.lifetimes.laws import SHARE, lognormal_slope
+from bayes_adt.likelihoods.life_test import LifeTestSpec
+from bayes_adt.models.fit import Fit
+from bayes_adt.parameters.space import Space
 from bayes_adt.planning.assumptions import Assumptions
 from bayes_adt.planning.lab import Limits
 from bayes_adt.planning.precision import Criterion, Scenarios
 from bayes_adt.planning.widths import Extent, Widths, over_extent, typical_size
+from bayes_adt.problems.problem import space_of
 from bayes_adt.results.variance_decomposition import SAMPLING, cause_of
-from bayes_adt.spec.data_summary import Scales
-from bayes_adt.spec.kinds.life_test import LifeTestSpec
-from bayes_adt.spec.life.laws import SHARE, lognormal_slope
-from bayes_adt.spec.parameters import Space
-from bayes_adt.spec.problem import space_of
+from bayes_adt.structure.base import Spec
+from bayes_adt.structure.data_summary import Scales
 
 
 def _as_robust(product: Assumptions) -> tuple[LifeTestSpec, Values]:
@@ -68,3 +70,12 @@ class LifeTestWidths(Widths):
                 "A plan is for a life test with one cause. Read the pilot without `cause`."
             )
         return super().of(plan)
+
+
+def can_forecast(fit: Fit) -> bool:
+    """Only further readings of wear are reckoned with, and no further failures."""
+    return not (isinstance(fit.model, LifeTestSpec) or fit.result.competing)
+
+
+def widths_for(model: Spec) -> type[Widths]:
+    return LifeTestWidths if isinstance(model, LifeTestSpec) else Widths

@@ -10,30 +10,35 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Values
-from bayes_adt.checking.candidates import Models, candidates_of, each_of
+from bayes_adt.comparison.candidates import Models, candidates_of, each_of
 from bayes_adt.data.dataset import Columns
 from bayes_adt.data.environment import Use
 from bayes_adt.data.plan import Plan
-from bayes_adt.errors import InputError, number, one_of, warn, whole
+from bayes_adt.errors import InputError, number, one_of, whole
 from bayes_adt.intervals import tails
+from bayes_adt.lifetimes.failure import GivenThreshold, Target, Threshold
+from bayes_adt.likelihoods.simulation import layout
 from bayes_adt.models.fit import Fit
 from bayes_adt.parallel import in_threads, run_all, seed_of, seeds
 from bayes_adt.planning.assumptions import Assumed, Assumptions
 from bayes_adt.planning.continuation import Continuation, continuation
 from bayes_adt.planning.evaluation import Evaluation, cautions, summarise
 from bayes_adt.planning.lab import Costs, Limits
-from bayes_adt.planning.life_test import LifeTestWidths
+from bayes_adt.planning.life_test import widths_for
 from bayes_adt.planning.precision import Question
 from bayes_adt.planning.preposterior import PreposteriorSimulation, true_products
 from bayes_adt.planning.search import CandidatePlan, Search, cheapest_for
 from bayes_adt.planning.three_point import assumed_plan
 from bayes_adt.planning.widths import Widths, analysis_model
+from bayes_adt.problems.defaults import with_reference
 from bayes_adt.results.checks.findings import Checks
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.defaults import with_reference
-from bayes_adt.spec.life.failure import GivenThreshold, Target, Threshold
-from bayes_adt.spec.simulation import layout
-from bayes_adt.spec.use import spells, timed
+from bayes_adt.structure.base import Spec
+from bayes_adt.use.spells import spells, timed
+from bayes_adt.warning import (
+    coded,
+    led_by,
+    warn,
+)
 
 _SCENARIOS, _ROBUST_SCENARIOS = 12, 4
 """The draws of the assumed values over which a plan is optimised."""
@@ -121,7 +126,7 @@ class Planner:
 
     @cached_property
     def widths(self) -> Widths:
-        kind = Widths if self.products[0].model.measurement.has_readings else LifeTestWidths
+        kind = widths_for(self.products[0].model)
         return kind(self.products, each_of(self.analysis), self.question, self.ci_prob)
 
     def _classical(self, plan: Plan) -> dict[str, float]:
@@ -144,7 +149,7 @@ class Planner:
 
     def usual_simulations(self, plans: Iterable[Plan]) -> int:
         """200 tests of each plan; or, as robust fits are slower, 12 to 100 by the plans' size."""
-        if not (robust := self.widths.robust) or not robust.measurement.has_readings:
+        if not (robust := self.widths.robust) or robust.kind != "robust":
             return 200
         # Setting up a fit takes as long as about 400 readings do.
         work = sum(plan.n_readings + 400 for plan in plans) * max(len(robust.stress), 1)
@@ -182,13 +187,16 @@ class Planner:
         for name, value in {"precision": precision, "required": required}.items():
             number(name, 1 if value is None else value, above=0)
         rows = {name: self._classical(plan) for name, plan in named.items()}
-        checks, messages = Checks([]), []
+        checks = Checks([])
+        messages: list[str] = []
         if isinstance(pilot := self.assumed, Fit):
             checks = pilot.check(threshold=self.threshold, at=self.at)
             inherited = [*pilot.warnings, *checks.as_warnings(beside_life=False)]
-            messages = [f"The pilot fit: {each}" for each in inherited]
-            if pilot.competing:
-                messages.append(f"The widths are for {pilot.best.cause} alone, and no other cause.")
+            messages = [led_by("The pilot fit", each, "pilot") for each in inherited]
+            if pilot.result.competing:
+                messages.append(
+                    f"The widths are for {pilot.result.best.cause} alone, and no other cause."
+                )
         if whole("simulations", simulations, 0):
             wanted = number("probability", probability, 0.5, 1) if required else None
             truths = true_products(self.products, self.question, simulations, seed)
@@ -203,7 +211,7 @@ class Planner:
                 rows[name] |= summarise(each, first, precision, wanted)
         warn(messages := messages + cautions(rows, self.target))
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("plan")
-        return Evaluation(table, self.target, self.ci_prob, checks, tuple(messages))
+        return Evaluation(table, self.target, self.ci_prob, checks, tuple(coded("plan", messages)))
 
     def search(self, limits: Limits, values: Sequence[Values] = ()) -> Search:
         """At some `values` for each of `products`; by default, at the planning values."""
@@ -264,7 +272,7 @@ class Planner:
         >>> list(planner.replan(budget=5000).table.index.sort_values())
         ['add units', 'new cell', 'run on']
         """
-        if not (isinstance(self.assumed, Fit) and self.assumed.best.bayesian):
+        if not (isinstance(self.assumed, Fit) and self.assumed.result.best.bayesian):
             raise InputError("To re-plan, give as `assumed` a Bayesian fit of the readings so far.")
         if self.costs is None:
             raise InputError("To re-plan a test, give the planner `costs`.")

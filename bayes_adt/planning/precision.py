@@ -11,11 +11,11 @@ from bayes_adt.data.environment import Use
 from bayes_adt.data.plan import Cell, Plan
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Delta
+from bayes_adt.lifetimes.failure import Target, Threshold
+from bayes_adt.parameters.space import Space
 from bayes_adt.planning.information import cell_information, with_ovens
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.life.failure import Target, Threshold
-from bayes_adt.spec.life_in_use import life_in_use
-from bayes_adt.spec.parameters import Space
+from bayes_adt.structure.base import Spec
+from bayes_adt.use.life_in_use import life_in_use
 
 _RIDGE = 1e-8
 HOPELESS = 20.0

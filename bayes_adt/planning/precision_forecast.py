@@ -16,18 +16,18 @@ from bayes_adt.backend import Array
 from bayes_adt.data.environment import Use
 from bayes_adt.data.plan import Cell
 from bayes_adt.intervals import on_scale
+from bayes_adt.lifetimes.failure import Target
 from bayes_adt.models.fit import Fit
 from bayes_adt.numerics import map_eigenvalues
+from bayes_adt.parameters.departure import SD, Departure, rest_of
+from bayes_adt.parameters.groups import CELL, INSPECTION
+from bayes_adt.parameters.space import Space
 from bayes_adt.planning.information import cell_information, with_gauge, with_ovens
 from bayes_adt.planning.running_test import cells_so_far, continued, final_levels
 from bayes_adt.results.fitted_life import life_of
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.life import Life
-from bayes_adt.spec.departure import SD, Departure, rest_of
-from bayes_adt.spec.groups import CELL, INSPECTION
-from bayes_adt.spec.life.failure import Target
-from bayes_adt.spec.parameters import Space
-from bayes_adt.spec.use import spells
+from bayes_adt.use.spells import spells
 
 RUN_ON = "run on"
 NEW_OVEN = -1
@@ -152,11 +152,6 @@ class PosteriorInformation:
         return np.asarray(self.target.var() * left)
 
 
-def can_forecast(fit: Fit) -> bool:
-    """Only further readings of wear are reckoned with, and no further failures."""
-    return fit.data.has_readings and not fit.competing
-
-
 @dataclass(frozen=True, eq=False)
 class PrecisionForecast:
     fit: Fit
@@ -168,19 +163,23 @@ class PrecisionForecast:
 
     @classmethod
     def of(cls, fit: Fit, life: Life, target: Target, now: float, **options: Any) -> Self:
-        pooled = on_scale(life.values(target), target.scale)
+        pooled = on_scale(life.draws.values(target), target.scale)
         finite = pooled[np.isfinite(pooled)]
         ends = (finite.min(), finite.max()) if finite.size else (0.0, 0.0)
         by_model = {}
-        for name in fit.drawn:
+        for name in fit.result.drawn:
             # A light model's share of the pooled draws is too small to give a covariance.
-            own = life_of(fit.members[name], life.threshold, life.at, **options) if name else life
-            by_model[name] = on_scale(own.values(target), target.scale).clip(*ends)
+            own = (
+                life_of(fit.result.members[name], life.threshold, life.at, **options)
+                if name
+                else life
+            )
+            by_model[name] = on_scale(own.draws.values(target), target.scale).clip(*ends)
         return cls(fit, pooled.clip(*ends), by_model, now)
 
     @cached_property
     def members(self) -> list[PosteriorInformation]:
-        fitted = self.fit.members
+        fitted = self.fit.result.members
         return [PosteriorInformation(fitted[n], own, self.now) for n, own in self.by_model.items()]
 
     @cached_property

@@ -7,23 +7,24 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_adt.backend import NUMPY, Values
-from bayes_adt.checking.model_averaging import weigh
-from bayes_adt.checking.scoring import is_reliable
+from bayes_adt.comparison.model_averaging import weigh
+from bayes_adt.comparison.scoring import is_reliable
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Plan
 from bayes_adt.engines.laplace.posterior import from_known_truth
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import half_width
+from bayes_adt.lifetimes.distributions import pick, without_members
+from bayes_adt.likelihoods.simulation import layout, simulated
 from bayes_adt.models.fit import Fit
 from bayes_adt.models.kinds import RobustModel
+from bayes_adt.parameters.groups import regrouped
 from bayes_adt.planning.assumptions import Assumptions, draws_by_weight
 from bayes_adt.planning.precision import Question
+from bayes_adt.problems.problem import Problem
 from bayes_adt.results.fitted_model import FittedModel
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.groups import regrouped
-from bayes_adt.spec.life.distributions import pick, without_members
-from bayes_adt.spec.problem import Problem
-from bayes_adt.spec.simulation import layout, simulated
+from bayes_adt.results.result import Result
+from bayes_adt.structure.base import Spec
 
 _DRAWS = 256
 """Few draws make each width noisy, which averages out with the rest of the Monte Carlo error."""
@@ -67,7 +68,7 @@ class PreposteriorSimulation:
             problem = replace(Problem.of(unscreened, data), peaks=(p,))
         else:
             problem = Problem.of(model, data)
-        return Fit.of(FittedModel(problem, from_known_truth(problem, seed, _DRAWS, p)))
+        return Fit(Result.of(FittedModel(problem, from_known_truth(problem, seed, _DRAWS, p))))
 
     def __call__(self, task: tuple[Plan, Spec, Values, int]) -> Interval:
         """One simulated test: of a plan, on a true model with its parameter values, by a seed."""

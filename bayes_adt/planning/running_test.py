@@ -8,8 +8,8 @@ import numpy as np
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.plan import Cell
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.measurement import RepeatedMeasures
+from bayes_adt.structure.base import Spec
+from bayes_adt.structure.measurement import RepeatedMeasures
 
 _MOST_INSPECTIONS = 200
 """More to come than this are thinned, as they would only take time to compute."""

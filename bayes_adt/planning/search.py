@@ -16,7 +16,7 @@ from bayes_adt.errors import InputError, one_of
 from bayes_adt.planning.allocation import Candidates, allocate, finalists
 from bayes_adt.planning.lab import Costs, Limits
 from bayes_adt.planning.precision import HOPELESS, Criterion
-from bayes_adt.spec.base import Spec
+from bayes_adt.structure.base import Spec
 
 _SEPARATION = 0.3
 """Levels that are to test the stress law must be this share of an even spacing apart."""

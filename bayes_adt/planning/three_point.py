@@ -12,10 +12,10 @@ from bayes_adt.backend import Array
 from bayes_adt.data.plan import Cell, Plan
 from bayes_adt.display import Block, Shown, figure
 from bayes_adt.errors import InputError, number, whole
+from bayes_adt.parameters.stress import Stress
 from bayes_adt.planning.assumptions import Assumptions, draws_by_weight
 from bayes_adt.planning.precision import Question
-from bayes_adt.spec.exposure import clock
-from bayes_adt.spec.stress import Stress
+from bayes_adt.use.exposure import clock
 
 
 @dataclass(frozen=True, repr=False)

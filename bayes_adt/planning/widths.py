@@ -16,18 +16,18 @@ from bayes_adt.backend import Array, Values
 from bayes_adt.data.plan import Plan
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.intervals import tails
+from bayes_adt.lifetimes.distributions import pick
 from bayes_adt.models.kinds import RobustModel
+from bayes_adt.parameters.space import Parameter, Space, role_of
 from bayes_adt.planning.assumptions import Assumptions
 from bayes_adt.planning.information import with_gauge
 from bayes_adt.planning.lab import Limits
 from bayes_adt.planning.precision import Criterion, Question, Scenarios
+from bayes_adt.problems.problem import space_of
 from bayes_adt.results.variance_decomposition import SAMPLING, cause_of
-from bayes_adt.spec.base import Spec, draw_count
-from bayes_adt.spec.data_summary import Scales
-from bayes_adt.spec.life.distributions import pick
-from bayes_adt.spec.parameters import Parameter, Space, role_of
-from bayes_adt.spec.problem import space_of
-from bayes_adt.spec.use import spells
+from bayes_adt.structure.base import Spec, draw_count
+from bayes_adt.structure.data_summary import Scales
+from bayes_adt.use.spells import spells
 
 _ANCHOR = 0.75
 """The share of the way to the threshold that a test is taken to reach."""
@@ -162,17 +162,9 @@ def analysis_model(model: Spec, products: Sequence[Assumptions]) -> Spec:
     """The user's model, with its open choices settled once, and not by each simulated test."""
     model = model.without_batches()
     product = next((each for each in products if _alike(model, each.model)), None)
-    if product is None or not model.measurement.has_readings:
+    if product is None:
         return model
-    truth = product.model
-    scale = {name: value for name, value in product.space.fixed.items() if name == "path_scale"}
-    return replace(
-        model,
-        initial=truth.initial if model.initial is None else model.initial,
-        direction=truth.direction,
-        reference=truth.reference if model.reference is None else model.reference,
-        fixed={**scale, **model.fixed},
-    )
+    return model.with_choices_of(product.model, product.space.fixed.get("path_scale"))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""From files and DataFrames to readings, failure times and environments."""
+"""From sheets to readings, failure times and environments."""

@@ -15,9 +15,9 @@ from bayes_adt.data.deaths import deaths_in, first_marks
 from bayes_adt.display import condition, exact
 from bayes_adt.errors import InputError, OpenChoice, some
 from bayes_adt.readers import logged
-from bayes_adt.readers.labels import Labels
 from bayes_adt.readers.options import Options
-from bayes_adt.readers.sheet import Place
+from bayes_adt.sheets.labels import Labels
+from bayes_adt.sheets.sheet import Place
 
 POOL = pa.system_memory_pool()
 """Arrow's own pool would keep the memory that it has used."""

@@ -8,9 +8,9 @@ import numpy as np
 from bayes_adt.backend import Array
 from bayes_adt.data.text import key
 from bayes_adt.errors import ChoiceError, OpenChoice, some
-from bayes_adt.readers.numbers import Numbers
 from bayes_adt.readers.options import Options
-from bayes_adt.readers.sheet import MISSING, Place, cell_error, each
+from bayes_adt.sheets.numbers import Numbers
+from bayes_adt.sheets.sheet import MISSING, Place, cell_error, each
 
 _SIDES = {"<": -1, "<=": -1, "lt": -1, ">": 1, ">=": 1, "gt": 1}
 _EXACT = {*MISSING, "=", "eq", "ok"}

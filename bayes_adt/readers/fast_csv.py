@@ -15,15 +15,15 @@ from bayes_adt.backend import Array
 from bayes_adt.data.text import key, label
 from bayes_adt.readers.assemble import POOL, Rows
 from bayes_adt.readers.censoring import FAILED_WORDS
-from bayes_adt.readers.labels import Labels
-from bayes_adt.readers.numbers import LARGEST, POINT_DELIMITERS, Column, is_number
 from bayes_adt.readers.options import Options
 from bayes_adt.readers.quantities import names_quantities
-from bayes_adt.readers.sheet import MISSING, MOST_READINGS
-from bayes_adt.readers.sources import check_size, delimiter_of, is_workbook, read_bytes, text_sheet
 from bayes_adt.readers.table import MOSTLY_BLANK, is_summary
-from bayes_adt.readers.times import dates_in, elapsed_times
 from bayes_adt.readers.unused import may_matter_to_readings
+from bayes_adt.sheets.labels import Labels
+from bayes_adt.sheets.numbers import LARGEST, POINT_DELIMITERS, Column, is_number
+from bayes_adt.sheets.sheet import MISSING, MOST_READINGS
+from bayes_adt.sheets.sources import check_size, delimiter_of, is_workbook, read_bytes, text_sheet
+from bayes_adt.sheets.times import dates_in, elapsed_times
 
 _HEAD_BYTES = 20_000
 """The careful reader splits this much, for the header and the decimal mark."""

@@ -16,9 +16,7 @@ from bayes_adt.backend import Array
 from bayes_adt.data.text import key, label
 from bayes_adt.data.units import unit_of
 from bayes_adt.errors import InputError, some
-from bayes_adt.readers.numbers import is_number, rough_number
 from bayes_adt.readers.options import Options
-from bayes_adt.readers.sheet import Sheet, blank, each
 from bayes_adt.readers.table import (
     SEARCHED_ROWS,
     NoTable,
@@ -27,7 +25,9 @@ from bayes_adt.readers.table import (
     no_column,
     table_below,
 )
-from bayes_adt.readers.times import time_in
+from bayes_adt.sheets.numbers import is_number, rough_number
+from bayes_adt.sheets.sheet import Sheet, blank, each
+from bayes_adt.sheets.times import time_in
 
 SERIES = "cell"
 """The name for the unit of blocks that have none."""

@@ -11,11 +11,11 @@ from bayes_adt.backend import Array
 from bayes_adt.data.text import key, label
 from bayes_adt.data.units import HUMIDITY, scale_in
 from bayes_adt.errors import some
-from bayes_adt.readers.numbers import is_number
 from bayes_adt.readers.roles.headers import is_temperature, is_time, says
-from bayes_adt.readers.sheet import Sheet, blank, each
 from bayes_adt.readers.table import SEARCHED_ROWS
-from bayes_adt.readers.times import is_date
+from bayes_adt.sheets.numbers import is_number
+from bayes_adt.sheets.sheet import Sheet, blank, each
+from bayes_adt.sheets.times import is_date
 
 _MOST_HEADING_ROWS = 8
 
@@ -66,16 +66,19 @@ class LogSheet:
 
 def _first_reading(cells: Array) -> tuple[int, int] | None:
     """The first row of a run of stamps with numbers beside them, and the stamps' column."""
+    rows = np.flatnonzero(~blank(cells).all(axis=1))
+    cells = cells[rows]
     dated = each(is_date, cells, bool)
     numbers = each(is_number, cells, bool) & ~dated
     column = int(dated.sum(axis=0).argmax())
     stamped = dated[:, column] & numbers.any(axis=1)
-    for row in np.flatnonzero(stamped[:-1] & stamped[1:]).tolist():
+    for k in np.flatnonzero(stamped[:-1] & stamped[1:]).tolist():
         # A summary above the table has rows such as "Highest" and "Lowest", each with its stamp.
-        if numbers[row, 0] or dated[row, 0] or cells[row, 0] == cells[row + 1, 0]:
-            while row and numbers[row - 1].any() and re.match(r"\d", label(cells[row - 1, column])):
-                row -= 1
-            return row, column
+        if numbers[k, 0] or dated[k, 0] or cells[k, 0] == cells[k + 1, 0]:
+            # A row with a bad stamp, or with no reading, is still no part of the heading.
+            while k and re.match(r"\d", label(cells[k - 1, column])):
+                k -= 1
+            return int(rows[k]), column
     return None
 
 

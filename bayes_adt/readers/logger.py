@@ -12,10 +12,10 @@ from bayes_adt.data.text import key
 from bayes_adt.data.units import seconds_in, time_unit_in
 from bayes_adt.errors import InputError, OpenChoice, some, within
 from bayes_adt.readers.assemble import refuse_rows
-from bayes_adt.readers.numbers import parsed_together, rough_number
-from bayes_adt.readers.options import FileOptions
-from bayes_adt.readers.sheet import Place, blank, each
-from bayes_adt.readers.times import as_dates, as_seconds, dates_in, is_date, moments_in
+from bayes_adt.sheets.numbers import parsed_together, rough_number
+from bayes_adt.sheets.options import FileOptions
+from bayes_adt.sheets.sheet import Place, blank, each
+from bayes_adt.sheets.times import as_dates, as_seconds, dates_in, is_date, moments_in
 
 LONG_GAP = 5
 """In usual intervals between a logger's readings."""

@@ -1,7 +1,7 @@
-"""What the user says about a file."""
+"""What the user says about a table of readings or of failure times."""
 
 import datetime
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +9,8 @@ import numpy as np
 
 from bayes_adt.data.dataset import Columns
 from bayes_adt.data.text import key
-from bayes_adt.data.units import seconds_in
 from bayes_adt.errors import InputError, number, one_of
+from bayes_adt.sheets.options import FileOptions, check_flag, check_type, listed
 
 LAYOUTS = ("long", "unit_columns", "time_columns")
 _TIMES = ("time", "survivor_time", "lower", "upper")
@@ -21,66 +21,12 @@ _RULED_OUT = {
 }
 
 
-def check_type(name: str, value: Any, kind: type | tuple[type, ...], words: str) -> None:
-    """Refuse an option of the wrong type. None stands for its default."""
-    if value is not None and not isinstance(value, kind):
-        raise InputError(f"`{name}` must be {words}, not {value!r}.")
-
-
-def check_flag(name: str, value: Any) -> None:
-    check_type(name, value, (bool, np.bool_, int), "true or false")
-
-
 def check_roles(names: Sequence[Any]) -> None:
     """Each of the columns that were given a role has a name, and has one role."""
     if not all(isinstance(name, str) and name.strip() for name in names):
         raise InputError("Columns are named by their headers, as text.")
     if len(set(map(key, names))) < len(names):
         raise InputError(f"One column is named for two roles among {', '.join(names)}.")
-
-
-def listed(option: str, names: Any) -> list[str]:
-    """An option that is a name, several names or None, as a list."""
-    if names is None:
-        return []
-    found = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-    if not all(isinstance(name, str) for name in found):
-        raise InputError(f"`{option}` must be a name or a list of names, as text, not {names!r}.")
-    return found
-
-
-@dataclass(frozen=True, kw_only=True)
-class FileOptions:
-    """What all three readers may be told about a file, whatever it holds."""
-
-    sheets: Sequence[str] = ()
-    ignore: Sequence[str] = ()
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    time_unit: str | None = None
-    day_first: bool | None = None
-
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> "FileOptions":
-        """From the arguments of a reader, which may have others too."""
-        plain = ("encoding", "delimiter", "decimal", "time_unit", "day_first")
-        return cls(
-            sheets=listed("sheet", arguments.get("sheet")),
-            ignore=listed("ignore", arguments.get("ignore")),
-            **{name: arguments.get(name) for name in plain},
-        )
-
-    def __post_init__(self) -> None:
-        check_type("decimal", self.decimal, str, "text")
-        one_of("decimal mark", self.decimal or ".", (".", ","))
-        check_type("time_unit", self.time_unit, str, "text")
-        seconds_in(self.time_unit or "h")
-        check_flag("day_first", self.day_first)
-        check_type("encoding", self.encoding, str, "a name such as 'cp1252'")
-        check_type("delimiter", self.delimiter, str, "one character")
-        if self.delimiter and len(self.delimiter) > 1:
-            raise InputError(f"`delimiter` must be one character, not {self.delimiter!r}.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,13 +15,13 @@ from bayes_adt.data.units import TIME_NAMES, is_swing, scale_in, seconds_in, uni
 from bayes_adt.errors import InputError, OpenChoice, some
 from bayes_adt.readers import censoring, quantities, unused
 from bayes_adt.readers.assemble import Rows, assemble
-from bayes_adt.readers.labels import Labels
-from bayes_adt.readers.numbers import Numbers, one_unit, parsed_together
 from bayes_adt.readers.options import Options
-from bayes_adt.readers.sheet import MOST_READINGS, Place, each
 from bayes_adt.readers.status import outcomes, says_withdrawn
 from bayes_adt.readers.table import Table
-from bayes_adt.readers.times import as_dates, dates_in, elapsed_seconds, elapsed_times, is_date
+from bayes_adt.sheets.labels import Labels
+from bayes_adt.sheets.numbers import Numbers, one_unit, parsed_together
+from bayes_adt.sheets.sheet import MOST_READINGS, Place, each
+from bayes_adt.sheets.times import as_dates, dates_in, elapsed_seconds, elapsed_times, is_date
 
 _SCALE_OF = {"°C": "C", "°F": "F", "K": "K"}
 _MEANS_NOTE = (
@@ -98,8 +98,11 @@ def _times(
             f"as 'h' or 'd'.{otherwise if form else ''}"
         )
     word = unit_of(time_unit)
-    times = elapsed_seconds(cells, unit, options, place, notes) / seconds_in(word)
-    return times, replace(names, time=TIME_NAMES.get(word, word), time_unit=word)
+    day_first = options.file.day_first
+    seconds = elapsed_seconds(names.time, cells, unit, options.start, day_first, place, notes)
+    return seconds / seconds_in(word), replace(
+        names, time=TIME_NAMES.get(word, word), time_unit=word
+    )
 
 
 def _open_choices(tables: list[Table], rows: Rows, options: Options) -> list[OpenChoice]:

@@ -11,10 +11,10 @@ import pandas as pd
 from bayes_adt.backend import Array
 from bayes_adt.data.text import key, label
 from bayes_adt.errors import InputError, some
-from bayes_adt.readers.numbers import rough_number
 from bayes_adt.readers.options import Options
-from bayes_adt.readers.sheet import each
 from bayes_adt.readers.table import Table
+from bayes_adt.sheets.numbers import rough_number
+from bayes_adt.sheets.sheet import each
 
 _NAMES = re.compile(
     r"(parameter|param|quantity|measure|measurement|measurand|property|analyte|attribute|variable|"

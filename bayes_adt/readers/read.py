@@ -12,15 +12,17 @@ import numpy as np
 from bayes_adt.data.dataset import Columns, Data
 from bayes_adt.data.text import key
 from bayes_adt.data.units import scale_in
-from bayes_adt.errors import InputError, one_of, some, warn
+from bayes_adt.errors import InputError, one_of, some
 from bayes_adt.readers.assemble import assemble
 from bayes_adt.readers.fast_csv import clean_rows
 from bayes_adt.readers.layouts import SERIES, has_series, sheet_table
-from bayes_adt.readers.options import FileOptions, Options, listed
+from bayes_adt.readers.options import Options
 from bayes_adt.readers.parse import about_unused, data_from
-from bayes_adt.readers.sheet import Sheet
-from bayes_adt.readers.sources import Source, sheets_of
 from bayes_adt.readers.table import tables_in
+from bayes_adt.sheets.options import FileOptions, listed
+from bayes_adt.sheets.sheet import Sheet
+from bayes_adt.sheets.sources import Source, sheets_of
+from bayes_adt.warning import warn
 
 
 def read(

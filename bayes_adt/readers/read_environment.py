@@ -21,18 +21,19 @@ from bayes_adt.data.units import (
     scale_in,
     time_unit_in,
 )
-from bayes_adt.errors import ChoiceError, InputError, OpenChoice, number, one_of, some, warn
+from bayes_adt.errors import ChoiceError, InputError, OpenChoice, number, one_of, some
 from bayes_adt.readers import logger, unused, weather
 from bayes_adt.readers.assemble import refuse_rows
 from bayes_adt.readers.log_sheet import log_in
-from bayes_adt.readers.numbers import Numbers, one_unit, parsed_together
-from bayes_adt.readers.options import FileOptions, check_flag, listed
 from bayes_adt.readers.parse import joined, temperature_scale
 from bayes_adt.readers.roles.environments import are_durations, use_roles
 from bayes_adt.readers.roles.headers import is_temperature
-from bayes_adt.readers.sheet import Place, Sheet
-from bayes_adt.readers.sources import Source, is_workbook, read_bytes, sheets_of
 from bayes_adt.readers.table import Table, named_columns, tables_in
+from bayes_adt.sheets.numbers import Numbers, one_unit, parsed_together
+from bayes_adt.sheets.options import FileOptions, check_flag, listed
+from bayes_adt.sheets.sheet import Place, Sheet
+from bayes_adt.sheets.sources import Source, is_workbook, read_bytes, sheets_of
+from bayes_adt.warning import warn
 
 MOST_ROWS = 1_000_000
 _SHARES = re.compile(r"share|fraction|proportion|percent|%|weight")

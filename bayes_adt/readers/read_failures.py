@@ -14,19 +14,20 @@ from bayes_adt.data.dataset import Columns, Data
 from bayes_adt.data.failure_data import FAILED, SURVIVED, FailureData
 from bayes_adt.data.text import key, label
 from bayes_adt.data.units import TIME_NAMES, seconds_in
-from bayes_adt.errors import ChoiceError, InputError, OpenChoice, number, some, warn
+from bayes_adt.errors import ChoiceError, InputError, OpenChoice, number, some
 from bayes_adt.readers import failure_rows, qualification, unused
 from bayes_adt.readers.assemble import refuse_rows
 from bayes_adt.readers.failure_rows import Records, Refuse
-from bayes_adt.readers.labels import Labels
-from bayes_adt.readers.numbers import Numbers, one_unit, parsed_together
 from bayes_adt.readers.options import FailureOptions
 from bayes_adt.readers.parse import by_table, joined, temperature_scale
-from bayes_adt.readers.sheet import Place, blank, each
-from bayes_adt.readers.sources import Source, sheets_of
 from bayes_adt.readers.status import TestEnd, outcomes, says_no_cause, survivors_among_causes
 from bayes_adt.readers.table import Table, named_columns, tables_in
-from bayes_adt.readers.times import elapsed_times
+from bayes_adt.sheets.labels import Labels
+from bayes_adt.sheets.numbers import Numbers, one_unit, parsed_together
+from bayes_adt.sheets.sheet import Place, blank, each
+from bayes_adt.sheets.sources import Source, sheets_of
+from bayes_adt.sheets.times import elapsed_times
+from bayes_adt.warning import warn
 
 
 def read_failures(

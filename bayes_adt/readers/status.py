@@ -11,7 +11,7 @@ from bayes_adt.data.failure_data import FAILED, FOUND_FAILED, SURVIVED
 from bayes_adt.data.text import key, label
 from bayes_adt.errors import ChoiceError, InputError, OpenChoice, some
 from bayes_adt.readers.censoring import says_failed
-from bayes_adt.readers.sheet import MISSING, Place, cell_error, each
+from bayes_adt.sheets.sheet import MISSING, Place, cell_error, each
 
 _WITHDRAWN = "withdrawn|removed|pulled|takenout|suspen(ded|sions?)|susp"
 _WORDS = {

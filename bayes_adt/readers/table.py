@@ -15,10 +15,10 @@ from bayes_adt.backend import Array
 from bayes_adt.data.text import key, label, tidy
 from bayes_adt.data.units import scale_in
 from bayes_adt.errors import ChoiceError, InputError, OpenChoice, some, unknown
-from bayes_adt.readers.numbers import is_number
 from bayes_adt.readers.options import Options
-from bayes_adt.readers.sheet import MISSING, MOST_READINGS, Sheet, blank, each
-from bayes_adt.readers.times import is_date, means_time_zero, time_in
+from bayes_adt.sheets.numbers import is_number
+from bayes_adt.sheets.sheet import MISSING, MOST_READINGS, Sheet, blank, each
+from bayes_adt.sheets.times import is_date, means_time_zero, time_in
 
 SUMMARY = re.compile(
     r"(grand |sub)?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|sd|std\.? "

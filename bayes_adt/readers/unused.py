@@ -13,8 +13,6 @@ from bayes_adt.backend import Array
 from bayes_adt.data.text import key
 from bayes_adt.errors import ChoiceError, OpenChoice, some
 from bayes_adt.readers.censoring import are_flags, says_failed
-from bayes_adt.readers.labels import Labels
-from bayes_adt.readers.numbers import rough_number
 from bayes_adt.readers.roles.contents import MOST_LEVELS
 from bayes_adt.readers.roles.headers import (
     is_batch,
@@ -24,10 +22,12 @@ from bayes_adt.readers.roles.headers import (
     is_unit,
     says,
 )
-from bayes_adt.readers.sheet import MISSING, each
 from bayes_adt.readers.status import is_status, names_a_survivor
 from bayes_adt.readers.table import Table
-from bayes_adt.readers.times import dates_in, is_date
+from bayes_adt.sheets.labels import Labels
+from bayes_adt.sheets.numbers import rough_number
+from bayes_adt.sheets.sheet import MISSING, each
+from bayes_adt.sheets.times import dates_in, is_date
 
 _PLAINLY_A_COUNT = re.compile(
     r"counts?|n|qty|quantity|freq(uency)?|weights?|(n|no\.?|number|#)[ _]?(of |in )?(units|state)?"

@@ -14,10 +14,10 @@ from bayes_adt.data.units import on_temperature_scale, scale_in
 from bayes_adt.errors import ChoiceError, InputError, OpenChoice, some
 from bayes_adt.readers.assemble import refuse_rows
 from bayes_adt.readers.logger import missing_note, unknown_scale, without_codes
-from bayes_adt.readers.numbers import parsed_together
 from bayes_adt.readers.roles.headers import is_temperature, says
-from bayes_adt.readers.sheet import Place, Sheet, blank, each
 from bayes_adt.readers.table import SEARCHED_ROWS
+from bayes_adt.sheets.numbers import parsed_together
+from bayes_adt.sheets.sheet import Place, Sheet, blank, each
 
 _NO_VALUE = -990.0
 """TMY3 and NSRDB write −9900, −9999 or −999 for a missing value."""

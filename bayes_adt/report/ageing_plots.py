@@ -6,19 +6,19 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayes_adt.backend import NUMPY, Array, Values
+from bayes_adt.curves import paths
 from bayes_adt.data.environment import Condition, Use, describe_use
-from bayes_adt.display import condition
+from bayes_adt.display import condition, percent
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.intervals import quantiles, tails
 from bayes_adt.models.fit import Fit, fit_quietly
+from bayes_adt.parameters.stress import KILOJOULES_A_MOLE
 from bayes_adt.report import style
 from bayes_adt.report.histories import condition_of, histories
 from bayes_adt.results.fitted_life import life_of
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.prediction import exposure
-from bayes_adt.spec import paths
-from bayes_adt.spec.base import Spec, draw_count
-from bayes_adt.spec.stress import KILOJOULES_A_MOLE
+from bayes_adt.structure.base import Spec, draw_count
 
 _DRAWS = 1000
 _MOST_LEVELS = 7
@@ -81,15 +81,16 @@ def master_curve(
     *,
     threshold: float | str | None = None,
     textbook: Fit | None = None,
+    ci_prob: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
-    """The learnt curve with its 95 % band, and every cell's readings against their age.
+    """The learnt curve with its band, and every cell's readings against their age.
 
     Age is the time that does the same damage in the harshest cell. Any early change is counted as
     complete. A robust fit has the textbook model's curve beside it. That model is fitted here,
     unless you give its fit as `textbook`. With a `threshold`, the curves run on to it.
     """
-    fitted, data = fit.best.in_ovens, fit.best.data
+    fitted, data = fit.result.best.in_ovens, fit.result.best.data
     at, start = _harshest(fitted)
     ages, values = _superposed(fitted, at)
     shown = np.isfinite(ages) & (ages > 0)
@@ -100,14 +101,14 @@ def master_curve(
         b50 = life.estimate("B50").estimate
         end = max(end, 1.5 * b50) if np.isfinite(b50) else 10 * end
     times = np.geomspace(max(ages[shown].min(), 1e-6 * end), end, 80)
-    curve = quantiles(_median_path(fitted, _DRAWS, at, times), tails(0.95))
-    style.band(ax, times, curve, 6, "learnt curve, 95 % band")
+    curve = quantiles(_median_path(fitted, _DRAWS, at, times), tails(ci_prob))
+    style.band(ax, times, curve, 6, f"learnt curve, {percent(ci_prob)} band")
     ax.lines[-1].set(linestyle="-", linewidth=1.3, zorder=3)
     with contextlib.suppress(InputError):
         if not textbook and (model := fit.model.textbook(data)) is not fit.model:
             textbook = fit_quietly(model, data, "laplace", 0)
     if textbook:
-        path = np.median(_median_path(textbook.best, 400, at, times), axis=1)
+        path = np.median(_median_path(textbook.result.best, 400, at, times), axis=1)
         label = style.flagged("textbook curve", textbook.converged)
         ax.plot(times, path, label=label, color="#882255", linestyle="-.", zorder=3)
     if threshold is not None:
@@ -132,7 +133,7 @@ def _temperatures(fit: Fit, stress: str | None) -> tuple[str, Array]:
         raise InputError("An activation energy needs a stress with the arrhenius or eyring link.")
     name = stress or heats[0]
     one_of("temperature", name, heats)
-    levels = np.unique(fit.best.data.stress[name][fit.best.data.elapsed > 0])
+    levels = np.unique(fit.result.best.data.stress[name][fit.result.best.data.elapsed > 0])
     if len(levels) < 2:
         raise InputError(f"An apparent activation energy needs two tested levels of {name}.")
     kept = np.linspace(0, len(levels) - 1, min(len(levels), _MOST_LEVELS)).round().astype(int)
@@ -153,16 +154,17 @@ def activation_energy(
     *,
     threshold: float | str | None = None,
     stress: str | None = None,
+    ci_prob: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
-    """The apparent activation energy against damage, with its 95 % band.
+    """The apparent activation energy against damage, with its band.
 
     It is the slope, against 1/kT, of the log time at which the median path makes each change at
     the tested temperatures. Other stresses and factors are as in the harshest cell. Where
     temperature only scales time, it is level.
     """
     name, levels = _temperatures(fit, stress)
-    best, rng = fit.best, np.random.default_rng(0)
+    best, rng = fit.result.best, np.random.default_rng(0)
     at, start = _harshest(best)
     ends = [(use, best.data.time[rows].max()) for use, rows in histories(best.model, best.data)]
     reached = max(_damage(best.model, best.centre, use, time).item() for use, time in ends if time)
@@ -179,14 +181,14 @@ def activation_energy(
         times = [_log_times_to(fitted, p, {**at, name: each}, changes) for each in levels.tolist()]
         return np.tensordot((x - x.mean()) / (len(x) * x.var()), times, 1)
 
-    energies = fit.pooled(_DRAWS, slopes)
+    energies = fit.result.pooled(_DRAWS, slopes)
     # A change that a tenth of the paths never make has no energy to speak of.
     found, made = np.full((3, len(changes)), np.nan), np.isfinite(energies).mean(1) > 0.9
     if not made.any():
         raise InputError("The median path does not go far enough for an activation energy.")
-    found[:, made] = np.nanquantile(energies[made], tails(0.95), axis=1)
+    found[:, made] = np.nanquantile(energies[made], tails(ci_prob), axis=1)
     ax = style.axes(ax)
-    style.band(ax, changes, found, 0, "estimate, 95 % band")
+    style.band(ax, changes, found, 0, f"estimate, {percent(ci_prob)} band")
     ax.axvspan(0, max(reached, 0), label="reached in the test", **style.TESTED)
     if threshold is not None:
         ax.axvline(failure, label="threshold", **style.GUIDE)

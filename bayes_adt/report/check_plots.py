@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from bayes_adt.checking import diffusion
+from bayes_adt.comparison import diffusion
 from bayes_adt.errors import InputError
 from bayes_adt.models.fit import Fit
 from bayes_adt.report import style
@@ -13,7 +13,7 @@ from bayes_adt.results.checks.residuals import Residuals
 
 def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """Standardised residuals against time, with each cell's mean, which should stay near zero."""
-    found, data = Residuals(fit.best), fit.best.data
+    found, data = Residuals(fit.result.best), fit.result.best.data
     ax, rows = style.axes(ax), found.obs.rows
     series, labels = style.series(data)
     cell = series[data.cell[data.unit[rows]]]
@@ -34,12 +34,12 @@ def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
 
 def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes | None = None) -> Axes:
     """One parameter's posterior and its prior; by default the first stress effect."""
-    if not fit.best.bayesian:
+    if not fit.result.best.bayesian:
         raise InputError("A classical fit has no prior and no posterior.")
-    free = {each.name: each for each in fit.best.problem.space.free}
+    free = {each.name: each for each in fit.result.best.problem.space.free}
     usual = next((name for name in fit.model.law.coefficients if name in free), next(iter(free)))
     name = fit.model.full_name(parameter or usual, free)
-    ax, draws, prior = style.axes(ax), fit.best.points[name], free[name].prior
+    ax, draws, prior = style.axes(ax), fit.result.best.points[name], free[name].prior
     low, high = np.quantile(draws, [0.001, 0.999])
     ends = [low - (high - low) / 2, high + (high - low) / 2]
     if not free[name].default:
@@ -58,8 +58,8 @@ def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes | None =
 def variance_ratio(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """Tseng and Peng's check: the increments' variance over the mean's change should stay level."""
     found, ax = diffusion.variance_ratio(fit), style.axes(ax)
-    series, labels = style.series(fit.best.data)
-    for cell, (name, k) in enumerate(zip(fit.best.data.cell_names, series, strict=True)):
+    series, labels = style.series(fit.result.best.data)
+    for cell, (name, k) in enumerate(zip(fit.result.best.data.cell_names, series, strict=True)):
         label = None if k in series[:cell] else style.plain(labels[k])
         rows = found.table[found.table.cell == name]
         style.points(ax, rows.time, rows.ratio, k, markersize=2.5, alpha=0.3)

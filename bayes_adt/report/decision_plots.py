@@ -6,17 +6,21 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayes_adt.checking.backtest import Backtest
-from bayes_adt.checking.compare import Comparison
+from bayes_adt.comparison.backtest import Backtest
+from bayes_adt.comparison.compare import Comparison
 from bayes_adt.display import percent
 from bayes_adt.report import style
 from bayes_adt.stopping.monitor import Verdict
 
 
-def comparison(found: Comparison, *, target: str = "B50", ax: Axes | None = None) -> Axes:
+def comparison(
+    found: Comparison, *, target: str = "B50", ci_prob: float = 0.95, ax: Axes | None = None
+) -> Axes:
     """Each candidate's life and weight, best first, under their average."""
     ax, weights = style.axes(ax), found.table.weight.to_numpy()
-    estimates = [life.estimate(target) for life in (found.life, *found.lives.values())]
+    estimates = [
+        life.estimate(target, ci_prob=ci_prob) for life in (found.life, *found.lives.values())
+    ]
     rows = np.arange(len(estimates))
     style.bars(ax, rows, estimates, [6, *np.where(weights > 0, 0, 1)])
     names = [
@@ -25,8 +29,8 @@ def comparison(found: Comparison, *, target: str = "B50", ax: Axes | None = None
     ]
     ax.set_yticks(rows, ["average", *map(style.plain, names)], fontsize=8)
     ax.set(xscale="log", ylim=(len(weights) + 0.5, -0.5))
-    title = f"{target} by model [weight], with 95 % intervals"
-    return style.finish(ax, title, found.life.columns.clock, "", found.life.converged)
+    title = f"{target} by model [weight], with {percent(ci_prob)} intervals"
+    return style.finish(ax, title, found.life.draws.columns.clock, "", found.life.converged)
 
 
 def backtest(found: Backtest, *, ax: Axes | None = None) -> Axes:

@@ -39,7 +39,7 @@ def failures_on_paper(fit: Fit, data: FailureData, distribution: str, ax: Axes) 
     if data.stepped.any():
         raise InputError("Under step stress, lives do not lie on a line of probability paper.")
     score, heights = probability_paper(ax, distribution), [np.zeros(1)]
-    in_ovens = fit.in_ovens
+    in_ovens = Fit(fit.result.in_ovens)
     for k, name in enumerate(data.cell_names[: style.MOST_LABELS]):
         own = data.cell == k
         times, shares = plotting_positions(
@@ -51,7 +51,10 @@ def failures_on_paper(fit: Fit, data: FailureData, distribution: str, ax: Axes) 
         if times.size:
             life = in_ovens.life_of(None, condition_of(fit.model, data, data.last_row[own][0]))
             along = np.geomspace(times[0] / 1.5, 1.2 * data.end[own].max(), 15)
-            failed = [life.interval_of(life.share_failed(t), 0.95, "logit").estimate for t in along]
+            failed = [
+                life.draws.interval_of(life.draws.share_failed(t), 0.95, "logit").estimate
+                for t in along
+            ]
             ax.plot(along, score(np.array(failed)), linewidth=1, **style.line(k))
             heights.append(score(shares))
     every = np.concatenate(heights[len(heights) > 1 :])
@@ -84,10 +87,10 @@ def failure_times(data: Data, *, ax: Axes | None = None) -> Axes:
 def by_cause(life: Life, *, ax: Axes | None = None) -> Axes:
     """The share of units failed over time, in a layer for each cause."""
     ax = style.axes(ax)
-    times = np.linspace(0, life.horizon, 40)
-    shares = life.by_cause(times.tolist())[list(life.causes)]
-    colours = list(map(style.colour, range(len(life.causes))))
-    labels = list(map(style.plain, life.causes))
+    times = np.linspace(0, life.draws.horizon, 40)
+    shares = life.by_cause(times.tolist())[list(life.draws.causes)]
+    colours = list(map(style.colour, range(len(life.draws.causes))))
+    labels = list(map(style.plain, life.draws.causes))
     layers = ax.stackplot(
         times, 100 * shares.T.to_numpy(), labels=labels, colors=colours, alpha=0.75
     )
@@ -95,4 +98,4 @@ def by_cause(life: Life, *, ax: Axes | None = None) -> Axes:
         layer.set(hatch=style.hatch(k), edgecolor="white")
     ax.set(xlim=(0, times[-1]), ylim=(0, 100))
     title = f"Failures by cause at {describe_use(life.at)}"
-    return style.finish(ax, title, life.columns.clock, "percent failed", life.converged)
+    return style.finish(ax, title, life.draws.columns.clock, "percent failed", life.converged)

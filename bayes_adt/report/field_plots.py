@@ -6,9 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayes_adt.data.environment import describe_use, without_excursion
+from bayes_adt.display import percent
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.report import style
 from bayes_adt.results.ageing import tested_range
+from bayes_adt.results.field_life import varying_stresses, year_ends
 from bayes_adt.results.life import Life
 
 _BINS, _PERIODS = 30, 73
@@ -16,7 +18,7 @@ _BINS, _PERIODS = 30, 73
 
 def damage(life: Life, *, stress: str | None = None, ax: Axes | None = None) -> Axes:
     """The shares of the time and of the damage against one stress, beside the tested range."""
-    table, stresses = life.damage(), life.varying_stresses
+    table, stresses = life.damage(), varying_stresses(life.draws)
     if not stresses:
         raise InputError("No stress changes in this use, so every hour does the same damage.")
     one_of("stress that changes", name := stress or stresses[0], stresses)
@@ -27,7 +29,7 @@ def damage(life: Life, *, stress: str | None = None, ax: Axes | None = None) -> 
     )
     ax.stairs(done, edges, fill=True, color=style.colour(3), alpha=0.7, label="of the damage")
     ax.stairs(time, edges, color=style.colour(0), linewidth=1.8, label="of the time")
-    low, high = tested_range(life.ageing, name)
+    low, high = tested_range(life.draws.ageing, name)
     limits = ax.get_xlim()
     ax.axvspan(low, high, label=f"tested: {low:g} to {high:g}", **style.TESTED)
     ax.axvline(life.equivalent(name).estimate, label="equivalent level", **style.GUIDE)
@@ -46,28 +48,33 @@ def damage_over_time(life: Life, *, ax: Axes | None = None) -> Axes:
     ax.axhline(1, **style.GUIDE)
     title = f"When the damage is done, at {describe_use(without_excursion(life.at))}"
     return style.finish(
-        ax, title, life.columns.clock, "pace of ageing, over its mean", life.converged
+        ax, title, life.draws.columns.clock, "pace of ageing, over its mean", life.converged
     )
 
 
 def failed_by_year(
-    life: Life, *, years: int = 10, year: float | None = None, ax: Axes | None = None
+    life: Life,
+    *,
+    years: int = 10,
+    year: float | None = None,
+    ci_prob: float = 0.95,
+    ax: Axes | None = None,
 ) -> Axes:
     """The share of units that have failed by the end of each year, by cause, with its interval."""
-    times = life.year_ends(years, year)[1:]
+    times = year_ends(life.draws, years, year)[1:]
     shares, ax, x = (
-        100 * life.by_cause(times.tolist())[list(life.causes)],
+        100 * life.by_cause(times.tolist())[list(life.draws.causes)],
         style.axes(ax),
         np.arange(1, years + 1),
     )
     below = shares.cumsum(axis=1) - shares
-    for k, name in enumerate(life.causes):
+    for k, name in enumerate(life.draws.causes):
         look: Any = {"color": style.colour(k), "hatch": style.hatch(k), "edgecolor": "white"}
         ax.bar(x, shares[name], bottom=below[name], label=style.plain(name), alpha=0.8, **look)
     ends = 100 * np.array(
-        [life.interval_of(life.share_failed(t), 0.95, "logit")[1:] for t in times]
+        [life.draws.interval_of(life.draws.share_failed(t), ci_prob, "logit")[1:] for t in times]
     )
-    ax.vlines(x, *ends.T, color="0.15", linewidth=1.2, label="95 % interval")
+    ax.vlines(x, *ends.T, color="0.15", linewidth=1.2, label=f"{percent(ci_prob)} interval")
     title = f"Failed by the end of each year, at {describe_use(life.at)}"
     style.finish(ax, title, "year in service", "percent failed", life.converged)
     ax.set_xticks(x[:: -(-years // 15)])

@@ -12,12 +12,12 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.data.environment import Use, describe_use
 from bayes_adt.display import percent
 from bayes_adt.errors import InputError, number
+from bayes_adt.lifetimes.failure import Threshold
 from bayes_adt.models.fit import Fit
 from bayes_adt.report import style
 from bayes_adt.report.histories import history_of
 from bayes_adt.screening.screen import suspects_in
-from bayes_adt.spec.life.failure import Threshold
-from bayes_adt.spec.use import spells
+from bayes_adt.use.spells import spells
 
 _MOST_UNITS = 60
 _MOST_MARKS = 30
@@ -28,7 +28,7 @@ _SUSPECT: dict[str, Any] = {"color": "crimson", "scalex": False, "scaley": False
 
 def _new_unit_band(fit: Fit, at: Use, times: Array) -> Array:
     """The median and a 90 % band of a new unit's readings."""
-    return fit.reading_at(times, at, True, 0.9, np.random.default_rng(0)).to_numpy().T
+    return fit.result.reading_at(times, at, True, 0.9, np.random.default_rng(0)).to_numpy().T
 
 
 def _mark_suspects(ax: Axes, data: Data) -> None:
@@ -56,9 +56,8 @@ def paths(
 ) -> Axes:
     """The readings by cell; for a fit, with each cell's median and 90 % band for new units."""
     ax = style.axes(ax)
-    data = source.best.data if isinstance(source, Fit) else source
-    if not data.has_readings:
-        raise InputError("A life test has no readings to plot. Use `plots.probability` on its fit.")
+    data = source.result.best.data if isinstance(source, Fit) else source
+    data.require_readings("A plot of paths", "Use `plots.probability` on its fit.")
     fit = source if isinstance(source, Fit) and source.method != "two_stage" else None
     repeated = bool(np.any(np.diff(data.unit) == 0))
     banded = fit is not None and len(data.cell_names) <= style.MOST_LABELS
@@ -90,7 +89,7 @@ def paths(
     if threshold is not None:
         initial = data.value[data.first_row]
         if fit:
-            initial = fit.best.centre.get("initial", fit.best.problem.scales.level)
+            initial = fit.result.best.centre.get("initial", fit.result.best.problem.scales.level)
         style.threshold_line(ax, Threshold.of(threshold), float(np.nanmedian(initial)))
     title = "Readings, with medians and 90 % bands for new units" if banded else "Readings"
     if data.censored.any():
@@ -99,26 +98,36 @@ def paths(
 
 
 def extrapolation(
-    fit: Fit, *, threshold: float | str, at: Use = None, ax: Axes | None = None
+    fit: Fit,
+    *,
+    threshold: float | str,
+    at: Use = None,
+    ci_prob: float = 0.95,
+    ax: Axes | None = None,
 ) -> Axes:
     """A new unit's readings in use, out to failure, beside the length of the test."""
     ax, life = style.axes(ax), fit.life_of(threshold, at)
-    duration = fit.best.problem.scales.duration
-    lives = style.bounded([life.estimate("B10"), life.estimate("B50")])
+    duration = fit.result.best.problem.scales.duration
+    lives = style.bounded([life.estimate(name, ci_prob=ci_prob) for name in ("B10", "B50")])
     end = 1.15 * np.max(lives[np.isfinite(lives)], initial=0) or 10 * duration
     times = end * np.linspace(0, 1, 60) ** 1.5
     style.band(ax, times, _new_unit_band(fit, at, times), 0, "a new unit: median\nand 90 % band")
-    start = fit.reading_at(times[:1], at, False, 0.95, np.random.default_rng(0)).estimate.item()
+    start = fit.result.reading_at(
+        times[:1], at, False, 0.95, np.random.default_rng(0)
+    ).estimate.item()
     level = life.threshold.level(start)
     ax.axvspan(0, min(duration, end), label="length of the test", **style.TESTED)
     style.threshold_line(ax, life.threshold, start)
     heights = level + (level - start) * np.array([-0.03, 0.03])
-    style.bars(ax, heights, lives, [1, 2], {1: "B10, 95 % interval", 2: "B50, 95 % interval"})
+    kind = f"{percent(ci_prob)} interval"
+    style.bars(ax, heights, lives, [1, 2], {1: f"B10, {kind}", 2: f"B50, {kind}"})
     # A path that runs away would squash everything else.
     reach = 3 * abs(level - start)
     ax.set_ylim(np.clip(ax.get_ylim(), start - reach, start + reach).tolist())
     title = f"Extrapolation to {describe_use(at)}"
-    return style.finish(ax, title, life.columns.clock, life.columns.value, fit.converged)
+    return style.finish(
+        ax, title, life.draws.columns.clock, life.draws.columns.value, fit.converged
+    )
 
 
 def prediction(
@@ -143,8 +152,8 @@ def prediction(
         steps = []
     grid = np.unique([*asked.max() * np.linspace(0, 1, 50) ** 1.5, *asked, *steps])
     rng = np.random.default_rng(fit.random_seed)
-    median = fit.reading_at(grid, at, False, ci_prob, rng)
-    new = fit.reading_at(grid, at, True, ci_prob, rng)
+    median = fit.result.reading_at(grid, at, False, ci_prob, rng)
+    new = fit.result.reading_at(grid, at, True, ci_prob, rng)
     ax, share = style.axes(ax), percent(ci_prob)
     style.band(ax, grid, median.to_numpy().T, 0, f"median unit, {share} band")
     label = f"a new unit's reading,\n{share} band"
@@ -153,6 +162,8 @@ def prediction(
     for k, step in enumerate(steps):
         ax.axvline(step, color="0.6", linewidth=0.7, label=None if k else "change of stress")
     if threshold is not None:
-        style.threshold_line(ax, fit.best.problem.threshold(threshold), median.estimate.iloc[0])
+        style.threshold_line(
+            ax, fit.result.best.problem.threshold(threshold), median.estimate.iloc[0]
+        )
     title = f"Predicted reading at {describe_use(at)}"
     return style.finish(ax, title, fit.data.columns.clock, fit.data.columns.value, fit.converged)

@@ -8,7 +8,7 @@ import numpy as np
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.environment import Use
-from bayes_adt.spec.base import Spec
+from bayes_adt.structure.base import Spec
 
 
 def condition_of(model: Spec, data: Data, row: int) -> dict[str, Any]:

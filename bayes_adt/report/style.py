@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import is_unbounded
-from bayes_adt.errors import NOT_CONVERGED
+from bayes_adt.lifetimes.failure import Threshold
 from bayes_adt.models.fit import Fit
-from bayes_adt.spec.life.failure import Threshold
+from bayes_adt.warning import NOT_CONVERGED
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
@@ -58,7 +58,7 @@ def plain(text: object) -> str:
 def of_best(fit: Fit) -> str:
     """For the title of a plot that cannot pool an average: which model it shows."""
     name = max(fit.weights, key=fit.weights.__getitem__)
-    return f"\nModel with the most weight: {name}" if fit.is_average else ""
+    return f"\nModel with the most weight: {name}" if fit.result.is_average else ""
 
 
 def flagged(label: str, converged: bool) -> str:

@@ -12,10 +12,10 @@ from bayes_adt.backend import Array
 from bayes_adt.data.environment import Use, without_excursion
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.numerics import log_sum_exp
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.schedule import Schedule
-from bayes_adt.spec.tested_levels import Levels
-from bayes_adt.spec.use import Rows
+from bayes_adt.parameters.tested_levels import Levels
+from bayes_adt.structure.base import Spec
+from bayes_adt.use.schedule import Schedule
+from bayes_adt.use.spells import Rows
 
 _LEVELS, _PROBES = 33, 8
 _MOST_RATES = 2_000_000

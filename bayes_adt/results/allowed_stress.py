@@ -8,13 +8,13 @@ from bayes_adt.backend import Array
 from bayes_adt.data.environment import Condition
 from bayes_adt.errors import InputError, number, one_of
 from bayes_adt.intervals import Estimate, Intervals
+from bayes_adt.lifetimes.distributions import pick, without_members
+from bayes_adt.lifetimes.failure import GivenThreshold, Target, Threshold
 from bayes_adt.numerics import solve_rising
 from bayes_adt.results.fitted_life import in_use
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.result import Result
-from bayes_adt.spec.life.distributions import pick, without_members
-from bayes_adt.spec.life.failure import GivenThreshold, Target, Threshold
-from bayes_adt.spec.life_in_use import life_at_levels
+from bayes_adt.use.life_in_use import life_at_levels
 
 _STEPS = np.geomspace(0.5, 64, 13)
 
@@ -40,7 +40,9 @@ def stress_for_life(
         for fitted in result.drawn.values()
     ]
     levels = np.concatenate([levels for _, levels in found])
-    return found[0][0].estimate(levels, ci_prob, "identity")
+    allowed = found[0][0].estimate(levels, ci_prob, "identity")
+    # With no failure, nothing says how much more stress the units would stand.
+    return allowed._replace(upper=np.inf) if result.best.problem.gives_bound else allowed
 
 
 def _levels(

@@ -13,19 +13,19 @@ from xarray.core import indexing
 
 from bayes_adt.backend import NUMPY, Array
 from bayes_adt.data.dataset import Data
-from bayes_adt.data.failure_data import FailureData
+from bayes_adt.data.failure_data import FOUND_FAILED, SURVIVED, FailureData
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.nuts.model_data import model_data
-from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.intervals import Posterior
+from bayes_adt.likelihoods.simulation import labelled_readings, new_readings
+from bayes_adt.parameters.observations import BY_SPELL, BY_UNIT
+from bayes_adt.parameters.population import solve_lower
 from bayes_adt.priors import Correlation
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.result import Result
 from bayes_adt.results.storage.container import Groups
-from bayes_adt.spec.base import draw_count
-from bayes_adt.spec.observations import BY_SPELL, BY_UNIT
-from bayes_adt.spec.population import solve_lower
-from bayes_adt.spec.simulation import labelled_readings, new_readings
+from bayes_adt.structure.base import draw_count
+from bayes_adt.warning import NOT_CONVERGED
 
 _TOLERANCE = 0.003
 """The mean error of a unit's log likelihood. Unlike in a fit, a constant error counts here."""
@@ -77,7 +77,7 @@ def groups(result: Result) -> Groups:
         if not fitted.bayesian:
             return found
         posterior = found["posterior"]
-        if data.has_readings:
+        if not isinstance(data, FailureData):
             found |= _for_pymc(fitted, posterior)
 
     def group(
@@ -92,9 +92,13 @@ def groups(result: Result) -> Groups:
         # Cross-validation leaves out one unit, and not a whole record.
         counts = data.count.astype(int)
         each = xr.DataArray(np.repeat(data.end, counts), dims="unit")
-        return found | {
-            "log_likelihood": group(partial(_by_life, fitted, counts), each, "failure_times")
-        }
+        found["log_likelihood"] = group(partial(_by_life, fitted, counts), each, "failure_times")
+        if not data.stepped.any():
+            records = found["observed_data"].set_coords(list(found["observed_data"]))
+            found["observed_data"] = records.assign(failure_times=each)
+            again = partial(_failure_times_again, result, data)
+            found["posterior_predictive"] = group(again, each, "failure_times")
+        return found
 
     def log_likelihood() -> Array:
         return np.hstack([pointwise_log_likelihood(each)[units] for each in members])
@@ -115,6 +119,27 @@ def groups(result: Result) -> Groups:
 def _by_life(fitted: FittedModel, counts: Array) -> Array:
     by_record = fitted.model.log_likelihood(fitted.problem.observations, fitted.points, [])[:, 0]
     return np.repeat(by_record / counts[:, None], counts, axis=0)
+
+
+def _failure_times_again(result: Result, data: FailureData) -> Array:
+    """When each unit is seen failed, or else leaves the test: one column a draw.
+
+    A unit that did fail would have run to the end of its cell's test.
+    """
+    rng = np.random.default_rng([result.random_seed, 1])
+    records = np.repeat(np.arange(data.n_series), data.count.astype(int))
+    lives: Any = np.inf
+    for fitted in (result.best, *result.competing.values()):
+        model: Any = fitted.model
+        own = model.new_lives(fitted.problem.observations, fitted.points, records, rng)
+        lives = np.minimum(lives, own)
+    seen, cell = np.asarray(lives), data.cell[records]
+    for k in np.unique(data.cell[data.outcome == FOUND_FAILED]):
+        inspections = np.unique([*data.end[data.cell == k], *data.lower[data.cell == k], np.inf])
+        seen[cell == k] = inspections[np.searchsorted(inspections, seen[cell == k])]
+    last = np.array([data.end[data.cell == k].max() for k in range(len(data.cell_names))])
+    leaves = np.where(data.outcome[records] == SURVIVED, data.end[records], last[cell])
+    return np.minimum(seen, leaves[:, None])
 
 
 def _observed(data: Data) -> xr.Dataset:

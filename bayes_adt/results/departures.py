@@ -3,10 +3,10 @@
 import numpy as np
 
 from bayes_adt.backend import Array
+from bayes_adt.curves import spline
+from bayes_adt.curves.paths import with_early
 from bayes_adt.display import figure, rough_percent
 from bayes_adt.results.fitted_model import FittedModel
-from bayes_adt.spec import spline
-from bayes_adt.spec.paths import with_early
 
 _SURE = 0.975
 

@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_adt.backend import Array
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Delta, Intervals, Posterior
-from bayes_adt.results.life import Life
+from bayes_adt.results.life_draws import LifeDraws
 from bayes_adt.results.prior_sensitivity import normal_scores
 
 _LEAST_SHARED, _RESAMPLES = 8, 200
@@ -20,7 +20,7 @@ def _scores(log_lives: pd.DataFrame) -> Array:
     return np.apply_along_axis(normal_scores, 0, log_lives.to_numpy()).mean(axis=1)
 
 
-def unit_correlations(lives: Sequence[Life], rng: np.random.Generator) -> Array:
+def unit_correlations(lives: Sequence[LifeDraws], rng: np.random.Generator) -> Array:
     """Between the lives of units that several fits share: as estimated, and then in resamples.
 
     The axes are (resample, life, life). It is NaN where too few units are shared.
@@ -40,7 +40,7 @@ def unit_correlations(lives: Sequence[Life], rng: np.random.Generator) -> Array:
 
 
 def paired(
-    lives: Sequence[Life], loadings: Array, rng: np.random.Generator
+    lives: Sequence[LifeDraws], loadings: Array, rng: np.random.Generator
 ) -> tuple[Intervals, list[Array]]:
     """The intervals of a joint life, and which point of each life goes into each of its own.
 
@@ -60,7 +60,7 @@ def paired(
     return intervals, [draws[sorted(set(firsts)).index(k)] for k in firsts]
 
 
-def _by_rank(lives: Sequence[Life], loadings: Array, rng: np.random.Generator) -> list[Array]:
+def _by_rank(lives: Sequence[LifeDraws], loadings: Array, rng: np.random.Generator) -> list[Array]:
     """The first life keeps the order of its draws."""
     orders = [np.argsort(life.values("B10"), kind="stable") for life in lives]
     size = len(orders[0])
@@ -70,7 +70,7 @@ def _by_rank(lives: Sequence[Life], loadings: Array, rng: np.random.Generator) -
     return [each[np.argsort(found[0])] for each in found]
 
 
-def _by_steps(lives: Sequence[Life], loadings: Array) -> tuple[Intervals, list[Array]]:
+def _by_steps(lives: Sequence[LifeDraws], loadings: Array) -> tuple[Intervals, list[Array]]:
     """Each life's coordinates are stepped in turn, with the other lives at their estimates."""
     blocks = [life.intervals.covariance for life in lives]  # type: ignore[attr-defined]
     ends = np.cumsum([0, *map(len, blocks)])

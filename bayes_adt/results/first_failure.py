@@ -1,7 +1,7 @@
 """`first_failure`: the life of a unit that several causes can end."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
 from typing import Any
@@ -11,18 +11,26 @@ import pandas as pd
 
 from bayes_adt.backend import Array
 from bayes_adt.data.environment import Condition, Fleet, Use, describe_use, environments_in
-from bayes_adt.errors import InputError, attributed, number, some, warn
+from bayes_adt.errors import InputError, number, some
 from bayes_adt.intervals import Posterior
+from bayes_adt.lifetimes.clock import Clock
+from bayes_adt.lifetimes.competing import FirstOf, loadings_of
+from bayes_adt.lifetimes.distributions import LifeDistribution, place_by_place
+from bayes_adt.lifetimes.in_use import InUse
+from bayes_adt.problems.problem import WEAR
 from bayes_adt.results.dependence import paired, unit_correlations
-from bayes_adt.results.fitted_model import WEAR
 from bayes_adt.results.life import Life
+from bayes_adt.results.life_draws import LifeDraws
 from bayes_adt.results.mcse import UNRELIABLE_END, mcse_warnings
 from bayes_adt.results.prior_sensitivity import normal_scores
+from bayes_adt.results.remarks import ADVICE, TRACK_RECORD, Remark, weakest
 from bayes_adt.results.track_record import TrackRecord
-from bayes_adt.spec.life.clock import Clock
-from bayes_adt.spec.life.competing import FirstOf, loadings_of
-from bayes_adt.spec.life.distributions import place_by_place
-from bayes_adt.spec.life.in_use import InUse
+from bayes_adt.warning import (
+    attributed,
+    coded,
+    typed,
+    warn,
+)
 
 _MOST_MISFIT = 0.15
 _UNSCORED = TrackRecord("A life by several causes has not been scored on public tests.")
@@ -39,7 +47,8 @@ def first_failure(lives: Mapping[str, Life], *, correlation: float | None = None
     lives
         By the causes' names. They must be in one unit of time.
     correlation
-        Of a unit's log lives by any two causes, in place of the above.
+        Of a unit's log lives by any two of these, in place of the above. Where a life has further
+        causes of its own, such as sudden failures, those stay independent.
 
     Examples
     --------
@@ -60,23 +69,28 @@ def first_failure(lives: Mapping[str, Life], *, correlation: float | None = None
     return life
 
 
-def _single_causes(lives: Mapping[str, Life]) -> Iterator[tuple[str, Life]]:
-    """A sudden failure that is part of several quantities' lives counts once."""
-    seen: dict[object, str] = {}
+def _single_causes(lives: Mapping[str, Life]) -> tuple[dict[str, LifeDraws], list[bool]]:
+    """Each cause by name, and whether it is the first of its life.
+
+    A sudden failure that is part of several quantities' lives counts once.
+    """
+    causes: dict[str, LifeDraws] = {}
+    are_first, seen = [], set()
     for name, life in lives.items():
-        for cause, each in (life.parts or {WEAR: life}).items():
+        parts = life.draws.parts
+        for k, (cause, part) in enumerate((parts or {WEAR: life.draws}).items()):
             label = name if cause == WEAR else cause
-            label = (
-                f"{name}: {cause}" if cause != WEAR and cause in (*seen.values(), *lives) else label
-            )
-            if (
-                key := each.failures_seen if life.parts and each.failures_seen else label
-            ) not in seen:
-                seen[key] = label
-                yield label, each
+            if cause != WEAR and (cause in causes or cause in lives):
+                label = f"{name}: {cause}"
+            identity = part.failures_seen if parts and part.failures_seen else label
+            if identity not in seen:
+                seen.add(identity)
+                causes[label] = part
+                are_first.append(k == 0)
+    return causes, are_first
 
 
-def _check_time_units(lives: Mapping[str, Life]) -> list[str]:
+def _check_time_units(lives: Mapping[str, LifeDraws]) -> list[str]:
     hours = {life.columns.clock: life.columns.hour for life in lives.values()}
     headers = list(hours)
     if len(set(hours.values()) - {None}) > 1:
@@ -86,7 +100,7 @@ def _check_time_units(lives: Mapping[str, Life]) -> list[str]:
     return []
 
 
-def _use_of(lives: Mapping[str, Life]) -> Use:
+def _use_of(lives: Mapping[str, LifeDraws]) -> Use:
     """The one use that suits all, or else each cause's own in words."""
     uses = [life.at or {} for life in lives.values()]
     if fleets := [each for each in uses if isinstance(each, Fleet)]:
@@ -116,62 +130,94 @@ def _assumption(names: list[str], correlations: Array) -> str:
     return f"A unit's lives are correlated: {some(pairs, 6)}.{rest}"
 
 
+@dataclass(frozen=True)
+class _Causes:
+    """The lives by each cause, with their draws paired."""
+
+    parts: Mapping[str, LifeDraws]
+    draws: list[Array]
+    """For each, which of its draws goes into each of the joined life's."""
+    loadings: Array
+    use: Use
+
+    def first_of(self, distributions: Sequence[LifeDistribution]) -> LifeDistribution:
+        first_of = partial(FirstOf, draws=self.draws, loadings=self.loadings)
+        return place_by_place(first_of, list(distributions))
+
+    def log_acceleration(self, distribution: LifeDistribution, test: Condition) -> Array:
+        if isinstance(self.use, Fleet):
+            raise InputError("Each place has its own acceleration factor. Ask each of `places`.")
+        on_test = []
+        for life in self.parts.values():
+            own = {n: test[n] for n in test if not isinstance(life.at, Mapping) or n in life.at}
+            on_test.append(InUse(life.distribution, Clock.steady(life.log_acceleration(own))))
+        return distribution.log_quantile(0.5) - self.first_of(on_test).log_quantile(0.5)
+
+    def parameters(self, ci_prob: float) -> pd.DataFrame:
+        tables = {name: life.parameter_table(ci_prob) for name, life in self.parts.items()}
+        return pd.concat({n: each.set_axis(each.index.map(_label)) for n, each in tables.items()})
+
+    def shares_of(self, answer: Array) -> pd.Series:
+        """Each cause's own shares, weighted by how much the answer follows it."""
+        scores = normal_scores(answer)
+        total: Any = 0
+        for life, own in zip(self.parts.values(), self.draws, strict=True):
+            weight = np.mean(scores * normal_scores(life.values("B10")[own])) ** 2 + 1e-12
+            total = total + weight * life.shares_of(life.values("B10"))
+        return total / total.sum()
+
+
+def _warnings(given: Mapping[str, Life], own: list[str], asked: Life) -> list[str]:
+    each = {name: life.draws.own_warnings(life) for name, life in given.items()}
+    single = {name: each[name] for name, life in given.items() if not life.draws.parts}
+    inner = [warning for name in each if name not in single for warning in each[name]]
+    # Only the ends of the joined life are quoted.
+    kept = [text for text in (*attributed(single), *inner) if typed(text).code != UNRELIABLE_END]
+    ends = [] if asked.draws.bound_only else mcse_warnings(asked)
+    return [*dict.fromkeys(kept), *coded("dependence", own), *ends]
+
+
+def _trust(given: Mapping[str, Life], asked: Life, target: str) -> list[Remark]:
+    """The weakest cause decides."""
+    remarks = weakest(life.draws.trust(life, target) for life in given.values())
+    own = {TRACK_RECORD: lambda: _UNSCORED.message, ADVICE: lambda: asked.advice(target)}
+    posterior = isinstance(asked.draws.intervals, Posterior)
+    return [
+        remark._replace(text=own[remark.topic]()) if remark.topic in own else remark
+        for remark in remarks
+        if posterior or remark.topic != ADVICE
+    ]
+
+
+def _correlations(
+    lives: list[LifeDraws], are_first: list[bool], given: float | None, rng: np.random.Generator
+) -> Array:
+    if given is None:
+        return unit_correlations(lives, rng)
+    number("correlation", given, -1.0 if sum(are_first) == 2 else -1e-9, 1)
+    between = np.where(np.outer(are_first, are_first), given, np.nan)
+    return np.where(np.eye(len(lives)), 1.0, between)[None]
+
+
 def joined(given: Mapping[str, Life], correlation: float | None = None) -> Life:
     """`first_failure`, with its warnings left in it."""
-    parts = dict(_single_causes(given))
-    names, lives, rng = list(parts), list(parts.values()), np.random.default_rng(0)
-    doubts, use = _check_time_units(parts), _use_of(parts)
-    if correlation is None:
-        correlations = unit_correlations(lives, rng)
-    else:
-        number("correlation", correlation, -1.0 if len(lives) == 2 else -1e-9, 1)
-        correlations = np.where(np.eye(len(lives)), 1.0, correlation)[None]
-    loadings = loadings_of(known := np.nan_to_num(correlations))
+    parts, are_first = _single_causes(given)
+    lives, rng = list(parts.values()), np.random.default_rng(0)
+    warnings, use = _check_time_units(parts), _use_of(parts)
+    correlations = _correlations(lives, are_first, correlation, rng)
+    known = np.nan_to_num(correlations)
+    loadings = loadings_of(known)
     if np.triu(np.abs(np.outer(loadings[0], loadings[0]) - known[0]), 1).max() > _MOST_MISFIT:
-        doubts.append(
+        warnings.append(
             "The causes' correlations do not follow from one common factor, so the life has only "
             "the nearest that do. Compare it with that for correlation=0."
         )
     intervals, draws = paired(lives, loadings[0], rng)
     # The resamples carry the doubt about the correlation into a posterior.
-    resample = rng.integers(
-        len(loadings) if isinstance(intervals, Posterior) else 1, size=len(draws[0])
-    )
-    first_of = partial(FirstOf, draws=draws, loadings=loadings[resample].T)
-    distribution = place_by_place(first_of, [each.distribution for each in lives])
-
-    def log_acceleration(test: Condition) -> Array:
-        if isinstance(use, Fleet):
-            raise InputError("Each place has its own acceleration factor. Ask each of `places`.")
-        on_test = []
-        for life in lives:
-            own = {n: test[n] for n in test if not isinstance(life.at, Mapping) or n in life.at}
-            on_test.append(InUse(life.distribution, Clock.steady(life.log_acceleration(own))))
-        return distribution.log_quantile(0.5) - first_of(on_test).log_quantile(0.5)
-
-    def parameters(ci_prob: float) -> pd.DataFrame:
-        tables = {name: life.parameters(ci_prob=ci_prob) for name, life in parts.items()}
-        flat = {name: each.set_axis(each.index.map(_label)) for name, each in tables.items()}
-        return pd.concat(flat)
-
-    def shares_of(answer: Array) -> pd.Series:
-        """Each cause's own shares, weighted by how much the answer follows it."""
-        scores, found = normal_scores(answer), []
-        for life, own in zip(lives, draws, strict=True):
-            weight = np.mean(scores * normal_scores(life.values("B10")[own])) ** 2 + 1e-12
-            found.append(weight * life.shares_of(life.values("B10")))
-        total: Any = sum(found)
-        return total / total.sum()
-
-    def cautions(asked: Life) -> list[str]:
-        whole = {name: life.cautions(life) for name, life in given.items() if life.parts}
-        single = {name: life.cautions(life) for name, life in given.items() if not life.parts}
-        inner = [message for each in whole.values() for message in each]
-        # Only the ends of the joined life are quoted.
-        found = [each for each in (*attributed(single), *inner) if UNRELIABLE_END not in each]
-        return [*dict.fromkeys(found), *doubts, *(() if asked.bound_only else mcse_warnings(asked))]
-
-    return replace(
+    resamples = len(loadings) if isinstance(intervals, Posterior) else 1
+    causes = _Causes(parts, draws, loadings[rng.integers(resamples, size=len(draws[0]))].T, use)
+    distribution = causes.first_of([life.distribution for life in lives])
+    whole = replace(
         lives[0],
         method=", ".join(dict.fromkeys(life.method for life in lives)),
         at=use,
@@ -179,25 +225,28 @@ def joined(given: Mapping[str, Life], correlation: float | None = None) -> Life:
         converged=all(life.converged for life in lives),
         distribution=distribution,
         intervals=intervals,
-        log_acceleration=log_acceleration,
+        log_acceleration=partial(causes.log_acceleration, distribution),
         ageing=tuple(
             replace(life.ageing[0], draws=life.ageing[0].draws[own])
             for life, own in zip(lives, draws, strict=True)
         ),
-        distribution_with=lambda change: place_by_place(
-            first_of, [life.distribution_with(change) for life in lives]
+        distribution_with=lambda change: causes.first_of(
+            [e.distribution_with(change) for e in lives]
         ),
-        parameter_table=parameters,
-        cautions=cautions,
-        shares_of=shares_of,
+        parameter_table=causes.parameters,
+        own_warnings=partial(_warnings, given, warnings),
+        shares_of=causes.shares_of,
         record=lambda: _UNSCORED,
+        trust=partial(_trust, given),
+        is_within_test=all(life.is_within_test for life in lives),
         shows_scatter=all(life.shows_scatter for life in lives),
         bound_only=all(life.bound_only for life in lives),
-        causes=tuple(names),
+        causes=tuple(parts),
         parts=parts,
-        notes=(_assumption(names, correlations[0]),),
+        notes=(_assumption(list(parts), correlations[0]),),
         unit_lives=None,
     )
+    return Life(whole)
 
 
 def _label(name: str | tuple[str, ...]) -> str:

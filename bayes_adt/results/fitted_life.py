@@ -14,21 +14,23 @@ from bayes_adt.display import figure
 from bayes_adt.engines.classical.two_stage import TwoStageDraws
 from bayes_adt.errors import InputError, some
 from bayes_adt.intervals import Delta
+from bayes_adt.lifetimes.distributions import LifeDistribution, Mixture, pick
+from bayes_adt.lifetimes.failure import GivenThreshold, Threshold
+from bayes_adt.lifetimes.in_use import InUse, InUseAtMeanRate
+from bayes_adt.likelihoods.path import refuse_options
 from bayes_adt.results.ageing import Ageing
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.life import Life
+from bayes_adt.results.life_draws import LifeDraws
 from bayes_adt.results.mcse import mcse_warnings
 from bayes_adt.results.prior_sensitivity import prior_share
 from bayes_adt.results.track_record import TrackRecord, track_record
-from bayes_adt.spec.exposure import clock
-from bayes_adt.spec.kinds.path import refuse_options
-from bayes_adt.spec.life.distributions import LifeDistribution, Mixture, pick
-from bayes_adt.spec.life.failure import GivenThreshold, Threshold
-from bayes_adt.spec.life.in_use import InUse, InUseAtMeanRate
-from bayes_adt.spec.life_in_use import ageing_rates, life_in_use
-from bayes_adt.spec.use import spells, timed
+from bayes_adt.use.exposure import clock
+from bayes_adt.use.life_in_use import ageing_rates, life_in_use
+from bayes_adt.use.spells import spells, timed
+from bayes_adt.warning import Severity, typed
 
-_FEW_FAILURES = 10
+_FEW_FAILURES = 9
 _ABSURD = 1e6
 """A life of this many test lengths betrays a mistake."""
 
@@ -84,11 +86,11 @@ def life_of(fit: FittedModel, threshold: GivenThreshold, at: Use, **options: Any
     every, use = np.arange(len(distribution.failing)), timed(at, fit.data.columns)
     ageing = Ageing(fit.model, use, fit.tested_ranges, log_rates, every)
 
-    ways = ["lower limit", "upper limit"][:: -int(fit.model.sign)]
+    ways = ("upper limit", "lower limit") if fit.model.sign > 0 else ("lower limit", "upper limit")
     follows_units = fit.model.measurement.paths_in(fit.data) > 2 * len(fit.data.cell_names)
-    return Life(
+    draws = LifeDraws(
         event=fit.model.failure_event(fit.data.columns.value, checked),
-        causes=tuple(ways) if checked.other else (fit.cause,),
+        causes=ways if checked.other else (fit.cause,),
         bound_only=fit.problem.gives_bound,
         failures_seen=fit.problem.failures_seen,
         unit_lives=partial(_unit_lives, fit, checked) if follows_units and source is fit else None,
@@ -103,10 +105,12 @@ def life_of(fit: FittedModel, threshold: GivenThreshold, at: Use, **options: Any
         ageing=(ageing,),
         distribution_with=lambda change: in_use(fit, checked, change(at), **options)[1],
         parameter_table=lambda ci_prob: source.summary(ci_prob=ci_prob),
-        cautions=partial(_cautions, source),
+        own_warnings=partial(_warnings, source),
         shares_of=source.variance_shares,
         record=record,
+        is_within_test=not any(far > 1e-9 for far in fit.distances(at).values()),
     )
+    return Life(draws)
 
 
 def _unit_lives(fit: FittedModel, threshold: Threshold) -> pd.DataFrame:
@@ -122,29 +126,32 @@ def _unit_lives(fit: FittedModel, threshold: Threshold) -> pd.DataFrame:
 
 
 def _about_few_failures(fit: FittedModel, life: Life) -> str:
-    share = prior_share(fit.space, fit.points, life.values("B10"), fit.model_errors)
+    share = prior_share(fit.space, fit.points, life.draws.values("B10"), fit.model_errors)
     priors = f"the priors supply about {100 * round(share, 1):.0f} % of the precision of B10"
-    if not life.bound_only:
-        return f"Only {fit.problem.scales.failures} of the units failed, and {priors}."
+    if not life.draws.bound_only:
+        text = f"Only {fit.problem.scales.failures} of the units failed, and {priors}."
+        return typed(text, "few failures")
     unknown = [each.name for each in fit.space.shown if each.name != "time_scale"]
     unknown = [name for name in unknown if name not in fit.model_errors]
     rests = f" The test says nothing of {some(unknown)}, so {priors}." if unknown else ""
-    return f"No unit failed, so there is only a lower bound.{rests}"
+    text = f"No unit failed, so there is only a lower bound.{rests}"
+    return typed(text, "no failures", Severity.DECISIVE)
 
 
-def _cautions(fit: FittedModel, life: Life) -> list[str]:
+def _warnings(fit: FittedModel, life: Life) -> list[str]:
     found = [*fit.warnings, *fit.problem.question_warnings(life.threshold, life.at)]
-    if fit.bayesian and not fit.data.has_readings and fit.problem.scales.failures < _FEW_FAILURES:
+    if fit.bayesian and fit.problem.has_few_failures(_FEW_FAILURES):
         found.append(_about_few_failures(fit, life))
-    if life.bound_only:
+    if life.draws.bound_only:
         return found
     ratio = life.estimate("B50").estimate / fit.problem.scales.duration
     if _ABSURD < ratio < np.inf:
-        found.append(
+        text = (
             f"B50 is {figure(ratio, 2)} times the test's length, which no test can show. "
             "Check the units of the threshold, the use condition and any given parameter."
         )
+        found.append(typed(text, "unit of measure"))
     if fit.bayesian:
-        answers = {name: life.values(name) for name in ("B50", "B10")}
+        answers = {name: life.draws.values(name) for name in ("B50", "B10")}
         found += [*fit.decisive_priors(answers), *mcse_warnings(life)]
     return found

@@ -13,26 +13,31 @@ from bayes_adt.display import figure
 from bayes_adt.engines.classical.two_stage import TwoStageDraws
 from bayes_adt.engines.draws import Draws
 from bayes_adt.engines.marginal import Marginal
-from bayes_adt.errors import NOT_CONVERGED, InputError, one_of, unknown
+from bayes_adt.errors import InputError, one_of, unknown
 from bayes_adt.intervals import Delta, Estimate, Intervals, Posterior, Scale, quantiles, tails
-from bayes_adt.results.life_figures import flagged, table
+from bayes_adt.lifetimes.distributions import pick
+from bayes_adt.parameters.departure import FIELD
+from bayes_adt.parameters.groups import regrouped
+from bayes_adt.parameters.observations import Observations
+from bayes_adt.parameters.population import Vector
+from bayes_adt.parameters.space import Space
+from bayes_adt.parameters.stress import KILOJOULES_A_MOLE, is_energy
+from bayes_adt.parameters.tested_levels import Levels, farthest
+from bayes_adt.problems.problem import Problem, in_groups
+from bayes_adt.results.life_draws import flagged, table
 from bayes_adt.results.prior_sensitivity import conflicts, decisive_priors
 from bayes_adt.results.reversal import reversals
 from bayes_adt.results.variance_decomposition import SAMPLING, cause_of, variance_shares
-from bayes_adt.spec.base import Spec, draw_count
-from bayes_adt.spec.departure import FIELD
-from bayes_adt.spec.groups import regrouped
-from bayes_adt.spec.life.distributions import pick
-from bayes_adt.spec.observations import Observations
-from bayes_adt.spec.parameters import Space
-from bayes_adt.spec.population import Vector
-from bayes_adt.spec.problem import Problem, in_groups
-from bayes_adt.spec.stress import KILOJOULES_A_MOLE, is_energy
-from bayes_adt.spec.tested_levels import Levels, farthest
-from bayes_adt.spec.use import as_profile, spells
+from bayes_adt.structure.base import Spec, draw_count
+from bayes_adt.use.spells import as_profile, spells
+from bayes_adt.warning import (
+    NOT_CONVERGED,
+    Severity,
+    WarningText,
+    coded,
+    typed,
+)
 
-WEAR = "wear"
-_FEW_UNITS = 20
 _SHOWN_DIAGNOSTICS = {
     "max_rhat": "R-hat {:.3f}",
     "pareto_k": "Pareto k {:.2f}",
@@ -79,27 +84,19 @@ class FittedModel:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Everything that qualifies this fit."""
-        found = [*self.draws.messages, *self.problem.warnings]
+        found = [*coded("method", self.draws.messages), *self.problem.warnings]
         for name in self.model.law.coefficients[: len(self.model.stress)]:
             if (estimate := self.estimates.get(name, 0)) < 0:
-                found.append(
+                text = (
                     f"Stress seems to slow the degradation: {name} is {figure(estimate)}. "
                     "Check the stress column and its link before extrapolating."
                 )
+                found.append(typed(text, "reversal"))
         if self.bayesian:
-            found += conflicts(self.space, self.points)
-            found += reversals(self.model, self.points)
-        elif not self.data.has_readings:
-            if (failures := self.problem.scales.failures) < _FEW_UNITS:
-                found.append(
-                    f"With only {failures} failures, classical intervals are too narrow. Prefer "
-                    "the Bayesian ones."
-                )
-        elif (units := self.problem.observations.n_units) < _FEW_UNITS:
-            found.append(
-                f"With only {units} units, classical intervals are too narrow: in simulations of "
-                "15, those meant to cover 95 % covered about 90 %. Prefer the Bayesian ones."
-            )
+            found += coded("prior conflict", conflicts(self.space, self.points))
+            found += coded("reversal", reversals(self.model, self.points))
+        else:
+            found += coded("small sample", self.problem.about_classical_intervals())
         return tuple(found)
 
     @property
@@ -223,7 +220,7 @@ class FittedModel:
 
     @property
     def cause(self) -> str:
-        return WEAR if self.data.has_readings else getattr(self.model, "cause", None) or "failure"
+        return self.problem.cause
 
     @property
     def model_errors(self) -> list[str]:
@@ -231,8 +228,9 @@ class FittedModel:
         errors = [name for name in self.space.names if cause_of(name) != SAMPLING]
         return errors if self.model.allows_for_error else []
 
-    def decisive_priors(self, answers: dict[str, Array]) -> list[str]:
-        return decisive_priors(self.space, self.points, answers, self.model_errors)
+    def decisive_priors(self, answers: dict[str, Array]) -> list[WarningText]:
+        texts = decisive_priors(self.space, self.points, answers, self.model_errors)
+        return coded("decisive prior", texts, Severity.PRIOR)
 
     def variance_shares(self, answer: Array) -> pd.Series:
         if not self.bayesian:

@@ -1,52 +1,35 @@
-"""`Life`: the answers about life at one use and failure threshold, in words."""
+"""`Life`: what users ask about life at one use and failure threshold."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from bayes_adt.data.environment import (
-    describe_use,
-    environments_in,
-    without_excursion,
-)
-from bayes_adt.display import (
-    UNBOUNDED,
-    Block,
-    Details,
-    Shown,
-    figure,
-    intervals,
-    is_unbounded,
-    percent,
-    warning_lines,
-)
-from bayes_adt.errors import NOT_CONVERGED
-from bayes_adt.results.checks.severity import most_serious, ranked
-from bayes_adt.results.field_life import FieldLife
-from bayes_adt.results.life_figures import TARGETS
+from bayes_adt.backend import Array
+from bayes_adt.data.environment import Condition, Use
+from bayes_adt.display import Block, Details, Shown, warning_lines
+from bayes_adt.errors import number
+from bayes_adt.intervals import Estimate, tails
+from bayes_adt.lifetimes.failure import Target, Threshold
+from bayes_adt.numerics import solve_rising
+from bayes_adt.results import field_life, life_words
+from bayes_adt.results.life_draws import TARGETS, LifeDraws, table
+from bayes_adt.results.life_warnings import about_figures, about_scatter
+from bayes_adt.results.remarks import listed, trust_lines
+from bayes_adt.results.returns import InService
+from bayes_adt.results.track_record import TrackRecord
+from bayes_adt.results.variance_decomposition import advice
+from bayes_adt.warning import most_serious, ranked, warn
 
-QUOTE = "Quote the robust interval: the others hold only if a textbook model is exactly right."
-NEGLIGIBLE = 1e-6
-"""A share of units that never fail below this is not mentioned."""
-_MEANINGS = {
-    "B1": "B1 (1 % failed)",
-    "B10": "B10 (10 % failed)",
-    "B50": "B50 (half failed)",
-    "MTTF": "MTTF (mean life)",
-}
-_UNKNOWN_SCATTER = {"B1": "B1 (do not quote)", "B10": "B10 (do not quote)"}
-_OF_FAILURES = " (of those that fail)"
+if TYPE_CHECKING:
+    import xarray as xr
 
 
-def marked(label: str, converged: bool) -> str:
-    return label if converged else f"{label}: {NOT_CONVERGED}"
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Life(FieldLife, Shown):
+@dataclass(frozen=True, eq=False, repr=False)
+class Life(Shown):
     """The life of the population of units in use. Get one from a fit's `life`.
 
     Times are in the unit of the data. The methods that return an xarray give one value for each
@@ -62,134 +45,204 @@ class Life(FieldLife, Shown):
     ['MTTF', 'B1', 'B10', 'B50']
     """
 
-    def _about_the_start(self) -> list[str]:
-        """A life within one cycle depends on the season in which it begins."""
-        hour, b10 = self.columns.hour or 1.0, self.estimate("B10").estimate
-        cycles = environments_in(without_excursion(self.at))
-        if not (long := [e.name for e in cycles if e.in_order and e.hours.sum() * hour > b10]):
-            return []
-        return [
-            f"B10 ends within the first pass through {long[0]}, so it depends on where in that "
-            "the units start. Choose that with `starting`."
-        ]
+    draws: LifeDraws
+    """Its internals."""
+
+    @property
+    def method(self) -> str:
+        return self.draws.method
+
+    @property
+    def at(self) -> Use:
+        return self.draws.at
+
+    @property
+    def threshold(self) -> Threshold:
+        return self.draws.threshold
+
+    @property
+    def converged(self) -> bool:
+        return self.draws.converged
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Of several causes: what is assumed of their dependence."""
+        return self.draws.notes
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Everything that qualifies these numbers, the fit's own warnings included."""
-        found = list(self.cautions(self))
-        if self.bound_only:
-            return tuple(found)
-        if self.never.estimate > NEGLIGIBLE:
-            found.append(
-                f"{percent(self.never.estimate)} of units never reach the threshold (95 % "
-                f"interval {percent(self.never.lower)} to {percent(self.never.upper)}). MTTF is "
-                "the mean life of those that do; B-lives count all units."
-            )
-        if not np.isfinite(self.estimate("MTTF")).all():
-            reason = self.distribution.why_no_mean or "Too few units ever fail."
-            found.append(f"MTTF, or an end of its interval, is not finite. {reason}")
-        endless = [name for name in TARGETS[1:] if not np.isfinite(self.estimate(name)).all()]
-        if endless:
-            found.append(
-                f"{', '.join(endless)}: the estimate or an end of its interval is not finite, "
-                "because that share of units may never reach the threshold."
-            )
-        if open_ := [name for name in TARGETS if is_unbounded(*self.estimate(name)[::2])]:
-            found.append(
-                f"{', '.join(open_)}: the upper end means nothing, as {UNBOUNDED}. Quote the lower "
-                "end alone, or test longer."
-            )
-        if at_once := [name for name in TARGETS[1:] if self.estimate(name).lower == 0]:
-            share = self.interval_of(self.share_failed(0.0), 0.95, "logit")
-            found.append(
-                f"{', '.join(at_once)}: the estimate or its lower end is zero, because the model "
-                f"puts {percent(share.estimate)} of units (at most {percent(share.upper)}) beyond "
-                "the threshold at time zero. If your new units are not, their scatter is "
-                "overstated: where it grows with age, try noise='proportional' (or 'lognormal', if "
-                "it is a share of the reading); and check `initial`."
-            )
-        found += self._about_the_start()
-        if self.distribution.error > 0.01:
-            found.append(
-                "The spreads or the use are hard to integrate over, so the B-lives may be off by "
-                f"about {percent(round(self.distribution.error, 3))}, beside their intervals."
-            )
-        return tuple(found)
+        return (*self.draws.own_warnings(self), *about_figures(self.draws))
 
-    def column(self, ci_prob: float = 0.95) -> pd.Series:
-        """The summary as one column of text."""
-        column = intervals(self.summary(ci_prob=ci_prob))
-        if self.bound_only:
-            column = self.summary(ci_prob=ci_prob).lower.map(lambda end: f"at least {figure(end)}")
-        elif self.never.estimate > NEGLIGIBLE:
-            column["MTTF"] += _OF_FAILURES
-        return column.rename(marked(self.method, self.converged))
+    def estimate(self, target: str, *, ci_prob: float = 0.95) -> Estimate:
+        """One figure with its interval: "MTTF", a B-life such as "B5", or "R(20000)"."""
+        return self.draws.estimate(target, ci_prob)
 
-    @property
-    def heading(self) -> str:
-        return f"Life ({self.columns.clock}) at {describe_use(self.at)}, until {self.event}"
+    def mttf(self) -> "xr.DataArray":
+        """The mean life of the units that fail; infinite where the model has no mean."""
+        return self.draws.labelled(self.draws.values("MTTF"), "mttf")
+
+    def quantile(self, share: float | Sequence[float]) -> "xr.DataArray":
+        """The time by which a share of units has failed: 0.1 gives B10."""
+
+        def one(each: float) -> Array:
+            return self.draws.values(f"B{100 * number('A share', each, 0, 1):.12g}")
+
+        return self.draws.along(one, share, "life", "share")
+
+    def reliability(self, time: float | Sequence[float]) -> "xr.DataArray":
+        """The share of units that still work at `time`."""
+        return self.draws.along(
+            lambda t: 1 - self.draws.share_failed(t), time, "reliability", "time"
+        )
+
+    def hazard(self, time: float | Sequence[float]) -> "xr.DataArray":
+        """Failures per unit of time among the units that still work; NaN where almost none do."""
+        return self.draws.along(self.draws.hazard_at, time, "hazard", "time")
+
+    def never_fails(self) -> "xr.DataArray":
+        """The share of units that never reach the threshold."""
+        return self.draws.labelled(1 - self.draws.distribution.failing, "never_fails")
+
+    def acceleration_factor(self, at: Condition) -> "xr.DataArray":
+        """How many times faster units age at the test condition `at` than in use."""
+        return self.draws.labelled(np.exp(self.draws.log_acceleration(at)), "acceleration_factor")
+
+    def probability_met(self, required: float, *, target: str = "B10") -> float:
+        """The probability that `target` is at least `required`.
+
+        For a classical fit this is the confidence level at which the requirement is shown.
+        """
+        parsed = Target.of(target)
+        bound = parsed.requirement(required)
+        warn(about_scatter(self.draws, parsed))
+        return self.draws.intervals.probability_above(
+            self.draws.values(parsed), bound, parsed.scale
+        )
+
+    def prediction_interval(self, *, ci_prob: float = 0.95) -> Estimate:
+        """The median and an interval for the life of one new unit.
+
+        This holds the scatter between units, so it is far wider than the interval of a B-life.
+        With delta-method intervals it ignores the uncertainty of the parameters.
+        """
+        shares = np.array(tails(ci_prob))
+        size = self.draws.distribution.failing.size
+
+        def excess(log_times: Array, which: Array) -> Array:
+            failed = [self.draws.distribution.cdf(np.full(size, each)) for each in log_times]
+            return np.array([self.draws.intervals.draws(f).mean() for f in failed]) - shares[which]
+
+        middle = np.median(np.log(np.clip(self.draws.values("B50"), 1e-30, 1e30)))
+        found = Estimate(*np.exp(solve_rising(excess, np.full(3, middle))).tolist())
+        return found._replace(upper=np.inf) if self.draws.bound_only else found
+
+    def summary(self, *, ci_prob: float = 0.95, targets: Sequence[str] = TARGETS) -> pd.DataFrame:
+        """MTTF, B1, B10 and B50, or other `targets`: estimate, lower and upper."""
+        estimates = {name: self.estimate(name, ci_prob=ci_prob) for name in targets}
+        return table(estimates, self.converged)
+
+    def sources(self, target: str = "B50") -> pd.Series:
+        """Where the uncertainty of `target` comes from: shares of its log's variance, by cause.
+
+        A textbook model allows for no cause but "few units and noise". The disagreement within
+        an average counts as "the path beyond the data".
+        """
+        return self.draws.shares_of(self.draws.values(target)).rename(str(target))
+
+    def advice(self, target: str = "B50") -> str:
+        """One sentence on what would narrow the interval of `target` most, from `sources`."""
+        return advice(self.sources(target), self.draws.is_within_test)
+
+    def track_record(self) -> TrackRecord:
+        """How such an interval did on public tests, in the same situation as this life."""
+        return self.draws.record()
+
+    def parameters(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
+        """The parameters behind this life. For `two_stage` they depend on the threshold."""
+        return self.draws.parameter_table(ci_prob)
+
+    def by_cause(self, times: float | Sequence[float]) -> pd.DataFrame:
+        """The share of units failed by each time, with a column a cause. A row sums to 1 − R(t)."""
+        return self.draws.by_cause(times)
+
+    def returns(self, in_service: InService, *, within: float, ci_prob: float = 0.95) -> Estimate:
+        """How many working units will fail `within` a further time, with a prediction interval.
+
+        `in_service` is `{age: units}`, or a number of new units. The interval holds both the doubt
+        about the life and chance. Units that fail are not replaced.
+
+        Examples
+        --------
+        >>> import bayes_adt as adt
+        >>> study = adt.example("led")
+        >>> life = study.model.fit(study.data, method="mle").life(threshold=0.5, at=study.at)
+        >>> b50 = life.estimate("B50").estimate
+        >>> round(life.returns({0: 1000}, within=b50).estimate)
+        500
+        """
+        warn(about_scatter(self.draws))
+        ends = [number("`within`", within, above=0)]
+        return field_life.returns_until(self.draws, in_service, ends, ci_prob)[0]
+
+    def returns_by_year(
+        self,
+        in_service: InService,
+        *,
+        years: int = 5,
+        year: float | None = None,
+        ci_prob: float = 0.95,
+    ) -> pd.DataFrame:
+        """`returns` in each year from now. With several causes, each one's part of the estimate.
+
+        `year` is a year's length, where the data's time is no clock time, such as cycles.
+        """
+        warn(about_scatter(self.draws))
+        return field_life.returns_by_year(self.draws, in_service, years, year, ci_prob)
+
+    @cached_property
+    def places(self) -> Mapping[str, "Life"]:
+        """For a fleet, the life in each place by name."""
+        return {name: Life(there) for name, there in field_life.places(self.draws).items()}
+
+    def equivalent(self, stress: str, *, ci_prob: float = 0.95) -> Estimate:
+        """The constant level of `stress` that ages units as the use does, over a whole cycle.
+
+        Other stresses stay as they are. Several causes count by their shares of the failures.
+        """
+        return field_life.equivalent(self.draws, stress, ci_prob)
+
+    def damage(self) -> pd.DataFrame:
+        """Each row of the use, with its share of the `damage` that one cycle does.
+
+        `tested_range` says whether its stresses lie "within", "below" or "above" those tested.
+        """
+        return field_life.damage(self.draws)
+
+    def used_up(self, target: str = "B10", *, ci_prob: float = 0.95) -> pd.DataFrame:
+        """What an excursion takes from `target`: the time in normal use, and its share."""
+        return field_life.used_up(self.draws, target, ci_prob)
 
     def headline(self, ci_prob: float = 0.95) -> str:
         """The answer in a sentence, for someone who reads nothing else."""
+        return life_words.headline(self.draws, ci_prob)
 
-        def when(target: str, kind: str = "") -> str:
-            estimate, lower, upper = self.estimate(target, ci_prob=ci_prob)
-            if np.isinf(estimate):
-                return "may never fail"
-            end = figure(upper) if np.isfinite(upper) else "no limit"
-            if is_unbounded(estimate, upper):
-                end = f"any time: {UNBOUNDED}"
-            ends = f"{kind}{figure(lower)} to {end}"
-            return f"will have failed by {figure(estimate)} {self.columns.clock} ({ends})"
-
-        kind = f"{percent(ci_prob)} {self.intervals.name} interval "
-        if self.bound_only:
-            lower = figure(self.estimate("B10", ci_prob=ci_prob).lower)
-            failed = (
-                f"90 % of units will last at least {lower} {self.columns.clock} (the lower end of "
-                f"the {kind.strip()}). No unit failed, so the test cannot say how much longer"
-            )
-        elif self.shows_scatter:
-            failed = f"10 % of units {when('B10', kind)}, and half {when('B50')}"
-        else:
-            failed = f"half of the units {when('B50', kind)}"
-        lead = "" if self.converged else f"{NOT_CONVERGED}, so do not use these figures. "
-        after = " Times count from the end of the excursion." if self.before_excursion else ""
-        fails = f"A unit fails when {self.event}."
-        return f"{lead}At {describe_use(self.at)}, {failed}. {fails}{after}"
-
-    def cause_shares(self) -> list[Block]:
-        """Of several causes: which ends the first units' lives, and what is assumed of them."""
-        if len(self.causes) < 2:
-            return []
-        shares = self.early_causes.div(self.early_causes.sum(axis=1), axis=0)
-        table = shares.map(lambda each: f"{100 * each:.0f} %").rename(index="failures by {}".format)
-        return [table.T.rename_axis(columns="Cause"), *self.notes]
+    def _trust(self, detailed: bool) -> list[Block]:
+        return listed("How far to trust it", trust_lines(self.draws.trust(self, "B50"), detailed))
 
     def blocks(self) -> list[Block]:
-        lives = life_table({self.method: self}, 0.95)
-        warnings = most_serious(self.warnings, "details()")
-        return [self.headline(), "", *lives, *self.cause_shares(), *warnings]
+        return [
+            self.headline(),
+            "",
+            *life_words.life_table({self.method: self.draws}, 0.95),
+            *life_words.cause_shares(self.draws),
+            *self._trust(detailed=False),
+            *most_serious(self.warnings, "details()"),
+        ]
 
     def details(self) -> Details:
         """The lives with the method, the track record and every warning, to print or display."""
-        heading = f"{self.heading}; 95 % {self.intervals.name} intervals"
-        record = f"Track record: {self.track_record().message}"
+        heading = f"{life_words.heading(self.draws)}; 95 % {self.draws.intervals.name} intervals"
+        lives = life_words.column(self.draws).to_frame()
         warnings = warning_lines(ranked(self.warnings))
-        return Details([heading, self.column().to_frame(), *self.notes, record, *warnings])
-
-
-def life_table(lives: Mapping[str, Life], ci_prob: float) -> list[Block]:
-    """Lives of one question side by side, under their names. One sound life needs no name."""
-    first = next(iter(lives.values()))
-    if len(lives) == 1 and first.converged:
-        lives = {f"estimate [{percent(ci_prob)} interval]": first}
-    columns = {marked(name, life.converged): life.column(ci_prob) for name, life in lives.items()}
-    labels = _MEANINGS if first.shows_scatter else _MEANINGS | _UNKNOWN_SCATTER
-    table = pd.DataFrame(columns).loc[list(labels)].rename(labels)
-    table.columns.name = f"Life ({first.columns.clock})"
-    # A remark in one cell would keep the columns from standing side by side, so it goes below.
-    if any(life.never.estimate > NEGLIGIBLE for life in lives.values()):
-        starred = table.map(lambda text: text.replace(_OF_FAILURES, "*"))
-        return [starred, "* The mean life of those that fail."]
-    return [table]
+        return Details([heading, lives, *self.notes, *self._trust(detailed=True), *warnings])

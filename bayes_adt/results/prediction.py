@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_adt.backend import NUMPY, Array, Values
+from bayes_adt.curves import paths
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.environment import Use
+from bayes_adt.lifetimes.distributions import pick, without_members
+from bayes_adt.parameters.observations import Observations
 from bayes_adt.results.fitted_model import FittedModel
-from bayes_adt.spec import paths
-from bayes_adt.spec.base import Spec, draw_count
-from bayes_adt.spec.exposure import Exposure
-from bayes_adt.spec.life.distributions import pick, without_members
-from bayes_adt.spec.observations import Observations
-from bayes_adt.spec.use import spells, timed
+from bayes_adt.structure.base import Spec, draw_count
+from bayes_adt.use.exposure import Exposure
+from bayes_adt.use.spells import spells, timed
 
 
 def exposure(model: Spec, p: Values, at: Use, median: bool = True) -> Exposure:

@@ -12,8 +12,8 @@ from scipy import special
 
 from bayes_adt.backend import Array, Values
 from bayes_adt.display import figure, percent
+from bayes_adt.parameters.space import Space
 from bayes_adt.priors import LogNormal, Mixture, Normal, Uniform
-from bayes_adt.spec.parameters import Space
 
 DECISIVE_SHARE = 0.5
 DECISIVE_SHIFT = 1.0

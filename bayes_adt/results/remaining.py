@@ -6,29 +6,53 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import NUMPY, Array, Values
+from bayes_adt.curves import paths
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.environment import Use
+from bayes_adt.data.text import key
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Estimate, quantiles, tails
+from bayes_adt.lifetimes.distributions import without_members
+from bayes_adt.lifetimes.failure import GivenThreshold, Threshold
 from bayes_adt.numerics import solve_rising
+from bayes_adt.parameters.departure import FIELD
+from bayes_adt.parameters.groups import CELL
+from bayes_adt.parameters.observations import Observations
+from bayes_adt.parameters.population import Vector
+from bayes_adt.problems.data_warnings import about_suspects
+from bayes_adt.problems.defaults import with_reference
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.result import Result
-from bayes_adt.spec import paths
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.defaults import with_reference
-from bayes_adt.spec.departure import FIELD
-from bayes_adt.spec.exposure import Exposure
-from bayes_adt.spec.groups import CELL
-from bayes_adt.spec.life.distributions import without_members
-from bayes_adt.spec.life.failure import GivenThreshold, Threshold
-from bayes_adt.spec.observations import Observations
-from bayes_adt.spec.population import Vector
-from bayes_adt.spec.use import spells, timed, with_levels
+from bayes_adt.structure.base import Spec
+from bayes_adt.use.exposure import Exposure
+from bayes_adt.use.spells import spells, timed, with_levels
+from bayes_adt.warning import typed, warn
 
 _LEAST_DRAWS, _UNIT_DRAWS = 1000, 20_000
 """The least draws for each unit, and for all units together."""
 _FAR = 60.0
 """A log of age that stands for an infinite one."""
+
+
+def like_the_test(fit: FittedModel, data: Data) -> Data:
+    """Other units' readings, in the test's unit of time and screened as the test's were."""
+    if not isinstance(data, Data):
+        raise InputError(f"Give data from bayes_adt.read, not a {type(data).__name__}.")
+    data.require_readings("A remaining life")
+    if data is fit.data or data is fit.data.as_read:
+        return fit.data
+    ours, theirs = fit.data.columns, data.columns
+    if ours.hour and theirs.hour and ours.hour != theirs.hour:
+        columns = theirs.counting_in(ours.time_unit)
+        data = replace(data, time=data.time * ours.hour / theirs.hour, columns=columns)
+    elif ours.hour != theirs.hour or (not ours.hour and key(ours.time) != key(theirs.time)):
+        text = (
+            f"The times {theirs.time!r} are taken to be in the unit of {ours.time!r}. Check that."
+        )
+        warn([typed(text, "unit of measure")], depth=2)
+    screened = fit.model.screened(data)
+    warn(about_suspects(fit.model, screened), depth=2)
+    return screened
 
 
 def remaining_life(
@@ -39,8 +63,6 @@ def remaining_life(
     ci_prob: float,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
-    if not isinstance(data, Data):
-        raise InputError(f"Give data from bayes_adt.read, not a {type(data).__name__}.")
     result.best.model.measurement.require_paths("A remaining life")
     remaining = result.pooled(
         max(_LEAST_DRAWS, _UNIT_DRAWS // data.n_series),

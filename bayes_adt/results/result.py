@@ -1,8 +1,8 @@
 """`Result`: an average of fitted models, its members. Each gives draws by its weight."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,28 +11,45 @@ import pandas as pd
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.environment import Use
-from bayes_adt.errors import attributed, some
+from bayes_adt.errors import some
 from bayes_adt.intervals import Estimate
+from bayes_adt.lifetimes.distributions import Pooled, place_by_place
+from bayes_adt.lifetimes.failure import GivenThreshold
+from bayes_adt.likelihoods.simulation import new_readings
+from bayes_adt.problems.problem import WEAR
 from bayes_adt.results.ageing import pooled_ageing
 from bayes_adt.results.checks.findings import Checks, Finding, check
 from bayes_adt.results.first_failure import joined
 from bayes_adt.results.fitted_life import life_of
-from bayes_adt.results.fitted_model import WEAR, FittedModel
+from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.life import Life
-from bayes_adt.results.life_figures import flagged
+from bayes_adt.results.life_draws import LifeDraws, flagged
 from bayes_adt.results.prediction import forecast, readings_in_use
 from bayes_adt.results.prior_sensitivity import normal_scores
+from bayes_adt.results.remarks import Remark
 from bayes_adt.results.track_record import OF_AN_AVERAGE
+from bayes_adt.results.trust import trust_in
 from bayes_adt.results.variance_decomposition import PATH
-from bayes_adt.spec.base import draw_count
-from bayes_adt.spec.life.distributions import Pooled, place_by_place
-from bayes_adt.spec.life.failure import GivenThreshold
-from bayes_adt.spec.simulation import new_readings
+from bayes_adt.structure.base import draw_count
+from bayes_adt.warning import (
+    attributed,
+    typed,
+)
 
 _DRAWS = 4000
 _NEW_UNITS = 8000
 _WARNS_FROM = 0.1
 """A member's own cautions are repeated if it has this much weight, or half that of the best."""
+
+
+def _pooled_shares(lives: list[LifeDraws], answer: Array) -> pd.Series:
+    """The variance between the members is put down to the choice of path."""
+    ends = np.cumsum([len(life.distribution.failing) for life in lives])[:-1]
+    scores = normal_scores(answer)
+    each = zip(lives, np.split(answer, ends), np.split(scores, ends), strict=True)
+    found = sum(life.shares_of(own) * score.var() * len(own) for life, own, score in each)
+    within = pd.Series(found) / max(scores.var() * len(scores), 1e-300)
+    return within.add(pd.Series({PATH: 1 - within.sum()}), fill_value=0)[within.index]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +61,11 @@ class Result:
     competing: Mapping[str, FittedModel] = field(default_factory=dict)
     """The fits of any further causes of failure, by name."""
     question: Mapping[str, Any] = field(default_factory=dict)
-    """What was saved with it: "threshold", "at", and any "options" and "returns" of a study."""
+    """What was saved with it: "threshold", "at", and the rest of any study's `Question`."""
+
+    @classmethod
+    def of(cls, fitted: FittedModel) -> "Result":
+        return cls({"": fitted}, {"": 1.0}, fitted.draws.random_seed)
 
     @property
     def is_average(self) -> bool:
@@ -80,9 +101,8 @@ class Result:
     def _uncounted(self) -> list[str]:
         if self.competing or not (failed := self.data.failed):
             return []
-        return [
-            f"The life counts wear only, so it is too long: {some(failed, 12)} failed suddenly."
-        ]
+        text = f"The life counts wear only, so it is too long: {some(failed, 12)} failed suddenly."
+        return [typed(text, "uncounted failures")]
 
     def shares(self, draws: int) -> dict[str, int]:
         """How many of `draws` come from each member, for those that give any."""
@@ -136,36 +156,34 @@ class Result:
     def flagged(self, frame: pd.DataFrame) -> pd.DataFrame:
         return flagged(frame, self.converged)
 
-    def life_of(self, threshold: GivenThreshold, at: Use, **options: Any) -> Life:
-        """The life by all causes, with its warnings left in it."""
-        life = self.first_cause(threshold, at, **options)
-        if not self.competing:
-            return replace(life, cautions=lambda asked: [*life.cautions(asked), *self._uncounted])
-        others = {name: life_of(each, None, at) for name, each in self.competing.items()}
-        return joined({self.best.cause: life} | others)
+    def with_other_causes(self, first: Life) -> Life:
+        """The life by all causes, from that by the first. Its warnings are left in it."""
+        own = first.draws
+        if self.competing:
+            others = {name: life_of(each, None, own.at) for name, each in self.competing.items()}
+            whole = joined({self.best.cause: first} | others).draws
+        else:
+            whole = replace(
+                own, own_warnings=lambda life: [*own.own_warnings(life), *self._uncounted]
+            )
+        return Life(replace(whole, trust=self._trust))
+
+    def _trust(self, life: Life, target: str) -> list[Remark]:
+        return trust_in(self, self.checks_of(life), life, target)
 
     def first_cause(self, threshold: GivenThreshold, at: Use, **options: Any) -> Life:
-        lives = [life_of(fitted, threshold, at, **options) for fitted in self.drawn.values()]
+        lives = [life_of(fitted, threshold, at, **options).draws for fitted in self.drawn.values()]
         if not self.is_average:
-            return lives[0]
+            return Life(lives[0])
 
-        def cautions(_: Life) -> list[str]:
+        def warnings(_: Life) -> Sequence[str]:
             # A member's share of the draws may be too few to judge it by, so all are used.
             whole = {n: life_of(each, threshold, at, **options) for n, each in self._main.items()}
-            return attributed({name: life.cautions(life) for name, life in whole.items()})
+            return attributed({name: life.draws.own_warnings(life) for name, life in whole.items()})
 
-        def variance_shares(answer: Array) -> pd.Series:
-            # The variance between the members is put down to the choice of path.
-            ends = np.cumsum([len(life.distribution.failing) for life in lives])[:-1]
-            scores = normal_scores(answer)
-            each = zip(lives, np.split(answer, ends), np.split(scores, ends), strict=True)
-            found = sum(life.shares_of(own) * score.var() * len(own) for life, own, score in each)
-            within = pd.Series(found) / max(scores.var() * len(scores), 1e-300)
-            return within.add(pd.Series({PATH: 1 - within.sum()}), fill_value=0)[within.index]
-
-        return replace(
+        pooled = replace(
             lives[0],
-            shares_of=variance_shares,
+            shares_of=partial(_pooled_shares, lives),
             record=lambda: OF_AN_AVERAGE,
             method=self.method,
             converged=self.converged,
@@ -179,13 +197,14 @@ class Result:
             parameter_table=lambda ci_prob: pd.concat(
                 {name: self.members[name].summary(ci_prob=ci_prob) for name in self.drawn}
             ),
-            cautions=cautions,
+            own_warnings=warnings,
         )
+        return Life(pooled)
 
     def checks_of(self, life: Life | None) -> Checks:
         if not self.competing:
             return self._checks_of_first(life)
-        parts = life.parts if life else {}
+        parts = {name: Life(part) for name, part in life.draws.parts.items()} if life else {}
         first = self.best.cause
         every = {"" if first == WEAR else first: self._checks_of_first(parts.get(first))}
         every |= {name: check(each, parts.get(name)) for name, each in self.competing.items()}
@@ -205,7 +224,8 @@ class Result:
             failed = [name for name in names if each[name][topic].problem]
             source, *others = failed or names[:1]
             also = f"; it fails for {len(others)} more with weight" if others else ""
-            message = f"{each[source][topic].message} ({source}{also})"
+            seen = typed(each[source][topic].message)
+            message = seen.changed(seen, f"({source}{also})", source=source)
             found.append(Finding(topic, bool(failed), message))
         return Checks(found)
 

@@ -8,7 +8,7 @@ import numpy as np
 from bayes_adt.backend import Array
 from bayes_adt.errors import InputError, number
 from bayes_adt.intervals import Delta, Estimate, Intervals, tails
-from bayes_adt.spec.life.distributions import LifeDistribution
+from bayes_adt.lifetimes.distributions import LifeDistribution
 
 InService = Mapping[float, float] | int
 """The working units of each age, or a number of new ones."""

@@ -6,9 +6,9 @@ import numpy as np
 
 from bayes_adt.backend import Values
 from bayes_adt.display import exact, rough_percent
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.departure import Departure
-from bayes_adt.spec.exposure import shifts_at
+from bayes_adt.parameters.departure import Departure
+from bayes_adt.structure.base import Spec
+from bayes_adt.use.exposure import shifts_at
 
 _SURE = 0.95
 

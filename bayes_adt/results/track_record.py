@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from bayes_adt.display import Block, Shown, figure
-from bayes_adt.spec import corpus
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.departure import Departure
+from bayes_adt.parameters import corpus
+from bayes_adt.parameters.departure import Departure
+from bayes_adt.structure.base import Spec
 
 INSIDE, RUNNING, BEYOND, FAR, LIFE_TEST = "inside", "running", "beyond", "far", "life test"
 FAR_DISTANCE = 1.0
@@ -52,8 +52,8 @@ OF_AN_AVERAGE = TrackRecord("An average of models has not been scored on public 
 
 
 def _situation(model: Spec, distance: float, outlasts_test: bool) -> str:
-    if not model.measurement.has_readings:
-        return LIFE_TEST
+    if model.measurement.situation:
+        return model.measurement.situation
     if distance:
         return FAR if distance > FAR_DISTANCE else BEYOND
     return RUNNING if outlasts_test else INSIDE
@@ -80,6 +80,16 @@ def _reservations(model: Spec, stress: str, tests: int, situation: str) -> list[
     return found
 
 
+def _record(model: Spec, situation: str) -> Mapping[str, float]:
+    return corpus.record_of("robust" if model.allows_for_error else "textbook", situation)
+
+
+def is_unscored(model: Spec, distance: float) -> bool:
+    """Whether a use lies further beyond its test than in any public test that was scored."""
+    situation = _situation(model, distance, False)
+    return situation in (FAR, LIFE_TEST) and distance > _record(model, situation)["farthest"]
+
+
 def track_record(model: Spec, distances: Mapping[str, float], outlasts_test: bool) -> TrackRecord:
     """`distances` are those of the use beyond each stress's tested range."""
     if not distances:
@@ -94,8 +104,8 @@ def track_record(model: Spec, distances: Mapping[str, float], outlasts_test: boo
     distance = distances[stress] if distances[stress] > 1e-9 else 0.0
     situation = _situation(model, distance, outlasts_test)
     where = _where(stress, distance, situation)
-    record = corpus.record_of("robust" if model.allows_for_error else "textbook", situation)
-    if situation in (FAR, LIFE_TEST) and distance > record["farthest"]:
+    record = _record(model, situation)
+    if is_unscored(model, distance):
         message = (
             f"{where} No public test that we scored goes so far (the farthest: "
             f"{figure(record['farthest'], 2)}), so nothing shows that the interval holds there."

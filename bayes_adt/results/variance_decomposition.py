@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array, Values
+from bayes_adt.parameters import departure, released_law
+from bayes_adt.parameters.space import Space, role_of
 from bayes_adt.results.prior_sensitivity import normal_scores
-from bayes_adt.spec import departure, released_law
-from bayes_adt.spec.parameters import Space, role_of
 
 _ADVICE = {
     "few units and noise": "add units, most of all in the mildest cell",
@@ -25,6 +25,13 @@ _ADVICE = {
 }
 """Each cause, and how to narrow the uncertainty that comes from it."""
 SAMPLING, PATH, LAW, RIG, FIELD = CAUSES = tuple(_ADVICE)
+_WITHIN_TEST = {
+    SAMPLING: "add units, most of all in the cell nearest to the use",
+    LAW: "add a cell at the use condition itself",
+    RIG: "repeat the nearest cell in another oven, log each oven's real stress, and read control "
+    "units every time",
+}
+"""A milder cell does not help a use that lies among the tested stresses."""
 _OF_THE_LAW = ("curvature", departure.DEPARTURE, departure.SD, *released_law.PRIORS)
 
 
@@ -79,9 +86,10 @@ def variance_shares(space: Space, p: Values, answer: Array) -> pd.Series:
     return found / found.sum()
 
 
-def advice(found: pd.Series) -> str:
+def advice(found: pd.Series, is_within_test: bool) -> str:
     cause = str(found.idxmax())
+    remedy = (_ADVICE | _WITHIN_TEST if is_within_test else _ADVICE)[cause]
     return (
         f"The largest part of the uncertainty in {found.name} ({100 * found.max():.0f} %) comes "
-        f"from {cause}: to narrow it, {_ADVICE[cause]}."
+        f"from {cause}: to narrow it, {remedy}."
     )

@@ -21,8 +21,7 @@ def without_outliers(data: Data) -> Data:
 
 def suspects_in(data: Data, *kinds: Kind) -> list[Suspect]:
     """Those of some `kinds`; by default, all."""
-    if not (data := data.as_read).has_readings:
-        return []
+    data = data.as_read
     if data not in _found:
         with np.errstate(all="ignore"):
             far = outliers(data)

@@ -11,14 +11,15 @@ import pandas as pd
 from bayes_adt.backend import Array
 from bayes_adt.data.units import scale_in, seconds_in, time_unit_in
 from bayes_adt.display import Block, exact, figure
-from bayes_adt.errors import InputError, number, warn
+from bayes_adt.errors import InputError, number
+from bayes_adt.parameters.stress import BOLTZMANN, Stress, without_unit
 from bayes_adt.readers.logger import LONG_GAP, trapezoid
 from bayes_adt.readers.read import read
 from bayes_adt.readers.read_environment import read_log
-from bayes_adt.readers.sources import Source
-from bayes_adt.spec.stress import BOLTZMANN, Stress, without_unit
+from bayes_adt.sheets.sources import Source
 from bayes_adt.standards import measures
 from bayes_adt.standards.measures import CELSIUS, StandardResult
+from bayes_adt.warning import warn
 
 USUAL_ENERGY = 10_000 * BOLTZMANN
 """In eV: the convention ΔH/R = 10,000 K, or 83.144 kJ/mol."""

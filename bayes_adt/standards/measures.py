@@ -12,7 +12,7 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.data.units import on_temperature_scale, seconds_in
 from bayes_adt.display import Block, Shown, condition, exact, warning_lines
 from bayes_adt.errors import InputError, number, one_of, some
-from bayes_adt.spec.stress import Stress
+from bayes_adt.parameters.stress import Stress
 
 CELSIUS = Stress("arrhenius")
 ZERO_CELSIUS = float(CELSIUS.absolute(0))
@@ -79,8 +79,7 @@ def temperature_column(
 def check_constant_stress(data: Data, standard: str) -> None:
     if not isinstance(data, Data):
         raise InputError(f"{standard} takes the result of `read`, not a {type(data).__name__}.")
-    if not data.has_readings:
-        raise InputError(f"{standard} needs readings of wear, which a life test does not have.")
+    data.require_readings(standard)
     if data.stepped.any():
         raise InputError(
             f"{standard} has no rule for step stress, and the stress changes for units "

@@ -11,10 +11,11 @@ import pandas as pd
 from bayes_adt.backend import Array, Tensor
 from bayes_adt.data.dataset import Columns, Data
 from bayes_adt.display import Block, exact, figure
-from bayes_adt.errors import InputError, number, one_of, some, warn
+from bayes_adt.errors import InputError, number, one_of, some
 from bayes_adt.standards import measures
 from bayes_adt.standards.measures import StandardResult
 from bayes_adt.standards.q1e_regression import Line, Test, f_test, regress
+from bayes_adt.warning import warn
 
 POOLING_LEVEL = 0.25
 _LEAST_MONTHS = 6

@@ -12,11 +12,12 @@ from numpy.polynomial import Polynomial
 from bayes_adt.backend import Array, Tensor
 from bayes_adt.data.dataset import Data
 from bayes_adt.display import Block, exact, figure
-from bayes_adt.errors import InputError, number, warn
-from bayes_adt.spec.life.failure import Threshold
+from bayes_adt.errors import InputError, number
+from bayes_adt.lifetimes.failure import Threshold
 from bayes_adt.standards import measures
 from bayes_adt.standards.measures import StandardResult
 from bayes_adt.standards.q1e_regression import regress
+from bayes_adt.warning import warn
 
 _NAME = "The thermal index"
 _COLDEST = 10.0

@@ -12,7 +12,7 @@ from bayes_adt.backend import Tensor
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.units import words_of
 from bayes_adt.display import Block, figure
-from bayes_adt.errors import InputError, number, one_of, some, warn, whole
+from bayes_adt.errors import InputError, number, one_of, some, whole
 from bayes_adt.standards import measures
 from bayes_adt.standards.measures import StandardResult
 from bayes_adt.standards.tm21_cells import LEAST_ALPHA, CellFit, fit_cell
@@ -24,6 +24,7 @@ from bayes_adt.standards.tm21_grid import (
     name_of,
     nominal,
 )
+from bayes_adt.warning import warn
 
 Count = int | Mapping[str, int]
 _MILLIAMPS = {"mA": 1.0, "A": 1000.0}

@@ -7,6 +7,7 @@ from scipy import special
 from bayes_adt.data.environment import Use
 from bayes_adt.display import condition, exact, percent
 from bayes_adt.intervals import on_scale, tails
+from bayes_adt.lifetimes.failure import Target
 from bayes_adt.planning.precision_forecast import (
     NEW_OVEN,
     PARAMETER_DRAWS,
@@ -15,7 +16,6 @@ from bayes_adt.planning.precision_forecast import (
     PrecisionForecast,
 )
 from bayes_adt.planning.running_test import final_levels, is_running, pace_of, started
-from bayes_adt.spec.life.failure import Target
 from bayes_adt.stopping.rule import Evidence, StoppingRule
 from bayes_adt.stopping.sequential import Inspection
 

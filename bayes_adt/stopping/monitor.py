@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_adt.checking.candidates import (
+from bayes_adt.comparison.candidates import (
     Models,
     candidates_of,
     each_of,
@@ -14,35 +14,44 @@ from bayes_adt.checking.candidates import (
     screened_for,
     weightiest,
 )
-from bayes_adt.checking.model_averaging import refitted
+from bayes_adt.comparison.model_averaging import refitted
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.environment import Use
 from bayes_adt.display import Block, Shown, exact, intervals, percent, warning_lines
-from bayes_adt.errors import InputError, some, warn
+from bayes_adt.errors import InputError, some
 from bayes_adt.intervals import Estimate
+from bayes_adt.lifetimes.failure import GivenThreshold, Target, Threshold
 from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.parallel import seed_of, tracked
-from bayes_adt.planning.precision_forecast import PrecisionForecast, can_forecast
+from bayes_adt.planning.life_test import can_forecast
+from bayes_adt.planning.precision_forecast import PrecisionForecast
+from bayes_adt.problems.data_warnings import unexplained_ends
+from bayes_adt.problems.problem import Problem
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.life import Life
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.data_warnings import unexplained_ends
-from bayes_adt.spec.life.failure import GivenThreshold, Target, Threshold
-from bayes_adt.spec.problem import Problem
-from bayes_adt.spec.use import spells
 from bayes_adt.stopping.forecast import in_words, remedies, stopping_forecast
 from bayes_adt.stopping.rho import RhoRule, rho_rule
 from bayes_adt.stopping.rule import CRITERIA, StoppingRule
-from bayes_adt.stopping.sequential import Inspection, SequentialAnalysis, rounds
+from bayes_adt.stopping.sequential import Inspection, SequentialAnalysis
+from bayes_adt.structure.base import Spec
+from bayes_adt.use.spells import spells
+from bayes_adt.warning import (
+    WarningText,
+    coded,
+    typed,
+    warn,
+)
 
 _UNCONFIRMED = "NUTS did not converge, so the fast posterior's verdict is unconfirmed."
 _CLOSE_CALL = "NUTS and the fast posterior disagree on this close call. NUTS's verdict stands."
 TRUSTS_THE_SHAPE = (
     "This STOP trusts the model's shape and stress law, and the robust model would not give it"
 )
-KEEPS_MISSING = (
+_ROBUST_OBJECTS = "robust model objects"
+KEEPS_MISSING = WarningText(
     "The fits keep mispredicting the next inspection's readings, so the path's shape is in doubt, "
-    "and an early stop trusts that shape. Run `compare`, or use the robust model, before you stop."
+    "and an early stop trusts that shape. Run `compare`, or use the robust model, before you stop.",
+    code="keeps missing",
 )
 
 
@@ -93,9 +102,10 @@ class Verdict(Shown):
     @property
     def headline(self) -> str:
         advice = "STOP" if self.stop else "CONTINUE"
-        if any(each.startswith(TRUSTS_THE_SHAPE) for each in self.warnings):
+        codes = {typed(warning).code for warning in self.warnings}
+        if _ROBUST_OBJECTS in codes:
             advice += " (only if the model is right: see the warning)"
-        elif self.stop and KEEPS_MISSING in self.warnings:
+        elif self.stop and KEEPS_MISSING.code in codes:
             advice += " (but see the warning on the path's shape)"
         return f"{advice}: {self.reason}"
 
@@ -107,11 +117,13 @@ class Verdict(Shown):
 
     def _rules(self) -> list[Block]:
         rho = self.rho.verdict if self.rho else "not available, for want of a two-stage estimate"
-        readings = self.fit is None or self.fit.data.has_readings
-        lines: list[Block] = [f"The classical ρ rule: {rho}."] if readings else []
+        has_curves = self.fit is None or self.fit.model.measurement.paths_in(self.fit.data)
+        lines: list[Block] = [f"The classical ρ rule: {rho}."] if self.rho or has_curves else []
         if self.stop_time is not None:
             lines.insert(0, f"The posterior criterion first said stop at {exact(self.stop_time)}.")
-        return [*lines, *self.fit.blocks()[:2]] if self.fit and self.fit.is_average else lines
+        return (
+            [*lines, *self.fit.blocks()[:2]] if self.fit and self.fit.result.is_average else lines
+        )
 
     def latest(self) -> list[Block]:
         """The last three inspections, and when each rule first said stop."""
@@ -186,7 +198,7 @@ def monitor(
     data = screened_for(listed, data)
     analysis = SequentialAnalysis(models, data, checked, at, rule, seed, options)
     label = "Inspections" if progressbar else None
-    steps = list(tracked(analysis, len(list(rounds(data))), label))
+    steps = list(tracked(analysis, len(list(data.rounds())), label))
     rho = _rho(analysis, steps)
 
     latest, messages = steps[-1], list(steps[-1].warnings)
@@ -202,7 +214,7 @@ def monitor(
     fit, life, precision = latest.fit, latest.life, latest.evidence.precision
     criterion, reason = latest.criterion(rule), _reason(latest, rule)
     forecast = helps = robust = None
-    lost = _lost_units(data, fit, life) if fit and life and data.has_readings else []
+    lost = _lost_units(data, fit, life) if fit and life else []
     if criterion and lost:
         reason = (
             f"Units {some(lost)} left the test early, and the life does not count that. If they "
@@ -228,7 +240,7 @@ def monitor(
         reason = f"{reason} {in_words(helps, rule.precision, end)}".strip()
     if latest.keeps_missing:
         messages.append(KEEPS_MISSING)
-    checks = fit.checks_of(life) if fit else Checks([])
+    checks = fit.result.checks_of(life) if fit else Checks([])
     messages += [*(life.warnings if life else ()), *checks.as_warnings()]
     stops = [step.time for step in [*steps[:-1], latest] if step.criterion(rule)]
     warn(messages)
@@ -244,16 +256,18 @@ def monitor(
         fit=fit,
         checks=checks,
         rule=rule,
-        warnings=tuple(messages),
+        warnings=tuple(coded("stopping", messages)),
     )
 
 
 def _lost_units(data: Data, fit: Fit, life: Life) -> list[str]:
     """Those whose death the life leaves out, or that left unworn for no stated reason."""
+    uncounted = () if fit.result.competing else data.failed
+    if not (gone := [*uncounted, *unexplained_ends(data)]):
+        return []
     levels = life.threshold.level(data.value[data.first_row][data.unit])
     worn_out = set(data.labels[data.unit[fit.model.sign * (data.value - levels) >= 0]])
-    uncounted = () if fit.competing else data.failed
-    return [each for each in (*uncounted, *unexplained_ends(data)) if each not in worn_out]
+    return [label for label in gone if label not in worn_out]
 
 
 def _by_robust_model(
@@ -273,7 +287,7 @@ def _by_robust_model(
     if evidence.meets(rule)[k] and (same_side or criterion != "decided"):
         return step.estimate, []
     by_it = f"by it {rule.target} is {step.estimate}, and {evidence.words(rule)[k]}"
-    return step.estimate, [f"{TRUSTS_THE_SHAPE}: {by_it}."]
+    return step.estimate, [typed(f"{TRUSTS_THE_SHAPE}: {by_it}.", _ROBUST_OBJECTS)]
 
 
 def _rho(analysis: SequentialAnalysis, steps: list[Inspection]) -> RhoRule | None:

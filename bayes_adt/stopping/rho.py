@@ -39,13 +39,18 @@ class RhoRule(Shown):
     @property
     def verdict(self) -> str:
         """Where the rule stands at the last inspection."""
+        stops = self.stop_time is not None and not np.isnan(self.table.asymptote.iloc[-1])
+        return f"{'stop' if stops else 'continue'}: {self.reason}"
+
+    @property
+    def reason(self) -> str:
         last = self.table.iloc[-1]
         if np.isnan(last.asymptote):
-            return "continue: the MTTF estimates show no convergent pattern yet"
+            return "the MTTF estimates show no convergent pattern yet"
         tending = f"the MTTF estimates are {last.pattern} towards {figure(last.asymptote)}"
         if self.stop_time is None:
-            return f"continue: {tending}, but that limit has not settled"
-        return f"stop: {tending}, and that limit has been steady since {exact(self.stop_time)}"
+            return f"{tending}, but that limit has not settled"
+        return f"{tending}, and that limit has been steady since {exact(self.stop_time)}"
 
     def blocks(self) -> list[Block]:
         return [f"ρ rule: {self.verdict}.", self.table.set_index("time").tail(8)]

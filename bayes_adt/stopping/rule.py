@@ -9,7 +9,7 @@ from scipy import special
 
 from bayes_adt.display import exact, percent
 from bayes_adt.errors import number, whole
-from bayes_adt.spec.life.failure import Target
+from bayes_adt.lifetimes.failure import Target
 
 CRITERIA = ("decided", "precise", "nothing more to gain")
 _WALKS = 20_000

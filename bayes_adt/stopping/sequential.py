@@ -7,64 +7,30 @@ from typing import Any
 
 import numpy as np
 
-from bayes_adt.checking.model_averaging import weigh
-from bayes_adt.checking.scoring import is_reliable
+from bayes_adt.comparison.candidates import each_of
+from bayes_adt.comparison.model_averaging import weigh
+from bayes_adt.comparison.scoring import is_reliable
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.environment import Use
-from bayes_adt.data.failure_data import FAILED
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Estimate, half_width, on_scale
+from bayes_adt.lifetimes.failure import Target, Threshold
 from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.parallel import seeds
-from bayes_adt.planning.precision_forecast import PrecisionForecast, can_forecast
+from bayes_adt.planning.life_test import can_forecast
+from bayes_adt.planning.precision_forecast import PrecisionForecast
 from bayes_adt.results.life import Life
 from bayes_adt.results.variance_decomposition import FIELD, LAW
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.life.failure import Target, Threshold
 from bayes_adt.stopping.rule import CRITERIA, Evidence, StoppingRule, probability_needed
+from bayes_adt.structure.base import Spec
 
 _LEAST_INSPECTIONS = 3
 _USUAL_LOOKS = 50
 """What a test with no planned end is taken to have."""
-_LIFE_TEST_LOOKS = 16
 _MOST_LASTING = 0.95
 _MEMORY = 6
 _MISS_LIMIT = 2.8
 """The last `_MEMORY` prediction errors, as one normal score, beyond which the shape is in doubt."""
-
-
-def _looks_at_life_test(data: Data) -> list[float]:
-    """Its inspections, if it has a few and no exact times; or else evenly spaced times."""
-    times = data.inspection_times
-    if len(times) > _LIFE_TEST_LOOKS or FAILED in data.censored[data.last_row]:
-        times = np.linspace(0, times[-1], _LIFE_TEST_LOOKS + 1)[1:]
-    return list(times.tolist())
-
-
-def rounds(data: Data) -> Iterator[tuple[float, bool]]:
-    """The times at which to judge, and whether each closes a round. The last time is always one.
-
-    Cells are often read on different days. A round closes when three quarters of the units of the
-    round before have been read again, or when any unit is read a second time. Where each
-    specimen is read at one time only, labelled or not, every time is a round.
-    """
-    if not data.has_readings:
-        yield from ((time, True) for time in _looks_at_life_test(data))
-        return
-    rows = np.flatnonzero(data.measured & (data.time > 0))
-    rows = rows[np.argsort(data.time[rows], kind="stable")]
-    times, firsts = np.unique(data.time[rows], return_index=True)
-    read_once = not np.diff(data.time[data.measured])[np.diff(data.unit[data.measured]) == 0].any()
-    before: set[int] = set()
-    current: set[int] = set()
-    for time, units in zip(times, np.split(data.unit[rows], firsts[1:]), strict=True):
-        again = not current.isdisjoint(units)
-        current.update(units)
-        closes = again or read_once or len(current & before) >= 0.75 * len(before)
-        if closes:
-            before, current = current, set()
-        if closes or time == times[-1]:
-            yield float(time), closes
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +91,7 @@ class SequentialAnalysis:
 
     def __iter__(self) -> Iterator[Inspection]:
         before = Inspection(0.0)
-        for index, (time, closes) in enumerate(rounds(self.data)):
+        for index, (time, closes) in enumerate(self.data.rounds()):
             so_far = self._until(time)
             seed = seeds(self.seed, index + 1)[index]
             try:
@@ -137,8 +103,8 @@ class SequentialAnalysis:
             yield (before := replace(now, prediction_errors=errors))
 
     def _fit(self, data: Data, count: int, seed: int, earlier: Fit | None) -> tuple[Fit, list[str]]:
-        if count < _LEAST_INSPECTIONS and data.has_readings:
-            raise InputError(f"A path's shape needs at least {_LEAST_INSPECTIONS} inspections.")
+        if count < (least := each_of(self.model)[0].measurement.least_inspections):
+            raise InputError(f"A path's shape needs at least {least} inspections.")
         if not isinstance(self.model, Spec):
             found = weigh(self.model, data, "laplace", seed, self.draws, interim=True)
             return found.average, found.warnings
@@ -146,8 +112,7 @@ class SequentialAnalysis:
 
     def _done(self, time: float) -> int:
         """How many rounds have closed by `time`; at least 1."""
-        so_far = self._until(time) if self.data.has_readings else self.data
-        return max(sum(closes for at, closes in rounds(so_far) if at <= time), 1)
+        return max(sum(closes for _, closes in self.data.rounds(time)), 1)
 
     def _looks(self, time: float, done: int) -> int:
         """How often the test will have been judged by its planned end, at its pace so far."""
@@ -174,7 +139,7 @@ class SequentialAnalysis:
         needed = probability_needed(rule, self._looks(time, done), lasting)
         evidence, obstacle = (
             Evidence(precision, change, met, gain, needed),
-            fit.best.problem.too_early,
+            fit.result.best.problem.too_early,
         )
         if not is_reliable(fit):
             obstacle = "The fit is unreliable here."
@@ -206,10 +171,11 @@ def _prediction_error(before: Inspection, data: Data, seed: int) -> tuple[tuple[
     """How the new readings stand among the previous fit's predictions of them."""
     new = data.measured & (data.time > before.time)
     plain = data.censored[new] == 0
-    if (fit := before.fit) is None or before.obstacle or not (plain.any() and data.has_readings):
+    if (fit := before.fit) is None or before.obstacle or not plain.any():
         return ()
     try:
-        predicted = fit.forecast(data, new, 128, np.random.default_rng(seed))[plain]
+        data.require_readings("A forecast")
+        predicted = fit.result.forecast(data, new, 128, np.random.default_rng(seed))[plain]
     except InputError:
         return ()
     both = np.column_stack([data.value[new][plain], predicted])

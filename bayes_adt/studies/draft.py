@@ -13,20 +13,20 @@ import pandas as pd
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.units import scale_in, time_unit_in, words_of
 from bayes_adt.errors import ChoiceError, InputError, OpenChoice
-from bayes_adt.readers import tm21_workbook
-from bayes_adt.readers.numbers import rough_number
+from bayes_adt.parameters.corpus import PRODUCTS
 from bayes_adt.readers.read import read
 from bayes_adt.readers.read_failures import read_failures
 from bayes_adt.readers.roles.contents import Roles
 from bayes_adt.readers.roles.guess import guess_roles
 from bayes_adt.readers.roles.headers import is_batch, is_stress, is_temperature
-from bayes_adt.readers.sheet import Sheet, each
-from bayes_adt.readers.sources import file_sheets
-from bayes_adt.spec import data_summary
-from bayes_adt.spec.corpus import PRODUCTS
+from bayes_adt.sheets import tm21_workbook
+from bayes_adt.sheets.numbers import rough_number
+from bayes_adt.sheets.sheet import Sheet, each
+from bayes_adt.sheets.sources import file_sheets
 from bayes_adt.standards.tm21_cells import LEAST_HOURS
 from bayes_adt.standards.tm21_grid import UNSTATED, name_of, nominal
 from bayes_adt.standards.tm21_projection import current_unit_in
+from bayes_adt.structure import data_summary
 from bayes_adt.studies.schema import UNSETTLED
 
 _LIGHT = re.compile("flux|lumens?|luminous|luminosity|lm|lux|leds?|maintenance")

@@ -8,12 +8,12 @@ from typing import Any
 from bayes_adt.data.text import key
 from bayes_adt.data.units import HUMIDITY
 from bayes_adt.errors import InputError
-from bayes_adt.readers.options import FileOptions
 from bayes_adt.readers.read_environment import limited_sheets
 from bayes_adt.readers.roles.environments import use_roles
 from bayes_adt.readers.roles.survey import columns_of
-from bayes_adt.readers.sources import file_sheets
 from bayes_adt.readers.weather import layout_of
+from bayes_adt.sheets.options import FileOptions
+from bayes_adt.sheets.sources import file_sheets
 from bayes_adt.studies.draft import guess_of, link_for
 from bayes_adt.studies.study import Study, example, example_paths
 

@@ -295,3 +295,14 @@ def validated(content: Mapping[str, Any]) -> StudyFile:
         raise InputError(f"{lacks} {first['loc'][-1]!r}.")
     wanted = "it should be a table" if first["type"] == "model_type" else first["msg"].lower()
     raise InputError(f"{where} is {value!r}, but {wanted.replace('input', 'it')}.")
+
+
+def table_with(key: str) -> str | None:
+    """The table of a study file in which a setting stands."""
+    tables = {
+        "fit": FitTable,
+        "model": ModelTable,
+        "data": DataTable,
+        "environment": EnvironmentTable,
+    }
+    return next((name for name, table in tables.items() if key in table.model_fields), None)

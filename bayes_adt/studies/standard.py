@@ -11,12 +11,12 @@ from bayes_adt import standards
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.environment import Use
 from bayes_adt.errors import InputError, one_of
-from bayes_adt.spec import data_summary
-from bayes_adt.spec.life.failure import Threshold
-from bayes_adt.spec.problem import Problem
-from bayes_adt.spec.use import as_profile
+from bayes_adt.lifetimes.failure import Threshold
+from bayes_adt.problems.problem import Problem
 from bayes_adt.standards import Projection, ShelfLife, TemperatureLog, ThermalIndex
+from bayes_adt.structure import data_summary
 from bayes_adt.studies.study import Study
+from bayes_adt.use.spells import as_profile
 
 
 @dataclass(frozen=True)

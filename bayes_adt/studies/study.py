@@ -13,22 +13,24 @@ from typing import Any, cast
 from bayes_adt.atomic import atomic
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.environment import Use, describe_use
+from bayes_adt.data.failure_data import FailureData
 from bayes_adt.display import Block, Shown
 from bayes_adt.errors import InputError, number, one_of, some, within
+from bayes_adt.lifetimes.failure import GivenThreshold, Target, Threshold
 from bayes_adt.models.kinds import KINDS
 from bayes_adt.models.model import Model
+from bayes_adt.parameters.stress import LINKS, Stress
 from bayes_adt.priors import PRIORS, Prior
-from bayes_adt.readers.options import listed
 from bayes_adt.readers.read import read
 from bayes_adt.readers.read_failures import read_failures
-from bayes_adt.readers.sources import decode, read_bytes
 from bayes_adt.results.returns import ages_and_counts
-from bayes_adt.spec.life.failure import GivenThreshold, Target, Threshold
-from bayes_adt.spec.stress import LINKS, Stress
-from bayes_adt.spec.use import spells
+from bayes_adt.sheets.options import listed
+from bayes_adt.sheets.sources import decode, read_bytes
 from bayes_adt.stopping.rule import StoppingRule
+from bayes_adt.studies.question import Question
 from bayes_adt.studies.schema import UNSETTLED, FailureTable, StudyFile, validated
 from bayes_adt.studies.uses import environment_files, factors_of, refuse_open_choices, use_of
+from bayes_adt.use.spells import spells
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,10 +66,15 @@ class Study(Shown):
         return [*self.sources, *(self.path.parent / each for each in environment_files(self.file))]
 
     @property
-    def question(self) -> dict[str, Any]:
-        """What is saved with its fit."""
-        returns = self.file.returns and self.file.returns.model_dump()
-        return {"threshold": self.threshold, "at": self.at, "returns": returns}
+    def question(self) -> Question:
+        return Question(
+            threshold=self.threshold,
+            at=self.at,
+            options=self.file.failure.given("threshold"),
+            ci_prob=self.file.fit.ci_prob,
+            requirement=self.file.requirement,
+            returns=self.file.returns,
+        )
 
     @cached_property
     def data(self) -> Data:
@@ -128,10 +135,6 @@ class Study(Shown):
         """The same study of another file of readings."""
         return replace(self, _data_file=path)
 
-    @property
-    def life_options(self) -> dict[str, Any]:
-        return self.file.failure.given("threshold")
-
     def blocks(self) -> list[Block]:
         limits = {name: each.threshold for name, each in (self.quantities or {"": self}).items()}
         ends = [f"{name} {Threshold.of(e)}".strip() for name, e in limits.items() if e is not None]
@@ -187,7 +190,8 @@ def study_with(content: Mapping[str, Any], path: Path) -> Study:
 
 
 def _reader(model: Model) -> Callable[..., Data]:
-    return read if model.measurement.has_readings else read_failures
+    readers: dict[str, Callable[..., Data]] = {Data.is_of: read, FailureData.is_of: read_failures}
+    return readers[model.measurement.data_is_of]
 
 
 def _check_question(file: StudyFile, model: Model) -> None:
@@ -195,7 +199,7 @@ def _check_question(file: StudyFile, model: Model) -> None:
     keys = inspect.signature(_reader(model)).parameters
     for name in file.data.given("file", "exclude") if file.data else ():
         one_of(f"key in [data] for kind {model.kind}", name, list(keys)[1:])
-    if not model.measurement.has_readings:
+    if not model.measurement.needs_threshold:
         if file.failure.given() or file.quantity or file.standard:
             raise InputError("A life test has no [failure], [quantity] or [standard] table.")
         return

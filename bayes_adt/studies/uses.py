@@ -9,11 +9,11 @@ import numpy as np
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.environment import Condition, Environment, Fleet, Use, environments_in
 from bayes_adt.errors import ChoiceError, InputError, number, one_of, some, within
-from bayes_adt.readers.options import listed
+from bayes_adt.parameters.stress import LINKS
 from bayes_adt.readers.read_environment import read_environment
-from bayes_adt.spec.stress import LINKS
-from bayes_adt.spec.use import unknown_time_unit
+from bayes_adt.sheets.options import listed
 from bayes_adt.studies.schema import StudyFile
+from bayes_adt.use.spells import unknown_time_unit
 
 _NOT_FOR_THE_READER = ("file", "at", "add", "starting", "share")
 

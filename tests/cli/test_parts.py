@@ -8,8 +8,8 @@ from option_cases import all_data, with_only
 from typer.testing import CliRunner
 
 import bayes_adt as adt
-from bayes_adt.checking.candidates import rivals
 from bayes_adt.cli.app import app
+from bayes_adt.comparison.candidates import rivals
 from bayes_adt.results.storage.layout import save
 
 STUDY = """

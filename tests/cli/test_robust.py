@@ -10,8 +10,8 @@ import pytest
 from typer.testing import CliRunner
 
 import bayes_adt as adt
-from bayes_adt.checking.candidates import name_of, rivals
 from bayes_adt.cli.app import app
+from bayes_adt.comparison.candidates import name_of, rivals
 from bayes_adt.display import WIDTH, as_text
 
 FAST = ("--method", "laplace", "--seed", "1")

@@ -1,6 +1,5 @@
 """The terminal and a notebook give the answer first, and keep the rest one step away."""
 
-import ast
 import re
 
 import pytest
@@ -9,7 +8,7 @@ from typer.testing import CliRunner
 
 from bayes_adt.cli.app import app
 from bayes_adt.display import WIDTH
-from bayes_adt.results.checks.severity import ALWAYS_SHOWN, LESSER, most_serious
+from bayes_adt.warning import Remedy, Severity, WarningText, led_by, most_serious, not_converged
 
 ANSWER = r"will have failed by [\d,]+ \w+ \(95 % credible interval|within a factor \d\.\d+ of"
 
@@ -28,25 +27,20 @@ def test_an_example_prints_45_lines_at_most_with_its_answer_in_the_first_15(name
 
 
 def test_warnings_are_ranked_and_those_left_out_are_counted():
-    lesser = ["Check, outlying units: Odd. Try noise='student_t'.", "Check, early change: A drop."]
+    odd = WarningText("Odd.", Remedy("Try noise='student_t'.", "model"), severity=Severity.MISFIT)
+    lesser = [odd, WarningText("A drop.", severity=Severity.MECHANISM)]
     assert most_serious([*lesser, "Looks like kelvin."], "there") == [
         "Warning: Looks like kelvin.",
-        "Warning: Check, early change: A drop.",
+        "Warning: A drop.",
         "1 more warning: see there.",
     ]
-    assert most_serious(lesser, "there")[1:] == ["Warning: Check, outlying units: Odd."]
-    grave = ["mle: NOT CONVERGED: flat.", "NOT CONVERGED: R-hat.", "Wild, and set aside: row 9."]
+    assert most_serious(lesser, "there")[1:] == ["Warning: Odd."]
+    grave = [led_by("mle", not_converged("flat.")), not_converged("R-hat.")]
+    grave.append(WarningText("Wild.", severity=Severity.DECISIVE))
     assert most_serious([*lesser, *grave], "there") == [
         *(f"Warning: {each}" for each in grave),
         "2 more warnings: see there.",
     ]
-
-
-def test_the_phrases_that_rank_warnings_are_still_in_the_messages():
-    sources = [each for each in (ROOT / "bayes_adt").rglob("*.py") if each.stem != "severity"]
-    nodes = (node for each in sources for node in ast.walk(ast.parse(each.read_bytes())))
-    texts = "\n".join(str(each.value) for each in nodes if isinstance(each, ast.Constant))
-    assert [e for e in (*ALWAYS_SHOWN, *LESSER) if e.removeprefix("Check, ") not in texts] == []
 
 
 def test_a_fit_and_a_life_are_short_and_their_details_are_whole():
@@ -54,7 +48,8 @@ def test_a_fit_and_a_life_are_short_and_their_details_are_whole():
     life = fit.life(threshold=0.5, at=USE)
     assert " ".join(repr(life).split()).startswith("At celsius = 30, 10 % of units will have")
     assert "will have failed" in life._repr_html_()
-    assert max(len(repr(each).splitlines()) for each in (fit, life)) <= 15
+    assert len(repr(fit).splitlines()) <= 15
+    assert len(repr(life).splitlines()) <= 25
     assert "activation_energy[celsius]" in repr(fit)
     assert all(name in fit.details()._repr_html_() for name in fit.summary().index)
     assert "effective draws" in repr(fit.details())

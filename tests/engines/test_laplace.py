@@ -11,8 +11,8 @@ from bayes_adt.compat import _arviz
 from bayes_adt.engines.compression import compressed
 from bayes_adt.engines.laplace import posterior as laplace
 from bayes_adt.engines.laplace.importance import Proposal, smoothed
+from bayes_adt.problems.problem import Problem
 from bayes_adt.results.fitted_model import FittedModel
-from bayes_adt.spec.problem import Problem
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -17,7 +17,7 @@ from bayes_adt.engines.joint import density
 from bayes_adt.engines.laplace import targets
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.mode import mode_of
-from bayes_adt.spec.problem import Problem
+from bayes_adt.problems.problem import Problem
 from bayes_adt.tape import elementwise, sparse_product
 
 SIZES = np.geomspace(1e-30, 80, 500)

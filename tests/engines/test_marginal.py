@@ -5,7 +5,7 @@ from scipy import special, stats
 
 from bayes_adt.engines import marginal as module
 from bayes_adt.engines.marginal import Marginal
-from bayes_adt.spec.problem import Problem
+from bayes_adt.problems.problem import Problem
 
 
 def integrals(data):

@@ -12,7 +12,7 @@ from bayes_adt.engines import start
 from bayes_adt.engines.joint.modes import Modes
 from bayes_adt.engines.joint.posterior import hamiltonian_posterior
 from bayes_adt.engines.laplace.posterior import fast_posterior
-from bayes_adt.spec.problem import Problem
+from bayes_adt.problems.problem import Problem
 
 EARLY = replace(PATH, early_change=True)
 
@@ -89,7 +89,7 @@ def test_two_basins_get_the_shares_that_free_chains_give_them():
 
 def test_the_fast_posterior_holds_both_peaks_where_they_are_level():
     fit = EARLY.fit(slow_drop(0.05, seed=2)[0], method="laplace", random_seed=1, progressbar=False)
-    rises = fit.best.points["early_change"] > 0
+    rises = fit.result.best.points["early_change"] > 0
     assert fit.converged
     assert all(0.1 < each.mean() < 0.9 for each in np.array_split(rises, 8))
 

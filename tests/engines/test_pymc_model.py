@@ -13,7 +13,7 @@ from bayes_adt.engines.mode import mode_of
 from bayes_adt.engines.nuts.density import Density
 from bayes_adt.engines.nuts.pymc_model import pm, pymc_model
 from bayes_adt.engines.whitening import Whitening
-from bayes_adt.spec.problem import Problem
+from bayes_adt.problems.problem import Problem
 
 CASES = {
     **KINDS,

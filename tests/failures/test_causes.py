@@ -83,7 +83,7 @@ def test_units_that_die_shorten_the_life_and_the_causes_add_up():
     fit.save("fit.nc")
     assert adt.load("fit.nc").life(threshold=0.7, at=AT).estimate("B10") == life.estimate("B10")
     both = adt.first_failure({name: life_by(name, 0.0, True) for name in QUANTITIES})
-    assert both.causes == ("flux", "sudden failure", "colour")
+    assert both.draws.causes == ("flux", "sudden failure", "colour")
 
 
 def test_a_check_sees_that_the_worn_units_died():

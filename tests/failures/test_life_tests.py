@@ -53,7 +53,7 @@ def test_the_two_posteriors_agree_and_hold_the_truth(distribution):
     fast, nuts = (fitted(distribution, each).life(at=AT) for each in ("laplace", "bayes"))
     assert fast.converged
     assert nuts.converged
-    assert np.log(fast.estimate("B10")) == pytest.approx(np.log(nuts.estimate("B10")), abs=0.35)
+    assert np.log(fast.estimate("B10")) == pytest.approx(np.log(nuts.estimate("B10")), abs=0.15)
     assert nuts.estimate("B10").lower < true_b10() < nuts.estimate("B10").upper
 
 

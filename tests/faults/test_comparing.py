@@ -21,10 +21,10 @@ from scipy import special, stats
 from typer.testing import CliRunner
 
 import bayes_adt as adt
-from bayes_adt.checking import scoring
-from bayes_adt.checking.candidates import rivals
-from bayes_adt.checking.scoring import leave_one_unit_out
 from bayes_adt.cli.app import app
+from bayes_adt.comparison import scoring
+from bayes_adt.comparison.candidates import rivals
+from bayes_adt.comparison.scoring import leave_one_unit_out
 
 QUIET = {"random_seed": 1, "progressbar": False}
 FAST = {"method": "laplace", "draws": 1000, **QUIET}
@@ -61,8 +61,11 @@ def test_kinds_that_treat_the_start_differently_are_scored_alike_in_any_order():
 def test_the_score_of_later_readings_divides_out_the_density_of_the_start():
     model, data = own_starts()
     fit = model.fit(data, **FAST)
-    difference = leave_one_unit_out(fit.best)[0] - leave_one_unit_out(fit.best, data.time == 0)[0]
-    p = model.fit(data.select(data.unit != 3), **FAST).best.points
+    difference = (
+        leave_one_unit_out(fit.result.best)[0]
+        - leave_one_unit_out(fit.result.best, data.time == 0)[0]
+    )
+    p = model.fit(data.select(data.unit != 3), **FAST).result.best.points
     starts = p["initial"] * np.exp(
         p["initial_sd"] * special.ndtri(np.arange(0.5, 400) / 400)[:, None]
     )
@@ -233,11 +236,11 @@ def failing(monkeypatch, when):
     def fit_quietly(model, data, *arguments, **options):
         fit = real(model, data, *arguments, **options)
         marks = {"messages": ("NOT CONVERGED: planted.",), "diagnostics": {"reliable": False}}
-        failed = replace(fit.best, draws=replace(fit.best.draws, **marks))
+        failed = replace(fit.result.best, draws=replace(fit.result.best.draws, **marks))
         return replace(fit, members={"": failed}) if when(model, data) else fit
 
     monkeypatch.setattr(scoring, "fit_quietly", fit_quietly)
-    monkeypatch.setattr("bayes_adt.checking.model_averaging.fit_quietly", fit_quietly)
+    monkeypatch.setattr("bayes_adt.comparison.model_averaging.fit_quietly", fit_quietly)
 
 
 @pytest.mark.parametrize(("weight", "converged"), [(0.01, True), (0.3, False)])
@@ -250,7 +253,7 @@ def test_only_a_weighty_failure_spoils_the_average(monkeypatch, weight, converge
     failing(monkeypatch, lambda model, data: model.shape == "hyperbolic")
     real = scoring.ranked
     monkeypatch.setattr(
-        "bayes_adt.checking.model_averaging.ranked",
+        "bayes_adt.comparison.model_averaging.ranked",
         lambda scored: real(scored).loc[["good", "bad"]].assign(weight=[1 - weight, weight]),
     )
     found = adt.compare(models, nelson.data, threshold=2, at=nelson.at, **FAST)

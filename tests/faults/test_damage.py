@@ -13,8 +13,8 @@ from cases import ROOT, path_fit
 from typer.testing import CliRunner
 
 import bayes_adt as adt
+from bayes_adt.answers import fitting, folder
 from bayes_adt.atomic import atomic
-from bayes_adt.cli import fitting, folder
 from bayes_adt.cli.app import app
 from bayes_adt.results.storage import container
 

@@ -8,7 +8,7 @@ import pytest
 from cases import ARRHENIUS, INPUTS, PATH, path_data, public
 
 import bayes_adt as adt
-from bayes_adt.checking.candidates import rivals
+from bayes_adt.comparison.candidates import rivals
 
 FAST = {"method": "laplace", "random_seed": 1}
 

@@ -6,7 +6,7 @@ import pytest
 from cases import INPUTS, public_file
 
 import bayes_adt as adt
-from bayes_adt.spec.defaults import with_reference
+from bayes_adt.problems.defaults import with_reference
 from bayes_adt.studies.draft import draft_study
 
 # The unit, time, value, batch, stresses with their use levels, and threshold.

@@ -24,7 +24,7 @@ from bayes_adt.cli.app import app
 from bayes_adt.engines import methods
 from bayes_adt.engines.compiled.machine import Machine
 from bayes_adt.engines.nuts import sampler
-from bayes_adt.results.life import QUOTE
+from bayes_adt.results.life_words import QUOTE
 
 HEAT = {"celsius": "arrhenius"}
 FAST = {"method": "laplace", "random_seed": 1, "progressbar": False}

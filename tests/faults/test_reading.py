@@ -8,7 +8,7 @@ import pytest
 from cases import INPUTS
 
 import bayes_adt as adt
-from bayes_adt.readers import sources
+from bayes_adt.sheets import sources
 from bayes_adt.studies.draft import draft_study
 
 FLUX = {"unit": "unit", "time": "hours", "value": "flux"}

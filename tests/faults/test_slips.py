@@ -66,7 +66,7 @@ def test_a_textbook_fit_names_the_row_and_keeps_it(reason):
     fit = TEXTBOOK.fit(read(changed(*SLIPS[reason])), method="two_stage")
     (found,) = fit.suspects().itertuples()
     assert (found.row, reason in found.reason) == (SLIPS[reason][0], True)
-    assert fit.best.data.n_readings == 312
+    assert fit.result.best.data.n_readings == 312
     assert any(
         each.startswith(f"Suspect, and kept in the fit: row {found.row}") for each in fit.warnings
     )

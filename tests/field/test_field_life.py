@@ -64,15 +64,16 @@ def test_three_years_of_real_weather(name, expected):
     found = [
         mean["celsius"],
         heat.equivalent("celsius").estimate,
-        weibull().life(at={"celsius": mean["celsius"]}).values("MTTF")[0] / heat.values("MTTF")[0],
-        weibull(peck=True).life(at=mean).values("MTTF")[0] / peck.values("MTTF")[0],
+        weibull().life(at={"celsius": mean["celsius"]}).draws.values("MTTF")[0]
+        / heat.draws.values("MTTF")[0],
+        weibull(peck=True).life(at=mean).draws.values("MTTF")[0] / peck.draws.values("MTTF")[0],
         float(peck.acceleration_factor({"celsius": 85, "rh": 85}).mean()),
     ]
     assert found == pytest.approx(expected, rel=1e-3)
     assert "frost" in " ".join(heat.warnings)
     alike = year.assign(rh=peck.equivalent("rh").estimate)
-    assert weibull(peck=True).life(at=alike).values("MTTF") == pytest.approx(
-        peck.values("MTTF"), 1e-3
+    assert weibull(peck=True).life(at=alike).draws.values("MTTF") == pytest.approx(
+        peck.draws.values("MTTF"), 1e-3
     )
 
 
@@ -88,7 +89,7 @@ def test_the_bearing_cages_returns():
 
 def test_each_draw_ages_at_its_own_activation_energy():
     fit = path_fit("laplace")
-    energy = fit.best.points["activation_energy[celsius]"][:300, None]
+    energy = fit.result.best.points["activation_energy[celsius]"][:300, None]
     slower = -np.log(np.exp(-slowing(SEASONS, energy, 30)).mean(axis=1))
     factor = fit.life(threshold=0.5, at=YEAR).acceleration_factor(USE).to_numpy().ravel()
     assert np.log(factor[:300]) == pytest.approx(slower, abs=3e-4)
@@ -199,7 +200,7 @@ def test_every_kind_ages_alike_at_the_equivalent_level(kind, method):
 def test_an_environment_goes_wherever_a_condition_does():
     fit, steady = path_fit("laplace"), hourly(np.full(300, 30.0) + 1e-6 * np.arange(300))
     plan = adt.Plan.grid({"celsius": [60, 110]}, units=10, inspection_times=[1000, 2000])
-    average = adt.Fit({"a": fit.best, "b": fit.best}, {"a": 0.5, "b": 0.5}, 1)
+    average = adt.Fit({"a": fit.result.best, "b": fit.result.best}, {"a": 0.5, "b": 0.5}, 1)
 
     def figures(at):
         early = path_data().until(1500)

@@ -13,7 +13,7 @@ from option_cases import COMMON, coldness, known_fit
 from scipy import special
 
 import bayes_adt as adt
-from bayes_adt.spec.problem import Problem
+from bayes_adt.problems.problem import Problem
 
 TARGETS = {"B1": 0.01, "B10": 0.1, "B50": 0.5}
 VARIES = {"varies": {"exponent": ["celsius"]}}
@@ -85,7 +85,9 @@ def shares_failed(kind, celsius):
     alike = known_fit(fit.model, fit.data, p | {"time_scale_sd": 1e-9}, draws=2)
     steady = alike.life_of(THRESHOLD, {"celsius": 80})
     grid = np.geomspace(1e-3, 10, 400)
-    failed = [steady.share_failed(p["time_scale"] * d ** (1 / p["exponent"]))[0] for d in grid]
+    failed = [
+        steady.draws.share_failed(p["time_scale"] * d ** (1 / p["exponent"]))[0] for d in grid
+    ]
     nodes, weights = special.roots_hermitenorm(40)
     units = damages(p, celsius, p.get("time_scale_sd", 0) * nodes)
     return (np.interp(d, grid, failed) @ weights / weights.sum() for d, _ in units)

@@ -118,6 +118,13 @@ def test_a_life_test_of_format_3_keeps_its_law(tmp_path):
         assert b50 == pytest.approx([109303.0226130942, 13542.676234000792, 783971.7575170201])
 
 
+def test_a_fit_of_format_3_with_several_causes_keeps_its_answer():
+    fit = adt.load(HERE / "format_3_causes.nc")
+    assert list(fit.causes) == ["wear", "sudden failure"]
+    b10 = fit.life(**fit.question).estimate("B10")
+    assert b10 == pytest.approx([69271.00742180276, 16042.396401537759, 163911.7005020493])
+
+
 def test_damaged_and_newer_files_get_a_clear_message(tmp_path, monkeypatch):
     path = tmp_path / "fit.nc"
     with monkeypatch.context() as later:

@@ -22,7 +22,7 @@ import bayes_adt as adt
 from bayes_adt.backend import NUMPY
 from bayes_adt.engines.joint.density import JointDensity
 from bayes_adt.engines.marginal import Marginal
-from bayes_adt.spec.problem import Problem
+from bayes_adt.problems.problem import Problem
 
 TIMES = np.array([200.0, 400.0, 1000.0, 1500.0, 3000.0])
 
@@ -41,7 +41,7 @@ def test_all_options_give_the_dense_normal_likelihood(noise, stepped):
     z["inspection_z"] = rng.normal(size=5)
     truth = TRUTH | {"noise_growth": 0.05 * (noise == "proportional")}
     model = replace(ALL_OPTIONS["path"], noise=noise, fixed={"autocorrelation_lag": 500.0})
-    part = known_fit(model, data, truth, 1, **z).best
+    part = known_fit(model, data, truth, 1, **z).result.best
     obs, own = part.problem.observations, rng.normal(size=(data.n_units, 1, 1))
     effects = part.model.effects_from(NUMPY, obs, part.points, [own])
     found = part.model.log_likelihood(obs, part.points, effects).ravel()
@@ -96,7 +96,7 @@ CASES = {
 def assert_gradient(model, data, truth):
     problem = Problem.of(model, data)
     starts = {each.name: each.start for each in problem.space.free}
-    p = known_fit(model, data, starts | truth, 1).best.points
+    p = known_fit(model, data, starts | truth, 1).result.best.points
     point = problem.space.coordinates(p)[:, 0]
     density, rng = JointDensity(Marginal.of(problem), point), np.random.default_rng(1)
     states = density.state(point)[:, None] + rng.normal(0, 0.01, (density.size, 3))

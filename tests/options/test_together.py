@@ -19,7 +19,7 @@ from option_cases import (
 
 import bayes_adt as adt
 from bayes_adt.backend import NUMPY
-from bayes_adt.spec.problem import Problem
+from bayes_adt.problems.problem import Problem
 
 PROCESSES = ["diffusion", "wiener", "gamma", "inverse_gaussian"]
 
@@ -77,7 +77,7 @@ def test_pymc_has_the_numpy_likelihood(kind):
     rng, data = np.random.default_rng(1), all_data(kind)
     z = {"batch_z": rng.normal(size=4), "cell_z": rng.normal(size=5)}
     z["inspection_z"] = rng.normal(size=7)
-    part = known_fit(ALL_OPTIONS[kind], data, TRUTH, 1, **z).best
+    part = known_fit(ALL_OPTIONS[kind], data, TRUTH, 1, **z).result.best
     model, obs, p = part.model, part.problem.observations, part.points
     own = model.population.draw(rng, (obs.n_units, 1, 1))
     expected = model.log_likelihood(obs, p, model.effects_from(NUMPY, obs, p, own)).sum()

@@ -11,9 +11,9 @@ from typer.testing import CliRunner
 
 import bayes_adt as adt
 from bayes_adt.cli.app import app
+from bayes_adt.lifetimes.distributions import without_members
+from bayes_adt.parameters import corpus
 from bayes_adt.planning.preposterior import true_products
-from bayes_adt.spec import corpus
-from bayes_adt.spec.life.distributions import without_members
 
 COSTS = adt.Costs(operator=10, oven=4, reading=1.5, unit=60, period=24)
 LIMITS = adt.Limits(ranges={"celsius": (55, 110)}, deadline=8000, capacity=40)
@@ -88,7 +88,7 @@ def test_few_simulated_products_cover_the_pilots_range_of_life():
     chooser = planner(ROBUST, running())
     drawn = true_products(chooser.products, chooser.question, 20, seed=1)
     lives = [chooser.question.values(model, without_members(p)).item() for model, p in drawn]
-    posterior = running().life(**QUESTION).values("B10")
+    posterior = running().life(**QUESTION).draws.values("B10")
     ranks = np.mean(posterior[:, None] < np.sort(lives), axis=0)
     assert ranks == pytest.approx((np.arange(20) + 0.5) / 20, abs=0.1)
 

@@ -163,3 +163,11 @@ def test_another_studys_tables_leave_the_folder_but_the_users_files_stay():
         "mine",
         "parameters",
     }
+
+
+@pytest.mark.parametrize("second", ["", "2025-01-01 00:30,NA"])
+def test_a_gap_after_the_first_reading_does_not_make_that_a_heading(second):
+    rows = [f"2025-01-01 0{hour}:00,{10 * hour}" for hour in range(4)]
+    Path("log.csv").write_text("\n".join(["time,celsius", rows[0], second, *rows[1:]]))
+    log = adt.read_environment("log.csv")
+    assert (log["celsius"][0], log.hours.sum()) == (0, 3)

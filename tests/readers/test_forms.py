@@ -12,8 +12,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import bayes_adt as adt
-from bayes_adt.readers import sheet, sources, workbooks
 from bayes_adt.readers import table as table_module
+from bayes_adt.sheets import sheet, sources, workbooks
 
 NAMES = {"unit": "unit", "time": "hours", "value": "lumen", "stress": "celsius"}
 HEADER = ["unit", "celsius", "hours", "lumen"]

@@ -227,7 +227,7 @@ def test_lives_are_printed_in_the_unit_that_they_are_in():
 
 
 def test_an_unknown_unit_of_time_stops_before_the_fit(monkeypatch):
-    monkeypatch.setattr("bayes_adt.spec.problem.Problem.of", None)
+    monkeypatch.setattr("bayes_adt.problems.problem.Problem.of", None)
     sheet = written((READINGS / "before_after.csv").read_text().replace("hours", "time"))
     study = drafted(sheet, 40, threshold=0.7)
     log = (INPUTS / "use" / "hanwell.csv").as_posix()

@@ -1,10 +1,10 @@
 from cases import PATH, USE, path_data, path_fit
 
 import bayes_adt as adt
-from bayes_adt.cli.trust import trust_in
 from bayes_adt.report.captions import CAPTIONS
 from bayes_adt.report.page import render
 from bayes_adt.results.checks.findings import Checks, Finding
+from bayes_adt.results.trust import trust_in
 
 
 def test_every_plot_has_a_caption_of_one_line():

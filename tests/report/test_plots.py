@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 import bayes_adt as adt
 from bayes_adt.display import UNBOUNDED
+from bayes_adt.results.result import Result
 
 LIMIT = {"threshold": 0.5}
 
@@ -49,10 +50,10 @@ def test_curves_show_the_lifes_own_numbers(method):
 
 def test_an_upper_end_that_the_text_calls_unbounded_is_an_arrow():
     fit = path_fit("laplace")
-    scale = fit.best.points["time_scale"].copy()
+    scale = fit.result.best.points["time_scale"].copy()
     scale[::20] *= 1e15
-    draws = replace(fit.best.draws, points={**fit.best.points, "time_scale": scale})
-    vague = adt.Fit.of(replace(fit.best, draws=draws))
+    draws = replace(fit.result.best.draws, points={**fit.result.best.points, "time_scale": scale})
+    vague = adt.Fit(Result.of(replace(fit.result.best, draws=draws)))
     lives = {"sharp": fit.life_of(0.5, USE), "vague": vague.life_of(0.5, USE)}
     assert all(UNBOUNDED in text for text in lives["vague"].column())
     longest = lives["sharp"].summary().upper.max()

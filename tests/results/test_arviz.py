@@ -134,7 +134,7 @@ def test_a_loaded_or_pickled_fit_has_the_same_groups(tmp_path):
 def test_compare_prefers_the_true_shape_and_takes_an_average():
     true = fitted("path")
     wrong = quick(replace(PATH, shape="exponential"), true.data)
-    average = adt.Fit({"a": true.best, "b": wrong.best}, {"a": 0.7, "b": 0.3}, 1)
+    average = adt.Fit({"a": true.result.best, "b": wrong.result.best}, {"a": 0.7, "b": 0.3}, 1)
     table = az.compare({"wrong": wrong.idata, "average": average.idata, "true": true.idata})
     assert table.index[0] == "true"
     own = average.idata.posterior["model"].to_numpy()[0] == 0
@@ -162,7 +162,7 @@ def test_nuts_keeps_its_chains_and_can_be_plotted():
 @pytest.mark.parametrize("kind", [*KINDS, "additive", "batches"])
 def test_pymc_predicts_the_fitted_units(kind, centred, caplog):
     fit = fitted(kind)
-    model = pymc_model(fit.best.problem, centred)
+    model = pymc_model(fit.result.best.problem, centred)
     name = "readings_exact" if kind == "batches" else "readings"
     with caplog.at_level("INFO", "pymc"):
         found = pm.sample_posterior_predictive(

@@ -13,9 +13,9 @@ from cases import ROOT
 from typer.testing import CliRunner
 
 import bayes_adt as adt
-from bayes_adt.cli import standard
+from bayes_adt.answers import standard
+from bayes_adt.answers.fitting import fit_study
 from bayes_adt.cli.app import app
-from bayes_adt.cli.fitting import fit_study
 from bayes_adt.display import as_text
 from bayes_adt.report.captions import CAPTIONS
 from bayes_adt.studies.standard import standard_of

@@ -9,7 +9,6 @@ from cases import KINDS, PATH, PATH_TRUTH, USE, kind_data, path_data
 
 import bayes_adt as adt
 from bayes_adt.stopping.monitor import KEEPS_MISSING
-from bayes_adt.stopping.sequential import rounds
 
 RULE = adt.StoppingRule(target="B50", planned_end=4000, precision=0.05, hold=2)
 
@@ -104,7 +103,7 @@ def test_cells_read_on_different_days_make_one_round():
         for k in range(3)
     ]
     data = PATH.simulate(PATH_TRUTH, adt.Plan(cells), random_seed=1)
-    assert list(rounds(data)) == [(500, True), (1000, True), (1500, True), (1548, False)]
+    assert list(data.rounds()) == [(500, True), (1000, True), (1500, True), (1548, False)]
 
 
 def test_the_first_inspection_is_too_early_but_no_error():

@@ -8,9 +8,12 @@ import numpy as np
 
 from bayes_adt.backend import Array
 from bayes_adt.engines.draws import Draws
-from bayes_adt.errors import NOT_CONVERGED, InputError, whole
+from bayes_adt.errors import InputError, whole
 from bayes_adt.intervals import Bootstrap
 from bayes_adt.parallel import run_all, seeds
+from bayes_adt.warning import (
+    not_converged,
+)
 
 LEAST_RESAMPLES = 20
 
@@ -33,11 +36,11 @@ def resampled(
         raise InputError("No bootstrap resample could be fitted. Use a simpler model.")
     messages, failed = fit.messages, count - len(found)
     if failed:
-        lead = f"{NOT_CONVERGED}: " if failed > 0.1 * count else ""
-        messages += (
-            f"{lead}{failed} of {count} bootstrap resamples could not be fitted. The intervals "
-            "rest on the others, and may be too narrow.",
+        text = (
+            f"{failed} of {count} bootstrap resamples could not be fitted. The intervals rest on "
+            "the others, and may be too narrow."
         )
+        messages += (not_converged(text) if failed > 0.1 * count else text,)
     space = fit.space
     points = np.column_stack([space.coordinates(fit.points)[:, 0], *found])
     return replace(

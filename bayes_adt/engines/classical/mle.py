@@ -16,13 +16,17 @@ from bayes_adt.engines.joint.optimise import with_unit_gain
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.mode import MANY_UNITS, mode_of, with_enough_nodes
 from bayes_adt.engines.newton import newton
-from bayes_adt.errors import NOT_CONVERGED, InputError, some
+from bayes_adt.errors import InputError, some
 from bayes_adt.intervals import Delta
+from bayes_adt.likelihoods.simulation import simulated
 from bayes_adt.numerics import ascent, floored_inverse
+from bayes_adt.parameters.space import Parameter
 from bayes_adt.priors import Correlation, HalfNormal, Uniform
-from bayes_adt.spec.parameters import Parameter
-from bayes_adt.spec.problem import Problem
-from bayes_adt.spec.simulation import simulated
+from bayes_adt.problems.problem import Problem
+from bayes_adt.warning import (
+    Remedy,
+    not_converged,
+)
 
 _STEP = 0.01
 _FLOOR = 0.2
@@ -191,12 +195,15 @@ def maximum_likelihood(
             f"Maximum likelihood cannot estimate {name}: {reason}. Fix its value, leave that part "
             "out, or use a Bayesian method, whose interval allows for it."
         )
-    (found, modes), messages = _estimate(problem), []
+    found, modes = _estimate(problem)
+    messages: list[str] = []
     spread, held, clear = covariance(space.shown, found.curvature)
     if not (found.converged and clear):
         messages.append(
-            f"{NOT_CONVERGED}: the likelihood has no clear peak, so the data cannot pin down every "
-            "parameter. Fix one, try a simpler shape, or use the Bayesian fit."
+            not_converged(
+                "the likelihood has no clear peak, so the data cannot pin down every parameter.",
+                Remedy("Fix one, try a simpler shape, or use the Bayesian fit.", "fixed"),
+            )
         )
     if modes and (other := modes.other_than(found.point)):
         messages.append(

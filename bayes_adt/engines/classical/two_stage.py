@@ -12,11 +12,12 @@ from bayes_adt.engines.classical.unit_curves import UnitCurves, unit_curves
 from bayes_adt.engines.draws import Draws
 from bayes_adt.errors import InputError, one_of, some, whole
 from bayes_adt.intervals import Delta
+from bayes_adt.lifetimes.distributions import LifeDistribution, ScaleMixture
+from bayes_adt.lifetimes.failure import Threshold
+from bayes_adt.parameters.space import Parameter, Space
 from bayes_adt.priors import HalfNormal, LogNormal
-from bayes_adt.spec.life.distributions import LifeDistribution, ScaleMixture
-from bayes_adt.spec.life.failure import Threshold
-from bayes_adt.spec.parameters import Parameter, Space
-from bayes_adt.spec.problem import Problem
+from bayes_adt.problems.problem import Problem
+from bayes_adt.warning import typed
 
 _FARTHEST = np.log(1e15)
 """A curve that needs this many times the longest test to cross is taken as never crossing."""
@@ -79,7 +80,7 @@ class StageTwo:
             space=space,
             points=space.values(Delta.points(point)),
             intervals=Delta(covariance),
-            messages=tuple(messages),
+            messages=_own(messages),
         )
 
         def refit(seed: int) -> Array:
@@ -154,4 +155,9 @@ def two_stage(
     diagnostics: dict[str, Any] = {"distribution": distribution or usual, "noise": curves.noise}
     diagnostics |= {"resamples": bootstrap} if bootstrap else {}
     # Which units are censored depends on the threshold, so `life` reports that.
-    return TwoStageDraws.of(replace(fit, diagnostics=diagnostics, messages=tuple(messages)), stage)
+    return TwoStageDraws.of(replace(fit, diagnostics=diagnostics, messages=_own(messages)), stage)
+
+
+def _own(messages: list[str]) -> tuple[str, ...]:
+    """Its warnings name the method themselves."""
+    return tuple(typed(message, "method").changed(source="two_stage") for message in messages)

@@ -9,10 +9,10 @@ import scipy
 from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.engines.start import starting_point
 from bayes_adt.errors import InputError
-from bayes_adt.spec.families import NOISES
-from bayes_adt.spec.life.distributions import without_members
-from bayes_adt.spec.observations import Observations
-from bayes_adt.spec.problem import Problem
+from bayes_adt.lifetimes.distributions import without_members
+from bayes_adt.parameters.observations import Observations
+from bayes_adt.problems.problem import Problem
+from bayes_adt.structure.families import NOISES
 
 
 @dataclass(frozen=True, eq=False)

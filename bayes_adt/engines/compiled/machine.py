@@ -17,10 +17,13 @@ from bayes_adt.engines.compiled.passes import Passes
 from bayes_adt.engines.compiled.recording import Recording
 from bayes_adt.parallel import in_threads, threads
 from bayes_adt.tape import Added
+from bayes_adt.warning import Severity, WarningText
 
-SLOW_WAY = (
+SLOW_WAY = WarningText(
     "The model could not be turned into machine code here, so it was fitted the slow way. The "
-    "answer is as good."
+    "answer is as good.",
+    code="slow way",
+    severity=Severity.NUMERICAL,
 )
 _ALIGNMENT = 64
 _WORTH_A_THREAD = 25_000

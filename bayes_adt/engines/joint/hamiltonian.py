@@ -15,7 +15,7 @@ from bayes_adt.engines.joint.modes import Basin
 from bayes_adt.engines.joint.nested import posterior_centre, whitening_at
 from bayes_adt.engines.whitening import Whitening
 from bayes_adt.numerics import map_eigenvalues
-from bayes_adt.spec.problem import Problem
+from bayes_adt.problems.problem import Problem
 
 _ACCEPTANCE = 0.78
 _MOST_STEPS = 64

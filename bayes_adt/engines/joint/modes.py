@@ -18,8 +18,8 @@ from bayes_adt.engines.joint.optimise import JointMode, optimise
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.newton import Mode
 from bayes_adt.engines.start import point_from, starting_point, thinned
-from bayes_adt.spec.parameters import Space
-from bayes_adt.spec.problem import Problem
+from bayes_adt.parameters.space import Space
+from bayes_adt.problems.problem import Problem
 
 _EARLY = ("early_change", "early_time")
 _SLOW = 0.99

@@ -8,7 +8,7 @@ from bayes_adt.backend import Array
 from bayes_adt.engines.joint.density import JointDensity, Quadratic
 from bayes_adt.engines.whitening import Whitening
 from bayes_adt.numerics import map_eigenvalues
-from bayes_adt.spec.parameters import Space
+from bayes_adt.parameters.space import Space
 
 _LEAST_CURVATURE = 0.25
 """No coordinate's prior is much wider than this allows."""

@@ -13,7 +13,7 @@ from bayes_adt.backend import Array
 from bayes_adt.engines.joint.density import JointDensity, Quadratic
 from bayes_adt.engines.joint.nested import Curvature, LatentLikelihood, scale_rows
 from bayes_adt.engines.marginal import Marginal
-from bayes_adt.spec.parameters import Space
+from bayes_adt.parameters.space import Space
 
 _DAMPINGS = np.array([0.0, 0.5, 2.0, 8.0, 30.0, 200.0, 3000.0, 1e5])
 _CORRECTION_DAMPING = 12.0

@@ -12,11 +12,14 @@ from bayes_adt.engines.draws import MIN_ESS, Draws
 from bayes_adt.engines.joint.hamiltonian import MOST_DRIFT, Chains, Goal, ManyChainHMC, chains_for
 from bayes_adt.engines.joint.modes import Modes
 from bayes_adt.engines.joint.nested import posterior_centre
-from bayes_adt.errors import NOT_CONVERGED
 from bayes_adt.intervals import Posterior
 from bayes_adt.numerics import solve_rising
-from bayes_adt.spec.parameters import Space
-from bayes_adt.spec.problem import Problem
+from bayes_adt.parameters.space import Space
+from bayes_adt.problems.problem import Problem
+from bayes_adt.warning import (
+    Remedy,
+    not_converged,
+)
 
 DRAWS = 4000
 _WIDE = 0.27
@@ -45,9 +48,9 @@ def laplace_draws(
 ) -> Draws:
     """`faults` are what is wrong with the method here, however many draws were asked for."""
     few = f"only {diagnostics['min_ess']:.0f} effective draws, and intervals need {MIN_ESS}"
+    instead = Remedy("Use method 'bayes', or 'auto', which falls back to it.", "method")
     messages = [
-        f"{NOT_CONVERGED}: the fast posterior is unreliable here: {fault}. Use method 'bayes', or "
-        "'auto', which falls back to it."
+        not_converged(f"the fast posterior is unreliable here: {fault}.", instead)
         for fault in faults or ([few] if diagnostics["min_ess"] < MIN_ESS else [])
     ]
     return Draws(

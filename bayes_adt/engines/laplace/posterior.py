@@ -24,7 +24,7 @@ from bayes_adt.engines.mode import (
 from bayes_adt.engines.newton import Mode, newton
 from bayes_adt.engines.start import point_at
 from bayes_adt.errors import whole
-from bayes_adt.spec.problem import Problem
+from bayes_adt.problems.problem import Problem
 
 MAX_PARETO_K = 0.7
 _PILOT = 512

@@ -19,7 +19,7 @@ from bayes_adt.engines.nuts.pymc_model import pymc_model
 from bayes_adt.engines.whitening import Whitening
 from bayes_adt.errors import InputError
 from bayes_adt.priors import REAL
-from bayes_adt.spec.problem import Problem
+from bayes_adt.problems.problem import Problem
 from bayes_adt.tape import Traced
 
 _ELEMENTWISE: dict[str, Callable[..., Tensor]] = {

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bayes_adt.backend import Array
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.observations import Observations
+from bayes_adt.parameters.observations import Observations
+from bayes_adt.structure.base import Spec
 
 SIDES = {"readings": 0, "readings_exact": 0, "readings_below": -1, "readings_above": 1}
 """The observed variables: all readings; or, if some are censored, the three sorts apart."""

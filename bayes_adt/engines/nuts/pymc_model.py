@@ -8,11 +8,11 @@ import numpy as np
 from bayes_adt.backend import Tensor, TensorBackend, Values, double_precision
 from bayes_adt.compat import quietly
 from bayes_adt.engines.nuts.model_data import SIDES, model_data
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.families import Family
-from bayes_adt.spec.observations import Observations
-from bayes_adt.spec.population import Vector, affine
-from bayes_adt.spec.problem import Problem
+from bayes_adt.parameters.observations import Observations
+from bayes_adt.parameters.population import Vector, affine
+from bayes_adt.problems.problem import Problem
+from bayes_adt.structure.base import Spec
+from bayes_adt.structure.families import Family
 
 with quietly():
     import pymc as pm

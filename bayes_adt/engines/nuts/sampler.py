@@ -14,11 +14,15 @@ from bayes_adt.engines.joint.modes import Basin, Modes
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.mode import mode_of
 from bayes_adt.engines.whitening import Whitening
-from bayes_adt.errors import NOT_CONVERGED, number, whole
+from bayes_adt.errors import number, whole
 from bayes_adt.intervals import Posterior
 from bayes_adt.parallel import cpu_count
+from bayes_adt.problems.problem import Problem
 from bayes_adt.progress import paused, working
-from bayes_adt.spec.problem import Problem
+from bayes_adt.warning import (
+    Remedy,
+    not_converged,
+)
 
 Settings = dict[str, Any]
 MAX_RHAT, _FAR_RHAT = 1.01, 1.05
@@ -159,25 +163,23 @@ def _diagnose(
 
 def _problems(diagnostics: dict[str, Any]) -> list[str]:
     rhat, ess, divergences = (diagnostics[key] for key in ("max_rhat", "min_ess", "divergences"))
-    simpler = (
-        "fix a parameter that the data cannot pin down, give it a prior, or try a simpler shape"
+    simpler = Remedy(
+        "If that does not help, fix a parameter that the data cannot pin down, give it a prior, or "
+        "try a simpler shape.",
+        "priors",
     )
-    found = []
+    found: list[str] = []
     if np.isnan(rhat):
-        found.append("R-hat cannot be computed. Run at least two chains.")
+        more = Remedy("Run at least two chains.", "chains")
+        found.append(not_converged("R-hat cannot be computed.", more))
     elif rhat > MAX_RHAT:
-        found.append(
-            f"the chains disagree (R-hat {rhat:.3f}, above {MAX_RHAT}). Raise `draws` and `tune`. "
-            f"If that does not help, {simpler}."
-        )
+        disagree = f"the chains disagree (R-hat {rhat:.3f}, above {MAX_RHAT})."
+        found.append(not_converged(disagree, Remedy("Raise `draws` and `tune`.", "draws"), simpler))
     if not ess >= MIN_ESS:
-        found.append(
-            f"only {ess:.0f} effective draws, and the ends of an interval need {MIN_ESS}. "
-            "Raise `draws`."
-        )
+        few = f"only {ess:.0f} effective draws, and the ends of an interval need {MIN_ESS}."
+        found.append(not_converged(few, Remedy("Raise `draws`.", "draws")))
     if divergences:
-        found.append(
-            f"{divergences} draws diverged, so part of the posterior may be missing. Raise "
-            f"`target_accept` towards 1. If that does not help, {simpler}."
-        )
-    return [f"{NOT_CONVERGED}: {message}" for message in found]
+        diverged = f"{divergences} draws diverged, so part of the posterior may be missing."
+        shorter = Remedy("Raise `target_accept` towards 1.", "target_accept")
+        found.append(not_converged(diverged, shorter, simpler))
+    return found

@@ -10,10 +10,10 @@ from bayes_adt.data.units import scale_in
 from bayes_adt.errors import OpenChoice
 from bayes_adt.readers import logged
 from bayes_adt.readers.censoring import limit_named, says_failed
-from bayes_adt.readers.numbers import rough_number
 from bayes_adt.readers.roles.headers import is_temperature
-from bayes_adt.readers.sheet import MISSING, each
-from bayes_adt.readers.times import dates_in, is_date, means_time_zero
+from bayes_adt.sheets.numbers import rough_number
+from bayes_adt.sheets.sheet import MISSING, each
+from bayes_adt.sheets.times import dates_in, is_date, means_time_zero
 
 MOST_LEVELS = 12
 """A column with more is no stress, factor or code."""

@@ -14,7 +14,7 @@ from bayes_adt.readers.log_sheet import log_in
 from bayes_adt.readers.roles.contents import Contents
 from bayes_adt.readers.roles.headers import is_stress, is_temperature, is_time, says
 from bayes_adt.readers.roles.survey import survey
-from bayes_adt.readers.sheet import Sheet
+from bayes_adt.sheets.sheet import Sheet
 
 _NOT_THE_AIR = "dew|dewpoint|wet|set|setpoint|alarm|limit|min|max|minimum|maximum|chill|index"
 _THE_AIR = "air|ambient|dry|outdoor|outside|room"

@@ -19,8 +19,8 @@ from bayes_adt.readers.roles.headers import (
     is_unit,
     says,
 )
-from bayes_adt.readers.sheet import each
 from bayes_adt.readers.status import TestEnd, is_status, names_a_survivor
+from bayes_adt.sheets.sheet import each
 
 _INSPECTED = "last (inspected|inspection|seen|ok)"
 _LOWER = f"lower|from|start|left|low|begin|{_INSPECTED}"

@@ -14,9 +14,9 @@ from bayes_adt.readers.roles.failures import failure_roles
 from bayes_adt.readers.roles.headers import is_temperature
 from bayes_adt.readers.roles.readings import ReadingRoles, roles_of
 from bayes_adt.readers.roles.survey import survey
-from bayes_adt.readers.sheet import Sheet, each
 from bayes_adt.readers.status import is_status
 from bayes_adt.readers.table import LEVEL_IN_NAME
+from bayes_adt.sheets.sheet import Sheet, each
 
 _SD = re.compile(
     r"(.*[ _(])?(s\.?d\.?|std\.?([ _]?dev\.?)?|st\.?[ _]?dev\.?|standard deviation)\)?"

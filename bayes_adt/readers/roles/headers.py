@@ -4,7 +4,7 @@ import re
 
 from bayes_adt.data.text import key
 from bayes_adt.data.units import is_swing, scale_in
-from bayes_adt.readers.times import time_in
+from bayes_adt.sheets.times import time_in
 
 _TIME = (
     "(kilo)?hours?|k?hrs?|time|timestamp|timepoint|days?|weeks?|months?|years?|[a-z]*cycles?|date"

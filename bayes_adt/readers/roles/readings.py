@@ -11,7 +11,7 @@ from bayes_adt.errors import InputError, OpenChoice, some
 from bayes_adt.readers.roles.contents import MOST_LEVELS, Contents, Roles
 from bayes_adt.readers.roles.headers import is_batch, is_stress, is_temperature, is_time, is_unit
 from bayes_adt.readers.table import SUMMARY
-from bayes_adt.readers.times import is_date, time_in
+from bayes_adt.sheets.times import is_date, time_in
 
 _OPTIONS = ["layout", "unit", "time", "value", "sd", "count", "qualifier", "select", "batch"]
 _OPTIONS += ["ignore", "status"]

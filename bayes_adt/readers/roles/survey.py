@@ -9,11 +9,11 @@ import pandas as pd
 from bayes_adt.backend import Array
 from bayes_adt.data.text import key, label
 from bayes_adt.readers.layouts import conditions
-from bayes_adt.readers.numbers import is_number, rough_number
 from bayes_adt.readers.roles.headers import is_batch, is_stress, is_time
-from bayes_adt.readers.sheet import Sheet, blank, each
 from bayes_adt.readers.table import SEARCHED_ROWS, SUMMARY
-from bayes_adt.readers.times import means_time_zero, time_in
+from bayes_adt.sheets.numbers import is_number, rough_number
+from bayes_adt.sheets.sheet import Sheet, blank, each
+from bayes_adt.sheets.times import means_time_zero, time_in
 
 _MOST_ROWS = 200_000
 

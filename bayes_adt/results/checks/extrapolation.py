@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from bayes_adt.curves.shapes import Flexible
 from bayes_adt.display import figure, percent
+from bayes_adt.parameters.tested_levels import aged_levels
 from bayes_adt.results.checks import remedies
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.life import Life
-from bayes_adt.spec.shapes import Flexible
-from bayes_adt.spec.tested_levels import aged_levels
+from bayes_adt.results.track_record import is_unscored
+from bayes_adt.warning import WarningText
 
 _BENDS_REACH = 0.05
 """The share of the way to the threshold from which a flexible shape's bends reach all the rest."""
@@ -55,13 +57,13 @@ def in_stress(fit: FittedModel, life: Life) -> tuple[bool, str]:
     seen = (
         f"The use level of {name} lies {figure(reach[name], 2)} times the tested range beyond it."
     )
+    if fit.model.law_error and not trusted and is_unscored(fit.model, reach[name]):
+        return False, f"{seen} No public test goes so far, so the allowance for error is untried."
     if fit.model.law_error and not trusted:
         return False, f"{seen} The interval allows for the error that public tests show there."
     if reach[name] <= 1:
         return False, seen
     if not trusted:
         return False, f"{seen} The interval allows for the line of life to bend on the way."
-    return True, (
-        f"{seen} The interval trusts the link all that way; a milder cell would test it. "
-        + remedies.for_bend(fit.model, name)
-    )
+    trusts = "The interval trusts the link all that way; a milder cell would test it."
+    return True, WarningText(seen, trusts, remedies.for_bend(fit.model, name))

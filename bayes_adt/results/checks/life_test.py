@@ -11,12 +11,13 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.data.failure_data import FailureData
 from bayes_adt.display import exact, figure, rough_percent
 from bayes_adt.engines.mode import mode_of
+from bayes_adt.likelihoods.life_test import LifeTestSpec
 from bayes_adt.numerics import floored_inverse
+from bayes_adt.problems.problem import Problem
 from bayes_adt.results.checks import remedies
 from bayes_adt.results.checks.residuals import bonferroni_limit
 from bayes_adt.results.fitted_model import FittedModel
-from bayes_adt.spec.kinds.life_test import LifeTestSpec
-from bayes_adt.spec.problem import Problem
+from bayes_adt.warning import WarningText
 
 _MOST_LEVELS, _LEAST_FAILURES = 12, 4
 _DECISIVE = 3.0
@@ -41,7 +42,9 @@ def _distribution(model: LifeTestSpec, heights: dict[str, float]) -> Result:
         return False, f"{seen} The model weighs both."
     if model.distribution == best or gain < _DECISIVE:
         return False, seen
-    return True, f"{seen} Early B-lives depend on that. Try '{best}', or {model.robust_name}."
+    return True, WarningText(
+        seen, "Early B-lives depend on that.", remedies.to_try(f"'{best}', or {model.robust_name}")
+    )
 
 
 def _levels(plain: LifeTestSpec, data: FailureData, height: float) -> Result:
@@ -61,7 +64,7 @@ def _levels(plain: LifeTestSpec, data: FailureData, height: float) -> Result:
                 point.filter(like=_APART).item(),
             )
     if not tests:
-        return False, "Not checked: it takes three steady levels of a stress."
+        return remedies.not_checked("it takes three steady levels of a stress.")
     # Among three levels, any one could be off. The harshest is the likeliest.
     name, level = max(tests, key=lambda each: (round(tests[each][0], 1), each[1]))
     score, shift = tests[name, level]
@@ -79,7 +82,7 @@ def _shapes(model: LifeTestSpec, distribution: str, data: FailureData) -> Result
     """Each cell's own sigma against the others'."""
     failures = np.bincount(data.cell, data.failures * ~data.stepped)
     if not 1 < len(cells := np.flatnonzero(failures >= _LEAST_FAILURES)) <= 3 * _MOST_LEVELS:
-        return False, f"Not checked: it takes several cells with {_LEAST_FAILURES} failures each."
+        return remedies.not_checked(f"it takes several cells with {_LEAST_FAILURES} failures each.")
     if model.varies.get("sigma"):
         return False, "The model lets sigma vary."
     alone = LifeTestSpec(distribution, group_effects=())
@@ -93,11 +96,12 @@ def _shapes(model: LifeTestSpec, distribution: str, data: FailureData) -> Result
     if abs(scores[k := np.abs(scores).argmax()]) < bonferroni_limit(len(cells)):
         return False, "Lives scatter alike in all cells."
     causes = [*model.stress, *model.factors]
-    return True, (
+    return True, WarningText(
         f"In the cell {data.cell_names[cells[k]]}, sigma is {figure(np.exp(gaps[k]), 2)} times "
         f"that of the others ({abs(scores[k]):.1f} standard errors). Units may fail by another "
-        f"mechanism there. Fit without it too. {remedies.for_cell(model, 'sigma', causes)}"
-    ).strip()
+        "mechanism there. Fit without it too.",
+        remedies.for_cell(model, "sigma", causes),
+    )
 
 
 def of_failure_times(fit: FittedModel) -> dict[str, Result]:
@@ -105,7 +109,7 @@ def of_failure_times(fit: FittedModel) -> dict[str, Result]:
     problem: Any = fit.problem
     model, data = problem.model, replace(problem.outcomes, cause=None)
     if problem.failures < _LEAST_FAILURES:
-        skipped = False, f"Not checked: it takes {_LEAST_FAILURES} failures."
+        skipped = remedies.not_checked(f"it takes {_LEAST_FAILURES} failures.")
         return dict.fromkeys(("life distribution", "stress law", "mechanism"), skipped)
     bends = () if model.allows_for_error else model.curvature
     plain = {
@@ -148,7 +152,7 @@ def worn_units_died(fit: FittedModel, deaths: FailureData) -> Result:
         lambda each: np.isin(data.labels[each.index], deaths.labels[deaths.failures > 0])
     ]
     if len(dead := dead.dropna()) < 3:
-        return False, "Not checked: it takes three dead units that were read beside others."
+        return remedies.not_checked("it takes three dead units that were read beside others.")
     score = dead.sum() / np.sqrt(len(dead))
     if abs(score) < -special.ndtri(0.01):
         return False, "The units that died were no more worn than the others, nor less."

@@ -5,10 +5,11 @@ import pandas as pd
 from scipy import special
 
 from bayes_adt.display import figure
+from bayes_adt.parameters.groups import membership
 from bayes_adt.results.checks import remedies
 from bayes_adt.results.checks.residuals import FALSE_ALARMS, Residuals
 from bayes_adt.results.fitted_model import FittedModel
-from bayes_adt.spec.groups import membership
+from bayes_adt.warning import WarningText
 
 _EXPONENTS = np.geomspace(0.15, 4, 60)
 _LEAST_DAYS = 6
@@ -37,7 +38,7 @@ def growing_scatter(residuals: Residuals, misfit: bool) -> tuple[bool, str]:
         if all(part.freedom.sum() >= 3 and part.square.sum() > 0 for part in pair)
     }
     if not pairs:
-        return False, "Not checked: it takes several readings both early and late."
+        return remedies.not_checked("it takes several readings both early and late.")
     for when, (young, old) in pairs.items():
         ratio = (old.square.sum() / old.freedom.sum()) / (young.square.sum() / young.freedom.sum())
         # The F test alone would take one stray reading for growth, so the ranks must agree.
@@ -46,11 +47,11 @@ def growing_scatter(residuals: Residuals, misfit: bool) -> tuple[bool, str]:
         z = shift / np.sqrt((1 / len(young) + 1 / len(old)) / 12)
         chance = special.fdtrc(old.freedom.sum(), young.freedom.sum(), ratio)
         if ratio > 1.5**2 and chance < FALSE_ALARMS / len(pairs) and z > 2:
-            return True, (
+            return True, WarningText(
                 f"Scatter grows with age: beyond what the model allows for, it is "
                 f"{figure(np.sqrt(ratio), 2)} times as wide {when}. B1, B10 and all intervals "
-                "depend on it, so do not rely on them; B50 is less affected. "
-                + remedies.for_scatter(model)
+                "depend on it, so do not rely on them; B50 is less affected.",
+                remedies.for_scatter(model),
             )
     return False, "The scatter grows no more than the model allows for."
 
@@ -111,7 +112,9 @@ def early_change(fit: FittedModel, misfit: bool, wanders: bool) -> tuple[bool, s
     means = rows[rows.time > 0].groupby(["cell", "time"]).change.agg(["mean", "size"]).reset_index()
     freedom = len(means) - means.cell.nunique() - 2
     if np.isnan(known) or freedom < 2:
-        return False, "Not checked: it takes a known start, and more inspections at steady stress."
+        return remedies.not_checked(
+            "it takes a known start, and more inspections at steady stress."
+        )
     size = _first_step(means, "mean", freedom) if misfit else 0.0
     if misfit and not size and fit.model.path_shape.relative and means["mean"].min() > -known < 0:
         # A path that has gone far towards zero is a power of time only on the log scale.
@@ -120,10 +123,11 @@ def early_change(fit: FittedModel, misfit: bool, wanders: bool) -> tuple[bool, s
     size = size or _wrong_way(means, fit.model.sign, isinstance(fit.model.initial, float))
     if not ((misfit or wanders) and size):
         return False, "No early drop or rise stands apart from the fitted paths."
-    return True, (
+    return True, WarningText(
         f"The readings {'rise' if size > 0 else 'drop'} by about {figure(abs(size), 2)} early in "
         "the test, and then follow another course. One curve through both can put life out many "
-        f"times over. {remedies.for_option(fit.model, 'early_change')}"
+        "times over.",
+        remedies.for_option(fit.model, "early_change"),
     )
 
 
@@ -136,7 +140,7 @@ def inspection_days(residuals: Residuals) -> tuple[bool, str]:
     day = membership(residuals.fit.data, "inspection")[1][aged.index]
     days = aged.score.groupby(day).agg(["mean", "var", "size"]).query("size > 2")
     if len(days) < _LEAST_DAYS or not days["var"].any():
-        return False, f"Not checked: it takes {_LEAST_DAYS} days with three readings each."
+        return remedies.not_checked(f"it takes {_LEAST_DAYS} days with three readings each.")
     size, degree = days["size"].to_numpy(), min(2 + len(days) // 8, 12)
     trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(days)), degree)
     trend, means = trend * np.sqrt(size)[:, None], days["mean"].to_numpy() * np.sqrt(size)
@@ -145,8 +149,8 @@ def inspection_days(residuals: Residuals) -> tuple[bool, str]:
     offset = np.sqrt(max(ratio - 1, 0) / size.mean())
     if special.fdtrc(freedom, (size - 1).sum(), ratio) > FALSE_ALARMS or offset < _LEAST_OFFSET:
         return False, "Readings of one day share no offset."
-    return True, (
+    return True, WarningText(
         f"Readings of one day are high or low together, by about {figure(offset, 2)} times their "
-        "scatter, as when a gauge is set anew each day. The intervals are then too narrow. "
-        f"{remedies.for_option(model, 'inspection')}"
+        "scatter, as when a gauge is set anew each day. The intervals are then too narrow.",
+        remedies.for_option(model, "inspection"),
     )

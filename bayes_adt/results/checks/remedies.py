@@ -1,8 +1,13 @@
 """What answers a failed check: an option of the model, written as the user would type it."""
 
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.groups import GROUPS
-from bayes_adt.spec.shapes import Flexible
+from bayes_adt.curves.shapes import Flexible
+from bayes_adt.parameters.groups import GROUPS
+from bayes_adt.structure.base import Spec
+from bayes_adt.warning import Remedy, Severity, WarningText
+
+
+def to_try(options: str) -> Remedy:
+    return Remedy(f"Try {options}.", "model")
 
 
 def _try(model: Spec, *options: str | None, otherwise: str = "") -> str:
@@ -10,7 +15,7 @@ def _try(model: Spec, *options: str | None, otherwise: str = "") -> str:
     left = [
         each for each in (*options, None if model.allows_for_error else model.robust_name) if each
     ]
-    return f"Try {', or '.join(left)}." if left else otherwise
+    return to_try(", or ".join(left)) if left else otherwise
 
 
 def _group(model: Spec, name: str) -> str | None:
@@ -70,3 +75,8 @@ def for_cell(model: Spec, parameter: str, stresses: list[str]) -> str:
     if parameter == "time_scale":
         return for_option(model, "cell")
     return _try(model, varying(model, parameter, stresses))
+
+
+def not_checked(reason: str) -> tuple[bool, str]:
+    """The result of a check that could not be made."""
+    return False, WarningText(f"Not checked: {reason}", severity=Severity.NONE)

@@ -11,9 +11,9 @@ from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.errors import InputError
 from bayes_adt.numerics import derivatives, map_eigenvalues, stencil
+from bayes_adt.parameters.observations import Observations
+from bayes_adt.parameters.population import Vector, affine, dense
 from bayes_adt.results.fitted_model import FittedModel
-from bayes_adt.spec.observations import Observations
-from bayes_adt.spec.population import Vector, affine, dense
 
 FALSE_ALARMS = 0.003
 """Each test of significance is set to fire on this share of sound data sets."""

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayes_adt.curves.shapes import Shape
 from bayes_adt.data.dataset import ROW_COLUMNS, Columns, Data
 from bayes_adt.data.failure_data import FailureData
 from bayes_adt.engines.classical.two_stage import StageTwo, TwoStageDraws
@@ -19,18 +20,26 @@ from bayes_adt.engines.classical.unit_curves import UnitCurves
 from bayes_adt.engines.draws import Draws
 from bayes_adt.errors import InputError
 from bayes_adt.intervals import Bootstrap, Delta, Intervals, Posterior, on_scale
+from bayes_adt.problems.problem import Problem
 from bayes_adt.results.arviz_groups import Groups, pooled_posterior, saved_groups
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.result import Result
 from bayes_adt.results.storage import container
 from bayes_adt.results.storage.specification import model_from, model_spec, space_from, space_spec
-from bayes_adt.results.storage.uses import use_from, use_spec
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.problem import Problem
-from bayes_adt.spec.shapes import Shape
+from bayes_adt.results.storage.uses import USE_KEYS, use_from, use_spec
+from bayes_adt.structure.base import Spec
 from bayes_adt.version import __version__
+from bayes_adt.warning import (
+    NOT_CONVERGED,
+    Remedy,
+    Severity,
+    WarningText,
+    not_converged,
+    typed,
+)
 
 FORMAT = 4
+_DATA = {kind.is_of: kind for kind in (Data, FailureData)}
 
 
 def versions() -> dict[str, str]:
@@ -53,7 +62,7 @@ def _stored_data(data: Data) -> tuple[dict[str, Any], xr.Dataset]:
         "failed": data.failed,
         "withdrawn": data.withdrawn,
         "temperature_scales": dict(data.temperature_scales),
-        "life_test": not data.has_readings,
+        "is_of": data.is_of,
     }
     rows = {"unit_index": data.unit, **{name: getattr(data, name) for name in ROW_COLUMNS}}
     rows |= {f"stress_{k}": levels for k, levels in enumerate(data.stress.values())}
@@ -73,7 +82,9 @@ def _data_from(spec: Mapping[str, Any], group: xr.Dataset) -> Data:
         name: each.to_numpy().astype(object) if each.dtype.kind in "OU" else each.to_numpy()
         for name, each in group.items()
     }
-    return (FailureData if spec.get("life_test") else Data)(
+    # Before format 4, a flag told the two apart.
+    is_of = spec.get("is_of") or (FailureData if spec.get("life_test") else Data).is_of
+    return _DATA[is_of](
         columns=Columns(**spec["columns"]),
         labels=arrays["label"],
         unit=arrays["unit_index"],
@@ -87,6 +98,32 @@ def _data_from(spec: Mapping[str, Any], group: xr.Dataset) -> Data:
     )
 
 
+def _warning_spec(warning: WarningText) -> dict[str, Any]:
+    parts = [[str(part), getattr(part, "setting", None)] for part in warning.parts]
+    return {"parts": parts, "code": warning.code, "severity": warning.severity.name}
+
+
+def _warnings_from(spec: Mapping[str, Any]) -> tuple[str, ...]:
+    if "warnings" not in spec:
+        # Before format 4, only a message's first words recorded that a fit had not converged.
+        lead = f"{NOT_CONVERGED}: "
+        return tuple(
+            not_converged(text.removeprefix(lead)) if text.startswith(lead) else text
+            for text in spec["messages"]
+        )
+    return tuple(
+        WarningText(
+            *(
+                text if setting is None else Remedy(text, setting)
+                for text, setting in each["parts"]
+            ),
+            code=each["code"],
+            severity=Severity[each["severity"]],
+        )
+        for each in spec["warnings"]
+    )
+
+
 def _stored(fitted: FittedModel) -> tuple[dict[str, Any], Groups]:
     fit, space, intervals = fitted.draws, fitted.space, fitted.intervals
     spec = {
@@ -95,6 +132,7 @@ def _stored(fitted: FittedModel) -> tuple[dict[str, Any], Groups]:
         "diagnostics": dict(fit.diagnostics),
         "log_likelihood": fit.log_likelihood,
         "messages": fit.messages,
+        "warnings": [_warning_spec(typed(message)) for message in fit.messages],
         "notes": fitted.problem.notes,
         "set_aside": np.flatnonzero(fitted.data.as_read.measured & ~fitted.data.measured).tolist(),
         "model": model_spec(fitted.model),
@@ -151,7 +189,7 @@ def _fitted_from(spec: Mapping[str, Any], groups: Groups, data: Data, model: Spe
             **{each.z: arrays[each.z][:, None] for each in space.groups},
         },
         intervals=intervals,
-        messages=tuple(spec["messages"]),
+        messages=_warnings_from(spec),
         effects=np.array(effects) if effects else None,
         sample_stats={
             str(n): each.to_numpy() for n, each in groups.get("sample_stats", {}).items()
@@ -224,9 +262,7 @@ def opened(
             title: member(each, f"cause_{k}_", data.deaths or data) for k, (title, each) in listed
         }
         saved = spec["question"] or {}
-        question = {
-            name: saved[name] for name in ("threshold", "options", "returns") if name in saved
-        }
+        question = {name: each for name, each in saved.items() if name not in USE_KEYS}
         question |= {"at": use_from(saved, groups)} if saved else {}
         if (average := spec.get("average")) is None:
             fit = spec["fit"]

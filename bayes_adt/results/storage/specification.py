@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from bayes_adt.backend import NUMPY
+from bayes_adt.curves.shapes import SHAPES, Shape
 from bayes_adt.errors import InputError
+from bayes_adt.parameters.groups import GroupEffect
+from bayes_adt.parameters.space import Parameter, Space
+from bayes_adt.parameters.stress import Stress
 from bayes_adt.priors import PRIORS, Mixture, Prior
-from bayes_adt.spec.base import Spec
-from bayes_adt.spec.groups import GroupEffect
-from bayes_adt.spec.parameters import Parameter, Space
-from bayes_adt.spec.shapes import SHAPES, Shape
-from bayes_adt.spec.stress import Stress
+from bayes_adt.structure.base import Spec
 
 
 def _prior_spec(prior: Any) -> dict[str, Any]:

@@ -9,6 +9,8 @@ import xarray as xr
 from bayes_adt.data.environment import Environment, Excursion, Fleet, Use
 from bayes_adt.results.arviz_groups import Groups
 
+USE_KEYS = ("at", "fleet", "excursion", "environment", "group", "columns", "constants")
+"""Those that `use_spec` may give."""
 _PLAIN = ("name", "scales", "notes", "warnings", "start", "in_order", "hour", "rises")
 
 

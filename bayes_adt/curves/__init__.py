@@ -1,0 +1,1 @@
+"""The shapes of a mean path, and a path through steps of stress."""

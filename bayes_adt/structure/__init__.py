@@ -1,0 +1,1 @@
+"""What every kind of model shares: its options, default priors, noise and formulas."""

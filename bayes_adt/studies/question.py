@@ -1,0 +1,48 @@
+"""`Question`: all that is asked of a fit, apart from the fit itself."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from bayes_adt.data.environment import Use
+from bayes_adt.lifetimes.failure import GivenThreshold
+from bayes_adt.models.fit import Fit
+from bayes_adt.results.life import Life
+from bayes_adt.studies.schema import Requirement, ReturnsTable, Table
+
+_TABLES: dict[str, type[Table]] = {"requirement": Requirement, "returns": ReturnsTable}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Question:
+    threshold: GivenThreshold = None
+    at: Use = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """Of a fit's `life`."""
+    ci_prob: float = 0.95
+    requirement: Requirement | None = None
+    returns: ReturnsTable | None = None
+
+    @classmethod
+    def saved_with(cls, fit: Fit) -> "Question":
+        known = {each.name for each in fields(cls)}
+        saved = {
+            name: each for name, each in fit.question.items() if name in known and each is not None
+        }
+        tables: Any = {name: _TABLES[name](**saved[name]) for name in _TABLES.keys() & saved.keys()}
+        return cls(**saved | tables)
+
+    def to_save(self) -> dict[str, Any]:
+        """Plain values, but for the use."""
+        own = {each.name: getattr(self, each.name) for each in fields(self)}
+        return own | {name: own[name] and own[name].given() for name in _TABLES}
+
+    @property
+    def target(self) -> str:
+        """The figure that matters most."""
+        return self.requirement.target if self.requirement else "B50"
+
+    def life_by(self, fit: Fit) -> Life:
+        """The options suit one model, fitted as a whole."""
+        options = {} if fit.method in ("two_stage", "average") else self.options
+        return fit.life_of(self.threshold, self.at, **options)

@@ -75,8 +75,15 @@ nav:
           - guides/checking.md
           - guides/comparing.md
           - guides/own-shape.md
-      - Decisions:
+      - Verdicts:
+          - guides/requirement.md
+          - guides/warranty.md
+          - guides/qualification.md
+          - guides/suppliers.md
+      - The test:
           - guides/stopping.md
+          - guides/first-plan.md
+          - guides/demonstration.md
           - guides/planning.md
           - guides/replanning.md
       - Standards:

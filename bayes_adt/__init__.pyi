@@ -31,6 +31,7 @@ from .models.kinds import WienerModel as WienerModel
 from .models.loading import load as load
 from .models.model import Model as Model
 from .parameters.stress import Stress as Stress
+from .planning.demonstration import demonstration_plan as demonstration_plan
 from .planning.lab import Costs as Costs
 from .planning.lab import Limits as Limits
 from .planning.planner import Planner as Planner

@@ -43,6 +43,15 @@ def exact(value: float) -> str:
     return f"{value:,.10g}"
 
 
+def apart_from(value: float, other: float) -> str:
+    """A figure with as many digits as keep it on its own side of `other`, and off 1."""
+    for digits in range(3, 10):
+        rounded = float(f"{value:.{digits}g}")
+        if (rounded > other, rounded < other, rounded == 1) == (value > other, value < other, 0):
+            break
+    return figure(value, digits if value not in (1, other) else 3)
+
+
 def percent(share: float) -> str:
     if not math.isfinite(share):
         return figure(share)

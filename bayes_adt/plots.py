@@ -16,6 +16,8 @@ from bayes_adt.report.check_plots import variance_ratio as variance_ratio
 from bayes_adt.report.decision_plots import backtest as backtest
 from bayes_adt.report.decision_plots import budget as budget
 from bayes_adt.report.decision_plots import comparison as comparison
+from bayes_adt.report.decision_plots import demonstration as demonstration
+from bayes_adt.report.decision_plots import requirement as requirement
 from bayes_adt.report.decision_plots import stopping as stopping
 from bayes_adt.report.failure_plots import by_cause as by_cause
 from bayes_adt.report.failure_plots import failure_times as failure_times

@@ -235,7 +235,7 @@ def main():
     parser.add_argument("--no-peers", action="store_true", help="but for the hand-tuned script")
     options, too_slow, baseline = parser.parse_args(), set(), None
     with tempfile.TemporaryDirectory() as folder:
-        for name in options.draws.parts:
+        for name in options.parts:
             if name in others:
                 baseline = baseline or baseline_seconds()
                 show(list(others[name](folder, options.rounds, baseline)))

@@ -155,6 +155,26 @@ def stored_cells(rng):
     return table.rename(columns={"hours": "days"})
 
 
+def suppliers(rng):
+    """Two makers' parts in the same three ovens, at 0.6 eV. B's live 0.85 times as long as A's."""
+    hours = np.array([0, 168, *range(500, 3001, 500)])
+    supplier, celsius = np.repeat(["A", "B"], 30), np.tile(np.repeat([85, 105, 125], 10), 2)
+    slowing = 0.6 / 8.617333e-5 * (1 / (celsius + 273.15) - 1 / 378.15)
+    scale = 20_000 * np.exp(slowing) * np.where(supplier == "B", 0.85, 1)
+    scale = scale * rng.lognormal(0, 0.15, len(celsius))
+    paths = 100 * np.exp(-((hours / scale[:, None]) ** 0.8))
+    paths = paths + rng.normal(0, 0.3, paths.shape) * (hours > 0)
+    return long_table(paths.round(2), hours, "output", supplier=supplier, celsius=celsius)
+
+
+def qualification(rng):
+    """Three lots of 77 parts for 2,000 h at 125 °C, with a constant hazard of 2 in a million."""
+    failures = rng.binomial(77, -np.expm1(-2e-6 * 2000), 3)
+    return pd.DataFrame({"lot": list("ABC"), "celsius": 125, "hours": 2000, "units": 77}).assign(
+        failures=failures
+    )
+
+
 def climate(rng, mean, season, day):
     """A made-up year of air temperatures, every three hours. Spells of weather last some days."""
     stamps = pd.date_range("2025-01-01", "2026-01-01", freq="3h")
@@ -169,6 +189,8 @@ SIMULATED = {
     "north_simulated.csv": (partial(climate, mean=8, season=10, day=3), 1),
     "south_simulated.csv": (partial(climate, mean=22, season=9, day=6), 2),
     "capacitor_simulated.csv": (capacitors, 1),
+    "suppliers_simulated.csv": (suppliers, 1),
+    "qualification_simulated.csv": (qualification, 1),
     "lfp_simulated.csv": (stored_cells, 1),
     "lamp_simulated.csv": (lamps, 1),
     "led_burn_in_simulated.csv": (burn_in, 1),

@@ -42,7 +42,10 @@ DOCSTRINGS = {
         ["compare", "backtest", "variance_ratio", "crossing_times", "first_passage"],
     ),
     "stopping": ("Stopping", ["monitor", "StoppingRule", "rho_rule"]),
-    "planning": ("Planning", ["Planner", "Plan", "Cell", "Costs", "Limits", "three_point_plan"]),
+    "planning": (
+        "Planning",
+        ["Planner", "Plan", "Cell", "Costs", "Limits", "demonstration_plan", "three_point_plan"],
+    ),
     "standards": ("Standards", [f"standards.{name}" for name in adt.standards.__all__[::-1]]),
     "plots": ("Plots", [f"plots.{name}" for name in adt.plots.__all__]),
     "errors": ("Errors", ["InputError", "AdtWarning", "ConvergenceWarning"]),

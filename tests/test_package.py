@@ -39,7 +39,7 @@ NOT_OURS = {"_fields", "_asdict", "_replace", "_repr_html_", "_exit"}
 """Public names of NamedTuple, IPython and `os`."""
 PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MODULES = {
-    ".".join(path.relative_to(ROOT).with_suffix("").draws.parts): ast.parse(path.read_bytes())
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_bytes())
     for path in (ROOT / "bayes_adt").rglob("*.py")
 }
 

@@ -9,10 +9,11 @@ from bayes_adt.comparison.candidates import robust_rival
 from bayes_adt.data.dataset import Data
 from bayes_adt.engines.methods import CLASSICAL, METHODS, options_of
 from bayes_adt.errors import InputError, one_of
-from bayes_adt.models.fit import fit_quietly
+from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.parallel import cluster
 from bayes_adt.problems.problem import Problem
 from bayes_adt.progress import stage
+from bayes_adt.structure.base import Spec
 from bayes_adt.studies.study import Study
 
 _ROBUST_DRAWS = 1024
@@ -44,11 +45,10 @@ def fit_study(
     data = problem.data
     columns, skipped = [], []
     with cluster(scheduler) as client:
-        settings = study.file.fit.given("ci_prob") | {"client": client}
         for method in _methods(problem, methods, rivals):
             optional = not methods and method in CLASSICAL
             try:
-                columns.append(_by_method(study, data, method, seed, settings, optional))
+                columns.append(_by_method(study, data, method, seed, client, optional))
             except InputError as error:
                 # A method that was not asked for must not cost the user the Bayesian answer.
                 if not optional:
@@ -70,6 +70,20 @@ def fit_study(
     return answer
 
 
+def usual_method(model: Spec) -> str:
+    """NUTS takes about a minute on the robust model, so there it runs only where it is needed."""
+    return "auto" if model.allows_for_error else "bayes"
+
+
+def fit_as_asked(
+    study: Study, model: Spec, data: Data, method: str, seed: int, client: Any = None
+) -> Fit:
+    """With those of the study's settings that the method takes."""
+    settings = study.file.fit.given("ci_prob") | {"client": client}
+    options = {name: value for name, value in settings.items() if name in options_of(method)}
+    return fit_quietly(model, data, method, seed, progressbar=True, **options)
+
+
 def _methods(problem: Problem, asked: Sequence[str] | None, rivals: bool) -> list[str]:
     robust = problem.model.allows_for_error
     if asked:
@@ -77,19 +91,15 @@ def _methods(problem: Problem, asked: Sequence[str] | None, rivals: bool) -> lis
     classical = ["mle"]
     if problem.model.measurement.paths_in(problem.data):
         classical.append("two_stage")
-    if not robust:
-        return ["bayes", *classical]
-    # NUTS takes about a minute on the robust model, so it runs only where it is needed.
-    return ["auto", *classical] if rivals else ["auto"]
+    return [usual_method(problem.model), *(classical if rivals or not robust else ())]
 
 
 def _by_method(
-    study: Study, data: Data, method: str, seed: int, settings: dict[str, Any], optional: bool
+    study: Study, data: Data, method: str, seed: int, client: Any, optional: bool
 ) -> Column:
-    options = {name: value for name, value in settings.items() if name in options_of(method)}
     # One line below the table then names the textbook model, in place of a warning each.
     model = study.model.textbook(data) if optional else study.model
-    fit = fit_quietly(model, data, method, seed, progressbar=True, **options)
+    fit = fit_as_asked(study, model, data, method, seed, client)
     life = study.question.life_by(fit)
     decides = not (optional and study.model.allows_for_error)
     return Column(
@@ -105,6 +115,5 @@ def _second_opinion(name: str, study: Study, data: Data, seed: int, method: str)
         else:
             method = "laplace" if method == "laplace" else "auto"
             fit = fit_quietly(study.model.textbook(data), data, method, seed)
-    options = {key: value for key, value in study.question.options.items() if key == "min_exponent"}
-    life = fit.life_of(study.threshold, study.at, **options)
+    life = study.question.for_another_model().life_by(fit)
     return Column(name, fit, life, decides=False, shown=name == ROBUST)

@@ -1,11 +1,13 @@
 """`bayes-adt monitor`."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 from bayes_adt.answers.answer import Answer, Report
 from bayes_adt.answers.drawings import as_read, drawing, the_test
+from bayes_adt.answers.fitting import fit_as_asked, usual_method
 from bayes_adt.data.dataset import Data
-from bayes_adt.errors import one_of
+from bayes_adt.errors import InputError, one_of
 from bayes_adt.models.fit import model_blocks
 from bayes_adt.results.life import Life
 from bayes_adt.results.trust import has_sources, trust_in
@@ -16,13 +18,19 @@ from bayes_adt.studies.study import Study
 def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed: int) -> Answer:
     for method in methods or ():
         one_of("method for monitor", method, ("bayes", "laplace"))
+    method = usual_method(study.model) if not methods else min(methods)
+    latest = None
+    with suppress(InputError):
+        # Too early a test has no fit, and the verdict says why.
+        latest = fit_as_asked(study, study.model, data, method, seed)
     verdict = monitor(
         study.model,
         data,
         threshold=study.threshold,
         at=study.at,
         rule=study.stopping,
-        confirm="bayes" in (methods or ["bayes"]),
+        confirm=False,
+        fit=latest,
         random_seed=seed,
         **study.question.options,
     )
@@ -40,6 +48,7 @@ def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed:
             "remedies": {} if verdict.remedies is None else verdict.remedies.to_dict(),
             "robust": verdict.robust._asdict() if verdict.robust else None,
         },
+        "verdict": None if verdict.requirement is None else verdict.requirement.to_dict(),
         "rho": {
             "verdict": verdict.history.rho_verdict.iloc[-1] if rho else None,
             "reason": rho.reason if rho else "no two-stage estimate",
@@ -72,7 +81,10 @@ def _report(verdict: Verdict, life: Life | None, data: Data, study: Study) -> Re
     fit, body = verdict.fit, verdict.body()
     # The verdicts go before the plots, and their long tables, each under its title, after them.
     split = next((k - 1 for k, each in enumerate(body) if not isinstance(each, str)), len(body))
-    sections = {"Both rules": body[:split], "Inspection by inspection": body[split:]}
+    sections = {
+        "Both rules": [*verdict.on_requirement(), *body[:split]],
+        "Inspection by inspection": body[split:],
+    }
     seen = the_test(fit, study.threshold) if fit else as_read(data)
     drawings = [drawing("stopping", verdict), seen]
     tables = {"history": verdict.history}

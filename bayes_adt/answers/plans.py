@@ -1,16 +1,19 @@
 """What `plan` gives out: new plans with their precision, or how to go on with a running test."""
 
+from dataclasses import asdict
+
 import pandas as pd
 
 from bayes_adt.answers.answer import Answer, Report
 from bayes_adt.answers.drawings import drawing, the_test
 from bayes_adt.comparison.candidates import each_of
-from bayes_adt.data.plan import Plan
+from bayes_adt.data.plan import Plan, Start
 from bayes_adt.display import Block, exact, figure, percent
 from bayes_adt.models.fit import Fit
 from bayes_adt.planning.continuation import Continuation
 from bayes_adt.planning.evaluation import Evaluation
 from bayes_adt.planning.planner import Planner
+from bayes_adt.planning.prospects import POOR
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.remarks import Remark
 from bayes_adt.results.trust import trust_in
@@ -33,6 +36,7 @@ def describe_plans(
     evaluation: Evaluation,
     sensitivity: dict[str, pd.DataFrame],
     seed: int,
+    start: Start = None,
 ) -> Answer:
     details: list[Block] = []
     for name, plan in plans.items():
@@ -59,21 +63,30 @@ def describe_plans(
     pilot = planner.assumed if isinstance(planner.assumed, Fit) else None
     name, first = next(iter(plans.items()))
 
+    headline, chance = _headline(name, first, evaluation), list[Block]()
+    steps = ["Run the test by its schedule, which --out writes as a CSV file."]
+    if prospects := evaluation.prospects.get(name):
+        content["prospects"] = asdict(prospects) | {"changes": prospects.changes.to_dict()}
+        headline, chance = prospects.headline, [*prospects.advice(), headline]
+        if prospects.chance < POOR:
+            steps = ["Change the test or the requirement first: as it is, it will likely not do."]
+
     def report() -> Report:
         drawings = [drawing("budget", sensitivity["by_budget"])] if sensitivity else []
         if pilot:
             drawings.append(the_test(pilot, planner.threshold))
         tables = {"plans": evaluation.table, **sensitivity}
         for k, (name, plan) in enumerate(plans.items(), 1):
-            tables[f"schedule_{k}_{name}"] = plan.schedule()
-        sections = {"Plans": details, **_assumptions(planner)}
+            sheet = planner.products[0].model.measurement.for_the_lab(plan)
+            tables[f"schedule_{k}_{name}"] = sheet.schedule(start=start)
+        sections = {"The chance": chance, "Plans": details, **_assumptions(planner)}
         return Report(drawings, sections, tables, pilot, evaluation.checks)
 
     return Answer(
-        headline=_headline(name, first, evaluation),
-        figures={"plan": [first.table()], "precision": _precisions(evaluation)},
-        trust=lambda: _trust(pilot, evaluation.checks),
-        next_steps=["Run the test by its schedule, which --out writes as a CSV file."],
+        headline=headline,
+        figures={"chance": chance, "plan": [first.table()], "precision": _precisions(evaluation)},
+        trust=lambda: _trust(planner, evaluation.checks),
+        next_steps=steps,
         details={"plans": details},
         content=content,
         warnings=evaluation.warnings,
@@ -110,14 +123,21 @@ def _precisions(evaluation: Evaluation) -> list[Block]:
     return ["That factor, for each plan:", pd.DataFrame(costs | factors).rename_axis(None)]
 
 
-def _trust(pilot: Fit | None, checks: Checks) -> list[Remark]:
+def _trust(planner: Planner, checks: Checks) -> list[Remark]:
+    pilot = planner.assumed if isinstance(planner.assumed, Fit) else None
+    notes = planner.products[0].notes
+    usual = [Remark("Taken as usual", f"{'; '.join(notes)}.")] if notes else []
     assumed = Remark(
         "Assumptions",
         f"This is what to expect if units age as {'in the pilot test' if pilot else 'assumed'}. "
         "The test itself may do better or worse.",
     )
     of_pilot = trust_in(pilot.result, checks) if pilot else []
-    return [assumed, *(each._replace(topic=f"Pilot, {each.topic.lower()}") for each in of_pilot)]
+    return [
+        assumed,
+        *usual,
+        *(each._replace(topic=f"Pilot, {each.topic.lower()}") for each in of_pilot),
+    ]
 
 
 def _assumptions(planner: Planner) -> dict[str, list[Block]]:

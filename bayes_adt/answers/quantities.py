@@ -1,12 +1,13 @@
 """A study of several quantities: a unit fails by the first to reach a limit."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import pandas as pd
 
 from bayes_adt.answers.answer import CAUSES, LIVES, Answer, Report, blocks_of
+from bayes_adt.answers.decision import Basis, with_decision
 from bayes_adt.answers.drawings import drawing
 from bayes_adt.answers.field_use import with_field_use
 from bayes_adt.answers.side_by_side import Column, about_the_width, chances, life_content, result_of
@@ -38,17 +39,24 @@ def fit_quantities(
             data = own.data if until is None else own.data.until(until)
             fit = fit_quietly(own.model, data, method, seed, True, **options)
         columns[name] = Column(name, fit, own.question.life_by(fit))
-    return with_field_use(_describe(columns, method, study.question), study.question)
+    basis = Basis(joined({name: each.life for name, each in columns.items()}))
+    if study.question.of_base():
+        bases = {n: columns[n].basis(own.question).base for n, own in study.quantities.items()}
+        basis = replace(basis, base=joined({n: each for n, each in bases.items() if each}))
+    answer = with_field_use(_describe(columns, basis, method, study.question), study.question)
+    return with_decision(answer, basis, study.question)
 
 
-def _describe(columns: Mapping[str, Column], method: str, question: Question) -> Answer:
-    life, ci_prob = joined({name: each.life for name, each in columns.items()}), question.ci_prob
+def _describe(
+    columns: Mapping[str, Column], basis: Basis, method: str, question: Question
+) -> Answer:
+    life, ci_prob = basis.life, question.ci_prob
     checks = Checks.of_causes(
         {n: each.fit.result.checks_of(each.life) for n, each in columns.items()}
     )
     lives = [
         *life_table({method: life.draws}, ci_prob),
-        *chances({method: life}, question.requirement),
+        *chances({method: basis}, question.requirement),
     ]
     figures = {LIVES: lives, CAUSES: cause_shares(life.draws)}
     alone = ["The life by each cause alone", *life_table(life.draws.parts, ci_prob)]
@@ -69,7 +77,7 @@ def _describe(columns: Mapping[str, Column], method: str, question: Question) ->
         notes=[*(f"Data: {data.blocks()[0]}." for data in read), *notes],
         trust=trust,
         read=[block for data in read for block in data.blocks()],
-        content=_content(columns, life, method, question)
+        content=_content(columns, basis, method, question)
         | {"checks": checks.records(), "data_notes": notes},
         warnings=[*life.warnings, *checks.as_warnings()],
         converged=life.converged,
@@ -79,14 +87,15 @@ def _describe(columns: Mapping[str, Column], method: str, question: Question) ->
 
 
 def _content(
-    columns: Mapping[str, Column], life: Life, method: str, question: Question
+    columns: Mapping[str, Column], basis: Basis, method: str, question: Question
 ) -> dict[str, Any]:
     """The keys of one quantity's JSON, and each quantity's own result."""
+    life = basis.life
     fits = {name: each.fit for name, each in columns.items()}
     result = {
         "method": life.method,
         "model": "; ".join(f"{name}: {fit.model.title}" for name, fit in fits.items()),
-        **life_content(life, question),
+        **life_content(basis, question),
         "diagnostics": {name: fit.diagnostics for name, fit in fits.items()},
         "notes": list(dict.fromkeys(note for fit in fits.values() for note in fit.notes)),
     }

@@ -1,12 +1,13 @@
 """What `fit` and `life` give out: the life by one fit, or by several side by side."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from bayes_adt.answers.answer import CAUSES, LIVES, Answer, Report, estimates
+from bayes_adt.answers.decision import Basis, with_decision
 from bayes_adt.answers.drawings import drawings_of
 from bayes_adt.answers.field_use import with_field_use
 from bayes_adt.compat import mixing
@@ -28,6 +29,7 @@ from bayes_adt.studies.schema import Requirement
 from bayes_adt.warning import coded, led_by, typed
 
 ROBUST, TEXTBOOK = SECOND_OPINIONS = "robust", "textbook"
+_BY_ROBUST = "This is by the robust model, as the study's own fails a check of fit."
 
 
 class Column(NamedTuple):
@@ -44,6 +46,10 @@ class Column(NamedTuple):
     @property
     def is_robust(self) -> bool:
         return not self.fit.result.is_average and self.fit.model.allows_for_error
+
+    def basis(self, question: Question) -> Basis:
+        own = question if self.name not in SECOND_OPINIONS else question.for_another_model()
+        return Basis.of(self.fit, self.life, own)
 
 
 Columns = Mapping[str, Column]
@@ -77,7 +83,9 @@ def describe(
 
     headline = main.life.headline(question.ci_prob)
     second = next((column for column in columns if column.name == ROBUST), None)
+    basis = main.basis(question)
     if second and second.life.converged:
+        basis = replace(second.basis(question), caveat=_BY_ROBUST)
         headline += " But this model fails a check of fit, so prefer the robust interval below."
 
     def trust() -> list[Remark]:
@@ -104,7 +112,7 @@ def describe(
         life=main.life,
         report=lambda: _report(every, checks, lives, model, question.ci_prob),
     )
-    return with_field_use(answer, question)
+    return with_decision(with_field_use(answer, question), basis, question)
 
 
 def _content(columns: Sequence[Column], checks: Checks, question: Question) -> dict[str, Any]:
@@ -163,23 +171,24 @@ def _lives(columns: Columns, question: Question) -> list[Block]:
     if plain and next(iter(columns.values())).is_robust:
         title = columns[plain[0]].fit.model.title
         blocks.append(f"The nearest textbook model ({title}) gives: {', '.join(plain)}. {QUOTE}")
-    return [*blocks, *chances(lives, question.requirement)]
+    bases = {title: column.basis(question) for title, column in columns.items()}
+    return [*blocks, *chances(bases, question.requirement)]
 
 
-def chances(lives: Mapping[str, Life], requirement: Requirement | None) -> list[Block]:
-    if not requirement:
+def chances(bases: Mapping[str, Basis], requirement: Requirement | None) -> list[Block]:
+    verdicts = {name: each.verdict(requirement) for name, each in bases.items() if requirement}
+    if not (requirement and requirement.limits):
         return []
     each = (
-        f"{chance(life, requirement):.3f} ({marked(name, life.converged)})"
-        for name, life in lives.items()
+        f"{verdict.probability:.3f} ({marked(name, bases[name].life.converged)})"
+        for name, verdict in verdicts.items()
+        if verdict is not None
     )
-    wanted = f"{requirement.target} is at least {exact(requirement.at_least)}"
-    unknown = about_scatter(next(iter(lives.values())).draws, Target.of(requirement.target))
+    [(way, limit)] = requirement.limits.items()
+    figure = f"the ratio of {requirement.target}" if requirement.relative_to else requirement.target
+    wanted = f"{figure} is {way.replace('_', ' ')} {exact(limit)}"
+    unknown = about_scatter(next(iter(bases.values())).life.draws, Target.of(requirement.target))
     return [f"Probability that {wanted}{' (do not quote)' if unknown else ''}: {', '.join(each)}"]
-
-
-def chance(life: Life, requirement: Requirement) -> float:
-    return life.probability_met(requirement.at_least, target=requirement.target)
 
 
 def _kinds_of_interval(columns: Columns) -> str:
@@ -234,9 +243,9 @@ def _parameter_content(life: Life, ci_prob: float) -> dict[str, Any]:
     return zeros | estimates(table)
 
 
-def life_content(life: Life, question: Question) -> dict[str, Any]:
+def life_content(basis: Basis, question: Question) -> dict[str, Any]:
     """What the JSON says of any life, whether of one fit or of several."""
-    draws = life.draws
+    life, draws = basis.life, basis.life.draws
     content = {
         "converged": life.converged,
         "intervals": draws.intervals.name,
@@ -249,8 +258,9 @@ def life_content(life: Life, question: Question) -> dict[str, Any]:
         content["dependence"] = list(life.notes)
     if not draws.shows_scatter:
         content["scatter_is_known"] = False
-    if question.requirement:
-        content["probability_met"] = chance(life, question.requirement)
+    verdict = basis.verdict(question.requirement) if question.requirement else None
+    if verdict is not None:
+        content["probability_met"] = verdict.probability
     return content
 
 
@@ -260,7 +270,7 @@ def result_of(column: Column, question: Question) -> dict[str, Any]:
     content = {
         "method": fit.method,
         "model": "average" if result.is_average else fit.model.title,
-        **life_content(life, question),
+        **life_content(column.basis(question), question),
         "diagnostics": fit.diagnostics,
         "notes": fit.notes,
     }

@@ -116,6 +116,11 @@ class Data(Shown):
         return int(self.measured.sum())
 
     @property
+    def has_survivors(self) -> bool:
+        """Whether any unit may still be on test. Specimens yet to be read are in no file."""
+        return self.columns.unit is None or bool(set(self.labels) - {*self.failed, *self.withdrawn})
+
+    @property
     def has_batches(self) -> bool:
         """Whether its units are of several."""
         return self.batch is not None and len(set(self.batch[self.last_row])) > 1

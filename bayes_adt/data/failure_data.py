@@ -83,6 +83,10 @@ class FailureData(Data):
         return int(self.count.sum())
 
     @property
+    def has_survivors(self) -> bool:
+        return SURVIVED in self.outcome
+
+    @property
     def count(self) -> Array:
         return self.value[self.last_row]
 
@@ -191,7 +195,8 @@ class FailureData(Data):
         sorts = [f"{self.failures[self.cause == name].sum():,.0f} {name}" for name in self.causes]
         sorts += [f"{found:,.0f} found at inspections"] if found else []
         details = f" ({', '.join(sorts)})" if sorts else ""
-        return f"{self.failures.sum():,.0f} failures{details} among {self.count.sum():,.0f} units"
+        noun = "failure" if self.failures.sum() == 1 else "failures"
+        return f"{self.failures.sum():,.0f} {noun}{details} among {self.count.sum():,.0f} units"
 
 
 def checked_failures(data: object, cause: str | None) -> FailureData:

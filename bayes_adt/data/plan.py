@@ -1,5 +1,6 @@
 """A test plan: which units run at which stress, and when they are read."""
 
+import datetime
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -10,12 +11,22 @@ import pandas as pd
 
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Columns, Data
+from bayes_adt.data.units import TIME_NAMES, unit_of
 from bayes_adt.display import Block, Shown, condition, exact
 from bayes_adt.errors import InputError, number, whole
 from bayes_adt.export import write_csv
 
 Numbers = Sequence[float] | Array
 Levels = Mapping[str, Any]
+Start = str | datetime.date | None
+
+
+def columns_in(time_unit: str | None) -> Columns:
+    """Those of a test that has no pilot to take its names from."""
+    if time_unit is None:
+        return Columns("time", "value")
+    unit = unit_of(time_unit)
+    return Columns(TIME_NAMES.get(unit, unit), "value")
 
 
 @dataclass(frozen=True)
@@ -152,12 +163,38 @@ class Plan(Shown):
         columns = Columns(self.time, self.value)
         return replace(data, columns=columns, labels=labels, unit=np.arange(self.n_units))
 
-    def to_csv(self, path: str | os.PathLike[str]) -> None:
+    def to_csv(self, path: str | os.PathLike[str], *, start: Start = None) -> None:
         """Write the schedule, for the lab to fill in and `bayes_adt.read` to read back."""
-        write_csv(self.schedule(), path)
+        write_csv(self.schedule(start=start), path)
 
-    def schedule(self) -> pd.DataFrame:
-        return self.to_data().to_frame().sort_values(self.time, kind="stable")
+    def schedule(self, *, start: Start = None) -> pd.DataFrame:
+        """One row a reading. With the day on which the test starts, each has its date."""
+        rows = self.to_data().to_frame().sort_values(self.time, kind="stable")
+        if start is None:
+            return rows
+        hour = Columns(self.time, self.value).hour
+        if hour is None:
+            raise InputError(f"Dates need a unit of time, and {self.time!r} states none.")
+        try:
+            dates = pd.Timestamp(start) + pd.to_timedelta(rows[self.time] / hour, unit="h")
+        except (ValueError, OverflowError):
+            raise InputError(
+                f"No calendar runs from {start!r}. Give one like 2027-03-01."
+            ) from None
+        whole_days = (dates == dates.dt.normalize()).all()
+        rows.insert(0, "date", dates.dt.strftime("%Y-%m-%d" if whole_days else "%Y-%m-%d %H:%M"))
+        return rows
+
+    def from_zero(self) -> "Plan":
+        """With each unit also read before it ages. Specimens that are read once cannot be."""
+
+        def extended(cell: Cell) -> Cell:
+            if self.destructive or not cell.inspection_times[0]:
+                return cell
+            stress = {n: [e[0], *e] if np.ndim(e) else e for n, e in cell.stress.items()}
+            return Cell(stress, units=cell.units, inspection_times=[0, *cell.inspection_times])
+
+        return replace(self, cells=[extended(cell) for cell in self.cells])
 
     def table(self) -> pd.DataFrame:
         """One row a cell."""

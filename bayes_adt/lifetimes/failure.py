@@ -11,7 +11,7 @@ import numpy as np
 from bayes_adt.backend import Array, Tensor
 from bayes_adt.display import exact
 from bayes_adt.errors import InputError, number
-from bayes_adt.intervals import Scale
+from bayes_adt.intervals import Estimate, Scale
 from bayes_adt.lifetimes.distributions import LifeDistribution
 
 Limit = float | str
@@ -88,13 +88,26 @@ def typed_threshold(text: str) -> Any:
     return text.strip()
 
 
+FIT_HOURS = 1e9
+"""A FIT is one failure in so many hours."""
+
+
+def hour_of(hour: float | None) -> float:
+    """An hour in the data's unit of time, which a failure rate cannot do without."""
+    if hour is None:
+        raise InputError("A FIT counts hours, and the data state no unit of time. Set `time_unit`.")
+    return hour
+
+
 @dataclass(frozen=True)
 class Target:
-    """A figure of the life distribution: "MTTF", a B-life such as "B10", or "R(20000)"."""
+    """A figure of the life distribution: "MTTF", "B10", "R(20000)" or "FIT(20000)"."""
 
     name: str
     share: float | None = None
     time: float | None = None
+    is_rate: bool = False
+    """Whether it is the mean hazard up to `time`, of which less is better."""
 
     @classmethod
     def of(cls, name: "str | Target") -> "Target":
@@ -106,24 +119,46 @@ class Target:
             return cls(text)
         if found := re.fullmatch(f"B{digits}", text):
             return cls(text, share=number("A B-life's percentage", float(found[1]), 0, 100) / 100)
-        if found := re.fullmatch(rf"R\({digits}\)", text):
-            return cls(text, time=number("The time of a reliability", float(found[1]), above=0))
+        if found := re.fullmatch(rf"(R|FIT)\({digits}\)", text):
+            is_rate = found[1] == "FIT"
+            of_what = "failure rate" if is_rate else "reliability"
+            time = number(f"The time of a {of_what}", float(found[2]), above=0)
+            return cls(text, time=time, is_rate=is_rate)
         raise InputError(
-            f"Unknown target {name!r}. Give 'MTTF', a B-life such as 'B10', or the reliability at "
-            "a time, such as 'R(20000)'."
+            f"Unknown target {name!r}. Give 'MTTF', a B-life such as 'B10', the reliability at "
+            "a time, such as 'R(20000)', or the failure rate up to one, such as 'FIT(20000)'."
         )
 
     @property
     def scale(self) -> Scale:
         """The scale on which its estimate is nearest to normal."""
-        return "log" if self.time is None else "logit"
+        return "log" if self.time is None or self.is_rate else "logit"
 
-    def requirement(self, at_least: float) -> float:
-        """Check a required value: a time, or for a reliability a probability."""
-        return number(f"The required {self.name}", at_least, 0, np.inf if self.time is None else 1)
+    def requirement(self, limit: object) -> float:
+        """Check a required value: a time, a rate, or for a reliability a probability."""
+        return number(f"The required {self.name}", limit, 0, 1 if self.scale == "logit" else np.inf)
 
-    def values(self, life: LifeDistribution) -> Array:
-        if self.time is not None:
-            return 1 - life.cdf(np.full(life.failing.shape, np.log(self.time)))
-        with np.errstate(over="ignore"):
-            return life.mean() if self.share is None else np.exp(life.log_quantile(self.share))
+    def as_life(self, limit: float, hour: float | None) -> tuple["Target", float]:
+        """The same requirement as a life and its least length: R(t) ≥ 0.9 is B10 ≥ t."""
+        if self.time is None:
+            return self, limit
+        share = 1 - limit
+        if self.is_rate:
+            share = -np.expm1(-limit * self.time / hour_of(hour) / FIT_HOURS)
+        return Target.of(f"B{100 * share:.6g}"), self.time
+
+    def open_ended(self, found: Estimate, scale: Scale) -> Estimate:
+        """With no failure, nothing bounds how good the product is."""
+        if self.is_rate:
+            return found._replace(lower=0.0)
+        return found._replace(upper=np.inf if scale == "log" else 1.0)
+
+    def values(self, life: LifeDistribution, hour: float | None = None) -> Array:
+        if self.time is None:
+            with np.errstate(over="ignore"):
+                return life.mean() if self.share is None else np.exp(life.log_quantile(self.share))
+        failed = life.cdf(np.full(life.failing.shape, np.log(self.time)))
+        if not self.is_rate:
+            return 1 - failed
+        with np.errstate(divide="ignore"):
+            return -np.log1p(-np.clip(failed, 0, 1)) * hour_of(hour) / self.time * FIT_HOURS

@@ -13,6 +13,7 @@ import pandas as pd
 from bayes_adt.compat import inference_data
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.environment import Condition, Use
+from bayes_adt.data.failure_data import checked_failures
 from bayes_adt.display import Block, Details, Shown, intervals, warning_lines
 from bayes_adt.engines.methods import solve
 from bayes_adt.errors import InputError, number, whole
@@ -23,8 +24,10 @@ from bayes_adt.models import suspects
 from bayes_adt.models.causes import further_causes, of_commonest_cause
 from bayes_adt.problems.problem import WEAR
 from bayes_adt.results import allowed_stress, remaining
+from bayes_adt.results.allowed_threshold import threshold_for_life
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.departures import departures
+from bayes_adt.results.failure_rate import FailureRate, chi_square
 from bayes_adt.results.fitted_life import life_of
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.life import Life
@@ -316,6 +319,35 @@ class Fit(Shown):
         return allowed_stress.stress_for_life(
             self.result, required, threshold, Target.of(target), stress, at, ci_prob
         )
+
+    def threshold_for_life(
+        self,
+        required: float,
+        *,
+        target: str = "B10",
+        at: Use = None,
+        confidence: float = 0.95,
+        relative: bool = False,
+    ) -> float:
+        """The tightest threshold at which `target` is at least `required`, with `confidence`.
+
+        For B10, it is the reading that 90 % of units can be promised to keep until that age; NaN
+        if there is none. With `relative` it is a share of the initial value.
+        """
+        warn(self.warnings)
+        spells(self.model, at)
+        return threshold_for_life(
+            self.result, required, Target.of(target), at, confidence, relative
+        )
+
+    def failure_rate(self, *, at: Use = None, confidence: float = 0.9) -> FailureRate:
+        """For a life test: the chi-square bound on a constant failure rate in use, in FIT.
+
+        It is the figure of qualification reports, to set beside a life's `bound("FIT(t)")`.
+        """
+        failures = checked_failures(self.data, None)
+        warn(self.warnings)
+        return chi_square(failures, self.life_of(None, at).draws, confidence)
 
     def check(self, *, threshold: GivenThreshold = None, at: Use = None) -> Checks:
         """Look for what could make the intervals wrong. With a threshold, extrapolation too."""

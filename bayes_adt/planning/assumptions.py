@@ -33,6 +33,8 @@ class Assumptions:
     draw: Callable[[np.random.Generator, int], Values]
     uncertain: bool
     weight: float = 1.0
+    notes: tuple[str, ...] = ()
+    """What was taken as usual, where the user gave nothing."""
 
     @classmethod
     def of(cls, model: Spec, assumed: Assumed) -> list["Assumptions"]:

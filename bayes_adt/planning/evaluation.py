@@ -1,7 +1,7 @@
 """The classical and Bayesian precision of some plans, side by side."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_adt.backend import Array
 from bayes_adt.display import Block, Shown, figure, percent, warning_lines
 from bayes_adt.intervals import quantiles
+from bayes_adt.planning.prospects import Prospects
 from bayes_adt.results.checks.findings import Checks
 
 
@@ -26,6 +27,8 @@ class Evaluation(Shown):
         `robust_width`, allowing for its errors; `classical_width` is that of the planner's model.
     checks
         The findings on the pilot test's fit, if any. `warnings` has those that are problems.
+    prospects
+        With a requirement: each plan's chance of showing it, and what would change that.
     """
 
     table: pd.DataFrame
@@ -33,6 +36,7 @@ class Evaluation(Shown):
     ci_prob: float
     checks: Checks
     warnings: tuple[str, ...]
+    prospects: Mapping[str, Prospects] = field(default_factory=dict)
 
     def body(self) -> list[Block]:
         rows = {
@@ -67,14 +71,15 @@ class Evaluation(Shown):
             f"{percent(self.ci_prob)} interval within a factor {figure(1 + precisions.iloc[0])} "
             "of its middle."
         )
-        return [lead, self.body()[1], *warning_lines(self.warnings)]
+        chances = [block for each in list(self.prospects.values())[:1] for block in each.blocks()]
+        return [*chances, lead, self.body()[1], *warning_lines(self.warnings)]
 
 
 def summarise(
-    results: Array, first: Array | None, precision: float | None, probability: float | None
+    results: Array, first: Array | None, precision: float | None, required: float | None
 ) -> Mapping[str, float]:
-    """`results` has one row a simulated test: width, precision and probability met."""
-    widths, precisions, met = results.T
+    """`results` has one row a simulated test: width, precision and lower bound."""
+    widths, precisions, bounds = results.T
     fitted = ~np.isnan(widths)
     found: dict[str, float] = {}
     with np.errstate(invalid="ignore"):
@@ -90,8 +95,8 @@ def summarise(
             found["width_ratio_error"] = residuals.sem(skipna=False) / theirs.mean()
     if precision is not None:
         found["assurance_precision"] = np.mean(precisions <= precision)
-    if probability is not None:
-        found["assurance_requirement"] = np.mean(met >= probability)
+    if required is not None:
+        found["assurance_requirement"] = np.mean(bounds >= required)
     return found | {"simulations": len(widths), "failed_fits": int((~fitted).sum())}
 
 

@@ -76,6 +76,8 @@ class Limits:
     min_levels
         With `ranges`: the well-separated levels that each stress must have. Three let the stress
         law be checked, and then no cell runs for less time than the one at the highest level.
+    max_levels
+        With `ranges`: the most ovens that the test may take.
     deadline
         The longest that the test may run, in the data's time unit.
     capacity
@@ -84,7 +86,7 @@ class Limits:
         The fewest units in a cell; in a destructive test, specimens at an inspection.
     min_inspections, max_inspections
         In a cell. The default least is 4, so that the shape can be checked, or 1 if destructive;
-        for the robust model, 5 or 3.
+        for the robust model, 5 or 3. A life test is watched throughout, unless the least is given.
     equal_units
         Whether all cells have the same number of units, as in Polavarapu's problem.
 
@@ -103,6 +105,7 @@ class Limits:
     min_inspections: int | None = None
     max_inspections: int = 100
     equal_units: bool = False
+    max_levels: int | None = None
 
     def __post_init__(self) -> None:
         if self.levels and self.ranges:
@@ -115,6 +118,9 @@ class Limits:
             number(f"The highest {name!r}", ends[1], above=number(f"The lowest {name!r}", ends[0]))
         if whole("min_levels", self.min_levels, 2) > 5:
             raise InputError("min_levels can be at most 5.")
+        if self.max_levels is not None:
+            cells = max(map(len, self.levels.values()), default=self.min_levels)
+            whole("max_levels", self.max_levels, cells)
         fewest = whole("min_inspections", self.min_inspections or 1)
         whole("max_inspections", self.max_inspections, fewest)
         whole("capacity", self.capacity or 10**9, whole("min_units", self.min_units))

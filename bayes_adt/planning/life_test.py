@@ -1,5 +1,6 @@
 """The classical precision of a planned life test."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import special
 from bayes_adt.backend import Values
 from bayes_adt.data.plan import Plan
 from bayes_adt.errors import InputError
+from bayes_adt.lifetimes.distributions import pick
 from bayes_adt.lifetimes.laws import SHARE, lognormal_slope
 from bayes_adt.likelihoods.life_test import LifeTestSpec
 from bayes_adt.models.fit import Fit
@@ -18,7 +20,7 @@ from bayes_adt.planning.precision import Criterion, Scenarios
 from bayes_adt.planning.widths import Extent, Widths, over_extent, typical_size
 from bayes_adt.problems.problem import space_of
 from bayes_adt.results.variance_decomposition import SAMPLING, cause_of
-from bayes_adt.structure.base import Spec
+from bayes_adt.structure.base import Spec, draw_count
 from bayes_adt.structure.data_summary import Scales
 
 
@@ -39,9 +41,16 @@ class LifeTestWidths(Widths):
     """A cell with one inspection time is watched until then. With several, it is inspected."""
 
     def robust_criterion(
-        self, extent: Extent, values: object = (), exact: bool = False
+        self, extent: Extent, values: Sequence[Values] = (), exact: bool = False
     ) -> Criterion:
-        robust, p = _as_robust(self.products[0])
+        product = self.products[0]
+        p = values[0] if values else product.centre
+        count = draw_count(p)
+        products = [replace(product, centre=pick(p, k), weight=1 / count) for k in range(count)]
+        return Criterion.of([self._scenario(e, extent, exact) for e in products], self.question)
+
+    def _scenario(self, product: Assumptions, extent: Extent, exact: bool) -> Scenarios:
+        robust, p = _as_robust(product)
         robust = replace(robust, priors=self.robust.priors) if self.robust else robust
         model, p = over_extent(robust, p, extent)
         space = space_of(model, Scales(extent.duration))
@@ -55,14 +64,14 @@ class LifeTestWidths(Widths):
         ]
         fixed = {name: known[name] for name in known.keys() - {each.name for each in free}}
         prior = np.array([each.normal_precision(special.ndtri(0.975)) for each in free])
-        scenarios = Scenarios(model.without_groups(), Space(tuple(free), fixed), known, 1.0, prior)
-        return Criterion.of([scenarios], self.question)
+        own = Space(tuple(free), fixed)
+        return Scenarios(model.without_groups(), own, known, product.weight, prior)
 
-    def to_optimise(self, limits: Limits, values: object) -> Criterion:
-        raise InputError(
-            "The search for a plan trades units against readings of wear, which a life test does "
-            "not have. Write some plans, and compare them with `evaluate`."
-        )
+    def searched(self, limits: Limits) -> Limits:
+        """No inspection tells more than watching does."""
+        if limits.min_inspections:
+            return limits
+        return replace(limits, min_inspections=1, max_inspections=1)
 
     def of(self, plan: Plan) -> dict[str, float]:
         if any(getattr(each, "cause", None) for each in (*self.models, self.products[0].model)):

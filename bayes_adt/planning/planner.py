@@ -1,6 +1,7 @@
 """`Planner`: evaluate, optimise and stress-test plans for one question."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from statistics import median_high
@@ -8,12 +9,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayes_adt.backend import Values
 from bayes_adt.comparison.candidates import Models, candidates_of, each_of
 from bayes_adt.data.dataset import Columns
 from bayes_adt.data.environment import Use
-from bayes_adt.data.plan import Plan
+from bayes_adt.data.plan import Plan, columns_in
 from bayes_adt.errors import InputError, number, one_of, whole
 from bayes_adt.intervals import tails
 from bayes_adt.lifetimes.failure import GivenThreshold, Target, Threshold
@@ -23,10 +25,12 @@ from bayes_adt.parallel import in_threads, run_all, seed_of, seeds
 from bayes_adt.planning.assumptions import Assumed, Assumptions
 from bayes_adt.planning.continuation import Continuation, continuation
 from bayes_adt.planning.evaluation import Evaluation, cautions, summarise
+from bayes_adt.planning.first_guess import first_guess, guessed_life
 from bayes_adt.planning.lab import Costs, Limits
 from bayes_adt.planning.life_test import widths_for
 from bayes_adt.planning.precision import Question
 from bayes_adt.planning.preposterior import PreposteriorSimulation, true_products
+from bayes_adt.planning.prospects import HALF, LONGER, TWICE, Prospects, borderline, lives_of
 from bayes_adt.planning.search import CandidatePlan, Search, cheapest_for
 from bayes_adt.planning.three_point import assumed_plan
 from bayes_adt.planning.widths import Widths, analysis_model
@@ -44,6 +48,7 @@ _SCENARIOS, _ROBUST_SCENARIOS = 12, 4
 """The draws of the assumed values over which a plan is optimised."""
 _ROBUST_WORK = 100_000
 """Simulated tests times readings times stresses: about 20 s of robust fits on two cores."""
+_LEAST_FOR_A_CHANCE = 60
 
 
 def _level(level: float | str) -> str:
@@ -61,11 +66,15 @@ class Planner:
         average of several, each simulated test is analysed by the average that it gives.
     assumed
         What simulates the test: a pilot test's fit or average, or a number or a prior for each
-        parameter of the (first) model. It never enters the analysis.
+        parameter of the (first) model. It never enters the analysis. For a first plan, give a
+        life in use, as in `{"B50": Between(1e5, 6e5)}`, and whatever else you know. The rest is
+        then as usual for the model's `product`.
     threshold, at
         As for a fit's `life`.
     target
         "MTTF" or a B-life.
+    time_unit
+        Without a pilot test, that of all times. A first plan is in hours unless this is given.
 
     Examples
     --------
@@ -86,7 +95,10 @@ class Planner:
     target: str = "B10"
     costs: Costs | None = None
     ci_prob: float = 0.95
-    _optima: dict[object, CandidatePlan] = field(default_factory=dict, init=False, repr=False)
+    time_unit: str | None = None
+    _optima: dict[tuple[str, float], CandidatePlan] = field(
+        default_factory=dict, init=False, repr=False
+    )
 
     def __post_init__(self) -> None:
         if Target.of(self.target).time is not None:
@@ -101,20 +113,27 @@ class Planner:
     @cached_property
     def products(self) -> list[Assumptions]:
         """What is assumed: one model of the product, or an average's, the weightiest first."""
-        return Assumptions.of(each_of(candidates_of(self.model))[0], self.assumed)
+        model = each_of(candidates_of(self.model))[0]
+        if isinstance(self.assumed, Mapping) and guessed_life(self.assumed):
+            return [first_guess(model, self.assumed, Threshold.of(self.threshold), self._use)]
+        return Assumptions.of(model, self.assumed)
+
+    @cached_property
+    def columns(self) -> Columns:
+        """The names of a plan's time and reading."""
+        if isinstance(self.assumed, Fit):
+            return self.assumed.data.columns
+        return columns_in(self.time_unit or ("hours" if guessed_life(self.assumed) else None))
+
+    @property
+    def _use(self) -> Use:
+        is_unstated = not (self.columns.time_unit or isinstance(self.assumed, Fit))
+        return timed(self.at, columns_in("hours") if is_unstated else self.columns)
 
     @property
     def question(self) -> Question:
-        return Question(
-            Target.of(self.target),
-            Threshold.of(self.threshold).facing(self.products[0].model.sign),
-            timed(
-                self.at,
-                self.assumed.data.columns
-                if isinstance(self.assumed, Fit)
-                else Columns("hours", ""),
-            ),
-        )
+        threshold = Threshold.of(self.threshold).facing(self.products[0].model.sign)
+        return Question(Target.of(self.target), threshold, self._use)
 
     @cached_property
     def analysis(self) -> Spec | dict[str, Spec]:
@@ -142,18 +161,20 @@ class Planner:
                 f"The plan is destructive, but kind {model.kind} reads each unit again."
             )
         with_reference(model, layout(model, plan))
-        if isinstance(self.assumed, Fit) and (plan.time, plan.value) == ("time", "value"):
-            names = self.assumed.data.columns
-            plan = replace(plan, time=names.time, value=names.value)
+        if (plan.time, plan.value) == ("time", "value"):
+            plan = replace(plan, time=self.columns.time, value=self.columns.value)
         return model.measurement.applied_to(plan)
 
-    def usual_simulations(self, plans: Iterable[Plan]) -> int:
-        """200 tests of each plan; or, as robust fits are slower, 12 to 100 by the plans' size."""
+    def usual_simulations(self, plans: Iterable[Plan], for_a_chance: bool = False) -> int:
+        """200 tests of each plan; or, as robust fits are slower, 12 to 100 by the plans' size.
+
+        A chance needs more of them than a width does.
+        """
         if not (robust := self.widths.robust) or robust.kind != "robust":
             return 200
         # Setting up a fit takes as long as about 400 readings do.
         work = sum(plan.n_readings + 400 for plan in plans) * max(len(robust.stress), 1)
-        return int(np.clip(_ROBUST_WORK / work, 12, 100))
+        return int(np.clip(_ROBUST_WORK / work, _LEAST_FOR_A_CHANCE if for_a_chance else 12, 100))
 
     def evaluate(
         self,
@@ -163,6 +184,7 @@ class Planner:
         precision: float | None = None,
         required: float | None = None,
         probability: float = 0.95,
+        limits: Limits | None = None,
         random_seed: int | None = None,
         cores: int | None = None,
         client: Any = None,
@@ -177,6 +199,8 @@ class Planner:
         precision, required, probability
             For the assurances: of an interval as precise as `precision`, and of showing with
             `probability` that the target is at least `required`.
+        limits
+            With `required`: those within which to try other budgets and deadlines.
         cores, client
             How many local processes simulate, or a Dask client to do so. Results do not depend on
             them.
@@ -187,37 +211,70 @@ class Planner:
         for name, value in {"precision": precision, "required": required}.items():
             number(name, 1 if value is None else value, above=0)
         rows = {name: self._classical(plan) for name, plan in named.items()}
-        checks = Checks([])
-        messages: list[str] = []
-        if isinstance(pilot := self.assumed, Fit):
-            checks = pilot.check(threshold=self.threshold, at=self.at)
-            inherited = [*pilot.warnings, *checks.as_warnings(beside_life=False)]
-            messages = [led_by("The pilot fit", each, "pilot") for each in inherited]
-            if pilot.result.competing:
-                messages.append(
-                    f"The widths are for {pilot.result.best.cause} alone, and no other cause."
-                )
+        checks, messages = self._about_the_pilot()
+        prospects: dict[str, Prospects] = {}
         if whole("simulations", simulations, 0):
-            wanted = number("probability", probability, 0.5, 1) if required else None
-            truths = true_products(self.products, self.question, simulations, seed)
+            wanted = number("probability", probability, 0.5, 1) if required else 0.95
+            truths = true_products(self.products, self.question, simulations, seed, bool(required))
             seeded = list(zip(truths, seeds(seed, simulations), strict=True))
             tasks = [(plan, *truth, own) for plan in named.values() for truth, own in seeded]
-            simulate = PreposteriorSimulation(self.analysis, self.question, self.ci_prob, required)
+            simulate = PreposteriorSimulation(self.analysis, self.question, self.ci_prob, wanted)
             label = "Simulating tests" if progressbar else None
             found = run_all(simulate, tasks, label=label, cores=cores, client=client)
             results = np.reshape(found, (len(named), simulations, -1))
             first = results[0] if len(named) > 1 else None
             for name, each in zip(named, results, strict=True):
-                rows[name] |= summarise(each, first, precision, wanted)
+                rows[name] |= summarise(each, first, precision, required)
+                if required:
+                    other_means = {} if prospects else self._narrowings(named[name], limits)
+                    ceiling = self._chance_of_meeting(required)
+                    prospects[name] = Prospects.of(
+                        self.target, required, wanted, each[:, 2], ceiling, other_means
+                    )
         warn(messages := messages + cautions(rows, self.target))
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("plan")
-        return Evaluation(table, self.target, self.ci_prob, checks, tuple(coded("plan", messages)))
+        warnings = tuple(coded("plan", messages))
+        return Evaluation(table, self.target, self.ci_prob, checks, warnings, prospects)
+
+    def _about_the_pilot(self) -> tuple[Checks, list[str]]:
+        if not isinstance(pilot := self.assumed, Fit):
+            return Checks([]), []
+        checks = pilot.check(threshold=self.threshold, at=self.at)
+        inherited = [*pilot.warnings, *checks.as_warnings(beside_life=False)]
+        messages: list[str] = [led_by("The pilot fit", each, "pilot") for each in inherited]
+        if pilot.result.competing:
+            cause = pilot.result.best.cause
+            messages.append(f"The widths are for {cause} alone, and no other cause.")
+        return checks, messages
+
+    def _chance_of_meeting(self, required: float) -> float:
+        chances = [np.mean(lives_of(e, self.question)[1] >= required) for e in self.products]
+        return float(np.average(chances, weights=[each.weight for each in self.products]))
+
+    def _narrowings(self, plan: Plan, limits: Limits | None) -> dict[str, float]:
+        """By how much other means lower the standard error of the best plan at this one's cost."""
+        if limits is None or self.costs is None:
+            return {}
+        cost = self.costs.of(plan)
+        budgets = [money for known, money in self._optima if known == repr(limits)]
+        # A search never spends its whole budget, so the least that pays for the plan is its own.
+        budget = min((money for money in budgets if money >= cost), default=cost)
+        best, search = self._optimum(limits, budget), self.search(limits)
+        means = {HALF: (search, budget / 2), TWICE: (search, 2 * budget)}
+        if limits.deadline:
+            means[LONGER] = self.search(replace(limits, deadline=2 * limits.deadline)), budget
+        found = {}
+        for name, (own, money) in means.items():
+            with suppress(InputError):
+                found[name] = best.error - own.best_like(best.timetable, money).error
+        return found
 
     def search(self, limits: Limits, values: Sequence[Values] = ()) -> Search:
         """At some `values` for each of `products`; by default, at the planning values."""
         if self.costs is None:
             raise InputError("To optimise a plan, give the planner `costs`.")
-        return Search(self.widths.to_optimise(limits, values), self.costs, limits)
+        criterion = self.widths.to_optimise(limits, values)
+        return Search(criterion, self.costs, self.widths.searched(limits))
 
     def _optimum(self, limits: Limits, budget: float) -> CandidatePlan:
         """At the planning values. `optimise` and each sensitivity ask for the same one."""
@@ -231,7 +288,13 @@ class Planner:
         return self.checked(Plan([search.cell(oven, units) for oven, units in ordered]))
 
     def optimise(
-        self, limits: Limits, *, budget: float | None = None, precision: float | None = None
+        self,
+        limits: Limits,
+        *,
+        budget: float | None = None,
+        precision: float | None = None,
+        required: float | None = None,
+        probability: float = 0.95,
     ) -> Plan:
         """The most precise plan within `budget`, or the cheapest that reaches `precision`.
 
@@ -240,13 +303,25 @@ class Planner:
 
         With a `RobustModel` it counts model error too. Middle levels, a long mild cell and
         early inspections are then bought where they pay.
+
+        With `required`, it seeks within `budget` the best chance of showing, with `probability`,
+        that the target is at least that.
         """
         if (budget is None) == (precision is None):
             raise InputError("Give either a budget to spend or a precision to reach.")
         count = _ROBUST_SCENARIOS if self.widths.robust else _SCENARIOS
         rng, scenarios = np.random.default_rng(0), []
-        if self.products[0].uncertain:
-            scenarios = [e.draw(rng, max(round(count * e.weight), 1)) for e in self.products]
+        counts = [(each, max(round(count * each.weight), 1)) for each in self.products]
+        if required is not None:
+            if budget is None:
+                raise InputError("To seek the best chance of showing a requirement, give a budget.")
+            age = number("required", required, above=0)
+            z = float(special.ndtri(number("probability", probability, 0.5, 1)))
+            error = self._optimum(limits, budget).error
+        if self.products[0].uncertain and required is not None:
+            scenarios = [borderline(each, self.question, age, error, z, n) for each, n in counts]
+        elif self.products[0].uncertain:
+            scenarios = [each.draw(rng, n) for each, n in counts]
         averaged = self.search(limits, scenarios)
         if budget is not None:
             found = averaged.descend(self._optimum(limits, budget).timetable, budget)

@@ -37,7 +37,8 @@ class Interval(NamedTuple):
 
     width: float = np.nan
     precision: float = np.nan
-    probability_met: float = np.nan
+    bound: float = np.nan
+    """The lower one, one-sided."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class PreposteriorSimulation:
     """Several are weighed afresh on each simulated test."""
     question: Question
     ci_prob: float
-    required: float | None
+    confidence: float
 
     def interval(self, fit: Fit) -> Interval:
         life = fit.life_of(self.question.threshold, self.question.at)
@@ -55,8 +56,9 @@ class PreposteriorSimulation:
         with np.errstate(over="ignore"):
             precision = float(np.expm1(half_width(estimate, "log")))
         width = estimate.upper - estimate.lower if np.isfinite(precision) else np.inf
-        met = life.probability_met(self.required, target=name) if self.required else np.nan
-        return Interval(width, precision, met)
+        return Interval(
+            width, precision, life.estimate(name, ci_prob=2 * self.confidence - 1).lower
+        )
 
     def _fit(self, data: Data, truth: Spec, p: Values, seed: int) -> Fit:
         model = self.analysis
@@ -97,18 +99,22 @@ def simulated_test(plan: Plan, truth: Spec, p: Values, seed: int) -> Data:
 
 
 def true_products(
-    products: Sequence[Assumptions], question: Question, count: int, seed: int
+    products: Sequence[Assumptions],
+    question: Question,
+    count: int,
+    seed: int,
+    by_life: bool = False,
 ) -> list[tuple[Spec, Values]]:
     """The true model and parameter values of each of `count` simulated tests.
 
     Under the robust model, lives and with them widths differ widely from one draw to the next. Its
     products are therefore a systematic sample of many more, in order of life, so that a few tests
-    cover the whole range.
+    cover the whole range. So are any model's `by_life`, as a verdict follows the life.
     """
     rng, found = np.random.default_rng(seed), list[tuple[Spec, Values]]()
     for product, p, size in draws_by_weight(products, rng, count):
         chosen = np.arange(size)
-        if product.model.allows_for_error and product.uncertain:
+        if product.uncertain and (by_life or product.model.allows_for_error):
             p = product.draw(rng, size * _STRATUM)
             lives = question.values(product.model, without_members(p))
             chosen = np.argsort(lives)[rng.integers(_STRATUM) :: _STRATUM]

@@ -168,6 +168,8 @@ class Search:
     def _allowed(self, timetable: Timetable) -> bool:
         ovens, limits = sorted(timetable[len(self._baseline) :]), self.limits
         lengths = [oven.interval * oven.inspections for oven in ovens]
+        if len(ovens) > (limits.max_levels or len(ovens)):
+            return False
         if min(lengths) < 1 or max(lengths) > self._periods:
             return False
         if not all(self._fewest <= oven.inspections <= limits.max_inspections for oven in ovens):
@@ -202,7 +204,7 @@ class Search:
     def cheapest(self) -> Timetable:
         """The cheapest timetable from which the target can be estimated at all."""
         counts = range(self._fewest, self._fewest + 4)
-        even = (self._even(2**k, inspections) for inspections in counts for k in range(14))
+        even = (self._even(2**k, inspections) for inspections in counts for k in range(20))
         for timetable in filter(self._allowed, even):
             if self._best_of([timetable], self.least_cost(timetable)).error < HOPELESS:
                 return timetable

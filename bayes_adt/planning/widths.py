@@ -240,6 +240,10 @@ class Widths:
             for figure, value in zip(("width", "precision"), found[name], strict=True)
         }
 
+    def searched(self, limits: Limits) -> Limits:
+        """With what this kind of test leaves no choice of."""
+        return limits
+
     def to_optimise(self, limits: Limits, values: Sequence[Values]) -> Criterion:
         """The criterion by the planner's own model, with its priors."""
         if not self.robust:

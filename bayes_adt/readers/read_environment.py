@@ -36,6 +36,7 @@ from bayes_adt.sheets.sources import Source, is_workbook, read_bytes, sheets_of
 from bayes_adt.warning import warn
 
 MOST_ROWS = 1_000_000
+_LEAST_RECORD = 24
 _SHARES = re.compile(r"share|fraction|proportion|percent|%|weight")
 Missing = Sequence[float | str]
 
@@ -79,7 +80,8 @@ def read_environment(
     longest_step
         The hours between two readings beyond which there is a gap. By default, five usual steps.
     in_order
-        Whether the rows of a mission profile follow each other. Otherwise they are finely mixed.
+        Whether the rows of a mission profile follow each other. Otherwise they are finely mixed,
+        unless there are 24 or more of one length.
     day_first, ignore, sheet, encoding, delimiter, decimal
         As for `read`.
 
@@ -316,6 +318,8 @@ class _Columns:
         if "%" not in units and (timed or not _SHARES.search(key(name))):
             hours, _, choices = logger.hours_in(name, values, units, self.file.time_unit)
             self.choices.extend(choices)
+            # So many rows of one length are a record through time, and no table of shares.
+            in_order = in_order or (len(values) >= _LEAST_RECORD and not np.ptp(values))
             mixed = (
                 "are read as shares of the time, in no order. To live them in turn, set `in_order`"
             )

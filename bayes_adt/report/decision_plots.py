@@ -1,4 +1,4 @@
-"""Plots for choosing a model, a stopping time and a budget."""
+"""Plots for choosing a model, a stopping time and a test, and for a requirement."""
 
 import textwrap
 
@@ -9,7 +9,11 @@ from matplotlib.axes import Axes
 from bayes_adt.comparison.backtest import Backtest
 from bayes_adt.comparison.compare import Comparison
 from bayes_adt.display import percent
+from bayes_adt.lifetimes.failure import Target
+from bayes_adt.planning.demonstration import DemonstrationPlan
 from bayes_adt.report import style
+from bayes_adt.results.figures import Figure
+from bayes_adt.results.life import Life
 from bayes_adt.stopping.monitor import Verdict
 
 
@@ -54,7 +58,8 @@ def stopping(verdict: Verdict, *, ax: Axes | None = None) -> Axes:
     shown = history[["estimate", "lower", "upper"]].where(history.reliable)
     label = f"{rule.target}, posterior,\n{percent(rule.ci_prob)} band"
     style.band(ax, history.index, shown.T.to_numpy(), 0, label)
-    is_life = not rule.target.upper().startswith("R")
+    target = Target.of(rule.target)
+    is_life = target.time is None
     if is_life and np.isfinite(shown.estimate).any():
         ax.set_yscale("log")
         low, high = ax.get_ylim()
@@ -75,7 +80,7 @@ def stopping(verdict: Verdict, *, ax: Axes | None = None) -> Axes:
             ax.axvline(time, label=f"{name} stops", linewidth=1.5, **style.line(k))
     unit = verdict.fit.data.columns.clock if verdict.fit else "time"
     title = "The estimate after each inspection"
-    ylabel = f"life ({unit})" if is_life else "reliability"
+    ylabel = f"life ({unit})" if is_life else target.name
     return style.finish(ax, title, f"{unit} on test", ylabel, verdict.converged)
 
 
@@ -86,3 +91,46 @@ def budget(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.set_ylim(bottom=0)
     title = "What a budget buys: lower is better"
     return style.finish(ax, title, "budget", "ends of the interval from its middle, %")
+
+
+def requirement(
+    life: Life,
+    *,
+    target: str = "B10",
+    at_least: float | None = None,
+    at_most: float | None = None,
+    confidence: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """The confidence with which each limit could be promised, beside the one that is required."""
+    ax, figure = style.axes(ax), Figure.of(target, life.draws)
+    verdict = life.meets(target, at_least=at_least, at_most=at_most, confidence=confidence)
+    levels = np.linspace(0.505, max(0.995, confidence), 50)
+    lower, upper = np.transpose([figure.bounds(level) for level in levels])
+    cautious, bold = (lower, upper) if at_most is None else (upper, lower)
+    limits = np.concatenate([cautious[::-1], bold])
+    shown = np.isfinite(limits) & (limits > 0)
+    if life.draws.bound_only:
+        shown[len(levels) :] = False
+    chances = 100 * np.concatenate([levels[::-1], 1 - levels])
+    ax.plot(limits[shown], chances[shown], label="could be promised", **style.line(0))
+    style.points(ax, [verdict.limit], [100 * confidence], 1, "required", markersize=8)
+    ax.axvline(verdict.limit, **style.GUIDE)
+    ax.set(ylim=(0, 104), xscale="log" if figure.scale == "log" else "linear")
+    unit = f" ({life.draws.columns.clock})" if figure.target.time is None else ""
+    label = f"{verdict.target} {'at least' if at_most is None else 'at most'}{unit}"
+    title = f"The requirement is {verdict.result}"
+    return style.finish(ax, title, label, "confidence, %", life.converged)
+
+
+def demonstration(plan: DemonstrationPlan, *, ax: Axes | None = None) -> Axes:
+    """The chance of passing, against how long the product truly lives."""
+    ax = style.axes(ax)
+    longest = np.log(plan.reliability) / np.log(plan.reliability_to_pass(0.98))
+    margins = np.geomspace(0.7, longest ** (1 / plan.shape), 100)
+    chances = [plan.chance_of_passing(plan.reliability ** (m**-plan.shape)) for m in margins]
+    ax.plot(margins, 100 * np.array(chances), **style.line(0))
+    ax.axvline(1, label="just meets it", **style.GUIDE)
+    ax.set(xscale="log", ylim=(0, 100))
+    title = f"{plan.units:,} units, of which {plan.failures:,} may fail"
+    return style.finish(ax, title, "true life over the required life", "chance of passing, %")

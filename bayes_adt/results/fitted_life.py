@@ -127,7 +127,8 @@ def _unit_lives(fit: FittedModel, threshold: Threshold) -> pd.DataFrame:
 
 def _about_few_failures(fit: FittedModel, life: Life) -> str:
     share = prior_share(fit.space, fit.points, life.draws.values("B10"), fit.model_errors)
-    priors = f"the priors supply about {100 * round(share, 1):.0f} % of the precision of B10"
+    amount = "under 5" if share < 0.05 else f"about {100 * round(share, 1):.0f}"
+    priors = f"the priors supply {amount} % of the precision of B10"
     if not life.draws.bound_only:
         text = f"Only {fit.problem.scales.failures} of the units failed, and {priors}."
         return typed(text, "few failures")

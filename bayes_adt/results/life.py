@@ -11,14 +11,15 @@ import pandas as pd
 from bayes_adt.backend import Array
 from bayes_adt.data.environment import Condition, Use
 from bayes_adt.display import Block, Details, Shown, warning_lines
-from bayes_adt.errors import number
+from bayes_adt.errors import InputError, number
 from bayes_adt.intervals import Estimate, tails
 from bayes_adt.lifetimes.failure import Target, Threshold
-from bayes_adt.numerics import solve_rising
 from bayes_adt.results import field_life, life_words
+from bayes_adt.results.figures import Figure
 from bayes_adt.results.life_draws import TARGETS, LifeDraws, table
 from bayes_adt.results.life_warnings import about_figures, about_scatter
 from bayes_adt.results.remarks import listed, trust_lines
+from bayes_adt.results.requirement import RequirementVerdict, verdict_on
 from bayes_adt.results.returns import InService
 from bayes_adt.results.track_record import TrackRecord
 from bayes_adt.results.variance_decomposition import advice
@@ -74,9 +75,72 @@ class Life(Shown):
         """Everything that qualifies these numbers, the fit's own warnings included."""
         return (*self.draws.own_warnings(self), *about_figures(self.draws))
 
-    def estimate(self, target: str, *, ci_prob: float = 0.95) -> Estimate:
-        """One figure with its interval: "MTTF", a B-life such as "B5", or "R(20000)"."""
-        return self.draws.estimate(target, ci_prob)
+    def _figure(self, target: str, relative_to: "Life | None") -> Figure:
+        if relative_to is not None and not isinstance(relative_to, Life):
+            raise InputError(f"`relative_to` is another life, not a {type(relative_to).__name__}.")
+        return Figure.of(target, self.draws, relative_to.draws if relative_to else None)
+
+    def estimate(
+        self, target: str, *, ci_prob: float = 0.95, relative_to: "Life | None" = None
+    ) -> Estimate:
+        """One figure with its interval.
+
+        Parameters
+        ----------
+        target
+            "MTTF", a B-life such as "B5", the reliability "R(20000)", or "FIT(20000)": the mean
+            hazard up to that age, in failures per 1e9 hours.
+        relative_to
+            Another life, to get the ratio to its figure. If both come from one fit, the errors
+            that they share cancel. If not, they count as independent.
+        """
+        return self._figure(target, relative_to).estimate(ci_prob)
+
+    def bound(
+        self, target: str, *, confidence: float = 0.95, relative_to: "Life | None" = None
+    ) -> float:
+        """The one-sided bound on the cautious side: below a life or a reliability, above a rate."""
+        warn(about_scatter(self.draws, Target.of(target)))
+        return self._figure(target, relative_to).cautious_bound(confidence)
+
+    def meets(
+        self,
+        target: str,
+        *,
+        at_least: float | None = None,
+        at_most: float | None = None,
+        confidence: float = 0.95,
+        relative_to: "Life | None" = None,
+    ) -> RequirementVerdict:
+        """Whether a requirement is "met", "missed" or "undecided", by the one-sided bounds.
+
+        With `relative_to`, the requirement is on the ratio. A fit that did not converge decides
+        nothing.
+
+        Examples
+        --------
+        >>> import bayes_adt as adt
+        >>> study = adt.example("led")
+        >>> life = study.model.fit(study.data, method="mle").life(threshold=0.5, at=study.at)
+        >>> life.meets("B10", at_least=1000).result
+        'met'
+        """
+        return verdict_on(self._figure(target, relative_to), at_least, at_most, confidence)
+
+    def warranty(self, share: float) -> float:
+        """The age by which `share` of units are expected to have failed, over the whole posterior.
+
+        That is the mean over all that the product may be. To keep returns below the share with
+        some confidence, take the `bound` of that B-life. With delta-method intervals this ignores
+        the uncertainty of the parameters.
+        """
+        warn(about_scatter(self.draws))
+        return float(self.draws.predicted_ages(np.array([number("A share", share, 0, 1)]))[0])
+
+    def time_on_test(self, age: float, *, at: Condition, ci_prob: float = 0.95) -> Estimate:
+        """The time at the test condition `at` that ages units as much as `age` in this use."""
+        times = number("An age", age, above=0) * np.exp(-self.draws.log_acceleration(at))
+        return self.draws.interval_of(times, ci_prob, "log")
 
     def mttf(self) -> "xr.DataArray":
         """The mean life of the units that fail; infinite where the model has no mean."""
@@ -109,16 +173,15 @@ class Life(Shown):
         return self.draws.labelled(np.exp(self.draws.log_acceleration(at)), "acceleration_factor")
 
     def probability_met(self, required: float, *, target: str = "B10") -> float:
-        """The probability that `target` is at least `required`.
+        """The probability that `target` is at least `required`; a failure rate, at most.
 
         For a classical fit this is the confidence level at which the requirement is shown.
         """
         parsed = Target.of(target)
         bound = parsed.requirement(required)
         warn(about_scatter(self.draws, parsed))
-        return self.draws.intervals.probability_above(
-            self.draws.values(parsed), bound, parsed.scale
-        )
+        above = Figure.of(target, self.draws).probability_above(bound)
+        return 1 - above if parsed.is_rate else above
 
     def prediction_interval(self, *, ci_prob: float = 0.95) -> Estimate:
         """The median and an interval for the life of one new unit.
@@ -126,15 +189,7 @@ class Life(Shown):
         This holds the scatter between units, so it is far wider than the interval of a B-life.
         With delta-method intervals it ignores the uncertainty of the parameters.
         """
-        shares = np.array(tails(ci_prob))
-        size = self.draws.distribution.failing.size
-
-        def excess(log_times: Array, which: Array) -> Array:
-            failed = [self.draws.distribution.cdf(np.full(size, each)) for each in log_times]
-            return np.array([self.draws.intervals.draws(f).mean() for f in failed]) - shares[which]
-
-        middle = np.median(np.log(np.clip(self.draws.values("B50"), 1e-30, 1e30)))
-        found = Estimate(*np.exp(solve_rising(excess, np.full(3, middle))).tolist())
+        found = Estimate(*self.draws.predicted_ages(np.array(tails(ci_prob))).tolist())
         return found._replace(upper=np.inf) if self.draws.bound_only else found
 
     def summary(self, *, ci_prob: float = 0.95, targets: Sequence[str] = TARGETS) -> pd.DataFrame:

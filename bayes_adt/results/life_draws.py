@@ -18,6 +18,7 @@ from bayes_adt.errors import InputError, number
 from bayes_adt.intervals import Estimate, Intervals, Posterior, Scale
 from bayes_adt.lifetimes.distributions import LifeDistribution
 from bayes_adt.lifetimes.failure import Target, Threshold
+from bayes_adt.numerics import solve_rising
 from bayes_adt.results.ageing import Ageing
 from bayes_adt.results.track_record import UNKNOWN, TrackRecord
 from bayes_adt.warning import NOT_CONVERGED
@@ -86,7 +87,7 @@ class LifeDraws:
     def values(self, target: str | Target) -> Array:
         target = Target.of(target)
         if target not in self._cache:
-            self._cache[target] = target.values(self.distribution)
+            self._cache[target] = target.values(self.distribution, self.columns.hour)
         return self._cache[target]
 
     def labelled(self, values: Array, name: str, **coords: Array) -> "xr.DataArray":
@@ -134,9 +135,20 @@ class LifeDraws:
         return flagged(found.mul(failed, axis=0), self.converged)
 
     def estimate(self, target: str, ci_prob: float = 0.95) -> Estimate:
-        scale = Target.of(target).scale
-        found = self.interval_of(self.values(target), ci_prob, scale)
-        return found._replace(upper=np.inf if scale == "log" else 1.0) if self.bound_only else found
+        parsed = Target.of(target)
+        found = self.interval_of(self.values(parsed), ci_prob, parsed.scale)
+        return parsed.open_ended(found, parsed.scale) if self.bound_only else found
+
+    def predicted_ages(self, shares: Array) -> Array:
+        """The ages by which `shares` of units are expected to have failed, over all the draws."""
+        size = self.distribution.failing.size
+
+        def excess(log_times: Array, which: Array) -> Array:
+            failed = [self.distribution.cdf(np.full(size, each)) for each in log_times]
+            return np.array([self.intervals.draws(f).mean() for f in failed]) - shares[which]
+
+        middle = np.median(np.log(np.clip(self.values("B50"), 1e-30, 1e30)))
+        return np.exp(solve_rising(excess, np.full(len(shares), middle)))
 
     def interval_of(self, values: Array, ci_prob: float, scale: Scale) -> Estimate:
         return self.intervals.estimate(values, ci_prob, scale)

@@ -41,6 +41,7 @@ def stopping_forecast(
         return table
     required = on_scale(np.array(rule.required or np.nan), Target.of(rule.target).scale)
     margin, z = np.median(expected.target) - required, special.ndtri(tails(rule.ci_prob)[2])
+    margin *= -1 if Target.of(rule.target).is_rate else 1
     sd_now, precisions, stops = np.log1p(latest.evidence.precision) / z, [], []
     points = [own.points[:, rng.choice(len(own.target), PARAMETER_DRAWS)].T for own in members]
     for draw in zip(*points, strict=True):

@@ -29,6 +29,7 @@ from bayes_adt.problems.data_warnings import unexplained_ends
 from bayes_adt.problems.problem import Problem
 from bayes_adt.results.checks.findings import Checks
 from bayes_adt.results.life import Life
+from bayes_adt.results.requirement import RequirementVerdict
 from bayes_adt.stopping.forecast import in_words, remedies, stopping_forecast
 from bayes_adt.stopping.rho import RhoRule, rho_rule
 from bayes_adt.stopping.rule import CRITERIA, StoppingRule
@@ -46,6 +47,10 @@ _UNCONFIRMED = "NUTS did not converge, so the fast posterior's verdict is unconf
 _CLOSE_CALL = "NUTS and the fast posterior disagree on this close call. NUTS's verdict stands."
 TRUSTS_THE_SHAPE = (
     "This STOP trusts the model's shape and stress law, and the robust model would not give it"
+)
+_WHICH_RULE = (
+    "Follow the verdict at the top. The ρ rule only sees whether an estimate has settled, and not "
+    "how sure it is or what is required."
 )
 _ROBUST_OBJECTS = "robust model objects"
 KEEPS_MISSING = WarningText(
@@ -68,7 +73,7 @@ class Verdict(Shown):
     rho
         The classical rule on the two-stage MTTF; None if the data allow no such estimate.
     history
-        Both rules at each inspection, from the fast posterior.
+        Both rules at each inspection. All but the latest are from the fast posterior.
     forecast
         On "continue": the expected precision, and the chance of having stopped, at later times.
     fit
@@ -80,6 +85,8 @@ class Verdict(Shown):
         test's length), as the test is and with more units, a milder cell or a harsher one.
     robust
         On a textbook model's "stop": the target by the robust model.
+    requirement
+        The verdict on the rule's requirement, were the test to end here as planned.
     """
 
     stop: bool
@@ -94,6 +101,7 @@ class Verdict(Shown):
     warnings: tuple[str, ...]
     remedies: pd.Series | None = None
     robust: Estimate | None = None
+    requirement: RequirementVerdict | None = None
 
     @property
     def converged(self) -> bool:
@@ -119,16 +127,24 @@ class Verdict(Shown):
         rho = self.rho.verdict if self.rho else "not available, for want of a two-stage estimate"
         has_curves = self.fit is None or self.fit.model.measurement.paths_in(self.fit.data)
         lines: list[Block] = [f"The classical ρ rule: {rho}."] if self.rho or has_curves else []
+        if self.rho and self.stop != (self.history.rho_verdict.iloc[-1] == "stop"):
+            lines.append(_WHICH_RULE)
         if self.stop_time is not None:
             lines.insert(0, f"The posterior criterion first said stop at {exact(self.stop_time)}.")
         return (
             [*lines, *self.fit.blocks()[:2]] if self.fit and self.fit.result.is_average else lines
         )
 
+    def on_requirement(self) -> list[Block]:
+        if self.requirement is None:
+            return []
+        lead = "The requirement" if self.stop else "Had the test been planned to end here"
+        return [f"{lead}: {self.requirement.message}"]
+
     def latest(self) -> list[Block]:
         """The last three inspections, and when each rule first said stop."""
         table = self._inspections().tail(3).rename_axis(index=None, columns="Inspection")
-        return [table, *self._rules()]
+        return [*self.on_requirement(), table, *self._rules()]
 
     def body(self) -> list[Block]:
         """Both rules, with every inspection of the past and those to come."""
@@ -157,6 +173,7 @@ def monitor(
     at: Use = None,
     rule: StoppingRule | None = None,
     confirm: bool = True,
+    fit: Fit | None = None,
     random_seed: int | None = None,
     progressbar: bool = True,
     **options: Any,
@@ -171,7 +188,10 @@ def monitor(
     threshold, at, **options
         As for a fit's `life`.
     confirm
-        Whether to judge the latest inspection again by NUTS, whose verdict then stands.
+        Whether to judge the latest inspection again by NUTS, whose verdict then stands. Its
+        figures are then those of the model's `fit` with the same seed; if not, of "laplace".
+    fit
+        A Bayesian fit of one model to all the `data`, to judge the latest inspection by instead.
 
     Examples
     --------
@@ -186,72 +206,128 @@ def monitor(
     True
     """
     rule, seed = rule or StoppingRule(), seed_of(random_seed)
-    models, checked = candidates_of(model), Threshold.of(threshold)
-    if len(listed := each_of(models)) == 1:
-        models = listed[0]
+    analysis = _analysis(model, data, Threshold.of(threshold), at, rule, seed, options, fit)
+    label = "Inspections" if progressbar else None
+    steps = list(tracked(analysis, len(list(analysis.data.rounds())), label))
+    messages = list(steps[-1].warnings)
+    if steps[-1].fit and (confirm if fit is None else fit.method == "bayes"):
+        nuts = fit or refitted(steps[-1].fit, analysis.model, seed, progressbar)
+        steps[-1], doubts = _confirmed(analysis, steps, nuts)
+        messages += doubts
+    verdict = _verdict(analysis, steps, messages)
+    warn(verdict.warnings)
+    return verdict
+
+
+def _analysis(
+    model: Models,
+    data: Data,
+    threshold: Threshold,
+    at: Use,
+    rule: StoppingRule,
+    seed: int,
+    options: dict[str, Any],
+    fit: Fit | None,
+) -> SequentialAnalysis:
+    models = candidates_of(model)
+    listed = each_of(models)
     for each in listed:
         spells(each, at)
         problem = Problem.of(each, data, check=False)
         # One inspection does not yet show which way the readings go.
         if len(data.inspection_times) > 1:
-            problem.check_life_options(problem.threshold(checked), options)
-    data = screened_for(listed, data)
-    analysis = SequentialAnalysis(models, data, checked, at, rule, seed, options)
-    label = "Inspections" if progressbar else None
-    steps = list(tracked(analysis, len(list(data.rounds())), label))
-    rho = _rho(analysis, steps)
+            problem.check_life_options(problem.threshold(threshold), options)
+    screened = screened_for(listed, data)
+    if len(listed) > 1:
+        return SequentialAnalysis(models, screened, threshold, at, rule, seed, options)
 
-    latest, messages = steps[-1], list(steps[-1].warnings)
-    if confirm and latest.fit:
-        nuts = refitted(latest.fit, models, seed, progressbar)
-        again = analysis.judge(nuts, steps[-2], latest.time, latest.closes_round)
-        if not nuts.converged and not latest.obstacle:
-            messages.append(_UNCONFIRMED)
-        else:
-            if bool(again.criterion(rule)) != bool(latest.criterion(rule)):
-                messages.append(_CLOSE_CALL)
-            latest = replace(again, prediction_errors=latest.prediction_errors)
-    fit, life, precision = latest.fit, latest.life, latest.evidence.precision
+    def last() -> Fit:
+        is_quick = fit is not None and fit.method != "bayes"
+        return fit if fit and is_quick else fit_quietly(listed[0], data, "laplace", seed)
+
+    return SequentialAnalysis(listed[0], screened, threshold, at, rule, seed, options, last=last)
+
+
+def _confirmed(
+    analysis: SequentialAnalysis, steps: list[Inspection], nuts: Fit
+) -> tuple[Inspection, list[str]]:
+    """The latest inspection by NUTS, and what that changed."""
+    latest, before = steps[-1], steps[-2] if len(steps) > 1 else Inspection(0.0)
+    if not nuts.converged and not latest.obstacle:
+        return latest, [_UNCONFIRMED]
+    again = analysis.judge(nuts, before, latest.time, latest.closes_round)
+    disagree = bool(again.criterion(analysis.rule)) != bool(latest.criterion(analysis.rule))
+    doubts = [_CLOSE_CALL] if disagree else []
+    return replace(again, prediction_errors=latest.prediction_errors), doubts
+
+
+def _why_over(data: Data, rule: StoppingRule, time: float) -> str:
+    if rule.planned_end and time >= rule.planned_end:
+        return f"the test has reached its planned end, {exact(rule.planned_end)}."
+    return "" if data.has_survivors else "the test is over, as no unit is left on it."
+
+
+def _outlook(
+    analysis: SequentialAnalysis, latest: Inspection
+) -> tuple[pd.DataFrame | None, pd.Series | None, str]:
+    """If the test goes on: the forecast, what would help, and that in words."""
+    fit, life, rule, precision = latest.fit, latest.life, analysis.rule, latest.evidence.precision
+    if not (fit and life and np.isfinite(precision) and can_forecast(fit)) or latest.obstacle:
+        return None, None, ""
+    target = Target.of(rule.target)
+    expected = PrecisionForecast.of(fit, life, target, latest.time, **analysis.life_options)
+    forecast = stopping_forecast(expected, latest, rule, analysis.seed)
+    end = rule.planned_end or 3 * latest.time
+    helps = remedies(expected, analysis.at, precision, end)
+    return forecast, helps, in_words(helps, rule.precision, end)
+
+
+def _requirement(life: Life | None, rule: StoppingRule) -> RequirementVerdict | None:
+    if life is None or rule.required is None:
+        return None
+    limit: Any = {"at_most" if Target.of(rule.target).is_rate else "at_least": rule.required}
+    return life.meets(rule.target, **limit, confidence=rule.probability)
+
+
+def _verdict(analysis: SequentialAnalysis, steps: list[Inspection], messages: list[str]) -> Verdict:
+    rule, latest = analysis.rule, steps[-1]
+    fit, life = latest.fit, latest.life
     criterion, reason = latest.criterion(rule), _reason(latest, rule)
+    over = _why_over(analysis.data, rule, latest.time)
     forecast = helps = robust = None
-    lost = _lost_units(data, fit, life) if fit and life else []
-    if criterion and lost:
+    lost = _lost_units(analysis.data, fit, life) if fit and life else []
+    if over and not (criterion and not lost):
+        state = latest.obstacle or f"{rule.target} is {latest.estimate}."
+        reason = f"{over} {state}"
+    elif criterion and lost:
         reason = (
             f"Units {some(lost)} left the test early, and the life does not count that. If they "
             "were taken out on purpose, say so with `withdrawn`. By wear alone it could stop: "
             + reason
         )
-    if criterion and fit and not any(each.allows_for_error for each in listed):
+    elif not criterion:
+        forecast, helps, outlook = _outlook(analysis, latest)
+        reason = f"{reason} {outlook}".strip()
+    if criterion and fit and not any(each.allows_for_error for each in each_of(analysis.model)):
         robust, objections = _by_robust_model(analysis, fit.model, latest, criterion)
-        messages += objections
-    if (
-        not criterion
-        and fit
-        and life
-        and not latest.obstacle
-        and np.isfinite(precision)
-        and can_forecast(fit)
-    ):
-        expected = PrecisionForecast.of(fit, life, Target.of(rule.target), latest.time, **options)
-        forecast = stopping_forecast(expected, latest, rule, seed)
-        end = rule.planned_end or 0.0
-        end = end if end > latest.time else 3 * latest.time
-        helps = remedies(expected, at, precision, end)
-        reason = f"{reason} {in_words(helps, rule.precision, end)}".strip()
-    if latest.keeps_missing:
-        messages.append(KEEPS_MISSING)
+        messages = messages + objections
     checks = fit.result.checks_of(life) if fit else Checks([])
-    messages += [*(life.warnings if life else ()), *checks.as_warnings()]
-    stops = [step.time for step in [*steps[:-1], latest] if step.criterion(rule)]
-    warn(messages)
+    missing = [KEEPS_MISSING] if latest.keeps_missing else []
+    messages = [*messages, *missing, *(life.warnings if life else ()), *checks.as_warnings()]
+    stops = [step.time for step in steps if step.criterion(rule) and not lost]
+    rho = _rho(analysis, steps)
+    history = _history(steps, rule, rho)
+    if over:
+        history.loc[latest.time, "verdict"] = "stop"
     return Verdict(
-        stop=criterion is not None and not lost,
+        stop=bool(over) or (criterion is not None and not lost),
         reason=reason,
         remedies=helps,
         robust=robust,
-        stop_time=stops[0] if stops and not lost else None,
+        requirement=_requirement(life, rule),
+        stop_time=stops[0] if stops else None,
         rho=rho,
-        history=_history(steps, rule, rho),
+        history=history,
         forecast=forecast,
         fit=fit,
         checks=checks,

@@ -22,7 +22,8 @@ class StoppingRule:
     Parameters
     ----------
     target
-        "MTTF", a B-life such as "B10", or the reliability at a time, such as "R(20000)".
+        "MTTF", a B-life such as "B10", or the reliability at a time, such as "R(20000)"; or a
+        failure rate, such as "FIT(20000)".
     precision, stability
         *Precise*: the interval's ends lie within a factor 1 + `precision` of its middle, and the
         estimate has moved by less than `stability` since the inspection before. For a
@@ -95,11 +96,11 @@ class Evidence:
 
     def words(self, rule: StoppingRule) -> list[str]:
         """Where each of `CRITERIA` stands."""
-        met = self.probability_met >= 0.5
+        sign = "≤" if Target.of(rule.target).is_rate else "≥"
         return [
-            f"{rule.target} ≥ {exact(rule.required or 0)} is {'met' if met else 'missed'} with "
-            f"probability {self.probability_met if met else 1 - self.probability_met:.3f}, and "
-            f"each look needs {self.needed:.3f}",
+            f"the probability that {rule.target} {sign} {exact(rule.required or 0)} is "
+            f"{self.probability_met:.3f}, and stopping early on that takes over {self.needed:.3f} "
+            f"or under {1 - self.needed:.3f}, as every inspection is another chance of a fluke",
             f"the interval is within {percent(self.precision)} of its middle, and "
             f"{percent(rule.precision)} was asked",
             f"running to {exact(rule.planned_end or 0)} would narrow the interval by about "

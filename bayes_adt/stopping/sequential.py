@@ -83,6 +83,8 @@ class SequentialAnalysis:
     seed: int
     life_options: dict[str, Any] = field(default_factory=dict)
     draws: int = 1000
+    last: Callable[[], Fit] | None = None
+    """Gives the fit of all the readings, in place of the quick one of each earlier inspection."""
 
     @cached_property
     def _until(self) -> Callable[[float], Data]:
@@ -91,20 +93,27 @@ class SequentialAnalysis:
 
     def __iter__(self) -> Iterator[Inspection]:
         before = Inspection(0.0)
-        for index, (time, closes) in enumerate(self.data.rounds()):
+        rounds = list(self.data.rounds())
+        for index, (time, closes) in enumerate(rounds):
             so_far = self._until(time)
             seed = seeds(self.seed, index + 1)[index]
             try:
-                fit, warnings = self._fit(so_far, index + 1, seed, before.fit)
+                fit, warnings = self._fit(
+                    so_far, index + 1, seed, before.fit, time == rounds[-1][0]
+                )
                 now = replace(self.judge(fit, before, time, closes), warnings=tuple(warnings))
             except InputError as error:
                 now = Inspection(time, closes, obstacle=str(error))
             errors = before.prediction_errors + _prediction_error(before, so_far, seed)
             yield (before := replace(now, prediction_errors=errors))
 
-    def _fit(self, data: Data, count: int, seed: int, earlier: Fit | None) -> tuple[Fit, list[str]]:
+    def _fit(
+        self, data: Data, count: int, seed: int, earlier: Fit | None, is_last: bool
+    ) -> tuple[Fit, list[str]]:
         if count < (least := each_of(self.model)[0].measurement.least_inspections):
             raise InputError(f"A path's shape needs at least {least} inspections.")
+        if is_last and self.last:
+            return self.last(), []
         if not isinstance(self.model, Spec):
             found = weigh(self.model, data, "laplace", seed, self.draws, interim=True)
             return found.average, found.warnings

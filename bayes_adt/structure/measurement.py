@@ -31,6 +31,10 @@ class RepeatedMeasures:
     def applied_to(self, plan: Plan) -> Plan:
         return replace(plan, destructive=plan.destructive or self.destructive)
 
+    def for_the_lab(self, plan: Plan) -> Plan:
+        """Even where the model knows the start, each reading is a share of one at time zero."""
+        return plan.from_zero()
+
     def reads_time_zero(self, initial: float | str | None) -> bool:
         """Whether every planned series begins with a reading at time zero."""
         return not isinstance(initial, float)
@@ -101,6 +105,9 @@ class FailureTimes(RepeatedMeasures):
     situation = "life test"
     way_to_robust = "remove `distribution` under [model]"
     plot = "probability"
+
+    def for_the_lab(self, plan: Plan) -> Plan:
+        return replace(plan, value="status")
 
     def reads_time_zero(self, initial: float | str | None) -> bool:
         return False

@@ -21,6 +21,7 @@ from bayes_adt.readers.roles.guess import guess_roles
 from bayes_adt.readers.roles.headers import is_batch, is_stress, is_temperature
 from bayes_adt.sheets import tm21_workbook
 from bayes_adt.sheets.numbers import rough_number
+from bayes_adt.sheets.options import listed
 from bayes_adt.sheets.sheet import Sheet, each
 from bayes_adt.sheets.sources import file_sheets
 from bayes_adt.standards.tm21_cells import LEAST_HOURS
@@ -31,6 +32,7 @@ from bayes_adt.studies.schema import UNSETTLED
 
 _LIGHT = re.compile("flux|lumens?|luminous|luminosity|lm|lux|leds?|maintenance")
 _TM21_LINES = ("[standard]", 'name = "tm21"  # its level is the threshold, or else `level`')
+_HEADER_ROWS = 50
 _OTHER_LINKS = {
     "arrhenius": "or eyring",
     "exponential": "power needs levels above zero",
@@ -113,6 +115,49 @@ def _choice_lines(choices: Sequence[OpenChoice], options: Mapping[str, Any]) -> 
                 yield f"# {name} =" + ("" if value is None else f" {_quoted(value)}")
     if ignored := [choice.column for choice in choices if "ignore" in choice.settings]:
         yield f"# ignore = {_quoted([*options.get('ignore', ()), *ignored])}"
+
+
+def _comparison_offer(
+    choices: Sequence[OpenChoice], options: Mapping[str, Any], sheets: list[Sheet]
+) -> str:
+    """As comments: the tables that compare two levels of a column such as `supplier`."""
+    columns = [choice.column for choice in choices if "factors" in choice.settings]
+    names = [*listed("factors", options.get("factors")), *columns]
+    if not names:
+        return ""
+    name, labels = names[0], ["FIRST", "SECOND"]
+    for sheet in sheets:
+        for row, column in np.argwhere(sheet.cells[:_HEADER_ROWS] == name)[:1]:
+            seen = [each for each in dict.fromkeys(sheet.cells[row + 1 :, column]) if each]
+            labels = seen if len(seen) > 1 else labels
+    lines = [
+        f'To compare the levels of {_quoted(name)}, remove the "# " from the lines below,',
+        f"and add this line under [model]: varies = {_quoted({'time_scale': [name]})}",
+        f"[factor.{_key(name)}]",
+        f"use = {_quoted(labels[1])}",
+        "[requirement]",
+        f"relative_to = {_quoted({name: labels[0]})}",
+        "at_least = 0.9  # times its B10",
+    ]
+    return "".join(f"# {line}\n" for line in lines)
+
+
+def _one_oven_offer(roles: Roles, links: Mapping[str, object]) -> str:
+    """As comments: how a life test at one temperature can say anything of another."""
+    heats = [name for name in roles.stress if name not in links and is_temperature(name)]
+    if not heats:
+        return ""
+    lines = [
+        "One oven shows no activation energy. For the life at another temperature,",
+        'remove the "# " below, and give what you know of that energy, in eV.',
+        f"[stress.{_key(heats[0])}]",
+        'link = "arrhenius"',
+        f'scale = "{scale_in(heats[0]) or UNSETTLED}"',
+        "use =",
+        "[priors]",
+        "activation_energy = { between = [0.6, 0.8] }",
+    ]
+    return "".join(f"# {line}\n" for line in lines)
 
 
 def _model_tables(data: Data | None, destructive: bool) -> str:
@@ -292,7 +337,7 @@ def draft_study(path: Path, relative: str) -> Draft:
     ]
     offer = ""
     if roles.life_test:
-        lines.append(_LIFE_TEST)
+        lines += [_LIFE_TEST, _one_oven_offer(roles, links)]
     elif data and (counts := _calculator_counts(sheets, data)):
         # Whoever brings the input of the TM-21 calculator wants its figure.
         lines += [_model_tables(data, destructive=False), *_TM21_LINES]
@@ -301,6 +346,9 @@ def draft_study(path: Path, relative: str) -> Draft:
         limits = {"detection_limit", "quantitation_limit"}
         offer = _standard_offer(roles, data, any(limits & set(each.settings) for each in needed))
         lines += [_model_tables(data, "unit" not in roles.options), offer]
+    lines.append(_comparison_offer(choices, roles.options, sheets))
     questions = (*(choice for choice in needed if "ignore" in choice.settings), *choices)
     has_blanks = bool(links or needed or choices or not roles.life_test)
-    return Draft("\n".join(lines), data, problems, questions, has_blanks, bool(offer))
+    return Draft(
+        "\n".join(lines).rstrip() + "\n", data, problems, questions, has_blanks, bool(offer)
+    )

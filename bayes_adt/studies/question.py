@@ -1,16 +1,21 @@
 """`Question`: all that is asked of a fit, apart from the fit itself."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from bayes_adt.data.environment import Use
 from bayes_adt.lifetimes.failure import GivenThreshold
 from bayes_adt.models.fit import Fit
 from bayes_adt.results.life import Life
-from bayes_adt.studies.schema import Requirement, ReturnsTable, Table
+from bayes_adt.studies.schema import Requirement, ReturnsTable, Table, WarrantyTable
+from bayes_adt.use.spells import with_levels
 
-_TABLES: dict[str, type[Table]] = {"requirement": Requirement, "returns": ReturnsTable}
+_TABLES: dict[str, type[Table]] = {
+    "requirement": Requirement,
+    "returns": ReturnsTable,
+    "warranty": WarrantyTable,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +27,7 @@ class Question:
     ci_prob: float = 0.95
     requirement: Requirement | None = None
     returns: ReturnsTable | None = None
+    warranty: WarrantyTable | None = None
 
     @classmethod
     def saved_with(cls, fit: Fit) -> "Question":
@@ -41,6 +47,18 @@ class Question:
     def target(self) -> str:
         """The figure that matters most."""
         return self.requirement.target if self.requirement else "B50"
+
+    def of_base(self) -> "Question | None":
+        """The same question of the use that the requirement is relative to, if any."""
+        levels = self.requirement and self.requirement.relative_to
+        if not levels:
+            return None
+        return replace(self, at=with_levels(self.at, lambda use: {**use, **levels}))
+
+    def for_another_model(self) -> "Question":
+        """With only the options that every kind of model takes."""
+        options = {key: value for key, value in self.options.items() if key == "min_exponent"}
+        return replace(self, options=options)
 
     def life_by(self, fit: Fit) -> Life:
         """The options suit one model, fitted as a whole."""

@@ -9,7 +9,9 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 
-from bayes_adt.errors import InputError, unknown
+from bayes_adt.errors import InputError, number, unknown
+from bayes_adt.lifetimes.failure import Target
+from bayes_adt.planning.demonstration import demonstration_plan
 from bayes_adt.planning.lab import Costs, Limits
 from bayes_adt.readers.read import read
 from bayes_adt.readers.read_environment import read_environment
@@ -155,7 +157,46 @@ class QuantityTable(FailureTable):
 
 class Requirement(Table):
     target: str = "B10"
-    at_least: float
+    at_least: float | None = None
+    at_most: float | None = None
+    confidence: float = Field(0.95, gt=0.5, lt=1)
+    relative_to: dict[str, Level] | None = None
+    """The levels in which another use differs. The limit is then on the ratio to its figure."""
+
+    @property
+    def limits(self) -> dict[str, Any]:
+        """The one that is given, as the keyword of a life's `meets`."""
+        return self.model_dump(include={"at_least", "at_most"}, exclude_none=True)
+
+    @property
+    def usual_limit(self) -> float | None:
+        """The least life or reliability, or the highest rate, if that is what is asked."""
+        if self.relative_to:
+            return None
+        return self.at_most if Target.of(self.target).is_rate else self.at_least
+
+    def check(self) -> None:
+        target = Target.of(self.target)
+        if len(self.limits) > 1 or not (self.limits or self.relative_to):
+            raise InputError("[requirement] needs one of the keys 'at_least' and 'at_most'.")
+        if target.is_rate and self.at_least is not None:
+            raise InputError("A requirement on a failure rate is `at_most`, not `at_least`.")
+        for limit in self.limits.values():
+            if self.relative_to:
+                number("The required ratio", limit, above=0)
+            else:
+                target.requirement(limit)
+
+    def as_life(self, hour: float | None) -> tuple[Target, float]:
+        """The life that must be at least so long."""
+        if self.usual_limit is None:
+            raise InputError("A test is planned for a least life or reliability, or a highest FIT.")
+        return Target.of(self.target).as_life(self.usual_limit, hour)
+
+
+class WarrantyTable(Table):
+    share: float = Field(gt=0, lt=1)
+    confidence: float = Field(0.95, gt=0.5, lt=1)
 
 
 class FitTable(Table):
@@ -190,7 +231,18 @@ class GivenCell(Table):
     inspection_times: list[float] | None = None
 
 
+DemonstrationTable: Any = _table_of(
+    demonstration_plan,
+    reliability=(float | None, None),
+    at_age=(float | None, None),
+    at=(dict[str, float], {}),
+)
+
+
 class PlanTable(Table):
+    time_unit: str | None = None
+    start: datetime.datetime | datetime.date | None = None
+    demonstration: DemonstrationTable | None = None
     target: str | None = None
     budget: float | None = None
     further_budget: float | None = None
@@ -255,6 +307,7 @@ class StudyFile(Table):
     excursion: EnvironmentTable | None = None
     returns: ReturnsTable | None = None
     requirement: Requirement | None = None
+    warranty: WarrantyTable | None = None
     priors: Priors = {}
     plan: PlanTable | None = None
     standard: StandardTable | None = None
@@ -270,6 +323,9 @@ def _table_in(annotation: Any) -> type[Table] | None:
 
 def validated(content: Mapping[str, Any]) -> StudyFile:
     """Check a parsed study file, and put the first thing wrong in plain words."""
+    if isinstance(plan := content.get("plan"), Mapping) and "demonstration" in plan:
+        # A pass-or-fail test needs no model of its own.
+        content = {"model": {"kind": "life_test", "distribution": "weibull"}, **content}
     try:
         return StudyFile.model_validate(content)
     except ValidationError as error:

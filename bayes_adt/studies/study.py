@@ -16,7 +16,7 @@ from bayes_adt.data.environment import Use, describe_use
 from bayes_adt.data.failure_data import FailureData
 from bayes_adt.display import Block, Shown
 from bayes_adt.errors import InputError, number, one_of, some, within
-from bayes_adt.lifetimes.failure import GivenThreshold, Target, Threshold
+from bayes_adt.lifetimes.failure import GivenThreshold, Target, Threshold, hour_of
 from bayes_adt.models.kinds import KINDS
 from bayes_adt.models.model import Model
 from bayes_adt.parameters.stress import LINKS, Stress
@@ -29,7 +29,13 @@ from bayes_adt.sheets.sources import decode, read_bytes
 from bayes_adt.stopping.rule import StoppingRule
 from bayes_adt.studies.question import Question
 from bayes_adt.studies.schema import UNSETTLED, FailureTable, StudyFile, validated
-from bayes_adt.studies.uses import environment_files, factors_of, refuse_open_choices, use_of
+from bayes_adt.studies.uses import (
+    environment_files,
+    factors_of,
+    refuse_open_choices,
+    requirement_of,
+    use_of,
+)
 from bayes_adt.use.spells import spells
 
 
@@ -72,7 +78,8 @@ class Study(Shown):
             at=self.at,
             options=self.file.failure.given("threshold"),
             ci_prob=self.file.fit.ci_prob,
-            requirement=self.file.requirement,
+            requirement=requirement_of(self.file),
+            warranty=self.file.warranty,
             returns=self.file.returns,
         )
 
@@ -124,7 +131,9 @@ class Study(Shown):
         for study in self.quantities.values() or [self]:
             data = study.data if with_data else None
             refuse_open_choices(data, self.at)
-            returns = self.file.returns
+            asked, returns = self.file.requirement, self.file.returns
+            if data and asked and Target.of(asked.target).is_rate:
+                hour_of(data.columns.hour)
             if data and returns and not (returns.year or data.columns.time_unit):
                 raise InputError(
                     f"Column {data.columns.time!r} states no unit of time. Set `time_unit` under "
@@ -223,10 +232,17 @@ def _study(path: Path, file: StudyFile, data: Path | None, at: Use = None) -> St
     number("ci_prob", file.fit.ci_prob, 0, 1)
     stopping: dict[str, Any] = file.stopping.given() | {"ci_prob": file.fit.ci_prob}
     if asked := file.requirement:
-        Target.of(asked.target).requirement(asked.at_least)
+        asked.check()
         if stopping.setdefault("target", asked.target) == asked.target:
-            stopping.setdefault("required", asked.at_least)
-    return Study(path, model, file.failure.threshold, at, StoppingRule(**stopping), file, data)
+            stopping.setdefault("required", asked.usual_limit)
+            stopping.setdefault("probability", asked.confidence)
+    study = Study(path, model, file.failure.threshold, at, StoppingRule(**stopping), file, data)
+    with within("[requirement]"):
+        if base := study.question.of_base():
+            spells(model, base.at)
+            if base.at == at:
+                raise InputError("`relative_to` names the use itself. Name another level.")
+    return study
 
 
 def prior_from(name: str, entry: Mapping[str, Any]) -> Prior:

@@ -12,7 +12,7 @@ from bayes_adt.errors import ChoiceError, InputError, number, one_of, some, with
 from bayes_adt.parameters.stress import LINKS
 from bayes_adt.readers.read_environment import read_environment
 from bayes_adt.sheets.options import listed
-from bayes_adt.studies.schema import StudyFile
+from bayes_adt.studies.schema import Requirement, StudyFile
 from bayes_adt.use.spells import unknown_time_unit
 
 _NOT_FOR_THE_READER = ("file", "at", "add", "starting", "share")
@@ -33,6 +33,14 @@ def level_of(file: StudyFile, name: str, level: Any) -> Any:
     if not isinstance(level, str | int):
         raise InputError(f"A level of {name!r} is a label, so put {level} in quotation marks.")
     return str(level)
+
+
+def requirement_of(file: StudyFile) -> Requirement | None:
+    asked = file.requirement
+    if not (asked and asked.relative_to):
+        return asked
+    levels = {name: level_of(file, name, level) for name, level in asked.relative_to.items()}
+    return asked.model_copy(update={"relative_to": levels})
 
 
 def environment_files(file: StudyFile) -> list[str]:

@@ -237,7 +237,7 @@ def failing(monkeypatch, when):
         fit = real(model, data, *arguments, **options)
         marks = {"messages": ("NOT CONVERGED: planted.",), "diagnostics": {"reliable": False}}
         failed = replace(fit.result.best, draws=replace(fit.result.best.draws, **marks))
-        return replace(fit, members={"": failed}) if when(model, data) else fit
+        return adt.Fit(replace(fit.result, members={"": failed})) if when(model, data) else fit
 
     monkeypatch.setattr(scoring, "fit_quietly", fit_quietly)
     monkeypatch.setattr("bayes_adt.comparison.model_averaging.fit_quietly", fit_quietly)

@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 
 import bayes_adt as adt
 from bayes_adt.cli.app import app
+from bayes_adt.results.result import Result
 
 QUIET = {"random_seed": 1, "progressbar": False}
 HOURS = np.arange(8760)
@@ -200,7 +201,7 @@ def test_every_kind_ages_alike_at_the_equivalent_level(kind, method):
 def test_an_environment_goes_wherever_a_condition_does():
     fit, steady = path_fit("laplace"), hourly(np.full(300, 30.0) + 1e-6 * np.arange(300))
     plan = adt.Plan.grid({"celsius": [60, 110]}, units=10, inspection_times=[1000, 2000])
-    average = adt.Fit({"a": fit.result.best, "b": fit.result.best}, {"a": 0.5, "b": 0.5}, 1)
+    average = adt.Fit(Result({"a": fit.result.best, "b": fit.result.best}, {"a": 0.5, "b": 0.5}, 1))
 
     def figures(at):
         early = path_data().until(1500)

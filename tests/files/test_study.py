@@ -21,7 +21,7 @@ def test_a_study_saved_on_windows(tmp_path, encoding):
     assert adt.read_study(tmp_path / "study.toml").data.n_readings == 128
 
 
-@pytest.mark.parametrize("name", example_paths())
+@pytest.mark.parametrize("name", [name for name in example_paths() if adt.example(name).sources])
 def test_every_example_fits(name):
     whole = adt.example(name)
     for study in whole.quantities.values() or [whole]:

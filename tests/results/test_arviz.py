@@ -14,6 +14,7 @@ import bayes_adt as adt
 from bayes_adt.compat import _arviz
 from bayes_adt.engines.nuts.pymc_model import pm, pymc_model
 from bayes_adt.results import arviz_groups
+from bayes_adt.results.result import Result
 
 az = _arviz()
 pytestmark = pytest.mark.filterwarnings("ignore:Estimated shape parameter")
@@ -134,7 +135,9 @@ def test_a_loaded_or_pickled_fit_has_the_same_groups(tmp_path):
 def test_compare_prefers_the_true_shape_and_takes_an_average():
     true = fitted("path")
     wrong = quick(replace(PATH, shape="exponential"), true.data)
-    average = adt.Fit({"a": true.result.best, "b": wrong.result.best}, {"a": 0.7, "b": 0.3}, 1)
+    average = adt.Fit(
+        Result({"a": true.result.best, "b": wrong.result.best}, {"a": 0.7, "b": 0.3}, 1)
+    )
     table = az.compare({"wrong": wrong.idata, "average": average.idata, "true": true.idata})
     assert table.index[0] == "true"
     own = average.idata.posterior["model"].to_numpy()[0] == 0

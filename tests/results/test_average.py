@@ -12,6 +12,7 @@ from bayes_adt.answers.saved_life import saved_life
 from bayes_adt.models.fit import Fit
 from bayes_adt.planning.assumptions import draws_by_weight
 from bayes_adt.planning.precision_forecast import PrecisionForecast
+from bayes_adt.results.result import Result
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -44,7 +45,7 @@ def fits():
 
 def average(share=0.5):
     parts = dict(zip(MODELS, (fit.result.best for fit in fits()), strict=True))
-    return Fit(parts, dict(zip(MODELS, (share, 1 - share), strict=True)), 1)
+    return Fit(Result(parts, dict(zip(MODELS, (share, 1 - share), strict=True)), 1))
 
 
 def drawn(plot, fit, **options):
@@ -111,7 +112,7 @@ def test_disagreement_does_not_shrink_in_the_forecast():
     fit = fits()[0]
     answer = np.log(fit.life(**QUESTION).draws.values("B10"))
     own = PrecisionForecast(fit, answer, {"": answer}, 500).gains(5000)[0]
-    twins = Fit({"a": fit.result.best, "b": fit.result.best}, {"a": 0.5, "b": 0.5}, 1)
+    twins = Fit(Result({"a": fit.result.best, "b": fit.result.best}, {"a": 0.5, "b": 0.5}, 1))
     # Two standard deviations apart, half the variance is between the models.
     answers = {"a": answer, "b": answer + 2 * answer.std()}
     gain = PrecisionForecast(twins, np.hstack(list(answers.values())), answers, 500).gains(5000)[0]
@@ -147,7 +148,9 @@ def planner(assumed, model=MODELS["weibull_exponential"]):
 
 def test_the_classical_criterion_is_weighted_over_models_of_any_size():
     smaller = replace(MODELS["hyperbolic"], fixed={"exponent": 0.7}).fit(data(), method="mle")
-    pilot = Fit({"a": fits()[0].result.best, "b": smaller.result.best}, {"a": 0.3, "b": 0.7}, 1)
+    pilot = Fit(
+        Result({"a": fits()[0].result.best, "b": smaller.result.best}, {"a": 0.3, "b": 0.7}, 1)
+    )
     first, second, both = (
         planner(each).widths.criterion().standard_error(PLAN)
         for each in (fits()[0], smaller, pilot)

@@ -41,6 +41,7 @@ from .readers.read_environment import read_environment as read_environment
 from .readers.read_failures import read_failures as read_failures
 from .results.first_failure import first_failure as first_failure
 from .results.life import Life as Life
+from .returns.read_returns import read_returns as read_returns
 from .stopping.monitor import monitor as monitor
 from .stopping.rho import rho_rule as rho_rule
 from .stopping.rule import StoppingRule as StoppingRule

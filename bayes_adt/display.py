@@ -58,6 +58,13 @@ def percent(share: float) -> str:
     return f"{figure(100 * share)} %" if abs(share) >= 10 else f"{100 * share:.3g} %"
 
 
+def in_hundred(chance: float) -> str:
+    """A chance or a share in whole per cent, which never claims certainty."""
+    if not 0.01 <= chance <= 0.99:
+        return "over 99 %" if chance > 0.99 else "under 1 %"
+    return f"{100 * chance:.0f} %"
+
+
 def rough_percent(share: float) -> str:
     """To two significant figures."""
     return percent(float(f"{share:.2g}"))

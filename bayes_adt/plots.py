@@ -21,6 +21,7 @@ from bayes_adt.report.decision_plots import requirement as requirement
 from bayes_adt.report.decision_plots import stopping as stopping
 from bayes_adt.report.failure_plots import by_cause as by_cause
 from bayes_adt.report.failure_plots import failure_times as failure_times
+from bayes_adt.report.failure_plots import returns_so_far as returns_so_far
 from bayes_adt.report.field_plots import damage as damage
 from bayes_adt.report.field_plots import damage_over_time as damage_over_time
 from bayes_adt.report.field_plots import failed_by_year as failed_by_year

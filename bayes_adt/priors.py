@@ -9,9 +9,9 @@ import numpy as np
 from scipy import special
 
 from bayes_adt.backend import NUMPY, Array, Backend, Tensor, TensorBackend
+from bayes_adt.data.energy import is_energy, per_electron_volt
 from bayes_adt.display import figure, percent
 from bayes_adt.errors import InputError, number
-from bayes_adt.parameters.stress import is_energy, per_electron_volt
 
 Support = tuple[float, float]
 REAL: Support = (-math.inf, math.inf)

@@ -9,6 +9,8 @@ from bayes_adt.display import Block, warning_lines
 from bayes_adt.errors import AdtWarning, ConvergenceWarning
 
 NOT_CONVERGED = "NOT CONVERGED"
+UNRELIABLE_END = "unreliable end"
+"""The code of the warning that another seed would move an interval's end."""
 _MOST_SHOWN = 2
 
 

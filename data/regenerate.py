@@ -175,6 +175,19 @@ def qualification(rng):
     )
 
 
+def field_returns(rng):
+    """The LEDs of `burn_in` in service, 1,000 a month for two years. They live half as long as at
+    45 °C, and their log lives scatter by 0.2 more."""
+    months = pd.period_range("2025-01", periods=25, freq="M").astype(str)
+    rows = []
+    for age in range(24, 0, -1):
+        lives = 0.5 * 62_800 * rng.lognormal(0, np.hypot(0.2, 0.2), 1000) / 730.5
+        returns = np.bincount(np.ceil(lives).astype(int), minlength=age + 1)[1 : age + 1]
+        rows.append([None] * (24 - age) + returns.tolist())
+    chart = pd.DataFrame(rows, columns=months[1:], dtype="Int64")
+    return pd.concat([pd.DataFrame({"ship_month": months[:-1], "shipped": 1000}), chart], axis=1)
+
+
 def climate(rng, mean, season, day):
     """A made-up year of air temperatures, every three hours. Spells of weather last some days."""
     stamps = pd.date_range("2025-01-01", "2026-01-01", freq="3h")
@@ -191,6 +204,7 @@ SIMULATED = {
     "capacitor_simulated.csv": (capacitors, 1),
     "suppliers_simulated.csv": (suppliers, 1),
     "qualification_simulated.csv": (qualification, 1),
+    "returns_simulated.csv": (field_returns, 1),
     "lfp_simulated.csv": (stored_cells, 1),
     "lamp_simulated.csv": (lamps, 1),
     "led_burn_in_simulated.csv": (burn_in, 1),

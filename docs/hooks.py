@@ -33,7 +33,7 @@ DOCSTRINGS = {
         "Data and studies",
         ["read", "read_failures", "Data", "read_study", "example", "Study", "load"],
     ),
-    "field": ("Use in the field", ["read_environment", "Environment", "Fleet"]),
+    "field": ("Use in the field", ["read_environment", "Environment", "Fleet", "read_returns"]),
     "models": ("Models", ["Model", "RobustModel", *KINDS, "Stress", "CustomShape"]),
     "priors": ("Priors", [*(f"priors.{name}" for name in adt.priors.__all__), "learn_priors"]),
     "results": ("Fit and Life", ["Fit", "Life", "first_failure"]),

@@ -27,7 +27,7 @@ def served(temporary, *flags):
 def chromium():
     from playwright.sync_api import expect, sync_playwright
 
-    expect.set_options(timeout=90_000)
+    expect.set_options(timeout=25_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS.split())
         yield browser
@@ -37,5 +37,5 @@ def chromium():
 def opened(context, address):
     page = context.new_page()
     page.goto(address)
-    page.get_by_text("Fit first.").first.wait_for()
+    page.locator("#answer p").first.wait_for()
     return page

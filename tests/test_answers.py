@@ -87,7 +87,7 @@ def test_the_remaining_life_of_other_units_is_converted_and_screened():
     table = fit.data.to_frame()
     assert left(fit, in_days, "days").to_numpy() == pytest.approx(left(fit, table), rel=1e-3)
     robust = adt.RobustModel(stress=ARRHENIUS).fit(fit.data, draws=500, **FAST)
-    wild = table.assign(value=table.value.mask(table.index == 7, 0.093))
+    wild = table.assign(value=table.value.mask(table.index == 4, 0.093))
     assert left(robust, wild).iloc[0] == pytest.approx(left(robust, table).iloc[0], rel=0.3)
 
 
@@ -100,7 +100,8 @@ def test_of_several_quantities_the_weakest_decides_and_the_json_is_whole():
     fit = ["fit", path, "--method", "laplace", "--seed", 1]
     assert "A textbook model does not allow" in run(*fit)
     found = run(*fit, "--json")
-    assert (found["n_units"], found["suspects"]) == (30, [])
+    assert found["n_units"] == 30
+    assert {row["quantity"] for row in found["suspects"]} == {"flux", "colour"}
     assert found["results"]["laplace"].keys() >= {"model", "parameters", "never_fails"}
 
 

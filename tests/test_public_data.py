@@ -193,7 +193,7 @@ def test_the_resistors_robust_start_lies_before_their_readings():
     data = public("resistor")
     fit = adt.RobustModel(stress=ARRHENIUS).fit(data, method="laplace", random_seed=1)
     hot = data.to_frame().query("celsius == 173").groupby("hours").percent.median()
-    in_oven = fit.result.in_ovens.life_of(2, {"celsius": 173})
+    in_oven = adt.Fit(fit.result.in_ovens).life_of(2, {"celsius": 173})
     _, lower, upper = in_oven.estimate("B50")
     assert fit.predict(0, at={"celsius": 83}).estimate.item() < data.value.min()
     assert lower < np.interp(2, hot, hot.index) < upper < 3 * lower

@@ -19,7 +19,7 @@ from bayes_adt.results.remarks import Remark
 
 Sections = Mapping[str, Sequence[Block]]
 """Lines and tables, under names by which a later step can find them."""
-LIVES, CAUSES = "lives", "causes"
+LIVES, CAUSES, WITH_RETURNS = "lives", "causes", "with the returns"
 
 
 @dataclass(frozen=True)

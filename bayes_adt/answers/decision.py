@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from bayes_adt.answers.answer import Answer
+from bayes_adt.answers.answer import LIVES, Answer
 from bayes_adt.answers.drawings import Drawing, drawing
 from bayes_adt.data.environment import describe_use
 from bayes_adt.data.failure_data import FailureData
@@ -185,8 +185,8 @@ def _warranty(life: Life, share: float, confidence: float, found: _Decision) -> 
     longest = f"{figure(age)} {clock}" if math.isfinite(age) else "of any length"
     found.leads.append(
         f"{marked('WARRANTY', life.converged)}{unknown}: for {percent(share)} of returns to be "
-        f"expected at {describe_use(life.at)}, it can be {longest}. To stay below that share with "
-        f"{percent(confidence)} confidence, make it {figure(cautious)}."
+        f"expected at {describe_use(life.at)}, it can be {longest}. The age at which returns are "
+        f"below that share with {percent(confidence)} confidence is {figure(cautious)}."
     )
 
 
@@ -211,10 +211,14 @@ def with_decision(answer: Answer, basis: Basis, question: Question) -> Answer:
         drawings = [drawing("intervals", lives)]
     else:
         drawings = [] if asked is None else [_of_requirement(basis.life, asked)]
+    figures = dict(answer.figures)
+    if asked:
+        # The requirement's own figure takes the place of the table, which stays in the details.
+        figures[LIVES] = answer.figures[LIVES][-1:] if asked.limits else []
     decided = replace(
         answer,
         headline=found.leads[0],
-        figures={"decision": [*blocks, ""] if blocks else [], **answer.figures},
+        figures={"decision": [*blocks, ""] if blocks else [], **figures},
         details={"life in words": [answer.headline], **answer.details},
         trust=lambda: [*answer.trust(), *found.remarks],
         content=answer.content | found.content,

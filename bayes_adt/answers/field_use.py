@@ -14,6 +14,7 @@ from bayes_adt.results.field_life import follows_excursion, varying_stresses
 from bayes_adt.results.life import Life
 from bayes_adt.results.life_words import marked
 from bayes_adt.results.remarks import Remark
+from bayes_adt.returns.forecast import Cohorts
 from bayes_adt.studies.question import Question
 from bayes_adt.studies.schema import ReturnsTable
 
@@ -89,9 +90,12 @@ def _excursion(life: Life, ci_prob: float, found: _Additions) -> None:
 
 
 def _returns(life: Life, asked: ReturnsTable, ci_prob: float, found: _Additions) -> Block:
-    options: Any
-    units, options = asked.by_age(), {"years": asked.years, "year": asked.year}
-    table = found.tables["returns"] = life.returns_by_year(units, ci_prob=ci_prob, **options)
+    options: Any = {"years": asked.years, "year": asked.year}
+    units: Any = asked.by_age() or (life.draws.field and life.draws.field.data)
+    total = Cohorts.of(units, asked.to_ship(), life.draws.columns).counts.sum()
+    table = found.tables["returns"] = life.returns_by_year(
+        units, shipments=asked.to_ship(), ci_prob=ci_prob, **options
+    )
     causes = list(life.draws.causes) if len(life.draws.causes) > 1 else []
     found.content["returns"] = (
         table.drop(columns="warning", errors="ignore").reset_index().to_dict("records")
@@ -101,7 +105,7 @@ def _returns(life: Life, asked: ReturnsTable, ci_prob: float, found: _Additions)
     ]
     shown = table[causes].map(lambda each: f"{each:,.0f}").rename(index="year {}".format)
     shown.insert(0, f"expected [{percent(ci_prob)} prediction]", counts)
-    title = marked(f"Returns of {sum(units.values()):,}", life.converged)
+    title = marked(f"Returns of {total:,}", life.converged)
     title += "" if life.draws.shows_scatter else " (do not quote)"
     found.figures.append(shown.rename_axis(index=None, columns=title))
     found.drawings.insert(0, drawing("failed_by_year", life, **options))
@@ -112,11 +116,13 @@ def with_field_use(answer: Answer, question: Question) -> Answer:
     life, returns, found = answer.life, question.returns, _Additions()
     if life is None or not (returns or life.places or environments_in(life.at)):
         return answer
-    if follows_excursion(life.draws):
-        _excursion(life, question.ci_prob, found)
-    if life.places or environments_in(without_excursion(life.at)):
+    # Where the damage is done is the laboratory's to say.
+    lab = Life(life.draws.field.lab) if life.draws.field else life
+    if follows_excursion(lab.draws):
+        _excursion(lab, question.ci_prob, found)
+    if lab.places or environments_in(without_excursion(lab.at)):
         try:
-            _places(life, question.ci_prob, found)
+            _places(lab, question.ci_prob, found)
         except InputError as error:
             found.remarks.append(Remark("Damage", f"It cannot be shared out by hour. {error}"))
     in_field = {"field": list(found.figures)}
@@ -124,7 +130,7 @@ def with_field_use(answer: Answer, question: Question) -> Answer:
     if returns:
         # Returns are then the answer, and their table tells the causes apart.
         figures = {**answer.figures, "returns": [_returns(life, returns, question.ci_prob, found)]}
-        figures |= {CAUSES: []} if life.draws.parts else {}
+        figures |= {CAUSES: []} if lab.draws.parts else {}
         details = {**in_field, **details}
     environments = environments_in(life.at)
     notes = [note for environment in environments for note in environment.notes]

@@ -9,12 +9,12 @@ from pathlib import Path
 from bayes_adt.answers.answer import Answer
 from bayes_adt.answers.drawings import at_level
 from bayes_adt.atomic import atomic, try_writing
-from bayes_adt.errors import InputError
+from bayes_adt.errors import InputError, some
 from bayes_adt.export import write_csv
 from bayes_adt.models.fit import Fit
 from bayes_adt.report.page import render
-from bayes_adt.results.storage.layout import save, versions
 from bayes_adt.sheets.sources import decode, read_bytes
+from bayes_adt.storage.layout import save, versions
 from bayes_adt.studies.study import Study
 from bayes_adt.terminal import command_line
 from bayes_adt.warning import ranked
@@ -89,7 +89,7 @@ def write(folder: Path, answer: Answer, study: Study, command: list[str]) -> Pat
         write_csv(table, written[-1])
     tabled = report.checks.as_warnings()
     page = render(
-        study.file.title or study.path.name,
+        study.file.title or some(path.name for path in study.sources) or study.path.name,
         answer.headline,
         [(each.topic, each.text, each.doubt) for each in answer.trust()],
         ranked(each for each in answer.warnings if each not in tabled),

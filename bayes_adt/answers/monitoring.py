@@ -8,21 +8,23 @@ from bayes_adt.answers.drawings import as_read, drawing, the_test
 from bayes_adt.answers.fitting import fit_as_asked, usual_method
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError, one_of
-from bayes_adt.models.fit import model_blocks
+from bayes_adt.models.fit import Fit, model_blocks
 from bayes_adt.results.life import Life
 from bayes_adt.results.trust import has_sources, trust_in
 from bayes_adt.stopping.monitor import Verdict, monitor
 from bayes_adt.studies.study import Study
 
 
-def monitor_study(study: Study, data: Data, methods: Sequence[str] | None, seed: int) -> Answer:
+def monitor_study(
+    study: Study, data: Data, methods: Sequence[str] | None, seed: int, latest: Fit | None = None
+) -> Answer:
+    """`latest` is the study's fit, if that is at hand."""
     for method in methods or ():
         one_of("method for monitor", method, ("bayes", "laplace"))
     method = usual_method(study.model) if not methods else min(methods)
-    latest = None
     with suppress(InputError):
         # Too early a test has no fit, and the verdict says why.
-        latest = fit_as_asked(study, study.model, data, method, seed)
+        latest = latest or fit_as_asked(study, study.model, data, method, seed)
     verdict = monitor(
         study.model,
         data,

@@ -7,10 +7,16 @@ from typing import Any
 import pandas as pd
 
 from bayes_adt.answers.answer import CAUSES, LIVES, Answer, Report, blocks_of
-from bayes_adt.answers.decision import Basis, with_decision
+from bayes_adt.answers.decision import Basis
 from bayes_adt.answers.drawings import drawing
-from bayes_adt.answers.field_use import with_field_use
-from bayes_adt.answers.side_by_side import Column, about_the_width, chances, life_content, result_of
+from bayes_adt.answers.side_by_side import (
+    Column,
+    about_the_width,
+    carried_through,
+    chances,
+    life_content,
+    result_of,
+)
 from bayes_adt.display import Block
 from bayes_adt.engines.methods import options_of
 from bayes_adt.errors import InputError
@@ -43,8 +49,8 @@ def fit_quantities(
     if study.question.of_base():
         bases = {n: columns[n].basis(own.question).base for n, own in study.quantities.items()}
         basis = replace(basis, base=joined({n: each for n, each in bases.items() if each}))
-    answer = with_field_use(_describe(columns, basis, method, study.question), study.question)
-    return with_decision(answer, basis, study.question)
+    answer = _describe(columns, basis, method, study.question)
+    return carried_through(answer, basis, study.question)
 
 
 def _describe(
@@ -73,7 +79,11 @@ def _describe(
     return Answer(
         headline=life.headline(ci_prob),
         figures=figures,
-        details={"alone": alone, **{f"fit of {name}": [name, *e] for name, e in whole.items()}},
+        details={
+            LIVES: lives if question.requirement else [],
+            "alone": alone,
+            **{f"fit of {name}": [name, *e] for name, e in whole.items()},
+        },
         notes=[*(f"Data: {data.blocks()[0]}." for data in read), *notes],
         trust=trust,
         read=[block for data in read for block in data.blocks()],

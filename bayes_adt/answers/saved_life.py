@@ -81,6 +81,11 @@ def saved_life(
         raise InputError("--add raises a stress of the file that --environment names.")
     if at:
         use = _changed(use, _levels(at, fit), fit)
+    if saved.field_returns is not None and (at or environment or threshold):
+        raise InputError(
+            "This fit was saved with returns from the field, which are of its own use and limit. "
+            "For another question, fit a study without [field_returns]."
+        )
     level = saved.ci_prob if ci_prob is None else ci_prob
     question = replace(saved, threshold=limit, at=use, ci_prob=level)
     return replace(answer_from(fit, question), report=None)

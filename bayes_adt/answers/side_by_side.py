@@ -9,24 +9,24 @@ import pandas as pd
 from bayes_adt.answers.answer import CAUSES, LIVES, Answer, Report, estimates
 from bayes_adt.answers.decision import Basis, with_decision
 from bayes_adt.answers.drawings import drawings_of
+from bayes_adt.answers.field_returns import with_field_returns
 from bayes_adt.answers.field_use import with_field_use
 from bayes_adt.compat import mixing
+from bayes_adt.data.energy import KILOJOULES_A_MOLE, is_energy
 from bayes_adt.display import Block, exact, intervals
 from bayes_adt.intervals import Estimate
 from bayes_adt.lifetimes.failure import Target
 from bayes_adt.models.fit import Fit, model_blocks
 from bayes_adt.parameters import released_law
-from bayes_adt.parameters.stress import KILOJOULES_A_MOLE, is_energy
 from bayes_adt.results.checks.findings import Checks, Finding
 from bayes_adt.results.life import Life
 from bayes_adt.results.life_warnings import about_scatter
 from bayes_adt.results.life_words import QUOTE, cause_shares, heading, life_table, marked
-from bayes_adt.results.mcse import UNRELIABLE_END
 from bayes_adt.results.remarks import Remark
 from bayes_adt.results.trust import trust_in
 from bayes_adt.studies.question import Question
 from bayes_adt.studies.schema import Requirement
-from bayes_adt.warning import coded, led_by, typed
+from bayes_adt.warning import UNRELIABLE_END, coded, led_by, typed
 
 ROBUST, TEXTBOOK = SECOND_OPINIONS = "robust", "textbook"
 _BY_ROBUST = "This is by the robust model, as the study's own fails a check of fit."
@@ -112,6 +112,12 @@ def describe(
         life=main.life,
         report=lambda: _report(every, checks, lives, model, question.ci_prob),
     )
+    return carried_through(answer, basis, question)
+
+
+def carried_through(answer: Answer, basis: Basis, question: Question) -> Answer:
+    """From the life in the laboratory's eyes to the field, and on to the decision."""
+    answer, basis = with_field_returns(answer, basis, question)
     return with_decision(with_field_use(answer, question), basis, question)
 
 

@@ -1,313 +1,234 @@
-"""The fields that depend on a file, and the study that all the fields describe."""
+"""The form: all the fields of one work, and the study that they describe."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from shiny import Inputs, ui
-from shiny.ui import tags
+from shiny import reactive, ui
 
-from bayes_adt.app.layout import row
-from bayes_adt.data.units import SECONDS
+from bayes_adt.app.data_fields import DataFields, option_menu
+from bayes_adt.app.fields import Field, Fields, Menu, Text, of_names, row, values
+from bayes_adt.app.plan_fields import PlanFields
+from bayes_adt.app.use_fields import UseFields
+from bayes_adt.errors import InputError
 from bayes_adt.lifetimes.failure import typed_threshold
-from bayes_adt.parameters.stress import LINKS
-from bayes_adt.readers.qualification import READOUTS
-from bayes_adt.studies.first_choices import ROLES, TestFile, UseFile
-from bayes_adt.studies.schema import UNSETTLED
+from bayes_adt.parameters.corpus import PRODUCTS
+from bayes_adt.studies.archive import confined
+from bayes_adt.studies.tables import Tables, as_toml, beyond, from_toml, given, merged
 
-_OF_READINGS = {
-    "unit": "Unit",
-    "time": "Time",
-    "value": "Reading",
-    "status": "Died or not",
-    "batch": "Batch",
-}
-_OF_FAILURES = {
-    "time": "Time",
-    "lower": "Or last seen working",
-    "upper": "and first seen failed",
-    "status": "Failed or not",
-    "count": "Number of units",
-    "failures": "Or number that failed",
-    "survivors": "and that survived",
-    "survivor_time": "Survivors' times, if apart",
-    "cause": "Cause",
-    "batch": "Batch",
-}
-_UNSTATED = {"": "As the file shows"}
-_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
-    "decimal": ("Decimal mark (decimal)", {"Point": ".", "Comma": ","}),
-    "day_first": ("Order of dates (day_first)", {"Day first": True, "Month first": False}),
-    "time_unit": ("Unit of time (time_unit)", {name: name for name in SECONDS}),
-    "readouts": ("Failures at later readouts (readouts)", {name: name for name in READOUTS}),
-    "scale": ("Scale of temperature (scale)", {"°C": "C", "°F": "F", "K": "K"}),
-}
-_FOR_READINGS = ["decimal", "day_first", "time_unit"]
-_FOR_FAILURES = ["decimal", "time_unit", "readouts"]
-_FOR_A_LOG = [*_FOR_READINGS, "scale"]
+MORE = "More settings"
+_PRODUCTS = {None: "Any product"} | {n: n.upper() if n == "led" else n.title() for n in PRODUCTS}
+_WAYS = {"at_least": "at least", "at_most": "at most"}
+_OF_A_FIT = ("data", "model", "priors", "fit")
 
 
 @dataclass(frozen=True)
-class Fields:
-    """Those of one file. Their ids hold its number, so that none keeps an earlier file's entry."""
+class Form:
+    fields: Fields
+    typed_more: str | None = None
+    """Further settings that could not be read, from before a reload."""
 
-    inputs: Inputs
-    number: int
+    @property
+    def is_shown(self) -> bool:
+        return bool(self.data or self.plan)
 
-    def id(self, name: str) -> str:
-        return f"{name}_{self.number}"
+    @cached_property
+    def data(self) -> DataFields | None:
+        test = self.fields.work.test
+        return DataFields(self.fields, test) if test else None
 
-    def get(self, name: str, default: Any = None) -> Any:
-        field = self.inputs[self.id(name)]
-        return field() if field.is_set() else default
-
-    def menu(self, name: str, label: str, choices: Any, default: Any) -> Any:
-        return ui.input_select(self.id(name), label, choices, selected=self.get(name, default))
-
-    def column_menu(
-        self, name: str, label: str, columns: list[str], default: str | None, none: str = "None"
-    ) -> Any:
-        choices = {"": none} | {str(k): each for k, each in enumerate(columns)}
-        return self.menu(
-            name, label, choices, str(columns.index(default)) if default in columns else ""
-        )
-
-    def column(self, name: str, columns: list[str], default: str | None) -> str | None:
-        chosen = self.get(name)
-        return (
-            default
-            if chosen is None
-            else dict(zip(map(str, range(len(columns))), columns, strict=True)).get(chosen)
-        )
-
-    def options(self, names: list[str], defaults: dict[str, Any]) -> Any:
-        """Menus that settle what a file leaves open."""
-        return [
-            self.menu(name, label, _UNSTATED | {e: e for e in choices}, defaults.get(name, ""))
-            for name, (label, choices) in _OPTIONS.items()
-            if name in names
-        ]
-
-    def chosen_options(self, names: list[str], defaults: dict[str, Any]) -> dict[str, Any]:
-        return {name: _OPTIONS[name][1].get(self.get(name, defaults.get(name))) for name in names}
-
-
-def _given(table: dict[str, Any]) -> dict[str, Any]:
-    return {name: each for name, each in table.items() if each not in (None, "", [], {})}
-
-
-@dataclass(frozen=True)
-class TestFields(Fields):
-    file: TestFile
+    @property
+    def plan(self) -> PlanFields | None:
+        return PlanFields(self.fields) if self.fields.work.is_plan else None
 
     @property
     def life_test(self) -> bool:
-        return bool(
-            self.get("kind", "failures" if self.file.life_test else "readings") == "failures"
+        return (
+            self.data.life_test if self.data else self.fields.start("model", "kind") == "life_test"
         )
 
     @property
-    def _option_names(self) -> list[str]:
-        return _FOR_FAILURES if self.life_test else _FOR_READINGS
-
-    def _ticked(self, name: str, default: Any) -> list[str]:
-        if (chosen := self.get(name, False)) is False:
-            return list(default)
-        return [each for k, each in enumerate(self.file.columns) if str(k) in (chosen or ())]
-
-    @property
-    def stresses(self) -> list[str]:
-        return self._ticked("stress", self.file.stress)
-
-    def _boxes(self, name: str, label: str, default: Any) -> Any:
-        columns = self.file.columns
-        ticked = [str(columns.index(e)) for e in self._ticked(name, default) if e in columns]
-        choices = {str(k): tags.span(each) for k, each in enumerate(columns)}
-        return ui.input_checkbox_group(
-            self.id(name), label, choices, selected=ticked, inline=True, width="100%"
-        )
-
-    def column_menus(self) -> Any:
-        guess, kinds = (
-            self.file.options,
-            {"readings": "Readings of wear", "failures": "Failure times"},
-        )
-        roles = _OF_FAILURES if self.life_test else _OF_READINGS
-        more = [
-            *self.options(self._option_names, guess),
-            ui.input_text(self.id("failed"), "Code of a failure (failed)", self.get("failed", "")),
-        ]
-        for name in () if self.life_test else ("detection_limit", "quantitation_limit"):
-            more.append(
-                ui.input_numeric(
-                    self.id(name),
-                    f"{name.replace('_', ' ').capitalize()} ({name})",
-                    self.get(name),
-                )
+    def use(self) -> UseFields:
+        if self.data is None:
+            return UseFields(
+                self.fields, {n: k for k, n in enumerate(self.fields.start("stress") or ())}
             )
-        return [
-            row(
-                self.menu(
-                    "kind",
-                    f"{self.file.name} holds",
-                    kinds,
-                    "failures" if self.life_test else "readings",
-                ),
-                *(
-                    self.column_menu(n, label, self.file.columns, guess.get(n))
-                    for n, label in roles.items()
-                ),
-            ),
-            self._boxes("stress", "Stresses", self.file.stress),
-            tags.details(
-                tags.summary("If the file is ambiguous"),
-                row(*more),
-                self._boxes("ignore", "Columns to pass over (ignore)", guess.get("ignore", ())),
-            ),
-        ]
+        columns = self.data.file.columns
+        return UseFields(self.fields, {n: columns.index(n) for n in self.data.stresses.value})
 
-    def data_table(self) -> dict[str, Any]:
-        guess, columns = self.file.options, self.file.columns
-        alike = self.life_test == self.file.life_test
-        table = {
-            "file": self.file.name,
-            **(guess if alike else {}),
-            **self.chosen_options(self._option_names, guess),
+    def _text(self, label: str, *path: str, hint: str = "") -> Text:
+        return Text(self.fields, "_".join(path), label, self.fields.start(*path), hint)
+
+    @property
+    def threshold(self) -> Text:
+        start = self.fields.start("failure", "threshold")
+        start = ":".join(map(str, start)) if isinstance(start, list) else start
+        return Text(self.fields, "threshold", "A unit fails at", start, "0.7, 70% or 9.5:10.5")
+
+    @property
+    def _requirement(self) -> dict[str, Field]:
+        way = "at_least" if self.fields.start("requirement", "at_most") is None else "at_most"
+        limit = self.fields.start("requirement", way)
+        target = self.fields.start("requirement", "target") or "B10"
+        confidence = self._text("With the confidence", "requirement", "confidence", hint="0.95")
+        return {
+            "target": Text(self.fields, "target", "Required of", target, "B10, R(8760), FIT(8760)"),
+            "way": Menu(self.fields, "way", "It must be", way, _WAYS),
+            "limit": Text(self.fields, "limit", "This limit, if any", limit),
+            "confidence": confidence,
         }
-        for name in _OF_FAILURES if self.life_test else _OF_READINGS:
-            table[name] = self.column(name, columns, guess.get(name))
-        used = [*self.stresses, *(table.get(name) for name in ROLES)]
-        table["ignore"] = [
-            e for e in self._ticked("ignore", guess.get("ignore", ())) if e not in used
+
+    @property
+    def _warranty(self) -> Text:
+        return self._text("Warranty: share of returns", "warranty", "share", hint="such as 0.02")
+
+    @property
+    def groups(self) -> dict[str, Field]:
+        """The column to compare by, and once one is chosen, its two levels."""
+        labels = self.data.file.labels if self.data else {}
+        if not labels:
+            return {}
+        start = next((name for name in self.fields.start("factor") or () if name in labels), None)
+        start = None if start == self.fields.start("data", "batch") else start
+        column = Menu(self.fields, "factor", "Compare the groups in", start, of_names(list(labels)))
+        if (name := column.value) is None:
+            return {"column": column}
+        own, k = labels[name], list(labels).index(name)
+        use, base = own[1], own[0]
+        if name == start:
+            use = self.fields.start("factor", name, "use")
+            base = self.fields.start("requirement", "relative_to", name)
+        return {
+            "column": column,
+            "use": Menu(self.fields, f"group_{k}", "The life of", use, of_names(own, None)),
+            "base": Menu(self.fields, f"base_{k}", "Over that of", base, of_names(own, "No other")),
+        }
+
+    @property
+    def _product(self) -> Menu:
+        start = self.fields.start("model", "product")
+        return Menu(self.fields, "product", "Class of product", start, _PRODUCTS)
+
+    @property
+    def _fit(self) -> dict[str, Field]:
+        seed = self.fields.start("fit", "seed")
+        found: dict[str, Field] = {
+            "seed": Text(self.fields, "seed", "Seed, to repeat it", 1 if seed is None else seed)
+        }
+        return found | (
+            {} if self.plan else {"draws": self._text("Draws a chain (draws)", "fit", "draws")}
+        )
+
+    @property
+    def planned_end(self) -> Text:
+        return self._text("Its planned end, if any", "stopping", "planned_end")
+
+    @property
+    def _returns(self) -> dict[str, Field]:
+        labels = {
+            "duty": "Share of the time in use (duty)",
+            "delay": "Periods before service (delay)",
+            "as_of": "Last period or day (as_of)",
+        }
+        texts = {name: self._text(label, "field_returns", name) for name, label in labels.items()}
+        menus = ("time_unit", "by_age", "cumulative")
+        return texts | {name: option_menu(self.fields, "field_returns", name) for name in menus}
+
+    def returns_view(self) -> Any:
+        if not (name := self.fields.start("field_returns", "file")):
+            return None
+        leave_out = ui.input_action_button("no_returns", "Leave the returns out")
+        return [
+            ui.tags.p(f"Returns are read from {name}."),
+            row(*self._returns.values()),
+            leave_out,
         ]
-        table["failed"] = self.get("failed")
-        if self.life_test:
-            return _given(table)
-        return _given(table | {n: self.get(n) for n in ("detection_limit", "quantitation_limit")})
 
-    def stress_rows(self) -> Any:
-        links = {n: n.title() + (" (heat)" if e.temperature else "") for n, e in LINKS.items()}
-        links |= {UNSETTLED: "Choose…"}
-        scales, rows = {UNSETTLED: "Choose…", "C": "°C", "K": "K", "F": "°F"}, []
-        for name, table in self.stress_tables().items():
-            k, scale = self.file.columns.index(name), table.get("scale")
-            use: Any = table.get("use")
-            fields = (
-                ui.input_numeric(self.id(f"use_{k}"), f"{name} in use", use),
-                self.menu(f"link_{k}", f"Law of {name}", links, table["link"]),
-                scale and self.menu(f"scale_{k}", f"Scale of {name}", scales, scale),
-            )
-            rows.append(row(*fields))
-        return rows
+    def question_view(self) -> Any:
+        return [row(*self._requirement.values()), None if self.plan else row(self._warranty)]
 
-    def stress_tables(self, with_use: bool = True) -> dict[str, dict[str, Any]]:
-        found = {}
-        for name in self.stresses:
-            k, guess = self.file.columns.index(name), self.file.stress_table(name)
-            table = {"link": (link := self.get(f"link_{k}", guess["link"]))}
-            if link in LINKS and LINKS[link].temperature:
-                table["scale"] = self.get(f"scale_{k}", guess.get("scale", UNSETTLED))
-            found[name] = _given(
-                table | {"use": self.get(f"use_{k}", guess.get("use")) if with_use else None}
-            )
-        return found
+    def model_view(self) -> Any:
+        more = ui.input_text_area(
+            self.fields.id("more"),
+            f"{MORE}, as in a study file. All that stands here is in force",
+            self.more,
+            rows=min(2 + self.more.count("\n"), 12),
+            width="100%",
+            placeholder="[model]\ninitial = 1.0",
+            spellcheck="false",
+        )
+        return [row(self._product, *self._fit.values()), more]
 
-    def model_tables(self) -> dict[str, Any]:
+    def _own_tables(self) -> Tables:
+        groups, asked = values(self.groups), values(self._requirement)
+        column, base = groups.get("column"), groups.get("base")
+        tables = {
+            "data": self.data and self.data.table(column),
+            **self.use.tables(),
+            "factor": column and {column: {"use": groups["use"]}},
+            "model": {
+                "product": self._product.value,
+                "varies": column and {"time_scale": [column]},
+            },
+            "failure": {
+                "threshold": None if self.life_test else typed_threshold(self.threshold.text)
+            },
+            "warranty": {"share": self._warranty.value},
+            "stopping": {"planned_end": self.planned_end.value},
+            "plan": self.plan and self.plan.table(),
+            "fit": values(self._fit),
+        }
+        if chart := self.fields.start("field_returns", "file"):
+            tables["field_returns"] = {"file": chart, **values(self._returns)}
+        if base or asked["limit"] != "":
+            tables["requirement"] = {
+                "target": asked["target"],
+                asked["way"]: asked["limit"],
+                "confidence": asked["confidence"],
+                "relative_to": base and {column: base},
+            }
+        return given(tables)
+
+    @property
+    def _usual_kind(self) -> str:
+        return "life_test" if self.life_test else "robust"
+
+    @cached_property
+    def _first_more(self) -> str:
+        """Whatever the study holds that no field shows."""
+        start = self.fields.work.tables
+        if self.typed_more is not None or not self.is_shown:
+            return self.typed_more or ""
+        with reactive.isolate():
+            shown = merged(self._own_tables(), {"model": {"kind": self._usual_kind}})
+        # A level in use has a field, or else does nothing.
+        levels = {"stress": {name: {"use": None} for name in start.get("stress", ())}}
+        rest = beyond(beyond(start, shown), levels)
+        if "environment" not in shown and self.fields.work.use:
+            del rest["environment"]
+        if (kind := start.get("model", {}).get("kind", "path")) != shown["model"]["kind"]:
+            rest["model"] = {"kind": kind, **rest.get("model", {})}
+        return as_toml(rest)
+
+    @property
+    def more(self) -> str:
+        return str(self.fields.entry("more", self._first_more))
+
+    def _joined(self) -> Tables:
+        tables = merged(self._own_tables(), confined(from_toml(self.more, MORE)))
+        if not isinstance(model := tables.get("model", {}), dict):
+            raise InputError("`model` is a table: write [model] above its keys.")
+        return tables | {"model": {"kind": self._usual_kind, **model}}
+
+    def tables(self) -> tuple[Tables, str]:
+        """The study, and what is wrong with the further settings. It is then without them."""
+        try:
+            return self._joined(), ""
+        except InputError as error:
+            return merged(self._own_tables(), {"model": {"kind": self._usual_kind}}), str(error)
+
+    def of_the_fit(self) -> Tables:
         """All that a fit depends on."""
-        model = {
-            "kind": "life_test" if self.life_test else "robust",
-            "product": self.inputs.product(),
-        }
-        seed = {"seed": self.inputs.seed() or 0}
-        return {
-            "data": self.data_table(),
-            "stress": self.stress_tables(False),
-            "model": _given(model),
-            "fit": seed,
-        }
-
-    def tables(self, use: "UseFields | None") -> dict[str, Any]:
-        found = self.model_tables() | {"stress": self.stress_tables()}
-        if not self.life_test:
-            found["failure"] = {"threshold": typed_threshold(self.inputs.threshold())}
-        if (at_least := self.inputs.at_least()) is not None:
-            found["requirement"] = {"target": self.inputs.target(), "at_least": at_least}
-        return found | ({"environment": use.table(self)} if use else {})
-
-
-@dataclass(frozen=True)
-class UseFields(Fields):
-    file: UseFile
-
-    def _guesses(self, test: TestFields) -> list[tuple[str, str, str]]:
-        """For each stress: its name, its fields' suffix, and its likely column."""
-        return [
-            (
-                name,
-                f"{test.number}_{test.file.columns.index(name)}",
-                self.file.column_for(name, "scale" in table),
-            )
-            for name, table in test.stress_tables(False).items()
-        ]
-
-    def _timing(self) -> dict[str, str | None]:
-        timing = self.file.timing or {}
-        first, second, *_ = [*timing.get("time", []), None, None]
-        return {
-            "when": first,
-            "time_of_day": second,
-            "duration": next(iter(timing.get("duration", ())), None),
-        }
-
-    def menus(self, test: TestFields) -> Any:
-        columns, rows = self.file.columns, []
-        if self.file.timing is not None:
-            labels = ("Time or date", "Time of day, if apart", "Or duration or share")
-            menus = (
-                self.column_menu(n, label, columns, e)
-                for (n, e), label in zip(self._timing().items(), labels, strict=True)
-            )
-            rows += [row(*menus), row(*self.options(_FOR_A_LOG, {}))]
-        else:
-            rows.append(row(*self.options(["scale"], {})))
-        for name, suffix, likely in self._guesses(test):
-            source = self.column_menu(
-                f"source_{suffix}",
-                f"{name} is its column",
-                columns,
-                likely,
-                "None: steady, as above",
-            )
-            rise = ui.input_numeric(
-                self.id(f"rise_{suffix}"),
-                "plus, as by self-heating",
-                self.get(f"rise_{suffix}", 0),
-            )
-            rows.append(row(source, rise))
-        return [
-            tags.p(f"Use is read from {self.file.name}."),
-            *rows,
-            ui.input_action_button("steady", "Use a steady condition instead"),
-        ]
-
-    def table(self, test: TestFields) -> dict[str, Any]:
-        columns, stress, rises = self.file.columns, {}, {}
-        for name, suffix, likely in self._guesses(test):
-            if column := self.column(f"source_{suffix}", columns, likely):
-                stress[name], rises[name] = column, self.get(f"rise_{suffix}") or None
-        steady = {n: e.get("use") for n, e in test.stress_tables().items() if n not in stress}
-        table = {
-            "file": self.file.name,
-            "stress": stress,
-            "add": _given(rises),
-            "at": _given(steady),
-        }
-        if self.file.timing is None:
-            return _given(table | self.chosen_options(["scale"], {}))
-        *time, duration = (
-            self.column(name, columns, each) for name, each in self._timing().items()
-        )
-        return _given(
-            table
-            | {"time": list(filter(None, time)), "duration": duration}
-            | self.chosen_options(_FOR_A_LOG, {})
-        )
+        tables = self.tables()[0]
+        own = {name: tables.get(name) for name in _OF_A_FIT}
+        return own | {"stress": list(self.use.laws.items())}

@@ -1,38 +1,50 @@
 """What the page asks of the library. Each job runs in a worker, on a study's tables."""
 
+import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayes_adt.answers import folder
-from bayes_adt.answers.answer import Answer, blocks_of
+from bayes_adt.answers.answer import LIVES, WITH_RETURNS, Answer, Report, blocks_of
 from bayes_adt.answers.drawings import Drawing, as_read, at_level
-from bayes_adt.answers.fitting import fit_study
+from bayes_adt.answers.fitting import fit_as_asked, usual_method
 from bayes_adt.answers.monitoring import monitor_study
+from bayes_adt.answers.of_study import answer_to
 from bayes_adt.answers.side_by_side import answer_from
-from bayes_adt.data.dataset import Data
+from bayes_adt.answers.standard import with_standard
+from bayes_adt.data.environment import describe_use
 from bayes_adt.display import as_html
 from bayes_adt.errors import InputError
-from bayes_adt.lifetimes.failure import Target, Threshold
+from bayes_adt.export import write_csv
+from bayes_adt.lifetimes.failure import Threshold
 from bayes_adt.models.fit import Fit
 from bayes_adt.models.loading import opened
 from bayes_adt.problems.problem import Problem
 from bayes_adt.progress import stage
-from bayes_adt.readers.read import read
-from bayes_adt.readers.read_failures import read_failures
 from bayes_adt.report.captions import CAPTIONS
 from bayes_adt.report.page import image_of
-from bayes_adt.results.remarks import Remark
-from bayes_adt.studies.draft import as_toml
-from bayes_adt.studies.study import Study, read_study, study_with
+from bayes_adt.results.remarks import TRACK_RECORD, Remark
+from bayes_adt.storage import container
+from bayes_adt.studies import work as works
+from bayes_adt.studies.archive import FIT, STUDY, files_named, packed
+from bayes_adt.studies.schema import UNSETTLED, table_with, validated
+from bayes_adt.studies.standard import standard_of
+from bayes_adt.studies.study import Study, data_of, read_study, study_with
+from bayes_adt.studies.tables import Tables, as_toml, value_at
 from bayes_adt.studies.uses import refuse_open_choices
+from bayes_adt.studies.work import Work
 from bayes_adt.warning import Remedy, ranked
 
-STUDY = "study.toml"
-Tables = Mapping[str, Any]
+WHOLE, REPORT = "work.zip", "report.html"
+_FIELDS = {"stress": "use", "requirement": "requirement", "warranty": "requirement"}
+_FIELDS |= {"stopping": "stop", "plan": "plan", "fit": "more", "field_returns": "returns_file"}
+"""For each table, the field beside which its errors stand."""
+_HAVE_FIELDS = {"draws", "start", "withdrawn", "time_unit", "scale", "ignore", "layout", "readouts"}
 Image = tuple[str, str, str]
 """A title, a PNG in base 64, and a caption."""
 _IN_THE_REPORT_ALONE = {"hazard", "master_curve", "activation_energy", "prediction"}
@@ -45,6 +57,10 @@ class FieldError(InputError):
 
 class Words(NamedTuple):
     sentence: str
+    subject: str
+    """The data that it is of."""
+    result: str
+    """Of any requirement."""
     converged: bool
     figures: str
     """As HTML, like `suspects`."""
@@ -52,6 +68,11 @@ class Words(NamedTuple):
     warnings: list[str]
     suspects: str = ""
     checks: tuple[tuple[str, str, str], ...] = ()
+
+
+class Planned(NamedTuple):
+    words: Words
+    sheet: bytes
 
 
 @contextmanager
@@ -66,6 +87,8 @@ def warm_up() -> None:
     """The first plot loads Matplotlib and its fonts."""
     from bayes_adt import plots
 
+    # The first saved fit loads xarray's engines.
+    container.warm_up()
     image_of(lambda ax: ax.set_title(plots.__name__))
 
 
@@ -78,18 +101,39 @@ def _images(drawings: list[Drawing], ci_prob: float = 0.95) -> list[Image]:
     return found
 
 
-def first_look(
-    home: Path, table: Tables, stress: list[str], life_test: bool
-) -> tuple[str, list[Image]]:
-    """What was read, as HTML, and its plot."""
-    reader: Any = read_failures if life_test else read
-    options = {name: each for name, each in table.items() if name != "file"}
-    if absent := [each for each in ("time", "value") if not (life_test or each in options)]:
-        raise InputError(
-            f"Choose the column of the {'readings' if 'time' in options else absent[0]}."
-        )
-    data: Data = reader(home / table["file"], stress=stress, **options)
-    return as_html(data.blocks()), _images([as_read(data)])
+def with_use(work: Work, path: Path) -> Work:
+    with _about("use_file"):
+        if not (work.test or work.is_plan):
+            raise InputError("First drop the test's file.")
+        return works.with_use(work, path)
+
+
+def first_plan(root: Path) -> Work:
+    work = works.of_example(root, "first_plan")
+    tables = {name: table for name, table in work.tables.items() if name != "title"}
+    return replace(work, tables=tables, notes=("These entries are an example's. Put in your own.",))
+
+
+def for_reading(tables: Tables) -> Tables:
+    """All that decides what is read."""
+    return {
+        "data": tables["data"],
+        "model": {"kind": tables["model"]["kind"]},
+        "stress": {name: {"link": UNSETTLED} for name in tables.get("stress", ())},
+        "factor": {name: {} for name in tables.get("factor", ())},
+    }
+
+
+def first_look(home: Path, asked: Tables) -> tuple[str, list[Image], list[str]]:
+    """What was read, as HTML; its plot; and what the file leaves open."""
+    if asked["model"]["kind"] != "life_test":
+        for role, what in (("time", "time"), ("value", "readings")):
+            if role not in asked["data"]:
+                raise InputError(f"Choose the column of the {what}.")
+    data = data_of(validated(asked), [home / asked["data"]["file"]])
+    choices = [choice.message for choice in data.open_choices]
+    blocks = [each for each in data.blocks() if not (isinstance(each, str) and each in choices)]
+    return as_html(blocks), _images([as_read(data)]), choices
 
 
 @lru_cache(1)
@@ -97,45 +141,63 @@ def _fit(path: Path) -> Fit:
     return opened(path)
 
 
-def _checked(home: Path, tables: Tables, fit: Fit | None = None) -> Study:
+def _study(home: Path, tables: Tables) -> Study:
     """Each part is tried by itself, so that an error stands beside its field."""
-    if threshold := tables.get("failure"):
-        with _about("threshold"):
-            if threshold["threshold"] == "":
-                raise InputError("Give the reading at which a unit fails.")
-            Threshold.of(threshold["threshold"])
-    if asked := tables.get("requirement"):
-        with _about("requirement"):
-            Target.of(asked["target"]).requirement(asked["at_least"])
+    with _about("threshold"):
+        threshold = value_at(tables, "failure", "threshold")
+        if threshold is None and tables["model"]["kind"] != "life_test":
+            raise InputError("Give the reading at which a unit fails.")
+        Threshold.of(threshold)
+    for name, field in _FIELDS.items():
+        with _about(field):
+            file = validated({"model": {}} | {key: tables[key] for key in {name} & tables.keys()})
+            if file.requirement:
+                file.requirement.check()
+    with _about("more"):
+        validated(tables)
     with _about("use"):
-        given = tables.get("environment", {}).get("stress", {})
-        if absent := [n for n, e in tables["stress"].items() if "use" not in e and n not in given]:
-            raise InputError(f"Give the level of {absent[0]} in use.")
-        study = study_with({n: e for n, e in tables.items() if n != "stopping"}, home / STUDY)
-        refuse_open_choices(fit.data if fit else study.data, study.at, of_data=False)
+        by_file = value_at(tables, "environment", "stress") or {}
+        for name, stress in tables.get("stress", {}).items():
+            if not ("use" in stress or name in by_file or {"use_profile", "fleet"} & tables.keys()):
+                raise InputError(f"Give the level of {name} in use.")
+        return study_with(tables, home / STUDY)
+
+
+def _checked(home: Path, tables: Tables, fit: Fit | None = None) -> Study:
+    study = _study(home, tables)
+    with _about("returns_file"):
+        _ = study.field_returns
+    with _about("columns"):
+        data = fit.data if fit else study.data
+    with _about("use"):
+        refuse_open_choices(data, study.at, of_data=False)
     with _about("columns"):
         study.check_settled(with_data=fit is None)
-        problem = fit.result.best.problem if fit else Problem.of(study.model, study.data)
+        problem = fit.result.best.problem if fit else Problem.of(study.model, data)
     with _about("threshold"):
         problem.threshold(study.threshold)
     return study
 
 
-def _written(home: Path, tables: Tables) -> Study:
-    """The study as the command line would read it."""
-    (home / STUDY).write_text(as_toml(tables), encoding="utf-8")
-    return read_study(home / STUDY)
-
-
-def fit(home: Path, tables: Tables, path: Path) -> None:
+def fit(home: Path, tables: Tables, depends_on: Tables) -> tuple[Tables, Path]:
     study = _checked(home, tables)
-    with stage("Fitting the robust model"):
-        found = fit_study(study, study.data, None, tables["fit"]["seed"], rivals=False)
+    with stage("Fitting the model"):
+        found = fit_as_asked(
+            study, study.model, study.data, usual_method(study.model), _seed(study)
+        )
+    path = Path(tempfile.mkdtemp(dir=home.parent)) / FIT
     with stage("Saving the fit"):
-        folder.save_with_question(_report_of(found).fit, study, path)
+        folder.save_with_question(found, study, path)
+    return depends_on, path
 
 
-def _report_of(found: Answer) -> Any:
+def _seed(study: Study) -> int:
+    if study.file.fit.seed is None:
+        raise FieldError("Give a seed, such as 1.", "more")
+    return study.file.fit.seed
+
+
+def _report_of(found: Answer) -> Report:
     assert found.report is not None
     return found.report()
 
@@ -144,50 +206,99 @@ def _answer(home: Path, tables: Tables, path: Path) -> Answer:
     fit = _fit(path)
     study = _checked(home, tables, fit)
     with _about("use"):
-        return answer_from(fit, study.question)
+        found = answer_from(fit, study.question)
+    with _about("more"):
+        standard = standard_of(study, fit.data)
+    if standard is None or found.life is None:
+        return found
+    return with_standard(found, standard, fit, found.life, study)
 
 
 def _for_the_page(remedy: Remedy) -> str:
-    """The page has a field for few settings. The others take the study file."""
-    return f"{remedy} That takes the study file, which you can download below."
+    if remedy.setting in _HAVE_FIELDS:
+        return f"{remedy.removesuffix('.')} (its field is marked “{remedy.setting}”)."
+    table = table_with(remedy.setting) or "model"
+    return f"{remedy.removesuffix('.')} (in More settings, under [{table}])."
 
 
-def _in_words(found: Answer) -> Words:
-    remarks = sorted(found.trust(), key=lambda each: each.topic != "Track record")
+def _in_words(found: Answer, subject: str) -> Words:
+    remarks = sorted(found.trust(), key=lambda each: (not each.doubt, each.topic != TRACK_RECORD))
     remarks += [Remark("Note", each) for each in found.notes]
-    figures = as_html(blocks_of(found.figures))
+    # A page has room for the table of lives, even where a verdict leads.
+    whole = found.details.get(WITH_RETURNS) or found.details.get(LIVES, [])
+    lives = {LIVES: whole} if "verdict" in found.content and found.life else {}
+    figures = as_html(blocks_of({**found.figures, **lives}))
     warnings = [str(warning.worded(_for_the_page)) for warning in ranked(found.warnings)]
-    return Words(found.headline, found.converged, figures, remarks, warnings)
+    result = value_at(found.content, "verdict", "result") or ""
+    return Words(found.headline, subject, result, found.converged, figures, remarks, warnings)
 
 
 def answer(home: Path, tables: Tables, path: Path) -> Words:
-    report = _report_of(found := _answer(home, tables, path))
+    found, fit = _answer(home, tables, path), _fit(path)
+    report = _report_of(found)
     checks = sorted(report.checks, key=lambda each: not each.problem)
-    none = "None. Only readings are screened."
-    return _in_words(found)._replace(
-        suspects=as_html(report.sections["Suspect rows"] or [none]),
+    subject = f"Of {tables['data']['file']}: {fit.data.headline}. Model: {fit.model.title}."
+    return _in_words(found, subject)._replace(
+        suspects=as_html(report.sections["Suspect rows"]),
         checks=tuple((each.name, each.result, each.message) for each in checks),
     )
 
 
-def plots(home: Path, tables: Tables, path: Path) -> list[Image]:
-    drawings = _report_of(_answer(home, tables, path)).drawings
-    return _images([each for each in drawings if each.name not in _IN_THE_REPORT_ALONE])
+def plots(home: Path, tables: Tables, path: Path, attempt: int) -> list[Image]:
+    """A new `attempt` draws them again, after the worker was ended."""
+    found = _answer(home, tables, path)
+    drawings = [e for e in _report_of(found).drawings if e.name not in _IN_THE_REPORT_ALONE]
+    return _images(drawings, found.content["ci_prob"])
 
 
-def may_stop(home: Path, tables: Tables) -> tuple[Words, list[Image]]:
-    study = _written(home, tables)
+def may_stop(home: Path, tables: Tables, path: Path) -> tuple[Words, list[Image]]:
+    study, fit = _study(home, tables), _fit(path)
     with stage("Fitting again at each inspection"):
-        found = monitor_study(study, study.data, None, tables["fit"]["seed"])
-    return _in_words(found)._replace(trust=[]), _images(_report_of(found).drawings[:1])
+        found = monitor_study(study, fit.data, None, fit.random_seed, fit)
+    words = _in_words(found, "")._replace(trust=[], result="")
+    return words, _images(_report_of(found).drawings[:1], study.question.ci_prob)
 
 
-def result_file(home: Path, tables: Tables, path: Path, name: str) -> bytes:
-    """The report or the saved fit, for the question as it now stands."""
-    with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-        out, study = Path(scratch), _written(home, tables)
-        if name == "fit.nc":
-            folder.save_with_question(_fit(path), study, out / name)
-        else:
-            folder.write(out, _answer(home, tables, path), study, ["fit", STUDY])
-        return (out / name).read_bytes()
+def plan(home: Path, tables: Tables) -> Planned:
+    study = _study(home, tables)
+    found = answer_to("plan", study, _seed(study), methods=None)
+    sheets = [
+        each for name, each in _report_of(found).tables.items() if name.startswith("schedule")
+    ]
+    with tempfile.TemporaryDirectory(dir=home.parent) as scratch:
+        write_csv(
+            sheets[0] if sheets else _report_of(found).tables["chances"], Path(scratch) / "sheet"
+        )
+        sheet = (Path(scratch) / "sheet").read_bytes()
+    return Planned(
+        _in_words(found, f"A plan for use at {describe_use(study.at)}, with no data."), sheet
+    )
+
+
+def download(work: Work, name: str, stop: Words | None) -> bytes:
+    """One of the files to keep, for the entries as they now stand."""
+    with tempfile.TemporaryDirectory(dir=work.home.parent) as scratch:
+        out = Path(scratch)
+        files = [
+            Path(shutil.copy(work.home / each, out))
+            for each in set(files_named(work.tables)) - set(work.missing)
+        ]
+        (out / STUDY).write_text(as_toml(work.tables), encoding="utf-8")
+        if work.fit and name != STUDY:
+            try:
+                folder.save_with_question(_fit(work.fit), read_study(out / STUDY), out / FIT)
+            except InputError:
+                # An entry that is wrong must not cost the fit.
+                shutil.copy(work.fit, out / FIT)
+            files.append(out / FIT)
+        if work.fit and name == REPORT:
+            found = _with_stop(_answer(out, work.tables, work.fit), stop)
+            return folder.write(out, found, read_study(out / STUDY), ["fit", STUDY]).read_bytes()
+        return packed([out / STUDY, *sorted(files)]) if name == WHOLE else (out / name).read_bytes()
+
+
+def _with_stop(found: Answer, stop: Words | None) -> Answer:
+    if stop is None:
+        return found
+    section: Any = {"May the test stop?": [stop.sentence, *stop.warnings]}
+    return found.with_report(lambda report: replace(report, sections=section | report.sections))

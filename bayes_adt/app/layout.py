@@ -6,24 +6,33 @@ from typing import Any
 from shiny import ui
 from shiny.ui import tags
 
-from bayes_adt.app.jobs import Image, Words
-from bayes_adt.parameters.corpus import PRODUCTS
+from bayes_adt.app.fields import row
+from bayes_adt.app.jobs import REPORT, WHOLE, Image, Words
+from bayes_adt.studies.archive import FIT, STUDY
 from bayes_adt.studies.first_choices import plain_examples
 from bayes_adt.warning import NOT_CONVERGED
 
 MOST_BYTES = 50_000_000
 _LIMIT = f"{MOST_BYTES // 10**6} MB"
 TOO_LARGE = f"That file is larger than the limit of {_LIMIT}. The command line takes larger ones."
-_BLANK: Any = None
-DOWNLOADS = {"report": "report.html", "saved_fit": "fit.nc", "study": "study.toml"}
+DOWNLOADS = {
+    "work": ("The whole work", WHOLE),
+    "sheet": ("The lab's sheet", "schedule.csv"),
+    "report": ("Report", REPORT),
+    "saved_fit": ("Saved fit", FIT),
+    "study": ("Study file", STUDY),
+}
+ERRORS = ["file", "use_file", "columns", "plan", "threshold", "use", "requirement", "more"]
+ERRORS += ["returns_file", "fit", "plots", "stop"]
+_LOST = (
+    "The connection to bayes_adt is lost, so nothing here can change. If it still runs, reload: "
+    "your work is kept. If not, start it again, and drop your last download."
+)
 
 
-def _step(title: str, *content: Any) -> Any:
-    return tags.section(tags.h2(title), *content)
-
-
-def row(*fields: Any) -> Any:
-    return ui.div(*fields, class_="fields")
+def _step(title: str, *content: Any, modes: str = "empty test plan") -> Any:
+    """`modes` are the states of the page in which it is shown."""
+    return tags.section(tags.h2(title), *content, data_modes=modes)
 
 
 def _beside(field: str) -> Any:
@@ -40,95 +49,110 @@ def _drop(name: str, label: str) -> Any:
     )
 
 
-def page() -> Any:
+def _entries() -> list[Any]:
     examples = {name: study.file.title or name for name, study in plain_examples().items()}
-    products = {"": "Any product"} | {
-        name: name.upper() if name == "led" else name.title() for name in PRODUCTS
-    }
-    targets = {
-        "B10": "B10: 10 % failed",
-        "B1": "B1: 1 % failed",
-        "B50": "B50: half failed",
-        "MTTF": "Mean life",
-    }
-    return ui.page_fixed(
+    test = _step(
+        "1. Your test",
+        _drop("file", "Readings or failure times, or a download of this page"),
+        row(
+            ui.input_select("example", "Or an example", {"": "Choose…"} | examples),
+            ui.input_action_button("new_plan", "Plan a test with no data"),
+            ui.input_action_button("anew", "Start anew", data_modes="test plan"),
+        ),
+        ui.output_ui("state", role="status"),
+        ui.output_ui("columns"),
+        _beside("columns"),
+        ui.output_ui("first_look"),
+        ui.output_ui("plan"),
+        _beside("plan"),
+    )
+    use = _step(
+        "2. Failure and use",
+        ui.output_ui("failure"),
+        _beside("threshold"),
+        ui.output_ui("stresses"),
+        _beside("use"),
+        tags.details(
+            tags.summary("Use from a weather or logger file"),
+            _drop("use_file", "EPW, TMY3, NSRDB, a log or a mission profile"),
+        ),
+        modes="test plan",
+    )
+    decision = _step(
+        "3. What is to be decided",
+        ui.output_ui("groups"),
+        ui.output_ui("question"),
+        _beside("requirement"),
+        modes="test plan",
+    )
+    returns = _step(
+        "4. Returns from the field, if any",
+        _drop("returns_file", "A chart by period of shipping, or a list of units"),
+        ui.output_ui("field_returns"),
+        modes="test",
+    )
+    model = _step("The model", ui.output_ui("model"), _beside("more"), modes="test plan")
+    return [test, use, decision, returns, model]
+
+
+def _results() -> list[Any]:
+    action = [tags.span("Fit", data_modes="empty test"), tags.span("Plan", data_modes="plan")]
+    answer = _step(
+        "The answer",
+        row(
+            ui.input_action_button("fit", ui.TagList(action), class_="btn-primary"),
+            ui.input_action_button("cancel", "Cancel"),
+        ),
+        ui.output_ui("progress", role="status"),
+        _beside("fit"),
+        ui.output_ui("answer", aria_live="polite", class_="result"),
+        ui.output_ui("downloads"),
+        ui.output_ui("evidence", class_="result"),
+    )
+    stop = _step(
+        "May I stop the test?",
+        row(
+            ui.output_ui("stop_fields"),
+            ui.input_action_button("may_stop", "May I stop?"),
+            ui.input_action_button("cancel_stop", "Cancel"),
+        ),
+        ui.output_ui("stop_progress", role="status"),
+        _beside("stop"),
+        ui.output_ui("verdict", aria_live="polite", class_="result"),
+        modes="test",
+    )
+    plots, checks = (ui.output_ui(name, class_="result") for name in ("plots", "checks"))
+    return [answer, stop, plots, _beside("plots"), checks]
+
+
+def page() -> Any:
+    return ui.page_fluid(
         ui.head_content(
             tags.link(rel="stylesheet", href="page.css"),
             tags.link(rel="icon", href="data:,"),
             tags.script(src="page.js"),
         ),
+        tags.p(_LOST, id="lost", class_="caution", role="alert", hidden=True),
         tags.h1("How long will it last?"),
         tags.p("Life in use, from an accelerated test. Your files stay on this machine."),
         tags.main(
-            _step(
-                "1. Your test",
-                row(
-                    _drop("file", "Readings or failure times: CSV or workbook"),
-                    ui.input_select("example", "Or an example", {"": "Choose…"} | examples),
-                ),
-                ui.div(
-                    ui.div(ui.output_ui("columns"), _beside("columns")),
-                    ui.output_ui("first_look"),
-                    class_="halves",
-                ),
-            ),
-            _step(
-                "2. Failure and use",
-                ui.div(
-                    ui.input_text(
-                        "threshold", "A unit fails at", placeholder="0.7, 70% or 9.5:10.5"
-                    ),
-                    _beside("threshold"),
-                    id="failure",
-                ),
-                ui.output_ui("stresses"),
-                _beside("use"),
-                tags.details(
-                    tags.summary("Use from a weather or logger file"),
-                    _drop("use_file", "EPW, TMY3, NSRDB, a log or a mission profile"),
-                    ui.output_ui("use_columns"),
-                ),
-                row(
-                    ui.input_select("product", "Class of product", products),
-                    ui.input_select("target", "The requirement, if any, is on", targets),
-                    ui.div(
-                        ui.input_numeric("at_least", "It must be at least", _BLANK),
-                        _beside("requirement"),
-                    ),
-                ),
-            ),
-            _step(
-                "3. Fit",
-                row(
-                    ui.input_numeric("seed", "Seed, to repeat a fit", 1, min=0),
-                    ui.input_action_button("fit", "Fit", class_="btn-primary"),
-                    ui.input_action_button("cancel", "Cancel"),
-                ),
-                ui.output_ui("progress", role="status"),
-                _beside("fit"),
-            ),
-            _step(
-                "4. The answer",
-                ui.output_ui("answer", aria_live="polite"),
-                ui.output_ui("evidence"),
-                ui.output_ui("plots"),
-                _beside("plots"),
-                ui.output_ui("checks"),
-                tags.h3("May I stop the test?"),
-                row(
-                    ui.input_numeric("planned_end", "Its planned end, if any", _BLANK),
-                    ui.input_action_button("may_stop", "May I stop?"),
-                    ui.input_action_button("cancel_stop", "Cancel"),
-                ),
-                ui.output_ui("stop_progress", role="status"),
-                _beside("stop"),
-                ui.output_ui("verdict", aria_live="polite"),
-            ),
-            _step("5. Keep it", ui.output_ui("downloads")),
+            ui.div(_entries(), id="entries"), ui.div(_results(), id="results"), data_mode="empty"
         ),
         title="bayes_adt",
         lang="en",
     )
+
+
+def first_look(
+    doubts: Sequence[str], read: str, images: Sequence[Image], choices: Sequence[str]
+) -> Any:
+    seen = tags.details(
+        tags.summary("What was read"),
+        figures(images),
+        ui.div(ui.HTML(read), class_="table"),
+        open=True,
+    )
+    return [cautions(choices), cautions([f"On the first guess: {each}" for each in doubts]), seen]
 
 
 def cautions(messages: Sequence[str]) -> Any:
@@ -158,22 +182,28 @@ def busy(message: str, seconds: float) -> Any:
 
 
 def headline(answer: Words) -> Any:
-    sentence = tags.p(answer.sentence, class_="answer" if answer.converged else "answer caution")
+    is_sound = answer.converged and answer.result in ("", "met")
+    sentence = tags.p(answer.sentence, class_="answer" if is_sound else "answer caution")
     state = [] if answer.converged else cautions([f"{NOT_CONVERGED}. Do not use these figures."])
-    return [sentence, *state, ui.div(ui.HTML(answer.figures), class_="table")]
+    doubts = sum(each.doubt for each in answer.trust) + len(answer.warnings)
+    counted = f" Doubts: {doubts}, marked below." if doubts else ""
+    subject = tags.p(answer.subject + counted, class_="subject") if answer.subject else None
+    return [sentence, subject, *state, ui.div(ui.HTML(answer.figures), class_="table")]
+
+
+def verdict(answer: Words, images: Sequence[Image]) -> Any:
+    return [headline(answer), cautions(answer.warnings), figures(images)]
 
 
 def evidence(answer: Words) -> Any:
-    remarks = [
-        (tags.dt(each.topic + (" (!)" if each.doubt else "")), tags.dd(each.text))
-        for each in answer.trust
-    ]
+    doubts = [f"Doubt. {each.topic}: {each.text}" for each in answer.trust if each.doubt]
+    remarks = [(tags.dt(each.topic), tags.dd(each.text)) for each in answer.trust if not each.doubt]
+    suspects = [tags.h3("Suspect rows"), ui.div(ui.HTML(answer.suspects), class_="table")]
     return [
         tags.h3("How far to trust it"),
+        cautions([*doubts, *(f"Warning: {each}" for each in answer.warnings)]),
         tags.dl(remarks),
-        cautions(answer.warnings),
-        tags.h3("Suspect rows"),
-        ui.div(ui.HTML(answer.suspects), class_="table"),
+        suspects if answer.suspects else None,
     ]
 
 
@@ -193,14 +223,9 @@ def checks(answer: Words) -> Any:
     ]
 
 
-def downloads(data_files: Sequence[str]) -> Any:
-    labels = ("Report", "Saved fit", "Study file")
-    return [
-        row(*map(ui.download_button, DOWNLOADS, labels)),
-        tags.p(
-            "The report takes some seconds. ",
-            f"With the study file beside {' and '.join(data_files)}, ",
-            tags.code("bayes-adt fit study.toml"),
-            " gives the same numbers.",
-        ),
-    ]
+def downloads(names: Sequence[str]) -> Any:
+    if not names:
+        return None
+    buttons = (ui.download_button(name, DOWNLOADS[name][0]) for name in names)
+    how = "Drop the whole work here to go on another day. Unpacked, it runs on the command line."
+    return [tags.h3("Keep it"), row(*buttons), tags.p(how, class_="subject")]

@@ -22,7 +22,7 @@ from starlette.requests import HTTPConnection
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from bayes_adt.app import layout, tab
+from bayes_adt.app import layout, steps
 from bayes_adt.errors import InputError
 
 _CONSOLE_CLOSES = 2
@@ -124,7 +124,7 @@ def serve(port: int, open_browser: bool) -> None:
         # Shiny keeps its uploads wherever temporary files go.
         tempfile.tempdir = root
         _kept = _remove_on_closing(root)
-        server = partial(tab.serve, Path(root).resolve())
+        server = partial(steps.serve, Path(root).resolve(), {})
         assets = Path(__file__).with_name("assets")
         app = App(
             layout.page(), lambda input, output, session: server(session), static_assets=assets

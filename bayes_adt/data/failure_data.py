@@ -1,7 +1,7 @@
 """The outcome of a life test: when units failed, and how long the others ran."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,11 +10,13 @@ import pandas as pd
 
 from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
+from bayes_adt.data.service import Service
 from bayes_adt.display import condition, exact
 from bayes_adt.errors import InputError, number, one_of
 
 FOUND_FAILED, FAILED, SURVIVED = -1, 0, 1
 """What is known of a unit at a time: it had failed before, it failed then, or it still worked."""
+BY_RECORD = ("cause", "entry")
 _MOST_LOOKS = 16
 _STATUS = np.array(["failed", "censored", "interval"], object)
 
@@ -25,11 +27,15 @@ class FailureData(Data):
 
     Units with one outcome form a record, which takes the place of a unit in `Data`. Its last row
     has their count as `value`, and their outcome as `censored`. Rows before it mark a change of
-    stress, or the last time at which units that were later found failed were seen working.
+    stress, a late entry, or the last time at which units found failed were seen working.
     """
 
     cause: Array | None = None
     """For each record, the cause of failure; "" for survivors."""
+
+    entry: Array | None = None
+    """For each record, the age at which its units were first watched, if any was late."""
+    service: Service = field(default_factory=Service)
 
     is_of = "failure times"
 
@@ -42,6 +48,7 @@ class FailureData(Data):
         lower: Any = 0,
         count: Any = 1,
         cause: Any = None,
+        entry: Any = None,
     ) -> "FailureData":
         """One record for each unit of `history`, which gives its stress, batch and factors.
 
@@ -49,13 +56,16 @@ class FailureData(Data):
         """
         every = np.arange(history.n_series)
         lower, count = np.where(outcome == FOUND_FAILED, lower, 0), count + np.zeros(len(every))
+        late = np.zeros(len(every)) if entry is None else np.where(end > entry, entry, 0.0)
+        lower = np.where(outcome == FOUND_FAILED, np.maximum(lower, late), 0)
         changes = np.zeros(len(history.time), bool)
         for levels in history.stress.values():
             changes[:-1] |= (levels[1:] != levels[:-1]) & (np.diff(history.unit) == 0)
         changes &= (history.time < end[history.unit]) & (history.time != lower[history.unit])
-        unit = np.concatenate([history.unit[changes], every, every])
-        time = np.concatenate([history.time[changes], lower, end])
-        value = np.concatenate([np.full(changes.sum(), np.nan), count, count])
+        changes &= history.time != late[history.unit]
+        unit = np.concatenate([history.unit[changes], every, every, every])
+        time = np.concatenate([history.time[changes], late * (late != lower), lower, end])
+        value = np.concatenate([np.full(changes.sum(), np.nan), count, count, count])
         censored = np.append(np.full(len(unit) - len(every), SURVIVED), outcome).astype(int)
         order = np.lexsort([time, unit])
         order = order[(time > 0)[order]]
@@ -75,6 +85,7 @@ class FailureData(Data):
             open_choices=history.open_choices,
             temperature_scales=history.temperature_scales,
             cause=None if cause is None else np.where(outcome == SURVIVED, "", cause)[kept],
+            entry=late[kept] if late.any() else None,
             **columns,
         )
 
@@ -89,6 +100,10 @@ class FailureData(Data):
     @property
     def count(self) -> Array:
         return self.value[self.last_row]
+
+    @property
+    def entry_ages(self) -> Array:
+        return np.zeros(self.n_series) if self.entry is None else self.entry
 
     @property
     def end(self) -> Array:
@@ -127,12 +142,16 @@ class FailureData(Data):
         return self._with(end, np.where(other, SURVIVED, self.outcome))
 
     def _with(self, end: Array, outcome: Array) -> "FailureData":
-        return self.of(self, end, outcome, self.lower, self.count, self.cause)
+        # Units that had not yet been seen by the new end have no time on test.
+        end = np.where(end > self.entry_ages, end, 0.0)
+        found = self.of(self, end, outcome, self.lower, self.count, self.cause, self.entry)
+        return replace(found, service=self.service)
 
     def select(self, keep: Array, note: str | None = None) -> Data:
         found = super().select(keep, note)
-        cause = None if self.cause is None else self.cause[np.unique(self.unit[keep])]
-        return replace(found, cause=cause)  # type: ignore[call-arg]
+        kept = np.unique(self.unit[keep])
+        own: Any = {name: getattr(self, name) for name in BY_RECORD}
+        return replace(found, **{name: e[kept] for name, e in own.items() if e is not None})
 
     def exclude(
         self, *, where: Mapping[str, float] | None = None, after: float | None = None
@@ -178,6 +197,8 @@ class FailureData(Data):
         rows, names = self.at_rows(self.last_row), self.columns
         table = {names.batch: rows["batch"]} if names.batch else {}
         table |= {**rows["factors"], **rows["stress"]}
+        if self.entry is not None:
+            table["entry"] = self.entry
         if (self.outcome == FOUND_FAILED).any():
             table["lower"] = self.lower
         table |= {names.time: self.end, "status": _STATUS[self.outcome]}

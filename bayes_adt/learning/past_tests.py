@@ -6,13 +6,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import special
 
+from bayes_adt.data.energy import is_energy
 from bayes_adt.errors import InputError
 from bayes_adt.learning import pooling
 from bayes_adt.learning.pooling import Estimated, Moments
 from bayes_adt.models.fit import Fit, fit_quietly
 from bayes_adt.models.kinds import RobustModel
 from bayes_adt.parameters.space import role_of
-from bayes_adt.parameters.stress import is_energy
 from bayes_adt.priors import POSITIVE, Component, LogNormal, Mixture, Prior, StudentT
 from bayes_adt.results.fitted_model import FittedModel
 

@@ -16,6 +16,8 @@ from bayes_adt.backend import Backend, Tensor, Values
 Law = Callable[[Backend, Tensor, Values], tuple[Tensor, Tensor]]
 """H, and the log of its slope against u."""
 SHARE = "time_scale_share"
+WEAK = "weak_share"
+"""The share of units that can fail at all. The laws are then those units' own."""
 LEAST_HAZARD = 1e-30
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from bayes_adt.backend import NUMPY, Array, Backend, Tensor, Values
 from bayes_adt.curves.shapes import Shape
 from bayes_adt.data.dataset import Data
+from bayes_adt.data.energy import is_energy
 from bayes_adt.data.failure_data import (
     FAILED,
     FOUND_FAILED,
@@ -20,7 +21,7 @@ from bayes_adt.data.failure_data import (
 from bayes_adt.errors import InputError, number, one_of
 from bayes_adt.lifetimes.distributions import Crossing, Index, LifeDistribution, ScaleMixture, pick
 from bayes_adt.lifetimes.failure import Threshold
-from bayes_adt.lifetimes.laws import LAWS, LEAST_HAZARD, SHARE, log_scale
+from bayes_adt.lifetimes.laws import LAWS, LEAST_HAZARD, SHARE, WEAK, log_scale
 from bayes_adt.likelihoods.path import refuse_options
 from bayes_adt.likelihoods.uncertain_law import UncertainLaw
 from bayes_adt.numerics import normal_grid, solve_rising
@@ -29,9 +30,9 @@ from bayes_adt.parameters.groups import BATCH
 from bayes_adt.parameters.observations import Observations
 from bayes_adt.parameters.population import Vector
 from bayes_adt.parameters.space import Parameter
-from bayes_adt.parameters.stress import is_energy
 from bayes_adt.priors import LogitNormal, LogNormal, Normal, Prior
 from bayes_adt.problems.life_test_problem import LifeTestProblem
+from bayes_adt.sheets.options import check_flag
 from bayes_adt.structure import default_priors
 from bayes_adt.structure.base import Spec, draw_count
 from bayes_adt.structure.data_summary import Scales
@@ -59,6 +60,7 @@ class LifeTestSpec(UncertainLaw):
     distribution: str | None = None
     _: KW_ONLY
     cause: str | None = None
+    weak_share: bool = False
 
     # These fields of every model leave a life test no choice.
     shape: str | Shape = field(default="linear", init=False)
@@ -79,6 +81,7 @@ class LifeTestSpec(UncertainLaw):
     def __post_init__(self) -> None:
         if self.distribution is not None:
             one_of("life distribution", self.distribution, ("weibull", "lognormal"))
+        check_flag("weak_share", self.weak_share)
         self.settle_law_options()
         if self.product is not None and not self.allows_for_error:
             raise InputError("`product` is for the robust model: name no distribution.")
@@ -97,7 +100,7 @@ class LifeTestSpec(UncertainLaw):
 
     def with_distribution(self, distribution: str | None) -> Self:
         """With what the user has said of the stresses, the factors and the batches."""
-        kept = {*self.law.coefficients, BATCH.sd}
+        kept = {*self.law.coefficients, BATCH.sd, WEAK}
         others = [name for name in (*self.fixed, *self.priors) if name not in kept]
         return self.without(others, distribution=distribution, curvature=None, product=None)
 
@@ -106,7 +109,9 @@ class LifeTestSpec(UncertainLaw):
 
     @property
     def title(self) -> str:
-        return f"life test, {self.distribution or 'robust'}"
+        return f"life test, {self.distribution or 'robust'}" + (
+            ", of a weak share" if self.weak_share else ""
+        )
 
     def failure_event(self, quantity: str, threshold: Threshold) -> str:
         return f"it stops working by {self.cause}" if self.cause else "it stops working"
@@ -144,7 +149,11 @@ class LifeTestSpec(UncertainLaw):
             *default_priors.of_groups(self.groups, False, scales, None),
         ]
         # So wide that `log_joint_prior` alone gives it a shape.
-        priors: dict[str, Prior] = {"time_scale": LogNormal(scales.duration / 10, 8.0)}
+        priors: dict[str, Prior] = {"time_scale": LogNormal(scales.duration / 2, 8.0)}
+        if self.weak_share:
+            # Nothing shows a weak share unless its units fail within about the test's length.
+            priors["time_scale"] = LogNormal(scales.duration / 10, 3.0)
+            found.append(Parameter(WEAK, LogitNormal(0.05, 2.5), 0.05))
         # Dielectrics have exponents of 20 and more.
         steep = [name for name in self.law.coefficients if not is_energy(name)]
         priors |= {name: Normal(0, 25 / scales.span(name)) for name in steep}
@@ -212,6 +221,8 @@ class LifeTestSpec(UncertainLaw):
         obs = super().observations(own, own.measured & use)
         # A row before an interval only gives its lower end.
         weight = obs.value * (obs.rows == own.last_row[obs.unit])
+        # Units that were watched from some age on are spared the hazard up to it.
+        weight = weight - obs.value * (own.time[obs.rows] == own.entry_ages[obs.unit])
         outcome = own.censored[obs.rows]
         exact = 1.0 * (outcome == FAILED)
         obs = replace(obs, censored=None, outcome=outcome, exact=exact, weight=weight)
@@ -225,6 +236,9 @@ class LifeTestSpec(UncertainLaw):
         log_exposure, sigma = obs.log_exposure(xp, self.predictors, p), {**p, **own}["sigma"]
         u = (log_exposure - own["log_time_scale"]) / sigma
         total, log_slope = LAWS[self.distribution](xp, u, p)
+        if self.weak_share:
+            of_all = -xp.log1p(p[WEAK] * xp.expm1(-total))
+            total, log_slope = of_all, xp.log(p[WEAK]) + log_slope - total + of_all
         return total, log_slope - xp.log(sigma), log_exposure
 
     def hazards(self, xp: Backend, obs: Observations, p: Values) -> tuple[Tensor, Tensor]:
@@ -241,8 +255,16 @@ class LifeTestSpec(UncertainLaw):
             terms = xp.where(xp.rows(obs.outcome) < FAILED, within - before, terms)
         return LogTerms(terms, obs.weight)
 
+    def _of_weak_units(self, hazard: Array, p: Values) -> Array:
+        """Their own cumulative hazard, when that of all units is `hazard`."""
+        if not self.weak_share:
+            return hazard
+        return -np.log1p(np.maximum(np.expm1(-hazard) / p[WEAK], 1e-16 - 1))
+
     def standard_time(self, hazard: Array, p: Values) -> Array:
         """The u at which the cumulative hazard is `hazard`, for one value of each parameter."""
+
+        hazard = self._of_weak_units(hazard, p)
 
         def excess(u: Array, which: Array) -> Array:
             return np.log(LAWS[self.distribution](NUMPY, u, p)[0] / hazard[which] + 1e-300)
@@ -274,7 +296,8 @@ class LifeTestSpec(UncertainLaw):
         own, size = {**p, **self.by_unit(NUMPY, obs, p, [])}, draw_count(p)
         u = np.linspace(-30, 10, 801)
         hazards = np.broadcast_to(LAWS[self.distribution](NUMPY, u[:, None], p)[0], (len(u), size))
-        fatal = np.log(rng.standard_exponential((size, len(records))))
+        drawn = rng.standard_exponential((size, len(records)))
+        fatal = np.log(self._of_weak_units(drawn.T, p).T)
         logs = np.log(hazards + 1e-300).T
         standard = np.array(
             [np.interp(f, own_logs, u) for f, own_logs in zip(fatal, logs, strict=True)]
@@ -283,7 +306,8 @@ class LifeTestSpec(UncertainLaw):
             np.broadcast_to(own[name], (obs.n_units, 1, size))[records, 0]
             for name in ("log_time_scale", "sigma")
         )
-        return np.exp(np.minimum(location + sigma * standard.T, 700))
+        is_strong = -np.expm1(-drawn.T) > p.get(WEAK, 1.0)
+        return np.exp(np.where(is_strong, 700, np.minimum(location + sigma * standard.T, 700)))
 
     def life_at_reference(
         self, p: Values, threshold: Threshold, **options: Any
@@ -295,15 +319,16 @@ class LifeTestSpec(UncertainLaw):
         spacing = np.clip(0.7 / np.quantile(between / sigma + 1e-9, 0.95), 0.05, 0.9)
         nodes, weights = normal_grid(spacing, int(self.uses_batches), 5.0)
         shifts = between[:, None] * nodes.sum(axis=0)
+        failing = np.broadcast_to(p.get(WEAK, 1.0), size)
         if self.distribution is not None:
             location = np.reshape(log_scale(self.distribution, p), (-1, 1)) + shifts
-            weights = np.broadcast_to(weights, location.shape)
+            weights = np.broadcast_to(failing[:, None] * weights, location.shape)
             return ScaleMixture(location, sigma, weights, self.distribution == "weibull")
         centre = np.broadcast_to(np.log(p["time_scale"]), size)
 
         def share_failed(log_time: Array, which: Index) -> Array:
             draws = np.arange(size)[which, None]
             u = (log_time[:, None] - centre[draws] - shifts[which]) / sigma[draws]
-            return -np.expm1(-LAWS[None](NUMPY, u, pick(p, draws))[0]) @ weights
+            return -np.expm1(-LAWS[None](NUMPY, u, pick(p, draws))[0]) @ weights * failing[which]
 
         return Crossing(share_failed, centre)

@@ -377,15 +377,23 @@ class Fit(Shown):
         return inference_data(groups(self.result))
 
     def save(
-        self, path: str | os.PathLike[str], *, threshold: GivenThreshold = None, at: Use = None
+        self,
+        path: str | os.PathLike[str],
+        *,
+        threshold: GivenThreshold = None,
+        at: Use = None,
+        field_returns: Data | None = None,
     ) -> None:
         """Write the fit, its data and its model to one netCDF file, for `bayes_adt.load`.
 
-        A `threshold` and a use are saved too, environments and all, and come back as `question`.
+        A `threshold`, a use with its environments, and `field_returns` are saved too, and come back
+        as `question`.
         """
-        from bayes_adt.results.storage.layout import save
+        from bayes_adt.storage.layout import save
 
-        given = {name: e for name, e in (("threshold", threshold), ("at", at)) if e is not None}
+        returns = None if field_returns is None else checked_failures(field_returns, None)
+        asked = {"threshold": threshold, "at": at, "field_returns": returns}
+        given = {name: each for name, each in asked.items() if each is not None}
         if at is not None:
             spells(self.model, at)
         if threshold is not None:

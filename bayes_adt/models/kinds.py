@@ -197,6 +197,9 @@ class LifeTestModel(Model, LifeTestSpec):
         tests.
     cause
         Fit this cause alone, with the other failures as survivors.
+    weak_share
+        Whether only a share of the units, the parameter `weak_share`, can fail in this way. The
+        other parameters are then those units' own.
     product, extrapolation, tested_range, knots, released_law
         As for `RobustModel`.
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from bayes_adt.curves.shapes import Shape
 from bayes_adt.models.fit import Fit
 from bayes_adt.models.kinds import KINDS
-from bayes_adt.results.storage import layout
+from bayes_adt.storage import layout
 from bayes_adt.warning import warn
 
 

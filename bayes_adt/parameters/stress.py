@@ -12,29 +12,16 @@ from typing import Any
 import numpy as np
 
 from bayes_adt.backend import Array, Tensor, Values
+from bayes_adt.data.energy import is_energy, per_electron_volt
 from bayes_adt.data.units import TEMPERATURE_SCALES
 from bayes_adt.errors import InputError, number, one_of
 from bayes_adt.numerics import log_sum_exp
 
 BOLTZMANN = 8.617333262e-5
 """In eV per kelvin."""
-KILOJOULES_A_MOLE = 96.48533212
-"""In one eV."""
 _USUAL_TEMPERATURE_SPAN = 3.5
 """In 1/eV: about 40 K, near 90 °C."""
-_ENERGY_UNITS = {"eV": 1.0, "kJ/mol": KILOJOULES_A_MOLE}
 _WITH_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([a-zA-Z].*?)\s*")
-
-
-def is_energy(parameter: str) -> bool:
-    return parameter.startswith("activation_energy")
-
-
-def per_electron_volt(unit: str) -> float:
-    """How many of `unit` make one eV."""
-    spelt = {name.lower(): name for name in _ENERGY_UNITS}.get(str(unit).lower(), unit)
-    one_of("unit of activation energy", spelt, _ENERGY_UNITS)
-    return _ENERGY_UNITS[spelt]
 
 
 def without_unit(parameter: str, value: float | str) -> float | str:

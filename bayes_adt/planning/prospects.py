@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from bayes_adt.backend import Array, Values
-from bayes_adt.display import Block, Shown, exact, figure, percent
+from bayes_adt.display import Block, Shown, exact, figure, in_hundred, percent
 from bayes_adt.intervals import quantiles
 from bayes_adt.lifetimes.distributions import pick, without_members
 from bayes_adt.planning.assumptions import Assumptions
@@ -41,12 +41,6 @@ def borderline(
     order = np.argsort(lives)
     shares = np.cumsum(weights[order]) / weights.sum()
     return pick(p, order[np.searchsorted(shares, (np.arange(count) + 0.5) / count)])
-
-
-def in_hundred(chance: float) -> str:
-    return (
-        "over 99 %" if chance > 0.99 else "under 1 %" if chance < 0.01 else f"{100 * chance:.0f} %"
-    )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

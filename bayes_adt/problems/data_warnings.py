@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_adt.data.dataset import Data
+from bayes_adt.data.energy import KILOJOULES_A_MOLE, is_energy
 from bayes_adt.display import exact, figure
 from bayes_adt.errors import some
 from bayes_adt.lifetimes.failure import Threshold
-from bayes_adt.parameters.stress import BOLTZMANN, KILOJOULES_A_MOLE, Stress, is_energy
+from bayes_adt.parameters.stress import BOLTZMANN, Stress
 from bayes_adt.priors import REAL
 from bayes_adt.screening.screen import suspects_in
 from bayes_adt.structure.base import Spec

@@ -11,7 +11,7 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.data.failure_data import FailureData, checked_failures
 from bayes_adt.errors import InputError
 from bayes_adt.lifetimes.failure import Threshold
-from bayes_adt.lifetimes.laws import SHARE
+from bayes_adt.lifetimes.laws import SHARE, WEAK
 from bayes_adt.parameters.observations import Observations
 from bayes_adt.parameters.tested_levels import aged_levels
 from bayes_adt.problems import data_warnings
@@ -37,7 +37,8 @@ def _about_the_failures(model: Spec, data: FailureData) -> Spec:
         reference[name] = float(f"{stress.level(middle):.6g}")
     on_test = data.count[np.isin(data.cell, data.cell[failed > 0]) | (weights is None)].sum()
     share = float(f"{max(failed.sum(), 1) / on_test / 2:.1g}")
-    return replace(model, reference=reference, fixed={SHARE: share, **model.fixed})
+    fixed = model.fixed if getattr(model, WEAK) else {SHARE: share, **model.fixed}
+    return replace(model, reference=reference, fixed=fixed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,8 @@ class LifeTestProblem(Problem):
                 "No unit failed, so the likelihood has no maximum. Method 'laplace' or 'bayes' "
                 "gives a lower bound."
             )
+        if model.weak_share and not own.failures.any():
+            raise InputError("No unit failed, so nothing shows a weak share. Leave it out.")
         settled = with_reference(model, own)
         if "time_scale" not in (*model.fixed, *model.priors):
             settled = _about_the_failures(settled, own)
@@ -79,7 +82,7 @@ class LifeTestProblem(Problem):
     @cached_property
     def prior_rows(self) -> Observations | None:
         """Of a large test, whose prior hardly matters, a sample of the records serves."""
-        if self._time_scale_is_given or not self.bayesian:
+        if self._time_scale_is_given or getattr(self.model, WEAK) or not self.bayesian:
             return None
         obs = self.observations
         if obs.n_units <= _MOST_PRIOR_RECORDS:

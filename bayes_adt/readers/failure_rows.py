@@ -81,7 +81,7 @@ def of_intervals(
         refuse(
             seen_before & ~inspected,
             "is a survivor, but has an interval. If the unit was first watched at that age, this "
-            "is late entry, which is not modelled. If it was inspected then, empty that cell.",
+            "is late entry: name the column as `entry`. If it was inspected then, empty that cell.",
         )
         if seen_before.any():
             notes.append("A survivor with two times is read as working at the later one.")

@@ -119,7 +119,7 @@ class FailureOptions:
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "FailureOptions":
-        roles = (*_TIMES, *_COUNTS, "unit", "batch", "status", "cause")
+        roles = (*_TIMES, *_COUNTS, "unit", "batch", "status", "cause", "entry")
         return cls(
             file=FileOptions.among(arguments),
             roles={role: arguments[role] for role in roles if arguments[role] is not None},
@@ -154,7 +154,7 @@ class FailureOptions:
 
     @property
     def numeric(self) -> list[str]:
-        return [*self.times, *self._columns(_COUNTS), *self.stresses]
+        return [*self.times, *self._columns((*_COUNTS, "entry")), *self.stresses]
 
     @property
     def labelled(self) -> list[str]:

@@ -20,7 +20,7 @@ from bayes_adt.readers.assemble import refuse_rows
 from bayes_adt.readers.failure_rows import Records, Refuse
 from bayes_adt.readers.options import FailureOptions
 from bayes_adt.readers.parse import by_table, joined, temperature_scale
-from bayes_adt.readers.status import TestEnd, outcomes, says_no_cause, survivors_among_causes
+from bayes_adt.readers.status import EndOfTest, outcomes, says_no_cause, survivors_among_causes
 from bayes_adt.readers.table import Table, named_columns, tables_in
 from bayes_adt.sheets.labels import Labels
 from bayes_adt.sheets.numbers import Numbers, one_unit, parsed_together
@@ -44,6 +44,7 @@ def read_failures(
     survivors: str | None = None,
     readouts: str | None = None,
     survivor_time: str | None = None,
+    entry: str | None = None,
     stress: str | Sequence[str] | None = (),
     batch: str | None = None,
     factors: str | Sequence[str] | None = (),
@@ -77,6 +78,9 @@ def read_failures(
         "cumulative" failures, or "separate" units. It is needed only if the counts do not tell.
     survivor_time
         A column of the survivors' times, where `time` has only the failures'.
+    entry
+        A column of the ages at which units were first watched. Those that failed before that age
+        would not have been in the data. An empty cell is 0.
     unit, steps
         For step stress: a column of labels, where a unit has a row for each step; or the steps
         that all units went through, as in `[(100, {"volts": 30}), (100, {"volts": 40})]`.
@@ -89,7 +93,7 @@ def read_failures(
     >>> import bayes_adt as adt
     >>> table = pd.DataFrame({"hours": [310, 900], "state": ["F", "S"], "n": [1, 19]})
     >>> adt.read_failures(table, time="hours", status="state", count="n").headline
-    '1 failures among 20 units'
+    '1 failure among 20 units'
     """
     options = FailureOptions.among(locals())
     sheet_rows = _Rows.of(source, options)
@@ -197,7 +201,7 @@ class _Rows:
         self.refuse(~(counts >= 0) | (counts % 1 != 0), f"needs a whole count in column {name!r}.")
         return counts
 
-    def _stated(self, end: TestEnd | None) -> Array | None:
+    def _stated(self, end: EndOfTest | None) -> Array | None:
         """The outcomes that a column of words gives, if there is one."""
         status, cause = (self.options.roles.get(role) for role in ("status", "cause"))
         failed = self.options.failed
@@ -226,7 +230,7 @@ class _Rows:
         if "lower" in roles:
             lower, upper = times
             said = self._stated(
-                TestEnd.of(np.fmax(lower, upper), self.cell, count) if "status" in roles else None
+                EndOfTest.of(np.fmax(lower, upper), self.cell, count) if "status" in roles else None
             )
             return failure_rows.of_intervals(
                 lower, upper, said, count, self.refuse, self.notes
@@ -235,7 +239,7 @@ class _Rows:
         if "survivor_time" in roles:
             failed = Records(np.arange(len(count)), 0 * count, times[0], marks, count)
             return failure_rows.of_two_lists(failed, times[1], self.refuse), False
-        said = self._stated(TestEnd.of(times[0], self.cell, count))
+        said = self._stated(EndOfTest.of(times[0], self.cell, count))
         return failure_rows.of_one_time(times[0], marks, said, count, self.refuse), False
 
     def _qualification_table(self, time: Array) -> qualification.Counts:
@@ -328,13 +332,39 @@ def _failure_data(
         earlier & ((outcome != SURVIVED) | (end == end[last][unit_of])),
         f"is not the only row that ends its unit. If labels in {unit!r} recur, leave `unit` out.",
     )
+    entry = None
+    if "entry" in rows.options.roles:
+        entry = _entries(rows, records)[order[history.first_row]]
     # A unit that is found failed was working at its row before.
     start = np.maximum(start[last], (history.time - history.elapsed)[history.last_row])
     end = np.where(counts[last] > 0, end[last], 0.0)
     if steps:
         history = _in_steps(history, steps, end.max())
     causes = None if causes is None else causes[last]
-    return FailureData.of(history, end, outcome[last], start * (end > 0), counts[last], causes)
+    return FailureData.of(
+        history, end, outcome[last], start * (end > 0), counts[last], causes, entry
+    )
+
+
+def _entries(rows: _Rows, records: Records) -> Array:
+    """Of each record, in the unit of its times."""
+    name = rows.options.roles["entry"]
+    values, _, written = rows.parsed[name]
+    ages, unit = elapsed_times(name, values, written, rows.options.file.time_unit, rows.place)
+    own = rows.clock[1].time_unit
+    if unit and own and seconds_in(unit) != seconds_in(own):
+        raise InputError(f"Column {name!r} is in another unit than the times.")
+    ages = np.nan_to_num(ages)
+    entry = ages[records.row]
+    too_late = (entry > 0) & (
+        (entry >= records.end) | ((records.lower > 0) & (entry > records.lower))
+    )
+    rows.refuse(ages < 0, f"has a negative age in column {name!r}.")
+    rows.refuse(
+        np.isin(np.arange(len(ages)), records.row[too_late]),
+        "has an entry that is not before its time.",
+    )
+    return entry
 
 
 def _history(rows: _Rows, records: Records, unit: Array, choices: tuple[OpenChoice, ...]) -> Data:

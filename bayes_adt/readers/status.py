@@ -80,7 +80,7 @@ def is_status(name: str, cells: Array) -> bool:
     return bool(known.size and known.mean() > 0.9)
 
 
-class TestEnd(NamedTuple):
+class EndOfTest(NamedTuple):
     """Which rows stand at the end of their cell's test. Survivors share it, and failures do not."""
 
     reached: Array
@@ -89,7 +89,7 @@ class TestEnd(NamedTuple):
     cells: int
 
     @classmethod
-    def of(cls, time: Array, cell: Array, count: Array) -> "TestEnd":
+    def of(cls, time: Array, cell: Array, count: Array) -> "EndOfTest":
         last = pd.Series(time).groupby(cell).transform("max").to_numpy()
         return cls(time == last, time, np.nan_to_num(count), len(np.unique(cell)))
 
@@ -161,7 +161,7 @@ def outcomes(
     failed: Any,
     place: Place,
     notes: list[str],
-    end: TestEnd | None = None,
+    end: EndOfTest | None = None,
 ) -> Array:
     """Each row's outcome, or NaN for an empty cell. `failed` has any codes that the user named."""
     codes, distinct = pd.factorize(cells)
@@ -200,7 +200,7 @@ def named_codes(failed: Any) -> list[str]:
     return list(map(_word, failed if isinstance(failed, list | tuple) else [failed]))
 
 
-def survivors_among_causes(name: str, cells: Array, failed: Any, end: TestEnd | None) -> Array:
+def survivors_among_causes(name: str, cells: Array, failed: Any, end: EndOfTest | None) -> Array:
     """Which rows of a column of causes stand for survivors. `failed` may list the true causes."""
     words = each(_word, cells)
     if failed is not None:

@@ -237,6 +237,14 @@ def _is_plainly_a_count(name: str, cells: Array) -> bool:
     return any(column.numbers > 1) and not column.is_serial(np.zeros(len(cells), int))
 
 
+def may_count_units(name: str, cells: Array) -> bool:
+    """Of a list with a row for each unit, or perhaps for each group of them."""
+    column = Unused(name, Labels.of(cells))
+    if not len(column.values) or not (column.is_numeric and column.is_whole) or is_batch(name):
+        return False
+    return bool(column.numbers.max() > 1) and not column.is_serial(np.zeros(len(cells), int))
+
+
 def _is_harmless(column: Unused, test: LifeTestSoFar) -> bool:
     if not len(column.values) or column.is_prose_or_dates:
         return True
@@ -281,11 +289,11 @@ def beside_failures(unused: Mapping[str, Array], test: LifeTestSoFar) -> Iterato
         aside = ""
         if earlier and (is_age or says(name, "entry|entered")) and not is_stress(name):
             aside = (
-                "If it is the age at which each unit was first watched, the life would be too "
-                "long, as late entry is not modelled. If it is the last inspection passed, name "
-                "both times as `lower` and `upper`. "
+                "If it is the age at which each unit was first watched, the life is too long "
+                "without it. If it is the last inspection passed, name both times as `lower` and "
+                "`upper`. "
             )
-        yield column.question(_likely_roles(column, test), aside)
+        yield column.question([*(["entry"] if aside else []), *_likely_roles(column, test)], aside)
 
 
 def beside_durations(unused: Mapping[str, Array], hours: Array) -> Iterator[OpenChoice]:

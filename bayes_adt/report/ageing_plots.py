@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 
 from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.curves import paths
+from bayes_adt.data.energy import KILOJOULES_A_MOLE
 from bayes_adt.data.environment import Condition, Use, describe_use
 from bayes_adt.display import condition, percent
 from bayes_adt.errors import InputError, one_of
 from bayes_adt.intervals import quantiles, tails
 from bayes_adt.models.fit import Fit, fit_quietly
-from bayes_adt.parameters.stress import KILOJOULES_A_MOLE
 from bayes_adt.report import style
 from bayes_adt.report.histories import condition_of, histories
 from bayes_adt.results.fitted_life import life_of

@@ -25,6 +25,7 @@ CAPTIONS = {
     "remaining_life": "The time that each unit on test has left, given its own readings.",
     "requirement": "A limit is shown if the curve stands above the confidence there.",
     "residuals": "The means should stay near zero: a drift shows a wrong shape.",
+    "returns_so_far": "The points should follow the narrow band. If not, do not forecast from it.",
     "sources": "The longest bar is the doubt that a further test should attack first.",
     "stopping": "The test may stop once the estimate is precise enough and has settled.",
     "temperature_log": "Hot spells count for more, so the kinetic mean is above the plain one.",

@@ -10,6 +10,7 @@ from bayes_adt.backend import Array
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.environment import describe_use
 from bayes_adt.data.failure_data import FailureData, checked_failures
+from bayes_adt.display import percent
 from bayes_adt.engines.classical.nonparametric import plotting_positions, share_failed
 from bayes_adt.errors import InputError
 from bayes_adt.models.fit import Fit
@@ -42,9 +43,7 @@ def failures_on_paper(fit: Fit, data: FailureData, distribution: str, ax: Axes) 
     in_ovens = Fit(fit.result.in_ovens)
     for k, name in enumerate(data.cell_names[: style.MOST_LABELS]):
         own = data.cell == k
-        times, shares = plotting_positions(
-            data.lower[own], data.end[own], data.outcome[own], data.count[own]
-        )
+        times, shares = plotting_positions(data, own)
         label = name.replace(", ", ",\n") + ("" if times.size else "\n(no failure)")
         shown = slice(None, None, -(-max(len(times), 1) // _MOST_POINTS))
         style.points(ax, times[shown], score(shares[shown]), k, label)
@@ -70,9 +69,7 @@ def failure_times(data: Data, *, ax: Axes | None = None) -> Axes:
     data, ax = checked_failures(data, None), style.axes(ax)
     for k, name in enumerate(data.cell_names[: style.MOST_LABELS]):
         own = data.cell == k
-        times, shares = share_failed(
-            data.lower[own], data.end[own], data.outcome[own], data.count[own]
-        )
+        times, shares = share_failed(data, own)
         steps = (
             [0, *times, data.end[own].max()],
             100 * np.append(0, shares)[[*range(len(times) + 1), -1]],
@@ -99,3 +96,26 @@ def by_cause(life: Life, *, ax: Axes | None = None) -> Axes:
     ax.set(xlim=(0, times[-1]), ylim=(0, 100))
     title = f"Failures by cause at {describe_use(life.at)}"
     return style.finish(ax, title, life.draws.columns.clock, "percent failed", life.converged)
+
+
+def returns_so_far(life: Life, *, ci_prob: float = 0.95, ax: Axes | None = None) -> Axes:
+    """Of a life after `update`: the share that has come back, on the forecasts before and after."""
+    if (field := life.draws.field) is None:
+        raise InputError("This life has no returns. Give them to `update` first.")
+    data, ax = field.data, style.axes(ax)
+    period = data.service.period(data.columns, life.draws.columns)
+    ages = data.service.delay + np.linspace(0, 2 * data.end.max(), 61)[1:]
+    for k, (label, own) in enumerate(
+        {"the test alone": field.lab, "with the returns": life.draws}.items()
+    ):
+        failed = (own.share_failed(time) for time in data.service.in_use(ages, period))
+        summary = np.array([own.interval_of(each, ci_prob, "logit") for each in failed])
+        style.band(ax, ages, 100 * summary.T, 1 - k, f"{label},\n{percent(ci_prob)} band")
+    times, shares = share_failed(data)
+    shown = slice(None, None, -(-max(len(times), 1) // _MOST_POINTS))
+    style.points(ax, times[shown], 100 * shares[shown], 6, "came back")
+    ax.set(yscale="log", ylim=(10 / data.n_units, 100), xlim=(0, ages[-1]))
+    title = "The returns so far, and the forecast"
+    return style.finish(
+        ax, title, f"{data.columns.clock} since shipping", "percent failed", life.converged
+    )

@@ -16,6 +16,7 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.data.failure_data import FOUND_FAILED, SURVIVED, FailureData
 from bayes_adt.engines.marginal import Marginal
 from bayes_adt.engines.nuts.model_data import model_data
+from bayes_adt.errors import InputError
 from bayes_adt.intervals import Posterior
 from bayes_adt.likelihoods.simulation import labelled_readings, new_readings
 from bayes_adt.parameters.observations import BY_SPELL, BY_UNIT
@@ -23,7 +24,7 @@ from bayes_adt.parameters.population import solve_lower
 from bayes_adt.priors import Correlation
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.result import Result
-from bayes_adt.results.storage.container import Groups
+from bayes_adt.storage.container import Groups
 from bayes_adt.structure.base import draw_count
 from bayes_adt.warning import NOT_CONVERGED
 
@@ -126,6 +127,8 @@ def _failure_times_again(result: Result, data: FailureData) -> Array:
 
     A unit that did fail would have run to the end of its cell's test.
     """
+    if data.entry is not None:
+        raise InputError("Units that entered late cannot be simulated again.")
     rng = np.random.default_rng([result.random_seed, 1])
     records = np.repeat(np.arange(data.n_series), data.count.astype(int))
     lives: Any = np.inf

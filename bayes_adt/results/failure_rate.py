@@ -61,7 +61,8 @@ def chi_square(data: FailureData, life: LifeDraws, confidence: float) -> Failure
     for name in data.factors.keys() & use.keys():
         counted &= data.factors[name] == str(use[name])
     rows = pd.DataFrame(dict(data.stress), index=range(len(data.time)))[counted]
-    on_test = pd.Series(data.elapsed * data.count[data.unit])[counted]
+    watched = data.elapsed * (data.time > data.entry_ages[data.unit])
+    on_test = pd.Series(watched * data.count[data.unit])[counted]
     conditions = on_test.groupby([rows[name] for name in rows] or np.zeros(len(rows))).sum()
     if len(conditions) > _MOST_CONDITIONS:
         raise InputError(f"The chi-square figure takes at most {_MOST_CONDITIONS} conditions.")

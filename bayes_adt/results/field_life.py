@@ -21,15 +21,15 @@ from bayes_adt.lifetimes.distributions import LifeDistribution, Mixture
 from bayes_adt.lifetimes.failure import Target
 from bayes_adt.results.ageing import damage_table, equivalent_levels
 from bayes_adt.results.life_draws import LifeDraws, flagged, table
-from bayes_adt.results.returns import InService, ages_and_counts, returns
+from bayes_adt.returns.forecast import Cohorts, returns
 
 _MOST_YEARS = 100
 
 
 def returns_until(
-    life: LifeDraws, in_service: InService, ends: list[float], ci_prob: float
+    life: LifeDraws, cohorts: Cohorts, ends: list[float], ci_prob: float
 ) -> list[Estimate]:
-    found = returns(life.distribution, life.intervals, in_service, ends, ci_prob)
+    found = returns(life.distribution, life.intervals, cohorts, ends, ci_prob)
     return [each._replace(lower=0.0) for each in found] if life.bound_only else found
 
 
@@ -46,15 +46,15 @@ def year_ends(life: LifeDraws, years: int, year: float | None) -> Array:
 
 
 def returns_by_year(
-    life: LifeDraws, in_service: InService, years: int, year: float | None, ci_prob: float
+    life: LifeDraws, cohorts: Cohorts, years: int, year: float | None, ci_prob: float
 ) -> pd.DataFrame:
     ends = year_ends(life, years, year)
-    counts = returns_until(life, in_service, ends[1:].tolist(), ci_prob)
+    counts = returns_until(life, cohorts, ends[1:].tolist(), ci_prob)
     found = table(dict(enumerate(counts, 1)), life.converged).rename_axis("year")
     if len(life.causes) < 2:
         return found
-    ages, units = ages_and_counts(in_service)
-    failed = life.mean_by_cause((times := np.add.outer(ends, ages)).ravel())
+    times, units = cohorts.times(ends), cohorts.counts
+    failed = life.mean_by_cause(times.ravel())
     failed = failed.reshape(*times.shape, -1) * (times > 0)[..., None]
     working = np.maximum(1 - failed[0].sum(axis=1), 1e-12)
     parts = np.maximum(np.einsum("a,yac->yc", units / working, np.diff(failed, axis=0)), 1e-300)
@@ -91,8 +91,8 @@ def _in_place(life: LifeDraws, name: str, distribution: LifeDistribution) -> Lif
 
 
 def _weights_of_causes(life: LifeDraws) -> Array:
-    if places(life):
-        raise InputError("A fleet has several uses. Ask the life of each of its `places`.")
+    if isinstance(life.at, Fleet):
+        raise InputError("A fleet has several uses. Ask each of the laboratory life's `places`.")
     if len(life.ageing) == 1 or life.early_causes.empty:
         return np.full(len(life.ageing), 1 / len(life.ageing))
     return (shares := life.early_causes.iloc[-1].to_numpy()) / shares.sum()

@@ -21,11 +21,12 @@ from bayes_adt.problems.problem import WEAR
 from bayes_adt.results.dependence import paired, unit_correlations
 from bayes_adt.results.life import Life
 from bayes_adt.results.life_draws import LifeDraws
-from bayes_adt.results.mcse import UNRELIABLE_END, mcse_warnings
+from bayes_adt.results.mcse import mcse_warnings
 from bayes_adt.results.prior_sensitivity import normal_scores
 from bayes_adt.results.remarks import ADVICE, TRACK_RECORD, Remark, weakest
 from bayes_adt.results.track_record import TrackRecord
 from bayes_adt.warning import (
+    UNRELIABLE_END,
     attributed,
     coded,
     typed,

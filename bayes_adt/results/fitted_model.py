@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_adt.backend import NUMPY, Array, Values
 from bayes_adt.data.dataset import Data
+from bayes_adt.data.energy import KILOJOULES_A_MOLE, is_energy
 from bayes_adt.data.environment import Use
 from bayes_adt.display import figure
 from bayes_adt.engines.classical.two_stage import TwoStageDraws
@@ -21,7 +22,6 @@ from bayes_adt.parameters.groups import regrouped
 from bayes_adt.parameters.observations import Observations
 from bayes_adt.parameters.population import Vector
 from bayes_adt.parameters.space import Space
-from bayes_adt.parameters.stress import KILOJOULES_A_MOLE, is_energy
 from bayes_adt.parameters.tested_levels import Levels, farthest
 from bayes_adt.problems.problem import Problem, in_groups
 from bayes_adt.results.life_draws import flagged, table

@@ -9,20 +9,25 @@ import numpy as np
 import pandas as pd
 
 from bayes_adt.backend import Array
+from bayes_adt.data.dataset import Data
 from bayes_adt.data.environment import Condition, Use
+from bayes_adt.data.failure_data import checked_failures
 from bayes_adt.display import Block, Details, Shown, warning_lines
 from bayes_adt.errors import InputError, number
 from bayes_adt.intervals import Estimate, tails
 from bayes_adt.lifetimes.failure import Target, Threshold
+from bayes_adt.priors import Prior
 from bayes_adt.results import field_life, life_words
 from bayes_adt.results.figures import Figure
 from bayes_adt.results.life_draws import TARGETS, LifeDraws, table
 from bayes_adt.results.life_warnings import about_figures, about_scatter
 from bayes_adt.results.remarks import listed, trust_lines
 from bayes_adt.results.requirement import RequirementVerdict, verdict_on
-from bayes_adt.results.returns import InService
 from bayes_adt.results.track_record import TrackRecord
+from bayes_adt.results.updated_life import updated
 from bayes_adt.results.variance_decomposition import advice
+from bayes_adt.returns.forecast import Cohorts, InService, Shipments
+from bayes_adt.returns.update import FACTOR, SCATTER
 from bayes_adt.warning import most_serious, ranked, warn
 
 if TYPE_CHECKING:
@@ -201,8 +206,11 @@ class Life(Shown):
         """Where the uncertainty of `target` comes from: shares of its log's variance, by cause.
 
         A textbook model allows for no cause but "few units and noise". The disagreement within
-        an average counts as "the path beyond the data".
+        an average counts as "the path beyond the data". After `update`, these are the shares of
+        its precision that come from the laboratory and from the field.
         """
+        if self.draws.field is not None:
+            return self.draws.field.sources(Target.of(target)).rename(str(target))
         return self.draws.shares_of(self.draws.values(target)).rename(str(target))
 
     def advice(self, target: str = "B50") -> str:
@@ -221,11 +229,50 @@ class Life(Shown):
         """The share of units failed by each time, with a column a cause. A row sums to 1 − R(t)."""
         return self.draws.by_cause(times)
 
-    def returns(self, in_service: InService, *, within: float, ci_prob: float = 0.95) -> Estimate:
+    def update(
+        self,
+        returned: Data,
+        *,
+        factor: float | Prior = FACTOR,
+        scatter: float | Prior = SCATTER,
+        random_seed: int = 0,
+    ) -> "Life":
+        """This life, corrected by failure data from use. No returns at all is evidence too.
+
+        The field is never quite the stated use, so two more unknowns are learnt.
+
+        Parameters
+        ----------
+        returned
+            From `read_returns` or `read_failures`. All its units count as in this life's use.
+        factor, scatter
+            Priors, or fixed values: of the factor on life, and of the extra standard deviation of
+            log life among units. 1 and 0 say that the field is just as the laboratory's model.
+        """
+        data = checked_failures(returned, None)
+        life = Life(updated(self.draws, data, factor, scatter, random_seed))
+        warn(each for each in life.warnings if each not in self.warnings)
+        return life
+
+    def field_factor(self, *, ci_prob: float = 0.95) -> Estimate:
+        """After `update`: life in the field, over what the laboratory's model gives for the use."""
+        if self.draws.field is None:
+            raise InputError("This life has no returns. Give them to `update` first.")
+        return self.draws.interval_of(np.exp(self.draws.field.log_factor), ci_prob, "log")
+
+    def returns(
+        self,
+        in_service: InService,
+        *,
+        within: float,
+        shipments: Shipments = None,
+        ci_prob: float = 0.95,
+    ) -> Estimate:
         """How many working units will fail `within` a further time, with a prediction interval.
 
-        `in_service` is `{age: units}`, or a number of new units. The interval holds both the doubt
-        about the life and chance. Units that fail are not replaced.
+        `in_service` is `{age: units}`, a number of new units, or the survivors in failure data from
+        use. `shipments` are units still to come, by their time from now. The interval holds both
+        the doubt about the life and chance. Units that fail are not replaced.
 
         Examples
         --------
@@ -238,7 +285,9 @@ class Life(Shown):
         """
         warn(about_scatter(self.draws))
         ends = [number("`within`", within, above=0)]
-        return field_life.returns_until(self.draws, in_service, ends, ci_prob)[0]
+        return field_life.returns_until(
+            self.draws, Cohorts.of(in_service, shipments, self.draws.columns), ends, ci_prob
+        )[0]
 
     def returns_by_year(
         self,
@@ -246,6 +295,7 @@ class Life(Shown):
         *,
         years: int = 5,
         year: float | None = None,
+        shipments: Shipments = None,
         ci_prob: float = 0.95,
     ) -> pd.DataFrame:
         """`returns` in each year from now. With several causes, each one's part of the estimate.
@@ -253,7 +303,8 @@ class Life(Shown):
         `year` is a year's length, where the data's time is no clock time, such as cycles.
         """
         warn(about_scatter(self.draws))
-        return field_life.returns_by_year(self.draws, in_service, years, year, ci_prob)
+        cohorts = Cohorts.of(in_service, shipments, self.draws.columns)
+        return field_life.returns_by_year(self.draws, cohorts, years, year, ci_prob)
 
     @cached_property
     def places(self) -> Mapping[str, "Life"]:

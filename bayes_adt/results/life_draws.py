@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from bayes_adt.data.environment import (
     Condition,
     Use,
 )
+from bayes_adt.data.failure_data import FailureData
 from bayes_adt.errors import InputError, number
 from bayes_adt.intervals import Estimate, Intervals, Posterior, Scale
 from bayes_adt.lifetimes.distributions import LifeDistribution
@@ -41,6 +42,20 @@ def table(estimates: Mapping[Any, Estimate], converged: bool) -> pd.DataFrame:
     """Estimates as rows."""
     frame = pd.DataFrame(list(estimates.values()), index=list(estimates), columns=Estimate._fields)
     return flagged(frame, converged)
+
+
+class FieldEvidence(NamedTuple):
+    """What a life that returns have corrected holds besides."""
+
+    data: FailureData
+    lab: "LifeDraws"
+    """The life before them."""
+    log_factor: Array
+    scatter: Array
+    misfits: bool
+    shape: str
+    """Whether the returns have another shape than the life, and that in words."""
+    sources: Callable[[Target], pd.Series]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -83,6 +98,7 @@ class LifeDraws:
     failures_seen: tuple[object, ...] = ()
     """The failures that it was fitted to, by which to know the same cause again."""
     _cache: dict[Target, Array] = field(default_factory=dict, init=False)
+    field: FieldEvidence | None = None
 
     def values(self, target: str | Target) -> Array:
         target = Target.of(target)

@@ -6,9 +6,8 @@ from bayes_adt.display import figure, is_unbounded
 from bayes_adt.engines.draws import MIN_ESS
 from bayes_adt.intervals import Posterior
 from bayes_adt.results.life import Life
-from bayes_adt.warning import Remedy, Severity, WarningText
+from bayes_adt.warning import UNRELIABLE_END, Remedy, Severity, WarningText
 
-UNRELIABLE_END = "unreliable end"
 _LIMIT = 0.1
 """How far an end may move, as a share of itself; up to twice that, in a very wide interval."""
 

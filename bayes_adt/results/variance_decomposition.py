@@ -25,6 +25,8 @@ _ADVICE = {
 }
 """Each cause, and how to narrow the uncertainty that comes from it."""
 SAMPLING, PATH, LAW, RIG, FIELD = CAUSES = tuple(_ADVICE)
+LABORATORY, RETURNS = "the laboratory's test", "the field's returns"
+"""What a corrected life rests on."""
 _WITHIN_TEST = {
     SAMPLING: "add units, most of all in the cell nearest to the use",
     LAW: "add a cell at the use condition itself",
@@ -87,6 +89,8 @@ def variance_shares(space: Space, p: Values, answer: Array) -> pd.Series:
 
 
 def advice(found: pd.Series, is_within_test: bool) -> str:
+    if RETURNS in found:
+        return f"Further returns will narrow {found.name}, the more the nearer units come to it."
     cause = str(found.idxmax())
     remedy = (_ADVICE | _WITHIN_TEST if is_within_test else _ADVICE)[cause]
     return (

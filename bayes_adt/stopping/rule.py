@@ -97,10 +97,11 @@ class Evidence:
     def words(self, rule: StoppingRule) -> list[str]:
         """Where each of `CRITERIA` stands."""
         sign = "≤" if Target.of(rule.target).is_rate else "≥"
+        met = self.probability_met >= 0.5
         return [
-            f"the probability that {rule.target} {sign} {exact(rule.required or 0)} is "
-            f"{self.probability_met:.3f}, and stopping early on that takes over {self.needed:.3f} "
-            f"or under {1 - self.needed:.3f}, as every inspection is another chance of a fluke",
+            f"{rule.target} {sign} {exact(rule.required or 0)} is {'met' if met else 'missed'} "
+            f"with probability {max(self.probability_met, 1 - self.probability_met):.3f}, where "
+            f"an early stop takes {self.needed:.3f}, as each inspection could bring a fluke",
             f"the interval is within {percent(self.precision)} of its middle, and "
             f"{percent(rule.precision)} was asked",
             f"running to {exact(rule.planned_end or 0)} would narrow the interval by about "

@@ -1,6 +1,5 @@
 """`bayes-adt init`: a first study file, from a look at the readings."""
 
-import json
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -19,6 +18,7 @@ from bayes_adt.readers.read_failures import read_failures
 from bayes_adt.readers.roles.contents import Roles
 from bayes_adt.readers.roles.guess import guess_roles
 from bayes_adt.readers.roles.headers import is_batch, is_stress, is_temperature
+from bayes_adt.readers.roles.survey import labels_of
 from bayes_adt.sheets import tm21_workbook
 from bayes_adt.sheets.numbers import rough_number
 from bayes_adt.sheets.options import listed
@@ -29,10 +29,10 @@ from bayes_adt.standards.tm21_grid import UNSTATED, name_of, nominal
 from bayes_adt.standards.tm21_projection import current_unit_in
 from bayes_adt.structure import data_summary
 from bayes_adt.studies.schema import UNSETTLED
+from bayes_adt.studies.tables import bare_key, quoted
 
 _LIGHT = re.compile("flux|lumens?|luminous|luminosity|lm|lux|leds?|maintenance")
 _TM21_LINES = ("[standard]", 'name = "tm21"  # its level is the threshold, or else `level`')
-_HEADER_ROWS = 50
 _OTHER_LINKS = {
     "arrhenius": "or eyring",
     "exponential": "power needs levels above zero",
@@ -50,27 +50,6 @@ _ENVIRONMENT = """\
 # [environment]
 # file = "weather.epw"
 """
-
-
-def _quoted(value: Any) -> str:
-    """JSON's strings and lists are TOML's too."""
-    if isinstance(value, dict):
-        return f"{{ {', '.join(f'{_quoted(k)} = {_quoted(v)}' for k, v in value.items())} }}"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch("[A-Za-z0-9_-]+", name) else _quoted(name)
-
-
-def as_toml(content: Mapping[str, Mapping[str, Any]]) -> str:
-    """The text of a study file with these tables."""
-    tables = {_key(name): table for name, table in content.items() if name != "stress"}
-    tables |= {f"stress.{_key(name)}": each for name, each in content.get("stress", {}).items()}
-    return "\n".join(
-        f"[{name}]\n" + "".join(f"{_key(k)} = {_quoted(v)}\n" for k, v in table.items())
-        for name, table in tables.items()
-    )
 
 
 def link_for(name: str, data: Data | None) -> dict[str, str]:
@@ -94,7 +73,7 @@ def _about_links(links: Mapping[str, Mapping[str, str]]) -> Iterator[str]:
 
 def _stress_table(name: str, data: Data | None, table: Mapping[str, str]) -> str:
     link, scale = table["link"], table.get("scale")
-    lines = [f"[stress.{_key(name)}]", f'link = "{link}"  # {_OTHER_LINKS[link]}']
+    lines = [f"[stress.{bare_key(name)}]", f'link = "{link}"  # {_OTHER_LINKS[link]}']
     if scale:
         lines.append(f'scale = "{scale}"  # {"FILL IN " if scale == UNSETTLED else ""}C, K or F')
     elif link == UNSETTLED:
@@ -110,11 +89,11 @@ def _choice_lines(choices: Sequence[OpenChoice], options: Mapping[str, Any]) -> 
         yield f"# FILL IN for column {' '.join(choice.column.split())!r}: see the top of this file."
         for name, value in choice.settings.items():
             if name == "stress":
-                yield f"#   as a stress, it needs a table [stress.{_key(choice.column)}] below"
+                yield f"#   as a stress, it needs a table [stress.{bare_key(choice.column)}] below"
             elif name != "ignore":
-                yield f"# {name} =" + ("" if value is None else f" {_quoted(value)}")
+                yield f"# {name} =" + ("" if value is None else f" {quoted(value)}")
     if ignored := [choice.column for choice in choices if "ignore" in choice.settings]:
-        yield f"# ignore = {_quoted([*options.get('ignore', ()), *ignored])}"
+        yield f"# ignore = {quoted([*options.get('ignore', ()), *ignored])}"
 
 
 def _comparison_offer(
@@ -125,18 +104,15 @@ def _comparison_offer(
     names = [*listed("factors", options.get("factors")), *columns]
     if not names:
         return ""
-    name, labels = names[0], ["FIRST", "SECOND"]
-    for sheet in sheets:
-        for row, column in np.argwhere(sheet.cells[:_HEADER_ROWS] == name)[:1]:
-            seen = [each for each in dict.fromkeys(sheet.cells[row + 1 :, column]) if each]
-            labels = seen if len(seen) > 1 else labels
+    name = names[0]
+    labels = labels_of(sheets).get(name, ["FIRST", "SECOND"])
     lines = [
-        f'To compare the levels of {_quoted(name)}, remove the "# " from the lines below,',
-        f"and add this line under [model]: varies = {_quoted({'time_scale': [name]})}",
-        f"[factor.{_key(name)}]",
-        f"use = {_quoted(labels[1])}",
+        f'To compare the levels of {quoted(name)}, remove the "# " from the lines below,',
+        f"and add this line under [model]: varies = {quoted({'time_scale': [name]})}",
+        f"[factor.{bare_key(name)}]",
+        f"use = {quoted(labels[1])}",
         "[requirement]",
-        f"relative_to = {_quoted({name: labels[0]})}",
+        f"relative_to = {quoted({name: labels[0]})}",
         "at_least = 0.9  # times its B10",
     ]
     return "".join(f"# {line}\n" for line in lines)
@@ -150,7 +126,7 @@ def _one_oven_offer(roles: Roles, links: Mapping[str, object]) -> str:
     lines = [
         "One oven shows no activation energy. For the life at another temperature,",
         'remove the "# " below, and give what you know of that energy, in eV.',
-        f"[stress.{_key(heats[0])}]",
+        f"[stress.{bare_key(heats[0])}]",
         'link = "arrhenius"',
         f'scale = "{scale_in(heats[0]) or UNSETTLED}"',
         "use =",
@@ -327,7 +303,7 @@ def draft_study(path: Path, relative: str) -> Draft:
         *(f"# {' '.join(problem.split())}" for problem in problems),
         "\n[data]",
         *(
-            f"{name} = {_quoted(value)}"
+            f"{name} = {quoted(value)}"
             for name, value in {"file": relative, **roles.options}.items()
         ),
         *_choice_lines([*needed, *choices], roles.options),
@@ -341,7 +317,7 @@ def draft_study(path: Path, relative: str) -> Draft:
     elif data and (counts := _calculator_counts(sheets, data)):
         # Whoever brings the input of the TM-21 calculator wants its figure.
         lines += [_model_tables(data, destructive=False), *_TM21_LINES]
-        lines += [*(f"{name} = {_quoted(each)}" for name, each in counts.items()), ""]
+        lines += [*(f"{name} = {quoted(each)}" for name, each in counts.items()), ""]
     else:
         limits = {"detection_limit", "quantitation_limit"}
         offer = _standard_offer(roles, data, any(limits & set(each.settings) for each in needed))

@@ -10,15 +10,16 @@ from bayes_adt.data.units import HUMIDITY
 from bayes_adt.errors import InputError
 from bayes_adt.readers.read_environment import limited_sheets
 from bayes_adt.readers.roles.environments import use_roles
-from bayes_adt.readers.roles.survey import columns_of
+from bayes_adt.readers.roles.survey import columns_of, labels_of
 from bayes_adt.readers.weather import layout_of
 from bayes_adt.sheets.options import FileOptions
 from bayes_adt.sheets.sources import file_sheets
-from bayes_adt.studies.draft import guess_of, link_for
+from bayes_adt.studies.draft import guess_of
 from bayes_adt.studies.study import Study, example, example_paths
+from bayes_adt.studies.tables import Tables, given
 
 ROLES = ["unit", "time", "value", "lower", "upper", "status", "count", "cause", "batch"]
-ROLES += ["failures", "survivors", "survivor_time"]
+ROLES += ["failures", "survivors", "survivor_time", "entry"]
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,17 @@ class TestFile:
     """The tables of the columns that are taken as stresses."""
     life_test: bool = False
     doubts: list[str] = field(default_factory=list)
+    labels: dict[str, list[str]] = field(default_factory=dict)
+    """Of each column that has few."""
 
-    def stress_table(self, name: str) -> dict[str, Any]:
-        return self.stress.get(name) or link_for(name, None)
+    def first_tables(self) -> Tables:
+        model = {"kind": "life_test" if self.life_test else "robust"}
+        return {"data": {"file": self.name, **self.options}, "stress": self.stress, "model": model}
+
+    def naming(self, tables: Tables) -> "TestFile":
+        """For a study that has made its choices. It may name a stress that is no column."""
+        columns = list(dict.fromkeys([*self.columns, *tables.get("stress", ())]))
+        return replace(self, columns=columns, doubts=[])
 
 
 def choices_for(path: Path) -> TestFile:
@@ -52,23 +61,16 @@ def choices_for(path: Path) -> TestFile:
     columns = list(dict.fromkeys([*columns, *named, *roles.stress]))
     # The reader's own error and questions are shown when the file is read.
     doubts = [*(choice.message for choice in roles.open_choices), *guess.doubts]
-    return TestFile(path.name, columns, roles.options, guess.links, roles.life_test, doubts)
+    return TestFile(
+        path.name, columns, roles.options, guess.links, roles.life_test, doubts, labels_of(sheets)
+    )
 
 
 @cache
 def plain_examples() -> dict[str, Study]:
-    """Those with one quantity, all of its readings, and one use condition."""
-    return {
-        name: study
-        for name, study in ((name, example(name)) for name in example_paths())
-        if isinstance(study.at, dict)
-        and not (study.quantities or study.file.plan or study.file.data.exclude)  # type: ignore[union-attr]
-    }
-
-
-def choices_of_example(study: Study) -> TestFile:
-    stress = {name: table.given("reference") for name, table in study.file.stress.items()}
-    return replace(choices_for(study.sources[0]), stress=stress, doubts=[])
+    """Those that fit one quantity."""
+    studies = {name: example(name) for name in example_paths()}
+    return {name: each for name, each in studies.items() if not (each.quantities or each.file.plan)}
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,13 @@ class UseFile:
     """The likely columns of `time` or of `duration`. A weather file needs none."""
     stress: dict[str, str]
     """The likely columns of "celsius", "rh" and others."""
+
+    def first_table(self, stresses: Tables) -> Tables:
+        timing = self.timing or {}
+        columns = {name: self.column_for(name, "scale" in law) for name, law in stresses.items()}
+        duration = next(iter(timing.get("duration", ())), None)
+        table = {"file": self.name, "time": timing.get("time"), "duration": duration}
+        return given(table | {"stress": columns})
 
     def column_for(self, stress: str, is_heat: bool) -> str:
         """The column that likely holds a stress, or ""."""

@@ -2,20 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, ClassVar
 
 from bayes_adt.data.environment import Use
+from bayes_adt.data.failure_data import FailureData
 from bayes_adt.lifetimes.failure import GivenThreshold
 from bayes_adt.models.fit import Fit
 from bayes_adt.results.life import Life
 from bayes_adt.studies.schema import Requirement, ReturnsTable, Table, WarrantyTable
 from bayes_adt.use.spells import with_levels
-
-_TABLES: dict[str, type[Table]] = {
-    "requirement": Requirement,
-    "returns": ReturnsTable,
-    "warranty": WarrantyTable,
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +23,13 @@ class Question:
     requirement: Requirement | None = None
     returns: ReturnsTable | None = None
     warranty: WarrantyTable | None = None
+    field_returns: FailureData | None = None
+    TABLES: ClassVar[dict[str, type[Table]]] = {
+        "requirement": Requirement,
+        "returns": ReturnsTable,
+        "warranty": WarrantyTable,
+    }
+    """The fields that are a study file's tables."""
 
     @classmethod
     def saved_with(cls, fit: Fit) -> "Question":
@@ -35,13 +37,15 @@ class Question:
         saved = {
             name: each for name, each in fit.question.items() if name in known and each is not None
         }
-        tables: Any = {name: _TABLES[name](**saved[name]) for name in _TABLES.keys() & saved.keys()}
+        tables: Any = {
+            name: cls.TABLES[name](**saved[name]) for name in cls.TABLES.keys() & saved.keys()
+        }
         return cls(**saved | tables)
 
     def to_save(self) -> dict[str, Any]:
-        """Plain values, but for the use."""
+        """Plain values, but for the use and the field's returns."""
         own = {each.name: getattr(self, each.name) for each in fields(self)}
-        return own | {name: own[name] and own[name].given() for name in _TABLES}
+        return own | {name: own[name] and own[name].given() for name in self.TABLES}
 
     @property
     def target(self) -> str:

@@ -15,6 +15,7 @@ from bayes_adt.planning.demonstration import demonstration_plan
 from bayes_adt.planning.lab import Costs, Limits
 from bayes_adt.readers.read import read
 from bayes_adt.readers.read_environment import read_environment
+from bayes_adt.returns.read_returns import read_returns
 from bayes_adt.stopping.rule import StoppingRule
 
 UNSETTLED = "?"
@@ -54,7 +55,16 @@ def _table_of(function: Callable[..., object], *left_out: str, **own: Any) -> An
 
 
 Selection = dict[str, str | float | list[str | float]]
-_OF_FAILURES = ("lower", "upper", "cause", "failures", "survivors", "readouts", "survivor_time")
+_OF_FAILURES = (
+    "lower",
+    "upper",
+    "cause",
+    "failures",
+    "survivors",
+    "readouts",
+    "survivor_time",
+    "entry",
+)
 # The keys of both readers. A study checks that it has those of its own.
 DataTable: Any = _table_of(
     read,
@@ -79,22 +89,34 @@ EnvironmentTable: Any = _table_of(read_environment, "source", **_OF_A_PLACE)
 PlaceTable: Any = _table_of(read_environment, "source", share=(float, ...), **_OF_A_PLACE)
 
 
+FieldReturnsTable: Any = _table_of(read_returns, "source", file=(str, ...))
+
+
+def _by_time(units_by_time: Mapping[str, int]) -> dict[float, int]:
+    """TOML's keys are text."""
+    found: Counter[float] = Counter()
+    for time, units in units_by_time.items():
+        try:
+            found[float(time)] += units
+        except ValueError:
+            raise InputError(f"The age {time!r} must be a number.") from None
+    return found
+
+
 class ReturnsTable(Table):
-    in_service: int | dict[str, int]
-    """New units, or the units of each age. TOML's keys are text."""
-    years: int = Field(5, ge=1, le=100)
-    year: float | None = Field(None, gt=0)
+    in_service: int | dict[str, int] = {}
+    """New units, or the units of each age. By default, the survivors of [field_returns]."""
+    shipments: dict[str, int] = {}
+    years: int = Field(default=5, ge=1, le=100)
+    year: float | None = Field(default=None, gt=0)
 
     def by_age(self) -> dict[float, int]:
         if isinstance(self.in_service, int):
             return {0.0: self.in_service}
-        found: Counter[float] = Counter()
-        for age, units in self.in_service.items():
-            try:
-                found[float(age)] += units
-            except ValueError:
-                raise InputError(f"The age {age!r} must be a number.") from None
-        return found
+        return _by_time(self.in_service)
+
+    def to_ship(self) -> dict[float, int]:
+        return _by_time(self.shipments)
 
 
 class StressTable(Table):
@@ -135,6 +157,7 @@ class ModelTable(Table):
     sudden_failures: str | bool | None = None
     distribution: str | None = None
     cause: str | None = None
+    weak_share: bool | None = None
 
 
 Priors = dict[str, dict[str, float | str | list[float]]]
@@ -201,7 +224,7 @@ class WarrantyTable(Table):
 
 class FitTable(Table):
     ci_prob: float = 0.95
-    seed: int | None = None
+    seed: int | None = Field(default=None, ge=0)
     draws: int | None = None
     tune: int | None = None
     chains: int | None = None
@@ -306,6 +329,7 @@ class StudyFile(Table):
     fleet: dict[str, PlaceTable] = {}
     excursion: EnvironmentTable | None = None
     returns: ReturnsTable | None = None
+    field_returns: FieldReturnsTable | None = None
     requirement: Requirement | None = None
     warranty: WarrantyTable | None = None
     priors: Priors = {}

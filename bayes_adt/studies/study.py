@@ -2,8 +2,6 @@
 
 import inspect
 import os
-import re
-import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -23,12 +21,14 @@ from bayes_adt.parameters.stress import LINKS, Stress
 from bayes_adt.priors import PRIORS, Prior
 from bayes_adt.readers.read import read
 from bayes_adt.readers.read_failures import read_failures
-from bayes_adt.results.returns import ages_and_counts
+from bayes_adt.returns.forecast import ages_and_counts
+from bayes_adt.returns.read_returns import read_returns
 from bayes_adt.sheets.options import listed
 from bayes_adt.sheets.sources import decode, read_bytes
 from bayes_adt.stopping.rule import StoppingRule
 from bayes_adt.studies.question import Question
-from bayes_adt.studies.schema import UNSETTLED, FailureTable, StudyFile, validated
+from bayes_adt.studies.schema import UNSETTLED, FailureTable, ReturnsTable, StudyFile, validated
+from bayes_adt.studies.tables import from_toml
 from bayes_adt.studies.uses import (
     environment_files,
     factors_of,
@@ -49,6 +49,8 @@ class Study(Shown):
         The arguments of a fit and of its `life`.
     stopping
         The rule for `monitor`.
+    field_returns
+        The chart that it names, if any, for a life's `update`.
     quantities
         If it has several, a study of each by name.
     """
@@ -68,8 +70,10 @@ class Study(Shown):
 
     @property
     def files(self) -> list[Path]:
-        """The readings' and the environments'."""
-        return [*self.sources, *(self.path.parent / each for each in environment_files(self.file))]
+        """The readings', the environments' and the returns'."""
+        chart = [self.file.field_returns.file] if self.file.field_returns else []
+        others = [*environment_files(self.file), *chart]
+        return [*self.sources, *(self.path.parent / name for name in others)]
 
     @property
     def question(self) -> Question:
@@ -80,13 +84,21 @@ class Study(Shown):
             ci_prob=self.file.fit.ci_prob,
             requirement=requirement_of(self.file),
             warranty=self.file.warranty,
+            field_returns=self.field_returns,
             returns=self.file.returns,
         )
 
     @cached_property
+    def field_returns(self) -> FailureData | None:
+        if (table := self.file.field_returns) is None:
+            return None
+        with within("[field_returns]"):
+            return read_returns(self.path.parent / table.file, **table.given("file"))
+
+    @cached_property
     def data(self) -> Data:
         """The readings, without those that the study leaves out."""
-        if (table := self.file.data) is None:
+        if self.file.data is None:
             raise InputError(
                 f"{self.path.name} has no [data] table, which names the readings' file."
             )
@@ -94,16 +106,7 @@ class Study(Shown):
             raise InputError(
                 f"{self.path.name} has several quantities, each with its own readings."
             )
-        options = table.given("file", "exclude") | {"factors": factors_of(self.file)}
-        if table.steps:
-            options["steps"] = [(each.duration, each.at) for each in table.steps]
-        columns = [
-            name for name in self.file.stress if not (table.steps and name in table.steps[0].at)
-        ]
-        data = _reader(self.model)(self.sources, stress=columns, **options)
-        for exclusion in table.exclude:
-            data = data.exclude(**exclusion.given())
-        return data
+        return data_of(self.file, self.sources)
 
     @cached_property
     def quantities(self) -> dict[str, "Study"]:
@@ -134,6 +137,9 @@ class Study(Shown):
             asked, returns = self.file.requirement, self.file.returns
             if data and asked and Target.of(asked.target).is_rate:
                 hour_of(data.columns.hour)
+            if data and (chart := self.field_returns):
+                chart.service.period(chart.columns, data.columns)
+                returns = returns or ReturnsTable()
             if data and returns and not (returns.year or data.columns.time_unit):
                 raise InputError(
                     f"Column {data.columns.time!r} states no unit of time. Set `time_unit` under "
@@ -165,17 +171,7 @@ def read_study(
     """
     path = Path(path)
     # Windows editors add a byte-order mark or use a code page, and its paths have backslashes.
-    text = decode(read_bytes(path))[0].replace("\r\n", "\n").replace("\r", "\n")
-    text = re.sub(
-        r"(?m)^\s*(?:file|past_fits)\s*=\s*(?:\[[^\]]*\]|.*)",
-        lambda line: re.sub(r"\"[^\"]*\"|'[^']*'", _with_slashes, line[0]),
-        text,
-    )
-    try:
-        content = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        quotes = ' Use straight quotation marks: ".' if re.search("[“”„‘’]", text) else ""
-        raise InputError(f"{path.name} is not valid TOML: {error}.{quotes}") from None
+    content = from_toml(decode(read_bytes(path))[0], path.name)
     with within(path.name):
         study = _study(path, validated(content), Path(data) if data else None)
         if len(study.quantities) == 1:
@@ -183,31 +179,38 @@ def read_study(
     return study
 
 
-def _with_slashes(quoted: re.Match[str]) -> str:
-    """A path's backslashes may be single, or each doubled as TOML would have them."""
-    path = quoted[0]
-    if path[0] == "'":
-        return path.replace("\\", "/")
-    separator = r"\\(?!u[0-9a-fA-F]{4})"
-    is_doubled = not re.search(separator, path.replace("\\\\", ""))
-    return path.replace("\\\\", "/") if is_doubled else re.sub(separator, "/", path)
-
-
 def study_with(content: Mapping[str, Any], path: Path) -> Study:
     """The study that a file of these tables would be, if it stood at `path`."""
     return _study(path, validated(content), None)
 
 
-def _reader(model: Model) -> Callable[..., Data]:
-    readers: dict[str, Callable[..., Data]] = {Data.is_of: read, FailureData.is_of: read_failures}
-    return readers[model.measurement.data_is_of]
+def _reader(file: StudyFile) -> Callable[..., Data]:
+    return read_failures if file.model.kind == "life_test" else read
+
+
+def _check_reader_keys(file: StudyFile) -> None:
+    keys = list(inspect.signature(_reader(file)).parameters)[1:]
+    for name in file.data.given("file", "exclude") if file.data else ():
+        one_of(f"key in [data] for kind {file.model.kind}", name, keys)
+
+
+def data_of(file: StudyFile, sources: list[Path]) -> Data:
+    """What its [data] table reads. The rest of the study need not be whole."""
+    _check_reader_keys(file)
+    table: Any = file.data
+    options = table.given("file", "exclude") | {"factors": factors_of(file)}
+    if table.steps:
+        options["steps"] = [(each.duration, each.at) for each in table.steps]
+    columns = [name for name in file.stress if not (table.steps and name in table.steps[0].at)]
+    data = _reader(file)(sources, stress=columns, **options)
+    for exclusion in table.exclude:
+        data = data.exclude(**exclusion.given())
+    return data
 
 
 def _check_question(file: StudyFile, model: Model) -> None:
     """That [data] has the keys of the kind's reader, and that failure is stated once."""
-    keys = inspect.signature(_reader(model)).parameters
-    for name in file.data.given("file", "exclude") if file.data else ():
-        one_of(f"key in [data] for kind {model.kind}", name, list(keys)[1:])
+    _check_reader_keys(file)
     if not model.measurement.needs_threshold:
         if file.failure.given() or file.quantity or file.standard:
             raise InputError("A life test has no [failure], [quantity] or [standard] table.")
@@ -228,7 +231,9 @@ def _study(path: Path, file: StudyFile, data: Path | None, at: Use = None) -> St
     spells(model, at := at or use_of(file, path.parent))
     if file.returns:
         with within("[returns]"):
-            ages_and_counts(file.returns.by_age())
+            if file.returns.by_age() or not file.field_returns:
+                ages_and_counts(file.returns.by_age())
+            ages_and_counts(file.returns.to_ship() or 0)
     number("ci_prob", file.fit.ci_prob, 0, 1)
     stopping: dict[str, Any] = file.stopping.given() | {"ci_prob": file.fit.ci_prob}
     if asked := file.requirement:
@@ -238,7 +243,7 @@ def _study(path: Path, file: StudyFile, data: Path | None, at: Use = None) -> St
             stopping.setdefault("probability", asked.confidence)
     study = Study(path, model, file.failure.threshold, at, StoppingRule(**stopping), file, data)
     with within("[requirement]"):
-        if base := study.question.of_base():
+        if base := Question(at=at, requirement=requirement_of(file)).of_base():
             spells(model, base.at)
             if base.at == at:
                 raise InputError("`relative_to` names the use itself. Name another level.")

@@ -5,6 +5,7 @@ import json
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -22,6 +23,7 @@ from bayes_adt.cli.app import app
 from bayes_adt.display import interval
 
 MARKUP = "<img src=x onerror=alert(1)>"
+THRESHOLD = "input[id^=threshold]"
 CAPACITORS = ROOT / "data" / "capacitor_simulated.csv"
 
 
@@ -90,14 +92,14 @@ def command(*arguments):
     return next(iter(json.loads(printed)["results"].values()))["life"]
 
 
-def assert_downloads_give_the_pages_numbers(page):
-    shown, files = page.locator("#answer").inner_text(), ("Study file", "Saved fit", "Report")
-    study, fit, report = (download(page, each) for each in files)
-    lives = command("fit", str(study), "--method", "auto")
-    assert command("life", str(fit)) == lives
+def assert_the_download_gives_the_pages_numbers(page):
+    shown = page.locator("#answer").inner_text()
+    with zipfile.ZipFile(download(page, "The whole work")) as archive:
+        archive.extractall("unpacked")
+    lives = command("fit", "unpacked/study.toml", "--method", "auto")
+    assert command("life", "unpacked/fit.nc") == lives
     for each in lives.values():
         assert interval(**each) in shown
-        assert interval(**each) in report.read_text(encoding="utf-8")
 
 
 def test_a_csv_with_markup_and_a_slip_a_new_threshold_and_a_logger(page):
@@ -110,14 +112,16 @@ def test_a_csv_with_markup_and_a_slip_a_new_threshold_and_a_logger(page):
     expect(page.locator("#threshold_error")).to_contain_text("'seven' must be a number")
     expect(page.get_by_label("celsius in use")).to_have_value("50")
 
-    page.fill("#threshold", "0.7")
-    page.click("#fit")
+    page.fill(THRESHOLD, "0.7")
+    page.dblclick("#fit")
+    expect(page.locator("#progress progress")).to_be_visible()
+    page.locator("#fit").press("Enter")
     expect(answer(page)).to_contain_text(f"flux {MARKUP} reaches 0.7")
     expect(page.locator("#evidence table")).to_contain_text(f"{MARKUP}1")
     expect(page.locator("#evidence dt").first).to_have_text("Track record")
-    page.fill("#threshold", "1.5")
+    page.fill(THRESHOLD, "1.5")
     expect(page.locator("#threshold_error")).not_to_be_empty()
-    page.fill("#threshold", "80%")
+    page.fill(THRESHOLD, "80%")
     expect(answer(page)).to_contain_text("reaches 80 %")
 
     stamps = pd.date_range("2025-07-01", periods=49, freq="h")
@@ -129,9 +133,14 @@ def test_a_csv_with_markup_and_a_slip_a_new_threshold_and_a_logger(page):
     expect(page.locator("#answer")).to_contain_text("at a steady celsius = 52.")
     expect(page.locator("#plots img").first).to_be_visible()
     assert page.locator("img[src=x], main b").count() == 0
-    assert_downloads_give_the_pages_numbers(page)
+    expect(page.get_by_label("celsius in use")).to_have_count(0)
+    expect(page.get_by_label("Scale of temperature")).to_be_visible()
+    assert_the_download_gives_the_pages_numbers(page)
 
-    page.select_option("#product", "led")
+    page.get_by_label("celsius is its column").select_option(label="None: steady")
+    expect(answer(page)).to_contain_text("At celsius = 50,")
+
+    page.get_by_label("Class of product").select_option(label="LED")
     expect(page.locator("#answer")).to_contain_text("Fit again")
 
 
@@ -151,28 +160,49 @@ def test_a_wide_workbook_by_keyboard_alone(page):
         page.keyboard.press("Space")
     chooser.value.set_files("run.xlsx")
     expect(page.locator("#first_look")).to_contain_text("on 15 units in 3 cells")
-    for selector, text in (("#threshold", "70%"), ("[id^=use_][type=number]", "50")):
+    for selector, text in ((THRESHOLD, "70%"), ("input[id^=use_][type=text]", "50")):
         tab_to(selector)
         page.keyboard.type(text)
     tab_to("#fit")
     page.keyboard.press("Enter")
     expect(answer(page)).to_contain_text("At celsius = 50")
-    tab_to("#report")
-    assert_downloads_give_the_pages_numbers(page)
+    tab_to("#work")
+    page.get_by_label("Layout").select_option(label="A row for each reading")
+    expect(page.locator("#columns_error")).not_to_be_empty()
+    page.get_by_label("Layout").select_option(label="A column for each time")
+    expect(answer(page)).to_contain_text("At celsius = 50")
 
 
 def test_a_life_test_and_whether_to_stop(page):
     drop(page, shutil.copy(CAPACITORS, "."), celsius=70, volts=25)
-    expect(page.locator("#threshold")).to_be_hidden()
+    expect(page.locator(THRESHOLD)).to_be_hidden()
     page.get_by_label("Failed or not").select_option(label="None")
     expect(page.locator("#columns_error")).to_contain_text("says which units failed")
     page.get_by_label("Failed or not").select_option(label="status")
-    page.fill("#at_least", "100")
+    page.get_by_label("This limit").fill("100")
     page.click("#fit")
-    expect(page.locator("#answer")).to_contain_text("Probability that B10 is at least 100: 1.000")
-    assert_downloads_give_the_pages_numbers(page)
-    page.click("#may_stop")
+    expect(answer(page)).to_contain_text("MET: B10 is at least")
+    page.dblclick("#may_stop")
+    expect(page.locator("#stop_progress progress")).to_be_visible()
+    assert "capacitor_simulated.csv" in download(page, "Study file").read_text(encoding="utf-8")
     expect(page.locator("#verdict .answer")).to_contain_text("STOP")
+    report = download(page, "Report").read_text(encoding="utf-8")
+    assert all(each in report for each in ("STOP", "MET: B10", "<title>capacitor_simulated.csv"))
+    page.get_by_label("volts in use").fill("26")
+    expect(page.locator("#verdict")).to_be_empty()
+    page.click("#may_stop")
+    page.get_by_label("volts in use").fill("27")
+    expect(answer(page)).to_contain_text("volts = 27")
+    expect(page.locator("#verdict")).to_be_empty()
+
+    for typed, error in (("40,5", "'40,5'"), ("-273", "-273")):
+        page.get_by_label("celsius in use").fill(typed)
+        expect(page.locator("#use_error")).to_contain_text(error)
+        expect(answer(page)).to_have_count(0)
+    page.get_by_label("celsius in use").fill("70")
+    page.get_by_label("Seed").fill("-1")
+    page.click("#fit")
+    expect(page.locator("#more_error")).to_contain_text("fit.seed is -1")
 
 
 def test_one_tab_cancels_while_another_fits(page, server, address):
@@ -184,8 +214,8 @@ def test_one_tab_cancels_while_another_fits(page, server, address):
     page.click("#fit")
     expect(page.locator("#progress")).to_contain_text("Fitting")
     children = psutil.Process(server[0].pid).children()
-    page.click("#cancel")
-    expect(page.locator("#progress")).to_have_text("The fit was cancelled.")
+    page.dblclick("#cancel")
+    expect(page.locator("#progress")).to_have_text("It was cancelled.")
     assert [each.is_running() for each in children].count(False) == 1
     other.click("#fit")
     expect(answer(other)).to_contain_text("volts = 25")
@@ -199,7 +229,6 @@ def test_one_tab_cancels_while_another_fits(page, server, address):
 
 
 def test_a_wrong_file_and_one_past_the_limit(page):
-    page.fill("#threshold", "0.7")
     Path("photo.png").write_bytes(b"\x89PNG\r\n\x1a\n" + bytes(range(256)) * 9)
     page.set_input_files("#file", "photo.png")
     expect(page.locator("#file_error")).to_contain_text("neither a text table nor a workbook")
@@ -209,11 +238,98 @@ def test_a_wrong_file_and_one_past_the_limit(page):
     expect(page.locator(".too-large").first).to_contain_text("limit of 50 MB")
 
     readings().to_csv("test.csv", index=False)
-    content = {"name": "../../study.toml", "mimeType": "", "buffer": Path("test.csv").read_bytes()}
+    content = {"name": "../../test.csv", "mimeType": "", "buffer": Path("test.csv").read_bytes()}
     page.set_input_files("#file", content)
-    expect(page.locator("#columns")).to_contain_text("_study.toml holds")
+    expect(page.locator("#columns")).to_contain_text("test.csv holds")
     expect(page.locator("#file_error")).to_be_empty()
-    expect(page.locator("#threshold")).to_have_value("0.7")
+
+
+def test_the_work_outlives_a_reload_the_server_and_next_weeks_readings(browser, page, tmp_path):
+    table = readings()
+    table[table.hours < table.hours.max()].to_csv("run.csv", index=False)
+    with served(tmp_path) as (server, address), browser.new_context() as context:
+        first = opened(context, address)
+        drop(first, "run.csv", "0.7", celsius=50)
+        first.get_by_label("Law of celsius").select_option(label="Eyring (heat)")
+        first.get_by_label("More settings").fill("[model]\ninitial = 1.0")
+        first.click("#fit")
+        expect(answer(first)).to_contain_text("At celsius = 50")
+        said = answer(first).inner_text()
+        first.goto(address.replace("/?", "/page.css?"))
+        first.go_back()
+        expect(answer(first)).to_have_text(said)
+        expect(first.get_by_label("This limit")).to_have_value("")
+        whole, fit, study = (download(first, e) for e in ("whole work", "Saved fit", "Study file"))
+        server.terminate()
+        expect(first.locator("#lost")).to_be_visible()
+
+    page.set_input_files("#file", fit)
+    expect(answer(page)).to_have_text(said)
+    page.dblclick("#anew")
+    expect(answer(page)).to_have_count(0)
+    page.set_input_files("#file", study)
+    expect(page.locator("#state")).to_contain_text("Drop run.csv too")
+    page.set_input_files("#file", whole)
+    expect(answer(page)).to_have_text(said)
+
+    table.to_csv("run.csv", index=False)
+    page.set_input_files("#file", "run.csv")
+    expect(page.locator("#state")).to_contain_text("your choices are kept")
+    expect(page.locator("#answer")).to_have_text("Fit first.")
+    page.click("#fit")
+    expect(page.locator("#answer .subject")).to_contain_text(f"run.csv: {len(table)} readings")
+    assert_the_download_gives_the_pages_numbers(page)
+    kept = Path("unpacked/study.toml").read_text(encoding="utf-8")
+    assert all(each in kept for each in ('link = "eyring"', "initial = 1.0", "use = 50"))
+
+    table.rename(columns={"hours": "kilocycles"}).to_csv("other.csv", index=False)
+    drop(page, "other.csv")
+    for label in ("A unit fails at", "celsius in use", "More settings"):
+        expect(page.get_by_label(label)).to_have_value("")
+    expect(page.locator(".drop input[type=text]").first).to_have_value("")
+
+
+def test_one_of_two_quantities_and_two_groups_compared(page):
+    table = pd.read_csv(ROOT / "data" / "suppliers_simulated.csv")
+    both = table.assign(drift=(100 - table.output) / 1000).melt(
+        table.columns[:4], var_name="parameter"
+    )
+    both.to_csv("both.csv", index=False)
+    drop(page, "both.csv", "80%", celsius=55)
+    page.get_by_label("Quantity in parameter").select_option(label="output")
+    page.get_by_label("Compare the groups in").select_option(label="supplier")
+    expect(page.get_by_label("Over that of")).to_be_visible()
+    page.get_by_label("This limit").fill("0.95")
+    page.click("#fit")
+    expect(page.locator("#answer .answer.caution")).to_contain_text("MISSED: B10 is at most 0.9")
+
+
+def test_returns_from_the_field_correct_the_life(page):
+    page.select_option("#example", "robust")
+    expect(page.get_by_label("celsius in use")).to_have_value("45")
+    page.click("#fit")
+    expect(answer(page)).to_contain_text("At celsius = 45")
+    page.set_input_files("#returns_file", ROOT / "data" / "returns_simulated.csv")
+    expect(answer(page)).to_contain_text("after 60 returns among 24,000 units")
+    page.get_by_label("Share of the time in use").fill("2")
+    expect(page.locator("#returns_file_error")).to_contain_text("at most 1")
+    page.click("#no_returns")
+    expect(answer(page)).to_contain_text("At celsius = 45")
+
+
+def test_a_plan_with_no_data_and_its_sheet(page):
+    page.dblclick("#new_plan")
+    page.get_by_label("Budget").fill("5000")
+    page.get_by_label("Most ovens").fill("2")
+    more = page.get_by_label("More settings")
+    more.fill(more.input_value() + "simulations = 2\n")
+    page.dblclick("#fit")
+    expect(answer(page)).to_contain_text("test's chance is")
+    page.reload()
+    sheet = pd.read_csv(download(page, "The lab's sheet"))
+    assert (sheet.date[0], sheet.hours[0], sheet.celsius.nunique()) == ("2027-03-01", 0, 2)
+    page.get_by_label("Budget").fill("6000")
+    expect(page.locator("#answer")).to_contain_text("Plan again")
 
 
 def status(address, path, method="GET", **headers):

@@ -100,7 +100,8 @@ def test_plan():
     best = run_study("plan")["plans"]["optimised"]
     schedule = pd.read_csv("out/schedule_1_optimised.csv")
     assert best["cost"] <= 3000
-    assert len(schedule) == sum(
+    assert (schedule.iloc[:, 2] == 0).sum() == sum(cell["units"] for cell in best["cells"])
+    assert (schedule.iloc[:, 2] > 0).sum() == sum(
         cell["units"] * len(cell["inspection_times"]) for cell in best["cells"]
     )
 

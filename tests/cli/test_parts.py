@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 import bayes_adt as adt
 from bayes_adt.cli.app import app
 from bayes_adt.comparison.candidates import rivals
-from bayes_adt.results.storage.layout import save
+from bayes_adt.storage.layout import save
 
 STUDY = """
 data = { file = "readings.csv", unit = "unit", time = "time", value = "value", batch = "batch" }
@@ -55,7 +55,7 @@ def test_a_label_changes_a_saved_profile_and_keeps_it(run):
     Path("profile.toml").write_text(STUDY + more)
     study = adt.read_study("profile.toml")
     fit = study.model.fit(study.data, method="mle")
-    save(fit, "fit.nc", {"threshold": study.threshold, "at": study.at})
+    save(fit.result, "fit.nc", {"threshold": study.threshold, "at": study.at})
     found = run("life", "fit.nc", "--at", "supplier=01", "--at", "batch=")["results"]["mle"]
     life = fit.life(threshold=0.7, at=profile)
     assert found["life"]["B10"] == pytest.approx(life.estimate("B10")._asdict())

@@ -47,9 +47,11 @@ def folder(tmp_path, monkeypatch):
     table.to_csv("readings.csv", index=False)
 
 
-def run(*arguments):
+def run(*arguments, status=0):
     result = CliRunner().invoke(app, list(arguments), catch_exceptions=False)
-    assert result.exit_code == 0, result.output
+    assert result.exit_code == status, result.output
+    if status:
+        return result.output
     if "--json" in arguments:
         return json.loads(result.stdout)
     assert max(map(len, result.output.splitlines())) <= WIDTH, result.output
@@ -135,7 +137,7 @@ def test_scores_with_group_effects_find_the_early_change():
 
 def test_the_other_commands_fit_the_terminal():
     run("--help")
-    run("init", "readings.csv")
+    run("init", "readings.csv", status=2)
     assert "robust, arrhenius" in run(
         "compare", str(adt.example("nelson").path), "--details", *FAST
     )
@@ -178,9 +180,9 @@ def test_the_second_opinion_can_be_turned_off():
 
 
 def test_init_offers_the_class_of_product():
-    run("init", "readings.csv")
+    run("init", "readings.csv", status=2)
     text = next(Path().glob("readings*.toml")).read_text("utf-8")
     for key, value in {"use": 45, "threshold": 0.7}.items():
-        text = text.replace(f"# {key} =", f"{key} = {value}")
+        text = text.replace(f"# {key} =", f"{key} = {value}", 1)
     assert study_of(text).model.product is None
     assert study_of(text.replace("# product =", "product =")).model.product == "led"

@@ -18,6 +18,7 @@ DECISIONS = {
     "warranty": "WARRANTY: for 2 %",
     "qualification": "MET: FIT",
     "suppliers": "MET: B10 is at least",
+    "field_returns": "returns in the next year",
     "demonstration": "Test 329 units",
     "first_life_test": "This test's chance is",
     "first_plan": "This test's chance is",

@@ -9,7 +9,7 @@ from scipy import stats
 
 import bayes_adt as adt
 from bayes_adt.intervals import Posterior
-from bayes_adt.results.mcse import UNRELIABLE_END
+from bayes_adt.warning import UNRELIABLE_END
 
 
 @pytest.mark.parametrize("repeats", [1, 10])
@@ -29,8 +29,8 @@ def test_a_life_says_when_another_seed_would_move_its_ends():
         PATH.simulate(PATH_TRUTH, PLAN, random_seed=1), method="laplace", draws=1000, random_seed=1
     )
     near, far = (fit.life(threshold=0.5, at={"celsius": c}).warnings for c in (80, -100))
-    assert not any(UNRELIABLE_END in text for text in near)
-    assert any(UNRELIABLE_END in text and "Raise `draws`" in text for text in far)
+    assert not any(text.code == UNRELIABLE_END for text in near)
+    assert any(text.code == UNRELIABLE_END and "Raise `draws`" in text for text in far)
 
 
 @pytest.mark.parametrize(("asked", "given"), [(None, 16_000), (4000, 4000)])

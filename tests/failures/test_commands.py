@@ -24,6 +24,7 @@ def run(*arguments, status=0):
 def drafted(file, at):
     run("init", file, "--study", "study.toml")
     text = Path("study.toml").read_text(encoding="utf-8")
+    text = text.replace('link = "?"', 'link = "power"')
     for name, level in at.items():
         text = re.sub(rf"(?s)(\[stress\.{name}\].*?)# use =", rf"\1use = {level}", text)
     Path("study.toml").write_text(text, encoding="utf-8")

@@ -16,7 +16,7 @@ import bayes_adt as adt
 from bayes_adt.answers import fitting, folder
 from bayes_adt.atomic import atomic
 from bayes_adt.cli.app import app
-from bayes_adt.results.storage import container
+from bayes_adt.storage import container
 
 FILES = ROOT / "tests" / "files"
 
@@ -69,7 +69,7 @@ def refuse(*_, **__):
 
 def test_the_out_folder_is_tried_before_the_fit(monkeypatch):
     # Permissions do not bind root, who often runs the tests.
-    monkeypatch.setattr("tempfile.TemporaryFile", refuse)
+    monkeypatch.setattr(folder, "try_writing", refuse)
     monkeypatch.setattr(fitting, "fit_study", lambda *_, **__: pytest.fail("fitted"))
     result = CliRunner().invoke(app, ["example", "nelson", "--out", "results"])
     assert result.exit_code == 2

@@ -25,6 +25,7 @@ from bayes_adt.engines import methods
 from bayes_adt.engines.compiled.machine import Machine
 from bayes_adt.engines.nuts import sampler
 from bayes_adt.results.life_words import QUOTE
+from bayes_adt.warning import not_converged
 
 HEAT = {"celsius": "arrhenius"}
 FAST = {"method": "laplace", "random_seed": 1, "progressbar": False}
@@ -71,7 +72,7 @@ def test_auto_gives_up_on_nuts_after_a_run_that_is_far_from_converging(monkeypat
     runs, study = [], adt.example("nelson")
     problem = methods.checked_problem(study.model, study.data)
     fast = methods.fast_posterior(problem, 1, False)
-    object.__setattr__(fast, "messages", ("NOT CONVERGED",))
+    object.__setattr__(fast, "messages", (not_converged("Made to fail."),))
     monkeypatch.setattr(methods, "fast_posterior", lambda *_, **__: fast)
     far = {"max_rhat": 1.5, "min_ess": 9000.0, "divergences": 3}
     monkeypatch.setattr(sampler, "_diagnose", lambda *_: runs.append(1) or dict(far))

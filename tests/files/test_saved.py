@@ -14,7 +14,7 @@ from cases import KINDS, PATH, USE, kind_fit, path_data, path_fit
 import bayes_adt as adt
 from bayes_adt.compat import _arviz
 from bayes_adt.export import write_csv
-from bayes_adt.results.storage import layout as saved
+from bayes_adt.storage import layout as saved
 
 HERE = Path(__file__).parent
 # As the releases that wrote the files computed it.

@@ -28,7 +28,7 @@ def test_trust_counts_the_checks_and_doubts_a_textbook_model():
             Finding("extrapolation in time", True, "Far."),
         ]
     )
-    found = {each.topic: each for each in trust_in(path_fit("laplace"), checks)}
+    found = {each.topic: each for each in trust_in(path_fit("laplace").result, checks)}
     assert found["Checks"].text.startswith("1 of 2 failed: mechanism.")
     assert [topic for topic in found if not found[topic].doubt] == ["Fit"]
     assert "does not allow for model error" in found["Model error"].text
@@ -52,4 +52,6 @@ def test_one_series_a_cell_has_no_b10_in_its_headline():
 
 def test_trust_begins_with_a_failure_to_converge():
     fit = PATH.fit(path_data(), method="laplace", draws=50, random_seed=1)
-    assert trust_in(fit, Checks([]), fit.life_of(0.5, USE))[0].text.startswith("NOT CONVERGED")
+    assert trust_in(fit.result, Checks([]), fit.life_of(0.5, USE))[0].text.startswith(
+        "NOT CONVERGED"
+    )

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 import bayes_adt as adt
 from bayes_adt.display import UNBOUNDED
+from bayes_adt.results.life_words import column
 from bayes_adt.results.result import Result
 
 LIMIT = {"threshold": 0.5}
@@ -55,7 +56,7 @@ def test_an_upper_end_that_the_text_calls_unbounded_is_an_arrow():
     draws = replace(fit.result.best.draws, points={**fit.result.best.points, "time_scale": scale})
     vague = adt.Fit(Result.of(replace(fit.result.best, draws=draws)))
     lives = {"sharp": fit.life_of(0.5, USE), "vague": vague.life_of(0.5, USE)}
-    assert all(UNBOUNDED in text for text in lives["vague"].column())
+    assert all(UNBOUNDED in text for text in column(lives["vague"].draws))
     longest = lives["sharp"].summary().upper.max()
     for ax, count in (
         (drawn(adt.plots.intervals, lives), 4),

@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 
 import bayes_adt as adt
 from bayes_adt.answers import standard
+from bayes_adt.answers.answer import blocks_of
 from bayes_adt.answers.fitting import fit_study
 from bayes_adt.cli.app import app
 from bayes_adt.display import as_text
@@ -141,14 +142,14 @@ def test_the_thermal_index_and_the_fit_share_a_unit_and_an_unconverged_fit_says_
     found = outcome.content["standard"]
     ours = found["beside"]["B50"]["estimate"]
     assert [found["index"], found["relative_index"], ours] == pytest.approx([130] * 3, abs=1)
-    assert max(map(len, as_text(outcome.details).splitlines())) <= 80
+    assert max(map(len, as_text(blocks_of(outcome.details)).splitlines())) <= 80
     for name, draw in outcome.report().drawings[:2]:
-        assert name.startswith("thermal") and draw(None).lines
+        assert name.startswith("thermal") and draw(None, 0.95).lines
 
     honest = standard._counterpart
     monkeypatch.setattr(standard, "_counterpart", lambda *a: replace(honest(*a), converged=False))
     outcome = fit_study(study, study.data, ["mle"], 1)
-    assert "B50: NOT CONVERGED" in as_text(outcome.details)
+    assert "B50: NOT CONVERGED" in as_text(blocks_of(outcome.details))
     assert not outcome.converged
 
 

@@ -25,10 +25,40 @@ $(document).on("shiny:bound", (event) => {
   }
 });
 
-Shiny.addCustomMessageHandler("controls", ({ usable, life_test }) => {
+Shiny.addCustomMessageHandler("controls", ({ usable, mode }) => {
   for (const [id, on] of Object.entries(usable)) {
     // Unlike `disabled`, this leaves the focus where it is.
     document.getElementById(id).setAttribute("aria-disabled", !on);
   }
-  document.getElementById("failure").hidden = life_test;
+  document.querySelector("main").dataset.mode = mode;
+});
+
+// The server keeps each tab's work under this name, which outlives a reload.
+$(document).on("shiny:sessioninitialized", () => {
+  sessionStorage.tab ??= crypto.randomUUID();
+  Shiny.setInputValue("tab_name", sessionStorage.tab);
+});
+
+// A page that comes back from the browser's cache has no connection.
+addEventListener("pageshow", (event) => { if (event.persisted) location.reload(); });
+
+// The form names the file that is in force, and a box would go on naming the last one dropped.
+$(document).on("shiny:inputchanged", (event) => {
+  if (event.inputType !== "shiny.fileupload") return;
+  const box = document.getElementById(event.name).closest(".drop");
+  box.querySelector("input[type=text]").value = "";
+});
+
+// No old answer may stand beside a new entry, even until the server hears of it.
+let settling;
+document.addEventListener("input", (event) => {
+  if (!event.target.closest(".shiny-html-output")) return;
+  document.body.classList.add("stale");
+  clearTimeout(settling);
+  settling = setTimeout(() => document.body.classList.remove("stale"), 400);
+});
+
+$(document).on("shiny:disconnected", () => {
+  document.getElementById("lost").hidden = false;
+  document.querySelector("main").inert = true;
 });

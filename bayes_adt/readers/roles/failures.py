@@ -19,7 +19,7 @@ from bayes_adt.readers.roles.headers import (
     is_unit,
     says,
 )
-from bayes_adt.readers.status import TestEnd, is_status, names_a_survivor
+from bayes_adt.readers.status import EndOfTest, is_status, names_a_survivor
 from bayes_adt.sheets.sheet import each
 
 _INSPECTED = "last (inspected|inspection|seen|ok)"
@@ -137,7 +137,7 @@ def _marks_survivors(taken: _Taken, name: str) -> bool:
     cells = [n for n in cells if n in table.numeric or is_batch(n)]
     cell = table.filled.groupby(cells).ngroup() if cells else np.zeros(len(table.text))
     count = table.numbers.get(taken.roles.get("count"), pd.Series(np.ones(len(table.text))))
-    end = TestEnd.of(table.numbers[taken.times[0]].to_numpy(), np.array(cell), count.to_numpy())
+    end = EndOfTest.of(table.numbers[taken.times[0]].to_numpy(), np.array(cell), count.to_numpy())
     return end.survivors_code(table.text[name].fillna("").to_numpy(object)) is not None
 
 

@@ -15,7 +15,7 @@ from bayes_adt.sheets.numbers import is_number, rough_number
 from bayes_adt.sheets.sheet import Sheet, blank, each
 from bayes_adt.sheets.times import means_time_zero, time_in
 
-_MOST_ROWS = 200_000
+_MOST_ROWS, _MOST_LABELS = 200_000, 12
 
 
 class Survey(NamedTuple):
@@ -89,7 +89,21 @@ def survey(sheet: Sheet) -> Survey | None:
     return Survey(pd.DataFrame(columns), stresses, batch, blocks) if len(body) else None
 
 
+def _largest_table(sheets: list[Sheet]) -> pd.DataFrame:
+    tables = [found.table for sheet in sheets if (found := survey(sheet))]
+    return max(tables, key=lambda each: each.size, default=pd.DataFrame())
+
+
 def columns_of(sheets: list[Sheet]) -> list[str]:
     """The header of the largest table."""
-    tables = [found.table for sheet in sheets if (found := survey(sheet))]
-    return list(max(tables, key=lambda each: each.size)) if tables else []
+    return list(_largest_table(sheets))
+
+
+def labels_of(sheets: list[Sheet]) -> dict[str, list[str]]:
+    """The columns that could sort units into groups, each with its few labels."""
+    found = {}
+    for name, cells in _largest_table(sheets).items():
+        distinct = [label(cell) for cell in cells.unique()[: _MOST_LABELS + 1] if key(cell)]
+        if 1 < len(distinct) <= _MOST_LABELS and not (is_time(str(name)) or is_stress(str(name))):
+            found[str(name)] = list(dict.fromkeys(distinct))
+    return found

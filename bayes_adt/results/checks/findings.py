@@ -21,7 +21,9 @@ from bayes_adt.warning import (
     typed,
 )
 
-_SEVERITIES = dict.fromkeys(("early change", "mechanism", "stress law"), Severity.MECHANISM)
+_SEVERITIES = dict.fromkeys(
+    ("early change", "mechanism", "stress law", "weak share"), Severity.MECHANISM
+)
 _SEVERITIES |= {"convergence": Severity.VOID, "priors": Severity.PRIOR}
 REACH = ("extrapolation in time", "extrapolation in stress")
 _SEVERITIES |= dict.fromkeys(REACH, Severity.REACH)

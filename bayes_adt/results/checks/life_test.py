@@ -11,13 +11,14 @@ from bayes_adt.data.dataset import Data
 from bayes_adt.data.failure_data import FailureData
 from bayes_adt.display import exact, figure, rough_percent
 from bayes_adt.engines.mode import mode_of
+from bayes_adt.lifetimes.laws import WEAK
 from bayes_adt.likelihoods.life_test import LifeTestSpec
 from bayes_adt.numerics import floored_inverse
 from bayes_adt.problems.problem import Problem
 from bayes_adt.results.checks import remedies
 from bayes_adt.results.checks.residuals import bonferroni_limit
 from bayes_adt.results.fitted_model import FittedModel
-from bayes_adt.warning import WarningText
+from bayes_adt.warning import Remedy, WarningText
 
 _MOST_LEVELS, _LEAST_FAILURES = 12, 4
 _DECISIVE = 3.0
@@ -44,6 +45,23 @@ def _distribution(model: LifeTestSpec, heights: dict[str, float]) -> Result:
         return False, seen
     return True, WarningText(
         seen, "Early B-lives depend on that.", remedies.to_try(f"'{best}', or {model.robust_name}")
+    )
+
+
+def _weak_share(plain: LifeTestSpec, data: FailureData, height: float) -> Result:
+    """Whether failures die away while many units still work."""
+    if plain.weak_share:
+        return False, "The model has a weak share."
+    if not data.has_survivors:
+        return False, "Every unit failed."
+    gain, point, _ = _maximum(replace(plain, weak_share=True), data)
+    if gain - height < _DECISIVE:
+        return False, "Nothing shows that only some units can fail."
+    share = rough_percent(float(special.expit(point[WEAK])))
+    return True, WarningText(
+        f"Failures die away, as if only {share} of the units can fail in this way (better by "
+        f"{gain - height:.1f} in log likelihood). Later failures are then overstated.",
+        Remedy("Set `weak_share` to true.", WEAK),
     )
 
 
@@ -85,7 +103,7 @@ def _shapes(model: LifeTestSpec, distribution: str, data: FailureData) -> Result
         return remedies.not_checked(f"it takes several cells with {_LEAST_FAILURES} failures each.")
     if model.varies.get("sigma"):
         return False, "The model lets sigma vary."
-    alone = LifeTestSpec(distribution, group_effects=())
+    alone = LifeTestSpec(distribution, group_effects=(), weak_share=model.weak_share)
     own = [_maximum(alone, data.select(data.cell[data.unit] == cell)) for cell in cells]
     logs, variances = np.array([(point.sigma, spread.sigma) for _, point, spread in own]).T
     # From few failures, sigma comes out too small and too sure.
@@ -110,7 +128,9 @@ def of_failure_times(fit: FittedModel) -> dict[str, Result]:
     model, data = problem.model, replace(problem.outcomes, cause=None)
     if problem.failures < _LEAST_FAILURES:
         skipped = remedies.not_checked(f"it takes {_LEAST_FAILURES} failures.")
-        return dict.fromkeys(("life distribution", "stress law", "mechanism"), skipped)
+        return dict.fromkeys(
+            ("life distribution", "weak share", "stress law", "mechanism"), skipped
+        )
     bends = () if model.allows_for_error else model.curvature
     plain = {
         name: replace(model.with_distribution(name).without_groups(), cause=None, curvature=bends)
@@ -120,6 +140,7 @@ def of_failure_times(fit: FittedModel) -> dict[str, Result]:
     best = max(heights, key=heights.__getitem__)
     return {
         "life distribution": _distribution(model, heights),
+        "weak share": _weak_share(plain["weibull"], data, heights[best]),
         "stress law": _levels(plain[best], data, heights[best]),
         "mechanism": _shapes(model, best, data),
     }

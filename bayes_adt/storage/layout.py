@@ -14,7 +14,8 @@ import xarray as xr
 
 from bayes_adt.curves.shapes import Shape
 from bayes_adt.data.dataset import ROW_COLUMNS, Columns, Data
-from bayes_adt.data.failure_data import FailureData
+from bayes_adt.data.failure_data import BY_RECORD, FailureData
+from bayes_adt.data.service import Service
 from bayes_adt.engines.classical.two_stage import StageTwo, TwoStageDraws
 from bayes_adt.engines.classical.unit_curves import UnitCurves
 from bayes_adt.engines.draws import Draws
@@ -24,9 +25,9 @@ from bayes_adt.problems.problem import Problem
 from bayes_adt.results.arviz_groups import Groups, pooled_posterior, saved_groups
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.result import Result
-from bayes_adt.results.storage import container
-from bayes_adt.results.storage.specification import model_from, model_spec, space_from, space_spec
-from bayes_adt.results.storage.uses import USE_KEYS, use_from, use_spec
+from bayes_adt.storage import container
+from bayes_adt.storage.specification import model_from, model_spec, space_from, space_spec
+from bayes_adt.storage.uses import USE_KEYS, use_from, use_spec
 from bayes_adt.structure.base import Spec
 from bayes_adt.version import __version__
 from bayes_adt.warning import (
@@ -39,6 +40,7 @@ from bayes_adt.warning import (
 )
 
 FORMAT = 4
+_RETURNS = "field_returns"
 _DATA = {kind.is_of: kind for kind in (Data, FailureData)}
 
 
@@ -73,6 +75,9 @@ def _stored_data(data: Data) -> tuple[dict[str, Any], xr.Dataset]:
         if column is not None
     }
     by_unit = {"label": data.labels, "cause": getattr(data, "cause", None)}
+    if isinstance(data, FailureData):
+        spec["service"] = asdict(data.service)
+        variables |= {} if data.entry is None else {"entry": ("labelled_unit", data.entry)}
     variables |= {n: ("labelled_unit", e.astype(str)) for n, e in by_unit.items() if e is not None}
     return spec, xr.Dataset(variables)
 
@@ -84,6 +89,7 @@ def _data_from(spec: Mapping[str, Any], group: xr.Dataset) -> Data:
     }
     # Before format 4, a flag told the two apart.
     is_of = spec.get("is_of") or (FailureData if spec.get("life_test") else Data).is_of
+    service: Any = {"service": Service(**spec["service"])} if "service" in spec else {}
     return _DATA[is_of](
         columns=Columns(**spec["columns"]),
         labels=arrays["label"],
@@ -94,7 +100,8 @@ def _data_from(spec: Mapping[str, Any], group: xr.Dataset) -> Data:
         temperature_scales=spec["temperature_scales"],
         failed=tuple(spec.get("failed", ())),
         withdrawn=tuple(spec.get("withdrawn", ())),
-        **{name: arrays[name] for name in (*ROW_COLUMNS, "cause") if name in arrays},
+        **{name: arrays[name] for name in (*ROW_COLUMNS, *BY_RECORD) if name in arrays},
+        **service,
     )
 
 
@@ -214,6 +221,8 @@ def save(
         question = {n: e for n, e in question.items() if n != "at"} | use_spec(
             question["at"], groups
         )
+        if question.get(_RETURNS) is not None:
+            question[_RETURNS], groups[_RETURNS] = _stored_data(question[_RETURNS])
     spec: dict[str, Any] = {"versions": versions(), "question": question or None}
     spec["data"], groups["constant_data"] = _stored_data(fit.data)
     if fit.data.deaths is not None:
@@ -264,6 +273,8 @@ def opened(
         saved = spec["question"] or {}
         question = {name: each for name, each in saved.items() if name not in USE_KEYS}
         question |= {"at": use_from(saved, groups)} if saved else {}
+        if question.get(_RETURNS):
+            question[_RETURNS] = _data_from(question[_RETURNS], groups[_RETURNS])
         if (average := spec.get("average")) is None:
             fit = spec["fit"]
             return Result({"": member(fit)}, {"": 1.0}, fit["random_seed"], causes, question)

@@ -15,6 +15,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import h5py
 import xarray as xr
 
 from bayes_adt.atomic import atomic
@@ -79,9 +80,27 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Groups, bool]:
     return *found, verified
 
 
+def _names_other_files(content: bytes) -> bool:
+    """HDF5 would read whichever files its links and data sets name."""
+    with h5py.File(io.BytesIO(content)) as file:
+
+        def is_foreign(name: str, link: object) -> bool | None:
+            if not isinstance(link, h5py.HardLink):
+                return True
+            node = file[name]
+            # Any answer but None ends the visit.
+            return (
+                isinstance(node, h5py.Dataset) and bool(node.external or node.is_virtual)
+            ) or None
+
+        return bool(file.visititems_links(is_foreign))
+
+
 def _parse(content: bytes) -> tuple[dict[str, Any], Groups] | str:
     """The attributes and the groups, or else what is wrong."""
     try:
+        if _names_other_files(content):
+            return "it refers to other files, which a saved fit never does"
         with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
             groups = {key: node.to_dataset().load() for key, node in tree.children.items()}
             for group in groups.values():
@@ -109,10 +128,14 @@ def _parse_in_subprocess(content: bytes) -> tuple[dict[str, Any], Groups] | str:
     return pickle.loads(answer)
 
 
+def warm_up() -> None:
+    xr.Dataset({"x": ("x", [0])}).to_netcdf(io.BytesIO(), engine="h5netcdf")
+
+
 def _serve(seconds: float) -> None:
     content, out = sys.stdin.buffer.read(), sys.stdout.buffer
     # A first use imports xarray's engines, which must not count towards the time allowed.
-    xr.Dataset({"x": ("x", [0])}).to_netcdf(io.BytesIO(), engine="h5netcdf")
+    warm_up()
     out.write(_BEGUN)
     out.flush()
     # This timer needs neither Python's lock, which HDF5 holds, nor a parent that is still alive.

@@ -1,0 +1,1 @@
+"""Returns from the field: reading their charts, forecasting them, and learning from them."""

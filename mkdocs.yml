@@ -71,6 +71,8 @@ nav:
       - In the field:
           - guides/field.md
           - guides/returns.md
+          - guides/field-returns.md
+          - guides/service-readings.md
       - Trust:
           - guides/checking.md
           - guides/comparing.md
@@ -98,6 +100,7 @@ nav:
       - reference/robust.md
       - reference/life-tests.md
       - reference/field.md
+      - reference/returns.md
       - reference/priors.md
       - reference/methods.md
       - reference/checks.md

@@ -1,4 +1,5 @@
-"""The page in a browser: how soon a dropped file is plotted, and a new threshold is answered.
+"""The page in a browser: how soon a dropped file is plotted, a new threshold is answered, and
+the whole work is reopened.
 
 Each example gets a new tab, which has three seconds to start, as a user takes to find a file.
 A life test has no threshold, so it gets a new temperature. Each time runs from the entry.
@@ -7,12 +8,14 @@ A life test has no threshold, so it gets a new temperature. Each time runs from 
 import runpy
 import tempfile
 import time
+from pathlib import Path
 
 from playwright.sync_api import expect
 from support import HERE, show
 
-from bayes_adt.studies.first_choices import plain_examples
+import bayes_adt as adt
 
+EXAMPLES = ("capacitor", "lfp", "nelson", "robust")
 BROWSER = runpy.run_path(str(HERE.parent / "tests" / "browser.py"))
 
 
@@ -25,7 +28,7 @@ def seconds(page, act, selector, text=""):
     return f"{time.perf_counter() - began:.1f}"
 
 
-def timed(page, study):
+def timed(page, study, folder):
     time.sleep(3)
     row = {
         "Plot, s": seconds(
@@ -38,7 +41,10 @@ def timed(page, study):
     row["Fit, s"] = seconds(page, lambda: page.click("#fit"), "#answer .answer")
     field, values = page.get_by_label(f"{name} in use"), [level + 1, level + 2]
     if study.threshold:
-        field, values = page.locator("#threshold"), [study.threshold * e for e in (1.01, 1.02)]
+        field, values = (
+            page.get_by_label("A unit fails at"),
+            [study.threshold * e for e in (1.01, 1.02)],
+        )
     for label, value in zip(
         ("New answer while plots are drawn, s", "New answer, s"), values, strict=True
     ):
@@ -47,6 +53,14 @@ def timed(page, study):
             page, lambda text=text: field.fill(text), "#answer .answer", f" {text}"
         )
         page.locator("#plots img").first.wait_for()
+    with page.expect_download() as started:
+        page.get_by_role("link", name="The whole work").click()
+    started.value.save_as(whole := Path(folder) / "work.zip")
+    other = BROWSER["opened"](page.context, page.url)
+    time.sleep(3)
+    row["Reopen, s"] = seconds(
+        other, lambda: other.set_input_files("#file", whole), "#answer .answer"
+    )
     return row
 
 
@@ -57,7 +71,10 @@ if __name__ == "__main__":
         BROWSER["served"](folder) as (_, address),
         BROWSER["chromium"]() as browser,
     ):
-        for name, study in plain_examples().items():
+        for name in EXAMPLES:
+            study = adt.example(name)
             with browser.new_context() as context:
-                rows.append({"Example": name} | timed(BROWSER["opened"](context, address), study))
+                rows.append(
+                    {"Example": name} | timed(BROWSER["opened"](context, address), study, folder)
+                )
     show(rows)

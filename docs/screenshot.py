@@ -15,13 +15,12 @@ with (
     BROWSER["served"](folder) as (_, address),
     BROWSER["chromium"]() as browser,
 ):
-    page = BROWSER["opened"](browser.new_context(viewport={"width": 1200, "height": 2000}), address)
-    page.select_option("#example", "robust")
+    page = BROWSER["opened"](browser.new_context(viewport={"width": 1280, "height": 1000}), address)
+    page.select_option("#example", "requirement")
     page.locator("#first_look img").wait_for()
     page.click("#fit")
     page.locator("#evidence dt").first.wait_for()
-    top = page.locator("#evidence h3").first.bounding_box()["y"]
-    png = page.screenshot(clip={"x": 0, "y": 0, "width": 1200, "height": top})
+    png = page.screenshot()
 image = Image.open(io.BytesIO(png)).convert("RGB")
 image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
     DOCS / "images" / "page.png", optimize=True

@@ -9,7 +9,6 @@ from typing import Any
 from bayes_adt.answers.answer import LIVES, Answer
 from bayes_adt.answers.drawings import Drawing, drawing
 from bayes_adt.data.environment import describe_use
-from bayes_adt.data.failure_data import FailureData
 from bayes_adt.display import apart_from, condition, exact, figure, percent
 from bayes_adt.errors import InputError
 from bayes_adt.lifetimes.failure import Target, Threshold
@@ -148,7 +147,8 @@ def _qualification(basis: Basis, asked: Requirement, found: _Decision) -> None:
             found.lines.append(
                 f"{exact(age)} {clock} of this use equal {equal} on test at {condition(harshest)}."
             )
-    if target.time and isinstance(data, FailureData) and (hour := life.draws.columns.hour):
+    if target.time and (hour := life.draws.columns.hour):
+        # Only a life test has such a figure.
         with suppress(InputError):
             rate = fit.failure_rate(at=life.at, confidence=asked.confidence)
             reliability = rate.reliability(age / hour)

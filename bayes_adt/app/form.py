@@ -145,7 +145,7 @@ class Form:
         ]
 
     def question_view(self) -> Any:
-        return [row(*self._requirement.values()), None if self.plan else row(self._warranty)]
+        return row(*self._requirement.values(), None if self.plan else self._warranty)
 
     def model_view(self) -> Any:
         more = ui.input_text_area(

@@ -226,7 +226,12 @@ def _in_words(found: Answer, subject: str) -> Words:
     remarks += [Remark("Note", each) for each in found.notes]
     # A page has room for the table of lives, even where a verdict leads.
     whole = found.details.get(WITH_RETURNS) or found.details.get(LIVES, [])
-    lives = {LIVES: whole} if "verdict" in found.content and found.life else {}
+    tables = [block for block in whole if not isinstance(block, str)][:1]
+    lives = (
+        {LIVES: [*tables, *found.figures[LIVES]]}
+        if "verdict" in found.content and found.life
+        else {}
+    )
     figures = as_html(blocks_of({**found.figures, **lives}))
     warnings = [str(warning.worded(_for_the_page)) for warning in ranked(found.warnings)]
     result = value_at(found.content, "verdict", "result") or ""

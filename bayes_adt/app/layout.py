@@ -52,7 +52,7 @@ def _drop(name: str, label: str) -> Any:
 def _entries() -> list[Any]:
     examples = {name: study.file.title or name for name, study in plain_examples().items()}
     test = _step(
-        "1. Your test",
+        "Your test",
         _drop("file", "Readings or failure times, or a download of this page"),
         row(
             ui.input_select("example", "Or an example", {"": "Choose…"} | examples),
@@ -67,7 +67,7 @@ def _entries() -> list[Any]:
         _beside("plan"),
     )
     use = _step(
-        "2. Failure and use",
+        "Failure and use",
         ui.output_ui("failure"),
         _beside("threshold"),
         ui.output_ui("stresses"),
@@ -79,14 +79,14 @@ def _entries() -> list[Any]:
         modes="test plan",
     )
     decision = _step(
-        "3. What is to be decided",
+        "What is to be decided",
         ui.output_ui("groups"),
         ui.output_ui("question"),
         _beside("requirement"),
         modes="test plan",
     )
     returns = _step(
-        "4. Returns from the field, if any",
+        "Returns from the field, if any",
         _drop("returns_file", "A chart by period of shipping, or a list of units"),
         ui.output_ui("field_returns"),
         modes="test",
@@ -227,5 +227,5 @@ def downloads(names: Sequence[str]) -> Any:
     if not names:
         return None
     buttons = (ui.download_button(name, DOWNLOADS[name][0]) for name in names)
-    how = "Drop the whole work here to go on another day. Unpacked, it runs on the command line."
+    how = "To go on another day, drop the whole work as your test. Unpacked, it runs on the command line."
     return [tags.h3("Keep it"), row(*buttons), tags.p(how, class_="subject")]

@@ -353,6 +353,11 @@ class Data(Shown):
         return pd.DataFrame(table)
 
     @property
+    def roles(self) -> dict[str, str | None]:
+        """The keywords with which its reader takes `to_frame` back."""
+        return {"time": self.columns.time, "value": self.columns.value, "unit": self.columns.unit}
+
+    @property
     def sizes(self) -> dict[str, int]:
         cells = len(self.cell_names)
         return {"n_units": self.n_units, "n_readings": self.n_readings, "n_cells": cells}

@@ -206,6 +206,13 @@ class FailureData(Data):
         return pd.DataFrame(table)
 
     @property
+    def roles(self) -> dict[str, str | None]:
+        written = self.to_frame().columns
+        named = [role for role in ("status", "count", "cause", "lower", "entry") if role in written]
+        time = "upper" if "lower" in named else "time"
+        return {time: self.columns.time, **{role: role for role in named}}
+
+    @property
     def sizes(self) -> dict[str, int]:
         return super().sizes | {"n_failures": int(self.failures.sum())}
 

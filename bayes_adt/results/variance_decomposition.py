@@ -21,7 +21,7 @@ _ADVICE = {
     "the stress law": "add a milder cell, nearer to the use condition",
     "ovens and gauge": "add a milder cell in an oven of its own, log each oven's real stress, and "
     "read control units every time",
-    "the field itself": "read units in service, as no oven can show how the field differs from it",
+    "the field itself": "add returns or readings from service: no oven can show how it differs",
 }
 """Each cause, and how to narrow the uncertainty that comes from it."""
 SAMPLING, PATH, LAW, RIG, FIELD = CAUSES = tuple(_ADVICE)

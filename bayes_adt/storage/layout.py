@@ -75,9 +75,10 @@ def _stored_data(data: Data) -> tuple[dict[str, Any], xr.Dataset]:
         if column is not None
     }
     by_unit = {"label": data.labels, "cause": getattr(data, "cause", None)}
-    if isinstance(data, FailureData):
-        spec["service"] = asdict(data.service)
-        variables |= {} if data.entry is None else {"entry": ("labelled_unit", data.entry)}
+    if (entry := getattr(data, "entry", None)) is not None:
+        variables["entry"] = ("labelled_unit", entry)
+    if (service := getattr(data, "service", None)) is not None:
+        spec["service"] = asdict(service)
     variables |= {n: ("labelled_unit", e.astype(str)) for n, e in by_unit.items() if e is not None}
     return spec, xr.Dataset(variables)
 

@@ -6,7 +6,6 @@ from typing import Any
 
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.environment import Environment, Fleet, Use
-from bayes_adt.data.failure_data import FailureData
 from bayes_adt.export import write_csv
 from bayes_adt.lifetimes.failure import Threshold
 from bayes_adt.models.fit import Fit
@@ -17,15 +16,9 @@ _DATA = "data_of_the_fit.csv"
 
 
 def _data_table(data: Data, folder: Path) -> Tables:
-    frame, names = data.to_frame(), data.columns
-    write_csv(frame, folder / _DATA)
-    table = {"file": _DATA, "time": names.time, "batch": names.batch, "time_unit": names.time_unit}
-    if not isinstance(data, FailureData):
-        return table | {"value": names.value, "unit": names.unit}
-    table |= {
-        role: role for role in ("status", "count", "cause", "lower", "entry") if role in frame
-    }
-    return table | ({"time": None, "upper": names.time} if "lower" in frame else {})
+    write_csv(data.to_frame(), folder / _DATA)
+    names = data.columns
+    return {"file": _DATA, **data.roles, "batch": names.batch, "time_unit": names.time_unit}
 
 
 def _place(use: Any, name: str, folder: Path) -> Tables | None:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from bayes_adt.backend import Array, Tensor, Values
-from bayes_adt.data.environment import Condition, Fleet, Use
+from bayes_adt.data.environment import Condition, Fleet, Use, describe_use
+from bayes_adt.errors import InputError
 from bayes_adt.lifetimes.clock import Clock
 from bayes_adt.lifetimes.competing import BetweenLimits
 from bayes_adt.lifetimes.distributions import LifeDistribution, Mixture, without_members
@@ -18,6 +19,7 @@ from bayes_adt.lifetimes.in_use import InUse
 from bayes_adt.structure.base import Spec, draw_count
 from bayes_adt.use.exposure import Exposure, Scatter, at_condition, log_rates, shifts_at
 
+_MOST_LOG_SPEED = 600.0
 _WEIBULL_SPREAD = 1.2
 """The standard deviation of a normal law whose middle is as wide as the extreme-value law's."""
 
@@ -81,6 +83,11 @@ def life_in_use(
     reference = model.life_at_reference(there, toward, **options)
     with np.errstate(all="ignore"):
         clock = unit.clock(scatter=_scatter(model, there, reference) if unit.reshapes else None)
+    if np.median(np.abs(clock.log_speed)) > _MOST_LOG_SPEED:
+        raise InputError(
+            f"The use {describe_use(at)} lies so far from the test that its life is beyond any "
+            "number. Check its level and its unit."
+        )
     lasting = in_use(reference, clock)
     lasting.error = max(lasting.error, unit.schedule.error)
     life = DuringEarlyChange(lasting, there, unit.early_clock) if model.early_change else lasting

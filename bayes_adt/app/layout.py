@@ -227,5 +227,5 @@ def downloads(names: Sequence[str]) -> Any:
     if not names:
         return None
     buttons = (ui.download_button(name, DOWNLOADS[name][0]) for name in names)
-    how = "To go on another day, drop the whole work as your test. Unpacked, it runs on the command line."
+    how = "To go on later, drop the whole work as your test. Unpacked, it runs as a study."
     return [tags.h3("Keep it"), row(*buttons), tags.p(how, class_="subject")]

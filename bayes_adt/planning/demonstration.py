@@ -51,8 +51,9 @@ class DemonstrationPlan(Shown):
 
     def headline(self, clock: str = "") -> str:
         """`clock` is the unit of time, to write after times."""
-        duration = f"{figure(self.duration, 4)} {clock}".strip()
-        age = f"{exact(self.at_age)} {clock}".strip()
+        length, age = figure(self.duration, 4), exact(self.at_age)
+        duration = f"{length} {clock}" if clock else f"a time of {length}"
+        age = f"{age} {clock}" if clock else f"the age {age}"
         allowed = f"at most {self.failures:,} may fail" if self.failures else "none may fail"
         needed = math.log(self.reliability) / math.log(self.reliability_to_pass(_FAIR_CHANCE))
         return (

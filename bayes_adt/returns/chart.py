@@ -54,11 +54,12 @@ class _Grid:
 
     def where(self, row: int, column: int) -> str:
         number = self.rows[row] + self.sheet.first_row
-        return f"row {number}, under {label(self.header[self.later[column]])!r}"
+        return f"row {number}, under {label(self.header[column])!r}"
 
     def refuse(self, bad: Array, problem: str) -> None:
         if bad.any():
-            raise InputError(f"The cell in {self.where(*np.argwhere(bad)[0])}, {problem}")
+            row, k = np.argwhere(bad)[0]
+            raise InputError(f"The cell in {self.where(row, self.later[k])}, {problem}")
 
 
 def chart_top(sheet: Sheet) -> int | None:
@@ -127,22 +128,19 @@ def _ungrouped(cell: Any) -> Any:
 
 def _counts(grid: _Grid, file: FileOptions, notes: list[str]) -> tuple[Array, Array]:
     """The units shipped, and the returns. A cell that holds no number is NaN."""
-    cells = grid.sheet.cells[np.ix_(grid.rows, np.append(grid.shipped, grid.later))]
+    columns = np.append(grid.shipped, grid.later)
+    cells = grid.sheet.cells[np.ix_(grid.rows, columns)]
     cells = np.where(each(lambda cell: key(cell) in _NOT_DUE, cells, bool), "", cells)
 
     def place(entry: int) -> str:
-        row, column = divmod(entry, cells.shape[1])
-        return (
-            grid.where(row, column - 1)
-            if column
-            else f"row {grid.rows[row] + grid.sheet.first_row}"
-        )
+        row, k = divmod(entry, len(columns))
+        return grid.where(row, columns[k])
 
     grouped = each(_ungrouped, cells)
     parsed = parsed_together(
-        {"counts": grouped.ravel()}, grid.sheet.delimiter, file.decimal, place, notes
+        {"of counts": grouped.ravel()}, grid.sheet.delimiter, file.decimal, place, notes
     )
-    values, limits, units = parsed["counts"]
+    values, limits, units = parsed["of counts"]
     bad = (values < 0) | (values % 1 > 0) | (limits != 0) | (units == "%")
     bad[:: cells.shape[1]] |= np.isnan(values[:: cells.shape[1]])
     if bad.any():

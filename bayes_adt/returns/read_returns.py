@@ -88,7 +88,9 @@ def read_returns(
     check_flag("by_age", by_age)
     check_flag("cumulative", cumulative)
     sheets = [each for each in sheets_of(source, file) if each.cells.size]
-    if len(sheets) != 1:
+    if not sheets:
+        raise InputError("The file of returns is empty.")
+    if len(sheets) > 1:
         raise InputError(f"Name the `sheet` of the returns, from: {some(e.name for e in sheets)}.")
     notes = list(sheets[0].notes)
     dates = _date_columns(sheets[0], options)

@@ -103,7 +103,7 @@ def test_zeros_that_are_not_yet_due_and_running_totals_are_asked_about():
         ("1250,,", "3,,", "row 6, under '2026-07', brings the returns above"),
         (",5,6", ",5,0.6", "row 3, under '2026-07', must hold a whole number"),
         (",5,6", ",5,-6", "must hold a whole number"),
-        (",1300,", ",,", "row 5, must hold"),
+        (",1300,", ",,", "row 5, under 'shipped', must hold"),
         ("2026-04,1300", "April-ish,1300", "'April-ish' is no period"),
         ("2026-04,2026-05", "2026-05,2026-04", "does not follow"),
         ("shipped", "stock", "Which column has the units shipped"),

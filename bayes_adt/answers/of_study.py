@@ -8,6 +8,7 @@ from bayes_adt.answers.answer import Answer
 from bayes_adt.data.dataset import Data
 from bayes_adt.errors import InputError
 from bayes_adt.studies.study import Study
+from bayes_adt.warning import typed
 
 # Named, so that a task imports its own work alone.
 TASKS = {
@@ -38,4 +39,7 @@ def answer_to(
         answer = several(study, options.get("methods"), seed, until)
     else:
         answer = resolve_name(TASKS[task])(study, data, seed=seed, **options).of_data(data)
+    if study.file.field_returns and task != "fit":
+        unused = typed(f"{task} goes by the test alone. Only fit counts the returns.", "returns")
+        answer = replace(answer, warnings=[*answer.warnings, unused])
     return replace(answer, title=study.file.title)

@@ -29,7 +29,8 @@ class RequirementVerdict(Shown):
     estimate
         The figure, between its two one-sided bounds.
     can_decide
-        False if the fit did not converge, or shows nothing of a scatter that the figure needs.
+        False if the fit did not converge, shows nothing of a scatter that the figure needs, or has
+        another shape than its returns.
     """
 
     result: Outcome
@@ -57,6 +58,8 @@ def _obstacle(figure: Figure) -> str:
     """Why no verdict can be given, if anything."""
     if not all(life.converged for life in figure.lives):
         return f"{NOT_CONVERGED}, so do not use these figures."
+    if any(life.field and life.field.misfits for life in figure.lives):
+        return "The returns have another shape than this life, so do not rely on it."
     if any(about_scatter(life, figure.target) for life in figure.lives):
         return (
             f"Each cell has one series, which shows nothing of how units scatter, and "

@@ -71,6 +71,12 @@ def chart_top(sheet: Sheet) -> int | None:
     return None
 
 
+def is_chart(sheet: Sheet) -> bool:
+    """Whether it plainly is one: a wide table of readings has no column of shipments."""
+    top = chart_top(sheet)
+    return top is not None and any(re.search("shipped|sold", key(e)) for e in sheet.cells[top])
+
+
 def _shipped_column(header: Array, others: list[int], named: str | None) -> int:
     found = [k for k in others if key(header[k]) == key(named or "")]
     if named is None:

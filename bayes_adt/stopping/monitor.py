@@ -231,6 +231,10 @@ def _analysis(
 ) -> SequentialAnalysis:
     models = candidates_of(model)
     listed = each_of(models)
+    if fit is not None and not (
+        len(listed) == 1 and fit.result.best.bayesian and np.array_equal(fit.data.time, data.time)
+    ):
+        raise InputError("`fit` must be a Bayesian fit of the one model to all the `data`.")
     for each in listed:
         spells(each, at)
         problem = Problem.of(each, data, check=False)

@@ -19,6 +19,7 @@ from bayes_adt.readers.roles.contents import Roles
 from bayes_adt.readers.roles.guess import guess_roles
 from bayes_adt.readers.roles.headers import is_batch, is_stress, is_temperature
 from bayes_adt.readers.roles.survey import labels_of
+from bayes_adt.returns.chart import is_chart
 from bayes_adt.sheets import tm21_workbook
 from bayes_adt.sheets.numbers import rough_number
 from bayes_adt.sheets.options import listed
@@ -292,6 +293,11 @@ class Draft(NamedTuple):
 
 def draft_study(path: Path, relative: str) -> Draft:
     sheets = file_sheets(path)
+    if any(map(is_chart, sheets)):
+        raise InputError(
+            f"{path.name} looks like a chart of returns. Name it as `file` under [field_returns], "
+            "in the study of the product's test."
+        )
     roles, links, data, doubts, choices, refusal = guess_of(path, sheets)
     problems = [*(choice.message for choice in choices), *doubts]
     if refusal:

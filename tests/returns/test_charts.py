@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from commands import run
 
 import bayes_adt as adt
 
@@ -115,6 +116,10 @@ def test_what_cannot_be_is_refused_by_its_cell(old, new, cause):
         return
     with pytest.raises(adt.InputError, match=cause):
         read(TEXT.replace(old, new))
+
+
+def test_init_says_where_a_chart_belongs():
+    assert "[field_returns]" in run("init", FILE, status=2)
 
 
 def test_a_chart_past_the_limit_is_refused():

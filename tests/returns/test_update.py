@@ -137,7 +137,8 @@ def test_early_failures_that_no_oven_saw_are_noticed():
     wear_out = stats.weibull_min(3, scale=25_000).cdf
     assert not lab().update(chart(wear_out)).draws.field.misfits
     with pytest.warns(adt.AdtWarning, match="no oven saw"):
-        lab().update(chart(lambda t: wear_out(t) - 0.01 * np.expm1(-t / 300)))
+        misled = lab().update(chart(lambda t: wear_out(t) - 0.01 * np.expm1(-t / 300)))
+    assert misled.meets("B10", at_least=1).result == "undecided"
 
 
 def test_too_few_draws_with_weight_are_no_answer():

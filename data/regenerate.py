@@ -184,7 +184,8 @@ def field_returns(rng):
         lives = 0.5 * 62_800 * rng.lognormal(0, np.hypot(0.2, 0.2), 1000) / 730.5
         returns = np.bincount(np.ceil(lives).astype(int), minlength=age + 1)[1 : age + 1]
         rows.append([None] * (24 - age) + returns.tolist())
-    chart = pd.DataFrame(rows, columns=months[1:], dtype="Int64")
+    chart = pd.DataFrame(rows, columns=months[1:], dtype=float)
+    chart = chart.astype({months[-1]: int})
     return pd.concat([pd.DataFrame({"ship_month": months[:-1], "shipped": 1000}), chart], axis=1)
 
 
@@ -217,4 +218,6 @@ SIMULATED = {
 if __name__ == "__main__":
     for name, (simulate, seed) in SIMULATED.items():
         table = simulate(np.random.default_rng(seed))
-        table.to_csv(Path(__file__).parent / name, index=False, lineterminator="\n")
+        # A chart's empty cells make its counts floats.
+        counts = {"float_format": "%.0f"} if simulate is field_returns else {}
+        table.to_csv(Path(__file__).parent / name, index=False, lineterminator="\n", **counts)

@@ -29,6 +29,7 @@ from bayes_adt.studies.schema import Requirement
 from bayes_adt.warning import UNRELIABLE_END, coded, led_by, typed
 
 ROBUST, TEXTBOOK = SECOND_OPINIONS = "robust", "textbook"
+_MISFITS = "But this model fails a check of fit, so ask the robust model before you sign."
 _BY_ROBUST = "This is by the robust model, as the study's own fails a check of fit."
 
 
@@ -84,6 +85,8 @@ def describe(
     headline = main.life.headline(question.ci_prob)
     second = next((column for column in columns if column.name == ROBUST), None)
     basis = main.basis(question)
+    if checks.misfits and not main.is_robust:
+        basis = replace(basis, caveat=_MISFITS)
     if second and second.life.converged:
         basis = replace(second.basis(question), caveat=_BY_ROBUST)
         headline += " But this model fails a check of fit, so prefer the robust interval below."

@@ -31,7 +31,7 @@ from bayes_adt.report.page import image_of
 from bayes_adt.results.remarks import TRACK_RECORD, Remark
 from bayes_adt.storage import container
 from bayes_adt.studies import work as works
-from bayes_adt.studies.archive import FIT, STUDY, files_named, packed
+from bayes_adt.studies.archive import FIT, STUDY, packed
 from bayes_adt.studies.schema import UNSETTLED, table_with, validated
 from bayes_adt.studies.standard import standard_of
 from bayes_adt.studies.study import Study, data_of, read_study, study_with
@@ -224,15 +224,13 @@ def _for_the_page(remedy: Remedy) -> str:
 def _in_words(found: Answer, subject: str) -> Words:
     remarks = sorted(found.trust(), key=lambda each: (not each.doubt, each.topic != TRACK_RECORD))
     remarks += [Remark("Note", each) for each in found.notes]
-    # A page has room for the table of lives, even where a verdict leads.
-    whole = found.details.get(WITH_RETURNS) or found.details.get(LIVES, [])
-    tables = [block for block in whole if not isinstance(block, str)][:1]
-    lives = (
-        {LIVES: [*tables, *found.figures[LIVES]]}
-        if "verdict" in found.content and found.life
-        else {}
-    )
-    figures = as_html(blocks_of({**found.figures, **lives}))
+    sections = dict(found.figures)
+    if "verdict" in found.content and found.life:
+        # A page has room for the table of lives, even where a verdict leads.
+        whole = found.details.get(WITH_RETURNS) or found.details[LIVES]
+        table = next(block for block in whole if not isinstance(block, str))
+        sections[LIVES] = [table, *sections[LIVES]]
+    figures = as_html(blocks_of(sections))
     warnings = [str(warning.worded(_for_the_page)) for warning in ranked(found.warnings)]
     result = value_at(found.content, "verdict", "result") or ""
     return Words(found.headline, subject, result, found.converged, figures, remarks, warnings)
@@ -267,27 +265,21 @@ def may_stop(home: Path, tables: Tables, path: Path) -> tuple[Words, list[Image]
 def plan(home: Path, tables: Tables) -> Planned:
     study = _study(home, tables)
     found = answer_to("plan", study, _seed(study), methods=None)
-    sheets = [
-        each for name, each in _report_of(found).tables.items() if name.startswith("schedule")
-    ]
+    tables = _report_of(found).tables
+    schedules = [table for name, table in tables.items() if name.startswith("schedule")]
     with tempfile.TemporaryDirectory(dir=home.parent) as scratch:
-        write_csv(
-            sheets[0] if sheets else _report_of(found).tables["chances"], Path(scratch) / "sheet"
-        )
-        sheet = (Path(scratch) / "sheet").read_bytes()
-    return Planned(
-        _in_words(found, f"A plan for use at {describe_use(study.at)}, with no data."), sheet
-    )
+        path = Path(scratch) / "sheet.csv"
+        write_csv(schedules[0] if schedules else tables["chances"], path)
+        sheet = path.read_bytes()
+    subject = f"A plan for use at {describe_use(study.at)}, with no data."
+    return Planned(_in_words(found, subject), sheet)
 
 
 def download(work: Work, name: str, stop: Words | None) -> bytes:
     """One of the files to keep, for the entries as they now stand."""
     with tempfile.TemporaryDirectory(dir=work.home.parent) as scratch:
         out = Path(scratch)
-        files = [
-            Path(shutil.copy(work.home / each, out))
-            for each in set(files_named(work.tables)) - set(work.missing)
-        ]
+        files = [Path(shutil.copy(path, out)) for path in work.files]
         (out / STUDY).write_text(as_toml(work.tables), encoding="utf-8")
         if work.fit and name != STUDY:
             try:

@@ -24,9 +24,11 @@ from bayes_adt.parameters.population import solve_lower
 from bayes_adt.priors import Correlation
 from bayes_adt.results.fitted_model import FittedModel
 from bayes_adt.results.result import Result
-from bayes_adt.storage.container import Groups
 from bayes_adt.structure.base import draw_count
 from bayes_adt.warning import NOT_CONVERGED
+
+Groups = dict[str, xr.Dataset]
+
 
 _TOLERANCE = 0.003
 """The mean error of a unit's log likelihood. Unlike in a fit, a constant error counts here."""

@@ -92,7 +92,7 @@ def _in_place(life: LifeDraws, name: str, distribution: LifeDistribution) -> Lif
 
 def _weights_of_causes(life: LifeDraws) -> Array:
     if isinstance(life.at, Fleet):
-        raise InputError("A fleet has several uses. Ask each of the laboratory life's `places`.")
+        raise InputError("A fleet has several uses. Ask each of its `places`, before any update.")
     if len(life.ageing) == 1 or life.early_causes.empty:
         return np.full(len(life.ageing), 1 / len(life.ageing))
     return (shares := life.early_causes.iloc[-1].to_numpy()) / shares.sum()

@@ -27,8 +27,15 @@ def confined(value: Any, key: str = "") -> Any:
     if isinstance(value, Mapping):
         return {name: confined(each, name) for name, each in value.items()}
     if isinstance(value, list):
-        return [confined(each, key) for each in value]
-    return bare_name(value) if key in _NAMES_FILES and isinstance(value, str) else value
+        entries = [confined(each, key) for each in value]
+        if key in _NAMES_FILES and len(set(map(str, entries))) < len(entries):
+            raise InputError(f"Two files in `{key}` have one name. Rename them.")
+        return entries
+    if key not in _NAMES_FILES or not isinstance(value, str):
+        return value
+    if bare_name(value).casefold() in (STUDY, FIT):
+        raise InputError(f"The name {bare_name(value)} in `{key}` is the work's own. Rename it.")
+    return bare_name(value)
 
 
 def files_named(value: Any, key: str = "") -> list[str]:

@@ -44,6 +44,11 @@ class Work:
         )
 
     @property
+    def files(self) -> list[Path]:
+        paths = (self.home / name for name in dict.fromkeys(files_named(self.tables)))
+        return [path for path in paths if path.is_file()]
+
+    @property
     def missing(self) -> list[str]:
         """The files that the study names, and that have yet to be dropped."""
         return [name for name in files_named(self.tables) if not (self.home / name).is_file()]
@@ -57,8 +62,7 @@ def _new_home(root: Path, *files: Path) -> Path:
 
 
 def _with_file(work: Work, upload: Path) -> Work:
-    kept = [work.home / name for name in files_named(work.tables) if name not in work.missing]
-    return replace(work, home=_new_home(work.home.parent, *kept, upload), notes=())
+    return replace(work, home=_new_home(work.home.parent, *work.files, upload), notes=())
 
 
 def _with_choices(work: Work) -> Work:
@@ -170,8 +174,7 @@ def dropped(work: Work, path: Path) -> Work:
     if suffix == ".nc":
         return _of_fit(path, root)
     if suffix == ".toml":
-        at_hand = [each for each in work.home.iterdir() if each.name in files_named(work.tables)]
-        return _of_study(path, _new_home(root, *at_hand))
+        return _of_study(path, _new_home(root, *work.files))
     return _of_readings(path, work)
 
 

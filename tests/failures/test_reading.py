@@ -123,7 +123,8 @@ def test_the_share_failed_is_kaplan_and_meiers():
     rng = np.random.default_rng(1)
     life, end = rng.weibull(2, 50).round(1) + 0.1, rng.uniform(0.3, 2, 50).round(1)
     time, survived = np.minimum(life, end), life > end
-    times, shares = share_failed(time, time, survived.astype(int), np.ones(50))
+    table = pd.DataFrame({"hours": time, "state": np.where(survived, "S", "F")})
+    times, shares = share_failed(adt.read_failures(table, time="hours", status="state"))
     expected = stats.ecdf(stats.CensoredData.right_censored(time, survived)).cdf.evaluate(times)
     assert shares == pytest.approx(expected)
 
@@ -131,7 +132,8 @@ def test_the_share_failed_is_kaplan_and_meiers():
 def test_with_one_inspection_a_unit_it_is_the_isotonic_regression():
     end, cracked = np.repeat([1.0, 2, 3], 2), np.tile([True, False], 3)
     count = np.array([4.0, 6, 2, 8, 7, 3])
-    _, shares = share_failed(np.where(cracked, 0, end), end, np.where(cracked, -1, 1), count)
+    table = pd.DataFrame({"hours": end, "state": np.where(cracked, "left", "right"), "n": count})
+    _, shares = share_failed(adt.read_failures(table, time="hours", status="state", count="n"))
     assert shares == pytest.approx([0.3, 0.3, 0.7], abs=0.002)
 
 

@@ -86,6 +86,16 @@ def test_a_saved_fit_that_names_another_file_is_refused():
         dropped("linked.nc")
 
 
+def test_a_study_file_waits_for_its_data():
+    Path("mine.toml").write_text(STUDY, encoding="utf-8")
+    Path("capacitor_simulated.csv").write_text(DATA, encoding="utf-8")
+    whole = dropped("capacitor_simulated.csv", dropped("mine.toml"))
+    assert (whole.missing, whole.tables["stress"]["volts"]["use"]) == ([], 25)
+    Path("mine.toml").write_text(STUDY + 'past_fits = ["old/fit.nc"]', encoding="utf-8")
+    with pytest.raises(adt.InputError, match="the work's own"):
+        dropped("mine.toml", whole)
+
+
 def test_next_weeks_file_keeps_the_choices_that_still_apply():
     Path("root").mkdir()
     before = work.of_example(Path("root").resolve(), "suppliers")

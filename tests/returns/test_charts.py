@@ -91,7 +91,7 @@ def test_zeros_that_are_not_yet_due_and_running_totals_are_asked_about():
     assert by_age(read(totals, cumulative=True)) == (RETURNS, SURVIVORS)
     assert by_age(read(f"Cumulative returns\n{totals.to_csv(index=False)}")) == (RETURNS, SURVIVORS)
     long = pd.read_csv(adt.example("field_returns").files[-1])
-    long.iloc[:, 2:] = (long.iloc[:, 2:] + 1).cumsum(axis=1)
+    long[long.columns[2:]] = (long.iloc[:, 2:] + 1).cumsum(axis=1)
     with pytest.raises(adt.InputError, match="running totals"):
         read(long)
 

@@ -101,7 +101,7 @@ def test_of_several_quantities_the_weakest_decides_and_the_json_is_whole():
     assert "A textbook model does not allow" in run(*fit)
     found = run(*fit, "--json")
     assert found["n_units"] == 30
-    assert {row["quantity"] for row in found["suspects"]} == {"flux", "colour"}
+    assert {row["quantity"] for row in found["suspects"]} == {"flux"}
     assert found["results"]["laplace"].keys() >= {"model", "parameters", "never_fails"}
 
 

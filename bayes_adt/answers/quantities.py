@@ -84,7 +84,7 @@ def _describe(
             "alone": alone,
             **{f"fit of {name}": [name, *e] for name, e in whole.items()},
         },
-        notes=[*(f"Data: {data.blocks()[0]}." for data in read), *notes],
+        notes=[f"Data: {'; '.join(data.headline for data in read)}.", *notes],
         trust=trust,
         read=[block for data in read for block in data.blocks()],
         content=_content(columns, basis, method, question)

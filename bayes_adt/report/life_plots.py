@@ -85,7 +85,7 @@ def intervals(
     style.bars(ax, rows + shifts, estimates, series, labels)
     ax.set_yticks(range(len(TARGETS)), TARGETS)
     ax.set(xscale="log", ylim=(len(TARGETS) - 0.5, -0.5))
-    uses = {describe_use(life.at) for life in lives.values()}
+    uses = {describe_use(life.at) for _, life in pairs}
     where = f" at {describe_use(first.at)}" if len(uses) == 1 else ""
     title = f"Life{where}, with {percent(ci_prob)} intervals"
     return style.finish(ax, title, first.draws.columns.clock, "")

@@ -46,7 +46,8 @@ def about_checks(checks: Checks) -> Iterator[Remark]:
         yield Remark("Checks", f"All {len(made)} that could be made passed.")
     for each in reach:
         # In a short form, a problem is a warning, and the track record gives the reach in stress.
-        in_short = each.topic == REACH[0] and not each.problem
+        # Of several causes, the first one's reach in time is enough.
+        in_short = each is reach[0] and each.topic == REACH[0] and not each.problem
         yield Remark(each.name.capitalize(), each.message, each.problem, in_short)
 
 

@@ -25,6 +25,7 @@ from bayes_adt.cli.app import app
 from bayes_adt.comparison import scoring
 from bayes_adt.comparison.candidates import rivals
 from bayes_adt.comparison.scoring import leave_one_unit_out
+from bayes_adt.warning import not_converged
 
 QUIET = {"random_seed": 1, "progressbar": False}
 FAST = {"method": "laplace", "draws": 1000, **QUIET}
@@ -235,7 +236,7 @@ def failing(monkeypatch, when):
 
     def fit_quietly(model, data, *arguments, **options):
         fit = real(model, data, *arguments, **options)
-        marks = {"messages": ("NOT CONVERGED: planted.",), "diagnostics": {"reliable": False}}
+        marks = {"messages": (not_converged("planted."),), "diagnostics": {"reliable": False}}
         failed = replace(fit.result.best, draws=replace(fit.result.best.draws, **marks))
         return adt.Fit(replace(fit.result, members={"": failed})) if when(model, data) else fit
 

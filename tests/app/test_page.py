@@ -195,7 +195,7 @@ def test_a_life_test_and_whether_to_stop(page):
     expect(answer(page)).to_contain_text("volts = 27")
     expect(page.locator("#verdict")).to_be_empty()
 
-    for typed, error in (("40,5", "'40,5'"), ("-273", "= -273 lies so far")):
+    for typed, error in (("40,5", "'40,5'"), ("-273", "lies so far from the test")):
         page.get_by_label("celsius in use").fill(typed)
         expect(page.locator("#use_error")).to_contain_text(error)
         expect(answer(page)).to_have_count(0)

@@ -4,6 +4,7 @@ import bayes_adt as adt
 from bayes_adt.report.captions import CAPTIONS
 from bayes_adt.report.page import render
 from bayes_adt.results.checks.findings import Checks, Finding
+from bayes_adt.results.checks.remedies import not_checked
 from bayes_adt.results.trust import trust_in
 
 
@@ -22,10 +23,10 @@ def test_a_users_text_stays_text():
 def test_trust_counts_the_checks_and_doubts_a_textbook_model():
     checks = Checks(
         [
-            Finding("mechanism", True, "Odd."),
-            Finding("priors", False, "Fine."),
-            Finding("stress law", False, "Not checked: two levels."),
-            Finding("extrapolation in time", True, "Far."),
+            Finding.of("mechanism", True, "Odd."),
+            Finding.of("priors", False, "Fine."),
+            Finding.of("stress law", *not_checked("two levels.")),
+            Finding.of("extrapolation in time", True, "Far."),
         ]
     )
     found = {each.topic: each for each in trust_in(path_fit("laplace").result, checks)}

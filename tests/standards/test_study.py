@@ -166,7 +166,7 @@ def test_a_loggers_file_is_the_use_profile_beside_its_kinetic_mean():
     found = outcome.content["standard"]
     assert (found["mean_kinetic_temperature"], found["duration"]) == (130, 1)
     assert found["beside"]["B50"]["estimate"] == pytest.approx(20_000 / 24, rel=0.05)
-    assert outcome.report().drawings[0][1](None).get_ylabel() == "°C"
+    assert outcome.report().drawings[0][1](None, 0.95).get_ylabel() == "°C"
 
 
 @pytest.mark.parametrize(

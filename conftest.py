@@ -1,6 +1,7 @@
 """Shared by the tests and by the examples in the docstrings."""
 
 import os
+import sys
 
 import pytest
 
@@ -12,3 +13,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 @pytest.fixture(autouse=True)
 def _in_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def _leaving_no_figure_open():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

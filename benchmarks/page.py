@@ -15,7 +15,7 @@ from support import HERE, show
 
 import bayes_adt as adt
 
-EXAMPLES = ("capacitor", "lfp", "nelson", "robust")
+EXAMPLES = ("capacitor", "robust")
 BROWSER = runpy.run_path(str(HERE.parent / "tests" / "browser.py"))
 
 
@@ -37,7 +37,7 @@ def timed(page, study, folder):
     }
     page.select_option("#example", study.path.stem)
     name, level = next(iter(study.at.items()))
-    expect(page.get_by_label(f"{name} in use")).to_have_value(str(level))
+    expect(page.get_by_label(f"{name} in use")).to_have_value(f"{level:g}")
     row["Fit, s"] = seconds(page, lambda: page.click("#fit"), "#answer .answer")
     field, values = page.get_by_label(f"{name} in use"), [level + 1, level + 2]
     if study.threshold:

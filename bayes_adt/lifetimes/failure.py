@@ -138,6 +138,10 @@ class Target:
         """Check a required value: a time, a rate, or for a reliability a probability."""
         return number(f"The required {self.name}", limit, 0, 1 if self.scale == "logit" else np.inf)
 
+    def require_life(self) -> None:
+        if self.time is not None:
+            raise InputError("Give the requirement as MTTF or a B-life: R(t) ≥ 0.9 is B10 ≥ t.")
+
     def as_life(self, limit: float, hour: float | None) -> tuple["Target", float]:
         """The same requirement as a life and its least length: R(t) ≥ 0.9 is B10 ≥ t."""
         if self.time is None:

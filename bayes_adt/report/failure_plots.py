@@ -100,8 +100,7 @@ def by_cause(life: Life, *, ax: Axes | None = None) -> Axes:
 
 def returns_so_far(life: Life, *, ci_prob: float = 0.95, ax: Axes | None = None) -> Axes:
     """Of a life after `update`: the share that has come back, on the forecasts before and after."""
-    if (field := life.draws.field) is None:
-        raise InputError("This life has no returns. Give them to `update` first.")
+    field = life.draws.evidence()
     data, ax = field.data, style.axes(ax)
     period = data.service.period(data.columns, life.draws.columns)
     ages = data.service.delay + np.linspace(0, 2 * data.end.max(), 61)[1:]

@@ -28,8 +28,7 @@ def stress_for_life(
     at: Condition | None,
     ci_prob: float,
 ) -> Estimate:
-    if target.time is not None:
-        raise InputError("Give the requirement as MTTF or a B-life: R(t) ≥ 0.9 is B10 ≥ t.")
+    target.require_life()
     stresses, held = result.best.model.stress, dict(at or {})
     free = [name for name in stresses if name not in held] if stress is None else [stress]
     if len(free) != 1:

@@ -35,8 +35,7 @@ def threshold_for_life(
 ) -> float:
     """The nearest to the start that is shown at `confidence`; NaN if none is."""
     result.best.model.measurement.require_readings("A threshold")
-    if target.time is not None:
-        raise InputError("Give the requirement as MTTF or a B-life: R(t) ≥ 0.9 is B10 ≥ t.")
+    target.require_life()
     age = number("The required life", required, above=0)
     level = 2 * number("confidence", confidence, 0.5, 1) - 1
     at_distance = _thresholds(result, relative)

@@ -256,9 +256,7 @@ class Life(Shown):
 
     def field_factor(self, *, ci_prob: float = 0.95) -> Estimate:
         """After `update`: life in the field, over what the laboratory's model gives for the use."""
-        if self.draws.field is None:
-            raise InputError("This life has no returns. Give them to `update` first.")
-        return self.draws.interval_of(np.exp(self.draws.field.log_factor), ci_prob, "log")
+        return self.draws.interval_of(np.exp(self.draws.evidence().log_factor), ci_prob, "log")
 
     def returns(
         self,

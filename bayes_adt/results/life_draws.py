@@ -100,6 +100,11 @@ class LifeDraws:
     _cache: dict[Target, Array] = field(default_factory=dict, init=False)
     field: FieldEvidence | None = None
 
+    def evidence(self) -> FieldEvidence:
+        if self.field is None:
+            raise InputError("This life has no returns. Give them to `update` first.")
+        return self.field
+
     def values(self, target: str | Target) -> Array:
         target = Target.of(target)
         if target not in self._cache:

@@ -16,7 +16,7 @@ from bayes_adt.sheets.options import FileOptions
 from bayes_adt.sheets.sheet import MISSING, Sheet, blank, each
 
 MOST_PERIODS = 1000
-_SEARCHED_ROWS = 40
+HEADER_ROWS = 40
 _SHIPPED = re.compile(r"ship|sold|sales|units|qty|quantity|volume|produc|install|deliver|built|^n$")
 _SUMS = re.compile(r"\b((sub|grand ?)?totals?|sum|all|cum(ulative)?)\b")
 _DERIVED = re.compile(r"%|rate|percent|ppm|remaining|surviv|comments?|notes?|remarks?")
@@ -64,7 +64,7 @@ class _Grid:
 
 def chart_top(sheet: Sheet) -> int | None:
     """The header's row: it has some names, and then periods."""
-    for k, row in enumerate(sheet.cells[:_SEARCHED_ROWS]):
+    for k, row in enumerate(sheet.cells[:HEADER_ROWS]):
         periods = np.flatnonzero(each(is_period, row, bool))
         if periods.size and periods[0] > 1:
             return k

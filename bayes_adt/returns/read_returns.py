@@ -20,7 +20,7 @@ from bayes_adt.readers import unused
 from bayes_adt.readers.assemble import refuse_rows
 from bayes_adt.readers.parse import joined
 from bayes_adt.readers.table import named_columns
-from bayes_adt.returns.chart import Chart, chart_top, read_chart
+from bayes_adt.returns.chart import HEADER_ROWS, Chart, chart_top, read_chart
 from bayes_adt.returns.periods import QUARTERS
 from bayes_adt.sheets.numbers import parsed_together
 from bayes_adt.sheets.options import FileOptions, check_flag
@@ -29,7 +29,6 @@ from bayes_adt.sheets.sources import Source, sheets_of
 from bayes_adt.sheets.times import as_seconds, is_date, moments_in
 
 _DATES = {"shipped": r"ship|sold|sale|install|deliver", "returned": r"return|fail|claim|repair"}
-_SEARCHED_ROWS = 40
 
 
 def read_returns(
@@ -138,7 +137,7 @@ def _of_chart(chart: Chart, notes: list[str]) -> pd.DataFrame:
 
 def _date_columns(sheet: Sheet, options: dict[str, Any]) -> list[str]:
     """Of a list: the columns of shipping and of return. Empty if this is no list."""
-    for k, row in enumerate(sheet.cells[:_SEARCHED_ROWS]):
+    for k, row in enumerate(sheet.cells[:HEADER_ROWS]):
         found = []
         for role, words in _DATES.items():
             name = options[role]

@@ -9,13 +9,14 @@ import pandas as pd
 from bayes_adt.backend import Array
 from bayes_adt.data.text import key, label
 from bayes_adt.readers.layouts import conditions
+from bayes_adt.readers.roles.contents import MOST_LEVELS
 from bayes_adt.readers.roles.headers import is_batch, is_stress, is_time
 from bayes_adt.readers.table import SEARCHED_ROWS, SUMMARY
 from bayes_adt.sheets.numbers import is_number, rough_number
 from bayes_adt.sheets.sheet import Sheet, blank, each
 from bayes_adt.sheets.times import means_time_zero, time_in
 
-_MOST_ROWS, _MOST_LABELS = 200_000, 12
+_MOST_ROWS = 200_000
 
 
 class Survey(NamedTuple):
@@ -103,7 +104,7 @@ def labels_of(sheets: list[Sheet]) -> dict[str, list[str]]:
     """The columns that could sort units into groups, each with its few labels."""
     found = {}
     for name, cells in _largest_table(sheets).items():
-        distinct = [label(cell) for cell in cells.unique()[: _MOST_LABELS + 1] if key(cell)]
-        if 1 < len(distinct) <= _MOST_LABELS and not (is_time(str(name)) or is_stress(str(name))):
+        distinct = [label(cell) for cell in cells.unique()[: MOST_LEVELS + 1] if key(cell)]
+        if 1 < len(distinct) <= MOST_LEVELS and not (is_time(str(name)) or is_stress(str(name))):
             found[str(name)] = list(dict.fromkeys(distinct))
     return found

@@ -25,6 +25,10 @@ $(document).on("shiny:bound", (event) => {
   }
 });
 
+// Shiny sends what is typed after a pause, or on a change. Text that was typed back to what it was
+// is no change, and would reach the server after the press of a button that follows it.
+$(document).on("focusout", "textarea, input[type=text]", (event) => $(event.target).change());
+
 Shiny.addCustomMessageHandler("controls", ({ usable, mode }) => {
   for (const [id, on] of Object.entries(usable)) {
     // Unlike `disabled`, this leaves the focus where it is.

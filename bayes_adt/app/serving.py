@@ -9,7 +9,7 @@ import socket
 import sys
 import tempfile
 import webbrowser
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -22,7 +22,8 @@ from starlette.requests import HTTPConnection
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from bayes_adt.app import layout, steps
+from bayes_adt.app import jobs, layout, steps
+from bayes_adt.app.worker import Pool
 from bayes_adt.errors import InputError
 
 _CONSOLE_CLOSES = 2
@@ -119,12 +120,13 @@ def serve(port: int, open_browser: bool) -> None:
     with (
         listener,
         tempfile.TemporaryDirectory(prefix="bayes_adt_") as root,
+        closing(Pool(jobs.warm_up)) as pool,
         suppress(KeyboardInterrupt),
     ):
         # Shiny keeps its uploads wherever temporary files go.
         tempfile.tempdir = root
         _kept = _remove_on_closing(root)
-        server = partial(steps.serve, Path(root).resolve(), {})
+        server = partial(steps.serve, Path(root).resolve(), pool, {})
         assets = Path(__file__).with_name("assets")
         app = App(
             layout.page(), lambda input, output, session: server(session), static_assets=assets

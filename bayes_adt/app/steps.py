@@ -13,6 +13,7 @@ from bayes_adt.app.fields import row
 from bayes_adt.app.form import Form
 from bayes_adt.app.tab import Kept, Tab
 from bayes_adt.app.tasks import Task, changes
+from bayes_adt.app.worker import Pool
 from bayes_adt.errors import some
 from bayes_adt.studies import work
 from bayes_adt.studies.archive import files_named
@@ -21,9 +22,9 @@ from bayes_adt.studies.first_choices import plain_examples
 _MEND = "Mend the entry that is marked."
 
 
-def serve(root: Path, kept: dict[str, Kept], session: Session) -> None:
+def serve(root: Path, pool: Pool, kept: dict[str, Kept], session: Session) -> None:
     """`kept` has the work of every tab that this server has seen, by the tab's own name."""
-    tab = Tab(root, session)
+    tab = Tab(root, pool, session)
     _files(tab)
     _fields(tab)
     _fit(tab)

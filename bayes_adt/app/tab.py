@@ -12,7 +12,7 @@ from bayes_adt.app import jobs
 from bayes_adt.app.fields import Fields
 from bayes_adt.app.form import Form
 from bayes_adt.app.tasks import Task
-from bayes_adt.app.worker import Worker
+from bayes_adt.app.worker import Pool
 from bayes_adt.studies.tables import Tables
 from bayes_adt.studies.work import Work
 
@@ -29,11 +29,9 @@ class Kept:
 
 
 class Tab:
-    def __init__(self, root: Path, session: Session) -> None:
+    def __init__(self, root: Path, pool: Pool, session: Session) -> None:
         self.root, self.session, self.inputs = root, session, session.input
-        # Long jobs have a worker of their own, so that a new threshold need not wait for them.
-        self.quick = Worker(jobs.warm_up)
-        self.slow = Worker(jobs.warm_up, gives_way=True)
+        self.quick, self.slow = workers = pool.take()
         self.opening = Task(self.quick, "file")
         self.looking = Task(self.quick, "columns")
         self.answering = Task(self.quick, "fit")
@@ -47,11 +45,7 @@ class Tab:
         self.planned: reactive.Value[tuple[Tables, jobs.Planned] | None] = reactive.Value(None)
         self.notice, self.kills = reactive.Value(""), reactive.Value(0)
         self._study = reactive.calc(lambda: self.form().tables())
-        session.on_ended(self._close)
-
-    def _close(self) -> None:
-        self.quick.close()
-        self.slow.close()
+        session.on_ended(lambda: pool.give_back(workers))
 
     def _form_of(self, work: Work, more: str | None = None) -> Form:
         return Form(Fields(self.inputs, next(self._numbers), work), more)

@@ -9,9 +9,9 @@ import sys
 import traceback
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from bayes_adt.errors import AdtWarning, InputError
 
@@ -54,6 +54,7 @@ class Worker:
         self._first_job, self._gives_way = first_job, gives_way
         self._latest = _SPAWN.RawArray("c", 200)
         self._queue = ThreadPoolExecutor(1)
+        self._calls: list[Future[Any]] = []
         self._start()
 
     def _start(self) -> None:
@@ -85,7 +86,17 @@ class Worker:
         """A call that is cancelled before its turn never runs."""
         if not self._process.is_alive():
             self._start()
-        return await asyncio.wrap_future(self._queue.submit(self._call, job, arguments))
+        call = self._queue.submit(self._call, job, arguments)
+        self._calls = [*(each for each in self._calls if not each.done()), call]
+        return await asyncio.wrap_future(call)
+
+    def drop_jobs(self) -> None:
+        """Only a job that has begun costs the process."""
+        for call in self._calls:
+            call.cancel()
+        if not all(call.done() for call in self._calls):
+            self.kill()
+            self._start()
 
     def kill(self) -> None:
         """End any job now. The next call starts a new process."""
@@ -95,3 +106,36 @@ class Worker:
     def close(self) -> None:
         self._queue.shutdown(wait=False, cancel_futures=True)
         self.kill()
+
+
+class Pair(NamedTuple):
+    """Long jobs have a worker of their own, so that a new threshold need not wait for them."""
+
+    quick: Worker
+    slow: Worker
+
+
+class Pool:
+    """A worker takes seconds to start, so one idle pair is kept for the next tab or reload."""
+
+    def __init__(self, first_job: Callable[[], object]) -> None:
+        self._first_job = first_job
+        self._idle: Pair | None = self._started()
+
+    def _started(self) -> Pair:
+        return Pair(Worker(self._first_job), Worker(self._first_job, gives_way=True))
+
+    def take(self) -> Pair:
+        pair, self._idle = self._idle or self._started(), None
+        return pair
+
+    def give_back(self, pair: Pair) -> None:
+        self.close()
+        for worker in pair:
+            worker.drop_jobs()
+        self._idle = pair
+
+    def close(self) -> None:
+        for worker in self._idle or ():
+            worker.close()
+        self._idle = None

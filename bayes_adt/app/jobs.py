@@ -215,10 +215,11 @@ def _answer(home: Path, tables: Tables, path: Path) -> Answer:
 
 
 def _for_the_page(remedy: Remedy) -> str:
+    """Advice that cannot be followed here, such as on the method, is left out."""
     if remedy.setting in _HAVE_FIELDS:
         return f"{remedy.removesuffix('.')} (its field is marked “{remedy.setting}”)."
-    table = table_with(remedy.setting) or "model"
-    return f"{remedy.removesuffix('.')} (in More settings, under [{table}])."
+    table = table_with(remedy.setting)
+    return f"{remedy.removesuffix('.')} (in More settings, under [{table}])." if table else ""
 
 
 def _in_words(found: Answer, subject: str) -> Words:

@@ -378,7 +378,9 @@ def validated(content: Mapping[str, Any]) -> StudyFile:
 
 
 def table_with(key: str) -> str | None:
-    """The table of a study file in which a setting stands."""
+    """The table of a study file in which a setting stands, or which it is."""
+    if key in ("model", "priors"):
+        return key
     tables = {
         "fit": FitTable,
         "model": ModelTable,

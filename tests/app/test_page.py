@@ -19,8 +19,10 @@ from failure_cases import lamps
 from playwright.sync_api import expect
 from typer.testing import CliRunner
 
+from bayes_adt.app import jobs
 from bayes_adt.cli.app import app
 from bayes_adt.display import interval
+from bayes_adt.warning import Remedy, WarningText
 
 MARKUP = "<img src=x onerror=alert(1)>"
 THRESHOLD = "input[id^=threshold]"
@@ -74,6 +76,14 @@ def drop(page, path, threshold=None, **use):
         page.get_by_label(f"{name} in use").fill(str(level))
 
 
+def press(page, button, times=1):
+    """By the keyboard, whose second press also reaches a button that is greyed out."""
+    expect(page.locator(button)).to_be_enabled()
+    page.focus(button)
+    for _ in range(times):
+        page.keyboard.press("Enter")
+
+
 def answer(page):
     return page.locator("#answer .answer")
 
@@ -108,14 +118,14 @@ def test_a_csv_with_markup_and_a_slip_a_new_threshold_and_a_logger(page):
     table.iloc[5, 3] /= 10
     table.to_csv(name := "<b>run.csv", index=False)
     drop(page, name, "seven", celsius=50)
-    page.click("#fit")
+    press(page, "#fit")
     expect(page.locator("#threshold_error")).to_contain_text("'seven' must be a number")
     expect(page.get_by_label("celsius in use")).to_have_value("50")
 
     page.fill(THRESHOLD, "0.7")
-    page.dblclick("#fit")
+    press(page, "#fit", times=2)
     expect(page.locator("#progress progress")).to_be_visible()
-    page.locator("#fit").press("Enter")
+    page.dblclick("#fit", force=True)
     expect(answer(page)).to_contain_text(f"flux {MARKUP} reaches 0.7")
     expect(page.locator("#evidence table")).to_contain_text(f"{MARKUP}1")
     expect(page.locator("#evidence dt").first).to_have_text("Track record")
@@ -139,6 +149,9 @@ def test_a_csv_with_markup_and_a_slip_a_new_threshold_and_a_logger(page):
 
     page.get_by_label("celsius is its column").select_option(label="None: steady")
     expect(answer(page)).to_contain_text("At celsius = 50,")
+    press(page, "#steady", times=2)
+    expect(page.locator("#stresses")).not_to_contain_text("log.csv")
+    expect(answer(page)).to_contain_text("At celsius = 50,")
 
     page.get_by_label("Class of product").select_option(label="LED")
     expect(page.locator("#answer")).to_contain_text("Fit again")
@@ -155,10 +168,10 @@ def test_a_wide_workbook_by_keyboard_alone(page):
                 return
         raise AssertionError(f"The keyboard never reaches {selector}")
 
+    # The browser takes a moment to begin to intercept the dialog.
+    page.on("filechooser", lambda chooser: chooser.set_files("run.xlsx"))
     tab_to("#file")
-    with page.expect_file_chooser() as chooser:
-        page.keyboard.press("Space")
-    chooser.value.set_files("run.xlsx")
+    page.keyboard.press("Space")
     expect(page.locator("#first_look")).to_contain_text("on 15 units in 3 cells")
     for selector, text in ((THRESHOLD, "70%"), ("input[id^=use_][type=text]", "50")):
         tab_to(selector)
@@ -180,17 +193,21 @@ def test_a_life_test_and_whether_to_stop(page):
     expect(page.locator("#columns_error")).to_contain_text("says which units failed")
     page.get_by_label("Failed or not").select_option(label="status")
     page.get_by_label("This limit").fill("100")
-    page.click("#fit")
+    press(page, "#fit")
     expect(answer(page)).to_contain_text("MET: B10 is at least")
-    page.dblclick("#may_stop")
+    press(page, "#may_stop", times=2)
     expect(page.locator("#stop_progress progress")).to_be_visible()
     assert "capacitor_simulated.csv" in download(page, "Study file").read_text(encoding="utf-8")
     expect(page.locator("#verdict .answer")).to_contain_text("STOP")
     report = download(page, "Report").read_text(encoding="utf-8")
     assert all(each in report for each in ("STOP", "MET: B10", "<title>capacitor_simulated.csv"))
     page.get_by_label("volts in use").fill("26")
+    expect(answer(page)).to_contain_text("volts = 26")
     expect(page.locator("#verdict")).to_be_empty()
-    page.click("#may_stop")
+    press(page, "#may_stop")
+    press(page, "#cancel_stop", times=2)
+    expect(page.locator("#stop_progress")).to_be_empty()
+    press(page, "#may_stop")
     page.get_by_label("volts in use").fill("27")
     expect(answer(page)).to_contain_text("volts = 27")
     expect(page.locator("#verdict")).to_be_empty()
@@ -199,9 +216,10 @@ def test_a_life_test_and_whether_to_stop(page):
         page.get_by_label("celsius in use").fill(typed)
         expect(page.locator("#use_error")).to_contain_text(error)
         expect(answer(page)).to_have_count(0)
+    # Back to what it was, which to the browser is no change, and at once on to the button.
     page.get_by_label("celsius in use").fill("70")
     page.get_by_label("Seed").fill("-1")
-    page.click("#fit")
+    press(page, "#fit")
     expect(page.locator("#more_error")).to_contain_text("fit.seed is -1")
 
 
@@ -211,19 +229,19 @@ def test_one_tab_cancels_while_another_fits(page, server, address):
     expect(other.locator("#first_look img")).to_be_visible()
     readings(units=2000).to_csv("slow_to_fit.csv", index=False)
     drop(page, "slow_to_fit.csv", "0.7", celsius=50)
-    page.click("#fit")
+    press(page, "#fit")
     expect(page.locator("#progress")).to_contain_text("Fitting")
     children = psutil.Process(server[0].pid).children()
-    page.dblclick("#cancel")
+    press(page, "#cancel", times=2)
     expect(page.locator("#progress")).to_have_text("It was cancelled.")
     assert [each.is_running() for each in children].count(False) == 1
-    other.click("#fit")
+    press(other, "#fit")
     expect(answer(other)).to_contain_text("volts = 25")
     expect(page.locator("#answer")).to_have_text("Fit first.")
 
     page.select_option("#example", "capacitor")
     page.get_by_label("volts in use").fill("30")
-    page.click("#fit")
+    press(page, "#fit")
     expect(answer(page)).to_contain_text("volts = 30")
     expect(answer(other)).to_contain_text("volts = 25")
 
@@ -252,7 +270,7 @@ def test_the_work_outlives_a_reload_the_server_and_next_weeks_readings(browser, 
         drop(first, "run.csv", "0.7", celsius=50)
         first.get_by_label("Law of celsius").select_option(label="Eyring (heat)")
         first.get_by_label("More settings").fill("[model]\ninitial = 1.0")
-        first.click("#fit")
+        press(first, "#fit")
         expect(answer(first)).to_contain_text("At celsius = 50")
         said = answer(first).inner_text()
         first.goto(address.replace("/?", "/page.css?"))
@@ -265,7 +283,7 @@ def test_the_work_outlives_a_reload_the_server_and_next_weeks_readings(browser, 
 
     page.set_input_files("#file", fit)
     expect(answer(page)).to_have_text(said)
-    page.dblclick("#anew")
+    press(page, "#anew", times=2)
     expect(answer(page)).to_have_count(0)
     page.set_input_files("#file", study)
     expect(page.locator("#state")).to_contain_text("Drop run.csv too")
@@ -276,7 +294,7 @@ def test_the_work_outlives_a_reload_the_server_and_next_weeks_readings(browser, 
     page.set_input_files("#file", "run.csv")
     expect(page.locator("#state")).to_contain_text("your choices are kept")
     expect(page.locator("#answer")).to_have_text("Fit first.")
-    page.click("#fit")
+    press(page, "#fit")
     expect(page.locator("#answer .subject")).to_contain_text(f"run.csv: {len(table)} readings")
     assert_the_download_gives_the_pages_numbers(page)
     kept = Path("unpacked/study.toml").read_text(encoding="utf-8")
@@ -300,30 +318,66 @@ def test_one_of_two_quantities_and_two_groups_compared(page):
     page.get_by_label("Compare the groups in").select_option(label="supplier")
     expect(page.get_by_label("Over that of")).to_be_visible()
     page.get_by_label("This limit").fill("0.95")
-    page.click("#fit")
+    press(page, "#fit")
     expect(page.locator("#answer .answer.caution")).to_contain_text("MISSED: B10 is at most 0.9")
 
 
 def test_returns_from_the_field_correct_the_life(page):
     page.select_option("#example", "robust")
     expect(page.get_by_label("celsius in use")).to_have_value("45")
-    page.click("#fit")
+    press(page, "#fit")
     expect(answer(page)).to_contain_text("At celsius = 45")
     page.set_input_files("#returns_file", ROOT / "data" / "returns_simulated.csv")
     expect(answer(page)).to_contain_text("after 60 returns among 24,000 units")
     page.get_by_label("Share of the time in use").fill("2")
     expect(page.locator("#returns_file_error")).to_contain_text("at most 1")
-    page.click("#no_returns")
+    press(page, "#no_returns", times=2)
     expect(answer(page)).to_contain_text("At celsius = 45")
 
 
+def test_advice_names_its_field_and_a_download_may_be_pressed_twice(page):
+    page.select_option("#example", "capacitor")
+    expect(page.locator("#first_look img")).to_be_visible()
+    page.get_by_label("(draws)").fill("120")
+    press(page, "#fit")
+    advice = "(its field is marked “draws”)"
+    expect(page.locator("#results")).to_contain_text(advice)
+    page.get_by_label("(draws)").fill("4000")
+    expect(page.locator("#answer")).to_contain_text("Fit again")
+    press(page, "#fit")
+    expect(answer(page)).to_be_visible()
+    expect(page.locator("#results")).not_to_contain_text(advice)
+
+    arrived = []
+    page.on("download", lambda each: arrived.append(each))
+    for button in ("#work", "#report", "#saved_fit", "#study"):
+        press(page, button, times=2)
+    while len({each.suggested_filename for each in arrived}) < 4:
+        page.wait_for_event("download")
+    assert all(each.path().stat().st_size > 100 for each in arrived)
+    expect(answer(page)).to_contain_text("volts = 25")
+
+
+@pytest.mark.parametrize(
+    ("setting", "place"),
+    [("priors", "[priors]"), ("chains", "[fit]"), ("initial", "[model]"), ("start", "“start”")],
+)
+def test_advice_says_where_on_the_page_to_follow_it(setting, place):
+    assert place in jobs._for_the_page(Remedy("Change it.", setting))
+
+
+def test_advice_that_the_page_cannot_follow_is_left_out():
+    warning = WarningText("It is unreliable.", Remedy("Use method 'bayes'.", "method"))
+    assert warning.worded(jobs._for_the_page) == "It is unreliable."
+
+
 def test_a_plan_with_no_data_and_its_sheet(page):
-    page.dblclick("#new_plan")
+    press(page, "#new_plan", times=2)
     page.get_by_label("Budget").fill("5000")
     page.get_by_label("Most ovens").fill("2")
     more = page.get_by_label("More settings")
     more.fill(more.input_value() + "simulations = 2\n")
-    page.dblclick("#fit")
+    press(page, "#fit", times=2)
     expect(answer(page)).to_contain_text("test's chance is")
     page.reload()
     sheet = pd.read_csv(download(page, "The lab's sheet"))

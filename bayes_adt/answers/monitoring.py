@@ -11,7 +11,8 @@ from bayes_adt.errors import InputError, one_of
 from bayes_adt.models.fit import Fit, model_blocks
 from bayes_adt.results.life import Life
 from bayes_adt.results.trust import has_sources, trust_in
-from bayes_adt.stopping.monitor import Verdict, monitor
+from bayes_adt.stopping.monitor import monitor
+from bayes_adt.stopping.verdict import Verdict
 from bayes_adt.studies.study import Study
 
 

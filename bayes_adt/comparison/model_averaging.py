@@ -129,21 +129,27 @@ def weigh(
         if method == "auto" and table.weight[name] and not fit.converged:
             fits[name] = fit_quietly(fit.model, data, "bayes", seed, progressbar)
     table["converged"] = [is_reliable(f) if interim else f.converged for f in fits.values()]
-    failed = table.weight[~table.converged & (table.weight > 0)]
-    if 0 < failed.sum() <= _DISPENSABLE:
-        messages += [
-            f"Candidate {name} did not converge, so the average leaves out its weight of "
-            f"{percent(round(weight, 3))}. Method 'bayes' may keep it."
-            for name, weight in failed.items()
-        ]
-        table["weight"] = table.weight * table.converged / (1 - failed.sum())
-        table = table.sort_values("weight", ascending=False, kind="stable")
+    table = _without_slight_failures(table, messages)
     weighted = {name: scored[name] for name in table.index[table.weight > 0]}
     messages += _about_backtests(weighted, table)
     if isinstance(models, Spec):
         messages += _about_unused_priors(models, weighted)
     fits = {name: fits[name] for name in table.index}
     return ModelAverage(table, fits, _average(fits, table.weight.to_dict(), seed), messages)
+
+
+def _without_slight_failures(table: pd.DataFrame, messages: list[str]) -> pd.DataFrame:
+    """Candidates that did not converge lose their weight, if together they have little."""
+    failed = table.weight[~table.converged & (table.weight > 0)]
+    if not 0 < failed.sum() <= _DISPENSABLE:
+        return table
+    messages += [
+        f"Candidate {name} did not converge, so the average leaves out its weight of "
+        f"{percent(round(weight, 3))}. Method 'bayes' may keep it."
+        for name, weight in failed.items()
+    ]
+    table = table.assign(weight=table.weight * table.converged / (1 - failed.sum()))
+    return table.sort_values("weight", ascending=False, kind="stable")
 
 
 def _about_backtests(weighted: Mapping[str, ScoredFit], table: pd.DataFrame) -> list[str]:

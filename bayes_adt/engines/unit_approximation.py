@@ -4,6 +4,7 @@ It only places quadrature nodes and whitens the samplers' coordinates. The exact
 always what is evaluated, so a poor approximation costs speed or nodes, never correctness.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -111,32 +112,10 @@ def _scaled(space: Space, shared: tuple[int, ...]) -> tuple[tuple[int, int], ...
     )
 
 
-def locate(
-    model: Spec,
-    space: Space,
-    obs: Observations,
-    coordinates: Array,
-    shared: tuple[int, ...],
-    earlier: UnitApproximation | None,
-    precision_slope: Array | None = None,
-) -> UnitApproximation:
-    """Approximate every unit's likelihood at its most probable effects, by Newton's method."""
-    p, population = space.values(coordinates), model.population
-    centres, factor = model.centres_and_factor(NUMPY, obs, p)
-    size, count = len(centres), obs.n_units
+def _most_probable(log_joint: Callable[[Array], Array], z: Array) -> Array:
+    """Every unit's effects, by Newton's method from `z`."""
+    size = z.shape[1]
     offsets = _STEP * stencil(size)
-
-    def log_joint(z: Array, values: Values = p) -> Array:
-        """`z` has the axes (unit, effect, node); the result (unit, draw, node)."""
-        standard = list(z.swapaxes(0, 1)[..., None])
-        total = model.log_likelihood(obs, values, affine(centres, factor, standard))
-        total = total + population.log_density(standard)
-        return np.where(np.isfinite(total), total, -1e100).swapaxes(1, 2)
-
-    z = np.zeros((count, size))
-    if earlier is not None:
-        mean = earlier.conditional(NUMPY, coordinates, centres, factor)[0]
-        z = np.clip(np.nan_to_num(np.hstack([each[:, 0] for each in mean])), -30, 30)
     for _ in range(40):
         values = log_joint(z[..., None] + offsets)[:, 0]
         gradient, hessian = derivatives(values, size, _STEP)
@@ -153,6 +132,36 @@ def locate(
         z = z + step * taken[:, None]
         if (gain * (taken > 0)).max() < 1e-2:
             break
+    return z
+
+
+def locate(
+    model: Spec,
+    space: Space,
+    obs: Observations,
+    coordinates: Array,
+    shared: tuple[int, ...],
+    earlier: UnitApproximation | None,
+    precision_slope: Array | None = None,
+) -> UnitApproximation:
+    """Approximate every unit's likelihood at its most probable effects."""
+    p, population = space.values(coordinates), model.population
+    centres, factor = model.centres_and_factor(NUMPY, obs, p)
+    size, count = len(centres), obs.n_units
+    offsets = _STEP * stencil(size)
+
+    def log_joint(z: Array, values: Values = p) -> Array:
+        """`z` has the axes (unit, effect, node); the result (unit, draw, node)."""
+        standard = list(z.swapaxes(0, 1)[..., None])
+        total = model.log_likelihood(obs, values, affine(centres, factor, standard))
+        total = total + population.log_density(standard)
+        return np.where(np.isfinite(total), total, -1e100).swapaxes(1, 2)
+
+    z = np.zeros((count, size))
+    if earlier is not None:
+        mean = earlier.conditional(NUMPY, coordinates, centres, factor)[0]
+        z = np.clip(np.nan_to_num(np.hstack([each[:, 0] for each in mean])), -30, 30)
+    z = _most_probable(log_joint, z)
 
     moves = _SHIFT * np.eye(len(coordinates) + 1)[1:, [0, *np.add(shared, 1).astype(int)]]
     shifted = space.values(coordinates[:, None] + moves)

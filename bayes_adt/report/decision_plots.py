@@ -14,7 +14,7 @@ from bayes_adt.planning.demonstration import DemonstrationPlan
 from bayes_adt.report import style
 from bayes_adt.results.figures import Figure
 from bayes_adt.results.life import Life
-from bayes_adt.stopping.monitor import Verdict
+from bayes_adt.stopping.verdict import Verdict
 
 
 def comparison(

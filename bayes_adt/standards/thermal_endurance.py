@@ -207,6 +207,24 @@ def _broken_conditions(found: ThermalIndex) -> Iterator[str]:
         yield "The times to the end point should fall as temperature rises, and they do not."
 
 
+def _times_to_end(
+    ovens: Mapping[float, Oven], end_point: Threshold
+) -> tuple[dict[float, float], list[str]]:
+    """By temperature; and why any oven has none."""
+    times, dropped = {}, []
+    for level, oven in ovens.items():
+        try:
+            times[level] = oven.time_to_end()
+        except InputError as reason:
+            dropped.append(f"{exact(level)} °C is left out: {reason}.")
+    if len(times) < 2:
+        raise InputError(
+            f"{_NAME} needs the end point, {end_point}, reached at two temperatures or more, "
+            f"and has {len(times)}. It never extrapolates in time. {' '.join(dropped)}".strip()
+        )
+    return times, dropped
+
+
 def thermal_index(
     data: Data,
     threshold: float | str = "50%",
@@ -270,17 +288,8 @@ def thermal_index(
         measures.check_uncensored(data, _NAME)
         celsius = measures.to_celsius(heat, data.final_level(heat), written)
         rows = pd.DataFrame({"celsius": celsius, "hours": data.time * factor, "value": data.value})
-        ovens, times, dropped = _ovens(rows, _baseline(rows, initial, notes), end_point), {}, []
-        for level, oven in ovens.items():
-            try:
-                times[level] = oven.time_to_end()
-            except InputError as reason:
-                dropped.append(f"{exact(level)} °C is left out: {reason}.")
-        if len(times) < 2:
-            raise InputError(
-                f"{_NAME} needs the end point, {end_point}, reached at two temperatures or more, "
-                f"and has {len(times)}. It never extrapolates in time. {' '.join(dropped)}".strip()
-            )
+        ovens = _ovens(rows, _baseline(rows, initial, notes), end_point)
+        times, dropped = _times_to_end(ovens, end_point)
         reciprocal, logs = 1 / (np.array([*times]) + zero_celsius), np.log10([*times.values()])
         slope, intercept = np.polyfit(reciprocal, logs, 1)
         if slope <= 0 or np.ptp(logs) == 0:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_adt.backend import Tensor
+from bayes_adt.backend import Array, Tensor
 from bayes_adt.data.dataset import Data
 from bayes_adt.data.units import words_of
 from bayes_adt.display import Block, figure
@@ -206,6 +206,40 @@ def _time_to(level: float, alpha: float, b: float) -> float:
     return math.log(b / level) / alpha if alpha > 0 else math.inf
 
 
+def _levels_in_use(at: object, data: Data, current: str | None) -> dict[str, float]:
+    if not isinstance(at, Mapping) or set(at) != set(data.stress):
+        raise InputError(f"TM-21 needs `at` to give one level in use of: {some(data.stress)}.")
+    asked = {name: number(f"The level of {name!r}", each) for name, each in at.items()}
+    if current:
+        number("The current in use", asked[current], above=0)
+    return asked
+
+
+def _among(levels: Array, tested: tuple[Tensor, Tensor], cells: list[Place]) -> Place:
+    """The highest tested level may have been merged into a lower mean, and `levels` with it."""
+    within = levels <= [np.nanmax(each) for each in tested]
+    levels = np.where(within, np.minimum(levels, np.max(cells, axis=0)), levels)
+    return float(levels[0]), float(levels[1])
+
+
+def _crossing(
+    used: Mapping[Place, CellFit], level: float, b: float, cautions: list[str]
+) -> float | None:
+    """When the readings themselves passed `level`, if one cell alone is used."""
+    passed = {p: time for p, fit in used.items() if (time := fit.passed(level)) is not None}
+    crossing = passed.get(next(iter(used))) if len(used) == 1 else None
+    if crossing and b <= level:
+        cautions.append(
+            f"The fitted line starts below {level:g}, so the figure is the observed one."
+        )
+    elif passed and not crossing:
+        cautions.append(
+            f"The readings at {' and at '.join(map(name_of, passed))} have themselves passed "
+            f"{level:g}, and the figure is still from the fitted curves."
+        )
+    return crossing
+
+
 def tm21(
     data: Data,
     at: Mapping[str, float] | None = None,
@@ -285,16 +319,7 @@ def tm21(
 
     use = next(iter(cells))
     if at is not None or len(cells) > 1:
-        if not isinstance(at, Mapping) or set(at) != set(data.stress):
-            raise InputError(f"TM-21 needs `at` to give one level in use of: {some(data.stress)}.")
-        asked = {name: number(f"The level of {name!r}", each) for name, each in at.items()}
-        if current:
-            number("The current in use", asked[current], above=0)
-        levels = np.array(place_of(asked))
-        # The highest tested level may have been merged into a lower mean.
-        within = levels <= [np.nanmax(each) for each in tested]
-        levels = np.where(within, np.minimum(levels, np.max(list(cells), axis=0)), levels)
-        use = (float(levels[0]), float(levels[1]))
+        use = _among(np.array(place_of(_levels_in_use(at, data, current))), tested, list(cells))
     used = cells_around(use, list(cells), edition, watts, notes, cautions)
 
     fits = {}
@@ -313,17 +338,7 @@ def tm21(
         notes.append(
             f"A floored cell decays more slowly than {LEAST_ALPHA:g} /h, and is set to it."
         )
-    passed = {p: time for p in used if (time := fits[p].passed(level)) is not None}
-    crossing = passed.get(used[0]) if len(used) == 1 else None
-    if crossing and b <= level:
-        cautions.append(
-            f"The fitted line starts below {level:g}, so the figure is the observed one."
-        )
-    elif passed and not crossing:
-        cautions.append(
-            f"The readings at {' and at '.join(map(name_of, passed))} have themselves passed "
-            f"{level:g}, and the figure is still from the fitted curves."
-        )
+    crossing = _crossing({place: fits[place] for place in used}, level, b, cautions)
     result = Projection(
         projected=crossing if crossing and b <= level else _time_to(level, alpha, b),
         alpha=alpha,

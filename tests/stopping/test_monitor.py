@@ -8,7 +8,7 @@ import pytest
 from cases import KINDS, PATH, PATH_TRUTH, USE, kind_data, path_data
 
 import bayes_adt as adt
-from bayes_adt.stopping.monitor import KEEPS_MISSING
+from bayes_adt.stopping.verdict import KEEPS_MISSING
 
 RULE = adt.StoppingRule(target="B50", planned_end=4000, precision=0.05, hold=2)
 

@@ -1,13 +1,15 @@
 """Our own root finder and least squares, against SciPy and closed forms."""
 
 import warnings
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
 from scipy import optimize
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from bayes_adt.numerics import least_squares, solve_rising
-from bayes_adt.parallel import in_blocks
+from bayes_adt.parallel import in_blocks, one_blas_thread
 
 
 @pytest.mark.parametrize(
@@ -55,3 +57,18 @@ def test_blocks_cover_a_table_once_and_keep_numpys_treatment_of_errors(rows):
         blocks = in_blocks(lambda block: np.log(table[block]), *table.shape)
         assert np.array_equal(np.concatenate(blocks), np.log(table))
     assert (len(blocks) > 1) == (rows > 3)
+
+
+def test_overlapping_fits_hold_blas_to_one_thread_and_then_give_the_users_number_back():
+    def counts():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    first, second = ExitStack(), ExitStack()
+    with threadpool_limits(2, "blas"):
+        own = counts()
+        first.enter_context(one_blas_thread)
+        second.enter_context(one_blas_thread)
+        first.close()
+        assert 1 in counts()
+        second.close()
+        assert counts() == own

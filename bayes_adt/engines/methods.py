@@ -17,6 +17,7 @@ from bayes_adt.engines.laplace.posterior import fast_posterior
 from bayes_adt.engines.mode import mode_of
 from bayes_adt.engines.nuts.sampler import sample
 from bayes_adt.errors import one_of, whole
+from bayes_adt.parallel import one_blas_thread
 from bayes_adt.problems.problem import Problem
 from bayes_adt.progress import working
 from bayes_adt.structure.base import Spec
@@ -70,7 +71,7 @@ def solve(
         one_of(f"option of method {method}", name, options_of(method))
     if method == "two_stage":
         model.measurement.require_readings("two_stage")
-    with working(f"Fitting by {method}", progressbar):
+    with working(f"Fitting by {method}", progressbar), one_blas_thread:
         fitted = model.textbook(data) if method in CLASSICAL else model
         problem = checked_problem(fitted, data, bayesian=method not in CLASSICAL)
         if fitted is not model:

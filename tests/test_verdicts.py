@@ -1,5 +1,6 @@
 """Requirements, failure rates, warranties and ratios, against closed forms."""
 
+import re
 from functools import cache
 from pathlib import Path
 
@@ -121,7 +122,10 @@ def test_a_requirement_has_one_possible_limit(limits):
 def test_a_bound_is_never_rounded_onto_its_limit():
     life = life_from("A")
     limit = float(f"{life.bound('B10'):.3g}")
-    assert life.meets("B10", at_least=limit).message.count(f"{limit:,.0f}") == 1
+    message = life.meets("B10", at_least=limit).message
+    shown = [float(each.replace(",", "")) for each in re.findall(r"\d+,\d+(?:\.\d+)?", message)]
+    assert shown.count(limit) == 1
+    assert min(abs(each - life.bound("B10")) for each in shown if each != limit) < 0.005 * limit
 
 
 def test_what_can_be_promised_is_just_met():

@@ -13,9 +13,16 @@ from scipy import special
 
 from bayes_adt.backend import LOG_ZERO, NUMPY, Array, Values
 from bayes_adt.curves.paths import with_early
-from bayes_adt.lifetimes.distributions import Crossing, Index, LifeDistribution, ScaleMixture, pick
+from bayes_adt.lifetimes.distributions import (
+    Crossing,
+    Index,
+    LifeDistribution,
+    ScaleMixture,
+    pick,
+    probit,
+)
 from bayes_adt.lifetimes.failure import Threshold
-from bayes_adt.numerics import normal_grid
+from bayes_adt.numerics import normal_grid, solve_alike
 from bayes_adt.parallel import in_blocks
 from bayes_adt.structure.base import Spec, draw_count
 
@@ -29,6 +36,7 @@ _FEW_DRAWS, _FOR_DIFFERENCES = 64, 1e-4
 _SHARES = (0.01, 0.03, 0.1, 0.5, 0.9)
 _PROBES = 12
 _SPACINGS = (0.9, 0.6, 0.4, 0.27, 0.18, 0.12, 0.08, 0.05, 0.03, 0.02)
+_LEAST_SPREAD = 1e-4
 _MOST_NODES = 12_000_000
 """Over all draws."""
 _NODE_WIDTH = 0.6
@@ -238,12 +246,33 @@ def _scattered(rest: Crossing, sd: Array, spacing: float, by_quantiles: bool) ->
         return Crossing(cdf, rest.guess)
     at_once = rest.cdf(np.full(len(sd), LOG_ZERO))
     later = rest.failing - at_once
-    location = [rest.log_quantile(at_once + later * each) for each in special.ndtr(nodes[0])]
     return ScaleMixture(
-        np.column_stack([np.full(len(sd), -np.inf), *location]),
+        np.column_stack([np.full(len(sd), -np.inf), _at_scores(rest, nodes[0], at_once, later)]),
         sd,
         np.column_stack([at_once, np.outer(later, weights)]),
     )
+
+
+def _at_scores(life: Crossing, scores: Array, at_once: Array, later: Array) -> Array:
+    """The log quantiles of the units that fail later, at normal scores: a row for each draw.
+
+    Draws differ far more in spread than in shape, so one search in units of spread serves all.
+    """
+    median, above = (life.log_quantile(at_once + later * special.ndtr(z)) for z in (0, 1))
+    with np.errstate(invalid="ignore"):
+        known = np.isfinite(above - median)
+        spread = np.where(known, np.maximum(above - median, _LEAST_SPREAD), 1.0)
+    median = np.where(known, median, 0.0)
+    draws = np.repeat(np.arange(len(later)), len(scores))
+    scores = np.tile(scores, len(later))
+    target = probit(at_once[draws] + later[draws] * special.ndtr(scores))
+
+    def excess(z: Array, which: Array) -> Array:
+        own = draws[which]
+        return probit(life.cdf(median[own] + spread[own] * z, own)) - target[which]
+
+    found = solve_alike(excess, scores, reach=250 / spread.min(), tolerance=1e-6)
+    return (median[draws] + spread[draws] * found).reshape(len(later), -1)
 
 
 def mixed_life(

@@ -8,6 +8,8 @@ import pytest
 os.environ.setdefault("MPLBACKEND", "Agg")
 # The workers already fill the cores, where BLAS's own threads would only spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The tests start many processes, each of which would compile the whole package anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @pytest.fixture(autouse=True)

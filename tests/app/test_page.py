@@ -1,9 +1,7 @@
 """The page, in a real browser, against the command line."""
 
 import http.client
-import json
 import shutil
-import subprocess
 import sys
 import zipfile
 from pathlib import Path
@@ -15,6 +13,7 @@ import psutil
 import pytest
 from browser import CHROMIUM, chromium, opened, served
 from cases import ROOT
+from commands import run
 from failure_cases import lamps
 from playwright.sync_api import expect
 from typer.testing import CliRunner
@@ -96,10 +95,7 @@ def download(page, label):
 
 
 def command(*arguments):
-    """As a process like the page's: the number of BLAS threads changes a seed's draws."""
-    words = [sys.executable, "-m", "bayes_adt", *arguments, "--json"]
-    printed = subprocess.run(words, capture_output=True, check=True).stdout
-    return next(iter(json.loads(printed)["results"].values()))["life"]
+    return next(iter(run(*arguments, "--json")["results"].values()))["life"]
 
 
 def assert_the_download_gives_the_pages_numbers(page):

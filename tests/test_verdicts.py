@@ -119,6 +119,11 @@ def test_a_requirement_has_one_possible_limit(limits):
         life_from("A").meets("B10", **limits)
 
 
+def test_one_oven_borrows_no_track_record_from_tests_with_several():
+    record = qualified(2).life(at={"celsius": 110}).track_record()
+    assert (record.tests, "Only one level of celsius" in record.message) == (0, True)
+
+
 def test_a_bound_is_never_rounded_onto_its_limit():
     life = life_from("A")
     limit = float(f"{life.bound('B10'):.3g}")

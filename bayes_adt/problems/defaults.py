@@ -76,10 +76,10 @@ def settle(model: Spec, data: Data) -> tuple[Spec, list[str]]:
     if model.initial is None:
         initial, reason = _known_start(model, data)
         model = replace(model, initial=model.varying_initial(data) if initial is None else initial)
-        taken = model.initial if initial is None else exact(initial)
+        estimated = "estimated for each unit" if model.initial == "per_unit" else "estimated"
+        taken = estimated if initial is None else f"taken as {exact(initial)}"
         notes.append(
-            f"The initial value is taken as {taken}, because {reason}. Set `initial` to "
-            "choose otherwise."
+            f"The initial value is {taken}, because {reason}. Set `initial` to choose otherwise."
         )
     if "path_scale" in model.constants and "path_scale" not in model.fixed:
         level, change = extent(model, data)

@@ -79,9 +79,8 @@ def life_of(fit: FittedModel, threshold: GivenThreshold, at: Use, **options: Any
 
     def record() -> TrackRecord:
         median = np.median(distribution.kept_quantile(0.5))
-        return track_record(
-            fit.model, fit.distances(at), median > np.log(fit.problem.scales.duration)
-        )
+        outlasts_test = median > np.log(fit.problem.scales.duration)
+        return track_record(fit.model, fit.tested_ranges, fit.distances(at), outlasts_test)
 
     every, use = np.arange(len(distribution.failing)), timed(at, fit.data.columns)
     ageing = Ageing(fit.model, use, fit.tested_ranges, log_rates, every)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from bayes_adt.display import Block, Shown, figure
 from bayes_adt.parameters import corpus
 from bayes_adt.parameters.departure import Departure
+from bayes_adt.parameters.tested_levels import Levels
 from bayes_adt.structure.base import Spec
 
 INSIDE, RUNNING, BEYOND, FAR, LIFE_TEST = "inside", "running", "beyond", "far", "life test"
@@ -90,8 +91,10 @@ def is_unscored(model: Spec, distance: float) -> bool:
     return situation in (FAR, LIFE_TEST) and distance > _record(model, situation)["farthest"]
 
 
-def track_record(model: Spec, distances: Mapping[str, float], outlasts_test: bool) -> TrackRecord:
-    """`distances` are those of the use beyond each stress's tested range."""
+def track_record(
+    model: Spec, tested: Levels, distances: Mapping[str, float], outlasts_test: bool
+) -> TrackRecord:
+    """`distances` are those of the use beyond each stress's `tested` range."""
     if not distances:
         return TrackRecord("A test with no stress has not been scored on public tests.")
     if model.allows_for_error and not isinstance(model.law_error, Departure):
@@ -100,8 +103,15 @@ def track_record(model: Spec, distances: Mapping[str, float], outlasts_test: boo
             "tests, and without it intervals missed too often. Fit again with extrapolation=True "
             "and the default priors."
         )
-    stress = max(distances, key=distances.__getitem__)
-    distance = distances[stress] if distances[stress] > 1e-9 else 0.0
+    beyond = {name: each if each > 1e-9 else 0.0 for name, each in distances.items()}
+    if assumed := [name for name in beyond if beyond[name] and len(set(tested[name])) == 1]:
+        return TrackRecord(
+            f"Only one level of {assumed[0]} was tested, and use lies at another. No public test "
+            "that we scored is like that, so the interval is as good as what you assume of its "
+            "effect."
+        )
+    stress = max(beyond, key=beyond.__getitem__)
+    distance = beyond[stress]
     situation = _situation(model, distance, outlasts_test)
     where = _where(stress, distance, situation)
     record = _record(model, situation)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
 from bayes_adt.backend import Array
 from bayes_adt.lifetimes.distributions import ALL, Index, LifeDistribution
@@ -74,9 +74,9 @@ class InField(LifeDistribution):
         # Adding a normal variable multiplies the transform of the density by a bell curve. A spread
         # below one step needs that of the discrete bell, which keeps the density positive.
         spread = (self.scatter / self._step)[:, None]
-        waves = 2 * np.pi * fft.rfftfreq(_POINTS)
+        waves = 2 * np.pi * np.fft.rfftfreq(_POINTS)
         bell = np.exp(-(spread**2) * (1 - np.cos(waves)))
-        steps = fft.irfft(fft.rfft(np.diff(shares, prepend=shares[:, :1])) * bell, _POINTS)
+        steps = np.fft.irfft(np.fft.rfft(np.diff(shares, prepend=shares[:, :1])) * bell, _POINTS)
         self._scores = _scores(shares[:, :1] + np.cumsum(np.maximum(steps, 0), axis=1))
         self.failing = lab.life.failing[lab.draws[which]]
         self.guess = lab.middle[which] + self.log_factor

@@ -16,7 +16,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from bayes_adt.backend import Array, Tensor
 from bayes_adt.parameters.corpus import ProductPriors
@@ -48,7 +48,9 @@ def basis(stress: Stress, knots: Sequence[float], levels: Array) -> Array:
     if not knots:
         return np.ones((1, len(levels)))
     root = np.linalg.cholesky(_correlation(stress, knots, knots, knots))
-    rows = linalg.solve_triangular(root, _correlation(stress, knots, knots, levels), lower=True)
+    rows = scipy.linalg.solve_triangular(
+        root, _correlation(stress, knots, knots, levels), lower=True
+    )
     # Without the margin, rounding would leave a rest at the knots themselves.
     rest = np.sqrt(np.maximum(1 - 1e-9 - (rows**2).sum(axis=0), 0))
     return np.vstack([rows, rest])

@@ -107,10 +107,13 @@ def test_example_copies_its_files_and_never_overwrites_yours(run, tmp_path):
 
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
-    [(["--help"], "numpy"), (["example", "--method", "mle", "--method", "two_stage"], "pytensor")],
+    [
+        (["--help"], ["numpy"]),
+        (["example", "--method", "mle", "--method", "two_stage"], ["pytensor", "scipy.fft"]),
+    ],
 )
 def test_light_commands_import_nothing_heavy(tmp_path, arguments, unwanted):
     command = [sys.executable, "-X", "importtime", "-m", "bayes_adt", *arguments]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert "typer" in result.stderr
-    assert unwanted not in result.stderr
+    assert [each for each in unwanted if each in result.stderr] == []

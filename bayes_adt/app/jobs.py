@@ -241,9 +241,11 @@ def answer(home: Path, tables: Tables, path: Path) -> Words:
     found, fit = _answer(home, tables, path), _fit(path)
     report = _report_of(found)
     checks = sorted(report.checks, key=lambda each: not each.problem)
-    subject = f"Of {tables['data']['file']}: {fit.data.headline}. Model: {fit.model.title}."
+    chart, suspects = value_at(tables, "field_returns", "file"), report.sections["Suspect rows"]
+    data = f"{fit.data.headline}, with the returns in {chart}" if chart else fit.data.headline
+    subject = f"Of {tables['data']['file']}: {data}. Model: {fit.model.title}."
     return _in_words(found, subject)._replace(
-        suspects=as_html(report.sections["Suspect rows"]),
+        suspects=as_html(suspects) if suspects else "",
         checks=tuple((each.name, each.result, each.message) for each in checks),
     )
 

@@ -325,6 +325,8 @@ def test_returns_from_the_field_correct_the_life(page):
     expect(answer(page)).to_contain_text("At celsius = 45")
     page.set_input_files("#returns_file", ROOT / "data" / "returns_simulated.csv")
     expect(answer(page)).to_contain_text("after 60 returns among 24,000 units")
+    expect(page.locator("#answer .subject")).to_contain_text("returns in returns_simulated.csv")
+    expect(page.locator("#evidence")).not_to_contain_text("Suspect rows")
     page.get_by_label("Share of the time in use").fill("2")
     expect(page.locator("#returns_file_error")).to_contain_text("at most 1")
     press(page, "#no_returns", times=2)

@@ -53,6 +53,9 @@ def _run(command: str, **options: Any) -> None:
 
     try:
         status = commands.run(command, **options)
+    except BrokenPipeError:
+        # The reader has had enough, as `head` does. Typer then ends quietly.
+        raise
     except (InputError, OSError) as error:
         # For a script or a log, a message stays one line.
         message = f"Error: {error}"

@@ -34,6 +34,16 @@ def drawing(name: str, subject: object, **options: Any) -> Drawing:
     return Drawing(name, draw)
 
 
+def subtitled(whole: Drawing, line: str) -> Drawing:
+    def draw(ax: Any, ci_prob: float) -> None:
+        from bayes_adt.report import style
+
+        whole.draw(ax, ci_prob)
+        style.subtitle(ax, line)
+
+    return Drawing(whole.name, draw)
+
+
 def at_level(draw: Callable[[Any, float], object], ci_prob: float) -> Callable[[Any], object]:
     return lambda ax: draw(ax, ci_prob)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from bayes_adt.answers.answer import CAUSES, LIVES, WITH_RETURNS, Answer, estimates
 from bayes_adt.answers.decision import Basis
-from bayes_adt.answers.drawings import drawing
+from bayes_adt.answers.drawings import Drawing, drawing, subtitled
 from bayes_adt.data.environment import describe_use
 from bayes_adt.display import percent
 from bayes_adt.results.field_life import year_ends
@@ -16,6 +16,16 @@ from bayes_adt.results.variance_decomposition import RETURNS
 from bayes_adt.studies.question import Question
 from bayes_adt.studies.schema import ReturnsTable
 from bayes_adt.warning import NOT_CONVERGED
+
+_OF_USE = {"by_cause", "extrapolation", "hazard", "intervals", "life_stress", "prediction"}
+_OF_USE |= {"reliability", "sources"}
+"""The test's plots that could be taken for the corrected life's."""
+
+
+def _told_apart(each: Drawing) -> Drawing:
+    return (
+        subtitled(each, "By the test alone, without the returns") if each.name in _OF_USE else each
+    )
 
 
 def _headline(life: Life, question: Question) -> tuple[str, dict[str, object]]:
@@ -76,7 +86,7 @@ def with_field_returns(answer: Answer, basis: Basis, question: Question) -> tupl
     ).with_report(
         lambda report: replace(
             report,
-            drawings=[drawing("returns_so_far", life), *report.drawings],
+            drawings=[drawing("returns_so_far", life), *map(_told_apart, report.drawings)],
             sections={"With the returns": lives, **report.sections},
         )
     )

@@ -20,6 +20,7 @@ _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 2)))
 _HATCHES = ("", "//", "..", "\\\\", "xx")
 SIZE = (7.2, 4.2)
+_TITLE: dict[str, Any] = {"loc": "left", "fontsize": 11, "wrap": True}
 MOST_LABELS = 10
 GUIDE: dict[str, Any] = {"color": "0.15", "linewidth": 1.0, "linestyle": (0, (4, 3))}
 TESTED: dict[str, Any] = {"color": "0.5", "alpha": 0.2, "linewidth": 0}
@@ -160,11 +161,15 @@ def _readable(axis: Any) -> None:
             axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
 
 
+def subtitle(ax: Axes, line: str) -> None:
+    ax.set_title(f"{ax.get_title('left')}\n{plain(line)}", **_TITLE)
+
+
 def finish(ax: Axes, title: str, xlabel: str, ylabel: str, converged: bool = True) -> Axes:
     """Add the title, the axes' labels and ticks, and the legend."""
     ax.set(xlabel=plain(xlabel), ylabel=plain(ylabel))
     title = title if converged else f"{NOT_CONVERGED}: {title}"
-    ax.set_title(plain(title), loc="left", fontsize=11, wrap=True)
+    ax.set_title(plain(title), **_TITLE)
     _readable(ax.xaxis)
     _readable(ax.yaxis)
     handles, labels = ax.get_legend_handles_labels()

@@ -185,4 +185,6 @@ def test_a_study_goes_to_a_corrected_forecast_and_its_saved_fit_keeps_it():
     expected = 1000 * (truth.cdf(ages + 8760) - truth.cdf(ages)).sum()
     assert field["next_year"]["lower"] < expected < field["next_year"]["upper"] < 2 * expected
     assert run("life", "out/fit.nc", "--json")["field_returns"] == field
-    assert "The returns so far" in Path("out/report.html").read_text(encoding="utf-8")
+    report = Path("out/report.html").read_text(encoding="utf-8")
+    assert "The returns so far" in report
+    assert "with its 95 % band\nBy the test alone" in report

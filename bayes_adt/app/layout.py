@@ -56,7 +56,7 @@ def _entries() -> list[Any]:
         _drop("file", "Readings or failure times, or a download of this page"),
         row(
             ui.input_select("example", "Or an example", {"": "Choose…"} | examples),
-            ui.input_action_button("new_plan", "Plan a test with no data"),
+            ui.input_action_button("new_plan", "Plan a test with no data", data_modes="empty test"),
             ui.input_action_button("anew", "Start anew", data_modes="test plan"),
         ),
         ui.output_ui("state", role="status"),

@@ -64,7 +64,8 @@ def _files(tab: Tab) -> None:
 
     @tab.on("new_plan")
     def _() -> None:
-        tab.opening.start(jobs.first_plan, tab.root)
+        if not tab.form().plan:
+            tab.opening.start(jobs.first_plan, tab.root)
 
     @tab.on("anew")
     def _() -> None:
@@ -74,8 +75,16 @@ def _files(tab: Tab) -> None:
         else:
             tab.begin(work.Work(now.home))
 
-    tab.on("steady")(lambda: tab.begin(tab.work.without("environment")))
-    tab.on("no_returns")(lambda: tab.begin(tab.work.without("field_returns")))
+    # A second press must not draw the fields again, which would lose what is being entered.
+    @tab.on("steady")
+    def _() -> None:
+        if tab.form().fields.work.use:
+            tab.begin(tab.work.without("environment"))
+
+    @tab.on("no_returns")
+    def _() -> None:
+        if "field_returns" in tab.tables:
+            tab.begin(tab.work.without("field_returns"))
 
     @reactive.effect
     def _() -> None:

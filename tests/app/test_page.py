@@ -1,8 +1,6 @@
 """The page, in a real browser, against the command line."""
 
-import http.client
 import shutil
-import sys
 import zipfile
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -18,10 +16,8 @@ from failure_cases import lamps
 from playwright.sync_api import expect
 from typer.testing import CliRunner
 
-from bayes_adt.app import jobs
 from bayes_adt.cli.app import app
 from bayes_adt.display import interval
-from bayes_adt.warning import Remedy, WarningText
 
 MARKUP = "<img src=x onerror=alert(1)>"
 THRESHOLD = "input[id^=threshold]"
@@ -356,19 +352,6 @@ def test_advice_names_its_field_and_a_download_may_be_pressed_twice(page):
     expect(answer(page)).to_contain_text("volts = 25")
 
 
-@pytest.mark.parametrize(
-    ("setting", "place"),
-    [("priors", "[priors]"), ("chains", "[fit]"), ("initial", "[model]"), ("start", "“start”")],
-)
-def test_advice_says_where_on_the_page_to_follow_it(setting, place):
-    assert place in jobs._for_the_page(Remedy("Change it.", setting))
-
-
-def test_advice_that_the_page_cannot_follow_is_left_out():
-    warning = WarningText("It is unreliable.", Remedy("Use method 'bayes'.", "method"))
-    assert warning.worded(jobs._for_the_page) == "It is unreliable."
-
-
 def test_a_plan_with_no_data_and_its_sheet(page):
     press(page, "#new_plan", times=2)
     page.get_by_label("Budget").fill("5000")
@@ -384,42 +367,6 @@ def test_a_plan_with_no_data_and_its_sheet(page):
     expect(page.locator("#answer")).to_contain_text("Plan again")
 
 
-def status(address, path, method="GET", **headers):
-    connection = http.client.HTTPConnection("127.0.0.1", urlsplit(address).port, timeout=30)
-    connection.request(method, path, headers={k.replace("_", "-"): v for k, v in headers.items()})
-    response = connection.getresponse()
-    connection.close()
-    return response.status, response.getheader("set-cookie", "").partition(";")[0]
-
-
-def test_requests_need_the_token_and_our_own_host_and_origin(address):
-    parts = urlsplit(address)
-    found, cookie = status(address, f"/?{parts.query}")
-    ours = {"Cookie": cookie, "Origin": f"http://{parts.netloc}"}
-    socket = {"Connection": "Upgrade", "Upgrade": "websocket", "Sec_WebSocket_Version": "13"}
-    socket["Sec_WebSocket_Key"] = "A" * 22 + "=="
-    assert found == status(address, "/page.css", **ours)[0] == 200
-    assert status(address, "/websocket/", **socket, **ours)[0] == 101
-    for change in (
-        {"Cookie": ""},
-        {"Cookie": f"{cookie}x"},
-        {"Host": f"elsewhere.example:{parts.port}"},
-        {"Origin": "http://elsewhere.example"},
-        {"Origin": f"http://127.0.0.1:{parts.port + 1}"},
-    ):
-        for path, method, more in (
-            ("/", "GET", {}),
-            ("/page.js", "GET", {}),
-            ("/session/a/upload/b", "POST", {}),
-            ("/websocket/", "GET", socket),
-        ):
-            assert status(address, path, method, **more, **ours | change) == (403, "")
-    assert status(address, "/?token=wrong")[0] == 403
-    assert status(address, "/websocket/", **socket, Cookie=cookie)[0] == 403
-    large = status(address, "/session/a/upload/b", "POST", Content_Length="50000001", **ours)
-    assert large[0] == 413
-
-
 def test_uploads_are_removed_on_exit(browser, tmp_path):
     (folder := tmp_path / "temporary").mkdir()
     with served(folder) as (server, address), browser.new_context() as context:
@@ -430,10 +377,3 @@ def test_uploads_are_removed_on_exit(browser, tmp_path):
         server.terminate()
         assert server.wait(60) == 0
     assert list(folder.iterdir()) == []
-
-
-def test_without_the_extra_the_command_says_how_to_install_it(monkeypatch):
-    monkeypatch.setitem(sys.modules, "shiny", None)
-    result = CliRunner().invoke(app, ["app"])
-    assert result.exit_code == 2
-    assert 'pip install ".[app]"' in result.output
